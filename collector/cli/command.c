@@ -1,0 +1,125 @@
+#include "collector/cli/command.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "collector/source/open.h"
+#include "core/base/mem.h"
+
+#define COMMAND(name) extern const command name##_command;
+#include "commands.inc"
+#undef COMMAND
+
+const command *const commands[] = {
+#define COMMAND(name) &name##_command,
+#include "commands.inc"
+    NULL,
+};
+
+#define AT(field) offsetof(command_call, field)
+
+static const option_spec selection_options[] = {
+    {"since", OPTION_TIME, AT(which.since_s), "TIME", NULL, "Only windows that end after this."},
+    {"until", OPTION_TIME, AT(which.until_s), "TIME", NULL, "Only windows that start before this."},
+    {NULL},
+};
+
+static const option_spec output_options[] = {
+    {"csv", OPTION_FLAG, AT(csv), .help = "Print CSV, with plain numbers."},
+    {"json", OPTION_FLAG, AT(json), .help = "Print JSON, with plain numbers."},
+    {NULL},
+};
+
+static const option_spec config_options[] = {
+    {"config", OPTION_TEXT, AT(config_path), "FILE", NULL,
+     "A YAML file whose keys are these options. A flag overrides it.", .letter = 'c',
+     .local = true},
+    {NULL},
+};
+
+const command *command_find(const char *name)
+{
+    const command *const *c = commands;
+    while (*c && strcmp((*c)->name, name) != 0)
+        c++;
+    return *c;
+}
+
+static bool has(const command *c, unsigned trait)
+{
+    return (c->traits & trait) == trait;
+}
+
+command_call *command_call_new(const command *c)
+{
+    command_call *call = mem_array(1, sizeof *call);
+    call->command = c;
+    call->options = options_new();
+    call->settings = mem_array(1, c->settings_bytes);
+    if (c->options)
+        options_add(call->options, "Options", c->options, call->settings);
+    if (has(c, COMMAND_CONFIG))
+        options_add(call->options, "Options", config_options, call);
+    if (has(c, COMMAND_REPORT))
+        options_add(call->options, "Options", output_options, call);
+    if (has(c, COMMAND_SOURCES)) {
+        options_add(call->options, "Selecting and mixing", selection_options, call);
+        options_add(call->options, "Selecting and mixing", mix_options, &call->mix);
+    }
+    if (has(c, COMMAND_LOGS))
+        scan_add_options(call->options, &call->scan);
+    if (c->add_options)
+        c->add_options(call);
+    return call;
+}
+
+void command_call_free(command_call *call)
+{
+    if (!call)
+        return;
+    if (call->feed)
+        call->feed->close(call->feed);
+    options_free(call->options);
+    text_list_free(&call->operands);
+    free(call->settings);
+    free(call);
+}
+
+bool command_parse(command_call *call, int count, char *const *arguments, error *err)
+{
+    call->argument_count = count;
+    call->arguments = arguments;
+    text_list *operands = has(call->command, COMMAND_LOGS) ? &call->operands : NULL;
+    if (!options_parse(call->options, count, arguments, operands, err) ||
+        (call->config_path && !options_load(call->options, call->config_path, err)))
+        return false;
+    if (call->csv && call->json)
+        return error_usage(err, "--csv and --json are two ways to print. Give one of them");
+    return true;
+}
+
+feed *command_feed(command_call *call, error *err)
+{
+    if (call->feed)
+        return call->feed;
+    call->which.pop = call->scan.profile.pop;
+    call->which.server = call->scan.profile.server;
+    call->which.by_server |= call->which.server || source_needs_servers(&call->mix);
+    if (call->open_feed)
+        call->feed = call->open_feed(call->feed_context, &call->which, err);
+    else if (call->operands.count)
+        call->feed = feed_open(&call->operands, &call->scan, &call->which, err);
+    else
+        error_usage(err,
+                    "%s needs a SOURCE. Name an access log, a snapshot file, a directory of them "
+                    "or a collector's URL",
+                    call->command->name);
+    return call->feed;
+}
+
+bool command_each_window(command_call *call, source_window_fn *on_window, void *context,
+                         report *out, error *err)
+{
+    feed *f = command_feed(call, err);
+    return f && source_each_window(f, &call->mix, on_window, context, out, err);
+}

@@ -1,0 +1,91 @@
+/* An answer, built once and printed as a table, CSV or JSON, by a command or by a route.
+ *
+ * JSON is an object with each field, each table as an array of objects under its key, `advice` and
+ * `warnings`. CSV is the first table. A terminal gets the notes, the tables, the plots and the
+ * advice. A report copies every string that it is given, but for columns, which must be static. */
+#pragma once
+
+#include <jansson.h>
+#include <stdio.h>
+
+#include "core/base/error.h"
+
+/* How a terminal shows a column. CSV and JSON get the plain number. NAN is an empty cell. */
+typedef enum {
+    REPORT_TEXT,
+    REPORT_FLAG,  /* 0 or 1 */
+    REPORT_COUNT, /* whole */
+    REPORT_NUMBER,
+    REPORT_RATE, /* from 0 to 1 */
+    REPORT_BYTES,
+    REPORT_SECONDS,
+    REPORT_BPS,
+    REPORT_USD,
+    REPORT_TIME, /* epoch seconds */
+} report_unit;
+
+/* An array of columns ends with one whose key is NULL. */
+typedef struct {
+    const char *key;     /* in CSV and JSON */
+    const char *heading; /* on a terminal; NULL leaves the column out there, as does no value */
+    report_unit unit;
+} report_column;
+
+typedef struct {
+    double number;
+    const char *text; /* for REPORT_TEXT */
+} report_cell;
+
+typedef struct report report;
+typedef struct report_table report_table;
+
+report *report_new(void);
+void report_free(report *r);
+
+/* A terminal gets `title` above the table, or does not get the table if that is NULL. */
+report_table *report_add_table(report *r, const char *key, const char *title,
+                               const report_column *columns);
+void report_add_cells(report_table *t, const report_cell *cells, size_t count);
+
+/* One cell for each column: REPORT_ROW(t, {size}, {.text = name}, {rate}); */
+#define REPORT_ROW(table, ...)                                  \
+    report_add_cells(table, (const report_cell[]){__VA_ARGS__}, \
+                     sizeof((const report_cell[]){__VA_ARGS__}) / sizeof(report_cell))
+
+/* A field of the JSON. It takes over the reference to `value`. */
+void report_set(report *r, const char *key, json_t *value);
+
+/* JSON that cannot fail: a whole number as an integer, NAN as null, and any bytes as valid text. */
+json_t *report_number(double value);
+json_t *report_text(const char *text);
+
+/* A line above the tables, for a terminal only. */
+PRINTF_LIKE(2) void report_note(report *r, const char *format, ...);
+/* A plain sentence on what to do. Several are joined. */
+PRINTF_LIKE(2) void report_advise(report *r, const char *format, ...);
+/* Goes to standard error in every format, and into the JSON. */
+PRINTF_LIKE(2) void report_warn(report *r, const char *format, ...);
+
+enum { REPORT_PLOT_POINTS = 60, REPORT_PLOT_SERIES = 3 };
+
+/* A chart for a terminal: up to three series, at evenly spaced places along the x axis. */
+typedef struct {
+    const char *title;
+    report_unit x_unit, y_unit;
+    double x[REPORT_PLOT_POINTS];
+    const char *names[REPORT_PLOT_SERIES]; /* NULL past the last */
+    double y[REPORT_PLOT_SERIES][REPORT_PLOT_POINTS];
+} report_plot;
+
+void report_add_plot(report *r, const report_plot *plot);
+
+bool report_has_rows(const report *r);
+
+/* A new reference. */
+json_t *report_json(const report *r);
+void report_print_csv(const report *r, FILE *out);
+void report_print_terminal(const report *r, FILE *out);
+void report_print_warnings(const report *r);
+
+/* One CSV field. Text that a spreadsheet would run as a formula gets an apostrophe in front. */
+void report_print_csv_text(const char *text, FILE *out);

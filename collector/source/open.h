@@ -1,0 +1,11 @@
+/* Makes a feed of a command's operands: access logs, snapshot files, directories of them, and
+ * collectors' URLs. The logs among them are scanned together, as one stream. */
+#pragma once
+
+#include "collector/source/feed.h"
+#include "collector/source/scan.h"
+
+/* `--pop` and `--server` name what is scanned, and so select it too. Fails if nothing is selected.
+ * Warnings go to standard error. */
+feed *feed_open(const text_list *operands, const scan_settings *scan, const selection *which,
+                error *err);

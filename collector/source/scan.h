@@ -1,0 +1,22 @@
+/* Reads finished logs for a command, with warnings and progress on standard error. */
+#pragma once
+
+#include "core/log/reader.h"
+#include "core/profile/profiler.h"
+
+typedef struct {
+    log_settings log;
+    profile_settings profile;
+    int64_t threads;
+} scan_settings;
+
+/* Adds the options of all of `settings`. */
+void scan_add_options(option_set *set, scan_settings *settings);
+
+/* Hands over the logs' records, for a command that replays them itself. */
+bool scan_requests(const text_list *paths, const scan_settings *settings, class_table *classes,
+                   request_sink *on_requests, void *context, error *err);
+
+/* Profiles the logs as a new stream. Fails if they hold no record. */
+bool scan_logs(const text_list *paths, const scan_settings *settings, snapshot_sink *on_snapshot,
+               void *context, error *err);

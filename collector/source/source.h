@@ -1,0 +1,26 @@
+/* The traffic that a question is about: a feed, merged window by window as if one cache took it
+ * all, and then mixed as `--mix` says. */
+#pragma once
+
+#include "collector/report/report.h"
+#include "collector/source/feed.h"
+
+typedef struct {
+    const char *mix; /* NULL for every class as it is */
+    bool pooled;     /* replay the samples even if the catalogues look separate */
+} mix_settings;
+
+extern const option_spec mix_options[];
+
+/* Whether these settings need each server's own snapshots: see `selection`. */
+bool source_needs_servers(const mix_settings *settings);
+
+/* Takes one window, which is valid until it returns. */
+typedef bool source_window_fn(void *context, const snapshot *window, error *err);
+
+/* Rewinds the feed and hands over its windows in time order, in memory that does not grow with
+ * their number. A snapshot that is there twice counts once. A window that has one cache and no
+ * `--mix` is handed over as it was measured. If `out` is not NULL, it is told how the windows were
+ * merged (the field `merge`, and a note) and gets any warnings. */
+bool source_each_window(feed *f, const mix_settings *settings, source_window_fn *on_window,
+                        void *context, report *out, error *err);

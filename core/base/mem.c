@@ -1,0 +1,61 @@
+#include "core/base/mem.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+static void *checked(void *memory)
+{
+    if (!memory) {
+        fputs("cacheprint: out of memory\n", stderr);
+        abort();
+    }
+    return memory;
+}
+
+void *mem_array(size_t count, size_t item_bytes)
+{
+    return checked(calloc(count ? count : 1, item_bytes ? item_bytes : 1));
+}
+
+void *mem_resize(void *array, size_t count, size_t item_bytes)
+{
+    return checked(reallocarray(array, count ? count : 1, item_bytes));
+}
+
+void *mem_copy(const void *array, size_t count, size_t item_bytes)
+{
+    void *copy = mem_resize(NULL, count, item_bytes);
+    return count ? memcpy(copy, array, count * item_bytes) : copy;
+}
+
+char *mem_text(const char *text)
+{
+    return checked(strdup(text));
+}
+
+char *mem_printf(const char *format, ...)
+{
+    char *text;
+    va_list arguments;
+    va_start(arguments, format);
+    int length = vasprintf(&text, format, arguments);
+    va_end(arguments);
+    return checked(length < 0 ? NULL : text);
+}
+
+void *mem_one_more(void *array, size_t count, size_t item_bytes)
+{
+    if (!(count & (count - 1)))
+        array = mem_resize(array, 2 * count, item_bytes);
+    memset((char *)array + count * item_bytes, 0, item_bytes);
+    return array;
+}
+
+void mem_sort(void *array, size_t count, size_t item_bytes,
+              int (*compare)(const void *, const void *))
+{
+    if (count > 1)
+        qsort(array, count, item_bytes, compare);
+}

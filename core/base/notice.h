@@ -1,0 +1,25 @@
+/* Messages for the operator, on standard error. Safe from any thread. The modules that only take
+ * data and return data do not use it: they hand their warnings to their caller. */
+#pragma once
+
+#include <stdint.h>
+
+#include "core/base/error.h"
+
+/* Sets the name that each message starts with. `program` must outlive every call. */
+void notice_name_program(const char *program);
+
+PRINTF_LIKE(1) void notice_info(const char *format, ...);
+PRINTF_LIKE(1) void notice_warn(const char *format, ...);
+
+/* The state of one kind of warning that may repeat. Starts zeroed; one thread's own. */
+typedef struct {
+    int64_t quiet_until_s;
+    uint64_t held_back;
+} notice_limit;
+
+/* Warns at most once a minute, and then says how many like it were held back. */
+PRINTF_LIKE(2) void notice_warn_limited(notice_limit *limit, const char *format, ...);
+
+/* Prints the error and returns the exit status that goes with it. */
+int notice_failure(const error *err);

@@ -1,0 +1,28 @@
+/* Lists of strings, and users' text made fit to store and show. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+
+/* Owns its strings. A zeroed list is empty. */
+typedef struct {
+    char **items;
+    size_t count;
+} text_list;
+
+void text_list_add(text_list *list, const char *text);
+/* The index of `text`, or the list's count if it is not there. */
+size_t text_list_find(const text_list *list, const char *text);
+/* The index of `text`, which is added first if it is not there. */
+size_t text_list_intern(text_list *list, const char *text);
+void text_list_free(text_list *list);
+
+/* Copies `length` bytes into `out` as valid UTF-8 with no control character, each byte that does
+ * not fit that rule written as \xNN. What does not fit `out_bytes` is cut between characters. */
+void text_clean(char *out, size_t out_bytes, const char *text, size_t length);
+
+/* How many characters `text` has. */
+size_t text_width(const char *text);
+
+/* Whether `typed` may be a slip of the hand for `word`. */
+bool text_resembles(const char *typed, const char *word);

@@ -1,0 +1,116 @@
+/* One class's footprint descriptor over one window (Sundarrajan et al., CoNEXT 2017, section 4.1).
+ *
+ * Everything is a tally, not a probability, so that windows add. Cells are sparse, sorted by their
+ * indexes, and on the grids of grid.h. Every array is the descriptor's own, from malloc, with no
+ * room to spare: MEM_PUSH may build one from NULL, but not extend one that exists. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include "core/descriptor/grid.h"
+#include "core/descriptor/sample.h"
+
+/* An amount of traffic, by both weights. */
+typedef struct {
+    double requests, bytes;
+} volume;
+
+static inline void volume_add(volume *into, volume more, double factor)
+{
+    into->requests += factor * more.requests;
+    into->bytes += factor * more.bytes;
+}
+
+/* P^r: reuses that came t after the last use, with s bytes of this class's own objects used in
+ * between, the object itself included. */
+typedef struct {
+    uint16_t t, s;
+    volume weight;
+} reuse_cell;
+
+/* P^a: for how many seconds of the window the class had used s distinct bytes in the last t, with
+ * t spread evenly over its row. Every row from 0 to the last has cells, whose seconds add up to
+ * the same sum. A later row equals the last one. */
+typedef struct {
+    uint16_t t, s;
+    double seconds;
+} span_cell;
+
+/* Reuses by their depth in the cache that the snapshot's classes share. They lie evenly between
+ * grid_depth_at(cell, low) and grid_depth_at(cell, high). */
+typedef struct {
+    uint16_t cell;
+    uint8_t low, high;
+    volume weight;
+} depth_cell;
+
+/* The sampling variance of one row of reuses, in requests squared and bytes squared. */
+typedef struct {
+    uint16_t t;
+    volume variance;
+} noise_row;
+
+enum { TTL_BANDS = 10 };
+/* The longest TTL in each band, in seconds. */
+extern const double ttl_band_top_s[TTL_BANDS];
+
+typedef struct {
+    char *name;
+
+    /* total = cold + expired + the reuse cells = cold + expired + the depth cells. */
+    volume total;
+    volume cold;    /* first uses, and uses after more than the stack's horizon */
+    volume expired; /* reuses that miss at any size: past a TTL, or idle for too long */
+
+    /* The class alone. This is what the calculus reads. */
+    reuse_cell *reuses;
+    size_t reuse_count;
+    span_cell *spans;
+    size_t span_count;
+    double footprint_bytes; /* all its distinct bytes in the stack, at the window's end */
+
+    /* The class inside its snapshot. This is what a curve reads. */
+    depth_cell *depths;
+    size_t depth_count;
+    double
+        *held; /* for each of the snapshot's rungs, its mean bytes in a full cache of that size */
+
+    /* Empty and zero if the stack was exact. */
+    noise_row *noise;
+    size_t noise_count;
+    volume cold_variance;
+
+    key_sample sample;
+
+    /* What the log itself said. */
+    volume observed, observed_hits; /* the part of `total` with a cache status, and its hits */
+    volume uncacheable;             /* beside `total`: skipped records of this class */
+    volume ttls[TTL_BANDS];         /* the part of `total` with a known TTL */
+} descriptor;
+
+/* Frees what it owns, and zeroes it. */
+void descriptor_clear(descriptor *d);
+
+/* A deep copy. `rung_count` is the length of `held`. */
+descriptor descriptor_copy(const descriptor *d, size_t rung_count);
+
+/* Adds the tallies of the same class at another time. It leaves `held` and `footprint_bytes` to
+ * snapshot_add(), which knows the weights and the order. */
+void descriptor_add(descriptor *into, const descriptor *more);
+
+/* Sorts each array of cells, joins cells that have the same indexes, and drops empty ones. For code
+ * that builds a descriptor. */
+void descriptor_tidy(descriptor *d);
+
+/* Joins light neighbouring cells until there are at most `most_reuses` reuse cells, or one a row,
+ * and thins the other cells in proportion. Totals do not change. */
+void descriptor_coarsen(descriptor *d, size_t most_reuses);
+
+/* Writes F(t), the mean distinct bytes used in the last grid_t_middle(row) seconds, for each row.
+ */
+void descriptor_mean_footprint(const descriptor *d, double bytes[GRID_T_ROWS]);
+
+/* The hits that the class would get alone in an LRU cache of `cache_bytes` (Theorem 4.1). */
+volume descriptor_hits_alone(const descriptor *d, double cache_bytes);

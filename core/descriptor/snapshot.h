@@ -1,0 +1,94 @@
+/* One cache's descriptors for one window, or for a part of one. The cache is a real server's, or
+ * the one that a merge imagines. A snapshot holds no URL and no client address. */
+#pragma once
+
+#include "core/base/buffer.h"
+#include "core/descriptor/descriptor.h"
+
+/* How the shared cache's part of a snapshot (depths, held, rungs) was found. */
+typedef enum {
+    SNAPSHOT_MEASURED, /* read off one stack */
+    SNAPSHOT_MIXED,    /* by the calculus, from descriptors of separate catalogues */
+    SNAPSHOT_REPLAYED, /* by replaying coordinated samples */
+} snapshot_method;
+
+/* What names a snapshot: one scan or one agent's state, and a range of its numbers, from 1. */
+typedef struct {
+    uint64_t stream, first, last;
+} snapshot_id;
+
+typedef struct {
+    char *reason; /* see skip_reason_name(); a newer writer may have others */
+    volume weight;
+} skipped_lines;
+
+/* The shared cache at size grid_rung_bytes(i), over the time for which it was full. */
+typedef struct {
+    double full_requests;  /* that came while it was full; the weight of each class's `held` */
+    double evicted_bytes;  /* the weight of the age */
+    double eviction_age_s; /* the mean over evicted bytes */
+} rung;
+
+typedef struct {
+    /* The head, which can be read without the rest. */
+    snapshot_id id;
+    char *server, *pop;        /* never NULL; a merge of several has "" */
+    uint32_t shard, shards;    /* from 1; 1 of 1 if it is not sharded */
+    int64_t window_start_s;    /* a multiple of window_s */
+    int64_t window_s;          /* at least 1 */
+    int64_t from_us, until_us; /* the span of log time that it really covers */
+    bool from_scan, ends_scan; /* a scan marks its last snapshot, so a cut file shows */
+    snapshot_method method;
+    uint64_t revision; /* of a stored or published merge, which replaces lower ones; else 0 */
+    snapshot_id *contributors; /* of such a merge */
+    size_t contributor_count;
+    uint64_t lines;        /* records read: the classes' requests and the skipped */
+    volume total;          /* the sum of the classes' totals */
+    double cache_bytes;    /* the real cache's size; 0 if it was not given */
+    double eviction_age_s; /* at cache_bytes; 0 if that is not given or not yet full */
+
+    /* The body. */
+    bool exact;         /* no request was left out of the stack */
+    double stack_age_s; /* how far back the stack reached, at the window's end */
+    skipped_lines *skipped;
+    size_t skipped_count;
+    rung *rungs; /* from rung 0 to the last that was ever full */
+    size_t rung_count;
+    descriptor *classes; /* sorted by name, each name once */
+    size_t class_count;
+    /* Popularity-size descriptors of the spans that ended in this window, still encoded, as they
+     * are large and few readers want them. Two are joined by putting them end to end. */
+    buffer popularity;
+} snapshot;
+
+/* An empty, exact snapshot of a one-second window. */
+snapshot *snapshot_new(const char *server, const char *pop);
+void snapshot_free(snapshot *s);
+snapshot *snapshot_copy(const snapshot *s);
+/* A copy of all but the classes and the rungs, with `total` zero. */
+snapshot *snapshot_copy_frame(const snapshot *s);
+
+/* NULL if there is no such class. */
+descriptor *snapshot_find_class(const snapshot *s, const char *name);
+/* The class, which is added empty if need be. That moves the other classes. */
+descriptor *snapshot_class(snapshot *s, const char *name);
+
+/* Lengthens or shortens `rungs` and every class's `held`; new ones are zero. */
+void snapshot_set_rung_count(snapshot *s, size_t count);
+
+void snapshot_add_skipped(snapshot *s, const char *reason, volume weight);
+
+/* Adds the tallies of the same cache at another time: a part of the same window, or another window.
+ * `into` keeps its names and its stream; its numbers, span and window widen to hold both, the
+ * window to the least aligned one that does among the two lengths, else to a whole number of days.
+ * Samples are joined, so sample_limit() or a rate of 0 is the caller's way to bound them. */
+void snapshot_add(snapshot *into, const snapshot *more);
+
+/* The length of the span that it covers, and at least a second. */
+double snapshot_seconds(const snapshot *s);
+
+/* All classes' distinct bytes at the window's end. */
+double snapshot_footprint_bytes(const snapshot *s);
+
+/* Takes a finished snapshot, and owns it. */
+typedef void snapshot_sink(void *context, snapshot *s);
