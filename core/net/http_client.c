@@ -1,0 +1,303 @@
+#include "core/net/http_client.h"
+
+#include <arpa/inet.h>
+#include <assert.h>
+#include <curl/curl.h>
+#include <errno.h>
+#include <jansson.h>
+#include <stdlib.h>
+#include <string.h>
+#include <strings.h>
+#include <unistd.h>
+
+#include "core/base/buffer.h"
+#include "core/base/mem.h"
+#include "core/base/text.h"
+
+enum { CONNECT_S = 15, STALL_S = 60, MAX_TOKEN_BYTES = 4096, MAX_SAID_BYTES = 4096 };
+
+typedef struct {
+    CURL *easy;
+    char *url;
+    FILE *out;   /* takes the body of a 200 answer; may be NULL */
+    buffer said; /* the start of any other body */
+    char reason[CURL_ERROR_SIZE];
+} transfer;
+
+struct http_client {
+    transfer transfer;
+    CURLM *multi;
+    struct curl_slist *headers;
+    uv_timer_t timer;
+    http_client_reply_fn *on_reply;
+    void *context;
+    bool busy;
+};
+
+bool http_client_is_url(const char *text)
+{
+    return strncasecmp(text, "http://", 7) == 0 || strncasecmp(text, "https://", 8) == 0;
+}
+
+static bool is_loopback(const char *host)
+{
+    struct in_addr address;
+    if (inet_pton(AF_INET, host, &address) == 1)
+        return ntohl(address.s_addr) >> 24 == 127;
+    return strcasecmp(host, "localhost") == 0 || strcmp(host, "[::1]") == 0;
+}
+
+static bool set_url(transfer *t, const char *url, error *err)
+{
+    CURLU *parts = curl_url();
+    char *host = NULL, *user = NULL;
+    bool ok = http_client_is_url(url) && !curl_url_set(parts, CURLUPART_URL, url, 0) &&
+              !curl_url_get(parts, CURLUPART_HOST, &host, 0);
+    if (!ok)
+        error_usage(err, "'%.200s' is not a URL. Write http://HOST:PORT", url);
+    else if (!curl_url_get(parts, CURLUPART_USER, &user, 0))
+        ok = error_usage(err, "the URL of %s takes no user or password. Give a token", host);
+    else if (is_loopback(host))
+        curl_easy_setopt(t->easy, CURLOPT_PROXY, "");
+    curl_easy_setopt(t->easy, CURLOPT_URL, url);
+    curl_free(host);
+    curl_free(user);
+    curl_url_cleanup(parts);
+    return ok;
+}
+
+static bool set_token(transfer *t, const char *path, error *err)
+{
+    buffer text = {0};
+    const char *variable = getenv("CACHEPRINT_TOKEN");
+    if (!path && (!variable || !*variable))
+        return true;
+    if (!path)
+        buffer_printf(&text, "%s", variable);
+    bool ok = !path || buffer_read_file(&text, path, MAX_TOKEN_BYTES, err);
+    if (ok) {
+        char *rest, *token = strtok_r(text.data, "\xEF\xBB\xBF \t\r\n", &rest);
+        if (!token || strtok_r(NULL, " \t\r\n", &rest))
+            ok = error_set(err, "%s: expected a token: one word of ASCII, and nothing else",
+                           path ? path : "CACHEPRINT_TOKEN");
+        curl_easy_setopt(t->easy, CURLOPT_HTTPAUTH, CURLAUTH_BEARER);
+        curl_easy_setopt(t->easy, CURLOPT_XOAUTH2_BEARER, token);
+    }
+    buffer_free(&text);
+    return ok || error_usage(err, "%s", err->text);
+}
+
+static int status_of(const transfer *t)
+{
+    long status = 0;
+    curl_easy_getinfo(t->easy, CURLINFO_RESPONSE_CODE, &status);
+    return (int)status;
+}
+
+static size_t on_body(char *bytes, size_t one, size_t length, void *context)
+{
+    transfer *t = context;
+    if (t->out && status_of(t) == 200)
+        return fwrite(bytes, one, length, t->out);
+    if (t->said.length < MAX_SAID_BYTES)
+        buffer_append(&t->said, bytes, length);
+    return length;
+}
+
+/* Even after a failure, call transfer_close(). */
+static bool transfer_open(transfer *t, const char *url, const http_client_settings *settings,
+                          error *err)
+{
+    t->url = mem_text(url);
+    t->easy = curl_easy_init();
+    if (!t->easy)
+        return error_set(err, "libcurl would not start. Check its installation");
+    curl_easy_setopt(t->easy, CURLOPT_USERAGENT, "cacheprint/" CACHEPRINT_VERSION);
+    curl_easy_setopt(t->easy, CURLOPT_NOSIGNAL, 1L);
+    curl_easy_setopt(t->easy, CURLOPT_CONNECTTIMEOUT, (long)CONNECT_S);
+    curl_easy_setopt(t->easy, CURLOPT_LOW_SPEED_LIMIT, 1L);
+    curl_easy_setopt(t->easy, CURLOPT_LOW_SPEED_TIME, (long)STALL_S);
+    curl_easy_setopt(t->easy, CURLOPT_ERRORBUFFER, t->reason);
+    curl_easy_setopt(t->easy, CURLOPT_WRITEFUNCTION, on_body);
+    curl_easy_setopt(t->easy, CURLOPT_WRITEDATA, t);
+    if (settings->ca_file) {
+        if (access(settings->ca_file, R_OK) != 0)
+            return error_usage(err, "%s: %s. Name a file of PEM certificates", settings->ca_file,
+                               strerror(errno));
+        curl_easy_setopt(t->easy, CURLOPT_CAINFO, settings->ca_file);
+        curl_easy_setopt(t->easy, CURLOPT_CAPATH, NULL);
+    }
+    return set_url(t, url, err) && set_token(t, settings->token_file, err);
+}
+
+static void transfer_close(transfer *t)
+{
+    curl_easy_cleanup(t->easy);
+    buffer_free(&t->said);
+    free(t->url);
+}
+
+/* The server's own words: the `error` of a JSON body, else the body's first line. */
+static void quote_server(const transfer *t, char *out, size_t out_bytes)
+{
+    const char *body = t->said.data ? t->said.data : "";
+    json_t *json = json_loads(body, 0, NULL);
+    const char *message = json_string_value(json_object_get(json, "error"));
+    message = message ? message : body;
+    text_clean(out, out_bytes, message, strcspn(message, "\r\n"));
+    json_decref(json);
+}
+
+static bool transfer_succeeded(const transfer *t, CURLcode code, error *err)
+{
+    if (code != CURLE_OK)
+        return error_set(err, "%s: %s. %s", t->url,
+                         *t->reason ? t->reason : curl_easy_strerror(code),
+                         code == CURLE_PEER_FAILED_VERIFICATION
+                             ? "Give the certificate that signed the collector's as the CA file"
+                         : code == CURLE_WRITE_ERROR ? "Check that the disk has room"
+                                                     : "Check that a collector listens there");
+    int status = status_of(t);
+    if (status / 100 == 2)
+        return true;
+    char said[600];
+    quote_server(t, said, sizeof said);
+    return error_set(err, "%s: HTTP %d%s%s%s", t->url, status, *said ? ": " : "", said,
+                     status == 401 || status == 403
+                         ? ". Give the collector's token, in a file or in CACHEPRINT_TOKEN"
+                         : "");
+}
+
+bool http_client_get(const char *url, const http_client_settings *settings, FILE *out, error *err)
+{
+    transfer t = {.out = out};
+    bool ok = transfer_open(&t, url, settings, err) &&
+              transfer_succeeded(&t, curl_easy_perform(t.easy), err);
+    transfer_close(&t);
+    return ok;
+}
+
+static void advance(http_client *c, curl_socket_t socket, int events)
+{
+    int running, left;
+    curl_multi_socket_action(c->multi, socket, events, &running);
+    const CURLMsg *done = curl_multi_info_read(c->multi, &left);
+    if (!done)
+        return;
+    error failure;
+    CURLcode code = done->data.result;
+    bool ok = transfer_succeeded(&c->transfer, code, &failure);
+    int status = code == CURLE_OK ? status_of(&c->transfer) : 0;
+    curl_multi_remove_handle(c->multi, c->transfer.easy);
+    c->busy = false;
+    c->on_reply(c->context, status, ok ? NULL : &failure);
+}
+
+static void on_ready(uv_poll_t *poll, int status, int events)
+{
+    uv_os_fd_t socket = -1;
+    uv_fileno((uv_handle_t *)poll, &socket);
+    advance(poll->data, socket,
+            status < 0 ? CURL_CSELECT_ERR
+                       : (events & UV_READABLE ? CURL_CSELECT_IN : 0) |
+                             (events & UV_WRITABLE ? CURL_CSELECT_OUT : 0));
+}
+
+static void on_timeout(uv_timer_t *timer)
+{
+    advance(timer->data, CURL_SOCKET_TIMEOUT, 0);
+}
+
+static void free_poll(uv_handle_t *poll)
+{
+    free(poll);
+}
+
+static int watch_socket(CURL *easy, curl_socket_t socket, int what, void *client, void *watcher)
+{
+    (void)easy;
+    http_client *c = client;
+    uv_poll_t *poll = watcher;
+    if (what == CURL_POLL_REMOVE) {
+        if (poll)
+            uv_close((uv_handle_t *)poll, free_poll);
+        return 0;
+    }
+    if (!poll) {
+        poll = mem_array(1, sizeof *poll);
+        if (uv_poll_init_socket(c->timer.loop, poll, socket) != 0) {
+            free(poll);
+            return -1;
+        }
+        poll->data = c;
+        curl_multi_assign(c->multi, socket, poll);
+    }
+    uv_poll_start(
+        poll, (what & CURL_POLL_IN ? UV_READABLE : 0) | (what & CURL_POLL_OUT ? UV_WRITABLE : 0),
+        on_ready);
+    return 0;
+}
+
+static int set_timeout(CURLM *multi, long ms, void *client)
+{
+    (void)multi;
+    http_client *c = client;
+    if (ms < 0)
+        return uv_timer_stop(&c->timer);
+    /* libuv would run a timer of 0 again and again without polling. */
+    uv_timer_start(&c->timer, on_timeout, ms ? (uint64_t)ms : 1, 0);
+    return 0;
+}
+
+http_client *http_client_new(uv_loop_t *loop, const char *url, const http_client_settings *settings,
+                             http_client_reply_fn *on_reply, void *context, error *err)
+{
+    http_client *c = mem_array(1, sizeof *c);
+    *c = (http_client){.on_reply = on_reply, .context = context};
+    uv_timer_init(loop, &c->timer);
+    c->timer.data = c;
+    if (!transfer_open(&c->transfer, url, settings, err)) {
+        http_client_free(c);
+        return NULL;
+    }
+    c->multi = curl_multi_init();
+    curl_multi_setopt(c->multi, CURLMOPT_SOCKETFUNCTION, watch_socket);
+    curl_multi_setopt(c->multi, CURLMOPT_SOCKETDATA, c);
+    curl_multi_setopt(c->multi, CURLMOPT_TIMERFUNCTION, set_timeout);
+    curl_multi_setopt(c->multi, CURLMOPT_TIMERDATA, c);
+    return c;
+}
+
+static void free_client(uv_handle_t *timer)
+{
+    free(timer->data);
+}
+
+void http_client_free(http_client *c)
+{
+    if (!c)
+        return;
+    if (c->busy)
+        curl_multi_remove_handle(c->multi, c->transfer.easy);
+    transfer_close(&c->transfer);
+    if (c->multi)
+        curl_multi_cleanup(c->multi);
+    curl_slist_free_all(c->headers);
+    uv_close((uv_handle_t *)&c->timer, free_client);
+}
+
+void http_client_post(http_client *c, const char *content_type, const void *body, size_t length)
+{
+    assert(!c->busy);
+    transfer *t = &c->transfer;
+    char *type = mem_printf("Content-Type: %s", content_type);
+    curl_slist_free_all(c->headers);
+    c->headers = curl_slist_append(NULL, type);
+    free(type);
+    buffer_free(&t->said);
+    curl_easy_setopt(t->easy, CURLOPT_HTTPHEADER, c->headers);
+    curl_easy_setopt(t->easy, CURLOPT_POSTFIELDSIZE_LARGE, (curl_off_t)length);
+    curl_easy_setopt(t->easy, CURLOPT_COPYPOSTFIELDS, body);
+    c->busy = true;
+    curl_multi_add_handle(c->multi, t->easy);
+}
