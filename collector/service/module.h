@@ -1,0 +1,90 @@
+/* A part of the collector that builds on its store. service/mod_NAME.c defines
+ * `const service_module NAME_module`, and the build lists it.
+ *
+ * Every hook and every function here is for the loop's thread, but for a job's `work`. The loop
+ * alone writes to the database, so keep what runs there short. */
+#pragma once
+
+#include "collector/service/store.h"
+#include "core/net/http_server.h"
+
+typedef struct service service;
+
+/* Any member but `name` may be zero. `state` is what start() returned. */
+typedef struct {
+    const char *name;
+
+    /* Flags and YAML keys of `collect`, so their names must differ from every other module's. Each
+     * reload fills new settings. The old ones last until the jobs begun under them are done. */
+    const char *title; /* in --help */
+    const option_spec *options;
+    size_t settings_bytes;
+    /* Runs for --check, at the start and before each reload. It may keep what it derives in the
+     * settings, and then clear() frees that, whether or not check() passed or even ran. */
+    bool (*check)(void *settings, error *err);
+    void (*clear)(void *settings);
+
+    /* SQL scripts, ending in NULL. Each runs once in a store's life, so only ever append. Start
+     * the name of each table with the module's. */
+    const char *const *migrations;
+
+    void *(*start)(service *s, const void *settings, error *err);
+    void (*reload)(void *state, const void *settings);
+    /* Every job's `done` has run by now. */
+    void (*stop)(void *state);
+
+    const http_route *routes; /* their context is `state` */
+    void (*metrics)(void *state, buffer *out);
+
+    /* Once a second, with the wall clock. For other timers, use service_loop(). */
+    void (*on_tick)(void *state, double now_s);
+    /* A POP's window has been merged and stored. It comes again, with a higher revision, after a
+     * late part or server; old windows may come at any time, and so may a wild clock's. */
+    void (*on_merged)(void *state, const char *pop, const snapshot *merge);
+    /* Another module has called service_signal(). */
+    void (*on_signal)(void *state, const char *name, const json_t *detail);
+} service_module;
+
+uv_loop_t *service_loop(service *s);
+
+/* The connection that writes. */
+store *service_store(service *s);
+
+/* Calls every module's on_signal before it returns. Takes over `detail`, which may be NULL. */
+void service_signal(service *s, const char *name, json_t *detail);
+
+/* ---- Work off the loop ---- */
+
+typedef enum {
+    SERVICE_BACKGROUND, /* one at a time, with no limit on its cost: planning, drift */
+    SERVICE_QUERY,      /* for a client that waits: under the limits on a query's size and time */
+} service_lane;
+
+/* On another thread. `reader` sees the store as of one moment, and cannot write. Its feeds fail
+ * once the time is up or the collector is stopping; other long work can ask store_expired(). */
+typedef bool service_work_fn(void *job, store *reader, error *err);
+
+/* On the loop, exactly once, and never before service_run() has returned. `failure` is NULL if the
+ * work ran and returned true. */
+typedef void service_done_fn(void *job, const error *failure);
+
+void service_run(service *s, service_lane lane, service_work_fn *work, service_done_fn *done,
+                 void *job);
+
+/* Makes a route's answer, as `work` does, and may read `request`. NULL if it fills `err`. */
+typedef json_t *service_query_fn(void *context, const http_request *request, store *reader,
+                                 error *err);
+
+/* Runs `query` in the query lane and answers: 200 with its JSON, 400 for a usage error, 422 for any
+ * other, and 503 if too many are waiting. */
+void service_answer(service *s, http_request *request, service_query_fn *query, void *context);
+
+/* ---- Telling the world ---- */
+
+/* For a module's check(): whether it is kafka://HOST:PORT/TOPIC or an http(s):// URL. */
+bool service_check_destination(const char *url, error *err);
+
+/* Sends JSON to a Kafka topic, under `key` and with the collector's Kafka settings, or POSTs it to
+ * a webhook. It waits in the store, so it joins an open transaction and outlives a restart. Each
+ * URL gets its messages in order and at least once; past 1,000 waiting, the oldest are dropped. */
+bool service_send(service *s, const char *url, const char *key, const json_t *message, error *err);
