@@ -63,6 +63,10 @@ typedef struct {
     void (*on_assign)(void *context, const int32_t *partitions, size_t count);
     void (*on_revoke)(void *context, const int32_t *partitions, size_t count);
     void *context;
+    /* May be NULL. Asked after on_assign, of each new partition: reading starts at this offset or
+     * at the group's, whichever is lower. 0 is the partition's start, INT64_MAX the group's offset.
+     */
+    int64_t (*resume_at)(void *context, int32_t partition);
 } kafka_handlers;
 
 /* Joins `group`, unless the settings name another with group.id. A partition that the group has
@@ -79,5 +83,8 @@ void kafka_consumer_commit(kafka_consumer *c);
 
 /* How many messages of its partitions are still to be taken, as far as it knows. */
 int64_t kafka_consumer_lag(const kafka_consumer *c);
+
+/* The offset past a partition's last message, as of the last fetch; negative if not known. */
+int64_t kafka_consumer_end(const kafka_consumer *c, int32_t partition);
 
 const char *kafka_consumer_trouble(const kafka_consumer *c);

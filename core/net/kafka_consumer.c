@@ -75,6 +75,20 @@ static void forget(kafka_consumer *c, rd_kafka_topic_partition_list_t *list)
         rd_kafka_topic_partition_list_del(c->taken, c->client.topic, list->elems[i].partition);
 }
 
+static void choose_offsets(kafka_consumer *c, rd_kafka_topic_partition_list_t *list)
+{
+    bool answered = !rd_kafka_committed(c->client.handle, list, COMMIT_WAIT_MS);
+    for (rd_kafka_topic_partition_t *at = list->elems; at < list->elems + list->cnt; at++) {
+        int64_t wanted = c->handlers.resume_at(c->handlers.context, at->partition);
+        if (wanted == INT64_MAX)
+            at->offset = RD_KAFKA_OFFSET_INVALID; /* which stands for the group's */
+        else if (wanted <= 0 || !answered || at->err || at->offset < 0)
+            at->offset = RD_KAFKA_OFFSET_BEGINNING;
+        else if (wanted < at->offset)
+            at->offset = wanted;
+    }
+}
+
 static void on_rebalance(rd_kafka_t *handle, rd_kafka_resp_err_t code,
                          rd_kafka_topic_partition_list_t *list, void *opaque)
 {
@@ -91,6 +105,8 @@ static void on_rebalance(rd_kafka_t *handle, rd_kafka_resp_err_t code,
     free(partitions);
     if (!assign)
         forget(c, list);
+    else if (c->handlers.resume_at && list->cnt)
+        choose_offsets(c, list);
     const char *protocol = rd_kafka_rebalance_protocol(handle);
     if (protocol && protocol[0] == 'C') { /* COOPERATIVE */
         rd_kafka_error_t *failure = assign ? rd_kafka_incremental_assign(handle, list)
@@ -230,15 +246,21 @@ void kafka_consumer_commit(kafka_consumer *c)
     rd_kafka_queue_destroy(replies);
 }
 
+int64_t kafka_consumer_end(const kafka_consumer *c, int32_t partition)
+{
+    int64_t low, high = -1;
+    if (c->client.handle)
+        rd_kafka_get_watermark_offsets(c->client.handle, c->client.topic, partition, &low, &high);
+    return high;
+}
+
 int64_t kafka_consumer_lag(const kafka_consumer *c)
 {
-    int64_t lag = 0, low, high;
-    for (int i = 0; c->client.handle && i < c->taken->cnt; i++) {
-        const rd_kafka_topic_partition_t *at = &c->taken->elems[i];
-        if (!rd_kafka_get_watermark_offsets(c->client.handle, at->topic, at->partition, &low,
-                                            &high) &&
-            high > at->offset)
-            lag += high - at->offset;
+    int64_t lag = 0;
+    for (int i = 0; i < c->taken->cnt; i++) {
+        int64_t left =
+            kafka_consumer_end(c, c->taken->elems[i].partition) - c->taken->elems[i].offset;
+        lag += left > 0 ? left : 0;
     }
     return lag;
 }
