@@ -21,8 +21,8 @@ void curve_free(curve *c);
 /* Adds a window of the cache. Memory does not grow with the number of windows. */
 void curve_add(curve *c, const snapshot *s);
 
-/* The sum of all that was added, without its samples, reuse cells and spans. NULL if nothing was.
- * Class indexes are this snapshot's, and hold until the next curve_add(). */
+/* The sum of all that was added, without samples or spans and with each row of reuses in one cell.
+ * NULL if nothing was. Class indexes are this snapshot's, and hold until the next curve_add(). */
 const snapshot *curve_sum(const curve *c);
 
 curve_point curve_at(const curve *c, size_t class_index, double cache_bytes);

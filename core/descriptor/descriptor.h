@@ -114,3 +114,6 @@ void descriptor_mean_footprint(const descriptor *d, double bytes[GRID_T_ROWS]);
 
 /* The hits that the class would get alone in an LRU cache of `cache_bytes` (Theorem 4.1). */
 volume descriptor_hits_alone(const descriptor *d, double cache_bytes);
+
+/* The seconds that each row of its spans adds up to. */
+double descriptor_span_seconds(const descriptor *d);

@@ -44,6 +44,15 @@ static inline double sample_chance(double rate, uint64_t size)
     return chance < 1 ? chance : 1;
 }
 
+/* Adds other uses of the same object. */
+static inline void sample_entry_add(sample_entry *into, const sample_entry *more)
+{
+    into->size = more->size > into->size ? more->size : into->size;
+    into->first_ms = more->first_ms < into->first_ms ? more->first_ms : into->first_ms;
+    into->last_ms = more->last_ms > into->last_ms ? more->last_ms : into->last_ms;
+    into->requests += more->requests;
+}
+
 /* Lowers the rate to `rate`, if it is higher. */
 void sample_cut(key_sample *s, double rate);
 

@@ -80,8 +80,8 @@ void snapshot_add_skipped(snapshot *s, const char *reason, volume weight);
 
 /* Adds the tallies of the same cache at another time: a part of the same window, or another window.
  * `into` keeps its names and its stream; its numbers, span and window widen to hold both, the
- * window to the least aligned one that does among the two lengths, else to a whole number of days.
- * Samples are joined, so sample_limit() or a rate of 0 is the caller's way to bound them. */
+ * window to the shortest round length that does. Samples are joined, so sample_limit() or a rate of
+ * 0 is the caller's way to bound them. */
 void snapshot_add(snapshot *into, const snapshot *more);
 
 /* The length of the span that it covers, and at least a second. */

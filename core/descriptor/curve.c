@@ -1,0 +1,242 @@
+#include "core/descriptor/curve.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "core/base/mem.h"
+
+/* The error band is this many standard deviations of the sampled weights, together with what this
+ * relative error in depth would do. bench/accuracy.py measures how often it covers the truth. */
+#define BAND_DEVIATIONS 2.5
+#define BAND_DEPTH_ERROR 0.01
+
+/* All classes are evicted at the same age at any one moment. Their means differ because each loses
+ * its bytes at its own hours. */
+typedef struct {
+    double byte_seconds[GRID_RUNGS], bytes[GRID_RUNGS];
+} class_evictions;
+
+struct curve {
+    snapshot *sum;
+    class_evictions *evictions; /* beside the sum's classes */
+};
+
+curve *curve_new(void)
+{
+    return mem_array(1, sizeof(curve));
+}
+
+void curve_free(curve *c)
+{
+    if (!c)
+        return;
+    snapshot_free(c->sum);
+    free(c->evictions);
+    free(c);
+}
+
+/* What a curve needs of a snapshot. */
+static snapshot *essence(const snapshot *s)
+{
+    snapshot *light = snapshot_copy_frame(s);
+    buffer_free(&light->popularity);
+    light->total = s->total;
+    light->rungs = mem_copy(s->rungs, s->rung_count, sizeof *s->rungs);
+    light->rung_count = s->rung_count;
+    light->classes = mem_array(s->class_count, sizeof *s->classes);
+    for (; light->class_count < s->class_count; light->class_count++) {
+        descriptor d = s->classes[light->class_count];
+        reuse_cell rows[GRID_T_ROWS];
+        size_t row_count = 0;
+        for (size_t i = 0; i < d.reuse_count; i++) {
+            if (!row_count || rows[row_count - 1].t != d.reuses[i].t)
+                rows[row_count++] = (reuse_cell){.t = d.reuses[i].t};
+            volume_add(&rows[row_count - 1].weight, d.reuses[i].weight, 1);
+        }
+        d.reuses = rows;
+        d.reuse_count = row_count;
+        d.span_count = 0;
+        d.sample = (key_sample){0};
+        light->classes[light->class_count] = descriptor_copy(&d, s->rung_count);
+    }
+    return light;
+}
+
+static void add_evictions(class_evictions *e, const snapshot *s, const descriptor *d)
+{
+    for (size_t r = 0; r < s->rung_count; r++) {
+        /* Its share of the bytes at the cache's old end. */
+        double share = (d->held[r] - (r ? d->held[r - 1] : 0)) / grid_rung_bytes(r);
+        double bytes = fmax(0, share) * s->rungs[r].evicted_bytes;
+        e->bytes[r] += bytes;
+        e->byte_seconds[r] += bytes * s->rungs[r].eviction_age_s;
+    }
+}
+
+void curve_add(curve *c, const snapshot *s)
+{
+    snapshot *light = essence(s);
+    if (!c->sum) {
+        c->sum = light;
+        c->evictions = mem_array(s->class_count, sizeof *c->evictions);
+    } else {
+        for (size_t i = 0; i < s->class_count; i++) {
+            if (snapshot_find_class(c->sum, s->classes[i].name))
+                continue;
+            descriptor *d = snapshot_class(c->sum, s->classes[i].name);
+            size_t at = (size_t)(d - c->sum->classes), count = c->sum->class_count;
+            d->footprint_bytes = s->classes[i].footprint_bytes;
+            c->evictions = mem_resize(c->evictions, count, sizeof *c->evictions);
+            memmove(&c->evictions[at + 1], &c->evictions[at],
+                    (count - 1 - at) * sizeof *c->evictions);
+            memset(&c->evictions[at], 0, sizeof *c->evictions);
+        }
+        snapshot_add(c->sum, light);
+        snapshot_free(light);
+    }
+    for (size_t i = 0; i < s->class_count; i++)
+        add_evictions(
+            &c->evictions[snapshot_find_class(c->sum, s->classes[i].name) - c->sum->classes], s,
+            &s->classes[i]);
+}
+
+const snapshot *curve_sum(const curve *c)
+{
+    return c->sum;
+}
+
+static volume hits_at(const descriptor *d, double cache_bytes)
+{
+    volume hits = {0};
+    unsigned edge = grid_depth_cell(cache_bytes);
+    for (size_t i = 0; i < d->depth_count && d->depths[i].cell <= edge; i++) {
+        const depth_cell *c = &d->depths[i];
+        double part = 1;
+        if (c->cell == edge) {
+            double low = grid_depth_at(edge, c->low), high = grid_depth_at(edge, c->high);
+            double step = grid_depth_at(edge, 1) - grid_depth_at(edge, 0);
+            part =
+                cache_bytes < low ? 0 : fmin(1, (cache_bytes - low + step) / (high - low + step));
+        }
+        volume_add(&hits, c->weight, part);
+    }
+    return (volume){fmin(hits.requests, d->total.requests), fmin(hits.bytes, d->total.bytes)};
+}
+
+static double side(volume v, bool bytes)
+{
+    return bytes ? v.bytes : v.requests;
+}
+
+/* The variance of `hits`, taking them to be the reuses of the shortest t. The total is known
+ * exactly, so the variances of the hits and of the misses bound each other. */
+static double variance_of(const descriptor *d, double hits, bool bytes)
+{
+    double below = 0, all = side(d->cold_variance, bytes);
+    size_t at = 0;
+    for (size_t i = 0; i < d->noise_count; i++) {
+        double weight = 0, variance = side(d->noise[i].variance, bytes);
+        for (; at < d->reuse_count && d->reuses[at].t < d->noise[i].t; at++)
+            hits -= side(d->reuses[at].weight, bytes);
+        for (; at < d->reuse_count && d->reuses[at].t == d->noise[i].t; at++)
+            weight += side(d->reuses[at].weight, bytes);
+        below += hits >= weight ? variance : hits > 0 ? variance * hits / weight : 0;
+        all += variance;
+        hits -= weight;
+    }
+    return all > 0 ? fmax(0, below * (all - below) / all) : 0;
+}
+
+/* Where a size lies between the two sizes at which the cache was read. */
+typedef struct {
+    size_t above; /* a rung; rung_count stands for the whole stack at the end */
+    double part;  /* of the way there, from the rung before or from an empty cache */
+    bool fills;
+} bracket;
+
+static bracket bracket_of(const snapshot *s, double cache_bytes)
+{
+    bracket b = {0};
+    while (b.above < s->rung_count && grid_rung_bytes(b.above) < cache_bytes)
+        b.above++;
+    double low = b.above ? grid_rung_bytes(b.above - 1) : 0;
+    double high = b.above < s->rung_count ? grid_rung_bytes(b.above) : snapshot_footprint_bytes(s);
+    b.fills = b.above < s->rung_count || cache_bytes < high;
+    b.part = b.fills ? (cache_bytes - low) / (high - low) : 1;
+    return b;
+}
+
+static double between(bracket b, double low, double high)
+{
+    return low + b.part * (high - low);
+}
+
+static double age_at_rung(const snapshot *s, const class_evictions *e, size_t r)
+{
+    return r == s->rung_count     ? s->stack_age_s
+           : e && e->bytes[r] > 0 ? e->byte_seconds[r] / e->bytes[r]
+                                  : s->rungs[r].eviction_age_s;
+}
+
+static curve_point point_of(const snapshot *s, size_t class_index, const class_evictions *e,
+                            double cache_bytes)
+{
+    curve_point p = {0};
+    volume variance = {0}, slope = {0};
+    bracket b = bracket_of(s, cache_bytes);
+    bool all = class_index == CURVE_ALL;
+    for (size_t i = all ? 0 : class_index; i < (all ? s->class_count : class_index + 1); i++) {
+        const descriptor *d = &s->classes[i];
+        volume hits = hits_at(d, cache_bytes);
+        volume_add(&p.total, d->total, 1);
+        volume_add(&p.hits, hits, 1);
+        p.occupancy_bytes +=
+            between(b, b.above ? d->held[b.above - 1] : 0,
+                    b.above < s->rung_count ? d->held[b.above] : d->footprint_bytes);
+        if (s->exact)
+            continue;
+        variance.requests += variance_of(d, hits.requests, false);
+        variance.bytes += variance_of(d, hits.bytes, true);
+        volume_add(&slope, hits_at(d, cache_bytes * (1 + BAND_DEPTH_ERROR)), 0.5);
+        volume_add(&slope, hits_at(d, cache_bytes * (1 - BAND_DEPTH_ERROR)), -0.5);
+    }
+    p.margin = (volume){hypot(BAND_DEVIATIONS * sqrt(variance.requests), slope.requests),
+                        hypot(BAND_DEVIATIONS * sqrt(variance.bytes), slope.bytes)};
+    if (b.fills)
+        p.eviction_age_s =
+            between(b, b.above ? age_at_rung(s, e, b.above - 1) : 0, age_at_rung(s, e, b.above));
+    return p;
+}
+
+curve_point curve_at(const curve *c, size_t class_index, double cache_bytes)
+{
+    if (!c->sum)
+        return (curve_point){0};
+    return point_of(c->sum, class_index,
+                    class_index == CURVE_ALL ? NULL : &c->evictions[class_index], cache_bytes);
+}
+
+curve_point curve_of_snapshot(const snapshot *s, size_t class_index, double cache_bytes)
+{
+    return point_of(s, class_index, NULL, cache_bytes);
+}
+
+double curve_deepest_bytes(const curve *c)
+{
+    double deepest = 0;
+    for (size_t i = 0; c->sum && i < c->sum->class_count; i++) {
+        const descriptor *d = &c->sum->classes[i];
+        if (d->depth_count) {
+            const depth_cell *last = &d->depths[d->depth_count - 1];
+            deepest = fmax(deepest, grid_depth_at(last->cell, last->high));
+        }
+    }
+    return deepest;
+}
+
+volume curve_rates(volume hits, volume total)
+{
+    return (volume){total.requests > 0 ? hits.requests / total.requests : 0,
+                    total.bytes > 0 ? hits.bytes / total.bytes : 0};
+}

@@ -1,0 +1,253 @@
+#include "core/descriptor/descriptor.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "core/base/mem.h"
+
+const double ttl_band_top_s[TTL_BANDS] = {
+    0, 10, 60, 600, 3600, 6 * 3600, 86400, 7 * 86400, 30 * 86400, INFINITY,
+};
+
+/* What the four kinds of cell have in common, so that one routine sorts, joins and adds them all.
+ */
+typedef struct {
+    size_t bytes;
+    int (*compare)(const void *a, const void *b);
+    void (*add)(void *into, const void *more);
+    bool (*weighs)(const void *cell);
+} cell_kind;
+
+static bool volume_weighs(volume v)
+{
+    return v.requests > 0 || v.bytes > 0;
+}
+
+static int reuse_compare(const void *left, const void *right)
+{
+    const reuse_cell *a = left, *b = right;
+    return a->t != b->t ? a->t - b->t : a->s - b->s;
+}
+
+static void reuse_add(void *into, const void *more)
+{
+    volume_add(&((reuse_cell *)into)->weight, ((const reuse_cell *)more)->weight, 1);
+}
+
+static bool reuse_weighs(const void *cell)
+{
+    return volume_weighs(((const reuse_cell *)cell)->weight);
+}
+
+static int span_compare(const void *left, const void *right)
+{
+    const span_cell *a = left, *b = right;
+    return a->t != b->t ? a->t - b->t : a->s - b->s;
+}
+
+static void span_add(void *into, const void *more)
+{
+    ((span_cell *)into)->seconds += ((const span_cell *)more)->seconds;
+}
+
+static bool span_weighs(const void *cell)
+{
+    return ((const span_cell *)cell)->seconds > 0;
+}
+
+static int depth_compare(const void *a, const void *b)
+{
+    return ((const depth_cell *)a)->cell - ((const depth_cell *)b)->cell;
+}
+
+static void depth_add(void *into, const void *more)
+{
+    depth_cell *a = into;
+    const depth_cell *b = more;
+    a->low = b->low < a->low ? b->low : a->low;
+    a->high = b->high > a->high ? b->high : a->high;
+    volume_add(&a->weight, b->weight, 1);
+}
+
+static bool depth_weighs(const void *cell)
+{
+    return volume_weighs(((const depth_cell *)cell)->weight);
+}
+
+static int noise_compare(const void *a, const void *b)
+{
+    return ((const noise_row *)a)->t - ((const noise_row *)b)->t;
+}
+
+static void noise_add(void *into, const void *more)
+{
+    volume_add(&((noise_row *)into)->variance, ((const noise_row *)more)->variance, 1);
+}
+
+static bool noise_weighs(const void *cell)
+{
+    return volume_weighs(((const noise_row *)cell)->variance);
+}
+
+static const cell_kind reuse_kind = {sizeof(reuse_cell), reuse_compare, reuse_add, reuse_weighs};
+static const cell_kind span_kind = {sizeof(span_cell), span_compare, span_add, span_weighs};
+static const cell_kind depth_kind = {sizeof(depth_cell), depth_compare, depth_add, depth_weighs};
+static const cell_kind noise_kind = {sizeof(noise_row), noise_compare, noise_add, noise_weighs};
+
+/* Appends a cell to sorted ones, or adds it to the last of them if it has the same indexes. */
+static inline void put(const cell_kind *kind, char *cells, size_t *count, const char *cell)
+{
+    char *end = cells + *count * kind->bytes;
+    if (*count && kind->compare(end - kind->bytes, cell) == 0) {
+        kind->add(end - kind->bytes, cell);
+    } else {
+        memmove(end, cell, kind->bytes);
+        ++*count;
+    }
+}
+
+static inline void tidy(const cell_kind *kind, void *array, size_t *count)
+{
+    char *cells = array;
+    size_t all = *count, sorted = 1;
+    while (sorted < all &&
+           kind->compare(cells + (sorted - 1) * kind->bytes, cells + sorted * kind->bytes) <= 0)
+        sorted++;
+    if (sorted < all)
+        mem_sort(cells, all, kind->bytes, kind->compare);
+    *count = 0;
+    for (size_t i = 0; i < all; i++)
+        if (kind->weighs(cells + i * kind->bytes))
+            put(kind, cells, count, cells + i * kind->bytes);
+}
+
+/* The sum of two sorted arrays, in place of the first. */
+static inline void *sum(const cell_kind *kind, void *into, size_t *count, const void *more,
+                        size_t more_count)
+{
+    const char *a = into, *b = more;
+    size_t i = 0, j = 0, into_count = *count;
+    char *both = mem_resize(NULL, into_count + more_count, kind->bytes);
+    *count = 0;
+    while (i < into_count || j < more_count) {
+        bool first = j == more_count || (i < into_count && kind->compare(a + i * kind->bytes,
+                                                                         b + j * kind->bytes) <= 0);
+        put(kind, both, count, first ? a + i++ * kind->bytes : b + j++ * kind->bytes);
+    }
+    free(into);
+    return mem_resize(both, *count, kind->bytes);
+}
+
+void descriptor_clear(descriptor *d)
+{
+    free(d->name);
+    free(d->reuses);
+    free(d->spans);
+    free(d->depths);
+    free(d->held);
+    free(d->noise);
+    free(d->sample.entries);
+    *d = (descriptor){0};
+}
+
+descriptor descriptor_copy(const descriptor *d, size_t rung_count)
+{
+    descriptor copy = *d;
+    copy.name = d->name ? mem_text(d->name) : NULL;
+    copy.reuses = mem_copy(d->reuses, d->reuse_count, sizeof *d->reuses);
+    copy.spans = mem_copy(d->spans, d->span_count, sizeof *d->spans);
+    copy.depths = mem_copy(d->depths, d->depth_count, sizeof *d->depths);
+    copy.held = mem_copy(d->held, rung_count, sizeof *d->held);
+    copy.noise = mem_copy(d->noise, d->noise_count, sizeof *d->noise);
+    copy.sample.entries = mem_copy(d->sample.entries, d->sample.count, sizeof *d->sample.entries);
+    return copy;
+}
+
+void descriptor_tidy(descriptor *d)
+{
+    tidy(&reuse_kind, d->reuses, &d->reuse_count);
+    tidy(&span_kind, d->spans, &d->span_count);
+    tidy(&depth_kind, d->depths, &d->depth_count);
+    tidy(&noise_kind, d->noise, &d->noise_count);
+}
+
+/* Adds the rows that `shorter` leaves unsaid, each equal to its last, up to `last_row`. */
+static void add_later_rows(descriptor *into, const span_cell *shorter, size_t count,
+                           unsigned last_row)
+{
+    span_cell *later = NULL;
+    size_t later_count = 0, first = count;
+    while (first && shorter[first - 1].t == shorter[count - 1].t)
+        first--;
+    for (unsigned t = shorter[count - 1].t + 1u; t <= last_row; t++)
+        for (size_t i = first; i < count; i++)
+            *MEM_PUSH(later, later_count) = (span_cell){t, shorter[i].s, shorter[i].seconds};
+    if (later)
+        into->spans = sum(&span_kind, into->spans, &into->span_count, later, later_count);
+    free(later);
+}
+
+static void add_spans(descriptor *into, const descriptor *more)
+{
+    if (into->span_count && more->span_count) {
+        unsigned last_row = into->spans[into->span_count - 1].t;
+        add_later_rows(into, into->spans, into->span_count, more->spans[more->span_count - 1].t);
+        add_later_rows(into, more->spans, more->span_count, last_row);
+    }
+    into->spans = sum(&span_kind, into->spans, &into->span_count, more->spans, more->span_count);
+}
+
+void descriptor_add(descriptor *into, const descriptor *more)
+{
+    volume_add(&into->total, more->total, 1);
+    volume_add(&into->cold, more->cold, 1);
+    volume_add(&into->expired, more->expired, 1);
+    volume_add(&into->cold_variance, more->cold_variance, 1);
+    volume_add(&into->observed, more->observed, 1);
+    volume_add(&into->observed_hits, more->observed_hits, 1);
+    volume_add(&into->uncacheable, more->uncacheable, 1);
+    for (size_t i = 0; i < TTL_BANDS; i++)
+        volume_add(&into->ttls[i], more->ttls[i], 1);
+    into->reuses =
+        sum(&reuse_kind, into->reuses, &into->reuse_count, more->reuses, more->reuse_count);
+    into->depths =
+        sum(&depth_kind, into->depths, &into->depth_count, more->depths, more->depth_count);
+    into->noise = sum(&noise_kind, into->noise, &into->noise_count, more->noise, more->noise_count);
+    add_spans(into, more);
+    sample_join(&into->sample, &more->sample);
+}
+
+void descriptor_mean_footprint(const descriptor *d, double bytes[GRID_T_ROWS])
+{
+    size_t i = 0;
+    for (unsigned t = 0; t < GRID_T_ROWS; t++) {
+        double seconds = 0, byte_seconds = 0;
+        for (; i < d->span_count && d->spans[i].t == t; i++) {
+            seconds += d->spans[i].seconds;
+            byte_seconds += d->spans[i].seconds * grid_s_middle(d->spans[i].s);
+        }
+        double before = t ? bytes[t - 1] : 0;
+        bytes[t] = seconds > 0 ? fmax(before, byte_seconds / seconds) : before;
+    }
+}
+
+volume descriptor_hits_alone(const descriptor *d, double cache_bytes)
+{
+    unsigned edge = grid_s_cell(cache_bytes);
+    double bottom = grid_s_bottom(edge);
+    double part = fmin(1, (cache_bytes - bottom) / (grid_s_top(edge) - bottom));
+    volume hits = {0};
+    for (const reuse_cell *c = d->reuses; d->reuse_count && c < d->reuses + d->reuse_count; c++)
+        if (c->s <= edge)
+            volume_add(&hits, c->weight, c->s < edge ? 1 : part);
+    return hits;
+}
+
+double descriptor_span_seconds(const descriptor *d)
+{
+    double seconds = 0;
+    for (size_t i = 0; i < d->span_count && d->spans[i].t == d->spans[0].t; i++)
+        seconds += d->spans[i].seconds;
+    return seconds;
+}

@@ -1,0 +1,248 @@
+#include "core/descriptor/snapshot.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "core/base/mem.h"
+#include "core/base/units.h"
+
+snapshot *snapshot_new(const char *server, const char *pop)
+{
+    snapshot *s = mem_array(1, sizeof *s);
+    *s = (snapshot){.server = mem_text(server ? server : ""),
+                    .pop = mem_text(pop ? pop : ""),
+                    .shard = 1,
+                    .shards = 1,
+                    .window_s = 1,
+                    .exact = true};
+    return s;
+}
+
+void snapshot_free(snapshot *s)
+{
+    if (!s)
+        return;
+    for (size_t i = 0; i < s->class_count; i++)
+        descriptor_clear(&s->classes[i]);
+    for (size_t i = 0; i < s->skipped_count; i++)
+        free(s->skipped[i].reason);
+    free(s->classes);
+    free(s->skipped);
+    free(s->rungs);
+    free(s->contributors);
+    free(s->server);
+    free(s->pop);
+    buffer_free(&s->popularity);
+    free(s);
+}
+
+static void add_skipped_and_popularity(snapshot *into, const snapshot *more)
+{
+    for (size_t i = 0; i < more->skipped_count; i++)
+        snapshot_add_skipped(into, more->skipped[i].reason, more->skipped[i].weight);
+    if (more->popularity.length)
+        buffer_append(&into->popularity, more->popularity.data, more->popularity.length);
+}
+
+snapshot *snapshot_copy_frame(const snapshot *s)
+{
+    snapshot *copy = mem_copy(s, 1, sizeof *s);
+    copy->server = mem_text(s->server);
+    copy->pop = mem_text(s->pop);
+    copy->contributors = mem_copy(s->contributors, s->contributor_count, sizeof *s->contributors);
+    copy->total = (volume){0};
+    copy->skipped = NULL;
+    copy->rungs = NULL;
+    copy->classes = NULL;
+    copy->skipped_count = copy->rung_count = copy->class_count = 0;
+    copy->popularity = (buffer){0};
+    add_skipped_and_popularity(copy, s);
+    return copy;
+}
+
+snapshot *snapshot_copy(const snapshot *s)
+{
+    snapshot *copy = snapshot_copy_frame(s);
+    copy->total = s->total;
+    copy->rungs = mem_copy(s->rungs, s->rung_count, sizeof *s->rungs);
+    copy->rung_count = s->rung_count;
+    copy->classes = mem_array(s->class_count, sizeof *s->classes);
+    copy->class_count = s->class_count;
+    for (size_t i = 0; i < s->class_count; i++)
+        copy->classes[i] = descriptor_copy(&s->classes[i], s->rung_count);
+    return copy;
+}
+
+/* The index of the first class whose name is not before `name`. */
+static size_t place_of(const snapshot *s, const char *name)
+{
+    size_t low = 0, high = s->class_count;
+    while (low < high) {
+        size_t middle = (low + high) / 2;
+        if (strcmp(s->classes[middle].name, name) < 0)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+descriptor *snapshot_find_class(const snapshot *s, const char *name)
+{
+    size_t i = place_of(s, name);
+    return i < s->class_count && strcmp(s->classes[i].name, name) == 0 ? &s->classes[i] : NULL;
+}
+
+descriptor *snapshot_class(snapshot *s, const char *name)
+{
+    descriptor *found = snapshot_find_class(s, name);
+    if (found)
+        return found;
+    size_t i = place_of(s, name);
+    s->classes = mem_resize(s->classes, s->class_count + 1, sizeof *s->classes);
+    memmove(&s->classes[i + 1], &s->classes[i], (s->class_count++ - i) * sizeof *s->classes);
+    s->classes[i] = (descriptor){.name = mem_text(name),
+                                 .held = mem_array(s->rung_count, sizeof(double)),
+                                 .sample.rate = SAMPLE_RATE_ALL};
+    return &s->classes[i];
+}
+
+static void *resized(void *array, size_t old_count, size_t count, size_t item_bytes)
+{
+    char *bytes = mem_resize(array, count, item_bytes);
+    if (count > old_count)
+        memset(bytes + old_count * item_bytes, 0, (count - old_count) * item_bytes);
+    return bytes;
+}
+
+void snapshot_set_rung_count(snapshot *s, size_t count)
+{
+    s->rungs = resized(s->rungs, s->rung_count, count, sizeof *s->rungs);
+    for (size_t i = 0; i < s->class_count; i++)
+        s->classes[i].held = resized(s->classes[i].held, s->rung_count, count, sizeof(double));
+    s->rung_count = count;
+}
+
+void snapshot_add_skipped(snapshot *s, const char *reason, volume weight)
+{
+    size_t i = 0;
+    while (i < s->skipped_count && strcmp(s->skipped[i].reason, reason) != 0)
+        i++;
+    if (i == s->skipped_count) {
+        s->skipped = resized(s->skipped, i, ++s->skipped_count, sizeof *s->skipped);
+        s->skipped[i].reason = mem_text(reason);
+    }
+    volume_add(&s->skipped[i].weight, weight, 1);
+}
+
+static double weighted_mean(double a, double a_weight, double b, double b_weight)
+{
+    return b_weight > 0 ? a + (b - a) * b_weight / (a_weight + b_weight) : a;
+}
+
+static void widen_window(snapshot *into, const snapshot *more)
+{
+    static const int64_t round_minutes[] = {1, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440};
+    int64_t start = into->window_start_s, end = start + into->window_s;
+    start = more->window_start_s < start ? more->window_start_s : start;
+    end = more->window_start_s + more->window_s > end ? more->window_start_s + more->window_s : end;
+    int64_t length = into->window_s > more->window_s ? into->window_s : more->window_s;
+    for (size_t i = 0; start / length != (end - 1) / length; i++) {
+        int64_t next = i < COUNT_OF(round_minutes) ? 60 * round_minutes[i]
+                                                   : (length + length / 8) / 86400 * 86400 + 86400;
+        length = next > length ? next : length;
+    }
+    into->window_start_s = start - start % length;
+    into->window_s = length;
+}
+
+static void add_frame(snapshot *into, const snapshot *more)
+{
+    if (more->until_us >= into->until_us) {
+        into->stack_age_s = more->stack_age_s;
+        into->until_us = more->until_us;
+        into->cache_bytes = more->cache_bytes;
+    }
+    into->from_us = more->from_us < into->from_us ? more->from_us : into->from_us;
+    if (more->id.stream == into->id.stream) {
+        into->id.first = more->id.first < into->id.first ? more->id.first : into->id.first;
+        into->id.last = more->id.last > into->id.last ? more->id.last : into->id.last;
+    }
+    widen_window(into, more);
+    into->ends_scan |= more->ends_scan;
+    into->method = more->method > into->method ? more->method : into->method;
+    into->exact &= more->exact;
+    into->lines += more->lines;
+    if (more->eviction_age_s > 0)
+        into->eviction_age_s =
+            weighted_mean(into->eviction_age_s, into->eviction_age_s > 0 ? into->total.bytes : 0,
+                          more->eviction_age_s, more->total.bytes);
+    volume_add(&into->total, more->total, 1);
+    add_skipped_and_popularity(into, more);
+}
+
+static double span_seconds(const snapshot *s)
+{
+    double seconds = 0;
+    for (size_t i = 0; i < s->class_count; i++)
+        seconds = fmax(seconds, descriptor_span_seconds(&s->classes[i]));
+    return seconds;
+}
+
+/* A class that a snapshot does not list had no bytes in the stack for that time. */
+static void add_absence(descriptor *d, double seconds)
+{
+    span_cell nothing = {0, 0, seconds};
+    if (seconds > 0 && d->span_count)
+        descriptor_add(
+            d, &(descriptor){.spans = &nothing, .span_count = 1, .sample.rate = SAMPLE_RATE_ALL});
+}
+
+void snapshot_add(snapshot *into, const snapshot *more)
+{
+    double into_seconds = span_seconds(into), more_seconds = span_seconds(more);
+    if (more->rung_count > into->rung_count)
+        snapshot_set_rung_count(into, more->rung_count);
+    for (size_t i = 0; i < more->class_count; i++) {
+        const descriptor *extra = &more->classes[i];
+        bool known = snapshot_find_class(into, extra->name);
+        descriptor *d = snapshot_class(into, extra->name);
+        descriptor_add(d, extra);
+        if (!known)
+            add_absence(d, into_seconds);
+        if (!known || more->until_us >= into->until_us)
+            d->footprint_bytes = extra->footprint_bytes;
+    }
+    for (size_t i = 0; i < into->class_count; i++) {
+        descriptor *d = &into->classes[i];
+        const descriptor *extra = snapshot_find_class(more, d->name);
+        if (!extra)
+            add_absence(d, more_seconds);
+        for (size_t r = 0; r < more->rung_count; r++)
+            d->held[r] = weighted_mean(d->held[r], into->rungs[r].full_requests,
+                                       extra ? extra->held[r] : 0, more->rungs[r].full_requests);
+    }
+    for (size_t r = 0; r < more->rung_count; r++) {
+        rung *a = &into->rungs[r];
+        const rung *b = &more->rungs[r];
+        a->eviction_age_s =
+            weighted_mean(a->eviction_age_s, a->evicted_bytes, b->eviction_age_s, b->evicted_bytes);
+        a->evicted_bytes += b->evicted_bytes;
+        a->full_requests += b->full_requests;
+    }
+    add_frame(into, more);
+}
+
+double snapshot_seconds(const snapshot *s)
+{
+    return fmax(1, (double)(s->until_us - s->from_us) / US_PER_S);
+}
+
+double snapshot_footprint_bytes(const snapshot *s)
+{
+    double bytes = 0;
+    for (size_t i = 0; i < s->class_count; i++)
+        bytes += s->classes[i].footprint_bytes;
+    return bytes;
+}

@@ -1,0 +1,21 @@
+/* What the encoder and the decoder share. */
+#pragma once
+
+#include <xxhash.h>
+
+#include "core/descriptor/codec.h"
+#include "proto/snapshot.pb-c.h"
+
+#define WIRE_MAGIC "CPFD"
+
+enum {
+    WIRE_FRAME_TAG = 15 << 3 | 2, /* File.frames */
+    WIRE_ROW_STRIDE = 1024,       /* a cell's index is this times its t row, plus its s cell */
+};
+
+static inline uint64_t wire_checksum(const Cp__Frame *frame)
+{
+    return XXH3_64bits_withSeed(
+        frame->body.data, frame->body.len,
+        XXH3_64bits_withSeed(frame->head.data, frame->head.len, frame->version));
+}
