@@ -9,3 +9,6 @@
  * Warnings go to standard error. */
 feed *feed_open(const text_list *operands, const scan_settings *scan, const selection *which,
                 error *err);
+
+/* Whether a path is a snapshot file, by its content or its name. */
+bool operand_is_snapshots(const char *path);

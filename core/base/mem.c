@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 
 static void *checked(void *memory)
 {
@@ -28,6 +29,19 @@ void *mem_copy(const void *array, size_t count, size_t item_bytes)
 {
     void *copy = mem_resize(NULL, count, item_bytes);
     return count ? memcpy(copy, array, count * item_bytes) : copy;
+}
+
+void *mem_pages(size_t count, size_t item_bytes)
+{
+    enum { HUGE_PAGE = 2 << 20, CACHE_LINES = 128 };
+    void *memory;
+    size_t bytes;
+    if (__builtin_mul_overflow(count, item_bytes, &bytes) ||
+        posix_memalign(&memory, bytes >= HUGE_PAGE ? HUGE_PAGE : CACHE_LINES, bytes ? bytes : 1) != 0)
+        return checked(NULL);
+    if (bytes >= HUGE_PAGE)
+        madvise(memory, bytes / HUGE_PAGE * HUGE_PAGE, MADV_HUGEPAGE);
+    return memory;
 }
 
 char *mem_text(const char *text)

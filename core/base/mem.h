@@ -13,6 +13,8 @@
 MEM_NEVER_NULL void *mem_array(size_t count, size_t item_bytes);
 MEM_NEVER_NULL void *mem_resize(void *array, size_t count, size_t item_bytes);
 MEM_NEVER_NULL void *mem_copy(const void *array, size_t count, size_t item_bytes);
+/* For a large table that is read at random: not zeroed, aligned, and on huge pages if it can be. */
+MEM_NEVER_NULL void *mem_pages(size_t count, size_t item_bytes);
 MEM_NEVER_NULL char *mem_text(const char *text);
 MEM_NEVER_NULL PRINTF_LIKE(1) char *mem_printf(const char *format, ...);
 

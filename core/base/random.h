@@ -38,3 +38,6 @@ static inline uint64_t random_below(uint64_t *state, uint64_t bound)
 {
     return random_scale(random_next(state), bound);
 }
+
+/* A number that no other run will get, from the system. Never 0. */
+uint64_t random_unique(void);

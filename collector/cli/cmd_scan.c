@@ -1,0 +1,85 @@
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "collector/cli/command.h"
+#include "collector/source/open.h"
+#include "collector/source/sink.h"
+#include "core/base/notice.h"
+#include "core/base/units.h"
+
+typedef struct {
+    const char *output;
+} settings;
+
+static const option_spec options[] = {
+    {"output", OPTION_TEXT, offsetof(settings, output), "OUT.fd", NULL,
+     "The snapshot file to write, or - for standard output.", .letter = 'o', .local = true},
+    {NULL},
+};
+
+typedef struct {
+    FILE *file;
+    double snapshots, lines;
+    volume total;
+} progress;
+
+static void write_snapshot(void *context, snapshot *s)
+{
+    progress *p = context;
+    p->snapshots++;
+    p->lines += (double)s->lines;
+    volume_add(&p->total, s->total, 1);
+    sink_take(p->file, s);
+}
+
+static bool same_file(const char *a, const char *b)
+{
+    struct stat first, second;
+    return stat(a, &first) == 0 && stat(b, &second) == 0 && S_ISREG(first.st_mode) &&
+           first.st_dev == second.st_dev && first.st_ino == second.st_ino;
+}
+
+static bool check_operands(const text_list *logs, const char *output, error *err)
+{
+    if (!logs->count || !output)
+        return error_usage(err, "scan needs a log and a file to write: cacheprint scan access.log "
+                                "-o access.fd");
+    if (strcmp(output, "-") == 0 && isatty(STDOUT_FILENO))
+        return error_usage(err, "-o -: snapshots are not for a terminal. Name a file");
+    for (size_t i = 0; i < logs->count; i++) {
+        if (same_file(logs->items[i], output))
+            return error_usage(err, "-o %s: that is the log itself. Name another file", output);
+        if (operand_is_snapshots(logs->items[i]))
+            return error_set(err, "%s: a snapshot file, not a log. Read it with `cacheprint curve`",
+                             logs->items[i]);
+    }
+    return true;
+}
+
+static bool answer(command_call *call, report *out, error *err)
+{
+    (void)out;
+    const char *output = ((const settings *)call->settings)->output;
+    sink file;
+    if (!check_operands(&call->operands, output, err) || !sink_open(&file, output, err))
+        return false;
+    progress p = {file.file};
+    if (!sink_close(&file, scan_logs(&call->operands, &call->scan, write_snapshot, &p, err), err))
+        return false;
+    notice_info("%s: %s requests and %s in %s snapshot%s; %s of %s lines skipped", output,
+                units_count(p.total.requests).text, units_bytes(p.total.bytes).text,
+                units_count(p.snapshots).text, p.snapshots == 1 ? "" : "s",
+                units_count(p.lines - p.total.requests).text, units_count(p.lines).text);
+    return true;
+}
+
+const command scan_command = {
+    .name = "scan",
+    .operands = "LOG... -o OUT.fd",
+    .summary = "Profile access logs into a snapshot file, which holds no URL.",
+    .traits = COMMAND_LOGS,
+    .options = options,
+    .settings_bytes = sizeof(settings),
+    .answer = answer,
+};

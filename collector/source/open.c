@@ -1,0 +1,132 @@
+#include "collector/source/open.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "collector/source/files.h"
+#include "collector/source/remote.h"
+#include "collector/source/sink.h"
+#include "core/base/mem.h"
+#include "core/descriptor/codec.h"
+
+enum { MOST_DEPTH = 8 };
+
+/* What is scanned or fetched waits in a nameless file, so that memory does not grow with it. */
+static FILE *open_temporary(error *err)
+{
+    const char *directory = getenv("TMPDIR");
+    directory = directory && *directory ? directory : "/tmp";
+    char *path = mem_printf("%s/cacheprint-XXXXXX", directory);
+    int descriptor_number = mkostemp(path, O_CLOEXEC);
+    FILE *file = descriptor_number < 0 ? NULL : fdopen(descriptor_number, "w+b");
+    if (file)
+        unlink(path);
+    else
+        error_set(err, "%s: cannot make a temporary file: %s. Set TMPDIR to a directory that can be "
+                  "written", directory, strerror(errno));
+    free(path);
+    return file;
+}
+
+static bool keep_or_close(file_feed *f, FILE *file, bool filled, const char *name, error *err)
+{
+    if (filled)
+        return file_feed_add_stream(f, file, name, err);
+    if (file)
+        fclose(file);
+    return false;
+}
+
+static bool ends_with(const char *text, const char *end)
+{
+    size_t length = strlen(text), end_length = strlen(end);
+    return length >= end_length && strcmp(text + length - end_length, end) == 0;
+}
+
+bool operand_is_snapshots(const char *path)
+{
+    struct stat status;
+    if (stat(path, &status) != 0 || !S_ISREG(status.st_mode))
+        return false;
+    char first[CODEC_SNIFF_BYTES];
+    FILE *file = fopen(path, "rbe");
+    size_t got = file ? fread(first, 1, sizeof first, file) : 0;
+    if (file)
+        fclose(file);
+    /* By its name too, so that one whose start is damaged is reported as that. */
+    return codec_sniff(first, got) || ends_with(path, ".fd");
+}
+
+static bool is_directory(const char *path)
+{
+    struct stat status;
+    return stat(path, &status) == 0 && S_ISDIR(status.st_mode);
+}
+
+static bool add_directory(file_feed *f, const char *path, int depth, size_t *found, error *err)
+{
+    struct dirent **names;
+    int count = scandir(path, &names, NULL, alphasort);
+    if (count < 0)
+        return error_set(err, "%s: %s. Check its permissions", path, strerror(errno));
+    bool ok = true;
+    for (int i = 0; i < count; i++) {
+        char *child = mem_printf("%s/%s", path, names[i]->d_name);
+        if (ok && names[i]->d_name[0] != '.') {
+            if (is_directory(child)) {
+                ok = depth == MOST_DEPTH || add_directory(f, child, depth + 1, found, err);
+            } else if (ends_with(child, ".fd")) {
+                ok = file_feed_add_path(f, child, err);
+                ++*found;
+            }
+        }
+        free(child);
+        free(names[i]);
+    }
+    free(names);
+    return ok;
+}
+
+static bool add_operand(file_feed *f, const char *operand, const selection *which, text_list *logs,
+                        error *err)
+{
+    if (strncmp(operand, "http://", 7) == 0 || strncmp(operand, "https://", 8) == 0) {
+        FILE *file = open_temporary(err);
+        return keep_or_close(f, file, file && remote_fetch(operand, which, file, err), operand, err);
+    }
+    if (is_directory(operand)) {
+        size_t found = 0;
+        return add_directory(f, operand, 0, &found, err) &&
+               (found || error_set(err, "%s: no snapshot files (*.fd) in this directory. To read "
+                                   "logs, name the files", operand));
+    }
+    if (operand_is_snapshots(operand))
+        return file_feed_add_path(f, operand, err);
+    text_list_add(logs, operand);
+    return true;
+}
+
+feed *feed_open(const text_list *operands, const scan_settings *scan, const selection *which,
+                error *err)
+{
+    file_feed *f = file_feed_new(which);
+    text_list logs = {0};
+    bool ok = true;
+    for (size_t i = 0; ok && i < operands->count; i++)
+        ok = add_operand(f, operands->items[i], which, &logs, err);
+    if (ok && logs.count) {
+        FILE *file = open_temporary(err);
+        ok = keep_or_close(f, file, file && scan_logs(&logs, scan, sink_take, file, err),
+                           logs.items[0], err);
+    }
+    text_list_free(&logs);
+    if (ok)
+        return file_feed_finish(f, err);
+    file_feed_free(f);
+    return NULL;
+}

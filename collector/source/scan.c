@@ -1,0 +1,112 @@
+#include "collector/source/scan.h"
+
+#include <stdio.h>
+#include <time.h>
+#include <unistd.h>
+
+#include "core/base/notice.h"
+#include "core/base/random.h"
+
+static const option_spec thread_options[] = {
+    {"threads", OPTION_INTEGER, offsetof(scan_settings, threads), "N", "1",
+     "Threads that read the log. Any number gives the same result.", 1, 64, .local = true},
+    {NULL},
+};
+
+void scan_add_options(option_set *set, scan_settings *settings)
+{
+    options_add(set, "Reading logs", log_options, &settings->log);
+    options_add(set, "Reading logs", thread_options, settings);
+    options_add(set, "Profiling", profile_options, &settings->profile);
+}
+
+typedef struct {
+    request_sink *on_requests;
+    void *context;
+    time_t started;
+    int shown_percent; /* -1 while there is no bar */
+} reading;
+
+static void pass_on(void *context, const request *requests, size_t count)
+{
+    const reading *r = context;
+    r->on_requests(r->context, requests, count);
+}
+
+static void erase_bar(reading *r)
+{
+    if (r->shown_percent >= 0)
+        fputs("\r\033[K", stderr);
+    r->shown_percent = -1;
+}
+
+static void show_warning(void *context, const char *text)
+{
+    erase_bar(context);
+    notice_warn("%s", text);
+}
+
+/* A scan that is over in a second or two gets no bar. */
+static void show_progress(void *context, double done)
+{
+    static const char bar[] = "########################################";
+    const int width = sizeof bar - 1;
+    reading *r = context;
+    int percent = (int)(100 * done);
+    if (percent == r->shown_percent || time(NULL) < r->started + 2)
+        return;
+    r->shown_percent = percent;
+    fprintf(stderr, "\r[%-*.*s] %3d%%", width, percent * width / 100, bar, percent);
+}
+
+bool scan_requests(const text_list *paths, const scan_settings *settings, class_table *classes,
+                   request_sink *on_requests, void *context, error *err)
+{
+    reading r = {on_requests, context, time(NULL), -1};
+    log_job job = {.paths = paths, .settings = &settings->log, .classes = classes,
+                   .threads = (int)settings->threads, .on_requests = pass_on,
+                   .on_warning = show_warning,
+                   .on_progress = isatty(STDERR_FILENO) ? show_progress : NULL, .context = &r};
+    bool ok = log_read(&job, err);
+    erase_bar(&r);
+    return ok;
+}
+
+/* Holds each snapshot until the next, so that the last can be marked. */
+typedef struct {
+    snapshot_sink *on_snapshot;
+    void *context;
+    snapshot *last;
+} scanning;
+
+static void hold(void *context, snapshot *s)
+{
+    scanning *scan = context;
+    if (scan->last)
+        scan->on_snapshot(scan->context, scan->last);
+    s->from_scan = true;
+    scan->last = s;
+}
+
+bool scan_logs(const text_list *paths, const scan_settings *settings, snapshot_sink *on_snapshot,
+               void *context, error *err)
+{
+    scanning scan = {on_snapshot, context};
+    class_table *classes = class_table_new((size_t)settings->log.max_classes);
+    profiler *p = profiler_new(&settings->profile, classes, random_unique(), hold, &scan, err);
+    bool ok = p && scan_requests(paths, settings, classes, profiler_add, p, err);
+    if (ok)
+        profiler_flush(p);
+    if (ok && !scan.last)
+        ok = error_set(err, "%s: no log lines%s. Name an access log that has requests in it",
+                       paths->items[0], paths->count > 1 ? ", nor in the other logs" : "");
+    if (ok) {
+        scan.last->ends_scan = true;
+        on_snapshot(context, scan.last);
+    } else {
+        snapshot_free(scan.last);
+    }
+    profiler_free(p);
+    class_table_free(classes);
+    return ok;
+}
