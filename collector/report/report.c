@@ -64,7 +64,7 @@ report_table *report_add_table(report *r, const char *key, const char *title,
                                const report_column *columns)
 {
     report_table *t = mem_array(1, sizeof *t);
-    *t = (report_table){mem_text(key), clean_copy(title), columns};
+    *t = (report_table){clean_copy(key), clean_copy(title), columns};
     while (columns[t->column_count].key)
         t->column_count++;
     *MEM_PUSH(r->tables, r->table_count) = t;
@@ -166,6 +166,8 @@ json_t *report_json(const report *r)
     json_t *json = json_copy(r->fields), *warnings = json_array();
     for (size_t i = 0; i < r->table_count; i++) {
         const report_table *t = r->tables[i];
+        if (!t->key)
+            continue;
         json_t *rows = json_array();
         for (size_t at = 0; at < t->cell_count; at += t->column_count) {
             json_t *row = json_object();

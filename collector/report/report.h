@@ -42,7 +42,8 @@ typedef struct report_table report_table;
 report *report_new(void);
 void report_free(report *r);
 
-/* A terminal gets `title` above the table, or does not get the table if that is NULL. */
+/* A terminal gets `title` above the table, or does not get the table if that is NULL. JSON
+ * does not get it if `key` is NULL. */
 report_table *report_add_table(report *r, const char *key, const char *title,
                                const report_column *columns);
 void report_add_cells(report_table *t, const report_cell *cells, size_t count);

@@ -60,11 +60,13 @@ void file_feed_free(file_feed *f)
     free(f);
 }
 
-/* Reads the next frame, or as much of it as there is. None is left if the buffer comes back empty. */
+/* Reads the next frame, or as much of it as there is. None is left if the buffer comes back empty.
+ */
 static bool read_frame(FILE *stream, buffer *frame, error *err)
 {
     frame->length = 0;
-    size_t got = fread(buffer_extend(frame, CODEC_SNIFF_BYTES), 1, CODEC_SNIFF_BYTES, stream), length;
+    size_t got = fread(buffer_extend(frame, CODEC_SNIFF_BYTES), 1, CODEC_SNIFF_BYTES, stream),
+           length;
     frame->length = got;
     if (got && !codec_frame_length(frame->data, got, &length, err))
         return false;
@@ -99,8 +101,8 @@ static bool index_frames(file_feed *f, FILE *stream, bool whole_scans, error *er
             return error_at(err, "%s: at byte %lld", name, (long long)offset);
         if (whole_scans && !follows(&before, head))
             notice_warn("%s: at byte %lld: the scan's later windows are missing, so the file may "
-                        "have been cut short. Copy it again, or scan its log again", name,
-                        (long long)offset);
+                        "have been cut short. Copy it again, or scan its log again",
+                        name, (long long)offset);
         if (!head)
             return true;
         before = *head;
@@ -139,8 +141,10 @@ bool file_feed_add_stream(file_feed *f, FILE *stream, const char *name, error *e
 {
     *MEM_PUSH(f->origins, f->origin_count) = (origin){mem_text(name), stream};
     if (fflush(stream) != 0 || ferror(stream) || fseeko(stream, 0, SEEK_SET) != 0)
-        return error_set(err, "%s: cannot keep its snapshots in a temporary file: %s. Set TMPDIR to "
-                         "a directory that has room", name, strerror(errno));
+        return error_set(err,
+                         "%s: cannot keep its snapshots in a temporary file: %s. Set TMPDIR to "
+                         "a directory that has room",
+                         name, strerror(errno));
     return index_frames(f, stream, false, err);
 }
 
@@ -197,7 +201,8 @@ static void drop_repeats(file_feed *f)
         const snapshot *s = f->entries[i].head, *last = kept ? f->entries[kept - 1].head : NULL;
         bool same_place = last && (!s->revision || (s->window_start_s == last->window_start_s &&
                                                     strcmp(s->pop, last->pop) == 0));
-        if (same_place && s->id.first && s->id.stream == last->id.stream && s->id.last <= last->id.last)
+        if (same_place && s->id.first && s->id.stream == last->id.stream &&
+            s->id.last <= last->id.last)
             snapshot_free(f->entries[i].head);
         else
             f->entries[kept++] = f->entries[i];
@@ -219,14 +224,16 @@ static void say_nothing_selected(const file_feed *f, error *err)
         const selection *w = f->which;
         error_set(err, "%s: no snapshots%s. Check that its agents have sent a window", name,
                   w->pop || w->server || w->since_s || w->until_s
-                      ? " match --pop, --server, --since and --until" : "");
+                      ? " match --pop, --server, --since and --until"
+                      : "");
         return;
     }
     buffer choices = {0};
     list_choices(&choices, "POPs", &f->pops);
     list_choices(&choices, "servers", &f->servers);
-    error_set(err, "%s: no snapshot matches --pop, --server, --since and --until. Choose from %s to %s%s",
-              name, units_time(f->first_s).text, units_time(f->last_s).text, choices.data);
+    error_set(
+        err, "%s: no snapshot matches --pop, --server, --since and --until. Choose from %s to %s%s",
+        name, units_time(f->first_s).text, units_time(f->last_s).text, choices.data);
     buffer_free(&choices);
 }
 

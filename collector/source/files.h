@@ -1,4 +1,5 @@
-/* A feed of the snapshots in files. It holds their heads, and reads each body when its turn comes. */
+/* A feed of the snapshots in files. It holds their heads, and reads each body when its turn comes.
+ */
 #pragma once
 
 #include <stdio.h>

@@ -27,8 +27,10 @@ static FILE *open_temporary(error *err)
     if (file)
         unlink(path);
     else
-        error_set(err, "%s: cannot make a temporary file: %s. Set TMPDIR to a directory that can be "
-                  "written", directory, strerror(errno));
+        error_set(err,
+                  "%s: cannot make a temporary file: %s. Set TMPDIR to a directory that can be "
+                  "written",
+                  directory, strerror(errno));
     free(path);
     return file;
 }
@@ -97,13 +99,16 @@ static bool add_operand(file_feed *f, const char *operand, const selection *whic
 {
     if (strncmp(operand, "http://", 7) == 0 || strncmp(operand, "https://", 8) == 0) {
         FILE *file = open_temporary(err);
-        return keep_or_close(f, file, file && remote_fetch(operand, which, file, err), operand, err);
+        return keep_or_close(f, file, file && remote_fetch(operand, which, file, err), operand,
+                             err);
     }
     if (is_directory(operand)) {
         size_t found = 0;
         return add_directory(f, operand, 0, &found, err) &&
-               (found || error_set(err, "%s: no snapshot files (*.fd) in this directory. To read "
-                                   "logs, name the files", operand));
+               (found || error_set(err,
+                                   "%s: no snapshot files (*.fd) in this directory. To read "
+                                   "logs, name the files",
+                                   operand));
     }
     if (operand_is_snapshots(operand))
         return file_feed_add_path(f, operand, err);

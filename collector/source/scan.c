@@ -63,10 +63,14 @@ bool scan_requests(const text_list *paths, const scan_settings *settings, class_
                    request_sink *on_requests, void *context, error *err)
 {
     reading r = {on_requests, context, time(NULL), -1};
-    log_job job = {.paths = paths, .settings = &settings->log, .classes = classes,
-                   .threads = (int)settings->threads, .on_requests = pass_on,
+    log_job job = {.paths = paths,
+                   .settings = &settings->log,
+                   .classes = classes,
+                   .threads = (int)settings->threads,
+                   .on_requests = pass_on,
                    .on_warning = show_warning,
-                   .on_progress = isatty(STDERR_FILENO) ? show_progress : NULL, .context = &r};
+                   .on_progress = isatty(STDERR_FILENO) ? show_progress : NULL,
+                   .context = &r};
     bool ok = log_read(&job, err);
     erase_bar(&r);
     return ok;
@@ -77,7 +81,18 @@ typedef struct {
     snapshot_sink *on_snapshot;
     void *context;
     snapshot *last;
+    const scan_settings *settings;
+    class_table *classes;
+    profiler *profiler;
 } scanning;
+
+static void profile(void *context, const request *requests, size_t count)
+{
+    const scanning *scan = context;
+    if (scan->settings->tap)
+        scan->settings->tap(scan->settings->tap_context, scan->classes, requests, count);
+    profiler_add(scan->profiler, requests, count);
+}
 
 static void hold(void *context, snapshot *s)
 {
@@ -91,10 +106,11 @@ static void hold(void *context, snapshot *s)
 bool scan_logs(const text_list *paths, const scan_settings *settings, snapshot_sink *on_snapshot,
                void *context, error *err)
 {
-    scanning scan = {on_snapshot, context};
     class_table *classes = class_table_new((size_t)settings->log.max_classes);
+    scanning scan = {on_snapshot, context, .settings = settings, .classes = classes};
     profiler *p = profiler_new(&settings->profile, classes, random_unique(), hold, &scan, err);
-    bool ok = p && scan_requests(paths, settings, classes, profiler_add, p, err);
+    scan.profiler = p;
+    bool ok = p && scan_requests(paths, settings, classes, profile, &scan, err);
     if (ok)
         profiler_flush(p);
     if (ok && !scan.last)

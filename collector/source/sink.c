@@ -25,7 +25,8 @@ void sink_take(void *file, snapshot *s)
 
 static bool cannot_write(const char *path, error *err)
 {
-    return error_set(err, "%s: cannot write: %s. Name a file in a directory that exists and has room",
+    return error_set(err,
+                     "%s: cannot write: %s. Name a file in a directory that exists and has room",
                      path, strerror(errno));
 }
 

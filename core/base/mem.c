@@ -37,7 +37,8 @@ void *mem_pages(size_t count, size_t item_bytes)
     void *memory;
     size_t bytes;
     if (__builtin_mul_overflow(count, item_bytes, &bytes) ||
-        posix_memalign(&memory, bytes >= HUGE_PAGE ? HUGE_PAGE : CACHE_LINES, bytes ? bytes : 1) != 0)
+        posix_memalign(&memory, bytes >= HUGE_PAGE ? HUGE_PAGE : CACHE_LINES, bytes ? bytes : 1) !=
+            0)
         return checked(NULL);
     if (bytes >= HUGE_PAGE)
         madvise(memory, bytes / HUGE_PAGE * HUGE_PAGE, MADV_HUGEPAGE);

@@ -147,7 +147,8 @@ void gauge_close(gauge *g, int64_t clock_us, double seconds, snapshot *s)
         g->classes[c].footprint_bytes = g->class_bytes[c];
     stack_place oldest = stack_place_at_depth(g->stack, bytes * (1 - 1e-9) - 0.5, &above);
     if (oldest)
-        s->stack_age_s = fmax(0, (double)(clock_us - stack_clock_below(g->stack, oldest)) / US_PER_S);
+        s->stack_age_s =
+            fmax(0, (double)(clock_us - stack_clock_below(g->stack, oldest)) / US_PER_S);
 }
 
 bool gauge_has(const gauge *g, size_t class_id)

@@ -7,7 +7,8 @@
 
 typedef struct gauge gauge;
 
-/* `s` must outlive it. Objects idle for more than `idle_expiry_s`, unless that is 0, are not seen. */
+/* `s` must outlive it. Objects idle for more than `idle_expiry_s`, unless that is 0, are not seen.
+ */
 gauge *gauge_new(const stack *s, double idle_expiry_s);
 void gauge_free(gauge *g);
 
@@ -18,7 +19,8 @@ void gauge_read_spans(gauge *g, int64_t clock_us);
 void gauge_read_held(gauge *g, int64_t clock_us, double requests);
 
 /* Reads the age of what the last request, of `size` bytes, pushed out of a cache of each size. Pick
- * requests by their bytes, so that the mean is over evicted bytes. The reading stands for `bytes`. */
+ * requests by their bytes, so that the mean is over evicted bytes. The reading stands for `bytes`.
+ */
 void gauge_read_ages(gauge *g, int64_t clock_us, double size, double bytes);
 
 /* Takes the last readings of a span of `seconds`, and sets the snapshot's rungs and stack age. */

@@ -14,11 +14,12 @@ enum {
     AGE_READINGS = 48,
     MOST_SHARDS = 4096,
     SHARD_BITS = 16, /* the low bits of a key, which the coordinated sample does not use */
-    LATE_RUN = 256,  /* this many requests in a row from far back mean that the clock was set back */
+    LATE_RUN = 256, /* this many requests in a row from far back mean that the clock was set back */
 };
 
 #define FAR_US (3600 * US_PER_S)
-/* A step that nothing confirms, or a first line that nothing follows closely, is believed up to this. */
+/* A step that nothing confirms, or a first line that nothing follows closely, is believed up to
+ * this. */
 #define BELIEVABLE_US (366 * 86400 * US_PER_S)
 
 static bool parse_shard(const char *text, uint32_t *shard, uint32_t *shards, error *err)
@@ -26,8 +27,10 @@ static bool parse_shard(const char *text, uint32_t *shard, uint32_t *shards, err
     char *slash, *end = NULL;
     long k = strtol(text, &slash, 10), n = *slash == '/' ? strtol(slash + 1, &end, 10) : 0;
     if (k < 1 || k > n || n > MOST_SHARDS || *end)
-        return error_usage(err, "--shard: '%.80s' is not a shard. Write K/N, such as 1/8, with K "
-                           "from 1 to N and N at most %d", text, MOST_SHARDS);
+        return error_usage(err,
+                           "--shard: '%.80s' is not a shard. Write K/N, such as 1/8, with K "
+                           "from 1 to N and N at most %d",
+                           text, MOST_SHARDS);
     *shard = (uint32_t)k;
     *shards = (uint32_t)n;
     return true;
@@ -138,7 +141,8 @@ static void count_evictions(snapshot *s)
     double hit_bytes[GRID_RUNGS] = {0}, missed = s->total.bytes;
     for (const descriptor *d = s->classes; s->classes && d < s->classes + s->class_count; d++)
         for (size_t i = 0, r = 0; i < d->depth_count; i++) {
-            while (r < s->rung_count && grid_rung_bytes(r) < grid_top(d->depths[i].cell, GRID_DEPTH_BITS))
+            while (r < s->rung_count &&
+                   grid_rung_bytes(r) < grid_top(d->depths[i].cell, GRID_DEPTH_BITS))
                 r++;
             if (r < s->rung_count)
                 hit_bytes[r] += d->depths[i].weight.bytes;

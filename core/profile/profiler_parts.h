@@ -24,7 +24,8 @@ struct profiler {
     tally *tally;
     gauge *gauge;
 
-    /* Log time. The stack's clock is that plus `offset_us`, which grows when log time is set back. */
+    /* Log time. The stack's clock is that plus `offset_us`, which grows when log time is set back.
+     */
     bool started;
     int64_t time_us, offset_us, clock_us;
     uint64_t late_run; /* requests in a row from far in the past */

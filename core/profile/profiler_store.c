@@ -98,8 +98,10 @@ bool profiler_load(profiler *p, profiler_read_fn *read, void *context, error *er
     record_reader in = {read, context};
     uint64_t version = record_get_whole(&in, UINT32_MAX);
     if (version > STATE_VERSION)
-        return error_set(err, "the saved stack is of version %u, and this program reads up to %d. "
-                         "Upgrade Cacheprint here", (unsigned)version, STATE_VERSION);
+        return error_set(err,
+                         "the saved stack is of version %u, and this program reads up to %d. "
+                         "Upgrade Cacheprint here",
+                         (unsigned)version, STATE_VERSION);
     p->stream = record_get_whole(&in, UINT64_MAX);
     p->next_number = record_get_whole(&in, UINT64_C(1) << 62);
     get_classes(&in, p->classes);

@@ -80,8 +80,8 @@ typedef int32_t eight_masks __attribute__((vector_size(32), may_alias));
 ALWAYS_INLINE double sum_of_eight(const eight_weights *w)
 {
     typedef float four_weights __attribute__((vector_size(16)));
-    four_weights half = __builtin_shufflevector(*w, *w, 0, 1, 2, 3) +
-                        __builtin_shufflevector(*w, *w, 4, 5, 6, 7);
+    four_weights half =
+        __builtin_shufflevector(*w, *w, 0, 1, 2, 3) + __builtin_shufflevector(*w, *w, 4, 5, 6, 7);
     half += __builtin_shufflevector(half, half, 2, 3, 0, 1);
     return half[0] + half[1];
 }
@@ -185,7 +185,8 @@ ALWAYS_INLINE void prefetch_slot(const stack *s, uint64_t id, uint16_t class_id)
     __builtin_prefetch(&tree_of(s, class_id)[leaf]);
 }
 
-ALWAYS_INLINE void use_all(const stack *shared, stack_entry *uses, const uint64_t *ids, size_t count)
+ALWAYS_INLINE void use_all(const stack *shared, stack_entry *uses, const uint64_t *ids,
+                           size_t count)
 {
     enum { AHEAD = 6 };
     const stack copy = *shared, *s = &copy; /* so that no store can alias its fields */
@@ -202,7 +203,8 @@ ALWAYS_INLINE void use_all(const stack *shared, stack_entry *uses, const uint64_
 #ifdef __x86_64__
 __attribute__((target("avx2")))
 #endif
-static void use_all_wide(const stack *s, stack_entry *uses, const uint64_t *ids, size_t count)
+static void
+use_all_wide(const stack *s, stack_entry *uses, const uint64_t *ids, size_t count)
 {
     use_all(s, uses, ids, count);
 }

@@ -1,5 +1,5 @@
-/* An LRU stack of every class's objects, which tells each use how deep its object lay: among its own
- * class's bytes, and among all. Exact, at O(log N) a use; or sampled, in fixed memory.
+/* An LRU stack of every class's objects, which tells each use how deep its object lay: among its
+ * own class's bytes, and among all. Exact, at O(log N) a use; or sampled, in fixed memory.
  *
  * Objects lie in an array in order of last use. A use empties the object's slot and takes the next
  * one, so its depth is the weight of the later slots, which a tree of sums gives. When the array is
@@ -30,9 +30,9 @@ typedef struct {
 
     /* Filled by stack_use(). */
     stack_verdict verdict;
-    float size;      /* as given, or as learned */
+    float size;       /* as given, or as learned */
     float stands_for; /* 1/p; for STACK_UNKNOWN, what a first use like it would stand for */
-    float gap_s;     /* this and the rest: of a reuse */
+    float gap_s;      /* this and the rest: of a reuse */
     double own_bytes, shared_bytes;
 } stack_entry;
 

@@ -67,7 +67,8 @@ void stack_set_class_room(stack *s, size_t class_count)
         room *= 2;
     s->classes = mem_resize(s->classes, room, sizeof *s->classes);
     for (; s->class_room < room; s->class_room++)
-        s->classes[s->class_room] = (stack_class){.floor = CHANCE_SURE, .floor_lately = CHANCE_SURE};
+        s->classes[s->class_room] =
+            (stack_class){.floor = CHANCE_SURE, .floor_lately = CHANCE_SURE};
     free(s->trees);
     s->trees = NULL;
 }
@@ -143,8 +144,9 @@ void stack_reach(stack *s, int64_t clock_us)
         for (size_t i = 0; i < s->used; i++) {
             s->slots[i].tick = (uint32_t)((uint64_t)(s->slots[i].tick - first) >> more);
             if (s->fetched)
-                s->fetched[i] =
-                    s->fetched[i] > first ? (uint32_t)((uint64_t)(s->fetched[i] - first) >> more) : 0;
+                s->fetched[i] = s->fetched[i] > first
+                                    ? (uint32_t)((uint64_t)(s->fetched[i] - first) >> more)
+                                    : 0;
         }
     }
     s->now_tick = (uint32_t)((clock_us - s->base_us) >> s->tick_shift);

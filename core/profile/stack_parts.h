@@ -14,7 +14,8 @@ enum {
     FAN_BITS = 3,
     FAN = 1 << FAN_BITS, /* children of a node in a tree of sums */
     MOST_LEVELS = 10,
-    FIRST_TICK_SHIFT = 10, /* a tick starts as 1.024 ms, and doubles when 2^32 of them are too few */
+    FIRST_TICK_SHIFT =
+        10, /* a tick starts as 1.024 ms, and doubles when 2^32 of them are too few */
 };
 
 /* An empty object still needs a weight, as 0 marks an empty slot. */

@@ -63,10 +63,12 @@ void stack_save(const stack *s, record_writer *out)
         stored_slot chunk[CHUNK];
         for (count = 0; i < s->used && count < CHUNK; i++)
             if (s->weights[i] > 0)
-                chunk[count++] = (stored_slot){
-                    htole64(s->slots[i].id),   float_out(s->slots[i].size),
-                    float_out(s->weights[i]),  htole32(s->slots[i].tick),
-                    htole32(s->fetched ? s->fetched[i] : 0), htole16(s->class_ids[i])};
+                chunk[count++] = (stored_slot){htole64(s->slots[i].id),
+                                               float_out(s->slots[i].size),
+                                               float_out(s->weights[i]),
+                                               htole32(s->slots[i].tick),
+                                               htole32(s->fetched ? s->fetched[i] : 0),
+                                               htole16(s->class_ids[i])};
         record_put_whole(out, count);
         record_put(out, chunk, count * sizeof *chunk);
     }

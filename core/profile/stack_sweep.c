@@ -55,7 +55,8 @@ static void share_out(const stack *s, thinning *plan, double wanted)
         bytes += s->classes[c].bytes;
     }
     for (size_t c = 0; c < s->class_count; c++)
-        plan[c].merit = sqrt(s->classes[c].requests / requests + s->classes[c].bytes / bytes + 1e-4);
+        plan[c].merit =
+            sqrt(s->classes[c].requests / requests + s->classes[c].bytes / bytes + 1e-4);
     double low = 1e-6, high = 1e12;
     while (high > 1.01 * low) {
         double scale = sqrt(low * high), stay = 0;

@@ -1,6 +1,6 @@
-/* A sampled reuse counts 1/p times, which is right on average (Horvitz and Thompson). But the totals
- * are known exactly, so the estimate's own error is known too. At a window's end it is given back to
- * the cells in proportion to their variances, which is the least-squares correction. */
+/* A sampled reuse counts 1/p times, which is right on average (Horvitz and Thompson). But the
+ * totals are known exactly, so the estimate's own error is known too. At a window's end it is given
+ * back to the cells in proportion to their variances, which is the least-squares correction. */
 #include "core/profile/tally.h"
 
 #include <math.h>
@@ -24,7 +24,8 @@ enum {
 };
 
 /* Of the windows before, in the sums that divide the correction between hits and misses. A share
- * from one window alone would rise and fall with the very error that it corrects, and so be biased. */
+ * from one window alone would rise and fall with the very error that it corrects, and so be biased.
+ */
 #define MEMORY 0.9
 
 typedef struct {
@@ -152,7 +153,8 @@ static void add_what_the_log_said(counts *n, const request *r, pair one)
 
 void tally_add(tally *t, const stack_entry *uses, size_t count, int64_t offset_us)
 {
-    /* Reuses are set aside and counted after the rest, which spares a branch that is a coin toss. */
+    /* Reuses are set aside and counted after the rest, which spares a branch that is a coin toss.
+     */
     const stack_entry *reuses[STACK_BATCH];
     size_t reuse_count = 0;
     for (const stack_entry *use = uses; use < uses + count; use++) {
@@ -241,8 +243,9 @@ static pair divide(class_tally *c, estimate reused, descriptor *d)
     estimate found = {reused.weight + n->expired.weight, reused.variance + n->expired.variance};
     pair cold_variance, sum, share;
     for (int side = 0; side < 2; side++)
-        cold_variance[side] = n->unfound_variance[side] *
-                              fmin(1, fmax(0.02, c->past_cold[side] / fmax(1, c->past_unfound[side])));
+        cold_variance[side] =
+            n->unfound_variance[side] *
+            fmin(1, fmax(0.02, c->past_cold[side] / fmax(1, c->past_unfound[side])));
     c->past_reuse_variance = c->past_reuse_variance * MEMORY + found.variance;
     c->past_miss_variance = c->past_miss_variance * MEMORY + cold_variance;
     for (int side = 0; side < 2; side++) {

@@ -1,0 +1,110 @@
+#include <math.h>
+#include <stdlib.h>
+
+#include "collector/cli/command.h"
+#include "collector/report/curves.h"
+#include "collector/source/deployed.h"
+#include "core/base/mem.h"
+#include "core/base/units.h"
+
+enum { MOST_SIZES = 2000 };
+
+typedef struct {
+    number_list sizes;
+    bool as_deployed;
+} settings;
+
+static const option_spec options[] = {
+    {"sizes", OPTION_SIZES, offsetof(settings, sizes), "SIZE,...", NULL,
+     "The cache sizes to report, at most 2,000. By default round ones up to the footprint.", 1,
+     0x1p60},
+    {"as-deployed", OPTION_FLAG, offsetof(settings, as_deployed), NULL, NULL,
+     "Keep the servers' caches separate, each at its own size. Each of --sizes is then a total, "
+     "divided among them."},
+    {NULL},
+};
+
+static bool require_requests(const traffic *t, error *err)
+{
+    const snapshot *sum = curve_sum(traffic_curve(t));
+    if (sum && (sum->total.requests > 0 || sum->total.bytes > 0))
+        return true;
+    buffer reasons = {0};
+    for (size_t i = 0; sum && i < sum->skipped_count; i++)
+        buffer_printf(&reasons, "; %s skipped for %s",
+                      units_count(sum->skipped[i].weight.requests).text, sum->skipped[i].reason);
+    error_set(err,
+              "no request in the source uses the cache%s. Name a log that has GETs answered 200",
+              reasons.length ? reasons.data : "");
+    buffer_free(&reasons);
+    return false;
+}
+
+static curve_point point_as_deployed(const void *context, const snapshot *sum, size_t class_index,
+                                     size_t size_index)
+{
+    return deployed_point(context, class_index == CURVE_ALL ? NULL : sum->classes[class_index].name,
+                          size_index);
+}
+
+static bool answer_as_deployed(command_call *call, traffic *t, report *out, error *err)
+{
+    const settings *s = call->settings;
+    if (call->mix.pooled || call->mix.mix || source_needs_servers(&call->mix))
+        return error_usage(err, "--as-deployed reads each cache as it is, so it cannot be mixed or "
+                                "pooled. Run the two commands side by side");
+    call->which.by_server = true;
+    feed *f = command_feed(call, err);
+    deployed *d =
+        f ? deployed_read(f, &s->sizes, call->scan.profile.cache_bytes, traffic_add, t, err) : NULL;
+    bool ok = d && require_requests(t, err);
+    if (ok) {
+        double own_bytes = deployed_own_bytes(d);
+        number_list sizes = s->sizes.count ? s->sizes : (number_list){&own_bytes, 1};
+        traffic_report_totals(t, out);
+        report_set(out, "merge", json_string("as_deployed"));
+        report_set(out, "servers", report_number((double)deployed_server_count(d)));
+        report_note(out, "As deployed: %zu separate cache%s. Each size is their total.",
+                    deployed_server_count(d), deployed_server_count(d) == 1 ? "" : "s");
+        curves_report_points(t, &sizes, point_as_deployed, d, out);
+        curve_point today = deployed_point(d, NULL, 0);
+        curves_report_today(t, s->sizes.count ? NULL : &today, own_bytes, out);
+        traffic_report_tables(t, out);
+    }
+    deployed_free(d);
+    return ok;
+}
+
+static bool answer_as_one(command_call *call, traffic *t, report *out, error *err)
+{
+    if (!command_each_window(call, traffic_add, t, out, err) || !require_requests(t, err))
+        return false;
+    double cache_bytes = call->scan.profile.cache_bytes;
+    traffic_report_totals(t, out);
+    curves_report(t, &((const settings *)call->settings)->sizes,
+                  cache_bytes > 0 ? cache_bytes : curve_sum(traffic_curve(t))->cache_bytes, out);
+    traffic_report_tables(t, out);
+    return true;
+}
+
+static bool answer(command_call *call, report *out, error *err)
+{
+    const settings *s = call->settings;
+    if (s->sizes.count > MOST_SIZES)
+        return error_usage(err, "--sizes: %zu sizes are too many. Give at most %d", s->sizes.count,
+                           MOST_SIZES);
+    traffic *t = traffic_new();
+    bool ok = (s->as_deployed ? answer_as_deployed : answer_as_one)(call, t, out, err);
+    traffic_free(t);
+    return ok;
+}
+
+const command curve_command = {
+    .name = "curve",
+    .operands = "SOURCE...",
+    .summary = "Show the hit rate, eviction age and occupancy at each cache size.",
+    .traits = COMMAND_SOURCES | COMMAND_REPORT | COMMAND_ROUTE,
+    .options = options,
+    .settings_bytes = sizeof(settings),
+    .answer = answer,
+};

@@ -1,0 +1,22 @@
+/* Hit-rate curves as a report. Each function needs traffic that has at least one window. */
+#pragma once
+
+#include "collector/report/traffic.h"
+#include "core/base/options.h"
+
+/* For one cache: the rows, at `sizes` or else at round ones, the plot, and the advice.
+ * `cache_bytes` is its size today, or 0. */
+void curves_report(const traffic *t, const number_list *sizes, double cache_bytes, report *out);
+
+/* `class_index` is one of `sum`, or CURVE_ALL. */
+typedef curve_point curves_point_fn(const void *context, const snapshot *sum, size_t class_index,
+                                    size_t size_index);
+
+/* The rows alone, from any source of points. */
+void curves_report_points(const traffic *t, const number_list *sizes, curves_point_fn *point,
+                          const void *context, report *out);
+
+/* The fields `predicted` and `observed`, and a sentence that sets them side by side. `today` is the
+ * point at the real size, `cache_bytes`, or NULL. */
+void curves_report_today(const traffic *t, const curve_point *today, double cache_bytes,
+                         report *out);
