@@ -1,0 +1,252 @@
+#include "collector/plan/place/place.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "collector/plan/place/greedy.h"
+#include "collector/plan/place/study.h"
+#include "core/base/mem.h"
+#include "core/base/units.h"
+
+#define AT(field) offsetof(place_settings, field)
+#define MAX_PRICE_USD 1e9
+
+const option_spec place_options[] = {
+    {"method", OPTION_CHOICE, AT(method), "exact|greedy", "exact",
+     "The optimum, or the forward-caching paper's greedy."},
+    {"backbone-cost", OPTION_NUMBER, AT(backbone_usd), "USD", "4",
+     "A month, to carry 1 Mbps over 1,000 air miles.", 0, MAX_PRICE_USD},
+    {"transit-cost", OPTION_NUMBER, AT(transit_usd), "USD", "4",
+     "A month, for 1 Mbps from a provider. A customer pays the same, and a peer is free.", 0,
+     MAX_PRICE_USD},
+    {"server-cost", OPTION_NUMBER, AT(server_usd), "USD", "555", "A month, for one cache server.",
+     0, MAX_PRICE_USD},
+    {"server-mbps", OPTION_NUMBER, AT(server_mbps), "MBPS", "400",
+     "The load that a server carries.", 1e-6, 1e8},
+    {"server-disk", OPTION_SIZE, AT(server_bytes), "SIZE", "4TB", "The disk that a server has.", 1,
+     1e18},
+    {"budget", OPTION_NUMBER, AT(budget_usd), "USD_PER_MONTH", NULL,
+     "The most to spend on servers.", 0, 1e15},
+    {"max-servers", OPTION_INTEGER, AT(max_servers), "N", NULL, "The most servers to use.", 0,
+     1e12},
+    {"tolerance", OPTION_NUMBER, AT(tolerance), "SHARE", "0.0001",
+     "On a large problem, stop once the plan is proven this close to the optimum.", 0, 1},
+    {"time-limit", OPTION_DURATION, AT(time_limit_s), "DURATION", "5s",
+     "Stop a search after this long, and state the gap."},
+    {"peak", OPTION_FLAG, AT(peak),
+     .help = "From snapshots, buy servers for each POP's busiest hour rather than its mean load."},
+    {"sweep", OPTION_LIST, AT(sweeps), "PRICE[=USD,...]", NULL,
+     "Plan again over a range of one price: transit, backbone, server, or all of them in turn."},
+    {"all-pairs", OPTION_FLAG, AT(all_pairs),
+     .help = "Add the table `pairs`: every POP and source, cached or not, with its air miles."},
+    {"table", OPTION_CHOICE, AT(table), "placement|pops|sources|comparison|by_servers|sweep|pairs",
+     "placement", "The table that comes first, which is the one that --csv prints."},
+    {NULL},
+};
+
+/* Counted effort, as in place_question: enough to finish any small problem. */
+#define FREE_WORK 1e8
+enum { SURVEY_POINTS = 12, CURVE_EVERY_COUNT = 400, CURVE_POINTS = 24, MAX_SWEEP_POINTS = 200 };
+
+static const struct {
+    const char *name;
+    size_t offset;
+} swept_prices[] = {
+    {"transit", AT(transit_usd)}, {"backbone", AT(backbone_usd)}, {"server", AT(server_usd)}};
+
+static double *price_field(place_settings *settings, size_t price)
+{
+    return (double *)((char *)settings + swept_prices[price].offset);
+}
+
+typedef struct {
+    size_t price; /* in `swept_prices` */
+    double usd;
+} sweep_step;
+
+typedef struct {
+    sweep_step *items;
+    size_t count;
+} sweep_steps;
+
+static bool add_listed_steps(size_t price, const char *list, sweep_steps *steps, error *err)
+{
+    char *copy = mem_text(list), *rest = copy;
+    bool ok = true;
+    while (ok && rest) {
+        sweep_step *step = MEM_PUSH(steps->items, steps->count);
+        step->price = price;
+        ok = units_parse_number(strsep(&rest, ","), &step->usd, err) &&
+             ((step->usd >= 0 && step->usd <= MAX_PRICE_USD) ||
+              error_set(err, "%g is out of range. Give from 0 to %g", step->usd, MAX_PRICE_USD));
+    }
+    free(copy);
+    return ok;
+}
+
+static bool add_steps(place_settings settings, const char *sweep, sweep_steps *steps, error *err)
+{
+    static const double factors[] = {0, 0.25, 0.5, 1, 2, 4, 8};
+    size_t length = strcspn(sweep, "="), before = steps->count;
+    for (size_t price = 0; price < COUNT_OF(swept_prices); price++) {
+        const char *name = swept_prices[price].name;
+        bool named = strlen(name) == length && strncmp(sweep, name, length) == 0;
+        if (named && sweep[length])
+            return add_listed_steps(price, sweep + length + 1, steps, err);
+        double now = *price_field(&settings, price);
+        for (size_t i = 0; (named || strcmp(sweep, "all") == 0) && i < COUNT_OF(factors); i++)
+            *MEM_PUSH(steps->items, steps->count) =
+                (sweep_step){price, factors[i] * (now ? now : 1)};
+    }
+    return steps->count > before ||
+           error_set(err,
+                     "'%.80s' is not known. Give transit, backbone, server or all, or prices such "
+                     "as server=300,555,900",
+                     sweep);
+}
+
+static bool list_steps(const place_settings *settings, sweep_steps *steps, error *err)
+{
+    for (size_t i = 0; i < settings->sweeps.count; i++)
+        if (!add_steps(*settings, settings->sweeps.items[i], steps, err))
+            return error_usage(err, "sweep: %s", err->text);
+    return steps->count <= MAX_SWEEP_POINTS ||
+           error_usage(err, "sweep: more than %d prices. Give fewer", MAX_SWEEP_POINTS);
+}
+
+bool place_check_settings(const option_set *set, place_settings *settings, error *err)
+{
+    settings->has_budget = options_given(set, "budget");
+    settings->has_max_servers = options_given(set, "max-servers");
+    sweep_steps steps = {0};
+    bool ok = list_steps(settings, &steps, err);
+    free(steps.items);
+    return ok;
+}
+
+place_prices place_prices_of(const place_settings *settings)
+{
+    double most = settings->has_max_servers ? (double)settings->max_servers : INFINITY;
+    if (settings->has_budget && settings->server_usd > 0)
+        most = fmin(most, floor(settings->budget_usd / settings->server_usd * (1 + 1e-14)));
+    return (place_prices){settings->backbone_usd, settings->transit_usd,
+                          settings->server_usd,   round(settings->server_mbps * 1e6),
+                          settings->server_bytes, most};
+}
+
+/* Plans at the study's prices, and audits the plan. `exact` is NULL for the greedy alone. */
+static bool find_plan(place_study *s, place_greedy *greedy, place_exact *exact, place_clock clock,
+                      error *err)
+{
+    double limit_s = s->settings->time_limit_s;
+    place_deadline deadline = place_deadline_in(clock, limit_s);
+    place_deadline greedy_deadline = place_deadline_in(clock, exact ? limit_s / 5 : limit_s);
+    s->greedy = place_plan_new(s->problem);
+    s->plan = place_plan_new(s->problem);
+    bool finished = place_greedy_solve(greedy, &greedy_deadline, &s->greedy);
+    s->proof = (place_proof){0, NAN, finished ? PLACE_OPTIMAL : PLACE_TIME_LIMIT};
+    if (exact) {
+        place_question question = {s->prices.server_usd, s->prices.max_servers,
+                                   s->settings->tolerance, FREE_WORK, &deadline};
+        s->proof = place_exact_solve(exact, &question, &s->plan);
+    }
+    if (!exact || s->greedy.net_usd > s->plan.net_usd) {
+        memcpy(s->plan.sizes, s->greedy.sizes, s->problem->pair_count);
+        place_plan_settle(s->problem, &s->prices, &s->plan);
+    }
+    s->proof.net_usd = s->plan.net_usd;
+    return place_plan_check(s->problem, &s->prices, &s->greedy, err) &&
+           place_plan_check(s->problem, &s->prices, &s->plan, err);
+}
+
+/* The paper's Figures 12 to 14: each count is paid for, whether or not it is all of use. */
+static void trace_curve(place_study *s, place_greedy *greedy, place_exact *exact, place_clock clock)
+{
+    place_deadline deadline = place_deadline_in(clock, s->settings->time_limit_s);
+    double most = s->everywhere.server_count, planned = s->plan.server_count, saving = 0;
+    bool every_count = most <= CURVE_EVERY_COUNT;
+    double stride = every_count ? 1 : ceil(most / CURVE_POINTS);
+    place_question question = {0, 0, 1, FREE_WORK / (every_count ? 20 : CURVE_POINTS), &deadline};
+    for (double n = 0;;) {
+        double cost = n * s->prices.server_usd, by_greedy = place_greedy_saving_usd(greedy, n);
+        question.max_servers = n;
+        place_proof proof =
+            exact ? place_exact_solve(exact, &question, NULL) : (place_proof){0, NAN};
+        saving = fmax(fmax(exact ? saving : 0, proof.net_usd), by_greedy);
+        saving = fmax(saving, n == planned ? s->plan.net_usd + cost : 0);
+        *MEM_PUSH(s->curve, s->curve_count) =
+            (place_curve_point){n, saving - cost, proof.bound_usd - cost, by_greedy - cost};
+        if (n >= most)
+            return;
+        n = fmin(fmin(stride * (floor(n / stride) + 1), most), n < planned ? planned : most);
+    }
+}
+
+static void clear_study(place_study *s)
+{
+    place_plan_clear(&s->plan);
+    place_plan_clear(&s->greedy);
+    place_plan_clear(&s->everywhere);
+    free(s->curve);
+    free(s->sweep);
+}
+
+static bool run_study(place_study *s, bool with_curve, place_clock clock, error *err)
+{
+    s->prices = place_prices_of(s->settings);
+    s->everywhere = place_plan_everywhere(s->problem, &s->prices);
+    if (s->everywhere.server_count > PLACE_MAX_SERVERS)
+        return error_set(
+            err,
+            "caching everything would take %s servers of %s and %s, past the limit of "
+            "%s. Check the units of the traffic and of a server",
+            units_count(s->everywhere.server_count).text, units_bps(s->prices.server_bps).text,
+            units_bytes(s->prices.server_bytes).text, units_count(PLACE_MAX_SERVERS).text);
+    place_greedy *greedy = place_greedy_new(s->problem, &s->prices);
+    place_exact *exact =
+        s->settings->method == PLACE_EXACT ? place_exact_new(s->problem, &s->prices) : NULL;
+    bool ok = find_plan(s, greedy, exact, clock, err);
+    if (ok && with_curve) {
+        place_deadline deadline = place_deadline_in(clock, s->settings->time_limit_s);
+        if (exact)
+            place_exact_survey(exact, SURVEY_POINTS, &deadline);
+        trace_curve(s, greedy, exact, clock);
+    }
+    place_greedy_free(greedy);
+    place_exact_free(exact);
+    return ok;
+}
+
+static bool sweep_once(place_study *s, sweep_step step, place_clock clock, error *err)
+{
+    place_settings settings = *s->settings;
+    *price_field(&settings, step.price) = step.usd;
+    place_study other = {s->problem, &settings};
+    bool ok = run_study(&other, false, clock, err);
+    if (ok) {
+        double cached_bps = 0;
+        for (size_t i = 0; i < s->problem->pair_count; i++)
+            cached_bps += other.plan.sizes[i] ? s->problem->pairs[i].traffic.bps : 0;
+        *MEM_PUSH(s->sweep, s->sweep_count) = (place_sweep_point){
+            swept_prices[step.price].name, step.usd,   other.plan.server_count, other.plan.net_usd,
+            other.proof.bound_usd,         cached_bps, other.everywhere.net_usd};
+    }
+    clear_study(&other);
+    return ok;
+}
+
+bool place_solve(const place_problem *problem, const place_settings *settings, place_clock clock,
+                 report *out, error *err)
+{
+    place_study study = {problem, settings};
+    sweep_steps steps = {0};
+    bool ok = list_steps(settings, &steps, err) && run_study(&study, true, clock, err);
+    for (size_t i = 0; ok && i < steps.count; i++)
+        ok = sweep_once(&study, steps.items[i], clock, err);
+    if (ok)
+        place_describe(&study, out);
+    free(steps.items);
+    clear_study(&study);
+    return ok;
+}

@@ -1,0 +1,204 @@
+#include "collector/plan/place/traffic.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+#include "core/base/mem.h"
+#include "core/base/units.h"
+
+enum { HOUR_S = 3600, DAY_S = 86400, SIZE_STEPS = 100, NAMES_LISTED = 6 };
+
+/* One class at the POP that is being read. */
+typedef struct {
+    double bytes, expired_bytes, ttl_bytes;
+    double hour_bytes, peak_bps;
+    double reused[GRID_S_CELLS];
+    double fresh[GRID_S_CELLS]; /* the part of `reused` that its TTLs would probably allow */
+} tally;
+
+struct place_traffic {
+    place_problem *problem;
+    const place_ingress *ingress;
+    bool peak;
+
+    json_t *source_indexes; /* a hash table by name */
+    tally **tallies;        /* for each source; NULL if this POP has not seen it */
+    double seconds, hour_seconds, peak_bps;
+    int64_t hour;
+
+    text_list unrouted;
+    double shortest_s, all_bytes, ttl_bytes, estimated_bytes;
+};
+
+place_traffic *place_traffic_new(place_problem *problem, const place_ingress *ingress, bool peak)
+{
+    place_traffic *t = mem_array(1, sizeof *t);
+    *t = (place_traffic){problem, ingress, peak, json_object(), .shortest_s = INFINITY};
+    return t;
+}
+
+void place_traffic_free(place_traffic *t)
+{
+    if (!t)
+        return;
+    for (size_t i = 0; i < json_object_size(t->source_indexes); i++)
+        free(t->tallies[i]);
+    free(t->tallies);
+    json_decref(t->source_indexes);
+    text_list_free(&t->unrouted);
+    free(t);
+}
+
+static tally *tally_of(place_traffic *t, const char *name)
+{
+    const json_t *known = json_object_get(t->source_indexes, name);
+    size_t index = known ? (size_t)json_integer_value(known) : t->problem->sources.count;
+    if (!known) {
+        json_object_set_new_nocheck(t->source_indexes, name, json_integer((json_int_t)index));
+        text_list_add(&t->problem->sources, name);
+        t->tallies = mem_one_more(t->tallies, index, sizeof *t->tallies);
+    }
+    if (!t->tallies[index])
+        t->tallies[index] = mem_array(1, sizeof(tally));
+    return t->tallies[index];
+}
+
+/* A copy is fetched again once in each TTL, so a gap of t spans a fetch about t / TTL of the time.
+ */
+static double fresh_share(const descriptor *d, double gap_s)
+{
+    double stale = 0;
+    for (int band = 0; band < TTL_BANDS; band++)
+        stale +=
+            d->ttls[band].bytes * (gap_s < ttl_band_top_s[band] ? gap_s / ttl_band_top_s[band] : 1);
+    return stale > 0 ? fmax(0, 1 - stale / d->total.bytes) : 1;
+}
+
+static void end_hour(place_traffic *t)
+{
+    /* A few minutes at the edge of a log are too few to be its busiest hour. */
+    double seconds = fmax(t->hour_seconds, HOUR_S / 2.0), bytes = 0;
+    size_t count = t->problem->sources.count;
+    for (size_t i = 0; i < count; i++)
+        bytes += t->tallies[i] ? t->tallies[i]->hour_bytes : 0;
+    bool busiest = 8 * bytes / seconds > t->peak_bps;
+    t->peak_bps = fmax(t->peak_bps, 8 * bytes / seconds);
+    t->hour_seconds = 0;
+    for (size_t i = 0; i < count; i++)
+        if (t->tallies[i]) {
+            if (busiest)
+                t->tallies[i]->peak_bps = 8 * t->tallies[i]->hour_bytes / seconds;
+            t->tallies[i]->hour_bytes = 0;
+        }
+}
+
+bool place_traffic_add(void *traffic, const snapshot *window, error *err)
+{
+    (void)err;
+    place_traffic *t = traffic;
+    if (window->window_start_s / HOUR_S != t->hour)
+        end_hour(t);
+    t->hour = window->window_start_s / HOUR_S;
+    t->seconds += snapshot_seconds(window);
+    t->hour_seconds += snapshot_seconds(window);
+    for (const descriptor *d = window->classes; d < window->classes + window->class_count; d++) {
+        tally *sum = tally_of(t, d->name);
+        sum->bytes += d->total.bytes + d->uncacheable.bytes;
+        sum->hour_bytes += d->total.bytes + d->uncacheable.bytes;
+        sum->expired_bytes += d->expired.bytes;
+        for (int band = 0; band < TTL_BANDS; band++)
+            sum->ttl_bytes += d->ttls[band].bytes;
+        double fresh = 1;
+        for (size_t i = 0; i < d->reuse_count; i++) {
+            const reuse_cell *cell = &d->reuses[i];
+            if (!i || cell->t != cell[-1].t)
+                fresh = fresh_share(d, grid_t_middle(cell->t));
+            sum->reused[cell->s] += cell->weight.bytes;
+            sum->fresh[cell->s] += fresh * cell->weight.bytes;
+        }
+    }
+    return true;
+}
+
+/* A size at each 1% of the hits, and at least at each doubling. Returns the hits of the largest. */
+static double pick_sizes(const double *hits, place_size *sizes, size_t *count)
+{
+    double all = 0, so_far = 0;
+    unsigned deepest = 0;
+    for (unsigned s = 0; s < GRID_S_CELLS; s++) {
+        all += hits[s];
+        deepest = hits[s] > 0 ? s : deepest;
+    }
+    place_size last = {0};
+    for (unsigned s = 0; s < deepest; s++) {
+        so_far += hits[s];
+        place_size size = {ceil(grid_s_top(s)), so_far / all};
+        if (hits[s] > 0 && size.disk_bytes > last.disk_bytes &&
+            (size.share >= last.share + 1.0 / SIZE_STEPS ||
+             (*count && size.disk_bytes >= 2 * last.disk_bytes)))
+            sizes[(*count)++] = last = size;
+    }
+    sizes[(*count)++] = (place_size){all > 0 ? ceil(grid_s_top(deepest)) : 0, 1};
+    return all;
+}
+
+static void add_pair(place_traffic *t, size_t pop, size_t source, const tally *sum)
+{
+    const char *name = t->problem->sources.items[source];
+    place_flow unit;
+    if (!place_ingress_flow(t->ingress, name, pop, &unit) && t->unrouted.count <= NAMES_LISTED)
+        text_list_intern(&t->unrouted, name);
+    /* A stack that honoured the TTLs has taken the stale reuses out already. */
+    bool estimate = sum->ttl_bytes > 0 && sum->expired_bytes <= 0;
+    place_size sizes[PLACE_MAX_SIZES];
+    size_t count = 0;
+    double hit_bytes = pick_sizes(estimate ? sum->fresh : sum->reused, sizes, &count);
+    place_pair pair = {pop, source};
+    place_flow_add(&pair.traffic, unit, 8 * sum->bytes / t->seconds);
+    place_flow_add(&pair.hits, unit, 8 * fmin(hit_bytes, sum->bytes) / t->seconds);
+    pair.load_bps = ceil(fmax(pair.traffic.bps, t->peak ? sum->peak_bps : 0));
+    place_add_pair(t->problem, pair, sizes, count);
+    t->all_bytes += sum->bytes;
+    t->ttl_bytes += sum->ttl_bytes;
+    t->estimated_bytes += estimate ? sum->ttl_bytes : 0;
+}
+
+void place_traffic_end_pop(place_traffic *t, size_t pop)
+{
+    end_hour(t);
+    for (size_t source = 0; source < t->problem->sources.count; source++) {
+        if (t->tallies[source] && t->tallies[source]->bytes > 0)
+            add_pair(t, pop, source, t->tallies[source]);
+        free(t->tallies[source]);
+        t->tallies[source] = NULL;
+    }
+    if (t->seconds > 0)
+        t->shortest_s = fmin(t->shortest_s, t->seconds);
+    t->seconds = t->peak_bps = 0;
+}
+
+void place_traffic_explain(const place_traffic *t, report *out)
+{
+    if (t->unrouted.count) {
+        buffer names = {0};
+        for (size_t i = 0; i < t->unrouted.count; i++)
+            buffer_printf(&names, "%s%.80s", i ? ", " : "",
+                          i < NAMES_LISTED ? t->unrouted.items[i] : "...");
+        report_warn(out,
+                    "no ingress is given for %s, so it is assumed to come from a provider at each "
+                    "POP, and caching saves transit but no backbone. List it in the ingress table "
+                    "(--ingress FILE, with the columns class,ingress,transit)",
+                    names.data);
+        buffer_free(&names);
+    }
+    if (t->shortest_s < 0.95 * DAY_S)
+        report_warn(out,
+                    "a POP has only %s of traffic. Its load may not be typical, and slower reuse "
+                    "is unseen, so savings and disk are understated. Plan on a day or more",
+                    units_duration(t->shortest_s).text);
+    if (t->estimated_bytes > 0)
+        report_note(out, "Expiry is estimated from the logged TTLs for %.0f%% of the bytes.",
+                    100 * t->estimated_bytes / t->all_bytes);
+    if (t->all_bytes > 0 && t->ttl_bytes <= 0)
+        report_note(out, "The logs have no TTLs, so objects are taken never to expire.");
+}
