@@ -1,7 +1,9 @@
 /* Joins the snapshots of one window into those of one cache that takes all their traffic. */
 #pragma once
 
+#include "collector/calculus/operators.h"
 #include "core/base/error.h"
+#include "core/base/text.h"
 #include "core/descriptor/snapshot.h"
 
 /* Holds FFTW's plans and buffers, and the stack that a replay carries from window to window. One
@@ -13,13 +15,47 @@ typedef struct merger merger;
 merger *merger_new(bool pooled);
 void merger_free(merger *m);
 
+typedef struct {
+    bool pooled;
+    /* Each cache is a child of this size, and the merge is their parent. 0 for no children. */
+    double behind_bytes;
+    double users;        /* the merge takes this share of the requests, at random; 0 for all */
+    size_t most_objects; /* that a replay remembers, at up to 64 bytes each */
+    /* For a caller that picks classes by name afterwards, else NULL; it must outlive the merger.
+     * No name is then lost to a second scan, and the classes listed are pooled with no other. */
+    const text_list *apart;
+} merge_settings;
+
+merger *merger_new_with(const merge_settings *settings);
+
+/* What the merges so far have come across. */
+typedef struct {
+    size_t windows[SNAPSHOT_REPLAYED + 1]; /* by the method that this merger used on them */
+    size_t most_caches;                    /* in one window */
+    size_t rescans;                        /* inputs that were a second scan, and left out */
+    volume sampled, unsampled;             /* traffic whose samples could be compared, and not */
+    volume shared;                         /* traffic of classes that were found to be shared */
+    bool began_late; /* a replay lacked windows that the servers' own stacks have seen */
+} merge_findings;
+
+const merge_findings *merger_findings(const merger *m);
+
+/* Its own, for a caller with more to calculate. */
+calculus *merger_calculus(merger *m);
+
 /* Shows it an earlier window's snapshots, or their merge, so that a replay starts warm. Cheap: it
- * reads only the samples. Windows must come in time order, here and in merger_merge(). */
+ * convolves nothing. The servers' own snapshots teach it more than their merge does. Windows must
+ * come in time order, here and in merger_merge(). */
 void merger_warm(merger *m, const snapshot *const *snapshots, size_t count);
 
 /* Merges at least one snapshot, all within the window of the longest. Parts of one cache's window
  * add; a repeat, or a second scan of the same log, counts once; then the caches are joined, and
  * classes of the same name become one. The result has the union of the samples, the sums of the
  * line counts and of the caches' sizes, the `method` that was used, and every distinct input's id
- * in `contributors`. Its own id and revision are zero. */
+ * in `contributors`. Its own id and revision are zero. A cache of an earlier window that is missing
+ * from this one still has its bytes in the result. */
 snapshot *merger_merge(merger *m, const snapshot *const *snapshots, size_t count);
+
+/* The same, for a caller that goes on to calculus_cache(): if the result's `method` is not
+ * SNAPSHOT_MEASURED, its classes may have no place in a cache yet. */
+snapshot *merger_merge_classes(merger *m, const snapshot *const *snapshots, size_t count);

@@ -1,0 +1,242 @@
+#include "collector/calculus/caches.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "core/base/mem.h"
+
+/* A smaller snapshot is taken for a piece of a larger one only on this many matching objects. */
+enum { LEAST_EVIDENCE = 8 };
+
+static int compare_names(const snapshot *a, const snapshot *b)
+{
+    int order = strcmp(a->pop, b->pop);
+    order = order ? order : strcmp(a->server, b->server);
+    order = order ? order : COMPARE(a->shards, b->shards);
+    return order ? order : COMPARE(a->shard, b->shard);
+}
+
+bool caches_namesakes(const snapshot *a, const snapshot *b)
+{
+    return compare_names(a, b) == 0;
+}
+
+bool caches_is_merge(const snapshot *s)
+{
+    return s->revision || s->contributor_count;
+}
+
+static int by_key(const void *key, const void *entry)
+{
+    return COMPARE(*(const uint64_t *)key, ((const sample_entry *)entry)->key);
+}
+
+const sample_entry *caches_find_key(const key_sample *sample, uint64_t key)
+{
+    return sample->count
+               ? bsearch(&key, sample->entries, sample->count, sizeof *sample->entries, by_key)
+               : NULL;
+}
+
+/* A range of numbers comes before those that it holds. */
+static int by_stream(const void *left, const void *right)
+{
+    const snapshot *a = *(const snapshot *const *)left, *b = *(const snapshot *const *)right;
+    int order = COMPARE(a->id.stream, b->id.stream);
+    order = order ? order : compare_names(a, b);
+    order = order ? order : COMPARE(a->id.first, b->id.first);
+    order = order ? order : COMPARE(b->id.last, a->id.last);
+    return order ? order : COMPARE(a->from_us, b->from_us);
+}
+
+static int by_names_then_time(const void *left, const void *right)
+{
+    const snapshot *a = *(const snapshot *const *)left, *b = *(const snapshot *const *)right;
+    int order = compare_names(a, b);
+    order = order ? order : COMPARE(a->from_us, b->from_us);
+    return order ? order : COMPARE(a->id.stream, b->id.stream);
+}
+
+static bool id_holds(snapshot_id outer, snapshot_id inner)
+{
+    return outer.stream && outer.stream == inner.stream && outer.first <= inner.first &&
+           inner.last <= outer.last;
+}
+
+static bool lists(const snapshot *merge, snapshot_id id)
+{
+    for (size_t i = 0; i < merge->contributor_count; i++)
+        if (id_holds(merge->contributors[i], id))
+            return true;
+    return false;
+}
+
+static bool spans_overlap(const snapshot *a, const snapshot *b)
+{
+    return a->from_us < b->until_us && b->from_us < a->until_us;
+}
+
+/* Whether `merge` has all the requests of `s` in it. Of two that hold each other, either does. */
+static bool replaces(const snapshot *merge, const snapshot *s)
+{
+    if (!caches_is_merge(s))
+        return lists(merge, s->id);
+    size_t listed = 0;
+    for (size_t i = 0; i < s->contributor_count && listed == i; i++)
+        listed += lists(merge, s->contributors[i]);
+    bool revised = merge->revision && s->revision && caches_namesakes(merge, s) &&
+                   merge->window_start_s == s->window_start_s && merge->window_s == s->window_s &&
+                   (listed || !s->contributor_count || merge->id.stream == s->id.stream);
+    if (revised)
+        return merge->revision >= s->revision;
+    return listed && listed == s->contributor_count && spans_overlap(merge, s);
+}
+
+static void close_gaps(cache_set *set)
+{
+    size_t kept = 0;
+    for (size_t i = 0; i < set->count; i++)
+        if (set->at[i])
+            set->at[kept++] = set->at[i];
+    set->count = kept;
+}
+
+static void drop_repeats(cache_set *set)
+{
+    const snapshot *last = NULL;
+    for (size_t i = 0; i < set->count; i++) {
+        const snapshot *s = set->at[i];
+        if (caches_is_merge(s))
+            continue;
+        if (last && id_holds(last->id, s->id) && caches_namesakes(last, s))
+            set->at[i] = NULL;
+        else
+            last = s;
+    }
+    for (size_t i = 0; i < set->count; i++)
+        for (size_t k = 0; set->at[i] && caches_is_merge(set->at[i]) && k < set->count; k++)
+            if (k != i && set->at[k] && replaces(set->at[i], set->at[k]))
+                set->at[k] = NULL;
+    close_gaps(set);
+}
+
+static void list_ids(cache_set *set)
+{
+    for (size_t i = 0; i < set->count; i++) {
+        const snapshot *s = set->at[i];
+        if (s->id.stream && !s->contributor_count)
+            *MEM_PUSH(set->ids, set->id_count) = s->id;
+        for (size_t k = 0; k < s->contributor_count; k++)
+            *MEM_PUSH(set->ids, set->id_count) = s->contributors[k];
+    }
+}
+
+static bool same_stream(const snapshot *a, const snapshot *b)
+{
+    return a->id.stream && a->id.stream == b->id.stream && caches_namesakes(a, b);
+}
+
+/* As when an agent has lost its state, or a rotated log was scanned by itself. */
+static bool carries_on(const snapshot *a, const snapshot *b)
+{
+    return a->until_us <= b->from_us && caches_namesakes(a, b);
+}
+
+/* Adds each snapshot to the one before it, if it is a further part of that. */
+static void add_parts(cache_set *set, bool (*is_part)(const snapshot *, const snapshot *))
+{
+    snapshot *sum = NULL;
+    for (size_t i = 1, head = 0; i < set->count; i++) {
+        if (!is_part(set->at[head], set->at[i])) {
+            head = i;
+            sum = NULL;
+            continue;
+        }
+        if (!sum)
+            set->at[head] = *MEM_PUSH(set->owned, set->owned_count) = sum =
+                snapshot_copy(set->at[head]);
+        snapshot_add(sum, set->at[i]);
+        set->at[i] = NULL;
+    }
+    close_gaps(set);
+}
+
+typedef enum { UNSAMPLED, MATCHED, MISSING } finding;
+
+/* Looks for an object, first used at the same moment, whatever its class is called there. */
+static finding find_use(const snapshot *s, const char *name, const sample_entry *use)
+{
+    const descriptor *namesake = snapshot_find_class(s, name);
+    finding found = MISSING;
+    for (const descriptor *d = s->classes; s->class_count && d < s->classes + s->class_count; d++) {
+        const sample_entry *e = caches_find_key(&d->sample, use->key);
+        if (e && e->first_ms == use->first_ms && e->requests >= use->requests)
+            return MATCHED;
+        if ((!namesake || d == namesake) && sample_priority(use->key, use->size) >= d->sample.rate)
+            found = UNSAMPLED;
+    }
+    return found;
+}
+
+/* Whether all the requests of `s` are also in `other`. Agents of two servers read two logs. */
+static bool is_rescan(const snapshot *s, const snapshot *other, bool keep_names)
+{
+    if (s->total.requests > other->total.requests || s->total.bytes > other->total.bytes ||
+        s->from_us > other->until_us || other->from_us > s->until_us ||
+        !(s->from_scan || other->from_scan || caches_namesakes(s, other)))
+        return false;
+    bool equal = s->total.requests == other->total.requests &&
+                 s->total.bytes == other->total.bytes &&
+                 (s->shards != other->shards || s->shard == other->shard);
+    size_t matched = 0;
+    for (size_t i = 0; i < s->class_count; i++) {
+        const descriptor *d = &s->classes[i];
+        if (keep_names && !snapshot_find_class(other, d->name))
+            return false;
+        for (size_t k = 0; k < d->sample.count; k++) {
+            finding found = find_use(other, d->name, &d->sample.entries[k]);
+            if (found == MISSING)
+                return false;
+            matched += found == MATCHED;
+        }
+    }
+    if (!s->total.requests)
+        return equal && s->lines && s->lines == other->lines && caches_namesakes(s, other);
+    return equal || matched >= LEAST_EVIDENCE;
+}
+
+static void drop_rescans(cache_set *set, bool keep_names)
+{
+    for (size_t i = set->count; i--;) {
+        for (size_t k = 0; k < set->count && set->at[i]; k++) {
+            if (k != i && set->at[k] && is_rescan(set->at[i], set->at[k], keep_names)) {
+                set->at[i] = NULL;
+                set->rescans++;
+            }
+        }
+    }
+    close_gaps(set);
+}
+
+cache_set caches_of(const snapshot *const *snapshots, size_t count, bool keep_names)
+{
+    cache_set set = {mem_copy(snapshots, count, sizeof *snapshots), count};
+    mem_sort(set.at, set.count, sizeof *set.at, by_stream);
+    drop_repeats(&set);
+    list_ids(&set);
+    add_parts(&set, same_stream);
+    drop_rescans(&set, keep_names);
+    mem_sort(set.at, set.count, sizeof *set.at, by_names_then_time);
+    add_parts(&set, carries_on);
+    return set;
+}
+
+void caches_free(cache_set *set)
+{
+    for (size_t i = 0; i < set->owned_count; i++)
+        snapshot_free(set->owned[i]);
+    free(set->owned);
+    free(set->at);
+    free(set->ids);
+    *set = (cache_set){0};
+}

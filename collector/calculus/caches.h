@@ -1,0 +1,28 @@
+/* Sorts a window's snapshots into distinct caches, so that every request counts once. */
+#pragma once
+
+#include "core/descriptor/snapshot.h"
+
+typedef struct {
+    const snapshot **at; /* each an input, or a sum of inputs that the set owns */
+    size_t count;
+    snapshot_id *ids; /* of the distinct inputs, and of all that those were merged from */
+    size_t id_count;
+    size_t rescans; /* inputs left out because another stream has the same requests */
+    snapshot **owned;
+    size_t owned_count;
+} cache_set;
+
+/* The inputs must outlive the set. With `keep_names`, a second scan is left out only if that loses
+ * no class name. */
+cache_set caches_of(const snapshot *const *snapshots, size_t count, bool keep_names);
+void caches_free(cache_set *set);
+
+/* Whether two snapshots name the same POP, server and shard. */
+bool caches_namesakes(const snapshot *a, const snapshot *b);
+
+/* Whether it is a collector's merge of a POP. */
+bool caches_is_merge(const snapshot *s);
+
+/* NULL if the sample lacks the key. */
+const sample_entry *caches_find_key(const key_sample *sample, uint64_t key);

@@ -1,0 +1,185 @@
+#include "collector/calculus/estimate.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+#include "collector/calculus/heap.h"
+#include "collector/calculus/rows.h"
+#include "collector/calculus/tallies.h"
+#include "core/base/units.h"
+
+void estimate_accumulate(miss_curve *counts)
+{
+    for (size_t edge = MISS_EDGES - 1; edge--;)
+        volume_add(&counts->at[edge], counts->at[edge + 1], 1);
+}
+
+miss_curve estimate_misses_of(const descriptor *d)
+{
+    miss_curve m = {0};
+    for (size_t i = 0; i < d->reuse_count; i++)
+        volume_add(&m.at[d->reuses[i].t], d->reuses[i].weight, 1);
+    m.at[MISS_EDGES - 1] = d->cold;
+    volume_add(&m.at[MISS_EDGES - 1], d->expired, 1);
+    estimate_accumulate(&m);
+    m.at[0] = d->total;
+    return m;
+}
+
+static double *side(volume *v, bool bytes)
+{
+    return bytes ? &v->bytes : &v->requests;
+}
+
+static double misses_at(const miss_curve *m, double age_s, bool bytes)
+{
+    unsigned t = grid_t_row(age_s);
+    volume low = m->at[t], high = m->at[t + 1];
+    double part = fmin(1, (age_s - grid_t_bottom(t)) / (grid_t_top(t) - grid_t_bottom(t)));
+    return (1 - part) * *side(&low, bytes) + part * *side(&high, bytes);
+}
+
+/* The part of the misses at the bottom of a row, stretched, that still miss at its top. */
+static double survival(const miss_curve *m, unsigned t, double stretch, bool bytes)
+{
+    double before = misses_at(m, stretch * grid_t_bottom(t), bytes);
+    return before > 0 ? misses_at(m, stretch * grid_t_top(t), bytes) / before : 1;
+}
+
+/* Each row is read at the finest level that reaches back far enough, as Kaplan and Meier would. */
+static double estimate_survival(const evidence *e, unsigned t, bool bytes)
+{
+    double known = survival(&e->yardstick, t, e->stretch, bytes);
+    double age_s = grid_t_top(t), stretched_s = fmax(e->stretch * age_s, e->child_age_s);
+    if (!e->level_count || age_s > e->asked_reach_s)
+        return known;
+    const replayed_level *level = e->levels, *coarsest = e->levels + e->level_count - 1;
+    while (level < coarsest && level->reach_s < fmax(stretched_s, age_s + e->child_age_s))
+        level++;
+    double asked = survival(&level->asked, t, 1, bytes);
+    if (stretched_s > e->measured_reach_s)
+        return age_s > e->window_s || e->measured_reach_s >= e->window_s ? asked : known;
+    double measured = survival(&level->measured, t, e->stretch, bytes);
+    return measured > 0 ? known * asked / measured : known;
+}
+
+miss_curve estimate_misses(const evidence *e)
+{
+    miss_curve m = {0};
+    volume_add(&m.at[0], e->yardstick.at[0], e->users);
+    for (int bytes = 0; bytes < 2; bytes++) {
+        double raw[MISS_EDGES] = {*side(&m.at[0], bytes)}, lowest[MISS_EDGES] = {raw[0]};
+        for (unsigned t = 0; t < GRID_T_ROWS; t++) {
+            bool seen = e->stack_age_s <= 0 || grid_t_bottom(t) <= e->stack_age_s;
+            raw[t + 1] = raw[t] * (seen ? estimate_survival(e, t, bytes) : 1);
+            lowest[t + 1] = fmin(lowest[t], raw[t + 1]);
+        }
+        /* Misses cannot rise with age. Either way of forcing that is biased; their mean is not. */
+        double highest = 0;
+        for (size_t edge = MISS_EDGES - 1; edge; edge--) {
+            highest = fmax(highest, raw[edge]);
+            *side(&m.at[edge], bytes) = fmin(raw[0], (highest + lowest[edge]) / 2);
+        }
+    }
+    return m;
+}
+
+/* In steady traffic, the distinct bytes of the last t grow with t as fast as bytes miss at age t.
+ */
+static void integrate(const miss_curve *m, double seconds, double bytes[GRID_T_ROWS])
+{
+    double sum = 0;
+    for (unsigned t = 0; t < GRID_T_ROWS; t++) {
+        double width_s = grid_t_top(t) - grid_t_bottom(t);
+        double more = width_s * (m->at[t].bytes + m->at[t + 1].bytes) / (2 * seconds);
+        bytes[t] = sum + more / 2;
+        sum += more;
+    }
+}
+
+/* Moves a footprint to the window's end, and gives the sum of its values at both ends. */
+static void advance(double footprint[GRID_T_ROWS], const snapshot *window, int64_t last_us,
+                    const miss_curve *misses, double both[GRID_T_ROWS])
+{
+    double seconds = snapshot_seconds(window), steady[GRID_T_ROWS], next[GRID_T_ROWS];
+    double elapsed_s = fmax(seconds, (double)(window->until_us - last_us) / US_PER_S);
+    integrate(misses, seconds, steady);
+    if (!last_us) {
+        elapsed_s = seconds;
+        for (unsigned t = 0; t < GRID_T_ROWS; t++)
+            footprint[t] =
+                rows_interpolate(steady, fmin(grid_t_middle(t), window->stack_age_s - seconds));
+    }
+    for (unsigned t = 0; t < GRID_T_ROWS; t++) {
+        double t_s = grid_t_middle(t);
+        next[t] = rows_interpolate(footprint, t_s - elapsed_s) + steady[t] -
+                  rows_interpolate(steady, t_s - seconds);
+    }
+    for (unsigned t = 0; t < GRID_T_ROWS; t++) {
+        both[t] = next[t] + (grid_t_middle(t) > seconds ? footprint[t] : 0);
+        footprint[t] = next[t];
+    }
+}
+
+void estimate_advance(footprints *f, const snapshot *window, const miss_curve *asked,
+                      const miss_curve *measured)
+{
+    double above[GRID_T_ROWS], below[GRID_T_ROWS];
+    advance(f->asked, window, f->until_us, asked, above);
+    advance(f->measured, window, f->until_us, measured, below);
+    for (unsigned t = 0; t < GRID_T_ROWS; t++)
+        f->ratio[t] = below[t] > 0 ? fmax(0, above[t]) / below[t] : 1;
+    f->until_us = window->until_us;
+}
+
+/* Spreads `weight` as `shape` is spread, at `ratio` times its bytes. */
+static void add_shaped(heap *h, atom_list shape, bool by_chance, double ratio, volume weight)
+{
+    volume sum = {0};
+    for (size_t i = 0; i < shape.count; i++)
+        volume_add(&sum, shape.atoms[i].weight, 1);
+    for (const atom *a = shape.atoms; a < shape.atoms + shape.count; a++) {
+        double chance = a->weight.requests / sum.requests;
+        double byte_chance = by_chance ? chance : a->weight.bytes / sum.bytes;
+        heap_add_near(h, ratio * a->bytes, 0,
+                      (volume){chance * weight.requests, byte_chance * weight.bytes});
+    }
+}
+
+void estimate_reshape(descriptor *sum, const snapshot *window, const miss_curve *misses,
+                      const footprints *f)
+{
+    rows *r = rows_new(sum, window);
+    heap h = heap_of_s_cells();
+    double seconds = descriptor_span_seconds(sum);
+    free(sum->reuses);
+    free(sum->spans);
+    sum->reuses = NULL;
+    sum->spans = NULL;
+    sum->reuse_count = sum->span_count = 0;
+    for (unsigned t = 0; t < GRID_T_ROWS; t++) {
+        const row *at = &r->at[t];
+        volume weight = {fmax(0, misses->at[t].requests - misses->at[t + 1].requests),
+                         fmax(0, misses->at[t].bytes - misses->at[t + 1].bytes)};
+        bool guess = at->reused.requests <= 0 || at->reused.bytes <= 0;
+        if (weight.requests > 0 || weight.bytes > 0) {
+            add_shaped(&h, guess ? at->met_spans : at->reuses, guess, f->ratio[t], weight);
+            heap_take_reuses(&h, sum, t);
+        }
+        if (t < r->count && seconds > 0) {
+            add_shaped(&h, at->spans, true, f->ratio[t], (volume){seconds, 0});
+            heap_take_spans(&h, sum, t);
+        }
+    }
+    heap_free(&h);
+    rows_free(r);
+    unsigned last = GRID_T_ROWS - 1;
+    if (f->measured[last] > 0)
+        sum->footprint_bytes *= fmax(0, f->asked[last]) / f->measured[last];
+    sum->total = misses->at[0];
+    sum->cold = misses->at[MISS_EDGES - 1];
+    sum->expired = (volume){fmin(sum->expired.requests, sum->cold.requests),
+                            fmin(sum->expired.bytes, sum->cold.bytes)};
+    volume_add(&sum->cold, sum->expired, -1);
+    tallies_settle(sum);
+}

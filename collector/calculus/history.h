@@ -1,0 +1,49 @@
+/* When each sampled object was last used, in bounded memory.
+ *
+ * Sampling rates differ between windows and servers, so "not seen for an hour" means "not used for
+ * an hour" only for an object that all of that hour's samples would have kept. Rates are rounded
+ * down to a ladder of levels, and each class knows since when each level has been kept unbroken.
+ * To make room, the fine levels forget their oldest objects. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+/* Level 0 is SAMPLE_RATE_ALL, and the rate halves every four levels. */
+enum { HISTORY_LEVELS = 128 };
+
+double history_rate(unsigned level);
+/* The finest level that a sample of this rate holds whole, or HISTORY_LEVELS if none. */
+unsigned history_level_of_rate(double rate);
+/* The coarsest level that has an object of this priority. */
+unsigned history_level_of_priority(double priority);
+
+#define HISTORY_NEVER INT64_MIN
+
+typedef struct {
+    uint64_t key;
+    int64_t used_ms; /* HISTORY_NEVER if it is new */
+    uint32_t class_number : 24, level : 8;
+    uint16_t member, size_mark; /* of the last use: the low bits of each */
+} history_slot;
+
+typedef struct history history;
+
+history *history_new(size_t most_objects);
+void history_free(history *h);
+
+/* Adds a class, whose number is the count of those before it. */
+void history_add_class(history *h);
+
+/* Says that a class's levels finer than `level` have lost track of everything up to `until_ms`. */
+void history_break(history *h, size_t class_number, unsigned level, int64_t until_ms);
+
+/* HISTORY_NEVER if the level was never broken. */
+int64_t history_kept_since_ms(const history *h, size_t class_number, unsigned level);
+
+/* Finds or adds a slot, which is valid until the next call. */
+history_slot *history_slot_of(history *h, uint64_t key);
+
+/* Thins it if it has grown too large. Call it between windows. */
+void history_trim(history *h, int64_t now_ms);

@@ -1,0 +1,245 @@
+#include "collector/calculus/merge.h"
+
+#include <assert.h>
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "collector/calculus/replay.h"
+#include "core/base/mem.h"
+
+/* A collector has a merger for each POP. */
+enum { USUAL_OBJECTS = 3 << 15 };
+
+struct merger {
+    merge_settings settings;
+    merge_findings findings;
+    calculus *calculus;
+    roster *roster;
+    replay *replay;
+};
+
+merger *merger_new_with(const merge_settings *settings)
+{
+    merger *m = mem_array(1, sizeof *m);
+    m->settings = *settings;
+    m->settings.most_objects = settings->most_objects ? settings->most_objects : USUAL_OBJECTS;
+    m->calculus = calculus_new();
+    m->roster = roster_new();
+    m->replay = replay_new(&m->settings, m->roster);
+    return m;
+}
+
+merger *merger_new(bool pooled)
+{
+    return merger_new_with(&(merge_settings){.pooled = pooled});
+}
+
+void merger_free(merger *m)
+{
+    if (!m)
+        return;
+    replay_free(m->replay);
+    roster_free(m->roster);
+    calculus_free(m->calculus);
+    free(m);
+}
+
+const merge_findings *merger_findings(const merger *m)
+{
+    return &m->findings;
+}
+
+calculus *merger_calculus(merger *m)
+{
+    return m->calculus;
+}
+
+static void keep_if_same(char *name, const char *other)
+{
+    if (strcmp(name, other) != 0)
+        *name = '\0';
+}
+
+static void add_to_frame(snapshot *frame, const snapshot *s)
+{
+    keep_if_same(frame->server, s->server);
+    keep_if_same(frame->pop, s->pop);
+    frame->shard = frame->shards = 1;
+    if (s->window_s > frame->window_s) {
+        frame->window_start_s = s->window_start_s;
+        frame->window_s = s->window_s;
+    }
+    frame->from_us = s->from_us < frame->from_us ? s->from_us : frame->from_us;
+    frame->until_us = s->until_us > frame->until_us ? s->until_us : frame->until_us;
+    frame->method = s->method > frame->method ? s->method : frame->method;
+    frame->exact &= s->exact;
+    frame->lines += s->lines;
+    frame->cache_bytes += s->cache_bytes;
+    frame->stack_age_s = fmax(frame->stack_age_s, s->stack_age_s);
+    for (size_t i = 0; i < s->skipped_count; i++)
+        snapshot_add_skipped(frame, s->skipped[i].reason, s->skipped[i].weight);
+    if (s->popularity.length)
+        buffer_append(&frame->popularity, s->popularity.data, s->popularity.length);
+}
+
+/* The head and the line counts of all the caches together. */
+static snapshot *frame_of(const cache_set *caches)
+{
+    snapshot *frame = snapshot_copy_frame(caches->at[0]);
+    for (size_t i = 1; i < caches->count; i++)
+        add_to_frame(frame, caches->at[i]);
+    return frame;
+}
+
+static void play(merger *m, const snapshot *frame, const cache_set *caches,
+                 merge_findings *findings)
+{
+    roster_entry *entries = mem_array(caches->count, sizeof *entries);
+    roster_call(m->roster, caches, entries);
+    replay_play(m->replay, frame, caches, entries, findings);
+    free(entries);
+}
+
+void merger_warm(merger *m, const snapshot *const *snapshots, size_t count)
+{
+    if (!count)
+        return;
+    cache_set caches = caches_of(snapshots, count, m->settings.apart);
+    snapshot *frame = frame_of(&caches);
+    play(m, frame, &caches, &(merge_findings){0});
+    snapshot_free(frame);
+    caches_free(&caches);
+}
+
+/* Every class of every cache, the silent ones included. Most are only borrowed. */
+typedef struct {
+    const descriptor **at;
+    size_t count;
+    descriptor *owned;
+    size_t owned_count;
+} class_list;
+
+typedef struct {
+    const descriptor *class;
+    size_t place;
+} placed_class;
+
+static int by_name_then_place(const void *left, const void *right)
+{
+    const placed_class *a = left, *b = right;
+    int order = strcmp(a->class->name, b->class->name);
+    return order ? order : COMPARE(a->place, b->place);
+}
+
+static void sort_by_name(class_list *list)
+{
+    placed_class *placed = mem_array(list->count, sizeof *placed);
+    for (size_t i = 0; i < list->count; i++)
+        placed[i] = (placed_class){list->at[i], i};
+    mem_sort(placed, list->count, sizeof *placed, by_name_then_place);
+    for (size_t i = 0; i < list->count; i++)
+        list->at[i] = placed[i].class;
+    free(placed);
+}
+
+static class_list list_classes(const merger *m, const snapshot *frame, const cache_set *caches)
+{
+    class_list list = {0};
+    for (size_t i = 0; i < caches->count; i++) {
+        const snapshot *cache = caches->at[i];
+        for (size_t k = 0; k < cache->class_count; k++) {
+            if (roster_needs_padding(cache, frame))
+                *MEM_PUSH(list.owned, list.owned_count) =
+                    roster_pad(&cache->classes[k], cache, frame);
+            else
+                *MEM_PUSH(list.at, list.count) = &cache->classes[k];
+        }
+    }
+    roster_add_silent(m->roster, frame, &list.owned, &list.owned_count);
+    for (size_t i = 0; i < list.owned_count; i++)
+        *MEM_PUSH(list.at, list.count) = &list.owned[i];
+    sort_by_name(&list);
+    return list;
+}
+
+/* Fills the frame with one class for each name, and says how. */
+static snapshot_method join_classes(merger *m, snapshot *frame, const cache_set *caches)
+{
+    snapshot_method method = SNAPSHOT_MIXED;
+    class_list list = list_classes(m, frame, caches);
+    volume lost = {0};
+    frame->classes = mem_array(list.count, sizeof *frame->classes);
+    for (size_t i = 0, end = 0; i < list.count; i = end) {
+        while (end < list.count && strcmp(list.at[end]->name, list.at[i]->name) == 0)
+            end++;
+        descriptor *d = &frame->classes[frame->class_count++];
+        *d = calculus_sum(m->calculus, frame, list.at + i, end - i);
+        volume_add(&lost, d->total, 1);
+        if (replay_concerns(m->replay, d->name)) {
+            replay_correct(m->replay, frame, d);
+            method = SNAPSHOT_REPLAYED;
+            frame->exact = false;
+        }
+        volume_add(&lost, d->total, -1);
+        volume_add(&frame->total, d->total, 1);
+    }
+    if (m->settings.behind_bytes > 0)
+        snapshot_add_skipped(frame, "hit_in_child",
+                             (volume){fmax(0, lost.requests), fmax(0, lost.bytes)});
+    for (size_t i = 0; i < list.owned_count; i++)
+        descriptor_clear(&list.owned[i]);
+    free(list.owned);
+    free(list.at);
+    return method;
+}
+
+static snapshot *merge(merger *m, const snapshot *const *snapshots, size_t count, bool *placed)
+{
+    assert(count);
+    cache_set caches = caches_of(snapshots, count, m->settings.apart);
+    snapshot *s = frame_of(&caches);
+    play(m, s, &caches, &m->findings);
+    size_t cache_count = caches.count + roster_silent_count(m->roster);
+    bool filters = m->settings.behind_bytes > 0 || (m->settings.users > 0 && m->settings.users < 1);
+    snapshot_method method = SNAPSHOT_MEASURED;
+    *placed = cache_count == 1 && !filters;
+    if (*placed) {
+        snapshot_free(s);
+        s = snapshot_copy(caches.at[0]);
+    } else {
+        method = join_classes(m, s, &caches);
+        s->method = method > s->method ? method : s->method;
+    }
+    if (filters) {
+        s->cache_bytes = m->settings.behind_bytes > 0 ? 0 : s->cache_bytes;
+        buffer_free(&s->popularity);
+    }
+    m->findings.windows[method]++;
+    m->findings.rescans += caches.rescans;
+    if (cache_count > m->findings.most_caches)
+        m->findings.most_caches = cache_count;
+    free(s->contributors);
+    s->contributors =
+        mem_copy(caches.ids, s->contributor_count = caches.id_count, sizeof(snapshot_id));
+    s->id = (snapshot_id){0};
+    s->revision = 0;
+    s->from_scan = s->ends_scan = false;
+    caches_free(&caches);
+    return s;
+}
+
+snapshot *merger_merge_classes(merger *m, const snapshot *const *snapshots, size_t count)
+{
+    bool placed;
+    return merge(m, snapshots, count, &placed);
+}
+
+snapshot *merger_merge(merger *m, const snapshot *const *snapshots, size_t count)
+{
+    bool placed;
+    snapshot *s = merge(m, snapshots, count, &placed);
+    if (!placed)
+        calculus_place(m->calculus, s);
+    return s;
+}

@@ -1,0 +1,94 @@
+/* An LRU cache holds what was used within its eviction age. So that age is the t at which the
+ * classes' mean footprints add up to its size, and each class holds its own footprint there. */
+#include "collector/calculus/rungs.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+#include "core/base/mem.h"
+
+/* A moment on the way from an empty cache to the whole stack: t 0, each row's middle, the end. */
+enum { STOPS = GRID_T_ROWS + 2 };
+
+typedef struct {
+    const snapshot *snapshot;
+    const rows *const *classes;
+    double seconds[STOPS], bytes[STOPS];
+} ascent;
+
+static double class_bytes(const ascent *a, size_t i, unsigned stop)
+{
+    const descriptor *d = &a->snapshot->classes[i];
+    if (!stop)
+        return 0;
+    double read = a->classes[i]->at[stop <= GRID_T_ROWS ? stop - 1 : GRID_T_ROWS - 1].footprint;
+    if (d->footprint_bytes <= 0)
+        return read;
+    return stop <= GRID_T_ROWS ? fmin(read, d->footprint_bytes) : d->footprint_bytes;
+}
+
+static void climb(ascent *a)
+{
+    double age_s = a->snapshot->stack_age_s;
+    for (unsigned stop = 1; stop < STOPS; stop++) {
+        a->seconds[stop] = grid_t_middle(stop <= GRID_T_ROWS ? stop - 1 : GRID_T_ROWS - 1);
+        if (age_s > 0)
+            a->seconds[stop] = fmin(a->seconds[stop], age_s);
+        for (size_t i = 0; i < a->snapshot->class_count; i++)
+            a->bytes[stop] += class_bytes(a, i, stop);
+    }
+}
+
+/* The first stop that fills a cache, which some stop must, and how far towards it that happens. */
+static unsigned stop_that_fills(const ascent *a, double cache_bytes, double *part)
+{
+    unsigned stop = 1;
+    while (a->bytes[stop] < cache_bytes)
+        stop++;
+    *part = (cache_bytes - a->bytes[stop - 1]) / (a->bytes[stop] - a->bytes[stop - 1]);
+    return stop;
+}
+
+static double age_at(const ascent *a, double cache_bytes)
+{
+    double part;
+    unsigned stop = stop_that_fills(a, cache_bytes, &part);
+    return a->seconds[stop - 1] + part * (a->seconds[stop] - a->seconds[stop - 1]);
+}
+
+void rungs_fill(snapshot *s, const rows *const *classes)
+{
+    ascent a = {.snapshot = s, .classes = classes};
+    climb(&a);
+    double end_bytes = a.bytes[STOPS - 1], new_bytes = 0;
+    size_t count = 0;
+    while (count < GRID_RUNGS && grid_rung_bytes(count) < end_bytes)
+        count++;
+    s->rung_count = 0;
+    snapshot_set_rung_count(s, count);
+    double *hit_bytes = mem_array(count + 1, sizeof *hit_bytes);
+    for (size_t i = 0; i < s->class_count; i++) {
+        const descriptor *d = &s->classes[i];
+        new_bytes += fmin(d->cold.bytes, d->footprint_bytes);
+        for (size_t k = 0, r = 0; k < d->depth_count; k++) {
+            while (r < count && grid_rung_bytes(r) < grid_top(d->depths[k].cell, GRID_DEPTH_BITS))
+                r++;
+            hit_bytes[r] += d->depths[k].weight.bytes;
+        }
+    }
+    double missed_bytes = s->total.bytes;
+    for (size_t r = 0; r < count; r++) {
+        double size = grid_rung_bytes(r), part;
+        /* The stack grew by its cold misses, evenly through the window. */
+        double full = new_bytes > 0 ? fmin(1, (end_bytes - size) / new_bytes) : 1;
+        missed_bytes = fmax(0, missed_bytes - hit_bytes[r]);
+        s->rungs[r] = (rung){full * s->total.requests, full * missed_bytes, age_at(&a, size)};
+        unsigned stop = stop_that_fills(&a, size, &part);
+        for (size_t i = 0; i < s->class_count; i++)
+            s->classes[i].held[r] =
+                (1 - part) * class_bytes(&a, i, stop - 1) + part * class_bytes(&a, i, stop);
+    }
+    free(hit_bytes);
+    bool fills = s->cache_bytes > 0 && s->cache_bytes < end_bytes;
+    s->eviction_age_s = fills ? age_at(&a, s->cache_bytes) : 0;
+}

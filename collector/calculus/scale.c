@@ -1,0 +1,133 @@
+/* The two ways to have more or less of a class: ⊗ stretches t, and a share by hash shrinks s. */
+#include <math.h>
+#include <stdlib.h>
+
+#include "collector/calculus/heap.h"
+#include "collector/calculus/operators.h"
+#include "collector/calculus/tallies.h"
+#include "core/base/mem.h"
+#include "core/base/random.h"
+
+static descriptor unchanged(const descriptor *d)
+{
+    descriptor source = *d;
+    source.depth_count = 0;
+    return descriptor_copy(&source, 0);
+}
+
+/* How many seconds row `to` has in common with row `from` at `factor` times the speed. The last row
+ * stands for all later times. */
+static double common_seconds(unsigned from, double factor, unsigned to)
+{
+    double top = to + 1 < GRID_T_ROWS ? grid_t_top(to) : INFINITY;
+    return fmax(0, fmin(grid_t_top(from) / factor, top) -
+                       fmax(grid_t_bottom(from) / factor, grid_t_bottom(to)));
+}
+
+static double part_moved(unsigned from, double factor, unsigned to)
+{
+    return common_seconds(from, factor, to) * factor / (grid_t_top(from) - grid_t_bottom(from));
+}
+
+static void add_to_cell(heap *h, unsigned s, volume weight, double part)
+{
+    volume some = {0};
+    volume_add(&some, weight, part);
+    heap_add(h, grid_s_middle(s), grid_s_middle(s), some);
+}
+
+static void move_reuses(const descriptor *d, double factor, heap *h, descriptor *out)
+{
+    size_t first = 0;
+    for (unsigned to = 0; to < GRID_T_ROWS && first < d->reuse_count; to++) {
+        while (first < d->reuse_count &&
+               grid_t_top(d->reuses[first].t) / factor < grid_t_bottom(to))
+            first++;
+        double part = 0;
+        for (size_t i = first; i < d->reuse_count; i++) {
+            const reuse_cell *cell = &d->reuses[i];
+            if (i == first || cell->t != cell[-1].t)
+                part = part_moved(cell->t, factor, to);
+            if (part > 0)
+                add_to_cell(h, cell->s, cell->weight, part * factor);
+            else if (grid_t_bottom(cell->t) / factor > grid_t_bottom(to))
+                break;
+        }
+        heap_take_reuses(h, out, to);
+    }
+}
+
+/* Unlike reuses, spans are a chance for each t, so a new row is the mean of those that it covers.
+ */
+static void move_spans(const descriptor *d, double factor, heap *h, descriptor *out)
+{
+    unsigned last = d->spans[d->span_count - 1].t, last_to = grid_t_row(grid_t_top(last) / factor);
+    size_t first = 0;
+    for (unsigned to = 0; to <= last_to; to++) {
+        double low = grid_t_bottom(to) * factor, high = grid_t_top(to) * factor, part = 0;
+        while (d->spans[first].t < last && grid_t_top(d->spans[first].t) <= low)
+            first++;
+        for (size_t i = first; i < d->span_count; i++) {
+            const span_cell *cell = &d->spans[i];
+            if (i == first || cell->t != cell[-1].t) {
+                double top = cell->t < last ? fmin(high, grid_t_top(cell->t)) : high;
+                part = (top - fmax(low, grid_t_bottom(cell->t))) / (high - low);
+            }
+            if (part <= 0)
+                break;
+            add_to_cell(h, cell->s, (volume){cell->seconds, 0}, part);
+        }
+        heap_take_spans(h, out, to);
+    }
+}
+
+descriptor calculus_scale(const descriptor *d, double factor)
+{
+    if (factor == 1)
+        return unchanged(d);
+    descriptor out = tallies_copy(d, factor);
+    out.footprint_bytes = d->footprint_bytes;
+    out.sample = tallies_copy_sample(&d->sample);
+    for (size_t i = 0; i < out.noise_count; i++)
+        out.noise[i].t = grid_t_row(grid_t_middle(out.noise[i].t) / factor);
+    heap h = heap_of_s_cells();
+    move_reuses(d, factor, &h, &out);
+    if (d->span_count)
+        move_spans(d, factor, &h, &out);
+    heap_free(&h);
+    tallies_settle(&out);
+    return out;
+}
+
+static void add_shrunk(heap *h, unsigned s, double share, volume weight)
+{
+    heap_add(h, share * grid_s_bottom(s), s ? share * grid_s_top(s) : 0, weight);
+}
+
+descriptor calculus_share(const descriptor *d, double share)
+{
+    if (share == 1)
+        return unchanged(d);
+    descriptor out = tallies_copy(d, share);
+    heap h = heap_of_s_cells();
+    for (size_t i = 0; i < d->reuse_count; i++) {
+        const reuse_cell *cell = &d->reuses[i];
+        add_shrunk(&h, cell->s, share,
+                   (volume){share * cell->weight.requests, share * cell->weight.bytes});
+        if (i + 1 == d->reuse_count || cell[1].t != cell->t)
+            heap_take_reuses(&h, &out, cell->t);
+    }
+    for (size_t i = 0; i < d->span_count; i++) {
+        const span_cell *cell = &d->spans[i];
+        add_shrunk(&h, cell->s, share, (volume){cell->seconds, 0});
+        if (i + 1 == d->span_count || cell[1].t != cell->t)
+            heap_take_spans(&h, &out, cell->t);
+    }
+    heap_free(&h);
+    out.sample.rate = d->sample.rate;
+    for (size_t i = 0; i < d->sample.count; i++)
+        if (random_fraction(random_mix(d->sample.entries[i].key)) < share)
+            *MEM_PUSH(out.sample.entries, out.sample.count) = d->sample.entries[i];
+    tallies_settle(&out);
+    return out;
+}

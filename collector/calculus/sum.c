@@ -1,0 +1,234 @@
+/* ⊕: into one class, and into one cache in which each class keeps its name. */
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "collector/calculus/convolve.h"
+#include "collector/calculus/operators.h"
+#include "collector/calculus/rungs.h"
+#include "collector/calculus/tallies.h"
+#include "core/base/mem.h"
+
+struct calculus {
+    convolver *convolver;
+    heap reuses, spans;
+    heap *depths; /* one for each class of the largest cache so far */
+    size_t depth_count;
+};
+
+calculus *calculus_new(void)
+{
+    calculus *c = mem_array(1, sizeof *c);
+    *c = (calculus){convolver_new(), heap_of_s_cells(), heap_of_s_cells()};
+    return c;
+}
+
+void calculus_free(calculus *c)
+{
+    if (!c)
+        return;
+    convolver_free(c->convolver);
+    heap_free(&c->reuses);
+    heap_free(&c->spans);
+    for (size_t i = 0; i < c->depth_count; i++)
+        heap_free(&c->depths[i]);
+    free(c->depths);
+    free(c);
+}
+
+/* Descriptors side by side, with the terms of one row. */
+typedef struct {
+    rows **rows;
+    term *terms;
+    size_t count;
+    unsigned row_count;
+} operands;
+
+static operands operands_new(size_t most)
+{
+    return (operands){mem_array(most, sizeof(rows *)), mem_array(most, sizeof(term))};
+}
+
+static void operands_add(operands *o, const snapshot *window, const descriptor *d, heap *apart)
+{
+    rows *r = o->rows[o->count] = rows_new(d, window);
+    o->terms[o->count++] = (term){.total = d->total, .apart = apart};
+    o->row_count = r->count > o->row_count ? r->count : o->row_count;
+}
+
+static void operands_turn_to(operands *o, unsigned t)
+{
+    for (size_t i = 0; i < o->count; i++)
+        o->terms[i].row = &o->rows[i]->at[t];
+}
+
+static void operands_free(operands *o)
+{
+    for (size_t i = 0; i < o->count; i++)
+        rows_free(o->rows[i]);
+    free(o->rows);
+    free(o->terms);
+}
+
+static bool has_cells(const descriptor *d)
+{
+    return d->reuse_count || d->span_count;
+}
+
+/* A class without requests has nothing to sample, so its rate says nothing. */
+static key_sample union_of_samples(const descriptor *const *parts, size_t count)
+{
+    key_sample all = {.rate = SAMPLE_RATE_ALL};
+    for (size_t i = 0; i < count; i++)
+        if (parts[i]->total.requests > 0)
+            all.rate = fmin(all.rate, parts[i]->sample.rate);
+    for (size_t i = 0; i < count; i++) {
+        const key_sample *s = &parts[i]->sample;
+        for (size_t k = 0; k < s->count; k++)
+            if (sample_priority(s->entries[k].key, s->entries[k].size) < all.rate)
+                *MEM_PUSH(all.entries, all.count) = s->entries[k];
+    }
+    sample_tidy(&all);
+    return all;
+}
+
+static void sum_cells(calculus *c, const snapshot *window, operands *o, double seconds,
+                      descriptor *sum)
+{
+    for (unsigned t = 0; t < o->row_count; t++) {
+        double reach = rows_reach(window, t);
+        operands_turn_to(o, t);
+        convolve_together(c->convolver, o->terms, o->count, &c->reuses, &c->spans, reach * seconds);
+        if (reach < 1)
+            convolve_growing(o->terms, o->count, 1 - reach, &c->spans, seconds);
+        heap_take_reuses(&c->reuses, sum, t);
+        heap_take_spans(&c->spans, sum, t);
+    }
+}
+
+descriptor calculus_sum(calculus *c, const snapshot *window, const descriptor *const *parts,
+                        size_t count)
+{
+    descriptor sum = {.name = mem_text(parts[0]->name), .sample = union_of_samples(parts, count)};
+    operands o = operands_new(count);
+    const descriptor *last = parts[0];
+    double seconds = 0;
+    for (size_t i = 0; i < count; i++) {
+        tallies_add(&sum, parts[i], 1);
+        seconds = fmax(seconds, descriptor_span_seconds(parts[i]));
+        if (has_cells(parts[i]))
+            operands_add(&o, window, last = parts[i], NULL);
+    }
+    if (o.count > 1) {
+        sum_cells(c, window, &o, seconds > 0 ? seconds : snapshot_seconds(window), &sum);
+    } else {
+        sum.reuses =
+            mem_copy(last->reuses, sum.reuse_count = last->reuse_count, sizeof(reuse_cell));
+        sum.spans = mem_copy(last->spans, sum.span_count = last->span_count, sizeof(span_cell));
+    }
+    operands_free(&o);
+    tallies_settle(&sum);
+    return sum;
+}
+
+static void pile_up_alone(const descriptor *d, heap *depths)
+{
+    for (size_t i = 0; i < d->reuse_count; i++) {
+        unsigned s = d->reuses[i].s;
+        heap_add(depths, grid_s_bottom(s), grid_s_top(s), d->reuses[i].weight);
+    }
+}
+
+static void recount(snapshot *s)
+{
+    s->total = (volume){0};
+    for (size_t i = 0; i < s->class_count; i++)
+        volume_add(&s->total, s->classes[i].total, 1);
+    double lines = s->total.requests;
+    for (size_t i = 0; i < s->skipped_count; i++)
+        lines += s->skipped[i].weight.requests;
+    s->lines = (uint64_t)fmin(round(lines), 0x1p63);
+}
+
+void calculus_place(calculus *c, snapshot *s)
+{
+    recount(s);
+    while (c->depth_count < s->class_count) {
+        heap depths = heap_of_depth_cells();
+        *MEM_PUSH(c->depths, c->depth_count) = depths;
+    }
+    operands o = operands_new(s->class_count);
+    size_t filled = 0;
+    for (size_t i = 0; i < s->class_count; i++) {
+        operands_add(&o, s, &s->classes[i], &c->depths[i]);
+        filled += has_cells(&s->classes[i]);
+    }
+    for (unsigned t = 0; filled > 1 && t < o.row_count; t++) {
+        operands_turn_to(&o, t);
+        convolve_apart(c->convolver, o.terms, o.count);
+    }
+    for (size_t i = 0; i < s->class_count; i++) {
+        descriptor *d = &s->classes[i];
+        if (filled <= 1)
+            pile_up_alone(d, &c->depths[i]);
+        free(d->depths);
+        d->depths = NULL;
+        d->depth_count = 0;
+        heap_take_depths(&c->depths[i], d);
+    }
+    rungs_fill(s, (const rows *const *)o.rows);
+    operands_free(&o);
+}
+
+static int by_name_then_place(const void *left, const void *right)
+{
+    const descriptor *a = *(descriptor *const *)left, *b = *(descriptor *const *)right;
+    int order = strcmp(a->name, b->name);
+    return order ? order : COMPARE(a, b);
+}
+
+snapshot *calculus_gather(calculus *c, const snapshot *window, descriptor *classes, size_t count)
+{
+    snapshot *s = snapshot_copy_frame(window);
+    descriptor **sorted = mem_array(count, sizeof *sorted);
+    for (size_t i = 0; i < count; i++)
+        sorted[i] = &classes[i];
+    mem_sort(sorted, count, sizeof *sorted, by_name_then_place);
+    s->classes = mem_array(count, sizeof *s->classes);
+    for (size_t i = 0, end = 0; i < count; i = end) {
+        while (end < count && strcmp(sorted[end]->name, sorted[i]->name) == 0)
+            end++;
+        descriptor *d = &s->classes[s->class_count++];
+        if (end - i == 1) {
+            *d = *sorted[i];
+            *sorted[i] = (descriptor){0};
+        } else {
+            *d = calculus_sum(c, window, (const descriptor *const *)sorted + i, end - i);
+        }
+    }
+    for (size_t i = 0; i < count; i++)
+        descriptor_clear(&classes[i]);
+    free(sorted);
+    s->method = s->method > SNAPSHOT_MIXED ? s->method : SNAPSHOT_MIXED;
+    recount(s);
+    return s;
+}
+
+snapshot *calculus_cache(calculus *c, const snapshot *window, descriptor *classes, size_t count)
+{
+    snapshot *s = calculus_gather(c, window, classes, count);
+    calculus_place(c, s);
+    return s;
+}
+
+snapshot *calculus_cache_of_shares(calculus *c, const snapshot *window, const double *shares)
+{
+    descriptor *classes = mem_array(window->class_count, sizeof *classes);
+    size_t count = 0;
+    for (size_t i = 0; i < window->class_count; i++)
+        if (shares[i] > 0)
+            classes[count++] = calculus_share(&window->classes[i], fmin(1, shares[i]));
+    snapshot *s = calculus_cache(c, window, classes, count);
+    free(classes);
+    return s;
+}
