@@ -29,28 +29,45 @@ void class_table_free(class_table *table)
     free(table);
 }
 
-static uint16_t intern(class_table *table, const char *name, size_t most)
+/* The slot that holds the name, or the empty one where it would go. */
+static size_t slot_of(const class_table *table, const char *name)
 {
     size_t slot = XXH3_64bits(name, strlen(name)) % SLOTS;
-    for (; table->slots[slot]; slot = (slot + 1) % SLOTS)
-        if (strcmp(table->names.items[table->slots[slot] - 1], name) == 0)
-            return table->slots[slot] - 1;
-    if (table->names.count >= most)
-        return intern(table, "other", SIZE_MAX);
-    text_list_add(&table->names, name);
-    table->slots[slot] = (uint16_t)table->names.count;
+    while (table->slots[slot] && strcmp(table->names.items[table->slots[slot] - 1], name) != 0)
+        slot = (slot + 1) % SLOTS;
+    return slot;
+}
+
+static uint16_t intern(class_table *table, const char *name, size_t most)
+{
+    size_t slot = slot_of(table, name);
+    if (!table->slots[slot] && table->names.count >= most) {
+        name = "other";
+        slot = slot_of(table, name);
+    }
+    if (!table->slots[slot]) {
+        text_list_add(&table->names, name);
+        table->slots[slot] = (uint16_t)table->names.count;
+    }
     return table->slots[slot] - 1;
+}
+
+static const char *stored_name(char clean[CLASS_NAME_BYTES], const char *name, size_t length)
+{
+    text_clean(clean, CLASS_NAME_BYTES, name, length);
+    return !*clean ? "default" : strcmp(clean, "*") == 0 ? "\\x2A" : clean;
 }
 
 uint16_t class_table_intern(class_table *table, const char *name, size_t length)
 {
     char clean[CLASS_NAME_BYTES];
-    text_clean(clean, sizeof clean, name, length);
-    return intern(table,
-                  !*clean                   ? "default"
-                  : strcmp(clean, "*") == 0 ? "\\x2A"
-                                            : clean,
-                  table->most);
+    return intern(table, stored_name(clean, name, length), table->most);
+}
+
+uint16_t class_table_find(const class_table *table, const char *name, size_t length)
+{
+    char clean[CLASS_NAME_BYTES];
+    return (uint16_t)(table->slots[slot_of(table, stored_name(clean, name, length))] - 1);
 }
 
 uint16_t class_table_restore(class_table *table, const char *name)

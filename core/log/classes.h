@@ -19,6 +19,9 @@ void class_table_free(class_table *table);
  * one becomes `default`; `*`, which stands for a whole cache, becomes `\x2A`. */
 uint16_t class_table_intern(class_table *table, const char *name, size_t length);
 
+/* As class_table_intern(), but UINT16_MAX for a name that would be new. */
+uint16_t class_table_find(const class_table *table, const char *name, size_t length);
+
 /* As class_table_intern(), for a name that class_table_name() once gave, and whatever `most` is. */
 uint16_t class_table_restore(class_table *table, const char *name);
 

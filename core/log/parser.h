@@ -2,13 +2,9 @@
 #pragma once
 
 #include "core/log/classes.h"
+#include "core/log/limits.h"
 #include "core/log/request.h"
 #include "core/log/settings.h"
-
-enum {
-    LOG_PADDING = 64,             /* readable bytes that must follow any text passed in */
-    LOG_MAX_LINE_BYTES = 1 << 20, /* a longer line is counted as SKIP_TOO_LONG */
-};
 
 typedef struct log_parser log_parser;
 

@@ -3,13 +3,38 @@
 
 #include "core/base/options.h"
 
+/* The three views of the forward-caching paper's Figure 9. */
+enum { LOG_DIRECTIVES_IGNORE, LOG_DIRECTIVES_NO_CACHE, LOG_DIRECTIVES_TTL };
+
+enum { LOG_SERVER_NONE, LOG_SERVER_NGINX, LOG_SERVER_VARNISH, LOG_SERVER_SQUID, LOG_SERVER_ATS };
+
+/* Zeroed settings are the defaults, but for `directives` and `max_classes`. */
 typedef struct {
-    const char *format;   /* NULL to recognise it */
+    const char *format; /* NULL to recognise it */
+    text_list fields;
+    int time_unit;
+    const char *time_zone, *time_format;
+
     const char *class_by; /* NULL for the log's class field, else the content type */
-    int64_t max_classes;  /* for class_table_new() */
+    text_list class_rules;
+    const char *prefixes;
+    int64_t max_classes; /* for class_table_new() */
+
+    bool ignore_host, ignore_query;
+    text_list drop_params, keep_params;
+
+    const char *statuses;
+    int directives;
+    text_list ttls;
+    double slice_bytes;
+    int server_model;
+    const char *object_overhead, *block_size; /* sizes; NULL for the server model's */
+
     /* Not an option of this table. If set, `bytes` of each request is this numeric field of the
      * log in millionths, so that a byte hit rate is the share of that cost saved. */
     const char *cost_field;
+    /* Not an option either: keeps to the scanners that need no AVX2. */
+    bool portable;
 } log_settings;
 
 extern const option_spec log_options[];

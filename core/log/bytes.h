@@ -1,0 +1,204 @@
+/* Looks at text 32 bytes at a time. Every function here may read up to LOG_PADDING bytes past the
+ * end that it is given.
+ *
+ * A scanner is written once, as a HOT function with a constant `wide` argument, and compiled twice:
+ * inside a WIDE function it uses AVX2, and elsewhere 64-bit arithmetic. */
+#pragma once
+
+#include <endian.h>
+#include <stdbool.h>
+#include <stdint.h>
+#include <string.h>
+
+#include "core/log/limits.h"
+
+#define HOT static inline __attribute__((always_inline))
+#define RARELY(condition) __builtin_expect(!!(condition), 0)
+#define EVERY_BYTE(value) (UINT64_C(0x0101010101010101) * (uint8_t)(value))
+
+enum { BLOCK_BYTES = 32 };
+
+/* Text that belongs to someone else. */
+typedef struct {
+    const char *text;
+    size_t length;
+} span;
+
+HOT span span_between(const char *start, const char *end)
+{
+    return (span){start, (size_t)(end - start)};
+}
+
+HOT const char *span_end(span s)
+{
+    return s.text + s.length;
+}
+
+HOT span span_of(const char *text)
+{
+    return (span){text, strlen(text)};
+}
+
+HOT bool span_starts(span s, const char *prefix)
+{
+    return s.length >= strlen(prefix) && memcmp(s.text, prefix, strlen(prefix)) == 0;
+}
+
+HOT bool span_is(span s, const char *word)
+{
+    return s.length == strlen(word) && span_starts(s, word);
+}
+
+HOT span span_from(span s, size_t offset)
+{
+    return (span){s.text + offset, s.length - offset};
+}
+
+HOT bool is_digit(char c)
+{
+    return c >= '0' && c <= '9';
+}
+
+HOT bool is_letter(char c)
+{
+    return (c | 0x20) >= 'a' && (c | 0x20) <= 'z';
+}
+
+HOT bool is_blank(char c)
+{
+    return c == ' ' || c == '\t' || c == '\r';
+}
+
+HOT char to_lower(char c)
+{
+    return c >= 'A' && c <= 'Z' ? (char)(c | 0x20) : c;
+}
+
+HOT span span_trim(span s)
+{
+    while (s.length && is_blank(s.text[s.length - 1]))
+        s.length--;
+    while (s.length && is_blank(*s.text))
+        s = span_from(s, 1);
+    return s;
+}
+
+/* Eight bytes, the first of them lowest. */
+HOT uint64_t bytes_word(const char *p)
+{
+    uint64_t word;
+    memcpy(&word, p, sizeof word);
+    return le64toh(word);
+}
+
+/* Keeps the first `count` bytes of a word. */
+HOT uint64_t bytes_first(size_t count)
+{
+    return count >= 8 ? UINT64_MAX : (UINT64_C(1) << 8 * count) - 1;
+}
+
+/* Packs the top bit of each byte of a word into eight bits. */
+HOT uint32_t pack_top_bits(uint64_t word)
+{
+    return (uint32_t)((word & EVERY_BYTE(0x80)) * UINT64_C(0x0002040810204081) >> 56);
+}
+
+HOT uint32_t portable_equal(const char *p, char c)
+{
+    uint32_t mask = 0;
+    for (int i = 0; i < BLOCK_BYTES; i += 8) {
+        uint64_t x = bytes_word(p + i) ^ EVERY_BYTE(c);
+        mask |= pack_top_bits(~(((x & EVERY_BYTE(0x7f)) + EVERY_BYTE(0x7f)) | x)) << i;
+    }
+    return mask;
+}
+
+HOT uint32_t portable_below(const char *p, char c)
+{
+    uint32_t mask = 0;
+    for (int i = 0; i < BLOCK_BYTES; i += 8) {
+        uint64_t x = bytes_word(p + i);
+        mask |= pack_top_bits(~((x & EVERY_BYTE(0x7f)) + EVERY_BYTE(0x80 - c)) | x) << i;
+    }
+    return mask;
+}
+
+#ifdef __x86_64__
+#include <immintrin.h>
+
+#define AVX2 __attribute__((target("avx2,bmi,bmi2,popcnt")))
+#define WIDE AVX2 __attribute__((flatten))
+
+AVX2 static inline uint32_t wide_equal(const char *p, char c)
+{
+    __m256i block = _mm256_loadu_si256((const void *)p);
+    return (uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(block, _mm256_set1_epi8(c)));
+}
+
+AVX2 static inline uint32_t wide_below(const char *p, char c)
+{
+    __m256i block = _mm256_loadu_si256((const void *)p);
+    return (uint32_t)_mm256_movemask_epi8(_mm256_cmpgt_epi8(_mm256_set1_epi8(c), block));
+}
+
+static inline bool bytes_wide_available(void)
+{
+    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2");
+}
+#else
+#define WIDE
+#define wide_equal portable_equal
+#define wide_below portable_below
+
+static inline bool bytes_wide_available(void)
+{
+    return false;
+}
+#endif
+
+/* Bit i is set if p[i] is `c`. */
+HOT uint32_t bytes_equal(const char *p, char c, bool wide)
+{
+    return wide ? wide_equal(p, c) : portable_equal(p, c);
+}
+
+/* Bit i is set if p[i] is below `c`, or is not ASCII. */
+HOT uint32_t bytes_below(const char *p, char c, bool wide)
+{
+    return wide ? wide_below(p, c) : portable_below(p, c);
+}
+
+/* The bits of the block at `p` that lie before `end`. */
+HOT uint32_t bytes_before(const char *p, const char *end)
+{
+    size_t left = (size_t)(end - p);
+    return (uint32_t)((UINT64_C(1) << (left < BLOCK_BYTES ? left : BLOCK_BYTES)) - 1);
+}
+
+/* The first `a` or `b` from `p` on, or `end`. */
+HOT const char *bytes_find_either(const char *p, const char *end, char a, char b, bool wide)
+{
+    for (; p < end; p += BLOCK_BYTES) {
+        uint32_t found = bytes_equal(p, a, wide) | bytes_equal(p, b, wide);
+        if (found) {
+            p += __builtin_ctz(found);
+            break;
+        }
+    }
+    return p < end ? p : end;
+}
+
+HOT const char *bytes_find(const char *p, const char *end, char c, bool wide)
+{
+    return bytes_find_either(p, end, c, c, wide);
+}
+
+/* The quote that closes a string whose text starts at `p`, or `end`. A backslash escapes. */
+HOT const char *bytes_find_quote(const char *p, const char *end, bool wide)
+{
+    for (;; p += 2) {
+        p = bytes_find_either(p, end, '"', '\\', wide);
+        if (p == end || *p == '"')
+            return p;
+    }
+}

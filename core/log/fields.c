@@ -1,0 +1,193 @@
+#include "core/log/fields.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "core/base/mem.h"
+
+/* Each role's name for --field, and the names that it is known by, best first. Nested JSON names
+ * run together. The format compiler turns other servers' directives into nginx's names. */
+static const struct {
+    const char *role, *names;
+} known[FIELD_NAMED] = {
+    [FIELD_TIME] = {"time", "msec edgestarttimestamp reqtimesec ts timestamp timeiso8601 timelocal "
+                            "time datetime startutc starttime epoch unixtime times timesec "
+                            "timestamps timeutc timestamputc eventtime clocktime reqtime t "
+                            "edgeendtimestamp"},
+    [FIELD_TIME_MS] = {NULL, "timems timestampms tsms epochms"},
+    [FIELD_TIME_US] = {NULL, "timeus timestampus tsus"},
+    [FIELD_TIME_NS] = {NULL, "timens timestampns tsns"},
+    [FIELD_DATE] = {"date", "date"},
+    [FIELD_KEY] = {"key", "key cachekey objid objectid objectkey"},
+    [FIELD_URL] = {"url", "requesturi clientrequesturi url requesturl csuri urloriginal urlfull "
+                          "httprequestrequesturl requrl"},
+    [FIELD_REQUEST] = {"request", "request requestline"},
+    [FIELD_PATH] = {"path", "uri csuristem reqpath path requestpath clientrequestpath urlpath "
+                            "documenturi object obj resource file filename id"},
+    [FIELD_QUERY] = {"query", "args querystring query csuriquery querystr urlquery"},
+    [FIELD_HOST] = {"host", "xhostheader clientrequesthost reqhost requesthost httphost cshost "
+                            "vhost virtualhost urldomain domain servername"},
+    [FIELD_METHOD] = {"method", "requestmethod method csmethod clientrequestmethod reqmethod "
+                                "httpmethod httprequestmethod httprequestrequestmethod verb"},
+    [FIELD_STATUS] = {"status", "status scstatus edgeresponsestatus statuscode responsestatus "
+                                "httpstatus responsecode httpresponsestatuscode httprequeststatus "
+                                "downstreamstatus response code"},
+    [FIELD_BYTES] = {"bytes", "bodybytessent edgeresponsebodybytes bytes bytessent scbytes "
+                              "edgeresponsebytes responsebodysize responsesize responsebytes "
+                              "bodybytes sentbytes respbytes bytesout httpresponsebodybytes "
+                              "httprequestresponsesize downstreamcontentsize"},
+    [FIELD_SIZE] = {"size", "objsize objectsize objectbytes filesize"},
+    [FIELD_PLAIN_SIZE] = {NULL, "size sizebytes sizeb length"},
+    [FIELD_ORIGIN_LENGTH] = {NULL, "upstreamhttpcontentlength upstreamcontentlength"},
+    [FIELD_CONTENT_LENGTH] = {"content-length", "senthttpcontentlength contentlength sccontentlen "
+                                                "rspcontentlen respheaderscontentlength"},
+    [FIELD_CONTENT_RANGE] = {"content-range",
+                             "senthttpcontentrange contentrange respheaderscontentrange"},
+    [FIELD_RANGE] = {"range", "rangestart scrangestart httprange range requestheadersrange"},
+    [FIELD_CACHE] = {"cache", "upstreamcachestatus varnishhandling cachecachestatus cachestatus "
+                              "xedgeresponseresulttype xedgeresulttype cache cacheresult handling "
+                              "varnishhitmiss hitmiss cachehit hit httprequestcachehit xcache "
+                              "senthttpxcache senthttpxcachestatus senthttpcachestatus "
+                              "respheaderscachestatus respheadersxcache"},
+    [FIELD_CACHEABLE] = {"cacheable", "cacheable"},
+    [FIELD_CACHE_CONTROL] = {"cache-control", "senthttpcachecontrol cachecontrol "
+                                              "upstreamhttpcachecontrol respheaderscachecontrol"},
+    [FIELD_TTL] = {"ttl", "ttl ttls maxage maxagesec"},
+    [FIELD_TYPE] = {"type", "senthttpcontenttype contenttype sccontenttype rspcontenttype "
+                            "edgeresponsecontenttype respheaderscontenttype responsecontenttype "
+                            "upstreamhttpcontenttype mimetype mime"},
+    [FIELD_CLASS] = {"class", "class trafficclass"},
+    [FIELD_UPSTREAM] = {"upstream", "upstreamaddr upstream upstreamaddress originip serviceaddr"},
+    [FIELD_IDENT] = {NULL, "logname ident rfc931 authuser"},
+    [FIELD_BARE_HOST] = {NULL, "host"},
+    [FIELD_MESSAGE] = {NULL, "log message"},
+    [FIELD_FRONT] = {NULL, "combinedfront"},
+    [FIELD_REST] = {NULL, "combinedrest"},
+};
+
+/* Keeps the letters, in lower case, and the digits. */
+static void simplify(span name, char out[FIELD_NAME_BYTES])
+{
+    size_t length = 0;
+    for (size_t i = 0; i < name.length && length < FIELD_NAME_BYTES - 1; i++)
+        if (is_letter(name.text[i]) || is_digit(name.text[i]) || name.text[i] & 0x80)
+            out[length++] = to_lower(name.text[i]);
+    out[length] = '\0';
+}
+
+/* The place of `word` among the words of `list`, from 1; else 0. */
+static uint8_t rank_in(const char *list, const char *word)
+{
+    size_t length = strlen(word);
+    for (uint8_t rank = 1; list && *list; rank++) {
+        size_t width = strcspn(list, " ");
+        if (width == length && memcmp(list, word, length) == 0)
+            return rank;
+        list += width + (list[width] == ' ');
+    }
+    return 0;
+}
+
+/* A header may be asked for by its own name. */
+static bool answers_to(const char *name, const char *asked)
+{
+    static const char *const prefixes[] = {"", "http", "senthttp", "requestheaders", "respheaders"};
+    for (size_t i = 0; i < COUNT_OF(prefixes); i++)
+        if (span_starts(span_of(name), prefixes[i]) && !strcmp(name + strlen(prefixes[i]), asked))
+            return *asked;
+    return false;
+}
+
+field_meaning fields_lookup(const field_names *names, span name)
+{
+    char simple[FIELD_NAME_BYTES];
+    simplify(name, simple);
+    field_meaning meaning = {0};
+    for (size_t i = 0; i < names->named_count && !meaning.named; i++)
+        if (answers_to(simple, names->named[i]))
+            meaning.named = (uint8_t)(FIELD_NAMED + i);
+    for (size_t i = 0; i < names->mapping_count && !meaning.role; i++)
+        if (!names->mappings[i].column && answers_to(simple, names->mappings[i].name))
+            meaning.role = (uint8_t)names->mappings[i].role;
+    for (unsigned role = FIELD_TIME; role < FIELD_NAMED && !meaning.role; role++)
+        if (!(names->mapped & FIELD_BIT(role)) &&
+            (meaning.rank = rank_in(known[role].names, simple)))
+            meaning.role = (uint8_t)role;
+    return meaning;
+}
+
+static field_role role_called(span name)
+{
+    for (unsigned role = FIELD_TIME; role < FIELD_NAMED; role++)
+        if (known[role].role && span_is(name, known[role].role))
+            return role;
+    return FIELD_NONE;
+}
+
+/* The roles that would compete with one that the user has mapped. */
+static uint64_t rivals(field_role role)
+{
+    if (role == FIELD_TIME)
+        return FIELDS_TIME & ~FIELD_BIT(FIELD_DATE);
+    if (role == FIELD_URL || role == FIELD_PATH)
+        return FIELDS_OBJECT & ~FIELD_BIT(FIELD_REQUEST);
+    return FIELD_BIT(role) | (role == FIELD_HOST ? FIELD_BIT(FIELD_BARE_HOST) : 0);
+}
+
+bool fields_map(field_names *names, const char *text, error *err)
+{
+    const char *equals = strchr(text, '=');
+    field_role role = equals ? role_called(span_between(text, equals)) : FIELD_NONE;
+    if (!role) {
+        char list[512];
+        int length = 0;
+        for (unsigned r = FIELD_TIME; r < FIELD_NAMED; r++)
+            if (known[r].role)
+                length += snprintf(list + length, sizeof list - length, " %s", known[r].role);
+        return error_usage(err,
+                           "--field '%.80s': write ROLE=NAME, such as time=when. The roles are:%s",
+                           text, list);
+    }
+    if (names->mapping_count == FIELD_MAPPING_LIMIT)
+        return error_usage(err, "--field is given more than %d times", FIELD_MAPPING_LIMIT);
+    const char *name = equals + 1;
+    size_t at = names->mapping_count++;
+    simplify(span_of(name), names->mappings[at].name);
+    names->mappings[at].role = role;
+    names->mapped |= rivals(role);
+    if (!*name || name[strspn(name, "0123456789")])
+        return true;
+    names->mappings[at].column = strtoul(name, NULL, 10);
+    return names->mappings[at].column ||
+           error_usage(err, "--field '%.80s': columns count from 1", text);
+}
+
+field_role fields_ask(field_names *names, span name)
+{
+    field_role role = role_called(name);
+    if (role >= FIELD_CACHE || role == FIELD_STATUS || role == FIELD_METHOD)
+        return role;
+    char simple[FIELD_NAME_BYTES];
+    simplify(name, simple);
+    size_t i = 0;
+    while (i < names->named_count && strcmp(names->named[i], simple) != 0)
+        i++;
+    if (i == FIELD_NAMED_LIMIT)
+        return FIELD_NONE;
+    memcpy(names->named[i], simple, strlen(simple) + 1);
+    names->named_count += i == names->named_count;
+    return FIELD_NAMED + i;
+}
+
+const char *fields_role_name(field_role role)
+{
+    return role < FIELD_NAMED && known[role].role ? known[role].role : "field";
+}
+
+const char *fields_lacking(uint64_t logged)
+{
+    return !(logged & FIELDS_TIME)     ? "time"
+           : !(logged & FIELDS_OBJECT) ? "url"
+           : !(logged & FIELDS_AMOUNT) ? "bytes"
+                                       : NULL;
+}

@@ -1,0 +1,28 @@
+/* A file's content, however it was packed and saved: gzip and zstd are unpacked, UTF-16 and UTF-32
+ * become UTF-8 with no BOM, and lines that end in a bare CR get a newline. All is told by content.
+ */
+#pragma once
+
+#include "core/base/buffer.h"
+#include "core/log/bytes.h"
+
+typedef struct input input;
+
+/* "-" is standard input. If `binary`, the content is unpacked but not taken for text. */
+input *input_open(const char *path, bool binary, error *err);
+void input_close(input *in);
+
+/* What messages call it. */
+const char *input_name(const input *in);
+
+/* Whether the content is oracleGeneral records. */
+bool input_is_binary(const input *in);
+
+/* Fills `out`, and sets `*length` to less than `capacity` only at the end. */
+bool input_read(input *in, char *out, size_t capacity, size_t *length, error *err);
+
+/* How many bytes of the file itself have been read. */
+uint64_t input_position(const input *in);
+
+/* Appends all the text of a file. One with more than `max_bytes` is refused. */
+bool input_read_all(const char *path, size_t max_bytes, buffer *out, error *err);

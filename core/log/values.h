@@ -1,0 +1,88 @@
+/* Numbers and escapes as logs write them, and the small stores that a scanner works in. */
+#pragma once
+
+#include "core/log/bytes.h"
+
+/* Reads one to eight digits at once. */
+HOT bool value_eight_digits(const char *p, size_t count, uint64_t *value)
+{
+    uint64_t x = (bytes_word(p) ^ EVERY_BYTE('0')) << (64 - 8 * count);
+    bool digits = !(((x + EVERY_BYTE(0x76)) | x) & EVERY_BYTE(0x80));
+    x = (x * 10 + (x >> 8)) & 0x00ff00ff00ff00ffu;
+    x = (x * 100 + (x >> 16)) & 0x0000ffff0000ffffu;
+    *value = (x * 10000 + (x >> 32)) & 0xffffffffu;
+    return digits;
+}
+
+/* Reads text that is one to sixteen digits and nothing else. */
+HOT bool value_digits(span s, uint64_t *value)
+{
+    if (s.length - 1 < 8)
+        return value_eight_digits(s.text, s.length, value);
+    uint64_t high, low;
+    if (s.length - 1 >= 16 || !value_eight_digits(s.text, s.length - 8, &high) ||
+        !value_eight_digits(span_end(s) - 8, 8, &low))
+        return false;
+    *value = high * 100000000 + low;
+    return true;
+}
+
+/* Reads a number that is not negative: "12.5", "12,5" or "1.2e3". */
+bool value_decimal(span s, double *value);
+
+/* Reads a count as a spreadsheet may have saved it: "1,234,567", "1 234", "1234.0" or "1.2E+09".
+ * `decimal_comma` settles "1.000", which is then a thousand. */
+bool value_spelled_count(span s, bool decimal_comma, uint64_t *value);
+
+/* The last of a list such as "502, 200" or "a : b", which nginx logs if it tried several servers.
+ */
+span value_last(span s);
+
+typedef enum { ESCAPES_NONE, ESCAPES_BACKSLASH, ESCAPES_DOUBLED_QUOTE } escape_style;
+
+/* Writes the bytes that `s` stands for, which are never more, and returns how many. */
+size_t value_unescape(span s, escape_style style, char *out);
+
+/* Room for text that had to be rewritten. It only grows, so that lines cost no allocation. */
+typedef struct {
+    char *text;
+    size_t capacity;
+} scratch;
+
+void scratch_grow(scratch *s, size_t bytes);
+
+/* At least `bytes` and the padding. What it held is lost. */
+HOT char *scratch_room(scratch *s, size_t bytes)
+{
+    if (RARELY(bytes + LOG_PADDING > s->capacity))
+        scratch_grow(s, bytes + LOG_PADDING);
+    return s->text;
+}
+
+/* Remembers what was worked out for a text, by its hash: logs repeat a few names and header values
+ * without end. Starts zeroed, and forgets everything when it is full. */
+enum { MEMO_SLOTS = 1024 };
+
+typedef struct {
+    uint64_t hash, value;
+} memo_slot;
+
+typedef struct {
+    memo_slot slots[MEMO_SLOTS];
+    size_t count;
+} memo;
+
+HOT bool memo_find(const memo *m, uint64_t hash, uint64_t *value)
+{
+    for (size_t i = hash >> 32;; i++) {
+        const memo_slot *slot = &m->slots[i % MEMO_SLOTS];
+        *value = slot->value;
+        if (slot->hash == (hash | 1))
+            return true;
+        if (!slot->hash)
+            return false;
+    }
+}
+
+/* Returns `value`. */
+uint64_t memo_add(memo *m, uint64_t hash, uint64_t value);

@@ -1,0 +1,139 @@
+#include "core/log/words.h"
+
+#include "core/base/mem.h"
+
+enum { TEXT_BYTES = 256 };
+
+static void lower(span s, char out[TEXT_BYTES])
+{
+    size_t length = 0;
+    for (size_t i = 0; i < s.length && length < TEXT_BYTES - 1; i++)
+        if (s.text[i] != '\\')
+            out[length++] = to_lower(s.text[i]);
+    out[length] = '\0';
+}
+
+/* Whether `word` is among those of `list`, each of which has a space on either side. */
+static bool is_listed(const char *list, const char *word)
+{
+    size_t length = strlen(word);
+    for (const char *p = list; length && (p = strstr(p + 1, word));)
+        if (p[-1] == ' ' && p[length] == ' ')
+            return true;
+    return false;
+}
+
+cache_outcome words_outcome(span status)
+{
+    /* The first that the status contains decides. */
+    static const struct {
+        const char *part;
+        cache_outcome outcome;
+    } parts[] = {
+        {"pass", OUTCOME_BYPASS},        {"pipe", OUTCOME_BYPASS},     {"synth", OUTCOME_BYPASS},
+        {"dynamic", OUTCOME_BYPASS},     {"tunnel", OUTCOME_BYPASS},   {"denied", OUTCOME_BYPASS},
+        {"generated", OUTCOME_BYPASS},   {"redirect", OUTCOME_BYPASS}, {"nocache", OUTCOME_BYPASS},
+        {"miss", OUTCOME_MISS},          {"shieldhit", OUTCOME_MISS},  {"hit", OUTCOME_HIT},
+        {"unmodified", OUTCOME_HIT},     {"fail_old", OUTCOME_HIT},    {"revalidated", OUTCOME_HIT},
+        {"fwd-status=304", OUTCOME_HIT}, {"fwd=", OUTCOME_MISS},       {"stale", OUTCOME_HIT},
+        {"updating", OUTCOME_HIT},       {"expired", OUTCOME_MISS},    {"refresh", OUTCOME_MISS},
+        {"swapfail", OUTCOME_MISS},
+    };
+    char text[TEXT_BYTES];
+    lower(status, text);
+    /* Each cache on the way appends its own, so the last is the one that wrote the log. */
+    const char *comma = strrchr(text, ','), *own = comma ? comma + 1 : text;
+    for (size_t i = 0; i < COUNT_OF(parts); i++)
+        if (strstr(own, parts[i].part))
+            return parts[i].outcome;
+    return is_listed(" 1 true yes ", own)   ? OUTCOME_HIT
+           : is_listed(" 0 false no ", own) ? OUTCOME_MISS
+                                            : OUTCOME_UNKNOWN;
+}
+
+bool words_is_outcome(span word)
+{
+    char text[TEXT_BYTES];
+    lower(word, text);
+    return span_starts(span_of(text), "tcp_") ||
+           is_listed(" hit miss bypass expired stale updating revalidated pass pipe synth ", text);
+}
+
+const char *words_content_name(content_kind kind)
+{
+    static const char *const names[] = {"web", "image", "video", "download", "default"};
+    return names[kind];
+}
+
+content_kind words_content_type(span type)
+{
+    static const struct {
+        const char *part;
+        content_kind kind;
+    } parts[] = {
+        {"image/", CONTENT_IMAGE},     {"video/", CONTENT_VIDEO},
+        {"audio/", CONTENT_VIDEO},     {"mpegurl", CONTENT_VIDEO},
+        {"dash+xml", CONTENT_VIDEO},   {"/mp4", CONTENT_VIDEO},
+        {"sstr+xml", CONTENT_VIDEO},   {"/vtt", CONTENT_VIDEO},
+        {"text/", CONTENT_WEB},        {"font", CONTENT_WEB},
+        {"script", CONTENT_WEB},       {"json", CONTENT_WEB},
+        {"/xml", CONTENT_WEB},         {"+xml", CONTENT_WEB},
+        {"/wasm", CONTENT_WEB},        {"application/", CONTENT_DOWNLOAD},
+        {"binary/", CONTENT_DOWNLOAD},
+    };
+    char text[TEXT_BYTES];
+    lower(type, text);
+    text[strcspn(text, ";")] = '\0';
+    for (size_t i = 0; i < COUNT_OF(parts); i++)
+        if (strstr(text, parts[i].part))
+            return parts[i].kind;
+    return CONTENT_UNKNOWN;
+}
+
+content_kind words_extension(span extension)
+{
+    static const char *const lists[] = {
+        [CONTENT_WEB] = " html htm xhtml shtml php asp aspx jsp cgi css js mjs json xml rss atom "
+                        "txt map wasm woff woff2 ttf otf eot ",
+        [CONTENT_IMAGE] = " jpg jpeg png gif webp avif svg ico bmp tif tiff heic heif jxl xbm ",
+        [CONTENT_VIDEO] = " mp4 m4s m4v m4a ts m2ts m3u8 mpd webm mkv mov avi flv f4v wmv mpg mpeg "
+                          "ogv 3gp cmfv cmfa ismv isma vtt mp3 aac ogg opus flac wav ",
+        [CONTENT_DOWNLOAD] =
+            " bin zip gz tgz bz2 xz zst 7z rar tar exe msi msu cab dmg pkg deb rpm "
+            "apk ipa iso img jar whl gem pak patch pdf doc docx xls xlsx ppt pptx ",
+    };
+    char text[TEXT_BYTES];
+    lower(extension, text);
+    content_kind kind = 0;
+    while (kind < CONTENT_UNKNOWN && !is_listed(lists[kind], text))
+        kind++;
+    return kind;
+}
+
+static uint64_t seconds_at(const char *p)
+{
+    uint64_t seconds = 0;
+    for (p += *p == '"'; is_digit(*p) && seconds <= CONTROL_TTL_MASK; p++)
+        seconds = seconds * 10 + (uint64_t)(*p - '0');
+    return CONTROL_HAS_TTL | (seconds < CONTROL_TTL_MASK ? seconds : CONTROL_TTL_MASK);
+}
+
+uint64_t words_cache_control(span header)
+{
+    char text[TEXT_BYTES], *rest;
+    uint64_t no_store = 0, shared = 0, general = 0;
+    lower(header, text);
+    /* Squid and Traffic Server write a space as %20. */
+    for (char *p = text; (p = strstr(p, "%20"));)
+        memset(p, ' ', 3);
+    for (char *word = strtok_r(text, ", ;", &rest); word; word = strtok_r(NULL, ", ;", &rest)) {
+        /* With an argument, private and no-cache concern only the headers that they name. */
+        if (is_listed(" no-store private no-cache ", word))
+            no_store = CONTROL_NO_STORE;
+        else if (span_starts(span_of(word), "s-maxage="))
+            shared = seconds_at(word + strlen("s-maxage="));
+        else if (span_starts(span_of(word), "max-age="))
+            general = seconds_at(word + strlen("max-age="));
+    }
+    return no_store | (shared ? shared : general);
+}
