@@ -199,9 +199,20 @@ static void add_absence(descriptor *d, double seconds)
             d, &(descriptor){.spans = &nothing, .span_count = 1, .sample.rate = SAMPLE_RATE_ALL});
 }
 
+/* A snapshot that was too large for one message comes as parts with some of the classes each. */
+static bool split_by_class(const snapshot *a, const snapshot *b)
+{
+    bool split = a->from_us == b->from_us && a->until_us == b->until_us;
+    for (size_t i = 0; split && i < b->class_count; i++)
+        split = !snapshot_find_class(a, b->classes[i].name);
+    return split;
+}
+
 void snapshot_add(snapshot *into, const snapshot *more)
 {
-    double into_seconds = span_seconds(into), more_seconds = span_seconds(more);
+    bool same_time = split_by_class(into, more);
+    double into_seconds = same_time ? 0 : span_seconds(into);
+    double more_seconds = same_time ? 0 : span_seconds(more);
     if (more->rung_count > into->rung_count)
         snapshot_set_rung_count(into, more->rung_count);
     for (size_t i = 0; i < more->class_count; i++) {

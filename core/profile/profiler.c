@@ -94,7 +94,7 @@ void profiler_free(profiler *p)
 static void apply_uses(profiler *p)
 {
     stack_use(p->stack, p->uses, p->use_count);
-    tally_add(p->tally, p->uses, p->use_count, p->offset_us);
+    tally_add_uses(p->tally, p->uses, p->use_count, p->offset_us);
     p->use_count = 0;
 }
 

@@ -151,7 +151,7 @@ static void add_what_the_log_said(counts *n, const request *r, pair one)
     }
 }
 
-void tally_add(tally *t, const stack_entry *uses, size_t count, int64_t offset_us)
+void tally_add_uses(tally *t, const stack_entry *uses, size_t count, int64_t offset_us)
 {
     /* Reuses are set aside and counted after the rest, which spares a branch that is a coin toss.
      */
