@@ -1,0 +1,280 @@
+#include "collector/plan/provision/instance.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "collector/plan/provision/traffic.h"
+#include "core/base/mem.h"
+#include "core/base/units.h"
+
+#define MILLION 1e6
+
+void prov_instance_free(prov_instance *in)
+{
+    if (!in)
+        return;
+    prov_problem_free(in->problem);
+    prov_model_free(in->fine);
+    prov_model_free(in->blend);
+    prov_model_free(in->partitions);
+    free(in->hourly_bps);
+    free(in->mean_bps);
+    text_list_free(&in->warnings);
+    free(in);
+}
+
+size_t prov_find_class(const prov_problem *p, const char *name)
+{
+    size_t j = 0;
+    while (j < p->class_count && strcmp(p->classes[j].name, name) != 0)
+        j++;
+    return j;
+}
+
+bool prov_site_is_in(const prov_site *site, const char *name)
+{
+    return strcmp(site->name, name) == 0 || (site->parent && strcmp(site->parent, name) == 0);
+}
+
+prov_problem *prov_problem_on_sites(const provision_sites *sites, size_t class_count)
+{
+    prov_problem *p = prov_problem_new(class_count, sites->count);
+    text_list clusters = {0};
+    for (size_t i = 0; i < sites->count; i++) {
+        const provision_site *s = &sites->items[i];
+        p->sites[i] = (prov_site){
+            s->name,         s->parent,
+            s->cache_bytes,  s->capacity_bps,
+            s->capacity_bps, text_list_intern(&clusters, s->parent ? s->parent : s->name)};
+    }
+    for (size_t i = 0; clusters.count == 1 && i < sites->count; i++)
+        p->sites[i].domain = i;
+    p->domain_count = clusters.count == 1 ? sites->count : clusters.count;
+    text_list_free(&clusters);
+    return p;
+}
+
+double *prov_shares_of_plan(const prov_problem *p, const provision_plan *plan)
+{
+    double *shares = prov_shares_new(p);
+    for (const provision_share *s = plan->items; s < plan->items + plan->count; s++) {
+        size_t j = prov_find_class(p, s->class_name);
+        double capacity = 0;
+        for (size_t i = 0; j < p->class_count && i < p->site_count; i++)
+            capacity += prov_site_is_in(&p->sites[i], s->site) ? p->sites[i].capacity_bps + 1 : 0;
+        for (size_t i = 0; capacity > 0 && i < p->site_count; i++)
+            if (prov_site_is_in(&p->sites[i], s->site))
+                shares[j * p->site_count + i] +=
+                    s->share * (p->sites[i].capacity_bps + 1) / capacity;
+    }
+    return shares;
+}
+
+double *prov_shares_completed(const prov_problem *p, const double *shares)
+{
+    double *whole = prov_shares_copy(p, shares), *weights = prov_even_weights(p);
+    for (double *row = whole; row < whole + p->class_count * p->site_count; row += p->site_count) {
+        double left = 1;
+        for (size_t i = 0; i < p->site_count; i++)
+            left -= row[i];
+        for (size_t i = 0; left > PROV_SPECK && i < p->site_count; i++)
+            row[i] += left * weights[i];
+    }
+    free(weights);
+    return whole;
+}
+
+void prov_shares_round(const prov_problem *p, double *shares)
+{
+    for (double *row = shares; row < shares + p->class_count * p->site_count;
+         row += p->site_count) {
+        double sum = 0, so_far = 0, given = 0;
+        for (size_t i = 0; i < p->site_count; i++)
+            sum += row[i];
+        for (size_t i = 0; i < p->site_count; i++) {
+            so_far += row[i];
+            double millionths = round(so_far / sum * MILLION) - given;
+            given += millionths;
+            row[i] = millionths / MILLION;
+        }
+    }
+}
+
+static int by_name(const void *a, const void *b)
+{
+    return strverscmp((*(const prov_class *const *)a)->name, (*(const prov_class *const *)b)->name);
+}
+
+provision_plan *prov_plan_of_shares(const prov_problem *p, const double *shares)
+{
+    provision_plan *plan = mem_array(1, sizeof *plan);
+    const prov_class **order = mem_array(p->class_count, sizeof *order);
+    for (size_t j = 0; j < p->class_count; j++)
+        order[j] = &p->classes[j];
+    mem_sort(order, p->class_count, sizeof *order, by_name);
+    for (size_t n = 0; n < p->class_count; n++) {
+        const double *row = &shares[(size_t)(order[n] - p->classes) * p->site_count];
+        for (size_t i = 0; i < p->site_count; i++)
+            if (row[i] > PROV_SPECK)
+                *MEM_PUSH(plan->items, plan->count) =
+                    (provision_share){mem_text(order[n]->name), mem_text(p->sites[i].name), row[i]};
+    }
+    free(order);
+    return plan;
+}
+
+static void take_loads(prov_instance *in)
+{
+    prov_problem *p = in->problem;
+    const provision_request *request = in->request;
+    prov_hour *hours = prov_traffic_hours(request->traffic, &in->hour_count);
+    in->peak_start_s = (double)hours->start_s;
+    in->peak_length_s = hours->length_s;
+    in->hourly_bps = mem_array(in->hour_count * p->class_count, sizeof(double));
+    for (size_t h = 0; h < in->hour_count; h++) {
+        /* An hour that is covered less than the busiest is too short a sample to set a load. */
+        double seconds = fmax(hours[h].seconds, fmin(hours->seconds, hours[h].length_s / 4));
+        for (size_t j = 0; j < hours[h].class_count; j++)
+            in->hourly_bps[h * p->class_count + j] = 8 * hours[h].class_bytes[j] / seconds;
+    }
+    free(hours);
+    in->mean_bps = mem_array(p->class_count, sizeof(double));
+    for (size_t j = 0; j < p->class_count; j++) {
+        prov_use all = prov_use_at(in->blend->periods, j, 0);
+        p->classes[j].name = prov_traffic_classes(request->traffic)->items[j];
+        p->classes[j].load_bps = in->mean_bps[j] = all.miss_bps;
+        p->classes[j].load_rps = all.miss_rps;
+    }
+    p->demand_bps = request->settings->peak ? in->hourly_bps : in->mean_bps;
+    p->hour_count = request->settings->peak ? in->hour_count : 1;
+    if (request->settings->peak && in->peak_length_s > 3600) {
+        char *text = mem_printf("the windows are %s long, so the peak is the busiest window, not "
+                                "hour. Scan with --window 1h",
+                                units_duration(in->peak_length_s).text);
+        text_list_add(&in->warnings, text);
+        free(text);
+    }
+}
+
+static void set_capacities(prov_problem *p, double utilization)
+{
+    double capacity = 0, load = 0;
+    for (size_t i = 0; i < p->site_count; i++)
+        capacity += p->sites[i].capacity_bps *= utilization;
+    for (size_t h = 0; h < p->hour_count; h++) {
+        double sum = 0;
+        for (size_t j = 0; j < p->class_count; j++)
+            sum += p->demand_bps[h * p->class_count + j];
+        load = fmax(load, sum);
+    }
+    double slack = capacity > load ? 1 - load / capacity : 0;
+    for (prov_site *s = p->sites; s < p->sites + p->site_count; s++)
+        s->usable_bps = s->capacity_bps -
+                        fmin(1e-4 * s->capacity_bps + load / MILLION, s->capacity_bps * slack / 2);
+}
+
+/* A cache that has had a class for t seconds misses m(t), and m(age) once it is warm. The refill is
+ * the area between the two, at the age that all the caches together would have. */
+static void price_refills(prov_problem *p)
+{
+    const prov_curves *c = p->blend->periods;
+    prov_part *all = mem_array(p->class_count, sizeof *all);
+    double cache_bytes = 0;
+    for (size_t i = 0; i < p->site_count; i++)
+        cache_bytes += p->sites[i].cache_bytes;
+    for (size_t j = 0; j < p->class_count; j++)
+        all[j] = (prov_part){j, 1};
+    double place = prov_place_when_full(c, all, p->class_count, cache_bytes);
+    for (size_t j = 0; j < p->class_count; j++) {
+        prov_use warm = prov_use_at(c, j, place);
+        const prov_point *at = &c->points[j * c->knot_count];
+        double bits = 0;
+        for (size_t k = 1; k <= (size_t)place; k++)
+            bits += ((at[k - 1].miss_bps + at[k].miss_bps) / 2 - warm.miss_bps) *
+                    (c->age_s[k] - c->age_s[k - 1]);
+        p->classes[j].refill_bytes = fmin(fmax(bits / 8, 0), warm.bytes);
+    }
+    free(all);
+}
+
+static void take_today(prov_instance *in)
+{
+    prov_problem *p = in->problem;
+    const provision_settings *settings = in->request->settings;
+    const provision_plan *today = in->request->today;
+    free(p->today);
+    p->today = prov_shares_of_plan(p, today);
+    p->has_today = true;
+    p->refill_bps_per_byte = settings->payback_s > 0 ? 8 / settings->payback_s : 0;
+    if (settings->max_move < 1)
+        p->move_limit_bps = settings->max_move * prov_load_bps(p);
+    for (size_t n = 0; n < today->warnings.count; n++)
+        text_list_add(&in->warnings, today->warnings.items[n]);
+    for (size_t n = 0; n < today->count; n++)
+        if (prov_find_class(p, today->items[n].class_name) == p->class_count) {
+            char *text = mem_printf("today's plan has class '%s', which has no traffic. It is left "
+                                    "out of the new plan",
+                                    today->items[n].class_name);
+            text_list_intern(&in->warnings, text);
+            free(text);
+        }
+}
+
+static void partition_caches(prov_instance *in)
+{
+    prov_problem *p = in->problem;
+    double *limits = mem_array(p->class_count, sizeof *limits);
+    /* A little inside the limit, for the curve is not quite straight between knots. */
+    for (size_t j = 0; j < p->class_count; j++)
+        limits[j] = p->classes[j].miss_limit_bps - 2e-4 * p->classes[j].load_bps;
+    prov_model_isolate(in->blend, in->fine);
+    p->search = in->partitions = prov_model_partition(in->blend, limits);
+    p->partitioned = true;
+    free(limits);
+}
+
+prov_instance *prov_instance_new(const provision_request *request, error *err)
+{
+    const provision_settings *settings = request->settings;
+    const provision_sites *sites = request->sites;
+    size_t class_count = prov_traffic_classes(request->traffic)->count, hour_count;
+    free(prov_traffic_hours(request->traffic, &hour_count));
+    if (!hour_count) {
+        error_set(err, "the traffic has no bytes to provision. Check the source and its selection");
+        return NULL;
+    }
+    if (class_count * sites->count > PROVISION_MAX_PAIRS) {
+        error_set(err,
+                  "%zu classes on %zu sites are more than %d pairs. Plan one metro at a time, or "
+                  "choose a coarser --class-by",
+                  class_count, sites->count, PROVISION_MAX_PAIRS);
+        return NULL;
+    }
+    prov_instance *in = mem_array(1, sizeof *in);
+    prov_problem *p = prov_problem_on_sites(sites, class_count);
+    *in = (prov_instance){request, p};
+    double least_bytes = INFINITY;
+    for (size_t i = 0; i < sites->count; i++)
+        least_bytes = fmin(least_bytes, sites->items[i].cache_bytes);
+    for (size_t n = 0; n < sites->warnings.count; n++)
+        text_list_add(&in->warnings, sites->warnings.items[n]);
+    p->fine = in->fine =
+        prov_traffic_model(request->traffic, settings->peak, settings->split == PROVISION_BY_USERS);
+    p->search = p->blend = in->blend = prov_model_blend(in->fine, least_bytes);
+    p->stop = request->stop;
+    p->stop_context = request->stop_context;
+    take_loads(in);
+    set_capacities(p, settings->max_utilization);
+    price_refills(p);
+    if (request->today)
+        take_today(in);
+    if (!prov_apply_rules(p, settings, request->classes_may_be_absent ? &in->warnings : NULL,
+                          err)) {
+        prov_instance_free(in);
+        return NULL;
+    }
+    if (settings->partitioned)
+        partition_caches(in);
+    return in;
+}

@@ -1,0 +1,64 @@
+/* A request turned into a problem, and the steps between the two that know users' names. */
+#pragma once
+
+#include "collector/plan/provision/solvers.h"
+
+typedef struct {
+    const provision_request *request;
+    prov_problem *problem;
+    prov_model *fine, *blend, *partitions;
+    double *hourly_bps; /* [hour * class_count + class] for the busiest hours, the busiest first */
+    size_t hour_count;
+    double peak_start_s, peak_length_s;
+    double *mean_bps;
+    text_list warnings;
+} prov_instance;
+
+/* ---- instance.c ---- */
+
+/* It borrows the request. */
+prov_instance *prov_instance_new(const provision_request *request, error *err);
+void prov_instance_free(prov_instance *in);
+
+/* Only the sites: a problem with that many classes, whose loads are zero. */
+prov_problem *prov_problem_on_sites(const provision_sites *sites, size_t class_count);
+
+/* A named plan's shares. A cluster's share is divided by its servers' capacities, and what names no
+ * known class or site is left out. */
+double *prov_shares_of_plan(const prov_problem *p, const provision_plan *plan);
+/* A copy in which what has no site is spread evenly. */
+double *prov_shares_completed(const prov_problem *p, const double *shares);
+/* Rounds to millionths that add up. */
+void prov_shares_round(const prov_problem *p, double *shares);
+/* Sorted by class. */
+provision_plan *prov_plan_of_shares(const prov_problem *p, const double *shares);
+
+/* The class's index, or class_count. */
+size_t prov_find_class(const prov_problem *p, const char *name);
+/* Whether `name` is the site's or its cluster's. */
+bool prov_site_is_in(const prov_site *site, const char *name);
+
+/* ---- rules.c ---- */
+
+/* Applies the settings' redundancy, miss rates, pins and bans. A rule for an unknown class goes
+ * into `warnings`, or is an error if that is NULL. */
+bool prov_apply_rules(prov_problem *p, const provision_settings *settings, text_list *warnings,
+                      error *err);
+
+/* ---- diagnose.c ---- */
+
+/* Fails, with the cure, if a rule plainly cannot be kept. It is exact for all but redundancy and
+ * miss rates. */
+bool prov_check_possible(const prov_instance *in, error *err);
+
+/* Says which rule the closest solution breaks, and what would cure that. Always false. */
+bool prov_explain_failure(const prov_instance *in, const prov_solution *closest, error *err);
+
+/* What a score's broken rule is, as a clause. */
+void prov_describe_breach(const prov_problem *p, const prov_score *score, char *text, size_t bytes);
+
+/* ---- present.c and failures.c ---- */
+
+void prov_present(const prov_instance *in, const prov_solution *solution,
+                  const provision_plan *plan, report *out);
+void prov_present_failures(const prov_problem *p, const prov_solution *solution, report *out);

@@ -1,0 +1,204 @@
+#include "collector/plan/provision/model.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "core/base/mem.h"
+
+enum { BLEND_KNOTS = 128, USER_HALVINGS = 14 };
+
+prov_model *prov_model_new(size_t period_count, size_t class_count, size_t knot_count,
+                           bool by_users)
+{
+    prov_model *m = mem_array(1, sizeof *m);
+    *m = (prov_model){mem_array(period_count, sizeof *m->periods), period_count, class_count,
+                      by_users};
+    for (size_t i = 0; i < period_count; i++)
+        m->periods[i] = (prov_curves){knot_count, mem_array(knot_count, sizeof(double)),
+                                      mem_array(class_count * knot_count, sizeof(prov_point)),
+                                      1.0 / (double)period_count};
+    return m;
+}
+
+void prov_model_free(prov_model *m)
+{
+    if (!m)
+        return;
+    for (size_t i = 0; i < m->period_count; i++) {
+        free(m->periods[i].age_s);
+        free(m->periods[i].points);
+    }
+    free(m->periods);
+    free(m);
+}
+
+double prov_place_of_age(const prov_curves *c, double age_s)
+{
+    size_t low = 0, high = c->knot_count - 1;
+    if (age_s >= c->age_s[high])
+        return (double)high;
+    while (high - low > 1) {
+        size_t middle = (low + high) / 2;
+        *(c->age_s[middle] <= age_s ? &low : &high) = middle;
+    }
+    return (double)low + (age_s - c->age_s[low]) / (c->age_s[high] - c->age_s[low]);
+}
+
+double prov_age_of_place(const prov_curves *c, double place)
+{
+    size_t knot = (size_t)place;
+    if (knot + 1 >= c->knot_count)
+        return INFINITY;
+    return c->age_s[knot] + (place - (double)knot) * (c->age_s[knot + 1] - c->age_s[knot]);
+}
+
+static double bytes_at_knot(const prov_curves *c, const prov_part *parts, size_t count, size_t knot)
+{
+    double bytes = 0;
+    for (size_t i = 0; i < count; i++)
+        bytes += parts[i].share * c->points[parts[i].class_index * c->knot_count + knot].bytes;
+    return bytes;
+}
+
+double prov_place_when_full(const prov_curves *c, const prov_part *parts, size_t count,
+                            double cache_bytes)
+{
+    size_t low = 0, high = c->knot_count - 1;
+    double below = 0, above = bytes_at_knot(c, parts, count, high);
+    if (above <= cache_bytes)
+        return (double)high;
+    while (high - low > 1) {
+        size_t middle = (low + high) / 2;
+        double bytes = bytes_at_knot(c, parts, count, middle);
+        if (bytes <= cache_bytes) {
+            low = middle;
+            below = bytes;
+        } else {
+            high = middle;
+            above = bytes;
+        }
+    }
+    return (double)low + (cache_bytes - below) / (above - below);
+}
+
+static prov_use share_of(prov_use whole, double share, bool by_users)
+{
+    return (prov_use){by_users ? whole.bytes : share * whole.bytes, share * whole.miss_bps,
+                      share * whole.miss_rps};
+}
+
+prov_use prov_use_of_part(const prov_curves *c, bool by_users, prov_part part, double age_s)
+{
+    double place = prov_place_of_age(c, by_users ? part.share * age_s : age_s);
+    return share_of(prov_use_at(c, part.class_index, place), part.share, by_users);
+}
+
+static double user_bytes(const prov_curves *c, const prov_part *parts, size_t count, double age_s)
+{
+    double bytes = 0;
+    for (size_t i = 0; i < count; i++)
+        bytes += prov_use_of_part(c, true, parts[i], age_s).bytes;
+    return bytes;
+}
+
+static double user_age(const prov_curves *c, const prov_part *parts, size_t count,
+                       double cache_bytes)
+{
+    double least = 1;
+    for (size_t i = 0; i < count; i++)
+        least = fmin(least, parts[i].share);
+    double low = c->age_s[1], high = c->age_s[c->knot_count - 1] / least;
+    double below = user_bytes(c, parts, count, low), above = user_bytes(c, parts, count, high);
+    if (above <= cache_bytes)
+        return INFINITY;
+    if (below > cache_bytes)
+        return low * cache_bytes / below;
+    for (int i = 0; i < USER_HALVINGS; i++) {
+        double middle = sqrt(low * high), bytes = user_bytes(c, parts, count, middle);
+        if (bytes <= cache_bytes) {
+            low = middle;
+            below = bytes;
+        } else {
+            high = middle;
+            above = bytes;
+        }
+    }
+    return low + (high - low) * (cache_bytes - below) / (above - below);
+}
+
+double prov_model_run(const prov_model *m, const prov_part *parts, size_t count, double cache_bytes,
+                      prov_use *uses)
+{
+    double age_sum = 0, full_weight = 0;
+    memset(uses, 0, count * sizeof *uses);
+    for (const prov_curves *c = m->periods; c < m->periods + m->period_count; c++) {
+        double place = m->by_users ? 0 : prov_place_when_full(c, parts, count, cache_bytes);
+        double age_s =
+            m->by_users ? user_age(c, parts, count, cache_bytes) : prov_age_of_place(c, place);
+        for (size_t i = 0; i < count; i++) {
+            prov_use use = m->by_users ? prov_use_of_part(c, true, parts[i], age_s)
+                                       : share_of(prov_use_at(c, parts[i].class_index, place),
+                                                  parts[i].share, false);
+            uses[i].bytes += c->weight * use.bytes;
+            uses[i].miss_bps += use.miss_bps;
+            uses[i].miss_rps += use.miss_rps;
+        }
+        if (isfinite(age_s)) {
+            age_sum += c->weight * age_s;
+            full_weight += c->weight;
+        }
+    }
+    return full_weight > 0 ? age_sum / full_weight : INFINITY;
+}
+
+/* Fills one knot of `blend` from a cache of `cache_bytes` that takes every class whole. The room
+ * that a class takes is its mean while the cache is full, which leaves out the warm-up. */
+static void blend_knot(const prov_model *m, const prov_part *all, double cache_bytes,
+                       prov_curves *blend, size_t knot)
+{
+    prov_use *sums = mem_array(m->class_count, sizeof *sums);
+    double age_sum = 0, full_weight = 0;
+    for (const prov_curves *c = m->periods; c < m->periods + m->period_count; c++) {
+        double place = knot ? prov_place_when_full(c, all, m->class_count, cache_bytes) : 0;
+        double age_s = prov_age_of_place(c, place), weight = isfinite(age_s) ? c->weight : 0;
+        age_sum += weight > 0 ? weight * age_s : 0;
+        full_weight += weight;
+        for (size_t j = 0; j < m->class_count; j++) {
+            prov_use use = prov_use_at(c, j, place);
+            sums[j].bytes += weight * use.bytes;
+            sums[j].miss_bps += use.miss_bps;
+            sums[j].miss_rps += use.miss_rps;
+        }
+    }
+    double per_weight = full_weight > 0 ? 1 / full_weight : 0;
+    if (knot)
+        blend->age_s[knot] = fmax(age_sum * per_weight, blend->age_s[knot - 1] * 1.001 + 1e-9);
+    for (size_t j = 0; j < m->class_count; j++) {
+        prov_point *point = &blend->points[j * blend->knot_count + knot];
+        *point = (prov_point){sums[j].bytes * per_weight, sums[j].miss_bps, sums[j].miss_rps};
+        if (knot)
+            point->bytes = fmaxf(point->bytes, point[-1].bytes);
+    }
+    free(sums);
+}
+
+prov_model *prov_model_blend(const prov_model *m, double least_bytes)
+{
+    prov_part *all = mem_array(m->class_count, sizeof *all);
+    for (size_t j = 0; j < m->class_count; j++)
+        all[j] = (prov_part){j, 1};
+    double most = 1;
+    for (const prov_curves *c = m->periods; c < m->periods + m->period_count; c++)
+        most = fmax(most, bytes_at_knot(c, all, m->class_count, c->knot_count - 1));
+    /* Partitions and shares of the users reach well below the smallest cache. The last knot but one
+     * is just short of the footprint, and the last is a cache that never fills. */
+    double least = fmin(fmax(least_bytes, most * 1e-9), most) / 128;
+    prov_model *blend = prov_model_new(1, m->class_count, BLEND_KNOTS, m->by_users);
+    for (size_t knot = 0; knot < BLEND_KNOTS; knot++) {
+        double bytes = least * pow(0.999 * most / least, ((double)knot - 1) / (BLEND_KNOTS - 3));
+        blend_knot(m, all, bytes, blend->periods, knot);
+    }
+    free(all);
+    return blend;
+}

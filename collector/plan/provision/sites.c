@@ -1,0 +1,104 @@
+#include <stdlib.h>
+#include <string.h>
+
+#include "collector/plan/provision/provision.h"
+#include "collector/plan/sheet.h"
+#include "core/base/mem.h"
+
+enum { SITE, CACHE, CAPACITY, PARENT };
+
+static const sheet_column columns[] = {
+    {"site", "name|server"},
+    {"cache_bytes", "cache|cache_size"},
+    {"capacity_bps", "capacity"},
+    {"parent", "cluster", .optional = true},
+    {NULL},
+};
+
+void provision_sites_free(provision_sites *sites)
+{
+    if (!sites)
+        return;
+    for (size_t i = 0; i < sites->count; i++) {
+        free(sites->items[i].name);
+        free(sites->items[i].parent);
+    }
+    text_list_free(&sites->warnings);
+    free(sites->items);
+    free(sites);
+}
+
+/* A cluster's own row is optional, and only its name is read: a cluster is its servers' sum. */
+static bool read_row(const sheet *s, size_t row, const text_list *parents, provision_sites *sites,
+                     error *err)
+{
+    const char *name, *parent = sheet_cell(s, row, PARENT);
+    provision_site site = {0};
+    if (!sheet_name(s, row, SITE, &name, err))
+        return false;
+    if (text_list_find(parents, name) < parents->count)
+        return !*parent || sheet_error(err, s, row, PARENT,
+                                       "'%s' is a parent, so it cannot have one. There are two "
+                                       "levels: clusters, and their servers",
+                                       name);
+    if (!sheet_size(s, row, CACHE, &site.cache_bytes, err) ||
+        !sheet_bps(s, row, CAPACITY, &site.capacity_bps, err))
+        return false;
+    if (site.cache_bytes < 1)
+        return sheet_error(err, s, row, CACHE,
+                           "'%s' has no cache. Give its size, such as 4TB, or remove the row",
+                           name);
+    site.name = mem_text(name);
+    site.parent = *parent ? mem_text(parent) : NULL;
+    *MEM_PUSH(sites->items, sites->count) = site;
+    return true;
+}
+
+/* Frees the sheet, which may be NULL. */
+static provision_sites *sites_of(sheet *s, error *err)
+{
+    if (!s)
+        return NULL;
+    provision_sites *sites = mem_array(1, sizeof *sites);
+    text_list parents = {0};
+    bool ok = sheet_rows(s) <= (size_t)2 * PROVISION_MAX_SITES;
+    bool too_many = !ok;
+    ok = ok && sheet_check_unique(s, SITE, err);
+    for (size_t row = 0; ok && row < sheet_rows(s); row++)
+        if (*sheet_cell(s, row, PARENT))
+            text_list_intern(&parents, sheet_cell(s, row, PARENT));
+    for (size_t row = 0; ok && row < sheet_rows(s); row++)
+        ok = read_row(s, row, &parents, sites, err);
+    if (too_many || (ok && sites->count > PROVISION_MAX_SITES))
+        ok = error_set(err, "%s: more than %d sites. Plan one metro at a time", sheet_path(s),
+                       PROVISION_MAX_SITES);
+    for (size_t n = 0; n < sheet_warnings(s)->count; n++)
+        text_list_add(&sites->warnings, sheet_warnings(s)->items[n]);
+    text_list_free(&parents);
+    sheet_free(s);
+    if (ok)
+        return sites;
+    provision_sites_free(sites);
+    return NULL;
+}
+
+provision_sites *provision_sites_read(const char *path, error *err)
+{
+    return sites_of(sheet_read(path, columns, err), err);
+}
+
+provision_sites *provision_sites_from_config(const config_node *node, error *err)
+{
+    return sites_of(sheet_from_config(node, columns, err), err);
+}
+
+json_t *provision_sites_json(const provision_sites *sites)
+{
+    json_t *list = json_array();
+    for (const provision_site *s = sites->items; s < sites->items + sites->count; s++)
+        json_array_append_new(list, json_pack("{s:o,s:o,s:o,s:o}", "site", report_text(s->name),
+                                              "cache_bytes", report_number(s->cache_bytes),
+                                              "capacity_bps", report_number(s->capacity_bps),
+                                              "parent", report_text(s->parent)));
+    return list;
+}

@@ -1,0 +1,276 @@
+/* Windows are kept as periods, each with every class's footprint and hits by age. When there are
+ * too many, periods are folded: first into hours, then the same hour of neighbouring days, so that
+ * the daily cycle survives however long the traffic runs. */
+#include "collector/plan/provision/traffic.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "core/base/mem.h"
+
+enum { MOST_PERIODS = 96, BUSY_HOURS = 24, HOUR_S = 3600, DAY_S = 86400 };
+
+static const int64_t fold_widths_s[] = {1, 60, 300, 900, HOUR_S};
+
+/* By the rows of the time grid. */
+typedef struct {
+    volume total;
+    float footprint[GRID_T_ROWS]; /* times the period's bytes, so that it adds */
+    float reused_bytes[GRID_T_ROWS], reused_requests[GRID_T_ROWS];
+} tally;
+
+typedef struct {
+    int64_t start_s;
+    double seconds, bytes;
+    tally *classes;
+    size_t class_count;
+} period;
+
+struct provision_traffic {
+    text_list names;
+    period periods[MOST_PERIODS + 1];
+    size_t period_count;
+    unsigned folds;
+    double seconds;
+    /* The hour that is still open, and the busiest of those before it. */
+    period open, peak;
+    prov_hour open_hour, hours[BUSY_HOURS + 1];
+    size_t hour_count;
+};
+
+provision_traffic *provision_traffic_new(void)
+{
+    return mem_array(1, sizeof(provision_traffic));
+}
+
+void provision_traffic_free(provision_traffic *t)
+{
+    if (!t)
+        return;
+    for (size_t i = 0; i < t->period_count; i++)
+        free(t->periods[i].classes);
+    for (size_t i = 0; i < t->hour_count; i++)
+        free(t->hours[i].class_bytes);
+    free(t->open.classes);
+    free(t->peak.classes);
+    free(t->open_hour.class_bytes);
+    text_list_free(&t->names);
+    free(t);
+}
+
+static void period_add(period *into, const period *more)
+{
+    if (into->class_count < more->class_count) {
+        into->classes = mem_resize(into->classes, more->class_count, sizeof(tally));
+        memset(into->classes + into->class_count, 0,
+               (more->class_count - into->class_count) * sizeof(tally));
+        into->class_count = more->class_count;
+    }
+    into->seconds += more->seconds;
+    into->bytes += more->bytes;
+    for (size_t j = 0; j < more->class_count; j++) {
+        tally *a = &into->classes[j];
+        const tally *b = &more->classes[j];
+        volume_add(&a->total, b->total, 1);
+        for (size_t row = 0; row < GRID_T_ROWS; row++) {
+            a->footprint[row] += b->footprint[row];
+            a->reused_bytes[row] += b->reused_bytes[row];
+            a->reused_requests[row] += b->reused_requests[row];
+        }
+    }
+}
+
+static int64_t fold_key(int64_t start_s, unsigned folds)
+{
+    if (folds < COUNT_OF(fold_widths_s))
+        return start_s / fold_widths_s[folds];
+    int64_t days = INT64_C(2) << (folds - COUNT_OF(fold_widths_s));
+    return start_s / DAY_S / days * 24 + start_s % DAY_S / HOUR_S;
+}
+
+/* Takes over `p`. */
+static void keep_period(provision_traffic *t, period p)
+{
+    for (size_t i = 0; i < t->period_count; i++)
+        if (fold_key(t->periods[i].start_s, t->folds) == fold_key(p.start_s, t->folds)) {
+            period_add(&t->periods[i], &p);
+            free(p.classes);
+            return;
+        }
+    t->periods[t->period_count++] = p;
+}
+
+static void fold(provision_traffic *t)
+{
+    size_t count = t->period_count;
+    t->folds++;
+    t->period_count = 0;
+    for (size_t i = 0; i < count; i++)
+        keep_period(t, t->periods[i]);
+}
+
+/* An hour that was covered only in part is not the busiest for a burst in it. */
+static double busyness(const prov_hour *hour)
+{
+    return hour->bytes / hour->length_s;
+}
+
+static int busiest_first(const void *left, const void *right)
+{
+    const prov_hour *a = left, *b = right;
+    return busyness(a) != busyness(b) ? COMPARE(busyness(b), busyness(a))
+                                      : COMPARE(a->start_s, b->start_s);
+}
+
+static bool open_hour_is_peak(const provision_traffic *t)
+{
+    return !t->hour_count || busiest_first(&t->open_hour, &t->hours[0]) < 0;
+}
+
+static void close_hour(provision_traffic *t)
+{
+    if (open_hour_is_peak(t)) {
+        free(t->peak.classes);
+        t->peak = t->open;
+    } else {
+        free(t->open.classes);
+    }
+    t->hours[t->hour_count++] = t->open_hour;
+    mem_sort(t->hours, t->hour_count, sizeof *t->hours, busiest_first);
+    if (t->hour_count > BUSY_HOURS)
+        free(t->hours[--t->hour_count].class_bytes);
+    t->open = (period){0};
+    t->open_hour = (prov_hour){0};
+}
+
+static void add_to_hour(provision_traffic *t, const period *p, int64_t window_s)
+{
+    prov_hour *hour = &t->open_hour;
+    if (hour->length_s > 0 && p->start_s / HOUR_S != hour->start_s / HOUR_S)
+        close_hour(t);
+    period_add(&t->open, p);
+    *hour = (prov_hour){p->start_s - p->start_s % HOUR_S,
+                        fmax(fmax(HOUR_S, (double)window_s), t->open.seconds),
+                        t->open.seconds,
+                        t->open.bytes,
+                        mem_resize(hour->class_bytes, t->open.class_count, sizeof(double)),
+                        t->open.class_count};
+    for (size_t j = 0; j < hour->class_count; j++)
+        hour->class_bytes[j] = t->open.classes[j].total.bytes;
+}
+
+static void read_class(const descriptor *d, double weight, tally *out)
+{
+    double footprint[GRID_T_ROWS];
+    descriptor_mean_footprint(d, footprint);
+    out->total = d->total;
+    for (size_t row = 0; row < GRID_T_ROWS; row++)
+        out->footprint[row] = (float)(weight * footprint[row]);
+    for (const reuse_cell *cell = d->reuses; cell < d->reuses + d->reuse_count; cell++) {
+        out->reused_bytes[cell->t] += (float)cell->weight.bytes;
+        out->reused_requests[cell->t] += (float)cell->weight.requests;
+    }
+}
+
+bool provision_traffic_add(void *traffic, const snapshot *window, error *err)
+{
+    provision_traffic *t = traffic;
+    period p = {window->window_start_s, snapshot_seconds(window)};
+    for (size_t j = 0; j < window->class_count; j++) {
+        const descriptor *d = &window->classes[j];
+        if (d->total.requests > 0 && text_list_intern(&t->names, d->name) >= PROVISION_MAX_CLASSES)
+            return error_set(err,
+                             "the traffic has more than %d classes, which is the most that can be "
+                             "provisioned. Choose a coarser --class-by, or select some by --mix",
+                             PROVISION_MAX_CLASSES);
+        p.bytes += d->total.bytes;
+    }
+    t->seconds += p.seconds;
+    if (!(p.bytes > 0) || !t->names.count)
+        return true;
+    p.class_count = t->names.count;
+    p.classes = mem_array(p.class_count, sizeof *p.classes);
+    for (size_t j = 0; j < window->class_count; j++) {
+        size_t index = text_list_find(&t->names, window->classes[j].name);
+        if (index < p.class_count)
+            read_class(&window->classes[j], p.bytes, &p.classes[index]);
+    }
+    add_to_hour(t, &p, window->window_s);
+    keep_period(t, p);
+    while (t->period_count > MOST_PERIODS)
+        fold(t);
+    return true;
+}
+
+const text_list *prov_traffic_classes(const provision_traffic *t)
+{
+    return &t->names;
+}
+
+double prov_traffic_seconds(const provision_traffic *t)
+{
+    return t->seconds;
+}
+
+prov_hour *prov_traffic_hours(const provision_traffic *t, size_t *count)
+{
+    prov_hour *hours = mem_copy(t->hours, BUSY_HOURS + 1, sizeof *hours);
+    *count = t->hour_count;
+    if (t->open_hour.length_s > 0)
+        hours[(*count)++] = t->open_hour;
+    mem_sort(hours, *count, sizeof *hours, busiest_first);
+    *count = *count > BUSY_HOURS ? BUSY_HOURS : *count;
+    return hours;
+}
+
+/* Knot k + 1 is the top of row k. The footprint is known at the rows' middles. */
+static void lay_class(const tally *from, double weight, double seconds, size_t knot_count,
+                      prov_point *points)
+{
+    volume missed = from->total;
+    points[0] = (prov_point){0, 8 * missed.bytes / seconds, missed.requests / seconds};
+    for (unsigned row = 0; row + 1 < knot_count; row++) {
+        unsigned next = row + 1 < GRID_T_ROWS ? row + 1 : row;
+        double on =
+            (grid_t_top(row) - grid_t_middle(row)) / (grid_t_middle(row + 1) - grid_t_middle(row));
+        double bytes = ((1 - on) * from->footprint[row] + on * from->footprint[next]) / weight;
+        missed.bytes = fmax(0, missed.bytes - fmaxf(0, from->reused_bytes[row]));
+        missed.requests = fmax(0, missed.requests - fmaxf(0, from->reused_requests[row]));
+        points[row + 1] = (prov_point){fmax(bytes, points[row].bytes), 8 * missed.bytes / seconds,
+                                       missed.requests / seconds};
+    }
+}
+
+/* The rows past which nothing changes. */
+static size_t rows_in_use(const period *periods, size_t count)
+{
+    size_t rows = 1;
+    for (const period *p = periods; p < periods + count; p++)
+        for (const tally *c = p->classes; c < p->classes + p->class_count; c++)
+            for (size_t row = rows; row < GRID_T_ROWS; row++)
+                if (c->reused_requests[row] > 0 || c->reused_bytes[row] > 0 ||
+                    c->footprint[row] > c->footprint[row - 1])
+                    rows = row + 1;
+    return rows;
+}
+
+prov_model *prov_traffic_model(const provision_traffic *t, bool peak, bool by_users)
+{
+    const period *periods = !peak ? t->periods : open_hour_is_peak(t) ? &t->open : &t->peak;
+    size_t count = peak ? 1 : t->period_count, knot_count = 1 + rows_in_use(periods, count);
+    double seconds = peak ? periods->seconds : t->seconds, bytes = 0;
+    for (size_t i = 0; i < count; i++)
+        bytes += periods[i].bytes;
+    prov_model *m = prov_model_new(count, t->names.count, knot_count, by_users);
+    for (size_t i = 0; i < count; i++) {
+        prov_curves *c = &m->periods[i];
+        c->weight = periods[i].bytes / bytes;
+        for (unsigned k = 1; k < knot_count; k++)
+            c->age_s[k] = grid_t_top(k - 1);
+        for (size_t j = 0; j < periods[i].class_count; j++)
+            lay_class(&periods[i].classes[j], periods[i].bytes, seconds, knot_count,
+                      &c->points[j * knot_count]);
+    }
+    return m;
+}
