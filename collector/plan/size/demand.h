@@ -82,3 +82,6 @@ void demand_tally_add_window(demand_tally *t, const snapshot *window, double fac
  * around it is a cliff, as a scan that loops makes, and part of it may hit nothing. So its reuses
  * are put at its far edge, where all of them are sure to hit. */
 demand demand_tally_result(const demand_tally *t);
+
+/* The result's byte hit rate, for all classes together. It frees the tally. */
+gain demand_tally_byte_share(demand_tally *t);

@@ -187,3 +187,13 @@ demand demand_tally_result(const demand_tally *t)
     mem_sort(d.classes, d.class_count, sizeof *d.classes, class_order);
     return d;
 }
+
+gain demand_tally_byte_share(demand_tally *t)
+{
+    demand d = demand_tally_result(t);
+    gain share =
+        demand_gain(&d, DEMAND_ALL, (volume){0, d.total.bytes > 0 ? 1 / d.total.bytes : 0});
+    demand_free(&d);
+    demand_tally_free(t);
+    return share;
+}

@@ -1,0 +1,42 @@
+/* The question of hierarchy.h, answered from the measured curves of LRU caches. */
+#pragma once
+
+#include "collector/plan/size/gain.h"
+#include "collector/plan/size/hierarchy.h"
+#include "core/base/error.h"
+
+/* Finds, at each size of a parent, the share that it hits of the bytes that children of this size
+ * miss. The caller frees it. */
+typedef bool tiers_parent_fn(void *context, double child_bytes, gain *hit_share, error *err);
+
+typedef struct {
+    double bytes;    /* that clients ask of all the children in a month */
+    gain child_hits; /* the share of them that the children hit, by the size of each */
+    tiers_parent_fn *parent;
+    void *context;
+} tiers_traffic;
+
+/* Every size is exact on its curve, but for the centralised child's. Each size of that has its own
+ * parent's curve, so it is the best of about ten. */
+bool tiers_solve(const hierarchy_prices *p, const tiers_traffic *traffic,
+                 hierarchy_plan plans[HIERARCHY_WAYS], error *err);
+
+typedef struct {
+    uint64_t key, size, bytes;
+    bool size_known;
+    double depth; /* in its child; set by tiers_deal() */
+} dealt_request;
+
+typedef struct {
+    dealt_request *items;
+    size_t count;
+} dealt_log;
+
+enum { TIERS_MOST_CHILDREN = 65535 };
+
+/* Deals a log's requests to the children at random, as a balancer that ignores URLs would, with a
+ * fixed seed. Returns their `child_hits`. */
+gain tiers_deal(dealt_log *log, size_t children);
+
+/* A tiers_parent_fn, whose context is a log that was dealt. It is exact. */
+bool tiers_dealt_parent(void *log, double child_bytes, gain *hit_share, error *err);
