@@ -66,7 +66,7 @@ ALWAYS_INLINE uint32_t *find(const stack *s, bucket **b, uint64_t id)
     for (;; *b = bucket_after(s, *b)) {
         for (unsigned bits = matches(*b, id); bits; bits &= bits - 1) {
             uint32_t *entry = &(*b)->slots[__builtin_ctz(bits)];
-            if (__builtin_expect(s->slots[*entry].id == id, 1))
+            if (__builtin_expect((s->slots[*entry].id & ~ECHO_BITS) == id, 1))
                 return entry;
         }
         if (__builtin_expect((*b)->count < BUCKET_ENTRIES, 1))
@@ -128,6 +128,28 @@ ALWAYS_INLINE void put_on_top(const stack *s, size_t at, slot object, uint16_t c
     }
 }
 
+/* An echo is kept as the top bits of the float that is one more: 8 steps an octave. */
+enum { FLOAT_ONE = 127 << 23, ECHO_DROPPED_BITS = 20 };
+
+ALWAYS_INLINE float echo_of(uint64_t id)
+{
+    uint32_t bits = FLOAT_ONE + ((uint32_t)(uint8_t)(id >> ECHO_SHIFT) << ECHO_DROPPED_BITS);
+    float more;
+    memcpy(&more, &bits, sizeof more);
+    return more - 1;
+}
+
+/* Rounds up or down by `noise`, so that small additions are not lost. */
+ALWAYS_INLINE uint64_t echo_bits(float echo, size_t noise)
+{
+    float more = echo + 1;
+    uint32_t bits;
+    memcpy(&bits, &more, sizeof bits);
+    bits += (uint32_t)noise * 0x9e3779b9u >> (32 - ECHO_DROPPED_BITS);
+    uint64_t steps = (bits - FLOAT_ONE) >> ECHO_DROPPED_BITS;
+    return (steps < UINT8_MAX ? steps : UINT8_MAX) << ECHO_SHIFT;
+}
+
 ALWAYS_INLINE void use_one(const stack *s, size_t top, uint64_t id, float tick_s, stack_entry *use)
 {
     const request *r = use->request;
@@ -151,6 +173,8 @@ ALWAYS_INLINE void use_one(const stack *s, size_t top, uint64_t id, float tick_s
             fetched = expired ? tick : s->fetched[at];
         }
         use->verdict = expired ? STACK_EXPIRED : STACK_REUSE;
+        use->echo = echo_of(old->id);
+        id |= echo_bits(use->echo + (use->stands_for - 1), top);
         take_out(s, at, r->class_id, use);
         *entry = (uint32_t)top;
         c->objects += 1 - use->stands_for;
@@ -219,7 +243,7 @@ void stack_use(stack *s, stack_entry *uses, size_t count)
     unsigned flags = 0;
     for (size_t i = 0; i < count; i++) {
         const request *r = uses[i].request;
-        ids[i] = random_mix(r->key + r->class_id * 0x9e3779b97f4a7c15u);
+        ids[i] = random_mix(r->key + r->class_id * 0x9e3779b97f4a7c15u) & ~ECHO_BITS;
         __builtin_prefetch(home_of(s, ids[i]));
         class_count = r->class_id < class_count ? class_count : r->class_id + 1u;
         flags |= r->flags;

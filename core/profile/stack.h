@@ -33,6 +33,9 @@ typedef struct {
     float size;       /* as given, or as learned */
     float stands_for; /* 1/p; for STACK_UNKNOWN, what a first use like it would stand for */
     float gap_s;      /* this and the rest: of a reuse */
+    /* About the sum of 1/p - 1 over the object's earlier reuses. They stood or fell by the same lot
+     * as this one, which adds to the variance. */
+    float echo;
     double own_bytes, shared_bytes;
 } stack_entry;
 

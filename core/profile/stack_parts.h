@@ -3,6 +3,7 @@
 
 #include <string.h>
 
+#include "core/base/random.h"
 #include "core/profile/stack.h"
 
 /* The vectors below never cross a function call: all that takes one is inlined. */
@@ -18,11 +19,16 @@ enum {
         10, /* a tick starts as 1.024 ms, and doubles when 2^32 of them are too few */
 };
 
+#define ECHO_SHIFT 32
+#define ECHO_BITS (UINT64_C(0xff) << ECHO_SHIFT)
+
 /* An empty object still needs a weight, as 0 marks an empty slot. */
 #define LEAST_SIZE 0x1p-20f
 
 typedef struct {
-    uint64_t id; /* hashed key and class. Top bits: bucket; bits 8-31: the lot; bits 0-7: tag */
+    /* The hashed key and class. Bits 40-63 pick the bucket, 8-31 are the lot and 0-7 the tag. Bits
+     * 32-39 are no part of the hash: they hold the object's echo (see stack_entry). */
+    uint64_t id;
     float size;
     uint32_t tick; /* of its last use */
 } slot;
@@ -113,7 +119,7 @@ ALWAYS_INLINE float chance_of(chance c, float size)
 
 ALWAYS_INLINE bucket *home_of(const stack *s, uint64_t id)
 {
-    return &s->buckets[(id >> 32) * s->bucket_count >> 32];
+    return &s->buckets[random_scale(id & ~ECHO_BITS, s->bucket_count)];
 }
 
 ALWAYS_INLINE bucket *bucket_after(const stack *s, bucket *b)

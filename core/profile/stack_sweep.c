@@ -13,7 +13,7 @@
 #include "core/base/units.h"
 
 /* 1 gives tiers of equal size. Less spends more of the memory on old objects. */
-#define DECAY (getenv("DECAY") ? atof(getenv("DECAY")) : 0.75)
+#define DECAY 0.75
 /* Of the slots, after thinning. More is a little more accurate, and sweeps more often. */
 #define KEPT_SHARE 0.5
 #define MOST_KEPT_SHARE 0.75

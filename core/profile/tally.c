@@ -180,7 +180,7 @@ void tally_add_uses(tally *t, const stack_entry *uses, size_t count, int64_t off
         counts *n = t->classes[use->request->class_id].now;
         double w = use->stands_for;
         pair one = {1, (double)(int64_t)use->request->bytes};
-        pair weight = one * w, variance = weight * one * (w - 1);
+        pair weight = one * w, variance = one * one * ((w - 1) * (w + 2 * use->echo));
         if (use->verdict == STACK_REUSE) {
             add_reuse(n, use, weight, variance);
         } else {
