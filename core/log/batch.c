@@ -102,7 +102,7 @@ void batch_add_unreadable(batch *b, skip_reason reason, span line, field_role fi
     text_clean(t->bad_value, sizeof t->bad_value, value.text, value.length);
 }
 
-void tally_add(line_tally *sum, const line_tally *next)
+void line_tally_add(line_tally *sum, const line_tally *next)
 {
     line_tally before = *sum;
     if (!before.unreadable && next->unreadable) {

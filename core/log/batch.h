@@ -78,4 +78,4 @@ uint16_t batch_class_id(batch *b, span name);
 void batch_add_unreadable(batch *b, skip_reason reason, span line, field_role field, span value);
 
 /* Adds the tally of the lines that follow. */
-void tally_add(line_tally *sum, const line_tally *next);
+void line_tally_add(line_tally *sum, const line_tally *next);

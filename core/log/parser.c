@@ -78,7 +78,7 @@ void log_parser_feed(log_parser *p, char *text, size_t length)
         rest = span_from(rest, piece.length);
         batch_clear(&p->batch);
         scanner_run(p->scanner, &p->dialect, piece, &p->batch);
-        tally_add(&p->tally, &p->batch.tally);
+        line_tally_add(&p->tally, &p->batch.tally);
         advice_give(&p->advisor, p->name, &p->batch);
         emitter_add(p->emitter, &p->batch, 0, p->batch.count);
     }

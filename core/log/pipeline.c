@@ -222,7 +222,7 @@ bool pipeline_next(pipeline *p, batch *b, bool *ended, error *err)
     batch used = *b;
     *b = c->batch;
     c->batch = used;
-    tally_add(&p->tally, &b->tally);
+    line_tally_add(&p->tally, &b->tally);
     p->position = c->position;
     p->ended = c->last;
 
