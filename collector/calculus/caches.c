@@ -44,6 +44,9 @@ static int by_stream(const void *left, const void *right)
     const snapshot *a = *(const snapshot *const *)left, *b = *(const snapshot *const *)right;
     int order = COMPARE(a->id.stream, b->id.stream);
     order = order ? order : compare_names(a, b);
+    order = order ? order : COMPARE(caches_is_merge(a), caches_is_merge(b));
+    if (!order && caches_is_merge(a))
+        order = COMPARE(a->from_us, b->from_us);
     order = order ? order : COMPARE(a->id.first, b->id.first);
     order = order ? order : COMPARE(b->id.last, a->id.last);
     return order ? order : COMPARE(a->from_us, b->from_us);
@@ -81,15 +84,15 @@ static bool replaces(const snapshot *merge, const snapshot *s)
 {
     if (!caches_is_merge(s))
         return lists(merge, s->id);
+    if (!spans_overlap(merge, s))
+        return false;
     size_t listed = 0;
-    for (size_t i = 0; i < s->contributor_count && listed == i; i++)
+    for (size_t i = 0; i < s->contributor_count; i++)
         listed += lists(merge, s->contributors[i]);
     bool revised = merge->revision && s->revision && caches_namesakes(merge, s) &&
                    merge->window_start_s == s->window_start_s && merge->window_s == s->window_s &&
-                   (listed || !s->contributor_count || merge->id.stream == s->id.stream);
-    if (revised)
-        return merge->revision >= s->revision;
-    return listed && listed == s->contributor_count && spans_overlap(merge, s);
+                   (listed || (!s->contributor_count && !merge->contributor_count));
+    return revised ? merge->revision >= s->revision : listed && listed == s->contributor_count;
 }
 
 static void close_gaps(cache_set *set)
@@ -133,7 +136,8 @@ static void list_ids(cache_set *set)
 
 static bool same_stream(const snapshot *a, const snapshot *b)
 {
-    return a->id.stream && a->id.stream == b->id.stream && caches_namesakes(a, b);
+    return a->id.stream && a->id.stream == b->id.stream && caches_namesakes(a, b) &&
+           !(caches_is_merge(a) && spans_overlap(a, b));
 }
 
 /* As when an agent has lost its state, or a rotated log was scanned by itself. */

@@ -8,35 +8,12 @@
 #include "collector/calculus/tallies.h"
 #include "core/base/units.h"
 
-void estimate_accumulate(miss_curve *counts)
-{
-    for (size_t edge = MISS_EDGES - 1; edge--;)
-        volume_add(&counts->at[edge], counts->at[edge + 1], 1);
-}
-
-miss_curve estimate_misses_of(const descriptor *d)
-{
-    miss_curve m = {0};
-    for (size_t i = 0; i < d->reuse_count; i++)
-        volume_add(&m.at[d->reuses[i].t], d->reuses[i].weight, 1);
-    m.at[MISS_EDGES - 1] = d->cold;
-    volume_add(&m.at[MISS_EDGES - 1], d->expired, 1);
-    estimate_accumulate(&m);
-    m.at[0] = d->total;
-    return m;
-}
-
-static double *side(volume *v, bool bytes)
-{
-    return bytes ? &v->bytes : &v->requests;
-}
-
 static double misses_at(const miss_curve *m, double age_s, bool bytes)
 {
     unsigned t = grid_t_row(age_s);
     volume low = m->at[t], high = m->at[t + 1];
     double part = fmin(1, (age_s - grid_t_bottom(t)) / (grid_t_top(t) - grid_t_bottom(t)));
-    return (1 - part) * *side(&low, bytes) + part * *side(&high, bytes);
+    return (1 - part) * *volume_side(&low, bytes) + part * *volume_side(&high, bytes);
 }
 
 /* The part of the misses at the bottom of a row, stretched, that still miss at its top. */
@@ -67,20 +44,14 @@ miss_curve estimate_misses(const evidence *e)
 {
     miss_curve m = {0};
     volume_add(&m.at[0], e->yardstick.at[0], e->users);
-    for (int bytes = 0; bytes < 2; bytes++) {
-        double raw[MISS_EDGES] = {*side(&m.at[0], bytes)}, lowest[MISS_EDGES] = {raw[0]};
-        for (unsigned t = 0; t < GRID_T_ROWS; t++) {
-            bool seen = e->stack_age_s <= 0 || grid_t_bottom(t) <= e->stack_age_s;
-            raw[t + 1] = raw[t] * (seen ? estimate_survival(e, t, bytes) : 1);
-            lowest[t + 1] = fmin(lowest[t], raw[t + 1]);
-        }
-        /* Misses cannot rise with age. Either way of forcing that is biased; their mean is not. */
-        double highest = 0;
-        for (size_t edge = MISS_EDGES - 1; edge; edge--) {
-            highest = fmax(highest, raw[edge]);
-            *side(&m.at[edge], bytes) = fmin(raw[0], (highest + lowest[edge]) / 2);
-        }
+    for (unsigned t = 0; t < GRID_T_ROWS; t++) {
+        m.at[t + 1] = m.at[t];
+        if (e->stack_age_s > 0 && grid_t_bottom(t) > e->stack_age_s + e->window_s)
+            continue;
+        m.at[t + 1].requests *= estimate_survival(e, t, false);
+        m.at[t + 1].bytes *= estimate_survival(e, t, true);
     }
+    misses_make_falling(&m);
     return m;
 }
 
@@ -159,8 +130,7 @@ void estimate_reshape(descriptor *sum, const snapshot *window, const miss_curve 
     sum->reuse_count = sum->span_count = 0;
     for (unsigned t = 0; t < GRID_T_ROWS; t++) {
         const row *at = &r->at[t];
-        volume weight = {fmax(0, misses->at[t].requests - misses->at[t + 1].requests),
-                         fmax(0, misses->at[t].bytes - misses->at[t + 1].bytes)};
+        volume weight = misses_in_row(misses, t);
         bool guess = at->reused.requests <= 0 || at->reused.bytes <= 0;
         if (weight.requests > 0 || weight.bytes > 0) {
             add_shaped(&h, guess ? at->met_spans : at->reuses, guess, f->ratio[t], weight);
@@ -176,10 +146,6 @@ void estimate_reshape(descriptor *sum, const snapshot *window, const miss_curve 
     unsigned last = GRID_T_ROWS - 1;
     if (f->measured[last] > 0)
         sum->footprint_bytes *= fmax(0, f->asked[last]) / f->measured[last];
-    sum->total = misses->at[0];
-    sum->cold = misses->at[MISS_EDGES - 1];
-    sum->expired = (volume){fmin(sum->expired.requests, sum->cold.requests),
-                            fmin(sum->expired.bytes, sum->cold.bytes)};
-    volume_add(&sum->cold, sum->expired, -1);
+    misses_set_totals(misses, sum);
     tallies_settle(sum);
 }

@@ -5,25 +5,12 @@
  * known, and as the cache in question. The known misses times the ratio of the two replays lose
  * most of the sample's noise, and are exactly ⊕ where nothing is shared.
  *
- * Everything here is a count of misses at an eviction age: of uses that came more than that long
- * after the one before. A server that gets one in k of an object's requests at random misses at age
+ * A server that gets one in k of an object's requests at random misses at age
  * kt what the pool misses at age t, so the yardstick is read at that longer age. */
 #pragma once
 
+#include "collector/calculus/misses.h"
 #include "core/descriptor/snapshot.h"
-
-/* Entry 0 is all the traffic, entry 1 + t the misses at the top of row t. */
-enum { MISS_EDGES = GRID_T_ROWS + 1 };
-
-typedef struct {
-    volume at[MISS_EDGES];
-} miss_curve;
-
-/* While it is being counted, entry t has the uses in row t, and the last one those that had none
- * before them. This turns such counts into misses. */
-void estimate_accumulate(miss_curve *counts);
-
-miss_curve estimate_misses_of(const descriptor *d);
 
 /* The sample at one level of history.h. */
 typedef struct {

@@ -46,6 +46,14 @@ history *history_new(size_t most_objects)
     return h;
 }
 
+history *history_copy(const history *h)
+{
+    history *copy = mem_copy(h, 1, sizeof *h);
+    copy->slots = mem_copy(h->slots, h->capacity, sizeof *h->slots);
+    copy->ladders = mem_copy(h->ladders, h->class_count, sizeof *h->ladders);
+    return copy;
+}
+
 void history_free(history *h)
 {
     if (!h)
@@ -57,7 +65,8 @@ void history_free(history *h)
 
 void history_add_class(history *h)
 {
-    ladder *l = MEM_PUSH(h->ladders, h->class_count);
+    h->ladders = mem_resize(h->ladders, h->class_count + 1, sizeof *h->ladders);
+    ladder *l = &h->ladders[h->class_count++];
     for (unsigned level = 0; level < HISTORY_LEVELS; level++)
         l->since_ms[level] = HISTORY_NEVER;
 }

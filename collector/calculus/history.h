@@ -31,6 +31,7 @@ typedef struct {
 typedef struct history history;
 
 history *history_new(size_t most_objects);
+history *history_copy(const history *h);
 void history_free(history *h);
 
 /* Adds a class, whose number is the count of those before it. */

@@ -35,6 +35,15 @@ merger *merger_new(bool pooled)
     return merger_new_with(&(merge_settings){.pooled = pooled});
 }
 
+merger *merger_copy(const merger *m)
+{
+    merger *copy = mem_copy(m, 1, sizeof *m);
+    copy->calculus = calculus_new();
+    copy->roster = roster_copy(m->roster);
+    copy->replay = replay_copy(m->replay, copy->roster);
+    return copy;
+}
+
 void merger_free(merger *m)
 {
     if (!m)
@@ -95,6 +104,8 @@ static snapshot *frame_of(const cache_set *caches)
 static void play(merger *m, const snapshot *frame, const cache_set *caches,
                  merge_findings *findings)
 {
+    if (m->settings.lone)
+        return;
     roster_entry *entries = mem_array(caches->count, sizeof *entries);
     roster_call(m->roster, caches, entries);
     replay_play(m->replay, frame, caches, entries, findings);

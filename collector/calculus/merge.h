@@ -13,14 +13,20 @@ typedef struct merger merger;
 /* `pooled` forces a replay. Otherwise the samples' overlap chooses between that and the calculus.
  */
 merger *merger_new(bool pooled);
+
+/* A merger in the same state, in a few milliseconds. Each window may be shown only once, so a
+ * window that may have to be merged again is merged on a copy, and shown to the original when the
+ * next one begins. */
+merger *merger_copy(const merger *m);
 void merger_free(merger *m);
 
 typedef struct {
     bool pooled;
+    bool lone; /* the caller promises one cache, taken as it is, so nothing need be remembered */
     /* Each cache is a child of this size, and the merge is their parent. 0 for no children. */
     double behind_bytes;
     double users;        /* the merge takes this share of the requests, at random; 0 for all */
-    size_t most_objects; /* that a replay remembers, at up to 64 bytes each */
+    size_t most_objects; /* that a replay remembers, at 32 to 64 bytes each; 0 for 6 MB of them */
     /* For a caller that picks classes by name afterwards, else NULL; it must outlive the merger.
      * No name is then lost to a second scan, and the classes listed are pooled with no other. */
     const text_list *apart;

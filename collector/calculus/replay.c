@@ -77,6 +77,25 @@ replay *replay_new(const merge_settings *settings, const roster *members)
     return r;
 }
 
+replay *replay_copy(const replay *r, const roster *members)
+{
+    replay *copy = mem_copy(r, 1, sizeof *r);
+    copy->members = members;
+    copy->playback.history = history_copy(r->playback.history);
+    copy->playback.context = copy;
+    copy->playback.uses = NULL;
+    copy->playback.use_capacity = 0;
+    copy->names = (text_list){0};
+    copy->classes = NULL;
+    for (size_t count = 0; count < r->names.count;) {
+        text_list_add(&copy->names, r->names.items[count]);
+        class_state *c = mem_copy(r->classes[count], 1, sizeof *c);
+        c->reel.passed = (key_sample){0};
+        *MEM_PUSH(copy->classes, count) = c;
+    }
+    return copy;
+}
+
 void replay_free(replay *r)
 {
     if (!r)
@@ -142,11 +161,11 @@ typedef struct {
     class_state *state;
 } track;
 
-static track track_of(replay *r, const snapshot *cache, uint32_t member, const descriptor *d)
+static track track_of(replay *r, const snapshot *cache, roster_entry who, const descriptor *d)
 {
     class_state *c = class_named(r, d->name);
-    track t = {d, {NULL, &c->reel, random_mix(cache->id.stream) + member, member, -1}, c};
-    miss_curve misses = estimate_misses_of(d);
+    track t = {d, {NULL, &c->reel, random_mix(who.stack), who.member, -1}, c};
+    miss_curve misses = misses_of(d);
     volume passed = d->total;
     if (r->settings.behind_bytes > 0) {
         passed = misses_in_child(d, r->settings.behind_bytes);
@@ -289,8 +308,8 @@ static void conclude(replay *r, class_state *c, const snapshot *window, merge_fi
     c->corrects = concerns(r, c);
     if (c->corrects && c->in_window) {
         for (size_t i = 0; i < own->level_count; i++) {
-            estimate_accumulate(&own->levels[i].asked);
-            estimate_accumulate(&own->levels[i].measured);
+            misses_accumulate(&own->levels[i].asked);
+            misses_accumulate(&own->levels[i].measured);
         }
         double servers = own->pairs > 0 ? own->pairs / fmax(own->same_pairs, 1e-9) : 1;
         int64_t since_ms =
@@ -350,7 +369,7 @@ void replay_play(replay *r, const snapshot *window, const cache_set *caches,
         }
         for (size_t k = 0; k < cache->class_count; k++) {
             if (cache->classes[k].total.requests > 0) {
-                track t = track_of(r, cache, entries[i].member, &cache->classes[k]);
+                track t = track_of(r, cache, entries[i], &cache->classes[k]);
                 *MEM_PUSH(tracks, count) = t;
             }
         }

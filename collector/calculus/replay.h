@@ -9,6 +9,7 @@ typedef struct replay replay;
 
 /* `settings` is copied. The roster must outlive the replay. */
 replay *replay_new(const merge_settings *settings, const roster *members);
+replay *replay_copy(const replay *r, const roster *members);
 void replay_free(replay *r);
 
 /* Plays one window. `window` has the times of all the caches together. */

@@ -21,7 +21,7 @@ typedef struct {
 } stock;
 
 typedef struct {
-    uint32_t number;
+    uint32_t number, stack;
     snapshot *head; /* of its last snapshot */
     stock *stocks;
     size_t stock_count;
@@ -33,11 +33,26 @@ struct roster {
     size_t count;
     bool *replaced; /* by number, less 1 */
     size_t numbers;
+    uint32_t stacks;
 };
 
 roster *roster_new(void)
 {
     return mem_array(1, sizeof(roster));
+}
+
+roster *roster_copy(const roster *r)
+{
+    roster *copy = mem_copy(r, 1, sizeof *r);
+    copy->replaced = mem_copy(r->replaced, r->numbers, sizeof *r->replaced);
+    copy->members = mem_copy(r->members, r->count, sizeof *r->members);
+    for (member *m = copy->members; m < copy->members + r->count; m++) {
+        m->head = snapshot_copy(m->head);
+        m->stocks = mem_copy(m->stocks, m->stock_count, sizeof *m->stocks);
+        for (size_t i = 0; i < m->stock_count; i++)
+            m->stocks[i].name = mem_text(m->stocks[i].name);
+    }
+    return copy;
 }
 
 static void forget(member *m)
@@ -116,6 +131,11 @@ static void prune(roster *r, const cache_set *caches)
     r->count = kept;
 }
 
+static bool has_past(const snapshot *s)
+{
+    return s->stack_age_s > 1.5 * snapshot_seconds(s) + 1;
+}
+
 void roster_call(roster *r, const cache_set *caches, roster_entry *entries)
 {
     for (size_t i = 0; i < r->count; i++)
@@ -128,11 +148,15 @@ void roster_call(roster *r, const cache_set *caches, roster_entry *entries)
             if (!m && any_stream && !entries[i].member) {
                 r->members = mem_resize(r->members, r->count + 1, sizeof *r->members);
                 m = &r->members[r->count++];
-                *MEM_PUSH(r->replaced, r->numbers) = false;
+                r->replaced = mem_resize(r->replaced, r->numbers + 1, sizeof *r->replaced);
+                r->replaced[r->numbers++] = false;
                 *m = (member){.number = (uint32_t)r->numbers};
-                entries[i].unseen_past = s->stack_age_s > 1.5 * snapshot_seconds(s) + 1;
+                entries[i].unseen_past = has_past(s);
             }
             if (m) {
+                if (!m->stack || (any_stream && !has_past(s)))
+                    m->stack = ++r->stacks;
+                entries[i].stack = m->stack;
                 remember(m, s);
                 entries[i].member = m->number;
             }

@@ -7,11 +7,13 @@
 typedef struct roster roster;
 
 roster *roster_new(void);
+roster *roster_copy(const roster *r);
 void roster_free(roster *r);
 
 /* What the roster knows of one of a window's caches. */
 typedef struct {
     uint32_t member;  /* from 1; it outlasts a restart */
+    uint32_t stack;   /* the same, but a restart that lost the stack changes it */
     bool unseen_past; /* its stack holds requests of windows that the roster was not shown */
 } roster_entry;
 

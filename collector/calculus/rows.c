@@ -12,8 +12,10 @@ static const atom nothing = {0, {1, 0}};
 
 double rows_reach(const snapshot *window, unsigned t)
 {
-    /* An older stack grows by less in a window than a row is wide. */
-    if (!window || window->stack_age_s <= 0 || window->stack_age_s > 3 * snapshot_seconds(window))
+    /* A stack that reaches back less than a window is not young: all its objects are in use. One
+     * that is much older grows by less in a window than a row is wide. */
+    double windows = window ? window->stack_age_s / snapshot_seconds(window) : 0;
+    if (windows < 0.9 || windows > 3)
         return 1;
     double reach = (window->stack_age_s - grid_t_middle(t)) / snapshot_seconds(window);
     return reach > 0.99 ? 1 : fmax(reach, 0);

@@ -1,39 +1,286 @@
 #include "collector/source/source.h"
 
+#include <string.h>
+
+#include "collector/calculus/caches.h"
 #include "collector/calculus/merge.h"
+#include "collector/calculus/mix.h"
+#include "collector/source/align.h"
 #include "collector/source/windows.h"
+#include "core/base/mem.h"
+#include "core/base/units.h"
+
+/* Some 50 MB: a week of two servers' samples before any is thinned. */
+enum { REPLAY_OBJECTS = 3 << 18 };
+
+/* Aligned sources that share less of their time than this get a warning. */
+#define ENOUGH_IN_COMMON 0.9
+
+#define AT(field) offsetof(mix_settings, field)
 
 const option_spec mix_options[] = {
-    {"pooled", OPTION_FLAG, offsetof(mix_settings, pooled),
-     .help = "Replay the servers' samples as one cache, even if their catalogues look separate."},
+    {"mix", OPTION_TEXT, AT(mix), "EXPR", NULL,
+     "The traffic to ask about, such as 'web*2 + share(video, 25%) - trial'. A lone * is every "
+     "class not named, and web@NAME is one server's or POP's."},
+    {"align", OPTION_FLAG, AT(align), NULL, NULL,
+     "Lay sources from different dates over each other, by time of day."},
+    {"pooled", OPTION_FLAG, AT(pooled), NULL, NULL,
+     "Replay the servers' samples as one cache, even if their catalogues look separate."},
+    {"behind", OPTION_SIZE, AT(behind_bytes), "SIZE", NULL,
+     "Ask about a parent cache that gets the misses of each server's cache of this size.", 1,
+     0x1p60},
+    {"users", OPTION_NUMBER, AT(users), "SHARE", NULL,
+     "Ask about a cache that gets this share of the users, picked at random, and so of the "
+     "requests for every URL.",
+     0.001, 1},
     {NULL},
 };
 
+static bool has_fewer_users(const mix_settings *settings)
+{
+    return settings->users > 0 && settings->users < 1;
+}
+
+static bool filters(const mix_settings *settings)
+{
+    return settings->behind_bytes > 0 || has_fewer_users(settings);
+}
+
 bool source_needs_servers(const mix_settings *settings)
 {
-    return settings->pooled;
+    return settings->pooled || settings->align || filters(settings) ||
+           (settings->mix && strchr(settings->mix, '@'));
+}
+
+/* One pass over a feed. */
+typedef struct {
+    const mix_settings *settings;
+    source_inputs_fn *on_inputs;
+    source_window_fn *on_window;
+    void *context;
+
+    window_reader reader;
+    bool selected; /* the mix took classes out of the window's snapshots, or added some */
+    mix *mix;
+    merger *merger;
+    snapshot *lone; /* the head of the last snapshot, while all have come from one cache */
+    bool several;
+    size_t windows[SNAPSHOT_REPLAYED + 1], done;
+    double common_share;
+} pass;
+
+static const snapshot *const *inputs_of(const pass *p)
+{
+    return (const snapshot *const *)p->reader.snapshots;
+}
+
+static void new_merger(pass *p)
+{
+    const mix_settings *s = p->settings;
+    merger_free(p->merger);
+    p->merger = merger_new_with(&(merge_settings){s->pooled, !p->several && !filters(s),
+                                                  s->behind_bytes, s->users, REPLAY_OBJECTS,
+                                                  p->mix ? mix_subtracted(p->mix) : NULL});
+}
+
+static bool read_window(pass *p, error *err)
+{
+    if (!windows_read(&p->reader, err))
+        return false;
+    p->selected = false;
+    for (size_t i = 0; p->mix && i < p->reader.count; i++)
+        p->selected |= mix_select(p->mix, p->reader.snapshots[i]);
+    return true;
+}
+
+static bool is_still_lone(pass *p)
+{
+    for (size_t i = 0; i < p->reader.count; i++) {
+        const snapshot *s = p->reader.snapshots[i], *last = p->lone;
+        bool same_stack = last && s->id.stream && s->id.stream == last->id.stream;
+        if (last && !(caches_namesakes(last, s) && (same_stack || last->until_us <= s->from_us)))
+            return false;
+        snapshot_free(p->lone);
+        p->lone = snapshot_copy_frame(s);
+    }
+    return true;
+}
+
+/* Most questions are about one cache, whose past a merger has no use for. So it is shown the
+ * earlier windows only when a second cache turns up. */
+static bool catch_up(pass *p, error *err)
+{
+    p->several = true;
+    if (filters(p->settings))
+        return true;
+    new_merger(p);
+    if (!p->done)
+        return true;
+    windows_close(&p->reader);
+    p->reader = (window_reader){p->reader.feed};
+    for (size_t i = 0; i < p->done; i++) {
+        if (!read_window(p, err))
+            return false;
+        merger_warm(p->merger, inputs_of(p), p->reader.count);
+    }
+    return read_window(p, err);
+}
+
+static snapshot *merge_and_mix(pass *p, error *err)
+{
+    bool plain = !p->mix || (mix_is_plain(p->mix) && !p->selected);
+    snapshot *merged =
+        (plain ? merger_merge : merger_merge_classes)(p->merger, inputs_of(p), p->reader.count);
+    p->windows[merged->method]++;
+    if (plain)
+        return merged;
+    snapshot *mixed = mix_apply(p->mix, merger_calculus(p->merger), merged, err);
+    snapshot_free(merged);
+    return mixed;
+}
+
+static bool run(pass *p, error *err)
+{
+    new_merger(p);
+    for (;; p->done++) {
+        if (!read_window(p, err) || (!p->several && !is_still_lone(p) && !catch_up(p, err)))
+            return false;
+        if (!p->reader.count)
+            return true;
+        if (p->on_inputs)
+            p->on_inputs(p->context, inputs_of(p), p->reader.count);
+        snapshot *window = merge_and_mix(p, err);
+        bool ok = window && p->on_window(p->context, window, err);
+        snapshot_free(window);
+        if (!ok)
+            return false;
+    }
+}
+
+static bool list_classes(feed *f, text_list *names, error *err)
+{
+    f->rewind(f);
+    for (snapshot *s; f->next(f, &s, err); snapshot_free(s)) {
+        if (!s)
+            return true;
+        for (size_t i = 0; i < s->class_count; i++)
+            text_list_intern(names, s->classes[i].name);
+        text_list_intern(names, s->server);
+        text_list_intern(names, s->pop);
+    }
+    return false;
+}
+
+static bool read_mix(pass *p, feed *f, error *err)
+{
+    const char *text = p->settings->mix;
+    text_list known = {0};
+    if (text && (!expression_is_ambiguous(text) || list_classes(f, &known, err)))
+        p->mix = mix_new(text, &known, err);
+    text_list_free(&known);
+    return !text || p->mix;
+}
+
+static void tell_method(const pass *p, report *out)
+{
+    const merge_findings *found = merger_findings(p->merger);
+    const size_t *windows = p->windows;
+    const char *method = windows[SNAPSHOT_REPLAYED] ? "replay"
+                         : windows[SNAPSHOT_MIXED]  ? "sum"
+                                                    : "none";
+    report_set(out, "merge", json_string(method));
+    report_set(out, "merged_windows",
+               json_pack("{sIsIsI}", "none", (json_int_t)windows[SNAPSHOT_MEASURED], "sum",
+                         (json_int_t)windows[SNAPSHOT_MIXED], "replay",
+                         (json_int_t)windows[SNAPSHOT_REPLAYED]));
+    if (p->settings->behind_bytes > 0)
+        report_note(out, "The parent of %zu cache%s of %s, by a replay of the samples.",
+                    found->most_caches, found->most_caches == 1 ? "" : "s",
+                    units_bytes(p->settings->behind_bytes).text);
+    else if (has_fewer_users(p->settings))
+        report_note(out, "%.3g%% of the users, by a replay of the samples.",
+                    100 * p->settings->users);
+    else if (windows[SNAPSHOT_REPLAYED])
+        report_note(out,
+                    "Merged into one cache by a replay of the samples, in %zu of %zu windows%s.",
+                    windows[SNAPSHOT_REPLAYED], p->done,
+                    found->shared.requests > 0 ? ": the sources share objects" : "");
+    else if (windows[SNAPSHOT_MIXED])
+        report_note(out, "Merged into one cache by the sum of descriptors%s.",
+                    found->most_caches > 1 && found->unsampled.requests <= 0
+                        ? ": the sources share no objects to speak of"
+                        : "");
+}
+
+static void tell_doubts(const pass *p, report *out)
+{
+    const merge_findings *found = merger_findings(p->merger);
+    double all = found->sampled.requests + found->unsampled.requests;
+    if (found->rescans)
+        report_warn(out,
+                    "some sources hold the same requests, as from a second scan of one log. They "
+                    "count once. For twice the traffic, use --mix");
+    if (found->unsampled.requests > 0.01 * all && (found->most_caches > 1 || filters(p->settings)))
+        report_warn(out, "%.0f%% of the requests come with no sample of their objects, so %s",
+                    100 * found->unsampled.requests / all,
+                    filters(p->settings) || found->shared.requests > 0
+                        ? "that part of the answer is a rough guide"
+                        : "their sources are taken to share none");
+    if (found->began_late)
+        report_warn(out, "the servers' caches were warm before the first window here, and the "
+                         "replay was not, so the hit rates of large caches are too low. Select "
+                         "more of the past");
+    if (p->common_share < ENOUGH_IN_COMMON)
+        report_warn(out,
+                    "--align: the sources are all there for only %.0f%% of the time, and are mixed "
+                    "only then. Select spans of the same length and hours",
+                    100 * p->common_share);
+}
+
+static bool finish(const pass *p, report *out, error *err)
+{
+    const merge_findings *found = merger_findings(p->merger);
+    if ((filters(p->settings) || (p->settings->pooled && found->most_caches > 1)) &&
+        found->unsampled.requests > 0 && found->sampled.requests <= 0)
+        return error_set(err, "--pooled, --behind and --users replay samples, and these sources "
+                              "have none. Use snapshots that Cacheprint made from a log");
+    text_list warnings = {0};
+    bool ok = !p->mix || mix_finish(p->mix, &warnings, err);
+    if (ok && out) {
+        tell_method(p, out);
+        tell_doubts(p, out);
+        if (p->mix)
+            report_set(out, "mix", report_text(p->settings->mix));
+        for (size_t i = 0; i < warnings.count; i++)
+            report_warn(out, "%s", warnings.items[i]);
+    }
+    text_list_free(&warnings);
+    return ok;
+}
+
+bool source_each_merge(feed *f, const mix_settings *settings, source_inputs_fn *on_inputs,
+                       source_window_fn *on_window, void *context, report *out, error *err)
+{
+    if (settings->behind_bytes > 0 && has_fewer_users(settings))
+        return error_usage(err, "--behind and --users go one at a time. Save the first with "
+                                "`cacheprint mix --users SHARE -o FILE`, then ask about that file");
+    pass p = {settings, on_inputs, on_window, context, .common_share = 1};
+    feed *aligned = NULL;
+    bool ok = read_mix(&p, f, err) &&
+              (!settings->align || (aligned = align_feed(f, &p.common_share, err)));
+    p.reader.feed = aligned ? aligned : f;
+    ok = ok && run(&p, err) && finish(&p, out, err);
+    windows_close(&p.reader);
+    snapshot_free(p.lone);
+    merger_free(p.merger);
+    mix_free(p.mix);
+    if (aligned)
+        aligned->close(aligned);
+    return ok;
 }
 
 bool source_each_window(feed *f, const mix_settings *settings, source_window_fn *on_window,
                         void *context, report *out, error *err)
 {
-    merger *m = merger_new_with(&(merge_settings){settings->pooled, .most_objects = 3 << 18});
-    window_reader reader = {f};
-    bool ok;
-    while ((ok = windows_read(&reader, err)) && reader.count) {
-        snapshot *s = merger_merge(m, (const snapshot *const *)reader.snapshots, reader.count);
-        ok = on_window(context, s, err);
-        snapshot_free(s);
-        if (!ok)
-            break;
-    }
-    const size_t *windows = merger_findings(m)->windows;
-    if (out)
-        report_set(out, "merge",
-                   report_text(windows[SNAPSHOT_REPLAYED] ? "replay"
-                               : windows[SNAPSHOT_MIXED]  ? "sum"
-                                                          : "none"));
-    windows_close(&reader);
-    merger_free(m);
-    return ok;
+    return source_each_merge(f, settings, NULL, on_window, context, out, err);
 }

@@ -6,8 +6,11 @@
 #include "collector/source/feed.h"
 
 typedef struct {
-    const char *mix; /* NULL for every class as it is */
-    bool pooled;     /* replay the samples even if the catalogues look separate */
+    const char *mix;     /* NULL for every class as it is */
+    bool pooled;         /* replay the samples even if the catalogues look separate */
+    bool align;          /* lay sources from different dates over each other */
+    double behind_bytes; /* the cache is a parent, and each server its child of this size; or 0 */
+    double users;        /* the cache gets this share of the users; 0 for all */
 } mix_settings;
 
 extern const option_spec mix_options[];
@@ -19,8 +22,17 @@ bool source_needs_servers(const mix_settings *settings);
 typedef bool source_window_fn(void *context, const snapshot *window, error *err);
 
 /* Rewinds the feed and hands over its windows in time order, in memory that does not grow with
- * their number. A snapshot that is there twice counts once. A window that has one cache and no
- * `--mix` is handed over as it was measured. If `out` is not NULL, it is told how the windows were
- * merged (the field `merge`, and a note) and gets any warnings. */
+ * their number. A snapshot that is there twice counts once. While there has been only one
+ * cache, and no setting changes its traffic, its windows are handed over as they were measured. If
+ * `out` is not NULL, it is told how the windows were merged (the field `merge`, and a note) and
+ * gets any warnings. */
 bool source_each_window(feed *f, const mix_settings *settings, source_window_fn *on_window,
                         void *context, report *out, error *err);
+
+/* Takes the snapshots that a window is about to be made of, repeats and all. */
+typedef void source_inputs_fn(void *context, const snapshot *const *snapshots, size_t count);
+
+/* source_each_window(), for a caller that compares each window with its inputs. They have only the
+ * classes that `--mix` names. */
+bool source_each_merge(feed *f, const mix_settings *settings, source_inputs_fn *on_inputs,
+                       source_window_fn *on_window, void *context, report *out, error *err);

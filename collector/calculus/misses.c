@@ -1,0 +1,54 @@
+#include "collector/calculus/misses.h"
+
+#include <math.h>
+
+void misses_accumulate(miss_curve *counts)
+{
+    for (size_t edge = MISS_EDGES - 1; edge--;)
+        volume_add(&counts->at[edge], counts->at[edge + 1], 1);
+}
+
+miss_curve misses_of(const descriptor *d)
+{
+    miss_curve m = {0};
+    for (size_t i = 0; i < d->reuse_count; i++)
+        volume_add(&m.at[d->reuses[i].t], d->reuses[i].weight, 1);
+    m.at[MISS_EDGES - 1] = d->cold;
+    volume_add(&m.at[MISS_EDGES - 1], d->expired, 1);
+    misses_accumulate(&m);
+    m.at[0] = d->total;
+    return m;
+}
+
+/* Clipping from either end is biased, and the mean of the two is not. */
+void misses_make_falling(miss_curve *m)
+{
+    for (int bytes = 0; bytes < 2; bytes++) {
+        double all = *volume_side(&m->at[0], bytes), lowest[MISS_EDGES] = {all}, highest = 0;
+        for (size_t edge = 1; edge < MISS_EDGES; edge++)
+            lowest[edge] = fmin(lowest[edge - 1], fmax(0, *volume_side(&m->at[edge], bytes)));
+        for (size_t edge = MISS_EDGES - 1; edge; edge--) {
+            double *misses = volume_side(&m->at[edge], bytes);
+            highest = fmax(highest, *misses);
+            *misses = fmin(all, (highest + lowest[edge]) / 2);
+        }
+    }
+}
+
+volume misses_in_row(const miss_curve *m, unsigned t)
+{
+    volume row = m->at[t];
+    volume_add(&row, m->at[t + 1], -1);
+    /* Less than this is round-off. */
+    return (volume){row.requests > 1e-12 * m->at[0].requests ? row.requests : 0,
+                    row.bytes > 1e-12 * m->at[0].bytes ? row.bytes : 0};
+}
+
+void misses_set_totals(const miss_curve *m, descriptor *d)
+{
+    d->total = m->at[0];
+    d->cold = m->at[MISS_EDGES - 1];
+    d->expired = (volume){fmin(d->expired.requests, d->cold.requests),
+                          fmin(d->expired.bytes, d->cold.bytes)};
+    volume_add(&d->cold, d->expired, -1);
+}
