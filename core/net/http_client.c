@@ -168,6 +168,14 @@ static bool transfer_succeeded(const transfer *t, CURLcode code, error *err)
                          : "");
 }
 
+bool http_client_check(const char *url, const http_client_settings *settings, error *err)
+{
+    transfer t = {0};
+    bool ok = transfer_open(&t, url, settings, err);
+    transfer_close(&t);
+    return ok;
+}
+
 bool http_client_get(const char *url, const http_client_settings *settings, FILE *out, error *err)
 {
     transfer t = {.out = out};

@@ -15,6 +15,9 @@ typedef struct {
 
 bool http_client_is_url(const char *text);
 
+/* Finds what is wrong with the URL or the settings, without connecting. */
+bool http_client_check(const char *url, const http_client_settings *settings, error *err);
+
 /* Writes the body of a 200 answer to `out`, and blocks meanwhile. For any other answer the error
  * has the URL, the status and what the server said. */
 bool http_client_get(const char *url, const http_client_settings *settings, FILE *out, error *err);

@@ -1,0 +1,60 @@
+/* The running agent: inputs → ledger → state → shipper, moved along by one timer. */
+#pragma once
+
+#include "agent/settings.h"
+#include "agent/ship/shipper.h"
+#include "agent/state/state.h"
+
+typedef enum { AGENT_FOLLOWING, AGENT_FINISHING, AGENT_DELIVERING } agent_phase;
+
+typedef struct {
+    uv_loop_t *loop;
+    agent_settings *settings;
+    intake intake;
+    inputs inputs;
+    ledger ledger;
+    state state;
+    shipper shipper;
+    http_server *listener; /* may be NULL */
+
+    agent_phase phase;
+    bool told_to_stop;
+    uint64_t deadline_ms; /* of the last two phases */
+    shipper_counts at_finish;
+
+    /* For the idle flush: when the count of lines, and of snapshots, last moved. */
+    ledger_counts noted;
+    uint64_t line_at_ms, snapshot_at_ms;
+
+    struct {
+        uint64_t lines; /* that the last one covers */
+        uint64_t at_ms, rest_until_ms;
+        uint64_t count, failures;
+        double took_s;
+        error failure; /* of the last try; else of ERROR_NONE */
+        notice_limit failure_limit;
+    } checkpoints;
+    uint64_t reloads, failed_reloads;
+} agent;
+
+/* Takes over checked settings. The positions of the logs are on disk when it returns. `a` starts
+ * zeroed and must not move. Even after a failure, call agent_close(). */
+bool agent_open(agent *a, uv_loop_t *loop, agent_settings *settings, error *err);
+/* Run the loop once more afterwards. */
+void agent_close(agent *a);
+
+/* Takes over checked settings, or fails and leaves them to the caller, with the old ones in force.
+ */
+bool agent_reload(agent *a, agent_settings *settings, error *err);
+
+typedef enum { AGENT_IDLE, AGENT_BUSY, AGENT_DONE } agent_pace;
+
+/* Does a slice of work. Call it several times a second, and again at once if it is busy. */
+agent_pace agent_step(agent *a);
+
+/* Has the next steps read what is left, hand on the open window, and deliver. A second call stops
+ * the waiting. */
+void agent_stop(agent *a);
+
+/* Once it is done: whether the run was a success. */
+bool agent_verdict(const agent *a, error *err);

@@ -1,0 +1,196 @@
+#include "agent/input/inputs.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "agent/tail/listing.h"
+#include "core/base/mem.h"
+
+/* NULL for a file or a glob. */
+static const inlet_kind *kind_of(const char *name)
+{
+    static const inlet_kind *const kinds[] = {&topic_inlet, &syslog_inlet, &pipe_inlet};
+    for (size_t i = 0; i < COUNT_OF(kinds); i++)
+        if (kinds[i]->matches(name))
+            return kinds[i];
+    return NULL;
+}
+
+static bool check_file(const char *name, error *err)
+{
+    struct stat status;
+    if (!*name || strstr(name, "://"))
+        return error_usage(err,
+                           "--input: '%.200s' is not known. Give a path, a glob, -, "
+                           "udp://HOST:PORT, unix://PATH or kafka://HOST:PORT/TOPIC",
+                           name);
+    if (listing_looks_unreadable(name))
+        return error_set(err, "%s: not a log that the agent can read. Give plain text, .gz or .zst",
+                         name);
+    bool exists = stat(name, &status) == 0;
+    if (exists && !S_ISREG(status.st_mode))
+        return error_set(err, "%s: not a file. Name the log, or give a glob such as '%s/*.log'",
+                         name, name);
+    if (exists ? access(name, R_OK) != 0 : errno == EACCES)
+        return error_set(err, "%s: %s. Let the agent's user read it", name, strerror(errno));
+    return true;
+}
+
+bool inputs_check(const inputs_settings *settings, error *err)
+{
+    for (size_t i = 0; i < settings->names.count; i++) {
+        const char *name = settings->names.items[i];
+        const inlet_kind *kind = kind_of(name);
+        if (text_list_find(&settings->names, name) < i)
+            return error_usage(err, "--input: '%.200s' is given twice. Give it once", name);
+        if (kind ? kind->check &&
+                       !kind->check(&(inlet_job){.name = name, .kafka = settings->kafka}, err)
+                 : !check_file(name, err))
+            return false;
+    }
+    return true;
+}
+
+void inputs_open(inputs *all, uv_loop_t *loop, intake *in, json_t *saved)
+{
+    json_t *streams = json_object_get(saved, "streams");
+    *all = (inputs){loop, in, tail_open(loop, in, json_object_get(saved, "logs")),
+                    .saved = streams ? json_copy(streams) : json_object()};
+}
+
+static void close_stream(inlet *in)
+{
+    char *name = in->name;
+    in->kind->close(in);
+    free(name);
+}
+
+void inputs_close(inputs *all)
+{
+    for (size_t i = 0; i < all->stream_count; i++)
+        close_stream(all->streams[i]);
+    free(all->streams);
+    tail_close(all->tail);
+    json_decref(all->saved);
+    *all = (inputs){0};
+}
+
+static void save_streams(const inputs *all)
+{
+    for (size_t i = 0; i < all->stream_count; i++) {
+        const inlet *in = all->streams[i];
+        if (in->kind->save)
+            json_object_set_new(all->saved, in->name, in->kind->save(in));
+    }
+}
+
+static bool holds(inlet *const *streams, size_t count, const inlet *in)
+{
+    for (size_t i = 0; i < count; i++)
+        if (streams[i] == in)
+            return true;
+    return false;
+}
+
+/* Closes those of one list that another lacks, and frees the list. */
+static void close_all_but(inlet **streams, size_t count, inlet *const *kept, size_t kept_count)
+{
+    for (size_t i = 0; i < count; i++)
+        if (!holds(kept, kept_count, streams[i]))
+            close_stream(streams[i]);
+    free(streams);
+}
+
+static inlet *find_or_open(const inputs *all, const inlet_kind *kind, const char *name,
+                           const inputs_settings *settings, error *err)
+{
+    for (size_t i = 0; i < all->stream_count && !kind->reopens; i++)
+        if (strcmp(all->streams[i]->name, name) == 0)
+            return all->streams[i];
+    inlet_job job = {all->loop, all->intake, name, settings->kafka,
+                     json_object_get(all->saved, name)};
+    inlet *in = kind->open(&job, err);
+    if (in) {
+        in->kind = kind;
+        in->name = mem_text(name);
+    }
+    return in;
+}
+
+bool inputs_configure(inputs *all, const inputs_settings *settings, error *err)
+{
+    tail_settings files = {{0}, settings->archives, settings->from_start, settings->rotate_wait_s};
+    inlet **streams = mem_array(settings->names.count, sizeof *streams);
+    size_t count = 0;
+    bool ok = true;
+    save_streams(all);
+    for (size_t i = 0; ok && i < settings->names.count; i++) {
+        const char *name = settings->names.items[i];
+        const inlet_kind *kind = kind_of(name);
+        if (!kind)
+            text_list_add(&files.logs, name);
+        else if ((ok = (streams[count] = find_or_open(all, kind, name, settings, err))))
+            count++;
+    }
+    if (ok) {
+        close_all_but(all->streams, all->stream_count, streams, count);
+        all->streams = streams;
+        all->stream_count = count;
+        all->has_files = files.logs.count;
+        tail_configure(all->tail, &files);
+    } else {
+        close_all_but(streams, count, all->streams, all->stream_count);
+    }
+    text_list_free(&files.logs);
+    return ok;
+}
+
+bool inputs_read(inputs *all, uint64_t budget_ms)
+{
+    bool more = tail_read(all->tail, budget_ms);
+    for (size_t i = 0; i < all->stream_count; i++)
+        if (all->streams[i]->kind->poll)
+            more |= all->streams[i]->kind->poll(all->streams[i]);
+    return more;
+}
+
+bool inputs_are_flowing(const inputs *all)
+{
+    for (size_t i = 0; i < all->stream_count; i++)
+        if (!all->streams[i]->ended)
+            return true;
+    return false;
+}
+
+const char *inputs_endless(const inputs *all)
+{
+    for (size_t i = 0; i < all->stream_count; i++)
+        if (all->streams[i]->endless)
+            return all->streams[i]->name;
+    return NULL;
+}
+
+json_t *inputs_save(const inputs *all)
+{
+    save_streams(all);
+    return json_pack("{so so}", "logs", tail_save(all->tail), "streams", json_copy(all->saved));
+}
+
+void inputs_committed(inputs *all)
+{
+    for (size_t i = 0; i < all->stream_count; i++)
+        if (all->streams[i]->kind->committed)
+            all->streams[i]->kind->committed(all->streams[i]);
+}
+
+const char *inputs_trouble(const inputs *all)
+{
+    const char *trouble = all->tail ? tail_inspect(all->tail).trouble : NULL;
+    for (size_t i = 0; !trouble && i < all->stream_count; i++)
+        if (all->streams[i]->kind->trouble)
+            trouble = all->streams[i]->kind->trouble(all->streams[i]);
+    return trouble;
+}

@@ -1,0 +1,129 @@
+/* A Kafka topic of raw lines, shared by a group of agents.
+ *
+ * The checkpoint holds each partition's offset, and the group's is committed only after it. So the
+ * group is never ahead of the checkpoint, and messages in between are passed over when they come
+ * again. */
+#include <stdlib.h>
+
+#include "agent/input/inlet.h"
+#include "core/base/mem.h"
+
+#define GROUP "cacheprint-agent"
+
+typedef struct {
+    inlet base;
+    intake *intake;
+    line_reader *reader;
+    kafka_consumer *consumer;
+    int64_t *next_offsets; /* by partition */
+    size_t partition_count;
+    bool unsaved; /* it has taken lines since the last checkpoint */
+    buffer lines;
+} topic_state;
+
+static int64_t *next_offset(topic_state *t, size_t partition)
+{
+    while (t->partition_count <= partition)
+        MEM_PUSH(t->next_offsets, t->partition_count);
+    return &t->next_offsets[partition];
+}
+
+static bool is_counted(topic_state *t, const kafka_message *m, int64_t next)
+{
+    if (m->offset >= next)
+        return false;
+    /* A partition that ends before that is of a topic that was made anew. */
+    int64_t end = kafka_consumer_end(t->consumer, m->partition);
+    return end < 0 || end >= next;
+}
+
+static bool on_messages(void *context, const kafka_message *messages, size_t count)
+{
+    topic_state *t = context;
+    for (const kafka_message *m = messages; m < messages + count; m++) {
+        int64_t *next = next_offset(t, (size_t)m->partition);
+        if (is_counted(t, m, *next))
+            continue;
+        *next = m->offset + 1;
+        line_append(&t->lines, m->bytes, m->length);
+        t->unsaved = true;
+    }
+    line_reader_drain(t->reader, &t->lines);
+    if (!t->unsaved)
+        kafka_consumer_commit(t->consumer);
+    return true;
+}
+
+/* Another agent will start at the group's offset, so that must be the checkpoint's. */
+static void on_revoke(void *context, const int32_t *partitions, size_t count)
+{
+    (void)partitions, (void)count;
+    topic_state *t = context;
+    if (t->unsaved && t->reader)
+        t->intake->checkpoint_now(t->intake->context);
+    else if (!t->unsaved)
+        kafka_consumer_commit(t->consumer);
+}
+
+static void on_committed(inlet *in)
+{
+    topic_state *t = (topic_state *)in;
+    t->unsaved = false;
+    kafka_consumer_commit(t->consumer);
+}
+
+static json_t *save_topic(const inlet *in)
+{
+    const topic_state *t = (const topic_state *)in;
+    json_t *offsets = json_array();
+    for (size_t i = 0; i < t->partition_count; i++)
+        json_array_append_new(offsets, json_integer(t->next_offsets[i]));
+    return json_pack("{so}", "next_offsets", offsets);
+}
+
+static const char *topic_trouble(const inlet *in)
+{
+    return kafka_consumer_trouble(((const topic_state *)in)->consumer);
+}
+
+static void close_topic(inlet *in)
+{
+    topic_state *t = (topic_state *)in;
+    line_reader_free(t->reader);
+    t->reader = NULL; /* which tells on_revoke() that it is too late for a checkpoint */
+    kafka_consumer_free(t->consumer);
+    buffer_free(&t->lines);
+    free(t->next_offsets);
+    free(t);
+}
+
+static inlet *open_topic(const inlet_job *job, error *err)
+{
+    topic_state *t = mem_array(1, sizeof *t);
+    t->base.endless = true;
+    t->intake = job->intake;
+    t->reader = line_reader_new(t->intake, job->name, t->intake->take, t->intake->context);
+    const json_t *offsets = json_object_get(job->saved, "next_offsets");
+    for (size_t i = 0; i < json_array_size(offsets); i++)
+        *next_offset(t, i) = json_integer_value(json_array_get(offsets, i));
+    kafka_handlers handlers = {.on_messages = on_messages, .on_revoke = on_revoke, .context = t};
+    t->consumer = kafka_consumer_new(job->loop, job->name, GROUP, job->kafka, handlers, err);
+    if (t->consumer)
+        return &t->base;
+    close_topic(&t->base);
+    return NULL;
+}
+
+static bool check_topic(const inlet_job *job, error *err)
+{
+    return kafka_check(job->name, job->kafka, err);
+}
+
+const inlet_kind topic_inlet = {.matches = kafka_is_url,
+                                .check = check_topic,
+                                .open = open_topic,
+                                .close = close_topic,
+                                .save = save_topic,
+                                .committed = on_committed,
+                                .trouble = topic_trouble,
+                                .reopens = true};

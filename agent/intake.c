@@ -1,0 +1,142 @@
+#include "agent/intake.h"
+
+#include <assert.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "core/base/mem.h"
+
+enum { HEAD_BYTES = 16 << 10, MOST_ADVICE = 256 };
+
+struct line_reader {
+    intake *intake;
+    char *name;
+    request_sink *sink;
+    void *context;
+    log_parser *parser;
+    unsigned generation;
+    buffer head; /* the first lines, for the header's sake */
+    bool head_closed;
+};
+
+void intake_clear(intake *in)
+{
+    text_list_free(&in->advice);
+    free(in->unreadable_name);
+}
+
+line_reader *line_reader_new(intake *in, const char *name, request_sink *sink, void *context)
+{
+    line_reader *r = mem_array(1, sizeof *r);
+    *r = (line_reader){in, mem_text(name), sink, context};
+    return r;
+}
+
+void line_reader_free(line_reader *r)
+{
+    if (!r)
+        return;
+    if (r->parser)
+        log_parser_free(r->parser);
+    buffer_free(&r->head);
+    free(r->name);
+    free(r);
+}
+
+static void on_requests(void *reader, const request *requests, size_t count)
+{
+    const line_reader *r = reader;
+    r->sink(r->context, requests, count);
+}
+
+/* Each rotation brings a new parser, with the same advice. */
+static void on_warning(void *reader, const char *text)
+{
+    text_list *advice = &((line_reader *)reader)->intake->advice;
+    if (advice->count == MOST_ADVICE || text_list_find(advice, text) < advice->count)
+        return;
+    text_list_add(advice, text);
+    notice_warn("%s", text);
+}
+
+static void pad(buffer *text)
+{
+    memset(buffer_extend(text, LOG_PADDING), 0, LOG_PADDING);
+    text->length -= LOG_PADDING;
+}
+
+static void remember_head(line_reader *r, const char *text, size_t length)
+{
+    if (r->head_closed)
+        return;
+    size_t room = HEAD_BYTES - r->head.length;
+    r->head_closed = length >= room;
+    const char *last = memrchr(text, '\n', length < room ? length : room);
+    if (last)
+        buffer_append(&r->head, text, (size_t)(last - text) + 1);
+    pad(&r->head);
+}
+
+static void renew_parser(line_reader *r)
+{
+    const intake *in = r->intake;
+    if (r->parser)
+        log_parser_free(r->parser);
+    error err;
+    r->parser =
+        log_parser_new(r->name, in->settings, in->classes, on_requests, on_warning, r, &err);
+    assert(r->parser); /* the settings were checked */
+    r->generation = in->generation;
+    if (r->head.length)
+        log_parser_prime(r->parser, r->head.data, r->head.length);
+}
+
+void line_reader_prime(line_reader *r, const char *head, size_t length)
+{
+    remember_head(r, head, length);
+    r->head_closed = true;
+}
+
+static void judge(line_reader *r)
+{
+    intake *in = r->intake;
+    if (!log_parser_check(r->parser, &in->unreadable)) {
+        free(in->unreadable_name);
+        in->unreadable_name = mem_text(r->name);
+        notice_warn_limited(&in->unreadable_limit, "%s", in->unreadable.text);
+    } else if (in->unreadable_name && strcmp(in->unreadable_name, r->name) == 0) {
+        in->unreadable.kind = ERROR_NONE;
+    }
+}
+
+void line_reader_feed(line_reader *r, char *text, size_t length)
+{
+    if (!length)
+        return;
+    if (!r->parser || r->generation != r->intake->generation)
+        renew_parser(r);
+    remember_head(r, text, length);
+    log_parser_feed(r->parser, text, length);
+    judge(r);
+}
+
+void line_reader_too_long(line_reader *r)
+{
+    request record = {
+        .time_us = REQUEST_NO_TIME, .class_id = REQUEST_NO_CLASS, .skip = SKIP_TOO_LONG};
+    r->sink(r->context, &record, 1);
+}
+
+void line_append(buffer *lines, const char *message, size_t length)
+{
+    buffer_append(lines, message, length);
+    if (length && message[length - 1] != '\n')
+        buffer_append(lines, "\n", 1);
+}
+
+void line_reader_drain(line_reader *r, buffer *lines)
+{
+    pad(lines);
+    line_reader_feed(r, lines->data, lines->length);
+    lines->length = 0;
+}

@@ -1,0 +1,158 @@
+/* cacheprint-agent: the command line, the signals and the timer. */
+#include <signal.h>
+#include <stdlib.h>
+#include <sys/resource.h>
+
+#include "agent/agent.h"
+#include "core/base/mem.h"
+#include "core/net/systemd.h"
+
+enum { STEP_MS = 200, STOPPING_STEP_MS = 10, ALIVE_EVERY_MS = 2000 };
+
+static const int handled_signals[] = {SIGTERM, SIGINT, SIGHUP};
+
+typedef struct {
+    agent agent;
+    int count;
+    char **arguments;
+    uv_timer_t timer;
+    uv_idle_t hurry; /* runs in place of the timer while there is a backlog */
+    uv_signal_t signals[COUNT_OF(handled_signals)];
+    uint64_t alive_at_ms;
+} program;
+
+static void on_timer(uv_timer_t *timer);
+static void on_hurry(uv_idle_t *hurry);
+
+static void step(program *p)
+{
+    agent_pace pace = agent_step(&p->agent);
+    uv_loop_t *loop = p->timer.loop;
+    uv_update_time(loop);
+    uv_idle_stop(&p->hurry);
+    uv_timer_stop(&p->timer);
+    if (pace == AGENT_DONE)
+        uv_stop(loop);
+    else if (pace == AGENT_BUSY)
+        uv_idle_start(&p->hurry, on_hurry);
+    else
+        uv_timer_start(&p->timer, on_timer,
+                       p->agent.phase == AGENT_FOLLOWING ? STEP_MS : STOPPING_STEP_MS, 0);
+    if (uv_now(loop) - p->alive_at_ms >= ALIVE_EVERY_MS) {
+        p->alive_at_ms = uv_now(loop);
+        systemd_alive();
+    }
+}
+
+static void on_timer(uv_timer_t *timer)
+{
+    step(timer->data);
+}
+
+static void on_hurry(uv_idle_t *hurry)
+{
+    step(hurry->data);
+}
+
+static void reload(program *p)
+{
+    systemd_reloading();
+    agent_settings *settings = settings_new();
+    error err;
+    if (settings_read(settings, p->count, p->arguments, &err) && settings_check(settings, &err) &&
+        agent_reload(&p->agent, settings, &err)) {
+        p->agent.reloads++;
+        notice_info("reloaded the settings");
+    } else {
+        p->agent.failed_reloads++;
+        notice_warn("%s. The old settings stay in force", err.text);
+        settings_free(settings);
+    }
+    systemd_ready();
+}
+
+static void on_signal(uv_signal_t *handle, int number)
+{
+    program *p = handle->data;
+    if (number == SIGHUP) {
+        reload(p);
+        return;
+    }
+    systemd_stopping();
+    agent_stop(&p->agent);
+    uv_idle_start(&p->hurry, on_hurry);
+}
+
+static void prepare_process(void)
+{
+    /* Either would end the agent, where the failed write can be dealt with. */
+    signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN);
+    struct rlimit files; /* a glob may match thousands */
+    if (getrlimit(RLIMIT_NOFILE, &files) == 0) {
+        files.rlim_cur = files.rlim_max;
+        setrlimit(RLIMIT_NOFILE, &files);
+    }
+}
+
+/* Takes over the settings. */
+static bool run(program *p, agent_settings *settings, error *err)
+{
+    prepare_process();
+    uv_loop_t *loop = uv_default_loop();
+    uv_timer_init(loop, &p->timer);
+    uv_idle_init(loop, &p->hurry);
+    p->timer.data = p->hurry.data = p;
+    for (size_t i = 0; i < COUNT_OF(handled_signals); i++) {
+        uv_signal_init(loop, &p->signals[i]);
+        p->signals[i].data = p;
+        uv_signal_start(&p->signals[i], on_signal, handled_signals[i]);
+    }
+    bool ok = agent_open(&p->agent, loop, settings, err);
+    if (ok) {
+        if (!settings->once)
+            notice_info("ready, and shipping to %s", settings->output.target);
+        systemd_ready();
+        uv_idle_start(&p->hurry, on_hurry);
+        uv_run(loop, UV_RUN_DEFAULT);
+        ok = agent_verdict(&p->agent, err);
+    }
+    agent_close(&p->agent);
+    uv_close((uv_handle_t *)&p->timer, NULL);
+    uv_close((uv_handle_t *)&p->hurry, NULL);
+    for (size_t i = 0; i < COUNT_OF(handled_signals); i++) {
+        uv_close((uv_handle_t *)&p->signals[i], NULL);
+        signal(handled_signals[i], SIG_IGN);
+    }
+    uv_run(loop, UV_RUN_DEFAULT);
+    uv_loop_close(loop);
+    return ok;
+}
+
+static void print_help(const agent_settings *settings)
+{
+    puts("Usage: cacheprint-agent --input LOG --output URL_OR_DIR --state-dir DIR [OPTION]...\n\n"
+         "Follows a cache server's access log, and ships a snapshot of each window's traffic.");
+    options_print_help(settings->options, stdout);
+}
+
+int main(int argc, char **argv)
+{
+    notice_name_program("cacheprint-agent");
+    program p = {.count = argc - 1, .arguments = argv + 1};
+    agent_settings *settings = settings_new();
+    error err = {0};
+    bool ok = true;
+    if (options_want_help(p.count, p.arguments)) {
+        print_help(settings);
+    } else if ((ok = settings_read(settings, p.count, p.arguments, &err)) && settings->version) {
+        puts("cacheprint-agent " CACHEPRINT_VERSION);
+    } else if ((ok = ok && settings_check(settings, &err)) && settings->check) {
+        notice_info("the settings are good");
+    } else if (ok) {
+        ok = run(&p, settings, &err);
+        settings = NULL;
+    }
+    settings_free(settings);
+    return ok ? EXIT_SUCCESS : notice_failure(&err);
+}

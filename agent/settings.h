@@ -1,0 +1,33 @@
+/* The agent's flags and config file. */
+#pragma once
+
+#include "agent/input/inputs.h"
+#include "agent/ship/output.h"
+#include "core/net/http_server.h"
+#include "core/profile/profiler.h"
+
+typedef struct {
+    option_set *options;
+    const char *config, *state_directory;
+    bool check, once, version;
+    double spool_cap_bytes, checkpoint_every_s, idle_flush_s, stop_timeout_s;
+    inputs_settings inputs;
+    output_settings output;
+    log_settings log;
+    profile_settings profile;
+    kafka_settings kafka;
+    http_server_settings listener;
+} agent_settings;
+
+/* The defaults, with their options for help to list. */
+agent_settings *settings_new(void);
+void settings_free(agent_settings *s);
+
+/* Reads the flags, and the config file that they name. */
+bool settings_read(agent_settings *s, int count, char *const *arguments, error *err);
+
+/* Finds all that is wrong and can be known without starting. It changes nothing on disk. */
+bool settings_check(const agent_settings *s, error *err);
+
+/* Whether to serve /metrics and /healthz. */
+bool settings_listen(const agent_settings *s);

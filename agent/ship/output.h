@@ -1,0 +1,42 @@
+/* A place that takes snapshots: a Kafka topic, a collector or a directory. */
+#pragma once
+
+#include <uv.h>
+
+#include "core/base/buffer.h"
+#include "core/net/http_client.h"
+#include "core/net/kafka.h"
+
+typedef struct {
+    const char *target;
+    http_client_settings http;
+    const kafka_settings *kafka;
+} output_settings;
+
+typedef enum {
+    OUTPUT_DELIVERED,
+    OUTPUT_FAILED,  /* perhaps after it arrived, so send it again */
+    OUTPUT_REFUSED, /* it can never be taken */
+} output_result;
+
+typedef struct output output;
+
+/* Each kind's own struct starts with this. */
+struct output {
+    /* Copies whole, sound frames. `done` follows once, perhaps before it returns. */
+    void (*send)(output *o, const buffer *frames);
+    /* Abandons what is under way, with no callback. */
+    void (*close)(output *o);
+    /* Why it is waiting, or NULL. May itself be NULL. */
+    const char *(*trouble)(const output *o);
+    size_t frame_limit_bytes;
+
+    /* Set by whoever opened it. `why` is NULL for a delivery. */
+    void (*done)(void *context, output_result result, const char *why);
+    void *context;
+};
+
+/* Finds what is wrong without touching the target. */
+bool output_check(const output_settings *settings, error *err);
+
+output *output_open(uv_loop_t *loop, const output_settings *settings, error *err);

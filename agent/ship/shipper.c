@@ -1,0 +1,81 @@
+#include "agent/ship/shipper.h"
+
+#include <time.h>
+
+#include "core/base/random.h"
+
+enum { FIRST_PAUSE_MS = 250, LONGEST_PAUSE_MS = 20000 };
+
+static uint64_t now_ms(void)
+{
+    return uv_hrtime() / 1000000;
+}
+
+/* The pause is uneven, so that a fleet does not come back to a collector all at once. */
+static void back_off(shipper *s)
+{
+    s->pause_ms = !s->pause_ms                         ? FIRST_PAUSE_MS
+                  : s->pause_ms < LONGEST_PAUSE_MS / 2 ? 2 * s->pause_ms
+                                                       : LONGEST_PAUSE_MS;
+    s->retry_at_ms =
+        now_ms() + s->pause_ms / 2 + random_scale(random_mix(uv_hrtime()), s->pause_ms / 2);
+}
+
+static void on_done(void *context, output_result result, const char *why)
+{
+    shipper *s = context;
+    s->busy = false;
+    if (result == OUTPUT_FAILED) {
+        s->counts.failures++;
+        error_set(&s->failure, "%s", why);
+        notice_warn_limited(&s->failure_limit, "%s. Snapshots wait in the spool", why);
+        back_off(s);
+        return;
+    }
+    if (result == OUTPUT_REFUSED) {
+        spool_refused(s->spool, why);
+    } else {
+        spool_delivered(s->spool);
+        s->counts.delivered_bytes += s->sending_bytes;
+        s->delivered_at_s = (double)time(NULL);
+    }
+    s->failure.kind = ERROR_NONE;
+    s->pause_ms = 0;
+    shipper_poll(s);
+}
+
+void shipper_use(shipper *s, output *o)
+{
+    if (s->output)
+        s->output->close(s->output);
+    s->output = o;
+    s->busy = false;
+    s->failure.kind = ERROR_NONE;
+    shipper_hurry(s);
+    if (o) {
+        o->done = on_done;
+        o->context = s;
+    }
+}
+
+void shipper_poll(shipper *s)
+{
+    buffer frames = {0};
+    if (!s->busy && now_ms() >= s->retry_at_ms && spool_peek(s->spool, &frames)) {
+        s->busy = true;
+        s->sending_bytes = frames.length;
+        s->output->send(s->output, &frames);
+    }
+    buffer_free(&frames);
+}
+
+void shipper_hurry(shipper *s)
+{
+    s->retry_at_ms = s->pause_ms = 0;
+}
+
+const char *shipper_trouble(const shipper *s)
+{
+    const char *waiting = s->output->trouble ? s->output->trouble(s->output) : NULL;
+    return waiting ? waiting : s->failure.kind ? s->failure.text : NULL;
+}

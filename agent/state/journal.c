@@ -1,0 +1,176 @@
+#include "agent/state/journal.h"
+
+#include <endian.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+#include <xxhash.h>
+
+#include "core/base/buffer.h"
+#include "core/base/mem.h"
+
+enum { VERSION = 1, MOST_RECORDS = 1 << 16, MOST_ENTRY_BYTES = 8 << 20 };
+
+/* All in little-endian words. Names follow a head, each with its NUL, and then the records. */
+typedef struct {
+    uint64_t checksum, name_bytes, record_count;
+} entry_head;
+
+typedef struct {
+    uint64_t key, time_us, size, bytes, small_fields;
+} stored_record;
+
+struct journal {
+    int fd;
+    uint64_t seed, bytes;
+    size_t names_written;
+    bool stuck;
+    buffer entry;
+};
+
+static stored_record store_record(const request *r)
+{
+    uint64_t small =
+        r->ttl_s | (uint64_t)r->class_id << 32 | (uint64_t)r->flags << 48 | (uint64_t)r->skip << 56;
+    return (stored_record){htole64(r->key), htole64((uint64_t)r->time_us), htole64(r->size),
+                           htole64(r->bytes), htole64(small)};
+}
+
+static request load_record(const char *bytes, const uint16_t *class_ids, size_t class_count)
+{
+    stored_record s;
+    memcpy(&s, bytes, sizeof s);
+    uint64_t small = le64toh(s.small_fields);
+    uint16_t id = (uint16_t)(small >> 32);
+    return (request){le64toh(s.key),         (int64_t)le64toh(s.time_us),
+                     le64toh(s.size),        le64toh(s.bytes),
+                     (uint32_t)small,        id < class_count ? class_ids[id] : REQUEST_NO_CLASS,
+                     (uint8_t)(small >> 48), (uint8_t)(small >> 56)};
+}
+
+static uint64_t checksum_of(const journal *j)
+{
+    return XXH3_64bits_withSeed(j->entry.data + sizeof(uint64_t),
+                                j->entry.length - sizeof(uint64_t), j->seed);
+}
+
+/* False at the end, or at an entry that was cut short. */
+static bool read_entry(journal *j, size_t *name_bytes, size_t *count)
+{
+    entry_head head;
+    if (pread(j->fd, &head, sizeof head, (off_t)j->bytes) != sizeof head)
+        return false;
+    *name_bytes = le64toh(head.name_bytes);
+    *count = le64toh(head.record_count);
+    if (*name_bytes > MOST_ENTRY_BYTES || *count > MOST_RECORDS)
+        return false;
+    size_t length = sizeof head + *name_bytes + *count * sizeof(stored_record);
+    j->entry.length = 0;
+    return pread(j->fd, buffer_extend(&j->entry, length), length, (off_t)j->bytes) ==
+               (ssize_t)length &&
+           checksum_of(j) == le64toh(head.checksum);
+}
+
+static void replay(journal *j, class_table *classes, request_sink *sink, void *context)
+{
+    uint16_t class_ids[CLASS_LIMIT + 1];
+    size_t class_count = 0, name_bytes, count;
+    for (; read_entry(j, &name_bytes, &count); j->bytes += j->entry.length) {
+        const char *at = j->entry.data + sizeof(entry_head), *records = at + name_bytes;
+        for (; at < records; at += strlen(at) + 1) {
+            if (!*at) /* the numbering starts again */
+                class_count = 0;
+            else if (class_count < COUNT_OF(class_ids))
+                class_ids[class_count++] = class_table_restore(classes, at);
+        }
+        request *requests = mem_array(count, sizeof *requests);
+        for (size_t i = 0; i < count; i++)
+            requests[i] = load_record(records + i * sizeof(stored_record), class_ids, class_count);
+        sink(context, requests, count);
+        free(requests);
+    }
+}
+
+static void cut_off(journal *j)
+{
+    j->stuck = ftruncate(j->fd, (off_t)j->bytes) != 0;
+    j->names_written = 0;
+}
+
+static uint64_t seed_of(uint64_t serial)
+{
+    return serial << 8 | VERSION;
+}
+
+journal *journal_open(const char *directory, uint64_t serial, class_table *classes,
+                      request_sink *sink, void *context, error *err)
+{
+    char *path = mem_printf("%s/journal", directory);
+    int fd = open(path, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
+    if (fd < 0)
+        error_set(err, "%s: %s. Let the agent's user write it", path, strerror(errno));
+    free(path);
+    if (fd < 0)
+        return NULL;
+    journal *j = mem_array(1, sizeof *j);
+    *j = (journal){fd, seed_of(serial)};
+    replay(j, classes, sink, context);
+    cut_off(j);
+    return j;
+}
+
+void journal_close(journal *j)
+{
+    if (!j)
+        return;
+    close(j->fd);
+    buffer_free(&j->entry);
+    free(j);
+}
+
+static void append_entry(journal *j, const class_table *classes, const request *requests,
+                         size_t count)
+{
+    entry_head head = {.record_count = htole64(count)};
+    j->entry.length = 0;
+    buffer_extend(&j->entry, sizeof head);
+    if (!j->names_written)
+        buffer_append(&j->entry, "", 1);
+    for (; j->names_written < class_table_count(classes); j->names_written++) {
+        const char *name = class_table_name(classes, (uint16_t)j->names_written);
+        buffer_append(&j->entry, name, strlen(name) + 1);
+    }
+    head.name_bytes = htole64(j->entry.length - sizeof head);
+    char *records = buffer_extend(&j->entry, count * sizeof(stored_record));
+    for (size_t i = 0; i < count; i++) {
+        stored_record s = store_record(&requests[i]);
+        memcpy(records + i * sizeof s, &s, sizeof s);
+    }
+    memcpy(j->entry.data, &head, sizeof head);
+    head.checksum = htole64(checksum_of(j));
+    memcpy(j->entry.data, &head, sizeof head);
+    j->stuck =
+        pwrite(j->fd, j->entry.data, j->entry.length, (off_t)j->bytes) != (ssize_t)j->entry.length;
+    j->bytes += j->entry.length;
+}
+
+void journal_append(journal *j, const class_table *classes, const request *requests, size_t count)
+{
+    for (size_t done = 0; done < count && !j->stuck; done += MOST_RECORDS)
+        append_entry(j, classes, requests + done,
+                     count - done < MOST_RECORDS ? count - done : MOST_RECORDS);
+}
+
+void journal_restart(journal *j, uint64_t serial)
+{
+    j->seed = seed_of(serial);
+    j->bytes = 0;
+    cut_off(j);
+}
+
+uint64_t journal_bytes(const journal *j)
+{
+    return j->bytes;
+}

@@ -1,0 +1,215 @@
+#include "agent/state/parcel.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "core/base/mem.h"
+
+enum {
+    MOST_CELLS = 1200,
+    FAIR_CELLS = 300, /* with fewer the curves suffer, so it is better to cut the snapshot in two */
+    MERGED_SAMPLE = 300,
+};
+
+typedef struct {
+    uint64_t stream, next, last; /* the final frame's range reaches to `last` at least */
+    size_t limit_bytes;
+    buffer *out;
+} packer;
+
+static size_t least(size_t a, size_t b)
+{
+    return a < b ? a : b;
+}
+
+/* Appends `s` with `cells` a class if that comes to at most `most_bytes`. */
+static bool try_frame(packer *p, snapshot *s, size_t cells, size_t most_bytes)
+{
+    for (size_t i = 0; i < s->class_count; i++) {
+        descriptor_coarsen(&s->classes[i], cells);
+        if (cells < FAIR_CELLS)
+            sample_limit(&s->classes[i].sample, cells);
+    }
+    size_t start = p->out->length;
+    codec_encode(s, CODEC_COMPACT, p->out);
+    bool fits = p->out->length - start <= most_bytes;
+    if (!fits)
+        p->out->length = start;
+    return fits;
+}
+
+/* Each half tells of the shared cache for half of the requests, so that their sum is the whole. */
+static void halve_rungs(snapshot *s)
+{
+    s->total = (volume){0};
+    for (size_t r = 0; r < s->rung_count; r++) {
+        s->rungs[r].full_requests /= 2;
+        s->rungs[r].evicted_bytes /= 2;
+    }
+    for (descriptor *d = s->classes; d < s->classes + s->class_count; d++) {
+        volume_add(&s->total, d->total, 1);
+        for (size_t r = 0; r < s->rung_count; r++)
+            d->held[r] *= 2;
+    }
+}
+
+/* Moves the later half of the classes to a new snapshot. Skipped lines stay with the first. */
+static snapshot *split(snapshot *s)
+{
+    size_t skipped_count = s->skipped_count, kept = s->class_count / 2;
+    s->skipped_count = 0;
+    snapshot *rest = snapshot_copy_frame(s);
+    s->skipped_count = skipped_count;
+    buffer_free(&rest->popularity);
+    rest->rung_count = s->rung_count;
+    rest->rungs = mem_copy(s->rungs, s->rung_count, sizeof *s->rungs);
+    rest->class_count = s->class_count - kept;
+    rest->classes = mem_copy(s->classes + kept, rest->class_count, sizeof *s->classes);
+    s->class_count = kept;
+    halve_rungs(s);
+    halve_rungs(rest);
+    rest->lines = (uint64_t)(rest->total.requests + 0.5);
+    s->lines -= rest->lines;
+    return rest;
+}
+
+static void pack(packer *p, snapshot *s, bool final)
+{
+    s->id = (snapshot_id){p->stream, p->next, final && p->last > p->next ? p->last : p->next};
+    size_t budget = least(p->limit_bytes, PARCEL_CLASS_BYTES * (s->class_count + !s->class_count));
+    bool done = false;
+    for (size_t cells = MOST_CELLS; !done && cells > FAIR_CELLS; cells = cells * 2 / 3)
+        done = try_frame(p, s, cells, budget);
+    done = done || try_frame(p, s, FAIR_CELLS, p->limit_bytes);
+    if (!done && s->class_count > 1) {
+        snapshot *rest = split(s);
+        pack(p, s, false);
+        pack(p, rest, final);
+        return;
+    }
+    for (size_t cells = FAIR_CELLS / 2; !done; cells /= 2)
+        done = try_frame(p, s, cells, cells > 1 ? p->limit_bytes : SIZE_MAX);
+    p->next++;
+    snapshot_free(s);
+}
+
+void parcel_pack(snapshot *s, uint64_t stream, uint64_t *next, size_t limit_bytes, buffer *out)
+{
+    packer p = {stream, *next, 0, least(limit_bytes, PARCEL_MAX_FRAME_BYTES), out};
+    pack(&p, s, true);
+    *next = p.next;
+}
+
+size_t parcel_frame_bytes(const buffer *frames, size_t offset)
+{
+    size_t left = frames->length - offset, length;
+    error err;
+    return codec_frame_length(frames->data + offset, left, &length, &err) ? least(length, left)
+                                                                          : left;
+}
+
+bool parcel_purge(buffer *frames)
+{
+    size_t kept = 0, before = frames->length;
+    for (size_t at = 0, length; at < before; at += length) {
+        length = parcel_frame_bytes(frames, at);
+        error err;
+        snapshot *head = codec_decode_head(frames->data + at, length, &err);
+        if (head) {
+            memmove(frames->data + kept, frames->data + at, length);
+            kept += length;
+        }
+        snapshot_free(head);
+    }
+    frames->length = kept;
+    return kept == before;
+}
+
+/* Whether `b` comes straight after `a`, from the same cache and in the same span. */
+static bool can_join(const snapshot *a, const snapshot *b, int level)
+{
+    static const int64_t spans_s[PARCEL_LEVELS] = {3600, 86400, INT64_MAX};
+    int64_t span = spans_s[level];
+    return a && b && a->id.stream == b->id.stream && a->id.last + 1 == b->id.first &&
+           a->window_start_s / span == (b->window_start_s + b->window_s - 1) / span &&
+           b->window_start_s / span == (a->window_start_s + a->window_s - 1) / span &&
+           a->shard == b->shard && a->shards == b->shards && a->cache_bytes == b->cache_bytes &&
+           strcmp(a->server, b->server) == 0 && strcmp(a->pop, b->pop) == 0;
+}
+
+static void absorb(snapshot **into, snapshot *more)
+{
+    if (!*into) {
+        *into = more;
+        return;
+    }
+    snapshot_add(*into, more);
+    snapshot_free(more);
+    for (size_t i = 0; i < (*into)->class_count; i++)
+        sample_limit(&(*into)->classes[i].sample, MERGED_SAMPLE);
+}
+
+/* The sum of the frames from `start` to `end`, or NULL. Parts that split() made are joined first.
+ */
+static snapshot *sum_of(const buffer *frames, size_t start, size_t end)
+{
+    snapshot *sum = NULL, *parts = NULL;
+    for (size_t at = start, length; at < end; at += length) {
+        error err;
+        snapshot *s =
+            codec_decode(frames->data + at, length = parcel_frame_bytes(frames, at), &err);
+        if (!s) {
+            snapshot_free(sum);
+            snapshot_free(parts);
+            return NULL;
+        }
+        if (parts && (parts->from_us != s->from_us || parts->until_us != s->until_us)) {
+            absorb(&sum, parts);
+            parts = NULL;
+        }
+        absorb(&parts, s);
+    }
+    if (parts)
+        absorb(&sum, parts);
+    return sum;
+}
+
+static void merge_run(const buffer *frames, size_t start, size_t end, size_t limit_bytes,
+                      buffer *out)
+{
+    size_t before = out->length;
+    snapshot *sum =
+        start + parcel_frame_bytes(frames, start) < end ? sum_of(frames, start, end) : NULL;
+    if (sum) {
+        packer p = {sum->id.stream, sum->id.first, sum->id.last,
+                    least(limit_bytes, PARCEL_MAX_FRAME_BYTES), out};
+        pack(&p, sum, true);
+        if (p.next <= p.last + 1 && out->length - before < end - start)
+            return;
+    }
+    out->length = before;
+    buffer_append(out, frames->data + start, end - start);
+}
+
+void parcel_merge(buffer *frames, int level, size_t limit_bytes)
+{
+    buffer out = {0};
+    snapshot *previous = NULL;
+    size_t start = 0;
+    for (size_t at = 0, length; at < frames->length; at += length) {
+        error err;
+        length = parcel_frame_bytes(frames, at);
+        snapshot *head = codec_decode_head(frames->data + at, length, &err);
+        if (at > start && !can_join(previous, head, level)) {
+            merge_run(frames, start, at, limit_bytes, &out);
+            start = at;
+        }
+        snapshot_free(previous);
+        previous = head;
+    }
+    snapshot_free(previous);
+    if (start < frames->length)
+        merge_run(frames, start, frames->length, limit_bytes, &out);
+    buffer_free(frames);
+    *frames = out;
+}

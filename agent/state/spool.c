@@ -1,0 +1,301 @@
+#include "agent/state/spool.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "agent/state/disk.h"
+#include "agent/state/parcel.h"
+#include "core/base/mem.h"
+#include "core/base/notice.h"
+#include "core/base/units.h"
+
+enum {
+    BLOCK_BYTES = 4096,
+    SEGMENT_BYTES = 512 << 10, /* under the 1 MB that a proxy takes by default */
+    MOST_SEGMENT_BYTES = 64 << 20,
+    REFUSED_KEPT = 32,
+};
+
+typedef struct {
+    uint64_t first, last;
+    size_t bytes;
+    int levels_tried; /* of merging */
+} segment;
+
+struct spool {
+    char *directory, *refused_directory;
+    segment *segments; /* in order; the staged ones follow the committed */
+    size_t count, staged;
+    uint64_t next;
+    double cap_bytes;
+    size_t frame_bytes;
+    uint64_t merges, refusals;
+    notice_limit cap_limit, disk_limit, refusal_limit;
+};
+
+typedef struct {
+    char text[48];
+} segment_name;
+
+static segment_name name_of(const segment *g)
+{
+    segment_name name;
+    snprintf(name.text, sizeof name.text, "%010" PRIu64 "-%010" PRIu64 ".fd", g->first, g->last);
+    return name;
+}
+
+static void push(spool *s, segment g)
+{
+    s->segments = mem_resize(s->segments, s->count + s->staged + 1, sizeof g);
+    s->segments[s->count + s->staged++] = g;
+}
+
+static void forget(spool *s, size_t index, size_t count)
+{
+    s->count -= count;
+    memmove(s->segments + index, s->segments + index + count,
+            (s->count + s->staged - index) * sizeof *s->segments);
+}
+
+/* A merged segment comes before those that it replaces. */
+static int compare_segments(const void *a, const void *b)
+{
+    const segment *x = a, *y = b;
+    return x->first != y->first ? COMPARE(x->first, y->first) : COMPARE(y->last, x->last);
+}
+
+static void list_segments(spool *s, DIR *names)
+{
+    for (const struct dirent *e; (e = readdir(names));) {
+        char *rest;
+        segment g = {strtoull(e->d_name, &rest, 10)};
+        g.last = *rest ? strtoull(rest + 1, NULL, 10) : 0;
+        struct stat status;
+        if (strcmp(e->d_name, name_of(&g).text) == 0 &&
+            fstatat(dirfd(names), e->d_name, &status, 0) == 0) {
+            g.bytes = (size_t)status.st_size;
+            push(s, g);
+        } else if (e->d_name[0] == '.' && strstr(e->d_name, ".fd.tmp")) {
+            unlinkat(dirfd(names), e->d_name, 0);
+        }
+    }
+    mem_sort(s->segments, s->staged, sizeof *s->segments, compare_segments);
+}
+
+spool *spool_open(const char *directory, uint64_t next, error *err)
+{
+    spool *s = mem_array(1, sizeof *s);
+    *s = (spool){mem_printf("%s/spool", directory), mem_printf("%s/refused", directory),
+                 .cap_bytes = MOST_SEGMENT_BYTES, .frame_bytes = PARCEL_MAX_FRAME_BYTES};
+    DIR *names = NULL;
+    if (disk_make_directory(s->directory, 0700, err) && !(names = opendir(s->directory)))
+        error_set(err, "%s: %s. Let the agent's user read it", s->directory, strerror(errno));
+    if (!names) {
+        spool_close(s);
+        return NULL;
+    }
+    list_segments(s, names);
+    closedir(names);
+    for (const segment *g = s->segments; g < s->segments + s->staged; g++) {
+        if (g->first >= next || g->first < s->next) {
+            disk_remove(s->directory, name_of(g).text);
+        } else {
+            s->next = g->last + 1;
+            s->segments[s->count++] = *g;
+        }
+    }
+    s->staged = 0;
+    if (next != UINT64_MAX && next > s->next)
+        s->next = next;
+    return s;
+}
+
+void spool_close(spool *s)
+{
+    if (!s)
+        return;
+    free(s->directory);
+    free(s->refused_directory);
+    free(s->segments);
+    free(s);
+}
+
+void spool_set_limits(spool *s, double cap_bytes, size_t frame_bytes)
+{
+    s->cap_bytes = cap_bytes;
+    s->frame_bytes = frame_bytes;
+}
+
+/* The oldest segment can never be merged, so it must leave most of the cap to the rest. */
+static size_t segment_limit(const spool *s)
+{
+    return s->cap_bytes / 4 < SEGMENT_BYTES ? (size_t)(s->cap_bytes / 4) : SEGMENT_BYTES;
+}
+
+bool spool_stage(spool *s, const buffer *frames, error *err)
+{
+    for (size_t start = 0, end; start < frames->length; start = end) {
+        end = start + parcel_frame_bytes(frames, start);
+        while (end < frames->length &&
+               end + parcel_frame_bytes(frames, end) - start <= segment_limit(s))
+            end += parcel_frame_bytes(frames, end);
+        segment g = {spool_next(s), spool_next(s), end - start};
+        if (!disk_put(s->directory, name_of(&g).text, frames->data + start, g.bytes, err))
+            return false;
+        push(s, g);
+    }
+    return true;
+}
+
+uint64_t spool_next(const spool *s)
+{
+    return s->next + s->staged;
+}
+
+void spool_roll_back(spool *s)
+{
+    for (; s->staged; s->staged--)
+        disk_remove(s->directory, name_of(&s->segments[s->count + s->staged - 1]).text);
+}
+
+/* Appends a segment. One that somebody has removed is empty. */
+static bool read_segment(spool *s, size_t index, buffer *frames)
+{
+    char *path = mem_printf("%s/%s", s->directory, name_of(&s->segments[index]).text);
+    error err;
+    bool read = buffer_read_file(frames, path, MOST_SEGMENT_BYTES, &err);
+    bool gone = !read && access(path, F_OK) != 0 && errno == ENOENT;
+    if (!read)
+        notice_warn_limited(&s->disk_limit, "%s", err.text);
+    free(path);
+    return read || gone;
+}
+
+/* Replaces `count` segments with one, in which frames are joined at `level`. */
+static bool merge(spool *s, size_t index, size_t count, int level)
+{
+    buffer frames = {0};
+    bool ok = true;
+    for (size_t i = 0; ok && i < count; i++) {
+        buffer one = {0};
+        ok = read_segment(s, index + i, &one);
+        /* A broken length would hide every frame after it. */
+        if (ok && !parcel_purge(&one)) {
+            s->refusals++;
+            notice_warn_limited(&s->refusal_limit, "%s/%s was damaged, and a part of it is lost",
+                                s->directory, name_of(&s->segments[index + i]).text);
+        }
+        buffer_append(&frames, one.data, one.length);
+        buffer_free(&one);
+    }
+    size_t before = frames.length;
+    parcel_merge(&frames, level, s->frame_bytes);
+    segment *g = &s->segments[index];
+    segment merged = {g->first, g[count - 1].last, frames.length, level + 1};
+    error err;
+    if (ok && (count > 1 || frames.length < before) &&
+        !(ok = disk_put(s->directory, name_of(&merged).text, frames.data ? frames.data : "",
+                        frames.length, &err)))
+        notice_warn_limited(&s->disk_limit, "%s", err.text);
+    if (ok) {
+        for (size_t i = 0; count > 1 && i < count; i++)
+            disk_remove(s->directory, name_of(&g[i]).text);
+        *g = merged;
+        forget(s, index + 1, count - 1);
+        s->merges += frames.length < before;
+    }
+    buffer_free(&frames);
+    return ok;
+}
+
+/* Merges the oldest run that has not been tried at the finest level. False if nothing is left. */
+static bool merge_some(spool *s)
+{
+    for (int level = 0; level < PARCEL_LEVELS; level++) {
+        size_t first = 1;
+        while (first < s->count && s->segments[first].levels_tried > level)
+            first++;
+        if (first >= s->count)
+            continue;
+        /* The one before may hold the start of the same hour or day. */
+        size_t end = first + 1;
+        first -= first > 1 &&
+                 (level == PARCEL_LEVELS - 1 || s->segments[first - 1].bytes < SEGMENT_BYTES / 2);
+        size_t bytes = s->segments[end - 1].bytes;
+        while (end < s->count && bytes + s->segments[end].bytes <= segment_limit(s))
+            bytes += s->segments[end++].bytes;
+        return merge(s, first, end - first, level);
+    }
+    return false;
+}
+
+void spool_commit(spool *s)
+{
+    s->next += s->staged;
+    s->count += s->staged;
+    s->staged = 0;
+    uint64_t merges = s->merges;
+    while (spool_inspect(s).bytes > s->cap_bytes && merge_some(s))
+        continue;
+    if (s->merges > merges)
+        notice_warn_limited(&s->cap_limit,
+                            "%s has reached its cap of %s, so old windows are being merged into "
+                            "longer ones. No request is dropped",
+                            s->directory, units_bytes(s->cap_bytes).text);
+}
+
+/* Keeps a copy of the oldest segment. */
+static void set_aside(spool *s, const char *why)
+{
+    char *from = mem_printf("%s/%s", s->directory, name_of(s->segments).text);
+    char *to =
+        mem_printf("%s/%02" PRIu64 ".fd", s->refused_directory, s->segments->first % REFUSED_KEPT);
+    mkdir(s->refused_directory, 0700);
+    unlink(to);
+    bool kept = link(from, to) == 0;
+    s->refusals++;
+    notice_warn_limited(&s->refusal_limit, "%s. Those snapshots are %s%s", why,
+                        kept ? "set aside as " : "dropped", kept ? to : "");
+    free(from);
+    free(to);
+}
+
+bool spool_peek(spool *s, buffer *frames)
+{
+    while (s->count && read_segment(s, 0, frames)) {
+        if (!parcel_purge(frames))
+            set_aside(s, "a file in the spool is damaged, and only its sound part is shipped");
+        if (frames->length)
+            return true;
+        spool_delivered(s);
+    }
+    return false;
+}
+
+void spool_delivered(spool *s)
+{
+    disk_remove(s->directory, name_of(s->segments).text);
+    forget(s, 0, 1);
+}
+
+void spool_refused(spool *s, const char *why)
+{
+    set_aside(s, why);
+    spool_delivered(s);
+}
+
+spool_state spool_inspect(const spool *s)
+{
+    spool_state state = {s->count, 0, s->merges, s->refusals};
+    for (size_t i = 0; i < s->count; i++) {
+        size_t blocks = (s->segments[i].bytes + BLOCK_BYTES - 1) / BLOCK_BYTES;
+        state.bytes += (double)blocks * BLOCK_BYTES;
+    }
+    return state;
+}

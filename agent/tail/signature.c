@@ -1,0 +1,47 @@
+#include "agent/tail/signature.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <xxhash.h>
+
+#include "core/base/mem.h"
+
+signature signature_read(content *c)
+{
+    static const size_t lines_at[SIGNATURE_RUNGS] = {1, 2, 3, 4, 8, 16, 32, 64, 128, 256};
+    char *text = mem_resize(NULL, SIGNATURE_MAX_BYTES, 1);
+    uint64_t start = content_skip_hole(c, 0);
+    size_t got, length = 0, lines = 0;
+    while (content_read(c, start, text, SIGNATURE_MAX_BYTES, &got) == CONTENT_BUSY)
+        continue;
+    if (got && !text[0])
+        got = 0;
+    signature s = {0};
+    while (!s.full) {
+        const char *newline = memchr(text + length, '\n', got - length);
+        if (!newline && got < SIGNATURE_MAX_BYTES)
+            break;
+        length = newline ? (size_t)(newline - text) + 1 : got;
+        if (!newline || ++lines == lines_at[s.count]) {
+            s.hashes[s.count] = XXH3_64bits(text, length);
+            s.ends[s.count++] = start + length;
+            s.full = !newline || s.count == SIGNATURE_RUNGS;
+        }
+    }
+    free(text);
+    return s;
+}
+
+bool signature_agree(const signature *a, const signature *b)
+{
+    size_t count = a->count < b->count ? a->count : b->count;
+    return count && a->hashes[count - 1] == b->hashes[count - 1];
+}
+
+void signature_trim(signature *s, uint64_t offset)
+{
+    while (s->count && s->ends[s->count - 1] > offset) {
+        s->count--;
+        s->full = false;
+    }
+}

@@ -1,0 +1,48 @@
+/* Follows log files through rotation, and hands over the records of all of them in time order.
+ *
+ * It reads only when asked, in large gulps, so a busy log costs no wake-up a line. It watches the
+ * directories as well as polling them, so as to hold each file open before it can be deleted. */
+#pragma once
+
+#include <jansson.h>
+#include <uv.h>
+
+#include "agent/intake.h"
+
+typedef struct {
+    text_list logs;       /* paths or globs, which need not exist yet */
+    text_list archives;   /* globs of rotated files that are not beside their logs */
+    bool from_start;      /* of a pattern that was not followed before; else from its end */
+    double rotate_wait_s; /* how long a rotated file must be still before it is let go */
+} tail_settings;
+
+typedef struct tail tail;
+
+/* Resumes at `saved`, which may be NULL. It follows nothing until it is configured. */
+tail *tail_open(uv_loop_t *loop, intake *in, json_t *saved);
+/* The memory goes when the loop next runs. */
+void tail_close(tail *t);
+
+/* Finds the files and their positions, and reads nothing. It keeps no pointer into `settings`. */
+void tail_configure(tail *t, const tail_settings *settings);
+
+/* Looks for new and rotated files now. tail_read() does so every second. */
+void tail_scan(tail *t);
+
+/* Reads for about this long at most. True if it stopped with more to read. */
+bool tail_read(tail *t, uint64_t budget_ms);
+
+/* Reports at once what it would wait a moment to be sure of, for a run that is about to end. */
+void tail_conclude(tail *t);
+
+/* Just past the last record handed over: safe to checkpoint. */
+json_t *tail_save(const tail *t);
+
+typedef struct {
+    size_t open_files;
+    double behind_bytes; /* of plain files */
+    const char *trouble; /* a file that cannot be read; else NULL */
+    const char *missing; /* a pattern that matches nothing; else NULL */
+} tail_state;
+
+tail_state tail_inspect(const tail *t);
