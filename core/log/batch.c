@@ -4,8 +4,6 @@
 
 #include "core/base/mem.h"
 #include "core/base/text.h"
-#include "core/log/classes.h"
-#include "core/log/hash.h"
 
 static void free_names(batch *b)
 {
@@ -21,7 +19,7 @@ static void resize_classes(batch *b, size_t slot_count)
     b->class_slots = mem_array(slot_count, sizeof *b->class_slots);
     b->classes = mem_resize(b->classes, slot_count / 2, sizeof *b->classes);
     for (size_t id = CONTENT_COUNT; id < b->class_count; id++) {
-        size_t i = b->classes[id].hash;
+        size_t i = b->classes[id].hash >> 32;
         while (b->class_slots[i & (slot_count - 1)])
             i++;
         b->class_slots[i & (slot_count - 1)] = (uint16_t)id;
@@ -57,7 +55,7 @@ void batch_grow(batch *b)
     b->extents = mem_resize(b->extents, b->capacity, sizeof *b->extents);
 }
 
-__attribute__((noinline)) static uint16_t add_class(batch *b, span name, uint64_t hash, size_t slot)
+uint16_t batch_add_class(batch *b, span name, uint64_t hash, size_t slot)
 {
     /* Out of reach but for the few lines that follow a very long one. */
     if (b->class_count == REQUEST_NO_CLASS)
@@ -69,22 +67,6 @@ __attribute__((noinline)) static uint16_t add_class(batch *b, span name, uint64_
     if (b->class_count == b->slot_count / 2)
         resize_classes(b, 2 * b->slot_count);
     return (uint16_t)id;
-}
-
-uint16_t batch_class_id(batch *b, span name)
-{
-    if (!name.length)
-        return CONTENT_UNKNOWN;
-    if (name.length > CLASS_NAME_BYTES)
-        name.length = CLASS_NAME_BYTES;
-    uint64_t hash = hash_text(name);
-    for (size_t i = hash;; i++) {
-        uint16_t id = b->class_slots[i & (b->slot_count - 1)];
-        if (!id)
-            return add_class(b, name, hash, i & (b->slot_count - 1));
-        if (b->classes[id].hash == hash)
-            return id;
-    }
 }
 
 void batch_add_unreadable(batch *b, skip_reason reason, span line, field_role field, span value)

@@ -2,6 +2,8 @@
  * the batch, and nothing in them depends on an earlier line. emitter.h finishes them, in order. */
 #pragma once
 
+#include "core/log/classes.h"
+#include "core/log/hash.h"
 #include "core/log/layout.h"
 #include "core/log/request.h"
 #include "core/log/words.h"
@@ -71,8 +73,24 @@ HOT request *batch_next(batch *b)
     return &b->records[b->count];
 }
 
+uint16_t batch_add_class(batch *b, span name, uint64_t hash, size_t slot);
+
 /* The number of a class within the batch. */
-uint16_t batch_class_id(batch *b, span name);
+HOT uint16_t batch_class_id(batch *b, span name)
+{
+    if (RARELY(!name.length))
+        return CONTENT_UNKNOWN;
+    if (RARELY(name.length > CLASS_NAME_BYTES))
+        name.length = CLASS_NAME_BYTES;
+    uint64_t hash = hash_name(name);
+    for (size_t i = hash >> 32;; i++) {
+        uint16_t id = b->class_slots[i & (b->slot_count - 1)];
+        if (RARELY(!id))
+            return batch_add_class(b, name, hash, i & (b->slot_count - 1));
+        if (USUALLY(b->classes[id].hash == hash))
+            return id;
+    }
+}
 
 /* Adds a record for a line that could not be read. */
 void batch_add_unreadable(batch *b, skip_reason reason, span line, field_role field, span value);

@@ -13,6 +13,7 @@
 #include "core/log/limits.h"
 
 #define HOT static inline __attribute__((always_inline))
+#define USUALLY(condition) __builtin_expect(!!(condition), 1)
 #define RARELY(condition) __builtin_expect(!!(condition), 0)
 #define EVERY_BYTE(value) (UINT64_C(0x0101010101010101) * (uint8_t)(value))
 
@@ -97,6 +98,12 @@ HOT uint64_t bytes_first(size_t count)
     return count >= 8 ? UINT64_MAX : (UINT64_C(1) << 8 * count) - 1;
 }
 
+/* Sets the top bit of each byte that is zero, and no other bit. */
+HOT uint64_t bytes_zero(uint64_t word)
+{
+    return ~(((word & EVERY_BYTE(0x7f)) + EVERY_BYTE(0x7f)) | word) & EVERY_BYTE(0x80);
+}
+
 /* Packs the top bit of each byte of a word into eight bits. */
 HOT uint32_t pack_top_bits(uint64_t word)
 {
@@ -106,10 +113,8 @@ HOT uint32_t pack_top_bits(uint64_t word)
 HOT uint32_t portable_equal(const char *p, char c)
 {
     uint32_t mask = 0;
-    for (int i = 0; i < BLOCK_BYTES; i += 8) {
-        uint64_t x = bytes_word(p + i) ^ EVERY_BYTE(c);
-        mask |= pack_top_bits(~(((x & EVERY_BYTE(0x7f)) + EVERY_BYTE(0x7f)) | x)) << i;
-    }
+    for (int i = 0; i < BLOCK_BYTES; i += 8)
+        mask |= pack_top_bits(bytes_zero(bytes_word(p + i) ^ EVERY_BYTE(c))) << i;
     return mask;
 }
 
@@ -141,6 +146,12 @@ AVX2 static inline uint32_t wide_below(const char *p, char c)
     return (uint32_t)_mm256_movemask_epi8(_mm256_cmpgt_epi8(_mm256_set1_epi8(c), block));
 }
 
+AVX2 static inline bool wide_same(const char *p, const char *q, size_t length)
+{
+    __m256i a = _mm256_loadu_si256((const void *)p), b = _mm256_loadu_si256((const void *)q);
+    return !_bzhi_u32(~(uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(a, b)), (unsigned)length);
+}
+
 static inline bool bytes_wide_available(void)
 {
     return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2");
@@ -149,6 +160,7 @@ static inline bool bytes_wide_available(void)
 #define WIDE
 #define wide_equal portable_equal
 #define wide_below portable_below
+#define wide_same(p, q, length) (memcmp(p, q, length) == 0)
 
 static inline bool bytes_wide_available(void)
 {
@@ -166,6 +178,12 @@ HOT uint32_t bytes_equal(const char *p, char c, bool wide)
 HOT uint32_t bytes_below(const char *p, char c, bool wide)
 {
     return wide ? wide_below(p, c) : portable_below(p, c);
+}
+
+/* Compares at most a block. */
+HOT bool bytes_same(const char *p, const char *q, size_t length, bool wide)
+{
+    return wide ? wide_same(p, q, length) : memcmp(p, q, length) == 0;
 }
 
 /* The bits of the block at `p` that lie before `end`. */

@@ -1,6 +1,6 @@
 /* The class of a line, where the user has said how to tell it. */
 #include "core/log/classes.h"
-#include "core/log/interpret.h"
+#include "core/log/target.h"
 
 /* The text that a rule looks at, with the log's escapes undone. Empty if the line has none. */
 static span text_of(interpreter *in, class_input input, const layout *l, const line_fields *f,
@@ -11,7 +11,7 @@ static span text_of(interpreter *in, class_input input, const layout *l, const l
              : input.source == BY_PATH      ? t->path
              : input.source == BY_URL       ? t->url
              : role && fields_have(f, role) ? f->at[role]
-                                            : (span){"", 0};
+                                            : SPAN_EMPTY;
     bool add_query = input.source == BY_URL && t->query.length;
     char escape = l->escapes == ESCAPES_BACKSLASH ? '\\' : '"';
     if (input.source != BY_HOST && !add_query && !memchr(s.text, escape, s.length))
@@ -48,27 +48,18 @@ static span expand(interpreter *in, const char *name, span subject, int groups)
     return span_between(start, out);
 }
 
-/* What is at the top has no directory to be named after, and would else be a class for each file.
- */
-static span first_segment(span path)
-{
-    if (span_starts(path, "/"))
-        path = span_from(path, 1);
-    const char *slash = memchr(path.text, '/', path.length);
-    return slash && slash > path.text ? span_between(path.text, slash) : span_of("/");
-}
-
 static span name_by_source(interpreter *in, span text)
 {
     const log_rules *rules = in->rules;
     if (rules->class_by.source == BY_PATH)
-        return first_segment(text);
+        return target_first_segment(text, false);
     if (!text.length || (!rules->prefixes && rules->class_by.role != FIELD_UPSTREAM))
         return text;
     if (!rules->prefixes)
         return prefix_bare_address(value_last(text));
+    static const char other[LOG_PADDING] = "other";
     span name = prefix_table_find(rules->prefixes, value_last(text));
-    return name.length ? name : span_of("other");
+    return name.length ? name : (span){other, strlen(other)};
 }
 
 /* Whether a hit or a 304 may lack the text. */

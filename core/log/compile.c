@@ -3,6 +3,7 @@
 
 #include "core/base/mem.h"
 #include "core/log/directives.h"
+#include "core/log/formats.h"
 
 typedef struct {
     layout *layout;
@@ -178,6 +179,7 @@ bool layout_compile(layout *l, const char *format, const field_names *names, err
     bool ok = l->syntax ? compile(&c, bare.data, err) && check_complete(l, err)
                         : error_usage(err, "it has no field such as $request or %%r. In a shell, "
                                            "put it in single quotes");
+    l->is_combined = ok && !raw && formats_is_combined(bare.data);
     buffer_free(&bare);
     return ok;
 }

@@ -49,7 +49,9 @@ HOT const char *take_value(const char *p, const char *end, span *value, bool wid
     }
     const char *stop = bytes_find_either(p, end, ',', '}', wide);
     if (*p != 'n')
-        *value = span_trim(span_between(p, stop));
+        *value = span_between(p, stop);
+    while (value->length && RARELY(is_blank(p[value->length - 1])))
+        value->length--;
     return stop;
 }
 
@@ -81,46 +83,74 @@ HOT void keep(line_fields *f, uint8_t *ranks, uint64_t meaning, span value)
         fields_put(f, named, value);
 }
 
+/* Takes `,"name":`, and returns where the value starts, or NULL. */
+HOT const char *take_name(const char *p, const char *end, json_level *level, bool wide)
+{
+    p = skip_blanks(p + (*p == ','), end);
+    if (p == end || *p != '"')
+        return NULL;
+    const char *close = bytes_find_quote(p + 1, end, wide);
+    level->name = span_between(p + 1, close);
+    level->hash = hash_within(level[-1].hash, level->name);
+    if (close == end || (p = skip_blanks(close + 1, end)) == end || *p != ':')
+        return NULL;
+    p = skip_blanks(p + 1, end);
+    return p < end ? p : NULL;
+}
+
+HOT bool is_hinted(const json_hint *hint, uint64_t parent, const char *p, const char *end,
+                   bool wide)
+{
+    return hint->parent == parent && hint->length < (size_t)(end - p) &&
+           bytes_same(p, hint->text, hint->length, wide) && p[hint->length] > ' ' &&
+           p[hint->length] != '{';
+}
+
 HOT bool cut(cutter *c, span line, line_fields *f, bool wide)
 {
     const char *end = span_end(line), *p = skip_blanks(line.text, end);
-    json_level levels[MAX_DEPTH];
-    uint8_t ranks[FIELD_NAMED] = {0};
-    size_t depth = 0;
+    json_level levels[MAX_DEPTH + 1], *level = levels + 1;
+    uint8_t ranks[FIELD_NAMED];
+    levels->hash = FIELD_COUNT;
     f->logged = 0;
     if (p == end || *p++ != '{')
         return false;
-    while ((p = skip_blanks(p, end)) < end) {
-        if (*p == '}') {
-            if (depth-- == 0)
-                return true;
-            p++;
-            continue;
-        }
-        p = skip_blanks(p + (*p == ','), end);
-        if (p == end || *p != '"')
-            return false;
-        const char *close = bytes_find_quote(p + 1, end, wide);
-        json_level *level = &levels[depth];
-        level->name = span_between(p + 1, close);
-        level->hash = hash_within(depth ? level[-1].hash : FIELD_COUNT, level->name);
-        if (close == end || (p = skip_blanks(close + 1, end)) == end || *p != ':' ||
-            (p = skip_blanks(p + 1, end)) == end)
-            return false;
-        if (*p == '{' && depth + 1 < MAX_DEPTH) {
-            depth++;
-            p++;
-            continue;
+    for (size_t place = 0;; place++) {
+        json_hint *hint = &c->hints[place % JSON_HINTS];
+        uint64_t meaning = hint->meaning;
+        if (USUALLY(is_hinted(hint, level[-1].hash, p, end, wide))) {
+            p += hint->length;
+        } else {
+            const char *start = p;
+            if ((p = skip_blanks(p, end)) == end)
+                return false;
+            if (*p == '}') {
+                if (--level == levels)
+                    return true;
+                p++;
+                continue;
+            }
+            if (!(p = take_name(p, end, level, wide)))
+                return false;
+            if (*p == '{' && level < levels + MAX_DEPTH) {
+                level++;
+                p++;
+                continue;
+            }
+            if (RARELY(!memo_find(&c->memo, level->hash, &meaning)))
+                meaning = look_up(c, levels + 1, (size_t)(level - levels) - 1);
+            if (p - start <= BLOCK_BYTES) {
+                memcpy(hint->text, start, BLOCK_BYTES);
+                hint->parent = level[-1].hash;
+                hint->length = (uint32_t)(p - start);
+                hint->meaning = (uint32_t)meaning;
+            }
         }
         span value;
-        uint64_t meaning;
-        if (!(p = take_value(p, end, &value, wide)))
+        if (RARELY(!(p = take_value(p, end, &value, wide))))
             return false;
-        if (RARELY(!memo_find(&c->memo, level->hash, &meaning)))
-            meaning = look_up(c, levels, depth);
         keep(f, ranks, meaning, value);
     }
-    return false;
 }
 
 bool cut_json(cutter *c, const layout *l, span line, line_fields *f)

@@ -179,11 +179,36 @@ static void commit_slices(emitter *e, request whole, extent sent)
     }
 }
 
+/* For records that need nothing but their class's id. Returns where it stopped. */
+static size_t add_plain(emitter *e, const batch *b, size_t first, size_t end)
+{
+    const request *draft = b->records + first;
+    const batch_class *classes = b->classes;
+    request *r = e->held + e->count;
+    size_t room = HELD_RECORDS - e->count, count = end - first < room ? end - first : room, i = 0;
+    for (; i < count; i++) {
+        uint16_t id = draft[i].class_id;
+        if (RARELY(id == REQUEST_NO_CLASS || (id = classes[id].id) == REQUEST_NO_CLASS ||
+                   draft[i].flags & DRAFT_CLASS_REMEMBER))
+            break;
+        r[i] = draft[i];
+        r[i].class_id = id;
+        r[i].flags = draft[i].flags & ~DRAFT_CLASS_GUESSED;
+    }
+    if ((e->count += i) == HELD_RECORDS)
+        emitter_flush(e);
+    return first + i;
+}
+
 void emitter_add(emitter *e, batch *b, size_t first, size_t end)
 {
     const log_rules *rules = e->rules;
     bool honour_ttls = rules->settings->directives == LOG_DIRECTIVES_TTL;
+    bool plain = !honour_ttls && !rules->ttl_count && !rules->slice_bytes &&
+                 !rules->overhead_bytes && rules->block_bytes <= 1;
     for (size_t i = first; i < end; i++) {
+        if (plain && !e->memory && (i = add_plain(e, b, i, end)) == end)
+            break;
         if (e->memory && i + PREFETCH_AHEAD < b->count)
             __builtin_prefetch(set_of(e, b->records[i + PREFETCH_AHEAD].key));
         const request *draft = &b->records[i];

@@ -5,15 +5,22 @@
 
 #include "core/log/words.h"
 
-#define NGINX_CACHE                                                                    \
-    "$remote_addr - $remote_user [$time_local] \"$request\" $status $body_bytes_sent " \
-    "\"$http_referer\" \"$http_user_agent\" $msec $host $upstream_cache_status "       \
-    "\"$sent_http_content_type\" \"$sent_http_content_range\" \"$sent_http_cache_control\""
+#define ANY_COMBINED \
+    "$combined_front [$time_local] \"$request\" $status $body_bytes_sent$combined_rest"
 
-#define VARNISH_CACHE                                                                           \
-    "%h %l %u %t \"%r\" %s %b \"%{Referer}i\" \"%{User-agent}i\" %{Varnish:handling}x "         \
-    "%{Varnish:hitmiss}x %D \"%{Content-Length}o\" \"%{Content-Range}o\" \"%{Content-Type}o\" " \
-    "\"%{Cache-Control}o\""
+#define NGINX_COMBINED                                                                 \
+    "$remote_addr - $remote_user [$time_local] \"$request\" $status $body_bytes_sent " \
+    "\"$http_referer\" \"$http_user_agent\""
+
+#define NGINX_CACHE                                                                   \
+    NGINX_COMBINED " $msec $host $upstream_cache_status \"$sent_http_content_type\" " \
+                   "\"$sent_http_content_range\" \"$sent_http_cache_control\""
+
+#define VARNISH_COMBINED "%h %l %u %t \"%r\" %s %b \"%{Referer}i\" \"%{User-agent}i\""
+
+#define VARNISH_CACHE                                                                       \
+    VARNISH_COMBINED " %{Varnish:handling}x %{Varnish:hitmiss}x %D \"%{Content-Length}o\" " \
+                     "\"%{Content-Range}o\" \"%{Content-Type}o\" \"%{Cache-Control}o\""
 
 #define SQUID_NATIVE "%ts.%03tu %6tr %>a %Ss/%03>Hs %<st %rm %ru %[un %Sh/%<a %mt"
 
@@ -65,8 +72,7 @@ const named_format named_formats[] = {
     {"varnish-cache", LAYOUT_TEMPLATE, VARNISH_CACHE, is_likely_cache_log},
     /* What may stand before and after the part that all of these share is read by combined.c. */
     {"combined common vhost_combined nginx apache varnish varnishncsa", LAYOUT_TEMPLATE,
-     "$combined_front [$time_local] \"$request\" $status $body_bytes_sent$combined_rest",
-     is_likely_combined},
+     ANY_COMBINED, is_likely_combined},
     {"squid-cache", LAYOUT_TEMPLATE, SQUID_CACHE, is_likely_squid_cache},
     {"squid trafficserver", LAYOUT_TEMPLATE, SQUID_NATIVE, is_likely_squid},
     {"json caddy cloudflare akamai", LAYOUT_JSON},
@@ -93,6 +99,12 @@ const named_format *formats_find(const char *name, error *err)
                 "or one of:%s",
                 all);
     return NULL;
+}
+
+bool formats_is_combined(const char *format)
+{
+    return !strcmp(format, ANY_COMBINED) || !strcmp(format, NGINX_COMBINED) ||
+           !strcmp(format, VARNISH_COMBINED);
 }
 
 const char *formats_advised(format_syntax syntax)

@@ -20,6 +20,9 @@ extern const named_format named_formats[FORMAT_COUNT];
 /* Case does not matter. NULL, with the error filled, if there is none. */
 const named_format *formats_find(const char *name, error *err);
 
+/* Whether a bare format string is one of the spellings of the combined format. */
+bool formats_is_combined(const char *format);
+
 /* A config line that makes the server log all that the model can use. Cacheprint recognises the
  * result without a flag. NULL for SYNTAX_NONE. */
 const char *formats_advised(format_syntax syntax);

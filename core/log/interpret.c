@@ -4,9 +4,9 @@
 #include <math.h>
 #include <strings.h>
 
-#include "core/log/hash.h"
+#include "core/base/random.h"
+#include "core/log/target.h"
 
-#define AMOUNT_LIMIT (UINT64_C(1) << 49)
 #define FIELDS_OF_CACHING \
     (FIELD_BIT(FIELD_CACHEABLE) | FIELD_BIT(FIELD_CACHE_CONTROL) | FIELD_BIT(FIELD_TTL))
 #define FIELDS_OF_SIZE                                                                          \
@@ -180,7 +180,7 @@ APART extent read_extent(const line_fields *f, unsigned status, const request *r
     return part;
 }
 
-APART uint64_t read_cost(const line_fields *f, field_role role)
+APART uint64_t read_cost(const line_fields *f, field_role role, const request *r)
 {
     double sum = 0, cost;
     if (!fields_have(f, role))
@@ -194,7 +194,9 @@ APART uint64_t read_cost(const line_fields *f, field_role role)
             sum += cost;
         rest = span_between(space + (space < span_end(rest)), span_end(rest));
     }
-    return (uint64_t)fmin(round(sum * 1e6), (double)AMOUNT_LIMIT);
+    /* A cost is often under a millionth, so it is rounded at random, which keeps its mean. */
+    double dither = random_fraction(random_mix(r->key + (uint64_t)r->time_us));
+    return (uint64_t)fmin(floor(sum * 1e6 + dither), (double)AMOUNT_LIMIT);
 }
 
 /* What the cache did, and what it was allowed to do */
@@ -204,8 +206,7 @@ APART uint64_t work_out(interpreter *in, field_role role, span text, uint64_t ha
     return memo_add(&in->cutter.memo, hash,
                     role == FIELD_CACHE           ? words_outcome(text)
                     : role == FIELD_CACHE_CONTROL ? words_cache_control(text)
-                    : role == FIELD_TYPE          ? words_content_type(text)
-                                                  : words_extension(text));
+                                                  : words_content_type(text));
 }
 
 HOT uint64_t meaning_of(interpreter *in, field_role role, span text)
@@ -284,9 +285,7 @@ HOT bool survey_url(request_target *t, bool wide)
     uint32_t odd = 0;
     for (const char *p = t->url.text; p < end; p += BLOCK_BYTES) {
         uint32_t inside = bytes_before(p, end), marks = bytes_equal(p, '?', wide) & inside;
-        odd |=
-            (bytes_below(p, '!', wide) | bytes_equal(p, '"', wide) | bytes_equal(p, '\\', wide)) &
-            inside;
+        odd |= target_odd_bytes(p, wide) & inside;
         if (marks && path_end == end)
             path_end = p + __builtin_ctz(marks);
     }
@@ -296,8 +295,8 @@ HOT bool survey_url(request_target *t, bool wide)
 
 HOT void find_target(line_fields *f, request_target *t, bool wide)
 {
-    span none = {"", 0};
-    *t = (request_target){none, none, none, none, false};
+    span none = SPAN_EMPTY;
+    *t = (request_target){none, none, none, none};
     if (f->logged & FIELD_BIT(FIELD_REQUEST))
         t->url = split_request(f, wide);
     if (fields_have(f, FIELD_URL))
@@ -319,36 +318,18 @@ HOT void find_target(line_fields *f, request_target *t, bool wide)
 HOT uint64_t read_key(interpreter *in, const layout *l, const line_fields *f, request_target *t,
                       bool wide)
 {
-    bool plain = survey_url(t, wide), has_query = t->path.length < t->url.length;
+    t->is_plain = survey_url(t, wide);
+    bool has_query = t->path.length < t->url.length;
     if (!has_query && fields_have(f, FIELD_QUERY))
         t->query = f->at[FIELD_QUERY];
     if (RARELY(f->logged & FIELDS_OBJECT & ~FIELD_BIT(FIELD_KEY) && fields_have(f, FIELD_KEY)))
         return key_rewritten(
             in, &(request_target){.url = f->at[FIELD_KEY], .path = f->at[FIELD_KEY]}, l->escapes);
     const log_settings *settings = in->rules->settings;
-    if (plain && !t->host.length && !t->query.length &&
+    if (t->is_plain && !t->host.length && !t->query.length &&
         !(has_query && (in->rules->filters_query || settings->ignore_query)))
         return hash_text(t->url);
     return key_rewritten(in, t, l->escapes);
-}
-
-HOT content_kind kind_by_extension(interpreter *in, const request_target *t)
-{
-    /* The last eight bytes, of which those before the last dot are shifted out. */
-    size_t count = t->path.length < 8 ? t->path.length : 8;
-    if (!count)
-        return t->is_url ? CONTENT_WEB : CONTENT_UNKNOWN;
-    uint64_t tail = bytes_word(span_end(t->path) - count) << (64 - 8 * count);
-    uint64_t x = tail ^ EVERY_BYTE('.');
-    uint64_t dots = ~(((x & EVERY_BYTE(0x7f)) + EVERY_BYTE(0x7f)) | x) & EVERY_BYTE(0x80);
-    uint64_t kind = CONTENT_UNKNOWN;
-    if (dots) {
-        size_t length = (size_t)__builtin_clzll(dots) / 8;
-        uint64_t hash = (tail >> (56 - 8 * length)) * 0x9e3779b97f4a7c16u;
-        if (RARELY(!memo_find(&in->cutter.memo, hash, &kind)))
-            kind = work_out(in, FIELD_PATH, (span){span_end(t->path) - length, length}, hash);
-    }
-    return kind == CONTENT_UNKNOWN && t->is_url ? CONTENT_WEB : (content_kind)kind;
 }
 
 HOT void read_class(interpreter *in, const layout *l, const line_fields *f, const request_target *t,
@@ -371,12 +352,12 @@ HOT void read_class(interpreter *in, const layout *l, const line_fields *f, cons
     if (fields_have(f, FIELD_TYPE))
         kind = meaning_of(in, FIELD_TYPE, f->at[FIELD_TYPE]);
     if (kind == CONTENT_UNKNOWN) {
-        r->class_id = (uint16_t)kind_by_extension(in, t);
+        r->class_id = (uint16_t)target_content(in, t);
         r->flags |= DRAFT_CLASS_GUESSED;
         return;
     }
     /* Origins call whatever they do not know application/octet-stream, video segments above all. */
-    if (kind == CONTENT_DOWNLOAD && kind_by_extension(in, t) == CONTENT_VIDEO)
+    if (kind == CONTENT_DOWNLOAD && target_content(in, t) == CONTENT_VIDEO)
         kind = CONTENT_VIDEO;
     r->class_id = (uint16_t)kind;
     r->flags |= DRAFT_CLASS_REMEMBER;
@@ -409,7 +390,7 @@ HOT void read_combined(interpreter *in, line_fields *f, bool wide)
     int quotes = 0;
     for (const char *p = rest.text; p < end; p += BLOCK_BYTES)
         quotes += __builtin_popcount(bytes_equal(p, '"', wide) & bytes_before(p, end));
-    if (rest.length && (asked || quotes != 4 || end[-1] != '"' || rest.text[1] != '"'))
+    if (asked || !combined_is_usual(rest, quotes))
         combined_read_rest(in, f);
 }
 
@@ -460,7 +441,7 @@ HOT bool read_record(interpreter *in, const layout *l, line_fields *f, batch *b,
     if (RARELY(rules->slice_bytes))
         b->extents[b->count] = read_extent(f, (unsigned)status, &r, b);
     if (RARELY(rules->cost))
-        r.bytes = read_cost(f, rules->cost);
+        r.bytes = read_cost(f, rules->cost, &r);
     *place = r;
     b->count++;
     b->tally.readable++;

@@ -4,6 +4,9 @@
 #include "core/log/batch.h"
 #include "core/log/rules.h"
 
+/* Of a size or a count of bytes. It leaves room below request.h's limit for a server's overhead. */
+#define AMOUNT_LIMIT (UINT64_C(1) << 49)
+
 enum { REMEMBERED_TIME_BYTES = 32 };
 
 /* One thread's working state. Nothing in it changes what a line is read as. */
@@ -27,16 +30,26 @@ interpret_fn interpret, interpret_wide;
 
 /* What a line asked for. Still escaped as it was logged. */
 typedef struct {
-    span host;   /* without a default port; may be empty */
-    span url;    /* from the path on */
-    span path;   /* the start of `url` */
-    span query;  /* if it is logged apart from `url`; else empty */
-    bool is_url; /* rather than a key of any other kind */
+    span host;     /* without a default port; may be empty */
+    span url;      /* from the path on */
+    span path;     /* the start of `url` */
+    span query;    /* if it is logged apart from `url`; else empty */
+    bool is_plain; /* nothing in `url` needs escaping */
+    bool is_url;   /* rather than a key of any other kind */
 } request_target;
 
 /* combined.c: finds the fields in FIELD_FRONT and in FIELD_REST. */
 void combined_read_front(const log_rules *rules, line_fields *f);
 void combined_read_rest(interpreter *in, line_fields *f);
+
+/* Whether FIELD_REST, which holds this many quotes, is no more than a referrer, a user agent, and
+ * the empty X-Forwarded-For of nginx's sample config. */
+HOT bool combined_is_usual(span rest, int quotes)
+{
+    const char *end = span_end(rest);
+    return !rest.length || (span_starts(rest, " \"") && end[-1] == '"' &&
+                            (quotes == 4 || (quotes == 6 && memcmp(end - 5, "\" \"-\"", 5) == 0)));
+}
 
 /* key.c: moves the host of an absolute URL out of `url`. */
 void key_split_absolute(request_target *t);

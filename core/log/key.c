@@ -34,23 +34,8 @@ static bool needs_encoding(char c)
     return (signed char)c < '!' || c == '"' || c == '\\';
 }
 
-static bool is_plain(span s)
-{
-    /* No early exit: the compiler then tests many bytes at once. */
-    uint64_t odd = 0;
-    for (size_t i = 0; i < s.length; i += 8) {
-        uint64_t x = bytes_word(s.text + i), low = x & EVERY_BYTE(0x7f), one = EVERY_BYTE(0x7f);
-        uint64_t fine = (low + EVERY_BYTE(0x80 - '!')) & ((low ^ EVERY_BYTE('"')) + one) &
-                        ((low ^ EVERY_BYTE('\\')) + one) & ~x;
-        odd |= ~fine & EVERY_BYTE(0x80) & bytes_first(s.length - i);
-    }
-    return !odd;
-}
-
 static char *append(interpreter *in, char *out, span s, escape_style escapes, bool encode)
 {
-    if (is_plain(s))
-        return s.length ? mempcpy(out, s.text, s.length) : out;
     char *plain = scratch_room(&in->plain, s.length);
     size_t length = value_unescape(s, escapes, plain);
     for (size_t i = 0; i < length; i++) {
@@ -115,7 +100,8 @@ uint64_t key_rewritten(interpreter *in, const request_target *t, escape_style es
     /* Akamai logs a path without its first slash. */
     if (t->is_url && !span_starts(t->url, "/") && !span_starts(t->url, "\\/"))
         *out++ = '/';
-    out = append(in, out, t->url, escapes, t->is_url);
+    out = t->is_plain ? mempcpy(out, t->url.text, t->url.length)
+                      : append(in, out, t->url, escapes, t->is_url);
     if (t->query.length) {
         if (*t->query.text != '?')
             *out++ = '?';

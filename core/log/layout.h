@@ -39,7 +39,8 @@ typedef struct {
     layout_kind kind;
     format_syntax syntax;
     escape_style escapes;
-    char delimiter; /* of columns; NUL for a tab or a space, whichever a line has first */
+    char delimiter;   /* of columns; NUL for a tab or a space, whichever a line has first */
+    bool is_combined; /* reads a line of the combined format as that format does */
     uint64_t logged;
     uint16_t lead_length; /* of the literal at the start of `text`, before the first field */
     uint16_t step_count;
@@ -61,10 +62,21 @@ bool layout_from_header(layout *l, span header, char delimiter, const field_name
 /* For rows with no header: the columns that the user numbered, else time, key, size and class. */
 bool layout_from_positions(layout *l, char delimiter, const field_names *names);
 
-/* What a scanner needs besides the layout. */
+enum { JSON_HINTS = 128 };
+
+/* What stood between two values of an earlier JSON line, such as `,"status":`, and what it meant.
+ */
+typedef struct {
+    char text[BLOCK_BYTES];
+    uint64_t parent; /* the hash of the object that it was in */
+    uint32_t length, meaning;
+} json_hint;
+
+/* What a scanner needs besides the layout. Starts zeroed, but for `names`. */
 typedef struct {
     const field_names *names;
     memo memo;
+    json_hint hints[JSON_HINTS];
 } cutter;
 
 /* False if the line does not fit. The spans point into the line. */

@@ -130,7 +130,7 @@ static bool hash_content(const char *path, uint64_t *hash, error *err)
     *hash = 0;
     for (size_t got = BATCH_TEXT_BYTES; ok && got == BATCH_TEXT_BYTES;)
         if ((ok = input_read(in, piece, BATCH_TEXT_BYTES, &got, err)))
-            *hash = hash_within(*hash, (span){piece, got});
+            *hash = *hash * 31 + hash_text((span){piece, got});
     free(piece);
     input_close(in);
     return ok;

@@ -4,11 +4,12 @@
 #include <strings.h>
 
 #include "core/base/mem.h"
-#include "core/log/interpret.h"
+#include "core/log/express.h"
 #include "core/log/unwrap.h"
 
 enum {
     TRIAL_LINES = 16,
+    EXPRESS_PATIENCE = 32,
     HOLE_BYTES = 4, /* fewer NULs than this inside a line are part of it */
     MAX_HEADER_BYTES = 16 << 10,
 };
@@ -258,10 +259,37 @@ __attribute__((noinline)) static const char *pass_hole(const char *start, const 
     return stop;
 }
 
-HOT void run(scanner *s, dialect *d, span text, batch *b, bool wide)
+/* Whether the format is known and lines come bare, so that each can go straight to its scanner. */
+HOT bool is_steady(const dialect *d)
+{
+    return d->layout.kind && !d->wrapped && !d->trial_lines;
+}
+
+HOT bool read_usual(scanner *s, const dialect *d, span line, batch *b)
 {
     const layout *l = &d->layout;
+    return is_steady(d) && line.length && line.length <= LOG_MAX_LINE_BYTES && *line.text != '#' &&
+           *line.text != '\xef' && s->cut[l->kind](&s->in.cutter, l, line, &s->fields) &&
+           s->interpret(&s->in, l, &s->fields, b);
+}
+
+static express_fn *choose_express(const scanner *s, const dialect *d)
+{
+    return is_steady(d) ? express_for(s->in.rules, &d->layout) : NULL;
+}
+
+HOT void run(scanner *s, dialect *d, span text, batch *b, bool wide)
+{
+    express_fn *express = choose_express(s, d);
+    unsigned refusals = 0;
     for (const char *p = text.text, *end = span_end(text), *next; p < end; p = next) {
+        /* A log whose lines the short cut never takes soon stops paying for the attempt. */
+        if (express && refusals < EXPRESS_PATIENCE) {
+            next = express(&s->in, &d->layout, p, end, b);
+            refusals = next == p ? refusals + 1 : 0;
+            if ((p = next) == end)
+                break;
+        }
         const char *stop = find_line_end(p, end, wide);
         next = stop + 1;
         b->tally.lines++;
@@ -271,13 +299,12 @@ HOT void run(scanner *s, dialect *d, span text, batch *b, bool wide)
         }
         span line = span_between(p, stop);
         line.length -= line.length && stop[-1] == '\r';
-        if (RARELY(line.length - 1 >= LOG_MAX_LINE_BYTES || !l->kind || d->wrapped ||
-                   d->trial_lines || *p == '#' || *p == '\xef') ||
-            RARELY(!s->cut[l->kind](&s->in.cutter, l, line, &s->fields) ||
-                   !s->interpret(&s->in, l, &s->fields, b)))
+        if (RARELY(!read_usual(s, d, line, b))) {
             read_unusual(s, d, line, b);
+            express = choose_express(s, d);
+        }
     }
-    b->syntax = l->syntax;
+    b->syntax = d->layout.syntax;
 }
 
 WIDE static void run_wide(scanner *s, dialect *d, span text, batch *b)

@@ -5,6 +5,8 @@
 
 #include "core/base/mem.h"
 
+const char value_nothing[LOG_PADDING];
+
 bool value_decimal(span s, double *value)
 {
     char text[48], *end;

@@ -3,6 +3,10 @@
 
 #include "core/log/bytes.h"
 
+/* Empty text, with the padding that scanners read into. */
+extern const char value_nothing[LOG_PADDING];
+#define SPAN_EMPTY ((span){value_nothing, 0})
+
 /* Reads one to eight digits at once. */
 HOT bool value_eight_digits(const char *p, size_t count, uint64_t *value)
 {
