@@ -17,6 +17,7 @@
 static const size_t widths[] = {0, 16, 128, 1024, 8192, 65536};
 enum { SHARING_WIDTH = 4096 };
 #define ROUND_OFF 1e-10
+#define SURVEY_SLACK 0.002
 
 typedef struct {
     double saving_usd, bound_usd;
@@ -103,7 +104,8 @@ static void tighten_bounds(place_exact *e, pop_table *t, size_t servers, const k
         /* The relaxation left out the items that do not fit, so it holds only for fewer servers. */
         double bound = n > servers ? surplus + slope * (double)n
                                    : fmin(r->bound, r->relaxed - slope * (double)(servers - n));
-        t->cells[n].bound_usd = fmin(t->cells[n].bound_usd, bound);
+        if (bound < t->cells[n].bound_usd)
+            t->cells[n].bound_usd = bound;
     }
     e->work += (double)(t->cell_count + t->k.item_count);
 }
@@ -129,15 +131,22 @@ static void work_on(place_exact *e, pop_table *t, size_t servers, double slack,
     free(choice);
 }
 
+/* Closer together at first, where the savings bend most. */
+static size_t survey_point(const pop_table *t, size_t index, size_t points)
+{
+    return (size_t)ceil(pow((double)index / (double)points, 1.5) * (double)(t->cell_count - 1));
+}
+
 void place_exact_survey(place_exact *e, size_t points, const place_deadline *deadline)
 {
     for (pop_table *t = e->pops; t < e->pops + e->pop_count; t++)
         for (size_t i = 1; i <= points && !place_deadline_passed(deadline); i++) {
-            /* Closer together at first, where the savings bend most. */
-            double along = pow((double)i / (double)points, 1.5);
-            size_t servers = (size_t)ceil(along * (double)(t->cell_count - 1));
-            if (servers && !t->cells[servers].tries)
-                work_on(e, t, servers, 0, NULL);
+            size_t servers = survey_point(t, i, points), nearest = servers;
+            size_t step = servers - survey_point(t, i - 1, points);
+            while (nearest + step / 2 > servers && !t->cells[nearest].tries)
+                nearest--;
+            if (step && !t->cells[nearest].tries)
+                work_on(e, t, servers, SURVEY_SLACK * t->cells[servers].bound_usd, NULL);
         }
 }
 

@@ -81,14 +81,20 @@ void place_greedy_free(place_greedy *g)
     free(g);
 }
 
+static inline bool overflows(const place_greedy *g, const candidate *c)
+{
+    const pop_use *use = &g->uses[c->pop];
+    return use->load_bps + c->load_bps > use->servers * g->prices.server_bps ||
+           use->disk_bytes + c->disk_bytes > use->servers * g->prices.server_bytes;
+}
+
 /* The candidate's POP as it would be with it. */
-static pop_use with(const place_greedy *g, const candidate *c)
+static inline pop_use with(const place_greedy *g, const candidate *c)
 {
     pop_use use = g->uses[c->pop];
     use.load_bps += c->load_bps;
     use.disk_bytes += c->disk_bytes;
-    if (use.load_bps > use.servers * g->prices.server_bps ||
-        use.disk_bytes > use.servers * g->prices.server_bytes)
+    if (overflows(g, c))
         use.servers = place_servers_for(use.load_bps, use.disk_bytes, &g->prices);
     return use;
 }
@@ -100,6 +106,8 @@ static double fill(place_greedy *g, double most_servers, double *servers, uint8_
     *servers = 0;
     memset(g->uses, 0, g->p->pops->names.count * sizeof *g->uses);
     for (const candidate *c = g->ranked; c < g->ranked + g->count; c++) {
+        if (*servers >= most_servers && overflows(g, c))
+            continue;
         pop_use use = with(g, c);
         double total = *servers + use.servers - g->uses[c->pop].servers;
         if (total > most_servers)

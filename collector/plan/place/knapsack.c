@@ -24,9 +24,9 @@ enum {
 };
 
 typedef struct {
-    double doubt; /* its least loss for each unit of priced weight moved */
-    double loss;  /* its least loss */
-    size_t group;
+    double loss;    /* its least */
+    uint32_t doubt; /* its least loss for each unit of priced weight moved, as sortable() */
+    uint32_t group;
 } core_group;
 
 /* How a state differs from the base: one group's item, and the earlier differences. */
@@ -67,6 +67,17 @@ typedef struct {
     double ceiling; /* the highest bound that was set aside */
 } search;
 
+/* fmin() and fmax() are calls into libm. */
+static double lesser(double a, double b)
+{
+    return a < b ? a : b;
+}
+
+static double greater(double a, double b)
+{
+    return a > b ? a : b;
+}
+
 static const knapsack_item *item_of(const search *s, size_t group, size_t item)
 {
     return &s->k->items[knapsack_start(s->k, group) + item];
@@ -84,7 +95,7 @@ static knapsack_item plus(knapsack_item a, const knapsack_item *b, double sign)
 }
 
 /* What changing a group from one item to another adds. */
-static knapsack_item change(const search *s, size_t group, uint32_t from, uint32_t to)
+static inline knapsack_item change(const search *s, size_t group, uint32_t from, uint32_t to)
 {
     return plus(*item_of(s, group, to), item_of(s, group, from), -1);
 }
@@ -99,10 +110,32 @@ static double doubt_of(const search *s, const knapsack_item *move)
     return -knapsack_profit(move, s->result.prices) / (priced_weight(s, move->weight) + 1e-30);
 }
 
-static int by_doubt(const void *left, const void *right)
+/* The order need only be rough, so this sorts by the top 16 bits of a float, in two passes. */
+static void sort_by_doubt(search *s)
 {
-    const core_group *a = left, *b = right;
-    return a->doubt != b->doubt ? COMPARE(a->doubt, b->doubt) : COMPARE(a->group, b->group);
+    core_group *from = s->core, *to = mem_resize(NULL, s->core_count + 1, sizeof *to);
+    for (int shift = 16; shift < 32; shift += 8) {
+        uint32_t starts[257] = {0};
+        for (size_t i = 0; i < s->core_count; i++)
+            starts[1 + (from[i].doubt >> shift & 255)]++;
+        for (int digit = 1; digit < 256; digit++)
+            starts[digit] += starts[digit - 1];
+        for (size_t i = 0; i < s->core_count; i++)
+            to[starts[from[i].doubt >> shift & 255]++] = from[i];
+        core_group *emptied = from;
+        from = to;
+        to = emptied;
+    }
+    free(to);
+}
+
+/* Bits that sort as the number does. */
+static uint32_t sortable(double doubt)
+{
+    float rough = doubt > 1e30 ? 1e30f : doubt > 0 ? (float)doubt : 0;
+    uint32_t bits;
+    memcpy(&bits, &rough, sizeof bits);
+    return bits;
 }
 
 static void find_base(search *s)
@@ -117,17 +150,17 @@ static void find_base(search *s)
                 base = i;
         s->base[group] = base;
         s->base_sum = plus(s->base_sum, &items[base], 1);
-        core_group c = {INFINITY, INFINITY, group};
+        double doubt = INFINITY, loss = INFINITY;
         for (uint32_t i = 0; i < size; i++)
             if (i != base && knapsack_fits(s->k, items[i].weight)) {
                 knapsack_item move = change(s, group, base, i);
-                c.doubt = fmin(c.doubt, doubt_of(s, &move));
-                c.loss = fmin(c.loss, -knapsack_profit(&move, s->result.prices));
+                doubt = lesser(doubt, doubt_of(s, &move));
+                loss = lesser(loss, -knapsack_profit(&move, s->result.prices));
             }
-        if (isfinite(c.loss))
-            s->core[s->core_count++] = c;
+        if (isfinite(loss))
+            s->core[s->core_count++] = (core_group){loss, sortable(doubt), (uint32_t)group};
     }
-    mem_sort(s->core, s->core_count, sizeof *s->core, by_doubt);
+    sort_by_doubt(s);
 }
 
 /* The item that most cheaply lightens what is overweight, or `from` if none does. */
@@ -173,7 +206,7 @@ static void round_base(search *s, uint32_t *choice)
 
 static double to_beat(const search *s)
 {
-    return fmax(s->result.value, s->effort.known) + s->effort.slack;
+    return greater(s->result.value, s->effort.known) + s->effort.slack;
 }
 
 /* Whether what has this bound is worth pursuing. */
@@ -181,7 +214,7 @@ static bool pursue(search *s, double bound)
 {
     if (bound > to_beat(s))
         return true;
-    s->ceiling = bound > s->ceiling ? bound : s->ceiling;
+    s->ceiling = greater(bound, s->ceiling);
     return false;
 }
 
@@ -195,16 +228,14 @@ static void count_group(search *s, size_t group, double sign)
             continue;
         double bound = s->result.relaxed + knapsack_profit(&move, s->result.prices);
         if (bound <= s->listed_above) {
-            s->ceiling = fmax(s->ceiling, bound);
+            s->ceiling = greater(s->ceiling, bound);
             continue;
         }
-        for (int j = 0; j < RING; j++) {
-            double profit = knapsack_profit(&move, s->ring[j]);
-            gain[j] = profit > gain[j] ? profit : gain[j];
-        }
+        for (int j = 0; j < RING; j++)
+            gain[j] = greater(knapsack_profit(&move, s->ring[j]), gain[j]);
         for (int d = 0; d < 2; d++) {
-            add[d] = fmax(add[d], move.weight[d]);
-            shed[d] = fmax(shed[d], -move.weight[d]);
+            add[d] = greater(add[d], move.weight[d]);
+            shed[d] = greater(shed[d], -move.weight[d]);
         }
     }
     for (int j = 0; j < RING; j++)
@@ -224,7 +255,7 @@ static void narrow_core(search *s)
             double shift = ring_radii[(j - 1) / COUNT_OF(ring_directions)] *
                            ring_directions[(j - 1) % COUNT_OF(ring_directions)][d];
             s->ring[j][d] =
-                fmax(0, s->result.prices[d] + shift * whole / fmax(s->k->capacity[d], 1));
+                greater(0, s->result.prices[d] + shift * whole / greater(s->k->capacity[d], 1));
         }
     }
     s->listed_above = to_beat(s);
@@ -253,10 +284,8 @@ static bool appraise(search *s, state *t)
     t->bound = knapsack_profit(&over, s->ring[0]) + s->gain[0];
     if (!pursue(s, t->bound))
         return false;
-    for (int j = 1; j < RING; j++) {
-        double bound = knapsack_profit(&over, s->ring[j]) + s->gain[j];
-        t->bound = bound < t->bound ? bound : t->bound;
-    }
+    for (int j = 1; j < RING; j++)
+        t->bound = lesser(knapsack_profit(&over, s->ring[j]) + s->gain[j], t->bound);
     /* Among equal bounds, a state that is nearly full is the likelier to reach its own. */
     t->rank = t->bound - 1e-3 * priced_weight(s, over.weight);
     return pursue(s, t->bound);
@@ -317,7 +346,7 @@ static void thin(search *s, state_list *list, size_t width)
         return;
     mem_sort(list->items, list->count, sizeof *list->items, by_rank);
     for (; list->count > width; list->count--)
-        s->ceiling = fmax(s->ceiling, list->items[list->count - 1].bound);
+        s->ceiling = greater(s->ceiling, list->items[list->count - 1].bound);
 }
 
 static void keep(search *s, state_list *list, const state *t)
@@ -389,8 +418,8 @@ knapsack_result knapsack_solve(const knapsack *k, knapsack_effort effort, uint32
     search s = {k, effort};
     s.base = mem_array(k->group_count, sizeof *s.base);
     s.core = mem_array(k->group_count, sizeof *s.core);
-    s.result.relaxed = knapsack_relax(k, s.result.prices, &s.result.work);
-    s.effort.slack = fmax(effort.slack, 1e-11 * s.result.relaxed);
+    s.result.relaxed = knapsack_relax(k, effort.slack / 8, s.result.prices, &s.result.work);
+    s.effort.slack = greater(effort.slack, 1e-11 * s.result.relaxed);
     find_base(&s);
     round_base(&s, choice);
     s.result.work += 32.0 * (double)k->item_count;
@@ -398,7 +427,7 @@ knapsack_result knapsack_solve(const knapsack *k, knapsack_effort effort, uint32
         expand_core(&s, choice);
     else
         s.ceiling = s.result.relaxed;
-    s.result.bound = fmax(s.result.value, fmin(s.ceiling, s.result.relaxed));
+    s.result.bound = greater(s.result.value, lesser(s.ceiling, s.result.relaxed));
     free(s.base);
     free(s.core);
     return s.result;

@@ -49,8 +49,9 @@ static inline double knapsack_profit(const knapsack_item *item, const double pri
 double knapsack_surplus(const knapsack *k, const double prices[2]);
 
 /* Finds the prices that give the least such bound over the items that fit, which is the optimum of
- * the linear relaxation, and returns it. Adds the items that it read to `work`. */
-double knapsack_relax(const knapsack *k, double prices[2], double *work);
+ * the linear relaxation, to within `slack`, and returns it. Adds the items that it read to `work`.
+ */
+double knapsack_relax(const knapsack *k, double slack, double prices[2], double *work);
 
 typedef struct {
     size_t width; /* the most partial solutions to keep; 0 only rounds the relaxation */

@@ -30,7 +30,7 @@ const option_spec place_options[] = {
      "The most to spend on servers.", 0, 1e15},
     {"max-servers", OPTION_INTEGER, AT(max_servers), "N", NULL, "The most servers to use.", 0,
      1e12},
-    {"tolerance", OPTION_NUMBER, AT(tolerance), "SHARE", "0.0001",
+    {"tolerance", OPTION_NUMBER, AT(tolerance), "SHARE", "0.0002",
      "On a large problem, stop once the plan is proven this close to the optimum.", 0, 1},
     {"time-limit", OPTION_DURATION, AT(time_limit_s), "DURATION", "5s",
      "Stop a search after this long, and state the gap."},
@@ -47,7 +47,7 @@ const option_spec place_options[] = {
 
 /* Counted effort, as in place_question: enough to finish any small problem. */
 #define FREE_WORK 1e8
-enum { SURVEY_POINTS = 12, CURVE_EVERY_COUNT = 400, CURVE_POINTS = 24, MAX_SWEEP_POINTS = 200 };
+enum { SURVEY_POINTS = 10, CURVE_EVERY_COUNT = 400, CURVE_POINTS = 24, MAX_SWEEP_POINTS = 200 };
 
 static const struct {
     const char *name;
@@ -141,7 +141,7 @@ static bool find_plan(place_study *s, place_greedy *greedy, place_exact *exact, 
 {
     double limit_s = s->settings->time_limit_s;
     place_deadline deadline = place_deadline_in(clock, limit_s);
-    place_deadline greedy_deadline = place_deadline_in(clock, exact ? limit_s / 5 : limit_s);
+    place_deadline greedy_deadline = place_deadline_in(clock, exact ? limit_s / 20 : limit_s);
     s->greedy = place_plan_new(s->problem);
     s->plan = place_plan_new(s->problem);
     bool finished = place_greedy_solve(greedy, &greedy_deadline, &s->greedy);

@@ -116,7 +116,7 @@ static bool pivot(master *m, const column *entering)
     return true;
 }
 
-double knapsack_relax(const knapsack *k, double prices[2], double *work)
+double knapsack_relax(const knapsack *k, double slack, double prices[2], double *work)
 {
     const double scale[2] = {fmax(k->capacity[0], 1), fmax(k->capacity[1], 1)};
     /* It starts from the two slacks and the empty choice. */
@@ -139,7 +139,7 @@ double knapsack_relax(const knapsack *k, double prices[2], double *work)
                 prices[0] = trial[0];
                 prices[1] = trial[1];
             }
-            if (least - dot(m.value, m.level) <= 10 * precision || m.count == MAX_COLUMNS)
+            if (least - dot(m.value, m.level) <= slack + 10 * precision || m.count == MAX_COLUMNS)
                 break;
             m.columns[m.count] =
                 (column){sum.value, {sum.weight[0] / scale[0], sum.weight[1] / scale[1], 1}};

@@ -85,7 +85,7 @@ TEST(the_relaxation_is_the_linear_optimum)
     knapsack_add_group(&k);
     knapsack_add_item(&k, (knapsack_item){5, {2, 1}});
     double prices[2], work = 0;
-    assert_near(knapsack_relax(&k, prices, &work), 22.0 / 3, 1e-9);
+    assert_near(knapsack_relax(&k, 0, prices, &work), 22.0 / 3, 1e-9);
     assert_near(prices[0], 4.0 / 3, 1e-9);
     assert_near(prices[1], 7.0 / 3, 1e-9);
     knapsack_clear(&k);
