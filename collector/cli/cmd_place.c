@@ -1,13 +1,12 @@
 #include <stdlib.h>
 #include <string.h>
+#include <uv.h>
 
 #include "collector/cli/command.h"
 #include "collector/plan/place/place.h"
 #include "collector/plan/place/traffic.h"
 #include "collector/source/by_pop.h"
 #include "core/base/mem.h"
-
-#include <uv.h>
 
 #define SNAPSHOT_MEMORY_BYTES 256e6
 
@@ -32,6 +31,7 @@ static const option_spec options[] = {
 static void add_options(command_call *call)
 {
     options_add(call->options, "Options", place_options, &((settings *)call->settings)->place);
+    options_default(call->options, "directives", "ttl");
 }
 
 typedef struct {
@@ -114,7 +114,9 @@ static bool read_snapshots(job *j, error *err)
         if (!ingress)
             return false;
     }
-    j->traffic = place_traffic_new(&j->problem, ingress, j->settings->place.peak);
+    unsigned flags = (j->settings->place.peak ? PLACE_PEAK : 0) |
+                     (j->call->scan.log.directives == LOG_DIRECTIVES_TTL ? 0 : PLACE_IGNORE_TTLS);
+    j->traffic = place_traffic_new(&j->problem, ingress, flags);
     j->seen = mem_array(j->pops.names.count, sizeof *j->seen);
     feed *f = command_feed(j->call, err);
     bool ok = f && by_pop_each(f, SNAPSHOT_MEMORY_BYTES, read_one_pop, j, err);

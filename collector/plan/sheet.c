@@ -133,11 +133,16 @@ static bool add_map(sheet *s, const config_node *map, const char *header, error 
     return true;
 }
 
-static sheet *read_named_file(const config_node *node, const sheet_column *columns, error *err)
+char *sheet_config_path(const config_node *node)
 {
     const char *slash = strrchr(node->path, '/');
     int directory = slash && node->text[0] != '/' ? (int)(slash - node->path) + 1 : 0;
-    char *path = mem_printf("%.*s%s", directory, node->path, node->text);
+    return mem_printf("%.*s%s", directory, node->path, node->text);
+}
+
+static sheet *read_named_file(const config_node *node, const sheet_column *columns, error *err)
+{
+    char *path = sheet_config_path(node);
     sheet *s = sheet_read(path, columns, err);
     if (!s)
         config_blame(err, node);

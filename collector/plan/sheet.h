@@ -41,6 +41,9 @@ sheet *sheet_parse(const char *name, const char *bytes, size_t length, const she
 sheet *sheet_from_config(const config_node *node, const sheet_column *columns, error *err);
 void sheet_free(sheet *s);
 
+/* The path that a config's text names, taken from the config's directory. The caller frees it. */
+char *sheet_config_path(const config_node *node);
+
 size_t sheet_rows(const sheet *s);
 /* Whether an optional column is there. */
 bool sheet_has(const sheet *s, size_t column);

@@ -139,13 +139,10 @@ static size_t survey_point(const pop_table *t, size_t index, size_t points)
 
 void place_exact_survey(place_exact *e, size_t points, const place_deadline *deadline)
 {
-    for (pop_table *t = e->pops; t < e->pops + e->pop_count; t++)
-        for (size_t i = 1; i <= points && !place_deadline_passed(deadline); i++) {
-            size_t servers = survey_point(t, i, points), nearest = servers;
-            size_t step = servers - survey_point(t, i - 1, points);
-            while (nearest + step / 2 > servers && !t->cells[nearest].tries)
-                nearest--;
-            if (step && !t->cells[nearest].tries)
+    for (size_t i = 1; i <= points && !place_deadline_passed(deadline); i++)
+        for (pop_table *t = e->pops; t < e->pops + e->pop_count; t++) {
+            size_t servers = survey_point(t, i, points);
+            if (servers && !t->cells[servers].tries)
                 work_on(e, t, servers, SURVEY_SLACK * t->cells[servers].bound_usd, NULL);
         }
 }

@@ -25,9 +25,10 @@ struct place_greedy {
     pop_use *uses;
 };
 
-/* A number of servers, and the most net benefit that the greedy could find with it. */
+/* A number of servers, and the least and the most net benefit that the greedy could find with it.
+ */
 typedef struct {
-    double servers, hope_usd;
+    double servers, sure_usd, hope_usd;
 } trial;
 
 static candidate best_size(const place_greedy *g, size_t index)
@@ -144,15 +145,16 @@ static trial *list_trials(place_greedy *g, size_t *count)
                 return trials;
             double hope = saving + c->ratio * (2 * servers - taken) - cost * servers +
                           fmax(0, 2 * c->ratio - cost) * (double)extra;
-            *MEM_PUSH(trials, *count) = (trial){n, hope};
+            *MEM_PUSH(trials, *count) = (trial){n, saving - cost * n, hope};
         }
         servers += (double)more;
         g->uses[c->pop] = use;
         saving += c->saving_usd;
         taken += c->load_bps / g->prices.server_bps + c->disk_bytes / g->prices.server_bytes;
     }
+    double net = saving - g->prices.server_usd * servers;
     if (servers <= g->prices.max_servers)
-        *MEM_PUSH(trials, *count) = (trial){servers, saving - g->prices.server_usd * servers};
+        *MEM_PUSH(trials, *count) = (trial){servers, net, net};
     return trials;
 }
 
@@ -167,6 +169,12 @@ bool place_greedy_solve(place_greedy *g, const place_deadline *deadline, place_p
 {
     size_t count;
     trial *trials = list_trials(g, &count);
+    /* The surest goes first, so that a search that is cut short still has a good plan. */
+    trial *surest = trials;
+    for (size_t i = 0; i < count; i++)
+        surest = trials[i].sure_usd > surest->sure_usd ? &trials[i] : surest;
+    if (surest)
+        surest->hope_usd = INFINITY;
     mem_sort(trials, count, sizeof *trials, by_hope);
     double best_usd = 0, best_servers = 0, used;
     bool finished = true;

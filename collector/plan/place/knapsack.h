@@ -18,7 +18,7 @@ typedef struct {
     knapsack_item *items;
     size_t item_count;
     size_t *ends; /* of each group in `items` */
-    size_t group_count;
+    size_t group_count, largest_group;
     double capacity[2];
 } knapsack;
 

@@ -47,7 +47,14 @@ const option_spec place_options[] = {
 
 /* Counted effort, as in place_question: enough to finish any small problem. */
 #define FREE_WORK 1e8
-enum { SURVEY_POINTS = 10, CURVE_EVERY_COUNT = 400, CURVE_POINTS = 24, MAX_SWEEP_POINTS = 200 };
+#define CURVE_TOLERANCE 0.01
+enum {
+    SMALL_PAIRS = 5000,
+    SURVEY_POINTS = 8,
+    CURVE_EVERY_COUNT = 400,
+    CURVE_POINTS = 24,
+    MAX_SWEEP_POINTS = 200
+};
 
 static const struct {
     const char *name;
@@ -167,7 +174,9 @@ static void trace_curve(place_study *s, place_greedy *greedy, place_exact *exact
     double most = s->everywhere.server_count, planned = s->plan.server_count, saving = 0;
     bool every_count = most <= CURVE_EVERY_COUNT;
     double stride = every_count ? 1 : ceil(most / CURVE_POINTS);
-    place_question question = {0, 0, 1, FREE_WORK / (every_count ? 20 : CURVE_POINTS), &deadline};
+    double free_work = s->problem->pair_count <= SMALL_PAIRS ? FREE_WORK / 20 : 0;
+    place_question question = {0, 0, fmax(s->settings->tolerance, CURVE_TOLERANCE), free_work,
+                               &deadline};
     for (double n = 0;;) {
         double cost = n * s->prices.server_usd, by_greedy = place_greedy_saving_usd(greedy, n);
         question.max_servers = n;
@@ -206,13 +215,13 @@ static bool run_study(place_study *s, bool with_curve, place_clock clock, error 
     place_greedy *greedy = place_greedy_new(s->problem, &s->prices);
     place_exact *exact =
         s->settings->method == PLACE_EXACT ? place_exact_new(s->problem, &s->prices) : NULL;
-    bool ok = find_plan(s, greedy, exact, clock, err);
-    if (ok && with_curve) {
-        place_deadline deadline = place_deadline_in(clock, s->settings->time_limit_s);
-        if (exact)
-            place_exact_survey(exact, SURVEY_POINTS, &deadline);
-        trace_curve(s, greedy, exact, clock);
+    if (exact && with_curve) {
+        place_deadline deadline = place_deadline_in(clock, s->settings->time_limit_s / 2);
+        place_exact_survey(exact, SURVEY_POINTS, &deadline);
     }
+    bool ok = find_plan(s, greedy, exact, clock, err);
+    if (ok && with_curve)
+        trace_curve(s, greedy, exact, clock);
     place_greedy_free(greedy);
     place_exact_free(exact);
     return ok;

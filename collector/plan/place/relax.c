@@ -21,7 +21,8 @@ void knapsack_add_group(knapsack *k)
 void knapsack_add_item(knapsack *k, knapsack_item item)
 {
     *MEM_PUSH(k->items, k->item_count) = item;
-    k->ends[k->group_count - 1]++;
+    size_t size = ++k->ends[k->group_count - 1] - knapsack_start(k, k->group_count - 1);
+    k->largest_group = size > k->largest_group ? size : k->largest_group;
 }
 
 void knapsack_clear(knapsack *k)
@@ -31,9 +32,27 @@ void knapsack_clear(knapsack *k)
     *k = (knapsack){0};
 }
 
+/* best_choice() where each group is one item or nothing, in a third of the time. */
+static knapsack_item best_subset(const knapsack *k, const double prices[2])
+{
+    knapsack_item sum = {0};
+    for (size_t group = 0; group < k->group_count; group++) {
+        const knapsack_item *item = &k->items[2 * group + 1];
+        const knapsack_item *taken =
+            item - ((knapsack_profit(item, prices) <= 0) | (item->weight[0] > k->capacity[0]) |
+                    (item->weight[1] > k->capacity[1]));
+        sum.value += taken->value;
+        sum.weight[0] += taken->weight[0];
+        sum.weight[1] += taken->weight[1];
+    }
+    return sum;
+}
+
 /* The sum of each group's most profitable item. */
 static knapsack_item best_choice(const knapsack *k, const double prices[2])
 {
+    if (k->largest_group == 2 && k->item_count == 2 * k->group_count)
+        return best_subset(k, prices);
     knapsack_item sum = {0};
     for (size_t group = 0, start = 0; group < k->group_count; start = k->ends[group++]) {
         size_t best = start;

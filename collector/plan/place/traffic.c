@@ -19,7 +19,7 @@ typedef struct {
 struct place_traffic {
     place_problem *problem;
     const place_ingress *ingress;
-    bool peak;
+    unsigned flags;
 
     json_t *source_indexes; /* a hash table by name */
     tally **tallies;        /* for each source; NULL if this POP has not seen it */
@@ -30,10 +30,11 @@ struct place_traffic {
     double shortest_s, all_bytes, ttl_bytes, estimated_bytes;
 };
 
-place_traffic *place_traffic_new(place_problem *problem, const place_ingress *ingress, bool peak)
+place_traffic *place_traffic_new(place_problem *problem, const place_ingress *ingress,
+                                 unsigned flags)
 {
     place_traffic *t = mem_array(1, sizeof *t);
-    *t = (place_traffic){problem, ingress, peak, json_object(), .shortest_s = INFINITY};
+    *t = (place_traffic){problem, ingress, flags, json_object(), .shortest_s = INFINITY};
     return t;
 }
 
@@ -149,14 +150,15 @@ static void add_pair(place_traffic *t, size_t pop, size_t source, const tally *s
     if (!place_ingress_flow(t->ingress, name, pop, &unit) && t->unrouted.count <= NAMES_LISTED)
         text_list_intern(&t->unrouted, name);
     /* A stack that honoured the TTLs has taken the stale reuses out already. */
-    bool estimate = sum->ttl_bytes > 0 && sum->expired_bytes <= 0;
+    bool estimate =
+        !(t->flags & PLACE_IGNORE_TTLS) && sum->ttl_bytes > 0 && sum->expired_bytes <= 0;
     place_size sizes[PLACE_MAX_SIZES];
     size_t count = 0;
     double hit_bytes = pick_sizes(estimate ? sum->fresh : sum->reused, sizes, &count);
     place_pair pair = {pop, source};
     place_flow_add(&pair.traffic, unit, 8 * sum->bytes / t->seconds);
     place_flow_add(&pair.hits, unit, 8 * fmin(hit_bytes, sum->bytes) / t->seconds);
-    pair.load_bps = ceil(fmax(pair.traffic.bps, t->peak ? sum->peak_bps : 0));
+    pair.load_bps = ceil(fmax(pair.traffic.bps, t->flags & PLACE_PEAK ? sum->peak_bps : 0));
     place_add_pair(t->problem, pair, sizes, count);
     t->all_bytes += sum->bytes;
     t->ttl_bytes += sum->ttl_bytes;

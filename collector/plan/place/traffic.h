@@ -8,9 +8,16 @@
 
 typedef struct place_traffic place_traffic;
 
-/* It adds pairs to `problem`. `ingress` may be NULL. With `peak`, servers must carry each POP's
- * busiest hour; savings are those of the mean load either way. */
-place_traffic *place_traffic_new(place_problem *problem, const place_ingress *ingress, bool peak);
+enum {
+    PLACE_PEAK = 1, /* servers must carry each POP's busiest hour; savings stay the mean load's */
+    /* Where descriptors know their TTLs but did not honour them, take them as they are, rather than
+     * estimate what would have expired. */
+    PLACE_IGNORE_TTLS = 2,
+};
+
+/* It adds pairs to `problem`. `ingress` may be NULL. */
+place_traffic *place_traffic_new(place_problem *problem, const place_ingress *ingress,
+                                 unsigned flags);
 void place_traffic_free(place_traffic *t);
 
 /* A source_window_fn whose context is the traffic: one POP's next window. */
