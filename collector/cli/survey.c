@@ -12,9 +12,8 @@
 enum {
     RANKED_OBJECT_BYTES = 64,
     KEPT_FOR_EACH_OBJECT = 4, /* requests, for each object that the memory allows */
-    PREFETCH_AHEAD = 8,
-    MOST_SAMPLED = 1 << 16, /* objects of one class */
-    OUTAGE_S = 86400,       /* a longer gap is missing data rather than idle time */
+    MOST_SAMPLED = 1 << 16,   /* objects of one class */
+    OUTAGE_S = 86400,         /* a longer gap is missing data rather than idle time */
 };
 
 /* The views of the traffic. TIMED has SHARED's ranking, and COUNTS has no tally. */
@@ -122,8 +121,9 @@ static void tap(void *context, const class_table *classes, const request *reques
             v->tapped += is_selected(v, &requests[i]);
             continue;
         }
-        if (i + PREFETCH_AHEAD < count)
-            ranking_prefetch(v->rankings[SHARED], &requests[i + PREFETCH_AHEAD]);
+        for (int view = 0; view < VIEWS; view++)
+            if (v->rankings[view])
+                ranking_prefetch(v->rankings[view], &requests[i], count - i);
         rank(v, classes, &requests[i]);
     }
     if (v->rankings[SHARED] && ranking_totals(v->rankings[SHARED]).objects > v->most_objects)
@@ -218,8 +218,9 @@ static void estimate_groups(const surveyor *v, survey *s)
 
 static void describe(const surveyor *v, const survey *s, report *out)
 {
-    report_note(out, "%s requests for %s over %s, %s.", units_count(s->shared.total.requests).text,
-                units_bytes(s->shared.total.bytes).text, units_duration(s->seconds).text,
+    report_note(out, "%s request%s for %s over %s, %s.", units_count(s->shared.total.requests).text,
+                s->shared.total.requests == 1 ? "" : "s", units_bytes(s->shared.total.bytes).text,
+                units_duration(s->seconds).text,
                 s->exact ? "each at its exact depth" : "read from descriptors");
     report_set(out, "requests", report_number(round(s->shared.total.requests)));
     report_set(out, "bytes", report_number(round(s->shared.total.bytes)));

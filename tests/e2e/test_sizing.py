@@ -8,41 +8,10 @@ from pathlib import Path
 
 import harness
 from harness import cacheprint, cacheprint_json, csv_rows, oracle
+from harness.lru import Request, as_csv, misses, monthly, read, two_level_cost
 
 START = 1767225600
-MONTH = 30 * 86400
 CLASSES = ("web:4:0.01", "video:0.5:0.002", "download:0.5:0.02:6")
-Request = collections.namedtuple("Request", "time key size name")
-
-
-def read(path):
-    rows = csv_rows(path.read_text())
-    return [Request(float(r["time"]), r["key"], int(r["size"]), r["class"]) for r in rows]
-
-
-def as_csv(requests):
-    lines = (f"{q.time},{q.key},{q.size},{q.name}\n" for q in requests)
-    return "time,key,size,class\n" + "".join(lines)
-
-
-def misses(requests, capacity):
-    """The requests that a plain LRU cache misses."""
-    cache, held, missed = collections.OrderedDict(), 0, []
-    for q in requests:
-        if q.key in cache:
-            cache.move_to_end(q.key)
-            continue
-        missed.append(q)
-        cache[q.key] = q.size
-        held += q.size
-        while held > capacity:
-            held -= cache.popitem(last=False)[1]
-    return missed
-
-
-def monthly(requests):
-    """A log in whole seconds covers its last second too."""
-    return MONTH / (requests[-1].time + 1 - requests[0].time)
 
 
 def by_class(report):
@@ -300,6 +269,82 @@ class Depth(harness.Case):
         self.assertEqual(report["rows"][-1]["request_hit_rate"], 1)
         self.assertIn("a new file", cacheprint("depth", log, "--each", log, status=1).stderr)
         self.assertEqual(log.read_text(), as_csv(requests))
+
+
+class Hierarchy(Traffic):
+    PRICES = ("--storage-cost", 2, "--child-miss-cost", 0.002, "--miss-cost", 0.01)
+
+    def rows(self, *words):
+        report = cacheprint_json("hierarchy", *words)
+        return report, {(row["method"], row["way"]): row for row in report["rows"]}
+
+    def test_the_model_puts_each_object_where_it_costs_least(self):
+        counts = collections.Counter((q.key, q.size) for q in self.requests)
+        sizes, total = [0, 0, 0], 0
+        for (_, size), count in counts.items():
+            rate = count * monthly(self.requests)
+            costs = [5 * 2, 2 + rate * 0.002, rate * 0.012]
+            sizes[costs.index(min(costs))] += size
+            total += min(costs) * size / 1e9
+        row = self.rows(self.log, "--children", 5, *self.PRICES)[1]["model", "centralised"]
+        self.assertEqual([row["child_size"], row["parent_size"]], sizes[:2])
+        self.assertAlmostEqual(row["total_usd_per_month"] / total, 1, places=3)
+        row = self.rows(self.snapshots, "--children", 5, *self.PRICES)[1]["model", "centralised"]
+        self.assertAlmostEqual(row["total_usd_per_month"] / total, 1, delta=0.1)
+
+    def test_dear_memory_before_cheap_disk_is_sized_as_brute_force_would(self):
+        requests = small_trace(7, 1000)
+        log = self.write("small.csv", as_csv(requests))
+        prices = ("--storage-cost", 15, "--parent-storage-cost", 3)
+        prices += ("--child-miss-cost", 0.01, "--miss-cost", 0.005)
+        report, rows = self.rows(log, *prices)
+
+        def cost(child, parent):
+            return 12 * child / 1e9 + two_level_cost([requests], child, parent, 3, 0.01, 0.005)
+
+        for (method, _), row in rows.items():
+            if method == "measured":
+                usd = cost(row["child_size"], row["parent_size"])
+                self.assertAlmostEqual(row["total_usd_per_month"], usd, places=3)
+        best = min(cost(c * 10**9, p * 10**9) for c in range(30) for p in (0, *range(50, 82)))
+        self.assertLess(rows["measured", "centralised"]["total_usd_per_month"], 1.005 * best)
+        for share, advice in ((0.9, "a parent pays"), (1.1, "does not pay")):
+            fixed = ("--parent-fixed-cost", share * report["saving_usd_per_month"])
+            self.assertIn(advice, self.rows(log, *prices, *fixed)[0]["advice"])
+
+    def test_a_parent_behind_measured_servers_costs_what_a_replay_does(self):
+        draw, logs = random.Random(8), [[], [], []]
+        for q in self.requests:
+            draw.choice(logs).append(q)
+        scans = [self.dir / f"{i}.fd" for i in range(3)]
+        for log, scan in zip(logs, scans):
+            words = ("-o", scan, "--server", scan.stem, "--window", "10m")
+            cacheprint("scan", "-", *words, input=as_csv(log))
+        report, rows = self.rows(*scans, *self.PRICES)
+        for way in ("centralised", "decentralised", "no parent"):
+            row = rows["measured", way]
+            usd = two_level_cost(logs, row["child_size"], row["parent_size"], 2, 0.002, 0.01)
+            self.assertEqual(row["children"], 3)
+            self.assertAlmostEqual(row["total_usd_per_month"] / usd, 1, delta=0.015)
+        self.assertTrue(report["parent_pays"])
+        # Another random deal of so few requests differs by a few percent.
+        dealt = self.rows(self.log, "--children", 3, *self.PRICES)[1]["measured", "no parent"]
+        self.assertAlmostEqual(dealt["total_usd_per_month"] / usd, 1, delta=0.04)
+
+    def test_the_papers_prices_need_no_log(self):
+        costs = self.write(
+            "1999.yaml",
+            "years: 0\nstorage-cost: 20 once\nchild-miss-cost: 30338 once per 1Mbps\n"
+            "miss-cost: 7307 once + 19942/year per 1.5Mbps\n",
+        )
+        words = ("--zipf", 0.8, "--request-rate", 1, "--costs", costs)
+        report, _ = self.rows(*words, "--children", 10)
+        self.assertAlmostEqual(report["child_link_usd_per_byte_per_s"], 0.242704, places=6)
+        self.assertAlmostEqual(report["origin_link_usd_per_byte_per_s"], 2.17, places=2)
+        self.assertEqual((report["fewest_children"], report["parent_pays"]), (2, True))
+        self.assertFalse(self.rows(*words, "--children", 1)[0]["parent_pays"])
+        self.assertIn("--children N", cacheprint("hierarchy", *words, status=2).stderr)
+        self.assertIn("above 0", cacheprint("hierarchy", *words, "--miss-cost", 0, status=2).stderr)
 
 
 if __name__ == "__main__":

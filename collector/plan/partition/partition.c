@@ -11,7 +11,7 @@
 #include "core/base/mem.h"
 
 enum {
-    MOST_WORK = 30000000, /* in knots and pieces visited: about a second */
+    MOST_WORK = 50000000, /* in knots, pieces and heap steps: about a second */
     MOST_DEPTH = 2000,
 };
 
@@ -117,7 +117,7 @@ static filling fill(search *s)
         if (look_ahead(p))
             s->heap[s->heap_count++] = p;
     }
-    s->work += (double)s->count;
+    s->work += (double)s->count * log2((double)s->count + 1);
     for (size_t i = s->heap_count / 2; i-- > 0;)
         sift_down(s, i);
     for (; s->heap_count; s->work++) {

@@ -100,7 +100,10 @@ static double edge_between(const cost_model *m, double inside, double outside, d
         double middle = floor((inside + outside) / 2);
         if (middle == inside || middle == outside)
             return inside;
-        *(cost_in_total(m, middle) <= usd ? &inside : &outside) = middle;
+        if (cost_in_total(m, middle) <= usd)
+            inside = middle;
+        else
+            outside = middle;
     }
 }
 

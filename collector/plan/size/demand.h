@@ -58,6 +58,7 @@ typedef enum {
     TALLY_SHARED, /* snapshots: the cache that their classes share */
     TALLY_ALONE,  /* snapshots: each class in a cache of its own */
     TALLY_EXACT,  /* single requests */
+    TALLY_QUICK,  /* single requests, with depths joined from the start as far as they ever are */
 } tally_kind;
 
 /* An exact tally keeps this many distinct depths apart. Past that it joins the nearest, but never

@@ -32,8 +32,10 @@ struct demand_tally {
 
 demand_tally *demand_tally_new(tally_kind kind)
 {
-    static const unsigned bits[] = {
-        [TALLY_SHARED] = GRID_DEPTH_BITS, [TALLY_ALONE] = GRID_S_BITS, [TALLY_EXACT] = ALL_BITS};
+    static const unsigned bits[] = {[TALLY_SHARED] = GRID_DEPTH_BITS,
+                                    [TALLY_ALONE] = GRID_S_BITS,
+                                    [TALLY_EXACT] = ALL_BITS,
+                                    [TALLY_QUICK] = FEWEST_BITS};
     demand_tally *t = mem_array(1, sizeof *t);
     *t = (demand_tally){kind, bits[kind], mem_array(FIRST_SLOTS, sizeof(slot)), FIRST_SLOTS};
     return t;
@@ -178,7 +180,7 @@ demand demand_tally_result(const demand_tally *t)
         }
         c.name = mem_text(t->names.items[number]);
         mem_sort(c.bands, c.band_count, sizeof *c.bands, band_order);
-        for (size_t i = 0; t->kind != TALLY_EXACT && i < c.band_count; i++)
+        for (size_t i = 0; t->bits < FEWEST_BITS && i < c.band_count; i++)
             if (is_cliff(t, &c, i, BY_REQUESTS) || is_cliff(t, &c, i, BY_BYTES))
                 c.bands[i].from_bytes = c.bands[i].to_bytes;
         volume_add(&d.total, c.total, 1);

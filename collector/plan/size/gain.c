@@ -71,7 +71,10 @@ double gain_at(const gain *g, double bytes)
     size_t low = 0, high = g->count;
     while (high - low > 1) {
         size_t middle = (low + high) / 2;
-        *(g->knots[middle].bytes <= bytes ? &low : &high) = middle;
+        if (g->knots[middle].bytes <= bytes)
+            low = middle;
+        else
+            high = middle;
     }
     gain_knot a = g->knots[low];
     if (high == g->count)
@@ -91,7 +94,10 @@ double gain_size_for(const gain *g, double value)
     size_t low = 0, high = g->count - 1;
     while (high - low > 1) {
         size_t middle = (low + high) / 2;
-        *(g->knots[middle].value < enough ? &low : &high) = middle;
+        if (g->knots[middle].value < enough)
+            low = middle;
+        else
+            high = middle;
     }
     gain_knot a = g->knots[low], b = g->knots[high];
     return ceil(a.bytes + (b.bytes - a.bytes) * (enough - a.value) / (b.value - a.value));

@@ -13,7 +13,7 @@
 #include "core/base/mem.h"
 #include "core/base/random.h"
 
-enum { FIRST_PLACES = 4, FIRST_BUCKETS = 1024 };
+enum { FIRST_PLACES = 4, FIRST_BUCKETS = 1024, PREFETCH_STEP = 3 };
 
 #define VACANT UINT32_MAX
 
@@ -179,9 +179,27 @@ static uint32_t *bucket_of(const ranking *r, uint64_t key)
     return &r->buckets[at];
 }
 
-void ranking_prefetch(const ranking *r, const request *q)
+static const uint32_t *first_bucket(const ranking *r, const request *q)
 {
-    __builtin_prefetch(&r->buckets[random_mix(key_of(q)) & (r->bucket_count - 1)]);
+    return &r->buckets[random_mix(key_of(q)) & (r->bucket_count - 1)];
+}
+
+/* A use reads a bucket, then an object, then its place. Each is fetched a few requests ahead of
+ * the one that it leads to. */
+void ranking_prefetch(const ranking *r, const request *next, size_t count)
+{
+    if (count <= 3 * PREFETCH_STEP)
+        return;
+    __builtin_prefetch(first_bucket(r, &next[3 * PREFETCH_STEP]));
+    uint32_t number = *first_bucket(r, &next[2 * PREFETCH_STEP]);
+    if (number)
+        __builtin_prefetch(&r->objects[number - 1]);
+    number = *first_bucket(r, &next[PREFETCH_STEP]);
+    if (number) {
+        const object *o = &r->objects[number - 1];
+        __builtin_prefetch(&o->level->members[o->place]);
+        __builtin_prefetch(&o->level->sums[o->place]);
+    }
 }
 
 static void grow_buckets(ranking *r)

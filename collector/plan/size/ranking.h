@@ -32,8 +32,8 @@ void ranking_free(ranking *r);
  * size changes is found at its old size. The request must not be a skipped one. */
 double ranking_use(ranking *r, const request *q);
 
-/* A hint that `q` is soon to be used. */
-void ranking_prefetch(const ranking *r, const request *q);
+/* A hint that these requests come next. It looks only at a few. */
+void ranking_prefetch(const ranking *r, const request *next, size_t count);
 
 typedef struct {
     double objects, bytes; /* distinct */

@@ -6,7 +6,10 @@
 #include "collector/plan/size/demand.h"
 #include "core/base/random.h"
 
-enum { CHILD_SIZES_TRIED = 6, REFINEMENTS = 2 };
+/* Each child size that is tried takes a replay, so the search ends once it gains under this share.
+ */
+#define WORTH_REFINING 0.001
+enum { MOST_HALVINGS = 4 };
 
 /* The cheapest size on a curve of shares, where `usd` is the cost of missing everything. */
 static double cheapest_size(const gain *hit_share, double usd, double usd_per_byte,
@@ -87,14 +90,13 @@ bool tiers_solve(const hierarchy_prices *p, const tiers_traffic *traffic,
     if (!with_best_parent(p, traffic, child_size(p, traffic, p->child_link), selfish, err))
         return false;
     child_search s = {p, traffic, *selfish, 0, NAN};
-    double width = 1.0 / (CHILD_SIZES_TRIED - 2);
-    bool ok = true;
-    for (int i = -1; ok && i < CHILD_SIZES_TRIED - 1; i++)
-        ok = i == 0 || try_step(&s, i * width, err);
-    for (int i = 0; ok && i < REFINEMENTS; i++) {
-        double middle = s.step;
-        width /= 2;
-        ok = try_step(&s, middle - width, err) && try_step(&s, middle + width, err);
+    bool ok = try_step(&s, 0.5, err) && try_step(&s, s.step > 0 ? 1 : -0.5, err);
+    for (int halvings = 2; ok && halvings <= MOST_HALVINGS; halvings++) {
+        double middle = s.step, width = exp2(-halvings), before = hierarchy_cost(p, &s.best);
+        ok = try_step(&s, middle + width, err) &&
+             (s.step != middle || try_step(&s, middle - width, err));
+        if (hierarchy_cost(p, &s.best) > (1 - WORTH_REFINING) * before)
+            break;
     }
     bool pays = s.best.parent_bytes > 0 && hierarchy_cost(p, &s.best) < hierarchy_cost(p, alone);
     plans[HIERARCHY_CENTRAL] = pays ? s.best : *alone;
@@ -110,7 +112,7 @@ static double use(ranking *r, const dealt_request *q, uint16_t cache)
 gain tiers_deal(dealt_log *log, size_t children)
 {
     ranking *r = ranking_new((rank_rules){RANK_LRU, .classes_apart = true});
-    demand_tally *tally = demand_tally_new(TALLY_EXACT);
+    demand_tally *tally = demand_tally_new(TALLY_QUICK);
     size_t all = demand_tally_class(tally, "*");
     uint64_t seed = 1;
     for (size_t i = 0; i < log->count; i++) {
@@ -127,7 +129,7 @@ bool tiers_dealt_parent(void *log, double child_bytes, gain *hit_share, error *e
     (void)err;
     const dealt_log *dealt = log;
     ranking *r = ranking_new((rank_rules){RANK_LRU});
-    demand_tally *tally = demand_tally_new(TALLY_EXACT);
+    demand_tally *tally = demand_tally_new(TALLY_QUICK);
     size_t all = demand_tally_class(tally, "*");
     for (size_t i = 0; i < dealt->count; i++) {
         const dealt_request *q = &dealt->items[i];

@@ -17,7 +17,7 @@ typedef struct {
 } tiers_traffic;
 
 /* Every size is exact on its curve, but for the centralised child's. Each size of that has its own
- * parent's curve, so it is the best of about ten. */
+ * parent's curve, so it is searched for, in 4 to 9 calls of `parent`. */
 bool tiers_solve(const hierarchy_prices *p, const tiers_traffic *traffic,
                  hierarchy_plan plans[HIERARCHY_WAYS], error *err);
 
@@ -38,5 +38,5 @@ enum { TIERS_MOST_CHILDREN = 65535 };
  * fixed seed. Returns their `child_hits`. */
 gain tiers_deal(dealt_log *log, size_t children);
 
-/* A tiers_parent_fn, whose context is a log that was dealt. It is exact. */
+/* A tiers_parent_fn, whose context is a log that was dealt. It replays every request. */
 bool tiers_dealt_parent(void *log, double child_bytes, gain *hit_share, error *err);

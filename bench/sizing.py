@@ -1,0 +1,134 @@
+#!/usr/bin/env python3
+"""How size, partition and hierarchy compare with replays, on a day of synthetic traffic."""
+
+import random
+import resource
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any, Callable
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "e2e"))
+
+import harness  # noqa: E402
+from harness import cacheprint, cacheprint_json, lru, oracle  # noqa: E402
+
+CLASSES = ("web:14", "image:7", "video:5:1:8", "download:2")
+TARGETS = [("byte", rate) for rate in (0.2, 0.35, 0.5)] + [
+    ("request", rate) for rate in (0.25, 0.4, 0.5)
+]
+MISS_COST, STORAGE_COSTS = 0.01, (0.5, 2, 10)
+Sources = dict[str, tuple[Any, ...]]
+
+
+def show(what: str, figure: float, unit: str, target: float | None = None) -> bool:
+    print(f"{what:<66}{figure:7.3f} {unit:<7}" + (f"at most {target}" if target else ""))
+    return target is None or figure <= target
+
+
+def targets(log: Path, sources: Sources) -> bool:
+    sizes = {
+        name: [
+            cacheprint_json("size", *words, f"--{weight}-hit-rate", rate)["size"]
+            for weight, rate in TARGETS
+        ]
+        for name, words in sources.items()
+    }
+    truth = oracle(log, sum(sizes.values(), []))
+    met = True
+    for name, found in sizes.items():
+        errors = [
+            100 * abs(truth[size, "*"][f"{weight}_hit_rate"] - rate)
+            for size, (weight, rate) in zip(found, TARGETS)
+        ]
+        met &= show(f"target, {name}: mean error", sum(errors) / len(errors), "points", 0.2)
+        show(f"target, {name}: worst error", max(errors), "points")
+    return met
+
+
+def cheapest(log: Path, sources: Sources, monthly_gb: float) -> bool:
+    sizes = {
+        (name, price): cacheprint_json(
+            "size", *words, "--storage-cost", price, "--miss-cost", MISS_COST
+        )["size"]
+        for name, words in sources.items()
+        for price in STORAGE_COSTS
+    }
+    grid = [round(1e9 * 1.3**i) for i in range(22)]
+    truth = oracle(log, grid + list(sizes.values()))
+
+    def cost(size: int, price: float) -> float:
+        missed = 1 - truth[size, "*"]["byte_hit_rate"]
+        return price * size / 1e9 + MISS_COST * monthly_gb * missed
+
+    met = True
+    for name in sources:
+        excess = max(
+            cost(sizes[name, price], price) / min(cost(size, price) for size, _ in truth) - 1
+            for price in STORAGE_COSTS
+        )
+        met &= show(f"cheapest, {name}: worst cost over the best replay", 100 * excess, "%", 0.5)
+    return met
+
+
+def partition(snapshots: Path, requests: list[Any]) -> None:
+    words = ("--size", "60GB", "--target", "web=0.55", "--request-target", "image=0.2")
+    errors = []
+    for row in cacheprint_json("partition", snapshots, *words)["rows"][1:]:
+        own = [q for q in requests if q.name == row["class"]]
+        missed = sum(q.size for q in lru.misses(own, row["size"])) / sum(q.size for q in own)
+        errors.append(100 * abs(1 - missed - row["byte_hit_rate"]))
+    show("partition, sampled: worst error in a class's byte hit rate", max(errors), "points")
+
+
+def hierarchy(home: Path, requests: list[Any]) -> None:
+    draw = random.Random(1)
+    logs: list[list[Any]] = [[] for _ in range(4)]
+    for q in requests:
+        draw.choice(logs).append(q)
+    scans = [home / f"child{i}.fd" for i in range(len(logs))]
+    for log, scan in zip(logs, scans):
+        words = ("-o", scan, "--server", scan.stem, "--window", "5m")
+        cacheprint("scan", "-", *words, input=lru.as_csv(log))
+    prices = ("--storage-cost", 1, "--child-miss-cost", 0.003, "--miss-cost", MISS_COST)
+    for row in cacheprint_json("hierarchy", *scans, *prices)["rows"]:
+        if row["way"] == "centralised":
+            usd = lru.two_level_cost(logs, row["child_size"], row["parent_size"], *prices[1::2])
+            error = 100 * (row["total_usd_per_month"] / usd - 1)
+            show(f"hierarchy, {row['method']}: cost over a replay's ${usd:.2f}", error, "%")
+
+
+def cpu_seconds(job: Callable[..., Any], *words: Any) -> float:
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    job(*words)
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+
+def speed(log: Path) -> None:
+    replay = cpu_seconds(oracle, log, [30 * 10**9])
+    for policy in ("lru", "lfu"):
+        exact = cpu_seconds(cacheprint, "depth", log, "--exact", "--policy", policy)
+        show(f"exact {policy} depths at all sizes: CPU of a replay at one", exact / replay, "x")
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory(prefix="cacheprint-bench-") as scratch:
+        home = Path(scratch)
+        log = harness.workload(home / "mix.csv", "csv", 11, 24, *CLASSES)
+        sources: Sources = {}
+        for memory in ("32MiB", "8MiB"):
+            cacheprint("scan", log, "-o", home / f"{memory}.fd", "--memory", memory)
+            sources[f"sampled in {memory}"] = (home / f"{memory}.fd",)
+        requests = lru.read(log)
+        print(f"{len(requests):,} requests")
+        met = targets(log, sources)
+        met &= cheapest(log, sources, lru.monthly_gb(requests, requests))
+        partition(home / "32MiB.fd", requests)
+        hierarchy(home, requests)
+        speed(log)
+    sys.exit(0 if met else 1)
+
+
+if __name__ == "__main__":
+    main()
