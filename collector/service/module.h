@@ -10,7 +10,8 @@
 
 typedef struct service service;
 
-/* Any member but `name` may be zero. `state` is what start() returned. */
+/* Any member but `name` may be zero. `state` is what start() returned, or with no start() the
+ * service. */
 typedef struct {
     const char *name;
 
@@ -35,6 +36,7 @@ typedef struct {
 
     const http_route *routes; /* their context is `state` */
     void (*metrics)(void *state, buffer *out);
+    void (*status)(void *state, json_t *out); /* adds fields to /v1/status */
 
     /* Once a second, with the wall clock. For other timers, use service_loop(). */
     void (*on_tick)(void *state, double now_s);
@@ -50,6 +52,9 @@ uv_loop_t *service_loop(service *s);
 /* The connection that writes. */
 store *service_store(service *s);
 
+/* Once it is true, every new job fails without running. */
+bool service_stopping(const service *s);
+
 /* Calls every module's on_signal before it returns. Takes over `detail`, which may be NULL. */
 void service_signal(service *s, const char *name, json_t *detail);
 
@@ -58,6 +63,11 @@ void service_signal(service *s, const char *name, json_t *detail);
 typedef enum {
     SERVICE_BACKGROUND, /* one at a time, with no limit on its cost: planning, drift */
     SERVICE_QUERY,      /* for a client that waits: under the limits on a query's size and time */
+    SERVICE_GLANCE,     /* the same for a summary, which should not wait behind those */
+    SERVICE_INTAKE,     /* the last three are the collector's own */
+    SERVICE_UPKEEP,
+    SERVICE_DELIVERY,
+    SERVICE_LANES
 } service_lane;
 
 /* On another thread. `reader` sees the store as of one moment, and cannot write. Its feeds fail
@@ -79,6 +89,10 @@ typedef json_t *service_query_fn(void *context, const http_request *request, sto
  * other, and 503 if too many are waiting. */
 void service_answer(service *s, http_request *request, service_query_fn *query, void *context);
 
+/* The same in a lane of the caller's choice. */
+void service_answer_in(service *s, service_lane lane, http_request *request,
+                       service_query_fn *query, void *context);
+
 /* ---- Telling the world ---- */
 
 /* For a module's check(): whether it is kafka://HOST:PORT/TOPIC or an http(s):// URL. */
@@ -86,5 +100,6 @@ bool service_check_destination(const char *url, error *err);
 
 /* Sends JSON to a Kafka topic, under `key` and with the collector's Kafka settings, or POSTs it to
  * a webhook. It waits in the store, so it joins an open transaction and outlives a restart. Each
- * URL gets its messages in order and at least once; past 1,000 waiting, the oldest are dropped. */
+ * URL gets its messages in order and at least once; past 1,000 waiting, or a week, the oldest go.
+ */
 bool service_send(service *s, const char *url, const char *key, const json_t *message, error *err);

@@ -19,6 +19,7 @@ sqlite3 *sql_handle(sql *db);
 /* `text` must be a string constant, as its address names the prepared statement. `types` has a
  * letter for each argument, which are ?1, ?2 and so on:
  *   i int   l int64_t   d double   t text, or NULL   b bytes: a pointer and then a size_t
+ *   D doubles, for that many parameters in a row: a pointer and then a size_t
  * Text and bytes are not copied, so they must last until the last row has been read. */
 sqlite3_stmt *sql_query(sql *db, const char *text, const char *types, ...);
 
@@ -38,6 +39,9 @@ int64_t sql_integer(sql *db, const char *text, const char *types, ...);
 /* Runs any number of statements that have no arguments. `text` may be any string. */
 void sql_script(sql *db, const char *text);
 
+/* The row id that the last INSERT made. */
+int64_t sql_new_id(sql *db);
+
 /* Whether all went well since it was last asked. */
 bool sql_ok(sql *db, error *err);
 
@@ -45,3 +49,6 @@ bool sql_ok(sql *db, error *err);
  * Once it has returned true, the change is on disk. */
 void sql_begin(sql *db);
 bool sql_commit(sql *db, error *err);
+
+/* Ends a transaction that only read, or gives one up. It forgets any failure. */
+void sql_rollback(sql *db);

@@ -33,6 +33,9 @@ typedef struct {
  */
 feed *store_feed(store *s, const selection *which, const store_reading *how, error *err);
 
+/* How many snapshots such a feed has. */
+size_t store_feed_length(const feed *f);
+
 /* The end of the fleet's newest window, which one server's wild clock does not move, or 0. "The
  * last day" is what follows this less a day; a few servers may be a window ahead of it. */
 int64_t store_newest_s(store *s);

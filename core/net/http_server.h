@@ -14,7 +14,7 @@
 enum {
     HTTP_MAX_HEAD_BYTES = 16 << 10, /* the request line and the headers */
     HTTP_MAX_PARAMETERS = 100,
-    HTTP_BODIES_AT_ONCE = 4, /* all bodies in memory are at most this many of the largest */
+    HTTP_BODIES_AT_ONCE = 2, /* all bodies in memory are at most this many of the largest */
 };
 
 typedef struct {

@@ -1,0 +1,278 @@
+/* Delivers what modules give to service_send(): for each URL its oldest message, until it is taken.
+ */
+#include <curl/curl.h>
+#include <math.h>
+#include <stdlib.h>
+
+#include "collector/service/service.h"
+#include "core/base/mem.h"
+#include "core/base/notice.h"
+#include "core/net/metrics.h"
+
+enum {
+    MOST_WAITING = 1000,
+    LONGEST_WAIT_S = 7 * DAY_S,
+    LONGEST_PAUSE_S = 60,
+    WEBHOOK_TIMEOUT_S = 10,
+};
+
+typedef struct outbox outbox;
+
+typedef struct {
+    outbox *box;
+    char *url;
+    kafka_producer *producer;
+    int64_t message; /* the one under way, or 0 */
+    char *body;      /* of a post */
+    long status;
+    double pause_s, retry_at_s;
+    notice_limit limit;
+} destination;
+
+struct outbox {
+    service *service;
+    sql *db;
+    destination **destinations;
+    size_t count;
+    uv_timer_t soon;
+};
+
+bool service_check_destination(const char *url, error *err)
+{
+    if (kafka_is_url(url))
+        return kafka_check(url, &(const kafka_settings){0}, err);
+    CURLU *parts = curl_url();
+    bool ok = http_client_is_url(url) && curl_url_set(parts, CURLUPART_URL, url, 0) == CURLUE_OK;
+    curl_url_cleanup(parts);
+    return ok ||
+           error_usage(err, "not a URL. Give kafka://HOST:PORT/TOPIC, or http(s)://HOST/PATH");
+}
+
+bool service_send(service *s, const char *url, const char *key, const json_t *message, error *err)
+{
+    store *db = service_store(s);
+    bool own_transaction = sqlite3_get_autocommit(sql_handle(db->db));
+    char *body = json_dumps(message, JSON_COMPACT | JSON_ENCODE_ANY | JSON_REAL_PRECISION(12));
+    if (own_transaction)
+        sql_begin(db->db);
+    sql_run(db->db, "INSERT INTO outbox_messages VALUES (NULL, ?1, ?2, ?3, ?4)", "tttd", url,
+            key ? key : "", body, service_now_s());
+    store_count(db, "outbox_dropped",
+                sql_run(db->db,
+                        "DELETE FROM outbox_messages WHERE at_s < ?3 OR id IN (SELECT id FROM"
+                        " outbox_messages WHERE url = ?1 ORDER BY id DESC LIMIT -1 OFFSET ?2)",
+                        "tid", url, MOST_WAITING, service_now_s() - LONGEST_WAIT_S));
+    free(body);
+    service_signal(s, SIGNAL_OUTBOX, NULL);
+    /* In the caller's transaction, a failure is for its sql_commit() to report. */
+    return !own_transaction || sql_commit(db->db, err);
+}
+
+static void on_soon(uv_timer_t *timer);
+
+/* `counter` says how a message left the outbox, or is NULL if it stays. */
+static void settle(destination *d, const char *counter, const error *failure)
+{
+    outbox *box = d->box;
+    error err;
+    if (failure && !service_stopping(box->service)) {
+        /* A webhook's path, or its password, is often its secret. */
+        const char *host = strstr(d->url, "://") + 3;
+        const char *at = memrchr(host, '@', strcspn(host, "/?#"));
+        host = at ? at + 1 : host;
+        notice_warn_limited(&d->limit, "sending to %.*s: %s", (int)strcspn(host, "/?#"), host,
+                            failure->text);
+    }
+    if (counter) {
+        sql_begin(box->db);
+        store_count(service_store(box->service), counter,
+                    sql_run(box->db, "DELETE FROM outbox_messages WHERE id = ?1", "l", d->message));
+    }
+    bool gone = counter && sql_commit(box->db, &err);
+    d->pause_s = gone ? 0 : fmin(2 * d->pause_s + 1, LONGEST_PAUSE_S);
+    d->retry_at_s = store_stopwatch_s() + d->pause_s;
+    d->message = 0;
+    uv_timer_start(&box->soon, on_soon, 0, 0);
+}
+
+static size_t discard(char *bytes, size_t one, size_t length, void *context)
+{
+    (void)bytes, (void)one, (void)context;
+    return length;
+}
+
+static int give_up(void *reader, curl_off_t a, curl_off_t b, curl_off_t c, curl_off_t d)
+{
+    (void)a, (void)b, (void)c, (void)d;
+    return store_expired(reader);
+}
+
+/* Not by http_client.h, which would give the fleet's token to a third party. */
+static bool post_webhook(void *job, store *reader, error *err)
+{
+    destination *d = job;
+    CURL *curl = curl_easy_init();
+    struct curl_slist *headers = curl_slist_append(NULL, "Content-Type: application/json");
+    curl_easy_setopt(curl, CURLOPT_URL, d->url);
+    curl_easy_setopt(curl, CURLOPT_POSTFIELDS, d->body);
+    curl_easy_setopt(curl, CURLOPT_HTTPHEADER, headers);
+    curl_easy_setopt(curl, CURLOPT_USERAGENT, "cacheprint/" CACHEPRINT_VERSION);
+    curl_easy_setopt(curl, CURLOPT_TIMEOUT, (long)WEBHOOK_TIMEOUT_S);
+    curl_easy_setopt(curl, CURLOPT_NOSIGNAL, 1L);
+    curl_easy_setopt(curl, CURLOPT_WRITEFUNCTION, discard);
+    curl_easy_setopt(curl, CURLOPT_XFERINFOFUNCTION, give_up);
+    curl_easy_setopt(curl, CURLOPT_XFERINFODATA, reader);
+    curl_easy_setopt(curl, CURLOPT_NOPROGRESS, 0L);
+    if (!getenv("no_proxy") && !getenv("NO_PROXY"))
+        curl_easy_setopt(curl, CURLOPT_NOPROXY, "localhost,127.0.0.1,::1");
+    CURLcode code = curl_easy_perform(curl);
+    curl_easy_getinfo(curl, CURLINFO_RESPONSE_CODE, &d->status);
+    curl_slist_free_all(headers);
+    curl_easy_cleanup(curl);
+    if (d->status / 100 == 2)
+        return true;
+    return d->status ? error_set(err, "HTTP status %ld. Check the webhook's URL", d->status)
+                     : error_set(err, "%s. Check that the webhook is up", curl_easy_strerror(code));
+}
+
+static void on_posted(void *job, const error *failure)
+{
+    destination *d = job;
+    bool hopeless = d->status == 400 || d->status == 413 || d->status == 422;
+    free(d->body);
+    settle(d, !failure ? "outbox_sent" : hopeless ? "outbox_dropped" : NULL, failure);
+}
+
+static void on_delivery(void *context, uint64_t tag, const error *failure)
+{
+    (void)tag;
+    settle(context, failure ? NULL : "outbox_sent", failure);
+}
+
+static void send_one(destination *d, int64_t id, const char *key, const char *body)
+{
+    service *s = d->box->service;
+    error err;
+    d->message = id;
+    if (!kafka_is_url(d->url)) {
+        d->body = mem_text(body);
+        d->status = 0;
+        service_run(s, SERVICE_DELIVERY, post_webhook, on_posted, d);
+        return;
+    }
+    if (!d->producer)
+        d->producer = kafka_producer_new(service_loop(s), d->url, &service_settings_of(s)->kafka,
+                                         on_delivery, d, &err);
+    if (!d->producer || !kafka_produce(d->producer, key, body, strlen(body), 0, &err)) {
+        bool too_long = d->producer && strlen(body) > kafka_producer_limit_bytes(d->producer);
+        settle(d, too_long ? "outbox_dropped" : NULL, &err);
+    }
+}
+
+static destination *destination_of(outbox *box, const char *url)
+{
+    for (size_t i = 0; i < box->count; i++)
+        if (strcmp(box->destinations[i]->url, url) == 0)
+            return box->destinations[i];
+    destination d = {box, mem_text(url)};
+    return *MEM_PUSH(box->destinations, box->count) = mem_copy(&d, 1, sizeof d);
+}
+
+static void on_tick(void *state, double now_s)
+{
+    (void)now_s;
+    outbox *box = state;
+    text_list oldest = {0}; /* each URL's first message: its id, URL, key and body */
+    sqlite3_stmt *rows = sql_query(box->db,
+                                   "SELECT id, url, key, body FROM outbox_messages WHERE id IN"
+                                   " (SELECT min(id) FROM outbox_messages GROUP BY url)",
+                                   "");
+    while (sql_row(box->db, rows))
+        for (int column = 0; column < 4; column++)
+            text_list_add(&oldest, sql_text(rows, column));
+    for (size_t i = 0; i < oldest.count && !service_stopping(box->service); i += 4) {
+        char *const *message = &oldest.items[i];
+        destination *d = destination_of(box, message[1]);
+        if (!d->message && store_stopwatch_s() >= d->retry_at_s)
+            send_one(d, strtoll(message[0], NULL, 10), message[2], message[3]);
+    }
+    text_list_free(&oldest);
+}
+
+static void on_soon(uv_timer_t *timer)
+{
+    on_tick(timer->data, 0);
+}
+
+static void on_signal(void *state, const char *name, const json_t *detail)
+{
+    (void)detail;
+    if (strcmp(name, SIGNAL_OUTBOX) == 0)
+        uv_timer_start(&((outbox *)state)->soon, on_soon, 0, 0);
+}
+
+static void *start(service *s, const void *settings, error *err)
+{
+    (void)settings, (void)err;
+    outbox *box = mem_array(1, sizeof *box);
+    *box = (outbox){s, service_store(s)->db};
+    uv_timer_init(service_loop(s), &box->soon);
+    box->soon.data = box;
+    return box;
+}
+
+static void reload(void *state, const void *settings)
+{
+    (void)settings;
+    outbox *box = state;
+    for (size_t i = 0; i < box->count; i++) {
+        destination *d = box->destinations[i];
+        d->message = d->producer ? 0 : d->message;
+        kafka_producer_free(d->producer);
+        d->producer = NULL;
+    }
+}
+
+static void on_closed(uv_handle_t *timer)
+{
+    free(timer->data);
+}
+
+static void stop(void *state)
+{
+    outbox *box = state;
+    reload(box, NULL);
+    for (size_t i = 0; i < box->count; i++) {
+        free(box->destinations[i]->url);
+        free(box->destinations[i]);
+    }
+    free(box->destinations);
+    uv_close((uv_handle_t *)&box->soon, on_closed);
+}
+
+static void metrics(void *state, buffer *out)
+{
+    outbox *box = state;
+    store *s = service_store(box->service);
+    metrics_single(out, "cacheprint_collector_outbox_waiting",
+                   "Plans and alerts that a webhook or a topic has not yet taken.",
+                   (double)sql_integer(box->db, "SELECT count(*) FROM outbox_messages", ""));
+    metrics_single(out, "cacheprint_collector_outbox_sent_total", "Plans and alerts delivered.",
+                   (double)store_counter(s, "outbox_sent"));
+    metrics_single(out, "cacheprint_collector_outbox_dropped_total",
+                   "Plans and alerts that were refused for good, or waited too long.",
+                   (double)store_counter(s, "outbox_dropped"));
+}
+
+static const char *const migrations[] = {
+    "CREATE TABLE outbox_messages (id INTEGER PRIMARY KEY AUTOINCREMENT, url TEXT NOT NULL,"
+    "  key TEXT NOT NULL, body TEXT NOT NULL, at_s REAL NOT NULL);"
+    "CREATE INDEX outbox_by_url ON outbox_messages (url);"
+    "CREATE INDEX outbox_by_time ON outbox_messages (at_s);",
+    NULL,
+};
+
+const service_module outbox_module = {
+    "outbox",     .migrations = migrations, .start = start,     .reload = reload,
+    .stop = stop, .metrics = metrics,       .on_tick = on_tick, .on_signal = on_signal,
+};

@@ -1,0 +1,362 @@
+/* The collector's life: start, reload and stop, and the calls between its modules. */
+#include "collector/service/service.h"
+
+#include <curl/curl.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <time.h>
+
+#include "collector/service/lanes.h"
+#include "core/base/mem.h"
+#include "core/base/notice.h"
+#include "core/net/metrics.h"
+#include "core/net/systemd.h"
+
+enum { TICK_MS = 1000, MOST_WAITING_QUERIES = 32 };
+
+typedef struct {
+    service_settings *settings;
+    void *owner;
+} config;
+
+struct service {
+    uv_loop_t loop;
+    const service_host *host;
+    config now;
+    config *retired; /* by reloads; jobs may still be reading them */
+    size_t retired_count;
+    store *store;
+    http_server *http;
+    lanes *lanes;
+    void *states[SERVICE_MAX_MODULES];
+    size_t started;
+    uv_signal_t signals[3];
+    uv_timer_t tick;
+    bool stopping;
+    error trouble;
+    notice_limit trouble_limit;
+    uint64_t reloads, failed_reloads;
+};
+
+/* Calls a hook of each module that has it. */
+#define EACH_MODULE(s, hook, ...)                      \
+    for (size_t each = 0; each < (s)->started; each++) \
+        if (service_modules[each]->hook)               \
+    service_modules[each]->hook((s)->states[each], __VA_ARGS__)
+
+uv_loop_t *service_loop(service *s)
+{
+    return &s->loop;
+}
+
+store *service_store(service *s)
+{
+    return s->store;
+}
+
+bool service_stopping(const service *s)
+{
+    return s->stopping;
+}
+
+const service_settings *service_settings_of(const service *s)
+{
+    return s->now.settings;
+}
+
+const service_host *service_host_of(const service *s)
+{
+    return s->host;
+}
+
+double service_now_s(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_REALTIME, &now);
+    return (double)now.tv_sec + (double)now.tv_nsec / 1e9;
+}
+
+void service_signal(service *s, const char *name, json_t *detail)
+{
+    EACH_MODULE(s, on_signal, name, detail);
+    json_decref(detail);
+}
+
+void service_tell_merged(service *s, const snapshot *merge)
+{
+    EACH_MODULE(s, on_merged, merge->pop, merge);
+}
+
+void service_metrics(service *s, buffer *out)
+{
+    static const metric reloads = {"cacheprint_collector_reloads_total", "Reloads, by outcome."};
+    metrics_process(out);
+    http_server_metrics(s->http, out);
+    metrics_family(out, &reloads);
+    METRICS_LABELLED(out, &reloads, (double)s->reloads, "outcome", "taken");
+    METRICS_LABELLED(out, &reloads, (double)s->failed_reloads, "outcome", "refused");
+    EACH_MODULE(s, metrics, out);
+}
+
+void service_status(service *s, json_t *out)
+{
+    EACH_MODULE(s, status, out);
+}
+
+void service_note_write(service *s, const error *failure)
+{
+    if (failure)
+        notice_warn_limited(&s->trouble_limit, "%s", failure->text);
+    else if (s->trouble.kind)
+        notice_info("the store takes writes again");
+    s->trouble.kind = ERROR_NONE;
+    if (failure)
+        s->trouble = *failure;
+}
+
+const char *service_trouble(const service *s)
+{
+    return s->trouble.kind ? s->trouble.text : NULL;
+}
+
+void service_run(service *s, service_lane lane, service_work_fn *work, service_done_fn *done,
+                 void *job)
+{
+    const service_settings *settings = s->now.settings;
+    bool limited = lane == SERVICE_QUERY || lane == SERVICE_GLANCE;
+    lanes_add(s->lanes, lane, limited ? settings->query_timeout_s : 0,
+              limited ? settings->max_query_bytes : 0, work, done, job);
+}
+
+bool service_admit(service *s, service_lane lane, http_request *request)
+{
+    bool room = !s->stopping && lanes_load(s->lanes, lane) < MOST_WAITING_QUERIES;
+    if (!room)
+        http_answer_error(request, 503, "%s. Try again",
+                          s->stopping ? "the collector is stopping" : "too many queries wait");
+    return room;
+}
+
+void service_answer_failure(service *s, http_request *request, const error *failure)
+{
+    unsigned status = failure->kind == ERROR_USAGE ? 400 : 422;
+    http_answer_error(request, s->stopping ? 503 : status, "%s", failure->text);
+}
+
+typedef struct {
+    service *service;
+    http_request *request;
+    service_query_fn *query;
+    void *context;
+    json_t *answer;
+} query_job;
+
+static bool run_query(void *job, store *reader, error *err)
+{
+    query_job *q = job;
+    q->answer = q->query(q->context, q->request, reader, err);
+    return q->answer != NULL;
+}
+
+static void answer_query(void *job, const error *failure)
+{
+    query_job *q = job;
+    if (failure)
+        service_answer_failure(q->service, q->request, failure);
+    else
+        http_answer_json(q->request, 200, q->answer);
+    free(q);
+}
+
+void service_answer_in(service *s, service_lane lane, http_request *request,
+                       service_query_fn *query, void *context)
+{
+    query_job job = {s, request, query, context};
+    if (service_admit(s, lane, request))
+        service_run(s, lane, run_query, answer_query, mem_copy(&job, 1, sizeof job));
+}
+
+void service_answer(service *s, http_request *request, service_query_fn *query, void *context)
+{
+    service_answer_in(s, SERVICE_QUERY, request, query, context);
+}
+
+static void unload(const service_host *host, config c)
+{
+    service_clear_settings(c.settings);
+    host->unload(c.owner);
+}
+
+static bool load(const service_host *host, config *c, error *err)
+{
+    c->settings = host->load(host->context, &c->owner, err);
+    if (!c->settings)
+        return false;
+    if (service_check_settings(c->settings, err))
+        return true;
+    unload(host, *c);
+    return false;
+}
+
+static void free_retired(service *s)
+{
+    for (size_t i = 0; i < s->retired_count; i++)
+        unload(s->host, s->retired[i]);
+    free(s->retired);
+    s->retired = NULL;
+    s->retired_count = 0;
+}
+
+static bool take_up(service *s, error *err)
+{
+    config next;
+    if (!load(s->host, &next, err))
+        return false;
+    if (!(strcmp(next.settings->data_dir, s->now.settings->data_dir) == 0 ||
+          error_usage(err, "--data-dir cannot change while it runs. Restart to move it")) ||
+        !http_server_reload(s->http, &next.settings->http, err)) {
+        unload(s->host, next);
+        return false;
+    }
+    *MEM_PUSH(s->retired, s->retired_count) = s->now;
+    s->now = next;
+    EACH_MODULE(s, reload, next.settings->modules[each]);
+    return true;
+}
+
+static void reload(service *s)
+{
+    error err;
+    systemd_reloading();
+    if (take_up(s, &err)) {
+        s->reloads++;
+        notice_info("reloaded");
+    } else {
+        s->failed_reloads++;
+        notice_warn("not reloaded, so the old config stays: %s", err.text);
+    }
+    systemd_ready();
+}
+
+static void after_job(void *context, int64_t damaged_frame)
+{
+    service *s = context;
+    if (damaged_frame)
+        service_signal(s, SIGNAL_DAMAGED, json_integer(damaged_frame));
+    if (!lanes_load(s->lanes, SERVICE_LANES))
+        free_retired(s);
+}
+
+static void on_tick(uv_timer_t *timer)
+{
+    service *s = timer->data;
+    systemd_alive();
+    after_job(s, 0);
+    if (!s->stopping) {
+        EACH_MODULE(s, on_tick, service_now_s());
+    }
+}
+
+static void on_signal(uv_signal_t *handle, int number)
+{
+    service *s = handle->data;
+    if (number != SIGHUP) {
+        s->stopping = true;
+        uv_signal_stop(handle); /* a second one kills, which loses nothing */
+    } else if (!s->stopping) {
+        reload(s);
+    }
+}
+
+static bool start_modules(service *s, error *err)
+{
+    for (size_t i = 0; service_modules[i]; i++)
+        if (!store_migrate(s->store, service_modules[i]->name, service_modules[i]->migrations, err))
+            return false;
+    for (const service_module *m; (m = service_modules[s->started]); s->started++) {
+        void *state = m->start ? m->start(s, s->now.settings->modules[s->started], err) : s;
+        if (!state)
+            return false;
+        s->states[s->started] = state;
+        if (m->routes)
+            http_server_route(s->http, m->routes, state);
+    }
+    return true;
+}
+
+static void watch_signals(service *s)
+{
+    static const int numbers[COUNT_OF(s->signals)] = {SIGTERM, SIGINT, SIGHUP};
+    for (size_t i = 0; i < COUNT_OF(numbers); i++) {
+        uv_signal_init(&s->loop, &s->signals[i]);
+        s->signals[i].data = s;
+        uv_signal_start(&s->signals[i], on_signal, numbers[i]);
+    }
+    signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN); /* a file size limit is then a write that fails */
+}
+
+static void wind_down(service *s)
+{
+    s->stopping = true;
+    systemd_stopping();
+    lanes_stop(s->lanes);
+    while (lanes_load(s->lanes, SERVICE_LANES))
+        uv_run(&s->loop, UV_RUN_ONCE);
+    http_server_close(s->http);
+    while (s->started--)
+        if (service_modules[s->started]->stop)
+            service_modules[s->started]->stop(s->states[s->started]);
+    s->started = 0;
+    lanes_free(s->lanes);
+    for (size_t i = 0; i < COUNT_OF(s->signals); i++)
+        uv_close((uv_handle_t *)&s->signals[i], NULL);
+    uv_close((uv_handle_t *)&s->tick, NULL);
+    uv_run(&s->loop, UV_RUN_DEFAULT);
+    uv_loop_close(&s->loop);
+    store_close(s->store);
+    free_retired(s);
+}
+
+static bool serve(service *s, error *err)
+{
+    const service_settings *settings = s->now.settings;
+    if (uv_loop_init(&s->loop) != 0)
+        return error_set(err, "the event loop does not start. Check the limit on open files");
+    watch_signals(s);
+    uv_timer_init(&s->loop, &s->tick);
+    s->tick.data = s;
+    s->lanes = lanes_new(&s->loop, settings->data_dir, after_job, s);
+    s->store = store_open(settings->data_dir, err);
+    s->http = s->store ? http_server_open(&s->loop, &settings->http, err) : NULL;
+    bool ok = s->http && start_modules(s, err);
+    if (ok) {
+        uv_timer_start(&s->tick, on_tick, 0, TICK_MS);
+        notice_info("listening on %s", http_server_url(s->http));
+        systemd_ready();
+    }
+    while (ok && !s->stopping)
+        uv_run(&s->loop, UV_RUN_ONCE);
+    wind_down(s);
+    return ok;
+}
+
+bool service_main(const service_host *host, error *err)
+{
+    /* Before any thread starts: neither library's set-up is safe to race. */
+    curl_global_init(CURL_GLOBAL_DEFAULT);
+    json_object_seed(0);
+    service *s = mem_array(1, sizeof *s);
+    s->host = host;
+    bool ok = load(host, &s->now, err);
+    if (ok) {
+        if (s->now.settings->check)
+            puts("The configuration is valid.");
+        else
+            ok = serve(s, err);
+        unload(host, s->now);
+    }
+    free(s);
+    curl_global_cleanup();
+    return ok;
+}

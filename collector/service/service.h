@@ -1,0 +1,92 @@
+/* The collector as a whole: a loop that takes snapshots in, keeps them merged and serves answers.
+ * All that it does is done by its modules (module.h). */
+#pragma once
+
+#include <stdalign.h>
+
+#include "collector/report/report.h"
+#include "collector/service/chores.h"
+#include "collector/service/module.h"
+#include "core/net/http_client.h"
+#include "core/net/kafka.h"
+
+enum { SERVICE_MAX_MODULES = 24, SERVICE_MODULE_SETTINGS_BYTES = 32 << 10 };
+
+typedef enum { CATCH_UP_AUTO, CATCH_UP_ALWAYS, CATCH_UP_NEVER } catch_up_rule;
+
+typedef struct {
+    const char *data_dir, *group, *publish;
+    bool check;
+    text_list inputs;
+    int catch_up; /* a catch_up_rule */
+    double merge_delay_s, max_snapshot_bytes, max_query_bytes, query_timeout_s;
+    retention_rules retention;
+    http_server_settings http;
+    http_client_settings publishing;
+    kafka_settings kafka;
+    void *modules[SERVICE_MAX_MODULES]; /* each one's settings, which lie in `room` */
+    alignas(max_align_t) char room[SERVICE_MODULE_SETTINGS_BYTES];
+} service_settings;
+
+/* Binds the collector's options, and every module's, to zeroed settings. */
+void service_add_options(option_set *set, service_settings *settings);
+
+/* All that can be checked without touching the store or the network. Whatever it returns, call
+ * service_clear_settings() before the options are freed. */
+bool service_check_settings(service_settings *settings, error *err);
+void service_clear_settings(service_settings *settings);
+
+typedef feed *service_feed_fn(void *context, const selection *which, error *err);
+
+/* What the program round the collector provides. */
+typedef struct {
+    /* Reads the flags and the config file afresh. `*owner` is for unload(), which frees them. */
+    service_settings *(*load)(void *context, void **owner, error *err);
+    void (*unload)(void *owner);
+    void *context;
+
+    /* Whether /v1/NAME is a question. */
+    bool (*knows)(const char *name);
+    /* Answers one, on any thread, with these options and about the feed that `open` gives. */
+    bool (*ask)(const char *name, const http_parameter *options, service_feed_fn *open,
+                void *context, report *out, error *err);
+} service_host;
+
+/* Runs until SIGTERM or SIGINT, or with --check just checks. SIGHUP reloads. */
+bool service_main(const service_host *host, error *err);
+
+/* ---- For the collector's own modules, on the loop ---- */
+
+/* Sorted by name, and ending in NULL. */
+extern const service_module *const service_modules[];
+
+/* Parts of service_check_settings(), which the modules that use those settings provide. */
+bool service_check_inputs(const service_settings *settings, error *err);
+bool service_check_publishing(const service_settings *settings, error *err);
+
+/* A job may keep these until it is done. */
+const service_settings *service_settings_of(const service *s);
+const service_host *service_host_of(const service *s);
+
+/* The wall clock, in epoch seconds. */
+double service_now_s(void);
+
+/* Whether a request may have a job in the lane. If not, it has been answered. */
+bool service_admit(service *s, service_lane lane, http_request *request);
+/* Answers with a job's failure. */
+void service_answer_failure(service *s, http_request *request, const error *failure);
+
+/* Reports how a write to the store went, for the log and /healthz. `failure` is NULL if well. */
+void service_note_write(service *s, const error *failure);
+/* The last write's failure, or NULL. */
+const char *service_trouble(const service *s);
+
+void service_tell_merged(service *s, const snapshot *merge);
+/* Each gathers from every module. */
+void service_metrics(service *s, buffer *out);
+void service_status(service *s, json_t *out);
+
+/* Signals that the collector's own modules send. */
+#define SIGNAL_STORED "stored"   /* windows may be pending */
+#define SIGNAL_DAMAGED "damaged" /* a stored frame does not decode; the detail is its id */
+#define SIGNAL_OUTBOX "outbox"   /* a message is waiting */
