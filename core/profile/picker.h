@@ -1,6 +1,8 @@
 /* Keeps one class's coordinated sample as its requests go by, in bounded memory. */
 #pragma once
 
+#include <stdbool.h>
+
 #include "core/descriptor/sample.h"
 
 /* Set `most` and `sample.rate`, and zero the rest. */
@@ -13,12 +15,11 @@ typedef struct {
 
 void picker_take(picker *p, const sample_entry *use);
 
-/* `key` is the whole hash. */
-static inline void picker_offer(picker *p, uint64_t key, uint64_t size, int64_t time_us)
+/* A quick test, on the whole hash, that passes all that picker_take() would keep. */
+static inline bool picker_may_want(const picker *p, uint64_t hash, float size)
 {
-    key >>= 64 - SAMPLE_KEY_BITS;
-    if (__builtin_expect(sample_priority(key, size) < p->sample.rate, 0))
-        picker_take(p, &(sample_entry){key, size, time_us / 1000, time_us / 1000, 1});
+    return (double)(int64_t)(hash >> 24) <
+           p->sample.rate * ((double)size + 262145) * (0x1p39 / 262144);
 }
 
 /* Hands over the sample, and starts the next. */

@@ -73,7 +73,7 @@ profiler *profiler_new(const profile_settings *settings, class_table *classes, u
                                            settings->horizon_s > 0 ? settings->horizon_s : 1e10,
                                            settings->idle_expiry_s});
     p->tally = tally_new(settings->sample_size ? (size_t)settings->sample_size
-                                               : (size_t)fmin(2000, fmax(300, settings->window_s)));
+                                               : (size_t)fmin(1200, fmax(300, settings->window_s)));
     p->gauge = gauge_new(p->stack, settings->idle_expiry_s);
     return p;
 }
@@ -93,9 +93,9 @@ void profiler_free(profiler *p)
 
 static void apply_uses(profiler *p)
 {
-    stack_use(p->stack, p->uses, p->use_count);
-    tally_add_uses(p->tally, p->uses, p->use_count, p->offset_us);
-    p->use_count = 0;
+    stack_use(p->stack, &p->batch);
+    tally_add_uses(p->tally, &p->batch, p->offset_us);
+    p->batch.count = 0;
 }
 
 /* Returns how much of the sum a reading now stands for, and sets the next. Readings thin out as a
@@ -259,16 +259,16 @@ static void advance(profiler *p, int64_t time_us)
 
 static void read_by_traffic(profiler *p)
 {
-    const stack_entry *last = &p->uses[p->use_count - 1];
+    const float *last_size = &p->batch.sizes[p->batch.count - 1];
     apply_uses(p);
     if (p->requests.sum >= p->requests.due)
         gauge_read_held(p->gauge, p->clock_us, meter_advance(&p->requests, HELD_READINGS));
     if (p->bytes.sum >= p->bytes.due)
-        gauge_read_ages(p->gauge, p->clock_us, last->size, meter_advance(&p->bytes, AGE_READINGS));
+        gauge_read_ages(p->gauge, p->clock_us, *last_size, meter_advance(&p->bytes, AGE_READINGS));
 }
 
 /* Counts a record at the present log time. */
-static inline void count(profiler *p, const request *r)
+static void count(profiler *p, const request *r)
 {
     skip_reason skip = r->skip;
     if (p->shards > 1 && !skip &&
@@ -290,13 +290,13 @@ static inline void count(profiler *p, const request *r)
         read_spans_until(p, time_us);
     if (time_us + p->offset_us > p->clock_us)
         p->clock_us = time_us + p->offset_us;
-    p->uses[p->use_count].request = r;
-    p->uses[p->use_count++].clock_us = p->clock_us;
+    p->batch.requests[p->batch.count] = r;
+    p->batch.clock_us[p->batch.count++] = p->clock_us;
     p->requests.sum++;
     p->bytes.sum += (double)(int64_t)r->size;
     if (p->requests.sum >= p->requests.due || p->bytes.sum >= p->bytes.due)
         read_by_traffic(p);
-    else if (p->use_count == STACK_BATCH)
+    else if (p->batch.count == STACK_BATCH)
         apply_uses(p);
 }
 
@@ -320,7 +320,7 @@ static void release(profiler *p, int64_t time_us)
 }
 
 /* One wrong stamp must not drag log time away, so a long step waits for a second witness. */
-static __attribute__((noinline)) void add_unusual(profiler *p, const request *r)
+static void add_one(profiler *p, const request *r)
 {
     if (r->time_us == REQUEST_NO_TIME) {
         count(p, r);
@@ -346,18 +346,58 @@ static __attribute__((noinline)) void add_unusual(profiler *p, const request *r)
     count(p, r);
 }
 
-void profiler_add(void *context, const request *requests, size_t count_of_requests)
+/* Does as add_one() does, for as long as the requests call for nothing but a place in the batch: no
+ * reading, no new window, no new whole second. Returns how many it took. */
+static inline size_t add_plain(profiler *p, const request *requests, size_t most,
+                               bool whole_seconds)
+{
+    double room =
+        fmin(STACK_BATCH - 1 - (double)p->batch.count, p->requests.due - p->requests.sum - 1);
+    most = room < 1 ? 0 : room < (double)most ? (size_t)room : most;
+    int64_t bytes_room = (int64_t)fmin(0x1p62, p->bytes.due - p->bytes.sum), bytes = 0;
+    int64_t end_us = p->window_start_us + p->window_us, offset_us = p->offset_us;
+    end_us = p->next_spans_us < end_us ? p->next_spans_us : end_us;
+    end_us = p->time_us + FAR_US < end_us ? p->time_us + FAR_US : end_us;
+    int64_t time_us = p->time_us, clock_us = p->clock_us, step_us = p->tie_step_us;
+    int64_t spread_us = time_us + (int64_t)p->ties * step_us, last_us = time_us + US_PER_S - 1;
+    const request **places = p->batch.requests + p->batch.count;
+    int64_t *clocks = p->batch.clock_us + p->batch.count;
+    size_t i = 0;
+    for (; i < most; i++, spread_us += step_us) {
+        const request *r = &requests[i];
+        int64_t now_us = whole_seconds          ? (spread_us < last_us ? spread_us : last_us)
+                         : r->time_us > time_us ? r->time_us
+                                                : time_us;
+        if (r->skip || (whole_seconds ? r->time_us != time_us : r->time_us < time_us - FAR_US) ||
+            now_us >= end_us || bytes + (int64_t)r->size >= bytes_room)
+            break;
+        time_us = whole_seconds ? time_us : now_us;
+        bytes += (int64_t)r->size;
+        clocks[i] = clock_us = now_us + offset_us > clock_us ? now_us + offset_us : clock_us;
+        places[i] = r;
+    }
+    p->time_us = time_us;
+    p->clock_us = clock_us;
+    p->ties += whole_seconds ? (double)i : 0;
+    p->lines += i;
+    p->batch.count += i;
+    p->requests.sum += (double)i;
+    p->bytes.sum += (double)bytes;
+    return i;
+}
+
+void profiler_add(void *context, const request *requests, size_t left)
 {
     profiler *p = context;
-    for (size_t i = 0; i < count_of_requests; i++) {
-        const request *r = &requests[i];
-        bool near = (uint64_t)r->time_us - (uint64_t)p->time_us + FAR_US <= 2 * FAR_US;
-        if (near && p->started && !p->holding && !p->late_run) {
-            accept_time(p, r->time_us);
-            count(p, r);
-        } else {
-            add_unusual(p, r);
-        }
+    while (left) {
+        size_t taken = 0;
+        if (!requests->skip && p->started && !p->holding && !p->late_run && p->shards == 1)
+            taken = p->whole_seconds ? add_plain(p, requests, left, true)
+                                     : add_plain(p, requests, left, false);
+        if (taken < left)
+            add_one(p, &requests[taken++]);
+        requests += taken;
+        left -= taken;
     }
     apply_uses(p);
 }

@@ -44,8 +44,7 @@ struct profiler {
     int64_t next_spans_us;
     meter requests, bytes;
 
-    stack_entry uses[STACK_BATCH];
-    size_t use_count;
+    stack_batch batch;
 };
 
 /* Moves what the open part has into `earlier`. */

@@ -17,7 +17,7 @@ const option_spec profile_options[] = {
      "The size of the real cache, for its eviction age and its predicted hit rate."},
     {"sample-size", OPTION_INTEGER, AT(sample_size), "N", NULL,
      "The most objects in a class's coordinated sample. By default one for each second of the "
-     "window, from 300 to 2,000.",
+     "window, from 300 to 1,200.",
      16, 1 << 20},
     {"server", OPTION_TEXT, AT(server), "NAME", NULL,
      "The server whose log this is. Among snapshots, only this server's."},

@@ -1,4 +1,5 @@
-/* The stack's hot path: one use. */
+/* The stack's hot path. A batch goes through several short passes rather than one long one: each
+ * asks for the memory that the next will read, and none branches on whether an object was found. */
 #include "core/profile/stack_parts.h"
 
 #include <assert.h>
@@ -16,7 +17,7 @@ stack *stack_new(const stack_settings *settings)
     stack *s = mem_array(1, sizeof *s);
     *s = (stack){.settings = *settings, .tick_shift = FIRST_TICK_SHIFT, .gain = 1};
 #ifdef __x86_64__
-    s->wide_vectors = __builtin_cpu_supports("avx2");
+    s->wide_vectors = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2");
 #endif
     stack_sweep(s, 0);
     return s;
@@ -60,72 +61,196 @@ ALWAYS_INLINE unsigned matches(const bucket *b, uint64_t id)
     return bits & ((1u << b->count) - 1);
 }
 
-/* The index's entry for an id, or NULL. `*b` starts as its home, and ends where it would go. */
-ALWAYS_INLINE uint32_t *find(const stack *s, bucket **b, uint64_t id)
+/* The slot of the first entry with a matching tag, or 0. */
+ALWAYS_INLINE uint32_t first_match(const bucket *b, unsigned bits)
 {
-    for (;; *b = bucket_after(s, *b)) {
-        for (unsigned bits = matches(*b, id); bits; bits &= bits - 1) {
-            uint32_t *entry = &(*b)->slots[__builtin_ctz(bits)];
-            if (__builtin_expect((s->slots[*entry].id & ~ECHO_BITS) == id, 1))
-                return entry;
+    return b->slots[__builtin_ctz(bits | 1u << (BUCKET_ENTRIES - 1))] & -(uint32_t)(bits != 0);
+}
+
+ALWAYS_INLINE bool has_id(const slot *object, uint64_t id)
+{
+    return (object->id & ~ECHO_BITS) == id;
+}
+
+#define NO_SLOT UINT32_MAX
+
+/* Points the index at `top`, and returns the slot that it had. For a full bucket or a false tag. */
+static __attribute__((noinline)) uint32_t exchange_slowly(const stack *s, bucket *b, uint64_t id,
+                                                          uint32_t top)
+{
+    for (;; b = bucket_after(s, b)) {
+        for (unsigned bits = matches(b, id); bits; bits &= bits - 1) {
+            uint32_t *entry = &b->slots[__builtin_ctz(bits)], at = *entry;
+            if (has_id(&s->slots[at], id)) {
+                *entry = top;
+                return at;
+            }
         }
-        if (__builtin_expect((*b)->count < BUCKET_ENTRIES, 1))
-            return NULL;
+        if (b->count < BUCKET_ENTRIES) {
+            index_add(s, b, id, top);
+            return NO_SLOT;
+        }
     }
+}
+
+/* What the passes hand on to each other. */
+typedef struct {
+    bucket *homes[STACK_BATCH];
+    uint32_t old_slots[STACK_BATCH];
+    double own_before[STACK_BATCH], all_before[STACK_BATCH], all_added; /* bytes of this batch */
+    unsigned flags, last_class;
+} passes;
+
+/* Fills the new slots, all but their weights. */
+ALWAYS_INLINE void write_slots(const stack *s, const stack_batch *batch, passes *p)
+{
+    slot *fresh = s->slots + s->used;
+    uint16_t *class_ids = s->class_ids + s->used;
+    const stack shape = *s;
+    unsigned flags = 0, last_class = 0;
+    for (size_t i = 0, count = batch->count; i < count; i++) {
+        const request *r = batch->requests[i];
+        unsigned class_id = r->class_id;
+        uint64_t id = (r->key + class_id * 0x2545f4914f6cdd1du) * 0x9e3779b97f4a7c15u;
+        id = (id ^ id >> 32) & ~ECHO_BITS;
+        __builtin_prefetch(p->homes[i] = home_of(&shape, id));
+        fresh[i] = (slot){id, (float)(int64_t)r->size + LEAST_SIZE,
+                          (uint32_t)((batch->clock_us[i] - shape.base_us) >> shape.tick_shift)};
+        class_ids[i] = (uint16_t)class_id;
+        last_class = class_id > last_class ? class_id : last_class;
+        flags |= r->flags;
+    }
+    p->flags = flags;
+    p->last_class = last_class;
+}
+
+/* Points the index at each new slot, and settles each size. */
+ALWAYS_INLINE void look_up(const stack *s, stack_batch *batch, passes *p)
+{
+    const slot *slots = s->slots;
+    const size_t used = s->used, count = batch->count;
+    for (size_t i = 0; i < count; i++)
+        __builtin_prefetch(
+            &slots[first_match(p->homes[i], matches(p->homes[i], slots[used + i].id))]);
+    size_t found = 0;
+    for (size_t i = 0; i < count; i++) {
+        bucket *b = p->homes[i];
+        uint64_t id = slots[used + i].id;
+        unsigned bits = matches(b, id), tagged = bits != 0, filled = b->count;
+        uint32_t at = first_match(b, bits) | (tagged - 1);
+        if (__builtin_expect((tagged & !has_id(&slots[at & -tagged], id)) |
+                                 (filled - tagged == BUCKET_ENTRIES),
+                             0)) {
+            at = exchange_slowly(s, b, id, (uint32_t)(used + i));
+        } else {
+            unsigned entry = (unsigned)__builtin_ctz(bits | 1u << filled);
+            b->tags[entry] = (uint8_t)id;
+            b->slots[entry] = (uint32_t)(used + i);
+            b->count = filled + 1 - tagged;
+        }
+        p->old_slots[found] = at;
+        batch->reuses[found].index = batch->misses[i - found].index = (uint32_t)i;
+        found += at != NO_SLOT;
+    }
+    batch->reuse_count = found;
+    batch->miss_count = count - found;
+    for (size_t k = 0; k < found; k++) {
+        size_t at = p->old_slots[k], i = batch->reuses[k].index;
+        float *size = &s->slots[used + i].size;
+        if (!(batch->requests[i]->flags & REQUEST_SIZE_KNOWN))
+            *size = *size > slots[at].size ? *size : slots[at].size;
+        __builtin_prefetch(&s->weights[at & ~(size_t)31]);
+        __builtin_prefetch(&s->weights[at | 31]);
+        __builtin_prefetch(&s->class_ids[at]);
+        __builtin_prefetch(&s->trees[at >> s->leaf_bits]);
+        __builtin_prefetch(&tree_of(s, s->class_ids[used + i])[at >> s->leaf_bits]);
+    }
+}
+
+ALWAYS_INLINE void add_to_tree(const stack *s, double *tree, size_t leaf, double weight)
+{
+    for (unsigned level = 0; level < s->levels; level++, leaf >>= FAN_BITS)
+        add_to_earlier(tree + s->level_start[level], leaf, weight);
+}
+
+/* Puts the whole batch on top, a leaf at a time. */
+ALWAYS_INLINE void add_weights(const stack *s, stack_batch *batch, passes *p)
+{
+    const size_t used = s->used;
+    double all = 0;
+    for (size_t i = 0; i < batch->count;) {
+        size_t leaf = (used + i) >> s->leaf_bits, end = ((leaf + 1) << s->leaf_bits) - used;
+        double all_in_trees = all;
+        for (end = end < batch->count ? end : batch->count; i < end; i++) {
+            float size = batch->sizes[i] = s->weights[used + i] = s->slots[used + i].size;
+            stack_class *c = &s->classes[s->class_ids[used + i]];
+            p->all_before[i] = all;
+            p->own_before[i] = c->added;
+            all += size;
+            c->added += size;
+            c->requests++;
+            c->objects++;
+        }
+        add_to_tree(s, s->trees, leaf, all - all_in_trees);
+        for (size_t id = 0; id < s->class_count; id++) {
+            stack_class *c = &s->classes[id];
+            if (c->added != c->in_trees)
+                add_to_tree(s, tree_of(s, id), leaf, c->added - c->in_trees);
+            c->in_trees = c->added;
+        }
+    }
+    p->all_added = all;
 }
 
 typedef float eight_weights __attribute__((vector_size(32), may_alias));
 typedef int32_t eight_masks __attribute__((vector_size(32), may_alias));
+typedef float four_weights __attribute__((vector_size(16)));
+typedef double two_sums __attribute__((vector_size(16)));
 
-ALWAYS_INLINE double sum_of_eight(const eight_weights *w)
+/* The weight between two slots, as far as the first one's leaf goes: of all, and of one class. */
+ALWAYS_INLINE two_sums weigh_leaf(const stack *s, size_t at, size_t top, uint16_t class_id)
 {
-    typedef float four_weights __attribute__((vector_size(16)));
-    four_weights half =
-        __builtin_shufflevector(*w, *w, 0, 1, 2, 3) + __builtin_shufflevector(*w, *w, 4, 5, 6, 7);
+    size_t length = (size_t)1 << s->leaf_bits, first = at & -length;
+    const float *weights = s->weights + first;
+    const uint16_t *c = s->class_ids + first;
+    /* Offsets count up from INT32_MIN, so that one signed comparison tests both ends. */
+    typedef uint32_t eight_offsets __attribute__((vector_size(32)));
+    eight_offsets offsets =
+        (eight_offsets){0, 1, 2, 3, 4, 5, 6, 7} + (uint32_t)(first - at - 1 + 0x80000000u);
+    int32_t limit =
+        (int32_t)(uint32_t)((top - at - 1 < length ? top - at - 1 : length) + 0x80000000u);
+    eight_weights all = {0}, own = {0};
+    for (size_t chunk = 0; chunk < length; chunk += 32)
+#pragma GCC unroll 4
+        for (size_t j = 0; j < 4; j++, offsets += 8, weights += 8, c += 8) {
+            eight_masks ids = {c[0], c[1], c[2], c[3], c[4], c[5], c[6], c[7]};
+            eight_masks between = *(const eight_masks *)weights & ((eight_masks)offsets < limit);
+            all += (eight_weights)between;
+            own += (eight_weights)(between & (ids == class_id));
+        }
+    eight_weights both = __builtin_shufflevector(all, own, 0, 8, 1, 9, 4, 12, 5, 13) +
+                         __builtin_shufflevector(all, own, 2, 10, 3, 11, 6, 14, 7, 15);
+    four_weights half = __builtin_shufflevector(both, both, 0, 1, 2, 3) +
+                        __builtin_shufflevector(both, both, 4, 5, 6, 7);
     half += __builtin_shufflevector(half, half, 2, 3, 0, 1);
-    return half[0] + half[1];
+    return (two_sums){half[0], half[1]};
 }
 
-/* Measures what lies above the slot, and empties it. */
-ALWAYS_INLINE void take_out(const stack *s, size_t at, uint16_t class_id, stack_entry *use)
+/* The weight in the leaves after a slot's, of all and of its class. Takes the slot out of them. */
+ALWAYS_INLINE two_sums take_from_trees(const stack *s, size_t at, uint16_t class_id)
 {
-    size_t leaf = at >> s->leaf_bits, first = leaf << s->leaf_bits;
-    eight_weights shared = {0}, own = {0};
-    eight_masks ahead = (eight_masks){0, 1, 2, 3, 4, 5, 6, 7} - (int32_t)(at - first);
-    for (size_t i = first; i < first + ((size_t)1 << s->leaf_bits); i += 8, ahead += 8) {
-        const uint16_t *c = &s->class_ids[i];
-        eight_masks ids = {c[0], c[1], c[2], c[3], c[4], c[5], c[6], c[7]};
-        eight_masks later = *(const eight_masks *)&s->weights[i] & (ahead > 0);
-        shared += (eight_weights)later;
-        own += (eight_weights)(later & (ids == class_id));
-    }
     double *all_tree = s->trees, *own_tree = tree_of(s, class_id), weight = s->weights[at];
-    four_sums all_above = {0}, own_above = {0};
-    for (unsigned level = 0; level < s->levels; level++, leaf >>= FAN_BITS) {
-        size_t start = s->level_start[level];
-        add_later_siblings(&all_above, all_tree + start, leaf);
-        add_later_siblings(&own_above, own_tree + start, leaf);
-        all_tree[start + leaf] -= weight;
-        own_tree[start + leaf] -= weight;
-    }
-    s->weights[at] = 0;
-    /* To whole bytes, which drops the round-off and the weight of empty objects. */
-    double size = s->slots[at].size + 0.5;
-    use->shared_bytes = (double)(int64_t)(size + sum_of_eight(&shared) + sum_of(&all_above));
-    use->own_bytes = (double)(int64_t)(size + sum_of_eight(&own) + sum_of(&own_above));
-}
-
-ALWAYS_INLINE void put_on_top(const stack *s, size_t at, slot object, uint16_t class_id)
-{
-    s->slots[at] = object;
-    s->weights[at] = object.size;
-    s->class_ids[at] = class_id;
-    double *all_tree = s->trees, *own_tree = tree_of(s, class_id);
+    double all = 0, own = 0;
     size_t node = at >> s->leaf_bits;
-    for (unsigned level = 0; level < s->levels; level++, node >>= FAN_BITS) {
-        all_tree[s->level_start[level] + node] += object.size;
-        own_tree[s->level_start[level] + node] += object.size;
+    for (const size_t *start = s->level_start; start < s->level_start + s->levels;
+         start++, node >>= FAN_BITS) {
+        size_t place = *start + node;
+        all += all_tree[place];
+        own += own_tree[place];
+        add_to_earlier(all_tree, place, -weight);
+        add_to_earlier(own_tree, place, -weight);
     }
+    return (two_sums){all, own};
 }
 
 /* An echo is kept as the top bits of the float that is one more: 8 steps an octave. */
@@ -150,115 +275,107 @@ ALWAYS_INLINE uint64_t echo_bits(float echo, size_t noise)
     return (steps < UINT8_MAX ? steps : UINT8_MAX) << ECHO_SHIFT;
 }
 
-ALWAYS_INLINE void use_one(const stack *s, size_t top, uint64_t id, float tick_s, stack_entry *use)
+/* Measures each reuse and empties its old slot. The trees have the whole batch by now, so what came
+ * after the reuse is taken off again. */
+ALWAYS_INLINE void measure_reuses(const stack *s, stack_batch *batch, const passes *p, float tick_s)
 {
-    const request *r = use->request;
-    stack_class *c = &s->classes[r->class_id];
-    uint32_t tick = (uint32_t)((use->clock_us - s->base_us) >> s->tick_shift), fetched = tick;
-    float size = (float)(int64_t)r->size;
-    size = size > LEAST_SIZE ? size : LEAST_SIZE;
-    bucket *b = home_of(s, id);
-    uint32_t *entry = find(s, &b, id);
-    if (entry) {
-        size_t at = *entry;
-        const slot *old = &s->slots[at];
-        float at_least = r->flags & REQUEST_SIZE_KNOWN ? 0 : old->size;
-        size = size > at_least ? size : at_least;
-        use->stands_for = s->weights[at] / old->size;
-        use->gap_s = (float)(tick - old->tick) * tick_s;
-        bool expired = s->settings.idle_expiry_s > 0 && use->gap_s > s->settings.idle_expiry_s;
-        if (s->fetched) {
-            expired |= (r->flags & REQUEST_HONOUR_TTL) &&
-                       (float)(tick - s->fetched[at]) * tick_s >= (float)r->ttl_s;
-            fetched = expired ? tick : s->fetched[at];
-        }
-        use->verdict = expired ? STACK_EXPIRED : STACK_REUSE;
-        use->echo = echo_of(old->id);
-        id |= echo_bits(use->echo + (use->stands_for - 1), top);
-        take_out(s, at, r->class_id, use);
-        *entry = (uint32_t)top;
-        c->objects += 1 - use->stands_for;
-    } else {
-        float p = chance_of(c->floor, size);
-        use->verdict = lot_of(id) < p ? STACK_COLD : STACK_UNKNOWN;
-        use->stands_for = 1 / p;
-        index_add(s, b, id, top);
-        c->objects++;
+    for (size_t k = 0, count = batch->reuse_count; k < count; k++) {
+        stack_reuse *use = &batch->reuses[k];
+        size_t at = p->old_slots[k], i = use->index, top = s->used + i;
+        uint16_t class_id = s->class_ids[top];
+        stack_class *c = &s->classes[class_id];
+        const slot old = s->slots[at];
+        two_sums later = {p->all_added - p->all_before[i], c->added - p->own_before[i]};
+        two_sums above = take_from_trees(s, at, class_id) - later;
+        above *= (double)((at ^ top) >> s->leaf_bits != 0);
+        /* To whole bytes, which drops the round-off and the weight of empty objects. */
+        above = above + weigh_leaf(s, at, top, class_id) + old.size + 0x1.8p52 - 0x1.8p52;
+        float stands_for = s->weights[at] / old.size, echo = echo_of(old.id);
+        *use = (stack_reuse){
+            (uint32_t)i, false,   stands_for, echo, (float)(s->slots[top].tick - old.tick) * tick_s,
+            above[1],    above[0]};
+        s->weights[at] = 0;
+        s->slots[top].id |= echo_bits(echo + (stands_for - 1), top);
+        c->objects -= stands_for;
     }
-    c->requests++;
-    c->bytes += (double)(int64_t)r->bytes;
-    use->size = size;
-    put_on_top(s, top, (slot){id, size, tick}, r->class_id);
-    if (s->fetched)
-        s->fetched[top] = fetched;
 }
 
-/* Asks for the memory that a reuse will read. Without a match it asks for what is at hand, which
- * costs less than a branch that cannot be predicted. */
-ALWAYS_INLINE void prefetch_slot(const stack *s, uint64_t id, uint16_t class_id)
+static void expire(const stack *s, stack_batch *batch, const passes *p, float tick_s)
 {
-    const bucket *b = home_of(s, id);
-    unsigned bits = matches(b, id);
-    size_t at = b->slots[__builtin_ctz(bits | 1u << (BUCKET_ENTRIES - 1))] & -(uint32_t)(bits != 0);
-    size_t leaf = at >> s->leaf_bits;
-    __builtin_prefetch(&s->slots[at]);
-    __builtin_prefetch(&s->weights[at & ~(size_t)31]);
-    __builtin_prefetch(&s->weights[at | 31]);
-    __builtin_prefetch(&s->class_ids[at]);
-    __builtin_prefetch(&s->trees[leaf]);
-    __builtin_prefetch(&tree_of(s, class_id)[leaf]);
+    for (size_t i = 0; s->fetched && i < batch->count; i++)
+        s->fetched[s->used + i] = s->slots[s->used + i].tick;
+    for (size_t k = 0; k < batch->reuse_count; k++) {
+        stack_reuse *use = &batch->reuses[k];
+        const request *r = batch->requests[use->index];
+        use->expired = s->settings.idle_expiry_s > 0 && use->gap_s > s->settings.idle_expiry_s;
+        if (!s->fetched)
+            continue;
+        uint32_t *fetched = &s->fetched[s->used + use->index], before = s->fetched[p->old_slots[k]];
+        use->expired |= (r->flags & REQUEST_HONOUR_TTL) &&
+                        (float)(*fetched - before) * tick_s >= (float)r->ttl_s;
+        *fetched = use->expired ? *fetched : before;
+    }
 }
 
-ALWAYS_INLINE void use_all(const stack *shared, stack_entry *uses, const uint64_t *ids,
-                           size_t count)
+ALWAYS_INLINE void judge_misses(const stack *s, stack_batch *batch)
 {
-    enum { AHEAD = 6 };
-    const stack copy = *shared, *s = &copy; /* so that no store can alias its fields */
+    for (size_t k = 0, count = batch->miss_count; k < count; k++) {
+        stack_miss *use = &batch->misses[k];
+        size_t top = s->used + use->index;
+        float p = chance_of(s->classes[s->class_ids[top]].floor, s->slots[top].size);
+        use->cold = lot_of(s->slots[top].id) < p;
+        use->stands_for = 1 / p;
+    }
+}
+
+ALWAYS_INLINE void use_batch(stack *whole, stack_batch *batch)
+{
+    passes p;
+    write_slots(whole, batch, &p);
+    if (p.last_class >= whole->class_room) {
+        stack_sweep(whole, p.last_class + 1);
+        write_slots(whole, batch, &p);
+    }
+    if (p.last_class >= whole->class_count)
+        whole->class_count = p.last_class + 1;
+    if ((p.flags & REQUEST_HONOUR_TTL) && !whole->fetched)
+        stack_keep_fetch_times(whole);
+
+    const stack copy = *whole, *s = &copy; /* so that no store can alias its fields */
     float tick_s = (float)((double)(UINT64_C(1) << s->tick_shift) * 1e-6);
-    for (size_t i = 0; i < count + AHEAD; i++) {
-        if (i < count)
-            prefetch_slot(s, ids[i], uses[i].request->class_id);
-        if (i >= AHEAD)
-            use_one(s, s->used + i - AHEAD, ids[i - AHEAD], tick_s, &uses[i - AHEAD]);
+    look_up(whole, batch, &p);
+    add_weights(s, batch, &p);
+    judge_misses(s, batch);
+    measure_reuses(s, batch, &p, tick_s);
+    if (s->fetched || s->settings.idle_expiry_s > 0)
+        expire(whole, batch, &p, tick_s);
+    for (stack_class *c = s->classes; c < s->classes + s->class_count; c++) {
+        c->bytes += c->added;
+        c->added = c->in_trees = 0;
     }
 }
 
 /* The same code and the same order of additions, so the same results. */
-#ifdef __x86_64__
-__attribute__((target("avx2")))
-#endif
-static void
-use_all_wide(const stack *s, stack_entry *uses, const uint64_t *ids, size_t count)
+WIDE_VECTORS static void use_batch_wide(stack *s, stack_batch *batch)
 {
-    use_all(s, uses, ids, count);
+    use_batch(s, batch);
 }
 
-void stack_use(stack *s, stack_entry *uses, size_t count)
+void stack_use(stack *s, stack_batch *batch)
 {
-    assert(count <= STACK_BATCH);
-    if (!count)
+    assert(batch->count <= STACK_BATCH);
+    batch->reuse_count = batch->miss_count = 0;
+    if (!batch->count)
         return;
-    uint64_t ids[STACK_BATCH];
-    size_t class_count = s->class_count;
-    unsigned flags = 0;
-    for (size_t i = 0; i < count; i++) {
-        const request *r = uses[i].request;
-        ids[i] = random_mix(r->key + r->class_id * 0x9e3779b97f4a7c15u) & ~ECHO_BITS;
-        __builtin_prefetch(home_of(s, ids[i]));
-        class_count = r->class_id < class_count ? class_count : r->class_id + 1u;
-        flags |= r->flags;
-    }
     if (!s->used)
-        s->base_us = s->floors_since_us = uses[0].clock_us;
-    stack_reach(s, uses[count - 1].clock_us);
-    if ((flags & REQUEST_HONOUR_TTL) && !s->fetched)
-        stack_keep_fetch_times(s);
-    if (s->used + count > s->capacity || class_count > s->class_room)
-        stack_sweep(s, class_count);
-    s->class_count = class_count;
+        s->base_us = s->floors_since_us = batch->clock_us[0];
+    stack_reach(s, batch->clock_us[batch->count - 1]);
+    if (s->used + batch->count > s->capacity)
+        stack_sweep(s, s->class_count);
     if (s->wide_vectors)
-        use_all_wide(s, uses, ids, count);
+        use_batch_wide(s, batch);
     else
-        use_all(s, uses, ids, count);
-    s->used += count;
+        use_batch(s, batch);
+    s->used += batch->count;
+    s->live += batch->miss_count;
 }

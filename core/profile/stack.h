@@ -17,27 +17,36 @@ typedef struct stack stack;
 
 enum { STACK_BATCH = 128 };
 
-typedef enum {
-    STACK_REUSE,
-    STACK_EXPIRED, /* a reuse, of a copy that was past its TTL or had been idle for too long */
-    STACK_COLD,    /* surely a first use */
-    STACK_UNKNOWN, /* a first use, or a reuse of an object that was thinned out */
-} stack_verdict;
-
+/* A use whose object was in the stack. */
 typedef struct {
-    const request *request;
-    int64_t clock_us; /* never less than the one before */
-
-    /* Filled by stack_use(). */
-    stack_verdict verdict;
-    float size;       /* as given, or as learned */
-    float stands_for; /* 1/p; for STACK_UNKNOWN, what a first use like it would stand for */
-    float gap_s;      /* this and the rest: of a reuse */
+    uint32_t index;   /* in the batch */
+    bool expired;     /* its copy was past its TTL, or had been idle for too long */
+    float stands_for; /* 1/p */
     /* About the sum of 1/p - 1 over the object's earlier reuses. They stood or fell by the same lot
      * as this one, which adds to the variance. */
     float echo;
+    float gap_s;
     double own_bytes, shared_bytes;
-} stack_entry;
+} stack_reuse;
+
+/* Any other use: a first one, or a reuse of an object that was thinned out. */
+typedef struct {
+    uint32_t index;
+    bool cold;        /* it is surely a first use */
+    float stands_for; /* if it is, for how many */
+} stack_miss;
+
+typedef struct {
+    size_t count;
+    const request *requests[STACK_BATCH];
+    int64_t clock_us[STACK_BATCH]; /* never less than the one before */
+
+    /* Filled by stack_use(). */
+    float sizes[STACK_BATCH]; /* as given, or as learned */
+    stack_reuse reuses[STACK_BATCH];
+    stack_miss misses[STACK_BATCH];
+    size_t reuse_count, miss_count;
+} stack_batch;
 
 typedef struct {
     double memory_bytes;  /* 0 for an exact stack */
@@ -48,8 +57,8 @@ typedef struct {
 stack *stack_new(const stack_settings *settings);
 void stack_free(stack *s);
 
-/* Applies at most STACK_BATCH uses, in order. */
-void stack_use(stack *s, stack_entry *uses, size_t count);
+/* Applies the uses, in order. */
+void stack_use(stack *s, stack_batch *batch);
 
 /* Whether every object ever used is still there. */
 bool stack_is_exact(const stack *s);

@@ -21,6 +21,9 @@ size_t stack_most_capacity(const stack *s)
                         (s->fetched ? sizeof *s->fetched : 0) + INDEX_BYTES_A_SLOT +
                         TREE_SUMS_A_SLOT * sizeof *s->trees * FAN / (FAN - 1);
     double steps = fmin(s->settings.memory_bytes / slot_bytes, UINT32_MAX) / CAPACITY_STEP;
+    /* Just past a power of two, the trees would have one more level for next to nothing. */
+    double power = exp2(floor(log2(steps)));
+    steps = steps < 1.1 * power ? power : steps;
     return steps < 1 ? LEAST_CAPACITY : (size_t)steps * CAPACITY_STEP;
 }
 
@@ -89,24 +92,41 @@ static void plan_trees(stack *s)
     s->trees = mem_pages((s->class_room + 1) * s->tree_length, sizeof *s->trees);
 }
 
+/* Takes siblings that hold their own weights, and returns the sum of those. */
+static double turn_to_later_sums(double *siblings)
+{
+    double later = 0;
+    for (size_t i = FAN; i-- > 0;) {
+        double own = siblings[i];
+        siblings[i] = later;
+        later += own;
+    }
+    return later;
+}
+
 static void build_trees(stack *s)
 {
     if (!s->trees)
         plan_trees(s);
     memset(s->trees, 0, (s->class_room + 1) * s->tree_length * sizeof *s->trees);
     double *own = tree_of(s, 0);
-    const size_t length = s->tree_length, leaves = (s->used >> s->leaf_bits) + 1;
+    const size_t length = s->tree_length,
+                 leaves = s->used ? ((s->used - 1) >> s->leaf_bits) + 1 : 0;
     for (size_t i = 0; i < s->used; i++)
         own[s->class_ids[i] * length + (i >> s->leaf_bits)] += s->weights[i];
     for (size_t c = 0; c < s->class_count; c++)
         for (size_t leaf = 0; leaf < leaves; leaf++)
             s->trees[leaf] += own[c * length + leaf];
-    for (size_t t = 0; t <= s->class_count; t++) {
-        double *tree = s->trees + t * length;
-        for (unsigned level = 1; level < s->levels; level++)
-            for (size_t node = 0; node < s->level_start[level] - s->level_start[level - 1]; node++)
-                tree[s->level_start[level] + node / FAN] += tree[s->level_start[level - 1] + node];
-    }
+    for (size_t t = 0; t <= s->class_count; t++)
+        for (unsigned level = 0; level < s->levels; level++) {
+            double *nodes = s->trees + t * length + s->level_start[level];
+            for (size_t parent = 0; parent << (s->leaf_bits + FAN_BITS * (level + 1)) < s->used;
+                 parent++) {
+                double sum = turn_to_later_sums(nodes + parent * FAN);
+                if (level + 1 < s->levels)
+                    s->trees[t * length + s->level_start[level + 1] + parent] = sum;
+            }
+        }
 }
 
 static void build_index(stack *s)
@@ -128,6 +148,7 @@ static void build_index(stack *s)
 void stack_rebuild(stack *s)
 {
     memset(s->weights + s->used, 0, (s->capacity - s->used) * sizeof *s->weights);
+    s->live = s->used;
     build_trees(s);
     build_index(s);
 }

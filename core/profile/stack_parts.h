@@ -10,6 +10,12 @@
 #pragma GCC diagnostic ignored "-Wpsabi"
 #define ALWAYS_INLINE static inline __attribute__((always_inline))
 
+#ifdef __x86_64__
+#define WIDE_VECTORS __attribute__((target("avx2,bmi,bmi2")))
+#else
+#define WIDE_VECTORS
+#endif
+
 enum {
     BUCKET_ENTRIES = 12,
     FAN_BITS = 3,
@@ -22,12 +28,13 @@ enum {
 #define ECHO_SHIFT 32
 #define ECHO_BITS (UINT64_C(0xff) << ECHO_SHIFT)
 
-/* An empty object still needs a weight, as 0 marks an empty slot. */
-#define LEAST_SIZE 0x1p-20f
+/* An empty object still needs a weight, as 0 marks an empty slot. Added to any other size
+ * this rounds away. */
+#define LEAST_SIZE 0x1p-25f
 
 typedef struct {
     /* The hashed key and class. Bits 40-63 pick the bucket, 8-31 are the lot and 0-7 the tag. Bits
-     * 32-39 are no part of the hash: they hold the object's echo (see stack_entry). */
+     * 32-39 are no part of the hash: they hold the object's echo (see stack_reuse). */
     uint64_t id;
     float size;
     uint32_t tick; /* of its last use */
@@ -53,11 +60,12 @@ typedef struct {
     /* No object that left within the horizon had a lower chance than `floor`. So a use that is not
      * found, yet whose lot is below that, is a first use. */
     chance floor, floor_lately;
+    double added, in_trees; /* bytes of the batch at hand */
 } stack_class;
 
 struct stack {
     stack_settings settings;
-    size_t capacity, used;
+    size_t capacity, used, live;
     slot *slots;
     float *weights; /* size / p; 0 if empty */
     uint16_t *class_ids;
@@ -66,7 +74,8 @@ struct stack {
     bucket *buckets;
     size_t bucket_count;
 
-    /* A tree for all classes, and after it one for each. Level 0 has a sum for each leaf of slots.
+    /* A tree for all classes, and after it one for each. Level 0 has a node for each leaf of slots.
+     * A node holds the weight under its later siblings, so a depth is one number from each level.
      * Leaves widen with the number of classes, so the trees' share of the memory stays the same. */
     double *trees;
     size_t tree_length, level_start[MOST_LEVELS];
@@ -145,16 +154,17 @@ ALWAYS_INLINE double *tree_of(const stack *s, size_t class_id)
 typedef double four_sums __attribute__((vector_size(32), may_alias, aligned(8)));
 typedef int64_t four_masks __attribute__((vector_size(32), may_alias, aligned(8)));
 
-/* Adds to `sum` the nodes after `node` that have the same parent. */
-ALWAYS_INLINE void add_later_siblings(four_sums *sum, const double *level, size_t node)
+/* Adds to the siblings before `node`. Whole vectors are stored, as a load of one would have to wait
+ * for a narrower store to finish. */
+ALWAYS_INLINE void add_to_earlier(double *level, size_t node, double weight)
 {
-    static const int64_t later[2 * FAN] = {[FAN] = -1, -1, -1, -1, -1, -1, -1, -1};
-    const four_masks *nodes = (const four_masks *)(level + (node & ~(size_t)(FAN - 1)));
-    const four_masks *masks = (const four_masks *)(later + FAN - 1 - node % FAN);
-    *sum += (four_sums)(nodes[0] & masks[0]) + (four_sums)(nodes[1] & masks[1]);
+    static const int64_t earlier[2 * FAN] = {-1, -1, -1, -1, -1, -1, -1, -1};
+    four_sums *nodes = (four_sums *)(level + (node & ~(size_t)(FAN - 1)));
+    const four_masks *masks = (const four_masks *)(earlier + FAN - node % FAN);
+    four_masks weights = (four_masks)(four_sums){weight, weight, weight, weight};
+    nodes[0] += (four_sums)(weights & masks[0]);
+    nodes[1] += (four_sums)(weights & masks[1]);
 }
 
-ALWAYS_INLINE double sum_of(const four_sums *sum)
-{
-    return ((*sum)[0] + (*sum)[2]) + ((*sum)[1] + (*sum)[3]);
-}
+/* Writes each class's weight above a place, unrounded. */
+void stack_weigh_above(const stack *s, stack_place place, double *class_bytes);

@@ -29,9 +29,10 @@ stack_place stack_place_at_depth(const stack *s, double bytes, double *above_byt
     size_t node = 0;
     for (unsigned level = s->levels; level-- > 0;) {
         const double *children = s->trees + s->level_start[level] + node * FAN;
-        size_t child = FAN - 1;
-        for (; child && above + children[child] <= bytes; child--)
-            above += children[child];
+        size_t child = 0;
+        for (size_t i = 0; i < FAN - 1; i++)
+            child += children[i] > bytes - above;
+        above += children[child];
         node = node * FAN + child;
     }
     size_t place = (node + 1) << s->leaf_bits;
@@ -54,25 +55,27 @@ double stack_size_below(const stack *s, stack_place place)
     return s->slots[place - 1].size;
 }
 
-double stack_bytes_above(const stack *s, stack_place place, double *class_bytes)
+void stack_weigh_above(const stack *s, stack_place place, double *class_bytes)
 {
-    if (place >= s->used) {
-        memset(class_bytes, 0, s->class_count * sizeof *class_bytes);
-        return 0;
-    }
-    size_t leaf = place >> s->leaf_bits, end = (leaf + 1) << s->leaf_bits;
-    for (size_t c = 0; c < s->class_count; c++) {
-        four_sums above = {0};
-        for (unsigned level = 0; level < s->levels; level++)
-            add_later_siblings(&above, tree_of(s, c) + s->level_start[level],
-                               leaf >> level * FAN_BITS);
-        class_bytes[c] = sum_of(&above);
+    memset(class_bytes, 0, s->class_count * sizeof *class_bytes);
+    if (place >= s->used)
+        return;
+    size_t node = place >> s->leaf_bits, end = (node + 1) << s->leaf_bits;
+    for (unsigned level = 0; level < s->levels; level++, node >>= FAN_BITS) {
+        const double *later = tree_of(s, 0) + s->level_start[level] + node;
+        for (size_t c = 0; c < s->class_count; c++)
+            class_bytes[c] += later[c * s->tree_length];
     }
     for (size_t i = place; i < end && i < s->used; i++)
         class_bytes[s->class_ids[i]] += s->weights[i];
+}
+
+double stack_bytes_above(const stack *s, stack_place place, double *class_bytes)
+{
+    stack_weigh_above(s, place, class_bytes);
     double all = 0;
     for (size_t c = 0; c < s->class_count; c++) {
-        class_bytes[c] = (double)(int64_t)(class_bytes[c] + 0.5);
+        class_bytes[c] = class_bytes[c] > 0 ? (double)(int64_t)(class_bytes[c] + 0.5) : 0;
         all += class_bytes[c];
     }
     return all;

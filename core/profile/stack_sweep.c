@@ -15,27 +15,16 @@
 /* 1 gives tiers of equal size. Less spends more of the memory on old objects. */
 #define DECAY 0.75
 /* Of the slots, after thinning. More is a little more accurate, and sweeps more often. */
-#define KEPT_SHARE 0.5
+#define KEPT_SHARE 0.35
 #define MOST_KEPT_SHARE 0.75
-/* The chance is worked out again each time that D falls by this factor. */
-#define CHANCE_STEP 0.94
 #define LEAST_CHANCE 0x1p-22f
+
+enum { CHUNK = 1024 };
 
 /* One class's part in a sweep. */
 typedef struct {
-    double above, next_step; /* D, and the D at which `stay` is next worked out */
-    chance stay;
     double merit, top, mean_size;
 } thinning;
-
-static double class_bytes(const stack *s, size_t class_id)
-{
-    const double *root = tree_of(s, class_id) + s->level_start[s->levels - 1];
-    double bytes = 0;
-    for (size_t i = 0; i < FAN; i++)
-        bytes += root[i];
-    return bytes;
-}
 
 /* How many of `objects` stay, roughly: the integral of min(1, 2 (top / D)^DECAY). */
 static double expected_to_stay(double top, double objects)
@@ -73,46 +62,72 @@ static void lower(chance *c, chance other)
     *c = (chance){fminf(c->base, other.base), fminf(c->per_byte, other.per_byte)};
 }
 
-static void next_chance(thinning *t, stack_class *c)
+/* Sets each class's chance for the slots just below `place`. */
+static void set_chances(stack *s, const thinning *plan, stack_place place, double *bytes,
+                        chance *stay)
 {
-    if (t->above <= t->top) {
-        t->stay = CHANCE_SURE;
-        t->next_step = -INFINITY;
-        return;
+    stack_weigh_above(s, place, bytes);
+    for (size_t c = 0; c < s->class_count; c++) {
+        double above = bytes[c] / plan[c].mean_size;
+        stay[c] = CHANCE_SURE;
+        if (above <= plan[c].top)
+            continue;
+        stay[c].base = fmaxf((float)pow(plan[c].top / above, DECAY), LEAST_CHANCE);
+        stay[c].per_byte = (float)fmin(1, stay[c].base / plan[c].mean_size);
+        lower(&s->classes[c].floor, stay[c]);
+        lower(&s->classes[c].floor_lately, stay[c]);
     }
-    float base = fmaxf((float)pow(t->top / t->above, DECAY), LEAST_CHANCE);
-    t->stay = (chance){base, (float)(base / t->mean_size)};
-    t->next_step = t->above * CHANCE_STEP;
-    lower(&c->floor, t->stay);
-    lower(&c->floor_lately, t->stay);
 }
 
-/* One pass from the oldest slot to the newest. It has no branch that depends on an object. */
-static void compact(stack *s, thinning *plan, uint32_t oldest_tick)
+/* Moves down to `kept` what stays of the slots from `first` to `end`, and returns the new `kept`.
+ */
+static size_t sift(const stack *s, size_t kept, size_t first, size_t end, const chance *stay)
 {
-    size_t kept = 0;
     slot *slots = s->slots;
     float *weights = s->weights;
     uint16_t *class_ids = s->class_ids;
-    uint32_t *fetched = s->fetched;
-    for (size_t i = 0, used = s->used; i < used; i++) {
-        slot object = slots[i];
-        uint16_t class_id = class_ids[i];
-        thinning *t = &plan[class_id];
-        float weight = weights[i], per_byte = 1 / object.size;
-        if (__builtin_expect(t->above < t->next_step, 0))
-            next_chance(t, &s->classes[class_id]);
-        t->above -= weight * per_byte;
-        float p = chance_of(t->stay, object.size), thinned_weight = object.size / p;
-        bool stays = (weight > 0) & (lot_of(object.id) < p) & (object.tick >= oldest_tick);
-        slots[kept] = object;
-        weights[kept] = weight > thinned_weight ? weight : thinned_weight;
-        class_ids[kept] = class_id;
+    uint32_t *fetched = s->fetched, staying[CHUNK];
+    size_t count = 0;
+    for (size_t i = first; i < end; i++) {
+        const chance *c = &stay[class_ids[i]];
+        staying[count] = (uint32_t)i;
+        count += (weights[i] > 0) & (lot_of(slots[i].id) < c->base + c->per_byte * slots[i].size);
+    }
+    for (size_t k = 0; k < count; k++, kept++) {
+        size_t i = staying[k];
+        float weight = slots[i].size / chance_of(stay[class_ids[i]], slots[i].size);
+        slots[kept] = slots[i];
+        weights[kept] = weights[i] > weight ? weights[i] : weight;
+        class_ids[kept] = class_ids[i];
         if (fetched)
             fetched[kept] = fetched[i];
-        kept += stays;
+    }
+    return kept;
+}
+
+/* One pass from the slot `first` to the newest. Without a plan, every object stays. */
+static void compact(stack *s, const thinning *plan, size_t first)
+{
+    chance *stay = mem_array(s->class_count, sizeof *stay);
+    double *bytes = mem_array(s->class_count, sizeof *bytes);
+    for (size_t c = 0; c < s->class_count; c++)
+        stay[c] = CHANCE_SURE;
+    size_t kept = 0, chances_end = 0;
+    for (size_t end; first < s->used; first = end) {
+        if (first >= chances_end) {
+            /* Near the bottom the slots stand for many objects each, so D changes fast. */
+            size_t left = s->used - first;
+            chances_end = first + (first < left ? first : left) / 16 + 64;
+            if (plan)
+                set_chances(s, plan, chances_end, bytes, stay);
+        }
+        end = first + CHUNK < chances_end ? first + CHUNK : chances_end;
+        end = end < s->used ? end : s->used;
+        kept = sift(s, kept, first, end, stay);
     }
     s->used = kept;
+    free(bytes);
+    free(stay);
 }
 
 static void count_objects(stack *s)
@@ -135,54 +150,48 @@ static void age_floors(stack *s, int64_t now_us)
     }
 }
 
-static void thin(stack *s, thinning *plan, size_t capacity)
+static void thin(stack *s, size_t capacity)
 {
-    double horizon_ticks = ldexp(s->settings.horizon_s * US_PER_S, -(int)s->tick_shift);
-    uint32_t oldest_tick = (uint32_t)fmax(0, s->now_tick - horizon_ticks);
-    double wanted = KEPT_SHARE * (double)capacity;
+    int64_t now_us = stack_clock_of(s, s->now_tick);
+    int64_t oldest_us = now_us - (int64_t)(s->settings.horizon_s * US_PER_S);
+    double wanted = KEPT_SHARE * (double)capacity,
+           *bytes = mem_array(s->class_count, sizeof *bytes);
+    thinning *plan = mem_array(s->class_count, sizeof *plan);
     s->thinned = true;
-    age_floors(s, stack_clock_of(s, s->now_tick));
+    age_floors(s, now_us);
+    stack_weigh_above(s, 0, bytes);
     for (size_t c = 0; c < s->class_count; c++)
-        plan[c].mean_size = fmax(1, class_bytes(s, c) / fmax(1, s->classes[c].objects));
-    for (double squeeze = 1;; squeeze *= 0.5) {
-        share_out(s, plan, wanted * s->gain * squeeze);
-        for (size_t c = 0; c < s->class_count; c++) {
-            plan[c].above = s->classes[c].objects;
-            plan[c].next_step = INFINITY;
-        }
-        compact(s, plan, oldest_tick);
+        plan[c].mean_size = fmax(LEAST_SIZE, bytes[c] / fmax(1, s->classes[c].objects));
+    for (int round = 0;; round++) {
+        share_out(s, plan, ldexp(wanted * s->gain, -round));
+        compact(s, plan, stack_place_at_time(s, oldest_us, SIZE_MAX));
         count_objects(s);
         if ((double)s->used <= MOST_KEPT_SHARE * (double)capacity)
             break;
+        /* Only keys that were chosen for their lots get this far. */
+        if (round == 16) {
+            compact(s, NULL, s->used - (size_t)wanted);
+            break;
+        }
+        stack_rebuild(s);
     }
     s->gain = fmin(4, fmax(0.25, s->gain * sqrt(wanted / fmax(1, (double)s->used))));
     for (size_t c = 0; c < s->class_count; c++) {
         s->classes[c].requests *= 0.99;
         s->classes[c].bytes *= 0.99;
     }
-}
-
-static size_t count_live(const stack *s)
-{
-    size_t live = 0;
-    for (size_t i = 0; i < s->used; i++)
-        live += s->weights[i] > 0;
-    return live;
+    free(plan);
+    free(bytes);
 }
 
 void stack_sweep(stack *s, size_t class_count)
 {
-    size_t live = count_live(s), most = stack_most_capacity(s);
-    thinning *plan = mem_array(s->class_count, sizeof *plan);
+    size_t most = stack_most_capacity(s);
     /* Being exact is worth a few more sweeps. */
-    if ((double)live > (s->thinned ? KEPT_SHARE : MOST_KEPT_SHARE) * (double)most) {
-        thin(s, plan, most);
-    } else {
-        for (size_t c = 0; c < s->class_count; c++)
-            plan[c].stay = CHANCE_SURE;
-        compact(s, plan, 0);
-    }
-    free(plan);
+    if ((double)s->live > (s->thinned ? KEPT_SHARE : MOST_KEPT_SHARE) * (double)most)
+        thin(s, most);
+    else
+        compact(s, NULL, 0);
     /* A sampled stack goes to its full size in few steps, as each leaves a hole in the heap. */
     size_t wanted = (s->settings.memory_bytes ? 8 : 3) * s->used + 1;
     size_t capacity = 2 * s->used < s->capacity ? s->capacity : wanted;

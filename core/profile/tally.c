@@ -110,7 +110,7 @@ static inline class_tally *class_of(tally *t, size_t class_id)
     return &t->classes[class_id];
 }
 
-static inline void add_reuse(counts *n, const stack_entry *use, pair weight, pair variance)
+static inline void add_reuse(counts *n, const stack_reuse *use, pair weight, pair variance)
 {
     unsigned row = grid_t_row(use->gap_s), s = grid_s_cell(use->own_bytes);
     uint16_t *number = &n->reuse_page_of[row][s >> PAGE_BITS];
@@ -151,37 +151,46 @@ static void add_what_the_log_said(counts *n, const request *r, pair one)
     }
 }
 
-void tally_add_uses(tally *t, const stack_entry *uses, size_t count, int64_t offset_us)
+static inline pair weight_of(const request *r)
 {
-    /* Reuses are set aside and counted after the rest, which spares a branch that is a coin toss.
-     */
-    const stack_entry *reuses[STACK_BATCH];
-    size_t reuse_count = 0;
-    for (const stack_entry *use = uses; use < uses + count; use++) {
-        static const double is_unfound[] = {[STACK_COLD] = 1, [STACK_UNKNOWN] = 1};
-        static const double is_cold[] = {[STACK_COLD] = 1, [STACK_UNKNOWN] = 0};
-        const request *r = use->request;
+    return (pair){1, (double)(int64_t)r->bytes};
+}
+
+static __attribute__((noinline)) void offer(picker *sample, const stack_batch *batch, size_t i,
+                                            int64_t offset_us)
+{
+    int64_t time_ms = (batch->clock_us[i] - offset_us) / 1000;
+    picker_take(sample, &(sample_entry){batch->requests[i]->key >> (64 - SAMPLE_KEY_BITS),
+                                        (uint64_t)batch->sizes[i], time_ms, time_ms, 1});
+}
+
+void tally_add_uses(tally *t, const stack_batch *batch, int64_t offset_us)
+{
+    counts *counts_of[STACK_BATCH];
+    pair ones[STACK_BATCH];
+    for (size_t i = 0, count = batch->count; i < count; i++) {
+        const request *r = batch->requests[i];
         class_tally *c = class_of(t, r->class_id);
-        counts *n = c->now;
-        pair one = {1, (double)(int64_t)r->bytes}, unfound = one * is_unfound[use->verdict];
-        double w = use->stands_for;
-        n->total += one;
-        n->unfound += unfound;
-        n->unfound_variance += unfound * one * (w - 1);
-        n->cold += one * (w * is_cold[use->verdict]);
-        reuses[reuse_count] = use;
-        reuse_count += use->verdict <= STACK_EXPIRED;
+        counts *n = counts_of[i] = c->now;
+        n->total += ones[i] = weight_of(r);
         if (r->flags & (REQUEST_HIT | REQUEST_MISS | REQUEST_TTL_KNOWN))
-            add_what_the_log_said(n, r, one);
-        picker_offer(&c->sample, r->key, (uint64_t)(int64_t)use->size, use->clock_us - offset_us);
+            add_what_the_log_said(n, r, ones[i]);
+        if (__builtin_expect(picker_may_want(&c->sample, r->key, batch->sizes[i]), 0))
+            offer(&c->sample, batch, i, offset_us);
     }
-    for (size_t i = 0; i < reuse_count; i++) {
-        const stack_entry *use = reuses[i];
-        counts *n = t->classes[use->request->class_id].now;
+    for (const stack_miss *use = batch->misses; use < batch->misses + batch->miss_count; use++) {
+        counts *n = counts_of[use->index];
+        pair one = ones[use->index], weight = one * (double)use->stands_for;
+        n->unfound += one;
+        n->unfound_variance += one * (weight - one);
+        n->cold += weight * (double)use->cold;
+    }
+    for (const stack_reuse *use = batch->reuses; use < batch->reuses + batch->reuse_count; use++) {
+        counts *n = counts_of[use->index];
         double w = use->stands_for;
-        pair one = {1, (double)(int64_t)use->request->bytes};
+        pair one = ones[use->index];
         pair weight = one * w, variance = one * one * ((w - 1) * (w + 2 * use->echo));
-        if (use->verdict == STACK_REUSE) {
+        if (!use->expired) {
             add_reuse(n, use, weight, variance);
         } else {
             n->expired.weight += weight;
@@ -192,7 +201,7 @@ void tally_add_uses(tally *t, const stack_entry *uses, size_t count, int64_t off
 
 void tally_add_uncacheable(tally *t, const request *r)
 {
-    class_of(t, r->class_id)->now->uncacheable += (pair){1, (double)r->bytes};
+    class_of(t, r->class_id)->now->uncacheable += weight_of(r);
 }
 
 static volume volume_of(pair p)

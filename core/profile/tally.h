@@ -12,7 +12,7 @@ void tally_free(tally *t);
 size_t tally_sample_size(const tally *t);
 
 /* A use's log time is its clock less `offset_us`. */
-void tally_add_uses(tally *t, const stack_entry *uses, size_t count, int64_t offset_us);
+void tally_add_uses(tally *t, const stack_batch *batch, int64_t offset_us);
 void tally_add_uncacheable(tally *t, const request *r);
 
 /* Whether the class has had a record since its last tally_finish(). */

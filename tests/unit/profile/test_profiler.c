@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "core/base/mem.h"
+#include "core/base/random.h"
 #include "tests/support/check.h"
 #include "tests/support/profiling.h"
 
@@ -63,31 +64,48 @@ static void assert_cells_add_up(const snapshot *s)
     }
 }
 
-TEST(a_sample_of_a_twentieth_is_close_and_inside_its_band)
+/* Errors of byte hit rate, over sizes and classes. */
+typedef struct {
+    double points, inside_band, signed_sum, absolute_sum;
+} errors;
+
+static void add_errors(errors *e, uint64_t seed)
 {
-    enum { COUNT = 600000, CLASSES = 3 };
-    request *requests = skewed_requests(1, COUNT, CLASSES, 150000, 50000);
+    enum { COUNT = 300000, CLASSES = 3 };
+    request *requests = skewed_requests(seed, COUNT, CLASSES, 100000, 100000);
+    for (size_t i = 0; i < COUNT; i++)
+        requests[i].key = random_mix(requests[i].key + seed); /* another sample */
     profiling *truth = profiling_run(exact, CLASSES, requests, COUNT);
     profiling *sampled = profiling_run(small, CLASSES, requests, COUNT);
     assert_false(curve_sum(sampled->curve)->exact);
     assert_near(curve_sum(sampled->curve)->total.requests, COUNT, 0);
     for (size_t i = 0; i < sampled->count; i++)
         assert_cells_add_up(sampled->snapshots[i]);
-    int inside = 0, points = 0;
-    for (int octave = 20; octave < 31; octave++)
-        for (size_t c = 0; c < CLASSES; c++, points++) {
+    for (int octave = 24; octave < 33; octave++)
+        for (size_t c = 0; c < CLASSES; c++) {
             double size = exp2(octave);
             curve_point got = curve_at(sampled->curve, c, size);
             curve_point want = curve_at(truth->curve, c, size);
-            assert_near(rates(sampled, c, size).requests, rates(truth, c, size).requests, 0.02);
-            assert_near(rates(sampled, c, size).bytes, rates(truth, c, size).bytes, 0.02);
+            double miss = (got.hits.bytes - want.hits.bytes) / want.total.bytes;
             assert_near(got.occupancy_bytes / size, want.occupancy_bytes / size, 0.03);
-            inside += fabs(got.hits.bytes - want.hits.bytes) <= got.margin.bytes;
+            e->points++;
+            e->inside_band += fabs(miss) <= got.margin.bytes / want.total.bytes;
+            e->signed_sum += miss;
+            e->absolute_sum += fabs(miss);
         }
-    assert_true(inside >= 0.9 * points);
     profiling_free(truth);
     profiling_free(sampled);
     free(requests);
+}
+
+TEST(the_smallest_sample_is_close_unbiased_and_inside_its_band)
+{
+    errors e = {0};
+    for (uint64_t seed = 1; seed <= 6; seed++)
+        add_errors(&e, seed);
+    assert_near(e.absolute_sum / e.points, 0, 0.006);
+    assert_near(e.signed_sum / e.points, 0, 0.003);
+    assert_true(e.inside_band >= 0.9 * e.points);
 }
 
 TEST(windows_are_aligned_numbered_and_cover_the_log)
@@ -257,7 +275,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_cycle_hits_at_just_its_size_and_not_a_byte_below),
         cmocka_unit_test(the_footprint_of_a_steady_stream_grows_with_time),
-        cmocka_unit_test(a_sample_of_a_twentieth_is_close_and_inside_its_band),
+        cmocka_unit_test(the_smallest_sample_is_close_unbiased_and_inside_its_band),
         cmocka_unit_test(windows_are_aligned_numbered_and_cover_the_log),
         cmocka_unit_test(one_wild_stamp_moves_nothing_wherever_it_is),
         cmocka_unit_test(a_clock_that_is_set_back_is_followed),

@@ -7,11 +7,36 @@
 #include "tests/support/check.h"
 #include "tests/support/profiling.h"
 
-static stack_entry use(stack *s, const request *r)
+typedef enum { REUSE, EXPIRED, COLD } verdict;
+
+typedef struct {
+    verdict verdict;
+    double size, gap_s, own_bytes, shared_bytes;
+} outcome;
+
+static void use_all(stack *s, const request *requests, size_t count, outcome *outcomes)
 {
-    stack_entry entry = {r, r->time_us};
-    stack_use(s, &entry, 1);
-    return entry;
+    stack_batch batch = {count};
+    for (size_t i = 0; i < count; i++) {
+        batch.requests[i] = &requests[i];
+        batch.clock_us[i] = requests[i].time_us;
+    }
+    stack_use(s, &batch);
+    assert_int_equal(batch.reuse_count + batch.miss_count, count);
+    for (const stack_miss *m = batch.misses; m < batch.misses + batch.miss_count; m++) {
+        assert_true(m->cold && m->stands_for == 1);
+        outcomes[m->index] = (outcome){COLD, batch.sizes[m->index]};
+    }
+    for (const stack_reuse *r = batch.reuses; r < batch.reuses + batch.reuse_count; r++)
+        outcomes[r->index] = (outcome){r->expired ? EXPIRED : REUSE, batch.sizes[r->index],
+                                       r->gap_s, r->own_bytes, r->shared_bytes};
+}
+
+static outcome use(stack *s, const request *r)
+{
+    outcome only = {0};
+    use_all(s, r, 1, &only);
+    return only;
 }
 
 /* The judge is a list that is searched from its front. */
@@ -23,26 +48,25 @@ static void compare_with_a_list(size_t classes, size_t objects, double memory_by
     size_t length = 0;
     stack *s = stack_new(&(stack_settings){memory_bytes, 1e9});
     for (size_t first = 0; first < COUNT; first += BATCH) {
-        stack_entry entries[BATCH];
-        for (size_t i = 0; i < BATCH; i++)
-            entries[i] = (stack_entry){&requests[first + i], requests[first + i].time_us};
-        stack_use(s, entries, BATCH);
-        for (const stack_entry *e = entries; e < entries + BATCH; e++) {
+        outcome outcomes[BATCH] = {0};
+        use_all(s, requests + first, BATCH, outcomes);
+        for (const outcome *e = outcomes; e < outcomes + BATCH; e++) {
+            const request *r = &requests[first + (size_t)(e - outcomes)];
             double own = 0, shared = 0;
             size_t at = 0;
-            for (; at < length && list[at]->key != e->request->key; at++) {
+            for (; at < length && list[at]->key != r->key; at++) {
                 shared += (double)list[at]->size;
-                own += list[at]->class_id == e->request->class_id ? (double)list[at]->size : 0;
+                own += list[at]->class_id == r->class_id ? (double)list[at]->size : 0;
             }
-            assert_int_equal(e->verdict, at < length ? STACK_REUSE : STACK_COLD);
+            assert_int_equal(e->verdict, at < length ? REUSE : COLD);
             if (at < length) {
-                assert_near(e->shared_bytes, shared + (double)e->request->size, 0);
-                assert_near(e->own_bytes, own + (double)e->request->size, 0);
-                assert_near(e->gap_s, (double)(e->clock_us - list[at]->time_us) / 1e6, 0.0011);
+                assert_near(e->shared_bytes, shared + (double)r->size, 0);
+                assert_near(e->own_bytes, own + (double)r->size, 0);
+                assert_near(e->gap_s, (double)(r->time_us - list[at]->time_us) / 1e6, 0.0011);
             }
             length += at == length;
             memmove(&list[1], &list[0], at * sizeof *list);
-            list[0] = e->request;
+            list[0] = r;
         }
     }
     assert_true(stack_is_exact(s));
@@ -74,7 +98,7 @@ TEST(a_size_is_learned_unless_it_is_known)
     not_modified.flags = 0;
     use(s, &whole);
     assert_near(use(s, &not_modified).size, 5000, 0);
-    stack_entry last = use(s, &shrunk);
+    outcome last = use(s, &shrunk);
     assert_near(last.shared_bytes, 5000, 0);
     assert_near(last.size, 70, 0);
     stack_free(s);
@@ -85,7 +109,7 @@ TEST(objects_may_be_empty_or_huge)
     stack *s = stack_new(&(stack_settings){0});
     request empty = plain_request(0, 1, 0), huge = plain_request(0, 2, UINT64_C(6) << 30);
     use(s, &empty);
-    assert_int_equal(use(s, &empty).verdict, STACK_REUSE);
+    assert_int_equal(use(s, &empty).verdict, REUSE);
     assert_near(use(s, &empty).shared_bytes, 0, 0);
     use(s, &huge);
     assert_near(use(s, &empty).shared_bytes, 6 * 0x1p30, 0);
@@ -98,7 +122,7 @@ TEST(one_key_in_two_classes_is_two_objects)
     request first = plain_request(0, 1, 10), second = first;
     second.class_id = 1;
     use(s, &first);
-    assert_int_equal(use(s, &second).verdict, STACK_COLD);
+    assert_int_equal(use(s, &second).verdict, COLD);
     stack_free(s);
 }
 
@@ -106,9 +130,8 @@ TEST(a_ttl_runs_from_the_fetch_and_idleness_from_the_last_use)
 {
     static const struct {
         double second;
-        stack_verdict verdict;
-    } uses[] = {{0, STACK_COLD},   {6, STACK_REUSE},  {12, STACK_EXPIRED},
-                {19, STACK_REUSE}, {21, STACK_REUSE}, {23, STACK_EXPIRED}};
+        verdict verdict;
+    } uses[] = {{0, COLD}, {6, REUSE}, {12, EXPIRED}, {19, REUSE}, {21, REUSE}, {23, EXPIRED}};
     stack *s = stack_new(&(stack_settings){.idle_expiry_s = 8});
     for (size_t i = 0; i < COUNT_OF(uses); i++) {
         request r = plain_request(uses[i].second, 1, 10);
@@ -117,7 +140,7 @@ TEST(a_ttl_runs_from_the_fetch_and_idleness_from_the_last_use)
         assert_int_equal(use(s, &r).verdict, uses[i].verdict);
     }
     request idle = plain_request(32, 1, 10);
-    assert_int_equal(use(s, &idle).verdict, STACK_EXPIRED);
+    assert_int_equal(use(s, &idle).verdict, EXPIRED);
     stack_free(s);
 }
 
