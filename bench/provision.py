@@ -1,0 +1,140 @@
+#!/usr/bin/env python3
+"""Provisioning on synthetic traffic: plans replayed through LRU caches, and the planner's speed.
+
+    bench/provision.py [replay] [speed] [scale]      by default, all three
+"""
+
+import json
+import random
+import resource
+import statistics
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any, Callable
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "e2e"))
+
+import harness  # noqa: E402
+from harness import provision as judge  # noqa: E402
+
+METRO = harness.DATA / "provision"
+CAPACITY_BPS = 40_340_000
+BASELINE_RUNS = 10
+
+
+def timed(*words: object) -> tuple[dict[str, Any], float]:
+    """A plan's JSON, and the CPU seconds of the whole command."""
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    printed = harness.cacheprint("provision", *words, "--json").stdout
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return json.loads(printed), after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+
+def scanned(scratch: Path, name: str, classes: list[str], *flags: object) -> tuple[Path, Path]:
+    trace, snapshots = scratch / f"{name}.csv", scratch / f"{name}.fd"
+    if not snapshots.exists():
+        harness.workload(trace, "csv", 1, 24, *classes)
+        harness.cacheprint("scan", trace, "-o", snapshots, *flags)
+    return trace, snapshots
+
+
+def metro(scratch: Path) -> tuple[Path, Path]:
+    return scanned(scratch, "metro", (METRO / "metro.args").read_text().split())
+
+
+def replay(scratch: Path) -> None:
+    trace, snapshots = metro(scratch)
+    sizes_gb = (100, 50, 25, 10, 5, 2)
+    reports, plans = [], []
+    for size_gb in sizes_gb:
+        caches = {f"site{n}": size_gb * 10**9 for n in range(1, 11)}
+        sites = {name: (size, CAPACITY_BPS) for name, size in caches.items()}
+        words = (snapshots, "--sites", judge.write_sites(scratch / "sites.csv", sites))
+        runs = [timed(*words)[0], timed(*words, "--method", "local")[0]]
+        for seed in range(BASELINE_RUNS):
+            runs.append(timed(*words, "--method", "baseline", "--seed", seed)[0])
+        loads = {row["class"]: row["load_bps"] for row in runs[0]["classes"]}
+        shares = [judge.shares_of(run["shares"]) for run in runs]
+        assert not any(judge.faults(plan, sites, loads) for plan in shares)
+        shares.append({(name, site): 0.1 for name in loads for site in caches})
+        plans += [(plan, caches) for plan in shares]
+        reports.append(runs[0])
+    missed = iter(rates["*"] for rates in judge.replay(trace, plans))
+    print("25 classes on 10 sites: byte miss rates in a replay, and what the plan saves there")
+    print("   cache    gap  predicted   plan  local   even  baseline  on even  on baseline")
+    for size_gb, report in zip(sizes_gb, reports):
+        plan, local = next(missed), next(missed)
+        baseline = statistics.mean(next(missed) for _ in range(BASELINE_RUNS))
+        even = next(missed)
+        print(
+            f"{size_gb:5} GB {report['gap']:6.2%} {report['miss_rate']:10.2%} {plan:6.2%} "
+            f"{local:6.2%} {even:6.2%} {baseline:9.2%} {1 - plan / even:8.2%} "
+            f"{1 - plan / baseline:12.2%}"
+        )
+    print("targets at 25 GB: gap 0.5%, predicted within 0.5 points, 0.8% on even, 4% on baseline")
+
+
+def speed(scratch: Path) -> None:
+    _, snapshots = metro(scratch)
+    report, seconds = timed(snapshots, "--sites", METRO / "sites.csv")
+    printed = harness.run(harness.TOOLS / "provision_fft", snapshots, METRO / "sites.csv", 40).stdout
+    figures = {name: float(value) for name, value in map(str.split, printed.splitlines())}
+    cut = "" if figures["paper_finished"] else "at least "
+    print(f"25 classes on 10 sites, the whole command: {seconds:.2f} s of CPU (target 1 s)")
+    print(
+        f"the planner {figures['planner_s']:.3f} s, the paper's search by FFT "
+        f"{cut}{figures['paper_s']:.1f} s: {cut}{figures['paper_s'] / figures['planner_s']:.0f} "
+        "times as fast (target 100)"
+    )
+    print(
+        f"the plan's miss rate: {report['miss_rate']:.2%} as reported, and "
+        f"{figures['fft_miss_rate']:.2%} by FFT, window by window, in "
+        f"{figures['fft_reading_s']:.1f} s"
+    )
+
+
+def scale(scratch: Path) -> None:
+    draw = random.Random(1)
+    kinds = (("web", 0.2), ("image", 0.2), ("video", 0.03), ("download", 0.03))
+    snapshots = scratch / "wide.fd"
+    # The generator makes at most 256 classes, so two of its logs are read as one.
+    traces = [scratch / f"wide{half}.csv" for half in range(2)]
+    for half, trace in enumerate(traces):
+        classes = []
+        for number in range(250 * half, 250 * half + 250):
+            kind, rate = draw.choice(kinds)
+            rate *= draw.lognormvariate(-1, 1)
+            classes.append(f"{kind}{number}:{rate:.4f}:{rate * draw.lognormvariate(-5, 1.5):.7f}")
+        harness.workload(trace, "csv", 1, 24, *classes)
+    scan = harness.cacheprint("scan", *traces, "-o", snapshots, "--max-classes", 500)
+    probe = judge.write_sites(scratch / "sites.csv", {"all": (10**12, 10**12)})
+    load_bps = timed(snapshots, "--sites", probe)[0]["load_bps"]
+    print(scan.stderr.split(": ", 2)[-1].strip())
+    for label, spread in (("equal", 0.0), ("unequal", 0.5)):
+        caches = [round(5e8 * draw.lognormvariate(0, spread)) for _ in range(100)]
+        weights = [draw.lognormvariate(0, spread) for _ in range(100)]
+        sites = {
+            f"site{n}": (caches[n], round(load_bps / 0.7 * weights[n] / sum(weights)))
+            for n in range(100)
+        }
+        report, seconds = timed(snapshots, "--sites", judge.write_sites(probe, sites))
+        loads = {row["class"]: row["load_bps"] for row in report["classes"]}
+        assert not judge.faults(judge.shares_of(report["shares"]), sites, loads)
+        print(
+            f"{len(loads)} classes on 100 {label} sites: {seconds:.1f} s of CPU (target 60 s), "
+            f"gap {report['gap']:.2%}"
+        )
+
+
+def main() -> None:
+    parts: dict[str, Callable[[Path], None]] = {"replay": replay, "speed": speed, "scale": scale}
+    if not set(sys.argv[1:]) <= set(parts):
+        sys.exit(__doc__)
+    with tempfile.TemporaryDirectory(prefix="cacheprint-bench-") as scratch:
+        for name in sys.argv[1:] or parts:
+            parts[name](Path(scratch))
+
+
+if __name__ == "__main__":
+    main()
