@@ -280,7 +280,7 @@ static void lay_rows(relaxation *x)
     x->ceiling = 1.01 * ((double)p->site_count + x->today_cost);
 }
 
-double prov_lower_bound(const prov_problem *p, double known_bps)
+static double relax(const prov_problem *p, double known_bps, bool one_price)
 {
     size_t rows = 2 + 2 * p->class_count + p->site_count * (1 + p->hour_count);
     double unit_bps = fmax(prov_load_bps(p), 1e-9) / (double)p->site_count;
@@ -300,7 +300,7 @@ double prov_lower_bound(const prov_problem *p, double known_bps)
     lay_rows(&x);
     evaluate(&x, NULL, false);
     price_as_one_pool(&x);
-    if (!is_done(&x))
+    if (!one_price && !is_done(&x))
         prov_lp_run(improve_prices, &x);
     free(x.limit_rows);
     free(x.supply);
@@ -311,4 +311,32 @@ double prov_lower_bound(const prov_problem *p, double known_bps)
     free(x.entries);
     prov_column_free(&x.column);
     return x.bound > x.ceiling ? INFINITY : x.bound * unit_bps;
+}
+
+double prov_lower_bound(const prov_problem *p, double known_bps)
+{
+    return relax(p, known_bps, false);
+}
+
+double prov_pooled_bound(const prov_problem *p)
+{
+    prov_problem *pool = prov_problem_like(p, 1);
+    prov_model period = {.period_count = 1, .class_count = p->class_count};
+    pool->blend = &period;
+    pool->hour_count = 0;
+    pool->move_limit_bps = INFINITY;
+    for (size_t i = 0; i < p->site_count; i++)
+        pool->sites->cache_bytes += p->sites[i].cache_bytes;
+    for (size_t j = 0; j < p->class_count; j++)
+        pool->classes[j] = (prov_class){.load_bps = p->classes[j].load_bps,
+                                        .whole = p->classes[j].whole,
+                                        .miss_limit_bps = INFINITY,
+                                        .redundancy = 1};
+    double bound_bps = 0;
+    for (size_t n = 0; n < p->fine->period_count; n++) {
+        period.periods = &p->fine->periods[n];
+        bound_bps += relax(pool, INFINITY, true);
+    }
+    prov_problem_free(pool);
+    return bound_bps;
 }

@@ -1,4 +1,4 @@
-/* The report on a plan. Every figure is the fine model's, but for the bound and its gap. */
+/* The report on a plan. Every figure is the fine model's, but for the bound. */
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -268,27 +268,32 @@ static void show_comparison(const scene *s)
     free(even);
 }
 
-/* The plan keeps its miss-rate limits by the fine model. Where the search model reads it as just
- * over one, the bound is given that much more room, so that it covers the plan too. */
+/* The bound is proven in the search model, which may read the plan a little differently from the
+ * report. Each difference counts against the plan: a miss-rate limit that it seems just over is
+ * widened, and the bound is lowered by as much as the reported cost is lower. */
 static void show_bound(const scene *s)
 {
     prov_problem *p = prov_problem_copy(s->p);
     double *miss_bps = mem_array(p->class_count, sizeof *miss_bps);
-    double cost_bps = prov_assess(p, PROV_SEARCH, s->solution->shares, miss_bps).cost_bps;
+    double search_bps = prov_assess(p, PROV_SEARCH, s->solution->shares, miss_bps).cost_bps;
+    double cost_bps = s->solution->score.cost_bps, bound_bps = cost_bps;
+    double pooled_bps = fmin(prov_pooled_bound(p), cost_bps);
     for (size_t j = 0; j < p->class_count; j++)
         p->classes[j].miss_limit_bps = fmax(p->classes[j].miss_limit_bps, miss_bps[j]);
-    bool is_only_plan = p->site_count == 1;
-    double bound_bps = is_only_plan ? cost_bps : fmin(prov_lower_bound(p, cost_bps), cost_bps);
-    double gap = bound_bps > 0 ? cost_bps / bound_bps - 1 : cost_bps > 0 ? NAN : 0;
-    report_set(s->out, "search_cost_bps", report_number(round(cost_bps)));
+    if (p->site_count > 1 && search_bps > 0) {
+        bound_bps = fmin(prov_lower_bound(p, search_bps), search_bps);
+        bound_bps = fmax(bound_bps * fmin(1, cost_bps / search_bps), pooled_bps);
+    }
+    double gap = cost_bps > 0 ? ratio(cost_bps, bound_bps) - 1 : 0;
+    report_set(s->out, "cost_bps", report_number(round(cost_bps)));
+    report_set(s->out, "search_cost_bps", report_number(round(search_bps)));
     report_set(s->out, "lower_bound_bps", report_number(floor(bound_bps)));
+    report_set(s->out, "pooled_bound_bps", report_number(floor(pooled_bps)));
     report_set(s->out, "gap", report_number(round(gap * 1e6) / 1e6));
     if (isfinite(gap))
-        report_advise(
-            s->out,
-            "It is within %.2f%% of the best possible: in the search's model it costs %s, "
-            "and the lower bound is %s.",
-            100 * gap, units_bps(cost_bps).text, units_bps(bound_bps).text);
+        report_advise(s->out, "%s is within %.2f%% of the lower bound of %s.",
+                      s->solution->score.refill_bytes > 0 ? "With its refill it" : "It", 100 * gap,
+                      units_bps(bound_bps).text);
     free(miss_bps);
     prov_problem_free(p);
 }

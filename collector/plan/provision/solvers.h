@@ -42,6 +42,10 @@ double *prov_fit(const prov_problem *p, const double *near);
  * such assignment. It stops once it is close to `known_bps`, the cost of one that does. */
 double prov_lower_bound(const prov_problem *p, double known_bps);
 
+/* The midgress, by the fine model, of all the caches as one that is partitioned anew in each
+ * period. It heeds no rule. */
+double prov_pooled_bound(const prov_problem *p);
+
 /* ---- milp.c ---- */
 
 /* OPT with each site's eviction age on a grid, which holds the ages of `start`. `*finished` is
