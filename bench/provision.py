@@ -78,7 +78,9 @@ def replay(scratch: Path) -> None:
 def speed(scratch: Path) -> None:
     _, snapshots = metro(scratch)
     report, seconds = timed(snapshots, "--sites", METRO / "sites.csv")
-    printed = harness.run(harness.TOOLS / "provision_fft", snapshots, METRO / "sites.csv", 40).stdout
+    printed = harness.run(
+        harness.TOOLS / "provision_fft", snapshots, METRO / "sites.csv", 40
+    ).stdout
     figures = {name: float(value) for name, value in map(str.split, printed.splitlines())}
     cut = "" if figures["paper_finished"] else "at least "
     print(f"25 classes on 10 sites, the whole command: {seconds:.2f} s of CPU (target 1 s)")

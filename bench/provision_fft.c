@@ -4,7 +4,8 @@
  *
  * It times the default method, and reads its plan by the calculus, window by window. Then, for at
  * most SECONDS of CPU, it runs the midgress paper's Algorithm 2 once, as the paper does: one
- * descriptor a class, and a sum by FFT for each site that it tries. It prints `NAME VALUE` lines. */
+ * descriptor a class, and a sum by FFT for each site that it tries. It prints `NAME VALUE` lines.
+ */
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -20,9 +21,9 @@
 typedef struct {
     calculus *calculus;
     const provision_sites *sites;
-    snapshot *span;          /* every window, added */
-    double *shares;          /* [site * class_count + class] */
-    double *missed, *load;   /* by site, in bytes over the span */
+    snapshot *span;        /* every window, added */
+    double *shares;        /* [site * class_count + class] */
+    double *missed, *load; /* by site, in bytes over the span */
     double step, deadline_s;
 } search;
 
@@ -117,8 +118,9 @@ static void reassign(search *s, size_t j, uint64_t *random)
         size_t best = 0;
         double least = INFINITY;
         for (size_t i = 0; i < s->sites->count; i++) {
-            double added = room_for(s, j, i) < s->step ? INFINITY
-                                                       : missed_with(s, j, i, s->step) - s->missed[i];
+            double added = room_for(s, j, i) < s->step
+                               ? INFINITY
+                               : missed_with(s, j, i, s->step) - s->missed[i];
             best = added < least ? i : best;
             least = fmin(least, added);
         }
@@ -178,7 +180,8 @@ static bool compare(feed *f, const provision_sites *sites, const provision_setti
     for (f->rewind(f); ok && (ok = f->next(f, &window, err)) && window; snapshot_free(window))
         missed += plan_missed_bytes(s.calculus, window, sites, plan);
     if (ok) {
-        printf("fft_miss_rate %f\nfft_reading_s %f\n", missed / s.span->total.bytes, cpu_s() - start_s);
+        printf("fft_miss_rate %f\nfft_reading_s %f\n", missed / s.span->total.bytes,
+               cpu_s() - start_s);
         s.shares = mem_array(sites->count * s.span->class_count, sizeof(double));
         s.missed = mem_array(sites->count, sizeof(double));
         s.load = mem_array(sites->count, sizeof(double));
