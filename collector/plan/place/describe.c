@@ -56,29 +56,33 @@ static double air_miles(const total *t)
     return ratio(t->traffic.bps_miles, t->traffic.bps);
 }
 
-static const report_column pair_columns[] = {
-    {"pop", "POP", REPORT_TEXT},
-    {"source", "source", REPORT_TEXT},
-    {"load_bps", "load", REPORT_BPS},
-    {"byte_hit_rate", "byte hits", REPORT_RATE},
-    {"disk_bytes", "disk", REPORT_BYTES},
-    {"air_miles", "air miles", REPORT_COUNT},
-    {"saving_usd", "saves", REPORT_USD},
-    {"cached", NULL, REPORT_FLAG},
-    {NULL},
-};
+#define PAIR_COLUMNS                                                                    \
+    {"pop", "POP", REPORT_TEXT}, {"source", "source", REPORT_TEXT},                     \
+        {"load_bps", "load", REPORT_BPS}, {"byte_hit_rate", "byte hits", REPORT_RATE},  \
+        {"disk_bytes", "disk", REPORT_BYTES}, {"air_miles", "air miles", REPORT_COUNT}, \
+    {                                                                                   \
+        "saving_usd", "saves", REPORT_USD                                               \
+    }
+static const report_column pair_columns[] = {PAIR_COLUMNS, {NULL}};
+static const report_column flagged_columns[] = {
+    PAIR_COLUMNS, {"cached", "cached", REPORT_FLAG}, {NULL}};
 
 /* A pair that is not cached shows what its largest size would do. */
-static void add_pair_row(const place_study *s, size_t index, report_table *table)
+static void add_pair_row(const place_study *s, size_t index, bool flagged, report_table *table)
 {
     const place_pair *pair = &s->problem->pairs[index];
     size_t size = s->plan.sizes[index];
     total t = {0};
     add_pair(s, index, size ? size : pair->size_count, &t);
-    REPORT_ROW(table, {.text = s->problem->pops->names.items[pair->pop]},
-               {.text = s->problem->sources.items[pair->source]}, {t.traffic.bps},
-               {ratio(t.hit_bps, t.traffic.bps)}, {t.disk_bytes}, {air_miles(&t)}, {t.saving_usd},
-               {size > 0});
+    const report_cell cells[] = {{.text = s->problem->pops->names.items[pair->pop]},
+                                 {.text = s->problem->sources.items[pair->source]},
+                                 {t.traffic.bps},
+                                 {ratio(t.hit_bps, t.traffic.bps)},
+                                 {t.disk_bytes},
+                                 {air_miles(&t)},
+                                 {t.saving_usd},
+                                 {size > 0}};
+    report_add_cells(table, cells, COUNT_OF(cells) - !flagged);
 }
 
 typedef struct {
@@ -105,13 +109,13 @@ static void add_placement(const place_study *s, bool asked, report *out)
     report_table *table = report_add_table(
         out, "placement", count <= SHOWN_ROWS ? "What to cache" : NULL, pair_columns);
     for (size_t i = 0; i < count; i++)
-        add_pair_row(s, cached[i].index, table);
+        add_pair_row(s, cached[i].index, false, table);
     table = report_add_table(
         out, "largest", count <= SHOWN_ROWS ? NULL : "The pairs that save most (--csv lists all)",
         pair_columns);
     mem_sort(cached, count, sizeof *cached, by_falling_key);
     for (size_t i = 0; i < count && i < LARGEST_ROWS; i++)
-        add_pair_row(s, cached[i].index, table);
+        add_pair_row(s, cached[i].index, false, table);
     free(cached);
 }
 
@@ -119,9 +123,9 @@ static void add_all_pairs(const place_study *s, bool asked, report *out)
 {
     if (!asked && !s->settings->all_pairs)
         return;
-    report_table *table = report_add_table(out, "pairs", "Every pair, if cached", pair_columns);
+    report_table *table = report_add_table(out, "pairs", "Every pair", flagged_columns);
     for (size_t i = 0; i < s->problem->pair_count; i++)
-        add_pair_row(s, i, table);
+        add_pair_row(s, i, true, table);
 }
 
 static void add_pops(const place_study *s, bool asked, report *out)
