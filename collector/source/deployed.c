@@ -54,8 +54,7 @@ static void sum_own_sizes(deployed *d)
     const char *name;
     json_t *size;
     bool all_known = true;
-    json_object_foreach(d->servers, name, size)
-    {
+    json_object_foreach (d->servers, name, size) {
         d->own_bytes += json_real_value(size);
         all_known &= json_real_value(size) > 0;
     }

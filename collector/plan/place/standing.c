@@ -26,11 +26,12 @@ json_t *place_standing_of(const json_t *answer)
 {
     json_t *pops = json_object(), *row;
     size_t i;
-    json_array_foreach(json_object_get(answer, "pops"), i, row) if (servers_of(row) > 0)
-        json_object_set_new(
-            pops, text_of(row, "pop"),
-            json_pack("{sO s{}}", "servers", json_object_get(row, "servers"), "disk_bytes"));
-    json_array_foreach(json_object_get(answer, "placement"), i, row)
+    json_array_foreach (json_object_get(answer, "pops"), i, row)
+        if (servers_of(row) > 0)
+            json_object_set_new(
+                pops, text_of(row, "pop"),
+                json_pack("{sO s{}}", "servers", json_object_get(row, "servers"), "disk_bytes"));
+    json_array_foreach (json_object_get(answer, "placement"), i, row)
         json_object_set(disks_of(json_object_get(pops, text_of(row, "pop"))),
                         text_of(row, "source"), json_object_get(row, "disk_bytes"));
     return json_pack("{si so}", "version", 1, "pops", pops);
@@ -56,7 +57,8 @@ static double saving_at(const json_t *pop, const place_problem *p, const place_p
     double disk_bytes = 0, load_bps = 0, saving = 0;
     const char *source;
     json_t *disk;
-    json_object_foreach(disks_of(pop), source, disk) disk_bytes += json_number_value(disk);
+    json_object_foreach (disks_of(pop), source, disk)
+        disk_bytes += json_number_value(disk);
     double room = fmin(1, servers_of(pop) * prices->server_bytes / fmax(disk_bytes, 1));
     for (const place_pair *pair = first; pair < end; pair++) {
         disk = json_object_get(disks_of(pop), p->sources.items[pair->source]);
@@ -76,8 +78,7 @@ place_verdict place_standing_judge(const json_t *standing, const place_problem *
     const text_list *names = &p->pops->names;
     const char *name;
     json_t *pop;
-    json_object_foreach(json_object_get(standing, "pops"), name, pop)
-    {
+    json_object_foreach (json_object_get(standing, "pops"), name, pop) {
         verdict.servers += servers_of(pop);
         if (text_list_find(names, name) == names->count)
             verdict.lost_pop = name;
@@ -96,8 +97,9 @@ static json_t *sources_only_in(const json_t *pop, const json_t *other)
 {
     json_t *names = json_array(), *disk;
     const char *source;
-    json_object_foreach(disks_of(pop), source, disk) if (!json_object_get(disks_of(other), source))
-        json_array_append_new(names, json_string(source));
+    json_object_foreach (disks_of(pop), source, disk)
+        if (!json_object_get(disks_of(other), source))
+            json_array_append_new(names, json_string(source));
     return names;
 }
 
@@ -106,8 +108,7 @@ static json_t *resized_sources(const json_t *before, const json_t *after)
 {
     json_t *names = json_array(), *disk;
     const char *source;
-    json_object_foreach(disks_of(after), source, disk)
-    {
+    json_object_foreach (disks_of(after), source, disk) {
         double was = json_number_value(json_object_get(disks_of(before), source));
         if (was > 0 && fabs(json_number_value(disk) - was) > 0.1 * was)
             json_array_append_new(names, json_string(source));
@@ -135,9 +136,10 @@ json_t *place_standing_changes(const json_t *from, const json_t *to)
 {
     json_t *changes = json_array(), *pop;
     const char *name;
-    json_object_foreach(json_object_get(to, "pops"), name, pop)
+    json_object_foreach (json_object_get(to, "pops"), name, pop)
         add_change(changes, name, pop_of(from, name), pop);
-    json_object_foreach(json_object_get(from, "pops"), name, pop) if (!pop_of(to, name))
-        add_change(changes, name, pop, NULL);
+    json_object_foreach (json_object_get(from, "pops"), name, pop)
+        if (!pop_of(to, name))
+            add_change(changes, name, pop, NULL);
     return changes;
 }
