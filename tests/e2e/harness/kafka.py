@@ -99,3 +99,8 @@ class Broker:
         stream = b"".join(b"%d %s\n%s" % (len(body), key.encode(), body) for key, body in messages)
         words = [TOOLS / "kafka-produce", self.url(topic)]
         subprocess.run(words, input=stream, check=True, timeout=300)
+
+    def consume(self, topic, count):
+        """Waits for the topic's first `count` messages, of one line each: [(key, text)]."""
+        lines = run(TOOLS / "kafka-consume", self.url(topic), count, timeout=300).stdout
+        return [tuple(line.split("\t", 1)) for line in lines.splitlines()]
