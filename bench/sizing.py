@@ -14,8 +14,8 @@ import harness  # noqa: E402
 from harness import cacheprint, cacheprint_json, lru, oracle  # noqa: E402
 
 CLASSES = ("web:14", "image:7", "video:5:1:8", "download:2")
-TARGETS = [("byte", rate) for rate in (0.2, 0.35, 0.5)] + [
-    ("request", rate) for rate in (0.25, 0.4, 0.5)
+TARGETS = [("byte", rate) for rate in (0.15, 0.3, 0.42)] + [
+    ("request", rate) for rate in (0.2, 0.33, 0.45)
 ]
 MISS_COST, STORAGE_COSTS = 0.01, (0.5, 2, 10)
 Sources = dict[str, tuple[Any, ...]]
@@ -72,7 +72,7 @@ def cheapest(log: Path, sources: Sources, monthly_gb: float) -> bool:
 
 
 def partition(snapshots: Path, requests: list[Any]) -> None:
-    words = ("--size", "60GB", "--target", "web=0.55", "--request-target", "image=0.2")
+    words = ("--size", "60GB", "--target", "web=0.5", "--request-target", "image=0.15")
     errors = []
     for row in cacheprint_json("partition", snapshots, *words)["rows"][1:]:
         own = [q for q in requests if q.name == row["class"]]

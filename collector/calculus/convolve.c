@@ -23,15 +23,20 @@
 
 enum {
     FEWEST_BINS = 16,
-    MOST_BINS = 128,
-    LENGTHS = 4,    /* the powers of two from the one to the other */
-    SHARP_BINS = 16 /* a bin is fine enough if it is this many of its widths above zero */
+    MOST_BINS = 64,
+    LENGTHS = 3,    /* the powers of two from the one to the other */
+    SHARP_BINS = 8, /* a bin is fine enough if it is this many of its widths above zero */
 };
 
 #define DAMPING 1e-7    /* over a whole grid */
-#define LEAST_PART 1e-5 /* of a row: less than this is carried on to the next bin */
-#define BLUR_LIMIT 5e-5 /* a share of the traffic, times the relative width of its bin */
-#define SPAN_SHARE 0.01 /* how much of the traffic a row of spans counts as, in that product */
+#define FINE_STEP 0.03  /* of the least sum: no row is done on more bins than this needs */
+#define BLUR_LIMIT 1e-4 /* a share of the traffic, times the relative width of its bin */
+#define SPAN_SHARE 0.01 /* how much of the traffic a row of spans counts as */
+
+/* Neighbouring bins are placed as one while they are this light, and within this ratio of sizes. */
+#define CLUMP_SHARE 1e-4
+#define CLUMP_RATIO 1.5
+#define ROUND_OFF 1e-6
 
 /* A volume is a complex number to FFTW, so one transform serves requests and bytes. */
 typedef volume bin;
@@ -56,12 +61,14 @@ typedef struct {
     volume weight;
     volume left; /* the part of it that is still to be placed */
     double share, drift;
+    double stretch; /* for reuses that lean to one end of their row */
     bool open;
 } outlet;
 
 typedef struct {
     spread spans, reuses;
     double offset; /* the least of either */
+    double lean;
     outlet out;
 } addend;
 
@@ -173,14 +180,10 @@ static double share_of(volume part, volume total)
     return larger(part.requests * unit.requests, part.bytes * unit.bytes);
 }
 
-static outlet outlet_of(heap *into, volume weight, double share, double drift_bytes, double bytes)
+static outlet outlet_of(heap *into, volume weight, double share)
 {
     volume all = {weight.requests > 0, weight.bytes > 0};
-    return (outlet){into,
-                    weight,
-                    all,
-                    share,
-                    bytes > 0 ? drift_bytes / bytes : 0,
+    return (outlet){into, weight, all, share, .stretch = 1,
                     .open = into && all.requests + all.bytes > 0};
 }
 
@@ -213,11 +216,43 @@ static inline bin times(bin a, bin b)
                  a.requests * b.bytes + a.bytes * b.requests};
 }
 
-static void place(const outlet *o, const level *l, size_t k, volume part)
+/* Bins that go into the heap together, at their mean. */
+typedef struct {
+    volume part;
+    double moment, first_bytes;
+} clump;
+
+static double weight_of(volume part)
 {
-    double bytes = l->origin + (double)k * l->step;
-    heap_add_near(o->into, bytes, larger(o->drift * bytes, l->step / 2),
-                  (volume){part.requests * o->weight.requests, part.bytes * o->weight.bytes});
+    return part.requests + part.bytes;
+}
+
+static void place(const outlet *o, const level *l, const clump *c)
+{
+    double bytes = o->stretch * c->moment / weight_of(c->part);
+    heap_add_near(
+        o->into, bytes, larger(o->drift * bytes, l->step / 2),
+        (volume){c->part.requests * o->weight.requests, c->part.bytes * o->weight.bytes});
+}
+
+static void place_from(const outlet *o, const level *l, const bin *bins, size_t first)
+{
+    clump c = {0};
+    for (size_t k = first; k < l->bins; k++) {
+        double bytes = l->origin + (double)k * l->step, weight = weight_of(bins[k]);
+        double held = weight_of(c.part);
+        bool full = (held + weight) * o->share > 2 * CLUMP_SHARE || bytes > CLUMP_RATIO * c.first_bytes;
+        if (full && held > ROUND_OFF && weight > ROUND_OFF) {
+            place(o, l, &c);
+            c = (clump){0};
+            held = 0;
+        }
+        c.first_bytes = held > ROUND_OFF ? c.first_bytes : bytes;
+        c.moment += weight * bytes;
+        volume_add(&c.part, bins[k], 1);
+    }
+    if (weight_of(c.part) > 0)
+        place(o, l, &c);
 }
 
 /* Takes the spectrum in c->in back to bins that add up to just what the outlet has left. */
@@ -247,16 +282,7 @@ static void pour(convolver *c, const level *l, outlet *o)
     }
     o->open = blur * o->share > BLUR_LIMIT;
     o->left = low;
-    size_t placed = o->open ? l->blurred : 0;
-    volume carried = {0};
-    for (size_t k = placed; k < l->bins; k++) {
-        volume_add(&carried, bins[k], 1);
-        if (carried.requests + carried.bytes >= LEAST_PART) {
-            place(o, l, placed = k, carried);
-            carried = (volume){0};
-        }
-    }
-    place(o, l, placed, carried);
+    place_from(o, l, bins, o->open ? l->blurred : 0);
 }
 
 /* What is common to a row's levels. */
@@ -316,7 +342,7 @@ static bool run_level(convolver *c, const level *l, sum *s)
 static void run_levels(convolver *c, sum *s)
 {
     level l = {.bins = FEWEST_BINS, .origin = s->origin};
-    while (l.bins < MOST_BINS && s->range / (double)(l.bins - 4) > s->origin / (2 * SHARP_BINS))
+    while (l.bins < MOST_BINS && s->range / (double)(l.bins - 4) > FINE_STEP * s->origin)
         l.bins *= 2;
     l.step = larger(s->range / (double)(l.bins - 4), larger(s->origin / 1024, 1));
     l.transform = transform_of(c, l.bins);
@@ -353,7 +379,7 @@ static sum prepare(convolver *c, const term *terms, size_t count, spread *all)
     for (size_t i = 0; i < count; i++) {
         const row *r = terms[i].row;
         addend *a = &c->addends[i];
-        *a = (addend){.spans = spread_of(r->met_spans, r->drift)};
+        *a = (addend){.spans = spread_of(r->met_spans, r->drift), .lean = r->lean};
         if (r->reuses.count)
             a->reuses = spread_of(r->reuses, r->drift);
         a->offset = r->reuses.count ? smaller(a->spans.low, a->reuses.low) : a->spans.low;
@@ -372,12 +398,15 @@ static sum prepare(convolver *c, const term *terms, size_t count, spread *all)
     return s;
 }
 
-/* The drift of an addend's reuses among the others' spans. */
-static double drift_in_sum(const addend *a, const spread *all)
+/* Adds `share` of how an addend's reuses drift, and lean, among the others' spans. */
+static void add_drift(outlet *o, const addend *a, const spread *all, double share)
 {
     double bytes = all->mean - a->spans.mean + a->reuses.mean;
-    double drift_bytes = all->drift_bytes - a->spans.drift_bytes + a->reuses.drift_bytes;
-    return bytes > 0 ? larger(0, drift_bytes) / bytes : 0;
+    double others = larger(0, all->drift_bytes - a->spans.drift_bytes);
+    if (bytes > 0) {
+        o->drift += share * (others + a->reuses.drift_bytes) / bytes;
+        o->stretch += share * a->lean * others / bytes;
+    }
 }
 
 void convolve_apart(convolver *c, const term *terms, size_t count)
@@ -387,8 +416,8 @@ void convolve_apart(convolver *c, const term *terms, size_t count)
     bool any = false;
     for (size_t i = 0; i < count; i++) {
         addend *a = &c->addends[i];
-        a->out = outlet_of(terms[i].apart, a->reuses.sum, share_of(a->reuses.sum, terms[i].total),
-                           drift_in_sum(a, &all), 1);
+        a->out = outlet_of(terms[i].apart, a->reuses.sum, share_of(a->reuses.sum, terms[i].total));
+        add_drift(&a->out, a, &all, 1);
         any |= a->out.open;
     }
     if (any)
@@ -401,15 +430,16 @@ void convolve_together(convolver *c, const term *terms, size_t count, heap *reus
     spread all;
     sum s = prepare(c, terms, count, &all);
     volume reused = {0}, total = {0};
-    double drift = 0;
     for (size_t i = 0; i < count; i++) {
-        const addend *a = &c->addends[i];
-        volume_add(&reused, a->reuses.sum, 1);
+        volume_add(&reused, c->addends[i].reuses.sum, 1);
         volume_add(&total, terms[i].total, 1);
-        drift += a->reuses.sum.requests * drift_in_sum(a, &all);
     }
-    s.together = outlet_of(reuses, reused, share_of(reused, total), drift, reused.requests);
-    s.spans = outlet_of(spans, (volume){seconds, 0}, SPAN_SHARE, all.drift_bytes, all.mean);
+    s.together = outlet_of(reuses, reused, share_of(reused, total));
+    for (size_t i = 0; i < count && reused.requests > 0; i++)
+        add_drift(&s.together, &c->addends[i], &all,
+                  c->addends[i].reuses.sum.requests / reused.requests);
+    s.spans = outlet_of(spans, (volume){seconds, 0}, SPAN_SHARE);
+    s.spans.drift = all.mean > 0 ? all.drift_bytes / all.mean : 0;
     if (s.together.open || s.spans.open)
         run_levels(c, &s);
 }

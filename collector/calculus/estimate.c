@@ -55,26 +55,13 @@ miss_curve estimate_misses(const evidence *e)
     return m;
 }
 
-/* In steady traffic, the distinct bytes of the last t grow with t as fast as bytes miss at age t.
- */
-static void integrate(const miss_curve *m, double seconds, double bytes[GRID_T_ROWS])
-{
-    double sum = 0;
-    for (unsigned t = 0; t < GRID_T_ROWS; t++) {
-        double width_s = grid_t_top(t) - grid_t_bottom(t);
-        double more = width_s * (m->at[t].bytes + m->at[t + 1].bytes) / (2 * seconds);
-        bytes[t] = sum + more / 2;
-        sum += more;
-    }
-}
-
 /* Moves a footprint to the window's end, and gives the sum of its values at both ends. */
 static void advance(double footprint[GRID_T_ROWS], const snapshot *window, int64_t last_us,
                     const miss_curve *misses, double both[GRID_T_ROWS])
 {
     double seconds = snapshot_seconds(window), steady[GRID_T_ROWS], next[GRID_T_ROWS];
     double elapsed_s = fmax(seconds, (double)(window->until_us - last_us) / US_PER_S);
-    integrate(misses, seconds, steady);
+    misses_integrate(misses, seconds, steady);
     if (!last_us) {
         elapsed_s = seconds;
         for (unsigned t = 0; t < GRID_T_ROWS; t++)
@@ -117,6 +104,21 @@ static void add_shaped(heap *h, atom_list shape, bool by_chance, double ratio, v
     }
 }
 
+/* The measured row whose shape a row takes, and the factor between their bytes. A short row's shape
+ * depends on how few objects it has, so that comes from the row with about as many bytes. */
+static unsigned model_row(const footprints *f, const snapshot *window, unsigned t, double *ratio)
+{
+    unsigned model = t;
+    *ratio = f->ratio[t];
+    if (grid_t_middle(t) > snapshot_seconds(window) || f->asked[t] <= 0)
+        return t;
+    while (model && f->measured[model - 1] > f->asked[t])
+        model--;
+    if (f->measured[model] > 0)
+        *ratio = f->asked[t] / f->measured[model];
+    return model;
+}
+
 void estimate_reshape(descriptor *sum, const snapshot *window, const miss_curve *misses,
                       const footprints *f)
 {
@@ -129,15 +131,16 @@ void estimate_reshape(descriptor *sum, const snapshot *window, const miss_curve 
     sum->spans = NULL;
     sum->reuse_count = sum->span_count = 0;
     for (unsigned t = 0; t < GRID_T_ROWS; t++) {
-        const row *at = &r->at[t];
+        double ratio;
+        const row *at = &r->at[model_row(f, window, t, &ratio)];
         volume weight = misses_in_row(misses, t);
         bool guess = at->reused.requests <= 0 || at->reused.bytes <= 0;
         if (weight.requests > 0 || weight.bytes > 0) {
-            add_shaped(&h, guess ? at->met_spans : at->reuses, guess, f->ratio[t], weight);
+            add_shaped(&h, guess ? at->met_spans : at->reuses, guess, ratio, weight);
             heap_take_reuses(&h, sum, t);
         }
         if (t < r->count && seconds > 0) {
-            add_shaped(&h, at->spans, true, f->ratio[t], (volume){seconds, 0});
+            add_shaped(&h, at->spans, true, ratio, (volume){seconds, 0});
             heap_take_spans(&h, sum, t);
         }
     }

@@ -63,11 +63,18 @@ static double stepped(double density, double step)
     return density + step > 1e-10 * density ? density + step : 0;
 }
 
+static bool is_zero(volume v)
+{
+    return v.requests == 0 && v.bytes == 0;
+}
+
 /* Finds the lowest cell that is left and has a weight, and empties the heap up to it. */
-static bool take(heap *h, volume *density, unsigned *cell, volume *weight)
+static inline bool take(heap *h, volume *density, unsigned *cell, volume *weight)
 {
     while (h->first <= h->last) {
         unsigned i = *cell = h->first++;
+        if (is_zero(*density) && is_zero(h->weights[i]) && is_zero(h->steps[i]))
+            continue;
         *density = (volume){stepped(density->requests, h->steps[i].requests),
                             stepped(density->bytes, h->steps[i].bytes)};
         *weight = h->weights[i];

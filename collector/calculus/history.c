@@ -22,14 +22,18 @@ struct history {
 
 double history_rate(unsigned level)
 {
-    return SAMPLE_RATE_ALL * exp2(-(double)level / LEVELS_AN_OCTAVE);
+    static const double within[LEVELS_AN_OCTAVE] = {1, 0.8408964152537145, M_SQRT1_2, 0.5946035575013605};
+    return SAMPLE_RATE_ALL * within[level % LEVELS_AN_OCTAVE] / (double)(INT64_C(1) << level / LEVELS_AN_OCTAVE);
 }
 
 unsigned history_level_of_rate(double rate)
 {
     if (rate < history_rate(HISTORY_LEVELS - 1))
         return HISTORY_LEVELS;
-    return (unsigned)fmax(0, ceil(LEVELS_AN_OCTAVE * log2(SAMPLE_RATE_ALL / rate)));
+    unsigned level = rate < 1 ? LEVELS_AN_OCTAVE * (unsigned)-ilogb(rate) : 0;
+    while (history_rate(level) > rate)
+        level++;
+    return level;
 }
 
 unsigned history_level_of_priority(double priority)
@@ -113,6 +117,11 @@ static void rebuild(history *h)
     for (size_t i = 0; i < h->count; i++)
         *probe(h, old[i].key) = old[i];
     free(old);
+}
+
+void history_prefetch(const history *h, uint64_t key)
+{
+    __builtin_prefetch(&h->slots[key & (h->capacity - 1)], 1);
 }
 
 history_slot *history_slot_of(history *h, uint64_t key)

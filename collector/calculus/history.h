@@ -43,6 +43,8 @@ void history_break(history *h, size_t class_number, unsigned level, int64_t unti
 /* HISTORY_NEVER if the level was never broken. */
 int64_t history_kept_since_ms(const history *h, size_t class_number, unsigned level);
 
+void history_prefetch(const history *h, uint64_t key);
+
 /* Finds or adds a slot, which is valid until the next call. */
 history_slot *history_slot_of(history *h, uint64_t key);
 

@@ -52,3 +52,14 @@ void misses_set_totals(const miss_curve *m, descriptor *d)
                           fmin(d->expired.bytes, d->cold.bytes)};
     volume_add(&d->cold, d->expired, -1);
 }
+
+void misses_integrate(const miss_curve *m, double seconds, double bytes[GRID_T_ROWS])
+{
+    double sum = 0;
+    for (unsigned t = 0; t < GRID_T_ROWS; t++) {
+        double width_s = grid_t_top(t) - grid_t_bottom(t);
+        double more = width_s * (m->at[t].bytes + m->at[t + 1].bytes) / (2 * seconds);
+        bytes[t] = sum + more / 2;
+        sum += more;
+    }
+}

@@ -22,6 +22,10 @@ void misses_make_falling(miss_curve *m);
 /* The reuses in row t. */
 volume misses_in_row(const miss_curve *m, unsigned t);
 
+/* Writes the footprint at each row's middle that these misses, over `seconds`, would build. In
+ * steady traffic the distinct bytes of the last t grow with t as fast as bytes miss at age t. */
+void misses_integrate(const miss_curve *m, double seconds, double bytes[GRID_T_ROWS]);
+
 /* Sets `total`, `cold` and `expired`. What never hits is cold, unless `expired` has it already. */
 void misses_set_totals(const miss_curve *m, descriptor *d);
 

@@ -10,6 +10,10 @@
  * judge. The yardstick counts it exactly, so both replays leave those uses out. */
 enum { BUSY_ON_A_SERVER = 32, BUSY_IN_ALL = 4096 };
 
+/* A share of the users is replayed for several such audiences, which between them make every
+ * request, so that the luck of the draw cancels. */
+enum { MOST_AUDIENCES = 8 };
+
 /* However many requests an object has, it weighs at most this in the spread over servers. */
 #define MOST_PAIRS 8.0
 
@@ -17,6 +21,7 @@ typedef struct use {
     double at_ms;
     const sighting *by;
     unsigned measured_edge;
+    double user; /* a place among the users, in [0, 1) */
     bool counts; /* else it only marks the time of a busy object's last use */
 } use;
 
@@ -93,20 +98,35 @@ static void add_use(playback *p, object *o, use u)
     p->uses[o->use_count++] = u;
 }
 
+static uint64_t measured_key(const sighting *s)
+{
+    return random_mix(s->entry->key ^ random_mix(s->stack + s->reel->number));
+}
+
+static uint64_t asked_key(const sighting *s, bool joined, unsigned audience)
+{
+    uint64_t class_mark = joined ? 0 : s->reel->number + 1;
+    return random_mix(s->entry->key + ((class_mark * MOST_AUDIENCES + audience) << SAMPLE_KEY_BITS));
+}
+
+void playback_prefetch(const playback *p, const sighting *s)
+{
+    history_prefetch(p->history, measured_key(s));
+    history_prefetch(p->history, asked_key(s, s->reel->joined, 0));
+}
+
 /* Plays it on its own server, and lists the uses that go on to the cache in question. */
 static void play_measured(playback *p, object *o, const sighting *s)
 {
     const sample_entry *e = s->entry;
-    history_slot *slot =
-        history_slot_of(p->history, random_mix(o->key ^ random_mix(s->stack + s->reel->number)));
+    history_slot *slot = history_slot_of(p->history, measured_key(s));
     double before_ms = time_of(slot), at_ms = (double)e->first_ms, last_ms = (double)e->last_ms;
     stamp(slot, o, s, last_ms);
     for (uint64_t left = o->busy || !e->requests ? 1 : e->requests; left--;) {
         double gap_ms = fmax(0, at_ms - before_ms);
         if (gap_ms > 1000 * s->child_age_s) {
             tally(o, s->reel, false, edge_of(gap_ms));
-            if (p->users == 1 || random_unit(&o->random) < p->users)
-                add_use(p, o, (use){at_ms, s, edge_of(gap_ms), true});
+            add_use(p, o, (use){at_ms, s, edge_of(gap_ms), random_unit(&o->random), true});
         }
         before_ms = at_ms;
         /* The earliest of the uses that are left, all but the last of which fall at random. */
@@ -123,43 +143,68 @@ static int by_time(const void *left, const void *right)
     return a->at_ms != b->at_ms ? COMPARE(a->at_ms, b->at_ms) : COMPARE(a->by, b->by);
 }
 
-static uint64_t pooled_key(const object *o, const reel *r)
+static unsigned audience_count(const playback *p)
 {
-    return random_mix(o->key + ((uint64_t)(r->joined ? 0 : r->number + 1) << SAMPLE_KEY_BITS));
+    return (unsigned)fmin(MOST_AUDIENCES, ceil(1 / p->users));
 }
 
-static void play_asked(playback *p, object *o, history_slot *slot)
+static bool is_heard(const playback *p, const use *u, unsigned audience)
 {
-    const use *first = p->uses, *last = p->uses + o->use_count - 1;
-    double before_ms = time_of(slot), count = 0;
-    for (const use *u = first; u <= last; before_ms = u++->at_ms) {
-        double gap_ms = fmax(0, u->at_ms - before_ms);
-        if (o->busy && u > first && u->by->child_age_s < 0)
-            gap_ms = fmin(gap_ms, (last->at_ms - first->at_ms) / (o->requests * p->users));
-        if (!u->counts)
+    double place = u->user - (double)audience / audience_count(p);
+    return !u->counts || place + (place < 0) < p->users;
+}
+
+static void count_asked(const playback *p, const object *o, const use *u, double gap_ms)
+{
+    unsigned edge = edge_of(gap_ms), audiences = audience_count(p);
+    tally(o, u->by->reel, true, edge);
+    if (o->weight_count && edge != u->measured_edge)
+        volume_add(&u->by->reel->variance.at[edge], (volume){1, (double)o->size * (double)o->size},
+                   o->weights[0] * (o->weights[0] - 1) / (audiences * audiences));
+}
+
+static void pass_on(const playback *p, const object *o, const use *first, const use *last,
+                    double requests)
+{
+    key_sample *passed = &first->by->reel->passed;
+    requests = last->counts ? requests : fmin(ceil(o->requests * p->users), 0x1p52);
+    *MEM_PUSH(passed->entries, passed->count) = (sample_entry){
+        o->key, o->size, (int64_t)first->at_ms, (int64_t)last->at_ms, (uint64_t)requests};
+}
+
+static void play_asked(playback *p, const object *o, unsigned audience)
+{
+    const use *first = p->uses, *end = p->uses + o->use_count;
+    while (first < end && !is_heard(p, first, audience))
+        first++;
+    if (first == end)
+        return;
+    const sighting *by = first->by;
+    history_slot *slot = history_slot_of(p->history, asked_key(by, by->reel->joined, audience));
+    if (!audience && slot->used_ms != HISTORY_NEVER)
+        by->reel->crossed += p->is_rival(p->context, by, slot->member, slot->class_number);
+    double busy_gap_ms = (end[-1].at_ms - p->uses->at_ms) / (o->requests * p->users), requests = 0;
+    const use *last = NULL;
+    for (const use *u = first; u < end; u++) {
+        if (!is_heard(p, u, audience))
             continue;
-        count++;
-        unsigned edge = edge_of(gap_ms);
-        tally(o, u->by->reel, true, edge);
-        if (o->weight_count && (edge != u->measured_edge || p->users < 1))
-            volume_add(&u->by->reel->variance.at[edge],
-                       (volume){1, (double)o->size * (double)o->size},
-                       o->weights[0] * (o->weights[0] - 1));
+        double gap_ms = fmax(0, u->at_ms - (last ? last->at_ms : time_of(slot)));
+        if (o->busy && u > p->uses && u->by->child_age_s < 0)
+            gap_ms = fmin(gap_ms, busy_gap_ms);
+        if (u->counts)
+            count_asked(p, o, u, gap_ms);
+        requests += u->counts;
+        last = u;
     }
     stamp(slot, o, last->by, last->at_ms);
-    if (!p->filters)
-        return;
-    key_sample *passed = &first->by->reel->passed;
-    count = last->counts ? count : ceil(o->requests * p->users);
-    *MEM_PUSH(passed->entries, passed->count) =
-        (sample_entry){o->key, o->size, (int64_t)first->at_ms, (int64_t)last->at_ms,
-                       (uint64_t)fmin(count, 0x1p62)};
+    if (p->filters && !audience)
+        pass_on(p, o, first, last, requests);
 }
 
 /* Keeps a slot under the key alone, which is the one that the class will use if it is joined. */
 static void watch_names(playback *p, const object *o, const sighting *s)
 {
-    history_slot *slot = history_slot_of(p->history, pooled_key(o, &(reel){.joined = true}));
+    history_slot *slot = history_slot_of(p->history, asked_key(s, true, 0));
     bool renamed = slot->used_ms != HISTORY_NEVER && slot->class_number != s->reel->number &&
                    slot->size_mark == (uint16_t)s->entry->size &&
                    p->is_rival(p->context, s, slot->member, slot->class_number);
@@ -182,9 +227,6 @@ void playback_object(playback *p, const sighting *sightings, size_t count)
         return;
     if (count > 1)
         mem_sort(p->uses, o.use_count, sizeof *p->uses, by_time);
-    history_slot *slot = history_slot_of(p->history, pooled_key(&o, sightings->reel));
-    if (slot->used_ms != HISTORY_NEVER)
-        sightings->reel->crossed +=
-            p->is_rival(p->context, p->uses->by, slot->member, slot->class_number);
-    play_asked(p, &o, slot);
+    for (unsigned audience = 0; audience < audience_count(p); audience++)
+        play_asked(p, &o, audience);
 }

@@ -42,3 +42,6 @@ typedef struct {
 } playback;
 
 void playback_object(playback *p, const sighting *sightings, size_t count);
+
+/* Starts fetching what playback_object() will need for a sighting that is soon to come. */
+void playback_prefetch(const playback *p, const sighting *s);

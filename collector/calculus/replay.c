@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "collector/calculus/overlap.h"
 #include "collector/calculus/playback.h"
 #include "collector/calculus/tallies.h"
 #include "core/base/mem.h"
@@ -12,12 +13,13 @@
 
 /* Separate catalogues never cross, so there is no noise to allow for. The two thresholds, and a
  * memory of some ten windows, keep a class that shares a few objects from changing sides. */
-#define SHARED_ABOVE 0.005
 #define SEPARATE_BELOW 0.001
 #define SEPARATE_AFTER 2000 /* sightings */
 #define MEMORY 0.9
 
 enum { MOST_SIGHTINGS = 1 << 14 }; /* of a class in a window; more are cut to a lower rate */
+
+enum { PREFETCH_AHEAD = 8 };
 
 typedef struct {
     reel reel;
@@ -277,8 +279,9 @@ static void play_tracks(replay *r, const track *tracks, size_t count)
     if (r->caches->count > 1)
         mem_sort(all, all_count, sizeof *all, by_object);
     for (size_t i = 0, end = 0; i < all_count; i = end) {
-        while (end < all_count && compare_objects(&all[i], &all[end]) == 0)
-            end++;
+        for (; end < all_count && compare_objects(&all[i], &all[end]) == 0; end++)
+            if (end + PREFETCH_AHEAD < all_count)
+                playback_prefetch(&r->playback, &all[end + PREFETCH_AHEAD]);
         playback_object(&r->playback, &all[i], end - i);
     }
     free(all);
@@ -287,11 +290,11 @@ static void play_tracks(replay *r, const track *tracks, size_t count)
 static void judge(class_state *c)
 {
     reel *r = &c->reel;
-    if (r->crossed >= 2 && r->crossed > SHARED_ABOVE * r->seen)
+    if (r->crossed >= 2 && r->crossed > OVERLAP_SHARED_ABOVE * r->seen)
         c->shared = true;
     else if (r->seen > SEPARATE_AFTER && r->crossed < SEPARATE_BELOW * r->seen)
         c->shared = false;
-    r->joined |= r->renamed >= 2 && r->renamed > SHARED_ABOVE * r->seen;
+    r->joined |= r->renamed >= 2 && r->renamed > OVERLAP_SHARED_ABOVE * r->seen;
 }
 
 static bool concerns(const replay *r, const class_state *c)

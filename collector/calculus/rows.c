@@ -21,6 +21,17 @@ double rows_reach(const snapshot *window, unsigned t)
     return reach > 0.99 ? 1 : fmax(reach, 0);
 }
 
+double rows_lean(unsigned t, double before, double after)
+{
+    if (!t || t + 1 == GRID_T_ROWS || before + after <= 0)
+        return 0;
+    before /= grid_t_top(t - 1) - grid_t_bottom(t - 1);
+    after /= grid_t_top(t + 1) - grid_t_bottom(t + 1);
+    double rows_apart =
+        (grid_t_middle(t + 1) - grid_t_middle(t - 1)) / (grid_t_top(t) - grid_t_bottom(t));
+    return (after - before) / (after + before) / (3 * rows_apart);
+}
+
 double atoms_mean(atom_list list)
 {
     double sum = 0, weight = 0;
@@ -131,6 +142,8 @@ static void find_drifts(rows *r)
         double slope = (r->at[t + 1].footprint - before) / (grid_t_middle(t + 1) - before_s);
         double growth = slope * (grid_t_top(t) - grid_t_middle(t));
         r->at[t].drift = r->at[t].footprint > 0 ? fmin(MOST_DRIFT, growth / r->at[t].footprint) : 0;
+        if (t && r->at[t].reuses.count)
+            r->at[t].lean = rows_lean(t, r->at[t - 1].reused.requests, r->at[t + 1].reused.requests);
     }
 }
 

@@ -22,6 +22,7 @@ typedef struct {
     volume reused;       /* the sum of `reuses` */
     double footprint;    /* the mean of `met_spans`, and never less than the row before's */
     double drift;        /* by what part of itself the footprint grows over half of the row */
+    double lean; /* how far above the middle of the row its reuses lie, in halves of it */
 } row;
 
 typedef struct {
@@ -38,6 +39,9 @@ void rows_free(rows *r);
 /* The last part of the window in which the stack was old enough to see a reuse of this row. In a
  * log's first hour, a reuse after 50 minutes meets only the spans of the last 10. */
 double rows_reach(const snapshot *window, unsigned t);
+
+/* A row's lean, from the number of reuses in the rows on either side. */
+double rows_lean(unsigned t, double before, double after);
 
 /* The mean bytes of atoms, by their `requests`; 0 if they have none. */
 double atoms_mean(atom_list list);

@@ -10,6 +10,8 @@
 /* A moment on the way from an empty cache to the whole stack: t 0, each row's middle, the end. */
 enum { STOPS = GRID_T_ROWS + 2 };
 
+enum { SIZE_OCTAVES = 61 };
+
 typedef struct {
     const snapshot *snapshot;
     const rows *const *classes;
@@ -56,6 +58,60 @@ static double age_at(const ascent *a, double cache_bytes)
     return a->seconds[stop - 1] + part * (a->seconds[stop] - a->seconds[stop - 1]);
 }
 
+/* A class's bytes in use, by the size of their objects, from its sample. */
+typedef struct {
+    double shares[SIZE_OCTAVES], sizes[SIZE_OCTAVES];
+    unsigned first, end;
+} size_mix;
+
+static size_mix size_mix_of(const key_sample *sample)
+{
+    size_mix m = {.first = SIZE_OCTAVES};
+    double all = 0;
+    for (size_t i = 0; i < sample->count; i++) {
+        double size = (double)sample->entries[i].size;
+        double bytes = size / sample_chance(sample->rate, sample->entries[i].size);
+        unsigned k = grid_cell(size, 0, SIZE_OCTAVES);
+        m.shares[k] += bytes;
+        m.sizes[k] += bytes * size;
+        m.first = k < m.first ? k : m.first;
+        m.end = k < m.end ? m.end : k + 1;
+        all += bytes;
+    }
+    if (!(all > 0))
+        return (size_mix){.shares = {1}, .end = 1};
+    for (unsigned k = m.first; k < m.end; k++) {
+        m.sizes[k] = m.shares[k] > 0 ? m.sizes[k] / m.shares[k] : 0;
+        m.shares[k] /= all;
+    }
+    return m;
+}
+
+/* Objects are not a fluid. One of size s stays only until the cache's size less s has come after it,
+ * so large ones get less than their share, and some room is always empty. This follows the renewal
+ * function of the arriving sizes, to first order. */
+static void allow_for_sizes(snapshot *s, const size_mix *mixes, size_t r)
+{
+    double size = grid_rung_bytes(r), counted = 0, overshoot = 0, held = 0;
+    for (size_t i = 0; i < s->class_count; i++) {
+        const size_mix *m = &mixes[i];
+        for (unsigned k = m->first; k < m->end; k++) {
+            double share = m->shares[k] * s->classes[i].held[r] / size;
+            counted += share * (m->sizes[k] > size ? size / m->sizes[k] : 1);
+            overshoot += m->sizes[k] > size ? 0 : share * m->sizes[k] / 2;
+        }
+    }
+    for (size_t i = 0; i < s->class_count && counted > 0; i++) {
+        const size_mix *m = &mixes[i];
+        double stay = 0;
+        for (unsigned k = m->first; k < m->end && m->sizes[k] <= size; k++)
+            stay += m->shares[k] * (size - m->sizes[k] + overshoot / counted);
+        held += s->classes[i].held[r] *= stay / (counted * size);
+    }
+    for (size_t i = 0; i < s->class_count && held > size; i++)
+        s->classes[i].held[r] *= size / held;
+}
+
 void rungs_fill(snapshot *s, const rows *const *classes)
 {
     ascent a = {.snapshot = s, .classes = classes};
@@ -67,8 +123,10 @@ void rungs_fill(snapshot *s, const rows *const *classes)
     s->rung_count = 0;
     snapshot_set_rung_count(s, count);
     double *hit_bytes = mem_array(count + 1, sizeof *hit_bytes);
+    size_mix *mixes = mem_array(s->class_count, sizeof *mixes);
     for (size_t i = 0; i < s->class_count; i++) {
         const descriptor *d = &s->classes[i];
+        mixes[i] = size_mix_of(&d->sample);
         new_bytes += fmin(d->cold.bytes, d->footprint_bytes);
         for (size_t k = 0, r = 0; k < d->depth_count; k++) {
             while (r < count && grid_rung_bytes(r) < grid_top(d->depths[k].cell, GRID_DEPTH_BITS))
@@ -87,7 +145,9 @@ void rungs_fill(snapshot *s, const rows *const *classes)
         for (size_t i = 0; i < s->class_count; i++)
             s->classes[i].held[r] =
                 (1 - part) * class_bytes(&a, i, stop - 1) + part * class_bytes(&a, i, stop);
+        allow_for_sizes(s, mixes, r);
     }
+    free(mixes);
     free(hit_bytes);
     bool fills = s->cache_bytes > 0 && s->cache_bytes < end_bytes;
     s->eviction_age_s = fills ? age_at(&a, s->cache_bytes) : 0;

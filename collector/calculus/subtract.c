@@ -16,6 +16,13 @@
 /* With less than this share of a row's reuses, the rest's are lost in the noise of the others. */
 #define LEAST_SHARE 0.05
 
+#define ROUNDING 0.004 /* the error in a row's mean that its cells' width causes */
+#define READINGS 30    /* that a row of spans is worth */
+
+/* A footprint that is worked out from misses errs by this part, and by more as t nears this time. */
+#define STEADY_ERROR 0.02
+#define STEADY_FOR_S (6 * 3600)
+
 typedef struct {
     double mean, variance;
 } moments;
@@ -70,26 +77,96 @@ static void add_fitted(heap *h, atom_list shape, bool shape_bytes, moments wante
     }
 }
 
-static void subtract_reuses(heap *h, const row *whole, const row *part, volume weight, bool bytes)
+/* One row of the rest. */
+typedef struct {
+    const row *whole, *part;
+    volume weight; /* of its reuses */
+    double lean;
+    double steady_bytes, steady_error; /* its footprint as its own misses tell it */
+} rest_row;
+
+/* Where the rest is a small part of the whole, the difference of their footprints is mostly
+ * rounding. The two estimates are weighed by their errors. */
+static moments rest_of_spans(const rest_row *r, atom_list whole, atom_list part)
 {
-    volume all = whole->reused, theirs = part->reused, one_side = {0};
-    double rest = *volume_side(&one_side, bytes) = *volume_side(&weight, bytes);
-    if (rest <= 0)
+    moments all = moments_of(whole, false);
+    moments rest = difference(all, r->whole->drift, moments_of(part, false), r->part->drift);
+    double doubt = ROUNDING * ROUNDING * (all.variance + all.mean * all.mean);
+    if (doubt > 0)
+        rest.mean += (r->steady_bytes - rest.mean) * doubt / (doubt + r->steady_error * r->steady_error);
+    return rest;
+}
+
+static void subtract_reuses(heap *h, const rest_row *r, bool bytes)
+{
+    const row *whole = r->whole, *part = r->part;
+    volume weight = r->weight, all = whole->reused, theirs = part->reused, one_side = {0};
+    *volume_side(&one_side, bytes) = *volume_side(&weight, bytes);
+    if (one_side.requests + one_side.bytes <= 0)
         return;
-    moments part_spans = moments_of(part->met_spans, false);
-    moments spans =
-        difference(moments_of(whole->met_spans, false), whole->drift, part_spans, part->drift);
-    double their_share = *volume_side(&theirs, bytes) / *volume_side(&all, bytes);
-    if (!(their_share < 1 - LEAST_SHARE)) {
-        add_fitted(h, whole->met_spans, false, spans, one_side);
+    moments spans = rest_of_spans(r, whole->met_spans, part->met_spans), wanted = spans;
+    wanted.mean += weight.requests > 0 ? weight.bytes / weight.requests : 0;
+    if (*volume_side(&theirs, bytes) >= (1 - LEAST_SHARE) * *volume_side(&all, bytes)) {
+        add_fitted(h, whole->met_spans, false, wanted, one_side);
         return;
     }
     /* The whole's row is the part's reuses among the rest's spans, and the other way round. */
-    moments mixed = moments_of(whole->reuses, bytes), own = moments_of(part->reuses, bytes);
-    mixed.mean = (mixed.mean - their_share * (own.mean + spans.mean)) / (1 - their_share);
-    moments wanted = difference(mixed, whole->drift, part_spans, part->drift);
-    wanted.mean = fmax(wanted.mean, spans.mean / 4);
+    double their_share = *volume_side(&theirs, bytes) / *volume_side(&all, bytes);
+    double their_bytes =
+        moments_of(part->reuses, bytes).mean + spans.mean * (1 + part->lean * whole->drift);
+    moments mixed = moments_of(whole->reuses, bytes), met = moments_of(part->met_spans, false);
+    mixed.mean = (mixed.mean - their_share * their_bytes) / (1 - their_share);
+    met.mean *= 1 + r->lean * part->drift;
+    moments found = difference(mixed, whole->drift, met, part->drift);
+    /* The part's spans were read at other moments than these reuses came. */
+    double doubt = met.variance / READINGS, trust = wanted.mean * wanted.mean / 100;
+    trust = trust > 0 ? trust / (trust + doubt) : 0;
+    wanted.mean += trust * (found.mean - wanted.mean);
+    wanted.variance += trust * (found.variance - wanted.variance);
     add_fitted(h, whole->reuses, bytes, wanted, one_side);
+}
+
+/* Bytes sent tell of a footprint only if whole objects were sent. Half a window in, both are known
+ * well enough to see whether they were. */
+static void find_steady_footprint(const snapshot *window, const miss_curve *misses, const rows *whole,
+                                  const rows *part, double bytes[GRID_T_ROWS])
+{
+    misses_integrate(misses, snapshot_seconds(window), bytes);
+    unsigned half = grid_t_row(snapshot_seconds(window) / 2);
+    double left = fmax(0, whole->at[half].footprint - part->at[half].footprint);
+    double factor = bytes[half] > 0 ? left / bytes[half] : 1;
+    for (unsigned t = 0; t < GRID_T_ROWS && (factor < 0.7 || factor > 1.4); t++)
+        bytes[t] *= factor;
+}
+
+static double lean_of(const miss_curve *misses, unsigned t)
+{
+    if (!t || t + 1 == GRID_T_ROWS)
+        return 0;
+    return rows_lean(t, misses_in_row(misses, t - 1).requests, misses_in_row(misses, t + 1).requests);
+}
+
+static void subtract_cells(const snapshot *window, const rows *whole, const rows *part,
+                           const miss_curve *misses, double seconds, descriptor *rest)
+{
+    double steady[GRID_T_ROWS];
+    find_steady_footprint(window, misses, whole, part, steady);
+    heap h = heap_of_s_cells();
+    for (unsigned t = 0; t < whole->count || t < part->count; t++) {
+        double unsteadiness = STEADY_ERROR + grid_t_middle(t) / STEADY_FOR_S;
+        rest_row r = {&whole->at[t], &part->at[t], misses_in_row(misses, t), lean_of(misses, t),
+                      steady[t], steady[t] * unsteadiness};
+        /* A rest with no requests in the window may still have bytes in the stack. */
+        if (steady[t] <= 0 || grid_t_middle(t) > snapshot_seconds(window))
+            r.steady_error = INFINITY;
+        subtract_reuses(&h, &r, false);
+        subtract_reuses(&h, &r, true);
+        heap_take_reuses(&h, rest, t);
+        add_fitted(&h, r.whole->spans, false, rest_of_spans(&r, r.whole->spans, r.part->spans),
+                   (volume){seconds, 0});
+        heap_take_spans(&h, rest, t);
+    }
+    heap_free(&h);
 }
 
 static key_sample subtract_sample(const key_sample *whole, const descriptor *part)
@@ -122,19 +199,7 @@ descriptor calculus_subtract(const snapshot *window, const descriptor *whole,
     misses_set_totals(&misses, &rest);
 
     rows *a = rows_new(whole, window), *b = rows_new(part, window);
-    heap h = heap_of_s_cells();
-    double seconds = descriptor_span_seconds(whole);
-    for (unsigned t = 0; t < a->count || t < b->count; t++) {
-        const row *x = &a->at[t], *y = &b->at[t];
-        for (int bytes = 0; bytes < 2; bytes++)
-            subtract_reuses(&h, x, y, misses_in_row(&misses, t), bytes);
-        heap_take_reuses(&h, &rest, t);
-        moments spans = difference(moments_of(x->spans, false), x->drift,
-                                   moments_of(y->spans, false), y->drift);
-        add_fitted(&h, x->spans, false, spans, (volume){seconds, 0});
-        heap_take_spans(&h, &rest, t);
-    }
-    heap_free(&h);
+    subtract_cells(window, a, b, &misses, descriptor_span_seconds(whole), &rest);
     rows_free(a);
     rows_free(b);
     tallies_settle(&rest);

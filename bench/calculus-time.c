@@ -1,0 +1,121 @@
+/* Times ⊕ on the last full window of scans of one class each, beside direct convolution.
+ *
+ *   calculus-time A.fd B.fd...
+ *
+ * More classes than files take the files in turn. It fails if two classes take over 5 ms, or the
+ * time for each class doubles on the way from 8 to 256 of them. */
+#include <math.h>
+#include <stdlib.h>
+#include <time.h>
+
+#include "collector/calculus/operators.h"
+#include "collector/source/files.h"
+#include "core/base/notice.h"
+#include "tests/support/direct_sum.h"
+
+enum { MOST_CLASSES = 256, TRIES = 9 };
+
+typedef struct {
+    calculus *calculus;
+    const snapshot *window;
+    const descriptor *classes[MOST_CLASSES];
+    snapshot *cache; /* copies of the first `count` */
+    size_t count;
+} bench;
+
+static void sum_as_one(const bench *b)
+{
+    descriptor sum = calculus_sum(b->calculus, b->window, b->classes, b->count);
+    descriptor_clear(&sum);
+}
+
+static void place_each(const bench *b)
+{
+    calculus_place(b->calculus, b->cache);
+}
+
+static void sum_directly(const bench *b)
+{
+    descriptor sum = direct_sum(b->classes[0], b->classes[1]);
+    for (size_t i = 2; i < b->count; i++) {
+        descriptor more = direct_sum(&sum, b->classes[i]);
+        descriptor_clear(&sum);
+        sum = more;
+    }
+    descriptor_clear(&sum);
+}
+
+static double least_cpu_ms(void (*job)(const bench *), const bench *b)
+{
+    double least = INFINITY;
+    for (int i = 0; i < TRIES; i++) {
+        clock_t start = clock();
+        job(b);
+        least = fmin(least, 1000.0 * (double)(clock() - start) / CLOCKS_PER_SEC);
+    }
+    return least;
+}
+
+static snapshot *last_window(const char *path, error *err)
+{
+    static const selection everything = {0};
+    file_feed *files = file_feed_new(&everything);
+    if (!file_feed_add_path(files, path, err)) {
+        file_feed_free(files);
+        return NULL;
+    }
+    feed *f = file_feed_finish(files, err);
+    snapshot *last = NULL;
+    for (snapshot *s; f && f->next(f, &s, err) && s;) {
+        bool full = snapshot_seconds(s) > 0.9 * (double)s->window_s && s->class_count;
+        snapshot_free(full ? last : s);
+        last = full ? s : last;
+    }
+    if (f)
+        f->close(f);
+    if (f && !last)
+        error_set(err, "%s has no full window", path);
+    return last;
+}
+
+static bool run(bench *b)
+{
+    bool met = true;
+    double each_of_8 = 0;
+    printf("%8s %16s %16s %16s   (CPU ms)\n", "classes", "sum", "each one's curve", "direct sum");
+    for (b->count = 2; b->count <= MOST_CLASSES; b->count *= 2) {
+        b->cache = snapshot_copy_frame(b->window);
+        for (size_t i = 0; i < b->count; i++)
+            *MEM_PUSH(b->cache->classes, b->cache->class_count) = calculus_scale(b->classes[i], 1);
+        double sum = least_cpu_ms(sum_as_one, b), place = least_cpu_ms(place_each, b);
+        printf("%8zu %16.2f %16.2f %16.2f\n", b->count, sum, place, least_cpu_ms(sum_directly, b));
+        double each = fmax(sum, place) / (double)b->count;
+        each_of_8 = b->count == 8 ? each : each_of_8;
+        met &= b->count == 2 ? 2 * each <= 5 : b->count < 8 || each < 2 * each_of_8;
+        snapshot_free(b->cache);
+    }
+    return met;
+}
+
+int main(int argc, char **argv)
+{
+    error err = {ERROR_USAGE, "name at least two snapshot files"};
+    snapshot *windows[MOST_CLASSES];
+    int count = 0;
+    while (count + 1 < argc && count < MOST_CLASSES &&
+           (windows[count] = last_window(argv[count + 1], &err)))
+        count++;
+    int status;
+    if (count < 2 || count + 1 < argc) {
+        status = notice_failure(&err);
+    } else {
+        bench b = {calculus_new(), windows[0]};
+        for (int i = 0; i < MOST_CLASSES; i++)
+            b.classes[i] = windows[i % count]->classes;
+        status = !run(&b);
+        calculus_free(b.calculus);
+    }
+    while (count)
+        snapshot_free(windows[--count]);
+    return status;
+}

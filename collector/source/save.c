@@ -1,0 +1,54 @@
+#include "collector/source/save.h"
+
+#include <stdlib.h>
+
+#include "core/base/mem.h"
+#include "core/base/random.h"
+
+bool save_open(saver *s, const save_settings *settings, error *err)
+{
+    *s = (saver){settings, .stream = random_unique()};
+    if (!sink_open(&s->file, settings->path, err))
+        return false;
+    s->calculus = calculus_new();
+    return true;
+}
+
+static snapshot *as_one_class(const saver *s, const snapshot *window)
+{
+    descriptor *classes = mem_array(window->class_count, sizeof *classes);
+    for (size_t i = 0; i < window->class_count; i++) {
+        classes[i] = calculus_scale(&window->classes[i], 1);
+        free(classes[i].name);
+        classes[i].name = mem_text(s->settings->class_name);
+    }
+    snapshot *one = calculus_cache(s->calculus, window, classes, window->class_count);
+    buffer_free(&one->popularity);
+    free(classes);
+    return one;
+}
+
+void save_window(saver *s, const snapshot *window)
+{
+    if (s->held)
+        sink_take(s->file.file, s->held);
+    snapshot *next = s->held =
+        s->settings->class_name ? as_one_class(s, window) : snapshot_copy(window);
+    for (size_t i = 0; i < next->class_count && s->settings->simplified; i++)
+        next->classes[i].span_count = 0;
+    /* With contributors, it would replace its own sources wherever both are read. */
+    next->contributor_count = 0;
+    s->count++;
+    next->id = (snapshot_id){s->stream, s->count, s->count};
+    next->from_scan = true;
+}
+
+bool save_close(saver *s, bool keep, error *err)
+{
+    if (s->held) {
+        s->held->ends_scan = true;
+        sink_take(s->file.file, s->held);
+    }
+    calculus_free(s->calculus);
+    return sink_close(&s->file, keep, err);
+}
