@@ -325,9 +325,10 @@ bool agent_verdict(const agent *a, error *err)
             return false;
         notice_warn("%s", err->text);
     }
-    if (a->told_to_stop || (!a->intake.unreadable.kind && !left.refusals))
+    if (a->told_to_stop)
         return true;
-    return error_set(err, "%s",
-                     left.refusals ? "some snapshots were set aside, as it says above"
-                                   : a->intake.unreadable.text);
+    if (a->intake.unreadable.kind)
+        return error_set(err, "%s", a->intake.unreadable.text);
+    return (!left.refusals && !a->intake.losses[LOSS_FILE]) ||
+           error_set(err, "the count may be short, for the reasons above");
 }

@@ -18,6 +18,7 @@ static void keep_latest(ledger *l, const snapshot *s)
         snapshot_free(l->latest);
         l->latest = snapshot_copy(s);
     }
+    buffer_free(&l->latest->popularity);
     for (size_t i = 0; i < l->latest->class_count; i++)
         sample_cut(&l->latest->classes[i].sample, 0);
 }

@@ -83,6 +83,16 @@ static void on_signal(uv_signal_t *handle, int number)
     uv_idle_start(&p->hurry, on_hurry);
 }
 
+/* A signal that comes while the agent starts waits for its handler. */
+static void hold_signals(int how)
+{
+    sigset_t set;
+    sigemptyset(&set);
+    for (size_t i = 0; i < COUNT_OF(handled_signals); i++)
+        sigaddset(&set, handled_signals[i]);
+    pthread_sigmask(how, &set, NULL);
+}
+
 static void prepare_process(void)
 {
     /* Either would end the agent, where the failed write can be dealt with. */
@@ -108,6 +118,7 @@ static bool run(program *p, agent_settings *settings, error *err)
         p->signals[i].data = p;
         uv_signal_start(&p->signals[i], on_signal, handled_signals[i]);
     }
+    hold_signals(SIG_UNBLOCK);
     bool ok = agent_open(&p->agent, loop, settings, err);
     if (ok) {
         if (!settings->once)
@@ -120,6 +131,7 @@ static bool run(program *p, agent_settings *settings, error *err)
     agent_close(&p->agent);
     uv_close((uv_handle_t *)&p->timer, NULL);
     uv_close((uv_handle_t *)&p->hurry, NULL);
+    hold_signals(SIG_BLOCK);
     for (size_t i = 0; i < COUNT_OF(handled_signals); i++) {
         uv_close((uv_handle_t *)&p->signals[i], NULL);
         signal(handled_signals[i], SIG_IGN);
@@ -138,6 +150,7 @@ static void print_help(const agent_settings *settings)
 
 int main(int argc, char **argv)
 {
+    hold_signals(SIG_BLOCK);
     notice_name_program("cacheprint-agent");
     program p = {.count = argc - 1, .arguments = argv + 1};
     agent_settings *settings = settings_new();

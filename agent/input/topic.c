@@ -106,7 +106,8 @@ static inlet *open_topic(const inlet_job *job, error *err)
     const json_t *offsets = json_object_get(job->saved, "next_offsets");
     for (size_t i = 0; i < json_array_size(offsets); i++)
         *next_offset(t, i) = json_integer_value(json_array_get(offsets, i));
-    kafka_handlers handlers = {.on_messages = on_messages, .on_revoke = on_revoke, .context = t};
+    kafka_handlers handlers = {
+        .on_messages = on_messages, .on_revoke = on_revoke, .context = t, .in_time_order = true};
     t->consumer = kafka_consumer_new(job->loop, job->name, GROUP, job->kafka, handlers, err);
     if (t->consumer)
         return &t->base;

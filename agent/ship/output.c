@@ -90,10 +90,11 @@ typedef struct {
     http_client *client;
 } collector_output;
 
-/* Most of 4xx is about the body. These are about the address, the token or the moment. */
+/* Most of 4xx is about the body. These are about the address, the token, a limit that can be
+ * raised, or the moment. */
 static bool is_refusal(int status)
 {
-    static const int curable[] = {401, 403, 404, 405, 407, 408, 421, 425, 429};
+    static const int curable[] = {401, 403, 404, 405, 407, 408, 413, 421, 425, 429};
     for (size_t i = 0; i < COUNT_OF(curable); i++)
         if (status == curable[i])
             return false;

@@ -2,6 +2,7 @@
 
 #include <time.h>
 
+#include "agent/state/parcel.h"
 #include "core/base/random.h"
 
 enum { FIRST_PAUSE_MS = 250, LONGEST_PAUSE_MS = 20000 };
@@ -62,6 +63,7 @@ void shipper_poll(shipper *s)
 {
     buffer frames = {0};
     if (!s->busy && now_ms() >= s->retry_at_ms && spool_peek(s->spool, &frames)) {
+        parcel_squeeze(&frames, s->output->frame_limit_bytes);
         s->busy = true;
         s->sending_bytes = frames.length;
         s->output->send(s->output, &frames);

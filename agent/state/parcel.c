@@ -4,11 +4,14 @@
 #include <string.h>
 
 #include "core/base/mem.h"
+#include "core/base/notice.h"
+#include "core/base/units.h"
 
 enum {
     MOST_CELLS = 1200,
     FAIR_CELLS = 300, /* with fewer the curves suffer, so it is better to cut the snapshot in two */
     MERGED_SAMPLE = 300,
+    HEAD_BYTES = 2048, /* more than a frame with no class takes */
 };
 
 typedef struct {
@@ -38,6 +41,13 @@ static bool try_frame(packer *p, snapshot *s, size_t cells, size_t most_bytes)
     return fits;
 }
 
+/* Appends `s` as one frame, with as many of `cells` as fit. Over the limit is better than lost. */
+static void force_frame(packer *p, snapshot *s, size_t cells)
+{
+    while (!try_frame(p, s, cells, cells > 1 ? p->limit_bytes : SIZE_MAX))
+        cells /= 2;
+}
+
 /* Each half tells of the shared cache for half of the requests, so that their sum is the whole. */
 static void halve_rungs(snapshot *s)
 {
@@ -53,14 +63,20 @@ static void halve_rungs(snapshot *s)
     }
 }
 
+/* The same cache at the same time, with no line. */
+static snapshot *copy_bare(const snapshot *s)
+{
+    snapshot bare = *s;
+    bare.lines = bare.skipped_count = 0;
+    bare.popularity = (buffer){0};
+    return snapshot_copy_frame(&bare);
+}
+
 /* Moves the later half of the classes to a new snapshot. Skipped lines stay with the first. */
 static snapshot *split(snapshot *s)
 {
-    size_t skipped_count = s->skipped_count, kept = s->class_count / 2;
-    s->skipped_count = 0;
-    snapshot *rest = snapshot_copy_frame(s);
-    s->skipped_count = skipped_count;
-    buffer_free(&rest->popularity);
+    size_t kept = s->class_count / 2;
+    snapshot *rest = copy_bare(s);
     rest->rung_count = s->rung_count;
     rest->rungs = mem_copy(s->rungs, s->rung_count, sizeof *s->rungs);
     rest->class_count = s->class_count - kept;
@@ -73,10 +89,53 @@ static snapshot *split(snapshot *s)
     return rest;
 }
 
+static size_t full_bytes(const snapshot *s)
+{
+    return PARCEL_CLASS_BYTES * (s->class_count + !s->class_count) + s->popularity.length;
+}
+
+/* The length of the protobuf field at `offset`, which is one class's popularity over one span. */
+static size_t span_bytes(const buffer *spans, size_t offset)
+{
+    size_t at = offset + 1, length = 0;
+    for (int shift = 0, more = 1; more && at < spans->length && shift < 35; shift += 7, at++) {
+        length |= (size_t)(spans->data[at] & 0x7F) << shift;
+        more = spans->data[at] & 0x80;
+    }
+    return least(at + length, spans->length) - offset;
+}
+
+/* Moves the popularity of `s` into frames that have no line and no class. */
+static void pack_popularity_apart(packer *p, snapshot *s)
+{
+    buffer spans = s->popularity;
+    s->popularity = (buffer){0};
+    snapshot *carrier = copy_bare(s);
+    size_t room = p->limit_bytes - HEAD_BYTES;
+    for (size_t start = 0, end; start < spans.length; start = end) {
+        end = start + span_bytes(&spans, start);
+        while (end < spans.length && end + span_bytes(&spans, end) - start <= room)
+            end += span_bytes(&spans, end);
+        carrier->id = (snapshot_id){p->stream, p->next, p->next};
+        carrier->popularity.length = 0;
+        buffer_append(&carrier->popularity, spans.data + start, end - start);
+        if (try_frame(p, carrier, MOST_CELLS, p->limit_bytes))
+            p->next++;
+        else
+            notice_warn("a class's popularity takes %s, more than a message holds, and is left "
+                        "out. Lower --popularity-every, or do without --exact",
+                        units_bytes((double)(end - start)).text);
+    }
+    snapshot_free(carrier);
+    buffer_free(&spans);
+}
+
 static void pack(packer *p, snapshot *s, bool final)
 {
+    if (s->popularity.length && full_bytes(s) > p->limit_bytes)
+        pack_popularity_apart(p, s);
     s->id = (snapshot_id){p->stream, p->next, final && p->last > p->next ? p->last : p->next};
-    size_t budget = least(p->limit_bytes, PARCEL_CLASS_BYTES * (s->class_count + !s->class_count));
+    size_t budget = least(p->limit_bytes, full_bytes(s));
     bool done = false;
     for (size_t cells = MOST_CELLS; !done && cells > FAIR_CELLS; cells = cells * 2 / 3)
         done = try_frame(p, s, cells, budget);
@@ -87,8 +146,8 @@ static void pack(packer *p, snapshot *s, bool final)
         pack(p, rest, final);
         return;
     }
-    for (size_t cells = FAIR_CELLS / 2; !done; cells /= 2)
-        done = try_frame(p, s, cells, cells > 1 ? p->limit_bytes : SIZE_MAX);
+    if (!done)
+        force_frame(p, s, FAIR_CELLS / 2);
     p->next++;
     snapshot_free(s);
 }
@@ -106,6 +165,28 @@ size_t parcel_frame_bytes(const buffer *frames, size_t offset)
     error err;
     return codec_frame_length(frames->data + offset, left, &length, &err) ? least(length, left)
                                                                           : left;
+}
+
+void parcel_squeeze(buffer *frames, size_t limit_bytes)
+{
+    if (frames->length <= limit_bytes)
+        return;
+    buffer out = {0};
+    packer p = {.limit_bytes = limit_bytes, .out = &out};
+    for (size_t at = 0, length; at < frames->length; at += length) {
+        error err;
+        length = parcel_frame_bytes(frames, at);
+        snapshot *s = length > limit_bytes ? codec_decode(frames->data + at, length, &err) : NULL;
+        if (s) {
+            buffer_free(&s->popularity);
+            force_frame(&p, s, FAIR_CELLS);
+        } else {
+            buffer_append(&out, frames->data + at, length);
+        }
+        snapshot_free(s);
+    }
+    buffer_free(frames);
+    *frames = out;
 }
 
 bool parcel_purge(buffer *frames)
@@ -174,13 +255,15 @@ static snapshot *sum_of(const buffer *frames, size_t start, size_t end)
     return sum;
 }
 
-static void merge_run(const buffer *frames, size_t start, size_t end, size_t limit_bytes,
+static void merge_run(const buffer *frames, size_t start, size_t end, int level, size_t limit_bytes,
                       buffer *out)
 {
     size_t before = out->length;
     snapshot *sum =
         start + parcel_frame_bytes(frames, start) < end ? sum_of(frames, start, end) : NULL;
     if (sum) {
+        if (level == PARCEL_LEVELS - 1)
+            buffer_free(&sum->popularity);
         packer p = {sum->id.stream, sum->id.first, sum->id.last,
                     least(limit_bytes, PARCEL_MAX_FRAME_BYTES), out};
         pack(&p, sum, true);
@@ -201,7 +284,7 @@ void parcel_merge(buffer *frames, int level, size_t limit_bytes)
         length = parcel_frame_bytes(frames, at);
         snapshot *head = codec_decode_head(frames->data + at, length, &err);
         if (at > start && !can_join(previous, head, level)) {
-            merge_run(frames, start, at, limit_bytes, &out);
+            merge_run(frames, start, at, level, limit_bytes, &out);
             start = at;
         }
         snapshot_free(previous);
@@ -209,7 +292,7 @@ void parcel_merge(buffer *frames, int level, size_t limit_bytes)
     }
     snapshot_free(previous);
     if (start < frames->length)
-        merge_run(frames, start, frames->length, limit_bytes, &out);
+        merge_run(frames, start, frames->length, level, limit_bytes, &out);
     buffer_free(frames);
     *frames = out;
 }

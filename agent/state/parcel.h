@@ -4,19 +4,23 @@
 #include "core/descriptor/codec.h"
 
 enum {
-    PARCEL_CLASS_BYTES = 16000,      /* a frame has at most this much for each of its classes */
+    PARCEL_CLASS_BYTES = 16000,      /* a frame has at most this much a class, besides popularity */
     PARCEL_MAX_FRAME_BYTES = 900000, /* whatever the output, so that a spool can go to any */
     PARCEL_LEVELS = 3,               /* of merging: by the hour, by the day, and all into one */
 };
 
 /* Appends `s` as frames of at most `limit_bytes`, and frees it. Cells are joined until it fits; if
- * it has too many classes for that, it becomes several parts, which add. Frames take the stream's
- * numbers from `*next` on. */
+ * it has too many classes or too much popularity for that, it becomes several parts, which add.
+ * Frames take the stream's numbers from `*next` on. */
 void parcel_pack(snapshot *s, uint64_t stream, uint64_t *next, size_t limit_bytes, buffer *out);
 
 /* Joins neighbouring frames of one hour, day or any time, by `level` from 0. A joined frame has the
- * numbers and the totals of those that it replaces. What cannot be joined is kept as it is. */
+ * numbers and the totals of those that it replaces. What cannot be joined is kept as it is.
+ * Popularity does not shrink by joining, so the last level leaves it out. */
 void parcel_merge(buffer *frames, int level, size_t limit_bytes);
+
+/* Coarsens the frames that were packed under a higher limit. Their numbers and totals stay. */
+void parcel_squeeze(buffer *frames, size_t limit_bytes);
 
 /* The length of the frame at `offset`, or of all the rest if that is no whole frame. */
 size_t parcel_frame_bytes(const buffer *frames, size_t offset);

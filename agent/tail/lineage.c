@@ -227,6 +227,17 @@ static bool is_unchanged(const struct stat *a, const struct stat *b)
            a->st_ctim.tv_nsec == b->st_ctim.tv_nsec;
 }
 
+/* Whether another track knows more of this text, as when `t` has read no more than a header. */
+static bool has_better_claim(const lineage *l, const track *t, const candidate *c)
+{
+    for (size_t i = 0; i < l->count; i++)
+        if (l->tracks[i]->signature.count > t->signature.count &&
+            l->tracks[i]->signature.count <= c->signature.count &&
+            signature_agree(&l->tracks[i]->signature, &c->signature))
+            return true;
+    return false;
+}
+
 /* An inode is proof only while the file is held open. After that it may have been used again. */
 static void match_by_inode(scan *s, track *t)
 {
@@ -238,7 +249,8 @@ static void match_by_inode(scan *s, track *t)
     if (t->content || (e->role != ROLE_LIVE && is_unchanged(&t->closed, &e->status))) {
         note_listed(s, t, e);
     } else if (open_candidate(s, e, &c)) {
-        if (track_compare(t, c.content, &c.signature) == TRACK_CONTINUES)
+        if (track_compare(t, c.content, &c.signature) == TRACK_CONTINUES &&
+            !has_better_claim(s->lineage, t, &c))
             attach(s, t, &c);
         else
             t->inode = 0;

@@ -23,7 +23,8 @@ signature signature_read(content *c)
             break;
         length = newline ? (size_t)(newline - text) + 1 : got;
         if (!newline || ++lines == lines_at[s.count]) {
-            s.hashes[s.count] = XXH3_64bits(text, length);
+            /* The same lines after another hole are at other offsets, so they are another text. */
+            s.hashes[s.count] = XXH3_64bits_withSeed(text, length, start);
             s.ends[s.count++] = start + length;
             s.full = !newline || s.count == SIGNATURE_RUNGS;
         }

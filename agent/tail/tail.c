@@ -130,15 +130,20 @@ static bool is_still(const tail *t, const struct stat *status)
            t->rotate_wait_s;
 }
 
-static void let_go(tail *t, track *file, const struct stat *status)
+static void report_if_cut(tail *t, const track *file)
 {
     if (file->cut && !file->finished) {
         t->lineage.intake->losses[LOSS_FILE]++;
         notice_warn_limited(&t->damage_limit,
                             "%s is damaged or cut short, so its lines after the first %s are lost",
                             file->path, units_bytes((double)file->place.offset).text);
-        file->finished = true;
     }
+}
+
+static void let_go(tail *t, track *file, const struct stat *status)
+{
+    report_if_cut(t, file);
+    file->finished |= file->cut;
     track_close(file);
     file->closed = *status;
     file->seen_ms = now_ms();
@@ -228,9 +233,11 @@ void tail_conclude(tail *t)
     lineage_report_losses(&t->lineage, UINT64_MAX);
     for (size_t i = 0; i < t->lineage.count; i++) {
         const track *file = t->lineage.tracks[i];
-        if (file->content && file->role <= ROLE_NAMED && !file->finished &&
-            (file->cut || (!content_is_packed(file->content) &&
-                           (uint64_t)content_stat(file->content).st_size > file->place.offset)))
+        if (!file->content || file->finished)
+            continue;
+        report_if_cut(t, file);
+        if (!content_is_packed(file->content) &&
+            (uint64_t)content_stat(file->content).st_size > file->place.offset)
             notice_warn("%s stops in the middle of a line, which counts once it is whole",
                         file->path);
     }

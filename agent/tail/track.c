@@ -123,12 +123,13 @@ static void enqueue(void *context, const request *requests, size_t count)
 static void start_reader(track *t)
 {
     t->reader = line_reader_new(t->intake, t->pattern, enqueue, t);
+    uint64_t start = content_skip_hole(t->content, 0);
+    if (t->place.offset <= start)
+        return;
     char head[PRIME_BYTES];
-    size_t got;
-    content_read(t->content, 0, head, t->place.offset < sizeof head ? t->place.offset : sizeof head,
-                 &got);
-    if (got && head[0])
-        line_reader_prime(t->reader, head, got);
+    size_t passed = t->place.offset - start, got;
+    content_read(t->content, start, head, passed < sizeof head ? passed : sizeof head, &got);
+    line_reader_prime(t->reader, head, got);
 }
 
 void track_open(track *t, intake *in, content *c, const signature *s)

@@ -54,7 +54,8 @@ static bool set_url(transfer *t, const char *url, error *err)
     bool ok = http_client_is_url(url) && !curl_url_set(parts, CURLUPART_URL, url, 0) &&
               !curl_url_get(parts, CURLUPART_HOST, &host, 0);
     if (!ok)
-        error_usage(err, "'%.200s' is not a URL. Write http://HOST:PORT", url);
+        error_usage(err, "'%.200s' is not a URL. Write http://HOST:PORT",
+                    strchr(url, '@') ? strrchr(url, '@') : url); /* a password may come before */
     else if (!curl_url_get(parts, CURLUPART_USER, &user, 0))
         ok = error_usage(err, "the URL of %s takes no user or password. Give a token", host);
     else if (is_loopback(host))

@@ -67,6 +67,9 @@ typedef struct {
      * at the group's, whichever is lower. 0 is the partition's start, INT64_MAX the group's offset.
      */
     int64_t (*resume_at)(void *context, int32_t partition);
+    /* Whether partitions take turns by when their messages were produced, at some cost in memory.
+     */
+    bool in_time_order;
 } kafka_handlers;
 
 /* Joins `group`, unless the settings name another with group.id. A partition that the group has

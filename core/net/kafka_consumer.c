@@ -2,6 +2,7 @@
 
 #include "core/base/mem.h"
 #include "core/net/kafka_client.h"
+#include "core/net/kafka_lanes.h"
 
 enum { BATCH_MESSAGES = 1024, BATCH_BYTES = 4 << 20, RETRY_MS = 400, COMMIT_WAIT_MS = 5000 };
 
@@ -9,6 +10,7 @@ struct kafka_consumer {
     kafka_client client;
     kafka_handlers handlers;
     rd_kafka_topic_partition_list_t *taken; /* each partition's next offset, while it is ours */
+    kafka_lanes lanes;                      /* has none unless it reads in time order */
     bool revoking;
     uint64_t retry_at_ms; /* of a batch that was not taken; else 0 */
     size_t count, bytes;
@@ -95,8 +97,13 @@ static void on_rebalance(rd_kafka_t *handle, rd_kafka_resp_err_t code,
     kafka_consumer *c = opaque;
     bool assign = code == RD_KAFKA_RESP_ERR__ASSIGN_PARTITIONS;
     int32_t *partitions = mem_array((size_t)list->cnt, sizeof *partitions);
-    for (int i = 0; i < list->cnt; i++)
+    for (int i = 0; i < list->cnt; i++) {
         partitions[i] = list->elems[i].partition;
+        if (assign && c->handlers.in_time_order)
+            kafka_lanes_open(&c->lanes, partitions[i], uv_now(c->client.tick.loop));
+        else
+            kafka_lanes_close(&c->lanes, partitions[i]);
+    }
     c->revoking = !assign;
     __auto_type handler = assign ? c->handlers.on_assign : c->handlers.on_revoke;
     if (handler)
@@ -144,16 +151,28 @@ static void leave(kafka_consumer *c)
     drop_batch(c);
     if (c->client.handle)
         rd_kafka_consumer_close(c->client.handle);
+    kafka_lanes_clear(&c->lanes);
     kafka_client_disconnect(&c->client);
     while (c->taken->cnt)
         rd_kafka_topic_partition_list_del_by_idx(c->taken, 0);
+}
+
+static rd_kafka_message_t *next_message(kafka_consumer *c)
+{
+    uint64_t now_ms = uv_now(c->client.tick.loop);
+    rd_kafka_message_t *m;
+    while (!(m = kafka_lanes_take(&c->lanes, now_ms)) &&
+           (m = rd_kafka_consumer_poll(c->client.handle, 0)) &&
+           kafka_lanes_put(&c->lanes, m, now_ms))
+        continue;
+    return m;
 }
 
 /* True if it stopped for a full batch, so that there may be more. */
 static bool fill_batch(kafka_consumer *c)
 {
     while (c->count < BATCH_MESSAGES && c->bytes < BATCH_BYTES) {
-        rd_kafka_message_t *m = rd_kafka_consumer_poll(c->client.handle, 0);
+        rd_kafka_message_t *m = next_message(c);
         if (!m)
             return false;
         if (m->err) {
@@ -198,6 +217,7 @@ kafka_consumer *kafka_consumer_new(uv_loop_t *loop, const char *url, const char 
         "enable.auto.commit", "false",
         "enable.auto.offset.store", "false",
         "auto.offset.reset", "earliest",
+        "enable.partition.eof", handlers.in_time_order ? "true" : "false",
         "allow.auto.create.topics", "true",
         "topic.metadata.refresh.interval.ms", "5000",
         "session.timeout.ms", "10000",
