@@ -90,6 +90,18 @@ def free_port():
         return probe.getsockname()[1]
 
 
+def free_ports(count):
+    ports = set()
+    while len(ports) < count:
+        ports.add(free_port())
+    return list(ports)
+
+
+def listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
 def wait_for(condition, what, seconds=120):
     """Polls until `condition()` is true, and returns its value. The limit only catches a hang."""
     deadline = time.monotonic() + seconds

@@ -1,19 +1,13 @@
 """A real Apache Kafka broker on loopback, run by scripts/kafka.sh."""
 
-import socket
 import subprocess
 import tempfile
 import unittest
 from pathlib import Path
 
-from . import ROOT, TOOLS, Daemon, free_port, run, wait_for
+from . import ROOT, TOOLS, Daemon, free_ports, listening, run, wait_for
 
 SCRIPT = ROOT / "scripts" / "kafka.sh"
-
-
-def listening(port):
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 class Broker:
@@ -35,10 +29,7 @@ class Broker:
             raise unittest.SkipTest("there is no Kafka broker. Run scripts/kafka.sh fetch")
         self.scratch = tempfile.TemporaryDirectory(prefix="cacheprint-kafka-")
         self.dir = Path(self.scratch.name)
-        ports = set()
-        while len(ports) < 3:
-            ports.add(free_port())
-        self.port, controller, self.secure_port = ports
+        self.port, controller, self.secure_port = free_ports(3)
         listeners = f"PLAINTEXT://127.0.0.1:{self.port},CONTROLLER://127.0.0.1:{controller}"
         self.settings = [f"controller.quorum.voters=1@127.0.0.1:{controller}", *settings]
         if secure:
