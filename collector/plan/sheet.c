@@ -217,6 +217,18 @@ bool sheet_name(const sheet *s, size_t row, size_t column, const char **name, er
     return **name || sheet_error(err, s, row, column, "no value. Fill it in, or remove the row");
 }
 
+/* Spreadsheets capitalise what is typed. Returns the count unless exactly one name matches. */
+static size_t find_in_any_case(const text_list *known, const char *name)
+{
+    size_t found = 0, matches = 0;
+    for (size_t i = 0; i < known->count; i++)
+        if (strcasecmp(known->items[i], name) == 0) {
+            found = i;
+            matches++;
+        }
+    return matches == 1 ? found : known->count;
+}
+
 bool sheet_lookup(const sheet *s, size_t row, size_t column, const text_list *known,
                   const char *what, size_t *index, error *err)
 {
@@ -224,6 +236,8 @@ bool sheet_lookup(const sheet *s, size_t row, size_t column, const text_list *kn
     if (!sheet_name(s, row, column, &name, err))
         return false;
     *index = text_list_find(known, name);
+    if (*index == known->count)
+        *index = find_in_any_case(known, name);
     if (*index < known->count)
         return true;
     enum { LISTED = 8 };

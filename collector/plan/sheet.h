@@ -65,7 +65,8 @@ bool sheet_number(const sheet *s, size_t row, size_t column, double min, double 
 /* At least 0, plain or with a unit: "25GB", "1,5 TiB", "40 Mbps". */
 bool sheet_size(const sheet *s, size_t row, size_t column, double *bytes, error *err);
 bool sheet_bps(const sheet *s, size_t row, size_t column, double *bps, error *err);
-/* The index of the cell in `known`. `what` is for the message: "POP". */
+/* The index of the cell in `known`, in any case that leaves no doubt. `what` is for the message:
+ * "POP". */
 bool sheet_lookup(const sheet *s, size_t row, size_t column, const text_list *known,
                   const char *what, size_t *index, error *err);
 

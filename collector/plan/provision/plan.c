@@ -60,15 +60,16 @@ static const char *unguarded(const char *text)
 
 static bool read_entry(const sheet *s, size_t row, const text_list *places, entry *e, error *err)
 {
-    size_t index;
     e->row = row;
     if (!sheet_name(s, row, CLASS, &e->class_name, err) || !sheet_name(s, row, SITE, &e->site, err))
         return false;
     e->class_name = unguarded(e->class_name);
     e->site = unguarded(e->site);
-    return (text_list_find(places, e->site) < places->count ||
-            sheet_lookup(s, row, SITE, places, "site", &index, err)) &&
-           sheet_number(s, row, SHARE, 0, 1, &e->share, err);
+    size_t index = text_list_find(places, e->site);
+    if (index == places->count && !sheet_lookup(s, row, SITE, places, "site", &index, err))
+        return false;
+    e->site = places->items[index];
+    return sheet_number(s, row, SHARE, 0, 1, &e->share, err);
 }
 
 static bool add_class(const sheet *s, const entry *e, size_t count, provision_plan *plan,

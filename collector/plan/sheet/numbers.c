@@ -61,18 +61,33 @@ static bool take_whole_part(const char **from, char **to, char decimal)
     return !groups || digits == 3;
 }
 
-static bool make_plain(const char *cell, char decimal, plain_number *out)
+/* Copies a cell without its sign, and returns whether it is negative. */
+static bool take_sign(const char *cell, char *rest)
 {
-    static const char minus[] = "\u2212";
-    if (strlen(cell) >= sizeof out->text)
-        return false;
-    char *to = out->text;
-    if (strncmp(cell, minus, strlen(minus)) == 0) {
-        *to++ = '-';
-        cell += strlen(minus);
-    } else if (*cell == '-' || *cell == '+') {
-        *to++ = *cell++;
+    static const struct {
+        const char *before, *after;
+        bool negative;
+    } signs[] = {{"-", "", true},  {"\u2212", "", true}, {"(", ")", true},
+                 {"+", "", false}, {"", "-", true},      {"", "", false}};
+    size_t length = strlen(cell);
+    for (size_t i = 0;; i++) {
+        size_t before = strlen(signs[i].before), after = strlen(signs[i].after);
+        if (length >= before + after && strncmp(cell, signs[i].before, before) == 0 &&
+            strcmp(cell + length - after, signs[i].after) == 0) {
+            *(char *)mempcpy(rest, cell + before, length - before - after) = '\0';
+            return signs[i].negative;
+        }
     }
+}
+
+static bool make_plain(const char *signed_cell, char decimal, plain_number *out)
+{
+    char unsigned_cell[sizeof out->text], *to = out->text;
+    if (strlen(signed_cell) >= sizeof out->text)
+        return false;
+    if (take_sign(signed_cell, unsigned_cell))
+        *to++ = '-';
+    const char *cell = unsigned_cell;
     if ((!is_digit(*cell) && *cell != decimal) || !take_whole_part(&cell, &to, decimal))
         return false;
     out->has_decimals = *cell == decimal;

@@ -41,6 +41,8 @@ TEST(every_way_of_saving_gives_the_same_table)
         "\ufeffSite,Load,Disk Bytes\r\nOrléans,1234.5,1.5GB\r\n'-b,-2",
         "site,load,disk_bytes\rOrl\xe9"
         "ans,1.2345E+03,1.5e9\r-b,-2\r",
+        "site,load,disk_bytes\nOrléans,+1234.5,1500000000\n-b,(2.00),\n",
+        "site;load;disk_bytes\nOrléans;1234,5;1500000000\n-b;2,0-;\n",
         "sep=;\nname;load;disk-bytes\nOrléans;1.234,5;1,5 GB\n;;\n-b;\u22122;\n",
         "\"Our sites, 2026\n\nx\tdisk_bytes\tload\tsite\n7\t1 500 000 000\t1'234.5\tOrléans\n"
         "\t\t-2\t-b\n",
@@ -90,6 +92,25 @@ TEST(the_rest_of_the_table_settles_a_number_with_three_decimals)
         assert_near(load, cases[i].load, 0);
         sheet_free(s);
     }
+}
+
+TEST(a_name_is_found_in_any_case_that_leaves_no_doubt)
+{
+    text_list known = {0};
+    text_list_add(&known, "ab");
+    text_list_add(&known, "AB");
+    text_list_add(&known, "sea");
+    error err;
+    size_t index;
+    sheet *s = parse("site,load\nSea,1\nAB,1\nAb,1\n", &err);
+    assert_ok(s && sheet_lookup(s, 0, SITE, &known, "site", &index, &err), err);
+    assert_int_equal(index, 2);
+    assert_ok(sheet_lookup(s, 1, SITE, &known, "site", &index, &err), err);
+    assert_int_equal(index, 1);
+    assert_false(sheet_lookup(s, 2, SITE, &known, "site", &index, &err));
+    assert_contains(err.text, "t.csv:4: column site: unknown site 'Ab'");
+    sheet_free(s);
+    text_list_free(&known);
 }
 
 static void expect_failure(sheet *s, error *err, const char *message)
@@ -174,6 +195,7 @@ int main(void)
         cmocka_unit_test(every_way_of_saving_gives_the_same_table),
         cmocka_unit_test(utf16_reads_in_both_byte_orders),
         cmocka_unit_test(the_rest_of_the_table_settles_a_number_with_three_decimals),
+        cmocka_unit_test(a_name_is_found_in_any_case_that_leaves_no_doubt),
         cmocka_unit_test(errors_name_the_line_and_the_column),
         cmocka_unit_test(guesses_are_reported),
         cmocka_unit_test(a_config_holds_the_table_or_names_its_file),
