@@ -30,7 +30,8 @@ static const option_spec options[] = {
 
 static void add_options(command_call *call)
 {
-    options_add(call->options, "Options", place_options, &((settings *)call->settings)->place);
+    settings *s = call->settings;
+    options_add(call->options, "Prices, limits and tables", place_options, &s->place);
     options_default(call->options, "directives", "ttl");
 }
 

@@ -6,6 +6,7 @@
 #include <time.h>
 
 #include "collector/service/plans_state.h"
+#include "collector/service/service.h"
 #include "core/base/mem.h"
 #include "core/base/notice.h"
 
@@ -226,9 +227,8 @@ static void on_tick(void *state, double now_s)
     if (p->running || !d->triggers)
         return;
     bool cool = d->urgent || fabs(now_s - p->ran_s) >= s->cooldown_s;
-    bool lull =
-        fabs(now_s - p->merged_s) > LULL_S ||
-        fabs(now_s - d->since_s) >= fmin(LONGEST_WAIT_S, s->every_s ? s->every_s : INFINITY);
+    double longest_s = s->every_s > 0 ? fmin(LONGEST_WAIT_S, s->every_s) : LONGEST_WAIT_S;
+    bool lull = fabs(now_s - p->arrived_s) > LULL_S || fabs(now_s - d->since_s) >= longest_s;
     if (cool && lull && store_newest_s(service_store(p->service)))
         begin_run(p);
 }
@@ -238,7 +238,7 @@ static void on_merged(void *state, const char *pop, const snapshot *merge)
     plans_state *p = state;
     if (!plans_configured(p))
         return;
-    p->merged_s = p->now_s;
+    p->arrived_s = p->now_s;
     plans_loads_add(p->loads, pop, merge, store_newest_s(service_store(p->service)));
     double threshold = p->settings->load_change;
     json_t *change = threshold > 0 ? plans_loads_change(p->loads, pop, threshold) : NULL;
@@ -248,8 +248,11 @@ static void on_merged(void *state, const char *pop, const snapshot *merge)
 
 static void on_signal(void *state, const char *name, const json_t *detail)
 {
-    if (strcmp(name, "drift") == 0 && plans_configured(state))
-        call_for(state, PLANS_ALL, "drift", json_pack("{so?}", "alert", json_deep_copy(detail)));
+    plans_state *p = state;
+    if (strcmp(name, SIGNAL_STORED) == 0)
+        p->arrived_s = p->now_s;
+    else if (strcmp(name, "drift") == 0 && plans_configured(p))
+        call_for(p, PLANS_ALL, "drift", json_pack("{so?}", "alert", json_deep_copy(detail)));
 }
 
 /* Plans again if a planner's last record was made with another config. */

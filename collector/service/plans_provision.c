@@ -9,6 +9,9 @@
 #include "core/base/mem.h"
 #include "core/base/notice.h"
 
+/* A good plan sits right on its limits, so with no slack each ripple in load would unseat it. */
+#define MAX_SLACK 0.02
+
 typedef struct {
     option_set *options;
     const config_node *sites_node, *today_node;
@@ -163,6 +166,7 @@ static bool plan(const void *context, plans_attempt *a, error *err)
                                  traffic,
                                  .today = c->today ? c->today : standing,
                                  .classes_may_be_absent = true,
+                                 .slack = fmin(a->margin, MAX_SLACK),
                                  .stop = is_stopping,
                                  .stop_context = a->reader};
     a->today = request.today ? provision_plan_json(request.today) : NULL;

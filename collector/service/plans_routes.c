@@ -210,6 +210,8 @@ void plans_metrics(void *state, buffer *out)
     if (!plans_configured(p))
         return;
     metrics_single(out, "cacheprint_plan_running", "1 while the planners run.", p->running);
+    metrics_single(out, "cacheprint_plan_requests", "Requests that wait for the next run.",
+                   (double)p->demand.client_count);
     metrics_family(out, &runs);
     for (int i = 0; i < PLANS_PLANNERS; i++)
         for (int outcome = 0; p->settings->configs[i] && outcome < PLANS_OUTCOMES; outcome++)

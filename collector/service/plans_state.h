@@ -45,7 +45,7 @@ typedef struct {
     plans_loads *loads;
     plans_demand demand;
     bool running;
-    double now_s, ran_s, scheduled_s, merged_s; /* by the wall clock */
+    double now_s, ran_s, scheduled_s, arrived_s; /* by the wall clock */
     plans_tally tallies[PLANS_PLANNERS];
 } plans_state;
 

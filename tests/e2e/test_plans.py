@@ -193,6 +193,18 @@ class Triggers(Plans):
         self.assertEqual([record["planner"] for record in records], ["place", "provision"] * 3)
         self.assertEqual([run["outcome"] for run in self.history("place")].count("put_forward"), 1)
 
+    def test_a_stop_answers_those_who_wait(self):
+        self.begin(provision={"method": "local", "restarts": 10000, "step": 0.001})
+        with ThreadPoolExecutor(2) as pool:
+            answers = [pool.submit(self.collector.request, "/v1/plans", b"")]
+            wait_for(lambda: self.collector.metrics()["cacheprint_plan_running"], "the run")
+            answers.append(pool.submit(self.collector.request, "/v1/plans/place", b""))
+            wait_for(lambda: self.collector.metrics()["cacheprint_plan_requests"], "the request")
+            self.collector.stop()
+            self.assertEqual([answer.result()[0] for answer in answers], [503, 503])
+        self.collector.start()
+        self.assertEqual(self.history("provision"), [])
+
 
 class Margin(Plans):
     def test_a_placement_is_put_forward_only_past_the_margin(self):
@@ -257,6 +269,15 @@ class Margin(Plans):
         self.assertRegex(self.plan("provision")["reason"], "no longer holds: .*capacity")
         self.send(3, 1, live=2)
         self.assertIn("no site to 36.4% of the load", self.plan("provision")["reason"])
+
+    def test_a_ripple_in_load_does_not_unseat_a_plan_that_fills_a_site(self):
+        sites = [{**SITES[1], "capacity_bps": 3e6}, {**SITES[2], "cache_bytes": 1e6}]
+        config = {"place": False, "provision": {"sites": sites}}
+        self.begin(**config)
+        self.assertGreater(self.plan("provision")["plan"]["sites"][0]["utilization"], 0.999)
+        for capacity_bps, outcome in [(2.97e6, "held"), (2.9e6, "put_forward")]:
+            sites[0]["capacity_bps"] = capacity_bps
+            self.assertEqual(self.replan("provision", **config)["outcome"], outcome)
 
     def test_todays_assignment_limits_the_moves(self):
         self.write("today.csv", "class,site,share\nweb,c,1\nvideo,c,1\ndownload,c,1\n")

@@ -36,6 +36,15 @@ provision_plan *provision_solve(const provision_request *request, report *out, e
     return plan;
 }
 
+static void loosen_limits(prov_problem *p, double factor)
+{
+    for (size_t i = 0; i < p->site_count; i++)
+        p->sites[i].capacity_bps *= factor;
+    for (size_t j = 0; j < p->class_count; j++)
+        p->classes[j].miss_limit_bps *= factor;
+    p->move_limit_bps *= factor;
+}
+
 bool provision_judge(const provision_request *request, const provision_plan *plan,
                      provision_verdict *verdict, error *err)
 {
@@ -48,6 +57,10 @@ bool provision_judge(const provision_request *request, const provision_plan *pla
     *verdict = (provision_verdict){prov_load_bps(p), score.midgress_bps, score.moved_bps,
                                    score.refill_bytes, !score.broken};
     prov_describe_breach(p, &score, verdict->broken, sizeof verdict->broken);
+    if (score.broken && request->slack > 0) {
+        loosen_limits(in->problem, 1 + request->slack);
+        verdict->feasible = !prov_assess(p, PROV_FINE, shares, NULL).broken;
+    }
     free(named);
     free(shares);
     prov_instance_free(in);

@@ -109,6 +109,9 @@ typedef struct {
     const provision_plan *today;
     /* A rule for a class that has no traffic is a warning instead of an error. */
     bool classes_may_be_absent;
+    /* provision_judge() takes a plan to be feasible if it passes a limit on load, moves or misses
+     * by no more than this share. */
+    double slack;
     /* Asked now and then, if not NULL. Once it is true the search ends with what it has. */
     bool (*stop)(void *context);
     void *stop_context;
