@@ -89,7 +89,7 @@ bool command_parse(command_call *call, int count, char *const *arguments, error 
 {
     call->argument_count = count;
     call->arguments = arguments;
-    text_list *operands = has(call->command, COMMAND_LOGS) ? &call->operands : NULL;
+    text_list *operands = has(call->command, COMMAND_OPERANDS) ? &call->operands : NULL;
     if (!options_parse(call->options, count, arguments, operands, err) ||
         (call->config_path && !options_load(call->options, call->config_path, err)))
         return false;

@@ -29,11 +29,12 @@ typedef struct {
 
 /* What a command takes beside its own options. */
 enum {
-    COMMAND_LOGS = 1,    /* operands, and the options for reading and profiling logs */
-    COMMAND_SOURCES = 3, /* those, and the options that select and mix */
-    COMMAND_REPORT = 4,  /* --csv and --json; its report is printed */
-    COMMAND_CONFIG = 8,  /* -c FILE.yaml */
-    COMMAND_ROUTE = 16,  /* a collector serves it, on its own store, as /v1/NAME */
+    COMMAND_OPERANDS = 1,
+    COMMAND_LOGS = 3,    /* operands, and the options for reading and profiling logs */
+    COMMAND_SOURCES = 7, /* those, and the options that select and mix */
+    COMMAND_REPORT = 8,  /* --csv and --json; its report is printed */
+    COMMAND_CONFIG = 16, /* -c FILE.yaml */
+    COMMAND_ROUTE = 32,  /* a collector serves it, on its own store, as /v1/NAME */
 };
 
 typedef struct command {

@@ -1,0 +1,42 @@
+# Names the tasks; CMake does the building. Each task installs the packages that it lacks.
+#   make demo [LOG=access.log]   make test [SANITIZE=ON]   make lint   make bench [ONLY=speed]
+
+SANITIZE ?= OFF
+WERROR ?= OFF
+BUILD ?= $(if $(filter ON,$(SANITIZE)),build-asan,build)
+JOBS ?= $(shell nproc)
+MAKEFLAGS += --no-print-directory
+
+# configure TESTS: with or without the tests and their tools.
+configure = cmake -S . -B $(BUILD) --log-level=WARNING -DBUILD_TESTING=$(1) \
+	-DCACHEPRINT_SANITIZE=$(SANITIZE) -DCACHEPRINT_WERROR=$(WERROR) -DCMAKE_RULE_MESSAGES=OFF
+compile = @echo "Building in $(BUILD)/" && cmake --build $(BUILD) -j $(JOBS)
+
+.PHONY: all demo test lint bench
+
+all:
+	@scripts/packages.sh build
+	@$(call configure,OFF)
+	$(compile)
+
+demo: all
+	@$(BUILD)/cacheprint demo $(if $(LOG),"$(LOG)")
+
+test:
+	@scripts/packages.sh build test
+	@scripts/kafka.sh fetch || echo "Kafka cannot be had, so the tests that need it will skip."
+	@$(call configure,ON)
+	$(compile)
+	cd $(BUILD) && ctest -j $(JOBS) --output-on-failure
+
+lint:
+	@scripts/packages.sh build lint
+	@$(call configure,ON)
+	$(compile) --target proto
+	scripts/lint.sh $(BUILD)
+
+bench:
+	@scripts/packages.sh build test bench
+	@$(call configure,ON)
+	$(compile)
+	CACHEPRINT_BUILD=$(BUILD) bench/run.sh $(ONLY)

@@ -1,0 +1,259 @@
+#include "collector/demo/fleet.h"
+
+#include <errno.h>
+#include <ftw.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "collector/demo/process.h"
+#include "core/base/buffer.h"
+#include "core/base/mem.h"
+#include "core/net/http_client.h"
+
+enum { POLL_US = 20000, MOST_LOG_BYTES = 1 << 24 };
+
+struct fleet {
+    char *directory, *url;
+    text_list paths;
+    process collector;
+};
+
+static volatile sig_atomic_t interrupted;
+
+static void note_signal(int number)
+{
+    (void)number;
+    interrupted = 1;
+}
+
+static const char *path_of(fleet *f, const char *name, const char *ending)
+{
+    char *path = mem_printf("%s/%s%s", f->directory, name, ending);
+    size_t index = text_list_intern(&f->paths, path);
+    free(path);
+    return f->paths.items[index];
+}
+
+static void add_words(text_list *list, const char *const *words)
+{
+    for (; *words; words++)
+        text_list_add(list, *words);
+}
+
+#define ADD_WORDS(list, ...) add_words(list, (const char *const[]){__VA_ARGS__, NULL})
+
+/* Fails with what the program `name` said. */
+static bool blame(fleet *f, const char *name, error *err)
+{
+    if (interrupted)
+        return error_set(err, "interrupted");
+    buffer said = {0};
+    if (buffer_read_file(&said, path_of(f, name, ".out"), MOST_LOG_BYTES, err))
+        error_fill(err, ERROR_INPUT, "%s failed:\n%.*s", name,
+                   said.length ? (int)said.length - 1 : 0, said.length ? said.data : "");
+    buffer_free(&said);
+    return false;
+}
+
+/* A pause between two looks at the collector. False if there is no point in looking again. */
+static bool pause_briefly(fleet *f, error *err)
+{
+    usleep(POLL_US);
+    return (!interrupted && !process_has_ended(&f->collector)) || blame(f, "collector", err);
+}
+
+/* Waits for `text` and a line's end in the collector's log, and returns what is between them. */
+static char *await_line(fleet *f, const char *text, error *err)
+{
+    char *rest = NULL;
+    while (!rest && pause_briefly(f, err)) {
+        buffer said = {0};
+        buffer_read_file(&said, path_of(f, "collector", ".out"), MOST_LOG_BYTES, err);
+        const char *start = said.length ? strstr(said.data, text) : NULL;
+        const char *end = start ? strchr(start += strlen(text), '\n') : NULL;
+        rest = end ? mem_printf("%.*s", (int)(end - start), start) : NULL;
+        buffer_free(&said);
+    }
+    return rest;
+}
+
+static bool start_collector(fleet *f, const char *listen, error *err)
+{
+    const char *config = fleet_write(f, "collector.yaml", "{}\n", err);
+    if (!config)
+        return false;
+    text_list words = {0};
+    ADD_WORDS(&words, "cacheprint", "collect", "--data-dir", path_of(f, "store", ""), "--listen",
+              listen, "--merge-delay", "2s", "-c", config);
+    process_streams streams = {.log_path = path_of(f, "collector", ".out")};
+    if (process_start(&f->collector, &words, streams, err))
+        f->url = await_line(f, "listening on ", err);
+    text_list_free(&words);
+    return f->url != NULL;
+}
+
+fleet *fleet_start(const char *listen, error *err)
+{
+    const char *scratch = getenv("TMPDIR");
+    char *directory = mem_printf("%s/cacheprint-demo-XXXXXX", scratch ? scratch : "/tmp");
+    if (!mkdtemp(directory)) {
+        error_fill(err, ERROR_INPUT, "%s: %s. Set TMPDIR to a directory that can be written",
+                   directory, strerror(errno));
+        free(directory);
+        return NULL;
+    }
+    signal(SIGINT, note_signal);
+    signal(SIGTERM, note_signal);
+    signal(SIGPIPE, SIG_IGN);
+    fleet *f = mem_array(1, sizeof *f);
+    f->directory = directory;
+    if (start_collector(f, listen, err))
+        return f;
+    fleet_free(f);
+    return NULL;
+}
+
+static int remove_entry(const char *path, const struct stat *status, int type, struct FTW *place)
+{
+    (void)status, (void)type, (void)place;
+    return remove(path);
+}
+
+void fleet_free(fleet *f)
+{
+    if (!f)
+        return;
+    process_stop(&f->collector);
+    nftw(f->directory, remove_entry, 16, FTW_DEPTH | FTW_PHYS);
+    text_list_free(&f->paths);
+    free(f->directory);
+    free(f->url);
+    free(f);
+}
+
+const char *fleet_url(const fleet *f)
+{
+    return f->url;
+}
+
+static text_list agent_words(fleet *f, const char *pop, const char *server)
+{
+    text_list words = {0};
+    ADD_WORDS(&words, "cacheprint-agent", "--output", f->url, "--state-dir", path_of(f, server, ""),
+              "--pop", pop, "--server", server, "--window", "1h", "--listen", "off", "--once");
+    return words;
+}
+
+bool fleet_run_pop(fleet *f, const network_pop *pop, network_span span, error *err)
+{
+    process agents[NETWORK_SERVERS] = {0};
+    FILE *logs[NETWORK_SERVERS];
+    char names[NETWORK_SERVERS][32], size[32];
+    snprintf(size, sizeof size, "%.0f", pop->cache_bytes);
+    bool started = true;
+    for (int i = 0; started && i < NETWORK_SERVERS; i++) {
+        snprintf(names[i], sizeof names[i], "%s%d", pop->name, i + 1);
+        text_list words = agent_words(f, pop->name, names[i]);
+        ADD_WORDS(&words, "--input", "-", "--cache-size", size, "--memory", "8MiB");
+        process_streams streams = {true, path_of(f, names[i], ".out")};
+        started = process_start(&agents[i], &words, streams, err);
+        logs[i] = agents[i].input;
+        text_list_free(&words);
+    }
+    bool ok = started && (network_write_logs(pop, span, logs) || blame(f, names[0], err));
+    for (int i = 0; i < NETWORK_SERVERS; i++)
+        if ((!process_wait(&agents[i]) || interrupted) && started)
+            ok = blame(f, names[i], err);
+    return ok;
+}
+
+bool fleet_run_agent(fleet *f, const char *pop, const text_list *flags, error *err)
+{
+    text_list words = agent_words(f, pop, "agent");
+    for (size_t i = 0; i < flags->count; i++)
+        text_list_add(&words, flags->items[i]);
+    process agent;
+    bool ok = process_start(&agent, &words, (process_streams){0}, err) &&
+              (process_wait(&agent) || error_set(err, "the agent could not read the log"));
+    text_list_free(&words);
+    return ok;
+}
+
+json_t *fleet_get(fleet *f, const char *path, error *err)
+{
+    char *url = mem_printf("%s%s", f->url, path), *body = NULL;
+    size_t length = 0;
+    FILE *out = open_memstream(&body, &length);
+    bool ok = out && http_client_get(url, &(http_client_settings){0}, out, err);
+    if (out)
+        fclose(out);
+    json_t *answer = ok ? json_loadb(body, length, 0, NULL) : NULL;
+    if (!out || (ok && !answer))
+        error_fill(err, ERROR_INPUT, "%s: the answer cannot be read", url);
+    free(body);
+    free(url);
+    return answer;
+}
+
+bool fleet_settle(fleet *f, error *err)
+{
+    bool settled = false;
+    while (!settled) {
+        json_t *status = pause_briefly(f, err) ? fleet_get(f, "/v1/status", err) : NULL;
+        if (!status)
+            return false;
+        settled = json_is_true(json_object_get(json_object_get(status, "upkeep"), "settled"));
+        json_decref(status);
+    }
+    return true;
+}
+
+const char *fleet_write(fleet *f, const char *name, const char *content, error *err)
+{
+    const char *path = path_of(f, name, "");
+    FILE *file = fopen(path, "w");
+    bool written = file && fputs(content, file) >= 0;
+    if (file && fclose(file) == 0 && written)
+        return path;
+    error_fill(err, ERROR_INPUT, "%s: %s. Check that its disk has room", path, strerror(errno));
+    return NULL;
+}
+
+bool fleet_configure(fleet *f, const char *yaml, error *err)
+{
+    if (!fleet_write(f, "collector.yaml", yaml, err))
+        return false;
+    kill(f->collector.id, SIGHUP);
+    char *rest = await_line(f, "reloaded", err);
+    free(rest);
+    return rest != NULL;
+}
+
+bool fleet_show(fleet *f, const char *const *words, error *err)
+{
+    text_list all = {0};
+    ADD_WORDS(&all, "cacheprint");
+    add_words(&all, words);
+    size_t skipped = strlen(f->directory);
+    printf("$");
+    for (size_t i = 0; i < all.count; i++) {
+        bool own = strncmp(all.items[i], f->directory, skipped) == 0;
+        printf(" %s", all.items[i] + (own ? skipped + 1 : 0));
+    }
+    printf("\n\n");
+    process command;
+    bool ok = process_start(&command, &all, (process_streams){0}, err) &&
+              (process_wait(&command) || error_set(err, "%s failed", words[0]));
+    text_list_free(&all);
+    return ok;
+}
+
+bool fleet_serve(fleet *f, error *err)
+{
+    fflush(stdout);
+    while (pause_briefly(f, err))
+        ;
+    return interrupted;
+}
