@@ -80,7 +80,7 @@ static bool merge_pending(store *reader, chore_work *w, error *err)
         int64_t start_s = sqlite3_column_int64(rows, 1), length_s = sqlite3_column_int64(rows, 2);
         window_span span = {w->pop, start_s, start_s + length_s, length_s};
         snapshot *merge =
-            merging_window(w->merging, reader, &span, sqlite3_column_int64(rows, 3), err);
+            merging_window(reader->replays, reader, &span, sqlite3_column_int64(rows, 3), err);
         ok = merge != NULL;
         if (ok)
             bytes += keep_merge(w, sqlite3_column_int64(rows, 0), merge);

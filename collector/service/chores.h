@@ -23,7 +23,6 @@ typedef struct {
 typedef struct {
     double now_s;
     retention_rules rules;
-    merging *merging;
 
     char *pop;
     window_span span;

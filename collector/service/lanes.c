@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "collector/service/replays.h"
 #include "core/base/mem.h"
 
 enum { MOST_THREADS = 2, STACK_BYTES = 8 << 20 };
@@ -34,6 +35,7 @@ struct lanes {
     char *directory;
     lanes_after_fn *after;
     void *context;
+    replays *replays;
     uv_mutex_t lock; /* of the queues and `closing` */
     lane_state each[SERVICE_LANES];
     queue finished;
@@ -65,6 +67,7 @@ static void perform(lanes *l, task *t, store **reader)
     s->limits = (store_limits){&l->stopping, t->seconds ? store_stopwatch_s() + t->seconds : 0,
                                t->frame_bytes};
     s->damaged_frame = 0;
+    s->replays = l->replays;
     sql_begin(s->db);
     t->ok = store_in_time(s, &t->err) && t->work(t->job, s, &t->err);
     t->damaged_frame = s->damaged_frame;
@@ -111,7 +114,7 @@ static void on_finished(uv_async_t *handle)
 lanes *lanes_new(uv_loop_t *loop, const char *directory, lanes_after_fn *after, void *context)
 {
     lanes *l = mem_array(1, sizeof *l);
-    *l = (lanes){mem_text(directory), after, context};
+    *l = (lanes){mem_text(directory), after, context, replays_new(NULL)};
     uv_mutex_init(&l->lock);
     for (size_t i = 0; i < SERVICE_LANES; i++) {
         l->each[i].all = l;
@@ -175,6 +178,7 @@ void lanes_free(lanes *l)
         uv_cond_destroy(&each->wake);
     }
     uv_mutex_destroy(&l->lock);
+    replays_free(l->replays);
     free(l->directory);
     uv_close((uv_handle_t *)&l->on_finished, on_closed);
 }

@@ -1,17 +1,10 @@
 /* Makes a POP's merges from what is stored. It only reads, so it runs off the loop. */
 #pragma once
 
-#include "collector/service/windows.h"
-
-/* Keeps the replay stacks of the POPs that it merged last, so that the next window of each starts
- * warm without reading its history again. One thread's own at a time. */
-typedef struct merging merging;
-
-merging *merging_new(void);
-void merging_free(merging *m);
+#include "collector/service/replays.h"
 
 /* The merge of the one window that is the whole of `span`, as revision `version`. */
-snapshot *merging_window(merging *m, store *s, const window_span *span, int64_t version,
+snapshot *merging_window(replays *r, store *s, const window_span *span, int64_t version,
                          error *err);
 
 /* The sum over time of a span's windows, none of them pending, as one window and one revision.

@@ -81,11 +81,12 @@ static bool list_servers(store *s, const glance *g, json_t *out, error *err)
         s->db,
         "SELECT pop, name AS server, shard, shards, round(heard_s) AS last_heard,"
         " nullif(newest_s, 0) AS newest, iif(said_s > newest_s, round(said_s - heard_s), NULL) AS"
-        " clock_ahead_s, count(DISTINCT start_s) AS windows, " SUMMARY_OVER_TIME
+        " clock_ahead_s, max(0, ?5 - nullif(newest_s, 0)) AS behind_s,"
+        " count(DISTINCT start_s) AS windows, " SUMMARY_OVER_TIME
         " FROM servers v LEFT JOIN snapshots ON server_id = v.id AND" THE_TIME "WHERE" THE_SERVERS
         "GROUP BY pop, name, shard, shards ORDER BY pop, name, shard, shards",
-        GLANCE_TYPES, GLANCE_ARGUMENTS(g));
-    json_object_set_new(out, "servers", rows_json(s, rows, 8, SIZE_MAX));
+        GLANCE_TYPES "l", GLANCE_ARGUMENTS(g), store_newest_s(s));
+    json_object_set_new(out, "servers", rows_json(s, rows, 9, SIZE_MAX));
     return true;
 }
 

@@ -16,7 +16,6 @@ static const chore *const chores[] = {&merge_chore, &hour_chore, &rollup_chore};
 typedef struct {
     service *service;
     store *store;
-    merging *merging;
     uv_timer_t timer;
     size_t turn; /* the chore that is under way, or was last */
     bool busy;
@@ -103,7 +102,7 @@ static bool start_chore(upkeep *u, const retention_rules *rules, double now_s)
 {
     for (size_t i = 0; i < COUNT_OF(chores); i++) {
         u->turn = (u->turn + 1) % COUNT_OF(chores);
-        u->work = (chore_work){now_s, *rules, u->merging};
+        u->work = (chore_work){now_s, *rules};
         if (store_stopwatch_s() >= u->rest_until_s[u->turn] &&
             chores[u->turn]->find(u->store, &u->work)) {
             service_run(u->service, SERVICE_UPKEEP, prepare, on_prepared, u);
@@ -175,7 +174,7 @@ static void *start(service *s, const void *settings, error *err)
     if (!sql_ok(db, err))
         return NULL;
     upkeep *u = mem_array(1, sizeof *u);
-    *u = (upkeep){s, service_store(s), merging_new()};
+    *u = (upkeep){s, service_store(s)};
     uv_timer_init(service_loop(s), &u->timer);
     u->timer.data = u;
     wake_in(u, 0);
@@ -190,7 +189,6 @@ static void on_closed(uv_handle_t *timer)
 static void stop(void *state)
 {
     upkeep *u = state;
-    merging_free(u->merging);
     uv_close((uv_handle_t *)&u->timer, on_closed);
 }
 

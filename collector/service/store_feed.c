@@ -29,7 +29,7 @@ typedef struct {
     text_list pops;
     entry *entries;
     size_t count, next;
-    merging *merging;
+    replays *replays;
 } stored_feed;
 
 /* The selection's arguments, ?1 to ?3, and the condition on a row that has a window. */
@@ -126,7 +126,13 @@ static bool check_windows(const stored_feed *f, error *err)
 
 static snapshot *merge_now(stored_feed *f, const entry *e, error *err)
 {
-    return merging_window(f->merging, f->store, &e->span, e->version, err);
+    snapshot *merge = merging_window(f->replays, f->store, &e->span, e->version, err);
+    const entry *later = e + 1, *end = f->entries + f->count;
+    while (later < end && (later->frame || later->span.pop != e->span.pop))
+        later++;
+    if (later == end)
+        replays_forget(f->replays, &e->span);
+    return merge;
 }
 
 static bool next_snapshot(feed *base, snapshot **out, error *err)
@@ -148,7 +154,7 @@ static void rewind_feed(feed *base)
 static void close_feed(feed *base)
 {
     stored_feed *f = (stored_feed *)base;
-    merging_free(f->merging);
+    replays_free(f->replays);
     text_list_free(&f->pops);
     free(f->entries);
     free(f);
@@ -158,7 +164,7 @@ static stored_feed *open_feed(store *s, const selection *which, const store_read
                               error *err)
 {
     stored_feed *f = mem_array(1, sizeof *f);
-    *f = (stored_feed){{next_snapshot, rewind_feed, close_feed}, s, .merging = merging_new()};
+    *f = (stored_feed){{next_snapshot, rewind_feed, close_feed}, s, .replays = replays_new(s->replays)};
     store_reading reading = how ? *how : (store_reading){0};
     if (which->pop)
         text_list_add(&f->pops, which->pop);

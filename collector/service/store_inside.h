@@ -18,12 +18,15 @@ typedef struct {
     double frame_bytes; /* of all that one feed selects */
 } store_limits;
 
+typedef struct replays replays;
+
 struct store {
     sql *db;
     char *directory;
     int lock_fd; /* of the writer; else -1 */
     store_limits limits;
     int64_t damaged_frame; /* the last one that did not decode, or 0 */
+    replays *replays; /* of a lane's reader: the upkeep's own, and for the others to borrow from */
 };
 
 /* The one connection that writes. It makes the directory and the database if need be, keeps other
