@@ -2,6 +2,7 @@
 #include <stdlib.h>
 
 #include "collector/cli/command.h"
+#include "collector/cli/views.h"
 #include "collector/report/curves.h"
 #include "collector/source/deployed.h"
 #include "core/base/mem.h"
@@ -11,7 +12,7 @@ enum { MOST_SIZES = 2000 };
 
 typedef struct {
     number_list sizes;
-    bool as_deployed;
+    bool as_deployed, views;
 } settings;
 
 static const option_spec options[] = {
@@ -21,24 +22,10 @@ static const option_spec options[] = {
     {"as-deployed", OPTION_FLAG, offsetof(settings, as_deployed), NULL, NULL,
      "Keep the servers' caches separate, each at its own size. Each of --sizes is then a total, "
      "divided among them."},
+    {"views", OPTION_FLAG, offsetof(settings, views), .local = true,
+     .help = "Read the logs once for each value of --directives, and show the three side by side."},
     {NULL},
 };
-
-static bool require_requests(const traffic *t, error *err)
-{
-    const snapshot *sum = curve_sum(traffic_curve(t));
-    if (sum && (sum->total.requests > 0 || sum->total.bytes > 0))
-        return true;
-    buffer reasons = {0};
-    for (size_t i = 0; sum && i < sum->skipped_count; i++)
-        buffer_printf(&reasons, "; %s skipped for %s",
-                      units_count(sum->skipped[i].weight.requests).text, sum->skipped[i].reason);
-    error_set(err,
-              "no request in the source uses the cache%s. Name a log that has GETs answered 200",
-              reasons.length ? reasons.data : "");
-    buffer_free(&reasons);
-    return false;
-}
 
 static curve_point point_as_deployed(const void *context, const snapshot *sum, size_t class_index,
                                      size_t size_index)
@@ -57,7 +44,7 @@ static bool answer_as_deployed(command_call *call, traffic *t, report *out, erro
     feed *f = command_feed(call, err);
     deployed *d =
         f ? deployed_read(f, &s->sizes, call->scan.profile.cache_bytes, traffic_add, t, err) : NULL;
-    bool ok = d && require_requests(t, err);
+    bool ok = d && traffic_require_requests(t, err);
     if (ok) {
         double own_bytes = deployed_own_bytes(d);
         number_list sizes = s->sizes.count ? s->sizes : (number_list){&own_bytes, 1};
@@ -77,7 +64,7 @@ static bool answer_as_deployed(command_call *call, traffic *t, report *out, erro
 
 static bool answer_as_one(command_call *call, traffic *t, report *out, error *err)
 {
-    if (!command_each_window(call, traffic_add, t, out, err) || !require_requests(t, err))
+    if (!command_each_window(call, traffic_add, t, out, err) || !traffic_require_requests(t, err))
         return false;
     double cache_bytes = call->scan.profile.cache_bytes;
     traffic_report_totals(t, out);
@@ -93,6 +80,10 @@ static bool answer(command_call *call, report *out, error *err)
     if (s->sizes.count > MOST_SIZES)
         return error_usage(err, "--sizes: %zu sizes are too many. Give at most %d", s->sizes.count,
                            MOST_SIZES);
+    if (s->views && s->as_deployed)
+        return error_usage(err, "--views is for one cache's logs. Leave out --as-deployed");
+    if (s->views)
+        return views_answer(call, &s->sizes, out, err);
     traffic *t = traffic_new();
     bool ok = (s->as_deployed ? answer_as_deployed : answer_as_one)(call, t, out, err);
     traffic_free(t);

@@ -168,8 +168,7 @@ static int by_size(const void *a, const void *b)
     return COMPARE(*(const double *)a, *(const double *)b);
 }
 
-/* Steps of 1 and 3 over three decades, to the first that holds everything; and today's size. */
-static number_list round_sizes(const curve *c, double cache_bytes)
+number_list curves_round_sizes(const curve *c, double cache_bytes)
 {
     number_list sizes = {0};
     double top = top_size(c);
@@ -232,7 +231,7 @@ static curve_point point_of_one(const void *context, const snapshot *sum, size_t
 void curves_report(const traffic *t, const number_list *sizes, double cache_bytes, report *out)
 {
     const curve *c = traffic_curve(t);
-    number_list chosen = sizes->count ? *sizes : round_sizes(c, cache_bytes);
+    number_list chosen = sizes->count ? *sizes : curves_round_sizes(c, cache_bytes);
     curve_point today = curve_at(c, CURVE_ALL, cache_bytes);
     report_set(out, "footprint_bytes",
                report_number(round(snapshot_footprint_bytes(curve_sum(c)))));

@@ -8,6 +8,10 @@
  * `cache_bytes` is its size today, or 0. */
 void curves_report(const traffic *t, const number_list *sizes, double cache_bytes, report *out);
 
+/* Steps of 1 and 3 over three decades, to the first that holds everything; and today's size, unless
+ * that is 0. The caller frees the items. */
+number_list curves_round_sizes(const curve *c, double cache_bytes);
+
 /* `class_index` is one of `sum`, or CURVE_ALL. */
 typedef curve_point curves_point_fn(const void *context, const snapshot *sum, size_t class_index,
                                     size_t size_index);

@@ -81,6 +81,22 @@ bool traffic_shows_class(const traffic *t, size_t class_index)
     return larger < MOST_SHOWN;
 }
 
+bool traffic_require_requests(const traffic *t, error *err)
+{
+    const snapshot *sum = curve_sum(traffic_curve(t));
+    if (sum && (sum->total.requests > 0 || sum->total.bytes > 0))
+        return true;
+    buffer reasons = {0};
+    for (size_t i = 0; sum && i < sum->skipped_count; i++)
+        buffer_printf(&reasons, "; %s skipped for %s",
+                      units_count(sum->skipped[i].weight.requests).text, sum->skipped[i].reason);
+    error_set(err,
+              "no request in the source uses the cache%s. Name a log that has GETs answered 200",
+              reasons.length ? reasons.data : "");
+    buffer_free(&reasons);
+    return false;
+}
+
 void traffic_report_totals(const traffic *t, report *out)
 {
     const snapshot *sum = curve_sum(t->curve);

@@ -15,6 +15,9 @@ bool traffic_add(void *t, const snapshot *window, error *err);
 
 const curve *traffic_curve(const traffic *t);
 
+/* Fails, with the reasons for skipping, if no request was profiled. */
+bool traffic_require_requests(const traffic *t, error *err);
+
 /* Adds the fields `lines`, `requests`, `bytes`, `skipped` and their like, and a note of them. */
 void traffic_report_totals(const traffic *t, report *out);
 

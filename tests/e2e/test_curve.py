@@ -1,0 +1,131 @@
+"""scan and curve, against a replay through a linked-list cache and against sums done by hand."""
+
+import json
+from statistics import mean
+
+import harness
+from harness import DATA, Case, cacheprint, cacheprint_json, csv_rows, curve, main
+
+START_S = 1767225600
+SIZES = [10**9, 3 * 10**9, 10**10, 3 * 10**10]
+
+
+def cycle(objects=10, rounds=10, size=1000, name="web"):
+    """One request a second, in turn."""
+    rows = (f"{START_S + i},/{i % objects},{size},{name}\n" for i in range(objects * rounds))
+    return "time,key,size,class\n" + "".join(rows)
+
+
+class Accuracy(Case):
+    def test_a_day_of_mixed_classes(self):
+        classes = ("web:3", "image:2", "video:1", "download:0.3")
+        log = harness.workload(self.dir / "day.csv", "csv", 5, 24, *classes)
+        truth = harness.oracle(log, SIZES)
+        exact, sampled = curve(SIZES, log, "--exact"), curve(SIZES, log, "--memory", "4MiB")
+        self.assertEqual(set(exact), set(truth))
+        self.assertNotEqual(exact, sampled)
+        for name in {key[1] for key in truth}:
+            for column in ("request_hit_rate", "byte_hit_rate"):
+                with self.subTest(name=name, column=column):
+                    errors = harness.errors_in_points(exact, truth, column, name)
+                    self.assertLess(mean(errors), 0.1)
+                    errors = harness.errors_in_points(sampled, truth, column, name)
+                    self.assertLess(mean(errors), 0.2 if name == "*" else 0.4)
+        for (size, name), true in truth.items():
+            got = exact[size, name]
+            self.assertAlmostEqual(got["eviction_age_s"] / true["eviction_age_s"], 1, delta=0.1)
+            self.assertAlmostEqual(
+                got["occupancy_bytes"], true["occupancy_bytes"], delta=0.03 * size
+            )
+
+
+class Files(Case):
+    def scan(self):
+        cacheprint("scan", self.write("a.csv", cycle()), "-o", self.dir / "a.fd", "--window", "30s")
+        return self.dir / "a.fd"
+
+    def assert_is_the_cycle(self, *source):
+        answer = cacheprint_json("curve", *source, "--sizes", "9999,10000")
+        self.assertEqual((answer["lines"], answer["requests"], answer["bytes"]), (100, 100, 100000))
+        rates = [row["byte_hit_rate"] for row in answer["rows"] if row["class"] == "*"]
+        self.assertEqual(rates, [0, 0.9])
+
+    def test_a_log_its_scan_and_their_directory_agree(self):
+        scan = self.scan()
+        for source in (self.dir / "a.csv", scan, self.dir):
+            self.assert_is_the_cycle(source)
+
+    def test_version_1_opens(self):
+        self.assert_is_the_cycle(DATA / "formats" / "snapshot-v1.fd")
+
+    def test_a_file_named_twice_counts_once(self):
+        scan = self.scan()
+        self.assert_is_the_cycle(scan, self.write("copy.fd", scan.read_bytes()))
+
+    def test_since_and_until_select_windows(self):
+        span = ("--since", "2026-01-01T00:00:30Z", "--until", START_S + 90)
+        self.assertEqual(cacheprint_json("curve", self.scan(), *span)["requests"], 60)
+
+    def test_a_damaged_file_is_refused_with_the_place(self):
+        data = bytearray(self.scan().read_bytes())
+        cut = self.write("cut.fd", bytes(data[:-5]))
+        data[len(data) // 2] ^= 1
+        for path in (cut, self.write("flipped.fd", bytes(data))):
+            self.assertRegex(
+                cacheprint("curve", path, status=1).stderr, rf"{path.name}: at byte \d+"
+            )
+
+    def test_a_failed_scan_leaves_the_old_file(self):
+        scan = self.scan()
+        said = cacheprint("scan", self.write("bad.log", "what is this\n"), "-o", scan, status=1)
+        self.assertIn("bad.log:1", said.stderr)
+        self.assert_is_the_cycle(scan)
+
+
+class Output(Case):
+    def test_unreadable_lines_are_counted_and_the_sum_holds(self):
+        log = self.write("a.csv", cycle() + "nonsense\n" + f"{START_S + 100},/0,many,web\n")
+        answer = cacheprint_json("curve", log)
+        self.assertEqual((answer["lines"], answer["requests"]), (102, 100))
+        self.assertEqual(sum(answer["skipped"].values()), 2)
+
+    def test_a_size_that_never_fills_is_marked(self):
+        log = self.write("a.csv", cycle(objects=100))
+        rows = csv_rows(cacheprint("curve", log, "--sizes", "5000,1MB", "--csv").stdout)
+        self.assertEqual([row["lower_bound"] for row in rows if row["class"] == "*"], ["0", "1"])
+
+    def test_class_names_stay_text(self):
+        log = self.write("a.csv", cycle(name='"=SUM(1,2)\x1b[2J"'))
+        rows = csv_rows(cacheprint("curve", log, "--sizes", "1MB", "--csv").stdout)
+        self.assertEqual([row["class"] for row in rows], ["*", "'=SUM(1,2)\\x1B[2J"])
+        self.assertNotIn("\x1b", cacheprint("curve", log).stdout)
+
+    def test_bad_usage_exits_2_with_the_cure(self):
+        log = self.write("a.csv", cycle())
+        for words, cure in (
+            (["curve"], "Name an access log"),
+            (["curv", log], "Did you mean 'curve'?"),
+            (["curve", log, "--size", "1GB"], "Did you mean '--sizes'?"),
+            (["curve", log, "--sizes", "1 barrel"], "such as 4096"),
+            (["scan", log, "-o", log], "Name another file"),
+        ):
+            self.assertIn(cure, cacheprint(*words, status=2).stderr)
+
+    def test_the_three_views(self):
+        """Ten requests 20 s apart for each of three objects: private, fresh for 50 s, and a day."""
+        controls = {"/a": "no-store", "/b": "max-age=50", "/c": "max-age=86400"}
+        lines = (
+            json.dumps(
+                {"time": START_S + 20 * i, "url": url, "size": 100, "cache_control": control}
+            )
+            for i in range(10)
+            for url, control in controls.items()
+        )
+        log = self.write("a.json", "\n".join(lines))
+        rows = cacheprint_json("curve", log, "--views", "--sizes", "1MB")["rows"]
+        hits = {row["directives"]: round(30 * row["request_hit_rate"], 3) for row in rows}
+        self.assertEqual(hits, {"ignore": 27, "no-cache": 18, "ttl": 15})
+
+
+if __name__ == "__main__":
+    main()
