@@ -1,7 +1,10 @@
 /* ⊖. The paper divides spectra (Eq. 7), which multiplies the noise of both descriptors without
  * bound. But the spectrum of a row is known well only near zero, where dividing is the same as
- * subtracting means and variances. So each row of the rest gets just those, in the shape of the
- * whole's row, and its weight is an exact difference. */
+ * subtracting means and variances. So each row of the rest gets just those, and its weight is an
+ * exact difference.
+ *
+ * Where the rest is a small part of the whole, even those differences are mostly noise. Its own
+ * misses tell the same moments a second way, and the two are weighed by their errors. */
 #include <math.h>
 #include <stdlib.h>
 
@@ -13,11 +16,11 @@
 #include "collector/calculus/tallies.h"
 #include "core/base/mem.h"
 
-/* With less than this share of a row's reuses, the rest's are lost in the noise of the others. */
-#define LEAST_SHARE 0.05
-
 #define ROUNDING 0.004 /* the error in a row's mean that its cells' width causes */
 #define READINGS 30    /* that a row of spans is worth */
+
+/* How far, as a part of it, the footprint at reuses may differ from that at any time. */
+#define REUSE_BIAS 0.03
 
 /* A footprint that is worked out from misses errs by this part, and by more as t nears this time. */
 #define STEADY_ERROR 0.02
@@ -26,6 +29,17 @@
 typedef struct {
     double mean, variance;
 } moments;
+
+static double square(double x)
+{
+    return x * x;
+}
+
+/* The mean of two estimates that is likeliest, given the square of each one's error. */
+static double weigh(double a, double a_doubt, double b, double b_doubt)
+{
+    return b_doubt > 0 ? b + (a - b) * b_doubt / (a_doubt + b_doubt) : b;
+}
 
 static moments moments_of(atom_list list, bool bytes)
 {
@@ -77,53 +91,118 @@ static void add_fitted(heap *h, atom_list shape, bool shape_bytes, moments wante
     }
 }
 
+/* The same in a lognormal shape, by the Gauss-Hermite rule. */
+static void add_lognormal(heap *h, moments wanted, volume weight)
+{
+    static const double nodes[][2] = {
+        {0, 0.406349},        {1.023256, 0.244098},  {-1.023256, 0.244098},
+        {2.076848, 0.049916}, {-2.076848, 0.049916}, {3.205429, 0.002811},
+        {-3.205429, 0.002811},
+    };
+    double spread = log_spread(wanted), median = wanted.mean * exp(-square(spread) / 2);
+    for (size_t i = 0; i < COUNT_OF(nodes); i++) {
+        volume some = {0};
+        volume_add(&some, weight, nodes[i][1]);
+        double bytes = median * exp(0.96 * spread * nodes[i][0]);
+        heap_add_near(h, bytes, bytes * tanh(spread / 2), some);
+    }
+}
+
+/* The whole's shape is the rest's only as far as the rest makes up its variance. */
+static void add_row(heap *h, atom_list whole, bool bytes, moments wanted, volume weight)
+{
+    double variance = moments_of(whole, bytes).variance;
+    double likeness = variance > wanted.variance ? wanted.variance / variance : 1;
+    volume alike = {0};
+    volume_add(&alike, weight, likeness);
+    volume_add(&weight, alike, -1);
+    add_fitted(h, whole, bytes, wanted, alike);
+    if (likeness < 1)
+        add_lognormal(h, wanted, weight);
+}
+
+/* The size of the object that a byte belongs to. */
+typedef struct {
+    double mean, geometric_mean;
+} byte_sizes;
+
 /* One row of the rest. */
 typedef struct {
     const row *whole, *part;
     volume weight; /* of its reuses */
     double lean;
-    double steady_bytes, steady_error; /* its footprint as its own misses tell it */
+    double steady_bytes, steady_error, steady_drift; /* its footprint as its own misses tell it */
+    byte_sizes sizes;
 } rest_row;
 
-/* Where the rest is a small part of the whole, the difference of their footprints is mostly
- * rounding. The two estimates are weighed by their errors. */
 static moments rest_of_spans(const rest_row *r, atom_list whole, atom_list part)
 {
-    moments all = moments_of(whole, false);
-    moments rest = difference(all, r->whole->drift, moments_of(part, false), r->part->drift);
-    double doubt = ROUNDING * ROUNDING * (all.variance + all.mean * all.mean);
-    if (doubt > 0)
-        rest.mean += (r->steady_bytes - rest.mean) * doubt / (doubt + r->steady_error * r->steady_error);
+    moments all = moments_of(whole, false), theirs = moments_of(part, false);
+    moments rest = difference(all, r->whole->drift, theirs, r->part->drift);
+    double rounding = square(ROUNDING) * (all.variance + square(all.mean));
+    rest.mean = weigh(r->steady_bytes, square(r->steady_error), rest.mean, rounding);
+    /* Objects that come independently of each other, and the growth across the row. */
+    double growth = fmin(r->steady_drift * rest.mean, r->whole->drift * all.mean);
+    double steady = fmin(all.variance, rest.mean * r->sizes.mean + square(growth) / 3);
+    rest.variance = weigh(steady, square(steady), rest.variance, square(theirs.variance));
     return rest;
 }
 
-static void subtract_reuses(heap *h, const rest_row *r, bool bytes)
+/* The whole's row is the part's reuses among the rest's spans, and the other way round. */
+static moments rest_of_reuses(const rest_row *r, bool bytes, moments spans, moments guess)
 {
     const row *whole = r->whole, *part = r->part;
-    volume weight = r->weight, all = whole->reused, theirs = part->reused, one_side = {0};
-    *volume_side(&one_side, bytes) = *volume_side(&weight, bytes);
-    if (one_side.requests + one_side.bytes <= 0)
-        return;
-    moments spans = rest_of_spans(r, whole->met_spans, part->met_spans), wanted = spans;
-    wanted.mean += weight.requests > 0 ? weight.bytes / weight.requests : 0;
-    if (*volume_side(&theirs, bytes) >= (1 - LEAST_SHARE) * *volume_side(&all, bytes)) {
-        add_fitted(h, whole->met_spans, false, wanted, one_side);
-        return;
-    }
-    /* The whole's row is the part's reuses among the rest's spans, and the other way round. */
+    volume all = whole->reused, theirs = part->reused;
+    if (*volume_side(&theirs, bytes) >= *volume_side(&all, bytes))
+        return guess;
     double their_share = *volume_side(&theirs, bytes) / *volume_side(&all, bytes);
     double their_bytes =
         moments_of(part->reuses, bytes).mean + spans.mean * (1 + part->lean * whole->drift);
     moments mixed = moments_of(whole->reuses, bytes), met = moments_of(part->met_spans, false);
+    double rounding = square(ROUNDING * mixed.mean * their_share);
     mixed.mean = (mixed.mean - their_share * their_bytes) / (1 - their_share);
     met.mean *= 1 + r->lean * part->drift;
     moments found = difference(mixed, whole->drift, met, part->drift);
-    /* The part's spans were read at other moments than these reuses came. */
-    double doubt = met.variance / READINGS, trust = wanted.mean * wanted.mean / 100;
-    trust = trust > 0 ? trust / (trust + doubt) : 0;
-    wanted.mean += trust * (found.mean - wanted.mean);
-    wanted.variance += trust * (found.variance - wanted.variance);
-    add_fitted(h, whole->reuses, bytes, wanted, one_side);
+
+    /* Spans were read at other moments than reuses came, and a few reuses have most of the bytes. */
+    double count = bytes ? r->weight.bytes / r->sizes.mean : r->weight.requests;
+    count = fmax(1, fmin(READINGS, count));
+    double doubt = met.variance / count + (rounding + square(their_share) * spans.variance / count) /
+                                              square(1 - their_share);
+    double guess_doubt = square(REUSE_BIAS * guess.mean) + guess.variance / count;
+    return (moments){weigh(guess.mean, guess_doubt, found.mean, doubt),
+                     weigh(guess.variance, square(guess.variance), found.variance,
+                           square(met.variance + count * doubt))};
+}
+
+static void subtract_reuses(heap *h, const rest_row *r, bool bytes)
+{
+    volume weight = r->weight, all = r->whole->reused, one_side = {0};
+    *volume_side(&one_side, bytes) = *volume_side(&weight, bytes);
+    if (one_side.requests + one_side.bytes <= 0)
+        return;
+    moments spans = rest_of_spans(r, r->whole->met_spans, r->part->met_spans);
+    double mean_size = weight.requests > 0 ? weight.bytes / weight.requests : 0;
+    double own_size = bytes ? fmax(mean_size, fmin(r->sizes.geometric_mean, weight.bytes / 3)) : mean_size;
+    moments guess = {spans.mean + own_size, spans.variance + square(own_size - mean_size)};
+    if (*volume_side(&all, bytes) > 0)
+        add_row(h, r->whole->reuses, bytes, rest_of_reuses(r, bytes, spans, guess), one_side);
+    else
+        add_lognormal(h, guess, one_side);
+}
+
+static byte_sizes byte_sizes_of(const descriptor *d)
+{
+    double bytes = 0, sizes = 0, logs = 0;
+    for (size_t i = 0; i < d->sample.count; i++) {
+        double size = fmax(1, (double)d->sample.entries[i].size);
+        double weight = size / sample_chance(d->sample.rate, d->sample.entries[i].size);
+        bytes += weight;
+        sizes += weight * size;
+        logs += weight * log(size);
+    }
+    double plain = fmax(1, d->total.bytes / fmax(1, d->total.requests));
+    return bytes > 0 ? (byte_sizes){sizes / bytes, exp(logs / bytes)} : (byte_sizes){plain, plain};
 }
 
 /* Bytes sent tell of a footprint only if whole objects were sent. Half a window in, both are known
@@ -146,23 +225,29 @@ static double lean_of(const miss_curve *misses, unsigned t)
     return rows_lean(t, misses_in_row(misses, t - 1).requests, misses_in_row(misses, t + 1).requests);
 }
 
+static double drift_of(const double footprint[GRID_T_ROWS], unsigned t)
+{
+    return footprint[t] > 0 ? rows_interpolate(footprint, grid_t_top(t)) / footprint[t] - 1 : 0;
+}
+
 static void subtract_cells(const snapshot *window, const rows *whole, const rows *part,
                            const miss_curve *misses, double seconds, descriptor *rest)
 {
     double steady[GRID_T_ROWS];
     find_steady_footprint(window, misses, whole, part, steady);
+    byte_sizes sizes = byte_sizes_of(rest);
     heap h = heap_of_s_cells();
     for (unsigned t = 0; t < whole->count || t < part->count; t++) {
         double unsteadiness = STEADY_ERROR + grid_t_middle(t) / STEADY_FOR_S;
         rest_row r = {&whole->at[t], &part->at[t], misses_in_row(misses, t), lean_of(misses, t),
-                      steady[t], steady[t] * unsteadiness};
+                      steady[t], steady[t] * unsteadiness, drift_of(steady, t), sizes};
         /* A rest with no requests in the window may still have bytes in the stack. */
         if (steady[t] <= 0 || grid_t_middle(t) > snapshot_seconds(window))
             r.steady_error = INFINITY;
         subtract_reuses(&h, &r, false);
         subtract_reuses(&h, &r, true);
         heap_take_reuses(&h, rest, t);
-        add_fitted(&h, r.whole->spans, false, rest_of_spans(&r, r.whole->spans, r.part->spans),
+        add_row(&h, r.whole->spans, false, rest_of_spans(&r, r.whole->spans, r.part->spans),
                    (volume){seconds, 0});
         heap_take_spans(&h, rest, t);
     }

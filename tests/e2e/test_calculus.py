@@ -1,0 +1,264 @@
+"""The calculus, the replay of samples, `mix` and `overlap`, against replays of the real mix."""
+
+import functools
+import random
+import tempfile
+from pathlib import Path
+
+import harness
+from harness import cacheprint, cacheprint_json, curve, oracle, whatif
+from harness.whatif import lines_of, mean_error
+
+START = 1767225600
+CLASSES = {
+    "web": "web:2.5:0.02",
+    "image": "image:1.5:0.02:4",
+    "video": "video:1:0.01:4",
+    "video2": "video2:0.5:0.005",
+}
+SIZES = [round(3e7 * 2.2**i) for i in range(8)]
+HOME = tempfile.TemporaryDirectory(prefix="cacheprint-test-")
+
+
+def tearDownModule():
+    HOME.cleanup()
+
+
+@functools.cache
+def traffic(*names):
+    """Eight synthetic hours of these classes, or of all."""
+    specs = [CLASSES[name] for name in names or CLASSES]
+    return harness.workload(Path(HOME.name, "-".join(names) + "log.csv"), "csv", 3, 8, *specs)
+
+
+@functools.cache
+def scan(trace, *words):
+    return whatif.scan(trace, Path(f"{trace}{''.join(words).replace('/', '-')}.fd"), *words)
+
+
+@functools.cache
+def truth(trace):
+    return oracle(trace, SIZES)
+
+
+@functools.cache
+def turn(server):
+    """The log of one of two servers behind a round-robin balancer."""
+    lines = whatif.in_turn(lines_of(traffic()), server, 2)
+    return whatif.save(Path(HOME.name, f"edge{server}.csv"), lines)
+
+
+def edge(server):
+    return scan(turn(server), "--window", "5m", "--server", f"edge{server}")
+
+
+def rows_of(report):
+    return {row["class"]: row for row in report["rows"]}
+
+
+class Case(harness.Case):
+    def trace(self, name, lines):
+        return whatif.save(self.dir / f"{name}.csv", lines)
+
+    def assert_predicts(self, real, points, *words, names=("*",)):
+        found = curve(SIZES, *words)
+        for name in names:
+            for weight in ("byte", "request"):
+                with self.subTest(name=name, weight=weight):
+                    self.assertLess(mean_error(found, truth(real), weight, name), points)
+        return found
+
+
+class Sum(Case):
+    def test_separately_scanned_classes_with_opposite_peaks(self):
+        scans = [scan(traffic(name)) for name in CLASSES]
+        found = self.assert_predicts(traffic(), 0.1, *scans, names=("*", *CLASSES))
+        for (size, name), real in truth(traffic()).items():
+            if SIZES[2] <= size <= SIZES[5]:
+                held = found[size, name]["occupancy_bytes"]
+                self.assertAlmostEqual(held, real["occupancy_bytes"], delta=0.02 * size)
+        for size in SIZES[2:6]:
+            ages = [c[size, "*"]["eviction_age_s"] for c in (found, truth(traffic()))]
+            self.assertAlmostEqual(ages[0] / ages[1], 1, delta=0.05)
+        self.assertEqual(cacheprint_json("curve", *scans)["merge"], "sum")
+
+    def test_eight_shards_are_the_log(self):
+        scans = [scan(traffic(), "--shard", f"{k}/8") for k in range(1, 9)]
+        self.assert_predicts(traffic(), 0.15, *scans)
+        report, whole = (cacheprint_json("curve", *words) for words in (scans, [scan(traffic())]))
+        self.assertEqual(report["merge"], "sum")
+        for total in ("requests", "bytes"):
+            self.assertEqual(report[total], whole[total])
+
+    def test_classes_picked_from_one_scan(self):
+        real, whole = traffic("web", "video"), scan(traffic())
+        self.assert_predicts(real, 0.1, whole, "--mix", "web + 'video'", names=("web", "video"))
+        self.assert_predicts(real, 0.1, whole, "--mix", "* - (image + video2)")
+
+    def test_a_second_scan_of_a_log_counts_once(self):
+        scans = (scan(traffic("web")), scan(traffic("web"), "--server", "again"))
+        self.assert_predicts(traffic("web"), 0.05, *scans)
+        self.assertIn("count once", cacheprint("curve", *scans).stderr)
+
+    def test_a_source_that_ends_early_still_takes_its_space(self):
+        early = (s for s in lines_of(traffic("video")) if whatif.time_of(s) < START + 3.4 * 3600)
+        video = self.trace("early", early)
+        real = self.trace("real", whatif.interleave(lines_of(video), lines_of(traffic("web"))))
+        self.assert_predicts(real, 0.15, scan(video), scan(traffic("web")), names=("*", "web"))
+
+    def test_sources_from_different_dates_are_aligned_by_time_of_day(self):
+        later = whatif.retimed(lines_of(traffic("video")), lambda time: time + 9 * 86400)
+        words = (scan(traffic("web")), scan(self.trace("later", later)), "--mix", "web + video")
+        self.assertIn("Add --align", cacheprint("curve", *words).stderr)
+        self.assert_predicts(traffic("web", "video"), 0.1, *words, "--align", names=("*", "web"))
+
+
+class Scale(Case):
+    def steady(self, name, rate):
+        """Four hours of one fixed series of requests, `rate` of them a second."""
+        draw = random.Random(name)
+        keys = (int(30000 * draw.random() ** 3) for _ in range(4 * 3600 * rate))
+        return (
+            f"{START + i / rate:.3f},{name}{key},{20000 + key * 7919 % 200000},{name}\n"
+            for i, key in enumerate(keys)
+        )
+
+    def test_a_class_at_twice_the_rate_squeezes_the_other(self):
+        today, real = (
+            self.trace(f"x{rate}", whatif.interleave(self.steady("a", rate), self.steady("b", 2)))
+            for rate in (2, 4)
+        )
+        words = (scan(today), "--mix", "a*2 + b")
+        found, before = curve(SIZES, *words), curve(SIZES, today)
+        # Only small caches, in which the doubled log's longer warming plays no part.
+        small = {key: row for key, row in truth(real).items() if key[0] <= SIZES[3]}
+        self.assertLess(mean_error(found, small, "byte", "b"), 0.15)
+        self.assertGreater(mean_error(before, small, "byte", "b"), 1)
+        self.assertEqual(cacheprint_json("curve", *words)["requests"], 4 * 3600 * 6)
+
+    def test_a_share_of_the_urls(self):
+        part = whatif.url_share(lines_of(traffic("video")), 0.25)
+        real = self.trace("real", whatif.interleave(part, lines_of(traffic("web"))))
+        words = (scan(traffic()), "--mix", "web + share(video, 25%)")
+        self.assert_predicts(real, 0.2, *words, names=("web",))
+
+
+class Difference(Case):
+    def test_a_site_is_taken_out_of_a_class_that_does_not_name_it(self):
+        whole = scan(traffic("video", "video2"), "--class-by", "none")
+        for part, rest in (("video", "video2"), ("video2", "video")):
+            words = (whole, scan(traffic(part)), "--mix", f"default - {part}")
+            self.assert_predicts(traffic(rest), 0.15, *words)
+
+    def test_traffic_that_is_not_in_the_mix_is_refused_whatever_its_name(self):
+        whole = scan(traffic("video", "video2"), "--class-by", "none", "--server", "all")
+        absent = scan(traffic("image"), "--class-by", "none", "--server", "other")
+        done = cacheprint("curve", whole, absent, "--mix", "default@all - default@other", status=1)
+        self.assertIn("is not in the traffic that it is subtracted from", done.stderr)
+        for mix in ("web - video", "video - video*2", "(web + image) - video2"):
+            done = cacheprint("curve", scan(traffic()), "--mix", mix, status=1)
+            self.assertIn("is not in the traffic", done.stderr)
+
+    def test_a_wrong_mix_says_where(self):
+        for mix, status, words in (("web + vidoe", 1, 'mean "video"'), ("(web", 2, "never closed")):
+            done = cacheprint("curve", scan(traffic()), "--mix", mix, status=status)
+            self.assertIn(words, done.stderr)
+
+
+class Samples(Case):
+    def test_round_robin_servers_are_pooled_unasked(self):
+        self.assert_predicts(traffic(), 0.5, edge(0), edge(1))
+        report = cacheprint_json("mix", edge(0), edge(1), "--pooled", "--sizes", 2 * SIZES[4])
+        self.assertEqual(report["merge"], "replay")
+        self.assertIn("Splitting the URLs between the 2 servers", report["advice"])
+        halves = [truth(turn(server))[SIZES[4], "*"]["request_hit_rate"] for server in (0, 1)]
+        before = rows_of(report)["*"]["before_request_hit_rate"]
+        self.assertAlmostEqual(before, sum(halves) / 2, delta=0.001)
+
+    def test_a_parent_behind_one_child_or_two(self):
+        for children in ((0,), (0, 1)):
+            passed = [whatif.missed(lines_of(turn(child)), SIZES[3]) for child in children]
+            real = self.trace(f"behind{len(children)}", whatif.interleave(*passed))
+            words = (*map(edge, children), "--behind", SIZES[3])
+            self.assert_predicts(real, 0.5, *words)
+            requests = sum(1 for _ in lines_of(real))
+            report = cacheprint_json("mix", *words)
+            self.assertAlmostEqual(report["requests"] / requests, 1, delta=0.005)
+            self.assertIn("A parent of", report["advice"])
+
+    def test_a_share_of_the_users_is_not_a_scaling(self):
+        real = self.trace("users", whatif.user_share(lines_of(traffic()), 0.5))
+        self.assert_predicts(real, 0.6, scan(traffic(), "--window", "5m"), "--users", 0.5)
+        self.assertGreater(mean_error(truth(traffic()), truth(real), "byte"), 2)
+
+    def test_overlap_is_that_of_the_catalogues(self):
+        first, second = (
+            {key: int(size) for _, key, size, _ in (s.split(",") for s in lines_of(turn(server)))}
+            for server in (0, 1)
+        )
+        both = first.keys() & second.keys()
+        report = cacheprint_json("overlap", edge(0), edge(1))
+        (row,) = report["rows"]
+        self.assertEqual((row["first"], row["second"], row["merge"]), ("edge0", "edge1", "replay"))
+        self.assertAlmostEqual(row["first_object_share"], len(both) / len(first), delta=0.02)
+        share = sum(second[key] for key in both) / sum(second.values())
+        self.assertAlmostEqual(row["second_byte_share"], share, delta=0.02)
+        self.assertAlmostEqual(row["shared_objects"] / len(both), 1, delta=0.08)
+
+    def test_overlap_looks_at_objects_and_not_at_names(self):
+        unnamed = [scan(traffic(name), "--class-by", "none") for name in ("web", "video")]
+        report = cacheprint_json("overlap", *unnamed, traffic("video"))
+        found = [(row["first"], row["first_byte_share"], row["merge"]) for row in report["rows"]]
+        web, video = map(str, unnamed)
+        self.assertEqual(found, [(video, 1, "replay"), (web, 0, "sum"), (web, 0, "sum")])
+        self.assertFalse(cacheprint_json("overlap", scan(traffic()), "--by", "class")["shared"])
+        self.assertIn("needs two", cacheprint("overlap", web, status=1).stderr)
+
+
+class Mix(Case):
+    def test_each_class_before_alone_and_after(self):
+        size = SIZES[4]
+        words = (scan(traffic()), "--mix", "web + video", "--sizes", size)
+        report = cacheprint_json("mix", *words)
+        rows = rows_of(report)
+        for name in ("web", "video"):
+            stages = {"before_": traffic(), "alone_": traffic(name), "": traffic("web", "video")}
+            for stage, real in stages.items():
+                expected = truth(real)[size, name]
+                for column in ("request_hit_rate", "byte_hit_rate"):
+                    self.assertAlmostEqual(rows[name][stage + column], expected[column], delta=0.003)
+                if stage != "alone_":
+                    held = rows[name][stage + "occupancy_bytes"]
+                    self.assertAlmostEqual(held, expected["occupancy_bytes"], delta=0.02 * size)
+        self.assertIsNone(rows["image"]["byte_hit_rate"])
+        self.assertGreater(rows["image"]["before_byte_hit_rate"], 0)
+        self.assertIn("sharing costs web the most", report["advice"])
+
+    def test_a_saved_mix_is_a_source_like_any_other(self):
+        saved, mix = self.dir / "saved.fd", ("--mix", "web*2 + share(video, 50%)")
+        cacheprint("mix", scan(traffic()), *mix, "-o", saved)
+        self.assertLess(
+            mean_error(curve(SIZES, saved), curve(SIZES, scan(traffic()), *mix), "byte"), 1e-4
+        )
+        cacheprint("mix", scan(traffic("web")), scan(traffic("video")), "-o", saved, "--as-class=x")
+        others = (scan(traffic("image")), scan(traffic("video2")))
+        found = self.assert_predicts(traffic(), 0.1, saved, *others)
+        self.assertEqual({name for _, name in found}, {"*", "x", "image", "video2"})
+
+    def test_simplified_descriptors_are_smaller_and_still_mix(self):
+        saved = [self.dir / f"{name}.fd" for name in CLASSES]
+        for name, path in zip(CLASSES, saved):
+            cacheprint("mix", scan(traffic(name)), "--simplified", "-o", path)
+            self.assertLess(path.stat().st_size, scan(traffic(name)).stat().st_size)
+        self.assert_predicts(traffic(), 0.3, *saved)
+
+    def test_a_refusal_overwrites_nothing(self):
+        source, kept = scan(traffic("web")), self.write("kept.fd", "kept")
+        cacheprint("mix", source, "--mix", "nothing", "-o", kept, status=1)
+        self.assertIn("no request", cacheprint("mix", source, "--mix", "web*0", status=1).stderr)
+        self.assertEqual((list(self.dir.iterdir()), kept.read_text()), ([kept], "kept"))
+        self.assertIn("the sources", cacheprint("mix", source, "-o", source, status=2).stderr)
+
+
+if __name__ == "__main__":
+    harness.main()

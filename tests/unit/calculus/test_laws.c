@@ -1,0 +1,219 @@
+/* The algebra's laws, on seeded random descriptors. Two results are the same if their curves are.
+ */
+#include <math.h>
+#include <stdlib.h>
+
+#include "collector/calculus/operators.h"
+#include "core/base/random.h"
+#include "core/descriptor/curve.h"
+#include "tests/support/check.h"
+#include "tests/support/direct_sum.h"
+
+enum { SEEDS = 25, ROWS = 80, CELLS_A_ROW = 40, MOST_KEPT = 64 };
+
+/* One seed's descriptors, which are freed together. */
+typedef struct {
+    uint64_t random;
+    calculus *calculus;
+    snapshot *window;
+    descriptor kept[MOST_KEPT];
+    size_t count;
+} trial;
+
+static descriptor *keep(trial *t, descriptor d)
+{
+    assert_true(t->count < MOST_KEPT);
+    t->kept[t->count] = d;
+    return &t->kept[t->count++];
+}
+
+static double between(trial *t, double low, double high)
+{
+    return low * pow(high / low, random_unit(&t->random));
+}
+
+/* A footprint that grows as a power of t, with noise, and reuses around some typical t. */
+static descriptor *random_class(trial *t, const char *name)
+{
+    double bytes_in_1_s = between(t, 1e6, 1e7), power = between(t, 0.7, 1);
+    double noise = between(t, 0.02, 0.5), typical_s = between(t, 10, 3000);
+    double requests = between(t, 1, 5), size = between(t, 1e4, 1e5);
+    descriptor d = {.name = mem_text(name)};
+    for (unsigned row = 0; row < ROWS; row++) {
+        for (int i = 0; i < 2 * CELLS_A_ROW; i++) {
+            double seconds = between(t, fmax(grid_t_bottom(row), 0.001), grid_t_top(row));
+            double bytes = bytes_in_1_s * pow(seconds, power) * between(t, 1 - noise, 1 + noise);
+            double weight = requests * exp(-pow(log(seconds / typical_s), 2) / 8);
+            volume reused = {weight, weight * size * between(t, 0.5, 2)};
+            if (i % 2) {
+                *MEM_PUSH(d.spans, d.span_count) =
+                    (span_cell){row, grid_s_cell(bytes), 3600.0 / CELLS_A_ROW};
+            } else {
+                *MEM_PUSH(d.reuses, d.reuse_count) = (reuse_cell){row, grid_s_cell(bytes), reused};
+                volume_add(&d.total, reused, 1);
+            }
+        }
+    }
+    volume_add(&d.cold, d.total, between(t, 0.1, 1));
+    volume_add(&d.total, d.cold, 1);
+    descriptor_tidy(&d);
+    return keep(t, d);
+}
+
+static descriptor *sum(trial *t, const descriptor *a, const descriptor *b)
+{
+    return keep(t, calculus_sum(t->calculus, t->window, (const descriptor *[]){a, b}, 2));
+}
+
+static descriptor *scaled(trial *t, const descriptor *d, double factor)
+{
+    return keep(t, calculus_scale(d, factor));
+}
+
+static descriptor *share(trial *t, const descriptor *d, double part)
+{
+    return keep(t, calculus_share(d, part));
+}
+
+static volume rates_at(const descriptor *d, double bytes)
+{
+    return curve_rates(descriptor_hits_alone(d, bytes), d->total);
+}
+
+#define EACH_SIZE(bytes) for (double bytes = 0, step = 0; (bytes = 1e6 * pow(1.37, step)) < 1e12; step++)
+
+static void assert_rates(volume actual, volume expected, double points)
+{
+    assert_near(100 * actual.requests, 100 * expected.requests, points);
+    assert_near(100 * actual.bytes, 100 * expected.bytes, points);
+}
+
+/* The same traffic, and nowhere further apart in hit rate than `points`. */
+static void assert_same(const descriptor *a, const descriptor *b, double points)
+{
+    assert_near(a->total.requests / b->total.requests, 1, 1e-9);
+    assert_near(a->total.bytes / b->total.bytes, 1, 1e-9);
+    EACH_SIZE(bytes) assert_rates(rates_at(a, bytes), rates_at(b, bytes), points);
+}
+
+typedef void law(trial *t, const descriptor *a, const descriptor *b, const descriptor *c);
+
+static void hold(void **state)
+{
+    for (uint64_t seed = 1; seed <= SEEDS; seed++) {
+        trial t = {seed, calculus_new(), snapshot_new("", "")};
+        t.window->window_s = 3600;
+        t.window->until_us = 3600 * INT64_C(1000000);
+        descriptor *a = random_class(&t, "a"), *b = random_class(&t, "b");
+        (**(law **)*state)(&t, a, b, random_class(&t, "c"));
+        while (t.count)
+            descriptor_clear(&t.kept[--t.count]);
+        snapshot_free(t.window);
+        calculus_free(t.calculus);
+    }
+}
+
+#define UNUSED __attribute__((unused))
+#define LAW(name)                                                                       \
+    static void name(trial *t, const descriptor *a, UNUSED const descriptor *b,         \
+                     UNUSED const descriptor *c)
+#define HOLD(name) {#name, hold, .initial_state = &(law *){name}}
+
+LAW(the_sum_is_the_direct_convolution)
+{
+    assert_same(sum(t, a, b), keep(t, direct_sum(a, b)), 0.25);
+    assert_same(sum(t, sum(t, a, b), c), keep(t, direct_sum(keep(t, direct_sum(a, b)), c)), 0.4);
+}
+
+LAW(the_sum_commutes)
+{
+    assert_same(sum(t, a, b), sum(t, b, a), 0.001);
+}
+
+LAW(the_sum_associates)
+{
+    descriptor *at_once =
+        keep(t, calculus_sum(t->calculus, t->window, (const descriptor *[]){a, b, c}, 3));
+    assert_same(sum(t, sum(t, a, b), c), at_once, 0.1);
+    assert_same(sum(t, a, sum(t, b, c)), at_once, 0.1);
+}
+
+LAW(no_traffic_adds_nothing_and_takes_nothing_away)
+{
+    descriptor nothing = {.name = "nothing"};
+    assert_same(sum(t, a, &nothing), a, 1e-9);
+    assert_same(keep(t, calculus_subtract(t->window, a, &nothing)), a, 0.1);
+    descriptor *none = keep(t, calculus_subtract(t->window, a, a));
+    assert_true(none->total.requests == 0 && none->total.bytes == 0 && !none->reuse_count);
+}
+
+LAW(subtraction_undoes_the_sum)
+{
+    assert_same(keep(t, calculus_subtract(t->window, sum(t, a, b), b)), a, 1);
+}
+
+LAW(scaling_keeps_the_curve_and_composes)
+{
+    double x = between(t, 0.2, 5), y = between(t, 0.2, 5);
+    descriptor *faster = scaled(t, a, x);
+    assert_near(faster->total.bytes / a->total.bytes, x, 1e-9);
+    EACH_SIZE(bytes) assert_rates(rates_at(faster, bytes), rates_at(a, bytes), 1e-6);
+    assert_same(sum(t, scaled(t, faster, y), b), sum(t, scaled(t, a, x * y), b), 0.3);
+}
+
+LAW(scaling_distributes_over_the_sum)
+{
+    double x = between(t, 0.2, 5);
+    assert_same(scaled(t, sum(t, a, b), x), sum(t, scaled(t, a, x), scaled(t, b, x)), 0.3);
+}
+
+LAW(a_share_of_the_urls_needs_that_share_of_the_space)
+{
+    double x = between(t, 0.05, 1);
+    descriptor *part = share(t, a, x);
+    assert_near(part->total.requests / a->total.requests, x, 1e-9);
+    EACH_SIZE(bytes) assert_rates(rates_at(part, x * bytes), rates_at(a, bytes), 0.1);
+    assert_same(share(t, sum(t, a, b), x), sum(t, part, share(t, b, x)), 0.1);
+}
+
+LAW(the_simplified_descriptor_serves_where_reuses_are_like_all_sequences)
+{
+    descriptor simple_a = *a, simple_b = *b;
+    simple_a.span_count = simple_b.span_count = 0;
+    assert_same(sum(t, &simple_a, &simple_b), sum(t, a, b), 0.3);
+    assert_same(sum(t, &simple_a, b), sum(t, a, b), 0.3);
+}
+
+LAW(a_caches_classes_make_up_the_sum_and_none_gains_by_sharing)
+{
+    descriptor classes[] = {calculus_scale(a, 1), calculus_scale(b, 1)};
+    snapshot *cache = calculus_cache(t->calculus, t->window, classes, 2);
+    descriptor *whole = sum(t, a, b);
+    EACH_SIZE(bytes)
+    {
+        curve_point all = curve_of_snapshot(cache, CURVE_ALL, bytes);
+        assert_rates(curve_rates(all.hits, all.total), rates_at(whole, bytes), 0.1);
+        curve_point own = curve_of_snapshot(cache, 0, bytes);
+        assert_true(own.hits.bytes <= descriptor_hits_alone(a, bytes).bytes + 1e-4 * a->total.bytes);
+        if (all.eviction_age_s > 0)
+            assert_near(all.occupancy_bytes / bytes, 1, 0.2);
+    }
+    snapshot_free(cache);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        HOLD(the_sum_is_the_direct_convolution),
+        HOLD(the_sum_commutes),
+        HOLD(the_sum_associates),
+        HOLD(no_traffic_adds_nothing_and_takes_nothing_away),
+        HOLD(subtraction_undoes_the_sum),
+        HOLD(scaling_keeps_the_curve_and_composes),
+        HOLD(scaling_distributes_over_the_sum),
+        HOLD(a_share_of_the_urls_needs_that_share_of_the_space),
+        HOLD(the_simplified_descriptor_serves_where_reuses_are_like_all_sequences),
+        HOLD(a_caches_classes_make_up_the_sum_and_none_gains_by_sharing),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
