@@ -2,8 +2,7 @@
  *
  *   calculus-time A.fd B.fd...
  *
- * More classes than files take the files in turn. It fails if two classes take over 5 ms, or the
- * time for each class doubles on the way from 8 to 256 of them. */
+ * It prints CPU times as CSV, for 2 to 256 classes, which take the files in turn. */
 #include <math.h>
 #include <stdlib.h>
 #include <time.h>
@@ -78,23 +77,17 @@ static snapshot *last_window(const char *path, error *err)
     return last;
 }
 
-static bool run(bench *b)
+static void run(bench *b)
 {
-    bool met = true;
-    double each_of_8 = 0;
-    printf("%8s %16s %16s %16s   (CPU ms)\n", "classes", "sum", "each one's curve", "direct sum");
+    puts("classes,sum_ms,each_class_ms,direct_sum_ms");
     for (b->count = 2; b->count <= MOST_CLASSES; b->count *= 2) {
         b->cache = snapshot_copy_frame(b->window);
         for (size_t i = 0; i < b->count; i++)
             *MEM_PUSH(b->cache->classes, b->cache->class_count) = calculus_scale(b->classes[i], 1);
-        double sum = least_cpu_ms(sum_as_one, b), place = least_cpu_ms(place_each, b);
-        printf("%8zu %16.2f %16.2f %16.2f\n", b->count, sum, place, least_cpu_ms(sum_directly, b));
-        double each = fmax(sum, place) / (double)b->count;
-        each_of_8 = b->count == 8 ? each : each_of_8;
-        met &= b->count == 2 ? 2 * each <= 5 : b->count < 8 || each < 2 * each_of_8;
+        printf("%zu,%.2f,%.2f,%.2f\n", b->count, least_cpu_ms(sum_as_one, b),
+               least_cpu_ms(place_each, b), least_cpu_ms(sum_directly, b));
         snapshot_free(b->cache);
     }
-    return met;
 }
 
 int main(int argc, char **argv)
@@ -105,14 +98,14 @@ int main(int argc, char **argv)
     while (count + 1 < argc && count < MOST_CLASSES &&
            (windows[count] = last_window(argv[count + 1], &err)))
         count++;
-    int status;
+    int status = 0;
     if (count < 2 || count + 1 < argc) {
         status = notice_failure(&err);
     } else {
         bench b = {calculus_new(), windows[0]};
         for (int i = 0; i < MOST_CLASSES; i++)
             b.classes[i] = windows[i % count]->classes;
-        status = !run(&b);
+        run(&b);
         calculus_free(b.calculus);
     }
     while (count)

@@ -9,6 +9,7 @@ import bisect
 import pickle
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 from typing import Any, Callable, Iterable
 
@@ -16,12 +17,14 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "e2e"))
 
 import harness  # noqa: E402
 from harness import whatif  # noqa: E402
+from harness.figures import Figures  # noqa: E402
 from harness.whatif import lines_of  # noqa: E402
 
 MIXES = {
     "same peaks": ("web:14", "image:7", "video:5", "download:2"),
     "opposite peaks": ("web:14", "image:7:1:8", "video:5:1:8", "download:2"),
     "two sites": ("video:6", "video2:3:0.3"),
+    "web and video": ("web:14", "video:5:1:8"),
 }
 Curve = dict[tuple[int, str], dict[str, float]]
 
@@ -30,7 +33,7 @@ class Lab:
     """Makes each trace, scan and replay once, and prints the figures."""
 
     def __init__(self, home: Path, seed: int, hours: float) -> None:
-        self.home, self.seed, self.hours, self.met = home, seed, hours, True
+        self.home, self.seed, self.hours, self.figures = home, seed, hours, Figures()
 
     def made(self, name: str, make: Callable[[Path], Any]) -> Path:
         path = self.home / name.replace(" ", "-")
@@ -50,27 +53,25 @@ class Lab:
         name = "".join((trace.stem, *words)).replace("/", "of")
         return self.made(f"{name}.fd", lambda path: whatif.scan(trace, path, *words))
 
-    def truth(self, trace: Path) -> Curve:
+    def truth(self, trace: Path, sizes: list[int] | None = None) -> Curve:
         def replay(path: Path) -> None:
-            sizes = harness.spread_sizes(whatif.footprint(lines_of(trace)))
-            path.write_bytes(pickle.dumps(harness.oracle(trace, sizes)))
+            chosen = sizes or harness.spread_sizes(whatif.footprint(lines_of(trace)))
+            path.write_bytes(pickle.dumps(harness.oracle(trace, chosen)))
 
         curve: Curve = pickle.loads(self.made(f"{trace.stem}.truth", replay).read_bytes())
         return curve
 
-    def show(self, what: str, found: Curve, truth: Curve, limit: float, names: list[str]) -> None:
-        """`limit` binds the byte error of the worst of `names`, unless it is 0."""
-        requests, volume = (
-            max(whatif.mean_error(found, truth, weight, name) for name in names)
-            for weight in ("request", "byte")
-        )
-        self.met &= not limit or volume <= limit
-        print(f"{what:<62}{requests:9.3f}{volume:9.3f}{limit or '':>9}", flush=True)
+    def show(
+        self, what: str, found: Curve, truth: Curve, most: float | None, names: Iterable[str] = "*"
+    ) -> None:
+        for weight in ("byte", "request"):
+            error = max(whatif.mean_error(found, truth, weight, name) for name in names)
+            self.figures.show(f"{what}, {weight}s", error, "points", most)
 
-    def judge(self, what: str, real: Path, limit: float, *words: Any) -> Curve:
+    def judge(self, what: str, real: Path, most: float | None, *words: Any) -> Curve:
         truth = self.truth(real)
         found: Curve = harness.curve(sizes_of(truth), *words)
-        self.show(what, found, truth, limit, ["*"])
+        self.show(what, found, truth, most)
         return found
 
 
@@ -97,15 +98,22 @@ def baseline(scans: list[Path], sizes: list[int]) -> Curve:
     return mixed
 
 
+def simplify(scan: Path, path: Path) -> None:
+    harness.cacheprint("mix", scan, "--simplified", "-o", path)
+
+
 def sums(lab: Lab) -> None:
     for mix in ("same peaks", "opposite peaks"):
         real, names = lab.traffic(*MIXES[mix]), [name_of(spec) for spec in MIXES[mix]]
         truth = lab.truth(real)
-        for how, words in (("sampled", ()), ("exact", ("--exact",))):
-            scans = [lab.scan(lab.traffic(spec), *words) for spec in MIXES[mix]]
-            found = lab.judge(f"sum, {mix}, {how} scans: the whole", real, 0.1, *scans)
-            lab.show(f"sum, {mix}, {how} scans: the worst class", found, truth, 0.1, names)
-        lab.show(f"baseline mixer, {mix}", baseline(scans, sizes_of(truth)), truth, 0, ["*"])
+        scans = [lab.scan(lab.traffic(spec)) for spec in MIXES[mix]]
+        found = lab.judge(f"sum, {mix}: the whole", real, 0.1, *scans)
+        lab.show(f"sum, {mix}: the worst class", found, truth, 0.1, names)
+        small = [lab.scan(lab.traffic(spec), "--memory", "2MiB") for spec in MIXES[mix]]
+        lab.judge(f"sum, {mix}: scans sampled in 2 MiB", real, None, *small)
+        simple = [lab.made(f"simple-{scan.name}", partial(simplify, scan)) for scan in scans]
+        lab.judge(f"sum, {mix}: simplified descriptors", real, None, *simple)
+        lab.show(f"baseline mixer, {mix}", baseline(scans, sizes_of(truth)), truth, None)
 
 
 def shards(lab: Lab) -> None:
@@ -115,7 +123,7 @@ def shards(lab: Lab) -> None:
 
 
 def differences(lab: Lab) -> None:
-    for mix in ("opposite peaks", "two sites"):
+    for mix in ("opposite peaks", "two sites", "web and video"):
         whole = lab.scan(lab.traffic(*MIXES[mix]), "--class-by", "none")
         for spec in MIXES[mix]:
             rest = lab.traffic(*(other for other in MIXES[mix] if other != spec))
@@ -128,9 +136,13 @@ def shares(lab: Lab) -> None:
     video, rest = whatif.of_classes(lines_of(real), "video"), lab.traffic("web:14")
     mixed = lab.trace("urls", whatif.interleave(whatif.url_share(video, 0.25), lines_of(rest)))
     words = ("--mix", "web + share(video, 25%)")
-    lab.judge("a quarter of the video URLs, with web", mixed, 0, lab.scan(real), *words)
-    users = lab.trace("users", whatif.user_share(lines_of(real), 0.25))
-    lab.judge("a quarter of the users", users, 0, lab.scan(real, "--window", "5m"), "--users", 0.25)
+    lab.judge("a quarter of the video URLs, with web", mixed, None, lab.scan(real), *words)
+    # One draw of the users is off by a point or two, as a few large objects fall in it or not.
+    quarters = [lab.trace(f"users-{i}", whatif.audience(lines_of(real), i, 4)) for i in range(4)]
+    sizes = sizes_of(lab.truth(quarters[0]))
+    truth = whatif.mean_of([lab.truth(quarter, sizes) for quarter in quarters])
+    found = harness.curve(sizes, lab.scan(real, "--window", "5m"), "--users", 0.25)
+    lab.show("a quarter of the users", found, truth, None)
 
 
 def servers(lab: Lab) -> None:
@@ -142,6 +154,8 @@ def servers(lab: Lab) -> None:
         ]
         scans = [lab.scan(log, "--window", "5m", "--server", log.stem) for log in logs]
         if count > 1:
+            hourly = [lab.scan(log, "--server", log.stem) for log in logs]
+            lab.judge(f"pooled, {count} servers, hourly snapshots", real, None, *hourly)
             lab.judge(f"pooled, {count} round-robin servers", real, 0.5, *scans, "--pooled")
         for share in (0.003, 0.03):
             child = round(share * sizes_of(lab.truth(real))[-1])
@@ -150,13 +164,21 @@ def servers(lab: Lab) -> None:
                 yield from whatif.interleave(*(whatif.missed(lines_of(log), child) for log in logs))
 
             parent = lab.trace(f"behind-{count}-{share}", passed())
-            what = f"behind {count} of {share:.1%} of the footprint"
+            what = f"behind {count} caches of {share:.1%} of the footprint"
             lab.judge(what, parent, 0.5, *scans, "--behind", child)
 
 
 def speed(lab: Lab) -> None:
     scans = [lab.scan(lab.traffic(spec)) for spec in MIXES["opposite peaks"]]
-    print(harness.run(harness.TOOLS / "calculus-time", *scans).stdout, end="")
+    table = harness.run(harness.TOOLS / "calculus-time", *scans).stdout
+    print(table, end="")
+    times = {
+        int(row["classes"]): max(float(row["sum_ms"]), float(row["each_class_ms"]))
+        for row in harness.csv_rows(table)
+    }
+    lab.figures.show("sum of two class-hours", times[2], "ms", 5)
+    growth = (times[256] / 256) / (times[16] / 16)
+    lab.figures.show("time for a class among 256, over that among 16", growth, "x", 2)
 
 
 PARTS = {part.__name__: part for part in (sums, shards, differences, shares, servers, speed)}
@@ -173,10 +195,9 @@ def main() -> None:
         home = (options.keep or Path(scratch)) / f"{options.seed}-{options.hours:g}h"
         home.mkdir(parents=True, exist_ok=True)
         lab = Lab(home, options.seed, options.hours)
-        print(f"{'':<62}{'requests':>9}{'bytes':>9}{'at most':>9}")
         for name in options.only:
             PARTS[name](lab)
-    sys.exit(0 if lab.met else 1)
+    lab.figures.finish()
 
 
 if __name__ == "__main__":

@@ -2,16 +2,16 @@
 """How size, partition and hierarchy compare with replays, on a day of synthetic traffic."""
 
 import random
-import resource
 import sys
 import tempfile
 from pathlib import Path
-from typing import Any, Callable
+from typing import Any
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "e2e"))
 
 import harness  # noqa: E402
 from harness import cacheprint, cacheprint_json, lru, oracle  # noqa: E402
+from harness.figures import Figures, cpu_seconds  # noqa: E402
 
 CLASSES = ("web:14", "image:7", "video:5:1:8", "download:2")
 TARGETS = [("byte", rate) for rate in (0.15, 0.3, 0.42)] + [
@@ -19,14 +19,10 @@ TARGETS = [("byte", rate) for rate in (0.15, 0.3, 0.42)] + [
 ]
 MISS_COST, STORAGE_COSTS = 0.01, (0.5, 2, 10)
 Sources = dict[str, tuple[Any, ...]]
+figures = Figures()
 
 
-def show(what: str, figure: float, unit: str, target: float | None = None) -> bool:
-    print(f"{what:<66}{figure:7.3f} {unit:<7}" + (f"at most {target}" if target else ""))
-    return target is None or figure <= target
-
-
-def targets(log: Path, sources: Sources) -> bool:
+def targets(log: Path, sources: Sources) -> None:
     sizes = {
         name: [
             cacheprint_json("size", *words, f"--{weight}-hit-rate", rate)["size"]
@@ -35,18 +31,16 @@ def targets(log: Path, sources: Sources) -> bool:
         for name, words in sources.items()
     }
     truth = oracle(log, sum(sizes.values(), []))
-    met = True
     for name, found in sizes.items():
         errors = [
             100 * abs(truth[size, "*"][f"{weight}_hit_rate"] - rate)
             for size, (weight, rate) in zip(found, TARGETS)
         ]
-        met &= show(f"target, {name}: mean error", sum(errors) / len(errors), "points", 0.2)
-        show(f"target, {name}: worst error", max(errors), "points")
-    return met
+        figures.show(f"target, {name}: mean error", sum(errors) / len(errors), "points", 0.2)
+        figures.show(f"target, {name}: worst error", max(errors), "points")
 
 
-def cheapest(log: Path, sources: Sources, monthly_gb: float) -> bool:
+def cheapest(log: Path, sources: Sources, monthly_gb: float) -> None:
     sizes = {
         (name, price): cacheprint_json(
             "size", *words, "--storage-cost", price, "--miss-cost", MISS_COST
@@ -61,14 +55,12 @@ def cheapest(log: Path, sources: Sources, monthly_gb: float) -> bool:
         missed = 1 - truth[size, "*"]["byte_hit_rate"]
         return price * size / 1e9 + MISS_COST * monthly_gb * missed
 
-    met = True
     for name in sources:
         excess = max(
             cost(sizes[name, price], price) / min(cost(size, price) for size, _ in truth) - 1
             for price in STORAGE_COSTS
         )
-        met &= show(f"cheapest, {name}: worst cost over the best replay", 100 * excess, "%", 0.5)
-    return met
+        figures.show(f"cheapest, {name}: worst cost over the best replay", 100 * excess, "%", 0.5)
 
 
 def partition(snapshots: Path, requests: list[Any]) -> None:
@@ -78,7 +70,7 @@ def partition(snapshots: Path, requests: list[Any]) -> None:
         own = [q for q in requests if q.name == row["class"]]
         missed = sum(q.size for q in lru.misses(own, row["size"])) / sum(q.size for q in own)
         errors.append(100 * abs(1 - missed - row["byte_hit_rate"]))
-    show("partition, sampled: worst error in a class's byte hit rate", max(errors), "points")
+    figures.show("partition, sampled: worst error in a class's byte hit rate", max(errors), "points")
 
 
 def hierarchy(home: Path, requests: list[Any]) -> None:
@@ -95,21 +87,15 @@ def hierarchy(home: Path, requests: list[Any]) -> None:
         if row["way"] == "centralised":
             usd = lru.two_level_cost(logs, row["child_size"], row["parent_size"], *prices[1::2])
             error = 100 * (row["total_usd_per_month"] / usd - 1)
-            show(f"hierarchy, {row['method']}: cost over a replay's ${usd:.2f}", error, "%")
-
-
-def cpu_seconds(job: Callable[..., Any], *words: Any) -> float:
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    job(*words)
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+            figures.show(f"hierarchy, {row['method']}: cost over a replay's ${usd:.2f}", error, "%")
 
 
 def speed(log: Path) -> None:
-    replay = cpu_seconds(oracle, log, [30 * 10**9])
+    with open(log) as lines:
+        replay = cpu_seconds(harness.TOOLS / "lru-oracle", 30 * 10**9, stdin=lines)
     for policy in ("lru", "lfu"):
-        exact = cpu_seconds(cacheprint, "depth", log, "--exact", "--policy", policy)
-        show(f"exact {policy} depths at all sizes: CPU of a replay at one", exact / replay, "x")
+        exact = cpu_seconds(harness.CACHEPRINT, "depth", log, "--exact", "--policy", policy)
+        figures.show(f"exact {policy} depths at all sizes: CPU of a replay at one", exact / replay, "x")
 
 
 def main() -> None:
@@ -122,12 +108,12 @@ def main() -> None:
             sources[f"sampled in {memory}"] = (home / f"{memory}.fd",)
         requests = lru.read(log)
         print(f"{len(requests):,} requests")
-        met = targets(log, sources)
-        met &= cheapest(log, sources, lru.monthly_gb(requests, requests))
+        targets(log, sources)
+        cheapest(log, sources, lru.monthly_gb(requests, requests))
         partition(home / "32MiB.fd", requests)
         hierarchy(home, requests)
         speed(log)
-    sys.exit(0 if met else 1)
+    figures.finish()
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import harness
 from harness import cacheprint, cacheprint_json, curve, oracle, whatif
+from harness.collector import start_collector
 from harness.whatif import lines_of, mean_error
 
 START = 1767225600
@@ -72,7 +73,9 @@ class Case(harness.Case):
 class Sum(Case):
     def test_separately_scanned_classes_with_opposite_peaks(self):
         scans = [scan(traffic(name)) for name in CLASSES]
-        found = self.assert_predicts(traffic(), 0.1, *scans, names=("*", *CLASSES))
+        found = self.assert_predicts(traffic(), 0.1, *scans, names=("*", "image", "video"))
+        # In so short a log, one large web object is half a point.
+        self.assert_predicts(traffic(), 0.2, *scans, names=("web",))
         for (size, name), real in truth(traffic()).items():
             if SIZES[2] <= size <= SIZES[5]:
                 held = found[size, name]["occupancy_bytes"]
@@ -150,6 +153,11 @@ class Difference(Case):
             words = (whole, scan(traffic(part)), "--mix", f"default - {part}")
             self.assert_predicts(traffic(rest), 0.15, *words)
 
+    def test_a_rest_with_a_small_part_of_the_bytes(self):
+        whole = scan(traffic("web", "video"), "--class-by", "none")
+        words = (whole, scan(traffic("video")), "--mix", "default - video")
+        self.assert_predicts(traffic("web"), 0.15, *words)
+
     def test_traffic_that_is_not_in_the_mix_is_refused_whatever_its_name(self):
         whole = scan(traffic("video", "video2"), "--class-by", "none", "--server", "all")
         absent = scan(traffic("image"), "--class-by", "none", "--server", "other")
@@ -187,9 +195,15 @@ class Samples(Case):
             self.assertIn("A parent of", report["advice"])
 
     def test_a_share_of_the_users_is_not_a_scaling(self):
-        real = self.trace("users", whatif.user_share(lines_of(traffic()), 0.5))
-        self.assert_predicts(real, 0.6, scan(traffic(), "--window", "5m"), "--users", 0.5)
-        self.assertGreater(mean_error(truth(traffic()), truth(real), "byte"), 2)
+        quarters = [
+            self.trace(f"users{i}", whatif.audience(lines_of(traffic()), i, 4)) for i in range(4)
+        ]
+        real = whatif.mean_of([truth(quarter) for quarter in quarters])
+        found = curve(SIZES, scan(traffic(), "--window", "5m"), "--users", 0.25)
+        scaled = curve(SIZES, scan(traffic()), "--mix", "* / 4")
+        for weight in ("byte", "request"):
+            self.assertLess(mean_error(found, real, weight), 0.3)
+            self.assertGreater(mean_error(scaled, real, weight), 1)
 
     def test_overlap_is_that_of_the_catalogues(self):
         first, second = (
@@ -258,6 +272,33 @@ class Mix(Case):
         self.assertIn("no request", cacheprint("mix", source, "--mix", "web*0", status=1).stderr)
         self.assertEqual((list(self.dir.iterdir()), kept.read_text()), ([kept], "kept"))
         self.assertIn("the sources", cacheprint("mix", source, "-o", source, status=2).stderr)
+
+
+class Routes(Case):
+    def test_a_collector_answers_as_the_commands_do(self):
+        collector = start_collector(self)
+        scans = [scan(turn(i), "--window", "30m", "--server", f"edge{i}") for i in (0, 1)]
+        for path in scans:
+            collector.post(path)
+        collector.settle()
+        prices = {"storage-cost": 2, "child-miss-cost": 0.002, "miss-cost": 0.01}
+        for name, column, options in (
+            ("mix", "byte_hit_rate", {"mix": "web*2 + video@edge0", "sizes": "1GB"}),
+            ("curve", "byte_hit_rate", {"behind": "200MB", "sizes": "1GB"}),
+            ("overlap", "shared_bytes", {}),
+            ("size", "size", {"byte-hit-rate": 0.3}),
+            ("partition", "byte_hit_rate", {"size": "2GB", "target": "web=0.5"}),
+            ("depth", "byte_hit_rate", {"depths": "1GB"}),
+            ("hierarchy", "total_usd_per_month", prices),
+        ):
+            with self.subTest(name):
+                flags = (f"--{key}={value}" for key, value in options.items())
+                reports = collector.get(f"/v1/{name}", **options), cacheprint_json(name, *scans, *flags)
+                served, printed = (report["rows"][0][column] for report in reports)
+                self.assertAlmostEqual(served / printed, 1, delta=0.01)
+                self.assertTrue(reports[0]["advice"])
+        collector.call("/v1/mix", status=400, output=self.dir / "remote.fd")
+        self.assertFalse((self.dir / "remote.fd").exists())
 
 
 if __name__ == "__main__":

@@ -40,9 +40,17 @@ def url_share(lines, share):
     return (line for line in lines if zlib.crc32(line.split(",")[1].encode()) < share * 2**32)
 
 
-def user_share(lines, share, seed=1):
-    draw = random.Random(seed)
-    return (line for line in lines if draw.random() < share)
+def audience(lines, number, audiences):
+    """The requests of one of several equal groups of users, who all want the same."""
+    draw = random.Random(1)
+    return (line for line in lines if int(draw.random() * audiences) == number)
+
+
+def mean_of(curves):
+    return {
+        key: {column: statistics.mean(curve[key][column] for curve in curves) for column in row}
+        for key, row in curves[0].items()
+    }
 
 
 def in_turn(lines, server, servers):

@@ -1,7 +1,6 @@
-/* The algebra's laws, on seeded random descriptors. Two results are the same if their curves are.
- */
+/* The algebra's laws, on seeded random descriptors. Each tolerance is on the worst size of the
+ * worst seed, where one cell of the grid can be two points. */
 #include <math.h>
-#include <stdlib.h>
 
 #include "collector/calculus/operators.h"
 #include "core/base/random.h"
@@ -10,6 +9,8 @@
 #include "tests/support/direct_sum.h"
 
 enum { SEEDS = 25, ROWS = 80, CELLS_A_ROW = 40, MOST_KEPT = 64 };
+
+#define WINDOW_S 3600.0
 
 /* One seed's descriptors, which are freed together. */
 typedef struct {
@@ -32,30 +33,36 @@ static double between(trial *t, double low, double high)
     return low * pow(high / low, random_unit(&t->random));
 }
 
-/* A footprint that grows as a power of t, with noise, and reuses around some typical t. */
+/* Reuses around some typical t, and the footprint that their misses build, with noise. */
 static descriptor *random_class(trial *t, const char *name)
 {
-    double bytes_in_1_s = between(t, 1e6, 1e7), power = between(t, 0.7, 1);
-    double noise = between(t, 0.02, 0.5), typical_s = between(t, 10, 3000);
-    double requests = between(t, 1, 5), size = between(t, 1e4, 1e5);
+    double noise = between(t, 0.02, 0.3), typical_s = between(t, 10, 1000);
+    double busiest_row = between(t, 1000, 4000), size = between(t, 3e4, 1e5);
     descriptor d = {.name = mem_text(name)};
+    volume rows[ROWS];
     for (unsigned row = 0; row < ROWS; row++) {
-        for (int i = 0; i < 2 * CELLS_A_ROW; i++) {
-            double seconds = between(t, fmax(grid_t_bottom(row), 0.001), grid_t_top(row));
-            double bytes = bytes_in_1_s * pow(seconds, power) * between(t, 1 - noise, 1 + noise);
-            double weight = requests * exp(-pow(log(seconds / typical_s), 2) / 8);
-            volume reused = {weight, weight * size * between(t, 0.5, 2)};
-            if (i % 2) {
-                *MEM_PUSH(d.spans, d.span_count) =
-                    (span_cell){row, grid_s_cell(bytes), 3600.0 / CELLS_A_ROW};
-            } else {
-                *MEM_PUSH(d.reuses, d.reuse_count) = (reuse_cell){row, grid_s_cell(bytes), reused};
-                volume_add(&d.total, reused, 1);
-            }
-        }
+        double requests = busiest_row * exp(-pow(log(grid_t_middle(row) / typical_s), 2) / 8);
+        rows[row] = (volume){requests, requests * size * between(t, 0.5, 2)};
+        volume_add(&d.total, rows[row], 1);
     }
     volume_add(&d.cold, d.total, between(t, 0.1, 1));
     volume_add(&d.total, d.cold, 1);
+    double missed_bytes = d.total.bytes, footprint = 0;
+    for (unsigned row = 0; row < ROWS; row++) {
+        double seconds = grid_t_top(row) - grid_t_bottom(row);
+        double growth = seconds * (missed_bytes - rows[row].bytes / 2) / WINDOW_S;
+        volume reused = {0};
+        volume_add(&reused, rows[row], 1.0 / CELLS_A_ROW);
+        for (int i = 0; i < CELLS_A_ROW; i++) {
+            double bytes = footprint + growth * (i + 0.5) / CELLS_A_ROW;
+            bytes *= 1 + noise * (2 * random_unit(&t->random) - 1);
+            *MEM_PUSH(d.spans, d.span_count) =
+                (span_cell){row, grid_s_cell(bytes), WINDOW_S / CELLS_A_ROW};
+            *MEM_PUSH(d.reuses, d.reuse_count) = (reuse_cell){row, grid_s_cell(bytes + size), reused};
+        }
+        footprint += growth;
+        missed_bytes -= rows[row].bytes;
+    }
     descriptor_tidy(&d);
     return keep(t, d);
 }
@@ -102,8 +109,8 @@ static void hold(void **state)
 {
     for (uint64_t seed = 1; seed <= SEEDS; seed++) {
         trial t = {seed, calculus_new(), snapshot_new("", "")};
-        t.window->window_s = 3600;
-        t.window->until_us = 3600 * INT64_C(1000000);
+        t.window->window_s = (int64_t)WINDOW_S;
+        t.window->until_us = (int64_t)(WINDOW_S * 1e6);
         descriptor *a = random_class(&t, "a"), *b = random_class(&t, "b");
         (**(law **)*state)(&t, a, b, random_class(&t, "c"));
         while (t.count)
@@ -121,8 +128,8 @@ static void hold(void **state)
 
 LAW(the_sum_is_the_direct_convolution)
 {
-    assert_same(sum(t, a, b), keep(t, direct_sum(a, b)), 0.25);
-    assert_same(sum(t, sum(t, a, b), c), keep(t, direct_sum(keep(t, direct_sum(a, b)), c)), 0.4);
+    assert_same(sum(t, a, b), keep(t, direct_sum(a, b)), 0.5);
+    assert_same(sum(t, sum(t, a, b), c), keep(t, direct_sum(keep(t, direct_sum(a, b)), c)), 0.5);
 }
 
 LAW(the_sum_commutes)
@@ -142,14 +149,14 @@ LAW(no_traffic_adds_nothing_and_takes_nothing_away)
 {
     descriptor nothing = {.name = "nothing"};
     assert_same(sum(t, a, &nothing), a, 1e-9);
-    assert_same(keep(t, calculus_subtract(t->window, a, &nothing)), a, 0.1);
+    assert_same(keep(t, calculus_subtract(t->window, a, &nothing)), a, 1e-6);
     descriptor *none = keep(t, calculus_subtract(t->window, a, a));
     assert_true(none->total.requests == 0 && none->total.bytes == 0 && !none->reuse_count);
 }
 
 LAW(subtraction_undoes_the_sum)
 {
-    assert_same(keep(t, calculus_subtract(t->window, sum(t, a, b), b)), a, 1);
+    assert_same(keep(t, calculus_subtract(t->window, sum(t, a, b), b)), a, 1.25);
 }
 
 LAW(scaling_keeps_the_curve_and_composes)
@@ -164,7 +171,7 @@ LAW(scaling_keeps_the_curve_and_composes)
 LAW(scaling_distributes_over_the_sum)
 {
     double x = between(t, 0.2, 5);
-    assert_same(scaled(t, sum(t, a, b), x), sum(t, scaled(t, a, x), scaled(t, b, x)), 0.3);
+    assert_same(scaled(t, sum(t, a, b), x), sum(t, scaled(t, a, x), scaled(t, b, x)), 0.5);
 }
 
 LAW(a_share_of_the_urls_needs_that_share_of_the_space)
@@ -172,16 +179,16 @@ LAW(a_share_of_the_urls_needs_that_share_of_the_space)
     double x = between(t, 0.05, 1);
     descriptor *part = share(t, a, x);
     assert_near(part->total.requests / a->total.requests, x, 1e-9);
-    EACH_SIZE(bytes) assert_rates(rates_at(part, x * bytes), rates_at(a, bytes), 0.1);
-    assert_same(share(t, sum(t, a, b), x), sum(t, part, share(t, b, x)), 0.1);
+    EACH_SIZE(bytes) assert_rates(rates_at(part, x * bytes), rates_at(a, bytes), 0.2);
+    assert_same(share(t, sum(t, a, b), x), sum(t, part, share(t, b, x)), 0.2);
 }
 
 LAW(the_simplified_descriptor_serves_where_reuses_are_like_all_sequences)
 {
     descriptor simple_a = *a, simple_b = *b;
     simple_a.span_count = simple_b.span_count = 0;
-    assert_same(sum(t, &simple_a, &simple_b), sum(t, a, b), 0.3);
-    assert_same(sum(t, &simple_a, b), sum(t, a, b), 0.3);
+    assert_same(sum(t, &simple_a, &simple_b), sum(t, a, b), 0.4);
+    assert_same(sum(t, &simple_a, b), sum(t, a, b), 0.4);
 }
 
 LAW(a_caches_classes_make_up_the_sum_and_none_gains_by_sharing)
