@@ -15,6 +15,7 @@ enum {
     LATE_LINES_MS = 2000, /* that a window is given after its end, by the wall clock */
     MOST_FRAME_BYTES = 8 << 20,
     MOST_JOURNAL_BYTES = 64 << 20,
+    MOST_GATHERED_BYTES = 1 << 20,
 };
 
 static uint64_t now_ms(void)
@@ -27,11 +28,44 @@ static uint64_t in_ms(double seconds)
     return (uint64_t)(1000 * seconds);
 }
 
+/* ---- Taking records ---- */
+
+static void take(void *context, const request *requests, size_t count)
+{
+    ledger_add(&((agent *)context)->ledger, requests, count);
+}
+
+static void take_gathered(agent *a)
+{
+    if (a->gathered.length)
+        take(a, (const request *)a->gathered.data, a->gathered.length / sizeof(request));
+    a->gathered.length = 0;
+}
+
+/* A pipe or a socket gives a few lines at a time. The stack is cheaper to run on many at once, as
+ * it falls out of the processor's cache in between. */
+static void take_fleeting(void *context, const request *requests, size_t count)
+{
+    agent *a = context;
+    journal_append(a->state.journal, a->ledger.classes, requests, count);
+    buffer_append(&a->gathered, requests, count * sizeof *requests);
+    if (a->gathered.length >= MOST_GATHERED_BYTES)
+        take_gathered(a);
+}
+
+static bool read_inputs(agent *a)
+{
+    bool more = inputs_read(&a->inputs, READ_SLICE_MS);
+    take_gathered(a);
+    return more;
+}
+
 /* ---- Checkpoints ---- */
 
 static void checkpoint_now(void *context)
 {
     agent *a = context;
+    take_gathered(a);
     uint64_t began_ns = uv_hrtime();
     bool failed_before = a->checkpoints.failure.kind;
     error err;
@@ -75,18 +109,6 @@ static bool is_checkpoint_due(const agent *a, bool catching_up)
 }
 
 /* ---- Starting and reloading ---- */
-
-static void take(void *context, const request *requests, size_t count)
-{
-    ledger_add(&((agent *)context)->ledger, requests, count);
-}
-
-static void take_fleeting(void *context, const request *requests, size_t count)
-{
-    agent *a = context;
-    journal_append(a->state.journal, a->ledger.classes, requests, count);
-    ledger_add(&a->ledger, requests, count);
-}
 
 static void renew_intake(agent *a, const agent_settings *s)
 {
@@ -207,6 +229,7 @@ void agent_close(agent *a)
     inputs_close(&a->inputs);
     state_close(&a->state);
     ledger_clear(&a->ledger);
+    buffer_free(&a->gathered);
     intake_clear(&a->intake);
     settings_free(a->settings);
 }
@@ -240,7 +263,7 @@ static void begin_finishing(agent *a)
 
 static agent_pace follow(agent *a)
 {
-    bool more = inputs_read(&a->inputs, READ_SLICE_MS);
+    bool more = read_inputs(a);
     if (!more && !inputs_are_flowing(&a->inputs) && (a->settings->once || !a->inputs.has_files)) {
         begin_finishing(a);
         return AGENT_BUSY;
@@ -262,7 +285,7 @@ static agent_pace follow(agent *a)
 static agent_pace finish(agent *a)
 {
     uint64_t half_ms = in_ms(a->settings->stop_timeout_s) / 2;
-    bool more = inputs_read(&a->inputs, READ_SLICE_MS);
+    bool more = read_inputs(a);
     if (more && now_ms() + half_ms < a->deadline_ms)
         return AGENT_BUSY;
     if (!more && a->settings->once)

@@ -13,6 +13,7 @@ typedef struct {
     intake intake;
     inputs inputs;
     ledger ledger;
+    buffer gathered; /* records that are in the journal, and not yet in the ledger */
     state state;
     shipper shipper;
     http_server *listener; /* may be NULL */

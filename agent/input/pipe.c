@@ -14,7 +14,7 @@ enum {
     PIPE_BYTES = 1 << 20,
     READ_BYTES = 256 << 10,
     READS_AT_ONCE = 16,
-    REST_MS = 10, /* for lines to gather, in a pipe that was made large enough for that */
+    REST_MS = 20, /* for lines to gather, in a pipe that was made large enough for that */
 };
 
 typedef struct {
@@ -23,7 +23,7 @@ typedef struct {
     int fd, original_flags;
     buffer text; /* the start of a line */
     bool in_long_line, roomy;
-    uv_poll_t *watcher; /* NULL for what cannot be watched, such as a file on standard inlet */
+    uv_poll_t *watcher; /* NULL for what cannot be watched, such as a file on standard input */
     uv_timer_t rest;
 } pipe_state;
 
