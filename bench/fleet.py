@@ -18,6 +18,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "e2e"))
 
 from harness import AGENT, TOOLS, cacheprint, run, wait_for, workload  # noqa: E402
 from harness.collector import Collector, split_frames  # noqa: E402
+from harness.figures import Figures  # noqa: E402
 from harness.kafka import Broker  # noqa: E402
 
 CLASSES = (
@@ -28,13 +29,8 @@ WINDOW_S, WINDOWS_A_DAY = 300, 288
 NOON = WINDOWS_A_DAY // 2
 MIB = 2**20
 PATIENCE_S = 3600
-misses: list[str] = []
-
-
-def show(what: str, figure: float, unit: str, most: float | None = None) -> None:
-    print(f"{what:<72}{figure:9.2f} {unit:<4}" + (f"at most {most}" if most else ""), flush=True)
-    if most and figure > most:
-        misses.append(what)
+figures = Figures()
+show = figures.show
 
 
 def template(home: Path, name: str, classes: list[str]) -> Path:
@@ -207,7 +203,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory(prefix="cacheprint-bench-") as scratch:
         for name in arguments.only or PARTS:
             PARTS[name](arguments.dir or Path(scratch))
-    sys.exit(f"missed: {'; '.join(misses)}" if misses else 0)
+    figures.finish()
 
 
 if __name__ == "__main__":

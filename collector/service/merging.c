@@ -51,13 +51,17 @@ static snapshot *stamp(snapshot *merge, store *s, const window_span *span, int64
                        error *err)
 {
     range_set members = {0};
-    sqlite3_stmt *rows = sql_query(
-        s->db,
-        "SELECT members FROM snapshots WHERE window_id IN (SELECT id FROM windows WHERE" IN_SPAN
-        ")",
-        SPAN_TYPES, SPAN_ARGUMENTS(span));
-    while (sql_row(s->db, rows))
+    summary sums = {0};
+    sqlite3_stmt *rows = sql_query(s->db,
+                                   "SELECT members, " SUMMARY_COLUMNS " FROM snapshots"
+                                   " WHERE window_id IN (SELECT id FROM windows WHERE" IN_SPAN ")",
+                                   SPAN_TYPES, SPAN_ARGUMENTS(span));
+    while (sql_row(s->db, rows)) {
         ranges_add_column(&members, rows, 0);
+        summary more = summary_read(rows, 1);
+        summary_add_later(&sums, &more);
+    }
+    merge->deployed = summary_deployment(&sums);
     ranges_tidy(&members);
     free(merge->contributors);
     free(merge->server);

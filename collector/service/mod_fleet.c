@@ -148,14 +148,8 @@ static json_t *answer(void *context, const http_request *request, store *reader,
     bool ok = http_request_options(request, set, err);
     if (!options_given(set, "since"))
         g.since_s = fmax(0, (g.until_s ? g.until_s : (double)store_newest_s(reader)) - g.last_s);
-    /* By default it ends where time is still believed, so a wild clock does not stretch a chart. */
     if (!g.until_s)
-        g.until_s = options_given(set, "since")
-                        ? INFINITY
-                        : (double)sql_integer(reader->db,
-                                              "SELECT coalesce(nullif(max(newest_s), 0),"
-                                              " max(said_s)) FROM servers",
-                                              "");
+        g.until_s = options_given(set, "since") ? INFINITY : (double)store_believed_s(reader);
     json_t *out =
         json_pack("{soso}", "since", report_number(g.since_s), "until", report_number(g.until_s));
     ok = ok && chosen->list(reader, &g, out, err) && sql_ok(reader->db, err);

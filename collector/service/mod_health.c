@@ -18,6 +18,14 @@ static void on_health(void *s, http_request *request)
                 strlen(text ? text : "ok\n"));
 }
 
+/* A load balancer sends nothing while /healthz fails, so no post would show that it is over. */
+static void on_tick(void *s, double now_s)
+{
+    (void)now_s;
+    if (service_trouble(s) && store_takes_writes(service_store(s)))
+        service_note_write(s, NULL);
+}
+
 static void on_metrics(void *s, http_request *request)
 {
     buffer text = {0};
@@ -228,4 +236,4 @@ static const http_route routes[] = {
     {NULL},
 };
 
-const service_module health_module = {"health", .routes = routes, .metrics = metrics};
+const service_module health_module = {"health", .routes = routes, .metrics = metrics, .on_tick = on_tick};

@@ -46,9 +46,11 @@ static const char *name_of(const http_request *request)
 
 static selection narrowed(const question *q, selection which)
 {
-    if (q->last_s && !which.since_s)
+    if (q->last_s && !which.since_s) {
         which.since_s =
             (which.until_s ? which.until_s : (double)store_newest_s(q->reader)) - q->last_s;
+        which.until_s = which.until_s ? which.until_s : (double)store_believed_s(q->reader);
+    }
     return which;
 }
 

@@ -13,6 +13,8 @@
 /* A server that is silent for this long, while another is not, has no say in the clock. */
 enum { STILL_HEARD_S = 6 * HOUR_S };
 
+enum { TRIAL_BYTES = 4 << 20 };
+
 sql *store_sql(store *s)
 {
     return s->db;
@@ -117,6 +119,20 @@ FILE *store_scratch_file(const store *s, error *err)
     return file;
 }
 
+bool store_takes_writes(store *s)
+{
+    error ignored;
+    FILE *trial = store_scratch_file(s, &ignored);
+    bool room = trial && posix_fallocate(fileno(trial), 0, TRIAL_BYTES) == 0;
+    if (trial)
+        fclose(trial);
+    if (!room)
+        return false;
+    sql_begin(s->db);
+    store_count(s, "trials", 1);
+    return sql_commit(s->db, &ignored);
+}
+
 int64_t store_clock_s(store *s)
 {
     sqlite3_stmt *rows = sql_query(s->db,
@@ -142,14 +158,16 @@ int64_t store_clock_s(store *s)
     return clock_s;
 }
 
+int64_t store_believed_s(store *s)
+{
+    return sql_integer(s->db, "SELECT coalesce(nullif(max(newest_s), 0), min(said_s)) FROM servers",
+                       "");
+}
+
 int64_t store_newest_s(store *s)
 {
     int64_t clock_s = store_clock_s(s);
-    return clock_s ? clock_s
-                   : sql_integer(s->db,
-                                 "SELECT coalesce(max(nullif(newest_s, 0)), min(said_s))"
-                                 " FROM servers",
-                                 "");
+    return clock_s ? clock_s : store_believed_s(s);
 }
 
 bool store_pops(store *s, text_list *names, error *err)

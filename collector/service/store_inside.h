@@ -62,9 +62,16 @@ snapshot *store_decode_frame(store *s, int64_t frame, error *err);
 /* A file on the store's disk that has no name, and so goes when it is closed. */
 FILE *store_scratch_file(const store *s, error *err);
 
+/* Whether a few megabytes and a transaction can be written now. For the writer. */
+bool store_takes_writes(store *s);
+
 /* Writes the frames of what store_feed() would give. */
 bool store_export(store *s, const selection *which, const store_reading *how, FILE *out,
                   error *err);
+
+/* The end of the latest window whose time is believed, or of any if none is. A span that is given
+ * only by its length ends here, so that it leaves out what a wild clock sent. */
+int64_t store_believed_s(store *s);
 
 /* Retention's clock: the second highest of the newest times of the servers that are still heard
  * from, or the only one. 0 if there is none. */

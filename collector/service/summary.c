@@ -5,35 +5,46 @@
 #include "core/base/mem.h"
 #include "core/descriptor/curve.h"
 
-summary summary_of(const snapshot *s)
+static deployment deployment_of_server(const snapshot *s)
 {
-    summary_fields f = {(double)s->lines, s->total.requests, s->total.bytes,
-                        .cache_bytes = s->cache_bytes};
-    for (size_t i = 0; i < s->class_count; i++) {
-        const descriptor *d = &s->classes[i];
-        f.observed_requests += d->observed.requests;
-        f.observed_bytes += d->observed.bytes;
-        f.observed_hit_requests += d->observed_hits.requests;
-        f.observed_hit_bytes += d->observed_hits.bytes;
-    }
+    static const double factors[DEPLOYMENT_SIZES] = {0.5, 1, 2};
+    deployment d = {.aged_bytes = s->eviction_age_s > 0 ? s->total.bytes : 0};
+    d.age_byte_seconds = s->eviction_age_s * d.aged_bytes;
     /* A replay pools servers that each keep their own copies, so it says nothing of them as they
      * are deployed. */
     if (s->cache_bytes > 0 && s->method != SNAPSHOT_REPLAYED) {
-        volume now = curve_of_snapshot(s, CURVE_ALL, s->cache_bytes).hits;
-        volume half = curve_of_snapshot(s, CURVE_ALL, s->cache_bytes / 2).hits;
-        volume twice = curve_of_snapshot(s, CURVE_ALL, s->cache_bytes * 2).hits;
-        f.predicted_requests = f.requests;
-        f.predicted_bytes = f.bytes;
-        f.predicted_hit_requests = now.requests;
-        f.predicted_hit_bytes = now.bytes;
-        f.half_hit_requests = half.requests;
-        f.half_hit_bytes = half.bytes;
-        f.double_hit_requests = twice.requests;
-        f.double_hit_bytes = twice.bytes;
+        d.traffic = s->total;
+        for (size_t i = 0; i < DEPLOYMENT_SIZES; i++)
+            d.hits[i] = curve_of_snapshot(s, CURVE_ALL, s->cache_bytes * factors[i]).hits;
     }
-    f.aged_bytes = s->eviction_age_s > 0 ? f.bytes : 0;
-    f.age_byte_seconds = s->eviction_age_s * f.aged_bytes;
-    return (summary){f};
+    return d;
+}
+
+summary summary_of(const snapshot *s)
+{
+    deployment d = s->revision ? s->deployed : deployment_of_server(s);
+    volume observed = {0}, hits = {0};
+    for (size_t i = 0; i < s->class_count; i++) {
+        volume_add(&observed, s->classes[i].observed, 1);
+        volume_add(&hits, s->classes[i].observed_hits, 1);
+    }
+    return (summary){{(double)s->lines, s->total.requests, s->total.bytes, observed.requests,
+                      observed.bytes, hits.requests, hits.bytes, d.traffic.requests,
+                      d.traffic.bytes, d.hits[AT_OWN_SIZE].requests, d.hits[AT_OWN_SIZE].bytes,
+                      d.hits[AT_HALF_SIZE].requests, d.hits[AT_HALF_SIZE].bytes,
+                      d.hits[AT_DOUBLE_SIZE].requests, d.hits[AT_DOUBLE_SIZE].bytes, d.aged_bytes,
+                      d.age_byte_seconds, s->cache_bytes}};
+}
+
+deployment summary_deployment(const summary *s)
+{
+    const summary_fields *f = &s->is;
+    return (deployment){{f->predicted_requests, f->predicted_bytes},
+                        {[AT_HALF_SIZE] = {f->half_hit_requests, f->half_hit_bytes},
+                         [AT_OWN_SIZE] = {f->predicted_hit_requests, f->predicted_hit_bytes},
+                         [AT_DOUBLE_SIZE] = {f->double_hit_requests, f->double_hit_bytes}},
+                        f->aged_bytes,
+                        f->age_byte_seconds};
 }
 
 summary summary_read(sqlite3_stmt *row, int column)

@@ -42,6 +42,9 @@ typedef union {
 
 summary summary_of(const snapshot *s);
 
+/* What a merge must carry for summary_of() to give these sums at a central collector. */
+deployment summary_deployment(const summary *s);
+
 /* From SUMMARY_COUNT columns, which start at `column`. */
 summary summary_read(sqlite3_stmt *row, int column);
 

@@ -260,6 +260,17 @@ static void read_body(decoder *d, ProtobufCBinaryData packed, snapshot *s)
         get_body(d, body, s);
 }
 
+static deployment get_deployment(decoder *d, const Cp__Deployment *m)
+{
+    if (!m || !expect(d, m->n_hits == DEPLOYMENT_SIZES, "an array has a wrong length"))
+        return (deployment){0};
+    deployment out = {get_volume(d, m->traffic), .aged_bytes = get_number(d, m->aged_bytes),
+                      .age_byte_seconds = get_number(d, m->age_byte_seconds)};
+    for (size_t i = 0; i < DEPLOYMENT_SIZES; i++)
+        out.hits[i] = get_volume(d, m->hits[i]);
+    return out;
+}
+
 static snapshot *get_head(decoder *d, const Cp__Head *m)
 {
     snapshot *s = mem_array(1, sizeof *s);
@@ -279,6 +290,7 @@ static snapshot *get_head(decoder *d, const Cp__Head *m)
         .revision = m->revision,
         .contributors = mem_array(m->n_contributors, sizeof *s->contributors),
         .contributor_count = m->n_contributors,
+        .deployed = get_deployment(d, m->deployed),
         .lines = m->lines,
         .total = get_volume(d, m->total),
         .cache_bytes = get_number(d, m->cache_bytes),

@@ -165,6 +165,18 @@ static ProtobufCBinaryData pack(encoder *e, const ProtobufCMessage *m)
     return (ProtobufCBinaryData){protobuf_c_message_pack(m, bytes), bytes};
 }
 
+static Cp__Deployment *put_deployment(encoder *e, const deployment *d)
+{
+    Cp__Deployment *m = message(e, &cp__deployment__descriptor);
+    m->traffic = put_volume(e, d->traffic);
+    m->hits = take(e, m->n_hits = DEPLOYMENT_SIZES, sizeof *m->hits);
+    for (size_t i = 0; i < DEPLOYMENT_SIZES; i++)
+        m->hits[i] = put_volume(e, d->hits[i]);
+    m->aged_bytes = d->aged_bytes;
+    m->age_byte_seconds = d->age_byte_seconds;
+    return m;
+}
+
 static ProtobufCBinaryData pack_head(encoder *e, const snapshot *s)
 {
     Cp__Head m = CP__HEAD__INIT;
@@ -184,6 +196,7 @@ static ProtobufCBinaryData pack_head(encoder *e, const snapshot *s)
     m.contributors = take(e, m.n_contributors = s->contributor_count, sizeof *m.contributors);
     for (size_t i = 0; i < s->contributor_count; i++)
         m.contributors[i] = put_id(e, s->contributors[i]);
+    m.deployed = s->revision ? put_deployment(e, &s->deployed) : NULL;
     m.lines = s->lines;
     m.total = put_volume(e, s->total);
     m.cache_bytes = s->cache_bytes;

@@ -157,6 +157,15 @@ static void widen_window(snapshot *into, const snapshot *more)
     into->window_s = length;
 }
 
+static void add_deployment(deployment *into, const deployment *more)
+{
+    volume_add(&into->traffic, more->traffic, 1);
+    for (size_t i = 0; i < DEPLOYMENT_SIZES; i++)
+        volume_add(&into->hits[i], more->hits[i], 1);
+    into->aged_bytes += more->aged_bytes;
+    into->age_byte_seconds += more->age_byte_seconds;
+}
+
 static void add_frame(snapshot *into, const snapshot *more)
 {
     if (more->until_us >= into->until_us) {
@@ -174,6 +183,7 @@ static void add_frame(snapshot *into, const snapshot *more)
     into->method = more->method > into->method ? more->method : into->method;
     into->exact &= more->exact;
     into->lines += more->lines;
+    add_deployment(&into->deployed, &more->deployed);
     if (more->eviction_age_s > 0)
         into->eviction_age_s =
             weighted_mean(into->eviction_age_s, into->eviction_age_s > 0 ? into->total.bytes : 0,

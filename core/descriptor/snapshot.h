@@ -29,6 +29,16 @@ typedef struct {
     double eviction_age_s; /* the mean over evicted bytes */
 } rung;
 
+enum { AT_HALF_SIZE, AT_OWN_SIZE, AT_DOUBLE_SIZE, DEPLOYMENT_SIZES };
+
+/* Servers as the separate caches that they are, which a merge's cells no longer tell. */
+typedef struct {
+    volume traffic; /* of those whose cache's size is known */
+    volume hits[DEPLOYMENT_SIZES];
+    double aged_bytes;       /* the traffic of those that are full */
+    double age_byte_seconds; /* their eviction ages, weighted by it */
+} deployment;
+
 typedef struct {
     /* The head, which can be read without the rest. */
     snapshot_id id;
@@ -42,6 +52,7 @@ typedef struct {
     uint64_t revision; /* of a stored or published merge, which replaces lower ones; else 0 */
     snapshot_id *contributors; /* of such a merge */
     size_t contributor_count;
+    deployment deployed;   /* likewise; it means nothing without a revision */
     uint64_t lines;        /* records read: the classes' requests and the skipped */
     volume total;          /* the sum of the classes' totals */
     double cache_bytes;    /* the real cache's size; 0 if it was not given */

@@ -2,6 +2,7 @@
 
 import json
 import re
+import resource
 import signal
 import ssl
 import urllib.error
@@ -56,6 +57,11 @@ class Collector:
 
     def kill(self):
         self.daemon.kill()
+
+    def limit_files(self, most_bytes=resource.RLIM_INFINITY):
+        """Stands in for a full disk: a write past that size of file fails."""
+        limits = (most_bytes, resource.RLIM_INFINITY)
+        resource.prlimit(self.daemon.process.pid, resource.RLIMIT_FSIZE, limits)
 
     def reload(self):
         """Sends SIGHUP, and returns whether the config was taken."""
