@@ -112,7 +112,7 @@ static bool is_checkpoint_due(const agent *a, bool catching_up)
 
 static void renew_intake(agent *a, const agent_settings *s)
 {
-    a->intake.settings = &s->log;
+    a->intake.model = s->parser;
     a->intake.classes = a->ledger.classes;
     a->intake.generation++;
 }

@@ -1,6 +1,5 @@
 #include "agent/intake.h"
 
-#include <assert.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -36,8 +35,7 @@ void line_reader_free(line_reader *r)
 {
     if (!r)
         return;
-    if (r->parser)
-        log_parser_free(r->parser);
+    log_parser_free(r->parser);
     buffer_free(&r->head);
     free(r->name);
     free(r);
@@ -80,12 +78,8 @@ static void remember_head(line_reader *r, const char *text, size_t length)
 static void renew_parser(line_reader *r)
 {
     const intake *in = r->intake;
-    if (r->parser)
-        log_parser_free(r->parser);
-    error err;
-    r->parser =
-        log_parser_new(r->name, in->settings, in->classes, on_requests, on_warning, r, &err);
-    assert(r->parser); /* the settings were checked */
+    log_parser_free(r->parser);
+    r->parser = log_parser_like(in->model, r->name, in->classes, on_requests, on_warning, r);
     r->generation = in->generation;
     if (r->head.length)
         log_parser_prime(r->parser, r->head.data, r->head.length);

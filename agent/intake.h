@@ -16,7 +16,7 @@ typedef enum {
 
 typedef struct {
     /* These two may be replaced, with `generation` raised. Class ids stay as they were. */
-    const log_settings *settings;
+    const log_parser *model;
     class_table *classes;
     unsigned generation;
 

@@ -35,8 +35,7 @@ static void on_snapshot(void *context, snapshot *s)
 
 static void free_profiler(profiler *p, class_table *classes)
 {
-    if (p)
-        profiler_free(p);
+    profiler_free(p);
     if (classes)
         class_table_free(classes);
 }

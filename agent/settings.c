@@ -78,6 +78,7 @@ void settings_free(agent_settings *s)
 {
     if (!s)
         return;
+    log_parser_free(s->parser);
     options_free(s->options);
     free(s);
 }
@@ -106,32 +107,18 @@ static bool require(bool given, const char *name, const char *example, error *er
            error_usage(err, "--%s is needed, as in --%s %s. --help says more", name, name, example);
 }
 
-static void ignore_requests(void *context, const request *requests, size_t count)
-{
-    (void)context, (void)requests, (void)count;
-}
-
-static void ignore_warning(void *context, const char *text)
-{
-    (void)context, (void)text;
-}
-
 /* Only making a parser and a profiler tries their settings. Neither is given a line. */
-static bool check_profiling(const agent_settings *s, error *err)
+static bool check_profiling(agent_settings *s, error *err)
 {
     class_table *classes = class_table_new((size_t)s->log.max_classes);
-    log_parser *parser =
-        log_parser_new("--format", &s->log, classes, ignore_requests, ignore_warning, NULL, err);
-    profiler *p = parser ? profiler_new(&s->profile, classes, 1, NULL, NULL, err) : NULL;
-    if (p)
-        profiler_free(p);
-    if (parser)
-        log_parser_free(parser);
+    s->parser = log_parser_new("--format", &s->log, classes, NULL, NULL, NULL, err);
+    profiler *p = s->parser ? profiler_new(&s->profile, classes, 1, NULL, NULL, err) : NULL;
+    profiler_free(p);
     class_table_free(classes);
     return p;
 }
 
-bool settings_check(const agent_settings *s, error *err)
+bool settings_check(agent_settings *s, error *err)
 {
     return require(s->inputs.names.count, "input", "/var/log/nginx/access.log", err) &&
            require(s->output.target && *s->output.target, "output", "http://127.0.0.1:9380", err) &&

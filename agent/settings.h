@@ -17,6 +17,7 @@ typedef struct {
     profile_settings profile;
     kafka_settings kafka;
     http_server_settings listener;
+    log_parser *parser; /* made by settings_check() as the model for each input's; never fed */
 } agent_settings;
 
 /* The defaults, with their options for help to list. */
@@ -27,7 +28,7 @@ void settings_free(agent_settings *s);
 bool settings_read(agent_settings *s, int count, char *const *arguments, error *err);
 
 /* Finds all that is wrong and can be known without starting. It changes nothing on disk. */
-bool settings_check(const agent_settings *s, error *err);
+bool settings_check(agent_settings *s, error *err);
 
 /* Whether to serve /metrics and /healthz. */
 bool settings_listen(const agent_settings *s);

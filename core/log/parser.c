@@ -10,6 +10,7 @@
 struct log_parser {
     char *name;
     log_rules *rules;
+    bool owns_rules;
     scanner *scanner;
     emitter *emitter;
     advisor advisor;
@@ -17,6 +18,18 @@ struct log_parser {
     batch batch;
     line_tally tally;
 };
+
+static log_parser *make(const char *name, log_rules *rules, class_table *classes,
+                        request_sink *on_requests, log_warning_fn *on_warning, void *context)
+{
+    log_parser *p = mem_array(1, sizeof *p);
+    p->name = mem_text(name);
+    p->rules = rules;
+    p->scanner = scanner_new(rules);
+    p->emitter = emitter_new(rules, classes, on_requests, context);
+    p->advisor = (advisor){.rules = rules, .warn = on_warning, .context = context};
+    return p;
+}
 
 log_parser *log_parser_new(const char *name, const log_settings *settings, class_table *classes,
                            request_sink *on_requests, log_warning_fn *on_warning, void *context,
@@ -31,13 +44,15 @@ log_parser *log_parser_new(const char *name, const log_settings *settings, class
         rules_free(rules);
         return NULL;
     }
-    log_parser *p = mem_array(1, sizeof *p);
-    p->name = mem_text(name);
-    p->rules = rules;
-    p->scanner = scanner_new(rules);
-    p->emitter = emitter_new(rules, classes, on_requests, context);
-    p->advisor = (advisor){.rules = rules, .warn = on_warning, .context = context};
+    log_parser *p = make(name, rules, classes, on_requests, on_warning, context);
+    p->owns_rules = true;
     return p;
+}
+
+log_parser *log_parser_like(const log_parser *model, const char *name, class_table *classes,
+                            request_sink *on_requests, log_warning_fn *on_warning, void *context)
+{
+    return make(name, model->rules, classes, on_requests, on_warning, context);
 }
 
 void log_parser_free(log_parser *p)
@@ -48,7 +63,8 @@ void log_parser_free(log_parser *p)
     dialect_free(&p->dialect);
     emitter_free(p->emitter);
     scanner_free(p->scanner);
-    rules_free(p->rules);
+    if (p->owns_rules)
+        rules_free(p->rules);
     free(p->name);
     free(p);
 }

@@ -4,7 +4,7 @@ import os
 import shutil
 import socket
 
-from harness import AGENT, Case, main, oracle, run, wait_for
+from harness import AGENT, Case, curve, main, oracle, run, wait_for
 from harness.agent import Traffic, start_agent, totals
 
 
@@ -76,6 +76,16 @@ class Settings(OperatingCase):
         agent.stop()
         self.assertGreaterEqual(totals(elsewhere)["lines"], 2000)
         self.assertEqual(totals(self.out, elsewhere), self.traffic.totals)
+
+    def test_a_file_that_the_settings_name_is_needed_only_to_load_them(self):
+        prefixes = self.write("prefixes.csv", "prefix,name\n192.0.2.0/24,near\n")
+        how = ("--class-by", "upstream", "--prefixes", prefixes)
+        agent = self.follow(*how, "--format", "$msec $request_uri $bytes_sent $upstream_addr")
+        prefixes.unlink()
+        self.assertFalse(agent.reload())
+        self.log.write_text("1767225600.000 /a 100 192.0.2.7:80\n")
+        agent.stop()
+        self.assertIn((1000, "near"), curve([1000], self.out))
 
     def test_systemd_is_told_of_each_change(self):
         with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:

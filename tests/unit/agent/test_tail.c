@@ -28,6 +28,7 @@ typedef struct {
     char *directory;
     uv_loop_t loop;
     log_settings log;
+    log_parser *model;
     intake intake;
     tail_settings settings;
     tail *tail;
@@ -66,7 +67,10 @@ static rig *rig_new(const char *name, const char *pattern)
     r->directory = mem_text(scratch_path(name));
     assert_int_equal(mkdir(r->directory, 0700), 0);
     uv_loop_init(&r->loop);
-    r->intake = (intake){&r->log, class_table_new(16), .take = count_records, .context = r};
+    class_table *classes = class_table_new(16);
+    error err;
+    r->model = log_parser_new("model", &r->log, classes, NULL, NULL, NULL, &err);
+    r->intake = (intake){r->model, classes, .take = count_records, .context = r};
     r->settings = (tail_settings){.from_start = true, .rotate_wait_s = 1000};
     text_list_add(&r->settings.logs, in(r, pattern));
     return r;
@@ -114,6 +118,7 @@ static void rig_free(rig *r)
     crash(r);
     uv_loop_close(&r->loop);
     json_decref(r->saved);
+    log_parser_free(r->model);
     class_table_free(r->intake.classes);
     intake_clear(&r->intake);
     text_list_free(&r->settings.logs);
