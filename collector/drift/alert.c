@@ -1,0 +1,259 @@
+#include "collector/drift/alert.h"
+
+#include <inttypes.h>
+#include <math.h>
+
+#include "collector/report/report.h"
+#include "core/base/mem.h"
+#include "core/base/units.h"
+
+enum { KIND_TRAFFIC, KIND_NEIGHBOUR, KIND_CACHE, KIND_AGENT };
+
+/* A cause with less of the loss than this, or a load that changed by less, goes unmentioned. */
+#define NOTABLE_SHARE 0.15
+
+const char *const alert_kinds[] = {"traffic", "neighbour", "cache", "agent", NULL};
+
+static void say_reuse(const alert *a, buffer *out)
+{
+    const alert_figures *f = &a->is;
+    buffer_printf(out, "%.0f%% of its requests are for objects not used lately, up from %.0f%%",
+                  100 * f->new_share, 100 * f->usual_new_share);
+    if (a->culprit && strcmp(a->class_name, "*") == 0)
+        buffer_printf(out, ", as more of the traffic is %s's", a->culprit);
+    else if (f->load < 1 - NOTABLE_SHARE)
+        buffer_printf(out, ", and it has %.0f%% of its usual requests", 100 * f->load);
+    else
+        buffer_printf(out, ": look for a larger catalogue or cache-busting query strings");
+}
+
+static void say_unstorable(const alert *a, buffer *out)
+{
+    buffer_printf(out,
+                  "%.0f%% of its requests cannot be stored, up from %.0f%%: look at methods, "
+                  "statuses and Cache-Control",
+                  100 * a->is.unstorable_share, 100 * a->is.usual_unstorable_share);
+}
+
+static void say_neighbours(const alert *a, buffer *out)
+{
+    if (!a->culprit)
+        buffer_printf(out, "other classes take more of the cache");
+    else if (isnan(a->is.culprit_load))
+        buffer_printf(out, "%s is new, and squeezes it", a->culprit);
+    else
+        buffer_printf(out,
+                      "%s squeezes it, with %.1f times its usual footprint and %.1f times its "
+                      "usual requests",
+                      a->culprit, a->is.culprit_footprint, a->is.culprit_load);
+}
+
+static void say_resized(const alert *a, buffer *out)
+{
+    buffer_printf(out, "the cache has shrunk from %s to %s",
+                  units_bytes(a->is.usual_cache_bytes).text, units_bytes(a->is.cache_bytes).text);
+}
+
+static void say_shortfall(const alert *a, buffer *out)
+{
+    buffer_printf(out, "the cache falls short of its prediction");
+    if (a->is.acting_bytes > 0)
+        buffer_printf(out, ", and hits as if it had %s of its %s",
+                      units_bytes(a->is.acting_bytes).text, units_bytes(a->is.cache_bytes).text);
+    buffer_printf(out, ": look for a restart, a purge, a lost disk or a changed config");
+}
+
+static void say_silent(const alert *a, buffer *out)
+{
+    buffer_printf(out, "No log lines after %s. Check the agent, its log and its output",
+                  units_time(a->is.since_s).text);
+}
+
+static void say_late(const alert *a, buffer *out)
+{
+    buffer_printf(out,
+                  "Snapshots come late, since %s. Check the agent's lag, its spool and its clock",
+                  units_time(a->is.since_s).text);
+}
+
+static void say_skipping(const alert *a, buffer *out)
+{
+    buffer_printf(out,
+                  "%.1f%% of the log's lines cannot be read, up from %.1f%%, since %s. Check that "
+                  "--format is still the server's",
+                  100 * a->is.skipped_share, 100 * a->is.usual_skipped_share,
+                  units_time(a->is.since_s).text);
+}
+
+static const struct {
+    const char *name;
+    int kind;
+    void (*say)(const alert *a, buffer *out);
+} causes[] = {
+    [CAUSE_REUSE] = {"less_reuse", KIND_TRAFFIC, say_reuse},
+    [CAUSE_UNSTORABLE] = {"unstorable", KIND_TRAFFIC, say_unstorable},
+    [CAUSE_NEIGHBOURS] = {"squeezed", KIND_NEIGHBOUR, say_neighbours},
+    [CAUSE_RESIZED] = {"resized", KIND_CACHE, say_resized},
+    [CAUSE_SHORTFALL] = {"shortfall", KIND_CACHE, say_shortfall},
+    [CAUSE_SILENT] = {"silent", KIND_AGENT, say_silent},
+    [CAUSE_LATE] = {"late", KIND_AGENT, say_late},
+    [CAUSE_SKIPPING] = {"skipping", KIND_AGENT, say_skipping},
+};
+
+#define FIGURE(name) {#name, offsetof(alert_figures, name)}
+
+/* The figures that go into the JSON under their own names. */
+static const struct {
+    const char *key;
+    size_t offset;
+} plain_figures[] = {
+    FIGURE(extra_midgress_bps), FIGURE(extra_midgress_bytes),
+    FIGURE(cache_bytes),        FIGURE(usual_cache_bytes),
+    FIGURE(restore_bytes),      FIGURE(acting_bytes),
+    FIGURE(load),               FIGURE(new_share),
+    FIGURE(usual_new_share),    FIGURE(unstorable_share),
+    FIGURE(usual_unstorable_share), FIGURE(skipped_share),
+    FIGURE(usual_skipped_share), FIGURE(culprit_load),
+    FIGURE(culprit_footprint),
+};
+
+alert_figures alert_blank(alert_cause cause, double since_s, double fired_s)
+{
+    alert_figures f = {cause, .since_s = since_s, .fired_s = fired_s, .resolved_s = NAN,
+                       .usual_rate = {NAN, NAN}};
+    for (size_t i = 0; i < COUNT_OF(plain_figures); i++)
+        *(double *)((char *)&f + plain_figures[i].offset) = NAN;
+    return f;
+}
+
+const char *alert_kind(alert_cause cause)
+{
+    return alert_kinds[causes[cause].kind];
+}
+
+bool alert_blames_cache(alert_cause cause)
+{
+    return causes[cause].kind == KIND_CACHE;
+}
+
+static double present_rate(const alert_figures *f, int weight)
+{
+    double rate = f->usual_rate[weight];
+    for (int c = 0; c < CAUSES; c++)
+        rate -= f->losses[weight][c];
+    return rate;
+}
+
+/* Among the causes that lost anything. */
+static double share_of(const alert_figures *f, int cause)
+{
+    double lost = 0;
+    for (int c = 0; c < CAUSES; c++)
+        lost += fmax(0, f->losses[f->weight][c]);
+    return record_ratio(fmax(0, f->losses[f->weight][cause]), lost);
+}
+
+static void say_loss(const alert *a, buffer *out)
+{
+    const alert_figures *f = &a->is;
+    buffer_printf(out, "The %s hit rate of %s fell from %.1f%% to %.1f%%, since %s.",
+                  f->weight == BY_BYTES ? "byte" : "request",
+                  strcmp(a->class_name, "*") == 0 ? "all traffic" : a->class_name,
+                  100 * f->usual_rate[f->weight], 100 * present_rate(f, f->weight),
+                  units_time(f->since_s).text);
+    for (int i = 0; i < CAUSES; i++) {
+        int c = (f->cause + i) % CAUSES;
+        if (i && share_of(f, c) < NOTABLE_SHARE)
+            continue;
+        buffer_printf(out, " For %.0f%% of that, ", 100 * share_of(f, c));
+        causes[c].say(a, out);
+        buffer_printf(out, ".");
+    }
+    buffer_printf(out, " It adds %s of midgress. ", units_bps(f->extra_midgress_bps).text);
+    if (isnan(f->restore_bytes))
+        buffer_printf(out, "No cache size is known to restore it");
+    else
+        buffer_printf(out, "A %scache of %s would restore it",
+                      f->cause == CAUSE_SHORTFALL ? "sound " : "",
+                      units_bytes(f->restore_bytes).text);
+}
+
+static json_t *summary_json(const alert *a)
+{
+    buffer text = {0};
+    if (a->is.cause < CAUSES)
+        say_loss(a, &text);
+    else
+        causes[a->is.cause].say(a, &text);
+    buffer_printf(&text, ".");
+    json_t *json = report_text(text.data);
+    buffer_free(&text);
+    return json;
+}
+
+static json_t *causes_json(const alert_figures *f)
+{
+    json_t *list = json_array();
+    for (int c = 0; f->cause < CAUSES && c < CAUSES; c++)
+        json_array_append_new(
+            list, json_pack("{ss ss so so so}", "kind", alert_kind(c), "cause", causes[c].name,
+                            "share", report_number(share_of(f, c)), "request_loss",
+                            report_number(f->losses[BY_REQUESTS][c]), "byte_loss",
+                            report_number(f->losses[BY_BYTES][c])));
+    return list;
+}
+
+static json_t *kind_share_json(const alert_figures *f, int kind)
+{
+    double share = f->cause < CAUSES ? 0 : NAN;
+    for (int c = 0; c < CAUSES; c++)
+        share += causes[c].kind == kind ? share_of(f, c) : 0;
+    return report_number(share);
+}
+
+static json_t *text_or_null(const char *text)
+{
+    return text ? report_text(text) : json_null();
+}
+
+json_t *alert_json(const alert *a)
+{
+    static const char *const outcomes[] = {NULL, "recovered", "accepted", "gone"};
+    const alert_figures *f = &a->is;
+    const char *weight = f->cause >= CAUSES ? NULL : f->weight == BY_BYTES ? "bytes" : "requests";
+    const struct {
+        const char *key;
+        json_t *value;
+    } fields[] = {
+        {"id", json_sprintf("%016" PRIx64, a->id)},
+        {"time", report_number(floor(f->fired_s))},
+        {"class", report_text(a->class_name)},
+        {"kind", json_string(alert_kind(f->cause))},
+        {"cause", json_string(causes[f->cause].name)},
+        {"pop", report_text(a->pop)},
+        {"server", text_or_null(a->server)},
+        {"state", json_string(f->outcome == OUTCOME_OPEN ? "firing" : "resolved")},
+        {"since", report_number(floor(f->since_s))},
+        {"resolved", report_number(floor(f->resolved_s))},
+        {"outcome", text_or_null(outcomes[f->outcome])},
+        {"summary", summary_json(a)},
+        {"found_by", text_or_null(weight)},
+        {"usual_request_hit_rate", report_number(f->usual_rate[BY_REQUESTS])},
+        {"request_hit_rate", report_number(present_rate(f, BY_REQUESTS))},
+        {"usual_byte_hit_rate", report_number(f->usual_rate[BY_BYTES])},
+        {"byte_hit_rate", report_number(present_rate(f, BY_BYTES))},
+        {"traffic_share", kind_share_json(f, KIND_TRAFFIC)},
+        {"neighbour_share", kind_share_json(f, KIND_NEIGHBOUR)},
+        {"cache_share", kind_share_json(f, KIND_CACHE)},
+        {"causes", causes_json(f)},
+        {"culprit", text_or_null(a->culprit)},
+    };
+    json_t *object = json_object();
+    for (size_t i = 0; i < COUNT_OF(fields); i++)
+        json_object_set_new(object, fields[i].key, fields[i].value);
+    for (size_t i = 0; i < COUNT_OF(plain_figures); i++)
+        json_object_set_new(
+            object, plain_figures[i].key,
+            report_number(*(const double *)((const char *)f + plain_figures[i].offset)));
+    return object;
+}

@@ -1,0 +1,62 @@
+/* A drift alert: what changed, since when, why, what it costs and what would undo it. */
+#pragma once
+
+#include <jansson.h>
+#include <stdint.h>
+
+#include "collector/drift/record.h"
+
+/* The parts of a change in hit rate. They add up to it. */
+typedef enum {
+    CAUSE_REUSE,      /* the class's own descriptor: its catalogue, its URLs, its load */
+    CAUSE_UNSTORABLE, /* the share of its traffic that cannot be stored */
+    CAUSE_NEIGHBOURS, /* the other classes' footprints */
+    CAUSE_RESIZED,    /* the size that the cache is said to have */
+    CAUSE_SHORTFALL,  /* the observed hit rate against the predicted */
+    CAUSES,
+    /* These are the agent's, and have no share. */
+    CAUSE_SILENT = CAUSES,
+    CAUSE_LATE,
+    CAUSE_SKIPPING,
+} alert_cause;
+
+typedef enum { OUTCOME_OPEN, OUTCOME_RECOVERED, OUTCOME_ACCEPTED, OUTCOME_GONE } alert_outcome;
+
+/* Times are epoch seconds of log time. A figure that does not apply, or is not known, is NAN. */
+typedef struct {
+    alert_cause cause; /* the main one when it fired */
+    alert_outcome outcome;
+    int weight; /* by which it was found */
+    double since_s, fired_s, resolved_s;
+    double usual_rate[WEIGHTS];     /* observed if the log tells, else predicted */
+    double losses[WEIGHTS][CAUSES]; /* in that rate; negative for a gain */
+    double extra_midgress_bps, extra_midgress_bytes;
+    double cache_bytes, usual_cache_bytes;
+    double restore_bytes; /* the size at which the hit rate would be the usual one */
+    double acting_bytes;  /* the size of a sound cache that would hit as little as this one */
+    double load;          /* the class's requests over its usual ones */
+    double new_share, usual_new_share;               /* of its requests: not reused in time */
+    double unstorable_share, usual_unstorable_share; /* of its requests */
+    double skipped_share, usual_skipped_share;       /* of the log's lines */
+    double culprit_load, culprit_footprint;          /* over the usual ones; NAN for a new class */
+} alert_figures;
+
+typedef struct {
+    uint64_t id;
+    const char *pop;
+    const char *server;     /* NULL for the POP as a whole */
+    const char *class_name; /* "*" for all traffic */
+    const char *culprit;    /* the other class that grew most, or NULL */
+    alert_figures is;
+} alert;
+
+/* Figures that say nothing but these. */
+alert_figures alert_blank(alert_cause cause, double since_s, double fired_s);
+
+/* "traffic", "neighbour", "cache" or "agent". The list ends in NULL. */
+extern const char *const alert_kinds[];
+const char *alert_kind(alert_cause cause);
+bool alert_blames_cache(alert_cause cause);
+
+/* The object that docs/drift.md describes, sentences and all. A new reference. */
+json_t *alert_json(const alert *a);
