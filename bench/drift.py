@@ -82,7 +82,9 @@ class Score:
         self.rows: dict[str, list[tuple[bool, bool, float]]] = defaultdict(list)
         self.alerts = self.wrong = self.unresolved = 0
 
-    def add(self, directory: Path, seed: int, hours: int, planned: list[tuple[str, Incident]]) -> None:
+    def add(
+        self, directory: Path, seed: int, hours: int, planned: list[tuple[str, Incident]]
+    ) -> None:
         alerts = alerts_of(directory, seed, hours, [incident for _, incident in planned])
         self.alerts += len(alerts)
         self.unresolved += sum(alert["state"] != "resolved" for alert in alerts)
@@ -110,7 +112,9 @@ class Score:
             caught, right, cost = zip(*rows)
             span = f"{100 * min(cost):.1f} to {100 * max(cost):.1f}" * (min(cost) >= COST)
             print(f"  {name:<26}{len(rows):9}{sum(caught):13}{sum(right):11}  {span}")
-        print(f"  {self.alerts} alerts: {self.wrong} stray, {self.unresolved} unresolved at the end")
+        print(
+            f"  {self.alerts} alerts: {self.wrong} stray, {self.unresolved} unresolved at the end"
+        )
         return all(sum(row[1] for row in rows) >= 0.9 * len(rows) for rows in self.rows.values())
 
 

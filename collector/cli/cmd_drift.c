@@ -72,9 +72,11 @@ static void report_alerts(json_t *alerts, const drift_counts *counts, report *ou
                 units_count((double)windows[DRIFT_COMPARED]).text,
                 units_count((double)counts->all).text);
     if (!counts->with_status)
-        report_note(out, "The log has no cache status, so a fault of the cache itself cannot show.");
+        report_note(out,
+                    "The log has no cache status, so a fault of the cache itself cannot show.");
     if (windows[DRIFT_UNSIZED])
-        report_warn(out, "%s windows have no cache size, so their hit rates went unwatched. Give --size",
+        report_warn(out,
+                    "%s windows have no cache size, so their hit rates went unwatched. Give --size",
                     units_count((double)windows[DRIFT_UNSIZED]).text);
     if (!windows[DRIFT_COMPARED])
         report_warn(out, "no window has an earlier day to be held against, so no change in the "
@@ -114,7 +116,8 @@ static bool answer(command_call *call, report *out, error *err)
     json_t *alerts = review_finish(r, &counts);
     review_free(r);
     if (ok && counts.all && counts.windows[DRIFT_UNSIZED] == counts.all)
-        ok = error_usage(err, "the source does not tell the cache's size. Give it, as in --size 100GB");
+        ok = error_usage(err,
+                         "the source does not tell the cache's size. Give it, as in --size 100GB");
     if (ok)
         report_alerts(alerts, &counts, out);
     else

@@ -100,20 +100,30 @@ static const struct {
     [CAUSE_SKIPPING] = {"skipping", KIND_AGENT, say_skipping},
 };
 
-#define FIGURE(name) {#name, offsetof(alert_figures, name)}
+#define FIGURE(name)                         \
+    {                                        \
+#name, offsetof(alert_figures, name) \
+    }
 
 /* The figures that go into the JSON under their own names. */
 static const struct {
     const char *key;
     size_t offset;
 } plain_figures[] = {
-    FIGURE(extra_midgress_bps), FIGURE(extra_midgress_bytes),
-    FIGURE(cache_bytes),        FIGURE(usual_cache_bytes),
-    FIGURE(restore_bytes),      FIGURE(acting_bytes),
-    FIGURE(load),               FIGURE(new_share),
-    FIGURE(usual_new_share),    FIGURE(unstorable_share),
-    FIGURE(usual_unstorable_share), FIGURE(skipped_share),
-    FIGURE(usual_skipped_share), FIGURE(culprit_load),
+    FIGURE(extra_midgress_bps),
+    FIGURE(extra_midgress_bytes),
+    FIGURE(cache_bytes),
+    FIGURE(usual_cache_bytes),
+    FIGURE(restore_bytes),
+    FIGURE(acting_bytes),
+    FIGURE(load),
+    FIGURE(new_share),
+    FIGURE(usual_new_share),
+    FIGURE(unstorable_share),
+    FIGURE(usual_unstorable_share),
+    FIGURE(skipped_share),
+    FIGURE(usual_skipped_share),
+    FIGURE(culprit_load),
     FIGURE(culprit_footprint),
 };
 
@@ -195,11 +205,11 @@ static json_t *causes_json(const alert_figures *f)
 {
     json_t *list = json_array();
     for (int c = 0; f->cause < CAUSES && c < CAUSES; c++)
-        json_array_append_new(
-            list, json_pack("{ss ss so so so}", "kind", alert_kind(c), "cause", causes[c].name,
-                            "share", report_number(share_of(f, c)), "request_loss",
-                            report_number(f->losses[BY_REQUESTS][c]), "byte_loss",
-                            report_number(f->losses[BY_BYTES][c])));
+        json_array_append_new(list,
+                              json_pack("{ss ss so so so}", "kind", alert_kind(c), "cause",
+                                        causes[c].name, "share", report_number(share_of(f, c)),
+                                        "request_loss", report_number(f->losses[BY_REQUESTS][c]),
+                                        "byte_loss", report_number(f->losses[BY_BYTES][c])));
     return list;
 }
 

@@ -54,7 +54,8 @@ static bool is_explained_by_servers(const cover_scene *scene, const watch_class 
     }
     if (slot == SLOT_SILENCE)
         return count == 1;
-    return count && (2 * count <= scene->server_count ? toll : raised_toll) >= MOST_OF_IT * whole->toll;
+    return count &&
+           (2 * count <= scene->server_count ? toll : raised_toll) >= MOST_OF_IT * whole->toll;
 }
 
 bool cover_hides(const cover_scene *scene, const watch *w, const watch_class *c, episode_slot slot)

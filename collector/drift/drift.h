@@ -30,8 +30,8 @@ typedef enum { DRIFT_FIRED, DRIFT_UPDATED, DRIFT_RESOLVED } drift_event;
 /* Wherever a server is named, NULL is the POP as a whole. */
 typedef struct {
     void *context;
-    /* Keeps an hour, in place of any of the same start. It is asked for only by windows that start a
-     * day or more after it, and by none that start DRIFT_MEMORY_S after it. */
+    /* Keeps an hour, in place of any of the same start. It is asked for only by windows that start
+     * a day or more after it, and by none that start DRIFT_MEMORY_S after it. */
     void (*keep_hour)(void *context, const char *server, int64_t start_s, const buffer *hour);
     /* Appends what was kept, if anything was. */
     void (*find_hour)(void *context, const char *server, int64_t start_s, buffer *out);

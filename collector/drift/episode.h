@@ -21,10 +21,10 @@ enum {
 /* Zeroed, there is none. */
 typedef struct {
     bool open;
-    bool raised;  /* it has been given out as an alert */
+    bool raised;   /* it has been given out as an alert */
     bool pressing; /* the latest window would justify that */
-    bool changed; /* since it was last given out */
-    double toll;  /* the requests, or the lines, that it cost in the latest window */
+    bool changed;  /* since it was last given out */
+    double toll;   /* the requests, or the lines, that it cost in the latest window */
     uint64_t culprit_key;
     alert_figures figures;
 } episode;

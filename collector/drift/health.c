@@ -16,8 +16,12 @@ enum {
 
 health_signs health_signs_of(const snapshot *s)
 {
-    health_signs signs = {(double)s->window_start_s, (double)(s->window_start_s + s->window_s),
-                          (double)s->until_us / US_PER_S, INFINITY, -INFINITY, .lines = (double)s->lines};
+    health_signs signs = {(double)s->window_start_s,
+                          (double)(s->window_start_s + s->window_s),
+                          (double)s->until_us / US_PER_S,
+                          INFINITY,
+                          -INFINITY,
+                          .lines = (double)s->lines};
     /* A window is said to be covered to its ends, but the sample's times show a gap there. */
     for (size_t c = 0; c < s->class_count; c++)
         for (size_t i = 0; i < s->classes[c].sample.count; i++, signs.marks++) {
@@ -81,7 +85,8 @@ static void check_gap(health *h, const health_signs *signs, const health_call *c
 {
     episode *e = &call->episodes[SLOT_SILENCE];
     double since_s = h->last.last_s;
-    bool gap = episode_lasts(e) ? signs->start_s > h->last.end_s : is_missed(h, signs->first_s, call);
+    bool gap =
+        episode_lasts(e) ? signs->start_s > h->last.end_s : is_missed(h, signs->first_s, call);
     if (!gap) {
         if (episode_lasts(e) && e->figures.cause != CAUSE_LATE) {
             e->figures.cause = CAUSE_LATE;
@@ -143,7 +148,8 @@ void health_tick(health *h, double clock_s, double reached_s, const health_call 
     if (!e->open && clock_s >= due_s && clock_s - h->last.last_s < EPISODE_LONGEST_S &&
         is_missed(h, clock_s, call))
         episode_begin(e, CAUSE_SILENT, h->last.last_s, due_s);
-    else if (episode_lasts(e) && e->figures.cause == CAUSE_LATE && clock_s < h->last.end_s + leeway_s)
+    else if (episode_lasts(e) && e->figures.cause == CAUSE_LATE &&
+             clock_s < h->last.end_s + leeway_s)
         episode_end(e, OUTCOME_RECOVERED, fmax(clock_s, e->figures.fired_s));
     else if (episode_lasts(e) && clock_s - e->figures.since_s >= EPISODE_LONGEST_S)
         episode_end(e, e->figures.cause == CAUSE_LATE ? OUTCOME_ACCEPTED : OUTCOME_GONE,

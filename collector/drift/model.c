@@ -114,9 +114,9 @@ static double mixed_rate(const model_view *usual, const model_view *now, int wei
     const model_view *own = mixture & OWN ? now : usual, *others = mixture & OTHERS ? now : usual;
     double footprint[RECORD_AGES];
     for (int age = 0; age < RECORD_AGES; age++)
-        footprint[age] =
-            record_ratio(own->own.footprint[age], own->frame.seconds) +
-            record_ratio(others->footprint[age] - others->own.footprint[age], others->frame.seconds);
+        footprint[age] = record_ratio(own->own.footprint[age], own->frame.seconds) +
+                         record_ratio(others->footprint[age] - others->own.footprint[age],
+                                      others->frame.seconds);
     double place = place_of(footprint, model_cache_bytes(mixture & SIZE ? now : usual));
     return rate_at(own, weight, fmin(LAST_AGE, place));
 }
@@ -166,6 +166,7 @@ double model_divide(const model_view *usual, const model_view *now, int weight,
 double model_size_for(const model_view *v, int weight, double gain)
 {
     const record_side *side = &v->own.by[weight];
-    double place = place_of(side->reuses, model_at(side->reuses, model_place(v)) + gain * side->all);
+    double place =
+        place_of(side->reuses, model_at(side->reuses, model_place(v)) + gain * side->all);
     return place > 0 && place <= LAST_AGE ? model_at(v->footprint, place) / v->frame.seconds : NAN;
 }

@@ -1,8 +1,8 @@
 /* One class inside its cache, and what its hit rate would be if a part of that were otherwise.
  *
  * This is ⊕ on mean footprints (Sundarrajan et al., USENIX ATC 2020): the eviction age is the
- * one at which the classes' footprints fill the cache, and a reuse hits if it comes within that age.
- * Only differences are taken from it, in which most of its error cancels. */
+ * one at which the classes' footprints fill the cache, and a reuse hits if it comes within that
+ * age. Only differences are taken from it, in which most of its error cancels. */
 #pragma once
 
 #include "collector/drift/alert.h"

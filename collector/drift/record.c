@@ -51,8 +51,9 @@ static void weigh_objects(const descriptor *d, record_tally *t)
     /* Ranges and revalidations send less than the object. */
     double sent = fmin(1, record_ratio(d->total.bytes, bytes));
     side->lumps *= sent * sent;
-    side->squares = bytes > 0 ? fmax(side->squares * sent * sent, guess_squares(d->total) / HEAVY_TAIL)
-                              : guess_squares(d->total);
+    side->squares = bytes > 0
+                        ? fmax(side->squares * sent * sent, guess_squares(d->total) / HEAVY_TAIL)
+                        : guess_squares(d->total);
     side->squares += guess_squares(d->uncacheable);
     t->by[BY_REQUESTS].squares = t->by[BY_REQUESTS].all;
 }

@@ -1,4 +1,5 @@
-/* Runs the detector over a stretch of the past, for any number of POPs, with the hours in memory. */
+/* Runs the detector over a stretch of the past, for any number of POPs, with the hours in memory.
+ */
 #pragma once
 
 #include "collector/drift/drift.h"

@@ -5,7 +5,8 @@
 enum { LATELY_FEWEST_WINDOWS = 3, FEWEST_MISSES = 100 };
 
 #define LATELY_KEPT 0.85 /* of the sums, at each window */
-/* The last few windows are a worse guide than the same hours, so less of a fall from them counts. */
+/* The last few windows are a worse guide than the same hours, so less of a fall from them counts.
+ */
 #define LATELY_TRUST (2.0 / 3)
 #define BULK_DEVIATIONS 3.0
 
@@ -29,7 +30,8 @@ static usual usual_of(const subject *s, const subject_window *w, const model_vie
 {
     usual_choice choice = {w->days, .least_drop = w->least_drop};
     for (int d = 0; d < USUAL_DAYS; d++)
-        choice.troubled |= (unsigned)s->troubled[ring_index(hour_of(w->start_s) - 24 * (d + 1))] << d;
+        choice.troubled |= (unsigned)s->troubled[ring_index(hour_of(w->start_s) - 24 * (d + 1))]
+                           << d;
     return usual_find(&choice, s->key, now);
 }
 
@@ -47,14 +49,16 @@ static double misses_at(const model_view *v, double place)
 static double load_of(const model_view *now, const model_view *was)
 {
     double usual_per_s = record_ratio(was->own.by[BY_REQUESTS].all, was->frame.covered_s);
-    return usual_per_s > 0 ? now->own.by[BY_REQUESTS].all / now->frame.covered_s / usual_per_s : NAN;
+    return usual_per_s > 0 ? now->own.by[BY_REQUESTS].all / now->frame.covered_s / usual_per_s
+                           : NAN;
 }
 
 /* The growth of a class's footprint that the number of its misses accounts for. */
 static double counted_growth(const model_view *now, const model_view *was, double place)
 {
     double misses = misses_at(now, place);
-    double expected = misses_at(was, place) * record_ratio(now->frame.covered_s, was->frame.covered_s);
+    double expected =
+        misses_at(was, place) * record_ratio(now->frame.covered_s, was->frame.covered_s);
     if (expected < 1)
         return misses < FEWEST_MISSES ? 0 : bytes_at(now, place);
     return bytes_at(was, place) * fmax(0, misses - expected - 2 * sqrt(expected)) / expected;
@@ -90,8 +94,12 @@ static evidence one_window(const subject_window *w)
 /* Takes a side whose members are rates. */
 static evidence_side weighted(evidence_side rates, double all)
 {
-    evidence_side e = {all, rates.usual * all, .fall = rates.fall * all, .sure = rates.sure * all,
-                       .variance = rates.variance * all * all, .lumpiness = rates.lumpiness * all};
+    evidence_side e = {all,
+                       rates.usual * all,
+                       .fall = rates.fall * all,
+                       .sure = rates.sure * all,
+                       .variance = rates.variance * all * all,
+                       .lumpiness = rates.lumpiness * all};
     for (int c = 0; c < CAUSES; c++)
         e.losses[c] = rates.losses[c] * all;
     return e;
@@ -151,7 +159,8 @@ static void compare_with_days(const subject_window *w, const model_view *usual_v
     }
 }
 
-static evidence compare_with_lately(const subject *s, const subject_window *w, const model_view *now)
+static evidence compare_with_lately(const subject *s, const subject_window *w,
+                                    const model_view *now)
 {
     if (s->lately.windows < LATELY_FEWEST_WINDOWS || !has_status(now->own.by))
         return (evidence){0};
@@ -240,7 +249,8 @@ static double unstorable_share(const model_view *v)
 }
 
 /* The figures that are read off one window's curves. */
-static void tell_state(episode *e, uint64_t key, const subject_window *w, const usual *u, double lost)
+static void tell_state(episode *e, uint64_t key, const subject_window *w, const usual *u,
+                       double lost)
 {
     alert_figures *f = &e->figures;
     model_view now;
@@ -287,7 +297,8 @@ static void follow(subject *s, episode_slot slot, const subject_window *w, const
     e->toll = evidence_fall(window, t->weight) * window->by[BY_REQUESTS].all;
     double lost = tell_losses(&e->figures, t);
     /* A window on the way back up would understate it. */
-    if (verdict == TREND_FELL || evidence_fall(window, t->weight) >= evidence_fall(&t->fall, t->weight))
+    if (verdict == TREND_FELL ||
+        evidence_fall(window, t->weight) >= evidence_fall(&t->fall, t->weight))
         tell_state(e, s->key, w, u, lost);
 }
 

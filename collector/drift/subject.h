@@ -10,9 +10,10 @@ enum { SUBJECT_HOURS = 24 * (USUAL_DAYS + 1) };
 /* It has no pointer, so that it can be saved as it is. Starts zeroed but for the key. */
 typedef struct {
     uint64_t key;
-    int64_t hour; /* since the epoch, of its latest window */
+    int64_t hour;                 /* since the epoch, of its latest window */
     bool troubled[SUBJECT_HOURS]; /* by the hour, in a ring */
-    /* Fading sums of the last sound windows, which stand in for earlier days where there is none. */
+    /* Fading sums of the last sound windows, which stand in for earlier days where there is none.
+     */
     struct {
         double windows, all[WEIGHTS], hits[WEIGHTS], surplus[WEIGHTS];
     } lately;
@@ -36,5 +37,6 @@ double subject_pressure(const subject *whole, const subject_window *w);
 /* Takes a window in which the class has requests. Returns whether there was a usual for it. */
 bool subject_judge(subject *s, const subject_window *w);
 
-/* Ends the episodes of a hit rate that have lasted a week, or that no window has spoken of for two days. */
+/* Ends the episodes of a hit rate that have lasted a week, or that no window has spoken of for two
+ * days. */
 void subject_expire(subject *s, double now_s);

@@ -210,7 +210,8 @@ watch *watch_unpack(const char *server, const void *bytes, size_t length)
     }
     for (size_t i = 0; ok && i < count; i++) {
         size_t left = (size_t)(end - at);
-        if (!(ok = left > sizeof(subject) && memchr(at + sizeof(subject), 0, left - sizeof(subject))))
+        if (!(ok = left > sizeof(subject) &&
+                   memchr(at + sizeof(subject), 0, left - sizeof(subject))))
             break;
         const char *name = at + sizeof(subject);
         memcpy(&(i ? add_class(w, 0, name) : w->classes)->is, at, sizeof(subject));

@@ -41,7 +41,7 @@ static const option_spec filter_options[] = {
     " AND ?6 IN (0, 1 + (resolved_s IS NOT NULL)) AND (resolved_s IS NULL OR resolved_s >= ?7)" \
     " AND (?8 = 0 OR fired_s < ?8) "
 #define FILTER_TYPES "tttttidd"
-#define FILTER_ARGUMENTS(f)                                                              \
+#define FILTER_ARGUMENTS(f)                                                                   \
     (f).id, (f).pop, (f).server, (f).class_name, (f).kind ? alert_kinds[(f).kind - 1] : NULL, \
         (f).state, (f).since_s, (f).until_s
 
@@ -62,14 +62,15 @@ json_t *drift_alerts_query(void *context, const http_request *request, store *re
     options_add(set, "", filter_options, &f);
     json_t *out = NULL;
     if (http_request_options(request, set, err)) {
-        json_int_t total = sql_integer(db, "SELECT count(*)" FILTERED, FILTER_TYPES, FILTER_ARGUMENTS(f));
+        json_int_t total =
+            sql_integer(db, "SELECT count(*)" FILTERED, FILTER_TYPES, FILTER_ARGUMENTS(f));
         json_int_t resolved =
             sql_integer(db, "SELECT count(resolved_s)" FILTERED, FILTER_TYPES, FILTER_ARGUMENTS(f));
-        json_t *alerts = read_alerts(
-            db, sql_query(db,
-                          "SELECT json" FILTERED
-                          "ORDER BY resolved_s IS NOT NULL, fired_s DESC, id LIMIT ?9",
-                          FILTER_TYPES "l", FILTER_ARGUMENTS(f), f.limit));
+        json_t *alerts =
+            read_alerts(db, sql_query(db,
+                                      "SELECT json" FILTERED
+                                      "ORDER BY resolved_s IS NOT NULL, fired_s DESC, id LIMIT ?9",
+                                      FILTER_TYPES "l", FILTER_ARGUMENTS(f), f.limit));
         out = json_pack("{sI sI so}", "total", total, "firing", total - resolved, "alerts", alerts);
     }
     options_free(set);
@@ -104,8 +105,8 @@ void drift_alerts_metrics(sql *db, buffer *out)
 
 json_t *drift_alerts_firing(sql *db)
 {
-    return read_alerts(
-        db, sql_query(db, "SELECT json FROM drift_alerts WHERE resolved_s IS NULL", ""));
+    return read_alerts(db,
+                       sql_query(db, "SELECT json FROM drift_alerts WHERE resolved_s IS NULL", ""));
 }
 
 /* Alertmanager takes only text. Fields that are null or empty are left out. */
@@ -128,10 +129,17 @@ static json_t *texts_of(const json_t *a, const char *const *keys, json_t *into)
 static json_t *for_alertmanager(const json_t *a, double now_s, double lease_s)
 {
     static const char *const labels[] = {"id", "pop", "server", "class", "kind", NULL};
-    static const char *const annotations[] = {
-        "summary",       "cause",         "culprit",         "since",       "extra_midgress_bps",
-        "restore_bytes", "traffic_share", "neighbour_share", "cache_share", "outcome",
-        NULL};
+    static const char *const annotations[] = {"summary",
+                                              "cause",
+                                              "culprit",
+                                              "since",
+                                              "extra_midgress_bps",
+                                              "restore_bytes",
+                                              "traffic_share",
+                                              "neighbour_share",
+                                              "cache_share",
+                                              "outcome",
+                                              NULL};
     bool firing = json_is_null(json_object_get(a, "resolved"));
     double fired_s = fmin(json_number_value(json_object_get(a, "time")), now_s - 1);
     json_t *fixed = json_pack("{ss ss}", "alertname", "CacheprintDrift", "severity", "warning");

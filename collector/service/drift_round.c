@@ -39,8 +39,9 @@ const char *const drift_migrations[] = {
     " FROM servers v LEFT JOIN drift_watches w ON w.pop = v.pop AND w.whole = 0 AND w.server =" \
     " v.name "
 /* ?1 is the POP, ?2 the horizon and ?3 how far back a new server is read. */
-#define READY " s.start_s >= coalesce(w.until_s, v.newest_s - ?3)"                   \
-              " AND s.start_s < v.newest_s AND s.start_s + s.length_s <= min(?2, v.newest_s) "
+#define READY                                            \
+    " s.start_s >= coalesce(w.until_s, v.newest_s - ?3)" \
+    " AND s.start_s < v.newest_s AND s.start_s + s.length_s <= min(?2, v.newest_s) "
 
 bool drift_check_layout(sql *db, error *err)
 {
@@ -92,9 +93,9 @@ static void keep_hour(void *context, const char *server, int64_t start_s, const 
 static void find_hour(void *context, const char *server, int64_t start_s, buffer *out)
 {
     const pass *p = context;
-    sqlite3_stmt *row =
-        sql_query(p->reader->db, "SELECT record FROM drift_hours WHERE" THE_WATCH "AND start_s = ?3",
-                  "ttl", p->round->pop, server, start_s);
+    sqlite3_stmt *row = sql_query(
+        p->reader->db, "SELECT record FROM drift_hours WHERE" THE_WATCH "AND start_s = ?3", "ttl",
+        p->round->pop, server, start_s);
     while (sql_row(p->reader->db, row))
         if (sqlite3_column_bytes(row, 0))
             buffer_append(out, sqlite3_column_blob(row, 0), (size_t)sqlite3_column_bytes(row, 0));
@@ -137,9 +138,10 @@ static void keep_state(void *context, const char *server, double until_s, const 
 /* A state that does not load is left out, and that server starts afresh. */
 static void load_states(pass *p)
 {
-    sqlite3_stmt *rows = sql_query(
-        p->reader->db, "SELECT whole, server, state FROM drift_watches WHERE pop = ?1 ORDER BY 1, 2",
-        "t", p->round->pop);
+    sqlite3_stmt *rows =
+        sql_query(p->reader->db,
+                  "SELECT whole, server, state FROM drift_watches WHERE pop = ?1 ORDER BY 1, 2",
+                  "t", p->round->pop);
     while (sql_row(p->reader->db, rows)) {
         const void *packed = sqlite3_column_blob(rows, 2);
         size_t packed_length = (size_t)sqlite3_column_bytes(rows, 2);
@@ -199,7 +201,8 @@ static double find_first_s(const drift_round *r, sql *db, double horizon_s)
         "SELECT first_s FROM (SELECT v.id, v.newest_s, (SELECT min(start_s) FROM snapshots s"
         "  WHERE server_id = v.id AND" READY ") AS first_s" WATCHED_SERVERS "WHERE v.pop = ?1) f"
         " JOIN snapshots ON server_id = f.id AND start_s = first_s"
-        " ORDER BY start_s + length_s = newest_s, iif(start_s + length_s = newest_s, -1, 1) * first_s"
+        " ORDER BY start_s + length_s = newest_s, iif(start_s + length_s = newest_s, -1, 1) * "
+        "first_s"
         " LIMIT 1",
         "tdi", r->pop, horizon_s, FIRST_LOOK_BACK_S);
     double first_s = sql_row(db, row) ? sqlite3_column_double(row, 0) : NAN;
@@ -210,12 +213,12 @@ static double find_first_s(const drift_round *r, sql *db, double horizon_s)
 static bool show_snapshots(pass *p, double horizon_s, double first_s, error *err)
 {
     sql *db = p->reader->db;
-    sqlite3_stmt *rows = sql_query(
-        db,
-        "SELECT s.frame, s.start_s, v.newest_s" WATCHED_SERVERS "CROSS JOIN snapshots s"
-        " ON s.server_id = v.id AND" READY "AND s.start_s < ?4 WHERE v.pop = ?1"
-        " ORDER BY s.start_s, v.name, v.shard, s.stream, s.first",
-        "tdid", p->round->pop, horizon_s, FIRST_LOOK_BACK_S, first_s + ROUND_SPAN_S);
+    sqlite3_stmt *rows =
+        sql_query(db,
+                  "SELECT s.frame, s.start_s, v.newest_s" WATCHED_SERVERS "CROSS JOIN snapshots s"
+                  " ON s.server_id = v.id AND" READY "AND s.start_s < ?4 WHERE v.pop = ?1"
+                  " ORDER BY s.start_s, v.name, v.shard, s.stream, s.first",
+                  "tdid", p->round->pop, horizon_s, FIRST_LOOK_BACK_S, first_s + ROUND_SPAN_S);
     int64_t start_s = INT64_MIN;
     for (size_t count = 0; !store_expired(p->reader) && sql_row(db, rows); count++) {
         if (count >= ROUND_SNAPSHOTS && sqlite3_column_int64(rows, 1) != start_s)
@@ -266,8 +269,8 @@ static void store_alert(const json_t *a, sql *db)
     sql_run(db,
             "REPLACE INTO drift_alerts VALUES (?1, ?2, ?3, ?4, ?5, json_extract(?6, '$.time'),"
             " json_extract(?6, '$.resolved'), ?6)",
-            "tttttt", text_of(a, "id"), text_of(a, "pop"), text_of(a, "server"), text_of(a, "class"),
-            text_of(a, "kind"), json);
+            "tttttt", text_of(a, "id"), text_of(a, "pop"), text_of(a, "server"),
+            text_of(a, "class"), text_of(a, "kind"), json);
     free(json);
 }
 

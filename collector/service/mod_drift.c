@@ -32,7 +32,8 @@ static const option_spec options[] = {
      "posts each once.",
      0, RECORD_DAY_S},
     {"alert-patience", OPTION_DURATION, offsetof(settings, patience_s), "DURATION", "30s",
-     "How long, by the wall clock, to wait for a server that may be catching up.", 0, RECORD_HOUR_S},
+     "How long, by the wall clock, to wait for a server that may be catching up.", 0,
+     RECORD_HOUR_S},
     {NULL},
 };
 
@@ -245,7 +246,8 @@ static void status(void *state, json_t *out)
 
 static void on_alerts(void *state, http_request *request)
 {
-    service_answer_in(((watcher *)state)->service, SERVICE_GLANCE, request, drift_alerts_query, NULL);
+    service_answer_in(((watcher *)state)->service, SERVICE_GLANCE, request, drift_alerts_query,
+                      NULL);
 }
 
 static const http_route routes[] = {

@@ -41,7 +41,9 @@ def make(path, seed, hours, classes, cache_bytes, incidents=(), status=False, sc
         for stage in stages:
             source = running[-1].stdout if running else subprocess.DEVNULL
             sink = out if stage is stages[-1] else subprocess.PIPE
-            running.append(subprocess.Popen(map(str, stage), stdin=source, stdout=sink, stderr=said))
+            running.append(
+                subprocess.Popen(map(str, stage), stdin=source, stdout=sink, stderr=said)
+            )
             if len(running) > 1:
                 source.close()
         if any([process.wait() for process in running]):
@@ -56,7 +58,9 @@ def costs(path, start_h, end_h):
     sums = {}
     for row in csv_rows(Path(f"{path}.truth").read_text()):
         if start_h <= int(row["hour"]) < end_h:
-            numbers = [int(row[key]) for key in ("usual_hits", "usual_requests", "hits", "requests")]
+            numbers = [
+                int(row[key]) for key in ("usual_hits", "usual_requests", "hits", "requests")
+            ]
             for name in (row["class"], "*"):
                 sums[name] = [a + b for a, b in zip(sums.get(name, [0] * 4), numbers)]
     return {name: s[0] / s[1] - s[2] / s[3] for name, s in sums.items() if s[1] and s[3]}
