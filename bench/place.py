@@ -1,9 +1,10 @@
+#!/usr/bin/env python3
 """Forward-cache placement: the sample's figures, and 100 POPs by 5,000 sources.
 
-CACHEPRINT_BUILD=build python3 -B bench/place.py
+CACHEPRINT_BUILD=build bench/place.py
 """
 
-import resource
+import json
 import sys
 import tempfile
 from collections import defaultdict
@@ -11,15 +12,10 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "e2e"))
 
-from harness import DATA, cacheprint_json, placement  # noqa: E402
+from harness import CACHEPRINT, DATA, cacheprint_json, placement  # noqa: E402
+from harness.figures import Figures, cpu_seconds  # noqa: E402
 
 Pairs = dict[tuple[str, str], list[float]]
-TARGET_S, TARGET_GAP = 10, 0.001
-
-
-def child_cpu_s() -> float:
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
 
 
 def outside_bound(pairs: Pairs, server_usd: float, most_servers: int) -> float:
@@ -55,54 +51,49 @@ def least_outside_bound(pairs: Pairs, most_servers: int) -> float:
     return least
 
 
-def sample() -> bool:
+def sample(figures: Figures) -> None:
     files = ("--pops", DATA / "place" / "pops.csv", "--flows", DATA / "place" / "flows.csv")
-    met = True
-    print("The sample, in USD a month")
     for name, words, target in [
         ("no budget", (), 66002),
         ("30 servers", ("--budget", 16650), 44837),
     ]:
         answer = cacheprint_json("place", *files, *words)
-        exact, greedy, everywhere = (row["net_benefit_usd"] for row in answer["comparison"][:3])
-        print(
-            f"  {name:10} exact {exact:,.0f} (target {target:,})  greedy {greedy:,.0f}"
-            f"  everywhere {everywhere:,.0f}"
-        )
-        met &= round(exact) == target
-    return met
+        for row in answer["comparison"][:3]:
+            least = target if row["plan"] == "exact" else None
+            usd = round(row["net_benefit_usd"])
+            figures.show(f"sample, {name}: {row['plan']}", usd, "USD", least=least)
 
 
-def large(pops: Path, flows: Path, pairs: Pairs, most_servers: int) -> bool:
-    budget = ("--max-servers", most_servers) if most_servers else ()
-    before = child_cpu_s()
-    answer = cacheprint_json("place", "--pops", pops, "--flows", flows, *budget)
-    cpu_s = child_cpu_s() - before
+def large(figures: Figures, name: str, pops: Path, flows: Path, pairs: Pairs, most: int) -> None:
+    budget = ("--max-servers", most) if most else ()
+    with tempfile.TemporaryFile() as out:
+        words = ("place", "--pops", pops, "--flows", flows, *budget, "--json")
+        cpu_s = cpu_seconds(CACHEPRINT, *words, stdout=out)
+        out.seek(0)
+        answer = json.load(out)
     cached = [(row["pop"], row["source"]) for row in answer["placement"]]
     net_usd, servers = placement.judge(pairs, cached)
-    gap = 1 - net_usd / answer["bound_usd"]
-    outside_gap = 1 - net_usd / least_outside_bound(pairs, most_servers)
-    greedy = answer["comparison"][1]["net_benefit_usd"]
-    print(
-        f"  {'budget' if most_servers else 'none':6} {servers:6,} servers: {cpu_s:.1f} s of CPU"
-        f" (target {TARGET_S}), {gap:.3%} from its bound (target {TARGET_GAP:.1%}),"
-        f" {outside_gap:.3%} from an outside one, {net_usd / greedy - 1:+.1%} on the greedy"
-    )
-    feasible = not most_servers or servers <= most_servers
-    return feasible and cpu_s <= TARGET_S and 0 <= gap <= TARGET_GAP
+    name += ", a budget" if most else ", no budget"
+    figures.show(f"{name}: servers", servers, most=most or None)
+    figures.show(f"{name}: CPU", cpu_s, "s", most=10)
+    figures.show(f"{name}: gap", 100 * (1 - net_usd / answer["bound_usd"]), "%", 0.1, least=0)
+    outside_gap = 1 - net_usd / least_outside_bound(pairs, most)
+    figures.show(f"{name}: gap to an outside bound", 100 * outside_gap, "%", least=0)
+    gain = net_usd / answer["comparison"][1]["net_benefit_usd"] - 1
+    figures.show(f"{name}: gain on the greedy", 100 * gain, "%")
 
 
-def main() -> int:
-    met = sample()
+def main() -> None:
+    figures = Figures()
+    sample(figures)
     with tempfile.TemporaryDirectory(prefix="cacheprint-bench-") as scratch:
         for seed, mean_mbps, most_servers in [(1, 80, 10000), (2, 2, 300)]:
             pops, flows = placement.write_problem(Path(scratch), seed, 100, 5000, mean_mbps)
             pairs = placement.read_pairs(pops, flows)
-            print(f"100 POPs by 5,000 synthetic sources, {mean_mbps} Mbps a pair")
-            met &= large(pops, flows, pairs, 0)
-            met &= large(pops, flows, pairs, most_servers)
-    return 0 if met else 1
+            for most in (0, most_servers):
+                large(figures, f"100 by 5,000 at {mean_mbps} Mbps", pops, flows, pairs, most)
+    figures.finish()
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()
