@@ -168,6 +168,18 @@ def servers(lab: Lab) -> None:
             lab.judge(what, parent, 0.5, *scans, "--behind", child)
 
 
+def recorded(lab: Lab, path: Path) -> None:
+    real = lab.trace("recorded", lines_of(path))
+    names = sorted({name for _, name in lab.truth(real)} - {"*"})
+    logs = [
+        lab.trace(f"class{i}", whatif.of_classes(lines_of(real), n)) for i, n in enumerate(names)
+    ]
+    lab.judge(f"{path.name}: sum of its classes", real, None, *map(lab.scan, logs))
+    logs = [lab.trace(f"server{i}", whatif.in_turn(lines_of(real), i, 2)) for i in range(2)]
+    scans = [lab.scan(log, "--window", "5m", "--server", log.stem) for log in logs]
+    lab.judge(f"{path.name}: pooled, 2 servers", real, None, *scans, "--pooled")
+
+
 def speed(lab: Lab) -> None:
     scans = [lab.scan(lab.traffic(spec)) for spec in MIXES["opposite peaks"]]
     table = harness.run(harness.TOOLS / "calculus-time", *scans).stdout
@@ -190,12 +202,15 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=11)
     parser.add_argument("--hours", type=float, default=24)
     parser.add_argument("--keep", type=Path, help="a directory that keeps the inputs between runs")
+    parser.add_argument("--trace", type=Path, help="a time,key,size,class CSV to use instead")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory(prefix="cacheprint-bench-") as scratch:
         home = (options.keep or Path(scratch)) / f"{options.seed}-{options.hours:g}h"
         home.mkdir(parents=True, exist_ok=True)
         lab = Lab(home, options.seed, options.hours)
-        for name in options.only:
+        if options.trace:
+            recorded(lab, options.trace)
+        for name in () if options.trace else options.only:
             PARTS[name](lab)
     lab.figures.finish()
 

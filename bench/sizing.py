@@ -70,7 +70,9 @@ def partition(snapshots: Path, requests: list[Any]) -> None:
         own = [q for q in requests if q.name == row["class"]]
         missed = sum(q.size for q in lru.misses(own, row["size"])) / sum(q.size for q in own)
         errors.append(100 * abs(1 - missed - row["byte_hit_rate"]))
-    figures.show("partition, sampled: worst error in a class's byte hit rate", max(errors), "points")
+    figures.show(
+        "partition, sampled: worst error in a class's byte hit rate", max(errors), "points"
+    )
 
 
 def hierarchy(home: Path, requests: list[Any]) -> None:
@@ -95,7 +97,9 @@ def speed(log: Path) -> None:
         replay = cpu_seconds(harness.TOOLS / "lru-oracle", 30 * 10**9, stdin=lines)
     for policy in ("lru", "lfu"):
         exact = cpu_seconds(harness.CACHEPRINT, "depth", log, "--exact", "--policy", policy)
-        figures.show(f"exact {policy} depths at all sizes: CPU of a replay at one", exact / replay, "x")
+        figures.show(
+            f"exact {policy} depths at all sizes: CPU of a replay at one", exact / replay, "x"
+        )
 
 
 def main() -> None:

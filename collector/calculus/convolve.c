@@ -183,8 +183,8 @@ static double share_of(volume part, volume total)
 static outlet outlet_of(heap *into, volume weight, double share)
 {
     volume all = {weight.requests > 0, weight.bytes > 0};
-    return (outlet){into, weight, all, share, .stretch = 1,
-                    .open = into && all.requests + all.bytes > 0};
+    return (outlet){into,  weight,       all,
+                    share, .stretch = 1, .open = into && all.requests + all.bytes > 0};
 }
 
 /* Leaves the spectrum of a spread, as parts of `whole`, in c->out. */
@@ -230,9 +230,8 @@ static double weight_of(volume part)
 static void place(const outlet *o, const level *l, const clump *c)
 {
     double bytes = o->stretch * c->moment / weight_of(c->part);
-    heap_add_near(
-        o->into, bytes, larger(o->drift * bytes, l->step / 2),
-        (volume){c->part.requests * o->weight.requests, c->part.bytes * o->weight.bytes});
+    heap_add_near(o->into, bytes, larger(o->drift * bytes, l->step / 2),
+                  (volume){c->part.requests * o->weight.requests, c->part.bytes * o->weight.bytes});
 }
 
 static void place_from(const outlet *o, const level *l, const bin *bins, size_t first)
@@ -241,7 +240,8 @@ static void place_from(const outlet *o, const level *l, const bin *bins, size_t 
     for (size_t k = first; k < l->bins; k++) {
         double bytes = l->origin + (double)k * l->step, weight = weight_of(bins[k]);
         double held = weight_of(c.part);
-        bool full = (held + weight) * o->share > 2 * CLUMP_SHARE || bytes > CLUMP_RATIO * c.first_bytes;
+        bool full =
+            (held + weight) * o->share > 2 * CLUMP_SHARE || bytes > CLUMP_RATIO * c.first_bytes;
         if (full && held > ROUND_OFF && weight > ROUND_OFF) {
             place(o, l, &c);
             c = (clump){0};

@@ -22,8 +22,10 @@ struct history {
 
 double history_rate(unsigned level)
 {
-    static const double within[LEVELS_AN_OCTAVE] = {1, 0.8408964152537145, M_SQRT1_2, 0.5946035575013605};
-    return SAMPLE_RATE_ALL * within[level % LEVELS_AN_OCTAVE] / (double)(INT64_C(1) << level / LEVELS_AN_OCTAVE);
+    static const double within[LEVELS_AN_OCTAVE] = {1, 0.8408964152537145, M_SQRT1_2,
+                                                    0.5946035575013605};
+    return SAMPLE_RATE_ALL * within[level % LEVELS_AN_OCTAVE] /
+           (double)(INT64_C(1) << level / LEVELS_AN_OCTAVE);
 }
 
 unsigned history_level_of_rate(double rate)

@@ -106,7 +106,8 @@ static uint64_t measured_key(const sighting *s)
 static uint64_t asked_key(const sighting *s, bool joined, unsigned audience)
 {
     uint64_t class_mark = joined ? 0 : s->reel->number + 1;
-    return random_mix(s->entry->key + ((class_mark * MOST_AUDIENCES + audience) << SAMPLE_KEY_BITS));
+    return random_mix(s->entry->key +
+                      ((class_mark * MOST_AUDIENCES + audience) << SAMPLE_KEY_BITS));
 }
 
 void playback_prefetch(const playback *p, const sighting *s)

@@ -143,7 +143,8 @@ static void find_drifts(rows *r)
         double growth = slope * (grid_t_top(t) - grid_t_middle(t));
         r->at[t].drift = r->at[t].footprint > 0 ? fmin(MOST_DRIFT, growth / r->at[t].footprint) : 0;
         if (t && r->at[t].reuses.count)
-            r->at[t].lean = rows_lean(t, r->at[t - 1].reused.requests, r->at[t + 1].reused.requests);
+            r->at[t].lean =
+                rows_lean(t, r->at[t - 1].reused.requests, r->at[t + 1].reused.requests);
     }
 }
 

@@ -22,7 +22,7 @@ typedef struct {
     volume reused;       /* the sum of `reuses` */
     double footprint;    /* the mean of `met_spans`, and never less than the row before's */
     double drift;        /* by what part of itself the footprint grows over half of the row */
-    double lean; /* how far above the middle of the row its reuses lie, in halves of it */
+    double lean;         /* how far above the middle of the row its reuses lie, in halves of it */
 } row;
 
 typedef struct {

@@ -87,9 +87,9 @@ static size_mix size_mix_of(const key_sample *sample)
     return m;
 }
 
-/* Objects are not a fluid. One of size s stays only until the cache's size less s has come after it,
- * so large ones get less than their share, and some room is always empty. This follows the renewal
- * function of the arriving sizes, to first order. */
+/* Objects are not a fluid. One of size s stays only until the cache's size less s has come after
+ * it, so large ones get less than their share, and some room is always empty. This follows the
+ * renewal function of the arriving sizes, to first order. */
 static void allow_for_sizes(snapshot *s, const size_mix *mixes, size_t r)
 {
     double size = grid_rung_bytes(r), counted = 0, overshoot = 0, held = 0;

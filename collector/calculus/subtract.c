@@ -22,7 +22,8 @@
 /* How far, as a part of it, the footprint at reuses may differ from that at any time. */
 #define REUSE_BIAS 0.03
 
-/* A footprint that is worked out from misses errs by this part, and by more as t nears this time. */
+/* A footprint that is worked out from misses errs by this part, and by more as t nears this time.
+ */
 #define STEADY_ERROR 0.02
 #define STEADY_FOR_S (6 * 3600)
 
@@ -95,9 +96,8 @@ static void add_fitted(heap *h, atom_list shape, bool shape_bytes, moments wante
 static void add_lognormal(heap *h, moments wanted, volume weight)
 {
     static const double nodes[][2] = {
-        {0, 0.406349},        {1.023256, 0.244098},  {-1.023256, 0.244098},
-        {2.076848, 0.049916}, {-2.076848, 0.049916}, {3.205429, 0.002811},
-        {-3.205429, 0.002811},
+        {0, 0.406349},         {1.023256, 0.244098}, {-1.023256, 0.244098}, {2.076848, 0.049916},
+        {-2.076848, 0.049916}, {3.205429, 0.002811}, {-3.205429, 0.002811},
     };
     double spread = log_spread(wanted), median = wanted.mean * exp(-square(spread) / 2);
     for (size_t i = 0; i < COUNT_OF(nodes); i++) {
@@ -164,11 +164,13 @@ static moments rest_of_reuses(const rest_row *r, bool bytes, moments spans, mome
     met.mean *= 1 + r->lean * part->drift;
     moments found = difference(mixed, whole->drift, met, part->drift);
 
-    /* Spans were read at other moments than reuses came, and a few reuses have most of the bytes. */
+    /* Spans were read at other moments than reuses came, and a few reuses have most of the bytes.
+     */
     double count = bytes ? r->weight.bytes / r->sizes.mean : r->weight.requests;
     count = fmax(1, fmin(READINGS, count));
-    double doubt = met.variance / count + (rounding + square(their_share) * spans.variance / count) /
-                                              square(1 - their_share);
+    double doubt =
+        met.variance / count +
+        (rounding + square(their_share) * spans.variance / count) / square(1 - their_share);
     double guess_doubt = square(REUSE_BIAS * guess.mean) + guess.variance / count;
     return (moments){weigh(guess.mean, guess_doubt, found.mean, doubt),
                      weigh(guess.variance, square(guess.variance), found.variance,
@@ -183,7 +185,8 @@ static void subtract_reuses(heap *h, const rest_row *r, bool bytes)
         return;
     moments spans = rest_of_spans(r, r->whole->met_spans, r->part->met_spans);
     double mean_size = weight.requests > 0 ? weight.bytes / weight.requests : 0;
-    double own_size = bytes ? fmax(mean_size, fmin(r->sizes.geometric_mean, weight.bytes / 3)) : mean_size;
+    double own_size =
+        bytes ? fmax(mean_size, fmin(r->sizes.geometric_mean, weight.bytes / 3)) : mean_size;
     moments guess = {spans.mean + own_size, spans.variance + square(own_size - mean_size)};
     if (*volume_side(&all, bytes) > 0)
         add_row(h, r->whole->reuses, bytes, rest_of_reuses(r, bytes, spans, guess), one_side);
@@ -207,8 +210,8 @@ static byte_sizes byte_sizes_of(const descriptor *d)
 
 /* Bytes sent tell of a footprint only if whole objects were sent. Half a window in, both are known
  * well enough to see whether they were. */
-static void find_steady_footprint(const snapshot *window, const miss_curve *misses, const rows *whole,
-                                  const rows *part, double bytes[GRID_T_ROWS])
+static void find_steady_footprint(const snapshot *window, const miss_curve *misses,
+                                  const rows *whole, const rows *part, double bytes[GRID_T_ROWS])
 {
     misses_integrate(misses, snapshot_seconds(window), bytes);
     unsigned half = grid_t_row(snapshot_seconds(window) / 2);
@@ -222,7 +225,8 @@ static double lean_of(const miss_curve *misses, unsigned t)
 {
     if (!t || t + 1 == GRID_T_ROWS)
         return 0;
-    return rows_lean(t, misses_in_row(misses, t - 1).requests, misses_in_row(misses, t + 1).requests);
+    return rows_lean(t, misses_in_row(misses, t - 1).requests,
+                     misses_in_row(misses, t + 1).requests);
 }
 
 static double drift_of(const double footprint[GRID_T_ROWS], unsigned t)
@@ -239,8 +243,9 @@ static void subtract_cells(const snapshot *window, const rows *whole, const rows
     heap h = heap_of_s_cells();
     for (unsigned t = 0; t < whole->count || t < part->count; t++) {
         double unsteadiness = STEADY_ERROR + grid_t_middle(t) / STEADY_FOR_S;
-        rest_row r = {&whole->at[t], &part->at[t], misses_in_row(misses, t), lean_of(misses, t),
-                      steady[t], steady[t] * unsteadiness, drift_of(steady, t), sizes};
+        rest_row r = {&whole->at[t],       &part->at[t], misses_in_row(misses, t),
+                      lean_of(misses, t),  steady[t],    steady[t] * unsteadiness,
+                      drift_of(steady, t), sizes};
         /* A rest with no requests in the window may still have bytes in the stack. */
         if (steady[t] <= 0 || grid_t_middle(t) > snapshot_seconds(window))
             r.steady_error = INFINITY;
@@ -248,7 +253,7 @@ static void subtract_cells(const snapshot *window, const rows *whole, const rows
         subtract_reuses(&h, &r, true);
         heap_take_reuses(&h, rest, t);
         add_row(&h, r.whole->spans, false, rest_of_spans(&r, r.whole->spans, r.part->spans),
-                   (volume){seconds, 0});
+                (volume){seconds, 0});
         heap_take_spans(&h, rest, t);
     }
     heap_free(&h);

@@ -39,7 +39,7 @@ static bool answer_as_deployed(command_call *call, traffic *t, report *out, erro
     const settings *s = call->settings;
     if (call->mix.pooled || call->mix.mix || source_needs_servers(&call->mix))
         return error_usage(err, "--as-deployed reads each cache as it is, so it cannot be mixed or "
-                                "pooled. Run the two commands side by side");
+                                "pooled. `cacheprint mix` shows the two side by side");
     call->which.by_server = true;
     feed *f = command_feed(call, err);
     deployed *d =

@@ -1,7 +1,6 @@
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 
 #include "collector/cli/command.h"
 #include "collector/report/traffic.h"
@@ -57,15 +56,9 @@ typedef struct {
     number_list sizes;
     double usual_bytes; /* the one size, if none is given */
     deployed *before;
-    text_list source_classes;
+    curve *sources; /* all their snapshots added, which is their curve if they are one cache */
+    bool several;
 } comparison;
-
-static bool is_same_file(const char *a, const char *b)
-{
-    struct stat first, second;
-    return stat(a, &first) == 0 && stat(b, &second) == 0 && S_ISREG(first.st_mode) &&
-           first.st_dev == second.st_dev && first.st_ino == second.st_ino;
-}
 
 static bool is_class_name(const char *name)
 {
@@ -88,7 +81,7 @@ static bool check_question(const command_call *call, error *err)
         return error_usage(err, "--as-class: give a name of 1 to %d bytes of plain text, and not *",
                            LONGEST_NAME);
     for (size_t i = 0; s->save.path && i < call->operands.count; i++)
-        if (is_same_file(call->operands.items[i], s->save.path))
+        if (sink_would_replace(s->save.path, call->operands.items[i]))
             return error_usage(err, "-o %s: that is one of the sources. Name another file",
                                s->save.path);
     return true;
@@ -137,13 +130,13 @@ static double usual_size(const comparison *c)
     return unit * round(tenth / unit);
 }
 
-static bool note_classes(void *context, const snapshot *s, error *err)
+static bool add_source(void *context, const snapshot *s, error *err)
 {
     (void)err;
     comparison *c = context;
-    for (size_t i = 0; i < s->class_count; i++)
-        if (s->classes[i].total.requests > 0)
-            text_list_intern(&c->source_classes, s->classes[i].name);
+    const snapshot *so_far = curve_sum(c->sources);
+    c->several |= so_far && s->from_us + US_PER_S < so_far->until_us;
+    curve_add(c->sources, s);
     return true;
 }
 
@@ -155,7 +148,7 @@ static bool read_before(comparison *c, error *err)
         c->sizes = (number_list){&c->usual_bytes, 1};
     double common_share;
     feed *f = c->call->mix.align ? align_feed(c->call->feed, &common_share, err) : c->call->feed;
-    c->before = f ? deployed_read(f, &c->sizes, 0, note_classes, c, err) : NULL;
+    c->before = f ? deployed_read(f, &c->sizes, 0, add_source, c, err) : NULL;
     if (f && f != c->call->feed)
         f->close(f);
     return c->before;
@@ -166,17 +159,25 @@ typedef struct {
     curve_point after, before, alone;
 } standing;
 
+static curve_point point_of(const curve *c, const char *name, double bytes)
+{
+    const snapshot *sum = curve_sum(c);
+    if (!name)
+        return curve_at(c, CURVE_ALL, bytes);
+    const descriptor *d = snapshot_find_class(sum, name);
+    return d ? curve_at(c, (size_t)(d - sum->classes), bytes) : (curve_point){0};
+}
+
 static standing standing_of(const comparison *c, const char *name, size_t size_index)
 {
     double bytes = c->sizes.items[size_index];
-    standing s = {.before = deployed_point(c->before, name, size_index)};
-    const descriptor *d = name ? snapshot_find_class(sum_of(c), name) : NULL;
-    if (d || !name)
-        s.after =
-            curve_at(traffic_curve(c->after), d ? (size_t)(d - sum_of(c)->classes) : CURVE_ALL, bytes);
-    if (d)
-        s.alone = (curve_point){d->total,
-                                descriptor_hits_alone(snapshot_find_class(c->alone, name), bytes)};
+    const descriptor *own = name ? snapshot_find_class(c->alone, name) : NULL;
+    bool one_cache = !c->several && deployed_server_count(c->before) == 1;
+    standing s = {.after = point_of(traffic_curve(c->after), name, bytes)};
+    s.before =
+        one_cache ? point_of(c->sources, name, bytes) : deployed_point(c->before, name, size_index);
+    if (own)
+        s.alone = (curve_point){own->total, descriptor_hits_alone(own, bytes)};
     return s;
 }
 
@@ -203,15 +204,15 @@ static void add_row(const comparison *c, const char *name, size_t size_index, re
 
 static void add_rows(const comparison *c, report *out)
 {
-    const snapshot *sum = sum_of(c);
+    const snapshot *sum = sum_of(c), *sources = curve_sum(c->sources);
     report_table *table = report_add_table(out, "rows", "", columns);
     for (size_t i = 0; i < c->sizes.count; i++) {
         add_row(c, NULL, i, table);
         for (size_t k = 0; k < sum->class_count; k++)
             add_row(c, sum->classes[k].name, i, table);
-        for (size_t k = 0; k < c->source_classes.count; k++)
-            if (!snapshot_find_class(sum, c->source_classes.items[k]))
-                add_row(c, c->source_classes.items[k], i, table);
+        for (size_t k = 0; k < sources->class_count; k++)
+            if (!snapshot_find_class(sum, sources->classes[k].name))
+                add_row(c, sources->classes[k].name, i, table);
     }
 }
 
@@ -247,7 +248,8 @@ static void advise_on_classes(const comparison *c, const char *weight, report *o
     standing worst = {0};
     for (size_t i = 0; i < sum->class_count; i++) {
         standing s = standing_of(c, sum->classes[i].name, 0);
-        if (!name || percent(s.alone) - percent(s.after) > percent(worst.alone) - percent(worst.after)) {
+        if (!name ||
+            percent(s.alone) - percent(s.after) > percent(worst.alone) - percent(worst.after)) {
             name = sum->classes[i].name;
             worst = s;
         }
@@ -283,7 +285,7 @@ static void advise(const comparison *c, report *out)
 
 static bool answer(command_call *call, report *out, error *err)
 {
-    comparison c = {call, traffic_new(), snapshot_new("", "")};
+    comparison c = {call, traffic_new(), snapshot_new("", ""), .sources = curve_new()};
     call->which.by_server = true;
     bool ok = check_question(call, err) && read_after(&c, out, err) && read_before(&c, err);
     if (ok) {
@@ -297,7 +299,7 @@ static bool answer(command_call *call, report *out, error *err)
         add_rows(&c, out);
         advise(&c, out);
     }
-    text_list_free(&c.source_classes);
+    curve_free(c.sources);
     deployed_free(c.before);
     snapshot_free(c.alone);
     traffic_free(c.after);

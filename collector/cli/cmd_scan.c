@@ -1,5 +1,4 @@
 #include <string.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #include "collector/cli/command.h"
@@ -33,13 +32,6 @@ static void write_snapshot(void *context, snapshot *s)
     sink_take(p->file, s);
 }
 
-static bool same_file(const char *a, const char *b)
-{
-    struct stat first, second;
-    return stat(a, &first) == 0 && stat(b, &second) == 0 && S_ISREG(first.st_mode) &&
-           first.st_dev == second.st_dev && first.st_ino == second.st_ino;
-}
-
 static bool check_operands(const text_list *logs, const char *output, error *err)
 {
     if (!logs->count || !output)
@@ -48,7 +40,7 @@ static bool check_operands(const text_list *logs, const char *output, error *err
     if (strcmp(output, "-") == 0 && isatty(STDOUT_FILENO))
         return error_usage(err, "-o -: snapshots are not for a terminal. Name a file");
     for (size_t i = 0; i < logs->count; i++) {
-        if (same_file(logs->items[i], output))
+        if (sink_would_replace(output, logs->items[i]))
             return error_usage(err, "-o %s: that is the log itself. Name another file", output);
         if (operand_is_snapshots(logs->items[i]))
             return error_set(err, "%s: a snapshot file, not a log. Read it with `cacheprint curve`",

@@ -105,6 +105,7 @@ feed *command_feed(command_call *call, error *err)
     call->which.pop = call->scan.profile.pop;
     call->which.server = call->scan.profile.server;
     call->which.by_server |= call->which.server || source_needs_servers(&call->mix);
+    call->scan.logs_apart = call->mix.align;
     if (call->open_feed)
         call->feed = call->open_feed(call->feed_context, &call->which, err);
     else if (call->operands.count)

@@ -1,6 +1,5 @@
 #include "collector/source/align.h"
 
-#include <errno.h>
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -95,12 +94,12 @@ static double share_in_common(const calendar *c)
 
 feed *align_feed(feed *f, double *common_share, error *err)
 {
-    FILE *moved = tmpfile();
+    FILE *moved = sink_temporary(err);
+    if (!moved)
+        return NULL;
     calendar c = {.earliest_us = INT64_MAX};
     feed *aligned = NULL;
-    if (!moved) {
-        error_set(err, "--align: cannot make a temporary file: %s", strerror(errno));
-    } else if (!read_all(f, &c, NULL, err) || !read_all(f, &c, moved, err)) {
+    if (!read_all(f, &c, NULL, err) || !read_all(f, &c, moved, err)) {
         fclose(moved);
     } else {
         static const selection everything = {0};

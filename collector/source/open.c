@@ -2,11 +2,9 @@
 
 #include <dirent.h>
 #include <errno.h>
-#include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
-#include <unistd.h>
 
 #include "collector/source/files.h"
 #include "collector/source/remote.h"
@@ -15,25 +13,6 @@
 #include "core/descriptor/codec.h"
 
 enum { MOST_DEPTH = 8 };
-
-/* What is scanned or fetched waits in a nameless file, so that memory does not grow with it. */
-static FILE *open_temporary(error *err)
-{
-    const char *directory = getenv("TMPDIR");
-    directory = directory && *directory ? directory : "/tmp";
-    char *path = mem_printf("%s/cacheprint-XXXXXX", directory);
-    int descriptor_number = mkostemp(path, O_CLOEXEC);
-    FILE *file = descriptor_number < 0 ? NULL : fdopen(descriptor_number, "w+b");
-    if (file)
-        unlink(path);
-    else
-        error_set(err,
-                  "%s: cannot make a temporary file: %s. Set TMPDIR to a directory that can be "
-                  "written",
-                  directory, strerror(errno));
-    free(path);
-    return file;
-}
 
 static bool keep_or_close(file_feed *f, FILE *file, bool filled, const char *name, error *err)
 {
@@ -98,7 +77,7 @@ static bool add_operand(file_feed *f, const char *operand, const selection *whic
                         error *err)
 {
     if (strncmp(operand, "http://", 7) == 0 || strncmp(operand, "https://", 8) == 0) {
-        FILE *file = open_temporary(err);
+        FILE *file = sink_temporary(err);
         return keep_or_close(f, file, file && remote_fetch(operand, which, file, err), operand,
                              err);
     }
@@ -124,10 +103,11 @@ feed *feed_open(const text_list *operands, const scan_settings *scan, const sele
     bool ok = true;
     for (size_t i = 0; ok && i < operands->count; i++)
         ok = add_operand(f, operands->items[i], which, &logs, err);
-    if (ok && logs.count) {
-        FILE *file = open_temporary(err);
-        ok = keep_or_close(f, file, file && scan_logs(&logs, scan, sink_take, file, err),
-                           logs.items[0], err);
+    for (size_t i = 0, step = scan->logs_apart ? 1 : logs.count; ok && i < logs.count; i += step) {
+        text_list stream = {logs.items + i, step};
+        FILE *file = sink_temporary(err);
+        ok = keep_or_close(f, file, file && scan_logs(&stream, scan, sink_take, file, err),
+                           stream.items[0], err);
     }
     text_list_free(&logs);
     if (ok)

@@ -8,6 +8,7 @@ typedef struct {
     log_settings log;
     profile_settings profile;
     int64_t threads;
+    bool logs_apart; /* feed_open() makes a stream of each log */
     /* If set, scan_logs() shows it every batch of records, for a second use of one reading. */
     void (*tap)(void *context, const class_table *classes, const request *requests, size_t count);
     void *tap_context;

@@ -1,6 +1,7 @@
 #include "collector/source/sink.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -57,4 +58,29 @@ bool sink_close(sink *out, bool keep, error *err)
         unlink(out->draft_path);
     free(out->draft_path);
     return keep;
+}
+
+bool sink_would_replace(const char *path, const char *other)
+{
+    struct stat first, second;
+    return stat(path, &first) == 0 && stat(other, &second) == 0 && S_ISREG(first.st_mode) &&
+           first.st_dev == second.st_dev && first.st_ino == second.st_ino;
+}
+
+FILE *sink_temporary(error *err)
+{
+    const char *directory = getenv("TMPDIR");
+    directory = directory && *directory ? directory : "/tmp";
+    char *path = mem_printf("%s/cacheprint-XXXXXX", directory);
+    int descriptor_number = mkostemp(path, O_CLOEXEC);
+    FILE *file = descriptor_number < 0 ? NULL : fdopen(descriptor_number, "w+b");
+    if (file)
+        unlink(path);
+    else
+        error_set(err,
+                  "%s: cannot make a temporary file: %s. Set TMPDIR to a directory that can be "
+                  "written",
+                  directory, strerror(errno));
+    free(path);
+    return file;
 }

@@ -22,3 +22,9 @@ bool sink_open(sink *out, const char *path, error *err);
 
 /* Puts the file in place if `keep`, else leaves what was there. False if it is not in place. */
 bool sink_close(sink *out, bool keep, error *err);
+
+/* Whether both paths name one regular file. */
+bool sink_would_replace(const char *path, const char *other);
+
+/* A nameless file under TMPDIR, in which snapshots can wait so that memory does not grow. */
+FILE *sink_temporary(error *err);

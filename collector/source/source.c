@@ -23,7 +23,8 @@ const option_spec mix_options[] = {
      "The traffic to ask about, such as 'web*2 + share(video, 25%) - trial'. A lone * is every "
      "class not named, and web@NAME is one server's or POP's."},
     {"align", OPTION_FLAG, AT(align), NULL, NULL,
-     "Lay sources from different dates over each other, by time of day."},
+     "Lay sources from different dates over each other, by time of day. Each log is then a source "
+     "of its own."},
     {"pooled", OPTION_FLAG, AT(pooled), NULL, NULL,
      "Replay the servers' samples as one cache, even if their catalogues look separate."},
     {"behind", OPTION_SIZE, AT(behind_bytes), "SIZE", NULL,

@@ -111,9 +111,11 @@ class Sum(Case):
 
     def test_sources_from_different_dates_are_aligned_by_time_of_day(self):
         later = whatif.retimed(lines_of(traffic("video")), lambda time: time + 9 * 86400)
-        words = (scan(traffic("web")), scan(self.trace("later", later)), "--mix", "web + video")
-        self.assertIn("Add --align", cacheprint("curve", *words).stderr)
-        self.assert_predicts(traffic("web", "video"), 0.1, *words, "--align", names=("*", "web"))
+        logs, real = (traffic("web"), self.trace("later", later)), traffic("web", "video")
+        warning = cacheprint("curve", *map(scan, logs), "--mix", "web + video").stderr
+        self.assertIn("Add --align", warning)
+        for sources in (logs, map(scan, logs)):
+            self.assert_predicts(real, 0.1, *sources, "--align", names=("*", "web"))
 
 
 class Scale(Case):
@@ -240,7 +242,9 @@ class Mix(Case):
             for stage, real in stages.items():
                 expected = truth(real)[size, name]
                 for column in ("request_hit_rate", "byte_hit_rate"):
-                    self.assertAlmostEqual(rows[name][stage + column], expected[column], delta=0.003)
+                    self.assertAlmostEqual(
+                        rows[name][stage + column], expected[column], delta=0.003
+                    )
                 if stage != "alone_":
                     held = rows[name][stage + "occupancy_bytes"]
                     self.assertAlmostEqual(held, expected["occupancy_bytes"], delta=0.02 * size)
@@ -293,7 +297,9 @@ class Routes(Case):
         ):
             with self.subTest(name):
                 flags = (f"--{key}={value}" for key, value in options.items())
-                reports = collector.get(f"/v1/{name}", **options), cacheprint_json(name, *scans, *flags)
+                reports = collector.get(f"/v1/{name}", **options), cacheprint_json(
+                    name, *scans, *flags
+                )
                 served, printed = (report["rows"][0][column] for report in reports)
                 self.assertAlmostEqual(served / printed, 1, delta=0.01)
                 self.assertTrue(reports[0]["advice"])

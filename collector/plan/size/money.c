@@ -42,7 +42,8 @@ double money_bandwidth_cost(money_terms terms, double usd_per_byte)
 typedef struct {
     double usd_per_month, usd_once;
     bool has_period;
-    const char *per; /* the quantity after `per`, or NULL */
+    const char *per; /* the quantity after `per`, in `text`, or NULL */
+    char text[256];  /* with plain spaces */
 } quote;
 
 static bool take_word(const char **text, const char *word)
@@ -72,9 +73,23 @@ static bool take_term(const char **text, quote *q)
     return true;
 }
 
-static bool read_quote(const char *text, quote *q)
+/* A price that was pasted from a web page may have no-break spaces. False if it is too long. */
+static bool copy_plainly(const char *text, quote *q)
+{
+    for (size_t length = 0; *text && length + 1 < sizeof q->text; length++) {
+        bool no_break = strncmp(text, "\u00a0", 2) == 0;
+        q->text[length] = (char)(no_break ? ' ' : *text);
+        text += 1 + no_break;
+    }
+    return !*text;
+}
+
+static bool read_quote(const char *written, quote *q)
 {
     *q = (quote){0};
+    if (!copy_plainly(written, q))
+        return false;
+    const char *text = q->text;
     do {
         if (!take_term(&text, q))
             return false;

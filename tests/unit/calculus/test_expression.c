@@ -8,7 +8,8 @@
 
 static void assert_postfix(const char *text, const text_list *known, const char *expected)
 {
-    static const char *const signs[] = {[NODE_OTHERS] = "*", [NODE_ADD] = "+", [NODE_SUBTRACT] = "-"};
+    static const char *const signs[] = {
+        [NODE_OTHERS] = "*", [NODE_ADD] = "+", [NODE_SUBTRACT] = "-"};
     expression e;
     error err;
     assert_ok(expression_parse(text, known, &e, &err), err);
@@ -86,7 +87,7 @@ TEST(a_mistake_is_named_and_marked)
 
 TEST(any_text_is_refused_or_leaves_one_result)
 {
-    static const char *const pieces[] = {"a", "b", "2", ".5", "+", "-",  "*", "/",     "(",
+    static const char *const pieces[] = {"a", "b", "2", ".5", "+", "-",  "*", "/",      "(",
                                          ")", ",", "%", "@",  "'", "\"", " ", "share(", "\xc3"};
     uint64_t random = 1;
     size_t accepted = 0;

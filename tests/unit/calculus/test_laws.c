@@ -58,7 +58,8 @@ static descriptor *random_class(trial *t, const char *name)
             bytes *= 1 + noise * (2 * random_unit(&t->random) - 1);
             *MEM_PUSH(d.spans, d.span_count) =
                 (span_cell){row, grid_s_cell(bytes), WINDOW_S / CELLS_A_ROW};
-            *MEM_PUSH(d.reuses, d.reuse_count) = (reuse_cell){row, grid_s_cell(bytes + size), reused};
+            *MEM_PUSH(d.reuses, d.reuse_count) =
+                (reuse_cell){row, grid_s_cell(bytes + size), reused};
         }
         footprint += growth;
         missed_bytes -= rows[row].bytes;
@@ -87,7 +88,8 @@ static volume rates_at(const descriptor *d, double bytes)
     return curve_rates(descriptor_hits_alone(d, bytes), d->total);
 }
 
-#define EACH_SIZE(bytes) for (double bytes = 0, step = 0; (bytes = 1e6 * pow(1.37, step)) < 1e12; step++)
+#define EACH_SIZE(bytes) \
+    for (double bytes = 0, step = 0; (bytes = 1e6 * pow(1.37, step)) < 1e12; step++)
 
 static void assert_rates(volume actual, volume expected, double points)
 {
@@ -121,10 +123,16 @@ static void hold(void **state)
 }
 
 #define UNUSED __attribute__((unused))
-#define LAW(name)                                                                       \
-    static void name(trial *t, const descriptor *a, UNUSED const descriptor *b,         \
+#define LAW(name)                                                               \
+    static void name(trial *t, const descriptor *a, UNUSED const descriptor *b, \
                      UNUSED const descriptor *c)
-#define HOLD(name) {#name, hold, .initial_state = &(law *){name}}
+#define HOLD(name)                             \
+    {                                          \
+#name, hold, .initial_state = &(law *) \
+        {                                      \
+            name                               \
+        }                                      \
+    }
 
 LAW(the_sum_is_the_direct_convolution)
 {
@@ -201,7 +209,8 @@ LAW(a_caches_classes_make_up_the_sum_and_none_gains_by_sharing)
         curve_point all = curve_of_snapshot(cache, CURVE_ALL, bytes);
         assert_rates(curve_rates(all.hits, all.total), rates_at(whole, bytes), 0.1);
         curve_point own = curve_of_snapshot(cache, 0, bytes);
-        assert_true(own.hits.bytes <= descriptor_hits_alone(a, bytes).bytes + 1e-4 * a->total.bytes);
+        assert_true(own.hits.bytes <=
+                    descriptor_hits_alone(a, bytes).bytes + 1e-4 * a->total.bytes);
         if (all.eviction_age_s > 0)
             assert_near(all.occupancy_bytes / bytes, 1, 0.2);
     }

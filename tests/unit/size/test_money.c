@@ -71,7 +71,7 @@ TEST(prices_are_read_in_each_form)
     double usd;
     assert_ok(money_parse_monthly(" $600 once+24/year + 1e+1/month + 3 ", terms, &usd, &err), err);
     assert_near(usd, 10 + 2 + 10 + 3, 1e-12);
-    assert_ok(money_parse_storage("240 once per 4 TB", terms, &usd, &err), err);
+    assert_ok(money_parse_storage("240\u00a0once per 4\u00a0TB", terms, &usd, &err), err);
     assert_near(usd * 1e12, 1, 1e-12);
     assert_ok(money_parse_transfer("20 per 1TB", terms, &usd, &err), err);
     assert_near(usd * 1e9, 0.02, 1e-12);
