@@ -1,13 +1,14 @@
 #!/usr/bin/env python3
 """Provisioning on synthetic traffic: plans replayed through LRU caches, and the planner's speed.
 
-    bench/provision.py [replay] [speed] [scale]      by default, all three
+    bench/provision.py [replay] [limits] [speed] [scale]      by default, all
 """
 
 import json
 import random
 import resource
 import statistics
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -21,6 +22,7 @@ from harness import provision as judge  # noqa: E402
 METRO = harness.DATA / "provision"
 CAPACITY_BPS = 40_340_000
 BASELINE_RUNS = 10
+LIMIT_CASES = 20
 
 
 def timed(*words: object) -> tuple[dict[str, Any], float]:
@@ -73,6 +75,32 @@ def replay(scratch: Path) -> None:
             f"{1 - plan / baseline:12.2%}"
         )
     print("targets at 25 GB: gap 0.5%, predicted within 0.5 points, 0.8% on even, 4% on baseline")
+
+
+def limits(scratch: Path) -> None:
+    """Five classes at a time must get part of what caches four times as large would give them."""
+    words = ["provision", metro(scratch)[1], "--time-limit", "2s", "--sites"]
+    large = judge.write_sites(scratch / "large.csv", {"all": (10**12, 10 * CAPACITY_BPS)})
+    usual, ample = (
+        {row["class"]: 1 - row["byte_hit_rate"] for row in timed(*words[1:], sites)[0]["classes"]}
+        for sites in (METRO / "sites.csv", large)
+    )
+    words.append(METRO / "sites.csv")
+    methods = {"best": [], "milp": [], "local": ["--restarts", "1"]}
+    met: dict[str, set[int]] = {method: set() for method in methods}
+    draw = random.Random(1)
+    for case in range(LIMIT_CASES):
+        rules = []
+        for name in draw.sample(sorted(usual), 5):
+            limit = usual[name] + draw.uniform(0.3, 0.9) * (ample[name] - usual[name])
+            rules += ["--max-miss-rate", f"{name}={limit:.4f}"]
+        for method, flags in methods.items():
+            command = [harness.CACHEPRINT, *words, *rules, "--method", method, *flags]
+            if subprocess.run(list(map(str, command)), capture_output=True).returncode == 0:
+                met[method].add(case)
+    counts = ", ".join(f"{method} {len(cases)}" for method, cases in met.items())
+    print(f"of {LIMIT_CASES} sets of miss-rate limits, each method met: {counts}")
+    print(f"met by the MILP and not by best: {len(met['milp'] - met['best'])} (target 0)")
 
 
 def speed(scratch: Path) -> None:
@@ -130,7 +158,9 @@ def scale(scratch: Path) -> None:
 
 
 def main() -> None:
-    parts: dict[str, Callable[[Path], None]] = {"replay": replay, "speed": speed, "scale": scale}
+    parts: dict[str, Callable[[Path], None]] = {
+        part.__name__: part for part in (replay, limits, speed, scale)
+    }
     if not set(sys.argv[1:]) <= set(parts):
         sys.exit(__doc__)
     with tempfile.TemporaryDirectory(prefix="cacheprint-bench-") as scratch:

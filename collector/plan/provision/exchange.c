@@ -53,7 +53,8 @@ static void apply(prov_layout *l, const transfer *t, size_t count, double sign)
     }
 }
 
-/* Makes one transfer, or two between the same sites, and keeps them if they help. */
+/* Makes one transfer, or two between the same sites, and keeps them if they help. If they do not,
+ * the two sites' misses are stale until they are run again. */
 static bool attempt(descent *d, const transfer *t, size_t count)
 {
     prov_layout *l = d->layout;
@@ -74,8 +75,6 @@ static bool attempt(descent *d, const transfer *t, size_t count)
         }
     }
     apply(l, t, count, -1);
-    prov_layout_run(l, t->from);
-    prov_layout_run(l, t->to);
     return false;
 }
 
@@ -105,6 +104,8 @@ static bool improve_pair(descent *d, size_t j, size_t from, size_t to, double po
         improved = improved || (portion == 1 && j < k && attempt(d, t, 2));
     }
     free(others);
+    prov_layout_run(l, from);
+    prov_layout_run(l, to);
     return improved;
 }
 

@@ -23,26 +23,15 @@ typedef struct {
     uint64_t random;
 } search;
 
-/* By how much the classes at the site miss more than their limits, there. */
-static double site_excess(const prov_layout *l, size_t site)
+/* Adds to `q`, or takes from it, what a part misses, and by how much that is over its limit. */
+static void count_part(const prov_problem *p, prov_part part, double miss_bps, double sign,
+                       quote *q)
 {
-    const prov_problem *p = l->problem;
-    const prov_part *parts = prov_layout_parts(l, site);
-    double excess = 0;
-    for (size_t k = 0; k < l->counts[site]; k++) {
-        const prov_class *c = &p->classes[parts[k].class_index];
-        double over = l->pair_miss_bps[parts[k].class_index * p->site_count + site] -
-                      prov_miss_aim_bps(c) * parts[k].share / c->whole;
-        if (over > 0 && c->load_bps > 0)
-            excess += over / c->load_bps;
-    }
-    return excess;
-}
-
-static quote standing(const prov_layout *l, size_t site)
-{
-    return (quote){0, site_excess(l, site),
-                   l->site_miss_bps[site] + l->refill_bytes * l->problem->refill_bps_per_byte};
+    const prov_class *c = &p->classes[part.class_index];
+    q->cost_bps += sign * miss_bps;
+    if (isfinite(c->miss_limit_bps) && c->load_bps > 0)
+        q->excess +=
+            sign * fmax(0, miss_bps - prov_miss_aim_bps(c) * part.share / c->whole) / c->load_bps;
 }
 
 static void put(prov_layout *l, size_t j, size_t site, double share)
@@ -57,14 +46,21 @@ static const quote *quote_for(search *s, size_t j, size_t site, double share)
 {
     prov_layout *l = s->layout;
     quote *q = &s->quotes[site];
-    if (q->share != share) {
-        double held = prov_layout_share(l, j, site);
-        quote before = standing(l, site);
-        put(l, j, site, held + share);
-        quote after = standing(l, site);
-        put(l, j, site, held);
-        *q = (quote){share, after.excess - before.excess, after.cost_bps - before.cost_bps};
-    }
+    if (q->share == share)
+        return q;
+    const prov_problem *p = l->problem;
+    const prov_part *parts = prov_layout_parts(l, site);
+    double held = prov_layout_share(l, j, site), refill_bytes = l->refill_bytes;
+    *q = (quote){share};
+    for (size_t k = 0; k < l->counts[site]; k++)
+        count_part(p, parts[k], l->pair_miss_bps[parts[k].class_index * p->site_count + site], -1,
+                   q);
+    prov_layout_set(l, j, site, held + share);
+    prov_site_run(p, PROV_SEARCH, site, parts, l->counts[site], l->uses);
+    for (size_t k = 0; k < l->counts[site]; k++)
+        count_part(p, parts[k], l->uses[k].miss_bps, 1, q);
+    q->cost_bps += (l->refill_bytes - refill_bytes) * p->refill_bps_per_byte;
+    prov_layout_set(l, j, site, held);
     return q;
 }
 

@@ -6,7 +6,8 @@
 
 #include "core/base/mem.h"
 
-enum { BLEND_KNOTS = 128, USER_HALVINGS = 14 };
+enum { BLEND_KNOTS = 128, MOST_USER_STEPS = 40 };
+#define USER_TOLERANCE 1e-5
 
 prov_model *prov_model_new(size_t period_count, size_t class_count, size_t knot_count,
                            bool by_users)
@@ -102,29 +103,36 @@ static double user_bytes(const prov_curves *c, const prov_part *parts, size_t co
     return bytes;
 }
 
+/* Bytes grow nearly as a power of the age, so secants between logarithms close in fast. An end that
+ * stays put counts for half (the Illinois rule). */
 static double user_age(const prov_curves *c, const prov_part *parts, size_t count,
                        double cache_bytes)
 {
     double least = 1;
     for (size_t i = 0; i < count; i++)
         least = fmin(least, parts[i].share);
-    double low = c->age_s[1], high = c->age_s[c->knot_count - 1] / least;
-    double below = user_bytes(c, parts, count, low), above = user_bytes(c, parts, count, high);
-    if (above <= cache_bytes)
-        return INFINITY;
-    if (below > cache_bytes)
-        return low * cache_bytes / below;
-    for (int i = 0; i < USER_HALVINGS; i++) {
-        double middle = sqrt(low * high), bytes = user_bytes(c, parts, count, middle);
-        if (bytes <= cache_bytes) {
-            low = middle;
-            below = bytes;
-        } else {
-            high = middle;
-            above = bytes;
-        }
+    double ages_s[] = {c->age_s[1], c->age_s[c->knot_count - 1] / least}, excess[2], log_ages[2];
+    for (int end = 1; end >= 0; end--) {
+        double bytes = user_bytes(c, parts, count, ages_s[end]);
+        if (end ? bytes <= cache_bytes : bytes > cache_bytes)
+            return end ? INFINITY : ages_s[0] * cache_bytes / bytes;
+        excess[end] = log(fmax(bytes / cache_bytes, 1e-12));
+        log_ages[end] = log(ages_s[end]);
     }
-    return low + (high - low) * (cache_bytes - below) / (above - below);
+    for (int step = 0, last_end = -1;; step++) {
+        double log_age =
+            (log_ages[0] * excess[1] - log_ages[1] * excess[0]) / (excess[1] - excess[0]);
+        double age_s = exp(log_age);
+        double over = log(fmax(user_bytes(c, parts, count, age_s) / cache_bytes, 1e-12));
+        if (fabs(over) < USER_TOLERANCE || step == MOST_USER_STEPS)
+            return age_s * exp(-over);
+        int end = over > 0;
+        if (end == last_end)
+            excess[!end] /= 2;
+        excess[end] = over;
+        log_ages[end] = log_age;
+        last_end = end;
+    }
 }
 
 double prov_model_run(const prov_model *m, const prov_part *parts, size_t count, double cache_bytes,

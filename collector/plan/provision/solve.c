@@ -8,7 +8,10 @@
 #include "core/base/random.h"
 
 enum { MOST_TRIES = 40, CORRECTIONS = 4 };
+/* An even spread uses every pair, which makes its first programmes the largest there are. */
+enum { MOST_EVEN_PAIRS = 20000 };
 #define PAIRS_TRIED 1500.0 /* pairs times tries */
+#define USER_PAIRS_TRIED 500.0
 #define EXCHANGE_EFFORT 2e8
 /* The two models disagree, or the fine one finds a gain, that is more than its noise. */
 #define NOTABLE 3e-3
@@ -52,9 +55,11 @@ static double *shaken(const prov_problem *p, const double *from, uint64_t *rando
  * problem's size affords. The effort is counted, not timed, so that a seed gives one plan. */
 static void improve(const prov_problem *p, uint64_t seed, prov_best *best)
 {
-    size_t tries = (size_t)fmin(PAIRS_TRIED / (double)(p->class_count * p->site_count), MOST_TRIES);
+    double afforded = p->search->by_users ? USER_PAIRS_TRIED : PAIRS_TRIED;
+    size_t tries = (size_t)fmin(afforded / (double)(p->class_count * p->site_count), MOST_TRIES);
+    bool tries_even = !p->search->by_users && p->class_count * p->site_count <= MOST_EVEN_PAIRS;
     for (size_t n = 0; n < 2 + tries && !prov_stopped(p); n++) {
-        if (n == 1 && p->search->by_users)
+        if (n == 1 && !tries_even)
             continue;
         double *start = n == 0       ? prov_shares_copy(p, best->shares)
                         : n == 1     ? prov_even_spread(p)
