@@ -299,6 +299,7 @@ class BadInput(Provision):
             (HEADER + "a,lots,1e9\n", r"s\.csv:2: column cache_bytes.*lots"),
             (HEADER + ",1GB,1e9\n", r"s\.csv:2: column site"),
             (HEADER[:-1] + ",parent\na,1GB,1e9,b\nb,1GB,1e9,c\n", r"s\.csv:3: .*two levels"),
+            (HEADER[:-1] + ",parent\na,1GB,1e9,x\nb,1GB,1e9,X.\n", r"s\.csv:3: .*cluster 'x'"),
             ("site,cache_bytes\na,1GB\n", r"s\.csv.*capacity_bps"),
             (HEADER, r"s\.csv.*no rows"),
             (HEADER + "".join(f"s{n},1GB,1e9\n" for n in range(1001)), "more than 1000 sites"),

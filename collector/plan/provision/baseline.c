@@ -77,13 +77,8 @@ double *prov_baseline_fit(const prov_problem *p, uint64_t seed)
 
 double *prov_even_weights(const prov_problem *p)
 {
-    double *weights = mem_array(p->site_count, sizeof *weights), load = 0, capacity = 0;
-    for (size_t h = 0; h < p->hour_count; h++) {
-        double sum = 0;
-        for (size_t j = 0; j < p->class_count; j++)
-            sum += p->classes[j].whole * p->demand_bps[h * p->class_count + j];
-        load = fmax(load, sum);
-    }
+    double *weights = mem_array(p->site_count, sizeof *weights);
+    double load = prov_demand_bps(p), capacity = 0;
     for (size_t i = 0; i < p->site_count; i++)
         capacity += p->sites[i].usable_bps;
     load = load > 0 ? fmin(load, capacity) : capacity;

@@ -182,11 +182,9 @@ static double evaluate(relaxation *x, glp_prob *lp, bool solved)
     return bound;
 }
 
-static double pooled_bound(relaxation *x, double log_price)
+static double at_one_price(relaxation *x, double log_price)
 {
-    double bytes = 0;
-    for (size_t i = 0; i < x->p->site_count; i++)
-        bytes += x->p->sites[i].cache_bytes / (double)x->p->site_count;
+    double bytes = prov_cache_bytes(x->p) / (double)x->p->site_count;
     for (size_t i = 0; i < x->p->site_count; i++)
         x->prices[x->first_priced + (int)i] = exp(log_price) * x->p->sites[i].cache_bytes / bytes;
     return evaluate(x, NULL, false);
@@ -197,9 +195,9 @@ static void price_as_one_pool(relaxation *x)
 {
     const double golden = (sqrt(5) - 1) / 2;
     double low = log(1e-9), high = log(10), inner = high - golden * (high - low);
-    double at_inner = pooled_bound(x, inner);
+    double at_inner = at_one_price(x, inner);
     for (int step = 0; step < POOLED_STEPS; step++) {
-        double other = low + high - inner, at_other = pooled_bound(x, other);
+        double other = low + high - inner, at_other = at_one_price(x, other);
         double worse = at_other > at_inner ? inner : other;
         if (at_other > at_inner) {
             inner = other;
@@ -325,8 +323,7 @@ double prov_pooled_bound(const prov_problem *p)
     pool->blend = &period;
     pool->hour_count = 0;
     pool->move_limit_bps = INFINITY;
-    for (size_t i = 0; i < p->site_count; i++)
-        pool->sites->cache_bytes += p->sites[i].cache_bytes;
+    pool->sites->cache_bytes = prov_cache_bytes(p);
     for (size_t j = 0; j < p->class_count; j++)
         pool->classes[j] = (prov_class){.load_bps = p->classes[j].load_bps,
                                         .whole = p->classes[j].whole,

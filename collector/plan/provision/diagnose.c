@@ -56,15 +56,10 @@ void prov_describe_breach(const prov_problem *p, const prov_score *score, char *
 static bool check_total_capacity(const prov_instance *in, error *err)
 {
     const prov_problem *p = in->problem;
-    double capacity = 0, load = 0, utilization = in->request->settings->max_utilization;
+    double capacity = 0, load = prov_demand_bps(p);
+    double utilization = in->request->settings->max_utilization;
     for (size_t i = 0; i < p->site_count; i++)
         capacity += p->sites[i].capacity_bps;
-    for (size_t h = 0; h < p->hour_count; h++) {
-        double sum = 0;
-        for (size_t j = 0; j < p->class_count; j++)
-            sum += p->demand_bps[h * p->class_count + j];
-        load = fmax(load, sum);
-    }
     return load <= capacity * (1 + 1e-6) ||
            error_set(err,
                      "no plan: the %s load is %s, and the sites' capacity is %s%s. Add at least %s "

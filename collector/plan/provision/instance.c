@@ -159,15 +159,9 @@ static void take_loads(prov_instance *in)
 
 static void set_capacities(prov_problem *p, double utilization)
 {
-    double capacity = 0, load = 0;
+    double capacity = 0, load = prov_demand_bps(p);
     for (size_t i = 0; i < p->site_count; i++)
         capacity += p->sites[i].capacity_bps *= utilization;
-    for (size_t h = 0; h < p->hour_count; h++) {
-        double sum = 0;
-        for (size_t j = 0; j < p->class_count; j++)
-            sum += p->demand_bps[h * p->class_count + j];
-        load = fmax(load, sum);
-    }
     double slack = capacity > load ? 1 - load / capacity : 0;
     for (prov_site *s = p->sites; s < p->sites + p->site_count; s++)
         s->usable_bps = s->capacity_bps -
@@ -180,12 +174,9 @@ static void price_refills(prov_problem *p)
 {
     const prov_curves *c = p->blend->periods;
     prov_part *all = mem_array(p->class_count, sizeof *all);
-    double cache_bytes = 0;
-    for (size_t i = 0; i < p->site_count; i++)
-        cache_bytes += p->sites[i].cache_bytes;
     for (size_t j = 0; j < p->class_count; j++)
         all[j] = (prov_part){j, 1};
-    double place = prov_place_when_full(c, all, p->class_count, cache_bytes);
+    double place = prov_place_when_full(c, all, p->class_count, prov_cache_bytes(p));
     for (size_t j = 0; j < p->class_count; j++) {
         prov_use warm = prov_use_at(c, j, place);
         const prov_point *at = &c->points[j * c->knot_count];

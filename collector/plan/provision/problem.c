@@ -85,6 +85,26 @@ double prov_load_bps(const prov_problem *p)
     return load;
 }
 
+double prov_demand_bps(const prov_problem *p)
+{
+    double load = 0;
+    for (size_t h = 0; h < p->hour_count; h++) {
+        double sum = 0;
+        for (size_t j = 0; j < p->class_count; j++)
+            sum += p->classes[j].whole * p->demand_bps[h * p->class_count + j];
+        load = fmax(load, sum);
+    }
+    return load;
+}
+
+double prov_cache_bytes(const prov_problem *p)
+{
+    double bytes = 0;
+    for (size_t i = 0; i < p->site_count; i++)
+        bytes += p->sites[i].cache_bytes;
+    return bytes;
+}
+
 bool prov_stopped(const prov_problem *p)
 {
     return p->stop && p->stop(p->stop_context);

@@ -60,6 +60,9 @@ double *prov_shares_new(const prov_problem *p);
 double *prov_shares_copy(const prov_problem *p, const double *shares);
 
 double prov_load_bps(const prov_problem *p);
+/* The load of the busiest of the hours that must fit. */
+double prov_demand_bps(const prov_problem *p);
+double prov_cache_bytes(const prov_problem *p);
 bool prov_stopped(const prov_problem *p);
 
 /* What solvers aim for: a hair inside each limit, so that rounding breaks none. */

@@ -1,5 +1,6 @@
 #include <stdlib.h>
 #include <string.h>
+#include <strings.h>
 
 #include "collector/plan/provision/provision.h"
 #include "collector/plan/sheet.h"
@@ -28,13 +29,36 @@ void provision_sites_free(provision_sites *sites)
     free(sites);
 }
 
+static size_t length_without_stop(const char *name)
+{
+    size_t length = strlen(name);
+    return length - (length && strchr(".,;", name[length - 1]));
+}
+
+/* A slip in a parent's name would make a second cluster, which would pass for redundancy. */
+static bool check_spelling(const sheet *s, size_t row, size_t column, const text_list *parents,
+                           error *err)
+{
+    const char *name = sheet_cell(s, row, column);
+    size_t length = length_without_stop(name);
+    for (size_t n = 0; n < parents->count && strcmp(name, parents->items[n]) != 0; n++)
+        if (length == length_without_stop(parents->items[n]) &&
+            strncasecmp(name, parents->items[n], length) == 0)
+            return sheet_error(
+                err, s, row, column,
+                "'%s' is nearly the cluster '%s'. Spell the two alike, or rename one", name,
+                parents->items[n]);
+    return true;
+}
+
 /* A cluster's own row is optional, and only its name is read: a cluster is its servers' sum. */
 static bool read_row(const sheet *s, size_t row, const text_list *parents, provision_sites *sites,
                      error *err)
 {
     const char *name, *parent = sheet_cell(s, row, PARENT);
     provision_site site = {0};
-    if (!sheet_name(s, row, SITE, &name, err))
+    if (!sheet_name(s, row, SITE, &name, err) || !check_spelling(s, row, SITE, parents, err) ||
+        !check_spelling(s, row, PARENT, parents, err))
         return false;
     if (text_list_find(parents, name) < parents->count)
         return !*parent || sheet_error(err, s, row, PARENT,
