@@ -17,7 +17,8 @@
 
 enum { MOST_ROUNDS = 200, POOLED_STEPS = 40 };
 #define CLOSE_ENOUGH 2e-4
-#define EFFORT 2e5 /* simplex iterations */
+#define EFFORT 7e8 /* simplex iterations, times the programme's entries at each */
+#define ITERATIONS_TO_START 20
 
 /* Room for a class at a site, at one price. */
 typedef struct {
@@ -229,16 +230,17 @@ static void improve_prices(glp_prob *lp, void *context)
     int first_choice = glp_get_num_cols(lp) + 1;
     memcpy(x->prices, x->centre, ((size_t)x->row_count + 1) * sizeof *x->prices);
     evaluate(x, lp, false);
-    double reach = 0.1;
-    for (int round = 0; round < MOST_ROUNDS && !is_done(x) && glp_get_it_cnt(lp) < EFFORT;
-         round++) {
+    double reach = 0.1, effort = 0;
+    for (int round = 0; round < MOST_ROUNDS && !is_done(x) && effort < EFFORT; round++) {
         for (int row = x->first_priced, column = 1; row <= x->row_count; row++) {
             double width = reach * (x->centre[row] + 0.02);
             glp_set_obj_coef(lp, column++, x->centre[row] + width);
             glp_set_obj_coef(lp, column++, -fmax(0, x->centre[row] - width));
         }
+        glp_set_it_cnt(lp, 0);
         if (!prov_lp_solve(lp))
             return;
+        effort += (double)(ITERATIONS_TO_START + glp_get_it_cnt(lp)) * glp_get_num_nz(lp);
         double before = x->bound, hoped = glp_get_obj_val(lp) + x->today_cost - before;
         if (hoped < 1e-5 * reach * fabs(before))
             return;
