@@ -62,6 +62,10 @@ void advice_give(advisor *a, const char *name, const batch *b)
                            !a->rules->settings->ignore_host;
             buffer_printf(&text, " This format logs it:\n  %s",
                           formats_advised(varnish ? SYNTAX_APACHE : b->syntax));
+            /* Traffic Server writes Squid's format by default. */
+            if (b->syntax == SYNTAX_SQUID && !a->rules->only)
+                buffer_printf(&text, "\nor, for Traffic Server:\n  %s",
+                              formats_advised(SYNTAX_ATS));
             a->line_shown = true;
         }
         warn(a, &text);
@@ -70,6 +74,18 @@ void advice_give(advisor *a, const char *name, const batch *b)
 
 static bool explain_unreadable(const log_rules *rules, const line_tally *t, error *err)
 {
+    if (t->lacking)
+        return error_set(err,
+                         "no column or member has a known name for the %s\n  %s\nSay which it is, "
+                         "with --field %s=NAME. A log needs a time, a URL and the bytes sent",
+                         fields_role_name(t->bad_field), t->bad_line,
+                         fields_role_name(t->bad_field));
+    if (span_starts(span_of(t->bad_line), "[{") ||
+        strcmp(span_trim(span_of(t->bad_line)).text, "{") == 0)
+        return error_set(err,
+                         "JSON must have one object on each line\n  %s\nPipe it in: jq -c "
+                         "'if type == \"array\" then .[] else . end' FILE | cacheprint ... -",
+                         t->bad_line);
     if (FIELD_BIT(t->bad_field) & FIELDS_TIME)
         return error_set(err,
                          "'%s' cannot be read as a time\n  %s\nSay how it is written, such as "

@@ -69,19 +69,20 @@ uint16_t batch_add_class(batch *b, span name, uint64_t hash, size_t slot)
     return (uint16_t)id;
 }
 
-void batch_add_unreadable(batch *b, skip_reason reason, span line, field_role field, span value)
+void batch_add_unreadable(batch *b, skip_reason reason, span line, line_fault fault)
 {
     *batch_next(b) = (request){
         .time_us = REQUEST_NO_TIME, .class_id = REQUEST_NO_CLASS, .skip = (uint8_t)reason};
     b->count++;
     line_tally *t = &b->tally;
     /* A line that fits but for one value says more than a title above it does. */
-    if (t->unreadable++ && (t->bad_field || !field))
+    if (t->unreadable++ && (t->bad_field || !fault.field))
         return;
     t->first_bad_line = t->lines;
-    t->bad_field = field;
+    t->bad_field = fault.field;
+    t->lacking = fault.lacking;
     text_clean(t->bad_line, sizeof t->bad_line, line.text, line.length);
-    text_clean(t->bad_value, sizeof t->bad_value, value.text, value.length);
+    text_clean(t->bad_value, sizeof t->bad_value, fault.value.text, fault.value.length);
 }
 
 void line_tally_add(line_tally *sum, const line_tally *next)

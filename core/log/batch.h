@@ -38,12 +38,20 @@ typedef struct {
     uint16_t id; /* in the class table, once the emitter has looked it up */
 } batch_class;
 
+/* Why a line could not be read. Zeroed if it fits no format. */
+typedef struct {
+    field_role field; /* whose value could not be read */
+    bool lacking;     /* or which the line, or its header, does not have at all */
+    span value;
+} line_fault;
+
 /* What is known of the lines so far, for messages. */
 typedef struct {
     uint64_t lines, readable, unreadable;
     uint64_t logged; /* the fields that readable lines had */
     uint64_t first_bad_line;
-    field_role bad_field; /* whose value could not be read; FIELD_NONE if the line did not fit */
+    field_role bad_field; /* these two and `bad_value` are that line's fault */
+    bool lacking;
     char bad_line[BATCH_SHOWN_BYTES], bad_value[64];
 } line_tally;
 
@@ -93,7 +101,7 @@ HOT uint16_t batch_class_id(batch *b, span name)
 }
 
 /* Adds a record for a line that could not be read. */
-void batch_add_unreadable(batch *b, skip_reason reason, span line, field_role field, span value);
+void batch_add_unreadable(batch *b, skip_reason reason, span line, line_fault fault);
 
 /* Adds the tally of the lines that follow. */
 void line_tally_add(line_tally *sum, const line_tally *next);

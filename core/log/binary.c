@@ -68,6 +68,6 @@ void binary_scan(const log_rules *rules, span records, batch *b)
     }
     if (records.length) {
         b->tally.lines++;
-        batch_add_unreadable(b, SKIP_MALFORMED, records, FIELD_NONE, span_of(""));
+        batch_add_unreadable(b, SKIP_MALFORMED, records, (line_fault){0});
     }
 }

@@ -92,12 +92,6 @@ HOT uint64_t bytes_word(const char *p)
     return le64toh(word);
 }
 
-/* Keeps the first `count` bytes of a word. */
-HOT uint64_t bytes_first(size_t count)
-{
-    return count >= 8 ? UINT64_MAX : (UINT64_C(1) << 8 * count) - 1;
-}
-
 /* Sets the top bit of each byte that is zero, and no other bit. */
 HOT uint64_t bytes_zero(uint64_t word)
 {

@@ -40,6 +40,28 @@ static bool is_site(span word)
     return colons == 1 ? is_digit(word.text[word.length - 1]) : !colons && letters;
 }
 
+static bool is_domain(span word)
+{
+    return is_site(word) && memchr(word.text, '.', word.length) && !is_digit(span_end(word)[-1]);
+}
+
+/* In capitals, as nginx writes it, so that no ordinary user's name is taken for one. */
+static void put_if_outcome(line_fields *f, span word)
+{
+    if (word.length && *word.text < 'a' && span_end(word)[-1] < 'a' && words_is_outcome(word))
+        fields_put(f, FIELD_CACHE, word);
+}
+
+static void read_middle(line_fields *f)
+{
+    span word = f->at[FIELD_MIDDLE];
+    if (word.length > 2 && *word.text == '"')
+        word = (span){word.text + 1, word.length - 2};
+    put_if_outcome(f, word);
+    if (is_domain(word))
+        fields_put(f, FIELD_HOST, word);
+}
+
 void combined_read_front(const log_rules *rules, line_fields *f)
 {
     span rest = f->at[FIELD_FRONT], client = take_word(&rest), second = take_word(&rest);
@@ -48,7 +70,13 @@ void combined_read_front(const log_rules *rules, line_fields *f)
         fields_put(f, FIELD_HOST, client);
         client = second;
         take_word(&rest);
+    } else if (is_domain(second)) {
+        fields_put(f, FIELD_HOST, second); /* where lighttpd puts it */
     }
+    if (fields_have(f, FIELD_MIDDLE))
+        read_middle(f);
+    if (rest.length > 2)
+        put_if_outcome(f, rest);
     put_named(f, rules->client, client);
     put_named(f, rules->user, rest);
 }
@@ -86,7 +114,7 @@ static bool may_tell(span value)
     for (size_t i = 0; i < value.length && i < 4; i++)
         if (is_digit(value.text[i]))
             return false;
-    return value.length > 2 && is_letter(*value.text);
+    return value.length > 2 && (is_letter(*value.text) || *value.text == '[');
 }
 
 static void read_extra(interpreter *in, line_fields *f, span name, span value)

@@ -158,11 +158,12 @@ static bool check_complete(const layout *l, error *err)
         [SYNTAX_SQUID] = "%ts, %ru and %<st",
         [SYNTAX_ATS] = "%<cqtq>, %<cquuc> and %<pscl>",
     };
-    const char *lacking = fields_lacking(l->logged);
-    return !lacking || error_usage(err,
-                                   "it has no field for the %s. A log needs a time, a URL and the "
-                                   "bytes sent, such as %s; --field %s=NAME picks another field",
-                                   lacking, examples[l->syntax], lacking);
+    field_role role = fields_lacking(l->logged);
+    const char *lacking = fields_role_name(role);
+    return !role || error_usage(err,
+                                "it has no field for the %s. A log needs a time, a URL and the "
+                                "bytes sent, such as %s; --field %s=NAME picks another field",
+                                lacking, examples[l->syntax], lacking);
 }
 
 bool layout_compile(layout *l, const char *format, const field_names *names, error *err)

@@ -11,7 +11,8 @@ HOT const char *closing_quote(const char *p, const char *end, bool wide)
     }
 }
 
-/* Takes the cell at `*at` and the delimiter after it. Past the end of the row, cells are empty. */
+/* Takes the cell at `*at` and the delimiter after it. Past the end of the row, cells are empty. If
+ * its quote is never closed, `*at` becomes NULL. */
 HOT span take_cell(const char **at, const char *end, char delimiter, bool wide)
 {
     const char *p = *at;
@@ -21,8 +22,10 @@ HOT span take_cell(const char **at, const char *end, char delimiter, bool wide)
     const char *close = RARELY(quoted) ? closing_quote(p + 1, end, wide) : p;
     const char *stop = bytes_find(close, end, delimiter, wide);
     *at = stop + (stop < end);
-    if (RARELY(quoted) && close < end)
+    if (RARELY(quoted)) {
+        *at = close < end ? *at : NULL;
         return span_trim(span_between(p + 1, close));
+    }
     while (stop > p && RARELY(stop[-1] == ' '))
         stop--;
     return span_between(p, stop);
@@ -40,6 +43,8 @@ HOT bool cut(const layout *l, span line, line_fields *f, bool wide)
             FIELD_BIT(step->meaning.role) & (FIELDS_OBJECT | FIELD_BIT(FIELD_BYTES)))
             return false;
         span cell = take_cell(&p, end, delimiter, wide);
+        if (RARELY(!p))
+            return false;
         f->at[step->meaning.role] = cell;
         if (RARELY(step->meaning.named))
             f->at[step->meaning.named] = cell;
@@ -68,7 +73,7 @@ static void start_columns(layout *l, char delimiter)
     l->delimiter = delimiter;
 }
 
-static bool finish_columns(layout *l, const field_names *names)
+static void finish_columns(layout *l, const field_names *names)
 {
     for (size_t i = 0; i < names->mapping_count; i++) {
         size_t column = names->mappings[i].column;
@@ -80,7 +85,6 @@ static bool finish_columns(layout *l, const field_names *names)
             l->step_count = (uint16_t)column;
     }
     layout_settle(l);
-    return !fields_lacking(l->logged);
 }
 
 bool layout_from_header(layout *l, span header, char delimiter, const field_names *names)
@@ -89,14 +93,17 @@ bool layout_from_header(layout *l, span header, char delimiter, const field_name
     const char *p = header.text, *end = span_end(header);
     if (!delimiter)
         delimiter = memchr(p, '\t', header.length) ? '\t' : ' ';
-    while (p < end && l->step_count < LAYOUT_MAX_STEPS) {
+    size_t words = 0;
+    while (p && p < end && l->step_count < LAYOUT_MAX_STEPS) {
         span name = take_cell(&p, end, delimiter, false);
-        if (name.length && is_digit(*name.text) && is_digit(name.text[name.length - 1]) &&
-            !l->step_count)
+        bool is_number = name.length && is_digit(*name.text) && is_digit(span_end(name)[-1]);
+        if (is_number && !l->step_count)
             return false;
+        words += name.length && !is_number;
         l->steps[l->step_count++].meaning = fields_lookup(names, name);
     }
-    return finish_columns(l, names);
+    finish_columns(l, names);
+    return words >= 3 || !fields_lacking(l->logged);
 }
 
 bool layout_from_positions(layout *l, char delimiter, const field_names *names)
@@ -109,5 +116,6 @@ bool layout_from_positions(layout *l, char delimiter, const field_names *names)
     /* In traces with spaces between the columns, a fourth is some feature of the request. */
     for (; !numbered && l->step_count < (delimiter == ' ' ? 3 : 4); l->step_count++)
         l->steps[l->step_count].meaning = fields_lookup(names, span_of(usual[l->step_count]));
-    return finish_columns(l, names);
+    finish_columns(l, names);
+    return !fields_lacking(l->logged);
 }

@@ -4,7 +4,7 @@
 #include "core/log/hash.h"
 #include "core/log/layout.h"
 
-enum { MAX_DEPTH = 8 };
+enum { MAX_DEPTH = 8, MISFITS_A_SHAPE = 16 };
 
 typedef struct {
     span name;
@@ -66,21 +66,24 @@ __attribute__((noinline)) static uint64_t look_up(cutter *c, const json_level *l
         length += wanted < room ? wanted : room;
     }
     field_meaning m = fields_lookup(c->names, (span){path, length});
-    if (m.role == FIELD_FRONT || m.role == FIELD_REST)
+    if (m.role >= FIELD_FRONT)
         m.role = FIELD_NONE;
     return memo_add(&c->memo, levels[depth].hash, m.role | m.rank << 8 | m.named << 16);
 }
 
-HOT void keep(line_fields *f, uint8_t *ranks, uint64_t meaning, span value)
+/* Returns what the value was kept as: it has no role if a better one has that. */
+HOT field_meaning keep(line_fields *f, uint8_t *ranks, uint64_t packed, span value)
 {
-    uint8_t role = (uint8_t)meaning, rank = (uint8_t)(meaning >> 8),
-            named = (uint8_t)(meaning >> 16);
-    if (role && (!(f->logged & FIELD_BIT(role)) || rank < ranks[role])) {
-        ranks[role] = rank;
-        fields_put(f, role, value);
+    field_meaning m = {(uint8_t)packed, (uint8_t)(packed >> 8), (uint8_t)(packed >> 16)};
+    if (f->logged & FIELD_BIT(m.role) && m.rank >= ranks[m.role])
+        m.role = FIELD_NONE;
+    if (m.role) {
+        ranks[m.role] = m.rank;
+        fields_put(f, m.role, value);
     }
-    if (RARELY(named))
-        fields_put(f, named, value);
+    if (RARELY(m.named))
+        fields_put(f, m.named, value);
+    return m;
 }
 
 /* Takes `,"name":`, and returns where the value starts, or NULL. */
@@ -98,15 +101,13 @@ HOT const char *take_name(const char *p, const char *end, json_level *level, boo
     return p < end ? p : NULL;
 }
 
-HOT bool is_hinted(const json_hint *hint, uint64_t parent, const char *p, const char *end,
-                   bool wide)
+HOT shape_value kind_of(const char *start, span value)
 {
-    return hint->parent == parent && hint->length < (size_t)(end - p) &&
-           bytes_same(p, hint->text, hint->length, wide) && p[hint->length] > ' ' &&
-           p[hint->length] != '{';
+    return value.text > start ? SHAPE_STRING : value.length ? SHAPE_BARE : SHAPE_EMPTY;
 }
 
-HOT bool cut(cutter *c, span line, line_fields *f, bool wide)
+/* Makes `shape` that of the line, unless it is NULL. */
+HOT bool cut(cutter *c, span line, line_fields *f, json_shape *shape, bool wide)
 {
     const char *end = span_end(line), *p = skip_blanks(line.text, end);
     json_level levels[MAX_DEPTH + 1], *level = levels + 1;
@@ -115,52 +116,50 @@ HOT bool cut(cutter *c, span line, line_fields *f, bool wide)
     f->logged = 0;
     if (p == end || *p++ != '{')
         return false;
-    for (size_t place = 0;; place++) {
-        json_hint *hint = &c->hints[place % JSON_HINTS];
-        uint64_t meaning = hint->meaning;
-        if (USUALLY(is_hinted(hint, level[-1].hash, p, end, wide))) {
-            p += hint->length;
-        } else {
-            const char *start = p;
-            if ((p = skip_blanks(p, end)) == end)
-                return false;
-            if (*p == '}') {
-                if (--level == levels)
-                    return true;
-                p++;
-                continue;
-            }
-            if (!(p = take_name(p, end, level, wide)))
-                return false;
-            if (*p == '{' && level < levels + MAX_DEPTH) {
-                level++;
-                p++;
-                continue;
-            }
-            if (RARELY(!memo_find(&c->memo, level->hash, &meaning)))
-                meaning = look_up(c, levels + 1, (size_t)(level - levels) - 1);
-            if (p - start <= BLOCK_BYTES) {
-                memcpy(hint->text, start, BLOCK_BYTES);
-                hint->parent = level[-1].hash;
-                hint->length = (uint32_t)(p - start);
-                hint->meaning = (uint32_t)meaning;
-            }
+    if (shape)
+        shape_start(shape, line.text);
+    while (level > levels) {
+        if ((p = skip_blanks(p, end)) == end)
+            return false;
+        if (*p == '}') {
+            level--;
+            p++;
+            continue;
         }
+        if (!(p = take_name(p, end, level, wide)))
+            return false;
+        if (*p == '{' && level < levels + MAX_DEPTH) {
+            level++;
+            p++;
+            continue;
+        }
+        uint64_t packed;
+        if (RARELY(!memo_find(&c->memo, level->hash, &packed)))
+            packed = look_up(c, levels + 1, (size_t)(level - levels) - 1);
+        const char *start = p;
         span value;
         if (RARELY(!(p = take_value(p, end, &value, wide))))
             return false;
-        keep(f, ranks, meaning, value);
+        field_meaning kept = keep(f, ranks, packed, value);
+        if (shape)
+            shape_add(shape, value, kind_of(start, value), kept);
     }
+    if (shape)
+        shape_finish(shape, p, f->logged);
+    return true;
 }
 
 bool cut_json(cutter *c, const layout *l, span line, line_fields *f)
 {
     (void)l;
-    return cut(c, line, f, false);
+    return cut(c, line, f, NULL, false);
 }
 
 WIDE bool cut_json_wide(cutter *c, const layout *l, span line, line_fields *f)
 {
     (void)l;
-    return cut(c, line, f, true);
+    if (USUALLY(shape_cut(&c->shape, line, f)))
+        return true;
+    /* Where shapes vary, as they do with a request's headers, few are worth making. */
+    return cut(c, line, f, c->misfits++ % MISFITS_A_SHAPE ? NULL : &c->shape, true);
 }

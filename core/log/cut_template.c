@@ -1,11 +1,11 @@
 /* Cuts a line by a compiled format string: each field ends where the literal after it starts. */
 #include "core/log/layout.h"
 
-HOT bool literal_at(const char *p, const char *end, const char *literal, size_t length)
+HOT bool literal_at(const char *p, const char *end, const char *literal, size_t length, bool wide)
 {
-    if ((size_t)(end - p) < length || (bytes_word(p) ^ bytes_word(literal)) & bytes_first(length))
-        return false;
-    return length <= 8 || memcmp(p + 8, literal + 8, length - 8) == 0;
+    return (size_t)(end - p) >= length &&
+           (USUALLY(length <= BLOCK_BYTES) ? bytes_same(p, literal, length, wide)
+                                           : memcmp(p, literal, length) == 0);
 }
 
 static bool is_escaped(const char *start, const char *quote)
@@ -33,7 +33,7 @@ HOT const char *find_literal(const layout *l, const layout_step *step, const cha
     for (int i = 0; RARELY(i < step->spaces) && p < end; i++)
         p = bytes_find(p, end, ' ', wide) + 1;
     for (; (p = bytes_find(p, end, step->stop, wide)) < end; p++) {
-        if (!literal_at(p, end, l->text + step->text_at, step->text_length))
+        if (!literal_at(p, end, l->text + step->text_at, step->text_length, wide))
             continue;
         if (step->flags & STEP_QUOTED && p > start && RARELY(p[-1] == '\\') && is_escaped(start, p))
             continue;
@@ -47,7 +47,7 @@ HOT const char *find_literal(const layout *l, const layout_step *step, const cha
 HOT bool cut(const layout *l, span line, line_fields *f, bool wide)
 {
     const char *p = line.text, *end = span_end(line);
-    if (l->lead_length && !literal_at(p, end, l->text, l->lead_length))
+    if (l->lead_length && !literal_at(p, end, l->text, l->lead_length, wide))
         return false;
     p += l->lead_length;
     for (const layout_step *step = l->steps, *last = step + l->step_count; step < last; step++) {

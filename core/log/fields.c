@@ -13,31 +13,34 @@ static const struct {
     [FIELD_TIME] = {"time", "msec edgestarttimestamp reqtimesec ts timestamp timeiso8601 timelocal "
                             "time datetime startutc starttime epoch unixtime times timesec "
                             "timestamps timeutc timestamputc eventtime clocktime reqtime t "
-                            "edgeendtimestamp"},
+                            "edgeendtimestamp relativeunix"},
     [FIELD_TIME_MS] = {NULL, "timems timestampms tsms epochms"},
     [FIELD_TIME_US] = {NULL, "timeus timestampus tsus"},
     [FIELD_TIME_NS] = {NULL, "timens timestampns tsns"},
     [FIELD_DATE] = {"date", "date"},
-    [FIELD_KEY] = {"key", "key cachekey objid objectid objectkey"},
+    [FIELD_KEY] = {"key", "key cachekey objid objectid objectkey urlhash hashedpathquery "
+                          "hashedhostpathquery"},
     [FIELD_URL] = {"url", "requesturi clientrequesturi url requesturl csuri urloriginal urlfull "
                           "httprequestrequesturl requrl"},
     [FIELD_REQUEST] = {"request", "request requestline"},
     [FIELD_PATH] = {"path", "uri csuristem reqpath path requestpath clientrequestpath urlpath "
-                            "documenturi object obj resource file filename id"},
+                            "documenturi object obj resource file filename id item lbn"},
     [FIELD_QUERY] = {"query", "args querystring query csuriquery querystr urlquery"},
     [FIELD_HOST] = {"host", "xhostheader clientrequesthost reqhost requesthost httphost cshost "
-                            "vhost virtualhost urldomain domain servername"},
+                            "vhost virtualhost urldomain domain authority servername"},
     [FIELD_METHOD] = {"method", "requestmethod method csmethod clientrequestmethod reqmethod "
                                 "httpmethod httprequestmethod httprequestrequestmethod verb"},
-    [FIELD_STATUS] = {"status", "status scstatus edgeresponsestatus statuscode responsestatus "
-                                "httpstatus responsecode httpresponsestatuscode httprequeststatus "
-                                "downstreamstatus response code"},
+    [FIELD_STATUS] =
+        {"status",
+         "status scstatus edgeresponsestatus statuscode responsestatus "
+         "httpstatus responsecode httpresponsestatuscode httprequeststatus httpstatuscode "
+         "downstreamstatus response code"},
     [FIELD_BYTES] = {"bytes", "bodybytessent edgeresponsebodybytes bytes bytessent scbytes "
                               "edgeresponsebytes responsebodysize responsesize responsebytes "
                               "bodybytes sentbytes respbytes bytesout httpresponsebodybytes "
                               "httprequestresponsesize downstreamcontentsize"},
     [FIELD_SIZE] = {"size", "objsize objectsize objectbytes filesize"},
-    [FIELD_PLAIN_SIZE] = {NULL, "size sizebytes sizeb length"},
+    [FIELD_PLAIN_SIZE] = {NULL, "size sizebytes sizeinbytes sizeb length len"},
     [FIELD_ORIGIN_LENGTH] = {NULL, "upstreamhttpcontentlength upstreamcontentlength"},
     [FIELD_CONTENT_LENGTH] = {"content-length", "senthttpcontentlength contentlength sccontentlen "
                                                 "rspcontentlen respheaderscontentlength"},
@@ -48,7 +51,7 @@ static const struct {
                               "xedgeresponseresulttype xedgeresulttype cache cacheresult handling "
                               "varnishhitmiss hitmiss cachehit hit httprequestcachehit xcache "
                               "senthttpxcache senthttpxcachestatus senthttpcachestatus "
-                              "respheaderscachestatus respheadersxcache"},
+                              "respheaderscachestatus respheadersxcache responsestate"},
     [FIELD_CACHEABLE] = {"cacheable", "cacheable"},
     [FIELD_CACHE_CONTROL] = {"cache-control", "senthttpcachecontrol cachecontrol "
                                               "upstreamhttpcachecontrol respheaderscachecontrol"},
@@ -62,6 +65,7 @@ static const struct {
     [FIELD_BARE_HOST] = {NULL, "host"},
     [FIELD_MESSAGE] = {NULL, "log message"},
     [FIELD_FRONT] = {NULL, "combinedfront"},
+    [FIELD_MIDDLE] = {NULL, "combinedmiddle"},
     [FIELD_REST] = {NULL, "combinedrest"},
 };
 
@@ -98,10 +102,8 @@ static bool answers_to(const char *name, const char *asked)
     return false;
 }
 
-field_meaning fields_lookup(const field_names *names, span name)
+static field_meaning meaning_of(const field_names *names, const char *simple)
 {
-    char simple[FIELD_NAME_BYTES];
-    simplify(name, simple);
     field_meaning meaning = {0};
     for (size_t i = 0; i < names->named_count && !meaning.named; i++)
         if (answers_to(simple, names->named[i]))
@@ -113,6 +115,19 @@ field_meaning fields_lookup(const field_names *names, span name)
         if (!(names->mapped & FIELD_BIT(role)) &&
             (meaning.rank = rank_in(known[role].names, simple)))
             meaning.role = (uint8_t)role;
+    return meaning;
+}
+
+field_meaning fields_lookup(const field_names *names, span name)
+{
+    /* JSON objects that shippers and clouds put around all of a line's own fields. */
+    static const char *const envelopes[] = {"properties", "fields", "jsonpayload", "nginx"};
+    char simple[FIELD_NAME_BYTES];
+    simplify(name, simple);
+    field_meaning meaning = meaning_of(names, simple);
+    for (size_t i = 0; i < COUNT_OF(envelopes) && !meaning.role && !meaning.named; i++)
+        if (span_starts(span_of(simple), envelopes[i]))
+            meaning = meaning_of(names, simple + strlen(envelopes[i]));
     return meaning;
 }
 
@@ -182,12 +197,4 @@ field_role fields_ask(field_names *names, span name)
 const char *fields_role_name(field_role role)
 {
     return role < FIELD_NAMED && known[role].role ? known[role].role : "field";
-}
-
-const char *fields_lacking(uint64_t logged)
-{
-    return !(logged & FIELDS_TIME)     ? "time"
-           : !(logged & FIELDS_OBJECT) ? "url"
-           : !(logged & FIELDS_AMOUNT) ? "bytes"
-                                       : NULL;
 }

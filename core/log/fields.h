@@ -39,6 +39,7 @@ typedef enum {
     FIELD_BARE_HOST, /* so it is the site only if there is no FIELD_IDENT */
     FIELD_MESSAGE,   /* a whole line, inside a wrapper */
     FIELD_FRONT,     /* of a combined line: all before the time */
+    FIELD_MIDDLE,    /* what lies between the time and the request */
     FIELD_REST,      /* and all after the bytes */
     FIELD_NAMED,     /* the first of those that the user asked for by name */
     FIELD_COUNT = FIELD_NAMED + FIELD_NAMED_LIMIT,
@@ -99,5 +100,11 @@ field_role fields_ask(field_names *names, span name);
 /* What --field calls the role. */
 const char *fields_role_name(field_role role);
 
-/* Names what a line must have and `logged` lacks, as --field would; NULL if nothing. */
-const char *fields_lacking(uint64_t logged);
+/* What a line must have and `logged` lacks; FIELD_NONE if nothing. */
+HOT field_role fields_lacking(uint64_t logged)
+{
+    return RARELY(!(logged & FIELDS_TIME))     ? FIELD_TIME
+           : RARELY(!(logged & FIELDS_OBJECT)) ? FIELD_URL
+           : RARELY(!(logged & FIELDS_AMOUNT)) ? FIELD_BYTES
+                                               : FIELD_NONE;
+}

@@ -8,6 +8,12 @@
 #define ANY_COMBINED \
     "$combined_front [$time_local] \"$request\" $status $body_bytes_sent$combined_rest"
 
+#define LOOSE_COMBINED                                                     \
+    "$combined_front [$time_local] $combined_middle \"$request\" $status " \
+    "$body_bytes_sent$combined_rest"
+
+#define BUNNY "$cache_status|$status|$time_ms|$bytes_sent|$zone|$remote_addr|$referer|$url|"
+
 #define NGINX_COMBINED                                                                 \
     "$remote_addr - $remote_user [$time_local] \"$request\" $status $body_bytes_sent " \
     "\"$http_referer\" \"$http_user_agent\""
@@ -67,14 +73,28 @@ static bool is_likely_combined(const line_fields *f)
     return f->at[FIELD_FRONT].length > 0;
 }
 
+/* Amazon S3's log has five words there, and its bytes in another place. */
+static bool is_likely_loose(const line_fields *f)
+{
+    return is_likely_combined(f) &&
+           !memchr(f->at[FIELD_MIDDLE].text, ' ', f->at[FIELD_MIDDLE].length);
+}
+
+static bool is_likely_bunny(const line_fields *f)
+{
+    return words_is_outcome(f->at[FIELD_CACHE]) && span_starts(f->at[FIELD_URL], "http");
+}
+
 const named_format named_formats[] = {
     {"nginx-cache", LAYOUT_TEMPLATE, NGINX_CACHE, is_likely_nginx_cache},
     {"varnish-cache", LAYOUT_TEMPLATE, VARNISH_CACHE, is_likely_cache_log},
     /* What may stand before and after the part that all of these share is read by combined.c. */
     {"combined common vhost_combined nginx apache varnish varnishncsa", LAYOUT_TEMPLATE,
      ANY_COMBINED, is_likely_combined},
+    {"combined-host", LAYOUT_TEMPLATE, LOOSE_COMBINED, is_likely_loose},
     {"squid-cache", LAYOUT_TEMPLATE, SQUID_CACHE, is_likely_squid_cache},
     {"squid trafficserver", LAYOUT_TEMPLATE, SQUID_NATIVE, is_likely_squid},
+    {"bunny", LAYOUT_TEMPLATE, BUNNY, is_likely_bunny},
     {"json caddy cloudflare akamai", LAYOUT_JSON},
     {"csv tsv", LAYOUT_COLUMNS},
     {"w3c cloudfront", LAYOUT_COLUMNS},

@@ -12,7 +12,7 @@ typedef struct {
     bool (*is_likely)(const line_fields *f);
 } named_format;
 
-enum { FORMAT_COUNT = 9 };
+enum { FORMAT_COUNT = 11 };
 
 /* Templates are tried in this order. */
 extern const named_format named_formats[FORMAT_COUNT];

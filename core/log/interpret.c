@@ -248,6 +248,7 @@ static bool is_method(span method, const char *name)
 
 APART skip_reason method_reason(span method, unsigned status)
 {
+    method = span_trim(method);
     if (is_method(method, "GET") || is_method(method, "HEAD"))
         return SKIP_NONE;
     if (is_method(method, "PURGE") || is_method(method, "BAN"))
@@ -385,7 +386,8 @@ HOT void read_combined(interpreter *in, line_fields *f, bool wide)
     span front = f->at[FIELD_FRONT], rest = f->at[FIELD_REST];
     const char *space = bytes_find(front.text, span_end(front), ' ', wide), *end = span_end(rest);
     bool asked = in->rules->names.named_count;
-    if (RARELY(asked || (space < span_end(front) && space[1] != '-')))
+    if (RARELY(asked || !span_is(span_between(space, span_end(front)), " - -") ||
+               f->logged & FIELD_BIT(FIELD_MIDDLE)))
         combined_read_front(in->rules, f);
     int quotes = 0;
     for (const char *p = rest.text; p < end; p += BLOCK_BYTES)
@@ -398,9 +400,8 @@ HOT bool read_record(interpreter *in, const layout *l, line_fields *f, batch *b,
 {
     const log_rules *rules = in->rules;
     request r = {0};
-    if (RARELY(!(f->logged & FIELDS_TIME) || !(f->logged & FIELDS_OBJECT) ||
-               !(f->logged & FIELDS_AMOUNT)))
-        return blame(in, FIELD_NONE);
+    if (fields_lacking(f->logged))
+        return blame(in, fields_lacking(f->logged));
     if (!read_time(in, l, f, &r.time_us))
         return false;
     if (f->logged & FIELD_BIT(FIELD_REST) && f->logged & FIELD_BIT(FIELD_FRONT))

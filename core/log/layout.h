@@ -2,6 +2,7 @@
 #pragma once
 
 #include "core/log/fields.h"
+#include "core/log/shape.h"
 #include "core/log/values.h"
 
 enum { LAYOUT_MAX_STEPS = 256, LAYOUT_TEXT_BYTES = 4096, LAYOUT_TIME_FORMAT_BYTES = 64 };
@@ -45,7 +46,7 @@ typedef struct {
     uint16_t lead_length; /* of the literal at the start of `text`, before the first field */
     uint16_t step_count;
     layout_step steps[LAYOUT_MAX_STEPS];
-    char text[LAYOUT_TEXT_BYTES + 8];
+    char text[LAYOUT_TEXT_BYTES + BLOCK_BYTES];
     char time_format[LAYOUT_TIME_FORMAT_BYTES];
 } layout;
 
@@ -56,27 +57,19 @@ void layout_settle(layout *l);
 /* Compiles a server's format string, bare or as the whole statement from its config. */
 bool layout_compile(layout *l, const char *format, const field_names *names, error *err);
 
-/* Reads column names. False unless they include all that a line must have. */
+/* Reads column names. False if the line cannot be a header; it may still lack what is needed. */
 bool layout_from_header(layout *l, span header, char delimiter, const field_names *names);
 
-/* For rows with no header: the columns that the user numbered, else time, key, size and class. */
+/* For rows with no header: the columns that the user numbered, else time, key, size and class.
+ * False if those numbered are not all that is needed. */
 bool layout_from_positions(layout *l, char delimiter, const field_names *names);
-
-enum { JSON_HINTS = 128 };
-
-/* What stood between two values of an earlier JSON line, such as `,"status":`, and what it meant.
- */
-typedef struct {
-    char text[BLOCK_BYTES];
-    uint64_t parent; /* the hash of the object that it was in */
-    uint32_t length, meaning;
-} json_hint;
 
 /* What a scanner needs besides the layout. Starts zeroed, but for `names`. */
 typedef struct {
     const field_names *names;
     memo memo;
-    json_hint hints[JSON_HINTS];
+    json_shape shape;
+    unsigned misfits; /* lines that did not have it */
 } cutter;
 
 /* False if the line does not fit. The spans point into the line. */

@@ -75,7 +75,8 @@ static bool parse_row(span line, prefix *row)
     for (const char *delimiter = ",;\t| "; *delimiter; delimiter++) {
         line_fields f;
         columns.delimiter = *delimiter;
-        cut_columns(NULL, &columns, line, &f);
+        if (!cut_columns(NULL, &columns, line, &f))
+            continue;
         span cells[] = {f.at[FIELD_UPSTREAM], f.at[FIELD_CLASS]};
         for (int i = 0; i < 2; i++)
             if (cells[!i].length && parse_prefix(cells[i], row)) {

@@ -11,6 +11,7 @@ enum {
     TRIAL_LINES = 16,
     EXPRESS_PATIENCE = 32,
     HOLE_BYTES = 4, /* fewer NULs than this inside a line are part of it */
+    MAX_ROW_BREAKS = 16,
     MAX_HEADER_BYTES = 16 << 10,
 };
 
@@ -23,8 +24,7 @@ struct scanner {
     line_fields fields;
     scratch unwrapped;
     layout candidate;
-    field_role bad_field; /* the best explanation so far of why a line cannot be read */
-    span bad_value;
+    line_fault fault; /* the best explanation so far of why a line cannot be read */
 };
 
 void dialect_copy(dialect *to, const dialect *from)
@@ -82,11 +82,11 @@ static bool try_layout(scanner *s, const layout *l, const named_format *row, spa
     if (s->interpret(&s->in, l, f, b))
         return true;
     field_role bad = s->in.bad_field;
-    if (bad && !s->bad_field && l != &s->candidate) {
-        s->bad_field = bad;
-        s->bad_value = f->logged & FIELD_BIT(bad) ? f->at[bad] : span_of("");
-        if (bad == FIELD_SIZE && f->logged & FIELD_BIT(FIELD_PLAIN_SIZE))
-            s->bad_value = f->at[FIELD_PLAIN_SIZE];
+    if (!s->fault.field && l != &s->candidate) {
+        bool plain = bad == FIELD_SIZE && f->logged & FIELD_BIT(FIELD_PLAIN_SIZE);
+        field_role shown = plain ? FIELD_PLAIN_SIZE : bad;
+        s->fault = (line_fault){bad, fields_lacking(f->logged),
+                                f->logged & FIELD_BIT(shown) ? f->at[shown] : SPAN_EMPTY};
     }
     return false;
 }
@@ -105,21 +105,33 @@ static bool adopt(dialect *d, const layout *l)
     return true;
 }
 
+/* A header that names only some of what is needed must not give way to a guess by position, which
+ * would read a column such as size_kb as bytes. */
+static bool read_header(scanner *s, dialect *d, span line, char delimiter)
+{
+    if (!layout_from_header(&s->candidate, line, delimiter, &s->in.rules->names))
+        return false;
+    field_role lacking = fields_lacking(s->candidate.logged);
+    if (lacking && !d->layout.kind && s->candidate.logged && delimiter != ' ')
+        d->lacking = lacking;
+    return !lacking;
+}
+
 static bool try_header(scanner *s, dialect *d, span line, batch *b)
 {
-    const field_names *names = &s->in.rules->names;
-    if (!allows(s, LAYOUT_COLUMNS) || line.length > MAX_HEADER_BYTES)
+    /* A piece of a JSON line has names and commas too. */
+    if (!allows(s, LAYOUT_COLUMNS) || line.length > MAX_HEADER_BYTES ||
+        memmem(line.text, line.length, "\":", 2))
         return false;
     bool found = false;
     if (line.length > 8 && strncasecmp(line.text, "#Fields:", 8) == 0)
-        found = layout_from_header(&s->candidate, span_trim(span_from(line, 8)), '\0', names);
+        found = read_header(s, d, span_trim(span_from(line, 8)), '\0');
     for (const char *c = DELIMITERS; *c && !found; c++) {
         /* Words with spaces between them are more often a sentence than a header. */
         if (*c == ' ' &&
             (d->layout.kind || *line.text == '#' || memchr(line.text, ',', line.length)))
             continue;
-        found = memchr(line.text, *c, line.length) &&
-                layout_from_header(&s->candidate, line, *c, names);
+        found = memchr(line.text, *c, line.length) && read_header(s, d, line, *c);
     }
     /* What stands above a file's header is its title. */
     if (found && !d->layout.kind) {
@@ -131,7 +143,9 @@ static bool try_header(scanner *s, dialect *d, span line, batch *b)
 
 static bool try_positions(scanner *s, dialect *d, span line, batch *b)
 {
-    for (const char *c = DELIMITERS; *c && !d->layout.kind && allows(s, LAYOUT_COLUMNS); c++)
+    if (d->layout.kind || d->lacking || !allows(s, LAYOUT_COLUMNS))
+        return false;
+    for (const char *c = DELIMITERS; *c; c++)
         if (memchr(line.text, *c, line.length) &&
             layout_from_positions(&s->candidate, *c, &s->in.rules->names) &&
             try_layout(s, &s->candidate, NULL, line, b))
@@ -142,7 +156,7 @@ static bool try_positions(scanner *s, dialect *d, span line, batch *b)
 static bool is_empty_row(span line)
 {
     size_t i = 0;
-    while (i < line.length && line.text[i] && strchr(DELIMITERS "\"", line.text[i]))
+    while (i < line.length && line.text[i] && strchr(DELIMITERS "\"[]", line.text[i]))
         i++;
     return i == line.length;
 }
@@ -198,8 +212,7 @@ static bool join_pieces(dialect *d, unwrapped *u)
 /* Every line that is wrapped, or is not simply one more of the same format. */
 __attribute__((noinline)) static void read_unusual(scanner *s, dialect *d, span line, batch *b)
 {
-    s->bad_field = FIELD_NONE;
-    s->bad_value = span_of("");
+    s->fault = (line_fault){0};
     line = without_marks(line);
     unwrapped inner = {line, false};
     bool fits = line.length <= LOG_MAX_LINE_BYTES;
@@ -215,11 +228,13 @@ __attribute__((noinline)) static void read_unusual(scanner *s, dialect *d, span 
         }
     }
     size_t before = b->count;
-    if (!fits || !recognise(s, d, line, b))
-        batch_add_unreadable(b, fits ? SKIP_MALFORMED : SKIP_TOO_LONG, line, s->bad_field,
-                             s->bad_value);
-    else if (b->count > before)
-        d->wrapped = false;
+    if (fits && recognise(s, d, line, b)) {
+        d->wrapped &= b->count == before;
+        return;
+    }
+    if (d->lacking && !d->layout.kind && !s->fault.field)
+        s->fault = (line_fault){d->lacking, true};
+    batch_add_unreadable(b, fits ? SKIP_MALFORMED : SKIP_TOO_LONG, line, s->fault);
 }
 
 /* Lines */
@@ -273,6 +288,29 @@ HOT bool read_usual(scanner *s, const dialect *d, span line, batch *b)
            s->interpret(&s->in, l, &s->fields, b);
 }
 
+/* A quoted cell of CSV may hold line breaks. Reads the row that starts with `line` if that leaves a
+ * quote open, and returns where the next row starts; else NULL. */
+__attribute__((noinline)) static const char *read_long_row(scanner *s, const dialect *d, span line,
+                                                           const char *end, batch *b)
+{
+    if (d->layout.kind != LAYOUT_COLUMNS)
+        return NULL;
+    bool open = false;
+    size_t breaks = 0;
+    for (const char *p = line.text; p < end && breaks <= MAX_ROW_BREAKS; p++) {
+        open ^= *p == '"';
+        breaks += *p == '\n' && open;
+        if (open || (*p != '\n' && p + 1 < end))
+            continue;
+        span row = without_marks(span_between(line.text, p + (*p != '\n')));
+        if (!breaks || !read_usual(s, d, row, b))
+            return NULL;
+        b->tally.lines += breaks;
+        return p + 1;
+    }
+    return NULL;
+}
+
 static express_fn *choose_express(const scanner *s, const dialect *d)
 {
     return is_steady(d) ? express_for(s->in.rules, &d->layout) : NULL;
@@ -299,10 +337,14 @@ HOT void run(scanner *s, dialect *d, span text, batch *b, bool wide)
         }
         span line = span_between(p, stop);
         line.length -= line.length && stop[-1] == '\r';
-        if (RARELY(!read_usual(s, d, line, b))) {
+        if (USUALLY(read_usual(s, d, line, b)))
+            continue;
+        const char *after = line.length ? read_long_row(s, d, line, end, b) : NULL;
+        if (after)
+            next = after;
+        else
             read_unusual(s, d, line, b);
-            express = choose_express(s, d);
-        }
+        express = choose_express(s, d);
     }
     b->syntax = d->layout.syntax;
 }

@@ -10,6 +10,7 @@
 typedef struct {
     layout layout;
     bool wrapped;
+    field_role lacking;   /* what the header does not name, if that is why there is no layout */
     unsigned trial_lines; /* how many more are checked against every template */
     buffer partial;       /* the start of a line that a container runtime has split */
 } dialect;

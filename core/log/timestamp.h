@@ -22,14 +22,14 @@ bool timestamp_parse_zone(span text, int32_t *zone_s);
 /* The usual epoch time, ten digits and perhaps a fraction, without a call. */
 HOT bool timestamp_epoch_seconds(span s, int64_t *time_us)
 {
-    static const uint32_t scale[] = {0, 100000, 10000, 1000, 100, 10, 1};
+    static const uint32_t scale[] = {0, 10000000, 1000000, 100000, 10000, 1000, 100, 10, 1};
     uint64_t seconds, fraction = 0;
     size_t places = s.length - 11;
     if (s.length != 10) {
-        if (places - 1 >= 6 || s.text[10] != '.' ||
+        if (places - 1 >= 8 || s.text[10] != '.' ||
             !value_eight_digits(s.text + 11, places, &fraction))
             return false;
-        fraction *= scale[places];
+        fraction = fraction * scale[places] / 100;
     }
     if (!value_digits((span){s.text, 10}, &seconds))
         return false;

@@ -121,9 +121,11 @@ static bool take_syslog(span *s, bool *partial)
     return true;
 }
 
-/* Docker Compose's "web-1  | ". */
+/* Docker Compose's "web-1  | ", and the "[pod/web-1/nginx] " of `kubectl logs --prefix`. */
 static bool take_service(span *s)
 {
+    if (span_starts(*s, "[pod/"))
+        return take_words(s, 1);
     if (!s->length || !is_letter(*s->text) || !take_words(s, 1))
         return false;
     *s = span_trim(*s);

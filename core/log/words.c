@@ -41,6 +41,10 @@ cache_outcome words_outcome(span status)
     };
     char text[TEXT_BYTES];
     lower(status, text);
+    /* RFC 9211's Cache-Status may go on to the key, which can hold any word. */
+    char *key = strstr(text, "key=");
+    if (key)
+        *key = '\0';
     /* Each cache on the way appends its own, so the last is the one that wrote the log. */
     const char *comma = strrchr(text, ','), *own = comma ? comma + 1 : text;
     for (size_t i = 0; i < COUNT_OF(parts); i++)
@@ -55,8 +59,12 @@ bool words_is_outcome(span word)
 {
     char text[TEXT_BYTES];
     lower(word, text);
+    /* It may be written [HIT] or cache:HIT. */
+    text[strcspn(text, "]")] = '\0';
+    const char *colon = strchr(text, ':'), *bare = colon ? colon + 1 : text;
     return span_starts(span_of(text), "tcp_") ||
-           is_listed(" hit miss bypass expired stale updating revalidated pass pipe synth ", text);
+           is_listed(" hit miss bypass expired stale updating revalidated pass pipe synth ",
+                     bare + strspn(bare, "[ "));
 }
 
 const char *words_content_name(content_kind kind)
