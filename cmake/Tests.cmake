@@ -45,3 +45,5 @@ foreach(file ${e2e_tests})
   set_tests_properties(${name} PROPERTIES LABELS e2e TIMEOUT 1200 SKIP_RETURN_CODE 77
                        ENVIRONMENT CACHEPRINT_BUILD=${PROJECT_BINARY_DIR})
 endforeach()
+
+include(tests/fuzz/Fuzz.cmake)

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs, on Debian or Ubuntu, the packages that a task needs and that are missing.
-#   scripts/packages.sh build|test|lint|bench...
+#   scripts/packages.sh build|test|lint|bench|fuzz...
 set -euo pipefail
 
 declare -A needs=(
@@ -11,6 +11,7 @@ declare -A needs=(
         glpk-utils prometheus prometheus-alertmanager"
     [lint]="git libcmocka-dev clang-format clang-tidy shellcheck black flake8 mypy"
     [bench]="libcmocka-dev python3 python3-venv time"
+    [fuzz]="clang libclang-rt-dev libcmocka-dev python3"
 )
 
 # A program that stands for a package, so that one from another source will do.

@@ -9,11 +9,11 @@ bool binary_is_likely(span head)
     size_t count = head.length / BINARY_RECORD_BYTES, sized = 0;
     if (count > RECORDS_JUDGED)
         count = RECORDS_JUDGED;
-    /* No text has the zero or 0xff bytes that the next position has at its top. */
+    /* No text, even in UTF-32, has the zero or 0xff bytes that top the next position. */
     for (size_t i = 0; i < count; i++) {
         const char *record = head.text + i * BINARY_RECORD_BYTES;
         int64_t next = (int64_t)bytes_word(record + NEXT_AT);
-        if (next != INT64_MAX && (next < -2 || next >= INT64_C(1) << 40))
+        if (next != INT64_MAX && (next < -2 || next >= INT64_C(1) << 36))
             return false;
         sized += (uint32_t)bytes_word(record + SIZE_AT) > 0;
     }

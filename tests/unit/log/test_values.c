@@ -45,7 +45,7 @@ TEST(masks_have_a_bit_for_each_byte)
 
 TEST(digits_are_read_and_nothing_else_is)
 {
-    uint64_t seed = 2, value;
+    uint64_t seed = 2, value = 0;
     for (int round = 0; round < 5000; round++) {
         char text[TEXT_BYTES];
         uint64_t number = random_next(&seed) >> random_below(&seed, 64);
