@@ -290,7 +290,7 @@ static agent_pace finish(agent *a)
         return AGENT_BUSY;
     if (!more && a->settings->once)
         tail_conclude(a->inputs.tail);
-    profiler_flush(a->ledger.profiler);
+    profiler_finish(a->ledger.profiler);
     checkpoint_now(a);
     inputs_close(&a->inputs);
     a->phase = AGENT_DELIVERING;

@@ -92,6 +92,8 @@ bool settings_read(agent_settings *s, int count, char *const *arguments, error *
     char host[UV_MAXHOSTNAMESIZE];
     if (!s->profile.server && uv_os_gethostname(host, &(size_t){sizeof host}) == 0)
         options_default(s->options, "server", host);
+    if (s->profile.popularity && !options_given(s->options, "popularity-every"))
+        options_default(s->options, "popularity-every", "1d");
     return true;
 }
 

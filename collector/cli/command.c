@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 
 #include "collector/source/open.h"
 #include "core/base/mem.h"
@@ -123,4 +124,22 @@ bool command_each_window(command_call *call, source_window_fn *on_window, void *
 {
     feed *f = command_feed(call, err);
     return f && source_each_window(f, &call->mix, on_window, context, out, err);
+}
+
+bool command_popular(command_call *call, popular_traffic *traffic, report *out, error *err)
+{
+    call->scan.profile.popularity = call->which.by_server = true;
+    feed *f = command_feed(call, err);
+    return f && popular_read(f, &call->mix, traffic, out, err);
+}
+
+bool command_check_output(const command_call *call, const char *path, error *err)
+{
+    struct stat output, operand;
+    bool exists = stat(path, &output) == 0 && S_ISREG(output.st_mode);
+    for (size_t i = 0; exists && i < call->operands.count; i++)
+        if (stat(call->operands.items[i], &operand) == 0 && operand.st_dev == output.st_dev &&
+            operand.st_ino == output.st_ino)
+            return error_usage(err, "-o %s: that is one of the sources. Name another file", path);
+    return true;
 }

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "collector/report/report.h"
+#include "collector/source/popular.h"
 #include "collector/source/scan.h"
 #include "collector/source/source.h"
 
@@ -68,3 +69,9 @@ feed *command_feed(command_call *call, error *err);
 /* source_each_window() on that feed, with the call's mix. */
 bool command_each_window(command_call *call, source_window_fn *on_window, void *context,
                          report *out, error *err);
+
+/* popular_read() likewise. Logs among the operands are scanned with --popularity. */
+bool command_popular(command_call *call, popular_traffic *traffic, report *out, error *err);
+
+/* Refuses to write to a file that is one of the operands. */
+bool command_check_output(const command_call *call, const char *path, error *err);

@@ -112,7 +112,7 @@ bool scan_logs(const text_list *paths, const scan_settings *settings, snapshot_s
     scan.profiler = p;
     bool ok = p && scan_requests(paths, settings, classes, profile, &scan, err);
     if (ok)
-        profiler_flush(p);
+        profiler_finish(p);
     if (ok && !scan.last)
         ok = error_set(err, "%s: no log lines%s. Name an access log that has requests in it",
                        paths->items[0], paths->count > 1 ? ", nor in the other logs" : "");

@@ -75,6 +75,8 @@ profiler *profiler_new(const profile_settings *settings, class_table *classes, u
     p->tally = tally_new(settings->sample_size ? (size_t)settings->sample_size
                                                : (size_t)fmin(1200, fmax(300, settings->window_s)));
     p->gauge = gauge_new(p->stack, settings->idle_expiry_s);
+    if (settings->popularity || settings->popularity_every_s > 0)
+        p->popularity = popularity_new(settings->exact, settings->memory_bytes, classes);
     return p;
 }
 
@@ -82,6 +84,7 @@ void profiler_free(profiler *p)
 {
     if (!p)
         return;
+    popularity_free(p->popularity);
     gauge_free(p->gauge);
     tally_free(p->tally);
     stack_free(p->stack);
@@ -95,6 +98,9 @@ static void apply_uses(profiler *p)
 {
     stack_use(p->stack, &p->batch);
     tally_add_uses(p->tally, &p->batch, p->offset_us);
+    if (p->popularity)
+        popularity_add(p->popularity, p->batch.requests, p->batch.clock_us, p->batch.count,
+                       p->offset_us);
     p->batch.count = 0;
 }
 
@@ -223,6 +229,23 @@ static void hand_over(profiler *p, int64_t until_us)
     p->on_snapshot(p->context, s);
 }
 
+/* Puts the popularity so far into the snapshot that is handed over next. */
+static void attach_popularity(profiler *p, int64_t until_us)
+{
+    set_aside(p, until_us);
+    if (!p->popularity || popularity_is_empty(p->popularity))
+        return;
+    if (!p->earlier)
+        p->earlier = close_part(p, p->from_us);
+    popularity_write(p->popularity, &p->earlier->popularity);
+}
+
+static bool span_ends(const profiler *p, int64_t next_time_us)
+{
+    int64_t every_us = (int64_t)(p->settings.popularity_every_s * US_PER_S);
+    return every_us > 0 && next_time_us / every_us != p->window_start_us / every_us;
+}
+
 /* Log time may be known only to the second, and then the last second counts whole. */
 static int64_t covered_until_us(const profiler *p)
 {
@@ -233,8 +256,13 @@ static int64_t covered_until_us(const profiler *p)
 static void change_window(profiler *p, int64_t time_us)
 {
     bool forward = p->started && time_us > p->time_us;
+    int64_t until_us = forward ? p->window_start_us + p->window_us : covered_until_us(p);
+    if (p->started && span_ends(p, time_us)) {
+        attach_popularity(p, until_us);
+        popularity_restart(p->popularity);
+    }
     if (p->started)
-        hand_over(p, forward ? p->window_start_us + p->window_us : covered_until_us(p));
+        hand_over(p, until_us);
     if (p->started && !forward)
         p->offset_us = p->clock_us - time_us;
     p->started = true;
@@ -402,11 +430,23 @@ void profiler_add(void *context, const request *requests, size_t left)
     apply_uses(p);
 }
 
-void profiler_flush(profiler *p)
+static void release_last(profiler *p)
 {
     if (p->holding)
         release(p, p->started && p->held.time_us - p->time_us > BELIEVABLE_US ? p->time_us
                                                                               : p->held.time_us);
+}
+
+void profiler_flush(profiler *p)
+{
+    release_last(p);
+    hand_over(p, covered_until_us(p));
+}
+
+void profiler_finish(profiler *p)
+{
+    release_last(p);
+    attach_popularity(p, covered_until_us(p));
     hand_over(p, covered_until_us(p));
 }
 

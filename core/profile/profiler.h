@@ -9,8 +9,9 @@
 #include "core/log/request.h"
 
 typedef struct {
-    bool exact;
+    bool exact, popularity;
     double memory_bytes, window_s, horizon_s, idle_expiry_s, cache_bytes;
+    double popularity_every_s; /* the length of a span; 0 for one that never ends */
     int64_t sample_size;
     const char *server, *pop, *shard; /* any may be NULL */
 } profile_settings;
@@ -32,6 +33,11 @@ void profiler_add(void *p, const request *requests, size_t count);
 /* Hands over what the open window has so far, as a part of it, unless that is nothing. */
 void profiler_flush(profiler *p);
 
+/* profiler_flush(), for when the log or the program ends. The snapshot carries the popularity of
+ * the open span. If more records come, the span goes on, and a later copy of it replaces this one.
+ */
+void profiler_finish(profiler *p);
+
 /* The end of the open window in log time, if it has records that are not handed over; else 0. */
 int64_t profiler_pending_until_us(const profiler *p);
 
@@ -43,7 +49,7 @@ typedef bool profiler_write_fn(void *context, const void *bytes, size_t length);
 typedef bool profiler_read_fn(void *context, void *bytes, size_t length);
 
 /* Writes all its state, versioned and portable: the stream and its next number, the class names,
- * the stack and the open window. It hands over no snapshot, and copies no more than a few
+ * the stack, the open window and span. It hands over no snapshot, and copies no more than a few
  * kilobytes of the stack at a time. The caller adds the checksum. */
 bool profiler_save(profiler *p, profiler_write_fn *write, void *context);
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "core/profile/gauge.h"
+#include "core/profile/popularity.h"
 #include "core/profile/profiler.h"
 #include "core/profile/tally.h"
 
@@ -23,6 +24,7 @@ struct profiler {
     stack *stack;
     tally *tally;
     gauge *gauge;
+    popularity *popularity; /* NULL unless it was asked for */
 
     /* Log time. The stack's clock is that plus `offset_us`, which grows when log time is set back.
      */

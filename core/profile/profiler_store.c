@@ -1,6 +1,6 @@
-/* A profiler's saved state. Version 1, in the order that profiler_save() writes it: the stream, the
+/* A profiler's saved state. Version 2, in the order that profiler_save() writes it: the stream, the
  * class names, log time, a held record, lines that had no time yet, the open window as a snapshot,
- * and the stack. */
+ * the stack, and the open span of popularity, which version 1 lacks. */
 #include "core/profile/profiler_parts.h"
 
 #include <stdlib.h>
@@ -8,7 +8,7 @@
 #include "core/base/units.h"
 #include "core/descriptor/codec.h"
 
-enum { STATE_VERSION = 1 };
+enum { STATE_VERSION = 2 };
 
 #define LATEST_US (UINT64_C(1) << 60)
 
@@ -65,6 +65,9 @@ bool profiler_save(profiler *p, profiler_write_fn *write, void *context)
     record_put_string(&out, frame.data, frame.length);
     buffer_free(&frame);
     stack_save(p->stack, &out);
+    record_put_whole(&out, p->popularity != NULL);
+    if (p->popularity)
+        popularity_save(p->popularity, &out);
     return !out.failed;
 }
 
@@ -93,6 +96,17 @@ static void get_open_window(record_reader *in, profiler *p)
     free(frame);
 }
 
+/* A span that was saved is read past if popularity is no longer wanted. */
+static bool get_popularity(record_reader *in, profiler *p)
+{
+    if (record_get_whole(in, 1)) {
+        popularity *unwanted = p->popularity ? NULL : popularity_new(true, 0, p->classes);
+        popularity_load(unwanted ? unwanted : p->popularity, in);
+        popularity_free(unwanted);
+    }
+    return !in->failed;
+}
+
 bool profiler_load(profiler *p, profiler_read_fn *read, void *context, error *err)
 {
     record_reader in = {read, context};
@@ -115,7 +129,8 @@ bool profiler_load(profiler *p, profiler_read_fn *read, void *context, error *er
     if (p->holding)
         get_request(&in, class_table_count(p->classes), &p->held);
     get_open_window(&in, p);
-    if (!stack_load(p->stack, &in, class_table_count(p->classes), p->clock_us) || !version)
+    if (!stack_load(p->stack, &in, class_table_count(p->classes), p->clock_us) || !version ||
+        (version > 1 && !get_popularity(&in, p)))
         return error_set(err, "the saved stack is damaged or cut short");
     p->window_start_us = p->time_us - p->time_us % p->window_us;
     profiler_open_part(p, from_us > p->window_start_us ? from_us : p->window_start_us);

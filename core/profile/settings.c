@@ -19,6 +19,12 @@ const option_spec profile_options[] = {
      "The most objects in a class's coordinated sample. By default one for each second of the "
      "window, from 300 to 1,200.",
      16, 1 << 20},
+    {"popularity", OPTION_FLAG, AT(popularity), NULL, NULL,
+     "Also record popularity-size descriptors, for `generate`. They take --memory once more."},
+    {"popularity-every", OPTION_DURATION, AT(popularity_every_s), "DURATION", NULL,
+     "The span of log time over which popularity is counted: by default a whole scan, or a day in "
+     "the agent. It implies --popularity.",
+     0, 366 * 86400},
     {"server", OPTION_TEXT, AT(server), "NAME", NULL,
      "The server whose log this is. Among snapshots, only this server's."},
     {"pop", OPTION_TEXT, AT(pop), "NAME", NULL,

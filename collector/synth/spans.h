@@ -1,0 +1,46 @@
+/* The calculus of popularity-size descriptors (JEDI, section 4), and what is read from them.
+ *
+ * Here a span's load is its traffic: it need not add up to the span's own requests, which only give
+ * the proportions. */
+#pragma once
+
+#include "core/profile/popularity_span.h"
+
+typedef struct {
+    int64_t from_us, until_us;
+} span_times;
+
+/* From the first span's start to the last one's end. */
+span_times spans_times(const popularity_list *spans);
+
+/* Gives the span these times, and a load that is zero throughout. */
+void span_start_load(popularity_span *span, span_times times);
+/* Adds requests that came evenly over a part of those times. */
+void span_add_load(popularity_span *span, span_times times, double requests);
+double span_load(const popularity_span *span);
+
+popularity_span span_copy(const popularity_span *span);
+
+/* One span of a class's spans, which are in time order. It takes them, and leaves the list empty.
+ */
+popularity_span spans_join(popularity_list *parts);
+
+/* ⊗ (Eq. 9): the same requests, `factor` times as fast. */
+void span_scale(popularity_span *span, double factor);
+
+/* The objects in a share of the URL hashes. */
+void span_share(popularity_span *span, double share);
+
+/* ⊕ (Eq. 8), with each other class's bytes in a gap taken at their mean, which leaves one look-up a
+ * cell in place of a convolution. The result's requests are the sum of the loads. */
+popularity_span spans_sum(const popularity_list *spans);
+
+/* Adds the span's totals and reuse cells to a descriptor (Theorem 1), and tidies it. */
+void span_describe(const popularity_span *span, descriptor *d);
+
+/* Equations 1 to 3. Bin 0 is [0, 1], and bin i ends at grid_top(i, bits). */
+typedef enum { SPAN_SIZES, SPAN_POPULARITIES, SPAN_REQUEST_SIZES } span_measure;
+
+/* Adds objects, or for SPAN_REQUEST_SIZES requests, to each of `count` bins. */
+void span_histogram(const popularity_span *span, span_measure measure, unsigned bits, double *bins,
+                    unsigned count);
