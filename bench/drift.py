@@ -17,6 +17,7 @@ from typing import Any
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "e2e"))
 
 from harness import cacheprint_json  # noqa: E402
+from harness.figures import Figures  # noqa: E402
 from harness.incidents import Incident, costs, hour_of, make  # noqa: E402
 
 CLASSES = ("web:1.5", "image:1:0.02", "video:0.4:0.1:8", "download:0.3")
@@ -79,7 +80,7 @@ def is_right(alert: Alert, kind: Kind, incident: Incident, lost: dict[str, float
 
 class Score:
     def __init__(self) -> None:
-        self.rows: dict[str, list[tuple[bool, bool, float]]] = defaultdict(list)
+        self.rows: dict[str, list[tuple[bool, float]]] = defaultdict(list)
         self.alerts = self.wrong = self.unresolved = 0
 
     def add(
@@ -99,56 +100,57 @@ class Score:
             found = any(a in right for a in soon)
             cost = max(lost.values())
             if cost >= COST or kind.kind == "agent":
-                self.rows[name].append((bool(soon), found, cost))
+                self.rows[name].append((found, cost))
                 if not found:
                     print(f"  missed: seed {seed}, {incident}, {100 * cost:.1f} points")
         self.wrong += len(alerts)
         for alert in alerts:
             print(f"  stray: seed {seed}, hour {hour_of(alert['time']):.0f}: {alert['summary']}")
 
-    def show(self, title: str) -> bool:
-        print(f"{title:<28}incidents  caught in {WINDOWS}  and right  cost in points")
+    def show(self, figures: Figures, title: str) -> None:
         for name, rows in sorted(self.rows.items()):
-            caught, right, cost = zip(*rows)
-            span = f"{100 * min(cost):.1f} to {100 * max(cost):.1f}" * (min(cost) >= COST)
-            print(f"  {name:<26}{len(rows):9}{sum(caught):13}{sum(right):11}  {span}")
-        print(
-            f"  {self.alerts} alerts: {self.wrong} stray, {self.unresolved} unresolved at the end"
-        )
-        return all(sum(row[1] for row in rows) >= 0.9 * len(rows) for rows in self.rows.values())
+            costs_of = sorted(100 * cost for _, cost in rows)
+            span = f", {costs_of[0]:.1f} to {costs_of[-1]:.1f} points" * (costs_of[0] >= 100 * COST)
+            right = sum(found for found, _ in rows) / len(rows)
+            figures.show(f"{title}: {name}, {len(rows)}{span}", right, "right", least=0.9)
+        figures.show(f"{title}: stray alerts, of {self.alerts}", self.wrong)
+        figures.show(f"{title}: alerts unresolved at the end", self.unresolved)
 
 
-def measure(directory: Path, first: int, count: int) -> bool:
-    noisy = 0
-    for seed in range(first, first + count):
-        alerts = alerts_of(directory, seed, 14 * 24, [])
-        noisy += bool(alerts)
-        for alert in alerts:
-            print(f"  false: seed {seed}, hour {hour_of(alert['time']):.0f}: {alert['summary']}")
-    print(f"steady fortnights with no alert: {count - noisy} of {count} (at least 19 of 20)")
+def measure(figures: Figures, directory: Path, options: argparse.Namespace) -> None:
+    first, names = options.first_seed, list(KINDS)
+    fortnights, short, quiet = Score(), Score(), 0
+    for seed in range(first + 1000, first + 1000 + options.troubled):
+        shown = [name for name in names if seed % 2 == 0 or name != "smaller cache"]
+        starts = [48 + 41 * i for i in range(len(shown))]
+        fortnights.add(directory, seed, 14 * 24, plan(seed, shown, starts))
+    fortnights.show(figures, "fortnights")
+    for seed in range(first + 2000, first + 2000 + options.short):
+        short.add(directory, seed, 80, plan(seed, [names[seed % 5]], [48]))
+    short.show(figures, "after two days")
+    for seed in range(first, first + options.steady):
+        steady = Score()
+        steady.add(directory, seed, 14 * 24, [])
+        quiet += not steady.alerts
+    if options.steady:
+        what = f"steady fortnights with no alert, of {options.steady}"
+        figures.show(what, quiet / options.steady, least=0.95)
 
-    fortnights, short = Score(), Score()
-    for seed in range(first + 1000, first + 1000 + count):
-        names = [name for name in KINDS if seed % 2 == 0 or name != "smaller cache"]
-        starts = [48 + 41 * i for i in range(len(names))]
-        fortnights.add(directory, seed, 14 * 24, plan(seed, names, starts))
-    met = fortnights.show("fortnights")
-    for seed in range(first + 2000, first + 2000 + 3 * count):
-        short.add(directory, seed, 80, plan(seed, [list(KINDS)[seed % len(KINDS)]], [48]))
-    return short.show("two days of history") and met and noisy <= count / 20
 
-
-def main() -> int:
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=20, help="fortnights of each sort")
+    parser.add_argument("--steady", type=int, default=20, help="fortnights with no incident")
+    parser.add_argument("--troubled", type=int, default=12, help="those with one of each kind")
+    parser.add_argument("--short", type=int, default=20, help="logs with one on the third day")
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--keep", type=Path, help="keep the snapshots here, and use those there")
-    options = parser.parse_args()
+    options, figures = parser.parse_args(), Figures()
     with tempfile.TemporaryDirectory() as scratch:
         directory = options.keep or Path(scratch)
         directory.mkdir(parents=True, exist_ok=True)
-        return 0 if measure(directory, options.first_seed, options.count) else 1
+        measure(figures, directory, options)
+    figures.finish()
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

@@ -8,7 +8,7 @@ declare -A needs=(
         librdkafka-dev libfftw3-dev libxxhash-dev zlib1g-dev libzstd-dev libyaml-dev libjansson-dev
         libpcre2-dev libmicrohttpd-dev libcurl4-openssl-dev libsqlite3-dev libglpk-dev"
     [test]="libcmocka-dev python3 default-jre-headless maven nginx-light logrotate openssl zstd
-        glpk-utils prometheus prometheus-alertmanager"
+        glpk-utils prometheus prometheus-alertmanager varnish"
     [lint]="git libcmocka-dev clang-format clang-tidy shellcheck black flake8 mypy"
     [bench]="libcmocka-dev python3 python3-venv time"
     [fuzz]="clang libclang-rt-dev libcmocka-dev python3"

@@ -9,12 +9,14 @@ enum { FEWEST_REQUESTS = 100 };
 /* A fortnight makes some thousands of tests on each cache, and bytes have the heavier tails. */
 static const double deviations[WEIGHTS] = {4.5, 5.5};
 
-#define RECOVERY_DEVIATIONS 3.0
+#define RECOVERY_DEVIATIONS 4.0
 #define ALONE_FACTOR 1.5 /* one window alone must fall this much further */
 #define WANDER 0.003     /* the deviation between days that no amount of traffic takes away */
 /* Until windows have told otherwise, they are taken to stray this much, as if this many had. */
 #define PRIOR_STRAY 1.3
 #define PRIOR_COUNT 6.0
+#define CLEAR_STRAY 2.0
+#define MOST_STRAY 9.0 /* that one run may teach, over what was known */
 #define STRAY_MEMORY_S (2.0 * RECORD_DAY_S)
 
 static void evidence_add(evidence *into, const evidence *more)
@@ -65,17 +67,17 @@ static evidence last_windows(const trend *t, int count)
 
 static double stray_factor(const trend *t, int weight)
 {
-    return fmax(1, (t->stray_sum[weight] + PRIOR_STRAY * PRIOR_COUNT) /
-                       (t->stray_count[weight] + PRIOR_COUNT));
+    const trend_strays *s = &t->strays[weight];
+    return fmax(1, (s->sum + PRIOR_STRAY * PRIOR_COUNT) / (s->count + PRIOR_COUNT));
 }
 
-/* What strays beyond chance may last, so a run longer than the recent windows has no less of it. */
+/* Straying that is clearly more than chance may last, so a long run has no less of it. */
 static double deviation(const trend *t, const evidence *run, int weight)
 {
     evidence recent = last_windows(t, TREND_RECENT);
-    double chance = evidence_variance(run, weight);
-    return sqrt(chance +
-                (stray_factor(t, weight) - 1) * fmax(chance, evidence_variance(&recent, weight)));
+    double chance = evidence_variance(run, weight), factor = stray_factor(t, weight);
+    double lasting = fmax(0, factor - CLEAR_STRAY) * evidence_variance(&recent, weight);
+    return sqrt(fmax(factor * chance, chance + lasting));
 }
 
 /* By how many times a run passes the test; it fails below 1. */
@@ -111,19 +113,23 @@ bool trend_is_down(const trend *t, double least_drop)
     return find_fall(t, least_drop, false, &run, &weight);
 }
 
-/* Only falls teach, so that a rise does not dull the test; and late, so that an incident's first
- * windows do not. */
-static void learn_noise(trend *t)
+/* Only falls teach, so that a rise does not dull the test; and only once their streak has ended, so
+ * that an incident does not. */
+static void learn_noise(trend *t, int weight)
 {
+    trend_strays *known = &t->strays[weight], *doubtful = &t->doubtful[weight];
     evidence run = last_windows(t, TREND_RECENT);
-    double kept = exp(-t->recent[0].seconds / STRAY_MEMORY_S);
-    for (int w = 0; w < WEIGHTS; w++) {
-        double *strays = t->strays[w], oldest = strays[TREND_RECENT - 1];
-        t->stray_sum[w] = kept * t->stray_sum[w] + fmin(oldest, 9 * stray_factor(t, w));
-        t->stray_count[w] = kept * t->stray_count[w] + (oldest > 0);
-        memmove(strays + 1, strays, (TREND_RECENT - 1) * sizeof *strays);
-        strays[0] = pow(fmax(0, sure_fall(&run, w)), 2) / evidence_variance(&run, w);
+    double fall = sure_fall(&run, weight), kept = exp(-t->recent[0].seconds / STRAY_MEMORY_S);
+    if (fall > 0) {
+        doubtful->sum += fmin(fall * fall / evidence_variance(&run, weight),
+                              MOST_STRAY * stray_factor(t, weight));
+        doubtful->count++;
     }
+    if (t->streaks[weight].windows)
+        return;
+    *known =
+        (trend_strays){kept * known->sum + doubtful->sum, kept * known->count + doubtful->count};
+    *doubtful = (trend_strays){0};
 }
 
 static bool is_back(const trend *t, const evidence *run, double least_drop)
@@ -161,8 +167,8 @@ trend_verdict trend_add(trend *t, const evidence *window, double least_drop)
         evidence_add(&t->streaks[w], window);
         if (sure_fall(&t->streaks[w], w) < least_drop * 2 / 3)
             t->streaks[w] = (evidence){0};
+        learn_noise(t, w);
     }
-    learn_noise(t);
     t->fallen = find_fall(t, least_drop, true, &t->fall, &t->weight);
     return t->fallen ? TREND_FELL : TREND_QUIET;
 }
@@ -170,7 +176,6 @@ trend_verdict trend_add(trend *t, const evidence *window, double least_drop)
 void trend_restart(trend *t)
 {
     trend fresh = {0};
-    memcpy(fresh.stray_sum, t->stray_sum, sizeof fresh.stray_sum);
-    memcpy(fresh.stray_count, t->stray_count, sizeof fresh.stray_count);
+    memcpy(fresh.strays, t->strays, sizeof fresh.strays);
     *t = fresh;
 }

@@ -20,12 +20,17 @@ typedef struct {
     evidence_side by[WEIGHTS];
 } evidence;
 
+/* Squared falls over the variances that chance alone would give them. */
+typedef struct {
+    double sum, count;
+} trend_strays;
+
 /* Starts zeroed. */
 typedef struct {
     evidence recent[TREND_RECENT]; /* the newest first */
     evidence streaks[WEIGHTS];     /* the run over which each weight has stayed down */
-    /* How much more the windows have strayed than chance would have it. */
-    double strays[WEIGHTS][TREND_RECENT], stray_sum[WEIGHTS], stray_count[WEIGHTS];
+    trend_strays strays[WEIGHTS];
+    trend_strays doubtful[WEIGHTS]; /* those of the streak, which may yet prove an incident */
     bool fallen;
     int weight;          /* that showed the fall */
     evidence fall, calm; /* while it has fallen: the windows that show it, and those since */

@@ -3,16 +3,15 @@
 import json
 import random
 import sqlite3
-import threading
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from http.server import BaseHTTPRequestHandler, HTTPServer
 
 from harness import DATA, Case, cacheprint, cacheprint_json, main, wait_for
 from harness.collector import start_collector
 from harness.kafka import Broker
 from harness.placement import air_miles
+from harness.webhook import Webhook
 
 START_S = 1767225600
 MBPS = {"web": 1, "video": 2, "download": 0.5}
@@ -39,29 +38,6 @@ def shares_of(assignment):
 
 def pairs_of(assignment):
     return {(pop, name) for pop, at in assignment["pops"].items() for name in at["disk_bytes"]}
-
-
-class Webhook(HTTPServer):
-    """Keeps the JSON that it is posted, unless it is `refusing`."""
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-            refusing = self.server.refusing
-            (self.server.refused if refusing else self.server.taken).append(body)
-            self.send_response(503 if refusing else 204)
-            self.end_headers()
-
-        def log_message(self, *_):
-            pass
-
-    def __init__(self, case):
-        super().__init__(("127.0.0.1", 0), self.Handler)
-        self.taken, self.refused, self.refusing = [], [], False
-        self.url = f"http://127.0.0.1:{self.server_port}/plans"
-        threading.Thread(target=self.serve_forever, args=(0.05,), daemon=True).start()
-        case.addCleanup(self.server_close)
-        case.addCleanup(self.shutdown)
 
 
 class Plans(Case):

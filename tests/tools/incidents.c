@@ -221,7 +221,8 @@ int main(int argc, char **argv)
             for (; i->other.hour <= usual.hour; advance(&i->other))
                 if (during("swap", &i->other) == i)
                     serve(&i->other, status);
-        count(0, &usual, use(&caches[0], usual.key, usual.size));
+        if (incident_count)
+            count(0, &usual, use(&caches[0], usual.key, usual.size));
         if (!during("swap", &usual))
             serve(&usual, status);
     }

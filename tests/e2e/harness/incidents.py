@@ -34,10 +34,12 @@ def make(path, seed, hours, classes, cache_bytes, incidents=(), status=False, sc
         [TOOLS / "workload", "csv", seed, hours, *classes],
         words + [incident.word(seed, path) for incident in incidents],
     ]
+    if not incidents and not status:
+        del stages[1]
     if scan is not None:
         stages.append([CACHEPRINT, "scan", "-", "-o", "-", *scan])
     running = []
-    with open(path, "wb") as out, open(f"{path}.err", "w+") as said:
+    with open(f"{path}.part", "wb") as out, open(f"{path}.err", "w+") as said:
         for stage in stages:
             source = running[-1].stdout if running else subprocess.DEVNULL
             sink = out if stage is stages[-1] else subprocess.PIPE
@@ -50,7 +52,7 @@ def make(path, seed, hours, classes, cache_bytes, incidents=(), status=False, sc
             raise AssertionError(f"making {path} failed:\n{Path(said.name).read_text()}")
     for swap in path.parent.glob(f"{path.name}.*.swap"):
         swap.unlink()
-    return path
+    return Path(f"{path}.part").rename(path)
 
 
 def costs(path, start_h, end_h):
