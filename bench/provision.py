@@ -18,11 +18,13 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "e2e"))
 
 import harness  # noqa: E402
 from harness import provision as judge  # noqa: E402
+from harness.figures import Figures  # noqa: E402
 
 METRO = harness.DATA / "provision"
 CAPACITY_BPS = 40_340_000
 BASELINE_RUNS = 10
 LIMIT_CASES = 20
+PAPER_SECONDS = 40
 
 
 def timed(*words: object) -> tuple[dict[str, Any], float]:
@@ -33,19 +35,15 @@ def timed(*words: object) -> tuple[dict[str, Any], float]:
     return json.loads(printed), after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
-def scanned(scratch: Path, name: str, classes: list[str], *flags: object) -> tuple[Path, Path]:
-    trace, snapshots = scratch / f"{name}.csv", scratch / f"{name}.fd"
+def metro(scratch: Path) -> tuple[Path, Path]:
+    trace, snapshots = scratch / "metro.csv", scratch / "metro.fd"
     if not snapshots.exists():
-        harness.workload(trace, "csv", 1, 24, *classes)
-        harness.cacheprint("scan", trace, "-o", snapshots, *flags)
+        harness.workload(trace, "csv", 1, 24, *(METRO / "metro.args").read_text().split())
+        harness.cacheprint("scan", trace, "-o", snapshots)
     return trace, snapshots
 
 
-def metro(scratch: Path) -> tuple[Path, Path]:
-    return scanned(scratch, "metro", (METRO / "metro.args").read_text().split())
-
-
-def replay(scratch: Path) -> None:
+def replay(scratch: Path, figures: Figures) -> None:
     trace, snapshots = metro(scratch)
     sizes_gb = (100, 50, 25, 10, 5, 2)
     reports, plans = [], []
@@ -62,6 +60,8 @@ def replay(scratch: Path) -> None:
         shares.append({(name, site): 0.1 for name in loads for site in caches})
         plans += [(plan, caches) for plan in shares]
         reports.append(runs[0])
+        gain = 100 * (1 - runs[0]["midgress_bps"] / runs[1]["midgress_bps"])
+        figures.show(f"{size_gb} GB: predicted saving on local search", gain, "%", least=-1e-3)
     missed = iter(rates["*"] for rates in judge.replay(trace, plans))
     print("25 classes on 10 sites: byte miss rates in a replay, and what the plan saves there")
     print("   cache    gap  predicted   plan  local   even  baseline  on even  on baseline")
@@ -74,19 +74,24 @@ def replay(scratch: Path) -> None:
             f"{local:6.2%} {even:6.2%} {baseline:9.2%} {1 - plan / even:8.2%} "
             f"{1 - plan / baseline:12.2%}"
         )
-    print("targets at 25 GB: gap 0.5%, predicted within 0.5 points, 0.8% on even, 4% on baseline")
+        if size_gb == 25:
+            error = abs(report["miss_rate"] - plan)
+            figures.show("  gap to the lower bound", 100 * report["gap"], "%", most=0.5)
+            figures.show("  error of the predicted miss rate", 100 * error, "points", most=0.5)
+            figures.show("  saving on an even spread", 100 * (1 - plan / even), "%", least=0.8)
+            figures.show("  saving on baseline fit", 100 * (1 - plan / baseline), "%", least=4)
 
 
-def limits(scratch: Path) -> None:
+def limits(scratch: Path, figures: Figures) -> None:
     """Five classes at a time must get part of what caches four times as large would give them."""
-    words = ["provision", metro(scratch)[1], "--time-limit", "2s", "--sites"]
+    words: list[object] = [metro(scratch)[1], "--time-limit", "2s", "--sites"]
     large = judge.write_sites(scratch / "large.csv", {"all": (10**12, 10 * CAPACITY_BPS)})
     usual, ample = (
-        {row["class"]: 1 - row["byte_hit_rate"] for row in timed(*words[1:], sites)[0]["classes"]}
+        {row["class"]: 1 - row["byte_hit_rate"] for row in timed(*words, sites)[0]["classes"]}
         for sites in (METRO / "sites.csv", large)
     )
     words.append(METRO / "sites.csv")
-    methods = {"best": [], "milp": [], "local": ["--restarts", "1"]}
+    methods: dict[str, list[str]] = {"best": [], "milp": [], "local": ["--restarts", "1"]}
     met: dict[str, set[int]] = {method: set() for method in methods}
     draw = random.Random(1)
     for case in range(LIMIT_CASES):
@@ -95,36 +100,29 @@ def limits(scratch: Path) -> None:
             limit = usual[name] + draw.uniform(0.3, 0.9) * (ample[name] - usual[name])
             rules += ["--max-miss-rate", f"{name}={limit:.4f}"]
         for method, flags in methods.items():
-            command = [harness.CACHEPRINT, *words, *rules, "--method", method, *flags]
+            command = [harness.CACHEPRINT, "provision", *words, *rules, "--method", method, *flags]
             if subprocess.run(list(map(str, command)), capture_output=True).returncode == 0:
                 met[method].add(case)
-    counts = ", ".join(f"{method} {len(cases)}" for method, cases in met.items())
-    print(f"of {LIMIT_CASES} sets of miss-rate limits, each method met: {counts}")
-    print(f"met by the MILP and not by best: {len(met['milp'] - met['best'])} (target 0)")
+    for method, cases in met.items():
+        figures.show(f"of {LIMIT_CASES} sets of miss-rate limits, met by {method}", len(cases))
+    figures.show("met by the MILP and not by best", len(met["milp"] - met["best"]), most=0)
 
 
-def speed(scratch: Path) -> None:
-    _, snapshots = metro(scratch)
-    report, seconds = timed(snapshots, "--sites", METRO / "sites.csv")
-    printed = harness.run(
-        harness.TOOLS / "provision_fft", snapshots, METRO / "sites.csv", 40
-    ).stdout
-    figures = {name: float(value) for name, value in map(str.split, printed.splitlines())}
-    cut = "" if figures["paper_finished"] else "at least "
-    print(f"25 classes on 10 sites, the whole command: {seconds:.2f} s of CPU (target 1 s)")
-    print(
-        f"the planner {figures['planner_s']:.3f} s, the paper's search by FFT "
-        f"{cut}{figures['paper_s']:.1f} s: {cut}{figures['paper_s'] / figures['planner_s']:.0f} "
-        "times as fast (target 100)"
-    )
-    print(
-        f"the plan's miss rate: {report['miss_rate']:.2%} as reported, and "
-        f"{figures['fft_miss_rate']:.2%} by FFT, window by window, in "
-        f"{figures['fft_reading_s']:.1f} s"
-    )
+def speed(scratch: Path, figures: Figures) -> None:
+    snapshots, sites = metro(scratch)[1], METRO / "sites.csv"
+    report, seconds = timed(snapshots, "--sites", sites)
+    peer = harness.run(harness.TOOLS / "provision_fft", snapshots, sites, PAPER_SECONDS)
+    read = {name: float(value) for name, value in map(str.split, peer.stdout.splitlines())}
+    cut = "" if read["paper_finished"] else ", until it was stopped"
+    figures.show("25 classes on 10 sites, the whole command", seconds, "s", most=1)
+    figures.show("the planner alone", read["planner_s"], "s")
+    figures.show(f"the paper's local search by FFT{cut}", read["paper_s"], "s")
+    figures.show("their ratio", read["paper_s"] / read["planner_s"], "times", least=100)
+    figures.show("the plan's miss rate as reported", 100 * report["miss_rate"], "%")
+    figures.show("and by FFT, window by window", 100 * read["fft_miss_rate"], "%")
 
 
-def scale(scratch: Path) -> None:
+def scale(scratch: Path, figures: Figures) -> None:
     draw = random.Random(1)
     kinds = (("web", 0.2), ("image", 0.2), ("video", 0.03), ("download", 0.03))
     snapshots = scratch / "wide.fd"
@@ -151,21 +149,21 @@ def scale(scratch: Path) -> None:
         report, seconds = timed(snapshots, "--sites", judge.write_sites(probe, sites))
         loads = {row["class"]: row["load_bps"] for row in report["classes"]}
         assert not judge.faults(judge.shares_of(report["shares"]), sites, loads)
-        print(
-            f"{len(loads)} classes on 100 {label} sites: {seconds:.1f} s of CPU (target 60 s), "
-            f"gap {report['gap']:.2%}"
-        )
+        figures.show(f"{len(loads)} classes on 100 {label} sites", seconds, "s", most=60)
+        figures.show("  gap to the lower bound", 100 * report["gap"], "%")
 
 
 def main() -> None:
-    parts: dict[str, Callable[[Path], None]] = {
+    parts: dict[str, Callable[[Path, Figures], None]] = {
         part.__name__: part for part in (replay, limits, speed, scale)
     }
     if not set(sys.argv[1:]) <= set(parts):
         sys.exit(__doc__)
+    figures = Figures()
     with tempfile.TemporaryDirectory(prefix="cacheprint-bench-") as scratch:
         for name in sys.argv[1:] or parts:
-            parts[name](Path(scratch))
+            parts[name](Path(scratch), figures)
+    figures.finish()
 
 
 if __name__ == "__main__":
