@@ -91,10 +91,21 @@ void line_reader_prime(line_reader *r, const char *head, size_t length)
     r->head_closed = true;
 }
 
+static bool is_utf16(const buffer *head)
+{
+    return head->length >= 2 &&
+           (memcmp(head->data, "\xFF\xFE", 2) == 0 || memcmp(head->data, "\xFE\xFF", 2) == 0);
+}
+
 static void judge(line_reader *r)
 {
     intake *in = r->intake;
     if (!log_parser_check(r->parser, &in->unreadable)) {
+        if (is_utf16(&r->head))
+            error_set(&in->unreadable,
+                      "%s: it is UTF-16, and only UTF-8 can be followed. Read it with `cacheprint "
+                      "scan`, or pipe it through iconv",
+                      r->name);
         free(in->unreadable_name);
         in->unreadable_name = mem_text(r->name);
         notice_warn_limited(&in->unreadable_limit, "%s", in->unreadable.text);

@@ -86,6 +86,11 @@ class Files(InputCase):
         said = self.once("--input", self.log, "--from-start", "--once", status=1).stderr
         self.assertRegex(said, r"access\.log:1: (.|\n)*--format")
 
+    def test_utf16_is_named_as_the_cause(self):
+        self.log.write_text(self.traffic.text(50).decode(), encoding="utf-16")
+        said = self.once("--input", self.log, "--from-start", "--once", status=1).stderr
+        self.assertIn("it is UTF-16", said)
+
     def test_snapshots_hold_no_url(self):
         self.traffic.append(self.log, 500)
         self.once("--input", self.log, "--from-start", "--once")

@@ -8,6 +8,7 @@ import threading
 
 from harness import AGENT, DATA, Case, curve, free_port, main, oracle, run, wait_for
 from harness.agent import Traffic, start_agent, totals
+from harness.collector import split_frames, start_collector
 
 SIZES = [10**6, 10**7, 10**8]
 
@@ -166,7 +167,8 @@ class Outages(StateCase):
         agent.stop()
         self.assertLessEqual(sum(p.stat().st_size for p in (self.state / "spool").iterdir()), cap)
         self.assertEqual(agent.output().count("Snapshots wait in the spool"), 1)
-        self.once()
+        self.out = start_collector(self).url
+        self.once("--stop-timeout", "5m")
         self.assertEqual(list((self.state / "spool").iterdir()), [])
         self.assert_counted()
         self.assert_curve_is_the_oracles(within=0.003)
@@ -212,6 +214,21 @@ class Outages(StateCase):
                 agent.kill()
                 agent.start()
         agent.stop()
+        self.assert_counted()
+
+    def test_snapshots_that_a_full_disk_keeps_in_memory_are_merged(self):
+        agent = self.follow("--window", "1s", "--stop-timeout", "5m")
+        limits = resource.prlimit(agent.process.pid, resource.RLIMIT_FSIZE)
+        resource.prlimit(agent.process.pid, resource.RLIMIT_FSIZE, (4096, limits[1]))
+        self.traffic = Traffic(classes=[f"site-{i}" for i in range(40)], per_second=40)
+        self.traffic.append(self.log, 40000)
+        agent.wait_for_lines(40000)
+        made = agent.metrics()["snapshots_total"]
+        resource.prlimit(agent.process.pid, resource.RLIMIT_FSIZE, limits)
+        agent.stop()
+        shipped = b"".join(path.read_bytes() for path in self.out.iterdir())
+        self.assertLess(len(split_frames(shipped)), made / 2)
+        self.assertLess(len(shipped), 9 << 20)
         self.assert_counted()
 
 
