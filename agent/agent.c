@@ -93,11 +93,18 @@ static void checkpoint_now(void *context)
     inputs_committed(&a->inputs);
 }
 
+/* Of snapshots that wait in memory for a checkpoint. */
+static size_t most_frame_bytes(const agent *a)
+{
+    double cap_bytes = a->settings->spool_cap_bytes;
+    return cap_bytes < MOST_FRAME_BYTES ? (size_t)cap_bytes : MOST_FRAME_BYTES;
+}
+
 /* While it catches up, one checkpoint serves many windows. */
 static bool is_checkpoint_due(const agent *a, bool catching_up)
 {
     bool failing = a->checkpoints.failure.kind;
-    if (!failing && (a->ledger.frames.length > MOST_FRAME_BYTES ||
+    if (!failing && (a->ledger.frames.length > most_frame_bytes(a) ||
                      journal_bytes(a->state.journal) > MOST_JOURNAL_BYTES))
         return true;
     uint64_t age_ms = now_ms() - a->checkpoints.at_ms;
@@ -273,8 +280,8 @@ static agent_pace follow(agent *a)
     flush_if_idle(a);
     if (is_checkpoint_due(a, more))
         checkpoint_now(a);
-    if (a->ledger.frames.length > MOST_FRAME_BYTES) /* the disk is full */
-        ledger_shrink(&a->ledger, MOST_FRAME_BYTES / 2);
+    if (a->ledger.frames.length > most_frame_bytes(a)) /* the disk is full */
+        ledger_shrink(&a->ledger, most_frame_bytes(a) / 2);
     shipper_poll(&a->shipper);
     return more ? AGENT_BUSY : AGENT_IDLE;
 }

@@ -42,6 +42,8 @@ static void write_counters(const agent *a, buffer *out)
          a->checkpoints.took_s},
         {{NAME("unsaved_lines"), "Records read since the last checkpoint."},
          counts->lines - a->checkpoints.lines},
+        {{NAME("unsaved_bytes"), "Memory taken by snapshots that wait for a checkpoint."},
+         a->ledger.frames.length},
         {{NAME("spool_bytes"), "Disk taken by snapshots that wait for delivery."}, spooled.bytes},
         {{NAME("spool_cap_bytes"), "The spool's cap."}, a->settings->spool_cap_bytes},
         {{NAME("spool_merges_total"), "Times that old windows were merged to keep under the cap."},

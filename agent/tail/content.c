@@ -34,9 +34,8 @@ struct content {
     unpacker *unpacker;
 };
 
-content *content_open(const char *path)
+static content *adopt(int fd)
 {
-    int fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK | O_NOCTTY);
     if (fd < 0)
         return NULL;
     content *c = mem_array(1, sizeof *c);
@@ -54,7 +53,17 @@ content *content_open(const char *path)
     return c;
 }
 
-static void stop_unpacking(content *c)
+content *content_open(const char *path)
+{
+    return adopt(open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK | O_NOCTTY));
+}
+
+content *content_reopen(const content *c)
+{
+    return adopt(fcntl(c->fd, F_DUPFD_CLOEXEC, 0));
+}
+
+void content_rest(content *c)
 {
     if (!c->unpacker)
         return;
@@ -67,7 +76,7 @@ static void stop_unpacking(content *c)
 
 static void start_unpacking(content *c)
 {
-    stop_unpacking(c);
+    content_rest(c);
     unpacker *u = c->unpacker = mem_array(1, sizeof *u);
     u->input.src = u->packed;
     u->damaged = c->packing == GZIP ? inflateInit2(&u->gzip, GZIP_WINDOW_BITS) != Z_OK
@@ -78,7 +87,7 @@ void content_close(content *c)
 {
     if (!c)
         return;
-    stop_unpacking(c);
+    content_rest(c);
     close(c->fd);
     free(c);
 }

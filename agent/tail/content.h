@@ -18,7 +18,12 @@ typedef enum {
 
 /* NULL, with errno set, unless it is a regular file that can be read. */
 content *content_open(const char *path);
+/* The same file, even if it has no name any more. NULL if no more files can be opened. */
+content *content_reopen(const content *c);
 void content_close(content *c);
+
+/* Frees what unpacking holds, a quarter of a megabyte. The next read starts it again. */
+void content_rest(content *c);
 
 bool content_is_packed(const content *c);
 

@@ -119,6 +119,20 @@ void lineage_configure(lineage *l, const text_list *logs, const text_list *archi
     }
 }
 
+/* No listing will show the new text of a file that has been deleted as well. */
+static void keep_if_deleted(lineage *l, const track *old)
+{
+    content *c = content_stat(old->content).st_nlink ? NULL : content_reopen(old->content);
+    if (!c)
+        return;
+    track *t = track_new();
+    signature s = signature_read(c);
+    t->path = mem_text(old->path);
+    t->pattern = mem_text(old->pattern);
+    track_open(t, l->intake, c, &s);
+    add_track(l, t);
+}
+
 void lineage_rewritten(lineage *l, track *t, uint64_t now_ms)
 {
     if (content_is_packed(t->content)) { /* it only starts like the text that it was taken for */
@@ -127,6 +141,7 @@ void lineage_rewritten(lineage *l, track *t, uint64_t now_ms)
         t->signature = signature_read(t->content);
         return;
     }
+    keep_if_deleted(l, t);
     track_close(t);
     t->inode = 0;
     t->role = ROLE_NONE;
@@ -162,6 +177,7 @@ typedef struct {
     listing listing;
     uint64_t now_ms;
     bool searching; /* for a lost track, among files of any name */
+    bool refreshed; /* the open tracks' signatures are newer than the listing */
     bool disturbed;
 } scan;
 
@@ -295,8 +311,11 @@ static bool match_by_text(const scan *s, candidate *c)
 }
 
 /* Signatures may be older than the copy that is being compared with them. */
-static void refresh_open_tracks(scan *s)
+static void refresh_open_tracks(scan *s, const candidate *c)
 {
+    if (s->refreshed && content_stat(c->content).st_size == c->entry->status.st_size)
+        return;
+    s->refreshed = true;
     for (size_t i = 0; i < s->lineage->count; i++) {
         track *t = s->lineage->tracks[i];
         if (t->content && !track_refresh(t)) {
@@ -321,7 +340,7 @@ static bool is_new(scan *s, candidate *c)
         return false;
     if (role == ROLE_LIVE)
         return true;
-    refresh_open_tracks(s);
+    refresh_open_tracks(s, c);
     return !s->disturbed && !match_by_text(s, c);
 }
 

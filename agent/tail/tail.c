@@ -13,6 +13,8 @@
 
 enum {
     SCAN_EVERY_MS = 1000,
+    PAUSE_PER_SCAN = 100, /* times as long as it took, for directories of thousands of files */
+    LONGEST_PAUSE_MS = 10000,
     SCAN_REST_MS = 10, /* after one that a change in a directory set off */
     LOST_AFTER_MS = 3000,
     GULP_BYTES = 256 << 10, /* which stays in the processor's cache until it is parsed */
@@ -42,8 +44,10 @@ static uint64_t now_ms(void)
 
 void tail_scan(tail *t)
 {
-    t->unsettled = !lineage_scan(&t->lineage, now_ms());
-    t->scan_at_ms = now_ms() + SCAN_EVERY_MS;
+    uint64_t began_ms = now_ms();
+    t->unsettled = !lineage_scan(&t->lineage, began_ms);
+    uint64_t pause_ms = SCAN_EVERY_MS + PAUSE_PER_SCAN * (now_ms() - began_ms);
+    t->scan_at_ms = now_ms() + (pause_ms < LONGEST_PAUSE_MS ? pause_ms : LONGEST_PAUSE_MS);
     for (size_t i = 0; t->notifier >= 0 && i < t->lineage.directories.count; i++)
         inotify_add_watch(t->notifier, t->lineage.directories.items[i],
                           IN_CREATE | IN_DELETE | IN_MOVE | IN_ONLYDIR);

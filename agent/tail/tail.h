@@ -26,7 +26,7 @@ void tail_close(tail *t);
 /* Finds the files and their positions, and reads nothing. It keeps no pointer into `settings`. */
 void tail_configure(tail *t, const tail_settings *settings);
 
-/* Looks for new and rotated files now. tail_read() does so every second. */
+/* Looks for new and rotated files now. tail_read() does so about every second. */
 void tail_scan(tail *t);
 
 /* Reads for about this long at most. True if it stopped with more to read. */

@@ -139,6 +139,7 @@ void track_open(track *t, intake *in, content *c, const signature *s)
     t->device = status.st_dev;
     t->inode = status.st_ino;
     t->content = c;
+    content_rest(c); /* most of a directory's old files will never be read */
     t->intake = in;
     t->signature = *s;
     t->lost = t->at_end = t->cut = false;
@@ -157,7 +158,9 @@ void track_close(track *t)
 void track_skip_to_end(track *t)
 {
     t->finished = content_is_packed(t->content);
-    uint64_t end = t->finished ? 0 : (uint64_t)content_stat(t->content).st_size;
+    if (t->finished)
+        return;
+    uint64_t end = (uint64_t)content_stat(t->content).st_size;
     if (t->role <= ROLE_NAMED) {
         size_t span = end < LOG_MAX_LINE_BYTES ? end : LOG_MAX_LINE_BYTES, got;
         char *text = mem_array(span + 1, 1);

@@ -146,12 +146,25 @@ static bool carries_on(const snapshot *a, const snapshot *b)
     return a->until_us <= b->from_us && caches_namesakes(a, b);
 }
 
+/* A collector's merges have a stream for each length of window, and the lengths may take turns, as
+ * when an agent has joined its windows in an outage. */
+static bool has_turn_between(const cache_set *set, const snapshot *a, const snapshot *b)
+{
+    for (size_t i = 0; caches_is_merge(a) && a->until_us < b->from_us && i < set->count; i++) {
+        const snapshot *s = set->at[i];
+        if (s && s->id.stream != a->id.stream && carries_on(a, s) && carries_on(s, b))
+            return true;
+    }
+    return false;
+}
+
 /* Adds each snapshot to the one before it, if it is a further part of that. */
 static void add_parts(cache_set *set, bool (*is_part)(const snapshot *, const snapshot *))
 {
     snapshot *sum = NULL;
     for (size_t i = 1, head = 0; i < set->count; i++) {
-        if (!is_part(set->at[head], set->at[i])) {
+        if (!is_part(set->at[head], set->at[i]) ||
+            has_turn_between(set, set->at[head], set->at[i])) {
             head = i;
             sum = NULL;
             continue;

@@ -26,6 +26,7 @@ struct emitter {
     request_sink *sink;
     void *context;
     uint32_t *memory; /* NULL until a class is worth remembering */
+    emitter *keeper;  /* owns the memory: this emitter, unless it shares another's */
     struct {
         ttl_state state;
         uint32_t seconds;
@@ -42,12 +43,18 @@ emitter *emitter_new(const log_rules *rules, class_table *classes, request_sink 
     e->classes = classes;
     e->sink = sink;
     e->context = context;
+    e->keeper = e;
     return e;
+}
+
+void emitter_share_memory(emitter *e, emitter *keeper)
+{
+    e->keeper = keeper;
 }
 
 void emitter_free(emitter *e)
 {
-    if (e)
+    if (e && e->keeper == e)
         free(e->memory);
     free(e);
 }
@@ -81,7 +88,8 @@ static uint16_t recall(const emitter *e, uint64_t key)
 static void remember(emitter *e, uint64_t key, uint16_t class_id)
 {
     if (!e->memory)
-        e->memory = mem_array((size_t)MEMORY_SETS * MEMORY_WAYS, sizeof *e->memory);
+        e->memory = e->keeper->memory =
+            mem_array((size_t)MEMORY_SETS * MEMORY_WAYS, sizeof *e->memory);
     uint32_t *set = set_of(e, key), moving = tag_of(key) | (class_id + 1u);
     for (int i = 0; i < MEMORY_WAYS; i++) {
         uint32_t displaced = set[i];
@@ -204,6 +212,7 @@ void emitter_add(emitter *e, batch *b, size_t first, size_t end)
 {
     const log_rules *rules = e->rules;
     bool honour_ttls = rules->settings->directives == LOG_DIRECTIVES_TTL;
+    e->memory = e->keeper->memory;
     bool plain = !honour_ttls && !rules->ttl_count && !rules->slice_bytes &&
                  !rules->overhead_bytes && rules->block_bytes <= 1;
     for (size_t i = first; i < end; i++) {

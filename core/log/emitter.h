@@ -14,6 +14,9 @@ emitter *emitter_new(const log_rules *rules, class_table *classes, request_sink 
                      void *context);
 void emitter_free(emitter *e);
 
+/* Has a new emitter remember keys' classes with another, on one thread and under the same ids. */
+void emitter_share_memory(emitter *e, emitter *keeper);
+
 /* Takes the records of a batch from `first` up to `end`. It may hold some back. */
 void emitter_add(emitter *e, batch *b, size_t first, size_t end);
 void emitter_flush(emitter *e);

@@ -52,7 +52,9 @@ log_parser *log_parser_new(const char *name, const log_settings *settings, class
 log_parser *log_parser_like(const log_parser *model, const char *name, class_table *classes,
                             request_sink *on_requests, log_warning_fn *on_warning, void *context)
 {
-    return make(name, model->rules, classes, on_requests, on_warning, context);
+    log_parser *p = make(name, model->rules, classes, on_requests, on_warning, context);
+    emitter_share_memory(p->emitter, model->emitter);
+    return p;
 }
 
 void log_parser_free(log_parser *p)

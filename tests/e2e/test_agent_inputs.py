@@ -6,7 +6,7 @@ import shutil
 import socket
 import subprocess
 
-from harness import AGENT, Case, cacheprint_json, free_port, main, run, wait_for
+from harness import AGENT, Case, cacheprint_json, curve, free_port, main, run, wait_for
 from harness.agent import Traffic, start_agent, totals
 from harness.nginx import LOG_FORMAT, Nginx
 
@@ -137,6 +137,16 @@ class Rotation(InputCase):
                 agent.wait_for_lines(self.traffic.written)
                 old.write(self.traffic.text(100))
         self.assert_counted(agent)
+
+    def test_an_object_keeps_its_class_when_the_next_file_does_not_show_it(self):
+        how = "$msec $request_uri $status $bytes_sent $sent_http_content_type"
+        agent = self.follow(self.log, "--format", how)
+        self.log.write_text("1767225600.000 /a 200 500 image/png\n")
+        agent.wait_for_lines(1)
+        self.log.rename(f"{self.log}.1")
+        self.log.write_text("1767225601.000 /a 304 0 -\n")
+        agent.stop()
+        self.assertEqual(curve([1000], self.out)[1000, "image"]["request_hit_rate"], 0.5)
 
     def test_a_truncation_is_counted_and_a_writer_that_keeps_its_place_is_followed(self):
         agent = self.follow(self.log)

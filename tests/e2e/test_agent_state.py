@@ -8,7 +8,7 @@ import threading
 
 from harness import AGENT, DATA, Case, curve, free_port, main, oracle, run, wait_for
 from harness.agent import Traffic, start_agent, totals
-from harness.collector import split_frames, start_collector
+from harness.collector import start_collector
 
 SIZES = [10**6, 10**7, 10**8]
 
@@ -101,8 +101,8 @@ class Restarts(StateCase):
 
 class StoredFormats(StateCase):
     def test_version_1_is_resumed_with_its_stack_spool_and_journal(self):
-        """Its agent read 400 of lines.csv from a log and the last 100 from standard input. It was
-        killed with those in its journal, an open window, and nothing delivered."""
+        # Its agent read 400 of lines.csv from a log and the last 100 from standard input. It was
+        # killed with those in its journal, an open window, and nothing delivered.
         fixture = DATA / "formats" / "agent-v1"
         shutil.copytree(fixture / "state", self.state)
         lines = (fixture / "lines.csv").read_text().splitlines(keepends=True)
@@ -155,13 +155,13 @@ def faulty_collector(directory, answers):
 
 class Outages(StateCase):
     def test_a_long_outage_stays_under_the_cap_and_drops_nothing(self):
-        cap = 200_000
+        cap = 100_000
         agent = self.follow("--spool-cap", cap, output=f"http://127.0.0.1:{free_port()}")
         self.traffic.per_second = 1
         for _ in range(3):
-            self.traffic.append(self.log, 20000)
+            self.traffic.append(self.log, 8000)
             agent.wait_for_lines(self.traffic.written)
-            wait_for(lambda: agent.metrics()["unsaved_lines"] < 20000, "a checkpoint")
+            wait_for(lambda: agent.metrics()["unsaved_lines"] < 8000, "a checkpoint")
         self.assertEqual(agent.health()["status"], "degraded")
         self.assertGreater(agent.metrics()["spool_merges_total"], 0)
         agent.stop()
@@ -196,8 +196,9 @@ class Outages(StateCase):
         self.once()
         self.assert_counted()
 
-    def test_a_full_disk_stops_no_reading_and_loses_nothing(self):
-        agent = self.follow()
+    def test_a_full_disk_stops_no_reading_grows_no_memory_and_loses_nothing(self):
+        cap = 40_000  # a third of what each outage's snapshots take
+        agent = self.follow("--window", "1m", "--spool-cap", cap)
         limits = resource.prlimit(agent.process.pid, resource.RLIMIT_FSIZE)
         for cure in "room", "kill":
             read = agent.metrics()["lines_total"]
@@ -207,6 +208,7 @@ class Outages(StateCase):
             self.assertIn("Make room", agent.health()["problems"]["checkpoint"])
             self.traffic.append(self.log, 7000)
             agent.wait_for_lines(read + 14000)
+            self.assertTrue(0 < agent.metrics()["unsaved_bytes"] <= cap)
             if cure == "room":
                 resource.prlimit(agent.process.pid, resource.RLIMIT_FSIZE, limits)
                 wait_for(lambda: agent.health()["http"] == 200, "a checkpoint")
@@ -214,21 +216,6 @@ class Outages(StateCase):
                 agent.kill()
                 agent.start()
         agent.stop()
-        self.assert_counted()
-
-    def test_snapshots_that_a_full_disk_keeps_in_memory_are_merged(self):
-        agent = self.follow("--window", "1s", "--stop-timeout", "5m")
-        limits = resource.prlimit(agent.process.pid, resource.RLIMIT_FSIZE)
-        resource.prlimit(agent.process.pid, resource.RLIMIT_FSIZE, (4096, limits[1]))
-        self.traffic = Traffic(classes=[f"site-{i}" for i in range(40)], per_second=40)
-        self.traffic.append(self.log, 40000)
-        agent.wait_for_lines(40000)
-        made = agent.metrics()["snapshots_total"]
-        resource.prlimit(agent.process.pid, resource.RLIMIT_FSIZE, limits)
-        agent.stop()
-        shipped = b"".join(path.read_bytes() for path in self.out.iterdir())
-        self.assertLess(len(split_frames(shipped)), made / 2)
-        self.assertLess(len(shipped), 9 << 20)
         self.assert_counted()
 
 

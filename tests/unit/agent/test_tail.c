@@ -378,6 +378,19 @@ TEST(a_long_line_counts_once_and_a_hole_not_at_all)
     rig_free(r);
 }
 
+TEST(a_log_that_is_truncated_and_deleted_between_two_reads_is_still_read)
+{
+    rig *r = rig_new("both", "a.log");
+    log_lines(r, "a.log", 10);
+    start(r);
+    catch_up(r);
+    assert_int_equal(truncate(in(r, "a.log"), 0), 0);
+    log_lines(r, "a.log", 20);
+    unlink(in(r, "a.log"));
+    assert_counted_from(r, 0);
+    rig_free(r);
+}
+
 TEST(a_last_line_with_no_newline_counts_once_its_file_is_retired)
 {
     rig *r = rig_new("last", "a.log");
@@ -589,6 +602,7 @@ int main(void)
         cmocka_unit_test(a_log_is_found_under_a_new_inode_a_strange_name_or_another_directory),
         cmocka_unit_test(a_log_behind_a_link_is_followed_where_it_is_rotated),
         cmocka_unit_test(a_long_line_counts_once_and_a_hole_not_at_all),
+        cmocka_unit_test(a_log_that_is_truncated_and_deleted_between_two_reads_is_still_read),
         cmocka_unit_test(a_last_line_with_no_newline_counts_once_its_file_is_retired),
         cmocka_unit_test(a_compressed_log_that_is_cut_short_is_reported),
         cmocka_unit_test(every_line_counts_once_whatever_is_done_to_the_log),
