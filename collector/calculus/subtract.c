@@ -9,10 +9,10 @@
 #include <stdlib.h>
 
 #include "collector/calculus/caches.h"
-#include "collector/calculus/heap.h"
 #include "collector/calculus/misses.h"
+#include "collector/calculus/moments.h"
 #include "collector/calculus/operators.h"
-#include "collector/calculus/rows.h"
+#include "collector/calculus/sizes.h"
 #include "collector/calculus/tallies.h"
 #include "core/base/mem.h"
 
@@ -27,10 +27,6 @@
 #define STEADY_ERROR 0.02
 #define STEADY_FOR_S (6 * 3600)
 
-typedef struct {
-    double mean, variance;
-} moments;
-
 static double square(double x)
 {
     return x * x;
@@ -40,20 +36,6 @@ static double square(double x)
 static double weigh(double a, double a_doubt, double b, double b_doubt)
 {
     return b_doubt > 0 ? b + (a - b) * b_doubt / (a_doubt + b_doubt) : b;
-}
-
-static moments moments_of(atom_list list, bool bytes)
-{
-    double sum = 0, first = 0, second = 0;
-    for (size_t i = 0; i < list.count; i++) {
-        atom a = list.atoms[i];
-        double weight = *volume_side(&a.weight, bytes);
-        sum += weight;
-        first += weight * a.bytes;
-        second += weight * a.bytes * a.bytes;
-    }
-    double mean = sum > 0 ? first / sum : 0;
-    return (moments){mean, sum > 0 ? fmax(0, second / sum - mean * mean) : 0};
 }
 
 /* The growth across a row is common to both, so it subtracts as a width and not as a variance. */
@@ -67,73 +49,21 @@ static moments difference(moments whole, double whole_drift, moments part, doubl
     return (moments){fmax(0, whole.mean - part.mean), fmax(0, noise) + width * width};
 }
 
-static double log_spread(moments m)
-{
-    return m.mean > 0 ? sqrt(log1p(m.variance / (m.mean * m.mean))) : 0;
-}
-
-/* Adds one side of `weight` in that shape, raised to the power that gives it the wanted moments. */
-static void add_fitted(heap *h, atom_list shape, bool shape_bytes, moments wanted, volume weight)
-{
-    moments has = moments_of(shape, shape_bytes);
-    double power = log_spread(has) > 0 ? fmin(3, log_spread(wanted) / log_spread(has)) : 0;
-    double raised[GRID_S_CELLS], sum = 0, raised_sum = 0;
-    for (size_t i = 0; i < shape.count; i++) {
-        atom a = shape.atoms[i];
-        raised[i] = has.mean > 0 ? pow(a.bytes / has.mean, power) : 1;
-        sum += *volume_side(&a.weight, shape_bytes);
-        raised_sum += *volume_side(&a.weight, shape_bytes) * raised[i];
-    }
-    for (size_t i = 0; i < shape.count && raised_sum > 0; i++) {
-        atom a = shape.atoms[i];
-        volume some = {0};
-        volume_add(&some, weight, *volume_side(&a.weight, shape_bytes) / sum);
-        heap_add_near(h, wanted.mean * raised[i] * sum / raised_sum, 0, some);
-    }
-}
-
-/* The same in a lognormal shape, by the Gauss-Hermite rule. */
-static void add_lognormal(heap *h, moments wanted, volume weight)
-{
-    static const double nodes[][2] = {
-        {0, 0.406349},         {1.023256, 0.244098}, {-1.023256, 0.244098}, {2.076848, 0.049916},
-        {-2.076848, 0.049916}, {3.205429, 0.002811}, {-3.205429, 0.002811},
-    };
-    double spread = log_spread(wanted), median = wanted.mean * exp(-square(spread) / 2);
-    for (size_t i = 0; i < COUNT_OF(nodes); i++) {
-        volume some = {0};
-        volume_add(&some, weight, nodes[i][1]);
-        double bytes = median * exp(0.96 * spread * nodes[i][0]);
-        heap_add_near(h, bytes, bytes * tanh(spread / 2), some);
-    }
-}
-
-/* The whole's shape is the rest's only as far as the rest makes up its variance. */
-static void add_row(heap *h, atom_list whole, bool bytes, moments wanted, volume weight)
-{
-    double variance = moments_of(whole, bytes).variance;
-    double likeness = variance > wanted.variance ? wanted.variance / variance : 1;
-    volume alike = {0};
-    volume_add(&alike, weight, likeness);
-    volume_add(&weight, alike, -1);
-    add_fitted(h, whole, bytes, wanted, alike);
-    if (likeness < 1)
-        add_lognormal(h, wanted, weight);
-}
-
-/* The size of the object that a byte belongs to. */
-typedef struct {
-    double mean, geometric_mean;
-} byte_sizes;
-
 /* One row of the rest. */
 typedef struct {
     const row *whole, *part;
+    unsigned t;
     volume weight; /* of its reuses */
     double lean;
     double steady_bytes, steady_error, steady_drift; /* its footprint as its own misses tell it */
-    byte_sizes sizes;
+    const byte_sizes *sizes;
 } rest_row;
+
+/* The variance of objects that come independently of each other, and of the growth in the row. */
+static double steady_variance(const rest_row *r, double footprint, double drift)
+{
+    return footprint * r->sizes->mean + square(drift * footprint) / 3;
+}
 
 static moments rest_of_spans(const rest_row *r, atom_list whole, atom_list part)
 {
@@ -141,9 +71,13 @@ static moments rest_of_spans(const rest_row *r, atom_list whole, atom_list part)
     moments rest = difference(all, r->whole->drift, theirs, r->part->drift);
     double rounding = square(ROUNDING) * (all.variance + square(all.mean));
     rest.mean = weigh(r->steady_bytes, square(r->steady_error), rest.mean, rounding);
-    /* Objects that come independently of each other, and the growth across the row. */
-    double growth = fmin(r->steady_drift * rest.mean, r->whole->drift * all.mean);
-    double steady = fmin(all.variance, rest.mean * r->sizes.mean + square(growth) / 3);
+    double drift = fmin(r->steady_drift, r->whole->drift * all.mean / fmax(1, rest.mean));
+    double steady = steady_variance(r, rest.mean, drift);
+    for (const giant *g = r->sizes->giants; g < r->sizes->giants + r->sizes->giant_count; g++) {
+        double chance = giant_chance_within(g, grid_t_middle(r->t));
+        steady += square(g->bytes) * chance * (1 - chance);
+    }
+    steady = fmin(steady, all.variance);
     rest.variance = weigh(steady, square(steady), rest.variance, square(theirs.variance));
     return rest;
 }
@@ -166,7 +100,7 @@ static moments rest_of_reuses(const rest_row *r, bool bytes, moments spans, mome
 
     /* Spans were read at other moments than reuses came, and a few reuses have most of the bytes.
      */
-    double count = bytes ? r->weight.bytes / r->sizes.mean : r->weight.requests;
+    double count = bytes ? r->weight.bytes / r->sizes->mean : r->weight.requests;
     count = fmax(1, fmin(READINGS, count));
     double doubt =
         met.variance / count +
@@ -177,6 +111,26 @@ static moments rest_of_reuses(const rest_row *r, bool bytes, moments spans, mome
                            square(met.variance + count * doubt))};
 }
 
+/* A giant's reuses lie at least its own size deep, far from the row's others. Adds them, and
+ * returns their bytes. */
+static double add_giants(heap *h, const rest_row *r, double footprint)
+{
+    double added = 0;
+    for (const giant *g = r->sizes->giants; g < r->sizes->giants + r->sizes->giant_count; g++) {
+        double count = sizes_giant_reuses(r->sizes, g, r->t, r->weight);
+        count = fmin(count, (r->weight.bytes - added) / g->bytes);
+        if (count <= 0 || g->bytes < footprint / 10)
+            continue;
+        double others = footprint - g->bytes * giant_chance_within(g, grid_t_middle(r->t));
+        others = fmax(others, footprint / 10);
+        moments_add_lognormal(h, g->bytes,
+                              (moments){others, steady_variance(r, others, r->steady_drift)},
+                              (volume){0, count * g->bytes});
+        added += count * g->bytes;
+    }
+    return added;
+}
+
 static void subtract_reuses(heap *h, const rest_row *r, bool bytes)
 {
     volume weight = r->weight, all = r->whole->reused, one_side = {0};
@@ -184,28 +138,21 @@ static void subtract_reuses(heap *h, const rest_row *r, bool bytes)
     if (one_side.requests + one_side.bytes <= 0)
         return;
     moments spans = rest_of_spans(r, r->whole->met_spans, r->part->met_spans);
+    /* Where the rest is most of it, the whole's row shows the giants better than the sample does.
+     */
+    bool hidden = r->part->footprint > spans.mean;
+    double giants = bytes && hidden ? add_giants(h, r, spans.mean) : 0;
+    weight.bytes = fmax(0, weight.bytes - giants);
+    one_side.bytes = bytes ? weight.bytes : 0;
     double mean_size = weight.requests > 0 ? weight.bytes / weight.requests : 0;
     double own_size =
-        bytes ? fmax(mean_size, fmin(r->sizes.geometric_mean, weight.bytes / 3)) : mean_size;
+        bytes ? fmax(mean_size, fmin(r->sizes->geometric_mean, weight.bytes / 3)) : mean_size;
     moments guess = {spans.mean + own_size, spans.variance + square(own_size - mean_size)};
-    if (*volume_side(&all, bytes) > 0)
-        add_row(h, r->whole->reuses, bytes, rest_of_reuses(r, bytes, spans, guess), one_side);
+    if (*volume_side(&all, bytes) > 0 && giants <= 0)
+        moments_add_like(h, r->whole->reuses, bytes, rest_of_reuses(r, bytes, spans, guess),
+                         one_side);
     else
-        add_lognormal(h, guess, one_side);
-}
-
-static byte_sizes byte_sizes_of(const descriptor *d)
-{
-    double bytes = 0, sizes = 0, logs = 0;
-    for (size_t i = 0; i < d->sample.count; i++) {
-        double size = fmax(1, (double)d->sample.entries[i].size);
-        double weight = size / sample_chance(d->sample.rate, d->sample.entries[i].size);
-        bytes += weight;
-        sizes += weight * size;
-        logs += weight * log(size);
-    }
-    double plain = fmax(1, d->total.bytes / fmax(1, d->total.requests));
-    return bytes > 0 ? (byte_sizes){sizes / bytes, exp(logs / bytes)} : (byte_sizes){plain, plain};
+        moments_add_lognormal(h, 0, guess, one_side);
 }
 
 /* Bytes sent tell of a footprint only if whole objects were sent. Half a window in, both are known
@@ -239,21 +186,27 @@ static void subtract_cells(const snapshot *window, const rows *whole, const rows
 {
     double steady[GRID_T_ROWS];
     find_steady_footprint(window, misses, whole, part, steady);
-    byte_sizes sizes = byte_sizes_of(rest);
+    byte_sizes sizes = sizes_of(rest, snapshot_seconds(window));
     heap h = heap_of_s_cells();
     for (unsigned t = 0; t < whole->count || t < part->count; t++) {
         double unsteadiness = STEADY_ERROR + grid_t_middle(t) / STEADY_FOR_S;
-        rest_row r = {&whole->at[t],       &part->at[t], misses_in_row(misses, t),
-                      lean_of(misses, t),  steady[t],    steady[t] * unsteadiness,
-                      drift_of(steady, t), sizes};
+        rest_row r = {&whole->at[t],
+                      &part->at[t],
+                      t,
+                      misses_in_row(misses, t),
+                      lean_of(misses, t),
+                      steady[t],
+                      steady[t] * unsteadiness,
+                      drift_of(steady, t),
+                      &sizes};
         /* A rest with no requests in the window may still have bytes in the stack. */
         if (steady[t] <= 0 || grid_t_middle(t) > snapshot_seconds(window))
             r.steady_error = INFINITY;
         subtract_reuses(&h, &r, false);
         subtract_reuses(&h, &r, true);
         heap_take_reuses(&h, rest, t);
-        add_row(&h, r.whole->spans, false, rest_of_spans(&r, r.whole->spans, r.part->spans),
-                (volume){seconds, 0});
+        moments_add_like(&h, r.whole->spans, false,
+                         rest_of_spans(&r, r.whole->spans, r.part->spans), (volume){seconds, 0});
         heap_take_spans(&h, rest, t);
     }
     heap_free(&h);

@@ -2,6 +2,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "collector/calculus/mix.h"
 #include "collector/cli/command.h"
 #include "collector/report/traffic.h"
 #include "collector/source/align.h"
@@ -58,6 +59,7 @@ typedef struct {
     deployed *before;
     curve *sources; /* all their snapshots added, which is their curve if they are one cache */
     bool several;
+    mix *expression; /* or NULL */
 } comparison;
 
 static bool is_class_name(const char *name)
@@ -151,7 +153,16 @@ static bool read_before(comparison *c, error *err)
     c->before = f ? deployed_read(f, &c->sizes, 0, add_source, c, err) : NULL;
     if (f && f != c->call->feed)
         f->close(f);
-    return c->before;
+    if (!c->before || !c->call->mix.mix)
+        return c->before;
+    text_list known = {0};
+    const snapshot *sources = curve_sum(c->sources);
+    for (size_t i = 0; i < sources->class_count; i++)
+        text_list_add(&known, sources->classes[i].name);
+    error ignored; /* a name with a dash that only a server has: all the sources then count */
+    c->expression = mix_new(c->call->mix.mix, &known, &ignored);
+    text_list_free(&known);
+    return true;
 }
 
 /* One class, or with a NULL name all of them, at one size. Whatever is not there has no traffic. */
@@ -168,14 +179,28 @@ static curve_point point_of(const curve *c, const char *name, double bytes)
     return d ? curve_at(c, (size_t)(d - sum->classes), bytes) : (curve_point){0};
 }
 
+static curve_point point_before(const comparison *c, const char *name, size_t size_index)
+{
+    if (!c->several && deployed_server_count(c->before) == 1)
+        return point_of(c->sources, name, c->sizes.items[size_index]);
+    curve_point p = deployed_point(c->before, name, size_index);
+    /* A source that is there to be subtracted is in another one too. */
+    const text_list *twice = c->expression && !name ? mix_subtracted(c->expression) : NULL;
+    for (size_t i = 0; twice && i < twice->count; i++) {
+        curve_point part = deployed_point(c->before, twice->items[i], size_index);
+        volume_add(&p.total, part.total, -1);
+        volume_add(&p.hits, part.hits, -1);
+        p.occupancy_bytes -= part.occupancy_bytes;
+    }
+    return p;
+}
+
 static standing standing_of(const comparison *c, const char *name, size_t size_index)
 {
     double bytes = c->sizes.items[size_index];
     const descriptor *own = name ? snapshot_find_class(c->alone, name) : NULL;
-    bool one_cache = !c->several && deployed_server_count(c->before) == 1;
     standing s = {.after = point_of(traffic_curve(c->after), name, bytes)};
-    s.before =
-        one_cache ? point_of(c->sources, name, bytes) : deployed_point(c->before, name, size_index);
+    s.before = point_before(c, name, size_index);
     if (own)
         s.alone = (curve_point){own->total, descriptor_hits_alone(own, bytes)};
     return s;
@@ -299,6 +324,7 @@ static bool answer(command_call *call, report *out, error *err)
         add_rows(&c, out);
         advise(&c, out);
     }
+    mix_free(c.expression);
     curve_free(c.sources);
     deployed_free(c.before);
     snapshot_free(c.alone);

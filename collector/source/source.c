@@ -189,6 +189,7 @@ static void tell_method(const pass *p, report *out)
     const char *method = windows[SNAPSHOT_REPLAYED] ? "replay"
                          : windows[SNAPSHOT_MIXED]  ? "sum"
                                                     : "none";
+    bool subtracts = p->mix && mix_subtracted(p->mix)->count;
     report_set(out, "merge", json_string(method));
     report_set(out, "merged_windows",
                json_pack("{sIsIsI}", "none", (json_int_t)windows[SNAPSHOT_MEASURED], "sum",
@@ -208,7 +209,7 @@ static void tell_method(const pass *p, report *out)
                     found->shared.requests > 0 ? ": the sources share objects" : "");
     else if (windows[SNAPSHOT_MIXED])
         report_note(out, "Merged into one cache by the sum of descriptors%s.",
-                    found->most_caches > 1 && found->unsampled.requests <= 0
+                    found->most_caches > 1 && found->unsampled.requests <= 0 && !subtracts
                         ? ": the sources share no objects to speak of"
                         : "");
 }

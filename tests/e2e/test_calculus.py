@@ -159,6 +159,18 @@ class Difference(Case):
         whole = scan(traffic("web", "video"), "--class-by", "none")
         words = (whole, scan(traffic("video")), "--mix", "default - video")
         self.assert_predicts(traffic("web"), 0.15, *words)
+        before = rows_of(cacheprint_json("mix", *words, "--sizes", SIZES[4]))["*"]
+        expected = truth(traffic("web", "video"))[SIZES[4], "*"]["byte_hit_rate"]
+        self.assertAlmostEqual(before["before_byte_hit_rate"], expected, delta=0.001)
+
+    def test_a_rest_whose_bytes_are_mostly_one_object(self):
+        draw = random.Random(2)
+        times = sorted(draw.uniform(START, START + 8 * 3600) for _ in range(300))
+        giant = (f"{time:.3f},giant,50000000,web\n" for time in times)
+        rest = self.trace("rest", whatif.interleave(lines_of(traffic("web")), giant))
+        whole = self.trace("whole", whatif.interleave(lines_of(rest), lines_of(traffic("video"))))
+        sources = (scan(whole, "--class-by", "none"), scan(traffic("video")))
+        self.assert_predicts(rest, 0.3, *sources, "--mix", "default - video")
 
     def test_traffic_that_is_not_in_the_mix_is_refused_whatever_its_name(self):
         whole = scan(traffic("video", "video2"), "--class-by", "none", "--server", "all")
