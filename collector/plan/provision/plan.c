@@ -1,4 +1,5 @@
 /* A plan as data: from a table, to and from JSON, and the moves between two. */
+#include <assert.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -65,6 +66,7 @@ static bool read_entry(const sheet *s, size_t row, const text_list *places, entr
         return false;
     e->class_name = unguarded(e->class_name);
     e->site = unguarded(e->site);
+    assert(places->items);
     size_t index = text_list_find(places, e->site);
     if (index == places->count && !sheet_lookup(s, row, SITE, places, "site", &index, err))
         return false;

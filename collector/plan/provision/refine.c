@@ -8,6 +8,7 @@
  * Every rule but the pins can be broken at a steep price, so a programme always has a solution and
  * the search can start anywhere. A class at a site is two columns: the share that is there today,
  * which saves a refill and a move, and any more. Large programmes take columns in as they pay. */
+#include <assert.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -64,6 +65,7 @@ static void bounds_of(const refiner *r, size_t id, double *low, double *high)
 static void describe_share(refiner *r, size_t id)
 {
     const prov_problem *p = r->p;
+    assert(p->site_count > 0);
     size_t j = id / KINDS / p->site_count, i = id / KINDS % p->site_count;
     const prov_class *c = &p->classes[j];
     prov_use use = r->blind ? (prov_use){0} : prov_use_at(r->curves, j, r->sites[i].place);
