@@ -131,6 +131,26 @@ static double add_giants(heap *h, const rest_row *r, double footprint)
     return added;
 }
 
+/* Where one giant makes most of the variance, a row has two humps: the spans that hold it, and
+ * those that do not. False, with nothing added, if none does. */
+static bool add_humps(heap *h, const rest_row *r, moments wanted, volume weight)
+{
+    for (const giant *g = r->sizes->giants; g < r->sizes->giants + r->sizes->giant_count; g++) {
+        double chance = giant_chance_within(g, grid_t_middle(r->t));
+        double bytes = fmax(wanted.mean - chance * g->bytes, wanted.mean / 10);
+        moments others = {bytes, steady_variance(r, bytes, r->steady_drift)};
+        if (square(g->bytes) * chance * (1 - chance) < fmax(others.variance, wanted.variance / 2))
+            continue;
+        volume with = {0};
+        volume_add(&with, weight, chance);
+        volume_add(&weight, with, -1);
+        moments_add_lognormal(h, g->bytes, others, with);
+        moments_add_lognormal(h, 0, others, weight);
+        return true;
+    }
+    return false;
+}
+
 static void subtract_reuses(heap *h, const rest_row *r, bool bytes)
 {
     volume weight = r->weight, all = r->whole->reused, one_side = {0};
@@ -148,6 +168,8 @@ static void subtract_reuses(heap *h, const rest_row *r, bool bytes)
     double own_size =
         bytes ? fmax(mean_size, fmin(r->sizes->geometric_mean, weight.bytes / 3)) : mean_size;
     moments guess = {spans.mean + own_size, spans.variance + square(own_size - mean_size)};
+    if (hidden && add_humps(h, r, guess, one_side))
+        return;
     if (*volume_side(&all, bytes) > 0 && giants <= 0)
         moments_add_like(h, r->whole->reuses, bytes, rest_of_reuses(r, bytes, spans, guess),
                          one_side);
