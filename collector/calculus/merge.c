@@ -83,6 +83,7 @@ static void add_to_frame(snapshot *frame, const snapshot *s)
     frame->until_us = s->until_us > frame->until_us ? s->until_us : frame->until_us;
     frame->method = s->method > frame->method ? s->method : frame->method;
     frame->exact &= s->exact;
+    frame->guessed |= s->guessed;
     frame->lines += s->lines;
     frame->cache_bytes += s->cache_bytes;
     frame->stack_age_s = fmax(frame->stack_age_s, s->stack_age_s);

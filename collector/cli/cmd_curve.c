@@ -64,6 +64,7 @@ static bool answer_as_deployed(command_call *call, traffic *t, report *out, erro
 
 static bool answer_as_one(command_call *call, traffic *t, report *out, error *err)
 {
+    call->needs = 0;
     if (!command_each_window(call, traffic_add, t, out, err) || !traffic_require_requests(t, err))
         return false;
     double cache_bytes = call->scan.profile.cache_bytes;

@@ -312,6 +312,7 @@ static bool answer(command_call *call, report *out, error *err)
 {
     comparison c = {call, traffic_new(), snapshot_new("", ""), .sources = curve_new()};
     call->which.by_server = true;
+    call->needs = 0;
     bool ok = check_question(call, err) && read_after(&c, out, err) && read_before(&c, err);
     if (ok) {
         size_t servers = deployed_server_count(c.before);

@@ -207,6 +207,8 @@ static bool answer(command_call *call, report *out, error *err)
     if (s->cache_bytes <= 0)
         return error_usage(err, "partition needs the space to divide. Give such as --size 1TB");
     division v = {s};
+    call->needs = (s->maximise || s->targets.requests.count ? WEIGHT_REQUESTS : 0) |
+                  (!s->maximise || s->targets.bytes.count ? WEIGHT_BYTES : 0);
     bool ok = targets_check(&s->targets, err) &&
               survey_take(call, &(survey_plan){.alone = true}, &v.survey, out, err);
     v.targets = ok ? targets_by_class(&s->targets, &v.survey.alone, err) : NULL;

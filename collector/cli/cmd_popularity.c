@@ -114,14 +114,11 @@ static void report_span(const command_call *call, const popularity_span *span, r
 
 static bool answer(command_call *call, report *out, error *err)
 {
-    popular_traffic traffic = {0};
-    bool ok = command_popular(call, &traffic, out, err) && popular_require_own(&traffic, err);
-    if (ok) {
-        popularity_span sum = spans_sum(&traffic.spans);
+    popularity_span sum = {0};
+    bool ok = command_popular_sum(call, &sum, out, err);
+    if (ok)
         report_span(call, &sum, out);
-        popularity_span_clear(&sum);
-    }
-    popular_clear(&traffic);
+    popularity_span_clear(&sum);
     return ok;
 }
 

@@ -217,13 +217,26 @@ static bool show_answer(const sizing *z, report *out, error *err)
     return reached || error_set(err, "%s", shortfall.text);
 }
 
+static unsigned weights_needed(const sizing *z)
+{
+    const option_set *given = z->call->options;
+    const target_settings *targets = &z->settings->targets;
+    bool requests = targets->requests.count || options_given(given, "request-hit-rate") ||
+                    options_given(given, "request-cost") ||
+                    options_given(given, "class-request-cost");
+    bool bytes =
+        targets->bytes.count || options_given(given, "byte-hit-rate") || z->tariff.prices_misses;
+    return (requests ? WEIGHT_REQUESTS : 0) | (bytes ? WEIGHT_BYTES : 0);
+}
+
 static bool answer(command_call *call, report *out, error *err)
 {
     const size_settings *s = call->settings;
     sizing z = {call, s};
     bool ok = survey_load_costs(call, s->costs_path, &z.file, err) &&
-              tariff_read(&s->prices, s->terms, z.file, &z.tariff, err) &&
-              check_question(&z, err) && read_traffic(&z, out, err) && show_answer(&z, out, err);
+              tariff_read(&s->prices, s->terms, z.file, &z.tariff, err) && check_question(&z, err);
+    call->needs = weights_needed(&z);
+    ok = ok && read_traffic(&z, out, err) && show_answer(&z, out, err);
     survey_free(&z.traffic);
     survey_free(&z.field);
     tariff_free(&z.tariff);

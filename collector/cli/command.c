@@ -2,9 +2,10 @@
 
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 
 #include "collector/source/open.h"
+#include "collector/source/sink.h"
+#include "collector/synth/spans.h"
 #include "core/base/mem.h"
 
 #define COMMAND(name) extern const command name##_command;
@@ -55,6 +56,7 @@ command_call *command_call_new(const command *c)
 {
     command_call *call = mem_array(1, sizeof *call);
     call->command = c;
+    call->needs = WEIGHT_BYTES;
     call->options = options_new();
     call->settings = mem_array(1, c->settings_bytes);
     if (c->options)
@@ -99,10 +101,8 @@ bool command_parse(command_call *call, int count, char *const *arguments, error 
     return true;
 }
 
-feed *command_feed(command_call *call, error *err)
+static void open_feed(command_call *call, error *err)
 {
-    if (call->feed)
-        return call->feed;
     call->which.pop = call->scan.profile.pop;
     call->which.server = call->scan.profile.server;
     call->which.by_server |= call->which.server || source_needs_servers(&call->mix);
@@ -116,30 +116,73 @@ feed *command_feed(command_call *call, error *err)
                     "%s needs a SOURCE. Name an access log, a snapshot file, a directory of them "
                     "or a collector's URL",
                     call->command->name);
-    return call->feed;
+}
+
+feed *command_feed(command_call *call, error *err)
+{
+    if (!call->feed)
+        open_feed(call, err);
+    unsigned lacking = call->feed ? call->feed->guessed & call->needs : 0;
+    if (!lacking)
+        return call->feed;
+    error_set(
+        err,
+        "this question needs hit rates by %s, and a file of Tragen's has only one weight. Add "
+        "the class's %s, or name its directory",
+        lacking & WEIGHT_BYTES ? "bytes" : "requests",
+        lacking & WEIGHT_BYTES ? "bfd.txt" : "fd.txt");
+    return NULL;
+}
+
+static void withhold_guesses(const command_call *call, report *out)
+{
+    unsigned guessed = call->feed ? call->feed->guessed : 0;
+    if (guessed & WEIGHT_REQUESTS)
+        report_withhold(out, "request", "a bfd.txt without its fd.txt");
+    if (guessed & WEIGHT_BYTES)
+        report_withhold(out, "byte", "an fd.txt without its bfd.txt");
 }
 
 bool command_each_window(command_call *call, source_window_fn *on_window, void *context,
                          report *out, error *err)
 {
     feed *f = command_feed(call, err);
+    if (out)
+        withhold_guesses(call, out);
     return f && source_each_window(f, &call->mix, on_window, context, out, err);
 }
 
 bool command_popular(command_call *call, popular_traffic *traffic, report *out, error *err)
 {
     call->scan.profile.popularity = call->which.by_server = true;
+    call->needs = 0;
     feed *f = command_feed(call, err);
+    if (f && f->guessed)
+        report_warn(out,
+                    "a class has only one of fd.txt and bfd.txt, so only those hit rates hold. "
+                    "Name both, or their directory");
     return f && popular_read(f, &call->mix, traffic, out, err);
+}
+
+bool command_popular_sum(command_call *call, popularity_span *sum, report *out, error *err)
+{
+    popular_traffic traffic = {0};
+    bool ok = command_popular(call, &traffic, out, err);
+    if (ok && traffic.fitted.count)
+        ok = error_set(err,
+                       "%s has no popularity-size descriptor. Scan its log with --popularity, and "
+                       "mix it only by +, * and share()",
+                       traffic.fitted.items[0]);
+    if (ok)
+        *sum = spans_sum(&traffic.spans);
+    popular_clear(&traffic);
+    return ok;
 }
 
 bool command_check_output(const command_call *call, const char *path, error *err)
 {
-    struct stat output, operand;
-    bool exists = stat(path, &output) == 0 && S_ISREG(output.st_mode);
-    for (size_t i = 0; exists && i < call->operands.count; i++)
-        if (stat(call->operands.items[i], &operand) == 0 && operand.st_dev == output.st_dev &&
-            operand.st_ino == output.st_ino)
+    for (size_t i = 0; i < call->operands.count; i++)
+        if (sink_would_replace(path, call->operands.items[i]))
             return error_usage(err, "-o %s: that is one of the sources. Name another file", path);
     return true;
 }

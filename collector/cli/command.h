@@ -26,6 +26,9 @@ typedef struct {
     command_feed_fn *open_feed; /* set by a route, else NULL */
     void *feed_context;
     feed *feed;
+    /* The WEIGHT_ bits without which a source is refused: bytes, unless the command says otherwise
+     * before it opens the feed. Hit rates by a weight that is missing are left out of a report. */
+    unsigned needs;
 } command_call;
 
 /* What a command takes beside its own options. */
@@ -72,6 +75,9 @@ bool command_each_window(command_call *call, source_window_fn *on_window, void *
 
 /* popular_read() likewise. Logs among the operands are scanned with --popularity. */
 bool command_popular(command_call *call, popular_traffic *traffic, report *out, error *err);
+
+/* The sum of that, of which no class may be fitted. */
+bool command_popular_sum(command_call *call, popularity_span *sum, report *out, error *err);
 
 /* Refuses to write to a file that is one of the operands. */
 bool command_check_output(const command_call *call, const char *path, error *err);

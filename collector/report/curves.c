@@ -106,11 +106,15 @@ static volume rates_at(const curve *c, double cache_bytes)
     return curve_rates(p.hits, p.total);
 }
 
-/* Bytes, unless the source has none. */
+static bool has_bytes(const curve *c)
+{
+    return curve_sum(c)->total.bytes > 0 && !(curve_sum(c)->guessed & WEIGHT_BYTES);
+}
+
 static double main_rate(const curve *c, double cache_bytes)
 {
     volume rates = rates_at(c, cache_bytes);
-    return curve_sum(c)->total.bytes > 0 ? rates.bytes : rates.requests;
+    return has_bytes(c) ? rates.bytes : rates.requests;
 }
 
 static double size_for(const curve *c, double rate)
@@ -123,8 +127,10 @@ static double size_for(const curve *c, double rate)
     return high;
 }
 
-static json_t *rates_json(volume hits, volume total)
+static json_t *rates_json(volume hits, volume total, unsigned guessed)
 {
+    hits = (volume){guessed & WEIGHT_REQUESTS ? NAN : hits.requests,
+                    guessed & WEIGHT_BYTES ? NAN : hits.bytes};
     return json_pack("{s:o,s:o}", "request_hit_rate",
                      report_number(traffic_share(hits.requests, total.requests)), "byte_hit_rate",
                      report_number(traffic_share(hits.bytes, total.bytes)));
@@ -141,8 +147,9 @@ void curves_report_today(const traffic *t, const curve_point *today, double cach
     }
     volume observed = curve_rates(seen_hits, seen);
     report_set(out, "cache_bytes", report_number(cache_bytes > 0 ? cache_bytes : NAN));
-    report_set(out, "predicted", today ? rates_json(today->hits, today->total) : json_null());
-    report_set(out, "observed", seen.requests > 0 ? rates_json(seen_hits, seen) : json_null());
+    report_set(out, "predicted",
+               today ? rates_json(today->hits, today->total, sum->guessed) : json_null());
+    report_set(out, "observed", seen.requests > 0 ? rates_json(seen_hits, seen, 0) : json_null());
     if (today) {
         volume predicted = curve_rates(today->hits, today->total);
         report_advise(out,
@@ -199,7 +206,7 @@ static void add_plot(const curve *c, report *out)
 
 static void advise(const curve *c, double cache_bytes, report *out)
 {
-    const char *weight = curve_sum(c)->total.bytes > 0 ? "byte" : "request";
+    const char *weight = has_bytes(c) ? "byte" : "request";
     double best = main_rate(c, 0x1p60);
     if (best <= 0)
         report_advise(out,

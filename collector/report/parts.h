@@ -11,6 +11,7 @@ struct report_table {
     size_t column_count;
     report_cell *cells; /* row by row */
     size_t cell_count;
+    const report *owner;
 };
 
 struct report {
@@ -19,6 +20,6 @@ struct report {
     size_t table_count;
     report_plot *plots;
     size_t plot_count;
-    text_list notes, warnings;
+    text_list notes, warnings, withheld;
     buffer advice;
 };

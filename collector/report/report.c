@@ -44,6 +44,7 @@ void report_free(report *r)
     free(r->tables);
     free(r->plots);
     json_decref(r->fields);
+    text_list_free(&r->withheld);
     text_list_free(&r->notes);
     text_list_free(&r->warnings);
     buffer_free(&r->advice);
@@ -64,19 +65,42 @@ report_table *report_add_table(report *r, const char *key, const char *title,
                                const report_column *columns)
 {
     report_table *t = mem_array(1, sizeof *t);
-    *t = (report_table){clean_copy(key), clean_copy(title), columns};
+    *t = (report_table){clean_copy(key), clean_copy(title), columns, .owner = r};
     while (columns[t->column_count].key)
         t->column_count++;
     *MEM_PUSH(r->tables, r->table_count) = t;
     return t;
 }
 
+void report_withhold(report *r, const char *weight, const char *cause)
+{
+    text_list_intern(&r->withheld, weight);
+    report_note(r, "There is no %s hit rate, as the source has %s.", weight, cause);
+}
+
+static bool is_withheld(const report *r, const char *text)
+{
+    for (size_t i = 0; text && i < r->withheld.count; i++)
+        if (strstr(text, r->withheld.items[i]))
+            return true;
+    return false;
+}
+
+/* A column that only a terminal gets has no key, and a margin's follows its rate. */
+static bool hides(const report_table *t, const report_column *c)
+{
+    if (c->unit != REPORT_RATE)
+        return false;
+    c -= c->heading && strcmp(c->heading, "±") == 0;
+    return is_withheld(t->owner, *c->key ? c->key : c->heading);
+}
+
 void report_add_cells(report_table *t, const report_cell *cells, size_t count)
 {
     assert(count == t->column_count);
     for (size_t i = 0; i < count; i++)
-        *MEM_PUSH(t->cells, t->cell_count) =
-            (report_cell){cells[i].number, clean_copy(cells[i].text)};
+        *MEM_PUSH(t->cells, t->cell_count) = (report_cell){
+            hides(t, &t->columns[i]) ? NAN : cells[i].number, clean_copy(cells[i].text)};
 }
 
 void report_add_plot(report *r, const report_plot *plot)
@@ -84,8 +108,13 @@ void report_add_plot(report *r, const report_plot *plot)
     report_plot *copy = MEM_PUSH(r->plots, r->plot_count);
     *copy = *plot;
     copy->title = clean_copy(plot->title);
-    for (size_t i = 0; i < REPORT_PLOT_SERIES; i++)
-        copy->names[i] = clean_copy(plot->names[i]);
+    memset(copy->names, 0, sizeof copy->names);
+    for (size_t i = 0, kept = 0; i < REPORT_PLOT_SERIES; i++) {
+        if (plot->y_unit == REPORT_RATE && is_withheld(r, plot->names[i]))
+            continue;
+        memcpy(copy->y[kept], plot->y[i], sizeof plot->y[i]);
+        copy->names[kept++] = clean_copy(plot->names[i]);
+    }
 }
 
 void report_set(report *r, const char *key, json_t *value)
@@ -133,7 +162,8 @@ void report_advise(report *r, const char *format, ...)
 {
     char text[SENTENCE_BYTES];
     FORMAT_INTO(text, format);
-    buffer_printf(&r->advice, "%s%s", r->advice.length ? " " : "", text);
+    if (!is_withheld(r, text))
+        buffer_printf(&r->advice, "%s%s", r->advice.length ? " " : "", text);
 }
 
 void report_warn(report *r, const char *format, ...)

@@ -67,6 +67,10 @@ PRINTF_LIKE(2) void report_advise(report *r, const char *format, ...);
 /* Goes to standard error in every format, and into the JSON. */
 PRINTF_LIKE(2) void report_warn(report *r, const char *format, ...);
 
+/* Leaves out, from now on, the hit rates by a weight that the source does not have: "request" or
+ * "byte". That is each rate, series and sentence of advice that has the word. */
+void report_withhold(report *r, const char *weight, const char *cause);
+
 enum { REPORT_PLOT_POINTS = 60, REPORT_PLOT_SERIES = 3 };
 
 /* A chart for a terminal: up to three series, at evenly spaced places along the x axis. */

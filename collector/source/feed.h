@@ -24,6 +24,7 @@ struct feed {
     /* Goes back to the first. */
     void (*rewind)(feed *f);
     void (*close)(feed *f);
+    unsigned guessed; /* that of all its snapshots together, where it can know */
 };
 
 /* A feed of snapshots in memory. It takes them over, but not the array, and gives out copies. */

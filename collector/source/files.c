@@ -237,6 +237,14 @@ static void say_nothing_selected(const file_feed *f, error *err)
     buffer_free(&choices);
 }
 
+bool file_feed_times(const file_feed *f, span_times *times)
+{
+    *times = SPAN_NO_TIMES;
+    for (size_t i = 0; i < f->count; i++)
+        *times = span_times_union(*times, span_times_of(f->entries[i].head));
+    return times->until_us > times->from_us;
+}
+
 feed *file_feed_finish(file_feed *f, error *err)
 {
     if (!f->count) {
@@ -247,5 +255,7 @@ feed *file_feed_finish(file_feed *f, error *err)
     drop_repeats(f);
     mem_sort(f->entries, f->count, sizeof *f->entries, by_feed_order);
     f->base = (feed){next, start_again, close_feed};
+    for (size_t i = 0; i < f->count; i++)
+        f->base.guessed |= f->entries[i].head->guessed;
     return &f->base;
 }

@@ -7,6 +7,7 @@
 #include <sys/stat.h>
 
 #include "collector/source/files.h"
+#include "collector/source/foreign.h"
 #include "collector/source/remote.h"
 #include "collector/source/sink.h"
 #include "core/base/mem.h"
@@ -49,7 +50,8 @@ static bool is_directory(const char *path)
     return stat(path, &status) == 0 && S_ISDIR(status.st_mode);
 }
 
-static bool add_directory(file_feed *f, const char *path, int depth, size_t *found, error *err)
+static bool add_directory(file_feed *f, const char *path, int depth, size_t *found,
+                          text_list *foreign, error *err)
 {
     struct dirent **names;
     int count = scandir(path, &names, NULL, alphasort);
@@ -60,9 +62,12 @@ static bool add_directory(file_feed *f, const char *path, int depth, size_t *fou
         char *child = mem_printf("%s/%s", path, names[i]->d_name);
         if (ok && names[i]->d_name[0] != '.') {
             if (is_directory(child)) {
-                ok = depth == MOST_DEPTH || add_directory(f, child, depth + 1, found, err);
+                ok = depth == MOST_DEPTH || add_directory(f, child, depth + 1, found, foreign, err);
             } else if (ends_with(child, ".fd")) {
                 ok = file_feed_add_path(f, child, err);
+                ++*found;
+            } else if (foreign_kind_of_name(child) != FOREIGN_UNKNOWN) {
+                text_list_add(foreign, child);
                 ++*found;
             }
         }
@@ -74,7 +79,7 @@ static bool add_directory(file_feed *f, const char *path, int depth, size_t *fou
 }
 
 static bool add_operand(file_feed *f, const char *operand, const selection *which, text_list *logs,
-                        error *err)
+                        text_list *foreign, error *err)
 {
     if (strncmp(operand, "http://", 7) == 0 || strncmp(operand, "https://", 8) == 0) {
         FILE *file = sink_temporary(err);
@@ -83,32 +88,52 @@ static bool add_operand(file_feed *f, const char *operand, const selection *whic
     }
     if (is_directory(operand)) {
         size_t found = 0;
-        return add_directory(f, operand, 0, &found, err) &&
+        return add_directory(f, operand, 0, &found, foreign, err) &&
                (found || error_set(err,
                                    "%s: no snapshot files (*.fd) in this directory. To read "
                                    "logs, name the files",
                                    operand));
     }
-    if (operand_is_snapshots(operand))
+    bool is_foreign = foreign_is_file(operand);
+    if (!is_foreign && operand_is_snapshots(operand))
         return file_feed_add_path(f, operand, err);
-    text_list_add(logs, operand);
+    text_list_add(is_foreign ? foreign : logs, operand);
     return true;
+}
+
+/* Tragen's and JEDI's files describe a class and not a date, so they join the other sources' time.
+ */
+static bool add_foreign(file_feed *f, const text_list *paths, const selection *which, error *err)
+{
+    span_times times;
+    snapshot *s = foreign_snapshot(paths, file_feed_times(f, &times) ? &times : NULL, err);
+    FILE *file = s ? sink_temporary(err) : NULL;
+    if (file) {
+        snapshot named = *s;
+        named.server = (char *)(which->server ? which->server : "");
+        named.pop = (char *)(which->pop ? which->pop : "");
+        sink_write(file, &named);
+    }
+    snapshot_free(s);
+    return keep_or_close(f, file, file, paths->items[0], err);
 }
 
 feed *feed_open(const text_list *operands, const scan_settings *scan, const selection *which,
                 error *err)
 {
     file_feed *f = file_feed_new(which);
-    text_list logs = {0};
+    text_list logs = {0}, foreign = {0};
     bool ok = true;
     for (size_t i = 0; ok && i < operands->count; i++)
-        ok = add_operand(f, operands->items[i], which, &logs, err);
+        ok = add_operand(f, operands->items[i], which, &logs, &foreign, err);
     for (size_t i = 0, step = scan->logs_apart ? 1 : logs.count; ok && i < logs.count; i += step) {
         text_list stream = {logs.items + i, step};
         FILE *file = sink_temporary(err);
         ok = keep_or_close(f, file, file && scan_logs(&stream, scan, sink_take, file, err),
                            stream.items[0], err);
     }
+    ok = ok && (!foreign.count || add_foreign(f, &foreign, which, err));
+    text_list_free(&foreign);
     text_list_free(&logs);
     if (ok)
         return file_feed_finish(f, err);

@@ -1,6 +1,6 @@
-/* Makes a feed of a command's operands: access logs, snapshot files, directories of them, and
- * collectors' URLs. The logs among them are scanned together, as one stream, unless
- * `logs_apart` is set. */
+/* Makes a feed of a command's operands: access logs, snapshot files, Tragen's and JEDI's files,
+ * directories of those, and collectors' URLs. The logs among them are scanned together, as one
+ * stream, unless `logs_apart` is set. */
 #pragma once
 
 #include "collector/source/feed.h"

@@ -21,7 +21,7 @@ typedef struct {
     fit *fit;
     double requests; /* in its footprint descriptors */
     popularity_span span;
-    bool fitted;
+    bool fitted, absorbed; /* by another lane */
 } lane;
 
 typedef struct {
@@ -122,7 +122,7 @@ static void absorb(lane *earlier, lane *l, report *out)
         earlier->requests == l->requests) {
         report_warn(out, "two sources hold the same requests of %s, which count once", l->name);
         if (earlier->fitted && !l->fitted) {
-            popularity_span_clear(a);
+            earlier->absorbed = true;
             return;
         }
     } else if (a->until_us <= b->from_us + SLACK_US && earlier->fitted == l->fitted) {
@@ -134,7 +134,7 @@ static void absorb(lane *earlier, lane *l, report *out)
     } else {
         return;
     }
-    popularity_span_clear(b);
+    l->absorbed = true;
 }
 
 static void finish_lanes(gathering *g, bool align, report *out)
@@ -150,8 +150,8 @@ static void finish_lanes(gathering *g, bool align, report *out)
         int64_t days = align ? (span->from_us - earliest_us + DAY_US / 2) / DAY_US : 0;
         span->from_us -= days * DAY_US;
         span->until_us -= days * DAY_US;
-        for (size_t k = 0; k < i && span->name; k++)
-            if (g->lanes[k].span.name && same_place(&g->lanes[k], &g->lanes[i]))
+        for (size_t k = 0; k < i && !g->lanes[i].absorbed; k++)
+            if (!g->lanes[k].absorbed && same_place(&g->lanes[k], &g->lanes[i]))
                 absorb(&g->lanes[k], &g->lanes[i], out);
     }
 }
@@ -216,7 +216,7 @@ static void apply(const expression *e, const gathering *g, popular_traffic *traf
 {
     for (size_t i = 0; i < e->count; i++)
         for (const lane *l = g->lanes; g->lanes && l < g->lanes + g->count; l++)
-            if (l->span.name &&
+            if (!l->absorbed &&
                 (e->nodes[i].kind == NODE_OTHERS ? !is_named(e, l) : names(&e->nodes[i], l)))
                 add_term(e, i, l, traffic);
 }
@@ -234,30 +234,37 @@ static bool parse(const char *text, const gathering *g, expression *e, error *er
     return ok;
 }
 
+/* A class that two sources have, other than as shards; or NULL. */
+static const char *shared_class(const gathering *g)
+{
+    for (size_t i = 0; i < g->count; i++)
+        for (const lane *a = &g->lanes[i], *b = g->lanes; b < a; b++)
+            if (!a->absorbed && !b->absorbed && strcmp(a->name, b->name) == 0 &&
+                a->shard == b->shard)
+                return a->name;
+    return NULL;
+}
+
 /* Otherwise the footprint calculus takes over, and it also words the error of an unknown name. */
 static bool can_mix_alone(const gathering *g, const expression *e, const mix_settings *settings)
 {
-    bool recorded = false;
+    /* With no popularity to lose, it is better to let it find what namesakes share. */
+    bool able = !shared_class(g);
     for (size_t i = 0; i < g->count; i++)
-        recorded |= g->lanes[i].recorded.count > 0;
+        able |= g->lanes[i].recorded.count > 0;
     for (size_t i = 0; i < e->count; i++) {
         bool known = e->nodes[i].kind != NODE_CLASS;
         for (size_t k = 0; k < g->count; k++)
             known |= names(&e->nodes[i], &g->lanes[k]);
-        recorded &= known;
+        able &= known;
     }
-    return recorded && is_linear(e) && !settings->pooled && !settings->behind_bytes &&
+    return able && is_linear(e) && !settings->pooled && !settings->behind_bytes &&
            (!settings->users || settings->users == 1);
 }
 
 static void warn_of_doubts(const gathering *g, const popularity_list *spans, report *out)
 {
-    const char *shared = NULL;
-    for (size_t i = 0; i < g->count; i++)
-        for (const lane *a = &g->lanes[i], *b = g->lanes; b < a; b++)
-            if (a->span.name && b->span.name && strcmp(a->name, b->name) == 0 &&
-                a->shard == b->shard)
-                shared = a->name;
+    const char *shared = shared_class(g);
     if (shared)
         report_warn(out,
                     "several sources have %s, and are taken to share no objects. If they do, scan "
@@ -303,13 +310,4 @@ void popular_clear(popular_traffic *traffic)
 {
     popularity_list_clear(&traffic->spans);
     text_list_free(&traffic->fitted);
-}
-
-bool popular_require_own(const popular_traffic *traffic, error *err)
-{
-    return !traffic->fitted.count ||
-           error_set(err,
-                     "%s has no popularity-size descriptor. Scan its log with --popularity, and "
-                     "mix it only by +, * and share()",
-                     traffic->fitted.items[0]);
 }

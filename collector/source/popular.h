@@ -18,6 +18,3 @@ typedef struct {
 bool popular_read(feed *f, const mix_settings *settings, popular_traffic *traffic, report *out,
                   error *err);
 void popular_clear(popular_traffic *traffic);
-
-/* Fails if any class was fitted. */
-bool popular_require_own(const popular_traffic *traffic, error *err);

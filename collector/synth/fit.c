@@ -61,7 +61,7 @@ static void note_size(size_cell *cells, double size, double objects)
 void fit_add(fit *f, const snapshot *window, const descriptor *d)
 {
     *MEM_PUSH(f->windows, f->window_count) =
-        (window_load){{window->from_us, window->until_us}, d->total.requests};
+        (window_load){span_times_of(window), d->total.requests};
     volume_add(&f->cold, d->cold, 1);
     volume_add(&f->cold, d->expired, 1);
     double rate = d->total.requests / snapshot_seconds(window);
@@ -247,11 +247,9 @@ static void add_groups(const fit *f, volume cold, double requests, double length
 popularity_span fit_span(const fit *f)
 {
     popularity_span span = {mem_text(f->name)};
-    span_times all = f->windows[0].times;
-    for (const window_load *w = f->windows; w < f->windows + f->window_count; w++) {
-        all.from_us = w->times.from_us < all.from_us ? w->times.from_us : all.from_us;
-        all.until_us = w->times.until_us > all.until_us ? w->times.until_us : all.until_us;
-    }
+    span_times all = SPAN_NO_TIMES;
+    for (size_t i = 0; i < f->window_count; i++)
+        all = span_times_union(all, f->windows[i].times);
     span_start_load(&span, all);
     for (size_t i = 0; i < f->window_count; i++)
         span_add_load(&span, f->windows[i].times, f->windows[i].requests);

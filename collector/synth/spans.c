@@ -12,11 +12,9 @@ enum { LOAD_STEPS = 4096 };
 
 span_times spans_times(const popularity_list *spans)
 {
-    span_times all = {INT64_MAX, 0};
-    for (const popularity_span *s = spans->items; s < spans->items + spans->count; s++) {
-        all.from_us = s->from_us < all.from_us ? s->from_us : all.from_us;
-        all.until_us = s->until_us > all.until_us ? s->until_us : all.until_us;
-    }
+    span_times all = SPAN_NO_TIMES;
+    for (const popularity_span *s = spans->items; s < spans->items + spans->count; s++)
+        all = span_times_union(all, (span_times){s->from_us, s->until_us});
     return all;
 }
 

@@ -4,11 +4,26 @@
  * the proportions. */
 #pragma once
 
+#include "core/descriptor/snapshot.h"
 #include "core/profile/popularity_span.h"
 
 typedef struct {
     int64_t from_us, until_us;
 } span_times;
+
+/* What leaves any times as they are in a union. */
+#define SPAN_NO_TIMES ((span_times){INT64_MAX, 0})
+
+static inline span_times span_times_union(span_times a, span_times b)
+{
+    return (span_times){a.from_us < b.from_us ? a.from_us : b.from_us,
+                        a.until_us > b.until_us ? a.until_us : b.until_us};
+}
+
+static inline span_times span_times_of(const snapshot *s)
+{
+    return (span_times){s->from_us, s->until_us};
+}
 
 /* From the first span's start to the last one's end. */
 span_times spans_times(const popularity_list *spans);

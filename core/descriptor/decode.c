@@ -287,6 +287,7 @@ static snapshot *get_head(decoder *d, const Cp__Head *m)
         .from_scan = m->from_scan,
         .ends_scan = m->ends_scan,
         .method = (snapshot_method)m->method,
+        .guessed = m->guessed & (WEIGHT_REQUESTS | WEIGHT_BYTES),
         .revision = m->revision,
         .contributors = mem_array(m->n_contributors, sizeof *s->contributors),
         .contributor_count = m->n_contributors,

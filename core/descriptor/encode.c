@@ -189,6 +189,7 @@ static ProtobufCBinaryData pack_head(encoder *e, const snapshot *s)
     m.window_s = s->window_s;
     m.from_us = s->from_us;
     m.until_us = s->until_us;
+    m.guessed = s->guessed;
     m.from_scan = s->from_scan;
     m.ends_scan = s->ends_scan;
     m.method = s->method;

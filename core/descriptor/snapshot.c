@@ -168,6 +168,7 @@ static void add_deployment(deployment *into, const deployment *more)
 
 static void add_frame(snapshot *into, const snapshot *more)
 {
+    into->guessed |= more->guessed;
     if (more->until_us >= into->until_us) {
         into->stack_age_s = more->stack_age_s;
         into->until_us = more->until_us;

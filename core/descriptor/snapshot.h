@@ -12,6 +12,8 @@ typedef enum {
     SNAPSHOT_REPLAYED, /* by replaying coordinated samples */
 } snapshot_method;
 
+enum { WEIGHT_REQUESTS = 1, WEIGHT_BYTES = 2 };
+
 /* What names a snapshot: one scan or one agent's state, and a range of its numbers, from 1. */
 typedef struct {
     uint64_t stream, first, last;
@@ -49,6 +51,7 @@ typedef struct {
     int64_t from_us, until_us; /* the span of log time that it really covers */
     bool from_scan, ends_scan; /* a scan marks its last snapshot, so a cut file shows */
     snapshot_method method;
+    unsigned guessed;  /* the WEIGHT_ that some class's reuses came without, as in Tragen's files */
     uint64_t revision; /* of a stored or published merge, which replaces lower ones; else 0 */
     snapshot_id *contributors; /* of such a merge */
     size_t contributor_count;
