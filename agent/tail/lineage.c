@@ -248,7 +248,6 @@ static bool has_better_claim(const lineage *l, const track *t, const candidate *
 {
     for (size_t i = 0; i < l->count; i++)
         if (l->tracks[i]->signature.count > t->signature.count &&
-            l->tracks[i]->signature.count <= c->signature.count &&
             signature_agree(&l->tracks[i]->signature, &c->signature))
             return true;
     return false;

@@ -288,13 +288,16 @@ track_status track_read(track *t, char scratch[TRACK_SCRATCH_BYTES], size_t gulp
     bool whole = packed && t->at_end && !t->cut;
     if (got < back ? !packed : mark_before(text, t->place.offset) != t->place.mark)
         return TRACK_REWRITTEN;
+    /* The mark vouches only for what was read, and the signature may know more. It is checked after
+     * the read, so that the text is known to be the signature's. */
+    const signature *s = &t->signature;
+    bool knows_more = s->count && s->ends[s->count - 1] > t->place.offset;
+    if ((knows_more || (!s->full && got > back)) && !track_refresh(t))
+        return TRACK_REWRITTEN;
     if (got <= back) {
         t->finished = whole;
         return TRACK_OK;
     }
-    /* After the read, so that the text is known to be the signature's. */
-    if ((!t->signature.full || !t->place.offset) && !track_refresh(t))
-        return TRACK_REWRITTEN;
     t->next = t->place;
     take_text(t, text, got - back, whole || (last && t->at_end && !packed));
     advance_if_done(t);

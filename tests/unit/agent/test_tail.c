@@ -563,32 +563,40 @@ static void compress_one(world *w)
     free(name);
 }
 
+static void live_through(uint64_t seed)
+{
+    static void (*const deeds[])(world *) = {write_some,     write_some,       write_some,
+                                             write_some,     rotate_by_rename, rotate_by_copy,
+                                             rename_again,   compress_one,     rotate_by_deleting};
+    char name[32];
+    snprintf(name, sizeof name, "seed-%u", (unsigned)seed);
+    world w = {rig_new(name, seed & 1 ? "a.log" : "a.log*"), seed, .header = seed & 2,
+               .appends = seed & 4};
+    /* With no wait, a file that is let go must be taken up again when it grows. */
+    w.rig->settings.rotate_wait_s = (seed & 9) == 8 ? 0 : 1000;
+    open_log(&w);
+    start(w.rig);
+    for (int i = 0; i < 40; i++) {
+        deeds[roll(&w, COUNT_OF(deeds))](&w);
+        agent_turn(&w);
+    }
+    if (!w.rig->tail)
+        start(w.rig);
+    assert_counted_from(w.rig, 0);
+    close(w.fd);
+    text_list_free(&w.plain);
+    rig_free(w.rig);
+}
+
 TEST(every_line_counts_once_whatever_is_done_to_the_log)
 {
-    static void (*const deeds[])(world *) = {write_some,   write_some,       write_some,
-                                             write_some,   rotate_by_rename, rotate_by_copy,
-                                             rename_again, compress_one,     rotate_by_deleting};
+    /* A log that is cut before it is read, or whose header is all that an old track knows. */
+    static const uint64_t rare_seeds[] = {97, 114, 716, 983, 999};
     const char *asked = getenv("CACHEPRINT_TAIL_SEEDS");
-    for (uint64_t seed = 1; seed <= (asked ? strtoul(asked, NULL, 10) : 64); seed++) {
-        char name[32];
-        snprintf(name, sizeof name, "seed-%u", (unsigned)seed);
-        world w = {rig_new(name, seed & 1 ? "a.log" : "a.log*"), seed, .header = seed & 2,
-                   .appends = seed & 4};
-        /* With no wait, a file that is let go must be taken up again when it grows. */
-        w.rig->settings.rotate_wait_s = (seed & 9) == 8 ? 0 : 1000;
-        open_log(&w);
-        start(w.rig);
-        for (int i = 0; i < 40; i++) {
-            deeds[roll(&w, COUNT_OF(deeds))](&w);
-            agent_turn(&w);
-        }
-        if (!w.rig->tail)
-            start(w.rig);
-        assert_counted_from(w.rig, 0);
-        close(w.fd);
-        text_list_free(&w.plain);
-        rig_free(w.rig);
-    }
+    for (uint64_t seed = 1; seed <= (asked ? strtoul(asked, NULL, 10) : 32); seed++)
+        live_through(seed);
+    for (size_t i = 0; !asked && i < COUNT_OF(rare_seeds); i++)
+        live_through(rare_seeds[i]);
 }
 
 int main(void)
