@@ -21,6 +21,11 @@ HOT uint64_t equal_in_64(const char *p, char c)
     return bytes_equal(p, c, true) | (uint64_t)bytes_equal(p + BLOCK_BYTES, c, true) << BLOCK_BYTES;
 }
 
+HOT uint64_t below_in_64(const char *p, char c)
+{
+    return bytes_below(p, c, true) | (uint64_t)bytes_below(p + BLOCK_BYTES, c, true) << BLOCK_BYTES;
+}
+
 /* The number of zero bits below the lowest one, which is 64 for none. */
 HOT unsigned first_bit(uint64_t mask)
 {
@@ -39,15 +44,16 @@ typedef struct {
 } line_index;
 
 /* Lines differ in length, so a loop that stops at each newline is mispredicted once a line. This
- * one writes an entry for every block, and keeps it only if the block has a newline. It stops at a
- * NUL, and at a line too short to be a request. */
+ * one writes an entry for every block, and keeps it only if the block has a newline. A NUL, a tab
+ * and what is not ASCII are taken for one, to save a comparison. It stops at a line too short to be
+ * a request. */
 HOT void index_lines(const char *text, const char *end, size_t most, line_index *index)
 {
     size_t count = 0, length = end - text < INDEX_BYTES ? (size_t)(end - text) : INDEX_BYTES;
     for (uint32_t at = 0, quotes = 0; at < length && count < most; at += 2 * BLOCK_BYTES) {
         const char *p = text + at;
-        uint64_t newlines = equal_in_64(p, '\n'), found = equal_in_64(p, '"');
-        if (RARELY(newlines & (newlines - 1) || equal_in_64(p, '\0')))
+        uint64_t newlines = below_in_64(p, '\n' + 1), found = equal_in_64(p, '"');
+        if (RARELY(newlines & (newlines - 1)))
             break;
         index->ends[count] = at + first_bit(newlines);
         index->quotes[count] = quotes + (uint32_t)__builtin_popcountll(found & (newlines - 1));
@@ -100,14 +106,17 @@ HOT void classify(interpreter *in, const request_target *t, batch *b, request *r
 HOT bool read_combined(interpreter *in, const layout *l, span line, int quotes, batch *b)
 {
     const char *p = line.text, *end = span_end(line), *question;
-    const char *quote = p + first_bit(equal_in_64(p, ' ')) + CLIENT_TO_QUOTE;
+    /* The client ends at a space, and has no quote that would be counted with those after it. */
+    uint32_t stops = bytes_below(p, '"' + 1, true);
+    const char *quote =
+        p + first_bit(USUALLY(stops) ? stops : below_in_64(p, '"' + 1)) + CLIENT_TO_QUOTE;
     const char *time = quote - TIME_TO_QUOTE, *url = quote + QUOTE_TO_URL;
     REQUIRE(end - url > URL_TO_BYTES);
-    REQUIRE(*p != '#' && *p != '\xef');
-    REQUIRE(p + first_bit(equal_in_64(p, '"')) >= quote - CLIENT_TO_QUOTE);
+    REQUIRE(*p != '#');
     REQUIRE(EQUALS(quote - CLIENT_TO_QUOTE, " - - ["));
     REQUIRE(EQUALS(quote - 2, "] \"GET /"));
-    if (RARELY(in->time_length != TIME_BYTES) || RARELY(memcmp(time, in->time_text, TIME_BYTES)))
+    if (RARELY(in->time_length != TIME_BYTES) ||
+        RARELY(!bytes_same(time, in->time_text, TIME_BYTES, true)))
         REQUIRE(learn_time(in, time));
 
     const char *url_end = survey_url(url, &question), *digits = url_end + URL_TO_BYTES;
@@ -159,7 +168,8 @@ WIDE static const char *run_combined(interpreter *in, const layout *l, const cha
         for (done = 0; done < index.count; done++) {
             const char *stop = text + index.ends[done];
             int quotes = (int)(index.quotes[done] - (done ? index.quotes[done - 1] : 0));
-            if (RARELY(!read_combined(in, l, span_between(p, stop - (stop > p && stop[-1] == '\r')),
+            if (RARELY(*stop != '\n') ||
+                RARELY(!read_combined(in, l, span_between(p, stop - (stop > p && stop[-1] == '\r')),
                                       quotes, b)))
                 break;
             p = stop + 1;

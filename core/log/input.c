@@ -253,7 +253,8 @@ static bool decode(input *in, error *err)
     span head;
     if (!peek_head(in, &head, err))
         return false;
-    if (in->binary |= binary_is_likely(head))
+    in->binary |= binary_is_likely(head);
+    if (in->binary)
         return true;
     for (size_t i = 0; i < COUNT_OF(encodings); i++)
         if (is_coded_as(head, encodings[i].bom, encodings[i].unit_bytes, encodings[i].low_byte)) {
@@ -291,10 +292,8 @@ input *input_open(const char *path, bool binary, error *err)
     return NULL;
 }
 
-void input_close(input *in)
+void input_release(input *in)
 {
-    if (!in)
-        return;
     for (layer *l = in->top; l; l = l->below) {
         if (l->gzip)
             inflateEnd(l->gzip);
@@ -304,8 +303,16 @@ void input_close(input *in)
         free(l->gzip);
         free(l->made);
     }
-    if (in->layers->fd >= 0)
+    if (in->top && in->layers->fd >= 0)
         close(in->layers->fd);
+    in->top = NULL;
+}
+
+void input_close(input *in)
+{
+    if (!in)
+        return;
+    input_release(in);
     free(in->name);
     free(in);
 }

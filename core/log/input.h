@@ -15,6 +15,9 @@ void input_close(input *in);
 /* What messages call it. */
 const char *input_name(const input *in);
 
+/* Lets go of the file and its buffers, once all has been read. Its name and position remain. */
+void input_release(input *in);
+
 /* Whether the content is oracleGeneral records. */
 bool input_is_binary(const input *in);
 

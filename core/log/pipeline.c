@@ -11,7 +11,7 @@
 #include "core/log/binary.h"
 #include "core/log/scanner.h"
 
-enum { MAX_WORKERS = 15, CHUNKS_A_WORKER = 4, MAX_CHUNKS = MAX_WORKERS * CHUNKS_A_WORKER + 1 };
+enum { MAX_WORKERS = 15, CHUNKS_A_WORKER = 6, MAX_CHUNKS = MAX_WORKERS * CHUNKS_A_WORKER + 1 };
 
 typedef struct {
     buffer text;
@@ -94,6 +94,9 @@ static bool read_chunk(pipeline *p, chunk *c)
     }
     memset(text->data + c->length, 0, LOG_PADDING);
     c->position = input_position(p->input);
+    /* A CDN delivers an hour as thousands of small files, which are all merged at once. */
+    if (c->last)
+        input_release(p->input);
     return true;
 }
 
@@ -229,8 +232,9 @@ bool pipeline_next(pipeline *p, batch *b, bool *ended, error *err)
     pthread_mutex_lock(&p->lock);
     dialect_copy(&p->dialect, &c->after);
     c->scanned = false;
-    p->handed++;
-    pthread_cond_broadcast(&p->changed);
+    /* Waking a worker costs the caller, who is the bottleneck, so it waits for several chunks. */
+    if (p->started - ++p->handed <= p->chunk_count / 2)
+        pthread_cond_broadcast(&p->changed);
     pthread_mutex_unlock(&p->lock);
     return true;
 }

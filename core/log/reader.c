@@ -43,7 +43,7 @@ typedef struct {
     advisor advisor;
     log_file *files;
     size_t count;
-    log_file **open; /* in the order of `files` */
+    log_file **open; /* a heap, with the file whose record is next at the top */
     size_t open_count, threaded_count;
     uint64_t total_bytes, done_bytes;
 } reader;
@@ -192,41 +192,61 @@ static bool order_files(reader *r, error *err)
 
 /* Merging them */
 
+static int64_t next_time(const log_file *f)
+{
+    return f->queue->records[f->next].time_us;
+}
+
+/* Of equal times, the earlier file's come first. */
+static bool goes_before(const log_file *f, const log_file *g)
+{
+    return next_time(f) != next_time(g) ? next_time(f) < next_time(g) : f < g;
+}
+
+/* The place of the first of a heap entry's children; past the end if it has none. */
+static size_t first_child(const reader *r, size_t place)
+{
+    size_t child = 2 * place + 1;
+    return child + (child + 1 < r->open_count && goes_before(r->open[child + 1], r->open[child]));
+}
+
+/* Puts `f` in the heap, of which this place is free. */
+static void settle(reader *r, size_t place, log_file *f)
+{
+    for (; place && goes_before(f, r->open[(place - 1) / 2]); place = (place - 1) / 2)
+        r->open[place] = r->open[(place - 1) / 2];
+    for (size_t child;
+         (child = first_child(r, place)) < r->open_count && goes_before(r->open[child], f);
+         place = child)
+        r->open[place] = r->open[child];
+    r->open[place] = f;
+}
+
+static void retire(reader *r, log_file *f)
+{
+    advice_on_unreadable(&r->advisor, pipeline_name(f->pipeline), pipeline_tally(f->pipeline));
+    r->threaded_count -= f->threaded;
+    close_file(f);
+}
+
 static bool start_file(reader *r, log_file *f, error *err)
 {
     if (!f->pipeline && !(f->pipeline = pipeline_open(f->path, r->rules, err)))
         return false;
-    r->open[r->open_count++] = f;
     /* The first batch settles the format, which the workers then start from. */
     if (!f->queued && !f->ended && !read_more(r, f, err))
         return false;
+    if (!f->queued) {
+        retire(r, f);
+        return true;
+    }
     f->threaded = r->job->threads > 1 && r->threaded_count < MAX_THREADED_FILES;
     if (f->threaded) {
         r->threaded_count++;
         pipeline_add_workers(f->pipeline, r->job->threads - 1);
     }
+    settle(r, r->open_count++, f);
     return true;
-}
-
-static void retire_finished(reader *r)
-{
-    size_t kept = 0;
-    for (size_t i = 0; i < r->open_count; i++) {
-        log_file *f = r->open[i];
-        if (f->queued) {
-            r->open[kept++] = f;
-            continue;
-        }
-        advice_on_unreadable(&r->advisor, pipeline_name(f->pipeline), pipeline_tally(f->pipeline));
-        r->threaded_count -= f->threaded;
-        close_file(f);
-    }
-    r->open_count = kept;
-}
-
-static int64_t next_time(const log_file *f)
-{
-    return f->queue->records[f->next].time_us;
 }
 
 /* `f` has reached the time at which another file starts. Looks ahead for whether it is about to
@@ -279,37 +299,35 @@ static bool hand_over(reader *r, log_file *f, int64_t until_us, error *err)
     return f->queued || f->ended || read_more(r, f, err);
 }
 
-/* The open file whose record is next, and the time up to which it stays so. Of equal times, the
- * earlier file's come first. */
-static log_file *earliest(const reader *r, int64_t *until_us)
+/* Hands over records of the file at the top of the heap, until another is due or is to be opened.
+ */
+static bool advance(reader *r, int64_t start_us, error *err)
 {
-    log_file *best = r->open[0];
-    *until_us = INT64_MAX;
-    for (size_t i = 1; i < r->open_count; i++) {
-        int64_t time_us = next_time(r->open[i]);
-        if (time_us < next_time(best)) {
-            *until_us = next_time(best) - 1;
-            best = r->open[i];
-        } else if (time_us < *until_us) {
-            *until_us = time_us;
-        }
+    log_file *f = r->open[0];
+    size_t second = first_child(r, 0);
+    int64_t until_us =
+        second < r->open_count ? next_time(r->open[second]) - (r->open[second] < f) : INT64_MAX;
+    if (!hand_over(r, f, !f->before_seam && start_us < until_us ? start_us : until_us, err))
+        return false;
+    if (!f->queued) {
+        retire(r, f);
+        f = r->open[--r->open_count];
     }
-    return best;
+    if (r->open_count)
+        settle(r, 0, f);
+    return true;
 }
 
 static bool merge(reader *r, error *err)
 {
-    for (size_t started = 0; started < r->count || r->open_count; retire_finished(r)) {
-        int64_t until_us = INT64_MAX;
-        log_file *f = r->open_count ? earliest(r, &until_us) : NULL;
+    for (size_t started = 0; started < r->count || r->open_count;) {
+        log_file *f = r->open_count ? r->open[0] : NULL;
         int64_t start_us = started < r->count ? r->files[started].start_us : INT64_MAX;
         if (f && !f->before_seam && next_time(f) > start_us && !look_for_seam(r, f, start_us, err))
             return false;
-        if (f && !f->before_seam && start_us < until_us)
-            until_us = start_us;
         bool ok = !f || (!f->before_seam && next_time(f) > start_us)
                       ? start_file(r, &r->files[started++], err)
-                      : hand_over(r, f, until_us, err);
+                      : advance(r, start_us, err);
         if (!ok)
             return false;
     }

@@ -30,11 +30,18 @@ void shape_finish(json_shape *s, const char *end, uint64_t logged)
     s->logged = s->count <= SHAPE_MAX_STEPS ? logged : 0;
 }
 
+/* The first `a` or `b` of a block, else its last byte. That may be past the line's end, and the
+ * next step then fails. */
+HOT const char *find_in_block(const char *p, char a, char b)
+{
+    return p + __builtin_ctz(bytes_equal(p, a, true) | bytes_equal(p, b, true) | 1u << 31);
+}
+
 HOT bool is_plainly_bare(span value)
 {
     char first = *value.text;
     return (USUALLY(is_digit(first)) || first == '-' || first == 't' || first == 'f') &&
-           !is_blank(span_end(value)[-1]);
+           span_end(value)[-1] > ' ';
 }
 
 WIDE bool shape_cut(const json_shape *s, span line, line_fields *f)
@@ -48,9 +55,11 @@ WIDE bool shape_cut(const json_shape *s, span line, line_fields *f)
             return false;
         p = start;
         if (USUALLY(step->value == SHAPE_STRING)) {
-            p = bytes_find_quote(start, end, true);
+            p = find_in_block(start, '"', '\\');
+            if (RARELY(*p != '"'))
+                p = bytes_find_quote(p, end, true);
         } else if (step->value == SHAPE_BARE) {
-            p = bytes_find_either(start, end, ',', '}', true);
+            p = find_in_block(start, ',', '}');
             if (RARELY(!is_plainly_bare(span_between(start, p))))
                 return false;
         }

@@ -63,7 +63,8 @@ bool words_is_outcome(span word)
     text[strcspn(text, "]")] = '\0';
     const char *colon = strchr(text, ':'), *bare = colon ? colon + 1 : text;
     return span_starts(span_of(text), "tcp_") ||
-           is_listed(" hit miss bypass expired stale updating revalidated pass pipe synth ",
+           is_listed(" hit miss bypass expired stale updating revalidated pass pipe synth hitmiss "
+                     "hitpass ",
                      bare + strspn(bare, "[ "));
 }
 

@@ -5,6 +5,7 @@ import gzip
 import os
 import pty
 import random
+import resource
 import struct
 import subprocess
 import time
@@ -125,6 +126,15 @@ class Files(harness.Case):
         halves = [[line for i, line in enumerate(LINES) if i // 3 % 2 == half] for half in (1, 0)]
         paths = [self.write(f"{i}.log", b"".join(half)) for i, half in enumerate(halves)]
         assert_same(records(*paths), self.clean)
+
+    def test_more_overlapping_files_than_may_be_open(self):
+        times = [[100 * step + (37 * i) % 100 for step in range(9)] for i in range(100)]
+        texts = ["".join(combined(seconds, "/a", 1) for seconds in each) for each in times]
+        paths = [self.write(f"{i}.gz", gzip.compress(t.encode())) for i, t in enumerate(texts)]
+        read = records(
+            *paths, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (32, 32))
+        )
+        assert_same([r.time_us // 10**6 - EPOCH for r in read], range(900))
 
     def test_time_that_steps_backwards_keeps_the_order_of_lines(self):
         shake = random.Random(1)
