@@ -18,5 +18,5 @@ for name in "${names[@]}"; do
     mkdir -p "${directories[0]}"
     [ ! -d "tests/fuzz/seeds/$name" ] || directories+=("tests/fuzz/seeds/$name")
     "build-fuzz/fuzz/fuzz_$name" -max_total_time="$seconds" -max_len=4096 -timeout=20 -verbosity=0 \
-        -print_final_stats=1 -artifact_prefix="build-fuzz/$name-" "${directories[@]}"
+        -print_funcs=0 -print_final_stats=1 -artifact_prefix="build-fuzz/$name-" "${directories[@]}"
 done

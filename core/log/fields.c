@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "core/base/mem.h"
+#include "core/log/words.h"
 
 /* Each role's name for --field, and the names that it is known by, best first. Nested JSON names
  * run together. The format compiler turns other servers' directives into nginx's names. */
@@ -79,19 +80,6 @@ static void simplify(span name, char out[FIELD_NAME_BYTES])
     out[length] = '\0';
 }
 
-/* The place of `word` among the words of `list`, from 1; else 0. */
-static uint8_t rank_in(const char *list, const char *word)
-{
-    size_t length = strlen(word);
-    for (uint8_t rank = 1; list && *list; rank++) {
-        size_t width = strcspn(list, " ");
-        if (width == length && memcmp(list, word, length) == 0)
-            return rank;
-        list += width + (list[width] == ' ');
-    }
-    return 0;
-}
-
 /* A header may be asked for by its own name. */
 static bool answers_to(const char *name, const char *asked)
 {
@@ -111,9 +99,12 @@ static field_meaning meaning_of(const field_names *names, const char *simple)
     for (size_t i = 0; i < names->mapping_count && !meaning.role; i++)
         if (!names->mappings[i].column && answers_to(simple, names->mappings[i].name))
             meaning.role = (uint8_t)names->mappings[i].role;
-    for (unsigned role = FIELD_TIME; role < FIELD_NAMED && !meaning.role; role++)
+    /* Every line that cannot be read is tried as a header, so most "names" are numbers and noise.
+     */
+    for (unsigned role = FIELD_TIME; role < FIELD_NAMED && !meaning.role && is_letter(*simple);
+         role++)
         if (!(names->mapped & FIELD_BIT(role)) &&
-            (meaning.rank = rank_in(known[role].names, simple)))
+            (meaning.rank = (uint8_t)words_place(known[role].names, simple)))
             meaning.role = (uint8_t)role;
     return meaning;
 }

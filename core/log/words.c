@@ -13,14 +13,17 @@ static void lower(span s, char out[TEXT_BYTES])
     out[length] = '\0';
 }
 
-/* Whether `word` is among those of `list`, each of which has a space on either side. */
-static bool is_listed(const char *list, const char *word)
+size_t words_place(const char *list, const char *word)
 {
-    size_t length = strlen(word);
-    for (const char *p = list; length && (p = strstr(p + 1, word));)
-        if (p[-1] == ' ' && p[length] == ' ')
-            return true;
-    return false;
+    size_t length = strlen(word), place = 1;
+    for (const char *p = list; length && (p = strstr(p, word)); p++) {
+        if ((p > list && p[-1] != ' ') || (p[length] && p[length] != ' '))
+            continue;
+        while (list < p)
+            place += *list++ == ' ';
+        return place;
+    }
+    return 0;
 }
 
 cache_outcome words_outcome(span status)
@@ -50,8 +53,8 @@ cache_outcome words_outcome(span status)
     for (size_t i = 0; i < COUNT_OF(parts); i++)
         if (strstr(own, parts[i].part))
             return parts[i].outcome;
-    return is_listed(" 1 true yes ", own)   ? OUTCOME_HIT
-           : is_listed(" 0 false no ", own) ? OUTCOME_MISS
+    return words_place("1 true yes", own)   ? OUTCOME_HIT
+           : words_place("0 false no", own) ? OUTCOME_MISS
                                             : OUTCOME_UNKNOWN;
 }
 
@@ -63,9 +66,9 @@ bool words_is_outcome(span word)
     text[strcspn(text, "]")] = '\0';
     const char *colon = strchr(text, ':'), *bare = colon ? colon + 1 : text;
     return span_starts(span_of(text), "tcp_") ||
-           is_listed(" hit miss bypass expired stale updating revalidated pass pipe synth hitmiss "
-                     "hitpass ",
-                     bare + strspn(bare, "[ "));
+           words_place("hit miss bypass expired stale updating revalidated pass pipe synth hitmiss "
+                       "hitpass",
+                       bare + strspn(bare, "[ "));
 }
 
 const char *words_content_name(content_kind kind)
@@ -102,19 +105,18 @@ content_kind words_content_type(span type)
 content_kind words_extension(span extension)
 {
     static const char *const lists[] = {
-        [CONTENT_WEB] = " html htm xhtml shtml php asp aspx jsp cgi css js mjs json xml rss atom "
-                        "txt map wasm woff woff2 ttf otf eot ",
-        [CONTENT_IMAGE] = " jpg jpeg png gif webp avif svg ico bmp tif tiff heic heif jxl xbm ",
-        [CONTENT_VIDEO] = " mp4 m4s m4v m4a ts m2ts m3u8 mpd webm mkv mov avi flv f4v wmv mpg mpeg "
-                          "ogv 3gp cmfv cmfa ismv isma vtt mp3 aac ogg opus flac wav ",
-        [CONTENT_DOWNLOAD] =
-            " bin zip gz tgz bz2 xz zst 7z rar tar exe msi msu cab dmg pkg deb rpm "
-            "apk ipa iso img jar whl gem pak patch pdf doc docx xls xlsx ppt pptx ",
+        [CONTENT_WEB] = "html htm xhtml shtml php asp aspx jsp cgi css js mjs json xml rss atom "
+                        "txt map wasm woff woff2 ttf otf eot",
+        [CONTENT_IMAGE] = "jpg jpeg png gif webp avif svg ico bmp tif tiff heic heif jxl xbm",
+        [CONTENT_VIDEO] = "mp4 m4s m4v m4a ts m2ts m3u8 mpd webm mkv mov avi flv f4v wmv mpg mpeg "
+                          "ogv 3gp cmfv cmfa ismv isma vtt mp3 aac ogg opus flac wav",
+        [CONTENT_DOWNLOAD] = "bin zip gz tgz bz2 xz zst 7z rar tar exe msi msu cab dmg pkg deb rpm "
+                             "apk ipa iso img jar whl gem pak patch pdf doc docx xls xlsx ppt pptx",
     };
     char text[TEXT_BYTES];
     lower(extension, text);
     content_kind kind = 0;
-    while (kind < CONTENT_UNKNOWN && !is_listed(lists[kind], text))
+    while (kind < CONTENT_UNKNOWN && !words_place(lists[kind], text))
         kind++;
     return kind;
 }
@@ -137,7 +139,7 @@ uint64_t words_cache_control(span header)
         memset(p, ' ', 3);
     for (char *word = strtok_r(text, ", ;", &rest); word; word = strtok_r(NULL, ", ;", &rest)) {
         /* With an argument, private and no-cache concern only the headers that they name. */
-        if (is_listed(" no-store private no-cache ", word))
+        if (words_place("no-store private no-cache", word))
             no_store = CONTROL_NO_STORE;
         else if (span_starts(span_of(word), "s-maxage="))
             shared = seconds_at(word + strlen("s-maxage="));

@@ -3,6 +3,9 @@
 
 #include "core/log/bytes.h"
 
+/* The place of `word` in a list with spaces between its words, from 1; else 0. */
+size_t words_place(const char *list, const char *word);
+
 typedef enum { OUTCOME_UNKNOWN, OUTCOME_HIT, OUTCOME_MISS, OUTCOME_BYPASS } cache_outcome;
 
 /* A hit is an answer whose body came from the cache, even if the origin was asked about it. */

@@ -122,6 +122,16 @@ class Servers(harness.Case):
         self.each(WITH_CACHE_CONTROL, "miss", ttl=86400)
         self.each(WITH_CACHE_CONTROL, "short ttl", ttl=2)
 
+    def test_the_advised_formats_hide_nothing(self):
+        # Objects of 5,000 bytes that last 600 s: GET, GET, HEAD; GET, a range; one not to be stored.
+        keys = keys_of(*["a.example/a?x=1"] * 3, *["a.example/v.mp4"] * 2)
+        outcomes = ["miss", "hit", "hit", "miss", "hit"]
+        for server in ("squid", "trafficserver"):
+            *used, last = records(LOGS / "advised" / f"{server}.log")
+            self.assertEqual([(r.key, r.cache) for r in used], list(zip(keys, outcomes)))
+            self.assertEqual({(r.size, r.known, r.ttl) for r in used}, {(5000, True, 600)})
+            self.assertEqual(last.skip, "no_store")
+
     def test_what_a_format_hides_is_said_once_with_its_cure(self):
         for name, cure in (
             ("nginx-combined", "log_format cache "),
