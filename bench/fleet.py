@@ -146,26 +146,40 @@ def kafka(home: Path) -> None:
         broker.close()
 
 
+def play(collector: Any, fleet: Fleet, days: int) -> Iterator[int]:
+    """Posts the fleet's days, and stops at every sixth hour with the day's number, from 1."""
+    for first in range(0, days * WINDOWS_A_DAY, WINDOWS_A_DAY // 4):
+        collector.post(fleet.frames(first, WINDOWS_A_DAY // 4))
+        collector.settle(PATIENCE_S)
+        yield first // WINDOWS_A_DAY + 1
+
+
 def month(home: Path) -> None:
     """One POP whose servers share their catalogue, with retention at work from the 20th day."""
-    fleet, memory, disk = Fleet(template(home, "busy", CLASSES), 2, 1), {}, {}
+    fleet, disk = Fleet(template(home, "pair", ["web:5", "video:2"]), 2, 1), {}
+    memory: list[tuple[int, float]] = []
     with on_one_core(home, "--grace", "0s", "--retention", "20d") as collector:
-        for day in range(1, 31):
-            readings = []
-            for first in range((day - 1) * WINDOWS_A_DAY, day * WINDOWS_A_DAY, 72):
-                collector.post(fleet.frames(first, 72))
-                collector.settle(PATIENCE_S)
-                readings.append(memory_mib(collector, "VmRSS"))
-            memory[day], disk[day] = statistics.mean(readings), collector.status()["store_bytes"]
-        early, late = (statistics.mean(memory[d] for d in range(n, n + 7)) for n in (3, 24))
+        for day in play(collector, fleet, 30):
+            memory.append((day, memory_mib(collector, "VmRSS")))
+            disk[day] = collector.status()["store_bytes"]
+        early, late = (
+            statistics.mean(mib for day, mib in memory if n <= day < n + 7) for n in (3, 24)
+        )
         show("memory, days 3 to 9", early, "MiB")
         show("memory, days 24 to 30, over that", late / early, "x", 1.1)
         show("the database on day 30, over day 23", disk[30] / disk[23], "x", 1.02)
-        week = {"pop": "pop000", "last": "7d"}
+
+
+def week(home: Path) -> None:
+    fleet = Fleet(template(home, "busy", CLASSES), 2, 1)
+    with on_one_core(home, "--grace", "0s") as collector:
+        for _ in play(collector, fleet, 7):
+            pass
+        seven = {"pop": "pop000", "last": "7d"}
         mix = {"pop": "pop000", "last": "1d", "mix": "* + web*2 + share(video, 50%)"}
         since = ("--pop", "pop000", "--since", collector.status()["newest"] - 7 * 86400)
         for what, ask, most_s in (
-            ("a POP's curve over a week", lambda: collector.get("/v1/curve", **week), 1),
+            ("a POP's curve over a week", lambda: collector.get("/v1/curve", **seven), 1),
             ("the same by `curve URL`", lambda: cacheprint("curve", collector.url, *since), 1),
             ("a new mix over a day", lambda: collector.get("/v1/curve", **mix), 2),
         ):
@@ -192,7 +206,7 @@ def glance(home: Path) -> None:
             show_latency(collector, f"1000 servers: {path}", lambda: collector.call(path), 1)
 
 
-PARTS = {part.__name__: part for part in (size, load, shapes, kafka, month, glance)}
+PARTS = {part.__name__: part for part in (size, load, shapes, kafka, week, month, glance)}
 
 
 def main() -> None:

@@ -48,6 +48,7 @@ static void write_sum(chore_work *w, snapshot *sum)
     sum->id = last->row.id;
     sum->window_start_s = w->span.start_s;
     sum->window_s = w->span.end_s - w->span.start_s;
+    merging_limit_cells(sum);
     buffer frame = {0};
     codec_encode(sum, CODEC_COMPACT, &frame);
     last->frame_bytes = frame.length;

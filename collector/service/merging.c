@@ -6,7 +6,13 @@
 #include "core/base/mem.h"
 #include "core/base/random.h"
 
-enum { MERGE_SAMPLE_ENTRIES = 16384, SUM_SAMPLE_ENTRIES = 8192 };
+/* What a query costs is what it must decode, so stored merges keep no more detail than this. */
+enum {
+    MERGE_SAMPLE_ENTRIES = 16384,
+    SUM_SAMPLE_ENTRIES = 6144,
+    ALL_CLASSES_CELLS = 7200,
+    FEWEST_CELLS = 600,
+};
 
 void merging_limit_samples(snapshot *s, size_t entries)
 {
@@ -21,6 +27,14 @@ void merging_limit_samples(snapshot *s, size_t entries)
     }
     for (size_t i = 0; i < s->class_count; i++)
         sample_limit(&s->classes[i].sample, most);
+}
+
+void merging_limit_cells(snapshot *s)
+{
+    for (size_t i = 0; i < s->class_count; i++) {
+        size_t share = ALL_CLASSES_CELLS / s->class_count;
+        descriptor_coarsen(&s->classes[i], share > FEWEST_CELLS ? share : FEWEST_CELLS);
+    }
 }
 
 /* A POP's only server, with one stream in the span, is one cache whose parts just add. */
@@ -46,7 +60,7 @@ static snapshot *merge_snapshots(replays *r, store *s, const window_span *span, 
     return merge;
 }
 
-/* Gives a merge its name, its window and its contributors. Frees it if that fails. */
+/* Makes a merge fit to store: its name, window and contributors. Frees it if that fails. */
 static snapshot *stamp(snapshot *merge, store *s, const window_span *span, int64_t version,
                        error *err)
 {
@@ -61,6 +75,7 @@ static snapshot *stamp(snapshot *merge, store *s, const window_span *span, int64
         summary more = summary_read(rows, 1);
         summary_add_later(&sums, &more);
     }
+    merging_limit_cells(merge);
     merge->deployed = summary_deployment(&sums);
     ranges_tidy(&members);
     free(merge->contributors);

@@ -13,3 +13,6 @@ snapshot *merging_sum(store *s, const window_span *span, int64_t version, error 
 
 /* Cuts the classes' samples so that they have at most about this many entries together. */
 void merging_limit_samples(snapshot *s, size_t entries);
+
+/* Joins light cells, so that the classes together have a few thousand. */
+void merging_limit_cells(snapshot *s);

@@ -14,6 +14,7 @@
 enum {
     SWEEP_MS = 1000,
     DRAIN_MS = 5000,
+    TURNS_AT_ONCE = 128,
     REFUSALS_AT_ONCE = 64, /* connections past the limit that are told so, and not just closed */
     OTHER_DESCRIPTORS = 256,
 };
@@ -22,9 +23,14 @@ static void on_soon(uv_timer_t *timer);
 
 static void run(http_server *server)
 {
-    MHD_run(server->daemon);
-    MHD_UNSIGNED_LONG_LONG wait_ms;
-    if (MHD_get_timeout(server->daemon, &wait_ms) == MHD_YES)
+    /* A turn moves one buffer of each body, and then asks for another at once. */
+    MHD_UNSIGNED_LONG_LONG wait_ms = 0;
+    bool timed = true;
+    for (int turn = 0; timed && !wait_ms && turn < TURNS_AT_ONCE; turn++) {
+        MHD_run(server->daemon);
+        timed = MHD_get_timeout(server->daemon, &wait_ms) == MHD_YES;
+    }
+    if (timed)
         /* libuv would run a timer of 0 again before it polls anything else. */
         uv_timer_start(&server->soon, on_soon, wait_ms ? wait_ms : 1, 0);
 }

@@ -101,11 +101,26 @@ void http_answer_error(http_request *request, unsigned status, const char *forma
     http_answer_json(request, status, json_pack("{ss}", "error", text));
 }
 
+static ssize_t read_block(void *fd, uint64_t offset, char *block, size_t room)
+{
+    ssize_t got = pread(*(int *)fd, block, room, (off_t)offset);
+    return got > 0 ? got : MHD_CONTENT_READER_END_WITH_ERROR;
+}
+
+static void close_file(void *fd)
+{
+    close(*(int *)fd);
+    free(fd);
+}
+
 void http_answer_file(http_request *request, const char *content_type, int fd, uint64_t length)
 {
-    struct MHD_Response *response = MHD_create_response_from_fd64(length, fd);
+    /* libmicrohttpd's own reader of files sends 4 kB at a time. */
+    int *file = mem_copy(&fd, 1, sizeof fd);
+    struct MHD_Response *response =
+        MHD_create_response_from_callback(length, 256 << 10, read_block, file, close_file);
     if (!response)
-        close(fd);
+        close_file(file);
     settle(request, MHD_HTTP_OK, content_type, response);
 }
 

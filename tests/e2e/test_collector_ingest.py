@@ -3,8 +3,9 @@
 import os
 import random
 import shutil
+import subprocess
 
-from harness import AGENT, cacheprint, curve, lru, main, oracle, run, wait_for
+from harness import AGENT, TOOLS, cacheprint, curve, lru, main, oracle, run, wait_for
 from harness.collector import split_frames, start_collector
 from harness.fleet import DAY, EPOCH, HOUR, SIZES, FleetCase, at_random, of_next_version
 from harness.fleet import scan, shifted, spoiled, totals
@@ -83,6 +84,23 @@ class Merging(FleetCase):
         collector.settle()
         self.assert_holds(collector, self.requests)
         self.assert_curve(collector, oracle(self.trace, SIZES), 0.5)
+
+    def test_a_large_pop_is_thinned_for_its_merge_and_loses_little(self):
+        """Of two POPs, the second's servers have catalogues of their own and the same traffic. As
+        one cache they hit what each does with its share of the size."""
+        hour, servers = [q for q in self.requests if q.time < EPOCH + HOUR], 400
+        template = self.write("one.fd", scan(hour, "one", "ams", "1h")[0])
+        words = map(str, (TOOLS / "fleet-frames", template, 2 * servers, 2, 0, 1))
+        fleet = subprocess.run(list(words), capture_output=True, check=True).stdout
+        body = b"".join(split_frames(fleet)[1::2])
+        self.assertGreater(len(body), 1.5 * 6 * 2**20)
+        collector = start_collector(self)
+        collector.post(body)
+        collector.settle()
+        self.assertEqual(collector.get("/v1/curve", sizes=1)["requests"], servers * len(hour))
+        each = oracle(self.write("hour.csv", lru.as_csv(hour)), SIZES[1:])
+        expected = {(size * servers, name): row for (size, name), row in each.items()}
+        self.assert_curve(collector, expected, 0.5)
 
 
 class Counting(FleetCase):

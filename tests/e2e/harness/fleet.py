@@ -78,6 +78,6 @@ class FleetCase(Case):
 
     def assert_curve(self, collector, expected, points, *words):
         """No hit rate of the whole cache is further than that from `expected`."""
-        got = curve(SIZES, collector.url, *words)
+        got = curve(sorted({size for size, _ in expected}), collector.url, *words)
         for rate in RATES:
             self.assertLessEqual(max(errors_in_points(got, expected, rate)), points, rate)
