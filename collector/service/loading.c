@@ -6,7 +6,7 @@
 #include "core/base/mem.h"
 
 /* Frames take some five times their size once they are decoded. */
-enum { WHOLE_UP_TO_BYTES = 6 << 20, FEWEST_SAMPLE_ENTRIES = 48 };
+enum { WHOLE_UP_TO_BYTES = 12 << 20, FEWEST_SAMPLE_ENTRIES = 48 };
 
 void loading_clear(snapshot_list *list)
 {
@@ -20,7 +20,8 @@ void loading_clear(snapshot_list *list)
 static snapshot *thinned(snapshot *s, double share)
 {
     for (descriptor *d = s->classes; s->class_count && d < s->classes + s->class_count; d++) {
-        descriptor_coarsen(d, (size_t)ceil(share * (double)d->reuse_count));
+        size_t cells = d->span_count > d->reuse_count ? d->span_count : d->reuse_count;
+        descriptor_coarsen(d, (size_t)ceil(share * (double)cells));
         sample_limit(&d->sample,
                      (size_t)fmax(share * (double)d->sample.count, FEWEST_SAMPLE_ENTRIES));
     }

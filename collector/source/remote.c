@@ -8,8 +8,9 @@
 
 #include "core/base/mem.h"
 #include "core/descriptor/codec.h"
+#include "core/net/token.h"
 
-enum { MAX_TOKEN_BYTES = 4096, MAX_REFUSAL_BYTES = 8192, CONNECT_S = 10, SILENCE_S = 300 };
+enum { MAX_REFUSAL_BYTES = 8192, CONNECT_S = 10, SILENCE_S = 300 };
 
 typedef struct {
     CURL *curl;
@@ -37,25 +38,6 @@ static size_t on_bytes(char *bytes, size_t one, size_t length, void *context)
     size_t written = fwrite(bytes, 1, length, t->out);
     t->write_errno = written == length ? 0 : errno;
     return written;
-}
-
-static bool read_token(buffer *token, error *err)
-{
-    const char *path = getenv("CACHEPRINT_TOKEN_FILE"), *text = getenv("CACHEPRINT_TOKEN");
-    buffer file = {0};
-    bool ok = true;
-    if (path && *path) {
-        ok = buffer_read_file(&file, path, MAX_TOKEN_BYTES, err) ||
-             error_at(err, "$CACHEPRINT_TOKEN_FILE");
-        text = file.data;
-    }
-    if (ok && text) {
-        text += strncmp(text, "\xef\xbb\xbf", 3) == 0 ? 3 : 0;
-        text += strspn(text, " \t\r\n");
-        buffer_append(token, text, strcspn(text, " \t\r\n"));
-    }
-    buffer_free(&file);
-    return ok;
 }
 
 static void add_text(buffer *url, CURL *curl, const char *name, const char *value)
@@ -158,7 +140,9 @@ bool remote_fetch(const char *url, const selection *which, FILE *out, error *err
                               "--since and --until");
     if (ok) {
         build_url(&full, t.curl, url, which);
-        ok = read_token(&token, err) && perform(&t, full.data, &token, err);
+        const char *path = getenv("CACHEPRINT_TOKEN_FILE");
+        ok = token_read(&token, path && *path ? path : NULL, "CACHEPRINT_TOKEN", err) &&
+             perform(&t, full.data, &token, err);
     }
     curl_easy_cleanup(t.curl);
     buffer_free(&t.start);

@@ -13,8 +13,9 @@
 #include "core/base/buffer.h"
 #include "core/base/mem.h"
 #include "core/base/text.h"
+#include "core/net/token.h"
 
-enum { CONNECT_S = 15, STALL_S = 60, MAX_TOKEN_BYTES = 4096, MAX_SAID_BYTES = 4096 };
+enum { CONNECT_S = 15, STALL_S = 60, MAX_SAID_BYTES = 4096 };
 
 typedef struct {
     CURL *easy;
@@ -69,22 +70,13 @@ static bool set_url(transfer *t, const char *url, error *err)
 
 static bool set_token(transfer *t, const char *path, error *err)
 {
-    buffer text = {0};
-    const char *variable = getenv("CACHEPRINT_TOKEN");
-    if (!path && (!variable || !*variable))
-        return true;
-    if (!path)
-        buffer_printf(&text, "%s", variable);
-    bool ok = !path || buffer_read_file(&text, path, MAX_TOKEN_BYTES, err);
-    if (ok) {
-        char *rest, *token = strtok_r(text.data, "\xEF\xBB\xBF \t\r\n", &rest);
-        if (!token || strtok_r(NULL, " \t\r\n", &rest))
-            ok = error_set(err, "%s: expected a token: one word of ASCII, and nothing else",
-                           path ? path : "CACHEPRINT_TOKEN");
+    buffer token = {0};
+    bool ok = token_read(&token, path, "CACHEPRINT_TOKEN", err);
+    if (ok && token.length) {
         curl_easy_setopt(t->easy, CURLOPT_HTTPAUTH, CURLAUTH_BEARER);
-        curl_easy_setopt(t->easy, CURLOPT_XOAUTH2_BEARER, token);
+        curl_easy_setopt(t->easy, CURLOPT_XOAUTH2_BEARER, token.data);
     }
-    buffer_free(&text);
+    buffer_free(&token);
     return ok || error_usage(err, "%s", err->text);
 }
 

@@ -10,11 +10,12 @@
 #include <unistd.h>
 
 #include "core/base/mem.h"
+#include "core/net/token.h"
 
 #define TOKEN_VARIABLE "CACHEPRINT_LISTEN_TOKEN"
 #define AT(field) offsetof(http_server_settings, field)
 
-enum { MAX_TOKEN_BYTES = 4096, MAX_PEM_BYTES = 1 << 20 };
+enum { MAX_PEM_BYTES = 1 << 20 };
 
 const option_spec http_server_options[] = {
     {"listen", OPTION_TEXT, AT(listen), "HOST:PORT", NULL,
@@ -67,29 +68,6 @@ static bool is_loopback(const struct sockaddr_storage *address)
     return IN6_IS_ADDR_LOOPBACK(&((const struct sockaddr_in6 *)address)->sin6_addr);
 }
 
-static bool read_token(buffer *token, const char *path, error *err)
-{
-    buffer raw = {0};
-    const char *text = getenv(TOKEN_VARIABLE);
-    bool ok = !path || buffer_read_file(&raw, path, MAX_TOKEN_BYTES, err);
-    text = path ? raw.data : text;
-    if (ok && text && (path || *text)) {
-        text += strncmp(text, "\xef\xbb\xbf", 3) == 0 ? 3 : 0;
-        text += strspn(text, " \t\r\n");
-        size_t length = 0;
-        while (text[length] > ' ' && text[length] < 127)
-            length++;
-        buffer_append(token, text, length);
-        if (!length || text[length + strspn(text + length, " \t\r\n")])
-            ok = error_usage(err,
-                             "%s: a token is one word of printable ASCII. Make one with "
-                             "`openssl rand -hex 32`",
-                             path ? path : "$" TOKEN_VARIABLE);
-    }
-    buffer_free(&raw);
-    return ok;
-}
-
 static bool read_pem(buffer *pem, const char *path, const char *kind, error *err)
 {
     return buffer_read_file(pem, path, MAX_PEM_BYTES, err) &&
@@ -115,7 +93,7 @@ bool http_access_read(http_access *access, const http_server_settings *settings,
                             .max_body_bytes = (size_t)settings->max_body_bytes,
                             .timeout_ms = (uint64_t)(settings->timeout_s * 1000)};
     bool ok = resolve(access, settings->listen, err) &&
-              read_token(&access->token, settings->token_file, err) &&
+              token_read(&access->token, settings->token_file, TOKEN_VARIABLE, err) &&
               read_tls(access, settings, err);
     access->local_names_only = !access->token.length && !settings->without_token;
     if (ok && access->local_names_only && !is_loopback(&access->address))

@@ -86,21 +86,18 @@ class Merging(FleetCase):
         self.assert_curve(collector, oracle(self.trace, SIZES), 0.5)
 
     def test_a_large_pop_is_thinned_for_its_merge_and_loses_little(self):
-        """Of two POPs, the second's servers have catalogues of their own and the same traffic. As
-        one cache they hit what each does with its share of the size."""
-        hour, servers = [q for q in self.requests if q.time < EPOCH + HOUR], 400
+        hour, servers = [q for q in self.requests if q.time < EPOCH + HOUR], 500
         template = self.write("one.fd", scan(hour, "one", "ams", "1h")[0])
         words = map(str, (TOOLS / "fleet-frames", template, 2 * servers, 2, 0, 1))
         fleet = subprocess.run(list(words), capture_output=True, check=True).stdout
-        body = b"".join(split_frames(fleet)[1::2])
-        self.assertGreater(len(body), 1.5 * 6 * 2**20)
+        body = b"".join(split_frames(fleet)[1::2])  # the POP whose catalogues are separate
+        self.assertGreater(len(body), 1.2 * 12 * 2**20)
         collector = start_collector(self)
         collector.post(body)
         collector.settle()
         self.assertEqual(collector.get("/v1/curve", sizes=1)["requests"], servers * len(hour))
-        each = oracle(self.write("hour.csv", lru.as_csv(hour)), SIZES[1:])
-        expected = {(size * servers, name): row for (size, name), row in each.items()}
-        self.assert_curve(collector, expected, 0.5)
+        whole = curve([size * servers for size in SIZES], self.write("fleet.fd", body))
+        self.assert_curve(collector, whole, 0.2)
 
 
 class Counting(FleetCase):
