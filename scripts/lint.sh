@@ -16,11 +16,14 @@ each() {
     printf '%s\n' "${files[@]}" | { grep -E "$pattern" || true; } | xargs -r -d '\n' "$@" || failed=1
 }
 
-each '\.[ch]$' clang-format --dry-run --Werror
+each '\.([ch]|js|ts)$' clang-format --dry-run --Werror
 each '\.sh$|^\.ci/run$' shellcheck
 each '\.py$' black --quiet --check --diff --line-length 100
 each '\.py$' flake8
 each '^(bench|scripts)/.*\.py$' mypy --no-error-summary
+# Debian's eslint looks for its modules where only Debian's own Node.js would find them.
+each '\.js$' env NODE_PATH=/usr/share/nodejs eslint --format unix
+if [[ " ${files[*]} " =~ \.[jt]s\  ]]; then tsc --project collector/web || failed=1; fi
 each '\.c$' -P "$(nproc)" -n 4 clang-tidy --quiet -p "$build" \
     --extra-arg=-Wno-unknown-warning-option --extra-arg=-fno-caret-diagnostics
 exit $failed

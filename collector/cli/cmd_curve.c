@@ -12,13 +12,15 @@ enum { MOST_SIZES = 2000 };
 
 typedef struct {
     number_list sizes;
-    bool as_deployed, views;
+    bool fine, as_deployed, views;
 } settings;
 
 static const option_spec options[] = {
     {"sizes", OPTION_SIZES, offsetof(settings, sizes), "SIZE,...", NULL,
      "The cache sizes to report, at most 2,000. By default round ones up to the footprint.", 1,
      0x1p60},
+    {"fine", OPTION_FLAG, offsetof(settings, fine),
+     .help = "Report ten round sizes a decade, as for a chart."},
     {"as-deployed", OPTION_FLAG, offsetof(settings, as_deployed), NULL, NULL,
      "Keep the servers' caches separate, each at its own size. Each of --sizes is then a total, "
      "divided among them."},
@@ -67,10 +69,13 @@ static bool answer_as_one(command_call *call, traffic *t, report *out, error *er
     call->needs = 0;
     if (!command_each_window(call, traffic_add, t, out, err) || !traffic_require_requests(t, err))
         return false;
-    double cache_bytes = call->scan.profile.cache_bytes;
+    const settings *s = call->settings;
+    double given_bytes = call->scan.profile.cache_bytes;
+    double cache_bytes = given_bytes > 0 ? given_bytes : curve_sum(traffic_curve(t))->cache_bytes;
+    number_list fine = s->fine ? curves_fine_sizes(traffic_curve(t), cache_bytes) : (number_list){0};
     traffic_report_totals(t, out);
-    curves_report(t, &((const settings *)call->settings)->sizes,
-                  cache_bytes > 0 ? cache_bytes : curve_sum(traffic_curve(t))->cache_bytes, out);
+    curves_report(t, s->fine ? &fine : &s->sizes, cache_bytes, out);
+    free(fine.items);
     traffic_report_tables(t, out);
     return true;
 }
@@ -81,6 +86,9 @@ static bool answer(command_call *call, report *out, error *err)
     if (s->sizes.count > MOST_SIZES)
         return error_usage(err, "--sizes: %zu sizes are too many. Give at most %d", s->sizes.count,
                            MOST_SIZES);
+    if (s->fine && (s->sizes.count || s->as_deployed || s->views))
+        return error_usage(err, "--fine chooses the sizes of one curve. Leave out --sizes, "
+                                "--as-deployed and --views");
     if (s->views && s->as_deployed)
         return error_usage(err, "--views is for one cache's logs. Leave out --as-deployed");
     if (s->views)

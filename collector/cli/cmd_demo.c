@@ -11,6 +11,7 @@
 #include "core/base/units.h"
 
 enum { DAY_S = 86400, PLAIN_DAYS = 2, SERVED_DAYS = 7, INCIDENT_HOURS = 14, SITES = 4 };
+enum { STALE_S = 3 * 3600 };
 
 typedef struct {
     bool serve;
@@ -59,7 +60,8 @@ static bool ship_own_logs(fleet *f, const command_call *call, error *err)
 static bool ship_synthetic_logs(fleet *f, bool serve, error *err)
 {
     int days = serve ? SERVED_DAYS : PLAIN_DAYS;
-    int64_t midnight_s = time(NULL) / DAY_S * DAY_S;
+    /* Logs that had only just ended would pass for live ones whose agents have fallen silent. */
+    int64_t midnight_s = (time(NULL) - STALE_S) / DAY_S * DAY_S;
     network_span span = {midnight_s - days * DAY_S, midnight_s,
                          serve ? midnight_s - INCIDENT_HOURS * 3600 : 0};
     for (const network_pop *pop = network_pops; pop->name; pop++) {
@@ -75,6 +77,7 @@ static bool ship_synthetic_logs(fleet *f, bool serve, error *err)
 typedef struct {
     const char *sites, *pops, *ingress;
     double site_bytes, site_bps;
+    text_list classes;
 } tables;
 
 static double field(const json_t *object, const char *key)
@@ -96,6 +99,10 @@ static bool size_sites(fleet *f, tables *t, error *err)
     t->site_bps = ceil(fmax(1, 8 * field(curve, "bytes")) / seconds / 0.7 / SITES);
     t->site_bytes =
         ceil((cache_bytes > 0 ? cache_bytes : field(curve, "footprint_bytes") / 5 + 1) / SITES);
+    const json_t *classes = json_object_get(curve, "classes");
+    for (size_t i = 0; i < json_array_size(classes); i++)
+        text_list_add(&t->classes,
+                      json_string_value(json_object_get(json_array_get(classes, i), "class")));
     json_decref(curve);
     return true;
 }
@@ -149,12 +156,33 @@ static bool print_answers(fleet *f, bool one_pop, const tables *t, error *err)
     return SHOW(f, err, "place", url, "--pops", t->pops, "--ingress", t->ingress);
 }
 
-static bool serve(fleet *f, error *err)
+/* Today every site takes an even share of every class, as behind a plain hash. */
+static bool write_today(fleet *f, const tables *t, error *err)
 {
-    char *config = mem_printf("provision: {sites: sites.csv, pop: %s}\n"
+    buffer today = {0};
+    buffer_printf(&today, "class,site,share\n");
+    for (size_t c = 0; c < t->classes.count; c++) {
+        for (int site = 1; site <= SITES; site++) {
+            buffer_printf(&today, "\"");
+            for (const char *letter = t->classes.items[c]; *letter; letter++)
+                buffer_printf(&today, *letter == '"' ? "\"%c" : "%c", *letter);
+            buffer_printf(&today, "\",site%d,%g\n", site, 1.0 / SITES);
+        }
+    }
+    bool ok = fleet_write(f, "today.csv", today.data, err);
+    buffer_free(&today);
+    return ok;
+}
+
+static bool serve(fleet *f, const tables *t, error *err)
+{
+    printf("The collector looks for drift, and makes its plans.\n");
+    char *config = mem_printf("provision: {sites: sites.csv, today: today.csv, pop: %s}\n"
                               "place: {pops: pops.csv, ingress: ingress.csv}\n",
                               network_pops[0].name);
-    bool ok = fleet_configure(f, config, err);
+    bool ok = fleet_settle(f, "drift", err) && write_today(f, t, err) &&
+              fleet_configure(f, config, err) && fleet_await_run(f, "provision", err) &&
+              fleet_await_run(f, "place", err);
     free(config);
     if (ok)
         printf("\nThe dashboard is at %s/ until Ctrl-C.\n", fleet_url(f));
@@ -178,8 +206,9 @@ static bool answer(command_call *call, report *out, error *err)
     printf("A collector listens on %s.\n", fleet_url(f));
     tables t = {0};
     bool ok = (own ? ship_own_logs(f, call, err) : ship_synthetic_logs(f, s->serve, err)) &&
-              fleet_settle(f, err) && size_sites(f, &t, err) && write_tables(f, own, &t, err) &&
-              (s->serve ? serve(f, err) : print_answers(f, own, &t, err));
+              fleet_settle(f, "upkeep", err) && size_sites(f, &t, err) && write_tables(f, own, &t, err) &&
+              (s->serve ? serve(f, &t, err) : print_answers(f, own, &t, err));
+    text_list_free(&t.classes);
     fleet_free(f);
     return ok;
 }

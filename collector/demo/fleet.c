@@ -197,17 +197,28 @@ json_t *fleet_get(fleet *f, const char *path, error *err)
     return answer;
 }
 
-bool fleet_settle(fleet *f, error *err)
+bool fleet_settle(fleet *f, const char *part, error *err)
 {
     bool settled = false;
     while (!settled) {
         json_t *status = pause_briefly(f, err) ? fleet_get(f, "/v1/status", err) : NULL;
         if (!status)
             return false;
-        settled = json_is_true(json_object_get(json_object_get(status, "upkeep"), "settled"));
+        settled = json_is_true(json_object_get(json_object_get(status, part), "settled"));
         json_decref(status);
     }
     return true;
+}
+
+bool fleet_await_run(fleet *f, const char *planner, error *err)
+{
+    char *path = mem_printf("/v1/plans/%s/history", planner);
+    size_t runs = 0;
+    for (json_t *history; !runs && pause_briefly(f, err) && (history = fleet_get(f, path, err));
+         json_decref(history))
+        runs = json_array_size(json_object_get(history, "runs"));
+    free(path);
+    return runs > 0;
 }
 
 const char *fleet_write(fleet *f, const char *name, const char *content, error *err)

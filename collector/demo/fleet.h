@@ -22,8 +22,10 @@ bool fleet_run_pop(fleet *f, const network_pop *pop, network_span span, error *e
 /* Runs one agent to the end of its logs. `flags` name them. */
 bool fleet_run_agent(fleet *f, const char *pop, const text_list *flags, error *err);
 
-/* Waits until the collector has merged all that it has. */
-bool fleet_settle(fleet *f, error *err);
+/* Waits until a part of the collector, "upkeep" or "drift", has dealt with all that it has. */
+bool fleet_settle(fleet *f, const char *part, error *err);
+/* Waits until a planner has run, whatever came of it. */
+bool fleet_await_run(fleet *f, const char *planner, error *err);
 
 /* The collector's answer to a GET. */
 json_t *fleet_get(fleet *f, const char *path, error *err);

@@ -175,19 +175,35 @@ static int by_size(const void *a, const void *b)
     return COMPARE(*(const double *)a, *(const double *)b);
 }
 
-number_list curves_round_sizes(const curve *c, double cache_bytes)
+/* `steps` are those of one decade, in hundredths, and end in 0. */
+static number_list sizes_between(double bottom, double top, const int *steps, double cache_bytes)
 {
     number_list sizes = {0};
-    double top = top_size(c);
-    for (int step = 0; !sizes.count || sizes.items[sizes.count - 1] < top; step++) {
-        double size = pow(10, floor(step / 2.0)) * (step % 2 ? 3 : 1);
-        if (size >= top / 1500 && size != cache_bytes)
-            *MEM_PUSH(sizes.items, sizes.count) = size;
+    double size = 0;
+    for (int decade = 0; size < top; decade++) {
+        for (const int *step = steps; *step && size < top; step++) {
+            size = *step * pow(10, decade) / 100;
+            if (size >= bottom && size == floor(size) && size != cache_bytes)
+                *MEM_PUSH(sizes.items, sizes.count) = size;
+        }
     }
     if (cache_bytes > 0)
         *MEM_PUSH(sizes.items, sizes.count) = cache_bytes;
     mem_sort(sizes.items, sizes.count, sizeof *sizes.items, by_size);
     return sizes;
+}
+
+number_list curves_round_sizes(const curve *c, double cache_bytes)
+{
+    static const int steps[] = {100, 300, 0};
+    return sizes_between(top_size(c) / 1500, top_size(c), steps, cache_bytes);
+}
+
+number_list curves_fine_sizes(const curve *c, double cache_bytes)
+{
+    static const int steps[] = {100, 125, 160, 200, 250, 320, 400, 500, 640, 800, 0};
+    double top = top_size(c), bottom = fmin(top / 3000, cache_bytes > 0 ? cache_bytes / 10 : top);
+    return sizes_between(bottom, fmax(top, fmin(2 * cache_bytes, 0x1p59)), steps, cache_bytes);
 }
 
 static void add_plot(const curve *c, report *out)

@@ -12,6 +12,9 @@ void curves_report(const traffic *t, const number_list *sizes, double cache_byte
  * that is 0. The caller frees the items. */
 number_list curves_round_sizes(const curve *c, double cache_bytes);
 
+/* The same with ten steps a decade, for a chart. */
+number_list curves_fine_sizes(const curve *c, double cache_bytes);
+
 /* `class_index` is one of `sum`, or CURVE_ALL. */
 typedef curve_point curves_point_fn(const void *context, const snapshot *sum, size_t class_index,
                                     size_t size_index);

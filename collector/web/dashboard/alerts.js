@@ -1,0 +1,82 @@
+// The view of drift alerts: those that fire, with their causes, and those that are over.
+
+import {alertCard, alertState, causeText, subjectOf} from '../shared/alerts.js';
+import {asBps, asCount, asDuration, asTime, difference} from '../shared/format.js';
+import {card, chooser, empty, heading} from '../shared/parts.js';
+import {seriesCards} from '../shared/series.js';
+import {table} from '../shared/table.js';
+
+import {go, link} from './address.js';
+import {ask} from './api.js';
+import {namedOptions} from './cache.js';
+
+const MOST_CARDS = 10;
+const CONTEXT_S = 2 * 86400; // that a single alert's charts show before it, and after
+
+/** @param {Alert} alert @param {boolean} alone */
+function linkedAlertCard(alert, alone) {
+    const where = {pop: alert.pop, server: alert.server ?? undefined};
+    const size = alert.restore_bytes && String(Math.round(alert.restore_bytes));
+    return alertCard(alert, !alone && link('alerts', {id: alert.id}, 'Around that time'),
+                     link('fleet', where, `Open ${alert.server ?? alert.pop}`),
+                     alert.kind !== 'agent' && link('curves', {...where, class: alert.class}, 'Its curves'),
+                     !!size && link('what-if', {...where, size}, 'Try that size'));
+}
+
+/** @param {Alert[]} alerts */
+function alertsTable(alerts) {
+    return table('alerts', alerts, [
+        {title: 'What', value: subjectOf, cell: a => link('alerts', {id: a.id}, subjectOf(a))},
+        {title: 'Cause', value: a => causeText(a.cause)},
+        {title: 'State', value: a => a.state, cell: alertState},
+        {title: 'Since, UTC', value: a => a.since, format: asTime},
+        {title: 'Lasted', value: a => difference(a.resolved, a.since), format: asDuration},
+        {title: 'Extra midgress', value: a => a.extra_midgress_bps, format: asBps},
+    ]);
+}
+
+/** @param {string} id */
+async function oneAlertView(id) {
+    const {alerts: [alert]} = await ask('alerts', {id});
+    const title = heading([link('alerts', {}, 'Alerts'), ` / ${alert ? subjectOf(alert) : id}`], '');
+    if (!alert)
+        return [title, empty('There is no such alert', 'They are kept for 90 days. See the list.')];
+    const series = await ask('series', {
+        pop: alert.pop,
+        server: alert.server ?? undefined,
+        since: String(Math.max(1, alert.since - CONTEXT_S)),
+        until: alert.resolved ? String(alert.resolved + CONTEXT_S) : undefined,
+    });
+    const weight = alert.found_by === 'bytes' ? 'byte' : 'request';
+    return [
+        title,
+        linkedAlertCard(alert, true),
+        ...series.points.length ? seriesCards(series, weight, [alert]) : [],
+    ];
+}
+
+/** @param {Params} params */
+export async function alertsView({id, pop, server, kind}) {
+    if (id)
+        return oneAlertView(id);
+    const [{alerts, total, firing}, {pops}] =
+        await Promise.all([ask('alerts', {pop, server, kind, limit: '1000'}), ask('pops')]);
+    const kinds = namedOptions(['traffic', 'neighbour', 'cache', 'agent']);
+    const title = heading(
+        ['Alerts'], `${asCount(firing)} firing and ${asCount(total - firing)} resolved` + (server ? ` on ${server}` : ''),
+        chooser('pop', 'POP', [['', 'all'], ...namedOptions(pops.map(p => p.pop))], pop ?? '',
+                value => go({pop: value, server: ''})),
+        chooser('kind', 'Kind', [['', 'all'], ...kinds], kind ?? '', value => go({kind: value})));
+    const carded = alerts.slice(0, Math.min(firing, MOST_CARDS));
+    const listed = alerts.slice(carded.length);
+    return [
+        title,
+        !firing && empty('No alert is firing',
+                         'Each hour is held against the same hour of earlier days. That needs a ' +
+                             'day of history, and each agent\'s --cache-size. To be woken, give ' +
+                             'the collector:',
+                         '--alert-webhook http://127.0.0.1:9093/api/v2/alerts'),
+        ...carded.map(alert => linkedAlertCard(alert, false)),
+        listed.length > 0 && card(firing > carded.length ? 'The others' : 'Resolved', null, alertsTable(listed)),
+    ];
+}

@@ -1,0 +1,22 @@
+// The view of one cache's curves, classes and descriptors.
+
+import {classCurvesCard, classesCard, curveTiles, neverHitsCard, occupancyCard, wholeCurveCard} from '../shared/curves.js';
+import {heatmapCard} from '../shared/heatmap.js';
+import {columns, warningsOf} from '../shared/parts.js';
+
+import {go, weightOf} from './address.js';
+import {ask} from './api.js';
+import {cacheView} from './cache.js';
+
+/** @param {Params} params */
+export function curvesView(params) {
+    const weight = weightOf(params);
+    return cacheView('Curves', params, query => ask('heatmap', query), ({curve}, map) => [
+        ...warningsOf(curve),
+        curveTiles(curve),
+        columns(wholeCurveCard(curve), classCurvesCard(curve, weight)),
+        columns(occupancyCard(curve), heatmapCard(map, params.class, weight, name => go({class: name}))),
+        classesCard(curve),
+        neverHitsCard(curve, weight),
+    ]);
+}

@@ -1,0 +1,54 @@
+// Light or dark: as the system says, until the user chooses.
+
+import {el} from './dom.js';
+
+const THEME_KEY = 'cacheprint-theme';
+
+/** @returns {Storage|null} null where the browser denies it, as in a mail's preview */
+function storage() {
+    try {
+        return localStorage;
+    } catch {
+        return null;
+    }
+}
+
+/**
+ * Sets the theme, and returns the button that switches it.
+ * @param {() => void} redraw for the charts, which have their colours painted in
+ */
+export function themeButton(redraw) {
+    const system = matchMedia('(prefers-color-scheme: dark)');
+    const systemTheme = () => system.matches ? 'dark' : 'light';
+    const root = document.documentElement;
+    const button = el('button', {id: 'theme'});
+
+    /** @param {string} theme */
+    function apply(theme) {
+        root.dataset.theme = theme;
+        button.textContent = theme === 'dark' ? 'Light' : 'Dark';
+        button.setAttribute('aria-label', `${button.textContent} theme`);
+    }
+
+    /** @param {string} theme */
+    function choose(theme) {
+        if (theme === systemTheme())
+            storage()?.removeItem(THEME_KEY);
+        else
+            storage()?.setItem(THEME_KEY, theme);
+        apply(theme);
+        redraw();
+    }
+
+    button.addEventListener('click', () => choose(root.dataset.theme === 'dark' ? 'light' : 'dark'));
+    system.addEventListener('change', () => choose(storage()?.getItem(THEME_KEY) ?? systemTheme()));
+    apply(storage()?.getItem(THEME_KEY) ?? systemTheme());
+    return button;
+}
+
+/** @param {string} name of a colour in style.css @param {number} [opacity] */
+export function colour(name, opacity = 1) {
+    const hex = getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+    const full = hex.length === 4 ? hex.replace(/\w/g, '$&$&') : hex;
+    return full + Math.round(255 * opacity).toString(16).padStart(2, '0');
+}

@@ -1,0 +1,159 @@
+// What the pages read of the collector's answers, and of Chart.js. Only tsc reads this file.
+
+type Maybe = number|null|undefined;
+type Weight = 'byte'|'request';
+type Params = Record<string, string|undefined>;
+type Rates = Record<`${Weight}_hit_rate`, number|null>;
+type Shares = Record<`${Weight}_share`, number|null>;
+
+/** An object with these fields of text, and these of numbers. */
+type Fields<Texts extends string, Numbers extends string> = Record<Texts, string>&Record<Numbers, number>;
+
+interface Answer {
+    advice: string;
+    warnings: string[];
+}
+
+// ---- The fleet ----
+
+type Side = 'observed'|'predicted';
+type Summary = Fields<never, 'lines'|'requests'|'bytes'|'skipped'>&
+    Record<`${Side}_${Weight}_hit_rate`|`${Side}_midgress_bytes`|'eviction_age_s'|'cache_bytes', number|null>;
+type SeriesPoint = Summary&Fields<never, 'time'|'seconds'|'servers'>;
+type Pop = Summary&Fields<'pop', 'servers'>;
+type Server = Summary&Fields<'pop'|'server', 'shard'|'shards'|'windows'|'last_heard'>&
+    Record<'newest'|'behind_s'|'clock_ahead_s', number|null>;
+
+interface Series {
+    points: SeriesPoint[];
+}
+
+interface Status {
+    time: number;
+    newest: number|null;
+    trouble: string|null;
+    snapshots: Record<string, number>;
+    inputs: {input: string, trouble: string|null}[];
+    drift: {firing: number};
+}
+
+// ---- Curves ----
+
+type CurveRow = Rates&Fields<'class', 'size'|'eviction_age_s'|'occupancy_bytes'|`${Weight}_margin`>&{warming: boolean};
+type CurveClass = Fields<'class', 'requests'|'bytes'>&Record<`best_${Weight}_hit_rate`, Maybe>;
+type NeverHit = Shares&Fields<'reason', 'requests'|'bytes'>;
+type HeatCell = Shares&Fields<'class', 'up_to_s'|'up_to_bytes'>;
+
+interface Curve extends Answer, Fields<'merge', 'lines'|'requests'|'bytes'|'from'|'until'> {
+    mix?: string;
+    exact: boolean;
+    footprint_bytes: number;
+    cache_bytes: number|null;
+    observed: Rates|null;
+    skipped: Record<string, number>;
+    rows: CurveRow[];
+    classes: CurveClass[];
+    never_hits: NeverHit[];
+}
+
+interface Heatmap {
+    cells: HeatCell[];
+    reuse: {class: string}[];
+}
+
+// ---- Drift ----
+
+type AlertFigure = `usual_${Weight}_hit_rate`|`extra_midgress_${'bps'|'bytes'}`|'restore_bytes'|'cache_bytes'|'resolved';
+
+interface Alert extends Rates, Record<AlertFigure, number|null>,
+                        Fields<'id'|'state'|'pop'|'class'|'kind'|'cause'|'summary', 'since'|'time'> {
+    server: string|null;
+    outcome: string|null;
+    found_by: string|null;
+    causes: Fields<'cause', 'share'|`${Weight}_loss`>[];
+}
+
+interface Drift {
+    alerts: Alert[];
+    windows: {compared: number};
+}
+
+// ---- Plans ----
+
+type Share = Fields<'class'|'site', 'share'>;
+type Move = Fields<'class'|'from'|'to', 'share'|'load_bps'|'refill_bytes'>;
+type PlanRun = Fields<'trigger'|'outcome'|'reason', 'id'|'time'>&{gain: Maybe};
+type SiteFigure = 'cache_bytes'|'capacity_bps'|'utilization'|'byte_hit_rate'|'eviction_age_s'|'midgress_bps';
+
+interface ProvisionPlan extends Answer, Fields<never, 'midgress_bps'|'miss_rate'> {
+    sites: Fields<'site', SiteFigure>[];
+    classes: Fields<'class', 'load_bps'|'byte_hit_rate'|'today_byte_hit_rate'>[];
+    comparison: Fields<'assignment', 'midgress_bps'|'miss_rate'|'saving'>[];
+    moves?: Move[];
+}
+
+interface PlacePlan extends Answer, Fields<never, 'net_benefit_usd'|'saving_usd'|'servers'|'coverage'> {
+    by_servers: Fields<never, 'servers'|'net_benefit_usd'|'greedy_usd'>[];
+    comparison: Fields<'plan', 'servers'|`${'backbone'|'transit'|'server'|'net_benefit'}_usd`>[];
+    pops: Fields<'pop'|'bound_by', 'servers'|'load_bps'|'coverage'|'net_benefit_usd'>[];
+    placement: Fields<'pop'|'source', 'load_bps'|'byte_hit_rate'|'disk_bytes'|'saving_usd'>[];
+}
+
+interface PlanRecord<Plan> extends PlanRun {
+    inputs: {since: number, until: number, today?: {shares: Share[]}};
+    plan: Plan;
+}
+
+interface Plans {
+    provision: (PlanRecord<ProvisionPlan>&{assignment: {shares: Share[]}})|null;
+    place: PlanRecord<PlacePlan>|null;
+}
+
+// ---- Whole answers ----
+
+interface Routes extends Record<`plans/${keyof Plans}/history`, {runs: PlanRun[]}> {
+    status: Status;
+    pops: {pops: Pop[]};
+    servers: {servers: Server[]};
+    series: Series;
+    curve: Curve;
+    heatmap: Heatmap;
+    alerts: {total: number, firing: number, alerts: Alert[]};
+    plans: Plans;
+}
+
+/** What cli/cmd_report.c puts into a page. */
+interface Report extends Fields<'version'|'title', never> {
+    curve: Curve;
+    heatmap: Heatmap;
+    series: Series;
+    drift: Drift|null;
+}
+
+// ---- Chart.js ----
+
+interface ChartItem {
+    datasetIndex: number;
+    dataIndex: number;
+}
+
+interface ChartScale {
+    chart: Chart;
+    min: number;
+    max: number;
+    ticks: {value: number}[];
+    isHorizontal(): boolean;
+    getPixelForValue(value: number): number;
+}
+
+declare class Chart {
+    static defaults: {color: string, font: {family: string, size: number}};
+    static getChart(canvas: HTMLCanvasElement): Chart|undefined;
+    constructor(canvas: HTMLCanvasElement, config?: object);
+    width: number;
+    height: number;
+    ctx: CanvasRenderingContext2D;
+    chartArea: Record<'left'|'right'|'top'|'bottom'|'height', number>;
+    scales: Record<'x'|'y', ChartScale>;
+    destroy(): void;
+}
