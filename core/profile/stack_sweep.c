@@ -19,7 +19,7 @@
 #define MOST_KEPT_SHARE 0.75
 #define LEAST_CHANCE 0x1p-22f
 
-enum { CHUNK = 1024 };
+enum { CHUNK = 1024, AHEAD = 256 };
 
 /* One class's part in a sweep. */
 typedef struct {
@@ -87,15 +87,21 @@ static size_t sift(const stack *s, size_t kept, size_t first, size_t end, const 
     float *weights = s->weights;
     uint16_t *class_ids = s->class_ids;
     uint32_t *fetched = s->fetched, staying[CHUNK];
-    size_t count = 0;
+    size_t count = 0, last = s->used - 1;
     for (size_t i = first; i < end; i++) {
+        size_t ahead = i + AHEAD < last ? i + AHEAD : last;
+        __builtin_prefetch(&slots[ahead]);
+        __builtin_prefetch(&weights[ahead]);
+        __builtin_prefetch(&class_ids[ahead]);
         const chance *c = &stay[class_ids[i]];
         staying[count] = (uint32_t)i;
         count += (weights[i] > 0) & (lot_of(slots[i].id) < c->base + c->per_byte * slots[i].size);
     }
     for (size_t k = 0; k < count; k++, kept++) {
         size_t i = staying[k];
-        float weight = slots[i].size / chance_of(stay[class_ids[i]], slots[i].size);
+        /* A chance above 1 needs no cap, as the old weight is at least the size. */
+        const chance *c = &stay[class_ids[i]];
+        float weight = slots[i].size / (c->base + c->per_byte * slots[i].size);
         slots[kept] = slots[i];
         weights[kept] = weights[i] > weight ? weights[i] : weight;
         class_ids[kept] = class_ids[i];
