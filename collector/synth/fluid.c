@@ -8,9 +8,11 @@
 void fluid_of_tallies(fluid *f, const double *reused_bytes, volume cold, double requests,
                       double lump_bytes)
 {
+    f->lump_bytes = lump_bytes;
     double missed = cold.bytes, passage = 0;
     for (unsigned s = 0; s < GRID_S_CELLS; s++)
         missed += reused_bytes[s];
+    f->total_bytes = missed;
     for (unsigned s = 0; s < GRID_S_CELLS; s++) {
         double width = grid_s_top(s) - grid_s_bottom(s);
         double passing = missed - reused_bytes[s] / 2 - grid_s_middle(s);

@@ -10,6 +10,7 @@
 typedef struct {
     double gap_at[GRID_S_CELLS];        /* t at the top of each cell of s */
     double trust[POPULARITY_GAP_CELLS]; /* how well s tells the gap, from 0 to 1 */
+    double lump_bytes, total_bytes;
 } fluid;
 
 /* `reused_bytes` is by cell of s. `lump_bytes` is the size of the object that a typical byte is in.

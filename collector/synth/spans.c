@@ -3,7 +3,6 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "collector/synth/fluid.h"
 #include "core/base/mem.h"
 #include "core/base/random.h"
 #include "core/base/units.h"
@@ -39,7 +38,7 @@ void span_add_load(popularity_span *span, span_times times, double requests)
             requests * (fmin(until, (double)i + 1) - fmax(from, (double)i)) / (until - from);
 }
 
-static void add_load_of(popularity_span *span, const popularity_span *more)
+void span_add_load_of(popularity_span *span, const popularity_span *more)
 {
     if (!more->load_count)
         span_add_load(span, (span_times){more->from_us, more->until_us},
@@ -77,7 +76,7 @@ popularity_span span_copy(const popularity_span *span)
     return copy;
 }
 
-static void take_groups(popularity_span *into, popularity_span *more)
+void span_take_groups(popularity_span *into, popularity_span *more)
 {
     for (size_t i = 0; i < more->group_count; i++)
         *MEM_PUSH(into->groups, into->group_count) = more->groups[i];
@@ -98,8 +97,8 @@ popularity_span spans_join(popularity_list *parts)
             g->after = fmax(0, 1 - before - share * (1 - g->after));
         }
         before += share;
-        add_load_of(&span, part);
-        take_groups(&span, part);
+        span_add_load_of(&span, part);
+        span_take_groups(&span, part);
     }
     popularity_list_clear(parts);
     return span;
@@ -111,19 +110,6 @@ void span_scale(popularity_span *span, double factor)
         span->load[i] *= factor;
 }
 
-static void scale_objects(popularity_group *group, double factor)
-{
-    for (size_t i = 0; i < group->kind_count; i++)
-        group->kinds[i].objects *= factor;
-    popularity_group_tidy(group);
-}
-
-/* A point in the cell, so that cells that are moved fall on the grid without bias. */
-static double somewhere_in(unsigned s, uint64_t *random)
-{
-    return grid_s_bottom(s) + random_unit(random) * (grid_s_top(s) - grid_s_bottom(s));
-}
-
 void span_share(popularity_span *span, double share)
 {
     uint64_t random = 0;
@@ -131,70 +117,11 @@ void span_share(popularity_span *span, double share)
     for (popularity_group *g = span->groups; g < span->groups + span->group_count; g++) {
         double size = popularity_group_size(g);
         for (popularity_reuse *r = g->reuses; r < g->reuses + g->reuse_count; r++) {
-            r->s = grid_s_cell(size + share * (somewhere_in(r->s, &random) - size));
+            r->s = grid_s_cell(size + share * (span_draw_bytes(r->s, &random) - size));
             r->gap = popularity_gap_cell(share * popularity_gap_middle(r->gap));
         }
-        scale_objects(g, share);
+        popularity_group_scale(g, share);
     }
-}
-
-/* One class of a sum. */
-typedef struct {
-    fluid fluid;
-    double load, length; /* the second is the first, in lengths of the span */
-} addend;
-
-/* The others' bytes in a gap of this class, at the top of each cell of gaps on the grid of s. */
-static void list_others(const addend *all, size_t count, const addend *own, double *bytes)
-{
-    for (unsigned cell = 0; cell < GRID_S_CELLS; cell++) {
-        double gap = grid_s_top(cell);
-        bytes[cell] = cell && gap > 2 * own->load ? bytes[cell - 1] : 0;
-        for (const addend *other = all; gap <= 2 * own->load && other < all + count; other++)
-            if (other != own)
-                bytes[cell] += fluid_bytes(&other->fluid, gap * other->load / own->load);
-    }
-}
-
-static void move_into_sum(popularity_group *g, const addend *own, const double *others_bytes,
-                          double all_load, uint64_t *random)
-{
-    double size = popularity_group_size(g);
-    for (popularity_reuse *r = g->reuses; r < g->reuses + g->reuse_count; r++) {
-        double gap = fluid_reuse_gap(&own->fluid, *r, size);
-        unsigned cell = grid_s_cell(gap);
-        double others = others_bytes[cell] * gap / grid_s_top(cell);
-        r->s = grid_s_cell(somewhere_in(r->s, random) + others);
-        r->gap = popularity_gap_cell(popularity_gap_middle(r->gap) * all_load / own->load);
-    }
-}
-
-popularity_span spans_sum(const popularity_list *spans)
-{
-    popularity_span sum = {mem_text(spans->items[0].name)};
-    span_start_load(&sum, spans_times(spans));
-    addend *addends = mem_array(spans->count, sizeof *addends);
-    for (size_t i = 0; i < spans->count; i++) {
-        addends[i].load = span_load(&spans->items[i]);
-        addends[i].length = addends[i].load / popularity_span_requests(&spans->items[i]);
-        fluid_of_span(&addends[i].fluid, &spans->items[i], fmax(addends[i].length, 1));
-        add_load_of(&sum, &spans->items[i]);
-    }
-    double others_bytes[GRID_S_CELLS], all_load = span_load(&sum);
-    uint64_t random = 0;
-    for (size_t i = 0; i < spans->count; i++) {
-        popularity_span part = span_copy(&spans->items[i]);
-        list_others(addends, spans->count, &addends[i], others_bytes);
-        for (popularity_group *g = part.groups; g < part.groups + part.group_count; g++) {
-            if (spans->count > 1)
-                move_into_sum(g, &addends[i], others_bytes, all_load, &random);
-            scale_objects(g, addends[i].length);
-        }
-        take_groups(&sum, &part);
-        popularity_span_clear(&part);
-    }
-    free(addends);
-    return sum;
 }
 
 void span_describe(const popularity_span *span, descriptor *d)

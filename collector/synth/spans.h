@@ -4,6 +4,7 @@
  * the proportions. */
 #pragma once
 
+#include "core/base/random.h"
 #include "core/descriptor/snapshot.h"
 #include "core/profile/popularity_span.h"
 
@@ -32,9 +33,20 @@ span_times spans_times(const popularity_list *spans);
 void span_start_load(popularity_span *span, span_times times);
 /* Adds requests that came evenly over a part of those times. */
 void span_add_load(popularity_span *span, span_times times, double requests);
+/* Adds all of the load of another span, whose times lie within those. */
+void span_add_load_of(popularity_span *span, const popularity_span *more);
 double span_load(const popularity_span *span);
 
 popularity_span span_copy(const popularity_span *span);
+
+/* Moves the groups of `more` into `into`. */
+void span_take_groups(popularity_span *into, popularity_span *more);
+
+/* A point in a cell of s, so that cells that are moved fall on the grid without bias. */
+static inline double span_draw_bytes(unsigned s, uint64_t *random)
+{
+    return grid_s_bottom(s) + random_unit(random) * (grid_s_top(s) - grid_s_bottom(s));
+}
 
 /* One span of a class's spans, which are in time order. It takes them, and leaves the list empty.
  */
@@ -46,8 +58,7 @@ void span_scale(popularity_span *span, double factor);
 /* The objects in a share of the URL hashes. */
 void span_share(popularity_span *span, double share);
 
-/* ⊕ (Eq. 8), with each other class's bytes in a gap taken at their mean, which leaves one look-up a
- * cell in place of a convolution. The result's requests are the sum of the loads. */
+/* ⊕ (Eq. 8). The result's requests are the sum of the loads. */
 popularity_span spans_sum(const popularity_list *spans);
 
 /* Adds the span's totals and reuse cells to a descriptor (Theorem 1), and tidies it. */

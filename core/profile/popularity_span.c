@@ -96,6 +96,13 @@ void popularity_group_tidy(popularity_group *group)
         cells[i].requests *= wanted / sum;
 }
 
+void popularity_group_scale(popularity_group *group, double factor)
+{
+    for (size_t i = 0; i < group->kind_count; i++)
+        group->kinds[i].objects *= factor;
+    popularity_group_tidy(group);
+}
+
 void popularity_group_thin(popularity_group *group, size_t most, uint64_t *random)
 {
     if (group->reuse_count <= most)

@@ -97,6 +97,9 @@ double popularity_spread(double size, double mean_square);
  * kinds. A group whose objects are reused must have been given a reuse. */
 void popularity_group_tidy(popularity_group *group);
 
+/* Gives it so many times the objects, and their reuses. */
+void popularity_group_scale(popularity_group *group, double factor);
+
 /* Joins neighbouring reuses until about `most` are left, without bias. */
 void popularity_group_thin(popularity_group *group, size_t most, uint64_t *random);
 
