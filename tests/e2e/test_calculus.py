@@ -98,6 +98,20 @@ class Sum(Case):
         self.assert_predicts(real, 0.1, whole, "--mix", "web + 'video'", names=("web", "video"))
         self.assert_predicts(real, 0.1, whole, "--mix", "* - (image + video2)")
 
+    def test_windows_of_different_lengths(self):
+        sources = (scan(traffic("web")), scan(traffic("video"), "--window", "7m"))
+        self.assert_predicts(traffic("web", "video"), 0.1, *sources)
+
+    def test_servers_that_split_the_urls_are_added(self):
+        first = set(whatif.url_share(lines_of(traffic("video")), 0.5))
+        logs = (
+            self.trace(f"half{i}", (s for s in lines_of(traffic("video")) if (s in first) == i))
+            for i in (0, 1)
+        )
+        scans = [scan(log, "--server", log.stem) for log in logs]
+        self.assert_predicts(traffic("video"), 0.1, *scans)
+        self.assertEqual(cacheprint_json("curve", *scans)["merge"], "sum")
+
     def test_a_second_scan_of_a_log_counts_once(self):
         scans = (scan(traffic("web")), scan(traffic("web"), "--server", "again"))
         self.assert_predicts(traffic("web"), 0.05, *scans)
