@@ -123,7 +123,7 @@ class Servers(harness.Case):
         self.each(WITH_CACHE_CONTROL, "short ttl", ttl=2)
 
     def test_the_advised_formats_hide_nothing(self):
-        # Objects of 5,000 bytes that last 600 s: GET, GET, HEAD; GET, a range; one not to be stored.
+        # Objects of 5,000 bytes that last 600 s: GET, GET, HEAD; GET, a range; and a no-store.
         keys = keys_of(*["a.example/a?x=1"] * 3, *["a.example/v.mp4"] * 2)
         outcomes = ["miss", "hit", "hit", "miss", "hit"]
         for server in ("squid", "trafficserver"):
