@@ -8,6 +8,10 @@ enum { LATELY_FEWEST_WINDOWS = 3, FEWEST_MISSES = 100 };
 /* The last few windows are a worse guide than the same hours, so less of a fall from them counts.
  */
 #define LATELY_TRUST (2.0 / 3)
+/* Where the model misses a cache, it misses by varying amounts: by these shares of the usual miss
+ * from day to day, and through the day. */
+#define MISFIT_BY_DAYS 0.15
+#define MISFIT_BY_LATELY 0.5
 #define BULK_DEVIATIONS 3.0
 
 static int64_t hour_of(double time_s)
@@ -26,12 +30,20 @@ static void mark_hours(subject *s, int64_t first, int64_t last, bool troubled)
         s->troubled[ring_index(hour)] = troubled;
 }
 
+unsigned subject_troubled_days(const subject *s, double time_s)
+{
+    unsigned days = 0;
+    for (int d = 0; d < USUAL_TROUBLE_DAYS; d++) {
+        int64_t hour = hour_of(time_s) - 24 * (d + 1);
+        days |= (unsigned)(hour <= s->hour && s->troubled[ring_index(hour)]) << d;
+    }
+    return days;
+}
+
 static usual usual_of(const subject *s, const subject_window *w, const model_view *now)
 {
-    usual_choice choice = {w->days, .least_drop = w->least_drop};
-    for (int d = 0; d < USUAL_DAYS; d++)
-        choice.troubled |= (unsigned)s->troubled[ring_index(hour_of(w->start_s) - 24 * (d + 1))]
-                           << d;
+    usual_choice choice = {w->days, subject_troubled_days(s, w->start_s), w->disturbed,
+                           w->least_drop};
     return usual_find(&choice, s->key, now);
 }
 
@@ -153,7 +165,7 @@ static void compare_with_days(const subject_window *w, const model_view *usual_v
         out[SLOT_PREDICTED].by[weight] = weighted(e, is->all);
 
         e.fall = shortfall;
-        e.sure = sure_shortfall(shortfall, observed_fall);
+        e.sure = sure_shortfall(shortfall - MISFIT_BY_DAYS * fabs(e.usual - rate), observed_fall);
         e.variance = shortfall_variance(is, weight) + shortfall_variance(was, weight) * sharing;
         out[SLOT_SHORTFALL].by[weight] = weighted(e, is->all);
     }
@@ -173,7 +185,7 @@ static evidence compare_with_lately(const subject *s, const subject_window *w,
                            .variance = shortfall_variance(is, weight),
                            .lumpiness = usual_lumpiness(is)};
         e.fall = e.losses[CAUSE_SHORTFALL] = e.usual - usual_rate(is);
-        e.sure = LATELY_TRUST * sure_shortfall(e.fall, rate - usual_rate(is));
+        e.sure = LATELY_TRUST * sure_shortfall(e.fall - MISFIT_BY_LATELY * fabs(surplus), rate - usual_rate(is));
         out.by[weight] = weighted(e, is->all);
     }
     return out;

@@ -5,7 +5,7 @@
 #include "collector/drift/trend.h"
 #include "collector/drift/usual.h"
 
-enum { SUBJECT_HOURS = 24 * (USUAL_DAYS + 1) };
+enum { SUBJECT_HOURS = 24 * (USUAL_TROUBLE_DAYS + 1) };
 
 /* It has no pointer, so that it can be saved as it is. Starts zeroed but for the key. */
 typedef struct {
@@ -27,8 +27,12 @@ typedef struct {
     const record *days; /* as in usual_choice */
     double start_s, until_s;
     double least_drop;
+    unsigned disturbed; /* as in usual_choice */
     double pressure; /* see subject_pressure() */
 } subject_window;
+
+/* A bit for each day before, from yesterday, on which it had drifted at this hour. */
+unsigned subject_troubled_days(const subject *s, double time_s);
 
 /* How much of any growth in the cache's footprint is more than a few huge objects that came by
  * chance, from 0 to 1. */

@@ -4,6 +4,7 @@
 
 enum {
     WEEK_AGO = USUAL_DAYS - 1,
+    FORTNIGHT_AGO = USUAL_TROUBLE_DAYS - 1,
     FEWEST_REQUESTS = 20,
     YOUNGEST_STACK_S = 3 * RECORD_HOUR_S, /* of a cache that was still filling */
 };
@@ -43,8 +44,8 @@ static bool view_of_day(const record *day, uint64_t key, const model_view *now, 
     return model_stack_age_s(out) >= YOUNGEST_STACK_S;
 }
 
-/* Whether `a` is below `b` by more than `least`, and by more than chance, by either weight. */
-static bool is_below(const model_view *a, const model_view *b, double least)
+/* The weight by which `a` is below `b` by more than `least` and than chance, or else WEIGHTS. */
+static int weight_below(const model_view *a, const model_view *b, double least)
 {
     for (int w = 0; w < WEIGHTS; w++) {
         const record_side *low = &a->own.by[w], *high = &b->own.by[w];
@@ -52,9 +53,9 @@ static bool is_below(const model_view *a, const model_view *b, double least)
         double variance = usual_variance(low, w, rate) + usual_variance(high, w, rate) +
                           pow(usual_lumpiness(low), 2) + pow(usual_lumpiness(high), 2);
         if (apart > least && apart > ODD_DEVIATIONS * sqrt(variance))
-            return true;
+            return w;
     }
-    return false;
+    return WEIGHTS;
 }
 
 /* The lower of the middle two, so that of two days a lucky one is the odd one. */
@@ -72,6 +73,24 @@ static int median_day(const model_view *views, unsigned days)
     return order[(count - 1) / 2];
 }
 
+/* In the predicted rate and in the shortfall, so that one kind of incident does not excuse another. */
+static double distance(const model_view *a, const model_view *b, int weight)
+{
+    const record_side *x = &a->own.by[weight], *y = &b->own.by[weight];
+    return fabs(record_ratio(x->hits, x->all) - record_ratio(y->hits, y->all)) +
+           fabs(record_ratio(x->surplus, x->seen) - record_ratio(y->surplus, y->seen));
+}
+
+/* What was also so a week ago is a weekly pattern, unless it was an incident that came only once. */
+static bool follows_the_week(const usual_choice *choice, const model_view *now,
+                             const model_view *week_ago, const model_view *median)
+{
+    int weight = weight_below(week_ago, median, choice->least_drop / 2);
+    bool once = choice->troubled >> WEEK_AGO & 1 && !(choice->troubled >> FORTNIGHT_AGO & 1);
+    return weight < WEIGHTS && !once &&
+           distance(now, week_ago, weight) < distance(now, median, weight);
+}
+
 usual usual_find(const usual_choice *choice, uint64_t key, const model_view *now)
 {
     model_view views[USUAL_DAYS];
@@ -79,17 +98,15 @@ usual usual_find(const usual_choice *choice, uint64_t key, const model_view *now
     for (int d = 0; d < USUAL_DAYS; d++)
         known |= (unsigned)view_of_day(&choice->days[d], key, now, &views[d]) << d;
     unsigned sound = known & ~choice->troubled;
+    sound = sound & ~choice->disturbed ? sound & ~choice->disturbed : sound;
     const model_view *median = &views[median_day(views, sound)];
-    /* What was so a week ago is either a weekly pattern or has lasted a week. */
-    if (known >> WEEK_AGO & 1 &&
-        (!sound || is_below(&views[WEEK_AGO], median, choice->least_drop / 2) ||
-         (choice->troubled >> WEEK_AGO & 1 &&
-          usual_rate(views[WEEK_AGO].own.by) < usual_rate(median->own.by))))
+    /* If no day was sound, the change has lasted a week. */
+    if (known >> WEEK_AGO & 1 && (!sound || follows_the_week(choice, now, &views[WEEK_AGO], median)))
         return (usual){1u << WEEK_AGO, views[WEEK_AGO]};
     usual u = {0};
     for (int d = 0; d < USUAL_DAYS; d++) {
-        if (!(sound >> d & 1) || is_below(&views[d], median, choice->least_drop) ||
-            is_below(median, &views[d], choice->least_drop))
+        if (!(sound >> d & 1) || weight_below(&views[d], median, choice->least_drop) < WEIGHTS ||
+            weight_below(median, &views[d], choice->least_drop) < WEIGHTS)
             continue;
         u.days |= 1u << d;
         model_add(&u.view, &views[d]);

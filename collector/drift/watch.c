@@ -5,7 +5,7 @@
 
 #include "core/base/mem.h"
 
-enum { BUSY_LINES = 30, FORGET_HOURS = 2 * SUBJECT_HOURS };
+enum { BUSY_LINES = 30, FORGET_HOURS = SUBJECT_HOURS };
 
 static watch_class *add_class(watch *w, uint64_t key, const char *name)
 {
@@ -115,6 +115,8 @@ static bool judge_classes(watch *w, const record *r, const health_signs *signs,
         days[d] = find_hour(w, hour_start_s(signs->start_s) - (d + 1) * RECORD_DAY_S,
                             hour_length_s(signs), hooks);
     subject_window window = {r, days, signs->start_s, w->state.judged_s, settings->least_drop};
+    for (size_t i = 0; i < w->class_count; i++)
+        window.disturbed |= subject_troubled_days(&w->classes[i].is, signs->start_s);
     window.pressure = subject_pressure(&w->classes[0].is, &window);
     bool compared = false;
     for (const record_class *c = r->classes; c < r->classes + r->count; c++) {

@@ -98,6 +98,14 @@ class Quiet(Drift):
                 self.assertEqual(answer["alerts"], [], (window, size))
                 self.assertGreater(answer["windows"]["compared"], 45)
 
+    def test_a_cache_that_never_fitted_its_prediction_raises_none(self):
+        self.assertEqual(self.alerts(self.log(status=True), size=SIZE // 30), [])
+
+    def test_a_neighbour_that_goes_back_to_its_old_load_has_not_drifted(self):
+        grown = Incident("swap", 30, 100, "video", "video:0.6:0.05:8")
+        alerts = self.alerts(self.log(grown, hours=115), size=3 * SIZE)
+        self.assertEqual(told(alerts, "class", "kind", "outcome"), [("web", "neighbour", "recovered")])
+
     def test_a_cache_that_never_fills_is_still_watched(self):
         self.assertEqual(told(self.alerts(self.log(BUST), size="10TB"), "class"), [("web",)])
 

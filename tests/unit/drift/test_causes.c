@@ -90,7 +90,7 @@ TEST(the_restoring_size_restores)
 }
 
 /* The days taken, of seven on which the cache had these sizes. 0 is a day that was not kept. */
-static unsigned days_taken(const double sizes[USUAL_DAYS], unsigned troubled)
+static unsigned days_taken(double today, const double sizes[USUAL_DAYS], unsigned troubled)
 {
     record_class wholes[USUAL_DAYS];
     record days[USUAL_DAYS];
@@ -99,17 +99,21 @@ static unsigned days_taken(const double sizes[USUAL_DAYS], unsigned troubled)
         wholes[d] = (record_class){RECORD_WHOLE, NULL, v.own};
         days[d] = (record){v.frame, &wholes[d], sizes[d] > 0};
     }
-    model_view now = view(web, video, 1e4, 1);
-    return usual_find(&(usual_choice){days, troubled, 0.03}, RECORD_WHOLE, &now).days;
+    model_view now = view(web, video, today, 1);
+    return usual_find(&(usual_choice){days, troubled, .least_drop = 0.03}, RECORD_WHOLE, &now).days;
 }
 
 TEST(the_usual_leaves_out_odd_days_and_follows_the_week)
 {
-    assert_int_equal(days_taken((double[]){1e4, 1e4, 2e4, 1e4, 5e3, 1e4, 1e4}, 0), 0x6b);
-    assert_int_equal(days_taken((double[USUAL_DAYS]){2e4, 1e4}, 0), 0x02);
-    assert_int_equal(days_taken((double[USUAL_DAYS]){5e3, 5e3, 1e4}, 0x03), 0x04);
-    assert_int_equal(days_taken((double[USUAL_DAYS]){5e3, 5e3}, 0x03), 0);
-    assert_int_equal(days_taken((double[]){1e4, 1e4, 1e4, 1e4, 1e4, 7e3, 7e3}, 0), 0x40);
+    assert_int_equal(days_taken(1e4, (double[]){1e4, 1e4, 2e4, 1e4, 5e3, 1e4, 1e4}, 0), 0x6b);
+    assert_int_equal(days_taken(1e4, (double[USUAL_DAYS]){2e4, 1e4}, 0), 0x02);
+    assert_int_equal(days_taken(1e4, (double[USUAL_DAYS]){5e3, 5e3, 1e4}, 0x03), 0x04);
+    assert_int_equal(days_taken(1e4, (double[USUAL_DAYS]){5e3, 5e3}, 0x03), 0);
+    assert_int_equal(days_taken(1e4, (double[]){1e4, 1e4, 1e4, 1e4, 1e4, 7e3, 7e3}, 0), 0x1f);
+    assert_int_equal(days_taken(7e3, (double[]){1e4, 1e4, 1e4, 1e4, 1e4, 7e3, 7e3}, 0), 0x40);
+    const double once_low[] = {1e4, 1e4, 1e4, 1e4, 1e4, 1e4, 7e3};
+    assert_int_equal(days_taken(7e3, once_low, 0x40), 0x3f);
+    assert_int_equal(days_taken(7e3, once_low, 0x2040), 0x40);
 }
 
 int main(void)
