@@ -70,8 +70,12 @@ def nginx(figures: Figures, directory: Path) -> None:
     figures.show("nginx: alerts that blame the cache", len(blamed), least=1)
     figures.show("nginx: other alerts", len(alerts) - len(blamed), most=0)
     for alert in blamed:
-        figures.show("nginx: it fired after", (alert["time"] - began_s) / WINDOW_S, "windows", most=3)
-        figures.show("nginx: it acts as this share of its size", alert["acting_bytes"] / CACHE_BYTES)
+        figures.show(
+            "nginx: it fired after", (alert["time"] - began_s) / WINDOW_S, "windows", most=3
+        )
+        figures.show(
+            "nginx: it acts as this share of its size", alert["acting_bytes"] / CACHE_BYTES
+        )
         print(alert["summary"])
 
 

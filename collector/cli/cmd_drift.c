@@ -51,17 +51,27 @@ static void add_row(report_table *table, const json_t *found)
     report_add_cells(table, cells, COUNT_OF(cells));
 }
 
-static void report_alerts(json_t *alerts, const drift_counts *counts, report *out)
+static void report_alerts(json_t *alerts, report *out)
 {
     size_t count = json_array_size(alerts);
     report_table *table = report_add_table(out, NULL, count ? "Alerts" : NULL, columns);
     for (size_t i = 0; i < count; i++) {
         const json_t *found = json_array_get(alerts, i);
         add_row(table, found);
-        if (i + MOST_TOLD >= count)
-            report_advise(out, "%s", json_string_value(json_object_get(found, "summary")));
+        if (i + MOST_TOLD < count)
+            continue;
+        const char *server = alert_text(found, "server");
+        report_note(out, "%s", "");
+        report_note(out, "%s%s%s", server ? server : "", server && *server ? ": " : "",
+                    alert_text(found, "summary"));
     }
+    if (count > MOST_TOLD)
+        report_advise(out, "Only the last %d are told in words. --csv has them all.", MOST_TOLD);
     report_set(out, "alerts", alerts);
+}
+
+static void report_windows(const drift_counts *counts, bool quiet, report *out)
+{
     const size_t *windows = counts->windows;
     json_t *verdicts = json_object();
     for (int verdict = 0; verdict < DRIFT_VERDICTS; verdict++)
@@ -81,7 +91,7 @@ static void report_alerts(json_t *alerts, const drift_counts *counts, report *ou
     if (!windows[DRIFT_COMPARED])
         report_warn(out, "no window has an earlier day to be held against, so no change in the "
                          "traffic can show. Give two days or more, in windows that divide a day");
-    else if (!count)
+    else if (quiet)
         report_advise(out, "No drift: no hit rate fell below what is usual for its hour.");
 }
 
@@ -118,11 +128,13 @@ static bool answer(command_call *call, report *out, error *err)
     if (ok && counts.all && counts.windows[DRIFT_UNSIZED] == counts.all)
         ok = error_usage(err,
                          "the source does not tell the cache's size. Give it, as in --size 100GB");
-    if (ok)
-        report_alerts(alerts, &counts, out);
-    else
+    if (!ok) {
         json_decref(alerts);
-    return ok;
+        return false;
+    }
+    report_windows(&counts, !json_array_size(alerts), out);
+    report_alerts(alerts, out);
+    return true;
 }
 
 const command drift_command = {

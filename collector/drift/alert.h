@@ -60,3 +60,14 @@ bool alert_blames_cache(alert_cause cause);
 
 /* The object that docs/drift.md describes, sentences and all. A new reference. */
 json_t *alert_json(const alert *a);
+
+/* A field of such an object, or NULL if it is not text. */
+static inline const char *alert_text(const json_t *a, const char *key)
+{
+    return json_string_value(json_object_get(a, key));
+}
+
+static inline bool alert_is_firing(const json_t *a)
+{
+    return json_is_null(json_object_get(a, "resolved"));
+}

@@ -208,7 +208,7 @@ void record_pack(const record *r, buffer *out)
     for (size_t c = 0; c < r->count; c++) {
         flat_tally flat = {r->classes[c].tally};
         float numbers[TALLY_NUMBERS];
-        /* Roots keep the squares of bytes within a float's range. */
+        /* Cube roots keep the squares of bytes within a float's range. */
         for (size_t i = 0; i < TALLY_NUMBERS; i++)
             numbers[i] = (float)cbrt(flat.numbers[i]);
         buffer_append(out, &r->classes[c].key, sizeof(uint64_t));

@@ -60,8 +60,7 @@ static void on_alert(void *context, const alert *a, drift_event event)
 {
     (void)event;
     json_t *json = alert_json(a);
-    json_object_set_new(((reviewed_pop *)context)->review->alerts,
-                        json_string_value(json_object_get(json, "id")), json);
+    json_object_set_new(((reviewed_pop *)context)->review->alerts, alert_text(json, "id"), json);
 }
 
 review *review_new(const drift_settings *settings)

@@ -185,7 +185,8 @@ static evidence compare_with_lately(const subject *s, const subject_window *w,
                            .variance = shortfall_variance(is, weight),
                            .lumpiness = usual_lumpiness(is)};
         e.fall = e.losses[CAUSE_SHORTFALL] = e.usual - usual_rate(is);
-        e.sure = LATELY_TRUST * sure_shortfall(e.fall - MISFIT_BY_LATELY * fabs(surplus), rate - usual_rate(is));
+        e.sure = LATELY_TRUST *
+                 sure_shortfall(e.fall - MISFIT_BY_LATELY * fabs(surplus), rate - usual_rate(is));
         out.by[weight] = weighted(e, is->all);
     }
     return out;

@@ -28,7 +28,7 @@ typedef struct {
     double start_s, until_s;
     double least_drop;
     unsigned disturbed; /* as in usual_choice */
-    double pressure; /* see subject_pressure() */
+    double pressure;    /* see subject_pressure() */
 } subject_window;
 
 /* A bit for each day before, from yesterday, on which it had drifted at this hour. */

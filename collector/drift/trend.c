@@ -1,5 +1,5 @@
-/* Three kinds of run are tested: the last window, the last two or three, and the streak of a CUSUM
- *, which finds a small fall in little traffic and tells when it began. */
+/* Three kinds of run are tested: the last window, the last two or three, and a CUSUM's streak,
+ * which finds a small fall in little traffic and tells when it began. */
 #include "collector/drift/trend.h"
 
 #include <math.h>
@@ -7,7 +7,7 @@
 enum { FEWEST_REQUESTS = 100 };
 
 /* A fortnight makes some thousands of tests on each cache, and bytes have the heavier tails. */
-static const double deviations[WEIGHTS] = {4.5, 5.5};
+static const double deviations[WEIGHTS] = {4.2, 5.5};
 
 #define RECOVERY_DEVIATIONS 4.0
 #define ALONE_FACTOR 1.5 /* one window alone must fall this much further */

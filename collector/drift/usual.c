@@ -73,7 +73,8 @@ static int median_day(const model_view *views, unsigned days)
     return order[(count - 1) / 2];
 }
 
-/* In the predicted rate and in the shortfall, so that one kind of incident does not excuse another. */
+/* In the predicted rate and in the shortfall, so that one kind of incident does not excuse another.
+ */
 static double distance(const model_view *a, const model_view *b, int weight)
 {
     const record_side *x = &a->own.by[weight], *y = &b->own.by[weight];
@@ -81,7 +82,8 @@ static double distance(const model_view *a, const model_view *b, int weight)
            fabs(record_ratio(x->surplus, x->seen) - record_ratio(y->surplus, y->seen));
 }
 
-/* What was also so a week ago is a weekly pattern, unless it was an incident that came only once. */
+/* What was also so a week ago is a weekly pattern, unless it was an incident that came only once.
+ */
 static bool follows_the_week(const usual_choice *choice, const model_view *now,
                              const model_view *week_ago, const model_view *median)
 {
@@ -101,7 +103,8 @@ usual usual_find(const usual_choice *choice, uint64_t key, const model_view *now
     sound = sound & ~choice->disturbed ? sound & ~choice->disturbed : sound;
     const model_view *median = &views[median_day(views, sound)];
     /* If no day was sound, the change has lasted a week. */
-    if (known >> WEEK_AGO & 1 && (!sound || follows_the_week(choice, now, &views[WEEK_AGO], median)))
+    if (known >> WEEK_AGO & 1 &&
+        (!sound || follows_the_week(choice, now, &views[WEEK_AGO], median)))
         return (usual){1u << WEEK_AGO, views[WEEK_AGO]};
     usual u = {0};
     for (int d = 0; d < USUAL_DAYS; d++) {

@@ -7,7 +7,8 @@ enum { USUAL_DAYS = 7, USUAL_TROUBLE_DAYS = 2 * USUAL_DAYS };
 
 typedef struct {
     const record *days; /* USUAL_DAYS of them, from yesterday back; empty where none was kept */
-    unsigned troubled;  /* a bit for each of USUAL_TROUBLE_DAYS: the class had drifted at this hour */
+    unsigned
+        troubled; /* a bit for each of USUAL_TROUBLE_DAYS: the class had drifted at this hour */
     unsigned disturbed; /* the same for any class of its cache; those days are a last resort */
     double least_drop;
 } usual_choice;

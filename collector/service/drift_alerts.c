@@ -140,7 +140,7 @@ static json_t *for_alertmanager(const json_t *a, double now_s, double lease_s)
                                               "cache_share",
                                               "outcome",
                                               NULL};
-    bool firing = json_is_null(json_object_get(a, "resolved"));
+    bool firing = alert_is_firing(a);
     double fired_s = fmin(json_number_value(json_object_get(a, "time")), now_s - 1);
     json_t *fixed = json_pack("{ss ss}", "alertname", "CacheprintDrift", "severity", "warning");
     return json_pack("{so so ss ss}", "labels", texts_of(a, labels, fixed), "annotations",

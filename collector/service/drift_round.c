@@ -77,17 +77,17 @@ typedef struct {
     bool whole; /* no more parts of that will come */
 } pass;
 
-static void keep_blob(drift_blob *blob, const char *server, double time_s)
+static drift_blob blob_of(const char *server, double time_s, const void *bytes, size_t length)
 {
-    *blob = (drift_blob){server ? mem_text(server) : NULL, time_s};
+    drift_blob blob = {server ? mem_text(server) : NULL, time_s};
+    buffer_append(&blob.bytes, bytes, length);
+    return blob;
 }
 
 static void keep_hour(void *context, const char *server, int64_t start_s, const buffer *hour)
 {
     drift_round *r = ((pass *)context)->round;
-    drift_blob *blob = MEM_PUSH(r->hours, r->hour_count);
-    keep_blob(blob, server, (double)start_s);
-    buffer_append(&blob->bytes, hour->data, hour->length);
+    *MEM_PUSH(r->hours, r->hour_count) = blob_of(server, (double)start_s, hour->data, hour->length);
 }
 
 static void find_hour(void *context, const char *server, int64_t start_s, buffer *out)
@@ -107,7 +107,7 @@ static void on_alert(void *context, const alert *a, drift_event event)
     json_t *json = alert_json(a);
     if (event != DRIFT_UPDATED)
         json_array_append(r->events, json);
-    json_object_set_new(r->alerts, json_string_value(json_object_get(json, "id")), json);
+    json_object_set_new(r->alerts, alert_text(json, "id"), json);
 }
 
 static double reached_s(void *context, const char *server)
@@ -126,12 +126,11 @@ static double reached_s(void *context, const char *server)
 static void keep_state(void *context, const char *server, double until_s, const buffer *state)
 {
     drift_round *r = context;
-    drift_blob *blob = MEM_PUSH(r->states, r->state_count);
-    keep_blob(blob, server, until_s);
     size_t room = ZSTD_compressBound(state->length);
     char *packed = mem_array(room, 1);
     size_t length = ZSTD_compress(packed, room, state->data, state->length, 1);
-    buffer_append(&blob->bytes, packed, ZSTD_isError(length) ? 0 : length);
+    *MEM_PUSH(r->states, r->state_count) =
+        blob_of(server, until_s, packed, ZSTD_isError(length) ? 0 : length);
     free(packed);
 }
 
@@ -258,19 +257,14 @@ bool drift_round_work(void *round, store *reader, error *err)
     return ok && sql_ok(reader->db, err);
 }
 
-static const char *text_of(const json_t *a, const char *key)
-{
-    return json_string_value(json_object_get(a, key));
-}
-
 static void store_alert(const json_t *a, sql *db)
 {
     char *json = json_dumps(a, JSON_COMPACT | JSON_REAL_PRECISION(6));
     sql_run(db,
             "REPLACE INTO drift_alerts VALUES (?1, ?2, ?3, ?4, ?5, json_extract(?6, '$.time'),"
             " json_extract(?6, '$.resolved'), ?6)",
-            "tttttt", text_of(a, "id"), text_of(a, "pop"), text_of(a, "server"),
-            text_of(a, "class"), text_of(a, "kind"), json);
+            "tttttt", alert_text(a, "id"), alert_text(a, "pop"), alert_text(a, "server"),
+            alert_text(a, "class"), alert_text(a, "kind"), json);
     free(json);
 }
 

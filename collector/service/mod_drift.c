@@ -73,17 +73,6 @@ static bool send_alerts(watcher *w, const json_t *alerts, error *err)
     return drift_alerts_send(w->service, &w->settings->webhooks, alerts, lease_s, err);
 }
 
-static const char *text_of(const json_t *a, const char *key)
-{
-    const char *text = json_string_value(json_object_get(a, key));
-    return text ? text : "";
-}
-
-static bool is_firing(const json_t *a)
-{
-    return json_is_null(json_object_get(a, "resolved"));
-}
-
 static bool store_round(watcher *w, error *err)
 {
     const drift_round *r = &w->round;
@@ -91,8 +80,8 @@ static bool store_round(watcher *w, error *err)
     drift_round_store(r, db_of(w));
     for (size_t i = 0; i < json_array_size(r->events); i++) {
         const json_t *a = json_array_get(r->events, i);
-        char *counter = mem_printf("drift_fired_%s", text_of(a, "kind"));
-        store_count(service_store(w->service), counter, is_firing(a));
+        char *counter = mem_printf("drift_fired_%s", alert_text(a, "kind"));
+        store_count(service_store(w->service), counter, alert_is_firing(a));
         free(counter);
     }
     send_alerts(w, r->events, err);
@@ -104,11 +93,13 @@ static void announce(watcher *w)
 {
     for (size_t i = 0; i < json_array_size(w->round.events); i++) {
         json_t *a = json_array_get(w->round.events, i);
-        const char *server = text_of(a, "server");
-        notice_info("drift alert %s in POP '%s'%s%s: %s", is_firing(a) ? "fired" : "resolved",
-                    w->round.pop, *server ? " on " : "", server, text_of(a, "summary"));
-        if (is_firing(a) && is_firing(json_object_get(w->round.alerts, text_of(a, "id"))) &&
-            strcmp(text_of(a, "kind"), alert_kind(CAUSE_SILENT)) != 0)
+        const char *server = alert_text(a, "server");
+        notice_info("drift alert %s in POP '%s'%s%s: %s", alert_is_firing(a) ? "fired" : "resolved",
+                    w->round.pop, server ? " on " : "", server ? server : "",
+                    alert_text(a, "summary"));
+        if (alert_is_firing(a) &&
+            alert_is_firing(json_object_get(w->round.alerts, alert_text(a, "id"))) &&
+            strcmp(alert_text(a, "kind"), alert_kind(CAUSE_SILENT)) != 0)
             service_signal(w->service, "drift", json_incref(a));
     }
 }

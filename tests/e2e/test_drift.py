@@ -104,7 +104,9 @@ class Quiet(Drift):
     def test_a_neighbour_that_goes_back_to_its_old_load_has_not_drifted(self):
         grown = Incident("swap", 30, 100, "video", "video:0.6:0.05:8")
         alerts = self.alerts(self.log(grown, hours=115), size=3 * SIZE)
-        self.assertEqual(told(alerts, "class", "kind", "outcome"), [("web", "neighbour", "recovered")])
+        self.assertEqual(
+            told(alerts, "class", "kind", "outcome"), [("web", "neighbour", "recovered")]
+        )
 
     def test_a_cache_that_never_fills_is_still_watched(self):
         self.assertEqual(told(self.alerts(self.log(BUST), size="10TB"), "class"), [("web",)])
