@@ -21,6 +21,7 @@ from harness.figures import Figures  # noqa: E402
 from harness.incidents import Incident, costs, hour_of, make  # noqa: E402
 
 CLASSES = ("web:1.5", "image:1:0.02", "video:0.4:0.1:8", "download:0.3")
+LIGHT_CLASSES = ("web:0.3", "image:0.2:0.02", "video:0.08:0.1:8", "download:0.06")
 SIZES = (2e9, 5e9, 15e9, 60e9)
 INCIDENT_H, WINDOWS, COST = 8, 3, 0.05
 Alert = dict[str, Any]
@@ -53,8 +54,10 @@ def alerts_of(directory: Path, seed: int, hours: int, incidents: list[Incident])
     """Every other log has a cache status, as has each that needs one to show its incident."""
     path, size = directory / f"{seed}.fd", SIZES[seed // 2 % len(SIZES)]
     status = seed % 2 == 0 or [i.kind for i in incidents] == ["shrink"]
+    # Light traffic is the noisier, so most steady logs have that.
+    classes = LIGHT_CLASSES if not incidents and seed % 20 >= 8 else CLASSES
     if not path.exists():
-        make(path, seed, hours, CLASSES, size, incidents, status, scan=[])
+        make(path, seed, hours, classes, size, incidents, status, scan=[])
     return list(cacheprint_json("drift", path, "--size", size)["alerts"])
 
 
