@@ -117,8 +117,8 @@ static void write_observed(const snapshot *s, const size_t *chosen, size_t count
             continue;
         const char *name = class_label(s, chosen[i]);
         volume rates = curve_rates(hits, total);
-        METRICS_LABELLED(out, &observed, rates.requests, "class", name, "by", "requests");
-        METRICS_LABELLED(out, &observed, rates.bytes, "class", name, "by", "bytes");
+        METRICS_LABELLED(out, &observed, rates.requests, "class", name, "weight", "requests");
+        METRICS_LABELLED(out, &observed, rates.bytes, "class", name, "weight", "bytes");
     }
 }
 
@@ -127,7 +127,7 @@ static void write_predicted(const curve *c, const size_t *chosen, size_t count, 
 {
     static const metric predicted = {
         NAME("predicted_hit_ratio"),
-        "The hit rate of an LRU cache of `size` times --cache-size, in the last window."};
+        "The hit rate of an LRU cache of `scale` times --cache-size, in the last window."};
     static const char *const factors[] = {"0.5", "1", "2"};
     metrics_family(out, &predicted);
     for (size_t i = 0; i < count; i++) {
@@ -135,10 +135,10 @@ static void write_predicted(const curve *c, const size_t *chosen, size_t count, 
         for (size_t f = 0; f < COUNT_OF(factors); f++) {
             curve_point point = curve_at(c, chosen[i], strtod(factors[f], NULL) * cache_bytes);
             volume rates = curve_rates(point.hits, point.total);
-            METRICS_LABELLED(out, &predicted, rates.requests, "class", name, "size", factors[f],
-                             "by", "requests");
-            METRICS_LABELLED(out, &predicted, rates.bytes, "class", name, "size", factors[f], "by",
-                             "bytes");
+            METRICS_LABELLED(out, &predicted, rates.requests, "class", name, "scale", factors[f],
+                             "weight", "requests");
+            METRICS_LABELLED(out, &predicted, rates.bytes, "class", name, "scale", factors[f],
+                             "weight", "bytes");
         }
     }
     metrics_single(out, NAME("cache_size_bytes"), "--cache-size.", cache_bytes);

@@ -123,7 +123,7 @@ class Watching(OperatingCase):
         metrics, truth = agent.metrics(), oracle(self.log, [size // 2, size, 2 * size])
         for (at, name), row in truth.items():
             for by, rate in ("requests", "request_hit_rate"), ("bytes", "byte_hit_rate"):
-                labels = f'class="{name}",size="{at / size:g}",by="{by}"'
+                labels = f'class="{name}",scale="{at / size:g}",weight="{by}"'
                 got = metrics[f"predicted_hit_ratio{{{labels}}}"]
                 self.assertAlmostEqual(got, row[rate], delta=0.002)
         age_s = truth[size, "*"]["eviction_age_s"]
@@ -139,9 +139,9 @@ class Watching(OperatingCase):
         agent.wait_until_delivered()
         page = agent.get("/metrics")[1]
         run("promtool", "check", "metrics", input=page)
-        self.assertIn('observed_hit_ratio{class="c199",by="bytes"} 1\n', page)
+        self.assertIn('observed_hit_ratio{class="c199",weight="bytes"} 1\n', page)
         self.assertIn(r'class="a\\b \"é\" {x}"', page)
-        self.assertEqual(page.count('size="1",by="bytes"'), 21)
+        self.assertEqual(page.count('scale="1",weight="bytes"'), 21)
 
 
 if __name__ == "__main__":
