@@ -30,6 +30,8 @@ target_link_libraries(cacheprint PRIVATE collector)
 install(TARGETS cacheprint COMPONENT collector)
 
 include(agent/Agent.cmake OPTIONAL)
+include(cmake/Manual.cmake)
+include(cmake/Packages.cmake)
 
 if(BUILD_TESTING)
   include(cmake/Tests.cmake)

@@ -1,5 +1,6 @@
 # Names the tasks; CMake does the building. Each task installs the packages that it lacks.
 #   make demo [LOG=access.log]   make test [SANITIZE=ON]   make lint   make bench [ONLY=speed]
+#   make packages   make docs
 
 SANITIZE ?= OFF
 WERROR ?= OFF
@@ -12,7 +13,7 @@ configure = cmake -S . -B $(BUILD) --log-level=WARNING -DBUILD_TESTING=$(1) \
 	-DCACHEPRINT_SANITIZE=$(SANITIZE) -DCACHEPRINT_WERROR=$(WERROR) -DCMAKE_RULE_MESSAGES=OFF
 compile = @echo "Building in $(BUILD)/" && cmake --build $(BUILD) -j $(JOBS)
 
-.PHONY: all demo test lint bench
+.PHONY: all demo test lint bench packages docs
 
 all:
 	@scripts/packages.sh build
@@ -40,3 +41,17 @@ bench:
 	@$(call configure,ON)
 	$(compile)
 	CACHEPRINT_BUILD=$(BUILD) bench/run.sh $(ONLY)
+
+# The Debian packages, from a plain build of their own.
+packages: BUILD = build-packages
+packages:
+	@scripts/packages.sh build package
+	@$(call configure,OFF)
+	$(compile)
+	rm -rf $(BUILD)/packages && cd $(BUILD) && cpack
+
+# Refreshes docs/reference.md and docs/openapi.yaml from the option tables.
+docs:
+	@scripts/packages.sh build
+	@[ -f $(BUILD)/CMakeCache.txt ] || $(call configure,OFF)
+	$(compile) --target docs

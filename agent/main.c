@@ -143,8 +143,7 @@ static bool run(program *p, agent_settings *settings, error *err)
 
 static void print_help(const agent_settings *settings)
 {
-    puts("Usage: cacheprint-agent --input LOG --output URL_OR_DIR --state-dir DIR [OPTION]...\n\n"
-         "Follows a cache server's access log, and ships a snapshot of each window's traffic.");
+    puts("Usage: cacheprint-agent " SETTINGS_USAGE " [OPTION]...\n\n" SETTINGS_SUMMARY);
     options_print_help(settings->options, stdout);
 }
 

@@ -6,6 +6,11 @@
 #include "core/net/http_server.h"
 #include "core/profile/profiler.h"
 
+/* For --help and the manual. */
+#define SETTINGS_USAGE "--input LOG --output URL_OR_DIR --state-dir DIR"
+#define SETTINGS_SUMMARY \
+    "Follow a cache server's access log, and ship a snapshot of each window's traffic."
+
 typedef struct {
     option_set *options;
     const char *config, *state_directory;

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs, on Debian or Ubuntu, the packages that a task needs and that are missing.
-#   scripts/packages.sh build|test|lint|bench|fuzz...
+#   scripts/packages.sh build|test|package|lint|bench|fuzz...
 set -euo pipefail
 
 declare -A needs=(
@@ -9,7 +9,9 @@ declare -A needs=(
         libpcre2-dev libmicrohttpd-dev libcurl4-openssl-dev libsqlite3-dev libglpk-dev
         libjs-chart.js"
     [test]="libcmocka-dev python3 default-jre-headless maven nginx-light logrotate openssl zstd
-        glpk-utils prometheus prometheus-alertmanager varnish chromium chromium-driver"
+        glpk-utils prometheus prometheus-alertmanager varnish chromium chromium-driver
+        python3-jsonschema python3-yaml openapi-specification mandoc zsh systemd"
+    [package]="dpkg-dev file"
     [lint]="git libcmocka-dev clang-format clang-tidy shellcheck black flake8 mypy eslint
         node-typescript"
     [bench]="libcmocka-dev python3 python3-venv time"

@@ -70,18 +70,23 @@ class Collector:
         said = wait_for(lambda: re.search("(not )?reloaded", self.output()[seen:]), "the reload")
         return not said[1]
 
-    def request(self, path, body=None, headers=None, method=None, **parameters):
-        """Returns the status and the body, whatever the status. `_` in a name stands for `-`."""
+    def exchange(self, path, body=None, headers=None, method=None, **parameters):
+        """Returns the status, the media type and the body. `_` in a name stands for `-`."""
         query = {name.replace("_", "-"): value for name, value in parameters.items()}
         url = self.url + path + ("?" + urllib.parse.urlencode(query, doseq=True) if query else "")
         token = {"Authorization": f"Bearer {self.token}"} if self.token else {}
         request = urllib.request.Request(url, body, {**token, **(headers or {})}, method=method)
         try:
             with self.opener.open(request, timeout=600) as answer:
-                return answer.status, answer.read()
+                return answer.status, answer.headers.get_content_type(), answer.read()
         except urllib.error.HTTPError as refusal:
             with refusal:
-                return refusal.code, refusal.read()
+                return refusal.code, refusal.headers.get_content_type(), refusal.read()
+
+    def request(self, *words, **more):
+        """Returns the status and the body, whatever the status."""
+        status, _, answer = self.exchange(*words, **more)
+        return status, answer
 
     def call(self, path, body=None, status=200, **more):
         got, answer = self.request(path, body, **more)

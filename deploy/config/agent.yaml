@@ -1,0 +1,45 @@
+# The Cacheprint agent. Each key is an option of cacheprint-agent(1).
+# Start it:        systemctl enable --now cacheprint-agent
+# After an edit:   systemctl reload cacheprint-agent      (it checks this file first)
+# A line that starts with # and no space is a setting to take up.
+
+# The access logs of one cache. The format is recognised; those that tell the most are in
+# /usr/share/cacheprint-agent/log-formats, and write cacheprint.log beside the usual log.
+# The service reads what the group adm can. For another group: adduser cacheprint-agent GROUP
+input: [/var/log/nginx/access.log]
+
+# A collector's URL, or kafka://HOST:PORT/TOPIC.
+output: http://127.0.0.1:9380
+
+# The checkpoint, and the snapshots that wait for delivery. Never copy it to another server.
+state-dir: /var/lib/cacheprint-agent
+
+# Set these two. Without the cache's size there is no predicted hit rate and no drift alert on it.
+#cache-size: 500GB
+#pop: ams
+
+# By default, the host's name.
+#server: edge1
+
+# How the cache stores objects: nginx, varnish, squid or trafficserver; and nginx's `inactive`.
+#server-model: nginx
+#idle-expiry: 10m
+
+# What makes a class, and what the cache leaves out of its key.
+#class-by: host
+#drop-param: [utm_*]
+
+# Give all the agents of a POP the same window. Past 128MiB of memory, raise the unit's MemoryMax.
+#window: 5m
+#memory: 32MiB
+#spool-cap: 256MiB
+
+# Secrets, which the group cacheprint-agent must be able to read.
+#token-file: /etc/cacheprint/agent-token
+#ca-file: /etc/cacheprint/ca.pem
+#kafka: [security.protocol=sasl_ssl, sasl.mechanism=PLAIN, sasl.username=agent]
+#kafka-file: [sasl.password=/etc/cacheprint/agent-kafka-password]
+
+# /metrics and /healthz. For a Prometheus on another machine, give 0.0.0.0:9381 and a token.
+listen: 127.0.0.1:9381
+#listen-token-file: /etc/cacheprint/agent-listen-token

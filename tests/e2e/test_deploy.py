@@ -1,0 +1,173 @@
+"""The files under deploy/, each given to the tool that reads it or held against the programs."""
+
+import json
+import os
+import re
+import socket
+
+from harness import AGENT, CACHEPRINT, ROOT, Case, debian, main, run
+from harness.agent import Agent
+from harness.busy import BusyCase
+from harness.logs import combined
+
+yaml = debian.module("yaml")
+DEPLOY = ROOT / "deploy"
+PROGRAMS = {"cacheprint": CACHEPRINT, "cacheprint-agent": AGENT}
+RULES = [
+    rule
+    for group in yaml.safe_load((DEPLOY / "prometheus" / "rules.yml").read_text())["groups"]
+    for rule in group["rules"]
+]
+
+
+class Starting(Case):
+    def moved(self, text):
+        """With the package's paths in the scratch directory, and the programs that were built."""
+        text = re.sub(r"/usr/bin/(cacheprint[\w-]*)", lambda m: str(PROGRAMS[m[1]]), text)
+        return re.sub(r"/(etc|var/lib)/cacheprint", f"{self.dir}/cacheprint", text)
+
+    def setUp(self):
+        super().setUp()
+        (self.dir / "cacheprint").mkdir()
+
+    def config(self, name, edit=str):
+        text = edit((DEPLOY / "config" / name).read_text())
+        return self.write(f"cacheprint/{name}", self.moved(text))
+
+    def check(self, program, *words, **environment):
+        words = [self.moved(str(word)) for word in words]
+        run(PROGRAMS[program], *words, "--check", env={**os.environ, **environment})
+
+    def test_the_configs_pass_as_they_are_and_with_every_setting_taken_up(self):
+        secrets = self.dir / "cacheprint"
+        key = ("-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-keyout", "key.pem")
+        words = ("req", "-x509", "-nodes", "-subj", "/CN=localhost", "-out", "cert.pem", *key)
+        run(debian.program("openssl"), *words, cwd=secrets)
+        (secrets / "ca.pem").symlink_to("cert.pem")
+        for edit in str, lambda text: re.sub(r"(?m)^#(?=\w|  )", "", text):
+            collector, agent = self.config("collector.yaml", edit), self.config("agent.yaml", edit)
+            named = collector.read_text() + agent.read_text()
+            for name in re.findall(r"cacheprint/([\w-]*(?:token|password))", named):
+                (secrets / name).write_text("secret")
+            self.check("cacheprint", "collect", "-c", collector)
+            self.check("cacheprint-agent", "-c", agent)
+        self.assertIn("sites", yaml.safe_load(collector.read_text())["provision"])
+
+    def unit(self, name):
+        text = (DEPLOY / "systemd" / f"{name}.service").read_text()
+        return self.write(f"{name}.service", self.moved(text))
+
+    def test_systemd_finds_the_units_sound_and_hardened(self):
+        analyze = debian.program("systemd-analyze")
+        for name in PROGRAMS:
+            unit = self.unit(name)
+            self.assertNotIn(unit.name, run(analyze, "verify", "--man=no", unit).stderr)
+            # Exposure runs from 0 to 100, and a unit that only sets a user has about 90.
+            run(analyze, "security", "--offline=true", "--threshold=20", unit)
+
+    def test_each_units_commands_start_reload_and_stop_its_daemon(self):
+        """This test plays systemd's part, and the sandbox is not applied."""
+        self.config("collector.yaml", lambda text: text.replace(":9380\n", ":0\n"))
+        elsewhere = f"input: {self.dir}/log\noutput: {self.dir}/out\nlisten: 127.0.0.1:0\n"
+        self.config(
+            "agent.yaml", lambda t: re.sub(r"(?m)^(input|output|listen).*", "", t) + elsewhere
+        )
+        for name in PROGRAMS:
+            text = self.unit(name).read_text()
+            with self.subTest(name), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
+                manager.bind(str(self.dir / f"{name}.notify"))
+                manager.settimeout(120)
+                told = {**os.environ, "NOTIFY_SOCKET": manager.getsockname()}
+                daemon = self.start(name, *re.search("ExecStart=(.*)", text)[1].split(), env=told)
+                self.assertEqual(manager.recv(99), b"READY=1")
+                for line in re.findall("ExecReload=(.*)", text):
+                    run("sh", "-c", line.replace("${MAINPID}", str(daemon.process.pid)))
+                self.assertRegex(manager.recv(99), b"^RELOADING=1")
+                self.assertEqual(manager.recv(99), b"READY=1")
+                daemon.stop()
+                self.assertRegex(daemon.output(), "(?<!not )reloaded")
+
+    def test_the_containers_flags_pass(self):
+        """--check opens no connection, so the hosts that they name need not exist."""
+        images = {}
+        for stage in (DEPLOY / "docker" / "Dockerfile").read_text().split("\nFROM ")[1:]:
+            words = dict(re.findall(r"(?m)^(ENTRYPOINT|CMD) (.*)", stage))
+            images[stage.split()[2]] = {key: json.loads(text) for key, text in words.items()}
+        collector, agent = images["collector"], images["agent"]
+        self.check(*collector["ENTRYPOINT"], *collector["CMD"], CACHEPRINT_LISTEN_TOKEN="secret")
+
+        compose = (DEPLOY / "docker" / "compose.yaml").read_text()
+        services = yaml.safe_load(re.sub(r"\$\{\w+:[-?](.*?)\}", r"\1", compose))["services"]
+        for service in services["collector"], services["agent"]:
+            entry = images[service["build"]["target"]]["ENTRYPOINT"]
+            self.check(*entry, *service["command"], **service.get("environment", {}))
+
+        *_, pods = yaml.safe_load_all((DEPLOY / "kubernetes" / "sidecar.yaml").read_text())
+        (sidecar,) = pods["spec"]["template"]["spec"]["initContainers"]
+        environment = {variable["name"]: "value" for variable in sidecar["env"]}
+        words = [re.sub(r"\$\((\w+)\)", lambda m: environment[m[1]], w) for w in sidecar["args"]]
+        self.check(*agent["ENTRYPOINT"], *words, **environment)
+
+
+def dashboard_queries():
+    dashboard = json.loads((DEPLOY / "grafana" / "cacheprint.json").read_text())
+    queries = [t["expr"] for panel in dashboard["panels"] for t in panel.get("targets", [])]
+    values = {"$pop": ".*", "$agent": ".*", "$weight": "bytes", "$__rate_interval": "5m"}
+    return [re.sub(r"\$\w+", lambda m: values[m[0]], query) for query in queries] + re.findall(
+        r"label_values\((\w+)", json.dumps(dashboard["templating"])
+    )
+
+
+class Rules(Case):
+    def test_promtool_passes_the_config_and_each_rule_has_a_test(self):
+        promtool, here = debian.program("promtool"), DEPLOY / "prometheus"
+        run(promtool, "check", "config", here / "prometheus.yml")
+        run(promtool, "test", "rules", here / "rules_test.yml")
+        tested = re.findall(r"alertname: (\w+)", (here / "rules_test.yml").read_text())
+        self.assertEqual(set(tested), {rule["alert"] for rule in RULES})
+
+    def test_promtool_parses_the_dashboards_queries(self):
+        rules = [{"record": f"r{i}", "expr": query} for i, query in enumerate(dashboard_queries())]
+        path = self.write("rules.yml", json.dumps({"groups": [{"name": "all", "rules": rules}]}))
+        run(debian.program("promtool"), "check", "rules", path)
+
+
+class Served(BusyCase):
+    def samples(self):
+        """The name and labels of all that the collector and an agent serve."""
+        log = self.dir / "access.log"
+        log.write_text("".join(combined(i, f"/{i % 9}", 1000, more=" HIT") for i in range(700)))
+        words = ("-i", log, "--from-start", "-o", self.dir / "out", "--cache-size", "5kB")
+        agent = Agent(self.dir / "agent", *words)
+        self.addCleanup(agent.kill)
+        agent.wait_until("snapshots_total", 1)
+        text = agent.get("/metrics")[1] + self.collector.call("/metrics").decode()
+        return [
+            (
+                name,
+                {"instance": "added by Prometheus", **dict(re.findall(r'(\w+)="(.*?)"', labels))},
+            )
+            for name, labels in re.findall(r"(?m)^(\w+)(\S*) ", text)
+        ]
+
+    def test_every_metric_and_label_that_the_rules_and_the_dashboard_name_is_served(self):
+        samples, queries = self.samples(), dashboard_queries()
+        self.assertGreater(len(queries), 15)
+        texts = {query: "" for query in queries}
+        texts.update({rule["expr"]: rule["annotations"]["summary"] for rule in RULES})
+        for query, summary in texts.items():
+            labels = set()
+            for name, selector in re.findall(r"(cacheprint_\w+)(\{.*?\})?", query):
+                served = [have for served_name, have in samples if served_name == name]
+                self.assertTrue(served, f"nothing serves {name}")
+                labels.update(*served)
+                for label, values in re.findall(r'(\w+)=~?"(.*?)"', selector):
+                    for value in values.split("|"):
+                        found = [s for s in served if label in s and re.fullmatch(value, s[label])]
+                        self.assertTrue(found, f"{name} is not served with {label}={value}")
+            used = re.findall(r"(?:by \(|ignoring \(|\$labels\.)(\w+)", query + summary)
+            self.assertLessEqual(set(used), labels | {"instance"}, query)
+
+
+if __name__ == "__main__":
+    main()
