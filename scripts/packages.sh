@@ -14,7 +14,7 @@ declare -A needs=(
     [package]="dpkg-dev file"
     [lint]="git libcmocka-dev clang-format clang-tidy shellcheck black flake8 mypy eslint
         node-typescript"
-    [bench]="libcmocka-dev python3 python3-venv time"
+    [bench]="libcmocka-dev python3 python3-venv time squid trafficserver"
     [fuzz]="clang libclang-rt-dev libcmocka-dev python3"
 )
 

@@ -31,6 +31,7 @@ http {{
         listen 127.0.0.1:{origin_port};
         access_log off;
         root sizes;
+        expires 1d;
         location / {{ try_files /$http_x_size =404; }}
     }}
     server {{
@@ -57,14 +58,14 @@ class Nginx:
         self.dir = Path(directory)
         (self.dir / "sizes").mkdir(parents=True)
         self.log = log or self.dir / "access.log"
-        self.port, origin_port = free_ports(2)
+        self.port, self.origin_port = free_ports(2)
         config = CONFIG.format(
             user="user root;" if os.geteuid() == 0 else "",  # or the workers cannot get in here
             log_format=LOG_FORMAT,
             log=self.log,
             cache_bytes=cache_bytes,
             port=self.port,
-            origin_port=origin_port,
+            origin_port=self.origin_port,
         )
         (self.dir / "nginx.conf").write_text(config)
         words = ("-p", self.dir, "-c", "nginx.conf", "-e", "stderr")
@@ -75,12 +76,16 @@ class Nginx:
             raise AssertionError(f"nginx did not start:\n{self.daemon.output()}")
         self.client = http.client.HTTPConnection("127.0.0.1", self.port, timeout=120)
 
-    def get(self, path, size):
-        """Fetches an object through the cache. The origin makes it `size` bytes long."""
+    def stock(self, size):
+        """Lets the origin answer a request whose X-Size header is `size` with so many bytes."""
         body = self.dir / "sizes" / str(size)
         if not body.exists():
             with open(body, "wb") as sparse:
                 sparse.truncate(size)
+
+    def get(self, path, size):
+        """Fetches an object of `size` bytes through the cache."""
+        self.stock(size)
         self.client.request("GET", path, headers={"X-Size": str(size)})
         answer = self.client.getresponse()
         if (answer.status, len(answer.read())) != (200, size):
