@@ -25,6 +25,7 @@ class InputCase(Case):
         return start_agent(self, "--input", name, "--output", self.out, *words, **more)
 
     def once(self, *words, **more):
+        words = ("--stop-timeout", "5m", *words)
         return run(AGENT, "--output", self.out, "--state-dir", self.dir / "state", *words, **more)
 
     def assert_counted(self, agent):

@@ -4,8 +4,9 @@ import os
 import shutil
 import socket
 
-from harness import AGENT, Case, curve, main, oracle, run, wait_for
+from harness import AGENT, Case, curve, main, oracle, run, self_signed, wait_for
 from harness.agent import Traffic, start_agent, totals
+from harness.collector import start_collector
 
 
 class OperatingCase(Case):
@@ -86,6 +87,20 @@ class Settings(OperatingCase):
         self.log.write_text("1767225600.000 /a 100 192.0.2.7:80\n")
         agent.stop()
         self.assertIn((1000, "near"), curve([1000], self.out))
+
+    def test_a_collector_over_tls_takes_snapshots_once_the_token_is_right(self):
+        certificate, key = self_signed(self.dir)
+        secret = self.write("secret", "open-sesame-0123456789\n")
+        tls = ("--tls-cert", certificate, "--tls-key", key, "--listen-token-file", secret)
+        collector = start_collector(self, *tls, token=secret.read_text()[:-1], ca_file=certificate)
+        self.out, token = collector.url, self.write("token", "hunter2\n")
+        agent = self.follow("--token-file", token, "--ca-file", certificate, "--idle-flush", "0.1s")
+        self.traffic.append(self.log, 100)
+        agent.wait_to_say("HTTP 401.*Give the collector's token")
+        token.write_text(secret.read_text())
+        self.assertTrue(agent.reload())
+        collector.wait_for_lines(100)
+        self.assertNotIn("hunter2", agent.output())
 
     def test_systemd_is_told_of_each_change(self):
         with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:

@@ -5,8 +5,10 @@ import http.server
 import resource
 import shutil
 import threading
+from collections import Counter
 
-from harness import AGENT, DATA, Case, curve, free_port, main, oracle, run, wait_for
+from harness import AGENT, DATA, Case, cacheprint_json, curve, free_port, main, oracle, run
+from harness import wait_for
 from harness.agent import Traffic, start_agent, totals
 from harness.collector import start_collector
 
@@ -26,6 +28,7 @@ class StateCase(Case):
 
     def once(self, *words, output=None, **more):
         place = ("--input", self.log, "--output", output or self.out, "--state-dir", self.state)
+        words = ("--stop-timeout", "5m", *words)
         return run(AGENT, *place, "--server", "agent", "--from-start", "--once", *words, **more)
 
     def assert_counted(self):
@@ -67,6 +70,22 @@ class Restarts(StateCase):
             self.once(*words)
         self.assert_counted()
         self.assert_curve_is_the_oracles()
+
+    def test_popularity_is_counted_across_a_kill_and_a_stop(self):
+        agent = self.follow("--popularity", "--exact", "--checkpoint-every", "0.1s")
+        for end in agent.kill, agent.stop:
+            self.traffic.append(self.log, 2000)
+            agent.wait_for_lines(2000)
+            agent.wait_until_saved()
+            end()
+            agent.start()
+        self.traffic.append(self.log, 2000)
+        agent.stop()
+        self.assert_counted()
+        uses = Counter(line.split(",")[1] for line in self.log.read_text().splitlines())
+        rows = cacheprint_json("popularity", self.out)["popularities"]
+        self.assertEqual(sum(row["objects"] for row in rows), len(uses))
+        self.assertEqual(rows[0]["objects"], Counter(uses.values())[1])
 
     def test_two_agents_cannot_share_a_state_directory(self):
         agent = self.follow()
@@ -168,7 +187,7 @@ class Outages(StateCase):
         self.assertLessEqual(sum(p.stat().st_size for p in (self.state / "spool").iterdir()), cap)
         self.assertEqual(agent.output().count("Snapshots wait in the spool"), 1)
         self.out = start_collector(self).url
-        self.once("--stop-timeout", "5m")
+        self.once()
         self.assertEqual(list((self.state / "spool").iterdir()), [])
         self.assert_counted()
         self.assert_curve_is_the_oracles(within=0.003)
@@ -176,7 +195,7 @@ class Outages(StateCase):
     def test_what_is_not_confirmed_is_sent_again_unchanged(self):
         self.traffic.append(self.log, 5000)
         with faulty_collector(self.out, [503, None, 401]) as (url, posts):
-            self.once("--stop-timeout", "2m", output=url)
+            self.once(output=url)
         self.assertEqual(posts, 4 * posts[:1])
         self.assert_counted()
 

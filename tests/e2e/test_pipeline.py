@@ -39,8 +39,7 @@ class PipelineCase(Case):
 
     def once(self, log, output, *words, name="agent", **more):
         place = ("--input", log, "--output", output, "--state-dir", self.dir / name)
-        patient = () if "--stop-timeout" in words else ("--stop-timeout", "5m")
-        words = ("--server", name, "--from-start", "--once", *patient, *words)
+        words = ("--server", name, "--from-start", "--once", "--stop-timeout", "5m", *words)
         return run(AGENT, *place, *words, **more)
 
     def assert_counted(self, collector):
@@ -208,7 +207,7 @@ class Faults(PipelineCase):
     def test_100_kills_among_rotations(self):
         chance = random.Random(int(os.environ.get("CACHEPRINT_SEED", 1)))
         collector, log = self.collect(), RotatingLog(self.log, self.traffic, chance)
-        often = ("--window", "1m", "--checkpoint-every", "0.05s", "--stop-timeout", "5m")
+        often = ("--window", "1m", "--checkpoint-every", "0.05s")
         agent = start_agent(self, "--input", self.log, "--output", self.topic, *often)
         for kill in range(100):
             for _ in range(chance.randrange(5)):

@@ -102,6 +102,15 @@ def listening(port):
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
+def self_signed(directory):
+    """Makes a certificate for loopback, and returns its path and its key's."""
+    certificate, key = directory / "certificate.pem", directory / "key.pem"
+    request = "req -x509 -newkey rsa:2048 -nodes -days 2 -subj /CN=localhost"
+    names = "subjectAltName=IP:127.0.0.1,DNS:localhost"
+    run("openssl", *request.split(), "-addext", names, "-keyout", key, "-out", certificate)
+    return certificate, key
+
+
 def wait_for(condition, what, seconds=120):
     """Polls until `condition()` is true, and returns its value. The limit only catches a hang."""
     deadline = time.monotonic() + seconds

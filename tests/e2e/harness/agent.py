@@ -113,7 +113,8 @@ class Agent:
 
 def start_agent(case, *words, name="agent", **more):
     """An agent in the test's directory, with a small stack and `name` as its server's."""
-    agent = Agent(case.dir / name, "--server", name, "--memory", "1MiB", *words, **more)
+    usual = ("--server", name, "--memory", "1MiB", "--stop-timeout", "100s")
+    agent = Agent(case.dir / name, *usual, *words, **more)
     case.addCleanup(agent.kill)
     return agent
 

@@ -5,7 +5,7 @@ import tempfile
 import unittest
 from pathlib import Path
 
-from . import ROOT, TOOLS, Daemon, free_ports, listening, run, wait_for
+from . import ROOT, TOOLS, Daemon, free_ports, listening, run, self_signed, wait_for
 
 SCRIPT = ROOT / "scripts" / "kafka.sh"
 
@@ -44,10 +44,8 @@ class Broker:
             raise
 
     def _secure_settings(self):
-        self.ca_file, key, both = (self.dir / name for name in ("ca.pem", "key.pem", "both.pem"))
-        request = "req -x509 -newkey rsa:2048 -nodes -days 2 -subj /CN=localhost"
-        names = "subjectAltName=IP:127.0.0.1,DNS:localhost"
-        run("openssl", *request.split(), "-addext", names, "-keyout", key, "-out", self.ca_file)
+        self.ca_file, key = self_signed(self.dir)
+        both = self.dir / "both.pem"
         both.write_text(key.read_text() + self.ca_file.read_text())
         module = "org.apache.kafka.common.security.plain.PlainLoginModule"
         return [
