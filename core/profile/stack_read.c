@@ -57,7 +57,8 @@ double stack_size_below(const stack *s, stack_place place)
 
 void stack_weigh_above(const stack *s, stack_place place, double *class_bytes)
 {
-    memset(class_bytes, 0, s->class_count * sizeof *class_bytes);
+    if (s->class_count) /* or there may be no array */
+        memset(class_bytes, 0, s->class_count * sizeof *class_bytes);
     if (place >= s->used)
         return;
     size_t node = place >> s->leaf_bits, end = (node + 1) << s->leaf_bits;
