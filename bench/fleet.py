@@ -175,6 +175,7 @@ def week(home: Path) -> None:
     with on_one_core(home, "--grace", "0s") as collector:
         for _ in play(collector, fleet, 7):
             pass
+        wait_for(lambda: collector.status()["drift"]["settled"], "the drift watch", PATIENCE_S)
         seven = {"pop": "pop000", "last": "7d"}
         mix = {"pop": "pop000", "last": "1d", "mix": "* + web*2 + share(video, 50%)"}
         since = ("--pop", "pop000", "--since", collector.status()["newest"] - 7 * 86400)

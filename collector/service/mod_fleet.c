@@ -35,24 +35,27 @@ static const option_spec glance_options[] = {
 #define THE_SNAPSHOTS \
     " FROM servers v CROSS JOIN snapshots ON server_id = v.id WHERE" THE_SERVERS "AND" THE_TIME
 
-/* Each row as an object: its named columns as they are, and then its summary. */
+/* An object of a row's first `named` columns as they are, and then of a summary. */
+static json_t *entry_json(sqlite3_stmt *row, int named, summary sums)
+{
+    json_t *object = json_object();
+    for (int i = 0; i < named; i++) {
+        int type = sqlite3_column_type(row, i);
+        json_object_set_new(object, sqlite3_column_name(row, i),
+                            type == SQLITE_TEXT   ? report_text(sql_text(row, i))
+                            : type == SQLITE_NULL ? json_null()
+                                                  : report_number(sqlite3_column_double(row, i)));
+    }
+    summary_to_json(&sums, object);
+    return object;
+}
+
+/* Of rows whose summary follows their named columns. */
 static json_t *rows_json(store *s, sqlite3_stmt *rows, int named, size_t most)
 {
     json_t *list = json_array();
-    while (json_array_size(list) < most && sql_row(s->db, rows)) {
-        json_t *object = json_object();
-        for (int i = 0; i < named; i++) {
-            int type = sqlite3_column_type(rows, i);
-            json_object_set_new(object, sqlite3_column_name(rows, i),
-                                type == SQLITE_TEXT ? report_text(sql_text(rows, i))
-                                : type == SQLITE_NULL
-                                    ? json_null()
-                                    : report_number(sqlite3_column_double(rows, i)));
-        }
-        summary sums = summary_read(rows, named);
-        summary_to_json(&sums, object);
-        json_array_append_new(list, object);
-    }
+    while (json_array_size(list) < most && sql_row(s->db, rows))
+        json_array_append_new(list, entry_json(rows, named, summary_read(rows, named)));
     sql_stop(rows);
     return list;
 }
@@ -74,19 +77,54 @@ static bool list_pops(store *s, const glance *g, json_t *out, error *err)
     return true;
 }
 
+typedef struct {
+    int64_t windows, last_window;
+    summary sums;
+} server_sum;
+
+/* By server id. A window's rows lie together on disk and a server's do not, so they are read by
+ * window, and added up here to spare SQLite a sort. */
+static server_sum *sum_servers(store *s, const glance *g, size_t ids)
+{
+    server_sum *all = mem_array(ids, sizeof *all);
+    sqlite3_stmt *rows =
+        sql_query(s->db,
+                  "SELECT server_id, window_id, " SUMMARY_COLUMNS " FROM snapshots WHERE"
+                  " window_id IN (SELECT id" THE_WINDOWS ") AND +server_id < ?5 ORDER BY window_id",
+                  GLANCE_TYPES "l", GLANCE_ARGUMENTS(g), (int64_t)ids);
+    while (sql_row(s->db, rows)) {
+        server_sum *own = &all[sqlite3_column_int64(rows, 0)];
+        summary more = summary_read(rows, 2);
+        more.is.cache_bytes = fmax(more.is.cache_bytes, own->sums.is.cache_bytes);
+        summary_add_later(&own->sums, &more);
+        own->windows += own->last_window != sqlite3_column_int64(rows, 1);
+        own->last_window = sqlite3_column_int64(rows, 1);
+    }
+    return all;
+}
+
 static bool list_servers(store *s, const glance *g, json_t *out, error *err)
 {
     (void)err;
+    enum { NAMED = 8 };
+    server_sum *all =
+        sum_servers(s, g, (size_t)sql_integer(s->db, "SELECT max(id) FROM servers", "") + 1);
+    json_t *list = json_array();
     sqlite3_stmt *rows = sql_query(
         s->db,
         "SELECT pop, name AS server, shard, shards, round(heard_s) AS last_heard,"
         " nullif(newest_s, 0) AS newest, iif(said_s > newest_s, round(said_s - heard_s), NULL) AS"
-        " clock_ahead_s, max(0, ?5 - nullif(newest_s, 0)) AS behind_s,"
-        " count(DISTINCT start_s) AS windows, " SUMMARY_OVER_TIME
-        " FROM servers v LEFT JOIN snapshots ON server_id = v.id AND" THE_TIME "WHERE" THE_SERVERS
-        "GROUP BY pop, name, shard, shards ORDER BY pop, name, shard, shards",
-        GLANCE_TYPES "l", GLANCE_ARGUMENTS(g), store_newest_s(s));
-    json_object_set_new(out, "servers", rows_json(s, rows, 9, SIZE_MAX));
+        " clock_ahead_s, max(0, ?3 - nullif(newest_s, 0)) AS behind_s, id"
+        " FROM servers v WHERE" THE_SERVERS "ORDER BY pop, name, shard, shards",
+        "ttl", g->pop, g->server, store_newest_s(s));
+    while (sql_row(s->db, rows)) {
+        const server_sum *own = &all[sqlite3_column_int64(rows, NAMED)];
+        json_t *entry = entry_json(rows, NAMED, own->sums);
+        json_object_set_new(entry, "windows", json_integer(own->windows));
+        json_array_append_new(list, entry);
+    }
+    json_object_set_new(out, "servers", list);
+    free(all);
     return true;
 }
 
