@@ -15,8 +15,9 @@ enum { TEXT_BYTES = 128 };
 static span padded(const char *text)
 {
     static char room[TEXT_BYTES + LOG_PADDING];
-    memset(room, '7', sizeof room);
-    return (span){memcpy(room, text, strlen(text)), strlen(text)};
+    size_t length = (size_t)snprintf(room, TEXT_BYTES, "%s", text);
+    memset(room + length, '7', sizeof room - length);
+    return (span){room, length};
 }
 
 static int64_t time_of(const char *text, timestamp_rules rules)
