@@ -51,5 +51,6 @@ install(DIRECTORY deploy/prometheus deploy/grafana DESTINATION ${CMAKE_INSTALL_D
 install(DIRECTORY deploy/log-formats DESTINATION ${CMAKE_INSTALL_DATADIR}/cacheprint-agent
         COMPONENT agent)
 install(DIRECTORY docs/ DESTINATION ${CMAKE_INSTALL_DOCDIR} COMPONENT collector)
+install(FILES deploy/debian/copyright DESTINATION ${CMAKE_INSTALL_DOCDIR} COMPONENT collector)
 
 include(CPack)

@@ -78,4 +78,13 @@ if [ "$(id -u)" != 0 ] && ! command -v sudo >/dev/null; then
 fi
 echo "Installing missing packages: ${missing[*]}" >&2
 as_root apt-get update -qq || echo "The package lists could not be updated; trying with these." >&2
-install_without_starting "${missing[@]}"
+# Not every release has every package, and one that is unknown would stop them all.
+available=()
+for package in "${missing[@]}"; do
+    if [ -n "$(apt-cache madison "$package")" ]; then
+        available+=("$package")
+    else
+        echo "$package cannot be installed here, so what needs it will skip or fail." >&2
+    fi
+done
+[ ${#available[@]} -eq 0 ] || install_without_starting "${available[@]}"
