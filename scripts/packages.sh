@@ -10,11 +10,11 @@ declare -A needs=(
         libjs-chart.js"
     [test]="libcmocka-dev python3 default-jre-headless maven nginx-light logrotate openssl zstd
         glpk-utils prometheus prometheus-alertmanager varnish chromium chromium-driver
-        python3-jsonschema python3-yaml openapi-specification mandoc zsh systemd"
+        python3-jsonschema python3-yaml openapi-specification mandoc zsh systemd squid trafficserver"
     [package]="dpkg-dev file"
     [lint]="git libcmocka-dev clang-format clang-tidy shellcheck black flake8 mypy eslint
         node-typescript"
-    [bench]="libcmocka-dev python3 python3-venv time squid trafficserver"
+    [bench]="libcmocka-dev python3 python3-venv time"
     [fuzz]="clang libclang-rt-dev libcmocka-dev python3"
 )
 
