@@ -72,7 +72,8 @@ static bool answer_as_one(command_call *call, traffic *t, report *out, error *er
     const settings *s = call->settings;
     double given_bytes = call->scan.profile.cache_bytes;
     double cache_bytes = given_bytes > 0 ? given_bytes : curve_sum(traffic_curve(t))->cache_bytes;
-    number_list fine = s->fine ? curves_fine_sizes(traffic_curve(t), cache_bytes) : (number_list){0};
+    number_list fine =
+        s->fine ? curves_fine_sizes(traffic_curve(t), cache_bytes) : (number_list){0};
     traffic_report_totals(t, out);
     curves_report(t, s->fine ? &fine : &s->sizes, cache_bytes, out);
     free(fine.items);

@@ -10,8 +10,11 @@
 #include "core/base/mem.h"
 #include "core/base/units.h"
 
-enum { DAY_S = 86400, PLAIN_DAYS = 2, SERVED_DAYS = 7, INCIDENT_HOURS = 14, SITES = 4 };
-enum { STALE_S = 3 * 3600 };
+enum { DAY_S = 86400, PLAIN_DAYS = 2, SERVED_DAYS = 7, INCIDENT_HOURS = 14, STALE_S = 3 * 3600 };
+
+/* Each made-up site's share of the cache: they are of two generations of hardware. */
+static const double site_cache_shares[] = {0.05, 0.05, 0.45, 0.45};
+enum { SITES = COUNT_OF(site_cache_shares) };
 
 typedef struct {
     bool serve;
@@ -64,10 +67,13 @@ static bool ship_synthetic_logs(fleet *f, bool serve, error *err)
     int64_t midnight_s = (time(NULL) - STALE_S) / DAY_S * DAY_S;
     network_span span = {midnight_s - days * DAY_S, midnight_s,
                          serve ? midnight_s - INCIDENT_HOURS * 3600 : 0};
+    /* The least memory makes the agents sample this light traffic, as they do a real server's, and
+     * so the curves have error bands. */
+    const char *memory = serve ? "512KiB" : "8MiB";
     for (const network_pop *pop = network_pops; pop->name; pop++) {
         printf("POP %s: %d agents read %d days of synthetic logs, from caches of %s.\n", pop->name,
                NETWORK_SERVERS, days, units_bytes(pop->cache_bytes).text);
-        if (!fleet_run_pop(f, pop, span, err))
+        if (!fleet_run_pop(f, pop, span, memory, err))
             return false;
     }
     return true;
@@ -76,7 +82,7 @@ static bool ship_synthetic_logs(fleet *f, bool serve, error *err)
 /* The tables that the planners read. */
 typedef struct {
     const char *sites, *pops, *ingress;
-    double site_bytes, site_bps;
+    double cache_bytes, site_bps;
     text_list classes;
 } tables;
 
@@ -97,8 +103,7 @@ static bool size_sites(fleet *f, tables *t, error *err)
     double seconds = fmax(1, field(curve, "until") - field(curve, "from"));
     double cache_bytes = field(curve, "cache_bytes");
     t->site_bps = ceil(fmax(1, 8 * field(curve, "bytes")) / seconds / 0.7 / SITES);
-    t->site_bytes =
-        ceil((cache_bytes > 0 ? cache_bytes : field(curve, "footprint_bytes") / 5 + 1) / SITES);
+    t->cache_bytes = cache_bytes > 0 ? cache_bytes : field(curve, "footprint_bytes") / 5 + 1;
     const json_t *classes = json_object_get(curve, "classes");
     for (size_t i = 0; i < json_array_size(classes); i++)
         text_list_add(&t->classes,
@@ -116,8 +121,9 @@ static bool write_tables(fleet *f, bool one_pop, tables *t, error *err)
 {
     buffer sites = {0}, pops = {0}, ingress = {0};
     buffer_printf(&sites, "site,cache_bytes,capacity_bps\n");
-    for (int i = 1; i <= SITES; i++)
-        buffer_printf(&sites, "site%d,%.0f,%.0f\n", i, t->site_bytes, t->site_bps);
+    for (int i = 0; i < SITES; i++)
+        buffer_printf(&sites, "site%d,%.0f,%.0f\n", i + 1,
+                      ceil(site_cache_shares[i] * t->cache_bytes), t->site_bps);
     buffer_printf(&pops, "pop,latitude,longitude\n");
     for (const network_pop *pop = network_pops; pop->name && (pop == network_pops || !one_pop);
          pop++)
@@ -146,8 +152,11 @@ static bool print_answers(fleet *f, bool one_pop, const tables *t, error *err)
         if (!SHOW(f, err, "curve", url, "--as-deployed"))
             return false;
     }
-    printf("\n== Which traffic belongs on which site? Suppose %d sites, each of %s and %s.\n",
-           SITES, units_bytes(t->site_bytes).text, units_bps(t->site_bps).text);
+    printf("\n== Which traffic belongs on which site? Suppose %d sites of %s, with caches of %s or "
+           "%s.\n",
+           SITES, units_bps(t->site_bps).text,
+           units_bytes(site_cache_shares[0] * t->cache_bytes).text,
+           units_bytes(site_cache_shares[SITES - 1] * t->cache_bytes).text);
     if (!SHOW(f, err, "provision", url, "--pop", pop, "--sites", t->sites))
         return false;
     printf("\n== Where does a forward cache pay? Suppose that the traffic enters at %s",
@@ -174,12 +183,14 @@ static bool write_today(fleet *f, const tables *t, error *err)
     return ok;
 }
 
-static bool serve(fleet *f, const tables *t, error *err)
+static bool serve(fleet *f, bool own, const tables *t, error *err)
 {
     printf("The collector looks for drift, and makes its plans.\n");
+    /* The synthetic traffic is light, so it gets servers to scale. */
+    const char *servers = own ? "" : ", server-mbps: 50, server-disk: 200GB, server-cost: 250";
     char *config = mem_printf("provision: {sites: sites.csv, today: today.csv, pop: %s}\n"
-                              "place: {pops: pops.csv, ingress: ingress.csv}\n",
-                              network_pops[0].name);
+                              "place: {pops: pops.csv, ingress: ingress.csv%s}\n",
+                              network_pops[0].name, servers);
     bool ok = fleet_settle(f, "drift", err) && write_today(f, t, err) &&
               fleet_configure(f, config, err) && fleet_await_run(f, "provision", err) &&
               fleet_await_run(f, "place", err);
@@ -206,8 +217,9 @@ static bool answer(command_call *call, report *out, error *err)
     printf("A collector listens on %s.\n", fleet_url(f));
     tables t = {0};
     bool ok = (own ? ship_own_logs(f, call, err) : ship_synthetic_logs(f, s->serve, err)) &&
-              fleet_settle(f, "upkeep", err) && size_sites(f, &t, err) && write_tables(f, own, &t, err) &&
-              (s->serve ? serve(f, &t, err) : print_answers(f, own, &t, err));
+              fleet_settle(f, "upkeep", err) && size_sites(f, &t, err) &&
+              write_tables(f, own, &t, err) &&
+              (s->serve ? serve(f, own, &t, err) : print_answers(f, own, &t, err));
     text_list_free(&t.classes);
     fleet_free(f);
     return ok;

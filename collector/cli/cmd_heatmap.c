@@ -25,7 +25,8 @@ static bool answer(command_call *call, report *out, error *err)
 const command heatmap_command = {
     .name = "heatmap",
     .operands = "SOURCE...",
-    .summary = "Show each class's descriptor: how soon, and after how many bytes, it reuses objects.",
+    .summary =
+        "Show each class's descriptor: how soon, and after how many bytes, it reuses objects.",
     .traits = COMMAND_SOURCES | COMMAND_REPORT | COMMAND_ROUTE,
     .options = options,
     .settings_bytes = sizeof(settings),

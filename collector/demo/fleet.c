@@ -146,7 +146,8 @@ static text_list agent_words(fleet *f, const char *pop, const char *server)
     return words;
 }
 
-bool fleet_run_pop(fleet *f, const network_pop *pop, network_span span, error *err)
+bool fleet_run_pop(fleet *f, const network_pop *pop, network_span span, const char *memory,
+                   error *err)
 {
     process agents[NETWORK_SERVERS] = {0};
     FILE *logs[NETWORK_SERVERS];
@@ -156,7 +157,8 @@ bool fleet_run_pop(fleet *f, const network_pop *pop, network_span span, error *e
     for (int i = 0; started && i < NETWORK_SERVERS; i++) {
         snprintf(names[i], sizeof names[i], "%s%d", pop->name, i + 1);
         text_list words = agent_words(f, pop->name, names[i]);
-        ADD_WORDS(&words, "--input", "-", "--cache-size", size, "--memory", "8MiB");
+        ADD_WORDS(&words, "--input", "-", "--cache-size", size, "--memory", memory, "--sample-size",
+                  "150");
         process_streams streams = {true, path_of(f, names[i], ".out")};
         started = process_start(&agents[i], &words, streams, err);
         logs[i] = agents[i].input;

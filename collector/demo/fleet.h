@@ -17,8 +17,9 @@ void fleet_free(fleet *f);
 
 const char *fleet_url(const fleet *f);
 
-/* Runs an agent for each server of the POP, on a synthetic log. */
-bool fleet_run_pop(fleet *f, const network_pop *pop, network_span span, error *err);
+/* Runs an agent for each server of the POP, on a synthetic log, with that --memory. */
+bool fleet_run_pop(fleet *f, const network_pop *pop, network_span span, const char *memory,
+                   error *err);
 /* Runs one agent to the end of its logs. `flags` name them. */
 bool fleet_run_agent(fleet *f, const char *pop, const text_list *flags, error *err);
 

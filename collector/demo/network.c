@@ -24,10 +24,10 @@ typedef struct {
 } traffic_class;
 
 static const traffic_class classes[] = {
-    {"web", 1.2, 200000, 0.95, 60e3, 1.3, 1},
-    {"image", 0.8, 300000, 0.8, 200e3, 1.0, 1},
-    {"video", 1.5, 30000, 0.85, 16e6, 0.4, 12},
-    {"download", 0.3, 8000, 1.1, 50e6, 0.7, 1},
+    {"web", 0.4, 100000, 0.95, 400e3, 1.3, 1},
+    {"image", 0.3, 100000, 0.8, 2e6, 1.0, 1},
+    {"video", 0.5, 12000, 0.85, 40e6, 0.4, 12},
+    {"download", 0.15, 4000, 1.1, 80e6, 0.6, 1},
 };
 
 #define CLASS_COUNT COUNT_OF(classes)

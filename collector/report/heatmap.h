@@ -15,5 +15,6 @@ void heatmap_free(heatmap *h);
 /* Adds a window. It is a source_window_fn whose context is the heat map. */
 bool heatmap_add(void *h, const snapshot *window, error *err);
 
-/* Adds the tables `cells` and `reuse`, for the `most` classes with the most bytes, largest first. */
+/* Adds the tables `cells` and `reuse`, for the `most` classes with the most bytes, largest first.
+ */
 void heatmap_report(const heatmap *h, size_t most, report *out);

@@ -5,8 +5,9 @@
 #include "collector/service/module.h"
 #include "collector/web/assets.h"
 
-#define POLICY                                                                                      \
-    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " \
+#define POLICY                                                                              \
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src " \
+    "'self'; "                                                                              \
     "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 
 static const struct {

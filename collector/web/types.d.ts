@@ -7,7 +7,8 @@ type Rates = Record<`${Weight}_hit_rate`, number|null>;
 type Shares = Record<`${Weight}_share`, number|null>;
 
 /** An object with these fields of text, and these of numbers. */
-type Fields<Texts extends string, Numbers extends string> = Record<Texts, string>&Record<Numbers, number>;
+type Fields<Texts extends string, Numbers extends string> =
+    Record<Texts, string>&Record<Numbers, number>;
 
 interface Answer {
     advice: string;
@@ -18,7 +19,8 @@ interface Answer {
 
 type Side = 'observed'|'predicted';
 type Summary = Fields<never, 'lines'|'requests'|'bytes'|'skipped'>&
-    Record<`${Side}_${Weight}_hit_rate`|`${Side}_midgress_bytes`|'eviction_age_s'|'cache_bytes', number|null>;
+    Record<`${Side}_${Weight}_hit_rate`|`${Side}_midgress_bytes`|'eviction_age_s'|'cache_bytes',
+        number|null>;
 type SeriesPoint = Summary&Fields<never, 'time'|'seconds'|'servers'>;
 type Pop = Summary&Fields<'pop', 'servers'>;
 type Server = Summary&Fields<'pop'|'server', 'shard'|'shards'|'windows'|'last_heard'>&
@@ -39,7 +41,8 @@ interface Status {
 
 // ---- Curves ----
 
-type CurveRow = Rates&Fields<'class', 'size'|'eviction_age_s'|'occupancy_bytes'|`${Weight}_margin`>&{warming: boolean};
+type CurveRow = Rates&Fields<'class', 'size'|'eviction_age_s'|'occupancy_bytes'|`${Weight}_margin`>&
+    {warming: boolean};
 type CurveClass = Fields<'class', 'requests'|'bytes'>&Record<`best_${Weight}_hit_rate`, Maybe>;
 type NeverHit = Shares&Fields<'reason', 'requests'|'bytes'>;
 type HeatCell = Shares&Fields<'class', 'up_to_s'|'up_to_bytes'>;
@@ -63,10 +66,12 @@ interface Heatmap {
 
 // ---- Drift ----
 
-type AlertFigure = `usual_${Weight}_hit_rate`|`extra_midgress_${'bps'|'bytes'}`|'restore_bytes'|'cache_bytes'|'resolved';
+type AlertFigure = `usual_${Weight}_hit_rate`|`extra_midgress_${'bps'|'bytes'}`|'restore_bytes'|
+    'cache_bytes'|'resolved';
 
-interface Alert extends Rates, Record<AlertFigure, number|null>,
-                        Fields<'id'|'state'|'pop'|'class'|'kind'|'cause'|'summary', 'since'|'time'> {
+interface Alert extends
+    Rates, Record<AlertFigure, number|null>,
+    Fields<'id'|'state'|'pop'|'class'|'kind'|'cause'|'summary', 'since'|'time'> {
     server: string|null;
     outcome: string|null;
     found_by: string|null;
@@ -83,7 +88,8 @@ interface Drift {
 type Share = Fields<'class'|'site', 'share'>;
 type Move = Fields<'class'|'from'|'to', 'share'|'load_bps'|'refill_bytes'>;
 type PlanRun = Fields<'trigger'|'outcome'|'reason', 'id'|'time'>&{gain: Maybe};
-type SiteFigure = 'cache_bytes'|'capacity_bps'|'utilization'|'byte_hit_rate'|'eviction_age_s'|'midgress_bps';
+type SiteFigure =
+    'cache_bytes'|'capacity_bps'|'utilization'|'byte_hit_rate'|'eviction_age_s'|'midgress_bps';
 
 interface ProvisionPlan extends Answer, Fields<never, 'midgress_bps'|'miss_rate'> {
     sites: Fields<'site', SiteFigure>[];
@@ -92,7 +98,8 @@ interface ProvisionPlan extends Answer, Fields<never, 'midgress_bps'|'miss_rate'
     moves?: Move[];
 }
 
-interface PlacePlan extends Answer, Fields<never, 'net_benefit_usd'|'saving_usd'|'servers'|'coverage'> {
+interface PlacePlan extends Answer,
+                            Fields<never, 'net_benefit_usd'|'saving_usd'|'servers'|'coverage'> {
     by_servers: Fields<never, 'servers'|'net_benefit_usd'|'greedy_usd'>[];
     comparison: Fields<'plan', 'servers'|`${'backbone'|'transit'|'server'|'net_benefit'}_usd`>[];
     pops: Fields<'pop'|'bound_by', 'servers'|'load_bps'|'coverage'|'net_benefit_usd'>[];

@@ -6,7 +6,8 @@ import {chooser, weightChooser} from '../shared/parts.js';
 import {queryOf} from './api.js';
 
 /** @type {[string, string][]} */
-const RANGES = [['1h', 'hour'], ['6h', '6 hours'], ['1d', 'day'], ['7d', 'week'], ['30d', '30 days']];
+const RANGES =
+    [['1h', 'hour'], ['6h', '6 hours'], ['1d', 'day'], ['7d', 'week'], ['30d', '30 days']];
 
 /** @returns {{view: string, params: Params}} */
 export function address() {

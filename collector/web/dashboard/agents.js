@@ -2,7 +2,7 @@
 
 import {el, fill} from '../shared/dom.js';
 import {asCount, asDuration, asRate, asTime, ratio} from '../shared/format.js';
-import {card, heading, note, notice, tiles} from '../shared/parts.js';
+import {card, heading, note, notice, tile, tiles} from '../shared/parts.js';
 import {table} from '../shared/table.js';
 
 import {link, nameOf, remember} from './address.js';
@@ -28,6 +28,12 @@ export const HEALTH_COLUMN = {
     cell: agent => healthState(agent.health),
 };
 
+/** @type {import('../shared/table.js').Column<Agent>} */
+const CURE_COLUMN = {
+    title: 'What to do',
+    value: agent => agent.health.cure,
+};
+
 /** @param {Agent[]} agents */
 export function agentsTable(agents) {
     return table('agents', agents, [
@@ -39,7 +45,7 @@ export function agentsTable(agents) {
         {title: 'Behind the fleet', value: a => a.behind_s, format: asDuration},
         {title: 'Lines, last hour', value: a => a.lines, format: asCount},
         {title: 'Not profiled', value: a => ratio(a.skipped, a.lines), format: asRate},
-        ...agents.some(severityOf) ? [{title: 'What to do', value: (/** @type {Agent} */ a) => a.health.cure}] : [],
+        ...agents.some(severityOf) ? [CURE_COLUMN] : [],
     ]);
 }
 
@@ -55,8 +61,8 @@ function searchableAgents(agents, typed) {
     });
     function draw() {
         const wanted = search.value.trim().toLowerCase();
-        const found = agents.filter(
-            a => [a.server, a.pop, a.health.text].some(text => text.toLowerCase().includes(wanted)));
+        const found = agents.filter(a => [a.server, a.pop, a.health.text].some(
+                                        text => text.toLowerCase().includes(wanted)));
         fill(list, [found.length ? agentsTable(found) : note('None matches. Type less.')]);
     }
     search.addEventListener('input', () => {
@@ -72,6 +78,7 @@ export async function agentsView(params) {
     const [agents, status] = await Promise.all([askAgents({}), ask('status')]);
     const count = (/** @type {string} */ mood) => agents.filter(a => a.health.mood === mood).length;
     const setAside = SET_ASIDE.reduce((sum, outcome) => sum + status.snapshots[outcome], 0);
+    const why = el('a', {href: 'v1/set-aside'}, 'See why');
     const troubles = status.inputs.filter(input => input.trouble)
                          .map(input => notice('bad', `${input.input}: ${input.trouble}`));
     if (!agents.length)
@@ -80,16 +87,12 @@ export async function agentsView(params) {
         heading(['Agents'], agentsText(agents)),
         ...troubles,
         tiles([
-            {label: 'Healthy', value: asCount(count('good'))},
-            {label: 'Need a look', value: asCount(count('warn')), mood: count('warn') > 0 && 'warn'},
-            {label: 'Silent', value: asCount(count('bad')), mood: count('bad') > 0 && 'bad'},
-            {label: 'Snapshots stored', value: asCount(status.snapshots.stored)},
-            {
-                label: 'Snapshots set aside',
-                value: asCount(setAside),
-                mood: setAside > 0 && 'warn',
-                detail: setAside > 0 && el('a', {href: 'v1/set-aside'}, 'See why'),
-            },
+            tile('Healthy', asCount(count('good'))),
+            tile('Need a look', asCount(count('warn')), null, count('warn') > 0 && 'warn'),
+            tile('Silent', asCount(count('bad')), null, count('bad') > 0 && 'bad'),
+            tile('Snapshots stored', asCount(status.snapshots.stored)),
+            tile('Snapshots set aside', asCount(setAside), setAside > 0 && why,
+                setAside > 0 && 'warn'),
         ]),
         searchableAgents(agents, params.find ?? ''),
     ];

@@ -1,7 +1,7 @@
 // The view of drift alerts: those that fire, with their causes, and those that are over.
 
-import {alertCard, alertState, causeText, subjectOf} from '../shared/alerts.js';
-import {asBps, asCount, asDuration, asTime, difference} from '../shared/format.js';
+import {alertCard, alertState, causeText, firingOf, subjectOf, weightOfAlert} from '../shared/alerts.js';
+import {asBps, asCount, asDuration, asTime, DAY_S, difference} from '../shared/format.js';
 import {card, chooser, empty, heading} from '../shared/parts.js';
 import {seriesCards} from '../shared/series.js';
 import {table} from '../shared/table.js';
@@ -11,16 +11,18 @@ import {ask} from './api.js';
 import {namedOptions} from './cache.js';
 
 const MOST_CARDS = 10;
-const CONTEXT_S = 2 * 86400; // that a single alert's charts show before it, and after
+const CONTEXT_S = 2 * DAY_S;  // that a single alert's charts show before it, and after
+const QUIET_CURE = 'Each hour is held against the same hour of earlier days. That needs a day of ' +
+    'history, and each agent\'s --cache-size. To be woken, give the collector:';
 
 /** @param {Alert} alert @param {boolean} alone */
 function linkedAlertCard(alert, alone) {
     const where = {pop: alert.pop, server: alert.server ?? undefined};
     const size = alert.restore_bytes && String(Math.round(alert.restore_bytes));
     return alertCard(alert, !alone && link('alerts', {id: alert.id}, 'Around that time'),
-                     link('fleet', where, `Open ${alert.server ?? alert.pop}`),
-                     alert.kind !== 'agent' && link('curves', {...where, class: alert.class}, 'Its curves'),
-                     !!size && link('what-if', {...where, size}, 'Try that size'));
+        link('fleet', where, `Open ${alert.server ?? alert.pop}`),
+        alert.kind !== 'agent' && link('curves', {...where, class: alert.class}, 'Its curves'),
+        !!size && link('what-if', {...where, size}, 'Try that size'));
 }
 
 /** @param {Alert[]} alerts */
@@ -38,7 +40,8 @@ function alertsTable(alerts) {
 /** @param {string} id */
 async function oneAlertView(id) {
     const {alerts: [alert]} = await ask('alerts', {id});
-    const title = heading([link('alerts', {}, 'Alerts'), ` / ${alert ? subjectOf(alert) : id}`], '');
+    const title =
+        heading([link('alerts', {}, 'Alerts'), ` / ${alert ? subjectOf(alert) : id}`], '');
     if (!alert)
         return [title, empty('There is no such alert', 'They are kept for 90 days. See the list.')];
     const series = await ask('series', {
@@ -47,11 +50,10 @@ async function oneAlertView(id) {
         since: String(Math.max(1, alert.since - CONTEXT_S)),
         until: alert.resolved ? String(alert.resolved + CONTEXT_S) : undefined,
     });
-    const weight = alert.found_by === 'bytes' ? 'byte' : 'request';
     return [
         title,
         linkedAlertCard(alert, true),
-        ...series.points.length ? seriesCards(series, weight, [alert]) : [],
+        ...series.points.length ? seriesCards(series, weightOfAlert(alert), [alert]) : [],
     ];
 }
 
@@ -62,21 +64,21 @@ export async function alertsView({id, pop, server, kind}) {
     const [{alerts, total, firing}, {pops}] =
         await Promise.all([ask('alerts', {pop, server, kind, limit: '1000'}), ask('pops')]);
     const kinds = namedOptions(['traffic', 'neighbour', 'cache', 'agent']);
-    const title = heading(
-        ['Alerts'], `${asCount(firing)} firing and ${asCount(total - firing)} resolved` + (server ? ` on ${server}` : ''),
+    const title = heading(['Alerts'],
+        `${asCount(firing)} firing and ${asCount(total - firing)} resolved` +
+            (server ? ` on ${server}` : ''),
         chooser('pop', 'POP', [['', 'all'], ...namedOptions(pops.map(p => p.pop))], pop ?? '',
-                value => go({pop: value, server: ''})),
+            value => go({pop: value, server: ''})),
         chooser('kind', 'Kind', [['', 'all'], ...kinds], kind ?? '', value => go({kind: value})));
-    const carded = alerts.slice(0, Math.min(firing, MOST_CARDS));
-    const listed = alerts.slice(carded.length);
+    const carded = firingOf(alerts).slice(0, MOST_CARDS);
+    const listed = alerts.filter(alert => !carded.includes(alert));
     return [
         title,
-        !firing && empty('No alert is firing',
-                         'Each hour is held against the same hour of earlier days. That needs a ' +
-                             'day of history, and each agent\'s --cache-size. To be woken, give ' +
-                             'the collector:',
-                         '--alert-webhook http://127.0.0.1:9093/api/v2/alerts'),
+        !firing &&
+            empty('No alert is firing', QUIET_CURE,
+                '--alert-webhook http://127.0.0.1:9093/api/v2/alerts'),
         ...carded.map(alert => linkedAlertCard(alert, false)),
-        listed.length > 0 && card(firing > carded.length ? 'The others' : 'Resolved', null, alertsTable(listed)),
+        listed.length > 0 &&
+            card(firing > carded.length ? 'The others' : 'Resolved', null, alertsTable(listed)),
     ];
 }

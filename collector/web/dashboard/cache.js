@@ -47,18 +47,19 @@ export async function cacheView(title, params, askMore, draw) {
     const controls = [
         chooser('pop', 'POP', namedOptions(names), pop, value => go({pop: value, server: ''})),
         chooser('server', 'Server', [['', 'all'], ...namedOptions(servers.map(s => s.server))],
-                server ?? '', value => go({pop, server: value})),
+            server ?? '', value => go({pop, server: value})),
         ...rangeAndWeight(params),
     ];
     if (!traffic.some(place => place.requests > 0)) {
         return [
             heading([title], '', ...controls),
             empty(`No traffic from ${server ?? pop} in this time`,
-                  'Choose a longer time, or another POP or server.'),
+                'Choose a longer time, or another POP or server.'),
         ];
     }
     const query = {pop, server, last, settled: 'true'};
-    const [curve, more] = await Promise.all([ask('curve', {...query, fine: 'true'}), askMore(query)]);
+    const [curve, more] =
+        await Promise.all([ask('curve', {...query, fine: 'true'}), askMore(query)]);
     return [
         heading([title], cacheText(query, curve), ...controls),
         ...await draw({query, curve}, more),

@@ -8,15 +8,22 @@ import {go, weightOf} from './address.js';
 import {ask} from './api.js';
 import {cacheView} from './cache.js';
 
-/** @param {Params} params */
-export function curvesView(params) {
+/** @param {Curve} curve @param {Heatmap} map @param {Params} params */
+function curvesCards(curve, map, params) {
     const weight = weightOf(params);
-    return cacheView('Curves', params, query => ask('heatmap', query), ({curve}, map) => [
+    const heat = heatmapCard(map, params.class, weight, name => go({class: name}));
+    return [
         ...warningsOf(curve),
         curveTiles(curve),
         columns(wholeCurveCard(curve), classCurvesCard(curve, weight)),
-        columns(occupancyCard(curve), heatmapCard(map, params.class, weight, name => go({class: name}))),
+        columns(occupancyCard(curve), heat),
         classesCard(curve),
         neverHitsCard(curve, weight),
-    ]);
+    ];
+}
+
+/** @param {Params} params */
+export function curvesView(params) {
+    return cacheView('Curves', params, query => ask('heatmap', query),
+        ({curve}, map) => curvesCards(curve, map, params));
 }

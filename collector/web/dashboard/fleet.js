@@ -1,8 +1,9 @@
 // The fleet, a POP or a server: how it stands, how it has gone, and what it is made of.
 
-import {causeText, subjectOf} from '../shared/alerts.js';
+import {causeText, firingOf, subjectOf} from '../shared/alerts.js';
+import {el} from '../shared/dom.js';
 import {asBps, asBytes, asCount, asDuration, asPoints, asRate, asTime, counted, difference} from '../shared/format.js';
-import {card, empty, heading, notice, state, tiles} from '../shared/parts.js';
+import {card, empty, heading, notice, state, tile, tiles} from '../shared/parts.js';
 import {bpsOf, seriesCards} from '../shared/series.js';
 import {table} from '../shared/table.js';
 
@@ -16,22 +17,36 @@ const MOST_NOTICES = 3;
 /** @param {Params} params */
 function trail({pop, server}) {
     if (server)
-        return [link('fleet', {}, 'Fleet'), pop && ' / ', pop && link('fleet', {pop}, pop), ` / ${server}`];
+        return [
+            link('fleet', {}, 'Fleet'), pop && ' / ', pop && link('fleet', {pop}, pop),
+            ` / ${server}`
+        ];
     return pop ? [link('fleet', {}, 'Fleet'), ` / ${pop}`] : ['Fleet'];
 }
 
-/** @param {Alert[]} firing @param {Params} where */
-function alertNotices(firing, where) {
-    const shown = firing.length > MOST_NOTICES ? firing.slice(0, MOST_NOTICES - 1) : firing;
-    return [
-        ...shown.map(alert => notice(
-                         'bad', link('alerts', {id: alert.id}, subjectOf(alert)),
-                         `: ${causeText(alert.cause).toLowerCase()}, since ${asTime(alert.since)} UTC.`,
-                         Boolean(alert.extra_midgress_bps) &&
-                             ` It costs ${asBps(alert.extra_midgress_bps)} of extra midgress.`)),
-        firing.length > shown.length &&
-            notice('bad', link('alerts', where, counted(firing.length - shown.length, 'more alert'))),
-    ];
+/** @param {Alert} alert */
+function alertLine(alert) {
+    const cost = alert.extra_midgress_bps;
+    return el('p', {}, link('alerts', {id: alert.id}, subjectOf(alert)),
+        `: ${causeText(alert.cause).toLowerCase()}, since ${asTime(alert.since)} UTC.`,
+        !!cost && ` It costs ${asBps(cost)} of extra midgress.`);
+}
+
+/** @param {Alert[]} firing at least one @param {Params} where */
+function alertsNotice(firing, where) {
+    const more = firing.length - MOST_NOTICES;
+    return notice('bad', ...firing.slice(0, MOST_NOTICES).map(alertLine),
+        more > 0 && el('p', {}, link('alerts', where, counted(more, 'more alert'))));
+}
+
+/** @param {number} count */
+function firingState(count) {
+    return count ? state('bad', `${count} firing`) : '–';
+}
+
+/** @param {Summary} summary */
+function midgressBytesOf(summary) {
+    return summary.observed_midgress_bytes ?? summary.predicted_midgress_bytes;
 }
 
 /** @param {SeriesPoint} now @param {import('./health.js').Agent[]} agents */
@@ -41,24 +56,17 @@ function fleetTiles(now, agents) {
         const observed = now[`observed_${weight}_hit_rate`];
         const predicted = now[`predicted_${weight}_hit_rate`];
         const detail = observed === null ? 'predicted' : `observed; ${asRate(predicted)} predicted`;
-        return {label, value: asRate(observed ?? predicted), detail};
+        return tile(label, asRate(observed ?? predicted), detail);
     }
-    const midgressBytes = now.observed_midgress_bytes ?? now.predicted_midgress_bytes;
+    const midgress = asBps(bpsOf(midgressBytesOf(now), now.seconds));
     const health = healthOfAll(agents);
     return tiles([
         rateTile('Byte hit rate', 'byte'),
         rateTile('Request hit rate', 'request'),
-        {
-            label: 'Midgress',
-            value: asBps(bpsOf(midgressBytes, now.seconds)),
-            detail: `of ${asBps(bpsOf(now.bytes, now.seconds))} served`,
-        },
-        {
-            label: 'Eviction age',
-            value: asDuration(now.eviction_age_s),
-            detail: `in ${asBytes(now.cache_bytes)} of cache`,
-        },
-        {label: 'Agents', value: health.text, mood: health.mood, detail: link('agents', {}, 'Every agent')},
+        tile('Midgress', midgress, `of ${asBps(bpsOf(now.bytes, now.seconds))} served`),
+        tile('Eviction age', asDuration(now.eviction_age_s),
+            `in ${asBytes(now.cache_bytes)} of cache`),
+        tile('Agents', health.text, link('agents', {}, 'Every agent'), health.mood),
     ]);
 }
 
@@ -71,13 +79,13 @@ function summaryColumns(weight, firing) {
     const observed = (/** @type {Summary} */ s) => s[`observed_${weight}_hit_rate`];
     const predicted = (/** @type {Summary} */ s) => s[`predicted_${weight}_hit_rate`];
     return [
-        {title: 'Alerts', value: firing, cell: s => firing(s) ? state('bad', `${firing(s)} firing`) : '–'},
+        {title: 'Alerts', value: firing, cell: s => firingState(firing(s))},
         {title: `Observed ${weight} hits`, value: observed, format: asRate},
         {title: 'Predicted', value: predicted, format: asRate},
         {title: 'Gap', value: s => difference(observed(s), predicted(s)), format: asPoints},
         {title: 'Eviction age', value: s => s.eviction_age_s, format: asDuration},
         {title: 'Served', value: s => s.bytes, format: asBytes},
-        {title: 'Midgress', value: s => s.observed_midgress_bytes ?? s.predicted_midgress_bytes, format: asBytes},
+        {title: 'Midgress', value: midgressBytesOf, format: asBytes},
         {title: 'Cache', value: s => s.cache_bytes, format: asBytes},
     ];
 }
@@ -96,15 +104,16 @@ function membersCard(params, pops, agents, alerts) {
         alerts.filter(a => a.pop === pop && (!server || (a.server ?? server) === server)).length;
     const summary = summaryColumns(weightOf(params), firing);
     if (params.pop)
-        return card('Servers', 'The last hour', table('servers', agents, [SERVER_COLUMN, HEALTH_COLUMN, ...summary]));
+        return card('Servers', 'The last hour',
+            table('servers', agents, [SERVER_COLUMN, HEALTH_COLUMN, ...summary]));
     const rows = pops.map(p => ({...p, health: healthOfAll(agents.filter(a => a.pop === p.pop))}))
                      .sort((a, b) => firing(b) - firing(a) || b.bytes - a.bytes);
     return card('POPs', 'The last hour', table('pops', rows, [
-                    {title: 'POP', value: p => p.pop, cell: ({pop}) => link('fleet', {pop}, nameOf(pop))},
-                    {title: 'Servers', value: p => p.servers, format: asCount},
-                    {title: 'Agents', value: p => p.health.mood, cell: p => healthState(p.health)},
-                    ...summary,
-                ]));
+        {title: 'POP', value: p => p.pop, cell: ({pop}) => link('fleet', {pop}, nameOf(pop))},
+        {title: 'Servers', value: p => p.servers, format: asCount},
+        {title: 'Agents', value: p => p.health.mood, cell: p => healthState(p.health)},
+        ...summary,
+    ]));
 }
 
 /** @param {Params} params */
@@ -118,13 +127,14 @@ export async function fleetView(params) {
     ]);
     if (!agents.length)
         return [heading(trail(params), ''), noAgents(where)];
-    const firing = alerts.filter(alert => alert.state === 'firing');
+    const firing = firingOf(alerts);
     const members = membersCard(params, pops, agents, firing);
     const controls = rangeAndWeight(params);
     if (!series.points.length) {
         return [
             heading(trail(params), agentsText(agents), ...controls),
-            empty('No traffic in this time', 'Choose a longer one, or see below what its agents say.'),
+            empty('No traffic in this time',
+                'Choose a longer one, or see below what its agents say.'),
             members,
         ];
     }
@@ -134,7 +144,7 @@ export async function fleetView(params) {
     const span = `the ${asDuration(now.seconds)} to ${asTime(now.time + now.seconds)} UTC`;
     return [
         heading(trail(params), `${agentsText(agents)}. Figures are for ${span}.`, ...controls),
-        ...alertNotices(firing, where),
+        firing.length > 0 && alertsNotice(firing, where),
         fleetTiles(now, agents),
         ...seriesCards(series, weightOf(params), alerts),
         members,

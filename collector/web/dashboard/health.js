@@ -29,7 +29,8 @@ function healthOf(server, agoS, windowS, causes) {
     if (causes.includes('silent') || agoS > Math.max(LEAST_SILENCE_S, SILENT_WINDOWS * windowS))
         return {mood: 'bad', text: 'Silent', cure: 'Check that the agent runs and its log grows.'};
     if (server.clock_ahead_s) {
-        const cure = `Its log is ${asDuration(server.clock_ahead_s)} ahead. Set the server's clock.`;
+        const cure =
+            `Its log is ${asDuration(server.clock_ahead_s)} ahead. Set the server's clock.`;
         return {mood: 'warn', text: 'Wrong clock', cure};
     }
     if (causes.includes('late') || behindS > LATE_WINDOWS * windowS)
@@ -56,7 +57,9 @@ export async function askAgents({pop, server}) {
         ask('alerts', {pop, state: 'firing', kind: 'agent', limit: '10000'}),
         ask('status'),
     ]);
-    /** @type {Map<string, number>} one that has stopped has no window, so its POP's length serves */
+    /**
+     * @type {Map<string, number>} one that has stopped has no window, so its POP's length serves
+     */
     const windowsAnHour = new Map();
     for (const s of servers)
         windowsAnHour.set(s.pop, Math.max(s.windows, windowsAnHour.get(s.pop) ?? 1));
@@ -93,11 +96,11 @@ export function agentsText(agents) {
 export function noAgents({pop, server}) {
     if (pop || server) {
         return empty(`Nothing has come from ${server ?? pop}`,
-                     'Check the name against the Fleet view, which lists all that have been heard.');
+            'Check the name against the Fleet view, which lists all that have been heard.');
     }
     return empty('No agent has reported yet',
-                 'Start one beside each cache. Its first snapshot comes at the end of a window, ' +
-                     'five minutes by default, and this page then fills by itself.',
-                 `cacheprint-agent --input /var/log/nginx/access.log --output ${collectorUrl()} \\\n` +
-                     '  --state-dir /var/lib/cacheprint-agent --pop ams --cache-size 100GB');
+        'Start one beside each cache. Its first snapshot comes at the end of a window, ' +
+            'five minutes by default, and this page then fills by itself.',
+        `cacheprint-agent --input /var/log/nginx/access.log --output ${collectorUrl()} \\\n` +
+            '  --state-dir /var/lib/cacheprint-agent --pop ams --cache-size 100GB');
 }

@@ -40,7 +40,8 @@ const VIEWS = [
 const LOST = {
     name: '',
     title: 'Not found',
-    draw: async () => [heading(['Not found'], ''), empty('There is no such view', 'Choose one above.')],
+    draw: async () => [heading(['Not found'], ''),
+        empty('There is no such view', 'Choose one above.')],
 };
 
 const REFRESH_MS = 30000;
@@ -58,12 +59,13 @@ function drawTabs() {
     fill(byId('views'), VIEWS.map(view => {
         const href = hrefOf(view.name, view.placed ? {pop, server} : {});
         const count = view.name === 'alerts' && firingCount > 0 &&
-                      el('span', {class: 'count', title: 'firing'}, String(firingCount));
-        return el('a', {id: `tab-${view.name}`, href, 'aria-current': view === present && 'page'}, view.title, count);
+            el('span', {class: 'count', title: 'firing'}, String(firingCount));
+        return el('a', {id: `tab-${view.name}`, href, 'aria-current': view === present && 'page'},
+            view.title, count);
     }));
     const place = server ?? pop;
     document.title = (firingCount ? `(${firingCount}) ` : '') +
-                     [place, present.title, 'Cacheprint'].filter(Boolean).join(' · ');
+        [place, present.title, 'Cacheprint'].filter(Boolean).join(' · ');
 }
 
 /** @param {Status} status */
@@ -85,7 +87,8 @@ function drawFailure(view, failure, refreshing) {
     const refused = failure instanceof Refusal;
     if (!refused) {
         const cure = 'Check that it runs, and reload if its token changed. This page keeps trying.';
-        fill(byId('trouble'), [`No answer from the collector, so this is out of date. ${why} ${cure}`]);
+        fill(byId('trouble'),
+            [`No answer from the collector, so this is out of date. ${why} ${cure}`]);
     }
     if (refused || !refreshing)
         show(byId('view'), [heading([view.title], ''), empty('This cannot be shown', why)]);
@@ -94,10 +97,13 @@ function drawFailure(view, failure, refreshing) {
 /** @param {boolean} refreshing */
 async function drawView(refreshing) {
     const [view, main, drawing] = [presentView(), byId('view'), ++drawings];
-    const keep = refreshing && (document.activeElement?.matches('input, select') || (view.still && !!main.querySelector('canvas')));
+    const keep = refreshing &&
+        (document.activeElement?.matches('input, select') ||
+            (view.still && !!main.querySelector('canvas')));
     main.setAttribute('aria-busy', String(!refreshing));
     try {
-        const [content, status] = await Promise.all([!keep && view.draw(address().params), ask('status')]);
+        const [content, status] =
+            await Promise.all([!keep && view.draw(address().params), ask('status')]);
         if (drawing !== drawings)
             return;
         drawStatus(status);

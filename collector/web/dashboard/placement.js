@@ -2,8 +2,8 @@
 
 import {el} from '../shared/dom.js';
 import {asBps, asBytes, asCount, asRate, asUsd, counted} from '../shared/format.js';
-import {lineChart} from '../shared/lines.js';
-import {card, columns, note, tiles} from '../shared/parts.js';
+import {lineChart, lineOf} from '../shared/lines.js';
+import {card, columns, note, tile, tiles} from '../shared/parts.js';
 import {table} from '../shared/table.js';
 
 import {planView} from './plans.js';
@@ -12,7 +12,7 @@ const PLACEMENT = {
     title: 'Placement',
     purpose: 'The planner says where a forward cache saves more than its servers cost.',
     config: 'place:\n  pops: pops.csv         # pop,latitude,longitude\n' +
-                '  ingress: ingress.csv   # class,ingress,transit',
+        '  ingress: ingress.csv   # class,ingress,transit',
 };
 
 /** @type {Record<string, string>} */
@@ -26,15 +26,14 @@ const RIVAL_PLANS = {
 /** @param {PlacePlan} plan */
 function benefitCard({by_servers: points, servers}) {
     const title = 'Net benefit a month, by servers';
-    const whole = (/** @type {Maybe} */ count) => Number.isInteger(count) ? asCount(count) : '';
     return card(title, null, lineChart({
         title: 'Net benefit',
-        x: {title: 'Servers', titled: true, format: asCount, tickFormat: whole},
+        x: {title: 'Servers', titled: true, format: asCount, whole: true},
         y: {title: 'Net benefit', format: asUsd},
         xs: points.map(point => point.servers),
         lines: [
-            {label: 'The best plan', tone: 'tone-0', ys: points.map(point => point.net_benefit_usd)},
-            {label: 'The greedy plan', tone: 'tone-7', style: 'dashed', ys: points.map(point => point.greedy_usd)},
+            lineOf(RIVAL_PLANS.exact, 'tone-0', points.map(point => point.net_benefit_usd)),
+            lineOf(RIVAL_PLANS.greedy, 'tone-7', points.map(point => point.greedy_usd), 'dashed'),
         ],
         marks: [{x: servers, label: `The plan, ${counted(servers, 'server')}`}],
         tall: true,
@@ -43,50 +42,58 @@ function benefitCard({by_servers: points, servers}) {
 
 /** @param {PlacePlan} plan */
 function costsCard(plan) {
-    return card('A month\'s costs', null, table('costs', plan.comparison, [
+    const costs = table('costs', plan.comparison, [
         {title: 'Plan', value: row => RIVAL_PLANS[row.plan] ?? row.plan},
         {title: 'Servers', value: row => row.servers, format: asCount},
         {title: 'Backbone', value: row => row.backbone_usd, format: asUsd},
         {title: 'Transit', value: row => row.transit_usd, format: asUsd},
         {title: 'Server cost', value: row => row.server_usd, format: asUsd},
         {title: 'Net benefit', value: row => row.net_benefit_usd, format: asUsd},
-    ]), el('p', {}, plan.advice));
+    ]);
+    return card('A month\'s costs', null, costs, el('p', {}, plan.advice));
 }
 
 /** @param {PlacePlan} plan */
-function placedCards({pops, placement}) {
-    return columns(
-        card('At each POP', null, table('placed-pops', pops, [
-            {title: 'POP', value: pop => pop.pop},
-            {title: 'Servers', value: pop => pop.servers, format: asCount},
-            {title: 'Bound by', value: pop => pop.bound_by || null},
-            {title: 'Load', value: pop => pop.load_bps, format: asBps},
-            {title: 'Cached', value: pop => pop.coverage, format: asRate},
-            {title: 'Net benefit', value: pop => pop.net_benefit_usd, format: asUsd},
-        ])),
-        card('What to cache', null, !placement.length ? note('At these prices no cache pays.') : table('placed', placement, [
-            {title: 'POP', value: pair => pair.pop},
-            {title: 'Source', value: pair => pair.source},
-            {title: 'Load', value: pair => pair.load_bps, format: asBps},
-            {title: 'Byte hits', value: pair => pair.byte_hit_rate, format: asRate},
-            {title: 'Disk', value: pair => pair.disk_bytes, format: asBytes},
-            {title: 'Saves', value: pair => pair.saving_usd, format: asUsd},
-        ])));
+function placedPopsCard({pops}) {
+    return card('At each POP', null, table('placed-pops', pops, [
+        {title: 'POP', value: pop => pop.pop},
+        {title: 'Servers', value: pop => pop.servers, format: asCount},
+        {title: 'Bound by', value: pop => pop.bound_by || null},
+        {title: 'Load', value: pop => pop.load_bps, format: asBps},
+        {title: 'Cached', value: pop => pop.coverage, format: asRate},
+        {title: 'Net benefit', value: pop => pop.net_benefit_usd, format: asUsd},
+    ]));
+}
+
+/** @param {PlacePlan} plan */
+function placedPairsCard({placement}) {
+    if (!placement.length)
+        return card('What to cache', null, note('At these prices no cache pays.'));
+    return card('What to cache', null, table('placed', placement, [
+        {title: 'POP', value: pair => pair.pop},
+        {title: 'Source', value: pair => pair.source},
+        {title: 'Load', value: pair => pair.load_bps, format: asBps},
+        {title: 'Byte hits', value: pair => pair.byte_hit_rate, format: asRate},
+        {title: 'Disk', value: pair => pair.disk_bytes, format: asBytes},
+        {title: 'Saves', value: pair => pair.saving_usd, format: asUsd},
+    ]));
+}
+
+/** @param {PlanRecord<PlacePlan>} record */
+function placementCards({plan}) {
+    const pops = counted(plan.pops.filter(pop => pop.servers).length, 'POP');
+    return [
+        tiles([
+            tile('Net benefit', asUsd(plan.net_benefit_usd), 'a month, over no cache'),
+            tile('Saved', asUsd(plan.saving_usd), 'a month, in backbone and transit'),
+            tile('Servers', asCount(plan.servers), `in ${pops}`),
+            tile('Coverage', asRate(plan.coverage), 'of the load goes through a cache'),
+        ]),
+        columns(benefitCard(plan), costsCard(plan)),
+        columns(placedPopsCard(plan), placedPairsCard(plan)),
+    ];
 }
 
 export function placementView() {
-    return planView('place', PLACEMENT, ({plan}) => [
-        tiles([
-            {label: 'Net benefit', value: asUsd(plan.net_benefit_usd), detail: 'a month, over no cache'},
-            {label: 'Saved', value: asUsd(plan.saving_usd), detail: 'a month, in backbone and transit'},
-            {
-                label: 'Servers',
-                value: asCount(plan.servers),
-                detail: `in ${counted(plan.pops.filter(pop => pop.servers).length, 'POP')}`,
-            },
-            {label: 'Coverage', value: asRate(plan.coverage), detail: 'of the load goes through a cache'},
-        ]),
-        columns(benefitCard(plan), costsCard(plan)),
-        placedCards(plan),
-    ]);
+    return planView('place', PLACEMENT, placementCards);
 }

@@ -36,18 +36,18 @@ export async function planView(planner, {title, purpose, config}, draw) {
         await Promise.all([ask('plans'), ask(`plans/${planner}/history`, {limit: '10'})]);
     const record = plans[planner];
     const failure = runs[0]?.outcome === 'failed' &&
-                    notice('bad', 'The last run made no plan. ', sentence(runs[0].reason));
+        notice('bad', 'The last run made no plan. ', sentence(runs[0].reason));
     if (!record) {
         const cure = `${purpose} Add a section like this to the collector's config, and send it ` +
-                     'SIGHUP. It plans once traffic has come.';
+            'SIGHUP. It plans once traffic has come.';
         return [heading([title], ''), failure, empty('There is no plan yet', cure, config)];
     }
     const {since, until} = record.inputs;
     return [
         heading([title],
-                `Put forward ${asTime(record.time)} UTC, on the traffic of ${asSpan(since, until)}. ` +
-                    'Nothing is applied to a server.',
-                el('a', {href: `v1/plans/${record.id}`}, 'As JSON')),
+            `Put forward ${asTime(record.time)} UTC, on the traffic of ${asSpan(since, until)}. ` +
+                'Nothing is applied to a server.',
+            el('a', {href: `v1/plans/${record.id}`}, 'As JSON')),
         failure,
         ...warningsOf(record.plan),
         ...draw(record),

@@ -36,7 +36,8 @@ export function scenarioOf(params, curve) {
 export function paramsOf({sizeBytes, scales, added}, curve) {
     return Object.fromEntries([
         ['size', sizeBytes === referenceSize(curve).x ? '' : String(sizeBytes)],
-        ...[...scales].map(([name, factor]) => [`scale.${name}`, factor === 1 ? '' : String(factor)]),
+        ...[...scales].map(
+            ([name, factor]) => [`scale.${name}`, factor === 1 ? '' : String(factor)]),
         ...[...added].map(([name, factor]) => [`add.${name}`, factor === 0 ? '' : String(factor)]),
     ]);
 }
@@ -46,7 +47,9 @@ export function mixOf({scales, added}) {
     const terms = [...scales].flatMap(([name, scale]) => {
         const quoted = `"${name.replaceAll('"', '""')}"`;
         const more = added.get(name);
-        return more ? [`${quoted}*${scale}`, `${quoted}*${more}`] : scale === 1 ? [] : [`${quoted}*${scale}`];
+        return more ? [`${quoted}*${scale}`, `${quoted}*${more}`]
+            : scale === 1 ? []
+                          : [`${quoted}*${scale}`];
     });
     return terms.length ? ['*', ...terms].join(' + ') : '';
 }

@@ -13,8 +13,14 @@ import {MOST_FACTOR, parseFactor} from './scenario.js';
 /** @param {Scenario} scenario @param {Curve} curve @param {() => void} changed */
 export function sizeControls(scenario, curve, changed) {
     const sizes = rowsOf(curve).map(row => row.size);
-    const slider = el('input', {id: 'size-slider', type: 'range', max: sizes.length - 1, 'aria-label': 'Cache size'});
-    const typed = el('input', {id: 'size', class: 'short', value: asBytes(scenario.sizeBytes), 'aria-label': 'Cache size, as in 250GB'});
+    const slider = el('input',
+        {id: 'size-slider', type: 'range', max: sizes.length - 1, 'aria-label': 'Cache size'});
+    const typed = el('input', {
+        id: 'size',
+        class: 'short',
+        value: asBytes(scenario.sizeBytes),
+        'aria-label': 'Cache size, as in 250GB'
+    });
     function placeSlider() {
         slider.value = String(sizes.filter(size => size < scenario.sizeBytes).length);
         slider.setAttribute('aria-valuetext', asBytes(scenario.sizeBytes));
@@ -47,7 +53,16 @@ export function sizeControls(scenario, curve, changed) {
  * @param {(factor: number) => void} onFactor
  */
 function factorInput(id, label, value, onFactor) {
-    const input = el('input', {id, type: 'number', min: 0, max: MOST_FACTOR, step: 'any', required: true, value, 'aria-label': label});
+    const input = el('input', {
+        id,
+        type: 'number',
+        min: 0,
+        max: MOST_FACTOR,
+        step: 'any',
+        required: true,
+        value,
+        'aria-label': label
+    });
     input.addEventListener('input', () => {
         const factor = parseFactor(input.value);
         if (factor !== null)
@@ -73,8 +88,8 @@ export function classControls({scales}, changed) {
         });
         return el('div', {class: 'row'}, el('label', {}, kept, name), el('span', {}, '×'), input);
     });
-    return card('Classes', 'Untick to drop one', ...rows,
-                note('× 2 is the same requests, twice as fast.'));
+    return card(
+        'Classes', 'Untick to drop one', ...rows, note('× 2 is the same requests, twice as fast.'));
 }
 
 /** @param {Scenario} scenario @param {() => void} changed */
@@ -98,9 +113,10 @@ export function addControls({added}, changed) {
         const factor = added.get(name) ?? 0;
         const click = () => setAndList(name, 0, 'add');
         return factor > 0 &&
-               el('div', {class: 'row'}, el('span', {}, `New, like ${name}`), el('span', {}, '×'),
-                  factorInput(`added-${i}`, `New load, times that of ${name}`, factor, f => set(name, f)),
-                  el('button', {click, 'aria-label': `Remove the class like ${name}`}, '✕'));
+            el('div', {class: 'row'}, el('span', {}, `New, like ${name}`), el('span', {}, '×'),
+                factorInput(
+                    `added-${i}`, `New load, times that of ${name}`, factor, f => set(name, f)),
+                el('button', {click, 'aria-label': `Remove the class like ${name}`}, '✕'));
     }
     function drawList() {
         fill(list, names.map(rowOf));
@@ -108,10 +124,10 @@ export function addControls({added}, changed) {
     const add = () => setAndList(like, added.get(like) || 1, `added-${names.indexOf(like)}`);
     drawList();
     return card('Add a class', null,
-                el('div', {class: 'controls'},
-                   chooser('like', 'Like', namedOptions(names), like, name => like = name),
-                   el('button', {id: 'add', click: add}, 'Add')),
-                list,
-                note('It has objects of its own, as a new customer would, and is counted with ' +
-                     'the class that it is like.'));
+        el('div', {class: 'controls'},
+            chooser('like', 'Like', namedOptions(names), like, name => like = name),
+            el('button', {id: 'add', click: add}, 'Add')),
+        list,
+        note('It has objects of its own, as a new customer would, and is counted with ' +
+            'the class that it is like.'));
 }

@@ -1,11 +1,12 @@
 // The what-if view: another size and another mix of classes, against today's.
 
-import {RATE_AXIS, rankedClasses, rateLine, referenceSize, rowAt, rowsOf, SIZE_AXIS} from '../shared/curves.js';
+import {rankedClasses, RATE_AXIS, rateLine, referenceSize, rowAt, rowsOf, SIZE_AXIS} from '../shared/curves.js';
 import {el} from '../shared/dom.js';
 import {show} from '../shared/figure.js';
+
 import {asBps, asBytes, asDuration, asPoints, asRate, difference, signed} from '../shared/format.js';
 import {lineChart} from '../shared/lines.js';
-import {card, empty, sentence, tiles, warningsOf} from '../shared/parts.js';
+import {card, empty, sentence, tile, tiles, warningsOf} from '../shared/parts.js';
 import {bpsOf} from '../shared/series.js';
 import {table} from '../shared/table.js';
 
@@ -37,16 +38,15 @@ function outcomeTiles(today, then) {
      * @param {keyof typeof before} key
      * @param {import('../shared/format.js').Format} format
      */
-    const tile = (label, key, format, change = signed(format)) => ({
-        label,
-        value: format(after[key]),
-        detail: `${change(difference(after[key], before[key]))} from ${format(before[key])}`,
-    });
+    function changeTile(label, key, format, asChange = signed(format)) {
+        const change = asChange(difference(after[key], before[key]));
+        return tile(label, format(after[key]), `${change} from ${format(before[key])}`);
+    }
     return tiles([
-        tile('Byte hit rate', 'byte', asRate, asPoints),
-        tile('Request hit rate', 'request', asRate, asPoints),
-        tile('Midgress', 'midgress', asBps),
-        tile('Eviction age', 'age', asDuration),
+        changeTile('Byte hit rate', 'byte', asRate, asPoints),
+        changeTile('Request hit rate', 'request', asRate, asPoints),
+        changeTile('Midgress', 'midgress', asBps),
+        changeTile('Eviction age', 'age', asDuration),
     ]);
 }
 
@@ -54,15 +54,18 @@ function outcomeTiles(today, then) {
 function outcomeChart(today, then, weight) {
     const xs = rowsOf(today.curve).map(row => row.size);
     /** @param {Outcome} outcome */
-    const lineOf = ({curve}) => rateLine(rowsOf(curve).filter(row => xs.includes(row.size)), weight);
+    const ratesOf = ({curve}) =>
+        rateLine(rowsOf(curve).filter(row => xs.includes(row.size)), weight);
     const marks = [referenceSize(today.curve)];
     if (then.size !== today.size)
         marks.push({x: then.size, label: `What if, ${asBytes(then.size)}`});
-    const lines = [{label: 'Today\'s traffic', tone: then.curve.mix ? 'tone-7' : 'tone-0', ...lineOf(today)}];
+    const lines = [
+        {label: 'Today\'s traffic', tone: then.curve.mix ? 'tone-7' : 'tone-0', ...ratesOf(today)}
+    ];
     if (then.curve.mix)
-        lines.push({label: 'What if', tone: 'tone-0', ...lineOf(then)});
+        lines.push({label: 'What if', tone: 'tone-0', ...ratesOf(then)});
     return card(`Hit rate, by ${weight}s`, null,
-                lineChart({title: 'What if', x: SIZE_AXIS, y: RATE_AXIS, xs, lines, marks, tall: true}));
+        lineChart({title: 'What if', x: SIZE_AXIS, y: RATE_AXIS, xs, lines, marks, tall: true}));
 }
 
 /** @param {Outcome} today @param {Outcome} then @param {Weight} weight */
@@ -77,7 +80,7 @@ function outcomeClasses(today, then, weight) {
         {title: 'Class', value: row => row.name},
         {title: `Today's ${weight} hits`, value: row => rate(row.before), format: asRate},
         {title: 'What if', value: row => rate(row.after), format: asRate},
-        {title: 'Change', value: row => difference(rate(row.after), rate(row.before)), format: asPoints},
+        {title: 'Change', value: r => difference(rate(r.after), rate(r.before)), format: asPoints},
         {title: 'Holds today', value: row => row.before?.occupancy_bytes, format: asBytes},
         {title: 'Would hold', value: row => row.after?.occupancy_bytes, format: asBytes},
     ]));
@@ -88,9 +91,10 @@ function commandCard({pop, server}, {curve, size}) {
     const flags = {pop, server, since: String(curve.from), sizes: String(size), mix: curve.mix};
     const quote = (/** @type {string} */ word) =>
         /^[\w.:/-]+$/.test(word) ? word : `'${word.replaceAll('\'', '\'\\\'\'')}'`;
-    const words = Object.entries(flags).flatMap(([name, value]) => value ? [`--${name}`, value] : []);
+    const words =
+        Object.entries(flags).flatMap(([name, value]) => value ? [`--${name}`, value] : []);
     return card('The same on the command line', null,
-                el('pre', {}, ['cacheprint', 'curve', collectorUrl(), ...words].map(quote).join(' ')));
+        el('pre', {}, ['cacheprint', 'curve', collectorUrl(), ...words].map(quote).join(' ')));
 }
 
 /**
@@ -124,7 +128,8 @@ async function outcomeOf({query, curve}, scenario, weight) {
 async function whatIfPanels(cache, params) {
     const scenario = scenarioOf(params, cache.curve);
     const weight = weightOf(params);
-    const result = el('div', {id: 'result', class: 'stack'}, ...await outcomeOf(cache, scenario, weight));
+    const result =
+        el('div', {id: 'result', class: 'stack'}, ...await outcomeOf(cache, scenario, weight));
     let changes = 0;
 
     // One question at a time: what changes meanwhile is gathered into the next.
@@ -145,8 +150,8 @@ async function whatIfPanels(cache, params) {
 
     const {pop, server} = cache.query;
     const form = el('div', {class: 'stack'}, sizeControls(scenario, cache.curve, changed),
-                    classControls(scenario, changed), addControls(scenario, changed),
-                    link('what-if', {pop, server}, 'Back to today'));
+        classControls(scenario, changed), addControls(scenario, changed),
+        link('what-if', {pop, server}, 'Back to today'));
     return [el('div', {class: 'sidebar'}, form, result)];
 }
 

@@ -25,8 +25,8 @@ const chosen = {
 function driftCards(drift) {
     if (!drift) {
         return [empty('Drift was not looked for',
-                      'It is judged at the cache\'s real size. Run the report again with that:',
-                      '--cache-size 100GB')];
+            'It is judged at the cache\'s real size. Run the report again with that:',
+            '--cache-size 100GB')];
     }
     if (drift.alerts.length > 0) {
         return [
@@ -38,20 +38,21 @@ function driftCards(drift) {
     }
     if (!drift.windows.compared) {
         return [empty('Too little history to judge drift',
-                      'Each hour is held against the same hour of earlier days. Give two days of ' +
-                          'log or more.')];
+            'Each hour is held against the same hour of earlier days. Give two days of ' +
+                'log or more.')];
     }
     return [card('No drift', null,
-                 el('p', {}, `In ${counted(drift.windows.compared, 'window')}, no hit rate fell ` +
-                                 'below what is usual for its hour.'))];
+        el('p', {},
+            `In ${counted(drift.windows.compared, 'window')}, no hit rate fell ` +
+                'below what is usual for its hour.'))];
 }
 
 function colophon() {
     const {lines, skipped} = report.curve;
     const reasons = Object.entries(skipped).map(([why, count]) => `${asCount(count)} ${why}`);
     return note(`Cacheprint ${report.version} read ${counted(lines, 'line')}`,
-                reasons.length > 0 && ` (skipped: ${reasons.join(', ')})`,
-                '. It predicts one LRU cache that takes all of this traffic and starts empty.');
+        reasons.length > 0 && ` (skipped: ${reasons.join(', ')})`,
+        '. It predicts one LRU cache that takes all of this traffic and starts empty.');
 }
 
 /** @param {Partial<typeof chosen>} change */
@@ -59,15 +60,16 @@ function drawReport(change) {
     const {weight, className} = Object.assign(chosen, change);
     const {curve, heatmap, series, drift} = report;
     show(byId('view'), [
-        heading([report.title], asSpan(curve.from, curve.until) + (curve.mix ? `, as ${curve.mix}` : ''),
-                weightChooser(weight, value => drawReport({weight: /** @type {Weight} */ (value)})),
-                theme),
+        heading([report.title],
+            asSpan(curve.from, curve.until) + (curve.mix ? `, as ${curve.mix}` : ''),
+            weightChooser(weight, value => drawReport({weight: /** @type {Weight} */ (value)})),
+            theme),
         ...warningsOf(curve),
         curveTiles(curve),
         card('In short', null, el('p', {}, curve.advice)),
         columns(wholeCurveCard(curve), classCurvesCard(curve, weight)),
         columns(occupancyCard(curve),
-                heatmapCard(heatmap, className, weight, name => drawReport({className: name}))),
+            heatmapCard(heatmap, className, weight, name => drawReport({className: name}))),
         classesCard(curve),
         neverHitsCard(curve, weight),
         ...seriesCards(series, weight, drift?.alerts ?? []),

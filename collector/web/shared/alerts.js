@@ -2,7 +2,7 @@
 
 import {el} from './dom.js';
 import {asBps, asBytes, asDuration, asPoints, asRate, asTime, difference} from './format.js';
-import {shareBar, state, tiles} from './parts.js';
+import {shareBar, state, tile, tiles} from './parts.js';
 import {table} from './table.js';
 
 /** @type {Record<string, string>} */
@@ -26,34 +26,37 @@ export function causeText(cause) {
 export function subjectOf(alert) {
     const place = alert.server || alert.pop;
     return (alert.class === '*' ? 'All traffic' : alert.class) +
-           (place ? ` ${alert.server ? 'on' : 'at'} ${place}` : '');
+        (place ? ` ${alert.server ? 'on' : 'at'} ${place}` : '');
+}
+
+/** @param {Alert} alert @returns {Weight} the hit rate that showed it */
+export function weightOfAlert(alert) {
+    return alert.found_by === 'bytes' ? 'byte' : 'request';
+}
+
+/** @param {Alert[]} alerts @returns {Alert[]} those that fire, the costliest first */
+export function firingOf(alerts) {
+    const firing = alerts.filter(alert => alert.state === 'firing');
+    return firing.sort((a, b) => (b.extra_midgress_bps ?? 0) - (a.extra_midgress_bps ?? 0));
 }
 
 /** @param {Alert} alert */
 export function alertState(alert) {
-    return alert.state === 'firing' ? state('bad', 'Firing') : state('good', `Resolved: ${alert.outcome}`);
+    return alert.state === 'firing' ? state('bad', 'Firing')
+                                    : state('good', `Resolved: ${alert.outcome}`);
 }
 
-/** @param {Alert} alert @returns {import('./parts.js').Tile[]} */
+/** @param {Alert} alert */
 function lossTiles(alert) {
-    const weight = alert.found_by === 'bytes' ? 'byte' : 'request';
+    const weight = weightOfAlert(alert);
     const [rate, usual] = [alert[`${weight}_hit_rate`], alert[`usual_${weight}_hit_rate`]];
+    const restoring = alert.restore_bytes ? asBytes(alert.restore_bytes) : 'None known';
     return [
-        {
-            label: `Hit rate, by ${weight}s`,
-            value: asRate(rate),
-            detail: `${asPoints(difference(rate, usual))} from the usual ${asRate(usual)}`,
-        },
-        {
-            label: 'Extra midgress',
-            value: asBps(alert.extra_midgress_bps),
-            detail: `${asBytes(alert.extra_midgress_bytes)} in all`,
-        },
-        {
-            label: 'Size that restores it',
-            value: alert.restore_bytes ? asBytes(alert.restore_bytes) : 'None known',
-            detail: `the cache has ${asBytes(alert.cache_bytes)}`,
-        },
+        tile(`Hit rate, by ${weight}s`, asRate(rate),
+            `${asPoints(difference(rate, usual))} from ${asRate(usual)}`),
+        tile('Extra midgress', asBps(alert.extra_midgress_bps),
+            `${asBytes(alert.extra_midgress_bytes)} in all`),
+        tile('Size that restores it', restoring, `it has ${asBytes(alert.cache_bytes)}`),
     ];
 }
 
@@ -71,18 +74,15 @@ function causesTable(alert) {
 
 /** @param {Alert} alert @param {...import('./dom.js').Child} links */
 export function alertCard(alert, ...links) {
-    const since = {
-        label: 'Since, UTC',
-        value: asTime(alert.since),
-        detail: alert.resolved ? `lasted ${asDuration(alert.resolved - alert.since)}`
-                               : `fired ${asTime(alert.time)}`,
-    };
+    const since = tile('Since, UTC', asTime(alert.since),
+        alert.resolved ? `lasted ${asDuration(alert.resolved - alert.since)}`
+                       : `fired ${asTime(alert.time)}`);
     const explained = alert.causes.length > 0;
     const title = `${subjectOf(alert)}: ${causeText(alert.cause).toLowerCase()}`;
     const story = el('div', {class: 'stack'}, el('p', {}, alert.summary),
-                     tiles([since, ...explained ? lossTiles(alert) : []]),
-                     links.length > 0 && el('div', {class: 'controls'}, ...links));
+        tiles([since, ...explained ? lossTiles(alert) : []]),
+        links.length > 0 && el('div', {class: 'controls'}, ...links));
     return el('article', {class: `card ${alert.state}`},
-              el('header', {}, el('h2', {}, title), alertState(alert)),
-              el('div', {class: 'columns'}, story, explained && causesTable(alert)));
+        el('header', {}, el('h2', {}, title), alertState(alert)),
+        el('div', {class: 'columns'}, story, explained && causesTable(alert)));
 }

@@ -12,6 +12,7 @@ import {colour} from './theme.js';
  * @property {boolean} [log]
  * @property {boolean} [titled]
  * @property {boolean} [fromZero]
+ * @property {boolean} [whole] it has ticks only at whole numbers
  * @property {number} [min]
  * @property {number} [max]
  */
@@ -42,7 +43,8 @@ function ticksAmong(candidates) {
 
 /** @param {number} min @param {number} max @returns {Axis} */
 export function timeAxis(min, max) {
-    const tickFormat = (/** @type {Maybe} */ time) => (Number(time) % DAY_S ? asClock : asDay)(time);
+    const tickFormat = (/** @type {Maybe} */ time) =>
+        (Number(time) % DAY_S ? asClock : asDay)(time);
     return {title: 'Time, UTC', format: asTime, tickFormat, ticks: roundTimes, min, max};
 }
 
@@ -79,7 +81,13 @@ export function scaleOf(axis, more) {
         afterBuildTicks,
         title: {display: axis.titled, text: axis.title},
         grid: {color: colour('grid'), drawBorder: false, tickLength: 6},
-        ticks: {callback: tickFormat, maxRotation: 0, autoSkip: !ticks, maxTicksLimit: 7},
+        ticks: {
+            callback: tickFormat,
+            precision: axis.whole ? 0 : undefined,
+            maxRotation: 0,
+            autoSkip: !ticks,
+            maxTicksLimit: ticks ? undefined : 7
+        },
         ...more,
     };
 }

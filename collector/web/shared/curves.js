@@ -2,16 +2,22 @@
 
 import {logAxis} from './axes.js';
 import {asBytes, asCount, asDuration, asRate, asRoundRate, ratio, sumOf} from './format.js';
-import {lineChart} from './lines.js';
-import {card, note, shareBar, tiles} from './parts.js';
+import {lineChart, lineOf} from './lines.js';
+import {card, note, shareBar, tile, tiles} from './parts.js';
 import {table} from './table.js';
 
-const CLASS_TONES = 7; // the tone after them is grey, for all the other classes
+const CLASS_TONES = 7;  // the tone after them is grey, for all the other classes
 
 export const SIZE_AXIS = logAxis('Cache size', asBytes);
 
 /** @type {import('./axes.js').Axis} */
-export const RATE_AXIS = {title: 'Hit rate', format: asRate, tickFormat: asRoundRate, min: 0, max: 1};
+export const RATE_AXIS = {
+    title: 'Hit rate',
+    format: asRate,
+    tickFormat: asRoundRate,
+    min: 0,
+    max: 1
+};
 
 /** @type {Record<string, string>} */
 const NEVER_HIT_REASONS = {
@@ -25,7 +31,7 @@ const NEVER_HIT_REASONS = {
 };
 
 /** @param {number} rank of a class, by bytes */
-export function toneOf(rank) {
+function toneOf(rank) {
     return `tone-${Math.min(rank, CLASS_TONES)}`;
 }
 
@@ -37,13 +43,15 @@ export function classGroups(names) {
     const alone = names.length > CLASS_TONES + 1 ? names.slice(0, CLASS_TONES) : names;
     const groups = alone.map(name => ({label: name, names: new Set([name])}));
     const rest = new Set(names.slice(alone.length));
-    return [...groups, ...rest.size ? [{label: `${rest.size} others`, names: rest}] : []].map(
-        (group, rank) => ({...group, tone: toneOf(rank)}));
+    if (rest.size > 0)
+        groups.push({label: `${rest.size} others`, names: rest});
+    return groups.map((group, rank) => ({...group, tone: toneOf(rank)}));
 }
 
 /** @param {Curve} curve @returns {CurveClass[]} those with traffic, the most bytes first */
 export function rankedClasses(curve) {
-    return curve.classes.filter(c => c.requests > 0 || c.bytes > 0).sort((a, b) => b.bytes - a.bytes);
+    return curve.classes.filter(c => c.requests > 0 || c.bytes > 0)
+        .sort((a, b) => b.bytes - a.bytes);
 }
 
 /** @param {Curve} curve @param {string} [name] by default the whole cache */
@@ -87,26 +95,18 @@ export function curveTiles(curve) {
     const size = referenceSize(curve).x;
     const row = rowAt(curve, size);
     /** @param {string} label @param {Weight} weight */
-    const rateTile = (label, weight) => ({
-        label,
-        value: asRate(row?.[`${weight}_hit_rate`]),
-        detail: 'predicted' +
-                    (curve.observed ? `; ${asRate(curve.observed[`${weight}_hit_rate`])} observed` : ''),
-    });
+    function rateTile(label, weight) {
+        const seen = curve.observed && `; ${asRate(curve.observed[`${weight}_hit_rate`])} observed`;
+        return tile(label, asRate(row?.[`${weight}_hit_rate`]), `predicted${seen ?? ''}`);
+    }
+    const sizeLabel = curve.cache_bytes ? 'Cache size' : 'Size for 90% of the best';
+    const ageS = row?.eviction_age_s || null;
     return tiles([
-        {
-            label: curve.cache_bytes ? 'Cache size' : 'Size for 90% of the best',
-            value: asBytes(size),
-            detail: `of a ${asBytes(curve.footprint_bytes)} footprint`,
-        },
+        tile(sizeLabel, asBytes(size), `the footprint is ${asBytes(curve.footprint_bytes)}`),
         rateTile('Byte hit rate', 'byte'),
         rateTile('Request hit rate', 'request'),
-        {
-            label: 'Eviction age',
-            value: asDuration(row?.eviction_age_s || null),
-            detail: row?.eviction_age_s ? 'that an unused object stays' : 'the cache never fills',
-        },
-        {label: 'Traffic', value: asBytes(curve.bytes), detail: `${asCount(curve.requests)} requests`},
+        tile('Eviction age', asDuration(ageS), ageS ? 'an idle object\'s life' : 'it never fills'),
+        tile('Traffic', asBytes(curve.bytes), `${asCount(curve.requests)} requests`),
     ]);
 }
 
@@ -119,38 +119,38 @@ export function wholeCurveCard(curve) {
         {label: 'Requests', tone: 'tone-7', ...rateLine(rows, 'request')},
     ];
     return card('Hit rate by cache size',
-                curve.exact ? 'Exact: every request was profiled' : 'Bands show the sampling error',
-                lineChart({title: 'Hit rate by cache size', ...sizeChart(curve), lines}),
-                warming && note(`From ${asBytes(warming.size)} up, a cache was still filling in ` +
-                                'this time, and would do better in the long run.'));
+        curve.exact ? 'Exact: every request was profiled' : 'Bands show the sampling error',
+        lineChart({title: 'Hit rate by cache size', ...sizeChart(curve), lines}),
+        warming &&
+            note(`From ${asBytes(warming.size)} up, a cache was still filling in ` +
+                'this time, and would do better in the long run.'));
 }
 
 /** @param {Curve} curve @param {Weight} weight */
 export function classCurvesCard(curve, weight) {
     const all = rankedClasses(curve);
-    const lines = all.slice(0, CLASS_TONES + 1).map(({class: name}, rank) => ({
-                                                        label: name,
-                                                        tone: toneOf(rank),
-                                                        ...rateLine(rowsOf(curve, name), weight),
-                                                    }));
+    const lines = all.slice(0, CLASS_TONES + 1).map(({class: label}, rank) => {
+        return {label, tone: toneOf(rank), ...rateLine(rowsOf(curve, label), weight)};
+    });
     return card(`Each class's ${weight} hit rate`,
-                all.length > lines.length ? `The largest of ${all.length}` : 'In the shared cache',
-                lineChart({title: 'Hit rate by class', ...sizeChart(curve), lines}));
+        all.length > lines.length ? `The largest of ${all.length}` : 'In the shared cache',
+        lineChart({title: 'Hit rate by class', ...sizeChart(curve), lines}));
 }
 
 /** @param {Curve} curve */
 export function occupancyCard(curve) {
     const wholes = rowsOf(curve);
-    const lines = classGroups(rankedClasses(curve).map(c => c.class)).map(({label, tone, names}) => {
+    const groups = classGroups(rankedClasses(curve).map(c => c.class));
+    const lines = groups.map(({label, tone, names}) => {
         const rows = curve.rows.filter(row => names.has(row.class));
-        const held = (/** @type {number} */ size) =>
-            sumOf(rows, row => row.size === size ? row.occupancy_bytes : 0);
-        const ys = wholes.map(whole => ratio(held(whole.size), whole.occupancy_bytes));
-        return {label, tone, style: /** @type {const} */ ('area'), ys};
+        const shares = wholes.map(({size, occupancy_bytes: all}) => {
+            return ratio(sumOf(rows, row => row.size === size ? row.occupancy_bytes : 0), all);
+        });
+        return lineOf(label, tone, shares, 'area');
     });
     const title = 'Each class\'s share of the cache';
     return card(title, 'By the bytes that it holds',
-                lineChart({title: 'Share of the cache', ...sizeChart(curve), lines, stacked: true}));
+        lineChart({title: 'Share of the cache', ...sizeChart(curve), lines, stacked: true}));
 }
 
 /** @param {Curve} curve */
@@ -162,16 +162,16 @@ export function classesCard(curve) {
         return {...c, at, share: ratio(at?.occupancy_bytes, heldBytes)};
     });
     return card('Classes', `In a cache of ${asBytes(size)}`, table('classes', rows, [
-                    {title: 'Class', value: c => c.class},
-                    {title: 'Requests', value: c => c.requests, format: asCount},
-                    {title: 'Bytes', value: c => c.bytes, format: asBytes},
-                    {title: 'Holds', value: c => c.at?.occupancy_bytes, format: asBytes},
-                    {title: 'Of the cache', value: c => c.share, format: asRate},
-                    {title: 'Byte hits', value: c => c.at?.byte_hit_rate, format: asRate},
-                    {title: 'At best', value: c => c.best_byte_hit_rate, format: asRate},
-                    {title: 'Request hits', value: c => c.at?.request_hit_rate, format: asRate},
-                    {title: 'At best', value: c => c.best_request_hit_rate, format: asRate},
-                ]));
+        {title: 'Class', value: c => c.class},
+        {title: 'Requests', value: c => c.requests, format: asCount},
+        {title: 'Bytes', value: c => c.bytes, format: asBytes},
+        {title: 'Holds', value: c => c.at?.occupancy_bytes, format: asBytes},
+        {title: 'Of the cache', value: c => c.share, format: asRate},
+        {title: 'Byte hits', value: c => c.at?.byte_hit_rate, format: asRate},
+        {title: 'At best', value: c => c.best_byte_hit_rate, format: asRate},
+        {title: 'Request hits', value: c => c.at?.request_hit_rate, format: asRate},
+        {title: 'At best', value: c => c.best_request_hit_rate, format: asRate},
+    ]));
 }
 
 /** @param {Curve} curve @param {Weight} weight */
@@ -179,11 +179,11 @@ export function neverHitsCard(curve, weight) {
     /** @param {NeverHit} row */
     const share = row => row[`${weight}_share`];
     return card('What cannot hit', 'It misses at any size', table('never-hits', curve.never_hits, [
-                    {title: 'Why', value: row => NEVER_HIT_REASONS[row.reason] ?? row.reason},
-                    {title: `Share, by ${weight}s`, value: share, cell: row => shareBar(share(row), 'Share')},
-                    {title: 'Of bytes', value: row => row.byte_share, format: asRate},
-                    {title: 'Of requests', value: row => row.request_share, format: asRate},
-                    {title: 'Bytes', value: row => row.bytes, format: asBytes},
-                    {title: 'Requests', value: row => row.requests, format: asCount},
-                ]));
+        {title: 'Why', value: row => NEVER_HIT_REASONS[row.reason] ?? row.reason},
+        {title: `By ${weight}s`, value: share, cell: row => shareBar(share(row), 'Share')},
+        {title: 'Of bytes', value: row => row.byte_share, format: asRate},
+        {title: 'Of requests', value: row => row.request_share, format: asRate},
+        {title: 'Bytes', value: row => row.bytes, format: asBytes},
+        {title: 'Requests', value: row => row.requests, format: asCount},
+    ]));
 }

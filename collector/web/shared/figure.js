@@ -40,8 +40,8 @@ export function figure({title, tall}, entries, config, numbers) {
     details.addEventListener('toggle', toggle);
     details.open = openFigures.has(id);
     toggle();
-    return el('figure', {class: tall && 'tall'}, legend(entries), el('div', {class: 'plot'}, canvas),
-              details);
+    return el('figure', {class: tall && 'tall'}, legend(entries),
+        el('div', {class: 'plot'}, canvas), details);
 }
 
 /**

@@ -36,7 +36,8 @@ const DURATIONS = [[DAY_S, 'd'], [HOUR_S, 'h'], [60, 'min'], [1, 's'], [0.001, '
 
 export const asBytes = inThousands(['B', 'kB', 'MB', 'GB', 'TB', 'PB', 'EB']);
 export const asBps = inThousands(['bps', 'kbps', 'Mbps', 'Gbps', 'Tbps', 'Pbps']);
-export const asPerSecond = orDash(value => `${value < 100 ? threeDigits(value) : asCount(value)}/s`);
+export const asPerSecond =
+    orDash(value => `${value < 100 ? threeDigits(value) : asCount(value)}/s`);
 export const asCount = orDash(value => WHOLE.format(value));
 export const asRate = orDash(value => `${(100 * value).toFixed(1)}%`);
 export const asRoundRate = orDash(value => `${threeDigits(100 * value)}%`);

@@ -44,8 +44,8 @@ function heatConfig(cells, heaviest, weight) {
     return {
         type: 'scatter',
         data: {datasets: [{data: middles, pointRadius: 0, pointHitRadius: 10}]},
-        options: chartOptions(scales, {callbacks, displayColors: false},
-                              {interaction: {mode: 'nearest'}}),
+        options: chartOptions(
+            scales, {callbacks, displayColors: false}, {interaction: {mode: 'nearest'}}),
         plugins: [{id: 'cells', beforeDatasetsDraw}],
     };
 }
@@ -55,13 +55,13 @@ function heatFigure(all, weight) {
     const heaviest = Math.max(...all.map(cell => cell.share));
     const cells = all.filter(cell => cell.share >= FAINTEST * heaviest);
     const label = `Up to ${asRoundRate(heaviest)} of its ${weight}s in a cell, and ` +
-                  `${asRoundRate(sumOf(all, cell => cell.share))} in all`;
+        `${asRoundRate(sumOf(all, cell => cell.share))} in all`;
     return figure({title: 'Heat map', tall: true}, [{label, tone: 'tone-0', style: 'area'}],
-                  () => heatConfig(cells, heaviest, weight), id => table(id, all, [
-                      {title: 'Time, up to', value: cell => cell.up_to_s, format: asDuration},
-                      {title: 'Bytes, up to', value: cell => cell.up_to_bytes, format: asBytes},
-                      {title: `Of its ${weight}s`, value: cell => cell.share, format: asRoundRate},
-                  ]));
+        () => heatConfig(cells, heaviest, weight), id => table(id, all, [
+            {title: 'Time, up to', value: cell => cell.up_to_s, format: asDuration},
+            {title: 'Bytes, up to', value: cell => cell.up_to_bytes, format: asBytes},
+            {title: `Of its ${weight}s`, value: cell => cell.share, format: asRoundRate},
+        ]));
 }
 
 /**
@@ -77,7 +77,7 @@ export function heatmapCard(map, wanted, weight, onChoice) {
                       .map(cell => ({...cell, share: cell[`${weight}_share`] ?? 0}))
                       .filter(cell => cell.share > 0);
     return card('The descriptor: where reuses fall',
-                chooser('class', 'Class', names.map(n => [n, n]), name, onChoice),
-                cells.length ? heatFigure(cells, weight)
-                             : note('This class reused nothing. Choose another, or a longer time.'));
+        chooser('class', 'Class', names.map(n => [n, n]), name, onChoice),
+        cells.length ? heatFigure(cells, weight)
+                     : note('This class reused nothing. Choose another, or a longer time.'));
 }

@@ -21,6 +21,16 @@ import {colour} from './theme.js';
  * @property {boolean} [tall]
  */
 
+/** @param {string} label @param {string} tone @param {Maybe[]} ys @param {Line['style']} [style] */
+export function lineOf(label, tone, ys, style) {
+    return {label, tone, ys, style};
+}
+
+/** @param {Line} line */
+export function hasValues({ys}) {
+    return ys.some(y => typeof y === 'number');
+}
+
 /** @param {Lines} spec @param {Line} line @param {number} index */
 function datasetOf({xs, stacked}, {label, tone, style, ys}, index) {
     return {
@@ -43,14 +53,14 @@ function bandOf({xs}, {tone, ys, margins}) {
     if (!margins?.some(Boolean))
         return [];
     return [1, -1].map(side => ({
-                           data: xs.map((x, i) => ({x, y: (ys[i] ?? NaN) + side * (margins[i] ?? 0)})),
-                           backgroundColor: colour(tone, 0.22),
-                           fill: side > 0 && '+1',
-                           borderWidth: 0,
-                           pointRadius: 0,
-                           pointHoverRadius: 0,
-                           order: 2,
-                       }));
+        data: xs.map((x, i) => ({x, y: (ys[i] ?? NaN) + side * (margins[i] ?? 0)})),
+        backgroundColor: colour(tone, 0.22),
+        fill: side > 0 && '+1',
+        borderWidth: 0,
+        pointRadius: 0,
+        pointHoverRadius: 0,
+        order: 2,
+    }));
 }
 
 /** @param {Lines} spec @returns {object} a plugin of Chart.js */
@@ -72,9 +82,12 @@ function markings({marks = [], alerts = []}) {
         ctx.save();
         ctx.fillStyle = colour('text');
         ctx.font = `600 11px ${Chart.defaults.font.family}`;
+        // Two marks are labelled on their far sides, where there is room.
         marks.forEach((mark, row) => {
             const left = Math.round(x.getPixelForValue(mark.x));
-            const flipped = left + 8 + ctx.measureText(mark.label).width > area.right;
+            const width = 8 + ctx.measureText(mark.label).width;
+            const crowded = marks.some(other => other.x > mark.x) && left - width > area.left;
+            const flipped = crowded || left + width > area.right;
             ctx.fillRect(left, area.top, 1, area.height);
             ctx.textAlign = flipped ? 'right' : 'left';
             ctx.fillText(mark.label, left + (flipped ? -6 : 6), area.bottom - 7 - 15 * row);
@@ -133,9 +146,9 @@ function linesTable(spec, id) {
 
 /** @param {Lines} all of which the lines with no value are left out */
 export function lineChart(all) {
-    const spec = {...all, lines: all.lines.filter(line => line.ys.some(y => typeof y === 'number'))};
+    const spec = {...all, lines: all.lines.filter(hasValues)};
     /** @type {import('./figure.js').LegendEntry[]} */
     const shading = spec.alerts?.length ? [{label: 'Alert', tone: 'shade', style: 'area'}] : [];
-    return figure(spec, [...spec.lines, ...shading], () => linesConfig(spec),
-                  id => linesTable(spec, id));
+    return figure(
+        spec, [...spec.lines, ...shading], () => linesConfig(spec), id => linesTable(spec, id));
 }

@@ -4,13 +4,12 @@ import {el} from './dom.js';
 
 /** @typedef {import('./dom.js').Child} Child */
 /** @typedef {'good'|'warn'|'bad'} Mood */
-/** @typedef {{label: string, value: string, detail?: Child, mood?: Mood|false}} Tile */
 
 /** @param {Child[]} title @param {string} subtitle @param {...Child} controls */
 export function heading(title, subtitle, ...controls) {
     return el('div', {class: 'heading'},
-              el('div', {}, el('h1', {}, ...title), el('p', {class: 'note'}, subtitle)),
-              el('div', {class: 'controls'}, ...controls));
+        el('div', {}, el('h1', {}, ...title), el('p', {class: 'note'}, subtitle)),
+        el('div', {class: 'controls'}, ...controls));
 }
 
 /** @param {string} title @param {Child} aside @param {...Child} body */
@@ -24,12 +23,17 @@ export function columns(...cards) {
     return el('div', {class: 'columns'}, ...cards);
 }
 
-/** @param {Tile[]} figures */
+/**
+ * @param {string} label @param {string} value @param {Child} [detail] @param {Mood|false} [mood]
+ */
+export function tile(label, value, detail, mood) {
+    return el('div', {class: 'tile'}, el('dt', {}, label),
+        el('dd', {}, el('strong', {class: mood}, value), el('small', {}, detail)));
+}
+
+/** @param {Child[]} figures each a tile() */
 export function tiles(figures) {
-    const tile = (/** @type {Tile} */ {label, value, detail, mood}) =>
-        el('div', {class: 'tile'}, el('dt', {}, label),
-           el('dd', {}, el('strong', {class: mood}, value), el('small', {}, detail)));
-    return el('dl', {class: 'tiles'}, ...figures.map(tile));
+    return el('dl', {class: 'tiles'}, ...figures);
 }
 
 /** @param {...Child} text */
@@ -39,7 +43,7 @@ export function note(...text) {
 
 /** @param {Mood} mood @param {...Child} text */
 export function notice(mood, ...text) {
-    return el('p', {class: `notice ${mood}`}, el('span', {}, ...text));
+    return el('div', {class: `notice ${mood}`}, el('div', {}, ...text));
 }
 
 /** @param {string} message of the collector's, which has no capital and no full stop */
@@ -60,7 +64,7 @@ export function state(mood, text) {
 /** @param {string} title @param {string} cure what to do about it @param {string} [example] */
 export function empty(title, cure, example) {
     return el('section', {class: 'card empty'}, el('h2', {}, title), el('p', {}, cure),
-              example && el('pre', {}, example));
+        example && el('pre', {}, example));
 }
 
 /** @param {Maybe} share @param {string} label */
@@ -76,9 +80,8 @@ export function shareBar(share, label) {
  * @param {(value: string) => void} onChoice
  */
 export function chooser(id, label, options, chosen, onChoice) {
-    const select =
-        el('select', {id},
-           ...options.map(([value, text]) => el('option', {value, selected: value === chosen}, text)));
+    const select = el('select', {id},
+        ...options.map(([value, text]) => el('option', {value, selected: value === chosen}, text)));
     select.addEventListener('change', () => onChoice(select.value));
     return el('label', {}, el('span', {}, label), select);
 }

@@ -58,7 +58,7 @@ export function table(id, rows, layout) {
         };
         const sort = now.column === index && (now.falling ? 'descending' : 'ascending');
         return el('th', {scope: 'col', class: format && 'number', 'aria-sort': sort},
-                  el('button', {id: `${id}-by-${index}`, click}, title));
+            el('button', {id: `${id}-by-${index}`, click}, title));
     }
 
     function showMore() {
@@ -74,9 +74,10 @@ export function table(id, rows, layout) {
         const body = sorted.slice(0, now.shown).map(row => tableRow(layout, row));
         fill(box, [
             el('table', {}, el('thead', {}, el('tr', {}, ...layout.map(header))),
-               el('tbody', {}, ...body)),
-            rows.length > now.shown && el('button', {id: `${id}-more`, click: showMore},
-                                          `Show more (${now.shown} of ${asCount(rows.length)})`),
+                el('tbody', {}, ...body)),
+            rows.length > now.shown &&
+                el('button', {id: `${id}-more`, click: showMore},
+                    `Show more (${now.shown} of ${asCount(rows.length)})`),
         ]);
     }
 

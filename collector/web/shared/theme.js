@@ -40,7 +40,8 @@ export function themeButton(redraw) {
         redraw();
     }
 
-    button.addEventListener('click', () => choose(root.dataset.theme === 'dark' ? 'light' : 'dark'));
+    button.addEventListener(
+        'click', () => choose(root.dataset.theme === 'dark' ? 'light' : 'dark'));
     system.addEventListener('change', () => choose(storage()?.getItem(THEME_KEY) ?? systemTheme()));
     apply(storage()?.getItem(THEME_KEY) ?? systemTheme());
     return button;
