@@ -91,7 +91,7 @@ static double field(const json_t *object, const char *key)
     return json_number_value(json_object_get(object, key));
 }
 
-/* Makes up sites that the first POP's traffic would load to 70%, with its cache or a fifth of its
+/* Makes up sites that the first POP's traffic would load to 45%, with its cache or a fifth of its
  * footprint divided among them. */
 static bool size_sites(fleet *f, tables *t, error *err)
 {
@@ -102,7 +102,7 @@ static bool size_sites(fleet *f, tables *t, error *err)
         return false;
     double seconds = fmax(1, field(curve, "until") - field(curve, "from"));
     double cache_bytes = field(curve, "cache_bytes");
-    t->site_bps = ceil(fmax(1, 8 * field(curve, "bytes")) / seconds / 0.7 / SITES);
+    t->site_bps = ceil(fmax(1, 8 * field(curve, "bytes")) / seconds / 0.45 / SITES);
     t->cache_bytes = cache_bytes > 0 ? cache_bytes : field(curve, "footprint_bytes") / 5 + 1;
     const json_t *classes = json_object_get(curve, "classes");
     for (size_t i = 0; i < json_array_size(classes); i++)
@@ -186,11 +186,12 @@ static bool write_today(fleet *f, const tables *t, error *err)
 static bool serve(fleet *f, bool own, const tables *t, error *err)
 {
     printf("The collector looks for drift, and makes its plans.\n");
-    /* The synthetic traffic is light, so it gets servers to scale. */
+    /* The synthetic traffic is known to fit at its peak, and is light: it gets servers to scale. */
+    const char *peak = own ? "" : ", peak: true";
     const char *servers = own ? "" : ", server-mbps: 50, server-disk: 200GB, server-cost: 250";
-    char *config = mem_printf("provision: {sites: sites.csv, today: today.csv, pop: %s}\n"
+    char *config = mem_printf("provision: {sites: sites.csv, today: today.csv, pop: %s%s}\n"
                               "place: {pops: pops.csv, ingress: ingress.csv%s}\n",
-                              network_pops[0].name, servers);
+                              network_pops[0].name, peak, servers);
     bool ok = fleet_settle(f, "drift", err) && write_today(f, t, err) &&
               fleet_configure(f, config, err) && fleet_await_run(f, "provision", err) &&
               fleet_await_run(f, "place", err);

@@ -5,10 +5,13 @@
 static void append(timeline *line, timeline_point point)
 {
     point.time_s -= point.time_s % line->step_s;
-    if (line->count && line->points[line->count - 1].time_s == point.time_s)
-        summary_add_later(&line->points[line->count - 1].sums, &point.sums);
-    else
+    timeline_point *last = line->count ? &line->points[line->count - 1] : NULL;
+    if (last && last->time_s == point.time_s) {
+        last->covered_s += point.covered_s;
+        summary_add_later(&last->sums, &point.sums);
+    } else {
         line->points[line->count++] = point;
+    }
 }
 
 static void widen(timeline *line, int64_t step_s)
@@ -31,7 +34,7 @@ void timeline_add(timeline *line, const snapshot *window)
     cache.eviction_age_s = curve_of_snapshot(window, CURVE_ALL, cache.cache_bytes).eviction_age_s;
     if (window->window_s > line->step_s)
         widen(line, window->window_s);
-    append(line, (timeline_point){window->window_start_s, summary_of(&cache)});
+    append(line, (timeline_point){window->window_start_s, snapshot_seconds(window), summary_of(&cache)});
     while (line->count > TIMELINE_POINTS)
         widen(line, 2 * line->step_s);
 }
@@ -40,9 +43,10 @@ json_t *timeline_json(const timeline *line)
 {
     json_t *points = json_array();
     for (size_t i = 0; i < line->count; i++) {
-        json_t *point = json_pack("{sIsI}", "time", (json_int_t)line->points[i].time_s, "seconds",
-                                  (json_int_t)line->step_s);
-        summary_to_json(&line->points[i].sums, point);
+        const timeline_point *p = &line->points[i];
+        json_t *point = json_pack("{sIsIsf}", "time", (json_int_t)p->time_s, "seconds",
+                                  (json_int_t)line->step_s, "covered_s", p->covered_s);
+        summary_to_json(&p->sums, point);
         json_array_append_new(points, point);
     }
     return json_pack("{sIso}", "step_s", (json_int_t)line->step_s, "points", points);

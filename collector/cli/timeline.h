@@ -8,6 +8,7 @@ enum { TIMELINE_POINTS = 600 };
 
 typedef struct {
     int64_t time_s;
+    double covered_s; /* less than a step where the log begins or ends */
     summary sums;
 } timeline_point;
 

@@ -84,9 +84,10 @@ static bool start_collector(fleet *f, const char *listen, error *err)
     const char *config = fleet_write(f, "collector.yaml", "{}\n", err);
     if (!config)
         return false;
+    /* A week of logs comes in seconds, so an agent that waits for the CPU is days late. */
     text_list words = {0};
     ADD_WORDS(&words, "cacheprint", "collect", "--data-dir", path_of(f, "store", ""), "--listen",
-              listen, "--merge-delay", "2s", "-c", config);
+              listen, "--merge-delay", "2s", "--alert-patience", "1h", "-c", config);
     process_streams streams = {.log_path = path_of(f, "collector", ".out")};
     if (process_start(&f->collector, &words, streams, err))
         f->url = await_line(f, "listening on ", err);

@@ -21,7 +21,7 @@ type Side = 'observed'|'predicted';
 type Summary = Fields<never, 'lines'|'requests'|'bytes'|'skipped'>&
     Record<`${Side}_${Weight}_hit_rate`|`${Side}_midgress_bytes`|'eviction_age_s'|'cache_bytes',
         number|null>;
-type SeriesPoint = Summary&Fields<never, 'time'|'seconds'|'servers'>;
+type SeriesPoint = Summary&Fields<never, 'time'|'seconds'|'servers'>&{covered_s?: number};
 type Pop = Summary&Fields<'pop', 'servers'>;
 type Server = Summary&Fields<'pop'|'server', 'shard'|'shards'|'windows'|'last_heard'>&
     Record<'newest'|'behind_s'|'clock_ahead_s', number|null>;

@@ -94,8 +94,9 @@ class States(PageCase):
         collector.post(b"".join(scan(log, server, pop, "10m", *SIZED)))
         collector.settle()
         collector.call("/v1/plans", b"")
-        self.page.open(self.origin)
-        for selector, title in (("#pops a", pop), ("#servers a", server), ("#tab-curves", "Curves")):
+        self.page.open(self.origin + "#/agents")
+        steps = (("td + td a", pop), ("#servers a", server), ("#tab-curves", "Curves"))
+        for selector, title in steps:
             self.assert_only_text(pop)
             self.page.click(selector)
             self.page.wait(title)

@@ -3,7 +3,7 @@
 import collections
 import math
 
-from harness import Case, cacheprint, csv_rows, incidents, lru, main, oracle, wait_for, workload
+from harness import Case, cacheprint, cacheprint_json, incidents, lru, main, oracle, wait_for, workload
 from harness.browser import DOWN, HOSTILE, PageCase, percent
 from harness.fleet import DAY, EPOCH, HOUR, shifted
 
@@ -12,6 +12,10 @@ SIZE = 50 * 10**6
 
 def small_log(case):
     return workload(case.dir / "access.csv", "csv", 2, 4, "web:0.5", "video:0.1")
+
+
+def octave(value):
+    return math.ceil(math.log2(value))
 
 
 class Report(PageCase):
@@ -69,7 +73,8 @@ class Report(PageCase):
         log = self.write("log.csv", lru.as_csv(days + shifted(days, 40 * DAY)))
         self.report(log)
         drawn = [point["y"] for point in self.page.chart("traffic-over-time")[0][1]]
-        self.assertEqual(drawn, [2] * 180 + [None] + [2] * 180)
+        self.assertEqual(drawn[:-1], [2] * 180 + [None] + [2] * 179)
+        self.assertAlmostEqual(drawn[-1], 8 * 8 * 450 / (7 * 1800 + 1), places=3)
 
     def test_drift_shows_when_there_is_history(self):
         bust = incidents.Incident("bust", 60, 72, "web", 0.6)
@@ -88,16 +93,15 @@ class Commands(Case):
             if q.key in last:
                 between = {r.key: r.size for r in own[last[q.key] : i]}
                 waited_s = max(1 / 64, q.time - own[last[q.key]].time)
-                cell = (2 ** math.ceil(math.log2(x)) for x in (waited_s, sum(between.values())))
-                expected[tuple(cell)] += 1
+                expected[octave(waited_s), octave(sum(between.values()))] += 1
             last[q.key] = i
-        rows = csv_rows(cacheprint("heatmap", log, "--exact", "--top", 1, "--csv").stdout)
+        cells = cacheprint_json("heatmap", log, "--exact", "--top", 1)["cells"]
         found = {
-            (float(row["up_to_s"]), float(row["up_to_bytes"])): float(row["request_share"])
-            for row in rows
+            (octave(c["up_to_s"]), octave(c["up_to_bytes"])): round(c["request_share"] * len(own))
+            for c in cells
         }
-        self.assertEqual({row["class"] for row in rows}, {"web"})
-        self.assertEqual({cell: round(share * len(own)) for cell, share in found.items()}, expected)
+        self.assertEqual({cell["class"] for cell in cells}, {"web"})
+        self.assertEqual(found, dict(expected))
 
     def test_a_failure_loses_nothing(self):
         log, page = small_log(self), self.write("report.html", "the last one")

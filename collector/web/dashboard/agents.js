@@ -59,6 +59,7 @@ function searchableAgents(agents, typed) {
         placeholder: 'Server, POP or state',
         'aria-label': 'Find a server, POP or state',
     });
+    search.setSelectionRange(typed.length, typed.length);
     function draw() {
         const wanted = search.value.trim().toLowerCase();
         const found = agents.filter(a => [a.server, a.pop, a.health.text].some(

@@ -20,11 +20,17 @@ function cacheText({pop, server}, curve) {
     const shared = curve.merge === 'replay' ? ' They share objects, so apart they hit less.' : '';
     const span = asSpan(curve.from, curve.until);
     return server ? `${server}, ${span}.`
-                  : `The servers of ${nameOf(pop ?? '')} as one cache, ${span}.${shared}`;
+                  : `${pop ? `The servers of ${pop}` : 'All servers'} as one cache, ${span}.${shared}`;
+}
+
+/** @param {Pop[]} pops @param {string} [server] whose POP it is; else it is the busiest */
+async function likelyPop(pops, server) {
+    const own = server ? (await ask('servers', {server})).servers[0] : undefined;
+    return (own ?? pops.reduce((most, pop) => pop.bytes > most.bytes ? pop : most)).pop;
 }
 
 /**
- * A view of one cache: by default the busiest POP.
+ * A view of one cache.
  * @template More
  * @param {string} title
  * @param {Params} params
@@ -37,7 +43,8 @@ export async function cacheView(title, params, askMore, draw) {
     const {pops} = await ask('pops', {last});
     if (!pops.length)
         return [heading([title], ''), noAgents({})];
-    const {pop = pops.reduce((most, p) => p.bytes > most.bytes ? p : most).pop, server} = params;
+    const {server} = params;
+    const pop = params.pop ?? await likelyPop(pops, server);
     const [{servers}, traffic] = await Promise.all([
         ask('servers', {pop}),
         server ? ask('servers', {pop, server, last}).then(answer => answer.servers)

@@ -103,7 +103,7 @@ function membersCard(params, pops, agents, alerts) {
     const firing = ({pop, server}) =>
         alerts.filter(a => a.pop === pop && (!server || (a.server ?? server) === server)).length;
     const summary = summaryColumns(weightOf(params), firing);
-    if (params.pop)
+    if (params.pop || pops.length === 1)
         return card('Servers', 'The last hour',
             table('servers', agents, [SERVER_COLUMN, HEALTH_COLUMN, ...summary]));
     const rows = pops.map(p => ({...p, health: healthOfAll(agents.filter(a => a.pop === p.pop))}))

@@ -10,6 +10,7 @@ import {ask, collectorUrl} from './api.js';
 
 const LATE_WINDOWS = 2;
 const SILENT_WINDOWS = 3;
+const LEAST_LATENESS_S = 600;
 const LEAST_SILENCE_S = 900;
 const SEVERITY = {
     good: 0,
@@ -33,7 +34,7 @@ function healthOf(server, agoS, windowS, causes) {
             `Its log is ${asDuration(server.clock_ahead_s)} ahead. Set the server's clock.`;
         return {mood: 'warn', text: 'Wrong clock', cure};
     }
-    if (causes.includes('late') || behindS > LATE_WINDOWS * windowS)
+    if (causes.includes('late') || behindS > Math.max(LEAST_LATENESS_S, LATE_WINDOWS * windowS))
         return {mood: 'warn', text: 'Late', cure: 'Check that the agent runs and can ship.'};
     if (causes.includes('skipping'))
         return {mood: 'warn', text: 'Skipping lines', cure: 'Check --format against the log.'};

@@ -45,8 +45,10 @@ const LOST = {
 };
 
 const REFRESH_MS = 30000;
+const IDLE_MS = 10000; // nothing is drawn again under the user's hands
 
 let drawings = 0;
+let touchedMs = -Infinity;
 let firingCount = 0;
 
 function presentView() {
@@ -97,9 +99,7 @@ function drawFailure(view, failure, refreshing) {
 /** @param {boolean} refreshing */
 async function drawView(refreshing) {
     const [view, main, drawing] = [presentView(), byId('view'), ++drawings];
-    const keep = refreshing &&
-        (document.activeElement?.matches('input, select') ||
-            (view.still && !!main.querySelector('canvas')));
+    const keep = refreshing && view.still && !!main.querySelector('canvas');
     main.setAttribute('aria-busy', String(!refreshing));
     try {
         const [content, status] =
@@ -129,12 +129,15 @@ async function navigate() {
 }
 
 function refresh() {
-    if (!document.hidden && byId('view').getAttribute('aria-busy') !== 'true')
+    const idle = performance.now() > touchedMs + IDLE_MS;
+    if (idle && !document.hidden && byId('view').getAttribute('aria-busy') !== 'true')
         drawView(true);
 }
 
 byId('tools').append(themeButton(() => paint(byId('view'))));
 byId('skip').addEventListener('click', () => byId('view').focus());
+for (const touch of ['keydown', 'pointerdown'])
+    addEventListener(touch, () => touchedMs = performance.now());
 addEventListener('hashchange', navigate);
 document.addEventListener('visibilitychange', refresh);
 setInterval(refresh, REFRESH_MS);

@@ -46,9 +46,10 @@ function measuresOf(values, weight) {
             lineOf('Predicted', 'text', values(p => value(p, 'predicted')), 'dashed'),
         ];
     }
+    const lengthS = (/** @type {SeriesPoint} */ point) => point.covered_s ?? point.seconds;
     const byBytes = weight === 'byte';
     const rateTitle = byBytes ? 'Byte hit rate' : 'Request hit rate';
-    const traffic = values(p => byBytes ? bpsOf(p.bytes, p.seconds) : p.requests / p.seconds);
+    const traffic = values(p => byBytes ? bpsOf(p.bytes, lengthS(p)) : p.requests / lengthS(p));
     return [
         {
             y: {title: rateTitle, format: asRate, tickFormat: asRoundRate},
@@ -56,7 +57,7 @@ function measuresOf(values, weight) {
         },
         {
             y: {title: 'Midgress', format: asBps, fromZero: true},
-            lines: bothSides((p, side) => bpsOf(p[`${side}_midgress_bytes`], p.seconds)),
+            lines: bothSides((p, side) => bpsOf(p[`${side}_midgress_bytes`], lengthS(p))),
         },
         {
             y: durationAxis('Eviction age'),

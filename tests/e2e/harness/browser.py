@@ -18,7 +18,8 @@ TAB, ENTER, SPACE, RIGHT, DOWN = "\ue004", "\ue007", "\ue00d", "\ue014", "\ue015
 ELEMENT = "element-6066-11e4-a52e-4f735466cecf"  # WebDriver's key for one
 FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-    "--disable-component-update --disable-sync --disable-dev-shm-usage --no-proxy-server"
+    "--disable-component-update --disable-sync --disable-dev-shm-usage --no-proxy-server "
+    "--hide-scrollbars"
 ).split() + ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
 HOSTILE = "</script><img src=x onerror=owned=1><b>'\"&amp; #?*+%41"
 DRAWN = "return !!document.querySelector('main h1') && !document.querySelector('[aria-busy=true]')"
