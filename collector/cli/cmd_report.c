@@ -43,17 +43,16 @@ static json_t *take_json(report *part)
     return json;
 }
 
-/* Runs `cacheprint drift` on the same feed. NULL if it fails. */
-static json_t *ask_drift(const command_call *call, error *err)
+/* Runs `cacheprint drift` on the same feed, with `size_bytes` as its --size unless that is 0. */
+static json_t *ask_drift(const command_call *call, double size_bytes, error *err)
 {
     command_call *drift = command_call_new(command_find("drift"));
     drift->mix = call->mix;
     drift->feed = call->feed;
     drift->feed->rewind(drift->feed);
-    char *size = mem_printf("%.0f", call->scan.profile.cache_bytes);
+    char *size = mem_printf("%.0f", size_bytes);
     report *part = report_new();
-    bool ok = (call->scan.profile.cache_bytes <= 0 ||
-               options_assign_remote(drift->options, "size", size, err)) &&
+    bool ok = (size_bytes <= 0 || options_assign_remote(drift->options, "size", size, err)) &&
               drift->command->answer(drift, part, err);
     json_t *json = ok ? report_json(part) : NULL;
     report_free(part);
@@ -79,9 +78,11 @@ static json_t *gather(command_call *call, findings *found, report *out, error *e
         !traffic_require_requests(found->traffic, err))
         return NULL;
     const curve *c = traffic_curve(found->traffic);
-    double given_bytes = call->scan.profile.cache_bytes;
-    double cache_bytes = given_bytes > 0 ? given_bytes : curve_sum(c)->cache_bytes;
-    json_t *drift = cache_bytes > 0 ? ask_drift(call, err) : json_null();
+    double given_bytes = call->scan.profile.cache_bytes, own_bytes = curve_sum(c)->cache_bytes;
+    double cache_bytes = given_bytes > 0 ? given_bytes : own_bytes;
+    /* Drift is of the real caches, so the sizes in their snapshots come first there. */
+    json_t *drift =
+        cache_bytes > 0 ? ask_drift(call, own_bytes > 0 ? 0 : given_bytes, err) : json_null();
     if (!drift)
         return NULL;
     number_list sizes = curves_fine_sizes(c, cache_bytes);

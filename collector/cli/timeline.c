@@ -34,7 +34,8 @@ void timeline_add(timeline *line, const snapshot *window)
     cache.eviction_age_s = curve_of_snapshot(window, CURVE_ALL, cache.cache_bytes).eviction_age_s;
     if (window->window_s > line->step_s)
         widen(line, window->window_s);
-    append(line, (timeline_point){window->window_start_s, snapshot_seconds(window), summary_of(&cache)});
+    append(line,
+           (timeline_point){window->window_start_s, snapshot_seconds(window), summary_of(&cache)});
     while (line->count > TIMELINE_POINTS)
         widen(line, 2 * line->step_s);
 }

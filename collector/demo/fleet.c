@@ -12,7 +12,7 @@
 #include "core/base/mem.h"
 #include "core/net/http_client.h"
 
-enum { POLL_US = 20000, MOST_LOG_BYTES = 1 << 24 };
+enum { POLL_US = 20000, OPENING_S = 180, MOST_LOG_BYTES = 1 << 24 };
 
 struct fleet {
     char *directory, *url;
@@ -147,8 +147,8 @@ static text_list agent_words(fleet *f, const char *pop, const char *server)
     return words;
 }
 
-bool fleet_run_pop(fleet *f, const network_pop *pop, network_span span, const char *memory,
-                   error *err)
+static bool run_agents(fleet *f, const network_pop *pop, network_span span, const char *memory,
+                       error *err)
 {
     process agents[NETWORK_SERVERS] = {0};
     FILE *logs[NETWORK_SERVERS];
@@ -170,6 +170,16 @@ bool fleet_run_pop(fleet *f, const network_pop *pop, network_span span, const ch
         if ((!process_wait(&agents[i]) || interrupted) && started)
             ok = blame(f, names[i], err);
     return ok;
+}
+
+/* The collector waits only for the servers that it has heard of. So each first sends a few minutes,
+ * or one might have days judged for drift before another's first snapshot came. */
+bool fleet_run_pop(fleet *f, const network_pop *pop, network_span span, const char *memory,
+                   error *err)
+{
+    network_span opening = span;
+    opening.until_s = span.logged_from_s = span.from_s + OPENING_S;
+    return run_agents(f, pop, opening, memory, err) && run_agents(f, pop, span, memory, err);
 }
 
 bool fleet_run_agent(fleet *f, const char *pop, const text_list *flags, error *err)

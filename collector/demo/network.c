@@ -126,9 +126,10 @@ bool network_write_logs(const network_pop *pop, network_span span, FILE *const *
                       classes[c].skew);
         uint32_t object = first_object[c] + rank, bytes = size_of(&classes[c], object);
         uint32_t server = (uint32_t)random_scale(random_mix(object), NETWORK_SERVERS);
-        ok = fprintf(logs[server], "%.3f,/%s/%" PRIu32 ",%" PRIu32 ",%s,%s\n", time_s,
-                     classes[c].name, rank, bytes, classes[c].name,
-                     hits(&real, server, object, bytes) ? "HIT" : "MISS") > 0;
+        const char *status = hits(&real, server, object, bytes) ? "HIT" : "MISS";
+        if (time_s >= (double)span.logged_from_s)
+            ok = fprintf(logs[server], "%.3f,/%s/%" PRIu32 ",%" PRIu32 ",%s,%s\n", time_s,
+                         classes[c].name, rank, bytes, classes[c].name, status) > 0;
     }
     free(real.nodes);
     return ok;

@@ -23,7 +23,8 @@ extern const network_pop network_ingress;
 
 typedef struct {
     int64_t from_s, until_s;
-    int64_t incident_s; /* from this time, the first POP's video has a larger catalogue; or 0 */
+    int64_t incident_s;    /* from this time, the first POP's video has a larger catalogue; or 0 */
+    int64_t logged_from_s; /* the caches serve earlier requests too, but no line is written */
 } network_span;
 
 /* Writes the log of each of the POP's servers, as CSV with the hit or miss of a real LRU cache.

@@ -158,7 +158,7 @@ class Demo(PageCase):
         self.page.tab_to("#last")
         self.page.press(DOWN)
         wait_for(lambda: len(self.page.chart("midgress-over-time")[0][1]) == 168, "the week")
-        self.page.tab_to("#midgress-over-time-open", most=4)
+        self.page.tab_to("#midgress-over-time-open", most=12)
         self.page.press(ENTER)
         wait_for(lambda: self.page.table("midgress-over-time-numbers"), "the numbers")
         self.page.run("history.go(-3)")

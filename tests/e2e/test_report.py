@@ -3,7 +3,17 @@
 import collections
 import math
 
-from harness import Case, cacheprint, cacheprint_json, incidents, lru, main, oracle, wait_for, workload
+from harness import (
+    Case,
+    cacheprint,
+    cacheprint_json,
+    incidents,
+    lru,
+    main,
+    oracle,
+    wait_for,
+    workload,
+)
 from harness.browser import DOWN, HOSTILE, PageCase, percent
 from harness.fleet import DAY, EPOCH, HOUR, shifted
 

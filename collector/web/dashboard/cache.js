@@ -19,8 +19,9 @@ export function namedOptions(names) {
 function cacheText({pop, server}, curve) {
     const shared = curve.merge === 'replay' ? ' They share objects, so apart they hit less.' : '';
     const span = asSpan(curve.from, curve.until);
-    return server ? `${server}, ${span}.`
-                  : `${pop ? `The servers of ${pop}` : 'All servers'} as one cache, ${span}.${shared}`;
+    return server
+        ? `${server}, ${span}.`
+        : `${pop ? `The servers of ${pop}` : 'All servers'} as one cache, ${span}.${shared}`;
 }
 
 /** @param {Pop[]} pops @param {string} [server] whose POP it is; else it is the busiest */

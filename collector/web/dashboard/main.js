@@ -45,7 +45,7 @@ const LOST = {
 };
 
 const REFRESH_MS = 30000;
-const IDLE_MS = 10000; // nothing is drawn again under the user's hands
+const IDLE_MS = 10000;  // nothing is drawn again under the user's hands
 
 let drawings = 0;
 let touchedMs = -Infinity;

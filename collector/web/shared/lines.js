@@ -39,7 +39,7 @@ function datasetOf({xs, stacked}, {label, tone, style, ys}, index) {
         borderColor: colour(tone),
         backgroundColor: colour(tone, stacked ? 0.6 : 0.12),
         pointBackgroundColor: colour(tone),
-        borderWidth: stacked ? 1 : 2,
+        borderWidth: stacked || style === 'dashed' ? 1.25 : 2,
         borderDash: style === 'dashed' ? [4, 3] : [],
         fill: style === 'area' && (stacked && index ? '-1' : 'origin'),
         // A point with no neighbour would otherwise not show at all.

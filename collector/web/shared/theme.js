@@ -20,6 +20,7 @@ function storage() {
 export function themeButton(redraw) {
     const system = matchMedia('(prefers-color-scheme: dark)');
     const systemTheme = () => system.matches ? 'dark' : 'light';
+    const wantedTheme = () => storage()?.getItem(THEME_KEY) ?? systemTheme();
     const root = document.documentElement;
     const button = el('button', {id: 'theme'});
 
@@ -31,19 +32,23 @@ export function themeButton(redraw) {
     }
 
     /** @param {string} theme */
-    function choose(theme) {
-        if (theme === systemTheme())
-            storage()?.removeItem(THEME_KEY);
-        else
-            storage()?.setItem(THEME_KEY, theme);
+    function change(theme) {
         apply(theme);
         redraw();
     }
 
-    button.addEventListener(
-        'click', () => choose(root.dataset.theme === 'dark' ? 'light' : 'dark'));
-    system.addEventListener('change', () => choose(storage()?.getItem(THEME_KEY) ?? systemTheme()));
-    apply(storage()?.getItem(THEME_KEY) ?? systemTheme());
+    function toggle() {
+        const theme = root.dataset.theme === 'dark' ? 'light' : 'dark';
+        if (theme === systemTheme())
+            storage()?.removeItem(THEME_KEY);
+        else
+            storage()?.setItem(THEME_KEY, theme);
+        change(theme);
+    }
+
+    button.addEventListener('click', toggle);
+    system.addEventListener('change', () => change(wantedTheme()));
+    apply(wantedTheme());
     return button;
 }
 
