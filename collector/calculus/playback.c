@@ -185,11 +185,11 @@ static void play_asked(playback *p, const object *o, unsigned audience)
     if (!audience && slot->used_ms != HISTORY_NEVER)
         by->reel->crossed += p->is_rival(p->context, by, slot->member, slot->class_number);
     double busy_gap_ms = (end[-1].at_ms - p->uses->at_ms) / (o->requests * p->users), requests = 0;
-    const use *last = NULL;
+    const use *last = first;
     for (const use *u = first; u < end; u++) {
         if (!is_heard(p, u, audience))
             continue;
-        double gap_ms = fmax(0, u->at_ms - (last ? last->at_ms : time_of(slot)));
+        double gap_ms = fmax(0, u->at_ms - (u > first ? last->at_ms : time_of(slot)));
         if (o->busy && u > p->uses && u->by->child_age_s < 0)
             gap_ms = fmin(gap_ms, busy_gap_ms);
         if (u->counts)

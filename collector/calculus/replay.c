@@ -206,8 +206,8 @@ static void begin_class(class_state *c)
 
 static double reach_s(int64_t since_ms, const snapshot *window)
 {
-    return since_ms == HISTORY_NEVER ? INFINITY
-                                     : fmax(0, (double)(window->from_us / 1000 - since_ms) / 1000);
+    int64_t from_ms = window->from_us / 1000;
+    return since_ms == HISTORY_NEVER ? INFINITY : fmax(0, (double)(from_ms - since_ms) / 1000);
 }
 
 /* Sets the window's level, and makes room to count at each one that reaches further back. */

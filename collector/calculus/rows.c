@@ -12,9 +12,11 @@ static const atom nothing = {0, {1, 0}};
 
 double rows_reach(const snapshot *window, unsigned t)
 {
+    if (!window)
+        return 1;
     /* A stack that reaches back less than a window is not young: all its objects are in use. One
      * that is much older grows by less in a window than a row is wide. */
-    double windows = window ? window->stack_age_s / snapshot_seconds(window) : 0;
+    double windows = window->stack_age_s / snapshot_seconds(window);
     if (windows < 0.9 || windows > 3)
         return 1;
     double reach = (window->stack_age_s - grid_t_middle(t)) / snapshot_seconds(window);

@@ -318,7 +318,7 @@ class Hierarchy(Traffic):
             draw.choice(logs).append(q)
         scans = [self.dir / f"{i}.fd" for i in range(3)]
         for log, scan in zip(logs, scans):
-            words = ("-o", scan, "--server", scan.stem, "--window", "10m")
+            words = ("-o", scan, "--server", scan.stem, "--window", "1h")
             cacheprint("scan", "-", *words, input=as_csv(log))
         report, rows = self.rows(*scans, *self.PRICES)
         for way in ("centralised", "decentralised", "no parent"):

@@ -88,8 +88,13 @@ static volume rates_at(const descriptor *d, double bytes)
     return curve_rates(descriptor_hits_alone(d, bytes), d->total);
 }
 
-#define EACH_SIZE(bytes) \
-    for (double bytes = 0, step = 0; (bytes = 1e6 * pow(1.37, step)) < 1e12; step++)
+/* From 1 MB to 1 TB. */
+enum { SIZES = 44 };
+
+static double size_at(int step)
+{
+    return 1e6 * pow(1.37, step);
+}
 
 static void assert_rates(volume actual, volume expected, double points)
 {
@@ -102,7 +107,8 @@ static void assert_same(const descriptor *a, const descriptor *b, double points)
 {
     assert_near(a->total.requests / b->total.requests, 1, 1e-9);
     assert_near(a->total.bytes / b->total.bytes, 1, 1e-9);
-    EACH_SIZE(bytes) assert_rates(rates_at(a, bytes), rates_at(b, bytes), points);
+    for (int i = 0; i < SIZES; i++)
+        assert_rates(rates_at(a, size_at(i)), rates_at(b, size_at(i)), points);
 }
 
 typedef void law(trial *t, const descriptor *a, const descriptor *b, const descriptor *c);
@@ -172,7 +178,8 @@ LAW(scaling_keeps_the_curve_and_composes)
     double x = between(t, 0.2, 5), y = between(t, 0.2, 5);
     descriptor *faster = scaled(t, a, x);
     assert_near(faster->total.bytes / a->total.bytes, x, 1e-9);
-    EACH_SIZE(bytes) assert_rates(rates_at(faster, bytes), rates_at(a, bytes), 1e-6);
+    for (int i = 0; i < SIZES; i++)
+        assert_rates(rates_at(faster, size_at(i)), rates_at(a, size_at(i)), 1e-6);
     assert_same(sum(t, scaled(t, faster, y), b), sum(t, scaled(t, a, x * y), b), 0.3);
 }
 
@@ -187,7 +194,8 @@ LAW(a_share_of_the_urls_needs_that_share_of_the_space)
     double x = between(t, 0.05, 1);
     descriptor *part = share(t, a, x);
     assert_near(part->total.requests / a->total.requests, x, 1e-9);
-    EACH_SIZE(bytes) assert_rates(rates_at(part, x * bytes), rates_at(a, bytes), 0.2);
+    for (int i = 0; i < SIZES; i++)
+        assert_rates(rates_at(part, x * size_at(i)), rates_at(a, size_at(i)), 0.2);
     assert_same(share(t, sum(t, a, b), x), sum(t, part, share(t, b, x)), 0.2);
 }
 
@@ -204,8 +212,8 @@ LAW(a_caches_classes_make_up_the_sum_and_none_gains_by_sharing)
     descriptor classes[] = {calculus_scale(a, 1), calculus_scale(b, 1)};
     snapshot *cache = calculus_cache(t->calculus, t->window, classes, 2);
     descriptor *whole = sum(t, a, b);
-    EACH_SIZE(bytes)
-    {
+    for (int i = 0; i < SIZES; i++) {
+        double bytes = size_at(i);
         curve_point all = curve_of_snapshot(cache, CURVE_ALL, bytes);
         assert_rates(curve_rates(all.hits, all.total), rates_at(whole, bytes), 0.1);
         curve_point own = curve_of_snapshot(cache, 0, bytes);
