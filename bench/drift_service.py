@@ -14,7 +14,7 @@ from subprocess import check_output
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "e2e"))
 
-from harness import TOOLS, cacheprint_json, wait_for  # noqa: E402
+from harness import TOOLS, cacheprint_json  # noqa: E402
 from harness.collector import Collector  # noqa: E402
 from harness.figures import Figures  # noqa: E402
 from harness.incidents import make  # noqa: E402
@@ -41,7 +41,8 @@ def fleet(figures: Figures, directory: Path) -> None:
         with closing(sqlite3.connect(database)) as db:
             db.executescript("DELETE FROM drift_layout")
         collector.start()
-        wait_for(lambda: time.sleep(1) or collector.status()["drift"]["settled"], "drift", 3600)
+        while not collector.status()["drift"]["settled"]:
+            time.sleep(1)  # seldom, as answering costs CPU too
         metrics = collector.metrics()
     finally:
         collector.kill()

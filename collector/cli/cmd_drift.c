@@ -61,8 +61,7 @@ static void report_alerts(json_t *alerts, report *out)
         if (i + MOST_TOLD < count)
             continue;
         const char *server = alert_text(found, "server");
-        report_note(out, "%s", "");
-        report_note(out, "%s%s%s", server ? server : "", server && *server ? ": " : "",
+        report_note(out, "- %s%s%s", server ? server : "", server && *server ? ": " : "",
                     alert_text(found, "summary"));
     }
     if (count > MOST_TOLD)

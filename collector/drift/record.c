@@ -118,7 +118,8 @@ record record_of(const snapshot *s, double cache_bytes, double age_s)
                   .byte_seconds = cache_bytes * seconds,
                   .age_seconds = fmax(began_s, age_s) * seconds,
                   .full_s = eviction_age_s > 0 && eviction_age_s <= began_s ? seconds : 0,
-                  .lines = (double)s->lines},
+                  .lines = (double)s->lines,
+                  .caches = 1},
         .classes = mem_array(s->class_count + 1, sizeof *r.classes),
         .count = s->class_count + 1,
     };
@@ -171,6 +172,7 @@ void record_add_frame(record_frame *into, const record_frame *more)
     into->age_seconds += more->age_seconds;
     into->full_s += more->full_s;
     into->lines += more->lines;
+    into->caches += more->caches;
 }
 
 void record_add(record *into, const record *more)

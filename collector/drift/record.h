@@ -41,6 +41,7 @@ typedef struct {
     double age_seconds;  /* the stack's age as each window began, times seconds */
     double full_s;       /* in windows that began with the cache full */
     double lines;
+    double caches; /* how many lie side by side in it, summed over its windows */
 } record_frame;
 
 typedef struct {

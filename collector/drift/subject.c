@@ -174,7 +174,8 @@ static void compare_with_days(const subject_window *w, const model_view *usual_v
 static evidence compare_with_lately(const subject *s, const subject_window *w,
                                     const model_view *now)
 {
-    if (s->lately.windows < LATELY_FEWEST_WINDOWS || !has_status(now->own.by))
+    if (s->lately.frame.windows < LATELY_FEWEST_WINDOWS ||
+        !usual_same_caches(&s->lately.frame, &now->frame) || !has_status(now->own.by))
         return (evidence){0};
     evidence out = one_window(w);
     for (int weight = 0; weight < WEIGHTS; weight++) {
@@ -194,7 +195,9 @@ static evidence compare_with_lately(const subject *s, const subject_window *w,
 
 static void learn_lately(subject *s, const model_view *now)
 {
-    s->lately.windows++;
+    if (!usual_same_caches(&s->lately.frame, &now->frame))
+        memset(&s->lately, 0, sizeof s->lately);
+    record_add_frame(&s->lately.frame, &now->frame);
     for (int w = 0; w < WEIGHTS; w++) {
         const record_side *is = &now->own.by[w];
         s->lately.all[w] = LATELY_KEPT * s->lately.all[w] + is->all;

@@ -15,7 +15,8 @@ typedef struct {
     /* Fading sums of the last sound windows, which stand in for earlier days where there is none.
      */
     struct {
-        double windows, all[WEIGHTS], hits[WEIGHTS], surplus[WEIGHTS];
+        record_frame frame;
+        double all[WEIGHTS], hits[WEIGHTS], surplus[WEIGHTS];
     } lately;
     trend trends[TREND_SLOTS];
     episode episodes[SLOTS];

@@ -30,10 +30,18 @@ double usual_rate(const record_side *side)
     return record_ratio(side->hits, side->all) + record_ratio(side->surplus, side->seen);
 }
 
+bool usual_same_caches(const record_frame *then, const record_frame *now)
+{
+    double caches = record_ratio(now->caches, now->windows);
+    return fabs(record_ratio(then->caches, then->windows) - caches) <= 0.1 * caches;
+}
+
 /* A stack that is still filling can be compared only with those that reached no further back. */
 static bool view_of_day(const record *day, uint64_t key, const model_view *now, model_view *out)
 {
     if (!model_view_of(day, key, out) || out->own.by[BY_REQUESTS].all < FEWEST_REQUESTS)
+        return false;
+    if (!usual_same_caches(&out->frame, &now->frame))
         return false;
     double reach_s = fmin(model_stack_age_s(out), model_age_s(model_place(out)));
     if (!model_is_full(now) && model_stack_age_s(now) < 0.9 * reach_s)

@@ -30,3 +30,6 @@ double usual_lumpiness(const record_side *side);
 
 /* The observed hit rate if the log tells it, else the predicted. */
 double usual_rate(const record_side *side);
+
+/* A POP that had other servers, or lacked their snapshots, was another cache. */
+bool usual_same_caches(const record_frame *then, const record_frame *now);

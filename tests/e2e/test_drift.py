@@ -133,6 +133,11 @@ class Fleet(Drift):
         again = self.alerts(*files, self.dir / "again.fd", "--server", "a")
         self.assertEqual(told(again, "server", "class"), [("a", "web")])
 
+    def test_hours_in_which_a_pop_lacked_a_server_are_not_its_usual(self):
+        away = Incident("gap", 4, 40, "*", 1)
+        files = self.server("a", hours=48), self.server("b", away, hours=48, size=SIZE // 20)
+        self.assertEqual(told(self.alerts(*files, size=None), "server", "kind"), [("b", "agent")])
+
 
 class RealCache(Drift):
     def test_a_varnish_restarted_with_a_quarter_of_its_cache_is_the_caches_fault(self):

@@ -69,7 +69,7 @@ static void unlist(object *o)
 
 static void trim(lru *c, double limit)
 {
-    for (object *o = c->ends.newer, *next; c->bytes > limit; o = next) {
+    for (object *o = c->ends.newer, *next; o != &c->ends && c->bytes > limit; o = next) {
         next = o->newer;
         unlist(o);
         *find(c, o->key) = o->chain;
