@@ -1,6 +1,7 @@
 /* Frames, and the spool that holds them. */
 #include "agent/state/spool.h"
 
+#include <assert.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -78,7 +79,7 @@ static void drain(spool *s, receipt *r)
 /* Frees both. */
 static void assert_whole(receipt *r, traffic *t)
 {
-    assert_non_null(r->sum);
+    assert(r->sum);
     assert_int_equal(r->sum->id.last + 1, t->next_number);
     assert_int_equal(r->sum->lines, t->requests);
     assert_near(r->sum->total.requests, (double)t->requests, 0);
