@@ -236,4 +236,5 @@ static const http_route routes[] = {
     {NULL},
 };
 
-const service_module health_module = {"health", .routes = routes, .metrics = metrics, .on_tick = on_tick};
+const service_module health_module = {"health", .routes = routes, .metrics = metrics,
+                                      .on_tick = on_tick};

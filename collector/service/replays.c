@@ -118,11 +118,11 @@ void replays_forget(replays *r, const window_span *span)
 }
 
 /* Of POP ?1, from ?2 to ?3. A server with windows of another length than ?4 is merged apart. */
-#define EARLIER \
+#define EARLIER                                                                 \
     " pop = ?1 AND start_s >= ?2 AND start_s < ?3 AND start_s + length_s <= ?3" \
     " AND (length_s = ?4 OR rolled) "
 /* The latest of some rows that have a `size`, as far as ?5 bytes reach. */
-#define LATEST(rows)                                                                            \
+#define LATEST(rows)                                                                           \
     " FROM (SELECT *, sum(size) OVER (ORDER BY start_s DESC) - size AS later FROM (" rows "))" \
     " WHERE later < ?5 ORDER BY start_s"
 
@@ -132,10 +132,10 @@ static bool show_merges(merger *m, store *s, const window_span *span, error *err
         s->db,
         "WITH whole AS (SELECT start_s, frame, frame_bytes FROM hours WHERE pop = ?1 AND"
         " start_s >= ?2 AND start_s + 3600 <= ?3 AND fine_s = ?4 AND frame > 0)"
-        " SELECT frame" LATEST(
-            "SELECT start_s, frame, frame_bytes AS size FROM whole UNION ALL"
-            " SELECT start_s, frame, frame_bytes FROM windows WHERE" EARLIER "AND frame > 0"
-            " AND start_s / 3600 * 3600 NOT IN (SELECT start_s FROM whole)"),
+        " SELECT frame" LATEST("SELECT start_s, frame, frame_bytes AS size FROM whole UNION ALL"
+                               " SELECT start_s, frame, frame_bytes FROM windows WHERE" EARLIER
+                               "AND frame > 0"
+                               " AND start_s / 3600 * 3600 NOT IN (SELECT start_s FROM whole)"),
         SPAN_TYPES "i", SPAN_ARGUMENTS(span), DISTANT_BYTES);
     bool ok = true;
     while (ok && sql_row(s->db, rows)) {

@@ -164,7 +164,8 @@ static stored_feed *open_feed(store *s, const selection *which, const store_read
                               error *err)
 {
     stored_feed *f = mem_array(1, sizeof *f);
-    *f = (stored_feed){{next_snapshot, rewind_feed, close_feed}, s, .replays = replays_new(s->replays)};
+    *f = (stored_feed){
+        {next_snapshot, rewind_feed, close_feed}, s, .replays = replays_new(s->replays)};
     store_reading reading = how ? *how : (store_reading){0};
     if (which->pop)
         text_list_add(&f->pops, which->pop);
