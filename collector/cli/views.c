@@ -47,12 +47,7 @@ static volume rates_in(traffic *const *views, size_t view, double cache_bytes)
 static void report_views(traffic *const *views, const number_list *sizes, report *out)
 {
     static const report_column columns[] = {
-        {"size", NULL, REPORT_BYTES},
-        {"class", NULL, REPORT_TEXT},
-        {"request_hit_rate", NULL, REPORT_RATE},
-        {"byte_hit_rate", NULL, REPORT_RATE},
-        {"eviction_age_s", NULL, REPORT_SECONDS},
-        {"occupancy_bytes", NULL, REPORT_BYTES},
+        CURVES_FIRST_COLUMNS,
         {"directives", NULL, REPORT_TEXT},
         {NULL},
     };

@@ -10,12 +10,7 @@
 #define WARM_SHARE 0.9
 
 static const report_column columns[] = {
-    {"size", "size", REPORT_BYTES},
-    {"class", "class", REPORT_TEXT},
-    {"request_hit_rate", "request hits", REPORT_RATE},
-    {"byte_hit_rate", "byte hits", REPORT_RATE},
-    {"eviction_age_s", "eviction age", REPORT_SECONDS},
-    {"occupancy_bytes", "occupancy", REPORT_BYTES},
+    CURVES_FIRST_COLUMNS,
     {"request_margin", NULL, REPORT_RATE},
     {"byte_margin", NULL, REPORT_RATE},
     {"lower_bound", NULL, REPORT_FLAG},

@@ -4,6 +4,17 @@
 #include "collector/report/traffic.h"
 #include "core/base/options.h"
 
+/* What the rows of any curve start with. */
+/* clang-format off */
+#define CURVES_FIRST_COLUMNS \
+    {"size", NULL, REPORT_BYTES}, \
+    {"class", NULL, REPORT_TEXT}, \
+    {"request_hit_rate", NULL, REPORT_RATE}, \
+    {"byte_hit_rate", NULL, REPORT_RATE}, \
+    {"eviction_age_s", NULL, REPORT_SECONDS}, \
+    {"occupancy_bytes", NULL, REPORT_BYTES}
+/* clang-format on */
+
 /* For one cache: the rows, at `sizes` or else at round ones, the plot, and the advice.
  * `cache_bytes` is its size today, or 0. */
 void curves_report(const traffic *t, const number_list *sizes, double cache_bytes, report *out);

@@ -3,6 +3,7 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "collector/report/curves.h"
 #include "collector/report/traffic.h"
 #include "collector/synth/policy.h"
 #include "core/base/mem.h"
@@ -13,17 +14,8 @@
 enum { MOST_SHOWN_ROWS = 60 };
 
 static const report_column row_columns[] = {
-    {"size", NULL, REPORT_BYTES},
-    {"class", NULL, REPORT_TEXT},
-    {"request_hit_rate", NULL, REPORT_RATE},
-    {"byte_hit_rate", NULL, REPORT_RATE},
-    {"eviction_age_s", NULL, REPORT_SECONDS},
-    {"occupancy_bytes", NULL, REPORT_BYTES},
-    {"policy", NULL, REPORT_TEXT},
-    {"rank", NULL, REPORT_COUNT},
-    {"site", NULL, REPORT_TEXT},
-    {"missed_bytes", NULL, REPORT_BYTES},
-    {NULL},
+    CURVES_FIRST_COLUMNS,        {"policy", NULL, REPORT_TEXT},        {"rank", NULL, REPORT_COUNT},
+    {"site", NULL, REPORT_TEXT}, {"missed_bytes", NULL, REPORT_BYTES}, {NULL},
 };
 
 static const report_column shown_columns[] = {

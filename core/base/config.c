@@ -92,6 +92,22 @@ static bool read_stream(reader *r, config_node *root)
     return false;
 }
 
+/* Text pasted from a web page may have no-break spaces, which YAML does not take for spaces. They
+ * are mended where a space is syntax: in the indentation, and after a colon, a dash or a comma. */
+static void mend_spaces(buffer *text)
+{
+    if (!text->length || strlen(text->data) < text->length)
+        return; /* UTF-16 */
+    size_t kept = 0;
+    for (size_t at = 0; at < text->length; at++) {
+        bool hard = strncmp(&text->data[at], "\xc2\xa0", 2) == 0 &&
+                    (!kept || strchr("\n :-,", text->data[kept - 1]));
+        text->data[kept++] = hard ? ' ' : text->data[at];
+        at += hard;
+    }
+    text->data[text->length = kept] = '\0';
+}
+
 config_node *config_read(const char *path, error *err)
 {
     buffer text = {0};
@@ -101,6 +117,7 @@ config_node *config_read(const char *path, error *err)
     yaml_parser_initialize(&r.parser);
     bool ok = buffer_read_file(&text, path, CONFIG_MAX_BYTES, err);
     if (ok) {
+        mend_spaces(&text);
         yaml_parser_set_input_string(&r.parser, (const unsigned char *)text.data, text.length);
         ok = read_stream(&r, root);
     }

@@ -32,7 +32,7 @@ static inline unsigned grid_cell(double x, unsigned bits, unsigned cells)
 
 static inline double grid_top(unsigned cell, unsigned bits)
 {
-    uint64_t raw = GRID_ONE + ((uint64_t)cell << (52 - bits));
+    uint64_t raw = GRID_ONE + cell * (UINT64_C(1) << (52 - bits));
     double x;
     memcpy(&x, &raw, sizeof x);
     return x;

@@ -92,11 +92,12 @@ TEST(a_bad_config_is_named_with_its_line)
     }
 }
 
-TEST(a_config_saved_on_windows_reads_the_same)
+TEST(a_config_pasted_or_saved_on_windows_reads_the_same)
 {
     static const char utf8[] = "\xef\xbb\xbfoutput: a\r\n";
     static const char utf16[] = "\xff\xfeo\0u\0t\0p\0u\0t\0:\0 \0a\0\r\0\n\0";
-    const char *paths[] = {scratch_file("8.yaml", utf8, sizeof utf8 - 1),
+    const char *paths[] = {scratch_text("pasted.yaml", "\xc2\xa0output:\xc2\xa0 a\n"),
+                           scratch_file("8.yaml", utf8, sizeof utf8 - 1),
                            scratch_file("16.yaml", utf16, sizeof utf16 - 1)};
     for (size_t i = 0; i < COUNT_OF(paths); i++) {
         settings s;
@@ -125,7 +126,7 @@ int main(void)
         cmocka_unit_test(a_flag_beats_the_file_and_the_file_beats_the_default),
         cmocka_unit_test(a_bad_flag_is_named_with_its_cure),
         cmocka_unit_test(a_bad_config_is_named_with_its_line),
-        cmocka_unit_test(a_config_saved_on_windows_reads_the_same),
+        cmocka_unit_test(a_config_pasted_or_saved_on_windows_reads_the_same),
         cmocka_unit_test(a_local_option_is_not_taken_from_the_network),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
