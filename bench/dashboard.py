@@ -99,6 +99,7 @@ def main() -> None:
         home = arguments.dir or Path(scratch)
         config = home / "collector.yaml"
         config.write_text(json.dumps({"plan-every": 0, "plan-load-change": 0, **PLANNERS}))
+        (home / "collector-1.out").unlink(missing_ok=True)  # it names the last run's port
         collector, browser = Collector(home, "-c", config), None
         try:
             if not collector.status()["lines"]:

@@ -76,7 +76,7 @@ class Demo(PageCase):
 
     def test_curves_have_bands_today_shares_and_a_heat_map(self):
         self.page.open(self.origin + "#/curves?pop=sea&server=sea1&class=web")
-        rows = self.get("curve?pop=sea&server=sea1&last=1d&sizes=100GB")["rows"]
+        rows = self.get("curve?pop=sea&server=sea1&last=6h&sizes=100GB")["rows"]
         whole, held = rows[0], {row["class"]: row["occupancy_bytes"] for row in rows}
         self.assertEqual(self.page.tiles()["Cache size"], "100 GB")
         self.assertGreater(whole["byte_margin"], 0)

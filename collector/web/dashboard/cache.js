@@ -10,6 +10,9 @@ import {noAgents} from './health.js';
 /** @typedef {import('../shared/dom.js').Child} Child */
 /** @typedef {{query: Params, curve: Curve}} Cache */
 
+/** By default. A server's recent windows are not added up into hours, so a day of them is slow. */
+const SERVER_RANGE = '6h';
+
 /** @param {string[]} names @returns {[string, string][]} */
 export function namedOptions(names) {
     return [...new Set(names)].map(name => [name, nameOf(name)]);
@@ -40,7 +43,7 @@ async function likelyPop(pops, server) {
  * @returns {Promise<Child[]>}
  */
 export async function cacheView(title, params, askMore, draw) {
-    const last = rangeOf(params);
+    const last = params.server ? params.last ?? SERVER_RANGE : rangeOf(params);
     const {pops} = await ask('pops', {last});
     if (!pops.length)
         return [heading([title], ''), noAgents({})];
@@ -56,7 +59,7 @@ export async function cacheView(title, params, askMore, draw) {
         chooser('pop', 'POP', namedOptions(names), pop, value => go({pop: value, server: ''})),
         chooser('server', 'Server', [['', 'all'], ...namedOptions(servers.map(s => s.server))],
             server ?? '', value => go({pop, server: value})),
-        ...rangeAndWeight(params),
+        ...rangeAndWeight({...params, last}),
     ];
     if (!traffic.some(place => place.requests > 0)) {
         return [

@@ -149,7 +149,8 @@ class Browser:
         """Those whose plot has none of the colour that lines, bars and cells have."""
         return self.run(
             """return [...document.querySelectorAll('canvas')].filter(canvas => {
-                const {data} = canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height);
+                const {width, height} = canvas;
+                const {data} = canvas.getContext('2d').getImageData(0, 0, width, height);
                 return !data.some((red, i) => i % 4 === 0 && data[i + 3] > 100 &&
                                               Math.abs(red - data[i + 2]) > 24);
             }).map(canvas => canvas.id)"""
