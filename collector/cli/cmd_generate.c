@@ -5,7 +5,7 @@
 #include <unistd.h>
 
 #include "collector/cli/command.h"
-#include "collector/source/popular.h"
+#include "collector/source/open.h"
 #include "collector/source/sink.h"
 #include "collector/synth/spans.h"
 #include "collector/synth/writer.h"
@@ -162,9 +162,26 @@ static bool generate(const command_call *call, popular_traffic *traffic, error *
     return write_output(s, spans, (uint64_t)requests, err);
 }
 
+/* --format describes the logs that are read. With none to read, it can only mean the output. */
+static bool take_log_format(const command_call *call, settings *s, error *err)
+{
+    static const char *const names[] = {"csv", "oracleGeneral", "nginx"};
+    const char *format = call->scan.log.format;
+    for (size_t i = 0; i < call->operands.count; i++)
+        format = operand_is_log(call->operands.items[i]) ? NULL : format;
+    if (!format || options_given(call->options, "output-format"))
+        return true;
+    for (s->format = 0; s->format < (int)COUNT_OF(names); s->format++)
+        if (strcasecmp(format, names[s->format]) == 0)
+            return true;
+    return error_usage(err, "--format is for reading logs. Give --output-format " TRACE_FORMATS);
+}
+
 static bool answer(command_call *call, report *out, error *err)
 {
-    const settings *s = call->settings;
+    settings *s = call->settings;
+    if (!take_log_format(call, s, err))
+        return false;
     if (s->requests && s->duration_s)
         return error_usage(err,
                            "--requests and --duration are two ways to give the length. Give one");

@@ -4,7 +4,6 @@
 
 #include "collector/cli/command.h"
 #include "collector/plan/provision/provision.h"
-#include "collector/source/foreign.h"
 #include "collector/source/open.h"
 #include "collector/synth/standings.h"
 #include "core/base/mem.h"
@@ -62,11 +61,10 @@ static bool check_call(const command_call *call, error *err)
     if (call->scan.profile.shard)
         return error_usage(err, "--shard is for scans. To split a log over caches, use --plan");
     for (size_t i = 0; i < call->operands.count; i++)
-        if (operand_is_snapshots(call->operands.items[i]) ||
-            foreign_is_file(call->operands.items[i]))
+        if (!operand_is_log(call->operands.items[i]))
             return error_set(
                 err,
-                "%s: descriptors, not a log. Make a trace of them: cacheprint generate "
+                "%s: not a log. If it holds descriptors, make a trace of them: cacheprint generate "
                 "FILE | cacheprint simulate - ...",
                 call->operands.items[i]);
     return true;

@@ -50,6 +50,17 @@ static bool is_directory(const char *path)
     return stat(path, &status) == 0 && S_ISDIR(status.st_mode);
 }
 
+static bool is_url(const char *operand)
+{
+    return strncmp(operand, "http://", 7) == 0 || strncmp(operand, "https://", 8) == 0;
+}
+
+bool operand_is_log(const char *operand)
+{
+    return !is_url(operand) && !is_directory(operand) && !operand_is_snapshots(operand) &&
+           !foreign_is_file(operand);
+}
+
 static bool add_directory(file_feed *f, const char *path, int depth, size_t *found,
                           text_list *foreign, error *err)
 {
@@ -81,7 +92,7 @@ static bool add_directory(file_feed *f, const char *path, int depth, size_t *fou
 static bool add_operand(file_feed *f, const char *operand, const selection *which, text_list *logs,
                         text_list *foreign, error *err)
 {
-    if (strncmp(operand, "http://", 7) == 0 || strncmp(operand, "https://", 8) == 0) {
+    if (is_url(operand)) {
         FILE *file = sink_temporary(err);
         return keep_or_close(f, file, file && remote_fetch(operand, which, file, err), operand,
                              err);

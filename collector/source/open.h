@@ -13,3 +13,6 @@ feed *feed_open(const text_list *operands, const scan_settings *scan, const sele
 
 /* Whether a path is a snapshot file, by its content or its name. */
 bool operand_is_snapshots(const char *path);
+
+/* Whether it is none of the other kinds of source. */
+bool operand_is_log(const char *operand);

@@ -24,10 +24,13 @@ enum {
 
 #define GOLDEN UINT64_C(0x9e3779b97f4a7c15)
 
+typedef enum { GAPS_SHUFFLED, GAPS_RISING, GAPS_FALLING } gap_order;
+
 typedef struct {
     double due;
     uint64_t serial, size;
-    uint32_t cohort, gaps, gaps_used;
+    uint32_t cohort : 30, order : 2; /* a gap_order */
+    uint32_t gaps, gaps_used;
     float gap_scale;
 } object;
 
@@ -45,6 +48,7 @@ typedef struct {
     double mean_gaps;        /* of an object, in the span */
     double more_gaps;        /* a factor, for objects that stay through a stretched round */
     double longest_life;     /* of nearly all its objects */
+    double trend;            /* the share of its objects whose gaps rise, or if negative fall */
     double stagger;          /* from -1 to 1: how far its rounds move from the others' */
     uint64_t serial, random; /* the serial number of its next object */
 
@@ -133,7 +137,11 @@ static void run_object(schedule *s, object o)
         s->made[s->made_count++] = (schedule_entry){key, o.size, !o.gaps_used};
         if (o.gaps_used == o.gaps)
             return;
-        o.due += o.gap_scale * gap_of(c, shuffle(o.gaps_used++, o.gaps, key), within, o.gaps);
+        uint64_t share = o.order == GAPS_SHUFFLED ? shuffle(o.gaps_used, o.gaps, key)
+                         : o.order == GAPS_RISING ? o.gaps_used
+                                                  : o.gaps - 1 - o.gaps_used;
+        o.gaps_used++;
+        o.due += o.gap_scale * gap_of(c, share, within, o.gaps);
     }
     put_off(s, &o);
 }
@@ -188,6 +196,8 @@ static object bear(const schedule *s, cohort *c)
             life = c->length;
         }
         o.gap_scale = (float)scale;
+        if (random_unit(&c->random) < fabs(c->trend))
+            o.order = c->trend > 0 ? GAPS_RISING : GAPS_FALLING;
     }
     o.due = birth(c, ((double)(int64_t)c->born++ + random_unit(&c->random)) / count, life);
     o.due = o.due > s->tick_start ? o.due : s->tick_start;
@@ -269,6 +279,31 @@ static void list_gaps(cohort *c, const popularity_group *group, const fluid *f)
     quantiles_finish(&c->gaps);
 }
 
+/* The haste that an object of `gaps` has if they rise. Policies that count hits do better when the
+ * short gaps come first, though LRU does not care. */
+static double haste_of_rising(const cohort *c, uint32_t gaps)
+{
+    enum { TRIES = 4 };
+    double haste = 0;
+    for (int i = 0; i < TRIES; i++) {
+        double age = 0, ages = 0;
+        for (uint32_t share = 0; share < gaps; share++) {
+            ages += age;
+            age += gap_of(c, share, (i + 0.5) / TRIES, gaps);
+        }
+        haste += (0.5 - ages / age / (gaps - 1)) / TRIES;
+    }
+    return haste;
+}
+
+/* Interest that fades steadily sorts every object's gaps in part, by some r, which makes
+ * neighbouring gaps alike by r squared. Sorting that share of the objects fully does the same. */
+static double trend_of(const cohort *c, uint32_t gaps)
+{
+    double r = gaps > 1 ? c->group->haste / fmax(haste_of_rising(c, gaps), 1e-3) : 0;
+    return gaps == 2 ? r : r * fabs(r);
+}
+
 static void list_places(cohort *c)
 {
     for (size_t i = 0; i < POPULARITY_PLACES; i++)
@@ -293,6 +328,7 @@ static void start_cohort(const schedule *s, cohort *c, const popularity_group *g
         c->mean_gaps = c->gaps.weight / c->sizes.weight;
         uint32_t gaps = (uint32_t)fmin(ceil(c->mean_gaps), UINT32_MAX);
         c->longest_life = fmax(life_of(c, gaps, 0), life_of(c, gaps, 1));
+        c->trend = trend_of(c, gaps < MANY_GAPS ? gaps : MANY_GAPS);
     }
     /* A longer round has more objects. But a catalogue's hot objects just go on, and so do those
      * that are too few for their number to be rounded. */

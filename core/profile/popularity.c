@@ -334,7 +334,7 @@ static void add_request(popularity *p, const request *r)
         stack_change(c, o->place, -weighted_bytes(c, o));
         c->owners[o->place] = 0;
     } else {
-        o->first = (float)c->total.requests;
+        o->first = (uint64_t)c->total.requests;
     }
     if (!popularity_held(o))
         o->credit = (float)p->threshold;
@@ -343,6 +343,7 @@ static void add_request(popularity *p, const request *r)
     o->requests++;
     o->bytes += (double)r->size;
     o->last = (uint64_t)c->total.requests;
+    o->ages += (double)(int64_t)(o->last - o->first);
 
     if (c->last_place == c->places)
         stack_rebuild(p, c);

@@ -9,12 +9,8 @@
 #include "core/log/request.h"
 #include "core/profile/record.h"
 
-enum {
-    /* The most that one popularity_write() appends, unless there are thousands of classes. Cells
-     * are joined until it fits. */
-    POPULARITY_SAMPLED_BYTES = 600000,
-    POPULARITY_EXACT_BYTES = 32 << 20,
-};
+/* Limits for popularity_write(): what suits a message, and a file. */
+enum { POPULARITY_MESSAGE_BYTES = 600000, POPULARITY_FILE_BYTES = 32 << 20 };
 
 typedef struct popularity popularity;
 
@@ -30,8 +26,9 @@ void popularity_add(popularity *p, const request *const *requests, const int64_t
 
 bool popularity_is_empty(const popularity *p);
 
-/* Appends the messages of the span so far, which must not be empty. The span goes on. */
-void popularity_write(const popularity *p, buffer *out);
+/* Appends the span so far, which must not be empty. The span goes on. Cells are joined until it
+ * takes at most `most_bytes`, unless there are thousands of classes. */
+void popularity_write(const popularity *p, size_t most_bytes, buffer *out);
 
 /* Forgets the span, and starts another. */
 void popularity_restart(popularity *p);

@@ -116,6 +116,11 @@ static void calibrate(const popularity *p, estimate *estimates)
     free(moments);
 }
 
+static double life_of(const tracked_object *o)
+{
+    return (double)(o->last - o->first);
+}
+
 /* The share of the span from an object's first use to its last: in eighths, then in octaves. */
 static unsigned life_bin(double share)
 {
@@ -129,7 +134,7 @@ static uint64_t group_key(const popularity *p, size_t id, const estimate *e, con
     if (e->popularity > 1 && (own.requests > d->own_group_share * total.requests ||
                               own.bytes > d->own_group_share * total.bytes))
         return UINT64_C(1) << 62 | id;
-    unsigned life = e->popularity > 2 ? life_bin(((double)o->last - o->first) / total.requests) : 0;
+    unsigned life = e->popularity > 2 ? life_bin(life_of(o) / total.requests) : 0;
     return (uint64_t)o->class_id << 32 |
            grid_cell(e->popularity, d->group_popularity_bits, 256) << 16 |
            grid_cell((double)o->size, 0, 64) / d->group_size_octaves << 8 |
@@ -143,7 +148,7 @@ typedef struct {
     uint32_t *group_of;     /* by object */
 } builder;
 
-/* Until finish_kind(), a kind's other three numbers are sums over its objects. */
+/* Until they are finished, a group's haste and a kind's last three numbers are sums. */
 static void add_object(builder *b, const popularity *p, size_t id, const estimate *e,
                        const detail *d)
 {
@@ -157,9 +162,12 @@ static void add_object(builder *b, const popularity *p, size_t id, const estimat
     b->group_of[id] = (uint32_t)*index - 1;
     popularity_group *group = &span->groups[b->group_of[id]];
 
-    double room = p->classes[o->class_id].total.requests - ((double)o->last - o->first);
-    double place = fmin(fmax(o->first - 1, 0) / fmax(room, 1), 0.999);
+    double room = p->classes[o->class_id].total.requests - life_of(o);
+    double place = fmin(fmax((double)o->first - 1, 0) / fmax(room, 1), 0.999);
     group->places[(size_t)(place * POPULARITY_PLACES)] += (float)e->objects;
+
+    if (o->requests > 2 && life_of(o) > 0)
+        group->haste += e->objects * (0.5 - (o->ages / life_of(o) - 1) / (double)(o->requests - 2));
 
     double size = (double)o->size;
     /* Within a group, the low bits of the cell tell popularities apart. */
@@ -227,6 +235,7 @@ static void finish_spans(builder *b, const popularity *p, const detail *d, buffe
                 finish_kind(&group->kinds[k]);
             mem_sort(group->kinds, group->kind_count, sizeof *group->kinds, by_popularity_and_size);
             popularity_group_tidy(group);
+            group->haste /= popularity_group_totals(group).cold.requests;
             claims += claim(group, p->classes[c].total);
         }
     }
@@ -268,13 +277,12 @@ static void build(const popularity *p, const estimate *estimates, const detail *
     free(b.group_of);
 }
 
-void popularity_write(const popularity *p, buffer *out)
+void popularity_write(const popularity *p, size_t most_bytes, buffer *out)
 {
     estimate *estimates = mem_array(p->object_count, sizeof *estimates);
     estimate_objects(p, estimates);
     if (p->swept)
         calibrate(p, estimates);
-    size_t most_bytes = p->capacity ? POPULARITY_SAMPLED_BYTES : POPULARITY_EXACT_BYTES;
     buffer message = {0};
     for (size_t i = 0; i < COUNT_OF(details) && (!i || message.length > most_bytes); i++) {
         buffer_free(&message);

@@ -52,6 +52,9 @@ typedef struct {
     /* Where its objects' lives lie: weights of equal steps from as early as each could to as late.
      * All zero if that is unknown. */
     float places[POPULARITY_PLACES];
+    /* How far before the middle of an object's life its requests come on average, the first and
+     * last left out, as a share of that life. It is above 0 where interest fades. */
+    double haste;
     /* The shares of the span's requests that came before and after all of its own. They are not
      * stored, and are zero but in a span that was joined from several. */
     double before, after;

@@ -21,13 +21,13 @@ enum { POPULARITY_LOAD_STEPS = 1024 };
 typedef struct {
     uint64_t key; /* of the key and the class */
     uint64_t size;
-    uint64_t last;     /* its class's count of requests at its last use */
-    uint64_t requests; /* since it entered the table; 0 if the entry is free */
-    uint64_t unheld;   /* those of them that came before it was last let go */
-    double bytes;      /* the sum of its requests' sizes */
-    float first;       /* and at its first */
-    float credit;      /* the threshold when it was last taken hold of */
-    uint32_t place;    /* in its class's stack; in a free entry, the next free one */
+    uint64_t first, last; /* its class's count of requests at its first and last use */
+    double ages;          /* the sum, over its uses, of that count less `first` */
+    uint64_t requests;    /* since it entered the table; 0 if the entry is free */
+    uint64_t unheld;      /* those of them that came before it was last let go */
+    double bytes;         /* the sum of its requests' sizes */
+    float credit;         /* the threshold when it was last taken hold of */
+    uint32_t place;       /* in its class's stack; in a free entry, the next free one */
     uint16_t class_id;
     uint16_t first_s; /* its first reuse is kept here, and the rest in `reuses` */
     uint8_t first_gap;

@@ -237,7 +237,9 @@ static void attach_popularity(profiler *p, int64_t until_us)
         return;
     if (!p->earlier)
         p->earlier = close_part(p, p->from_us);
-    popularity_write(p->popularity, &p->earlier->popularity);
+    bool streamed = p->settings.popularity_every_s > 0 && !p->settings.exact;
+    popularity_write(p->popularity, streamed ? POPULARITY_MESSAGE_BYTES : POPULARITY_FILE_BYTES,
+                     &p->earlier->popularity);
 }
 
 static bool span_ends(const profiler *p, int64_t next_time_us)
