@@ -140,7 +140,8 @@ static void absorb(lane *earlier, lane *l, report *out)
 static void finish_lanes(gathering *g, bool align, report *out)
 {
     int64_t earliest_us = INT64_MAX;
-    for (lane *l = g->lanes; g->lanes && l < g->lanes + g->count; l++) {
+    for (size_t i = 0; i < g->count; i++) {
+        lane *l = &g->lanes[i];
         l->fitted = !l->recorded.count;
         l->span = l->fitted ? fit_span(l->fit) : spans_join(&l->recorded);
         earliest_us = l->span.from_us < earliest_us ? l->span.from_us : earliest_us;

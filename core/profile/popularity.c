@@ -321,7 +321,7 @@ static void record_reuse(popularity *p, uint32_t id, uint64_t distance)
 
 static uint64_t object_key(const request *r)
 {
-    return random_mix(r->key + r->class_id * UINT64_C(0x9e3779b97f4a7c15));
+    return random_mix(r->key + (r->class_id + 1u) * UINT64_C(0x9e3779b97f4a7c15));
 }
 
 static void add_request(popularity *p, const request *r)
