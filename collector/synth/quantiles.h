@@ -22,10 +22,14 @@ void quantiles_finish(quantiles *q);
 void quantiles_free(quantiles *q);
 
 /* `share` is from 0 to 1. */
+static inline const uint32_t *quantiles_guide(const quantiles *q, double share)
+{
+    return &q->guide[(int64_t)(share * (double)(int64_t)q->count)];
+}
+
 static inline const quantile_piece *quantiles_piece(const quantiles *q, double share)
 {
-    const quantile_piece *piece =
-        q->pieces + q->guide[(int64_t)(share * (double)(int64_t)q->count)];
+    const quantile_piece *piece = q->pieces + *quantiles_guide(q, share);
     while (piece->until <= share)
         piece++;
     return piece;

@@ -12,7 +12,7 @@
 #include "core/base/random.h"
 
 enum {
-    TICK_REQUESTS = 4096,
+    TICK_REQUESTS = 16384,
     MOST_TICK_REQUESTS = 1 << 18,
     MOST_DAYS = 4096, /* of the calendar, each a tick long */
     PAGE_OBJECTS = 24,
@@ -88,10 +88,24 @@ static inline uint64_t shuffle(uint64_t x, uint64_t count, uint64_t seed)
 
 /* An object has one gap from each of as many equal shares of its cohort's. Every other share is
  * read from its far end, so that a long gap comes with a short one and lives vary little. */
-static inline double gap_of(const cohort *c, uint64_t share, double within, double shares)
+static inline double gap_quantile(uint64_t share, double within, double shares)
 {
-    return quantiles_at(&c->gaps,
-                        ((double)(int64_t)share + (share & 1 ? 1 - within : within)) / shares);
+    return ((double)(int64_t)share + (share & 1 ? 1 - within : within)) / shares;
+}
+
+static double gap_of(const cohort *c, uint64_t share, double within, double shares)
+{
+    return quantiles_at(&c->gaps, gap_quantile(share, within, shares));
+}
+
+/* The object must have a gap left. */
+static inline double next_quantile(const object *o)
+{
+    uint64_t share = o->order == GAPS_SHUFFLED
+                         ? shuffle(o->gaps_used, o->gaps, random_mix(o->serial))
+                     : o->order == GAPS_RISING ? o->gaps_used
+                                               : o->gaps - 1 - o->gaps_used;
+    return gap_quantile(share, random_fraction(o->serial * GOLDEN), o->gaps);
 }
 
 static double life_of(const cohort *c, uint32_t gaps, double within)
@@ -129,7 +143,6 @@ static void run_object(schedule *s, object o)
 {
     const cohort *c = &s->cohorts[o.cohort];
     uint64_t key = random_mix(o.serial);
-    double within = random_fraction(o.serial * GOLDEN);
     while (o.due < s->tick_end) {
         if (s->made_count == s->room)
             make_room(s);
@@ -137,11 +150,8 @@ static void run_object(schedule *s, object o)
         s->made[s->made_count++] = (schedule_entry){key, o.size, !o.gaps_used};
         if (o.gaps_used == o.gaps)
             return;
-        uint64_t share = o.order == GAPS_SHUFFLED ? shuffle(o.gaps_used, o.gaps, key)
-                         : o.order == GAPS_RISING ? o.gaps_used
-                                                  : o.gaps - 1 - o.gaps_used;
+        o.due += o.gap_scale * quantiles_at(&c->gaps, next_quantile(&o));
         o.gaps_used++;
-        o.due += o.gap_scale * gap_of(c, share, within, o.gaps);
     }
     put_off(s, &o);
 }
@@ -221,6 +231,24 @@ static double run_cohort(schedule *s, cohort *c)
     }
 }
 
+/* An object's next gap is three dependent reads away, so a page's objects take each together. */
+static void fetch_gaps(const schedule *s, const page *due)
+{
+    const uint32_t *guides[PAGE_OBJECTS];
+    for (size_t i = 0; i < due->count; i++)
+        __builtin_prefetch(&s->cohorts[due->objects[i].cohort].gaps);
+    for (size_t i = 0; i < due->count; i++) {
+        const object *o = &due->objects[i];
+        guides[i] = o->gaps_used < o->gaps
+                        ? quantiles_guide(&s->cohorts[o->cohort].gaps, next_quantile(o))
+                        : NULL;
+        __builtin_prefetch(guides[i]);
+    }
+    for (size_t i = 0; i < due->count; i++)
+        if (guides[i])
+            __builtin_prefetch(s->cohorts[due->objects[i].cohort].gaps.pieces + *guides[i]);
+}
+
 static void run_tick(schedule *s)
 {
     s->tick_start = s->tick_end;
@@ -231,6 +259,7 @@ static void run_tick(schedule *s)
         next = due->next;
         for (size_t at = 0; next && at < sizeof *next; at += 64)
             __builtin_prefetch((const char *)next + at);
+        fetch_gaps(s, due);
         for (size_t i = 0; i < due->count; i++)
             run_object(s, due->objects[i]);
         due->next = s->spare;
