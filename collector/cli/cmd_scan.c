@@ -2,6 +2,7 @@
 #include <unistd.h>
 
 #include "collector/cli/command.h"
+#include "collector/source/foreign.h"
 #include "collector/source/open.h"
 #include "collector/source/sink.h"
 #include "core/base/notice.h"
@@ -42,6 +43,10 @@ static bool check_operands(const text_list *logs, const char *output, error *err
     for (size_t i = 0; i < logs->count; i++) {
         if (sink_would_replace(output, logs->items[i]))
             return error_usage(err, "-o %s: that is the log itself. Name another file", output);
+        if (foreign_is_file(logs->items[i]))
+            return error_set(err,
+                             "%s: a descriptor file, not a log. Read it with `cacheprint curve`",
+                             logs->items[i]);
         if (operand_is_snapshots(logs->items[i]))
             return error_set(err, "%s: a snapshot file, not a log. Read it with `cacheprint curve`",
                              logs->items[i]);

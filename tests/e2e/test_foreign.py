@@ -96,6 +96,10 @@ class Foreign(harness.Case):
                 self.assertAlmostEqual(summed, truth[size, "*"][rate], delta=0.005)
                 self.assertAlmostEqual(read[size, "*"][rate], summed, delta=0.003)
 
+    def test_scan_does_not_take_one_for_a_log(self):
+        refusal = cacheprint("scan", self.pair()[0], "-o", self.dir / "out.fd", status=1)
+        self.assertIn("not a log", refusal.stderr)
+
     def test_faults_are_named(self):
         for name, content, message in (
             ("fd.txt", FD.replace("0.5", "0.3"), "do not add up"),
