@@ -19,7 +19,7 @@ STANDARD = Path("/usr/share/openapi-specification/schemas/v3.0/schema.json")
 PRICES = "storage-cost=0.02&miss-cost=0.02"
 # The queries that an operation is tried with, if not just the empty one.
 QUERIES = {
-    "/v1/curve": ["", "pop=sea", "as-deployed", "pooled", "mix=web*2", "behind=10MB"],
+    "/v1/curve": ["", "pop=sea", "fine", "as-deployed", "pooled", "mix=web*2", "behind=10MB"],
     "/v1/size": ["request-hit-rate=0.1", "target=web=0.1", f"pop=sea&{PRICES}"],
     "/v1/partition": ["size=1GB", "size=1GB&target=web=0.1"],
     "/v1/hierarchy": [f"{PRICES}&child-miss-cost=0.01"],
