@@ -237,6 +237,7 @@ void report_print_csv(const report *r, FILE *out)
     if (!r->table_count)
         return;
     const report_table *t = r->tables[0];
+    assert(t->column_count > 0);
     for (size_t j = 0; j < t->column_count; j++)
         fprintf(out, "%s%c", t->columns[j].key, j + 1 < t->column_count ? ',' : '\n');
     for (size_t i = 0; i < t->cell_count; i++) {

@@ -49,7 +49,8 @@ static const char *cell_text(const report_table *t, size_t index, units_text *ro
 {
     report_unit unit = t->columns[index % t->column_count].unit;
     *room = shown(unit == REPORT_TEXT ? NAN : t->cells[index].number, unit);
-    return t->cells[index].text ? t->cells[index].text : room->text;
+    const char *text = t->cells[index].text;
+    return text ? text : room->text;
 }
 
 /* Spaces are owed rather than written, so that no line ends in them. */

@@ -50,7 +50,7 @@ static bool survey(feed *f, text_list *names, pop_share **shares, error *err)
         if (!s)
             return true;
         size_t known = names->count, pop = text_list_intern(names, s->pop);
-        if (pop == known)
+        if (pop == known || !*shares)
             *shares = mem_one_more(*shares, known, sizeof **shares);
         (*shares)[pop].bytes += bytes_of(s);
         snapshot_free(s);

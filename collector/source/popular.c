@@ -139,6 +139,8 @@ static void absorb(lane *earlier, lane *l, report *out)
 
 static void finish_lanes(gathering *g, bool align, report *out)
 {
+    if (!g->lanes)
+        return;
     int64_t earliest_us = INT64_MAX;
     for (size_t i = 0; i < g->count; i++) {
         lane *l = &g->lanes[i];

@@ -86,7 +86,7 @@ static size_t sift(const stack *s, size_t kept, size_t first, size_t end, const 
     slot *slots = s->slots;
     float *weights = s->weights;
     uint16_t *class_ids = s->class_ids;
-    uint32_t *fetched = s->fetched, staying[CHUNK];
+    uint32_t *fetched = s->fetched, staying[CHUNK] = {0};
     size_t count = 0, last = s->used - 1;
     for (size_t i = first; i < end; i++) {
         size_t ahead = i + AHEAD < last ? i + AHEAD : last;

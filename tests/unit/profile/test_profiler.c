@@ -252,12 +252,12 @@ TEST(a_saved_state_goes_on_as_if_nothing_had_happened)
 }
 
 /* The file is the state after the first 45 requests of this cycle. */
-TEST(a_state_of_version_1_opens)
+static void assert_opens(const char *path)
 {
     error err;
     buffer saved = {0};
     request *requests = cycle(30, 60, 100);
-    assert_ok(buffer_read_file(&saved, TEST_DATA "/formats/profiler-v1.state", 1 << 20, &err), err);
+    assert_ok(buffer_read_file(&saved, path, 1 << 20, &err), err);
     profiling *p = loaded(small, saved);
     profiler_add(p->profiler, requests + 45, 15);
     profiler_flush(p->profiler);
@@ -268,6 +268,12 @@ TEST(a_state_of_version_1_opens)
     profiling_free(p);
     buffer_free(&saved);
     free(requests);
+}
+
+TEST(a_state_of_each_version_opens)
+{
+    assert_opens(TEST_DATA "/formats/profiler-v1.state");
+    assert_opens(TEST_DATA "/formats/profiler-v2.state");
 }
 
 int main(void)
@@ -282,7 +288,7 @@ int main(void)
         cmocka_unit_test(shards_share_out_every_request_once),
         cmocka_unit_test(the_sample_has_just_the_objects_below_its_rate),
         cmocka_unit_test(a_saved_state_goes_on_as_if_nothing_had_happened),
-        cmocka_unit_test(a_state_of_version_1_opens),
+        cmocka_unit_test(a_state_of_each_version_opens),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
