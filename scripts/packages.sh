@@ -46,8 +46,9 @@ install_without_starting() (
         trap 'as_root rm -f $policy' EXIT
         printf '#!/bin/sh\nexit 101\n' | as_root install -m 755 /dev/stdin $policy
     fi
-    as_root env DEBIAN_FRONTEND=noninteractive \
-        apt-get install -y -qq --no-install-recommends "$@" >/dev/null
+    # On a fresh machine the first automatic upgrade may still hold dpkg's lock.
+    as_root env DEBIAN_FRONTEND=noninteractive apt-get -o DPkg::Lock::Timeout=600 \
+        install -y -qq --no-install-recommends "$@" >/dev/null
     for package; do
         if [[ $services == *" $package "* && -d /run/systemd/system ]]; then
             echo "${package%-light} is only for the tests, so its service is left disabled." >&2
@@ -80,8 +81,9 @@ echo "Installing missing packages: ${missing[*]}" >&2
 as_root apt-get update -qq || echo "The package lists could not be updated; trying with these." >&2
 # Not every release has every package, and one that is unknown would stop them all.
 available=()
+known=$(apt-cache madison "${missing[@]}" | awk '{print $1}')
 for package in "${missing[@]}"; do
-    if [ -n "$(apt-cache madison "$package")" ]; then
+    if grep -qxF "$package" <<<"$known"; then
         available+=("$package")
     else
         echo "$package cannot be installed here, so what needs it will skip or fail." >&2
