@@ -5,17 +5,12 @@
 #include <string.h>
 
 #include "core/base/mem.h"
+#include "core/descriptor/evictions.h"
 
 /* The error band is this many standard deviations of the sampled weights, together with what this
  * relative error in depth would do. bench/accuracy.py measures how often it covers the truth. */
 #define BAND_DEVIATIONS 2.5
 #define BAND_DEPTH_ERROR 0.01
-
-/* All classes are evicted at the same age at any one moment. Their means differ because each loses
- * its bytes at its own hours. */
-typedef struct {
-    double byte_seconds[GRID_RUNGS], bytes[GRID_RUNGS];
-} class_evictions;
 
 struct curve {
     snapshot *sum;
@@ -63,17 +58,6 @@ static snapshot *essence(const snapshot *s)
     return light;
 }
 
-static void add_evictions(class_evictions *e, const snapshot *s, const descriptor *d)
-{
-    for (size_t r = 0; r < s->rung_count; r++) {
-        /* Its share of the bytes at the cache's old end. */
-        double share = (d->held[r] - (r ? d->held[r - 1] : 0)) / grid_rung_bytes(r);
-        double bytes = fmax(0, share) * s->rungs[r].evicted_bytes;
-        e->bytes[r] += bytes;
-        e->byte_seconds[r] += bytes * s->rungs[r].eviction_age_s;
-    }
-}
-
 void curve_add(curve *c, const snapshot *s)
 {
     snapshot *light = essence(s);
@@ -95,10 +79,11 @@ void curve_add(curve *c, const snapshot *s)
         snapshot_add(c->sum, light);
         snapshot_free(light);
     }
+    class_evictions **own = mem_array(s->class_count, sizeof *own);
     for (size_t i = 0; i < s->class_count; i++)
-        add_evictions(
-            &c->evictions[snapshot_find_class(c->sum, s->classes[i].name) - c->sum->classes], s,
-            &s->classes[i]);
+        own[i] = &c->evictions[snapshot_find_class(c->sum, s->classes[i].name) - c->sum->classes];
+    evictions_add(own, s);
+    free(own);
 }
 
 const snapshot *curve_sum(const curve *c)

@@ -7,7 +7,7 @@ import harness
 from harness import DATA, Case, cacheprint, cacheprint_json, csv_rows, curve, main
 
 START_S = 1767225600
-SIZES = [10**9, 3 * 10**9, 10**10, 3 * 10**10]
+SIZES = [10**8, 10**9, 3 * 10**9, 10**10, 3 * 10**10]
 
 
 def cycle(objects=10, rounds=10, size=1000, name="web"):

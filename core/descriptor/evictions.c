@@ -1,0 +1,109 @@
+#include "core/descriptor/evictions.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+#include "core/base/mem.h"
+
+/* A class in a cache of one size. */
+typedef struct {
+    double missed_bytes;
+    double stay; /* how long those stay, against an object of no size */
+} leaving;
+
+/* Sums over sampled misses that start to count at one rung. */
+typedef struct {
+    double bytes, fitting_bytes, fitting_squares;
+} miss_sums;
+
+static void add_misses(miss_sums *steps, size_t fits_from, size_t until, double size, double bytes)
+{
+    steps[0].bytes += bytes;
+    steps[until].bytes -= bytes;
+    if (fits_from >= until)
+        return;
+    steps[fits_from].fitting_bytes += bytes;
+    steps[until].fitting_bytes -= bytes;
+    steps[fits_from].fitting_squares += bytes * size;
+    steps[until].fitting_squares -= bytes * size;
+}
+
+static size_t first_rung_older_than(const snapshot *s, double age_s)
+{
+    size_t low = 0, high = s->rung_count;
+    while (low < high) {
+        size_t middle = (low + high) / 2;
+        bool older = s->rungs[middle].eviction_age_s > age_s;
+        low = older ? low : middle + 1;
+        high = older ? middle : high;
+    }
+    return low;
+}
+
+/* A sampled object is taken to miss once, and again at each later use if those lie further apart
+ * than the eviction age. */
+static void find_stays(const snapshot *s, const key_sample *sample, leaving *rungs)
+{
+    miss_sums steps[GRID_RUNGS + 1] = {0}, sum = {0};
+    for (size_t i = 0; i < sample->count; i++) {
+        const sample_entry *e = &sample->entries[i];
+        double size = (double)e->size, bytes = size / sample_chance(sample->rate, e->size);
+        size_t fits_from = grid_cell(size / grid_rung_bytes(0), GRID_RUNG_BITS, GRID_RUNGS);
+        add_misses(steps, fits_from, s->rung_count, size, bytes);
+        if (e->requests < 2)
+            continue;
+        double later = (double)(e->requests - 1);
+        double gap_s = (double)(e->last_ms - e->first_ms) / 1000 / later;
+        add_misses(steps, fits_from, first_rung_older_than(s, gap_s), size, bytes * later);
+    }
+    for (size_t r = 0; r < s->rung_count; r++) {
+        sum.bytes += steps[r].bytes;
+        sum.fitting_bytes += steps[r].fitting_bytes;
+        sum.fitting_squares += steps[r].fitting_squares;
+        double staying = sum.fitting_bytes - sum.fitting_squares / grid_rung_bytes(r);
+        rungs[r].stay = sum.bytes >= 1 ? fmin(1, fmax(0, staying / sum.bytes)) : 1;
+    }
+}
+
+static void find_misses(const snapshot *s, const descriptor *d, leaving *rungs)
+{
+    double missed = d->total.bytes;
+    for (size_t r = 0, i = 0; r < s->rung_count; r++) {
+        for (; i < d->depth_count &&
+               grid_top(d->depths[i].cell, GRID_DEPTH_BITS) <= grid_rung_bytes(r);
+             i++)
+            missed -= d->depths[i].weight.bytes;
+        rungs[r].missed_bytes = fmax(0, missed);
+    }
+}
+
+void evictions_add(class_evictions *const *into, const snapshot *s)
+{
+    const size_t rungs = s->rung_count;
+    leaving *all = mem_array(s->class_count * rungs, sizeof *all);
+    for (size_t c = 0; c < s->class_count; c++) {
+        find_stays(s, &s->classes[c].sample, all + c * rungs);
+        find_misses(s, &s->classes[c], all + c * rungs);
+    }
+    for (size_t r = 0; r < rungs; r++) {
+        double missed = 0, staying = 0, age_s = s->rungs[r].eviction_age_s;
+        for (size_t c = 0; c < s->class_count; c++) {
+            missed += all[c * rungs + r].missed_bytes;
+            staying += all[c * rungs + r].missed_bytes * all[c * rungs + r].stay;
+        }
+        /* A quick cache evicts what this window missed, and a slow one what lies at its old end. */
+        bool quick = missed > 0 && age_s < snapshot_seconds(s);
+        for (size_t c = 0; c < s->class_count; c++) {
+            const leaving *own = &all[c * rungs + r];
+            const double *held = s->classes[c].held;
+            double share = quick ? own->missed_bytes / missed
+                                 : fmax(0, held[r] - (r ? held[r - 1] : 0)) /
+                                       (grid_rung_bytes(r) - (r ? grid_rung_bytes(r - 1) : 0));
+            double bytes = share * s->rungs[r].evicted_bytes;
+            into[c]->bytes[r] += bytes;
+            into[c]->byte_seconds[r] +=
+                bytes * age_s * (staying > 0 ? own->stay * missed / staying : 1);
+        }
+    }
+    free(all);
+}

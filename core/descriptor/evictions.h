@@ -1,0 +1,15 @@
+/* Each class's part in a shared cache's evictions, and their age.
+ *
+ * A snapshot has one eviction age for each size. The classes' means still differ, as each loses its
+ * bytes at its own hours, and as an object leaves whole as soon as its far end is out: one that
+ * takes half of the cache stays half as long. */
+#pragma once
+
+#include "core/descriptor/snapshot.h"
+
+typedef struct {
+    double byte_seconds[GRID_RUNGS], bytes[GRID_RUNGS];
+} class_evictions;
+
+/* Adds the snapshot's class i to `into[i]`, for each of its classes. */
+void evictions_add(class_evictions *const *into, const snapshot *s);
