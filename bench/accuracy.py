@@ -48,9 +48,9 @@ def against_a_replay(out: Figures, scratch: Path) -> None:
     sizes = sizes_for(log)
     truth = harness.oracle(log, sizes)
     for name, flags, limits in (
-        ("exact", ["--exact"], (0.1, 0.8)),
-        ("8 MiB", ["--memory", "8MiB"], (0.2, 0.8)),
-        ("32 MiB", [], (0.2, 0.8)),
+        ("exact", ("--exact",), (0.1, 0.8)),
+        ("8 MiB", ("--memory", "8MiB"), (0.2, 0.8)),
+        ("32 MiB", ("--memory", "32MiB"), (0.2, 0.8)),
     ):
         got = harness.curve(sizes, log, *flags)
         hit_rates(out, name, got, truth, limits)

@@ -49,8 +49,7 @@ static const char *cell_text(const report_table *t, size_t index, units_text *ro
 {
     report_unit unit = t->columns[index % t->column_count].unit;
     *room = shown(unit == REPORT_TEXT ? NAN : t->cells[index].number, unit);
-    const char *text = t->cells[index].text;
-    return text ? text : room->text;
+    return t->cells[index].text ? t->cells[index].text : room->text;
 }
 
 /* Spaces are owed rather than written, so that no line ends in them. */
@@ -77,7 +76,7 @@ static void print_table(const report_table *t, FILE *out)
     if (*t->title)
         fprintf(out, "%s\n", t->title);
     for (size_t j = 0; j < t->column_count; j++)
-        if (widths[j])
+        if (widths[j] && t->columns[j].heading)
             print_cell(t->columns[j].heading, widths[j], t->columns[j].unit, &owed, out);
     for (size_t i = 0; i < t->cell_count; i++) {
         size_t j = i % t->column_count;

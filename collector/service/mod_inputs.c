@@ -1,4 +1,5 @@
 /* Keeps each --input open. A reload opens them all again, so that it takes up new secrets too. */
+#include <assert.h>
 #include <stdlib.h>
 
 #include "collector/service/input.h"
@@ -74,8 +75,10 @@ static void reload(void *state, const void *settings)
     const text_list *names = &service_settings_of(all->service)->inputs;
     close_all(all);
     all->items = mem_array(all->count = names->count, sizeof *all->items);
-    for (size_t i = 0; i < names->count; i++)
+    for (size_t i = 0; i < names->count; i++) {
         all->items[i] = (open_input){names->items[i], kind_of(names->items[i])};
+        assert(all->items[i].kind); /* service_check_inputs() has passed them */
+    }
     poll_all(all, 0);
 }
 

@@ -118,7 +118,8 @@ int main(int argc, char **argv)
 {
     static stream streams[MAX_CLASSES];
     int count = argc - 4;
-    if (count < 1 || count > MAX_CLASSES || (strcmp(argv[1], "csv") && strcmp(argv[1], "nginx"))) {
+    if (count < 1 || count > MAX_CLASSES ||
+        (strcmp(argv[1], "csv") != 0 && strcmp(argv[1], "nginx") != 0)) {
         fputs("usage: workload csv|nginx SEED HOURS CLASS:RATE[:FACTOR[:PEAK_HOUR]]...\n", stderr);
         return 2;
     }

@@ -23,7 +23,8 @@ TEST(each_pop_gets_its_own_snapshots_in_any_memory)
     for (size_t held = 0; held <= COUNT_OF(pops); held++) {
         buffer seen = {0};
         error err;
-        assert_ok(by_pop_each(f, (double)(held * sizeof(snapshot)), list_windows, &seen, &err), err);
+        assert_ok(by_pop_each(f, (double)(held * sizeof(snapshot)), list_windows, &seen, &err),
+                  err);
         assert_string_equal(seen.data, " b:b0b4 a:a1a3a6 c:c2c5");
         buffer_free(&seen);
     }
