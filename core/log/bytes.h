@@ -122,22 +122,49 @@ HOT uint32_t portable_below(const char *p, char c)
     return mask;
 }
 
+HOT uint32_t portable_below_or_either(const char *p, char c, char a, char b)
+{
+    return portable_below(p, c) | portable_equal(p, a) | portable_equal(p, b);
+}
+
+/* A block of each byte. In a busy loop, compilers build a constant vector again at each use, where
+ * one from this table is a mere operand. */
+extern const uint64_t bytes_filled[256][BLOCK_BYTES / 8];
+
 #ifdef __x86_64__
 #include <immintrin.h>
 
-#define AVX2 __attribute__((target("avx2,bmi,bmi2,popcnt")))
+#define AVX2 __attribute__((target("avx2,bmi,bmi2,lzcnt,popcnt")))
 #define WIDE AVX2 __attribute__((flatten))
+
+AVX2 static inline __m256i wide_filled(char c)
+{
+    return _mm256_load_si256((const void *)bytes_filled[(uint8_t)c]);
+}
 
 AVX2 static inline uint32_t wide_equal(const char *p, char c)
 {
     __m256i block = _mm256_loadu_si256((const void *)p);
-    return (uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(block, _mm256_set1_epi8(c)));
+    return (uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(block, wide_filled(c)));
 }
 
 AVX2 static inline uint32_t wide_below(const char *p, char c)
 {
     __m256i block = _mm256_loadu_si256((const void *)p);
-    return (uint32_t)_mm256_movemask_epi8(_mm256_cmpgt_epi8(_mm256_set1_epi8(c), block));
+    return (uint32_t)_mm256_movemask_epi8(_mm256_cmpgt_epi8(wide_filled(c), block));
+}
+
+AVX2 static inline uint32_t wide_below_or_either(const char *p, char c, char a, char b)
+{
+    __m256i block = _mm256_loadu_si256((const void *)p);
+    return (uint32_t)_mm256_movemask_epi8(_mm256_cmpgt_epi8(wide_filled(c), block) |
+                                          _mm256_cmpeq_epi8(block, wide_filled(a)) |
+                                          _mm256_cmpeq_epi8(block, wide_filled(b)));
+}
+
+AVX2 static inline unsigned wide_first_bit(uint64_t mask)
+{
+    return (unsigned)_tzcnt_u64(mask);
 }
 
 AVX2 static inline bool wide_same(const char *p, const char *q, size_t length)
@@ -154,6 +181,8 @@ static inline bool bytes_wide_available(void)
 #define WIDE
 #define wide_equal portable_equal
 #define wide_below portable_below
+#define wide_below_or_either portable_below_or_either
+#define wide_first_bit(mask) ((mask) ? (unsigned)__builtin_ctzll(mask) : 64)
 #define wide_same(p, q, length) (memcmp(p, q, length) == 0)
 
 static inline bool bytes_wide_available(void)

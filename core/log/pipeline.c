@@ -12,10 +12,11 @@
 #include "core/log/scanner.h"
 
 enum { MAX_WORKERS = 15, CHUNKS_A_WORKER = 6, MAX_CHUNKS = MAX_WORKERS * CHUNKS_A_WORKER + 1 };
+enum { PAGE_BYTES = 4096 };
 
 typedef struct {
     buffer text;
-    size_t length;
+    size_t first, end; /* of its lines in `text` */
     uint64_t position;
     bool scanned, last, failed;
     dialect before, after;
@@ -62,7 +63,10 @@ static bool read_chunk(pipeline *p, chunk *c)
     bool binary = input_is_binary(p->input);
     size_t wanted = BATCH_TEXT_BYTES - (binary ? BATCH_TEXT_BYTES % BINARY_RECORD_BYTES : 0);
     buffer *text = &c->text;
+    /* Some processors copy five times slower to just past the source's place in a page. */
     text->length = 0;
+    buffer_extend(text, PAGE_BYTES + p->carried.length + wanted + LOG_PADDING);
+    text->length = c->first = -((uintptr_t)text->data + p->carried.length) % PAGE_BYTES;
     if (p->carried.length)
         buffer_append(text, p->carried.data, p->carried.length);
     p->carried.length = 0;
@@ -72,27 +76,27 @@ static bool read_chunk(pipeline *p, chunk *c)
         if (!input_read(p->input, fresh, wanted, &got, &p->failure))
             return false;
         c->last = got < wanted;
-        c->length = start + got;
+        c->end = start + got;
         const char *newline = binary || c->last ? NULL : memrchr(fresh, '\n', got);
         if (newline) {
-            c->length = (size_t)(newline + 1 - text->data);
-            buffer_append(&p->carried, newline + 1, start + got - c->length);
+            c->end = (size_t)(newline + 1 - text->data);
+            buffer_append(&p->carried, newline + 1, start + got - c->end);
         }
         if (newline || binary || c->last)
             break;
-        size_t from = start < 8 ? 0 : start - 8;
+        size_t from = start < c->first + 8 ? c->first : start - 8;
         text->length = from + squeeze_holes(text->data + from, start + got - from);
         /* A hole ends a line, so what follows it must be kept. */
         const char *hole = memrchr(text->data + from, '\0', text->length - from);
-        if (text->length > 2 * LOG_MAX_LINE_BYTES + wanted && hole) {
-            c->length = (size_t)(hole + 1 - text->data);
-            buffer_append(&p->carried, hole + 1, text->length - c->length);
+        if (text->length - c->first > 2 * LOG_MAX_LINE_BYTES + wanted && hole) {
+            c->end = (size_t)(hole + 1 - text->data);
+            buffer_append(&p->carried, hole + 1, text->length - c->end);
             break;
         }
-        if (text->length > 2 * LOG_MAX_LINE_BYTES + wanted)
+        if (text->length - c->first > 2 * LOG_MAX_LINE_BYTES + wanted)
             text->length = start;
     }
-    memset(text->data + c->length, 0, LOG_PADDING);
+    memset(text->data + c->end, 0, LOG_PADDING);
     c->position = input_position(p->input);
     /* A CDN delivers an hour as thousands of small files, which are all merged at once. */
     if (c->last)
@@ -102,7 +106,7 @@ static bool read_chunk(pipeline *p, chunk *c)
 
 static void scan_chunk(const pipeline *p, scanner *s, chunk *c)
 {
-    span text = {c->text.data, c->length};
+    span text = {c->text.data + c->first, c->end - c->first};
     batch_clear(&c->batch);
     dialect_copy(&c->after, &c->before);
     if (input_is_binary(p->input))

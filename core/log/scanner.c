@@ -30,7 +30,9 @@ struct scanner {
 void dialect_copy(dialect *to, const dialect *from)
 {
     buffer_free(&to->partial);
-    memcpy(to, from, offsetof(dialect, partial));
+    /* It seldom differs, and to compare is cheaper than to write. */
+    if (memcmp(to, from, offsetof(dialect, partial)) != 0)
+        memcpy(to, from, offsetof(dialect, partial));
     if (from->partial.length)
         buffer_append(&to->partial, from->partial.data, from->partial.length);
 }

@@ -7,7 +7,8 @@
 /* The bytes of a block that servers escape, each in its own way. */
 HOT uint32_t target_odd_bytes(const char *p, bool wide)
 {
-    return bytes_below(p, '!', wide) | bytes_equal(p, '"', wide) | bytes_equal(p, '\\', wide);
+    return wide ? wide_below_or_either(p, '!', '"', '\\')
+                : portable_below_or_either(p, '!', '"', '\\');
 }
 
 /* What is at the top has no directory to be named after, and would else be a class for each file.
@@ -22,18 +23,26 @@ HOT span target_first_segment(span path, bool wide)
                                                        : (span){top, 1};
 }
 
-/* The kind of content that a path's extension stands for. */
+/* The kind of content that a path's extension stands for. `tail` has its last eight bytes, with
+ * zeros for those before its start, and `dots` the top bit of each that is a dot. */
+HOT content_kind target_extension(interpreter *in, const char *end, uint64_t tail, uint64_t dots)
+{
+    uint64_t kind = CONTENT_UNKNOWN;
+    if (dots) {
+        unsigned bits = (unsigned)__builtin_clzll(dots);
+        uint64_t hash = (tail >> (56 - bits)) * 0x9e3779b97f4a7c15u;
+        if (RARELY(!memo_find(&in->cutter.memo, hash, &kind)))
+            kind =
+                memo_add(&in->cutter.memo, hash, words_extension((span){end - bits / 8, bits / 8}));
+    }
+    return (content_kind)kind;
+}
+
 HOT content_kind target_content(interpreter *in, const request_target *t)
 {
     size_t count = t->path.length < 8 ? t->path.length : 8;
     uint64_t tail = count ? bytes_word(span_end(t->path) - count) << (64 - 8 * count) : 0;
-    uint64_t dots = bytes_zero(tail ^ EVERY_BYTE('.')), kind = CONTENT_UNKNOWN;
-    if (dots) {
-        size_t length = (size_t)__builtin_clzll(dots) / 8;
-        uint64_t hash = (tail >> (56 - 8 * length)) * 0x9e3779b97f4a7c15u;
-        if (RARELY(!memo_find(&in->cutter.memo, hash, &kind)))
-            kind = memo_add(&in->cutter.memo, hash,
-                            words_extension((span){span_end(t->path) - length, length}));
-    }
-    return kind == CONTENT_UNKNOWN && t->is_url ? CONTENT_WEB : (content_kind)kind;
+    content_kind kind =
+        target_extension(in, span_end(t->path), tail, bytes_zero(tail ^ EVERY_BYTE('.')));
+    return kind == CONTENT_UNKNOWN && t->is_url ? CONTENT_WEB : kind;
 }

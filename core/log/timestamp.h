@@ -19,20 +19,23 @@ bool timestamp_parse(span text, const timestamp_rules *rules, int64_t *time_us);
 /* Reads "UTC", "+02:00", "-0500" or a common abbreviation. */
 bool timestamp_parse_zone(span text, int32_t *zone_s);
 
-/* The usual epoch time, ten digits and perhaps a fraction, without a call. */
+/* The usual epoch time, ten digits and up to eight places, without a call. In microseconds it is
+ * two words of digits. */
 HOT bool timestamp_epoch_seconds(span s, int64_t *time_us)
 {
-    static const uint32_t scale[] = {0, 10000000, 1000000, 100000, 10000, 1000, 100, 10, 1};
-    uint64_t seconds, fraction = 0;
+    uint64_t high, low, fraction = 0;
     size_t places = s.length - 11;
     if (s.length != 10) {
-        if (places - 1 >= 8 || s.text[10] != '.' ||
-            !value_eight_digits(s.text + 11, places, &fraction))
+        if (RARELY(places - 1 >= 8 || s.text[10] != '.'))
             return false;
-        fraction = fraction * scale[places] / 100;
+        if (RARELY(places > 6) && !value_eight_digits(s.text + 11, places, &low))
+            return false;
+        fraction = (bytes_word(s.text + 11) ^ EVERY_BYTE('0')) & UINT64_MAX >> (64 - 8 * places);
     }
-    if (!value_digits((span){s.text, 10}, &seconds))
+    uint64_t last_seconds = (bytes_word(s.text + 8) ^ EVERY_BYTE('0')) & 0xffff;
+    if (RARELY(!value_eight_digits(s.text, 8, &high)) ||
+        RARELY(!value_of_word(last_seconds | fraction << 16, &low)))
         return false;
-    *time_us = (int64_t)(seconds * 1000000 + fraction);
+    *time_us = (int64_t)(high * 100000000 + low);
     return true;
 }

@@ -1,5 +1,6 @@
 /* The stack's hot path. A batch goes through several short passes rather than one long one: each
- * asks for the memory that the next will read, and none branches on whether an object was found. */
+ * asks for memory some turns before it is read, and none branches on whether an object was found.
+ */
 #include "core/profile/stack_parts.h"
 
 #include <assert.h>
@@ -93,10 +94,16 @@ static __attribute__((noinline)) uint32_t exchange_slowly(const stack *s, bucket
     }
 }
 
-/* What the passes hand on to each other. */
+/* How many turns of a loop ahead memory is asked for. A slot is known only once its bucket is here.
+ */
+enum { BUCKETS_AHEAD = 64, SLOTS_AHEAD = 24, LEAVES_AHEAD = 16 };
+
+/* What the passes hand on to each other. What is looked ahead in has spare entries at its end. */
 typedef struct {
-    bucket *homes[STACK_BATCH];
-    uint32_t old_slots[STACK_BATCH];
+    bucket *homes[STACK_BATCH + BUCKETS_AHEAD];
+    uint8_t tags[STACK_BATCH + BUCKETS_AHEAD];
+    uint32_t old_slots[STACK_BATCH + LEAVES_AHEAD];
+    uint16_t class_ids[STACK_BATCH + LEAVES_AHEAD];
     double own_before[STACK_BATCH], all_before[STACK_BATCH], all_added; /* bytes of this batch */
     unsigned flags, last_class;
 } passes;
@@ -113,15 +120,39 @@ ALWAYS_INLINE void write_slots(const stack *s, const stack_batch *batch, passes 
         unsigned class_id = r->class_id;
         uint64_t id = (r->key + class_id * 0x2545f4914f6cdd1du) * 0x9e3779b97f4a7c15u;
         id = (id ^ id >> 32) & ~ECHO_BITS;
-        __builtin_prefetch(p->homes[i] = home_of(&shape, id));
+        p->homes[i] = home_of(&shape, id);
+        p->tags[i] = (uint8_t)id;
+        if (i < BUCKETS_AHEAD)
+            __builtin_prefetch(p->homes[i]);
         fresh[i] = (slot){id, (float)(int64_t)r->size + LEAST_SIZE,
                           (uint32_t)((batch->clock_us[i] - shape.base_us) >> shape.tick_shift)};
         class_ids[i] = (uint16_t)class_id;
         last_class = class_id > last_class ? class_id : last_class;
         flags |= r->flags;
     }
+    for (size_t i = batch->count; i < batch->count + BUCKETS_AHEAD; i++) {
+        p->homes[i] = s->buckets;
+        p->tags[i] = 0;
+    }
     p->flags = flags;
     p->last_class = last_class;
+}
+
+ALWAYS_INLINE void fetch_slot(const slot *slots, const bucket *b, uint8_t tag)
+{
+    __builtin_prefetch(&slots[first_match(b, matches(b, tag))]);
+}
+
+ALWAYS_INLINE void fetch_leaf(const stack *s, size_t at, unsigned class_id)
+{
+    __builtin_prefetch(&s->weights[at & ~(size_t)31]);
+    __builtin_prefetch(&s->weights[at | 31]);
+    __builtin_prefetch(&s->class_ids[at]);
+    __builtin_prefetch(&s->trees[at >> s->leaf_bits]);
+    __builtin_prefetch(&tree_of(s, class_id)[at >> s->leaf_bits]);
+    size_t parent = s->level_start[s->levels > 1] + (at >> s->leaf_bits >> FAN_BITS);
+    __builtin_prefetch(&s->trees[parent]);
+    __builtin_prefetch(&tree_of(s, class_id)[parent]);
 }
 
 /* Points the index at each new slot, and settles each size. */
@@ -129,11 +160,12 @@ ALWAYS_INLINE void look_up(const stack *s, stack_batch *batch, passes *p)
 {
     const slot *slots = s->slots;
     const size_t used = s->used, count = batch->count;
-    for (size_t i = 0; i < count; i++)
-        __builtin_prefetch(
-            &slots[first_match(p->homes[i], matches(p->homes[i], slots[used + i].id))]);
+    for (size_t i = 0; i < SLOTS_AHEAD; i++)
+        fetch_slot(slots, p->homes[i], p->tags[i]);
     size_t found = 0;
     for (size_t i = 0; i < count; i++) {
+        __builtin_prefetch(p->homes[i + BUCKETS_AHEAD]);
+        fetch_slot(slots, p->homes[i + SLOTS_AHEAD], p->tags[i + SLOTS_AHEAD]);
         bucket *b = p->homes[i];
         uint64_t id = slots[used + i].id;
         unsigned bits = matches(b, id), tagged = bits != 0, filled = b->count;
@@ -159,18 +191,18 @@ ALWAYS_INLINE void look_up(const stack *s, stack_batch *batch, passes *p)
         float *size = &s->slots[used + i].size;
         if (!(batch->requests[i]->flags & REQUEST_SIZE_KNOWN))
             *size = *size > slots[at].size ? *size : slots[at].size;
-        __builtin_prefetch(&s->weights[at & ~(size_t)31]);
-        __builtin_prefetch(&s->weights[at | 31]);
-        __builtin_prefetch(&s->class_ids[at]);
-        __builtin_prefetch(&s->trees[at >> s->leaf_bits]);
-        __builtin_prefetch(&tree_of(s, s->class_ids[used + i])[at >> s->leaf_bits]);
+        p->class_ids[k] = s->class_ids[used + i];
     }
+    for (size_t k = found; k < found + LEAVES_AHEAD; k++)
+        p->old_slots[k] = p->class_ids[k] = 0;
+    for (size_t k = 0; k < LEAVES_AHEAD; k++)
+        fetch_leaf(s, p->old_slots[k], p->class_ids[k]);
 }
 
 ALWAYS_INLINE void add_to_tree(const stack *s, double *tree, size_t leaf, double weight)
 {
     for (unsigned level = 0; level < s->levels; level++, leaf >>= FAN_BITS)
-        add_to_earlier(tree + s->level_start[level], leaf, weight);
+        add_to_earlier(tree + s->level_start[level] + (leaf & -(size_t)FAN), leaf % FAN, weight);
 }
 
 /* Puts the whole batch on top, a leaf at a time. */
@@ -237,18 +269,17 @@ ALWAYS_INLINE two_sums weigh_leaf(const stack *s, size_t at, size_t top, uint16_
 }
 
 /* The weight in the leaves after a slot's, of all and of its class. Takes the slot out of them. */
-ALWAYS_INLINE two_sums take_from_trees(const stack *s, size_t at, uint16_t class_id)
+ALWAYS_INLINE two_sums take_from_trees(const stack *s, size_t at, uint16_t class_id, double weight)
 {
-    double *all_tree = s->trees, *own_tree = tree_of(s, class_id), weight = s->weights[at];
+    double *all_tree = s->trees, *own_tree = tree_of(s, class_id);
     double all = 0, own = 0;
     size_t node = at >> s->leaf_bits;
-    for (const size_t *start = s->level_start; start < s->level_start + s->levels;
-         start++, node >>= FAN_BITS) {
-        size_t place = *start + node;
-        all += all_tree[place];
-        own += own_tree[place];
-        add_to_earlier(all_tree, place, -weight);
-        add_to_earlier(own_tree, place, -weight);
+    for (unsigned level = 0; level < s->levels; level++, node >>= FAN_BITS) {
+        size_t first = s->level_start[level] + (node & -(size_t)FAN), sibling = node % FAN;
+        all += all_tree[first + sibling];
+        own += own_tree[first + sibling];
+        add_to_earlier(all_tree + first, sibling, -weight);
+        add_to_earlier(own_tree + first, sibling, -weight);
     }
     return (two_sums){all, own};
 }
@@ -279,24 +310,35 @@ ALWAYS_INLINE uint64_t echo_bits(float echo, size_t noise)
  * after the reuse is taken off again. */
 ALWAYS_INLINE void measure_reuses(const stack *s, stack_batch *batch, const passes *p, float tick_s)
 {
-    for (size_t k = 0, count = batch->reuse_count; k < count; k++) {
-        stack_reuse *use = &batch->reuses[k];
-        size_t at = p->old_slots[k], i = use->index, top = s->used + i;
-        uint16_t class_id = s->class_ids[top];
-        stack_class *c = &s->classes[class_id];
-        const slot old = s->slots[at];
-        two_sums later = {p->all_added - p->all_before[i], c->added - p->own_before[i]};
-        two_sums above = take_from_trees(s, at, class_id) - later;
-        above *= (double)((at ^ top) >> s->leaf_bits != 0);
-        /* To whole bytes, which drops the round-off and the weight of empty objects. */
-        above = above + weigh_leaf(s, at, top, class_id) + old.size + 0x1.8p52 - 0x1.8p52;
-        float stands_for = s->weights[at] / old.size, echo = echo_of(old.id);
-        *use = (stack_reuse){
-            (uint32_t)i, false,   stands_for, echo, (float)(s->slots[top].tick - old.tick) * tick_s,
-            above[1],    above[0]};
+    const size_t count = batch->reuse_count;
+    two_sums above[STACK_BATCH];
+    for (size_t k = 0; k < count; k++) {
+        fetch_leaf(s, p->old_slots[k + LEAVES_AHEAD], p->class_ids[k + LEAVES_AHEAD]);
+        size_t at = p->old_slots[k], top = s->used + batch->reuses[k].index;
+        above[k] = weigh_leaf(s, at, top, p->class_ids[k]);
+        batch->reuses[k].stands_for = s->weights[at];
         s->weights[at] = 0;
+    }
+    for (size_t k = 0; k < count; k++) {
+        size_t at = p->old_slots[k], i = batch->reuses[k].index;
+        two_sums later = {p->all_added - p->all_before[i],
+                          s->classes[p->class_ids[k]].added - p->own_before[i]};
+        two_sums after_leaf =
+            take_from_trees(s, at, p->class_ids[k], batch->reuses[k].stands_for) - later;
+        above[k] += after_leaf * (double)((at ^ (s->used + i)) >> s->leaf_bits != 0);
+    }
+    for (size_t k = 0; k < count; k++) {
+        stack_reuse *use = &batch->reuses[k];
+        size_t top = s->used + use->index;
+        const slot old = s->slots[p->old_slots[k]];
+        /* To whole bytes, which drops the round-off and the weight of empty objects. */
+        two_sums depth = above[k] + old.size + 0x1.8p52 - 0x1.8p52;
+        float stands_for = use->stands_for / old.size, echo = echo_of(old.id);
+        *use = (stack_reuse){
+            use->index, false,   stands_for, echo, (float)(s->slots[top].tick - old.tick) * tick_s,
+            depth[1],   depth[0]};
         s->slots[top].id |= echo_bits(echo + (stands_for - 1), top);
-        c->objects -= stands_for;
+        s->classes[p->class_ids[k]].objects -= stands_for;
     }
 }
 

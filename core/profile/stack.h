@@ -15,7 +15,7 @@
 
 typedef struct stack stack;
 
-enum { STACK_BATCH = 128 };
+enum { STACK_BATCH = 256 };
 
 /* A use whose object was in the stack. */
 typedef struct {

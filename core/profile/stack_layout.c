@@ -13,6 +13,15 @@ enum { LEAST_CAPACITY = 16384, LEAST_LEAF_BITS = 5, CAPACITY_STEP = 16384 };
 #define INDEX_BYTES_A_SLOT (sizeof(bucket) / (0.8 * BUCKET_ENTRIES))
 #define TREE_SUMS_A_SLOT 0.3
 
+_Alignas(64) const int64_t stack_earlier_siblings[FAN][FAN] = {{0},
+                                                               {-1},
+                                                               {-1, -1},
+                                                               {-1, -1, -1},
+                                                               {-1, -1, -1, -1},
+                                                               {-1, -1, -1, -1, -1},
+                                                               {-1, -1, -1, -1, -1, -1},
+                                                               {-1, -1, -1, -1, -1, -1, -1}};
+
 size_t stack_most_capacity(const stack *s)
 {
     if (!s->settings.memory_bytes)

@@ -154,16 +154,19 @@ ALWAYS_INLINE double *tree_of(const stack *s, size_t class_id)
 typedef double four_sums __attribute__((vector_size(32), may_alias, aligned(8)));
 typedef int64_t four_masks __attribute__((vector_size(32), may_alias, aligned(8)));
 
-/* Adds to the siblings before `node`. Whole vectors are stored, as a load of one would have to wait
+/* Row i selects the siblings before sibling i. */
+extern const int64_t stack_earlier_siblings[FAN][FAN];
+
+/* Adds to the siblings before one. Whole vectors are stored, as a load of one would have to wait
  * for a narrower store to finish. */
-ALWAYS_INLINE void add_to_earlier(double *level, size_t node, double weight)
+ALWAYS_INLINE void add_to_earlier(double *siblings, size_t sibling, double weight)
 {
-    static const int64_t earlier[2 * FAN] = {-1, -1, -1, -1, -1, -1, -1, -1};
-    four_sums *nodes = (four_sums *)(level + (node & ~(size_t)(FAN - 1)));
-    const four_masks *masks = (const four_masks *)(earlier + FAN - node % FAN);
+    four_sums *nodes = (four_sums *)siblings;
+    const four_masks *masks = (const four_masks *)stack_earlier_siblings[sibling];
     four_masks weights = (four_masks)(four_sums){weight, weight, weight, weight};
-    nodes[0] += (four_sums)(weights & masks[0]);
-    nodes[1] += (four_sums)(weights & masks[1]);
+    four_sums low = (four_sums)(weights & masks[0]), high = (four_sums)(weights & masks[1]);
+    nodes[0] += low;
+    nodes[1] += high;
 }
 
 /* Writes each class's weight above a place, unrounded. */

@@ -16,6 +16,8 @@ stack_place stack_place_at_time(const stack *s, int64_t clock_us, stack_place be
     }
     while (low < high) {
         size_t middle = (low + high) / 2;
+        __builtin_prefetch(&s->slots[(low + middle) / 2]);
+        __builtin_prefetch(&s->slots[(middle + 1 + high) / 2]);
         bool older = s->slots[middle].tick < tick;
         low = older ? middle + 1 : low;
         high = older ? high : middle;

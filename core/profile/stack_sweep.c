@@ -87,12 +87,11 @@ static size_t sift(const stack *s, size_t kept, size_t first, size_t end, const 
     float *weights = s->weights;
     uint16_t *class_ids = s->class_ids;
     uint32_t *fetched = s->fetched, staying[CHUNK] = {0};
-    size_t count = 0, last = s->used - 1;
+    size_t count = 0, ahead = end + AHEAD <= s->used ? AHEAD : 0;
     for (size_t i = first; i < end; i++) {
-        size_t ahead = i + AHEAD < last ? i + AHEAD : last;
-        __builtin_prefetch(&slots[ahead]);
-        __builtin_prefetch(&weights[ahead]);
-        __builtin_prefetch(&class_ids[ahead]);
+        __builtin_prefetch(&slots[i + ahead]);
+        __builtin_prefetch(&weights[i + ahead]);
+        __builtin_prefetch(&class_ids[i + ahead]);
         const chance *c = &stay[class_ids[i]];
         staying[count] = (uint32_t)i;
         count += (weights[i] > 0) & (lot_of(slots[i].id) < c->base + c->per_byte * slots[i].size);

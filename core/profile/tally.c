@@ -44,7 +44,7 @@ typedef struct {
     pair statuses[2]; /* hits, misses */
     pair uncacheable, ttls[TTL_BANDS];
     pair row_variance[GRID_T_ROWS];
-    reuse_page *reuse_pages;
+    reuse_page **reuse_pages;
     size_t reuse_page_count;
     uint16_t reuse_page_of[GRID_T_ROWS][ROW_PAGES]; /* a page's number plus one */
     depth_page *depth_pages[DEPTH_PAGES];
@@ -74,6 +74,8 @@ static void free_counts(counts *n)
         return;
     for (size_t i = 0; i < DEPTH_PAGES; i++)
         free(n->depth_pages[i]);
+    for (size_t i = 0; i < n->reuse_page_count; i++)
+        free(n->reuse_pages[i]);
     free(n->reuse_pages);
     free(n);
 }
@@ -110,28 +112,45 @@ static inline class_tally *class_of(tally *t, size_t class_id)
     return &t->classes[class_id];
 }
 
-static inline void add_reuse(counts *n, const stack_reuse *use, pair weight, pair variance)
+/* Where a reuse is counted. */
+typedef struct {
+    pair *cell, *row_variance;
+    depth_page *page;
+    unsigned at;
+} reuse_place;
+
+static inline reuse_place place_reuse(counts *n, const stack_reuse *use)
 {
     unsigned row = grid_t_row(use->gap_s), s = grid_s_cell(use->own_bytes);
+    unsigned depth = grid_depth_cell(use->shared_bytes);
     uint16_t *number = &n->reuse_page_of[row][s >> PAGE_BITS];
+    depth_page **depths = &n->depth_pages[depth >> PAGE_BITS];
     if (__builtin_expect(!*number, 0)) {
-        (void)MEM_PUSH(n->reuse_pages, n->reuse_page_count);
+        *MEM_PUSH(n->reuse_pages, n->reuse_page_count) = mem_array(1, sizeof(reuse_page));
         *number = (uint16_t)n->reuse_page_count;
     }
-    n->reuse_pages[*number - 1].cells[s % PAGE_CELLS] += weight;
-    n->row_variance[row] += variance;
+    if (__builtin_expect(!*depths, 0))
+        *depths = mem_array(1, sizeof **depths);
+    reuse_place place = {&n->reuse_pages[*number - 1]->cells[s % PAGE_CELLS], &n->row_variance[row],
+                         *depths, depth % PAGE_CELLS};
+    __builtin_prefetch(place.cell);
+    __builtin_prefetch(&place.page->cells[place.at]);
+    return place;
+}
+
+static inline void add_reuse(reuse_place place, double depth_bytes, pair weight, pair variance)
+{
+    *place.cell += weight;
+    *place.row_variance += variance;
 
     /* The step is rounded down, so that a cache of just this depth holds the object. */
-    unsigned cell = grid_depth_cell(use->shared_bytes), at = cell % PAGE_CELLS;
     uint64_t raw;
-    memcpy(&raw, &use->shared_bytes, sizeof raw);
+    memcpy(&raw, &depth_bytes, sizeof raw);
     uint64_t inside = raw & ((UINT64_C(1) << (52 - GRID_DEPTH_BITS)) - 1);
     uint8_t steps = (uint8_t)(inside >> (44 - GRID_DEPTH_BITS));
     uint8_t step = (uint8_t)(steps - 1 + ((steps == 0) & (inside != 0)));
-    depth_page **page = &n->depth_pages[cell >> PAGE_BITS];
-    if (__builtin_expect(!*page, 0))
-        *page = mem_array(1, sizeof **page);
-    depth_page *p = *page;
+    depth_page *p = place.page;
+    unsigned at = place.at;
     p->cells[at].weight += weight;
     p->cells[at].variance += variance;
     uint8_t from_top = UINT8_MAX - step;
@@ -178,6 +197,9 @@ void tally_add_uses(tally *t, const stack_batch *batch, int64_t offset_us)
         if (__builtin_expect(picker_may_want(&c->sample, r->key, batch->sizes[i]), 0))
             offer(&c->sample, batch, i, offset_us);
     }
+    reuse_place places[STACK_BATCH];
+    for (size_t k = 0, count = batch->reuse_count; k < count; k++)
+        places[k] = place_reuse(counts_of[batch->reuses[k].index], &batch->reuses[k]);
     for (const stack_miss *use = batch->misses; use < batch->misses + batch->miss_count; use++) {
         counts *n = counts_of[use->index];
         pair one = ones[use->index], weight = one * (double)use->stands_for;
@@ -185,14 +207,15 @@ void tally_add_uses(tally *t, const stack_batch *batch, int64_t offset_us)
         n->unfound_variance += one * (weight - one);
         n->cold += weight * (double)use->cold;
     }
-    for (const stack_reuse *use = batch->reuses; use < batch->reuses + batch->reuse_count; use++) {
-        counts *n = counts_of[use->index];
+    for (size_t k = 0, count = batch->reuse_count; k < count; k++) {
+        const stack_reuse *use = &batch->reuses[k];
         double w = use->stands_for;
         pair one = ones[use->index];
         pair weight = one * w, variance = one * one * ((w - 1) * (w + 2 * use->echo));
         if (!use->expired) {
-            add_reuse(n, use, weight, variance);
+            add_reuse(places[k], use->shared_bytes, weight, variance);
         } else {
+            counts *n = counts_of[use->index];
             n->expired.weight += weight;
             n->expired.variance += variance;
         }
@@ -281,7 +304,7 @@ static pair finish_reuses(class_tally *c, descriptor *d)
         rows[t] = (estimate){.variance = n->row_variance[t]};
         for (unsigned page = 0; page < ROW_PAGES; page++)
             for (unsigned i = 0; n->reuse_page_of[t][page] && i < PAGE_CELLS; i++) {
-                pair weight = n->reuse_pages[n->reuse_page_of[t][page] - 1].cells[i];
+                pair weight = n->reuse_pages[n->reuse_page_of[t][page] - 1]->cells[i];
                 rows[t].weight += weight;
                 if (weight[0] > 0)
                     *MEM_PUSH(d->reuses, d->reuse_count) =
