@@ -55,7 +55,7 @@ static bool answer_as_deployed(command_call *call, traffic *t, report *out, erro
         report_set(out, "servers", report_number((double)deployed_server_count(d)));
         report_note(out, "As deployed: %zu separate cache%s. Each size is their total.",
                     deployed_server_count(d), deployed_server_count(d) == 1 ? "" : "s");
-        curves_report_points(t, &sizes, point_as_deployed, d, out);
+        curves_report_points(t, &sizes, deployed_server_count(d), point_as_deployed, d, out);
         curve_point today = deployed_point(d, NULL, 0);
         curves_report_today(t, s->sizes.count ? NULL : &today, own_bytes, out);
         traffic_report_tables(t, out);

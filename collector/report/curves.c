@@ -48,8 +48,8 @@ static caveats caveats_of(const snapshot *sum, curve_point whole, double cache_b
     return (caveats){false, sum->rung_count && full < WARM_SHARE * sum->rungs[0].full_requests};
 }
 
-void curves_report_points(const traffic *t, const number_list *sizes, curves_point_fn *point,
-                          const void *context, report *out)
+void curves_report_points(const traffic *t, const number_list *sizes, size_t caches,
+                          curves_point_fn *point, const void *context, report *out)
 {
     const snapshot *sum = curve_sum(traffic_curve(t));
     report_table *rows = report_add_table(out, "rows", NULL, columns);
@@ -60,7 +60,9 @@ void curves_report_points(const traffic *t, const number_list *sizes, curves_poi
         hidden |= sum->class_count > 1 && !shows[c];
     }
     for (size_t i = 0; i < sizes->count; i++) {
-        caveats mark = caveats_of(sum, point(context, sum, CURVE_ALL, i), sizes->items[i]);
+        curve_point one = point(context, sum, CURVE_ALL, i);
+        one.occupancy_bytes /= (double)caches;
+        caveats mark = caveats_of(sum, one, sizes->items[i] / (double)caches);
         short_log |= mark.warming;
         for (size_t row = 0; row <= sum->class_count; row++) {
             curve_point p = point(context, sum, row ? row - 1 : CURVE_ALL, i);
@@ -253,7 +255,7 @@ void curves_report(const traffic *t, const number_list *sizes, double cache_byte
     curve_point today = curve_at(c, CURVE_ALL, cache_bytes);
     report_set(out, "footprint_bytes",
                report_number(round(snapshot_footprint_bytes(curve_sum(c)))));
-    curves_report_points(t, &chosen, point_of_one, &(one_cache){c, chosen.items}, out);
+    curves_report_points(t, &chosen, 1, point_of_one, &(one_cache){c, chosen.items}, out);
     add_plot(c, out);
     curves_report_today(t, cache_bytes > 0 ? &today : NULL, cache_bytes, out);
     advise(c, cache_bytes, out);

@@ -30,9 +30,9 @@ number_list curves_fine_sizes(const curve *c, double cache_bytes);
 typedef curve_point curves_point_fn(const void *context, const snapshot *sum, size_t class_index,
                                     size_t size_index);
 
-/* The rows alone, from any source of points. */
-void curves_report_points(const traffic *t, const number_list *sizes, curves_point_fn *point,
-                          const void *context, report *out);
+/* The rows alone, from any source of points. Each size is the total of that many `caches`. */
+void curves_report_points(const traffic *t, const number_list *sizes, size_t caches,
+                          curves_point_fn *point, const void *context, report *out);
 
 /* The fields `predicted` and `observed`, and a sentence that sets them side by side. `today` is the
  * point at the real size, `cache_bytes`, or NULL. */

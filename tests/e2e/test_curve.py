@@ -94,6 +94,17 @@ class Output(Case):
         rows = csv_rows(cacheprint("curve", log, "--sizes", "5000,1MB", "--csv").stdout)
         self.assertEqual([row["lower_bound"] for row in rows if row["class"] == "*"], ["0", "1"])
 
+    def test_separate_caches_are_marked_by_their_own_sizes(self):
+        """Each server has 10 kB of objects. Half of that is full after 5 of its 200 requests."""
+        scans = [self.dir / f"{server}.fd" for server in "abcd"]
+        for scan in scans:
+            cacheprint(
+                "scan", self.write("a.csv", cycle(rounds=20)), "-o", scan, "--server", scan.stem
+            )
+        rows = cacheprint_json("curve", *scans, "--as-deployed", "--sizes", "20kB,48kB")["rows"]
+        marks = [(row["warming"], row["lower_bound"]) for row in rows if row["class"] == "*"]
+        self.assertEqual(marks, [(False, False), (True, True)])
+
     def test_class_names_stay_text(self):
         log = self.write("a.csv", cycle(name='"=SUM(1,2)\x1b[2J"'))
         rows = csv_rows(cacheprint("curve", log, "--sizes", "1MB", "--csv").stdout)
