@@ -145,7 +145,7 @@ def main() -> None:
     parser.add_argument("--steady", type=int, default=20, help="fortnights with no incident")
     parser.add_argument("--troubled", type=int, default=12, help="those with one of each kind")
     parser.add_argument("--short", type=int, default=20, help="logs with one on the third day")
-    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--first-seed", type=int, default=100, help="0 gives those tuned on")
     parser.add_argument("--keep", type=Path, help="keep the snapshots here, and use those there")
     options, figures = parser.parse_args(), Figures()
     with tempfile.TemporaryDirectory() as scratch:
