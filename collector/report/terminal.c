@@ -124,9 +124,13 @@ static void print_plot(const report_plot *plot, FILE *out)
     for (int x = 0; x < REPORT_PLOT_POINTS; x++)
         fputc(x % TICK_EVERY ? '-' : '+', out);
     fprintf(out, "\n%*s", AXIS_WIDTH + 2, "");
-    for (int x = 0; x < REPORT_PLOT_POINTS; x += TICK_EVERY)
-        fprintf(out, "%-*s", x + TICK_EVERY < REPORT_PLOT_POINTS ? TICK_EVERY : 0,
-                shown(plot->x[x], plot->x_unit).text);
+    units_text last = {""};
+    for (int x = 0, owed = 0; x < REPORT_PLOT_POINTS; x += TICK_EVERY, owed += TICK_EVERY) {
+        units_text label = shown(plot->x[x], plot->x_unit);
+        if (strcmp(label.text, last.text) != 0)
+            owed -= fprintf(out, "%*s%s", owed > 0 ? owed : 0, "", label.text);
+        last = label;
+    }
     fputc('\n', out);
 }
 

@@ -100,11 +100,12 @@ void gauge_read_held(gauge *g, int64_t clock_us, double requests)
     }
 }
 
-void gauge_read_ages(gauge *g, int64_t clock_us, double size, double bytes)
+static void read_age(gauge *g, int64_t clock_us, double size, double depth, double pushed,
+                     double bytes)
 {
     stack_place bottom = begin_reading(g, clock_us);
-    double pushed = size * random_unit(&g->random), above;
-    for (unsigned r = 0; r < GRID_RUNGS; r++) {
+    double above;
+    for (unsigned r = 0; r < GRID_RUNGS && grid_rung_bytes(r) < depth; r++) {
         double cache_bytes = grid_rung_bytes(r);
         stack_place victim = stack_place_at_depth(g->stack, cache_bytes + pushed, &above);
         if (victim <= bottom)
@@ -125,13 +126,21 @@ void gauge_read_ages(gauge *g, int64_t clock_us, double size, double bytes)
     }
 }
 
+void gauge_read_ages(gauge *g, int64_t clock_us, double size, double depth, double bytes,
+                     unsigned count)
+{
+    double phase = random_unit(&g->random);
+    for (unsigned i = 0; i < count; i++)
+        read_age(g, clock_us, size, depth, size * (i + phase) / count, bytes / count);
+}
+
 void gauge_close(gauge *g, int64_t clock_us, double seconds, snapshot *s)
 {
     if (!g->span_readings)
         gauge_read_spans(g, clock_us);
     /* Next to no weight: these only stand in where there was no other reading. */
     gauge_read_held(g, clock_us, 1e-6);
-    gauge_read_ages(g, clock_us, 0, 1e-6);
+    gauge_read_ages(g, clock_us, 0, INFINITY, 1e-6, 1);
     g->seconds = fmax(seconds, 1e-3);
 
     size_t count = 0;

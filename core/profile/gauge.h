@@ -18,10 +18,11 @@ void gauge_read_spans(gauge *g, int64_t clock_us);
 /* Reads what a cache of each size holds. The reading stands for `requests`. */
 void gauge_read_held(gauge *g, int64_t clock_us, double requests);
 
-/* Reads the age of what the last request, of `size` bytes, pushed out of a cache of each size. Pick
- * requests by their bytes, so that the mean is over evicted bytes. The reading stands for `bytes`.
- */
-void gauge_read_ages(gauge *g, int64_t clock_us, double size, double bytes);
+/* Reads the age of what the last request, of `size` bytes, pushed out of each cache that is smaller
+ * than its `depth`, at `count` places. Pick requests by their bytes, so that the mean is over
+ * evicted bytes. The readings together stand for `bytes`. */
+void gauge_read_ages(gauge *g, int64_t clock_us, double size, double depth, double bytes,
+                     unsigned count);
 
 /* Takes the last readings of a span of `seconds`, and sets the snapshot's rungs and stack age. */
 void gauge_close(gauge *g, int64_t clock_us, double seconds, snapshot *s);

@@ -12,6 +12,7 @@ enum {
     SPAN_READINGS = 60, /* in a window */
     HELD_READINGS = 32,
     AGE_READINGS = 48,
+    MOST_AGE_READINGS_AT_ONCE = 16,
     MOST_SHARDS = 4096,
     SHARD_BITS = 16, /* the low bits of a key, which the coordinated sample does not use */
     LATE_RUN = 256, /* this many requests in a row from far back mean that the clock was set back */
@@ -104,21 +105,29 @@ static void apply_uses(profiler *p)
     p->batch.count = 0;
 }
 
+/* Steps of the golden ratio keep readings from falling in with any rhythm of the traffic. */
+static void meter_set_due(meter *m)
+{
+    m->phase = fmod(m->phase + 0.6180339887498949, 1);
+    m->due = fmax(m->covered + m->phase * m->interval, m->sum + 0.5);
+}
+
 /* Returns how much of the sum a reading now stands for, and sets the next. Readings thin out as a
  * window proves busier than the one before. */
 static double meter_advance(meter *m, int readings)
 {
-    double passed = floor((m->sum - m->due) / m->interval) + 1, weight = passed * m->interval;
-    double reached = m->due + (passed - 0.5) * m->interval;
+    double weight = (floor((m->sum - m->due) / m->interval) + 1) * m->interval;
+    m->covered += weight;
     m->interval = fmax(1, fmax(m->sum, m->last_window_sum) / readings);
-    m->due = fmax(reached + m->interval / 2, m->sum + 0.5);
+    meter_set_due(m);
     return weight;
 }
 
 static void meter_restart(meter *m, int readings)
 {
-    double sum = m->sum > 0 ? m->sum : m->last_window_sum, interval = fmax(1, sum / readings);
-    *m = (meter){.due = interval / 2, .interval = interval, .last_window_sum = sum};
+    double sum = m->sum > 0 ? m->sum : m->last_window_sum;
+    *m = (meter){.interval = fmax(1, sum / readings), .last_window_sum = sum, .phase = m->phase};
+    meter_set_due(m);
 }
 
 static int64_t spans_period_us(const profiler *p)
@@ -287,14 +296,25 @@ static void advance(profiler *p, int64_t time_us)
     p->time_us = time_us;
 }
 
+/* A request that passes several marks gets a reading for each, as it pushes out many objects. */
+static void read_ages(profiler *p, size_t index)
+{
+    const stack_batch *b = &p->batch;
+    bool reused = b->reuse_count && b->reuses[b->reuse_count - 1].index == index;
+    double depth = reused ? b->reuses[b->reuse_count - 1].shared_bytes : INFINITY;
+    double interval = p->bytes.interval, bytes = meter_advance(&p->bytes, AGE_READINGS);
+    gauge_read_ages(p->gauge, p->clock_us, b->sizes[index], depth, bytes,
+                    (unsigned)fmin(MOST_AGE_READINGS_AT_ONCE, round(bytes / interval)));
+}
+
 static void read_by_traffic(profiler *p)
 {
-    const float *last_size = &p->batch.sizes[p->batch.count - 1];
+    size_t last = p->batch.count - 1;
     apply_uses(p);
     if (p->requests.sum >= p->requests.due)
         gauge_read_held(p->gauge, p->clock_us, meter_advance(&p->requests, HELD_READINGS));
     if (p->bytes.sum >= p->bytes.due)
-        gauge_read_ages(p->gauge, p->clock_us, *last_size, meter_advance(&p->bytes, AGE_READINGS));
+        read_ages(p, last);
 }
 
 /* Counts a record at the present log time. */

@@ -9,6 +9,7 @@
 /* A reading that is due when a running sum reaches `due`. It stands for `interval` of that sum. */
 typedef struct {
     double sum, due, interval, last_window_sum;
+    double covered, phase; /* by the readings so far; where in the next interval `due` lies */
 } meter;
 
 struct profiler {

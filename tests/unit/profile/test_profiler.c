@@ -38,6 +38,25 @@ TEST(a_cycle_hits_at_just_its_size_and_not_a_byte_below)
     free(requests);
 }
 
+/* Ten new objects of 100 bytes come each 100 s, and one of 1,000 bytes hits late in each pause. A
+ * cache of 4 KiB holds that one and three rounds of the others. */
+TEST(a_hit_evicts_nothing_and_so_has_no_part_in_the_eviction_age)
+{
+    request *requests = NULL;
+    size_t count = 0;
+    for (int round = 0; round < 400; round++) {
+        for (int i = 0; i < 10; i++)
+            *MEM_PUSH(requests, count) =
+                plain_request(100 * round + 0.1 * i, 1 + 10 * round + i, 100);
+        for (int i = 0; i < 9; i++)
+            *MEM_PUSH(requests, count) = plain_request(100 * round + 90 + i, 0, 1000);
+    }
+    profiling *p = profiling_run(exact, 1, requests, count);
+    assert_near(curve_at(p->curve, CURVE_ALL, 4096).eviction_age_s, 300, 15);
+    profiling_free(p);
+    free(requests);
+}
+
 TEST(the_footprint_of_a_steady_stream_grows_with_time)
 {
     request *requests = cycle(10000, 7300, 1000);
@@ -280,6 +299,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_cycle_hits_at_just_its_size_and_not_a_byte_below),
+        cmocka_unit_test(a_hit_evicts_nothing_and_so_has_no_part_in_the_eviction_age),
         cmocka_unit_test(the_footprint_of_a_steady_stream_grows_with_time),
         cmocka_unit_test(the_smallest_sample_is_close_unbiased_and_inside_its_band),
         cmocka_unit_test(windows_are_aligned_numbered_and_cover_the_log),
