@@ -5,21 +5,22 @@
 #include "agent/state/parcel.h"
 #include "core/base/random.h"
 
-enum { FIRST_PAUSE_MS = 250, LONGEST_PAUSE_MS = 20000 };
+enum { FIRST_PAUSE_MS = 250, LONGEST_PAUSE_MS = 20000, OUTAGE_PER_PAUSE = 10 };
 
 static uint64_t now_ms(void)
 {
     return uv_hrtime() / 1000000;
 }
 
-/* The pause is uneven, so that a fleet does not come back to a collector all at once. */
+/* The pause is a tenth of the outage so far, so that a short one is soon over. It is uneven, so
+ * that a fleet does not come back to a collector all at once. */
 static void back_off(shipper *s)
 {
-    s->pause_ms = !s->pause_ms                         ? FIRST_PAUSE_MS
-                  : s->pause_ms < LONGEST_PAUSE_MS / 2 ? 2 * s->pause_ms
-                                                       : LONGEST_PAUSE_MS;
-    s->retry_at_ms =
-        now_ms() + s->pause_ms / 2 + random_scale(random_mix(uv_hrtime()), s->pause_ms / 2);
+    if (!s->failing_since_ms)
+        s->failing_since_ms = now_ms();
+    uint64_t pause_ms = FIRST_PAUSE_MS + (now_ms() - s->failing_since_ms) / OUTAGE_PER_PAUSE;
+    uint64_t half_ms = (pause_ms < LONGEST_PAUSE_MS ? pause_ms : LONGEST_PAUSE_MS) / 2;
+    s->retry_at_ms = now_ms() + half_ms + random_scale(random_mix(uv_hrtime()), half_ms);
 }
 
 static void on_done(void *context, output_result result, const char *why)
@@ -41,7 +42,7 @@ static void on_done(void *context, output_result result, const char *why)
         s->delivered_at_s = (double)time(NULL);
     }
     s->failure.kind = ERROR_NONE;
-    s->pause_ms = 0;
+    s->failing_since_ms = 0;
     shipper_poll(s);
 }
 
@@ -73,7 +74,7 @@ void shipper_poll(shipper *s)
 
 void shipper_hurry(shipper *s)
 {
-    s->retry_at_ms = s->pause_ms = 0;
+    s->retry_at_ms = s->failing_since_ms = 0;
 }
 
 const char *shipper_trouble(const shipper *s)

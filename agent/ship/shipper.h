@@ -16,7 +16,7 @@ typedef struct {
     output *output;
     bool busy;
     size_t sending_bytes;
-    uint64_t retry_at_ms, pause_ms;
+    uint64_t retry_at_ms, failing_since_ms;
     shipper_counts counts;
     double delivered_at_s; /* by the wall clock; 0 if it never has */
     error failure;         /* of the last try; else of ERROR_NONE */
