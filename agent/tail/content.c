@@ -12,7 +12,12 @@
 #include "core/base/buffer.h"
 #include "core/base/mem.h"
 
-enum { CHUNK_BYTES = 64 << 10, SKIP_AT_ONCE_BYTES = 4 << 20, GZIP_WINDOW_BITS = 16 + MAX_WBITS };
+enum {
+    CHUNK_BYTES = 64 << 10,
+    COMPARED_BYTES = 1 << 20,
+    SKIP_AT_ONCE_BYTES = 4 << 20,
+    GZIP_WINDOW_BITS = 16 + MAX_WBITS
+};
 
 typedef enum { PLAIN, GZIP, ZSTD } packing;
 
@@ -201,6 +206,21 @@ uint64_t content_skip_hole(content *c, uint64_t offset)
             if (chunk[i])
                 return at + i;
     }
+}
+
+content_likeness content_compare(content *c, content *other)
+{
+    char own[16384], theirs[sizeof own];
+    size_t got = sizeof own, others;
+    for (uint64_t at = 0; got == sizeof own && at < COMPARED_BYTES; at += got) {
+        content_read(c, at, own, sizeof own, &got);
+        content_status status = content_read(other, at, theirs, got, &others);
+        if (memcmp(own, theirs, others) != 0)
+            return CONTENT_DIFFERS;
+        if (others < got)
+            return status == CONTENT_READ ? CONTENT_LONGER : CONTENT_WITHIN;
+    }
+    return CONTENT_WITHIN;
 }
 
 bool content_ends_at(const content *c, uint64_t length)

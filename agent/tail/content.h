@@ -37,5 +37,11 @@ content_status content_read(content *c, uint64_t offset, char *out, size_t wante
  * that keeps its place after a truncation leaves a hole of NULs, which may be gigabytes. */
 uint64_t content_skip_hole(content *c, uint64_t offset);
 
+typedef enum { CONTENT_WITHIN, CONTENT_LONGER, CONTENT_DIFFERS } content_likeness;
+
+/* How `c` stands to `other`, by their first megabyte: it is all or the start of it, it has all of
+ * it and more, or neither. */
+content_likeness content_compare(content *c, content *other);
+
 /* Whether a packed file says that its text is this long, which saves unpacking it. */
 bool content_ends_at(const content *c, uint64_t length);

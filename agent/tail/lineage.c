@@ -258,6 +258,8 @@ static void match_by_inode(scan *s, track *t)
 {
     listing_entry *e = t->inode ? listing_find(&s->listing, t->device, t->inode) : NULL;
     candidate c;
+    /* What was read from a file that has just gone could not be read again after a crash. */
+    s->lineage->intake->wants_checkpoint |= !e && t->role != ROLE_NONE;
     t->role = ROLE_NONE;
     if (!e || e->claimed)
         return;
@@ -273,8 +275,9 @@ static void match_by_inode(scan *s, track *t)
     }
 }
 
-static bool may_succeed(const track *t, const listing_entry *e)
+static bool may_succeed(const track *t, const candidate *c)
 {
+    const listing_entry *e = c->entry;
     bool telling = t->signature.count >= TELLING_RUNGS;
     if (t->role != ROLE_NONE || (t->finished && e->role == ROLE_LIVE))
         return false;
@@ -282,7 +285,27 @@ static bool may_succeed(const track *t, const listing_entry *e)
         return t->lost && telling;
     /* An open file that has been deleted gives way only to a copy that was put in its place. */
     return !t->content ||
-           (e->role == ROLE_LIVE && telling && content_stat(t->content).st_nlink == 0);
+           (e->role == ROLE_LIVE && telling && content_stat(t->content).st_nlink == 0 &&
+            content_compare(t->content, c->content) == CONTENT_WITHIN);
+}
+
+/* Logs may all begin with the same lines, so a file that starts like a track's is held against
+ * that track's own file, where there is one. */
+static bool may_be_copy(const scan *s, const track *t, const candidate *c)
+{
+    const listing_entry *e = t->inode ? listing_find(&s->listing, t->device, t->inode) : NULL;
+    content *own = t->content ? content_reopen(t->content) : e ? content_open(e->path) : NULL;
+    /* The original may be truncated at any moment, so it is checked last. */
+    bool may = !own || content_stat(own).st_ino != t->inode ||
+               content_compare(c->content, own) == CONTENT_WITHIN || !track_is_intact(t, own);
+    content_close(own);
+    return may;
+}
+
+static bool knows_more(const track *t, const track *other)
+{
+    return !other || t->signature.count > other->signature.count ||
+           (t->signature.count == other->signature.count && t->place.offset > other->place.offset);
 }
 
 /* True if the file is a successor or a twin. Two live logs are never twins. */
@@ -294,10 +317,10 @@ static bool match_by_text(const scan *s, candidate *c)
         track_likeness likeness = track_compare(t, c->content, &c->signature);
         if (likeness == TRACK_DIFFERS)
             continue;
-        if (likeness == TRACK_CONTINUES && may_succeed(t, c->entry)) {
-            if (!origin || t->signature.count > origin->signature.count)
-                origin = t;
-        } else if (c->entry->role != ROLE_LIVE && c->signature.count <= t->signature.count) {
+        if (likeness == TRACK_CONTINUES && may_succeed(t, c)) {
+            origin = knows_more(t, origin) ? t : origin;
+        } else if (c->entry->role != ROLE_LIVE && c->signature.count <= t->signature.count &&
+                   may_be_copy(s, t, c)) {
             twin = !twin || t->signature.count > twin->signature.count ? t : twin;
             t->seen_ms = t->lost ? t->seen_ms : s->now_ms;
         }
@@ -317,7 +340,7 @@ static void refresh_open_tracks(scan *s, const candidate *c)
     s->refreshed = true;
     for (size_t i = 0; i < s->lineage->count; i++) {
         track *t = s->lineage->tracks[i];
-        if (t->content && !track_refresh(t)) {
+        if (t->content && !(track_is_intact(t, t->content) && track_refresh(t))) {
             lineage_rewritten(s->lineage, t, s->now_ms);
             s->disturbed = true;
         }

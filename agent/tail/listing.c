@@ -11,6 +11,7 @@
 #include "core/base/mem.h"
 
 #define SEPARATORS "._-"
+#define DIGITS "0123456789"
 
 enum { DIGITS_IN_A_DATE = 8 };
 
@@ -54,6 +55,20 @@ static size_t stamp_digits(const char *text, size_t length)
     return digits;
 }
 
+/* A number or a date, with or without a word that says the file is old: ".1", ".old2", ".1.bak". */
+static bool is_rotation_suffix(const char *suffix)
+{
+    static const char *const words[] = {"old", "bak", "backup", "prev", "rot", "rotated"};
+    size_t before = strspn(suffix, SEPARATORS DIGITS);
+    for (size_t i = 0; i < COUNT_OF(words); i++) {
+        size_t after = before + strlen(words[i]);
+        if (strncmp(suffix + before, words[i], after - before) == 0 &&
+            !suffix[after + strspn(suffix + after, SEPARATORS DIGITS)])
+            return true;
+    }
+    return stamp_digits(suffix, strlen(suffix));
+}
+
 /* access.log.1, access.log-20260131, access-2026-01-31.log, and squid.log_HOST.DATES.old. */
 static bool is_rotation(const char *glob, const char *name)
 {
@@ -62,7 +77,7 @@ static bool is_rotation(const char *glob, const char *name)
     for (const char *cut = name; *cut && (cut = strpbrk(cut + 1, SEPARATORS));) {
         char origin[NAME_MAX + 1];
         snprintf(origin, sizeof origin, "%.*s", (int)(cut - name), name);
-        if ((old || stamp_digits(cut, strlen(cut))) && matches(glob, origin))
+        if ((old || is_rotation_suffix(cut)) && matches(glob, origin))
             return true;
         /* A mere number in the middle is as likely to be a worker's or a port's. */
         if (extension <= cut || stamp_digits(cut, (size_t)(extension - cut)) < DIGITS_IN_A_DATE)

@@ -8,7 +8,8 @@
 
 signature signature_read(content *c)
 {
-    static const size_t lines_at[SIGNATURE_RUNGS] = {1, 2, 3, 4, 8, 16, 32, 64, 128, 256};
+    static const size_t lines_at[SIGNATURE_RUNGS] = {1,  2,   3,   4,   8,    16,   32,
+                                                     64, 128, 256, 512, 1024, 2048, 4096};
     char *text = mem_resize(NULL, SIGNATURE_MAX_BYTES, 1);
     uint64_t start = content_skip_hole(c, 0);
     size_t got, length = 0, lines = 0;

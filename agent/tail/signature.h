@@ -1,13 +1,13 @@
 /* Knows a log by how it starts, whatever its name, inode or compression.
  *
- * A signature has a hash for each of the first 1, 2, 3, 4, 8 ... 256 lines, so that one taken when
+ * A signature has a hash for each of the first 1, 2, 3, 4, 8 ... 4096 lines, so that one taken when
  * a file was short can be compared with one taken later, and files that share only a header differ.
  */
 #pragma once
 
 #include "agent/tail/content.h"
 
-enum { SIGNATURE_RUNGS = 10, SIGNATURE_MAX_BYTES = 64 << 10 };
+enum { SIGNATURE_RUNGS = 14, SIGNATURE_MAX_BYTES = 256 << 10 };
 
 typedef struct {
     size_t count; /* 0 until there is a whole line */

@@ -176,17 +176,26 @@ track_likeness track_compare(const track *t, content *c, const signature *s)
 {
     if (!signature_agree(&t->signature, s))
         return TRACK_DIFFERS;
-    if (t->finished)
-        return s->count > t->signature.count   ? TRACK_DIFFERS
-               : s->count < t->signature.count ? TRACK_SHORTER
-                                               : TRACK_CONTINUES;
-    /* Unpacking all the way to the mark is left to track_read(). */
-    if (content_is_packed(c))
-        return s->count < t->signature.count ? TRACK_SHORTER : TRACK_CONTINUES;
+    if (t->finished && s->count > t->signature.count)
+        return TRACK_DIFFERS;
+    if (t->finished || content_is_packed(c)) {
+        if (s->count < t->signature.count)
+            return TRACK_SHORTER;
+        /* Unpacking all the way to a distant mark is left to track_read(). */
+        if (t->place.offset > SIGNATURE_MAX_BYTES)
+            return TRACK_CONTINUES;
+    }
     uint64_t mark;
     if (!read_mark(c, t->place.offset, &mark))
         return TRACK_SHORTER;
     return mark == t->place.mark ? TRACK_CONTINUES : TRACK_DIFFERS;
+}
+
+bool track_is_intact(const track *t, content *own)
+{
+    const track_place *read = t->queued ? &t->next : &t->place;
+    uint64_t mark;
+    return content_is_packed(own) || (read_mark(own, read->offset, &mark) && mark == read->mark);
 }
 
 bool track_refresh(track *t)

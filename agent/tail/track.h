@@ -64,6 +64,9 @@ typedef enum { TRACK_DIFFERS, TRACK_SHORTER, TRACK_CONTINUES } track_likeness;
 /* Whether a file has this track's text, and all of it that was read. */
 track_likeness track_compare(const track *t, content *c, const signature *s);
 
+/* Whether the track's own file still has what was last read from it. */
+bool track_is_intact(const track *t, content *own);
+
 /* Takes in what the open file's start now says. False if that is another text. */
 bool track_refresh(track *t);
 

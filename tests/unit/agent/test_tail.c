@@ -15,6 +15,9 @@ TEST(names_have_the_roles_that_rotation_gives_them)
         {"access.log", "access.log-20260131.zst", ROLE_ROTATED},
         {"access.log", "access-2026-01-31T10-00-00.000.log.gz", ROLE_ROTATED},
         {"squid.log", "squid.log_edge1.20260131.00h00m00s-20260201.00h00m00s.old", ROLE_ROTATED},
+        {"access.log", "access.log.old2", ROLE_ROTATED},
+        {"access.log", "access.log.3.bak.gz", ROLE_ROTATED},
+        {"access.log", "access.log.rotterdam", ROLE_OTHER},
         {"access.log", "access.8080.log", ROLE_OTHER},
         {"access.log", "access.log.shop", ROLE_OTHER},
         {"access.log", "access.log2", ROLE_OTHER},
@@ -46,6 +49,70 @@ TEST(a_new_log_is_read_from_its_last_whole_line_and_its_past_is_left)
     append(r, "a.log", "25601\n", 6);
     start(r);
     assert_counted_from(r, 51);
+    rig_free(r);
+}
+
+/* Starts a.log with lines that are the same each time, and cannot be read. */
+static void begin_alike(rig *r, size_t same_lines)
+{
+    buffer text = {0};
+    buffer_printf(&text, HEADER);
+    for (size_t i = 0; i < same_lines; i++)
+        buffer_printf(&text, "%d,/health,unknown\n", EPOCH_S);
+    append(r, "a.log", text.data, text.length);
+    buffer_free(&text);
+}
+
+TEST(logs_that_begin_with_the_same_lines_are_not_taken_for_copies)
+{
+    static const size_t same_lines[] = {20, 300, 3000}, own_lines[] = {900, 1, 3, 2000, 2, 40};
+    for (size_t run = 0; run < 6 * COUNT_OF(same_lines); run++) {
+        bool copied = run % 3 == 1, packed = run % 3 == 2, down = run % 6 < 3;
+        char name[32];
+        snprintf(name, sizeof name, "alike%zu", run);
+        rig *r = rig_new(name, "a.log");
+        begin_alike(r, same_lines[run / 6]);
+        start(r);
+        for (size_t i = 0; i < COUNT_OF(own_lines); i++) {
+            log_lines(r, "a.log", own_lines[i]);
+            if (down && i == 0)
+                stop(r);
+            snprintf(name, sizeof name, "a.log.%zu%s", i + 1, packed ? ".gz" : "");
+            buffer text = whole_file(r, "a.log");
+            if (packed)
+                pack(&text, false);
+            if (copied || packed)
+                append(r, name, text.data, text.length);
+            buffer_free(&text);
+            assert_int_equal(copied   ? truncate(in(r, "a.log"), 0)
+                             : packed ? unlink(in(r, "a.log"))
+                                      : rename(in(r, "a.log"), in(r, name)),
+                             0);
+            begin_alike(r, same_lines[run / 6]);
+            if (!down)
+                catch_up(r);
+        }
+        if (down)
+            start(r);
+        catch_up(r);
+        catch_up(r);
+        for (size_t i = 0; i < r->written; i++)
+            if (r->counted.times[i] != 1)
+                fail_msg("run %zu: line %zu was counted %d times", run, i + 1, r->counted.times[i]);
+        rig_free(r);
+    }
+}
+
+TEST(a_log_that_is_deleted_after_it_was_read_calls_for_a_checkpoint)
+{
+    rig *r = rig_new("deleted-late", "a.log");
+    log_lines(r, "a.log", 50);
+    start(r);
+    catch_up(r);
+    assert_false(r->intake.wants_checkpoint);
+    assert_int_equal(unlink(in(r, "a.log")), 0);
+    catch_up(r);
+    assert_true(r->intake.wants_checkpoint);
     rig_free(r);
 }
 
@@ -227,6 +294,8 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(names_have_the_roles_that_rotation_gives_them),
         cmocka_unit_test(a_new_log_is_read_from_its_last_whole_line_and_its_past_is_left),
+        cmocka_unit_test(logs_that_begin_with_the_same_lines_are_not_taken_for_copies),
+        cmocka_unit_test(a_log_that_is_deleted_after_it_was_read_calls_for_a_checkpoint),
         cmocka_unit_test(from_start_takes_in_rotated_files_only_if_the_glob_names_them),
         cmocka_unit_test(several_logs_come_in_time_order_across_restarts),
         cmocka_unit_test(a_reused_inode_is_a_new_file_and_the_old_one_is_reported_lost),
