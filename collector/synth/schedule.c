@@ -364,6 +364,7 @@ static void start_cohort(const schedule *s, cohort *c, const popularity_group *g
     double life = c->mean_gaps * c->gaps.mean / s->round_length * stretch;
     bool stay = c->mean_gaps > MANY_GAPS && (life > 0.5 || c->sizes.weight < 32);
     c->more_gaps = stay ? stretch : 1;
+    c->longest_life *= c->more_gaps;
     c->objects = c->sizes.weight * (stay ? 1 : stretch);
     c->stagger = (2 * random_unit(&c->random) - 1) * fmin(1, 2 * life);
     c->carry = random_unit(&c->random);
