@@ -29,6 +29,7 @@ static void end_span(popularity *p)
     free(p->objects);
     free(p->slots);
     sums_free(&p->reuses);
+    census_free(p->census);
 }
 
 void popularity_start(popularity *p, size_t capacity, size_t slot_count)
@@ -64,6 +65,12 @@ void popularity_free(popularity *p)
     if (p)
         end_span(p);
     free(p);
+}
+
+void popularity_take_census(popularity *p)
+{
+    if (p->capacity)
+        p->census = census_new(p->capacity * BYTES_PER_OBJECT / 8);
 }
 
 bool popularity_is_empty(const popularity *p)
@@ -338,8 +345,10 @@ static void add_request(popularity *p, const request *r)
     }
     if (!popularity_held(o))
         o->credit = (float)p->threshold;
-    if ((r->flags & REQUEST_SIZE_KNOWN) || r->size > o->size)
-        o->size = r->size;
+    uint64_t size = (r->flags & REQUEST_SIZE_KNOWN) || r->size > o->size ? r->size : o->size;
+    if (p->census)
+        census_add(p->census, r->class_id, o->key, size, o->requests, o->size);
+    o->size = size;
     o->requests++;
     o->bytes += (double)r->size;
     o->last = (uint64_t)c->total.requests;

@@ -24,6 +24,11 @@ void popularity_free(popularity *p);
 void popularity_add(popularity *p, const request *const *requests, const int64_t *clock_us,
                     size_t count, int64_t offset_us);
 
+/* For a sampled span that has no request yet: also counts all its objects by size, which takes
+ * most of the sample's noise out of the sizes. That needs an eighth more memory and up to 40 KiB a
+ * class. The counts end with the span, and are not saved. */
+void popularity_take_census(popularity *p);
+
 bool popularity_is_empty(const popularity *p);
 
 /* Appends the span so far, which must not be empty. The span goes on. Cells are joined until it

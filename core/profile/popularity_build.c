@@ -116,6 +116,18 @@ static void calibrate(const popularity *p, estimate *estimates)
     free(moments);
 }
 
+static void rake(const popularity *p, estimate *estimates)
+{
+    census_member *members = mem_array(p->object_count, sizeof *members);
+    size_t count = 0;
+    for (size_t id = 1; id < p->object_count; id++)
+        if (estimates[id].objects > 0)
+            members[count++] = (census_member){p->objects[id].class_id, p->objects[id].size,
+                                               estimates[id].popularity, &estimates[id].objects};
+    census_rake(p->census, members, count);
+    free(members);
+}
+
 static double life_of(const tracked_object *o)
 {
     return (double)(o->last - o->first);
@@ -281,6 +293,8 @@ void popularity_write(const popularity *p, size_t most_bytes, buffer *out)
 {
     estimate *estimates = mem_array(p->object_count, sizeof *estimates);
     estimate_objects(p, estimates);
+    if (p->swept && p->census)
+        rake(p, estimates);
     if (p->swept)
         calibrate(p, estimates);
     buffer message = {0};

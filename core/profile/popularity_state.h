@@ -14,6 +14,7 @@
 
 #include "core/descriptor/descriptor.h"
 #include "core/profile/popularity.h"
+#include "core/profile/popularity_census.h"
 #include "core/profile/popularity_sums.h"
 
 enum { POPULARITY_LOAD_STEPS = 1024 };
@@ -55,6 +56,7 @@ struct popularity {
     uint32_t *slots; /* objects by key */
     size_t slot_count;
 
+    census *census; /* or NULL */
     sums reuses;
     double reuse_floor; /* a reuse of less importance than this is kept by chance */
     double threshold;   /* the score that the last sweep asked of a held object */

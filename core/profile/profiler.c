@@ -78,6 +78,8 @@ profiler *profiler_new(const profile_settings *settings, class_table *classes, u
     p->gauge = gauge_new(p->stack, settings->idle_expiry_s);
     if (settings->popularity || settings->popularity_every_s > 0)
         p->popularity = popularity_new(settings->exact, settings->memory_bytes, classes);
+    if (settings->popularity && settings->popularity_every_s == 0)
+        popularity_take_census(p->popularity);
     return p;
 }
 
