@@ -23,7 +23,7 @@ typedef struct {
     int64_t requests, seed;
     double duration_s, rate, start_s;
     int format;
-    bool pace;
+    bool pace, csv;
     const char *output;
 } settings;
 
@@ -42,6 +42,7 @@ static const option_spec options[] = {
     {"pace", OPTION_FLAG, AT(pace), NULL, NULL, "Write each request when its time comes."},
     {"output-format", OPTION_CHOICE, AT(format), TRACE_FORMATS, "csv",
      "time,key,size,class; libCacheSim's binary records; or a combined access log."},
+    {"csv", OPTION_FLAG, AT(csv), NULL, NULL, "Write CSV, as is the default."},
     {"output", OPTION_TEXT, AT(output), "FILE", "-", "The file to write, or - for standard output.",
      .letter = 'o', .local = true},
     {NULL},
@@ -182,6 +183,8 @@ static bool answer(command_call *call, report *out, error *err)
     settings *s = call->settings;
     if (!take_log_format(call, s, err))
         return false;
+    if (s->csv && s->format != TRACE_CSV)
+        return error_usage(err, "--csv and another format are two ways to write. Give one");
     if (s->requests && s->duration_s)
         return error_usage(err,
                            "--requests and --duration are two ways to give the length. Give one");

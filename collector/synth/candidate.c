@@ -91,9 +91,20 @@ static bool add_rule(candidate *c, char *text, error *err)
     return true;
 }
 
+static bool starts_with_rule(const char *text)
+{
+    char *name = mem_printf("%.*s", (int)strcspn(text, "+=:"), text);
+    error none;
+    bool is_rule = find_admission(name, &none);
+    free(name);
+    return is_rule;
+}
+
+/* A rule that follows no policy is LRU's. */
 static bool add_candidate(const char *text, const char *rules, candidate_list *out, error *err)
 {
-    char *whole = mem_printf("%s%s", text, rules), *rest = whole;
+    char *whole = mem_printf("%s%s%s", starts_with_rule(text) ? "lru+" : "", text, rules);
+    char *rest = whole;
     candidate c = {0};
     bool ok = set_policy(&c, strsep(&rest, "+"), err), listed = false;
     while (ok && rest)

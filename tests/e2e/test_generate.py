@@ -64,6 +64,14 @@ class Generate(harness.Case):
     def test_a_length_that_is_no_multiple_has_them_too(self):
         self.assert_hit_rates(self.generate(self.scan, "--requests", 3 * self.requests // 2), 1)
 
+    def test_hot_objects_span_a_round_that_is_stretched(self):
+        log = harness.workload(self.dir / "hot.csv", "csv", 5, 24, "web:1:0.002")
+        requests, footprint = traces.length_and_footprint(log)
+        sizes = [footprint // share for share in (100, 30, 10)]
+        made = self.generate(log, "--exact", "--requests", 19 * requests // 10)
+        errors = traces.mean_errors(harness.oracle(made, sizes), harness.oracle(log, sizes))
+        self.assertLess(errors[0], 0.5)
+
     def test_plain_descriptors_give_both_hit_rates(self):
         cacheprint("scan", self.log, "-o", self.dir / "plain.fd")
         self.assert_hit_rates(self.generate(self.dir / "plain.fd"), 1)
@@ -115,6 +123,7 @@ class Generate(harness.Case):
     def test_every_format_holds_the_same_requests(self):
         words = (self.scan, "--requests", 40000)
         rows = rows_of(*words)
+        self.assertEqual(rows_of(*words, "--csv"), rows)
         made = self.generate(*words, "--output-format", "oracleGeneral")
         nexts, wanted = {}, []
         for position, row in reversed(list(enumerate(rows, 1))):
@@ -154,6 +163,14 @@ class Generate(harness.Case):
             got = Counter({row["up_to"]: row[column] for row in shown[key]})
             self.assertLess(traces.total_variation(got, wanted), 0.0005, key)
 
+    def test_a_small_sample_has_the_logs_sizes(self):
+        cacheprint("scan", self.log, "-o", self.dir / "small.fd", "--popularity", "--memory=1MiB")
+        shown = cacheprint_json("popularity", self.dir / "small.fd")["sizes"]
+        got = Counter({row["up_to"]: row["objects"] for row in shown})
+        sizes = {row["key"]: int(row["size"]) for row in self.rows}
+        wanted = Counter(1 << (size - 1).bit_length() for size in sizes.values())
+        self.assertLess(traces.total_variation(got, wanted), 0.006)  # the sample alone has 0.02
+
     def test_an_agent_ships_spans_and_a_restart_does_not_split_one(self):
         lines = self.log.read_text().splitlines(keepends=True)[:20001]
         log, out = self.dir / "live.csv", self.dir / "out"
@@ -179,6 +196,7 @@ class Generate(harness.Case):
         for words, message in (
             (("--requests", 10**14), "too long"),
             (("--requests", 5, "--duration", "1h"), "Give one"),
+            (("--csv", "--output-format", "nginx"), "Give one"),
             (("-o", self.scan), "one of the sources"),
         ):
             self.assertIn(message, cacheprint("generate", self.scan, *words, status=2).stderr)

@@ -135,6 +135,8 @@ class Simulate(harness.Case):
         log = self.log([(key, 1000) for _ in range(2) for key in range(10000)] + [(0, 1000)] * 2)
         got = self.rates(log, 10**9, ["lru+nth-hit=3", "lru+probability=1000"])
         self.assertAlmostEqual(got["lru+nth-hit=3"][0], 1 / 20002, delta=1e-6)
+        alone = traces.simulate(log, [10**9], "--policy", "nth-hit=3")["lru+nth-hit=3"]
+        self.assertAlmostEqual(alone[10**9, "*"]["request_hit_rate"], 1 / 20002, delta=1e-6)
         self.assertAlmostEqual(got["lru+probability=1000"][0], math.exp(-1) / 2, delta=0.01)
 
     def test_adaptsize_learns_to_keep_large_objects_out(self):
