@@ -12,6 +12,7 @@ typedef struct {
     kafka_consumer *consumer;
     json_t *partitions; /* that it has now */
     intake_log log;
+    bool told_of_past;
 } topic;
 
 /* Merges that are published must hold all that the partition has had: only then is the next
@@ -50,14 +51,21 @@ static bool on_messages(void *context, const kafka_message *messages, size_t cou
     return stored;
 }
 
-static int64_t resume_at(void *context, int32_t partition)
+static int64_t resume_at(void *context, int32_t partition, int64_t committed)
 {
     topic *t = context;
-    return !catches_up(t) ? INT64_MAX
-                          : sql_integer(service_store(t->service)->db,
-                                        "SELECT next FROM inputs_offsets"
-                                        " WHERE url = ?1 AND part = ?2",
-                                        "ti", t->url, (int)partition);
+    sql *db = service_store(t->service)->db;
+    if (catches_up(t))
+        return sql_integer(db, "SELECT next FROM inputs_offsets WHERE url = ?1 AND part = ?2", "ti",
+                           t->url, (int)partition);
+    if (committed > 0 && !t->told_of_past &&
+        !sql_integer(db, "SELECT count(*) FROM inputs_offsets WHERE url = ?1", "t", t->url)) {
+        t->told_of_past = true;
+        notice_warn("%s: this store is new to the topic, and goes on where its group left off. For "
+                    "the earlier snapshots too, give --catch-up always",
+                    t->url);
+    }
+    return INT64_MAX;
 }
 
 static void on_assign(void *context, const int32_t *partitions, size_t count)
@@ -88,7 +96,11 @@ static bool check(const char *name, const service_settings *settings, error *err
 static void close_topic(void *input)
 {
     topic *t = input;
-    kafka_consumer_free(t->consumer);
+    kafka_consumer *consumer = t->consumer;
+    /* A last commit would wait a whole session for a broker that is away. */
+    if (consumer && kafka_consumer_trouble(consumer))
+        t->consumer = NULL;
+    kafka_consumer_free(consumer);
     json_decref(t->partitions);
     free(t->url);
     free(t);

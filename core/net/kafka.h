@@ -65,8 +65,8 @@ typedef struct {
     void *context;
     /* May be NULL. Asked after on_assign, of each new partition: reading starts at this offset or
      * at the group's, whichever is lower. 0 is the partition's start, INT64_MAX the group's offset.
-     */
-    int64_t (*resume_at)(void *context, int32_t partition);
+     * `committed` is that offset, or negative if the group has none or did not say. */
+    int64_t (*resume_at)(void *context, int32_t partition, int64_t committed);
     /* Whether partitions take turns by when their messages were produced, at some cost in memory.
      */
     bool in_time_order;

@@ -81,10 +81,11 @@ static void choose_offsets(kafka_consumer *c, rd_kafka_topic_partition_list_t *l
 {
     bool answered = !rd_kafka_committed(c->client.handle, list, COMMIT_WAIT_MS);
     for (rd_kafka_topic_partition_t *at = list->elems; at < list->elems + list->cnt; at++) {
-        int64_t wanted = c->handlers.resume_at(c->handlers.context, at->partition);
+        int64_t committed = answered && !at->err ? at->offset : -1;
+        int64_t wanted = c->handlers.resume_at(c->handlers.context, at->partition, committed);
         if (wanted == INT64_MAX)
             at->offset = RD_KAFKA_OFFSET_INVALID; /* which stands for the group's */
-        else if (wanted <= 0 || !answered || at->err || at->offset < 0)
+        else if (wanted <= 0 || committed < 0)
             at->offset = RD_KAFKA_OFFSET_BEGINNING;
         else if (wanted < at->offset)
             at->offset = wanted;

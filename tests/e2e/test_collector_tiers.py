@@ -71,6 +71,8 @@ class Tiers(FleetCase):
         self.broker.produce("full", [("ams", self.frames[0][0])])
         wait_for(lambda: stored(successor), "the new message")
         self.assertEqual(stored(successor), 1, "the group's offsets were not committed")
+        self.assertIn("--catch-up always", successor.output())
+        self.assertNotIn("--catch-up", collector.output())
 
     def test_kills_in_mid_batch_and_a_broker_restart(self):
         draw = random.Random(7)
@@ -96,6 +98,19 @@ class Tiers(FleetCase):
         collector.wait_for_lines(len(self.requests))
         self.assertEqual(stored(collector), len(self.messages))
         self.assert_holds(collector, self.requests)
+
+    def test_it_stops_without_waiting_for_a_broker_that_is_away(self):
+        self.broker.produce("away", self.messages[:1])
+        patient = ("--kafka", "session.timeout.ms=120000")
+        collector = start_collector(self, "--input", self.broker.url("away"), *patient)
+        wait_for(lambda: stored(collector), "the message")
+        collector.settle()
+        self.broker.stop()
+        self.addCleanup(self.broker.start)
+        wait_for(lambda: collector.status()["inputs"][0]["trouble"], "it to miss the broker")
+        began = time.monotonic()
+        collector.stop()
+        self.assertLess(time.monotonic() - began, 30)
 
     def assert_same_curves(self, central, single):
         for words in ((), ("--pop", POPS[0]), ("--pop", POPS[1])):
