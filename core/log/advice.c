@@ -3,6 +3,8 @@
 #include "core/base/buffer.h"
 #include "core/base/mem.h"
 
+enum { BACKWARD_STEPS = 8 };
+
 static const struct {
     unsigned sign;
     const char *text;
@@ -22,6 +24,10 @@ static const struct {
      "a URL is 254 bytes long, which is where Varnish cuts them, so longer ones may "
      "count as one object",
      "If this is Varnish, start it with:\n  varnishd -p vsl_reclen=4084"},
+    {HIDDEN_ORDER,
+     "the newest line comes first, and lines are used as they come, so eviction ages, windows "
+     "and mixes are wrong",
+     "Put the oldest first, below any header: `tac` reverses lines"},
 };
 
 static void warn(const advisor *a, buffer *text)
@@ -31,10 +37,28 @@ static void warn(const advisor *a, buffer *text)
     buffer_free(text);
 }
 
+/* Late lines make time step back at most about as often as forward. */
+static bool runs_backwards(const batch *b)
+{
+    size_t back = 0, forward = 0;
+    int64_t last_us = REQUEST_NO_TIME;
+    for (size_t i = 0; i < b->count; i++) {
+        int64_t time_us = b->records[i].time_us;
+        if (time_us == REQUEST_NO_TIME)
+            continue;
+        back += time_us < last_us;
+        forward += time_us > last_us && last_us != REQUEST_NO_TIME;
+        last_us = time_us;
+        if (forward > back + BACKWARD_STEPS)
+            return false;
+    }
+    return back >= BACKWARD_STEPS && back > 10 * forward;
+}
+
 static unsigned relevant_signs(const log_rules *rules, const batch *b)
 {
     const log_settings *s = rules->settings;
-    unsigned signs = b->hidden;
+    unsigned signs = b->hidden | (runs_backwards(b) ? HIDDEN_ORDER : 0);
     if (s->directives == LOG_DIRECTIVES_TTL && !rules->ttl_count && b->tally.readable &&
         !(b->tally.logged & (FIELD_BIT(FIELD_TTL) | FIELD_BIT(FIELD_CACHE_CONTROL))))
         signs |= HIDDEN_TTL;

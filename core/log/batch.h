@@ -24,6 +24,7 @@ enum {
     HIDDEN_QUERY = 8,
     HIDDEN_URL_END = 16,
     HIDDEN_TTL = 32,
+    HIDDEN_ORDER = 64,
 };
 
 /* The part of its object that a record sent. */

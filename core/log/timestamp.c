@@ -7,6 +7,8 @@
 #include "core/base/mem.h"
 #include "core/base/units.h"
 
+enum { PACKED_DIGITS = sizeof "20260131120000" - 1 };
+
 typedef struct {
     int year, month, day, hour, minute, second, microsecond;
     int32_t zone_s;
@@ -141,8 +143,8 @@ static bool take_date(const char **p, civil_time *t)
     if (take_month(p, &t->month))
         return take_after_month(p, t);
     size_t digits = strspn(*p, "0123456789");
-    if (digits == 4 || digits == 8) {
-        bool packed = digits == 8;
+    if (digits == 4 || digits == 8 || digits == PACKED_DIGITS) {
+        bool packed = digits > 4;
         return take_number(p, 4, 4, &t->year) && (packed || take(p, "-/.")) &&
                take_number(p, 1, 2, &t->month) && (packed || take(p, "-/.")) &&
                take_number(p, 1, 2, &t->day);
@@ -161,6 +163,8 @@ static bool read_civil(const char *p, civil_time *t)
         return false;
     take(&p, "Tt:,_");
     skip_spaces(&p);
+    if (take(&p, "@")) /* as Kibana exports it */
+        skip_spaces(&p);
     return (!is_digit(*p) || take_clock(&p, t)) && take_zone(&p, &t->zone_s) && !*p;
 }
 
@@ -251,6 +255,11 @@ bool timestamp_parse(span text, const timestamp_rules *rules, int64_t *time_us)
     civil_time t = {.zone_s = rules->zone_s};
     if (rules->format && read_formatted(copy, rules->format, &t))
         return civil_to_us(&t, time_us);
+    /* As an epoch time in milliseconds, a packed one would be after the year 2600. */
+    t = (civil_time){.zone_s = rules->zone_s};
+    if (!rules->unit_ns && strspn(copy, "0123456789") == PACKED_DIGITS && read_civil(copy, &t) &&
+        t.year < 2100 && civil_to_us(&t, time_us))
+        return true;
     t = (civil_time){.zone_s = rules->zone_s};
     return read_number(copy, text, rules->unit_ns, time_us) ||
            (read_civil(copy, &t) && civil_to_us(&t, time_us));

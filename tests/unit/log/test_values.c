@@ -122,6 +122,15 @@ TEST(an_epoch_time_shows_its_unit)
     }
 }
 
+TEST(packed_and_exported_dates_are_not_epoch_times)
+{
+    assert_int_equal(time_of("20260101000005", (timestamp_rules){0}), 1767225605000000);
+    assert_int_equal(time_of("20260101010005.5", (timestamp_rules){.zone_s = 3600}),
+                     1767225605500000);
+    assert_int_equal(time_of("20260101000005", (timestamp_rules){.unit_ns = 1000}), 20260101000005);
+    assert_int_equal(time_of("Jan 1, 2026 @ 00:00:05.250", (timestamp_rules){0}), 1767225605250000);
+}
+
 TEST(impossible_and_ambiguous_times_are_refused)
 {
     static const char *const texts[] = {
@@ -141,6 +150,7 @@ int main(void)
         cmocka_unit_test(escapes_are_undone),
         cmocka_unit_test(dates_are_read_as_strftime_wrote_them),
         cmocka_unit_test(an_epoch_time_shows_its_unit),
+        cmocka_unit_test(packed_and_exported_dates_are_not_epoch_times),
         cmocka_unit_test(impossible_and_ambiguous_times_are_refused),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
