@@ -1,5 +1,6 @@
 #include "collector/calculus/mix.h"
 
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -8,6 +9,8 @@
 #include "core/base/units.h"
 
 enum { NAMES_SHOWN = 12 };
+
+#define SAME_SPEED 1e-3
 
 /* What the windows have shown about one node. */
 typedef struct {
@@ -59,10 +62,48 @@ static void survey(mix *m)
     text_list_free(&added);
 }
 
+/* `*` leaves out the classes that are named, so what is taken from it may be out already. */
+static bool left_side_has_others(const expression *e, size_t node)
+{
+    for (size_t i = e->nodes[node].first; i < e->nodes[node - 1].first; i++)
+        if (e->nodes[i].kind == NODE_OTHERS)
+            return true;
+    return false;
+}
+
+/* A factor leaves the sample as it is, so only the expression can show that what is subtracted runs
+ * at another speed than all of the left side. */
+static bool check_speeds(const expression *e, error *err)
+{
+    double *speeds = mem_array(e->count, sizeof *speeds); /* NAN where a node has several */
+    bool ok = true;
+    for (size_t i = 0; i < e->count && ok; i++) {
+        const expression_node *node = &e->nodes[i];
+        if (node->kind == NODE_CLASS || node->kind == NODE_OTHERS) {
+            speeds[i] = 1;
+        } else if (node->kind == NODE_SCALE || node->kind == NODE_SHARE) {
+            speeds[i] = speeds[i - 1] * (node->kind == NODE_SCALE ? node->number : 1);
+        } else {
+            double left = speeds[e->nodes[i - 1].first - 1], right = speeds[i - 1];
+            double gap = fabs(left / right - 1);
+            speeds[i] = node->kind == NODE_SUBTRACT || gap <= SAME_SPEED ? left : NAN;
+            if (node->kind == NODE_SUBTRACT && right > 0 && gap > SAME_SPEED &&
+                !left_side_has_others(e, i)) {
+                error_set(err,
+                          "the right side is not in the traffic that it is subtracted from, as the "
+                          "two have different factors. Subtract first, as in (a - b)*2");
+                ok = expression_blame(e, node->at, err);
+            }
+        }
+    }
+    free(speeds);
+    return ok;
+}
+
 mix *mix_new(const char *text, const text_list *known, error *err)
 {
     mix *m = mem_array(1, sizeof *m);
-    bool parsed = expression_parse(text, known, &m->e, err);
+    bool parsed = expression_parse(text, known, &m->e, err) && check_speeds(&m->e, err);
     m->states = mem_array(m->e.count, sizeof *m->states);
     if (!parsed) {
         mix_free(m);
@@ -196,15 +237,6 @@ static bool check_removals(const mix *m, size_t node, bool last, error *err)
         if (!removal_check(&s->removals[i], s->removed.items[i], last, err))
             return expression_blame(&m->e, m->e.nodes[node].at, err);
     return true;
-}
-
-/* `*` leaves out the classes that are named, so what is taken from it may be out already. */
-static bool left_side_has_others(const expression *e, size_t node)
-{
-    for (size_t i = e->nodes[node].first; i < e->nodes[node - 1].first; i++)
-        if (e->nodes[i].kind == NODE_OTHERS)
-            return true;
-    return false;
 }
 
 static void subtract(mix *m, size_t node, calculus *c, const snapshot *window,

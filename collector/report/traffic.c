@@ -86,6 +86,8 @@ bool traffic_require_requests(const traffic *t, error *err)
     const snapshot *sum = curve_sum(traffic_curve(t));
     if (sum && (sum->total.requests > 0 || sum->total.bytes > 0))
         return true;
+    if (sum && sum->method != SNAPSHOT_MEASURED && !sum->skipped_count)
+        return error_set(err, "the mix leaves no traffic. Keep at least one class in it");
     buffer reasons = {0};
     for (size_t i = 0; sum && i < sum->skipped_count; i++)
         buffer_printf(&reasons, "; %s skipped for %s",
