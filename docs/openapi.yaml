@@ -764,7 +764,7 @@ components:
     pooled:
       name: pooled
       in: query
-      description: 'Replay the servers'' samples as one cache, even if their catalogues look separate.'
+      description: 'Replay the servers'' samples as one cache, even if their catalogues look separate. It also carries the cache over from one scan to the next.'
       schema: {type: boolean}
     behind:
       name: behind

@@ -7,6 +7,8 @@
 
 #include "collector/calculus/replay.h"
 #include "core/base/mem.h"
+#include "core/base/units.h"
+#include "core/log/request.h"
 
 /* A collector has a merger for each POP. */
 enum { USUAL_OBJECTS = 3 << 15 };
@@ -17,6 +19,7 @@ struct merger {
     calculus *calculus;
     roster *roster;
     replay *replay;
+    int64_t scans_began_us; /* the start of the first window of scans; INT64_MAX before it */
 };
 
 merger *merger_new_with(const merge_settings *settings)
@@ -24,6 +27,7 @@ merger *merger_new_with(const merge_settings *settings)
     merger *m = mem_array(1, sizeof *m);
     m->settings = *settings;
     m->settings.most_objects = settings->most_objects ? settings->most_objects : USUAL_OBJECTS;
+    m->scans_began_us = INT64_MAX;
     m->calculus = calculus_new();
     m->roster = roster_new();
     m->replay = replay_new(&m->settings, m->roster);
@@ -84,31 +88,84 @@ static void add_to_frame(snapshot *frame, const snapshot *s)
     frame->method = s->method > frame->method ? s->method : frame->method;
     frame->exact &= s->exact;
     frame->guessed |= s->guessed;
-    frame->lines += s->lines;
     frame->cache_bytes += s->cache_bytes;
     frame->stack_age_s = fmax(frame->stack_age_s, s->stack_age_s);
-    for (size_t i = 0; i < s->skipped_count; i++)
-        snapshot_add_skipped(frame, s->skipped[i].reason, s->skipped[i].weight);
     if (s->popularity.length)
         buffer_append(&frame->popularity, s->popularity.data, s->popularity.length);
+}
+
+static skipped_lines *other_shards(const snapshot *s)
+{
+    for (size_t i = 0; i < s->skipped_count; i++)
+        if (strcmp(s->skipped[i].reason, skip_reason_name(SKIP_SHARD)) == 0)
+            return &s->skipped[i];
+    return NULL;
+}
+
+static bool passed_over(const snapshot *s, const snapshot *other)
+{
+    const skipped_lines *rest = other_shards(s);
+    return (rest ? rest->weight.requests : 0) >= other->total.requests;
+}
+
+static bool read_the_same_lines(const snapshot *a, const snapshot *b)
+{
+    return a->shards > 1 && a->shards == b->shards && a->shard != b->shard &&
+           a->lines == b->lines && a->from_us == b->from_us && a->until_us == b->until_us &&
+           passed_over(a, b) && passed_over(b, a);
+}
+
+/* Every shard of a log has counted all its lines, and the other shards' requests as skipped. */
+static void add_lines(snapshot *frame, const cache_set *caches, size_t index)
+{
+    const snapshot *s = caches->at[index];
+    size_t sibling = 0;
+    while (sibling < index && !read_the_same_lines(caches->at[sibling], s))
+        sibling++;
+    skipped_lines *rest = sibling < index ? other_shards(frame) : NULL;
+    if (sibling == index) {
+        frame->lines += s->lines;
+        for (size_t i = 0; i < s->skipped_count; i++)
+            snapshot_add_skipped(frame, s->skipped[i].reason, s->skipped[i].weight);
+    } else if (rest && rest->weight.requests > s->total.requests) {
+        rest->weight = (volume){rest->weight.requests - s->total.requests,
+                                fmax(0, rest->weight.bytes - s->total.bytes)};
+    } else if (rest) {
+        free(rest->reason);
+        *rest = frame->skipped[--frame->skipped_count];
+    }
 }
 
 /* The head and the line counts of all the caches together. */
 static snapshot *frame_of(const cache_set *caches)
 {
     snapshot *frame = snapshot_copy_frame(caches->at[0]);
-    for (size_t i = 1; i < caches->count; i++)
+    for (size_t i = 1; i < caches->count; i++) {
         add_to_frame(frame, caches->at[i]);
+        add_lines(frame, caches, i);
+    }
     return frame;
 }
 
-static void play(merger *m, const snapshot *frame, const cache_set *caches,
-                 merge_findings *findings)
+/* A scan's own stack begins with its log, but the merged cache goes back to the first scan. */
+static void reach_back(merger *m, snapshot *frame, const cache_set *caches)
+{
+    for (size_t i = 0; i < caches->count; i++)
+        if (!caches->at[i]->from_scan || caches->at[i]->stack_age_s <= 0)
+            return;
+    m->scans_began_us = frame->from_us < m->scans_began_us ? frame->from_us : m->scans_began_us;
+    double age_s = (double)(frame->until_us - m->scans_began_us) / US_PER_S;
+    frame->stack_age_s = fmax(frame->stack_age_s, age_s);
+}
+
+static void play(merger *m, snapshot *frame, const cache_set *caches, merge_findings *findings)
 {
     if (m->settings.lone)
         return;
+    if (m->settings.pooled)
+        reach_back(m, frame, caches);
     roster_entry *entries = mem_array(caches->count, sizeof *entries);
-    roster_call(m->roster, caches, entries);
+    roster_call(m->roster, frame, caches, entries);
     replay_play(m->replay, frame, caches, entries, findings);
     free(entries);
 }
@@ -212,6 +269,8 @@ static snapshot *merge(merger *m, const snapshot *const *snapshots, size_t count
     cache_set caches = caches_of(snapshots, count, m->settings.apart);
     snapshot *s = frame_of(&caches);
     play(m, s, &caches, &m->findings);
+    if (caches.count > 1 && other_shards(s))
+        m->findings.unread_requests += other_shards(s)->weight.requests;
     size_t cache_count = caches.count + roster_silent_count(m->roster);
     bool filters = m->settings.behind_bytes > 0 || (m->settings.users > 0 && m->settings.users < 1);
     snapshot_method method = SNAPSHOT_MEASURED;

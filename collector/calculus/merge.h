@@ -41,6 +41,7 @@ typedef struct {
     size_t rescans;                        /* inputs that were a second scan, and left out */
     volume sampled, unsampled;             /* traffic whose samples could be compared, and not */
     volume shared;                         /* traffic of classes that were found to be shared */
+    double unread_requests;                /* of shards that were missing beside others */
     bool began_late; /* a replay lacked windows that the servers' own stacks have seen */
 } merge_findings;
 
@@ -57,9 +58,9 @@ void merger_warm(merger *m, const snapshot *const *snapshots, size_t count);
 /* Merges at least one snapshot, all within the window of the longest. Parts of one cache's window
  * add; a repeat, or a second scan of the same log, counts once; then the caches are joined, and
  * classes of the same name become one. The result has the union of the samples, the sums of the
- * line counts and of the caches' sizes, the `method` that was used, and every distinct input's id
- * in `contributors`. Its own id and revision are zero. A cache of an earlier window that is missing
- * from this one still has its bytes in the result. */
+ * caches' sizes and of the line counts (once for all the shards of a log), the `method` that was
+ * used, and every distinct input's id in `contributors`. Its own id and revision are zero. A cache
+ * of an earlier window that is missing from this one still has its bytes in the result. */
 snapshot *merger_merge(merger *m, const snapshot *const *snapshots, size_t count);
 
 /* The same, for a caller that goes on to calculus_cache(): if the result's `method` is not

@@ -111,7 +111,7 @@ static bool stands_for(const snapshot *merge, const snapshot *s)
 }
 
 /* Drops the silent members that were replaced, and those from before every stack's reach. */
-static void prune(roster *r, const cache_set *caches)
+static void prune(roster *r, const snapshot *window, const cache_set *caches)
 {
     size_t kept = 0;
     for (size_t i = 0; i < r->count; i++) {
@@ -121,7 +121,7 @@ static void prune(roster *r, const cache_set *caches)
             const snapshot *s = caches->at[k];
             *replaced |= stands_for(s, m->head) || stands_for(m->head, s);
             reached |= (double)(s->until_us - m->head->until_us) / US_PER_S <
-                       s->stack_age_s + 2 * (double)s->window_s;
+                       window->stack_age_s + 2 * (double)s->window_s;
         }
         if (reached && !*replaced)
             r->members[kept++] = *m;
@@ -136,7 +136,7 @@ static bool has_past(const snapshot *s)
     return s->stack_age_s > 1.5 * snapshot_seconds(s) + 1;
 }
 
-void roster_call(roster *r, const cache_set *caches, roster_entry *entries)
+void roster_call(roster *r, const snapshot *window, const cache_set *caches, roster_entry *entries)
 {
     for (size_t i = 0; i < r->count; i++)
         r->members[i].present = false;
@@ -162,7 +162,7 @@ void roster_call(roster *r, const cache_set *caches, roster_entry *entries)
             }
         }
     }
-    prune(r, caches);
+    prune(r, window, caches);
 }
 
 bool roster_replaced(const roster *r, uint32_t number)

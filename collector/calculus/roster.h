@@ -18,7 +18,7 @@ typedef struct {
 } roster_entry;
 
 /* Recognises a window's caches, and writes an entry for each. */
-void roster_call(roster *r, const cache_set *caches, roster_entry *entries);
+void roster_call(roster *r, const snapshot *window, const cache_set *caches, roster_entry *entries);
 
 /* Whether a member's traffic now comes under another name: a POP's merge for its servers, or back.
  */

@@ -31,7 +31,7 @@ static bool measure_servers(command_call *call, double *servers, gain *hit_share
     demand_tally *tally = demand_tally_new(TALLY_SHARED);
     double any_size = 1;
     deployed *d =
-        deployed_read(call->feed, &(number_list){&any_size, 1}, 0, tally_window, tally, err);
+        deployed_read(call->feed, &(number_list){&any_size, 1}, 0, true, tally_window, tally, err);
     *hit_share = demand_tally_byte_share(tally);
     if (!d) {
         gain_free(hit_share);

@@ -42,10 +42,10 @@ static bool answer_as_deployed(command_call *call, traffic *t, report *out, erro
     if (call->mix.pooled || call->mix.mix || source_needs_servers(&call->mix))
         return error_usage(err, "--as-deployed reads each cache as it is, so it cannot be mixed or "
                                 "pooled. `cacheprint mix` shows the two side by side");
-    call->which.by_server = true;
+    call->which.by_server = call->scan.by_cache = true;
     feed *f = command_feed(call, err);
-    deployed *d =
-        f ? deployed_read(f, &s->sizes, call->scan.profile.cache_bytes, traffic_add, t, err) : NULL;
+    double given_bytes = call->scan.profile.cache_bytes;
+    deployed *d = f ? deployed_read(f, &s->sizes, given_bytes, true, traffic_add, t, err) : NULL;
     bool ok = d && traffic_require_requests(t, err);
     if (ok) {
         double own_bytes = deployed_own_bytes(d);
@@ -94,6 +94,9 @@ static bool answer(command_call *call, report *out, error *err)
         return error_usage(err, "--views is for one cache's logs. Leave out --as-deployed");
     if (s->views)
         return views_answer(call, &s->sizes, out, err);
+    if (call->scan.log.ttls.count && !options_given(call->options, "directives"))
+        report_warn(out,
+                    "nothing expires at its --ttl unless you add --directives ttl, or --views");
     traffic *t = traffic_new();
     bool ok = (s->as_deployed ? answer_as_deployed : answer_as_one)(call, t, out, err);
     traffic_free(t);

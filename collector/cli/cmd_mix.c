@@ -150,7 +150,8 @@ static bool read_before(comparison *c, error *err)
         c->sizes = (number_list){&c->usual_bytes, 1};
     double common_share;
     feed *f = c->call->mix.align ? align_feed(c->call->feed, &common_share, err) : c->call->feed;
-    c->before = f ? deployed_read(f, &c->sizes, 0, add_source, c, err) : NULL;
+    bool by_scan = c->call->mix.pooled || c->call->mix.behind_bytes > 0;
+    c->before = f ? deployed_read(f, &c->sizes, 0, by_scan, add_source, c, err) : NULL;
     if (f && f != c->call->feed)
         f->close(f);
     if (!c->before || !c->call->mix.mix)

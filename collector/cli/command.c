@@ -7,6 +7,7 @@
 #include "collector/source/sink.h"
 #include "collector/synth/spans.h"
 #include "core/base/mem.h"
+#include "core/base/notice.h"
 
 #define COMMAND(name) extern const command name##_command;
 #include "commands.inc"
@@ -101,12 +102,37 @@ bool command_parse(command_call *call, int count, char *const *arguments, error 
     return true;
 }
 
+static void warn_if_given(const command_call *call, const char *name)
+{
+    /* These commands have a second use for a log's option. */
+    static const char *const uses[][2] = {{"generate", "format"}, {"place", "directives"}};
+    for (size_t i = 0; i < COUNT_OF(uses); i++)
+        if (strcmp(call->command->name, uses[i][0]) == 0 && strcmp(name, uses[i][1]) == 0)
+            return;
+    if (options_given(call->options, name))
+        notice_warn("--%s is for reading a log, and does nothing to snapshots. Give it to the scan "
+                    "or the agent that makes them, or name the log here",
+                    name);
+}
+
+static void warn_of_idle_options(const command_call *call)
+{
+    for (size_t i = 0; i < call->operands.count; i++)
+        if (operand_is_log(call->operands.items[i]))
+            return;
+    for (const option_spec *spec = log_options; spec->name; spec++)
+        warn_if_given(call, spec->name);
+    warn_if_given(call, "idle-expiry");
+    warn_if_given(call, "shard");
+}
+
 static void open_feed(command_call *call, error *err)
 {
     call->which.pop = call->scan.profile.pop;
     call->which.server = call->scan.profile.server;
     call->which.by_server |= call->which.server || source_needs_servers(&call->mix);
     call->scan.logs_apart = call->mix.align;
+    call->scan.by_cache |= call->mix.behind_bytes > 0;
     if (call->open_feed)
         call->feed = call->open_feed(call->feed_context, &call->which, err);
     else if (call->operands.count)
@@ -116,6 +142,8 @@ static void open_feed(command_call *call, error *err)
                     "%s needs a SOURCE. Name an access log, a snapshot file, a directory of them "
                     "or a collector's URL",
                     call->command->name);
+    if (call->feed && !call->open_feed)
+        warn_of_idle_options(call);
 }
 
 feed *command_feed(command_call *call, error *err)

@@ -1,5 +1,6 @@
 #include "collector/source/deployed.h"
 
+#include <inttypes.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -14,7 +15,8 @@ typedef struct {
 } point_sum;
 
 struct deployed {
-    json_t *servers; /* each one's latest size, by a name of its own */
+    size_t server_count;
+    bool by_scan;
     double own_bytes, seconds;
     size_t size_count;
     text_list classes;
@@ -26,39 +28,97 @@ static double own_size(const snapshot *s, double fallback_bytes)
     return s->cache_bytes > 0 ? s->cache_bytes : fallback_bytes;
 }
 
-static bool find_servers(deployed *d, feed *f, double fallback_bytes, bool need_sizes, error *err)
+static bool same_traffic(const snapshot *a, const snapshot *b)
 {
-    snapshot *s;
-    f->rewind(f);
-    while (f->next(f, &s, err)) {
-        if (!s)
-            return true;
-        double bytes = own_size(s, fallback_bytes);
-        char *name = mem_printf("%s\n%s\n%u", s->pop, s->server, s->shard);
-        json_object_set_new_nocheck(d->servers, name, json_real(bytes));
-        free(name);
-        bool ok = bytes > 0 || !need_sizes ||
-                  error_set(err,
-                            "--as-deployed: the snapshots of server '%s' have no cache size. "
-                            "Give --cache-size to its agent, or here",
-                            s->server);
-        snapshot_free(s);
-        if (!ok)
-            break;
-    }
-    return false;
+    return a && a->id.stream != b->id.stream && strcmp(a->server, b->server) == 0 &&
+           strcmp(a->pop, b->pop) == 0 && a->shard == b->shard && a->from_us == b->from_us &&
+           a->until_us == b->until_us && a->lines == b->lines && a->total.bytes == b->total.bytes;
 }
 
-static void sum_own_sizes(deployed *d)
+/* A server's snapshots from one scan, or all those from its agents. */
+typedef struct {
+    char *name;
+    int64_t from_us, until_us;
+    double bytes; /* its latest size */
+    bool carried_on;
+} stretch;
+
+typedef struct {
+    stretch *at;
+    size_t count;
+    json_t *places; /* in `at`, by name and scan */
+} stretch_list;
+
+static void extend(stretch_list *all, const snapshot *s, uint64_t scan, double bytes)
 {
-    const char *name;
-    json_t *size;
+    char *name = mem_printf("%s\n%s\n%u", s->pop, s->server, s->shard);
+    char *key = mem_printf("%s\n%" PRIu64, name, scan);
+    const json_t *known = json_object_get(all->places, key);
+    size_t place = known ? (size_t)json_integer_value(known) : all->count;
+    if (place >= all->count) {
+        json_object_set_new_nocheck(all->places, key, json_integer((json_int_t)place));
+        *MEM_PUSH(all->at, all->count) = (stretch){mem_text(name), s->from_us, s->until_us};
+    }
+    stretch *own = &all->at[place];
+    own->until_us = s->until_us > own->until_us ? s->until_us : own->until_us;
+    own->bytes = bytes;
+    free(key);
+    free(name);
+}
+
+/* Scans of one name are one server's if they follow each other, as rotated logs do, give or take
+ * a seam. Those that run side by side are of servers that were given no names of their own. */
+static bool follows(const stretch *later, const stretch *earlier)
+{
+    int64_t overlap_us = earlier->until_us - later->from_us;
+    return 2 * overlap_us <= later->until_us - later->from_us &&
+           2 * overlap_us <= earlier->until_us - earlier->from_us &&
+           strcmp(later->name, earlier->name) == 0;
+}
+
+static void count_servers(deployed *d, stretch_list *all)
+{
+    for (size_t i = 0; i < all->count; i++) {
+        size_t k = 0;
+        while (k < i && (all->at[k].carried_on || !follows(&all->at[i], &all->at[k])))
+            k++;
+        all->at[k].carried_on |= k < i;
+    }
     bool all_known = true;
-    json_object_foreach (d->servers, name, size) {
-        d->own_bytes += json_real_value(size);
-        all_known &= json_real_value(size) > 0;
+    for (size_t i = 0; i < all->count; i++) {
+        if (all->at[i].carried_on)
+            continue;
+        d->server_count++;
+        d->own_bytes += all->at[i].bytes;
+        all_known &= all->at[i].bytes > 0;
     }
     d->own_bytes *= all_known;
+}
+
+static bool find_servers(deployed *d, feed *f, double fallback_bytes, bool need_sizes, error *err)
+{
+    stretch_list all = {.places = json_object()};
+    snapshot *s = NULL, *before = NULL;
+    bool ok = true;
+    f->rewind(f);
+    for (; ok && (ok = f->next(f, &s, err)) && s; before = s) {
+        double bytes = own_size(s, fallback_bytes);
+        if (!same_traffic(before, s))
+            extend(&all, s, d->by_scan && s->from_scan ? s->id.stream : 0, bytes);
+        if (need_sizes && bytes <= 0)
+            ok = error_set(err,
+                           "--as-deployed: the snapshots of %s%s%s have no cache size. Give "
+                           "--cache-size to its agent or scan, or here",
+                           *s->server ? "server '" : "a server", s->server, *s->server ? "'" : "");
+        snapshot_free(before);
+    }
+    snapshot_free(before);
+    count_servers(d, &all);
+    for (size_t i = 0; i < all.count; i++)
+        free(all.at[i].name);
+    free(all.at);
+    json_decref(all.places);
+    return ok;
 }
 
 static void add_point(point_sum *into, curve_point p, double seconds)
@@ -94,22 +154,14 @@ static void add_snapshot(deployed *d, const snapshot *s, const number_list *tota
     }
 }
 
-static bool same_traffic(const snapshot *a, const snapshot *b)
-{
-    return a && a->id.stream != b->id.stream && strcmp(a->server, b->server) == 0 &&
-           strcmp(a->pop, b->pop) == 0 && a->shard == b->shard && a->from_us == b->from_us &&
-           a->until_us == b->until_us && a->lines == b->lines && a->total.bytes == b->total.bytes;
-}
-
-deployed *deployed_read(feed *f, const number_list *totals, double fallback_bytes,
+deployed *deployed_read(feed *f, const number_list *totals, double fallback_bytes, bool by_scan,
                         source_window_fn *on_snapshot, void *context, error *err)
 {
     deployed *d = mem_array(1, sizeof *d);
-    d->servers = json_object();
+    d->by_scan = by_scan;
     d->size_count = totals->count ? totals->count : 1;
     d->sums = mem_array(d->size_count, sizeof *d->sums);
     bool ok = find_servers(d, f, fallback_bytes, !totals->count, err);
-    sum_own_sizes(d);
     f->rewind(f);
     snapshot *s = NULL, *before = NULL;
     notice_limit repeats = {0};
@@ -139,7 +191,6 @@ void deployed_free(deployed *d)
 {
     if (!d)
         return;
-    json_decref(d->servers);
     text_list_free(&d->classes);
     free(d->sums);
     free(d);
@@ -147,7 +198,7 @@ void deployed_free(deployed *d)
 
 size_t deployed_server_count(const deployed *d)
 {
-    return json_object_size(d->servers);
+    return d->server_count;
 }
 
 double deployed_own_bytes(const deployed *d)

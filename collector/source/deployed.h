@@ -10,8 +10,10 @@ typedef struct deployed deployed;
 
 /* With no `totals`, there is one size: each server's own, or `fallback_bytes` where a snapshot has
  * none. Otherwise each total is divided among the servers in proportion to their own sizes, or
- * equally if any has none. `on_snapshot` is shown each snapshot that counts. */
-deployed *deployed_read(feed *f, const number_list *totals, double fallback_bytes,
+ * equally if any has none. `on_snapshot` is shown each snapshot that counts. With `by_scan`, scans
+ * that run side by side are separate servers even under one name; otherwise each is read at that
+ * server's whole size. */
+deployed *deployed_read(feed *f, const number_list *totals, double fallback_bytes, bool by_scan,
                         source_window_fn *on_snapshot, void *context, error *err);
 void deployed_free(deployed *d);
 

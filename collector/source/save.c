@@ -28,12 +28,26 @@ static snapshot *as_one_class(const saver *s, const snapshot *window)
     return one;
 }
 
+/* A merge is named after the servers in its window. Were that to change within the file, a reader
+ * would take it for several caches. */
+static void take_names(snapshot *s, const snapshot *from)
+{
+    free(s->server);
+    free(s->pop);
+    s->server = mem_text(from->server);
+    s->pop = mem_text(from->pop);
+    s->shard = from->shard;
+    s->shards = from->shards;
+}
+
 void save_window(saver *s, const snapshot *window)
 {
-    if (s->held)
+    snapshot *next = s->settings->class_name ? as_one_class(s, window) : snapshot_copy(window);
+    if (s->held) {
+        take_names(next, s->held);
         sink_take(s->file.file, s->held);
-    snapshot *next = s->held =
-        s->settings->class_name ? as_one_class(s, window) : snapshot_copy(window);
+    }
+    s->held = next;
     for (size_t i = 0; i < next->class_count && s->settings->simplified; i++)
         next->classes[i].span_count = 0;
     /* With contributors, it would replace its own sources wherever both are read. */

@@ -1,9 +1,12 @@
 #include "collector/source/scan.h"
 
 #include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
 #include <time.h>
 #include <unistd.h>
 
+#include "core/base/mem.h"
 #include "core/base/notice.h"
 #include "core/base/random.h"
 
@@ -20,16 +23,43 @@ void scan_add_options(option_set *set, scan_settings *settings)
     options_add(set, "Profiling", profile_options, &settings->profile);
 }
 
+enum { USE_BITS = 12 };
+
+/* Of the requests. More than this in a second class get a warning. */
+#define FEW_CROSSINGS 0.005
+
+typedef struct {
+    uint64_t key;
+    uint16_t class_id;
+} last_use;
+
 typedef struct {
     request_sink *on_requests;
     void *context;
     time_t started;
     int shown_percent; /* -1 while there is no bar */
+    last_use *uses;    /* by key, if the user chose the classes; else NULL */
+    double requests, crossings;
 } reading;
+
+/* Counts the requests whose object was last in another class, of those that it remembers. */
+static void watch_classes(reading *r, const request *requests, size_t count)
+{
+    for (const request *q = requests; q < requests + count; q++) {
+        if (q->skip)
+            continue;
+        last_use *last = &r->uses[q->key >> (64 - USE_BITS)];
+        r->crossings += last->key == q->key && last->class_id != q->class_id;
+        r->requests++;
+        *last = (last_use){q->key, q->class_id};
+    }
+}
 
 static void pass_on(void *context, const request *requests, size_t count)
 {
-    const reading *r = context;
+    reading *r = context;
+    if (r->uses)
+        watch_classes(r, requests, count);
     r->on_requests(r->context, requests, count);
 }
 
@@ -59,6 +89,17 @@ static void show_progress(void *context, double done)
     fprintf(stderr, "\r[%-*.*s] %3d%%", width, percent * width / 100, bar, percent);
 }
 
+static void warn_of_ttls(const log_settings *log, const class_table *classes)
+{
+    for (size_t i = 0; i < log->ttls.count; i++) {
+        const char *text = log->ttls.items[i];
+        size_t length = (size_t)(strrchr(text, '=') - text);
+        bool rest = length == 1 && *text == '*';
+        if (!rest && class_table_find(classes, text, length) == UINT16_MAX)
+            notice_warn("--ttl '%.80s': the log has no such class, so this does nothing", text);
+    }
+}
+
 bool scan_requests(const text_list *paths, const scan_settings *settings, class_table *classes,
                    request_sink *on_requests, void *context, error *err)
 {
@@ -67,12 +108,23 @@ bool scan_requests(const text_list *paths, const scan_settings *settings, class_
                    .settings = &settings->log,
                    .classes = classes,
                    .threads = (int)settings->threads,
+                   .by_cache = settings->by_cache,
                    .on_requests = pass_on,
                    .on_warning = show_warning,
                    .on_progress = isatty(STDERR_FILENO) ? show_progress : NULL,
                    .context = &r};
+    const log_settings *log = &settings->log;
+    if (log->class_rules.count || (log->class_by && strcmp(log->class_by, "none") != 0))
+        r.uses = mem_array(1 << USE_BITS, sizeof *r.uses);
     bool ok = log_read(&job, err);
     erase_bar(&r);
+    free(r.uses);
+    if (ok)
+        warn_of_ttls(log, classes);
+    if (ok && r.crossings > FEW_CROSSINGS * r.requests)
+        notice_warn("these classes share objects, and each class is taken to hold its own copy, so "
+                    "the hit rates are too low. For the whole cache's, use --class-by none and "
+                    "no --class-rule");
     return ok;
 }
 

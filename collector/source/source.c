@@ -1,5 +1,7 @@
 #include "collector/source/source.h"
 
+#include <inttypes.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "collector/calculus/caches.h"
@@ -26,7 +28,8 @@ const option_spec mix_options[] = {
      "Lay sources from different dates over each other, by time of day. Each log is then a source "
      "of its own."},
     {"pooled", OPTION_FLAG, AT(pooled), NULL, NULL,
-     "Replay the servers' samples as one cache, even if their catalogues look separate."},
+     "Replay the servers' samples as one cache, even if their catalogues look separate. It also "
+     "carries the cache over from one scan to the next."},
     {"behind", OPTION_SIZE, AT(behind_bytes), "SIZE", NULL,
      "Ask about a parent cache that gets the misses of each server's cache of this size.", 1,
      0x1p60},
@@ -45,6 +48,11 @@ static bool has_fewer_users(const mix_settings *settings)
 static bool filters(const mix_settings *settings)
 {
     return settings->behind_bytes > 0 || has_fewer_users(settings);
+}
+
+static bool always_replays(const mix_settings *settings)
+{
+    return settings->pooled || filters(settings);
 }
 
 bool source_needs_servers(const mix_settings *settings)
@@ -66,6 +74,7 @@ typedef struct {
     merger *merger;
     snapshot *lone; /* the head of the last snapshot, while all have come from one cache */
     bool several;
+    bool restarted; /* that one cache's windows come from a series of scans */
     size_t windows[SNAPSHOT_REPLAYED + 1], done;
     double common_share;
 } pass;
@@ -79,9 +88,25 @@ static void new_merger(pass *p)
 {
     const mix_settings *s = p->settings;
     merger_free(p->merger);
-    p->merger = merger_new_with(&(merge_settings){s->pooled, !p->several && !filters(s),
+    p->merger = merger_new_with(&(merge_settings){s->pooled, !p->several && !always_replays(s),
                                                   s->behind_bytes, s->users, REPLAY_OBJECTS,
                                                   p->mix ? mix_subtracted(p->mix) : NULL});
+}
+
+/* Scans of one server in turn would add up, each with its cold start. Under names of their own they
+ * are replayed as one cache. */
+static void tell_scans_apart(snapshot *s)
+{
+    if (!s->from_scan)
+        return;
+    char *name = mem_printf("%s\n%" PRIx64, s->server, s->id.stream);
+    free(s->server);
+    s->server = name;
+}
+
+static void restore_name(snapshot *merged)
+{
+    merged->server[strcspn(merged->server, "\n")] = '\0';
 }
 
 static bool read_window(pass *p, error *err)
@@ -101,6 +126,7 @@ static bool is_still_lone(pass *p)
         bool same_stack = last && s->id.stream && s->id.stream == last->id.stream;
         if (last && !(caches_namesakes(last, s) && (same_stack || last->until_us <= s->from_us)))
             return false;
+        p->restarted |= last && !same_stack && s->from_scan && s->id.first == 1;
         snapshot_free(p->lone);
         p->lone = snapshot_copy_frame(s);
     }
@@ -112,7 +138,7 @@ static bool is_still_lone(pass *p)
 static bool catch_up(pass *p, error *err)
 {
     p->several = true;
-    if (filters(p->settings))
+    if (always_replays(p->settings))
         return true;
     new_merger(p);
     if (!p->done)
@@ -130,8 +156,11 @@ static bool catch_up(pass *p, error *err)
 static snapshot *merge_and_mix(pass *p, error *err)
 {
     bool plain = !p->mix || (mix_is_plain(p->mix) && !p->selected);
+    for (size_t i = 0; p->settings->pooled && !filters(p->settings) && i < p->reader.count; i++)
+        tell_scans_apart(p->reader.snapshots[i]);
     snapshot *merged =
         (plain ? merger_merge : merger_merge_classes)(p->merger, inputs_of(p), p->reader.count);
+    restore_name(merged);
     p->windows[merged->method]++;
     if (plain)
         return merged;
@@ -228,6 +257,15 @@ static void tell_doubts(const pass *p, report *out)
                     filters(p->settings) || found->shared.requests > 0
                         ? "that part of the answer is a rough guide"
                         : "their sources are taken to share none");
+    if (p->restarted && !p->several && !always_replays(p->settings))
+        report_warn(out, "the sources are scans of one time after another, and each began with an "
+                         "empty cache, so large caches' hit rates are too low. Add --pooled to "
+                         "carry the cache over, or --align to lay the scans over each other");
+    if (found->unread_requests > 0)
+        report_warn(out,
+                    "%s requests are in shards that are not among the sources, so the answer is "
+                    "for a part of the URLs. For all of them, name every shard",
+                    units_count(found->unread_requests).text);
     if (found->began_late)
         report_warn(out, "the servers' caches were warm before the first window here, and the "
                          "replay was not, so the hit rates of large caches are too low. Select "

@@ -46,6 +46,7 @@ typedef struct {
     log_file **open; /* a heap, with the file whose record is next at the top */
     size_t open_count, threaded_count;
     uint64_t total_bytes, done_bytes;
+    bool overlap_told;
 } reader;
 
 static void close_file(log_file *f)
@@ -318,6 +319,19 @@ static bool advance(reader *r, int64_t start_us, error *err)
     return true;
 }
 
+static void tell_overlap(reader *r, const log_file *f, const log_file *other)
+{
+    if (!r->job->by_cache || !r->job->on_warning || r->overlap_told)
+        return;
+    r->overlap_told = true;
+    char *text = mem_printf("%s and %s overlap in time, and logs that are named together are one "
+                            "cache's. If they are separate servers', scan each with its own "
+                            "--server, and name the snapshot files",
+                            f->path, other->path);
+    r->job->on_warning(r->job->context, text);
+    free(text);
+}
+
 static bool merge(reader *r, error *err)
 {
     for (size_t started = 0; started < r->count || r->open_count;) {
@@ -325,10 +339,10 @@ static bool merge(reader *r, error *err)
         int64_t start_us = started < r->count ? r->files[started].start_us : INT64_MAX;
         if (f && !f->before_seam && next_time(f) > start_us && !look_for_seam(r, f, start_us, err))
             return false;
-        bool ok = !f || (!f->before_seam && next_time(f) > start_us)
-                      ? start_file(r, &r->files[started++], err)
-                      : advance(r, start_us, err);
-        if (!ok)
+        bool beside = f && !f->before_seam && next_time(f) > start_us;
+        if (beside)
+            tell_overlap(r, f, &r->files[started]);
+        if (!(!f || beside ? start_file(r, &r->files[started++], err) : advance(r, start_us, err)))
             return false;
     }
     emitter_flush(r->emitter);

@@ -15,6 +15,7 @@ typedef struct {
     log_warning_fn *on_warning;
     void (*on_progress)(void *context, double done); /* from 0 to 1; may be NULL */
     void *context;
+    bool by_cache; /* the question is about each cache, so files that overlap get a warning */
 } log_job;
 
 /* Fails if a file cannot be opened or is damaged, or has records and none can be read. */

@@ -195,6 +195,14 @@ class Difference(Case):
             done = cacheprint("curve", scan(traffic()), "--mix", mix, status=1)
             self.assertIn("is not in the traffic", done.stderr)
 
+    def test_sides_with_different_factors_are_refused(self):
+        for mix in ("web*2 - web", "(web + video)/2 - video"):
+            said = cacheprint("curve", scan(traffic()), "--mix", mix, status=1).stderr
+            self.assertIn("Subtract first", said)
+        self.assert_predicts(
+            traffic("web"), 0.15, scan(traffic()), "--mix", "(web + video)*2 - video*2"
+        )
+
     def test_a_wrong_mix_says_where(self):
         for mix, status, words in (("web + vidoe", 1, 'mean "video"'), ("(web", 2, "never closed")):
             done = cacheprint("curve", scan(traffic()), "--mix", mix, status=status)
@@ -210,6 +218,18 @@ class Samples(Case):
         halves = [truth(turn(server))[SIZES[4], "*"]["request_hit_rate"] for server in (0, 1)]
         before = rows_of(report)["*"]["before_request_hit_rate"]
         self.assertAlmostEqual(before, sum(halves) / 2, delta=0.001)
+
+    def test_a_cache_is_carried_over_from_scan_to_scan(self):
+        lines = list(lines_of(traffic()))
+        step = len(lines) // 3 + 1
+        scans = [
+            scan(self.trace(f"part{at}", lines[at : at + step]), "--server", "edge")
+            for at in range(0, len(lines), step)
+        ]
+        self.assertIn("Add --pooled", cacheprint("curve", *scans).stderr)
+        self.assert_predicts(traffic(), 0.3, *scans, "--pooled")
+        cacheprint("mix", *scans, "--pooled", "-o", self.dir / "all.fd")
+        self.assert_predicts(traffic(), 0.3, self.dir / "all.fd")
 
     def test_a_parent_behind_one_child_or_two(self):
         for children in ((0,), (0, 1)):

@@ -62,6 +62,33 @@ class Files(Case):
         scan = self.scan()
         self.assert_is_the_cycle(scan, self.write("copy.fd", scan.read_bytes()))
 
+    def test_the_shards_of_a_log_count_its_lines_once(self):
+        log = self.write("a.csv", cycle() + "nonsense\n")
+        shards = [self.dir / f"{k}.fd" for k in (1, 2, 3)]
+        for shard in shards:
+            cacheprint("scan", log, "-o", shard, "--shard", f"{shard.stem}/3", "--window", "30s")
+        answer = cacheprint_json("curve", *shards)
+        self.assertEqual((answer["lines"], answer["requests"]), (101, 100))
+        self.assertEqual((answer["skipped"], answer["warnings"]), ({"malformed": 1}, []))
+        answer = cacheprint_json("curve", *shards[:2])
+        self.assertEqual(answer["lines"], 101)
+        self.assertRegex(answer["warnings"][0], rf"^{100 - answer['requests']} .* every shard")
+
+    def test_scans_without_names_are_separate_caches_if_they_run_side_by_side(self):
+        """Ten objects of 1 kB, or of 999 B, in turn hit in 10 kB and never in 7.5 kB."""
+        lines = cycle().splitlines(keepends=True)
+        logs = {"a": cycle(), "b": cycle(size=999), "early": lines[:51], "late": lines[51:]}
+        for name, text in logs.items():
+            cacheprint("scan", self.write(name, "".join(text)), "-o", self.dir / f"{name}.fd")
+        for names, servers, hit_rate in ((("a", "b"), 2, 0), (("early", "late"), 1, 0.8)):
+            scans = [self.dir / f"{name}.fd" for name in names]
+            answer = cacheprint_json("curve", *scans, "--as-deployed", "--sizes", "15kB")
+            self.assertEqual(answer["servers"], servers)
+            self.assertEqual(answer["rows"][0]["request_hit_rate"], hit_rate)
+            for question in (["--as-deployed", "--sizes", "15kB"], ["--behind", "1kB"]):
+                said = cacheprint("curve", *(self.dir / name for name in names), *question).stderr
+                self.assertEqual("overlap in time" in said, servers == 2)
+
     def test_since_and_until_select_windows(self):
         span = ("--since", "2026-01-01T00:00:30Z", "--until", START_S + 90)
         self.assertEqual(cacheprint_json("curve", self.scan(), *span)["requests"], 60)
@@ -121,6 +148,24 @@ class Output(Case):
             (["scan", log, "-o", log], "Name another file"),
         ):
             self.assertIn(cure, cacheprint(*words, status=2).stderr)
+
+    def test_a_flag_that_does_nothing_or_splits_objects_gets_a_warning(self):
+        rows = (f"{START_S + i},/{i % 10},1000,web,{i % 3},{i % 2}\n" for i in range(100))
+        log = self.write("a.csv", "time,key,size,class,client,parity\n" + "".join(rows))
+        cacheprint("scan", log, "-o", self.dir / "a.fd")
+        for words, warning in (
+            ([self.dir / "a.fd", "--server-model", "nginx"], "--server-model is for reading a log"),
+            ([self.dir / "a.fd", "--idle-expiry", "1m"], "--idle-expiry is for reading a log"),
+            ([log, "--ttl", "web=5s"], "--directives ttl"),
+            ([log, "--ttl", "wbe=5s", "--directives", "ttl"], "no such class"),
+            ([log, "--class-by", "client"], "classes share objects"),
+        ):
+            self.assertIn(warning, cacheprint("curve", *words).stderr)
+        for words in (
+            [log, "--class-by", "parity", "--server-model", "nginx"],
+            [log, "--ttl", "web=5s", "--ttl", "*=1d", "--directives", "ttl"],
+        ):
+            self.assertEqual(cacheprint("curve", *words).stderr, "")
 
     def test_the_three_views(self):
         """Ten requests 20 s apart for each of three objects: private, fresh for 50 s, and a day."""
