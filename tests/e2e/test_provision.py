@@ -231,6 +231,16 @@ class Rules(Provision):
         was = by("assignment", answer["comparison"])["today"]
         self.assertAlmostEqual(was["midgress_bps"], midgress[0], delta=1)
 
+    def test_no_sliver_of_a_tiny_class_moves(self):
+        classes = ("web1:3:0.05", "web2:0.002:0.001", "image1:2:0.02:8", "video1:0.6:0.01")
+        more = ("video2:0.3:0.003:4", "download1:0.5:0.05", "download2:0.0005:0.01")
+        log = workload(self.dir / "tiny.csv", "csv", 7, 12, *classes, *more)
+        rows = "site,cache_bytes,capacity_bps\na,1e9,8e6\nb,2e9,8e6\nc,5e8,8e6\n"
+        words = ("provision", log, "--sites", self.write("three.csv", rows), "--csv")
+        today = cacheprint(*words, "--method", "baseline").stdout
+        again = cacheprint(*words, "--today", self.write("now.csv", today), "--max-move", 0)
+        self.assertEqual(again.stdout, today)
+
     def test_nothing_moves_unless_it_pays_for_its_refill(self):
         _, today = self.plan("--method", "baseline")
         self.assertEqual(self.plan(*self.today(today), "--payback", "1s")[0]["moves"], [])

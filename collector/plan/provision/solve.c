@@ -15,6 +15,8 @@ enum { MOST_EVEN_PAIRS = 20000 };
 #define EXCHANGE_EFFORT 2e8
 /* The two models disagree, or the fine one finds a gain, that is more than its noise. */
 #define NOTABLE 3e-3
+/* A smaller gain over today comes from rounding, or from what the limits tolerate. */
+#define LEAST_GAIN_OVER_TODAY 1e-5
 
 typedef struct {
     provision_settings settings;
@@ -210,6 +212,15 @@ static void by_best(const prov_problem *p, job *j, prov_best *winner)
     polish(p, winner);
 }
 
+static void keep_today_if_as_good(const prov_problem *p, prov_best *winner)
+{
+    prov_score today = prov_assess(p, PROV_FINE, p->today, NULL);
+    if (today.broken || today.cost_bps > winner->score.cost_bps * (1 + LEAST_GAIN_OVER_TODAY))
+        return;
+    free(winner->shares);
+    *winner = (prov_best){prov_shares_copy(p, p->today), today};
+}
+
 bool prov_solve(const prov_problem *p, const provision_settings *settings, prov_solution *solution,
                 error *err)
 {
@@ -217,7 +228,8 @@ bool prov_solve(const prov_problem *p, const provision_settings *settings, prov_
     prov_best winner = {0};
     *solution = (prov_solution){0};
     /* Today's plan goes first, so that it stays unless another is better. */
-    if (p->has_today && settings->method != PROVISION_BASELINE)
+    bool from_today = p->has_today && settings->method != PROVISION_BASELINE;
+    if (from_today)
         prov_offer(&winner, p, PROV_FINE, p->today);
     if (settings->method == PROVISION_BEST) {
         by_best(p, &j, &winner);
@@ -225,6 +237,8 @@ bool prov_solve(const prov_problem *p, const provision_settings *settings, prov_
         free(winner.shares);
         return false;
     }
+    if (from_today)
+        keep_today_if_as_good(p, &winner);
     solution->shares = winner.shares;
     solution->score = winner.score;
     return true;
