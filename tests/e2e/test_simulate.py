@@ -131,6 +131,17 @@ class Simulate(harness.Case):
         in_units = self.rates(self.log(skewed(lambda key: 1)), 64, ["arc-unit"])
         self.assertAlmostEqual(got["arc"][0], in_units["arc-unit"][0], delta=2e-4)
 
+    def test_arc_remembers_no_more_than_twice_the_cache(self):
+        """Small ghosts make way for large ones, so one for one would remember far more bytes."""
+        small = [(key, 10) for key in range(2000)]
+        large = [(key, 1000) for key in range(10000, 10200)]
+        hot = [(key, 1000) for key in range(20000, 20010)] * 2
+        flood = [(key, 1000) for key in range(30000, 30040)]
+        requests = hot + small + large + large[:10] + flood + large[:10]
+        got = self.rates(self.log(requests), 20000, ["arc"])
+        # Only the hot objects hit: the first large ones are forgotten before each later use.
+        self.assertAlmostEqual(got["arc"][0], 10 / len(requests), delta=1e-6)
+
     def test_admission_by_count_and_by_chance(self):
         log = self.log([(key, 1000) for _ in range(2) for key in range(10000)] + [(0, 1000)] * 2)
         got = self.rates(log, 10**9, ["lru+nth-hit=3", "lru+probability=1000"])

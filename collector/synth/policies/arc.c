@@ -1,6 +1,7 @@
 /* Adaptive Replacement Cache (Megiddo and Modha, 2003, Figure 4), in bytes. A request for a ghost
  * moves the target size of the recent list by a step times the object's size. In arc-unit it moves
- * by that many bytes, as in libCacheSim, and so hardly at all unless objects are tiny. */
+ * by that many bytes, as in libCacheSim, and so hardly at all unless objects are tiny. Nor does
+ * arc-unit bound its ghosts' bytes. */
 #include <math.h>
 
 #include "collector/synth/policy.h"
@@ -70,7 +71,23 @@ static void evict(cache_view *c)
     replace(c);
 }
 
-const policy arc_policy = {"arc",           NULL, hit, insert, evict, .state_bytes = sizeof(double),
-                           .recall = recall};
+static void trim_ghosts(cache_view *c, unsigned queue, double most_bytes)
+{
+    while (c->queues[queue].oldest && bytes_of(c, queue) > most_bytes)
+        cache_drop(c, cache_oldest(c, queue));
+}
+
+/* One ghost for each eviction does not bound the ghosts' bytes, as it bounds the paper's pages. */
+static void evict_within_bounds(cache_view *c)
+{
+    evict(c);
+    double capacity = (double)c->capacity;
+    trim_ghosts(c, RECENT_GHOSTS, capacity - bytes_of(c, RECENT));
+    trim_ghosts(c, FREQUENT_GHOSTS,
+                2 * capacity - (double)c->held_bytes - bytes_of(c, RECENT_GHOSTS));
+}
+
+const policy arc_policy = {
+    "arc", NULL, hit, insert, evict_within_bounds, .state_bytes = sizeof(double), .recall = recall};
 const policy arc_unit_policy = {
     "arc-unit", NULL, hit, insert, evict, .state_bytes = sizeof(double), .recall = recall_by_unit};
