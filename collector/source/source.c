@@ -18,6 +18,10 @@ enum { REPLAY_OBJECTS = 3 << 18 };
 /* Aligned sources that share less of their time than this get a warning. */
 #define ENOUGH_IN_COMMON 0.9
 
+#define COLD_STARTS                                                                            \
+    "the sources are scans of one time after another, and each began with an empty cache, so " \
+    "large caches' hit rates are too low. "
+
 #define AT(field) offsetof(mix_settings, field)
 
 const option_spec mix_options[] = {
@@ -74,7 +78,9 @@ typedef struct {
     merger *merger;
     snapshot *lone; /* the head of the last snapshot, while all have come from one cache */
     bool several;
-    bool restarted; /* that one cache's windows come from a series of scans */
+    snapshot **endings; /* the head of each scan's last snapshot */
+    size_t ending_count;
+    bool restarted; /* some cache's windows come from one scan after another */
     size_t windows[SNAPSHOT_REPLAYED + 1], done;
     double common_share;
 } pass;
@@ -126,11 +132,27 @@ static bool is_still_lone(pass *p)
         bool same_stack = last && s->id.stream && s->id.stream == last->id.stream;
         if (last && !(caches_namesakes(last, s) && (same_stack || last->until_us <= s->from_us)))
             return false;
-        p->restarted |= last && !same_stack && s->from_scan && s->id.first == 1;
         snapshot_free(p->lone);
         p->lone = snapshot_copy_frame(s);
     }
     return true;
+}
+
+static void look_for_restarts(pass *p)
+{
+    const snapshot *const *inputs = inputs_of(p);
+    for (size_t i = 0; i < p->reader.count && !p->restarted; i++)
+        if (inputs[i]->ends_scan)
+            *MEM_PUSH(p->endings, p->ending_count) = snapshot_copy_frame(inputs[i]);
+    for (size_t i = 0; i < p->reader.count; i++) {
+        const snapshot *s = inputs[i];
+        for (size_t k = 0; s->from_scan && s->id.first == 1 && k < p->ending_count; k++) {
+            const snapshot *last = p->endings[k];
+            /* A log of whole seconds covers its last second, in which the next may begin. */
+            p->restarted |= last->id.stream != s->id.stream && caches_namesakes(last, s) &&
+                            last->until_us <= s->from_us + US_PER_S && last->until_us < s->until_us;
+        }
+    }
 }
 
 /* Most questions are about one cache, whose past a merger has no use for. So it is shown the
@@ -177,6 +199,7 @@ static bool run(pass *p, error *err)
             return false;
         if (!p->reader.count)
             return true;
+        look_for_restarts(p);
         if (p->on_inputs)
             p->on_inputs(p->context, inputs_of(p), p->reader.count);
         snapshot *window = merge_and_mix(p, err);
@@ -257,10 +280,12 @@ static void tell_doubts(const pass *p, report *out)
                     filters(p->settings) || found->shared.requests > 0
                         ? "that part of the answer is a rough guide"
                         : "their sources are taken to share none");
-    if (p->restarted && !p->several && !always_replays(p->settings))
-        report_warn(out, "the sources are scans of one time after another, and each began with an "
-                         "empty cache, so large caches' hit rates are too low. Add --pooled to "
-                         "carry the cache over, or --align to lay the scans over each other");
+    if (p->restarted && filters(p->settings))
+        report_warn(out, COLD_STARTS "Scan each server's logs together");
+    else if (p->restarted && !p->settings->pooled)
+        report_warn(
+            out, COLD_STARTS
+            "Add --pooled to carry the cache over, or --align to lay the scans over each other");
     if (found->unread_requests > 0)
         report_warn(out,
                     "%s requests are in shards that are not among the sources, so the answer is "
@@ -312,6 +337,9 @@ bool source_each_merge(feed *f, const mix_settings *settings, source_inputs_fn *
     ok = ok && run(&p, err) && finish(&p, out, err);
     windows_close(&p.reader);
     snapshot_free(p.lone);
+    for (size_t i = 0; i < p.ending_count; i++)
+        snapshot_free(p.endings[i]);
+    free(p.endings);
     merger_free(p.merger);
     mix_free(p.mix);
     if (aligned)

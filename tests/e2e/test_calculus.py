@@ -226,7 +226,10 @@ class Samples(Case):
             scan(self.trace(f"part{at}", lines[at : at + step]), "--server", "edge")
             for at in range(0, len(lines), step)
         ]
-        self.assertIn("Add --pooled", cacheprint("curve", *scans).stderr)
+        for sources in (scans, [*scans, edge(0)]):
+            self.assertIn("Add --pooled", cacheprint("curve", *sources).stderr)
+        self.assertIn("together", cacheprint("curve", *scans, "--behind", "1GB").stderr)
+        self.assertEqual(cacheprint("curve", edge(0), edge(1)).stderr, "")
         self.assert_predicts(traffic(), 0.3, *scans, "--pooled")
         cacheprint("mix", *scans, "--pooled", "-o", self.dir / "all.fd")
         self.assert_predicts(traffic(), 0.3, self.dir / "all.fd")
