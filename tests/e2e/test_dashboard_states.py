@@ -56,7 +56,7 @@ class States(PageCase):
         self.page.go("#/what-if?scale.web=0&scale.video=0")
         self.assertIn("Keep at least one class", self.page.text(".empty"))
         self.page.go("#/curves")
-        self.assertIn("Size for 90% of the best", self.page.tiles())
+        self.assertIn("A size near the best", self.page.tiles())
 
     def test_a_token_guards_the_page_and_the_browser_passes_it_on(self):
         token = "a-token-of-some-length"

@@ -73,7 +73,7 @@ export function referenceSize(curve) {
     const rate = (/** @type {CurveRow} */ row) => row.byte_hit_rate ?? row.request_hit_rate ?? 0;
     const enough = 0.9 * rate(rows[rows.length - 1]);
     const size = curve.cache_bytes ?? (rows.find(row => rate(row) >= enough) ?? rows[0]).size;
-    return {x: size, label: `${curve.cache_bytes ? 'Today' : '90% of the best'}, ${asBytes(size)}`};
+    return {x: size, label: `${curve.cache_bytes ? 'Today' : 'Near the best'}, ${asBytes(size)}`};
 }
 
 /** @param {CurveRow[]} rows @param {Weight} weight */
@@ -99,7 +99,7 @@ export function curveTiles(curve) {
         const seen = curve.observed && `; ${asRate(curve.observed[`${weight}_hit_rate`])} observed`;
         return tile(label, asRate(row?.[`${weight}_hit_rate`]), `predicted${seen ?? ''}`);
     }
-    const sizeLabel = curve.cache_bytes ? 'Cache size' : 'Size for 90% of the best';
+    const sizeLabel = curve.cache_bytes ? 'Cache size' : 'A size near the best';
     const ageS = row?.eviction_age_s || null;
     return tiles([
         tile(sizeLabel, asBytes(size), `the footprint is ${asBytes(curve.footprint_bytes)}`),
