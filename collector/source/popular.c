@@ -304,6 +304,8 @@ bool popular_read(feed *f, const mix_settings *settings, popular_traffic *traffi
     }
     expression_free(&e);
     gathering_clear(&g);
+    if (ok && !traffic->spans.count && settings->mix)
+        return error_set(err, "the mix leaves no traffic. Keep at least one class in it");
     return ok && (traffic->spans.count ||
                   error_set(err, "no request in the source uses the cache. `cacheprint curve` "
                                  "shows why its lines were skipped"));

@@ -111,6 +111,7 @@ class Generate(harness.Case):
                 self.assertAlmostEqual(made[name], wanted[name], delta=3)
         self.assertEqual(len(rows_of(self.scan, "--rate", 0.1, "--duration", "1d")), 8640)
         self.assertIn("video", cacheprint("generate", self.scan, "--mix", "vidoe", status=1).stderr)
+        self.assertIn("mix", cacheprint("generate", self.scan, "--mix", "video*0", status=1).stderr)
 
     def test_the_seed_decides_the_trace_and_no_key_is_the_logs(self):
         first, again, other = (
