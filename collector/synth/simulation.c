@@ -22,6 +22,7 @@ struct simulation {
 
     bool counts_uses;
     sums uses;
+    sums sizes; /* the largest body so far, of objects whose size the log does not give */
     size_t *routed_classes, class_count; /* the routing's number for each class so far */
     uint64_t random;
     int64_t last_stamp_us;
@@ -134,6 +135,16 @@ static uint8_t count_use(simulation *s, uint64_t key, size_t site)
     return (uint8_t)(*uses += *uses < UINT8_MAX);
 }
 
+static uint64_t settle_size(simulation *s, uint64_t key, const request *r)
+{
+    if (r->flags & REQUEST_SIZE_KNOWN && !s->sizes.count)
+        return r->size;
+    double *size = sums_at(&s->sizes, key >> 1);
+    if (r->flags & REQUEST_SIZE_KNOWN || (double)r->size > *size)
+        *size = (double)r->size;
+    return (uint64_t)*size;
+}
+
 /* A line that is late counts now, and one wrong stamp does not drag the clock away. */
 static void set_clock(simulation *s, int64_t time_us)
 {
@@ -159,9 +170,14 @@ void simulation_add(void *context, const request *requests, size_t count)
         volume_add(&sum->total, (volume){1, (double)(int64_t)r->bytes}, 1);
         uint64_t key = random_mix(r->key + r->class_id);
         s->sites[s->filled] = (uint32_t)site;
-        s->filling[s->filled++] = (cache_request){
-            key,      sum->until_us, r->size,  r->bytes,
-            r->ttl_s, r->class_id,   r->flags, s->counts_uses ? count_use(s, key, 2 * site) : 0};
+        s->filling[s->filled++] = (cache_request){key,
+                                                  sum->until_us,
+                                                  settle_size(s, key, r),
+                                                  r->bytes,
+                                                  r->ttl_s,
+                                                  r->class_id,
+                                                  r->flags,
+                                                  s->counts_uses ? count_use(s, key, 2 * site) : 0};
         if (s->filled == BATCH_REQUESTS)
             start_batch(s);
     }
@@ -185,6 +201,7 @@ void simulation_free(simulation *s)
     for (size_t i = 0; i < s->cache_count; i++)
         cache_free(s->caches[i]);
     sums_free(&s->uses);
+    sums_free(&s->sizes);
     void *arrays[] = {s->caches,  s->routed_classes, s->filling, s->sites,
                       s->running, s->starts,         s->workers};
     for (size_t i = 0; i < COUNT_OF(arrays); i++)

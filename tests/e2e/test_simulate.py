@@ -112,6 +112,14 @@ class Simulate(harness.Case):
             for column, tolerance in zip(row, (1e-6, 1e-6, 0.1, 0.01 * min(key[0], 10**9))):
                 self.assertAlmostEqual(got[key][column], row[column], delta=tolerance)
 
+    def test_a_304_that_misses_takes_the_room_of_its_whole_object(self):
+        """Two objects of 600 bytes take turns in 1,000, so neither is ever there."""
+        line = '192.0.2.1 - - [01/Jan/2026:00:00:{:02} +0000] "GET /{} HTTP/1.1" {}\n'
+        log = "".join(line.format(i, i % 2, "200 600" if i < 2 else "304 0") for i in range(20))
+        words = ("simulate", "-", "--policy", "lru", "--sizes", "1000,1200")
+        rows = [row for row in cacheprint_json(*words, input=log)["rows"] if row["class"] == "*"]
+        self.assertEqual([row["request_hit_rate"] for row in rows], [0, 0.9])
+
     def test_policies_give_libcachesims_hit_rates(self):
         got = self.rates(self.log(skewed()), CACHE, LIBCACHESIM)
         for name, wanted in LIBCACHESIM.items():
