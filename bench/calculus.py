@@ -145,7 +145,18 @@ def shares(lab: Lab) -> None:
     lab.show("a quarter of the users", found, truth, None)
 
 
+def in_band(truth: Curve, *words: Any) -> list[bool]:
+    sizes = ",".join(map(str, sizes_of(truth)))
+    return [
+        abs(row[f"{weight}_hit_rate"] - truth[row["size"], row["class"]][f"{weight}_hit_rate"])
+        <= row[f"{weight}_margin"] + 1e-6
+        for row in harness.cacheprint_json("curve", *words, "--sizes", sizes)["rows"]
+        for weight in ("request", "byte")
+    ]
+
+
 def servers(lab: Lab) -> None:
+    covered: dict[str, list[bool]] = {"pooled": [], "behind": []}
     real = lab.traffic(*MIXES["opposite peaks"])
     for count in (1, 2, 4):
         logs = [
@@ -157,6 +168,7 @@ def servers(lab: Lab) -> None:
             hourly = [lab.scan(log, "--server", log.stem) for log in logs]
             lab.judge(f"pooled, {count} servers, hourly snapshots", real, None, *hourly)
             lab.judge(f"pooled, {count} round-robin servers", real, 0.5, *scans, "--pooled")
+            covered["pooled"] += in_band(lab.truth(real), *scans, "--pooled")
         for share in (0.003, 0.03):
             child = round(share * sizes_of(lab.truth(real))[-1])
 
@@ -166,6 +178,9 @@ def servers(lab: Lab) -> None:
             parent = lab.trace(f"behind-{count}-{share}", passed())
             what = f"behind {count} caches of {share:.1%} of the footprint"
             lab.judge(what, parent, 0.5, *scans, "--behind", child)
+            covered["behind"] += in_band(lab.truth(parent), *scans, "--behind", child)
+    for name, points in covered.items():
+        lab.figures.show(f"{name}: the band covers", 100 * sum(points) / len(points), "%", least=90)
 
 
 def recorded(lab: Lab, path: Path) -> None:

@@ -155,13 +155,17 @@ static bool is_heard(const playback *p, const use *u, unsigned audience)
     return !u->counts || place + (place < 0) < p->users;
 }
 
+/* One object's uses are in the sample or out of it together, so their variances more than add. The
+ * factor is set by how often the band covers a replay, in bench/calculus.py. */
+#define SHARED_LOT 4
+
 static void count_asked(const playback *p, const object *o, const use *u, double gap_ms)
 {
     unsigned edge = edge_of(gap_ms), audiences = audience_count(p);
     tally(o, u->by->reel, true, edge);
     if (o->weight_count && edge != u->measured_edge)
         volume_add(&u->by->reel->variance.at[edge], (volume){1, (double)o->size * (double)o->size},
-                   o->weights[0] * (o->weights[0] - 1) / (audiences * audiences));
+                   SHARED_LOT * o->weights[0] * (o->weights[0] - 1) / (audiences * audiences));
 }
 
 static void pass_on(const playback *p, const object *o, const use *first, const use *last,
