@@ -77,13 +77,26 @@ static units_text shown(const option_spec *spec, double value)
                                                                    : out;
 }
 
+/* A number from 0 to 1 may be written as a percentage. */
+static bool parse_number(const option_spec *spec, const char *text, double *value, error *err)
+{
+    size_t length = strlen(text);
+    if (spec->max != 1 || length < 2 || text[length - 1] != '%')
+        return units_parse_number(text, value, err);
+    char *digits = mem_printf("%.*s", (int)length - 1, text);
+    bool ok = units_parse_number(digits, value, err);
+    *value /= 100;
+    free(digits);
+    return ok;
+}
+
 static bool parse_quantity(const option_spec *spec, const char *text, double *value, error *err)
 {
     bool ok = spec->type == OPTION_SIZE || spec->type == OPTION_SIZES
                   ? units_parse_size(text, value, err)
               : spec->type == OPTION_DURATION ? units_parse_duration(text, value, err)
               : spec->type == OPTION_TIME     ? units_parse_time(text, value, err)
-                                              : units_parse_number(text, value, err);
+                                              : parse_number(spec, text, value, err);
     if (ok && spec->max > spec->min && (*value < spec->min || *value > spec->max))
         return error_set(err, "'%.80s' is out of range. Give from %s to %s", text,
                          shown(spec, spec->min).text, shown(spec, spec->max).text);

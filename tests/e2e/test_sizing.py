@@ -142,6 +142,9 @@ class Size(Traffic):
     def test_prices_and_a_target_give_the_cheapest_that_meets_it(self):
         words = ("size", self.log, "--miss-cost", 0.001, "--byte-hit-rate", 0.5)
         needed = cacheprint_json("size", self.log, "--byte-hit-rate", 0.5)["size"]
+        self.assertEqual(
+            cacheprint_json("size", self.log, "--byte-hit-rate", "50%")["size"], needed
+        )
         self.assertEqual(cacheprint_json(*words, "--storage-cost", 1000)["size"], needed)
         steps = ("--storage-step", f"{needed - 1}=1", "--storage-step", f"{2 * needed}=900")
         self.assertEqual(cacheprint_json(*words, *steps)["size"], 2 * needed)
