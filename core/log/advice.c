@@ -163,3 +163,38 @@ void advice_on_unreadable(const advisor *a, const char *name, const line_tally *
                   tally->unreadable == 1 ? "a line" : "lines", tally->bad_line);
     warn(a, &text);
 }
+
+/* How many numbers, and nothing else, the next whole line has. */
+static int take_numbers(span *rest)
+{
+    int count = 0;
+    for (size_t i = 0; i < rest->length; i++) {
+        char c = rest->text[i];
+        if (c == '\n') {
+            *rest = span_from(*rest, i + 1);
+            return count;
+        }
+        if (!is_blank(c) && !is_digit(c) && (!c || !strchr(".+-e", c)))
+            return 0;
+        count += !is_blank(c) && (!i || is_blank(rest->text[i - 1]));
+    }
+    return 0;
+}
+
+bool advice_check_kind(const char *name, span head, error *err)
+{
+    static const char magic[] = "\n\x04"
+                                "CPFD";
+    if (memmem(head.text, head.length < 16 ? head.length : 16, magic, sizeof magic - 1))
+        return error_set(err,
+                         "%s: this is a snapshot file, packed or in a pipe. Save it unpacked, and "
+                         "name that file",
+                         name);
+    int row = take_numbers(&head) == 6 ? take_numbers(&head) : 0;
+    if (row == 3 || row == 5)
+        return error_set(
+            err,
+            "%s: this is a descriptor file of Tragen's or JEDI's, not a log. Name the file itself",
+            name);
+    return true;
+}

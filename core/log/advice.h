@@ -12,6 +12,10 @@ typedef struct {
     bool line_shown;
 } advisor;
 
+/* Fails if the content that starts with `head` is a snapshot file, or one of Tragen's or JEDI's.
+ * Those are sources too, but one that comes through a pipe gets here. */
+bool advice_check_kind(const char *name, span head, error *err);
+
 /* Warns of each thing that the batch shows to be hidden, unless it has before. */
 void advice_give(advisor *a, const char *name, const batch *b);
 

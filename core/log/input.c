@@ -327,6 +327,11 @@ bool input_is_binary(const input *in)
     return in->binary;
 }
 
+span input_head(const input *in)
+{
+    return (span){in->top->made + in->top->start, in->top->end - in->top->start};
+}
+
 uint64_t input_position(const input *in)
 {
     return in->layers->position;

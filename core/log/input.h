@@ -21,6 +21,9 @@ void input_release(input *in);
 /* Whether the content is oracleGeneral records. */
 bool input_is_binary(const input *in);
 
+/* The first few kilobytes of the content, until the first input_read(). */
+span input_head(const input *in);
+
 /* Fills `out`, and sets `*length` to less than `capacity` only at the end. */
 bool input_read(input *in, char *out, size_t capacity, size_t *length, error *err);
 

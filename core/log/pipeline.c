@@ -8,6 +8,7 @@
 #include <stdlib.h>
 
 #include "core/base/mem.h"
+#include "core/log/advice.h"
 #include "core/log/binary.h"
 #include "core/log/scanner.h"
 
@@ -159,6 +160,10 @@ pipeline *pipeline_open(const char *path, const log_rules *rules, error *err)
     input *in = input_open(path, rules->only == LAYOUT_BINARY, err);
     if (!in)
         return NULL;
+    if (!advice_check_kind(input_name(in), input_head(in), err)) {
+        input_close(in);
+        return NULL;
+    }
     pipeline *p = mem_array(1, sizeof *p);
     p->rules = rules;
     p->input = in;

@@ -100,6 +100,10 @@ class Foreign(harness.Case):
         refusal = cacheprint("scan", self.pair()[0], "-o", self.dir / "out.fd", status=1)
         self.assertIn("not a log", refusal.stderr)
 
+    def test_one_in_a_pipe_is_not_taken_for_a_log(self):
+        piped = "10 20.5 0 100 5 10.25\n0 0 0.25\n200 200000 0.25\n"
+        self.assertIn("descriptor file", cacheprint("curve", "-", input=piped, status=1).stderr)
+
     def test_faults_are_named(self):
         for name, content, message in (
             ("fd.txt", FD.replace("0.5", "0.3"), "do not add up"),

@@ -11,7 +11,7 @@ import subprocess
 import time
 
 import harness
-from harness import CACHEPRINT, cacheprint, cacheprint_json
+from harness import CACHEPRINT, DATA, cacheprint, cacheprint_json
 from harness.logs import EPOCH, assert_same, combined, read_log, records
 
 REQUESTS = [(i // 3, f"/{i * i % 97}.jpg", 1000 + i) for i in range(3000)]
@@ -100,6 +100,7 @@ class Files(harness.Case):
             (packed[:-8] + bytes(8), "gzip data is damaged"),
             (zstd(CLEAN)[:-100], "zstd data ends too soon"),
             (bz2.compress(CLEAN), "bzcat"),
+            (gzip.compress((DATA / "formats" / "snapshot-v1.fd").read_bytes()), "snapshot file"),
         ):
             message = cacheprint("curve", self.write("access.log", content), status=1).stderr
             self.assertIn("access.log: ", message)
