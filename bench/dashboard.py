@@ -92,7 +92,7 @@ def measure(collector: Any, browser: Any, page: str, figures: Any) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--window", type=int, default=3600, help="the agents', in seconds")
+    parser.add_argument("--window", type=int, default=300, help="the agents', in seconds")
     parser.add_argument("--dir", type=Path, help="keep the store here, and use it again")
     arguments, figures = parser.parse_args(), Figures()
     with tempfile.TemporaryDirectory(prefix="cacheprint-bench-") as scratch:
