@@ -107,31 +107,6 @@ static void apply_uses(profiler *p)
     p->batch.count = 0;
 }
 
-/* Steps of the golden ratio keep readings from falling in with any rhythm of the traffic. */
-static void meter_set_due(meter *m)
-{
-    m->phase = fmod(m->phase + 0.6180339887498949, 1);
-    m->due = fmax(m->covered + m->phase * m->interval, m->sum + 0.5);
-}
-
-/* Returns how much of the sum a reading now stands for, and sets the next. Readings thin out as a
- * window proves busier than the one before. */
-static double meter_advance(meter *m, int readings)
-{
-    double weight = (floor((m->sum - m->due) / m->interval) + 1) * m->interval;
-    m->covered += weight;
-    m->interval = fmax(1, fmax(m->sum, m->last_window_sum) / readings);
-    meter_set_due(m);
-    return weight;
-}
-
-static void meter_restart(meter *m, int readings)
-{
-    double sum = m->sum > 0 ? m->sum : m->last_window_sum;
-    *m = (meter){.interval = fmax(1, sum / readings), .last_window_sum = sum, .phase = m->phase};
-    meter_set_due(m);
-}
-
 static int64_t spans_period_us(const profiler *p)
 {
     return p->window_us / SPAN_READINGS;

@@ -2,15 +2,10 @@
 #pragma once
 
 #include "core/profile/gauge.h"
+#include "core/profile/meter.h"
 #include "core/profile/popularity.h"
 #include "core/profile/profiler.h"
 #include "core/profile/tally.h"
-
-/* A reading that is due when a running sum reaches `due`. It stands for `interval` of that sum. */
-typedef struct {
-    double sum, due, interval, last_window_sum;
-    double covered, phase; /* by the readings so far; where in the next interval `due` lies */
-} meter;
 
 struct profiler {
     profile_settings settings; /* but for its strings */
