@@ -6,6 +6,20 @@
 
 #include "core/base/mem.h"
 
+enum { BRIEF_RUNGS = 10, BRIEF_BYTES = 64 << 10 };
+
+static void add_brief(signature *s, const char *text, size_t length, uint64_t start)
+{
+    size_t count = 0;
+    while (count < s->count && count < BRIEF_RUNGS && s->ends[count] - start <= BRIEF_BYTES)
+        count++;
+    bool cut = count < BRIEF_RUNGS && length >= BRIEF_BYTES;
+    s->brief_count = count + cut;
+    s->brief_hash = cut     ? XXH3_64bits_withSeed(text, BRIEF_BYTES, start)
+                    : count ? s->hashes[count - 1]
+                            : 0;
+}
+
 signature signature_read(content *c)
 {
     static const size_t lines_at[SIGNATURE_RUNGS] = {1,  2,   3,   4,   8,    16,   32,
@@ -30,6 +44,7 @@ signature signature_read(content *c)
             s.full = !newline || s.count == SIGNATURE_RUNGS;
         }
     }
+    add_brief(&s, text, got, start);
     free(text);
     return s;
 }
@@ -38,6 +53,12 @@ bool signature_agree(const signature *a, const signature *b)
 {
     size_t count = a->count < b->count ? a->count : b->count;
     return count && a->hashes[count - 1] == b->hashes[count - 1];
+}
+
+bool signature_is_brief_of(const signature *saved, const signature *s)
+{
+    return saved->may_be_brief && saved->count && saved->count == s->brief_count &&
+           saved->hashes[saved->count - 1] == s->brief_hash;
 }
 
 void signature_trim(signature *s, uint64_t offset)

@@ -14,6 +14,10 @@ typedef struct {
     uint64_t hashes[SIGNATURE_RUNGS];
     uint64_t ends[SIGNATURE_RUNGS]; /* the offset past each one's lines */
     bool full;                      /* more text would add nothing */
+    /* Some checkpoints have a brief signature, which ended at 256 lines or 64 KiB. */
+    bool may_be_brief;
+    size_t brief_count; /* what this text's would be, and its last hash */
+    uint64_t brief_hash;
 } signature;
 
 signature signature_read(content *c);
@@ -24,3 +28,6 @@ bool signature_agree(const signature *a, const signature *b);
 
 /* Leaves only what is known of the text before `offset`. */
 void signature_trim(signature *s, uint64_t offset);
+
+/* Whether `saved` is the brief signature of the text that `s` was read from. */
+bool signature_is_brief_of(const signature *saved, const signature *s);

@@ -51,23 +51,24 @@ json_t *track_save(const track *t)
     json_t *hashes = json_array();
     for (size_t i = 0; i < s.count; i++)
         json_array_append_new(hashes, json_integer((json_int_t)s.hashes[i]));
-    return json_pack("{ss ss sI sI so sI sI sb sI sb sb}", "path", t->path, "pattern", t->pattern,
-                     "device", (json_int_t)t->device, "inode", (json_int_t)t->inode, "signature",
-                     hashes, "offset", (json_int_t)t->place.offset, "mark",
+    return json_pack("{ss ss sI sI so sI sI sb sI sb sb sb}", "path", t->path, "pattern",
+                     t->pattern, "device", (json_int_t)t->device, "inode", (json_int_t)t->inode,
+                     "signature", hashes, "offset", (json_int_t)t->place.offset, "mark",
                      (json_int_t)t->place.mark, "in_long_line", t->place.in_long_line, "taken",
-                     (json_int_t)t->taken, "finished", t->finished, "open", t->lost || t->content);
+                     (json_int_t)t->taken, "finished", t->finished, "open", t->lost || t->content,
+                     "brief", s.may_be_brief);
 }
 
 track *track_load(json_t *saved)
 {
     const char *path, *pattern;
     json_int_t device, inode, offset, mark, taken;
-    int in_long_line, finished, open;
+    int in_long_line, finished, open, brief = true;
     json_t *hashes;
-    if (json_unpack(saved, "{ss ss sI sI so sI sI sb sI sb sb}", "path", &path, "pattern", &pattern,
-                    "device", &device, "inode", &inode, "signature", &hashes, "offset", &offset,
-                    "mark", &mark, "in_long_line", &in_long_line, "taken", &taken, "finished",
-                    &finished, "open", &open) != 0 ||
+    if (json_unpack(saved, "{ss ss sI sI so sI sI sb sI sb sb s?b}", "path", &path, "pattern",
+                    &pattern, "device", &device, "inode", &inode, "signature", &hashes, "offset",
+                    &offset, "mark", &mark, "in_long_line", &in_long_line, "taken", &taken,
+                    "finished", &finished, "open", &open, "brief", &brief) != 0 ||
         json_array_size(hashes) > SIGNATURE_RUNGS)
         return NULL;
     track *t = track_new();
@@ -78,6 +79,7 @@ track *track_load(json_t *saved)
     t->place = (track_place){(uint64_t)offset, (uint64_t)mark, in_long_line};
     t->taken = (uint64_t)taken;
     t->finished = finished;
+    t->signature.may_be_brief = brief;
     t->signature.count = json_array_size(hashes);
     for (size_t i = 0; i < t->signature.count; i++)
         t->signature.hashes[i] = (uint64_t)json_integer_value(json_array_get(hashes, i));
@@ -174,6 +176,8 @@ void track_skip_to_end(track *t)
 
 track_likeness track_compare(const track *t, content *c, const signature *s)
 {
+    if (signature_is_brief_of(&t->signature, s))
+        s = &t->signature;
     if (!signature_agree(&t->signature, s))
         return TRACK_DIFFERS;
     if (t->finished && s->count > t->signature.count)

@@ -1,4 +1,6 @@
 /* Each way in which a log can start, move and end. */
+#include <xxhash.h>
+
 #include "agent/tail/listing.h"
 #include "tests/unit/agent/rig.h"
 
@@ -99,6 +101,61 @@ TEST(logs_that_begin_with_the_same_lines_are_not_taken_for_copies)
         for (size_t i = 0; i < r->written; i++)
             if (r->counted.times[i] != 1)
                 fail_msg("run %zu: line %zu was counted %d times", run, i + 1, r->counted.times[i]);
+        rig_free(r);
+    }
+}
+
+/* Rewrites the checkpoint's signatures as hashes of the first 1, 2, 3, 4, 8 ... 256 lines, or of
+ * the first 64 KiB where those do not fit. `texts` are the files, which it knows by their lengths.
+ */
+static void make_brief(json_t *saved, const buffer *texts, size_t count)
+{
+    size_t index;
+    json_t *file;
+    json_array_foreach (json_object_get(saved, "files"), index, file) {
+        const buffer *text = texts;
+        while ((json_int_t)text->length != json_integer_value(json_object_get(file, "offset")))
+            assert_true(++text < texts + count);
+        json_t *hashes = json_array();
+        for (size_t length = 1, lines = 0; length <= 65536 && lines < 256; length++) {
+            bool ends = text->data[length - 1] == '\n';
+            lines += ends;
+            if (length == 65536 || (ends && (lines == 3 || !(lines & (lines - 1)))))
+                json_array_append_new(hashes,
+                                      json_integer((json_int_t)XXH3_64bits(text->data, length)));
+        }
+        json_object_set_new(file, "signature", hashes);
+        json_object_del(file, "brief");
+    }
+    assert_int_equal(index, count);
+}
+
+TEST(a_checkpoint_with_brief_signatures_still_knows_its_files)
+{
+    for (int wide = 0; wide <= 1; wide++) {
+        rig *r = rig_new(wide ? "brief-wide" : "brief", "a.log*");
+        buffer texts[2] = {0};
+        for (size_t i = 0; i < COUNT_OF(texts); i++) {
+            buffer_printf(&texts[i], HEADER);
+            for (size_t line = 0; line < 700 + i; line++)
+                buffer_printf(&texts[i], "%d,/%0*d,%zu\n", EPOCH_S, wide ? 400 : 9, 0,
+                              ++r->written);
+            append(r, i ? "a.log" : "first", texts[i].data, texts[i].length);
+        }
+        buffer packed = whole_file(r, "first");
+        pack(&packed, false);
+        append(r, "a.log.1.gz", packed.data, packed.length);
+        start(r);
+        stop(r);
+        make_brief(r->saved, texts, COUNT_OF(texts));
+        log_lines(r, "a.log", 10);
+        start(r);
+        stop(r);
+        start(r);
+        assert_counted_from(r, 0);
+        buffer_free(&packed);
+        buffer_free(&texts[0]);
+        buffer_free(&texts[1]);
         rig_free(r);
     }
 }
@@ -295,6 +352,7 @@ int main(void)
         cmocka_unit_test(names_have_the_roles_that_rotation_gives_them),
         cmocka_unit_test(a_new_log_is_read_from_its_last_whole_line_and_its_past_is_left),
         cmocka_unit_test(logs_that_begin_with_the_same_lines_are_not_taken_for_copies),
+        cmocka_unit_test(a_checkpoint_with_brief_signatures_still_knows_its_files),
         cmocka_unit_test(a_log_that_is_deleted_after_it_was_read_calls_for_a_checkpoint),
         cmocka_unit_test(from_start_takes_in_rotated_files_only_if_the_glob_names_them),
         cmocka_unit_test(several_logs_come_in_time_order_across_restarts),
