@@ -7,6 +7,8 @@
 
 #include "core/base/mem.h"
 
+enum { LIMIT_STEPS = 39 }; /* the last is past 4, which joins any row whole */
+
 /* A cell of any kind. */
 typedef struct {
     unsigned row;
@@ -15,32 +17,58 @@ typedef struct {
     size_t only; /* the cell's own index while it has joined no other; else SIZE_MAX */
 } lump;
 
-/* Joins neighbours in a row while their shares add up to at most `limit`. Counts the lumps that
- * this leaves, and writes them to `out` if there is one, which may be `lumps` itself. */
-static size_t join(const lump *lumps, size_t count, double limit, lump *out)
+static bool fits(const lump *next, unsigned row, double share, double limit)
+{
+    return next->row == row && share + next->share <= limit;
+}
+
+/* Joins neighbours in a row while their shares add up to at most `limit`. Returns how many lumps
+ * this leaves. */
+static size_t join(lump *lumps, size_t count, double limit)
 {
     size_t made = 0;
     for (size_t i = 0; i < count; made++) {
         lump run = lumps[i++];
-        for (; i < count && lumps[i].row == run.row && run.share + lumps[i].share <= limit; i++) {
+        for (; i < count && fits(&lumps[i], run.row, run.share, limit); i++) {
             run.share += lumps[i].share;
             if (run.share > 0)
                 run.bytes += (lumps[i].bytes - run.bytes) * lumps[i].share / run.share;
             volume_add(&run.weight, lumps[i].weight, 1);
             run.only = SIZE_MAX;
         }
-        if (out)
-            out[made] = run;
+        lumps[made] = run;
     }
     return made;
 }
 
+/* Whether join() would leave more than `most`. */
+static bool leaves_more(const lump *lumps, size_t count, double limit, size_t most)
+{
+    for (size_t i = 0, made = 0; i < count; made++) {
+        if (made == most)
+            return true;
+        const lump *first = &lumps[i++];
+        for (double share = first->share; i < count && fits(&lumps[i], first->row, share, limit);)
+            share += lumps[i++].share;
+    }
+    return false;
+}
+
+/* A higher limit never leaves more lumps, so the lowest that will do is found by halving. */
 static size_t join_down_to(lump *lumps, size_t count, size_t most)
 {
-    double limit = 1e-6;
-    while (limit < 4 && join(lumps, count, limit, NULL) > most)
-        limit *= 1.5;
-    return join(lumps, count, limit, lumps);
+    double limits[LIMIT_STEPS] = {1e-6};
+    for (size_t i = 1; i < LIMIT_STEPS; i++)
+        limits[i] = limits[i - 1] * 1.5;
+    size_t low = 0, high = LIMIT_STEPS - 1;
+    while (low < high) {
+        size_t middle = (low + high) / 2;
+        if (leaves_more(lumps, count, limits[middle], most))
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return join(lumps, count, limits[low]);
 }
 
 static double share_of(volume part, volume whole)
