@@ -97,7 +97,15 @@ void http_answer_error(http_request *request, unsigned status, const char *forma
     va_start(arguments, format);
     vsnprintf(raw, sizeof raw, format, arguments);
     va_end(arguments);
-    text_clean(text, sizeof text, raw, strlen(raw));
+    /* A message may have several lines, as when it points into a mix. */
+    size_t used = 0;
+    for (char *rest = raw; rest && used + 1 < sizeof text;) {
+        if (rest != raw)
+            text[used++] = '\n';
+        const char *line = strsep(&rest, "\n");
+        text_clean(text + used, sizeof text - used, line, strlen(line));
+        used += strlen(text + used);
+    }
     http_answer_json(request, status, json_pack("{ss}", "error", text));
 }
 
@@ -133,23 +141,24 @@ static size_t match(const char *pattern, const char *path)
     return strcmp(pattern, path) == 0 ? SIZE_MAX : 0;
 }
 
-/* Binds the request to its route, if there is one. Returns the method of the best path, or NULL. */
-static const char *find_route(http_request *request)
+/* Binds the request to its route, if there is one. Lists the methods of the best path. */
+static void find_route(http_request *request, buffer *allowed)
 {
-    const char *allowed = NULL;
     size_t best = 0;
     for (size_t i = 0; i < request->server->binding_count; i++) {
         http_binding binding = request->server->bindings[i];
         size_t score = match(binding.route->path, request->path);
         if (score > best) {
             best = score;
-            allowed = binding.route->method;
+            allowed->length = 0;
             request->binding.route = NULL;
         }
-        if (score && score == best && strcmp(binding.route->method, request->method) == 0)
+        if (!score || score < best)
+            continue;
+        buffer_printf(allowed, "%s%s", allowed->length ? ", " : "", binding.route->method);
+        if (strcmp(binding.route->method, request->method) == 0)
             request->binding = binding;
     }
-    return allowed;
 }
 
 static void drop_body(http_request *request)
@@ -191,7 +200,8 @@ static void judge_head(http_request *request)
     struct MHD_Connection *connection = request->connection;
     MHD_get_connection_values(connection, MHD_GET_ARGUMENT_KIND, add_parameter, request);
     *MEM_PUSH(request->parameters, request->parameter_count) = (http_parameter){0};
-    const char *allowed = find_route(request);
+    buffer allowed = {0};
+    find_route(request, &allowed);
     const char *length = http_request_header(request, "Content-Length");
     const http_route *route = request->binding.route;
     error why;
@@ -209,16 +219,17 @@ static void judge_head(http_request *request)
         http_answer_error(request, MHD_HTTP_REQUEST_HEADER_FIELDS_TOO_LARGE,
                           "a request's head has at most %d bytes and %d parameters. Send fewer",
                           HTTP_MAX_HEAD_BYTES, HTTP_MAX_PARAMETERS);
-    } else if (!allowed) {
+    } else if (!allowed.length) {
         http_answer_error(request, MHD_HTTP_NOT_FOUND, "nothing is at %.200s. Check the path",
                           request->path);
     } else if (!route) {
-        http_answer_header(request, "Allow", allowed);
+        http_answer_header(request, "Allow", allowed.data);
         http_answer_error(request, MHD_HTTP_METHOD_NOT_ALLOWED, "%.200s takes no %.20s. Use %s",
-                          request->path, request->method, allowed);
+                          request->path, request->method, allowed.data);
     } else {
         has_room(request, length ? strtoull(length, NULL, 10) : 0);
     }
+    buffer_free(&allowed);
     request->peer->unread_body = request->status;
 }
 

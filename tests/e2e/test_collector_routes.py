@@ -125,6 +125,8 @@ class Routes(FleetCase):
             (404, "/v1/scan", {}, "/v1/scan"),
             (404, "/v1/set-aside/7", {}, "no such"),
             (405, "/v1/status", {"method": "DELETE"}, "GET"),
+            (405, "/v1/plans", {"method": "DELETE"}, "GET, POST"),
+            (400, "/v1/curve", {"mix": "web + )"}, "\n  web + )\n        ^"),
         ):
             with self.subTest(path=path, reason=reason):
                 self.assertIn(reason, self.collector.get(path, status=status, **words)["error"])
