@@ -142,7 +142,8 @@ static void count_record(plans_tally *tally, const plans_order *order, const pla
         notice_info("%s: plan %lld is put forward. %s", order->planner->name, (long long)order->id,
                     json_string_value(reason));
     else if (record->outcome == PLANS_FAILED)
-        notice_warn("%s: no plan: %s", order->planner->name, json_string_value(reason));
+        notice_warn("%s: run %lld failed: %s", order->planner->name, (long long)order->id,
+                    json_string_value(reason));
     tally->runs[record->outcome]++;
     tally->duration_s = record->duration_s;
     json_decref(tally->latest);

@@ -77,15 +77,17 @@ static units_text shown(const option_spec *spec, double value)
                                                                    : out;
 }
 
-/* A number from 0 to 1 may be written as a percentage. */
+/* A share, or any number from 0 to 1, may be written as a percentage. */
 static bool parse_number(const option_spec *spec, const char *text, double *value, error *err)
 {
     size_t length = strlen(text);
-    if (spec->max != 1 || length < 2 || text[length - 1] != '%')
+    bool share = spec->max == 1 || (spec->value && strcmp(spec->value, "SHARE") == 0);
+    if (!share || length < 2 || text[length - 1] != '%')
         return units_parse_number(text, value, err);
     char *digits = mem_printf("%.*s", (int)length - 1, text);
     bool ok = units_parse_number(digits, value, err);
-    *value /= 100;
+    if (ok)
+        *value /= 100;
     free(digits);
     return ok;
 }

@@ -273,6 +273,7 @@ class Margin(Plans):
         records = self.plan(status=422)
         self.assertEqual([r["outcome"] for r in records.values()], ["failed", "put_forward"])
         self.assertIn("capacity", records["provision"]["reason"])
+        self.assertEqual(self.collector.output().count("no plan"), 1)
         self.assertEqual(self.collector.get("/v1/plans/provision"), first)
         metrics = self.collector.metrics()
         self.assertEqual(metrics['cacheprint_plan_failing{planner="provision"}'], 1)
@@ -368,6 +369,10 @@ class Mistakes(Plans):
                 said = cacheprint("collect", "--check", *words_of_check, status=2).stderr
                 self.assertIn(place, said)
                 self.assertIn(words, said)
+
+    def test_a_share_may_be_a_percentage(self):
+        config = self.configure(plan_margin="5%", plan_load_change="150%")
+        cacheprint("collect", "--check", "--data-dir", self.dir, "-c", config)
 
     def test_a_bad_reload_keeps_the_old_config(self):
         self.begin()
