@@ -63,7 +63,7 @@ static unsigned relevant_signs(const log_rules *rules, const batch *b)
         !(b->tally.logged & (FIELD_BIT(FIELD_TTL) | FIELD_BIT(FIELD_CACHE_CONTROL))))
         signs |= HIDDEN_TTL;
     /* A request without a Host header does not show that the format lacks one. */
-    if (s->ignore_host || b->tally.logged & (FIELD_BIT(FIELD_HOST) | FIELD_BIT(FIELD_BARE_HOST)))
+    if (s->ignore_host || b->tally.logged & FIELDS_HOST)
         signs &= ~HIDDEN_HOST;
     return signs & ~(s->ignore_query ? HIDDEN_QUERY : 0);
 }
@@ -81,9 +81,10 @@ void advice_give(advisor *a, const char *name, const batch *b)
             buffer_printf(&text, " %s", hidden_things[i].cure);
         } else if (b->syntax && !a->line_shown) {
             /* nginx's combined format is also varnishncsa's, but only Varnish logs the host. */
-            bool varnish = b->tally.logged & FIELD_BIT(FIELD_REST) && !(a->given & HIDDEN_HOST) &&
-                           !(b->tally.logged & FIELD_BIT(FIELD_HOST)) &&
-                           !a->rules->settings->ignore_host;
+            bool varnish =
+                b->tally.logged & FIELD_BIT(FIELD_REST) && !(a->given & HIDDEN_HOST) &&
+                !(b->tally.logged & (FIELD_BIT(FIELD_HOST) | FIELD_BIT(FIELD_ASKED_HOST))) &&
+                !a->rules->settings->ignore_host;
             buffer_printf(&text, " This format logs it:\n  %s",
                           formats_advised(varnish ? SYNTAX_APACHE : b->syntax));
             /* Traffic Server writes Squid's format by default. */

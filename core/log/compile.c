@@ -10,6 +10,8 @@ typedef struct {
     const field_names *names;
     size_t text_length;
     char previous[FIELD_NAME_BYTES]; /* the name of the last step's field */
+    const layout_step *timed;        /* the step that the layout's time format is for */
+    bool has_fraction;               /* which ends that format: timestamp.c reads on from there */
 } compiler;
 
 static layout_step *last_step(const compiler *c)
@@ -75,18 +77,65 @@ static bool join(compiler *c, const directive *d, field_meaning next, bool *merg
                        *c->previous ? c->previous : "a field", *d->name ? d->name : "the next");
 }
 
+static bool has_conversion(const char *format, const char *letters)
+{
+    for (const char *p = format; (p = strchr(p, '%')) && p[1]; p += 2)
+        if (strchr(letters, p[1]))
+            return true;
+    return false;
+}
+
+static void extend_time_format(layout *l, span between, const char *more)
+{
+    size_t length = strlen(l->time_format);
+    snprintf(l->time_format + length, sizeof l->time_format - length, "%.*s%s", (int)between.length,
+             between.text, more);
+}
+
+/* A time may be written in parts, as in "%ts.%03tu" or "%{%F}t %{%T}t.%{msec_frac}t %{%z}t". True
+ * if `d` is such a part, and the last step now takes it in. */
+static bool continue_time(compiler *c, const directive *d)
+{
+    layout *l = c->layout;
+    layout_step *step = last_step(c);
+    if (!step || step->meaning.role != FIELD_TIME)
+        return false;
+    span between = {l->text + step->text_at, step->text_length};
+    bool formatted = step == c->timed, is_zone = strcmp(d->time_format, "%z") == 0;
+    bool adjoins = !between.length || (between.length == 1 && strchr(" T.:/_-", step->stop));
+    if (strcmp(d->name, "msec_frac") == 0) {
+        bool is_epoch = strcmp(c->previous, "msec") == 0;
+        if (!(between.length ? span_is(between, ".") && (formatted || is_epoch) : is_epoch))
+            return false;
+        c->has_fraction |= formatted;
+    } else if (!formatted || !*d->time_format ||
+               (!is_zone && has_conversion(l->time_format, "STXcrs"))) {
+        return false;
+    } else if (adjoins) {
+        if (!c->has_fraction)
+            extend_time_format(l, between, d->time_format);
+        step->spaces += (uint8_t)(span_is(between, " ") + spaces_inside(d));
+    } else {
+        /* The date and the time of day are columns of their own. */
+        if (!has_conversion(l->time_format, "HR") && has_conversion(d->time_format, "HRTX")) {
+            step->meaning.role = FIELD_DATE;
+            extend_time_format(l, span_of(" "), d->time_format);
+            c->timed = step + 1;
+        }
+        return false;
+    }
+    c->text_length -= step->text_length;
+    step->text_length = 0;
+    return true;
+}
+
 static bool add_field(compiler *c, const directive *d, error *err)
 {
     layout *l = c->layout;
     layout_step *step = last_step(c);
     field_meaning meaning = fields_lookup(c->names, span_of(d->name));
-    /* "%ts.%03tu" is one number. */
-    if (step && strcmp(d->name, "msec_frac") == 0 && step->meaning.role == FIELD_TIME &&
-        step->text_length == 1 && step->stop == '.') {
-        step->text_length = 0;
-        c->text_length--;
+    if (continue_time(c, d))
         return true;
-    }
     bool merged = false;
     if (step && !step->text_length && !join(c, d, meaning, &merged, err))
         return false;
@@ -100,8 +149,10 @@ static bool add_field(compiler *c, const directive *d, error *err)
         .spaces = (uint8_t)spaces_inside(d),
         .text_at = (uint16_t)c->text_length,
     };
-    if (meaning.role == FIELD_TIME && !*l->time_format)
+    if (meaning.role == FIELD_TIME && !*l->time_format && *d->time_format) {
         memcpy(l->time_format, d->time_format, sizeof l->time_format);
+        c->timed = last_step(c);
+    }
     memcpy(c->previous, d->name, sizeof c->previous);
     return true;
 }

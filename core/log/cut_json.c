@@ -140,6 +140,10 @@ HOT bool cut(cutter *c, span line, line_fields *f, json_shape *shape, bool wide)
         span value;
         if (RARELY(!(p = take_value(p, end, &value, wide))))
             return false;
+        /* Caddy lists a repeated header's values, and each of these counts. */
+        if (RARELY(*start == '[') && (uint8_t)packed == FIELD_CACHE_CONTROL && value.text > start &&
+            p[-2] == '"' && p[-1] == ']')
+            value = span_between(value.text, p - 2);
         field_meaning kept = keep(f, ranks, packed, value);
         if (shape)
             shape_add(shape, value, kind_of(start, value), kept);

@@ -325,6 +325,19 @@ format_syntax directives_extract(const char *statement, buffer *format)
             take_text(next_word(p), "\r\n", format);
         return is_apache ? SYNTAX_APACHE : SYNTAX_SQUID;
     }
+    const char *option = strstr(p, " -F ");
+    if (span_is(keyword, "varnishncsa") && option) {
+        take_string(next_word(option + 1), format);
+        return SYNTAX_APACHE;
+    }
+    if (span_is(keyword, "format:") && strstr(p, "%<")) {
+        p = next_word(p);
+        if (*p == '"' || *p == '\'')
+            take_string(p, format);
+        else
+            take_text(p, "\r\n", format);
+        return SYNTAX_ATS;
+    }
     /* nginx's quoted pieces, without the statement around them. */
     if (*p == '\'' && strchr(p, '$'))
         while (*p == '\'')

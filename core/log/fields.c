@@ -14,7 +14,7 @@ static const struct {
     [FIELD_TIME] = {"time", "msec edgestarttimestamp reqtimesec ts timestamp timeiso8601 timelocal "
                             "time datetime startutc starttime epoch unixtime times timesec "
                             "timestamps timeutc timestamputc eventtime clocktime reqtime t "
-                            "edgeendtimestamp relativeunix"},
+                            "edgeendtimestamp relativeunix dateaccess"},
     [FIELD_TIME_MS] = {NULL, "timems timestampms tsms epochms"},
     [FIELD_TIME_US] = {NULL, "timeus timestampus tsus"},
     [FIELD_TIME_NS] = {NULL, "timens timestampns tsns"},
@@ -22,13 +22,13 @@ static const struct {
     [FIELD_KEY] = {"key", "key cachekey objid objectid objectkey urlhash hashedpathquery "
                           "hashedhostpathquery"},
     [FIELD_URL] = {"url", "requesturi clientrequesturi url requesturl csuri urloriginal urlfull "
-                          "httprequestrequesturl requrl"},
+                          "httprequestrequesturl requrl httpurl"},
     [FIELD_REQUEST] = {"request", "request requestline"},
     [FIELD_PATH] = {"path", "uri csuristem reqpath path requestpath clientrequestpath urlpath "
                             "documenturi object obj resource file filename id item lbn"},
-    [FIELD_QUERY] = {"query", "args querystring query csuriquery querystr urlquery"},
-    [FIELD_HOST] = {"host", "xhostheader clientrequesthost reqhost requesthost httphost cshost "
-                            "vhost virtualhost urldomain domain authority servername"},
+    [FIELD_QUERY] =
+        {"query", "args querystring query csuriquery querystr urlquery requestquery requestargs"},
+    [FIELD_HOST] = {"host", "cshost vhost virtualhost urldomain domain authority servername"},
     [FIELD_METHOD] = {"method", "requestmethod method csmethod clientrequestmethod reqmethod "
                                 "httpmethod httprequestmethod httprequestrequestmethod verb"},
     [FIELD_STATUS] =
@@ -36,26 +36,34 @@ static const struct {
          "status scstatus edgeresponsestatus statuscode responsestatus "
          "httpstatus responsecode httpresponsestatuscode httprequeststatus httpstatuscode "
          "downstreamstatus response code"},
-    [FIELD_BYTES] = {"bytes", "bodybytessent edgeresponsebodybytes bytes bytessent scbytes "
-                              "edgeresponsebytes responsebodysize responsesize responsebytes "
-                              "bodybytes sentbytes respbytes bytesout httpresponsebodybytes "
-                              "httprequestresponsesize downstreamcontentsize"},
+    [FIELD_BYTES] =
+        {"bytes",
+         "bodybytessent edgeresponsebodybytes bytes bytessent scbytes "
+         "edgeresponsebytes responsebodysize responsesize responsebytes "
+         "bodybytes sentbytes respbytes bytesout httpresponsebodybytes "
+         "httprequestresponsesize downstreamcontentsize networkbyteswritten bodysentbytes"},
     [FIELD_SIZE] = {"size", "objsize objectsize objectbytes filesize"},
     [FIELD_PLAIN_SIZE] = {NULL, "size sizebytes sizeinbytes sizeb length len"},
     [FIELD_ORIGIN_LENGTH] = {NULL, "upstreamhttpcontentlength upstreamcontentlength"},
-    [FIELD_CONTENT_LENGTH] = {"content-length", "senthttpcontentlength contentlength sccontentlen "
-                                                "rspcontentlen respheaderscontentlength"},
-    [FIELD_CONTENT_RANGE] = {"content-range",
-                             "senthttpcontentrange contentrange respheaderscontentrange"},
+    [FIELD_CONTENT_LENGTH] =
+        {"content-length", "senthttpcontentlength contentlength sccontentlen "
+                           "rspcontentlen respheaderscontentlength responseheaderscontentlength"},
+    [FIELD_CONTENT_RANGE] =
+        {"content-range",
+         "senthttpcontentrange contentrange respheaderscontentrange responseheaderscontentrange"},
     [FIELD_RANGE] = {"range", "rangestart scrangestart httprange range requestheadersrange"},
-    [FIELD_CACHE] = {"cache", "upstreamcachestatus varnishhandling cachecachestatus cachestatus "
-                              "xedgeresponseresulttype xedgeresulttype cache cacheresult handling "
-                              "varnishhitmiss hitmiss cachehit hit httprequestcachehit xcache "
-                              "senthttpxcache senthttpxcachestatus senthttpcachestatus "
-                              "respheaderscachestatus respheadersxcache responsestate"},
+    [FIELD_CACHE] =
+        {"cache",
+         "upstreamcachestatus varnishhandling cachecachestatus cachestatus "
+         "xedgeresponseresulttype xedgeresulttype cache cacheresult handling "
+         "varnishhitmiss hitmiss cachehit hit httprequestcachehit xcache "
+         "senthttpxcache senthttpxcachestatus senthttpcachestatus "
+         "respheaderscachestatus respheadersxcache responsestate upstreamcache srcachefetchstatus"},
     [FIELD_CACHEABLE] = {"cacheable", "cacheable"},
-    [FIELD_CACHE_CONTROL] = {"cache-control", "senthttpcachecontrol cachecontrol "
-                                              "upstreamhttpcachecontrol respheaderscachecontrol"},
+    [FIELD_CACHE_CONTROL] =
+        {"cache-control",
+         "senthttpcachecontrol cachecontrol "
+         "upstreamhttpcachecontrol respheaderscachecontrol responseheaderscachecontrol"},
     [FIELD_TTL] = {"ttl", "ttl ttls maxage maxagesec"},
     [FIELD_TYPE] = {"type", "senthttpcontenttype contenttype sccontenttype rspcontenttype "
                             "edgeresponsecontenttype respheaderscontenttype responsecontenttype "
@@ -64,6 +72,7 @@ static const struct {
     [FIELD_UPSTREAM] = {"upstream", "upstreamaddr upstream upstreamaddress originip serviceaddr"},
     [FIELD_IDENT] = {NULL, "logname ident rfc931 authuser"},
     [FIELD_BARE_HOST] = {NULL, "host"},
+    [FIELD_ASKED_HOST] = {NULL, "xhostheader clientrequesthost reqhost requesthost httphost"},
     [FIELD_MESSAGE] = {NULL, "log message"},
     [FIELD_FRONT] = {NULL, "combinedfront"},
     [FIELD_MIDDLE] = {NULL, "combinedmiddle"},
@@ -137,7 +146,7 @@ static uint64_t rivals(field_role role)
         return FIELDS_TIME & ~FIELD_BIT(FIELD_DATE);
     if (role == FIELD_URL || role == FIELD_PATH)
         return FIELDS_OBJECT & ~FIELD_BIT(FIELD_REQUEST);
-    return FIELD_BIT(role) | (role == FIELD_HOST ? FIELD_BIT(FIELD_BARE_HOST) : 0);
+    return role == FIELD_HOST ? FIELDS_HOST : FIELD_BIT(role);
 }
 
 bool fields_map(field_names *names, const char *text, error *err)

@@ -35,19 +35,22 @@ typedef enum {
     FIELD_TYPE,
     FIELD_CLASS,
     FIELD_UPSTREAM,
-    FIELD_IDENT,     /* shows that names are the Common Log Format's, where `host` is the client */
-    FIELD_BARE_HOST, /* so it is the site only if there is no FIELD_IDENT */
-    FIELD_MESSAGE,   /* a whole line, inside a wrapper */
-    FIELD_FRONT,     /* of a combined line: all before the time */
-    FIELD_MIDDLE,    /* what lies between the time and the request */
-    FIELD_REST,      /* and all after the bytes */
-    FIELD_NAMED,     /* the first of those that the user asked for by name */
+    FIELD_IDENT,      /* shows that names are the Common Log Format's, where `host` is the client */
+    FIELD_BARE_HOST,  /* so it is the site only if there is no FIELD_IDENT */
+    FIELD_ASKED_HOST, /* from the request, so it outranks those: `host` may name the machine */
+    FIELD_MESSAGE,    /* a whole line, inside a wrapper */
+    FIELD_FRONT,      /* of a combined line: all before the time */
+    FIELD_MIDDLE,     /* what lies between the time and the request */
+    FIELD_REST,       /* and all after the bytes */
+    FIELD_NAMED,      /* the first of those that the user asked for by name */
     FIELD_COUNT = FIELD_NAMED + FIELD_NAMED_LIMIT,
 } field_role;
 
 #define FIELD_BIT(role) (UINT64_C(1) << (role))
 #define FIELDS_TIME (FIELD_BIT(FIELD_DATE + 1) - FIELD_BIT(FIELD_TIME))
 #define FIELDS_OBJECT (FIELD_BIT(FIELD_PATH + 1) - FIELD_BIT(FIELD_KEY))
+#define FIELDS_HOST \
+    (FIELD_BIT(FIELD_HOST) | FIELD_BIT(FIELD_BARE_HOST) | FIELD_BIT(FIELD_ASKED_HOST))
 #define FIELDS_AMOUNT (FIELD_BIT(FIELD_CONTENT_LENGTH + 1) - FIELD_BIT(FIELD_BYTES))
 
 /* One line, cut up. Only the spans whose bit is in `logged` mean anything. */

@@ -260,9 +260,8 @@ APART skip_reason method_reason(span method, unsigned status)
 /* The object */
 
 /* Splits "GET /a HTTP/1.1", and returns the URL. */
-HOT span split_request(line_fields *f, bool wide)
+HOT span split_request(line_fields *f, span line, bool wide)
 {
-    span line = f->at[FIELD_REQUEST];
     const char *end = span_end(line), *space = line.text + 3;
     if (RARELY(!span_starts(line, "GET "))) {
         space = bytes_find(line.text, end, ' ', wide);
@@ -299,17 +298,26 @@ HOT void find_target(line_fields *f, request_target *t, bool wide)
     span none = SPAN_EMPTY;
     *t = (request_target){none, none, none, none};
     if (f->logged & FIELD_BIT(FIELD_REQUEST))
-        t->url = split_request(f, wide);
+        t->url = split_request(f, f->at[FIELD_REQUEST], wide);
     if (fields_have(f, FIELD_URL))
         t->url = f->at[FIELD_URL];
     else if (!t->url.length && fields_have(f, FIELD_PATH))
         t->url = f->at[FIELD_PATH];
     else if (!t->url.length && fields_have(f, FIELD_KEY))
         t->url = f->at[FIELD_KEY];
-    if (fields_have(f, FIELD_HOST))
-        t->host = key_bare_host(f->at[FIELD_HOST]);
-    if (fields_have(f, FIELD_BARE_HOST) && !(f->logged & FIELD_BIT(FIELD_IDENT)))
-        t->host = key_bare_host(f->at[FIELD_BARE_HOST]);
+    /* Many JSON formats put the whole request line under a name such as `url`. */
+    if (*t->url.text != '/' && f->logged & FIELD_BIT(FIELD_STATUS) &&
+        f->logged & (FIELD_BIT(FIELD_URL) | FIELD_BIT(FIELD_PATH)) && t->url.length > 9 &&
+        RARELY(memcmp(span_end(t->url) - 9, " HTTP/", 6) == 0))
+        t->url = split_request(f, t->url, wide);
+    if (f->logged & FIELDS_HOST) {
+        if (fields_have(f, FIELD_ASKED_HOST))
+            t->host = key_bare_host(f->at[FIELD_ASKED_HOST]);
+        else if (fields_have(f, FIELD_BARE_HOST) && !(f->logged & FIELD_BIT(FIELD_IDENT)))
+            t->host = key_bare_host(f->at[FIELD_BARE_HOST]);
+        else if (fields_have(f, FIELD_HOST))
+            t->host = key_bare_host(f->at[FIELD_HOST]);
+    }
     t->is_url = *t->url.text == '/' || t->host.length || span_starts(t->url, "\\/");
     if (*t->url.text != '/' && t->url.length > 6 &&
         bytes_equal(t->url.text, ':', wide) & 0x38) /* after a scheme of 3 to 5 letters */

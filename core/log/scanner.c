@@ -224,7 +224,9 @@ __attribute__((noinline)) static void read_unusual(scanner *s, dialect *d, span 
             return;
         }
         fits = inner.text.length <= LOG_MAX_LINE_BYTES;
-        if (fits && recognise(s, d, without_marks(inner.text), b)) {
+        span text = without_marks(inner.text), core;
+        if (fits && ((unwrap_again(text, &core) && recognise(s, d, without_marks(core), b)) ||
+                     recognise(s, d, text, b))) {
             d->wrapped = true;
             return;
         }

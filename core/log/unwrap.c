@@ -121,15 +121,33 @@ static bool take_syslog(span *s, bool *partial)
     return true;
 }
 
+/* A terminal's colour, such as ESC [0;33m. */
+static void skip_colour(span *s)
+{
+    span rest = *s;
+    if (!take(&rest, "\x1b["))
+        return;
+    while (take_digits(&rest) && take(&rest, ";"))
+        continue;
+    if (take(&rest, "m"))
+        *s = rest;
+}
+
 /* Docker Compose's "web-1  | ", and the "[pod/web-1/nginx] " of `kubectl logs --prefix`. */
 static bool take_service(span *s)
 {
     if (span_starts(*s, "[pod/"))
         return take_words(s, 1);
+    skip_colour(s);
     if (!s->length || !is_letter(*s->text) || !take_words(s, 1))
         return false;
     *s = span_trim(*s);
-    return take(s, "| ");
+    if (!take(s, "|"))
+        return false;
+    skip_colour(s);
+    bool found = take(s, " ");
+    skip_colour(s);
+    return found;
 }
 
 /* Docker's json-file, and the journal's or a shipper's JSON. */
@@ -147,13 +165,29 @@ static bool take_json(cutter *c, span line, scratch *room, unwrapped *out)
     return true;
 }
 
-bool unwrap(cutter *c, span line, scratch *room, unwrapped *out)
+static bool take_prefix(span line, unwrapped *out)
 {
     *out = (unwrapped){line, false};
-    if (span_starts(line, "{"))
-        return take_json(c, line, room, out);
     if (take_syslog(&out->text, &out->partial))
         return true;
     *out = (unwrapped){line, false};
-    return take_service(&out->text);
+    if (!take(&out->text, "@cee:")) /* rsyslog's mark before JSON */
+        return take_service(&out->text);
+    take(&out->text, " ");
+    return true;
+}
+
+bool unwrap_again(span text, span *inner)
+{
+    unwrapped out;
+    if (span_starts(text, "{") || !take_prefix(text, &out) || out.partial)
+        return false;
+    *inner = out.text;
+    return true;
+}
+
+bool unwrap(cutter *c, span line, scratch *room, unwrapped *out)
+{
+    *out = (unwrapped){line, false};
+    return span_starts(line, "{") ? take_json(c, line, room, out) : take_prefix(line, out);
 }

@@ -33,14 +33,18 @@ cache_outcome words_outcome(span status)
         const char *part;
         cache_outcome outcome;
     } parts[] = {
-        {"pass", OUTCOME_BYPASS},        {"pipe", OUTCOME_BYPASS},     {"synth", OUTCOME_BYPASS},
-        {"dynamic", OUTCOME_BYPASS},     {"tunnel", OUTCOME_BYPASS},   {"denied", OUTCOME_BYPASS},
-        {"generated", OUTCOME_BYPASS},   {"redirect", OUTCOME_BYPASS}, {"nocache", OUTCOME_BYPASS},
-        {"miss", OUTCOME_MISS},          {"shieldhit", OUTCOME_MISS},  {"hit", OUTCOME_HIT},
-        {"unmodified", OUTCOME_HIT},     {"fail_old", OUTCOME_HIT},    {"revalidated", OUTCOME_HIT},
-        {"fwd-status=304", OUTCOME_HIT}, {"fwd=", OUTCOME_MISS},       {"stale", OUTCOME_HIT},
-        {"updating", OUTCOME_HIT},       {"expired", OUTCOME_MISS},    {"refresh", OUTCOME_MISS},
-        {"swapfail", OUTCOME_MISS},
+        {"pass", OUTCOME_BYPASS},         {"pipe", OUTCOME_BYPASS},
+        {"synth", OUTCOME_BYPASS},        {"dynamic", OUTCOME_BYPASS},
+        {"tunnel", OUTCOME_BYPASS},       {"denied", OUTCOME_BYPASS},
+        {"generated", OUTCOME_BYPASS},    {"redirect", OUTCOME_BYPASS},
+        {"nocache", OUTCOME_BYPASS},      {"miss", OUTCOME_MISS},
+        {"shieldhit", OUTCOME_MISS},      {"hit", OUTCOME_HIT},
+        {"unmodified", OUTCOME_HIT},      {"fail_old", OUTCOME_HIT},
+        {"refresh_ignored", OUTCOME_HIT}, {"revalidated", OUTCOME_HIT},
+        {"fwd-status=304", OUTCOME_HIT},  {"fwd=", OUTCOME_MISS},
+        {"stale", OUTCOME_HIT},           {"updating", OUTCOME_HIT},
+        {"expired", OUTCOME_MISS},        {"refresh", OUTCOME_MISS},
+        {"swapfail", OUTCOME_MISS},       {"nostore", OUTCOME_BYPASS},
     };
     char text[TEXT_BYTES];
     lower(status, text);
@@ -53,6 +57,9 @@ cache_outcome words_outcome(span status)
     for (size_t i = 0; i < COUNT_OF(parts); i++)
         if (strstr(own, parts[i].part))
             return parts[i].outcome;
+    /* Cloudflare's words for an answer that never reached its cache, such as a Worker's. */
+    if (words_place("unknown none", own))
+        return OUTCOME_BYPASS;
     return words_place("1 true yes", own)   ? OUTCOME_HIT
            : words_place("0 false no", own) ? OUTCOME_MISS
                                             : OUTCOME_UNKNOWN;
@@ -137,6 +144,10 @@ uint64_t words_cache_control(span header)
     /* Squid and Traffic Server write a space as %20. */
     for (char *p = text; (p = strstr(p, "%20"));)
         memset(p, ' ', 3);
+    /* The quotes between the strings of a JSON array. */
+    for (char *p = text; (p = strchr(p, '"')); p++)
+        if (p[1] == ',' || (p > text && (p[-1] == ',' || p[-1] == ' ')))
+            *p = ' ';
     for (char *word = strtok_r(text, ", ;", &rest); word; word = strtok_r(NULL, ", ;", &rest)) {
         /* With an argument, private and no-cache concern only the headers that they name. */
         if (words_place("no-store private no-cache", word))

@@ -122,6 +122,14 @@ RECOGNISED = [
     (compact(CLOUDFLARE), QUERY, "miss"),
     (compact({**CLOUDFLARE, "EdgeStartTimestamp": ISO}), QUERY, "miss"),
     (compact(AKAMAI), QUERY, "hit"),
+    (compact({**AKAMAI, "host": "shipper-1"}), QUERY, "hit"),
+    (JSON.replace("{", '{"host":"192.0.2.9","http_host":"a.example",'), URL, ""),
+    (JSON.replace("{", '{"http_host":"","server_name":"a.example",'), URL, ""),
+    (JSON.replace("{", '{"host":"a.example","server_name":"_",'), URL, ""),
+    (JSON.replace("{", '{"vhost":"a.example","request_query":"v=1",'), QUERY, ""),
+    (compact({"date_access": ISO, "http.url": PATH, "network.bytes_written": 512}), PATH, ""),
+    (JSON.replace(PATH, f"GET {PATH} HTTP/2.0"), PATH, ""),
+    (SQUID.format("TCP_REFRESH_IGNORED"), URL, "hit"),
     (compact(GOOGLE), URL, ""),
     (json.dumps(AZURE), URL, "hit"),
     (JSON.replace("/", "\\/"), PATH, ""),
@@ -151,6 +159,11 @@ WRAPPERS = [
     lambda line: json.dumps({"__REALTIME_TIMESTAMP": "1767225609000000", "MESSAGE": line}),
     lambda line: f"web-1  | {line}",
     lambda line: f"[pod/web-1/nginx] {line}",
+    lambda line: f"web-1  | 2026-01-01T00:00:09.123456789Z {line}",
+    lambda line: f"\x1b[36mweb-1  |\x1b[0m {line}",
+    lambda line: f"{ISO} stdout F \x1b[0;33;1mnginx.1     | \x1b[0m{line}",
+    lambda line: f"Jan 11 00:00:09 edge1 nginx: @cee: {line}",
+    lambda line: compact({"log": f"<190>Jan  1 00:00:09 edge1 nginx: {line}\n"}),
 ]
 
 # The flags, and a line that needs them.
@@ -178,6 +191,11 @@ DESCRIBED = [
         ["--format", "logformat mine %tl %6tr %>Hs %rm %ru %<st"],
         f"01/Jan/2026:01:00:05 +0100     12 200 GET http://{QUERY} 512",
     ),
+    (
+        ["--format", "varnishncsa -a -F '%{sec}t %r %b' -w a.log"],
+        f"1767225605 GET http://{QUERY} HTTP/1.1 512",
+    ),
+    (["--format", "format: '%<cqts> %<cquuc> %<pscl>'"], f"1767225605 http://{QUERY} 512"),
     (["--format", "%<cqts> %<pssc> %<cquuc> %<pscl>"], f"1767225605 200 http://{QUERY} 512"),
     (
         ["--field", "time=when", "--field", "url=what", "--field", "bytes=How big"],
@@ -259,6 +277,30 @@ class Formats(harness.Case):
     def test_formats_are_described_by_flags(self):
         for flags, text in DESCRIBED:
             self.check(text, QUERY, *flags)
+
+    def test_a_time_may_be_written_in_parts(self):
+        for parts, time in (
+            ("%{%Y-%m-%d}t %{%T}t", "2026-01-01 00:00:05"),
+            ("%{%m/%d/%Y}t|%{%T}t %{%z}t", "01/01/2026|01:00:05 +0100"),
+            ("[%{%d/%b/%Y %T}t.%{msec_frac}t %{%z}t]", "[01/Jan/2026 01:00:05.000 +0100]"),
+            ("%{%FT%T}t.%{usec_frac}t%{%z}t", "2026-01-01T01:00:05.000000+0100"),
+            ("%{%F %T}t %{end:%T}t", "2026-01-01 00:00:05 00:00:09"),
+            ("%{sec}t%{msec_frac}t", "1767225605000"),
+        ):
+            self.check(f"{time} {PATH} 512", PATH, "--format", f"{parts} %U %b")
+        line = f"{WHEN[1:-1]}.000 http://{URL} 512"
+        self.check(line, URL, "--format", "logformat mine %tl.%03tu %ru %<st")
+
+    def test_every_value_of_a_repeated_cache_control_counts(self):
+        headers = [["max-age=5"], ["public", "max-age=60"], ["max-age=9", "private"]] * 20
+        lines = [compact({**CADDY, "resp_headers": {"Cache-Control": h}}) for h in headers]
+        read = records(self.write("a.log", "\n".join(lines)))
+        self.assertEqual([(r.ttl, r.skip) for r in read], [(5, ""), (60, ""), (9, "no_store")] * 20)
+
+    def test_cloudflare_tells_what_never_reached_its_cache(self):
+        lines = [compact({**CLOUDFLARE, "CacheCacheStatus": w}) for w in ("unknown", "none")]
+        read = records(self.write("a.log", "\n".join(lines)))
+        self.assertEqual([r.skip for r in read], ["bypass"] * 2)
 
     def test_a_log_may_change_its_format(self):
         w3c = "#Fields: sc-bytes cs-uri-stem date time\n512 /a.jpg 2026-01-01 00:00:05"
