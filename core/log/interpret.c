@@ -43,7 +43,9 @@ APART bool parse_time(interpreter *in, const layout *l, const line_fields *f, in
         joined[date.length] = ' ';
         memcpy(joined + date.length + 1, text.text, text.length);
         text = (span){joined, date.length + 1 + text.length};
-    }
+    } else if (role == FIELD_TIME && fields_have(f, FIELD_DATE) && text.length < 10 &&
+               memchr(date.text, ':', date.length))
+        text = date; /* which has the time of day, so `time` is how long the answer took */
     if (text.length == in->time_length && text.length && role == FIELD_TIME &&
         memcmp(text.text, in->time_text, text.length) == 0) {
         *time_us = in->time_us;

@@ -128,6 +128,7 @@ RECOGNISED = [
     (JSON.replace("{", '{"host":"a.example","server_name":"_",'), URL, ""),
     (JSON.replace("{", '{"vhost":"a.example","request_query":"v=1",'), QUERY, ""),
     (compact({"date_access": ISO, "http.url": PATH, "network.bytes_written": 512}), PATH, ""),
+    (compact({"date": ISO, "time": "0.012", "uri": PATH, "bytes": 512}), PATH, ""),
     (JSON.replace(PATH, f"GET {PATH} HTTP/2.0"), PATH, ""),
     (SQUID.format("TCP_REFRESH_IGNORED"), URL, "hit"),
     (compact(GOOGLE), URL, ""),
