@@ -53,6 +53,7 @@ static Cp__Numbers *put_numbers(encoder *e, unsigned bits, const void *items, si
         int64_t raw;
         memcpy(&raw, (const char *)items + i * item_bytes + offset, sizeof raw);
         m->codes[i] = raw > 0 ? (((uint64_t)raw >> (51 - bits)) + 1) >> 1 : 0;
+        m->codes[i] += raw > 0 && !m->codes[i]; /* a cell must not be rounded away */
         if (m->codes[i] && m->codes[i] < least)
             least = m->codes[i];
     }
