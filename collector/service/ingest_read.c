@@ -46,6 +46,11 @@ static const char *flaw_of(const snapshot *s)
     for (size_t i = 0; i < s->contributor_count; i++)
         if (!s->contributors[i].first)
             return "a contributor has no number";
+    volume classes = {0};
+    for (size_t i = 0; i < s->class_count; i++)
+        volume_add(&classes, s->classes[i].total, 1);
+    if (classes.requests > MAX_LINES || classes.bytes > MAX_BYTES)
+        return "its classes' totals are beyond belief";
     return !s->id.first                         ? "it has no number in a stream"
            : s->window_start_s % s->window_s    ? "its window is not aligned to the epoch"
            : s->contributor_count > MAX_MEMBERS ? "it has too many contributors"

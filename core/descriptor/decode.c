@@ -14,7 +14,6 @@
 
 enum { NAME_BYTES = 1024, MOST_REASONS = 64, MOST_CLASSES = 65536 };
 
-#define LARGEST_NUMBER 1e60
 #define LAST_SECOND (INT64_C(1) << 40)
 #define DAMAGED "damaged snapshot: %s. Copy it again, or scan its log again"
 
@@ -44,7 +43,8 @@ static void *unpack(decoder *d, const ProtobufCMessageDescriptor *type, const vo
 
 static double get_number(decoder *d, double value)
 {
-    return expect(d, value >= 0 && value <= LARGEST_NUMBER, "a number is out of range") ? value : 0;
+    return expect(d, value >= 0 && value <= WIRE_LARGEST_NUMBER, "a number is out of range") ? value
+                                                                                             : 0;
 }
 
 static volume get_volume(decoder *d, const Cp__Volume *m)

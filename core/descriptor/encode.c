@@ -23,12 +23,18 @@ static void *message(encoder *e, const ProtobufCMessageDescriptor *type)
     return m;
 }
 
+/* What is written must decode. Round-off in the calculus can leave a sum a hair below zero, and
+ * absurd input can take one past the limit. */
+static double in_range(double value)
+{
+    return !(value > 0) ? 0 : value < WIRE_LARGEST_NUMBER / 4 ? value : WIRE_LARGEST_NUMBER / 4;
+}
+
 static Cp__Volume *put_volume(encoder *e, volume v)
 {
     Cp__Volume *m = message(e, &cp__volume__descriptor);
-    /* Round-off in the calculus can leave a sum a hair below zero. */
-    m->requests = v.requests > 0 ? v.requests : 0;
-    m->bytes = v.bytes > 0 ? v.bytes : 0;
+    m->requests = in_range(v.requests);
+    m->bytes = in_range(v.bytes);
     return m;
 }
 
@@ -50,8 +56,11 @@ static Cp__Numbers *put_numbers(encoder *e, unsigned bits, const void *items, si
     m->codes = take(e, m->n_codes = count, sizeof *m->codes);
     uint64_t least = UINT64_MAX;
     for (size_t i = 0; i < count; i++) {
+        double value;
         int64_t raw;
-        memcpy(&raw, (const char *)items + i * item_bytes + offset, sizeof raw);
+        memcpy(&value, (const char *)items + i * item_bytes + offset, sizeof value);
+        value = in_range(value);
+        memcpy(&raw, &value, sizeof raw);
         m->codes[i] = raw > 0 ? (((uint64_t)raw >> (51 - bits)) + 1) >> 1 : 0;
         m->codes[i] += raw > 0 && !m->codes[i]; /* a cell must not be rounded away */
         if (m->codes[i] && m->codes[i] < least)
@@ -143,7 +152,7 @@ static Cp__Class *put_class(encoder *e, const snapshot *s, const descriptor *d)
     m->total = put_volume(e, d->total);
     m->cold = put_volume(e, d->cold);
     m->expired = put_volume(e, d->expired);
-    m->footprint_bytes = d->footprint_bytes > 0 ? d->footprint_bytes : 0;
+    m->footprint_bytes = in_range(d->footprint_bytes);
     put_cells(e, d, m);
     m->held = put_numbers(e, e->bits, d->held, s->rung_count, sizeof *d->held, 0);
     m->cold_variance = put_volume(e, d->cold_variance);
@@ -201,8 +210,8 @@ static ProtobufCBinaryData pack_head(encoder *e, const snapshot *s)
     m.deployed = s->revision ? put_deployment(e, &s->deployed) : NULL;
     m.lines = s->lines;
     m.total = put_volume(e, s->total);
-    m.cache_bytes = s->cache_bytes;
-    m.eviction_age_s = s->eviction_age_s;
+    m.cache_bytes = in_range(s->cache_bytes);
+    m.eviction_age_s = in_range(s->eviction_age_s);
     return pack(e, &m.base);
 }
 
@@ -210,7 +219,7 @@ static ProtobufCBinaryData pack_body(encoder *e, const snapshot *s)
 {
     Cp__Body m = CP__BODY__INIT;
     m.exact = s->exact;
-    m.stack_age_s = s->stack_age_s;
+    m.stack_age_s = in_range(s->stack_age_s);
     m.skipped = take(e, m.n_skipped = s->skipped_count, sizeof *m.skipped);
     for (size_t i = 0; i < s->skipped_count; i++) {
         m.skipped[i] = message(e, &cp__skipped__descriptor);
