@@ -1,5 +1,5 @@
 """Starts each kind of real cache on loopback, in front of one origin, with its own defaults but
-for what is set here. Each function returns the port and the log, and stops the cache with `stack`."""
+for what is set here. Each function returns the port and the log, and `stack` stops the cache."""
 
 import os
 import shutil
@@ -41,7 +41,8 @@ TRAFFIC_SERVER = {
     "logging.yaml": """logging:
   formats:
     - name: squid
-      format: '%<cqtq> %<ttms> %<chi> %<crc>/%<pssc> %<psql> %<cqhm> %<cquc> - %<phr>/%<shn> %<psct>'
+      format: '%<cqtq> %<ttms> %<chi> %<crc>/%<pssc> %<psql> %<cqhm> %<cquc> - \
+%<phr>/%<shn> %<psct>'
   logs: [{{filename: access, format: squid, mode: ascii}}]""",
     "records.config": """CONFIG proxy.config.http.server_ports STRING {port}:ip-in=127.0.0.1
 CONFIG proxy.config.log.logfile_dir STRING {home}
