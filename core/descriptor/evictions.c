@@ -65,14 +65,22 @@ static void find_stays(const snapshot *s, const key_sample *sample, leaving *run
     }
 }
 
+void evictions_add_hits(const descriptor *d, size_t rung_count, double *hit_bytes)
+{
+    for (size_t i = 0, r = 0; i < d->depth_count; i++) {
+        while (r < rung_count && grid_rung_bytes(r) < grid_top(d->depths[i].cell, GRID_DEPTH_BITS))
+            r++;
+        if (r < rung_count)
+            hit_bytes[r] += d->depths[i].weight.bytes;
+    }
+}
+
 static void find_misses(const snapshot *s, const descriptor *d, leaving *rungs)
 {
-    double missed = d->total.bytes;
-    for (size_t r = 0, i = 0; r < s->rung_count; r++) {
-        for (; i < d->depth_count &&
-               grid_top(d->depths[i].cell, GRID_DEPTH_BITS) <= grid_rung_bytes(r);
-             i++)
-            missed -= d->depths[i].weight.bytes;
+    double hit_bytes[GRID_RUNGS] = {0}, missed = d->total.bytes;
+    evictions_add_hits(d, s->rung_count, hit_bytes);
+    for (size_t r = 0; r < s->rung_count; r++) {
+        missed -= hit_bytes[r];
         rungs[r].missed_bytes = fmax(0, missed);
     }
 }

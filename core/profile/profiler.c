@@ -7,6 +7,7 @@
 #include "core/base/mem.h"
 #include "core/base/units.h"
 #include "core/descriptor/curve.h"
+#include "core/descriptor/evictions.h"
 
 enum {
     SPAN_READINGS = 60, /* in a window */
@@ -132,13 +133,7 @@ static void count_evictions(snapshot *s)
 {
     double hit_bytes[GRID_RUNGS] = {0}, missed = s->total.bytes;
     for (const descriptor *d = s->classes; s->classes && d < s->classes + s->class_count; d++)
-        for (size_t i = 0, r = 0; i < d->depth_count; i++) {
-            while (r < s->rung_count &&
-                   grid_rung_bytes(r) < grid_top(d->depths[i].cell, GRID_DEPTH_BITS))
-                r++;
-            if (r < s->rung_count)
-                hit_bytes[r] += d->depths[i].weight.bytes;
-        }
+        evictions_add_hits(d, s->rung_count, hit_bytes);
     for (size_t r = 0; r < s->rung_count; r++) {
         missed -= hit_bytes[r];
         s->rungs[r].evicted_bytes =
