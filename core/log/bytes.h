@@ -162,6 +162,7 @@ AVX2 static inline uint32_t wide_below_or_either(const char *p, char c, char a, 
                                           _mm256_cmpeq_epi8(block, wide_filled(b)));
 }
 
+/* The number of zero bits below the lowest one, which is 64 for none. */
 AVX2 static inline unsigned wide_first_bit(uint64_t mask)
 {
     return (unsigned)_tzcnt_u64(mask);

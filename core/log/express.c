@@ -31,12 +31,6 @@ HOT uint64_t below_in_64(const char *p, char c)
     return bytes_below(p, c, true) | (uint64_t)bytes_below(p + BLOCK_BYTES, c, true) << BLOCK_BYTES;
 }
 
-/* The number of zero bits below the lowest one, which is 64 for none. */
-HOT unsigned first_bit(uint64_t mask)
-{
-    return wide_first_bit(mask);
-}
-
 HOT uint64_t lowest_bits(unsigned count)
 {
     return (UINT64_C(1) << count) - 1;
@@ -60,7 +54,7 @@ HOT size_t index_lines(const char *text, size_t length, line_mark *marks)
         uint64_t newlines = below_in_64(text + at, '\n' + 1), found = equal_in_64(text + at, '"');
         if (RARELY(newlines & (newlines - 1)))
             break;
-        next->end = (uint32_t)at + first_bit(newlines);
+        next->end = (uint32_t)at + wide_first_bit(newlines);
         next->quotes = quotes + (uint32_t)__builtin_popcountll(found & (newlines - 1));
         next += newlines != 0;
         quotes += (uint32_t)__builtin_popcountll(found);
@@ -199,7 +193,7 @@ HOT bool cut_combined(interpreter *in, const layout *l, span line, int quotes, l
     /* The client ends at a space, and has no quote that would be counted with those after it. */
     uint32_t stops = bytes_below(p, '"' + 1, true);
     const char *quote =
-        p + first_bit(USUALLY(stops) ? stops : below_in_64(p, '"' + 1)) + CLIENT_TO_QUOTE;
+        p + wide_first_bit(USUALLY(stops) ? stops : below_in_64(p, '"' + 1)) + CLIENT_TO_QUOTE;
     const char *time = quote - TIME_TO_QUOTE, *url = quote + QUOTE_TO_URL;
     REQUIRE(end - url > URL_TO_BYTES);
     REQUIRE(*p != '#');
@@ -214,7 +208,7 @@ HOT bool cut_combined(interpreter *in, const layout *l, span line, int quotes, l
     unsigned status;
     REQUIRE(read_status(url_end, &status));
     REQUIRE(status != 206);
-    const char *rest = digits + first_bit(bytes_equal(digits, ' ', true));
+    const char *rest = digits + wide_first_bit(bytes_equal(digits, ' ', true));
     if (RARELY(rest >= end)) {
         rest = end;
         REQUIRE(l->logged & FIELD_BIT(FIELD_REST));
@@ -262,9 +256,7 @@ HOT void classify_combined(interpreter *in, const line_cuts *cuts, batch *b, req
     }
     /* A path follows `] "GET `, which has no dot, so its last eight bytes may reach into that. */
     for (; cut < last; cut++, r++) {
-        uint64_t tail = bytes_word(cut->path_end - 8);
-        content_kind kind =
-            target_extension(in, cut->path_end, tail, bytes_zero(tail ^ EVERY_BYTE('.')));
+        content_kind kind = target_extension(in, cut->path_end, bytes_word(cut->path_end - 8));
         r->class_id = kind == CONTENT_UNKNOWN ? CONTENT_WEB : kind;
         r->flags = DRAFT_CLASS_GUESSED;
     }
@@ -301,7 +293,7 @@ HOT const char *cut_row(const char *p, const char *end, char delimiter, line_cut
     uint64_t stops = equal_in_64(p, delimiter);
     uint64_t odd = target_odd_bytes(p, true) | (uint64_t)target_odd_bytes(p + BLOCK_BYTES, true)
                                                    << BLOCK_BYTES;
-    unsigned length = first_bit((odd | equal_in_64(p, ':')) & ~stops);
+    unsigned length = wide_first_bit((odd | equal_in_64(p, ':')) & ~stops);
     const char *newline = p + length;
     if (RARELY(length == 64) || RARELY(newline >= end) ||
         (RARELY(*newline != '\n') && (*newline++ != '\r' || newline == end || *newline != '\n')))
@@ -310,7 +302,7 @@ HOT const char *cut_row(const char *p, const char *end, char delimiter, line_cut
     span *cells[] = {&cut->time, &cut->key, &cut->size, &cut->name};
 #pragma GCC unroll 4
     for (unsigned i = 0, start = 0; i < 4; i++, stops &= stops - 1) {
-        unsigned stop = stops ? first_bit(stops) : start;
+        unsigned stop = stops ? wide_first_bit(stops) : start;
         *cells[i] = (span){p + start, stop - start};
         start = stop + 1;
     }

@@ -23,11 +23,11 @@ HOT span target_first_segment(span path, bool wide)
                                                        : (span){top, 1};
 }
 
-/* The kind of content that a path's extension stands for. `tail` has its last eight bytes, with
- * zeros for those before its start, and `dots` the top bit of each that is a dot. */
-HOT content_kind target_extension(interpreter *in, const char *end, uint64_t tail, uint64_t dots)
+/* The kind of content that a path's extension stands for. `tail` has the eight bytes before its
+ * `end`, and no dot among those that are not the path's. */
+HOT content_kind target_extension(interpreter *in, const char *end, uint64_t tail)
 {
-    uint64_t kind = CONTENT_UNKNOWN;
+    uint64_t dots = bytes_zero(tail ^ EVERY_BYTE('.')), kind = CONTENT_UNKNOWN;
     if (dots) {
         unsigned bits = (unsigned)__builtin_clzll(dots);
         uint64_t hash = (tail >> (56 - bits)) * 0x9e3779b97f4a7c15u;
@@ -42,7 +42,6 @@ HOT content_kind target_content(interpreter *in, const request_target *t)
 {
     size_t count = t->path.length < 8 ? t->path.length : 8;
     uint64_t tail = count ? bytes_word(span_end(t->path) - count) << (64 - 8 * count) : 0;
-    content_kind kind =
-        target_extension(in, span_end(t->path), tail, bytes_zero(tail ^ EVERY_BYTE('.')));
+    content_kind kind = target_extension(in, span_end(t->path), tail);
     return kind == CONTENT_UNKNOWN && t->is_url ? CONTENT_WEB : kind;
 }
