@@ -4,7 +4,7 @@
 
 #include "core/base/buffer.h"
 #include "core/base/notice.h"
-#include "core/log/parser.h"
+#include "core/stream/read/parser.h"
 
 /* Each is a count of events, as the lines themselves cannot be counted. */
 typedef enum {

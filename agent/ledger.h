@@ -2,8 +2,8 @@
  * snapshots that it has finished, as numbered frames. */
 #pragma once
 
-#include "core/log/settings.h"
-#include "core/profile/profiler.h"
+#include "core/model/profiler.h"
+#include "core/stream/settings.h"
 
 /* Since the agent started. */
 typedef struct {

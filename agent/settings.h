@@ -3,8 +3,8 @@
 
 #include "agent/input/inputs.h"
 #include "agent/ship/output.h"
+#include "core/model/profiler.h"
 #include "core/net/http_server.h"
-#include "core/profile/profiler.h"
 
 /* For --help and the manual. */
 #define SETTINGS_USAGE "--input LOG --output URL_OR_DIR --state-dir DIR"

@@ -1,6 +1,6 @@
 # Man pages, completion, the reference page and part of the OpenAPI file, from the option tables.
-sources_under(manual_sources deploy/manual)
-add_executable(manual deploy/manual/main.c ${manual_sources})
+sources_under(manual_sources tools/manual)
+add_executable(manual tools/manual/main.c ${manual_sources})
 target_link_libraries(manual PRIVATE collector agent)
 set_target_properties(manual PROPERTIES RUNTIME_OUTPUT_DIRECTORY tools)
 

@@ -1,12 +1,10 @@
-# tests/unit/DIR/test_NAME.c is a cmocka program, tests/e2e/test_NAME.py an end-to-end script, and
-# tests/tools/NAME.c or bench/NAME.c a program that tests and benchmarks run.
+# tests/unit/FOLDER/test_NAME.c is a cmocka program for that folder of the source.
+# tests/e2e/AREA/test_NAME.py is an end-to-end script. tests/tools/NAME.c and bench/NAME.c are
+# programs that tests and benchmarks run.
 pkg_check_modules(CMOCKA REQUIRED IMPORTED_TARGET cmocka)
 find_package(Python3 REQUIRED COMPONENTS Interpreter)
 
-set(product collector)
-if(TARGET agent)
-  list(APPEND product agent)
-endif()
+set(product collector agent)
 
 sources_under(support_sources tests/support)
 add_library(support STATIC ${support_sources})
@@ -28,9 +26,9 @@ if(CACHEPRINT_SANITIZE)
   endforeach()
 endif()
 
-file(GLOB unit_tests CONFIGURE_DEPENDS tests/unit/*/test_*.c)
+file(GLOB_RECURSE unit_tests CONFIGURE_DEPENDS tests/unit/test_*.c)
 foreach(file ${unit_tests})
-  string(REGEX REPLACE ".*/unit/(.*)/test_(.*)\\.c" "\\1_\\2" name ${file})
+  string(REGEX REPLACE ".*/([^/]*)/test_(.*)\\.c" "\\1_\\2" name ${file})
   add_executable(test_${name} ${file})
   target_link_libraries(test_${name} PRIVATE support)
   set_target_properties(test_${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY unit)
@@ -38,12 +36,13 @@ foreach(file ${unit_tests})
   set_tests_properties(${name} PROPERTIES LABELS unit TIMEOUT 600)
 endforeach()
 
-file(GLOB e2e_tests CONFIGURE_DEPENDS tests/e2e/test_*.py)
+set(e2e_environment CACHEPRINT_BUILD=${PROJECT_BINARY_DIR} PYTHONPATH=${PROJECT_SOURCE_DIR}/tests/e2e)
+file(GLOB e2e_tests CONFIGURE_DEPENDS tests/e2e/*/test_*.py)
 foreach(file ${e2e_tests})
-  string(REGEX REPLACE ".*/test_(.*)\\.py" "e2e_\\1" name ${file})
+  string(REGEX REPLACE ".*/([^/]*)/test_(.*)\\.py" "e2e_\\1_\\2" name ${file})
   add_test(NAME ${name} COMMAND ${Python3_EXECUTABLE} -B ${file})
   set_tests_properties(${name} PROPERTIES LABELS e2e TIMEOUT 1200 SKIP_RETURN_CODE 77
-                       ENVIRONMENT CACHEPRINT_BUILD=${PROJECT_BINARY_DIR})
+                       ENVIRONMENT "${e2e_environment}")
 endforeach()
 
 include(tests/fuzz/Fuzz.cmake)

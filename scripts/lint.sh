@@ -17,6 +17,7 @@ each() {
 }
 
 each '\.([ch]|js|ts)$' clang-format --dry-run --Werror
+each '^(core|agent|collector|tools)/' python3 scripts/check_includes.py "$build/folders.txt"
 each '\.sh$|^\.ci/run$' shellcheck
 each '\.py$' black --quiet --check --diff --line-length 100
 each '\.py$' flake8

@@ -9,7 +9,7 @@
 
 #include <jansson.h>
 
-#include "core/profile/profiler.h"
+#include "core/model/profiler.h"
 
 /* `p` may be NULL, for a file with a head alone. */
 bool checkpoint_write(const char *directory, const char *name, const json_t *head, profiler *p,

@@ -7,8 +7,8 @@
 #pragma once
 
 #include "core/base/error.h"
-#include "core/log/classes.h"
-#include "core/log/request.h"
+#include "core/stream/classes.h"
+#include "core/stream/request.h"
 
 typedef struct journal journal;
 

@@ -49,16 +49,16 @@ static void force_frame(packer *p, snapshot *s, size_t cells)
 }
 
 /* Each half tells of the shared cache for half of the requests, so that their sum is the whole. */
-static void halve_rungs(snapshot *s)
+static void halve_size_points(snapshot *s)
 {
     s->total = (volume){0};
-    for (size_t r = 0; r < s->rung_count; r++) {
-        s->rungs[r].full_requests /= 2;
-        s->rungs[r].evicted_bytes /= 2;
+    for (size_t r = 0; r < s->size_point_count; r++) {
+        s->size_points[r].full_requests /= 2;
+        s->size_points[r].evicted_bytes /= 2;
     }
     for (descriptor *d = s->classes; d < s->classes + s->class_count; d++) {
         volume_add(&s->total, d->total, 1);
-        for (size_t r = 0; r < s->rung_count; r++)
+        for (size_t r = 0; r < s->size_point_count; r++)
             d->held[r] *= 2;
     }
 }
@@ -77,13 +77,13 @@ static snapshot *split(snapshot *s)
 {
     size_t kept = s->class_count / 2;
     snapshot *rest = copy_bare(s);
-    rest->rung_count = s->rung_count;
-    rest->rungs = mem_copy(s->rungs, s->rung_count, sizeof *s->rungs);
+    rest->size_point_count = s->size_point_count;
+    rest->size_points = mem_copy(s->size_points, s->size_point_count, sizeof *s->size_points);
     rest->class_count = s->class_count - kept;
     rest->classes = mem_copy(s->classes + kept, rest->class_count, sizeof *s->classes);
     s->class_count = kept;
-    halve_rungs(s);
-    halve_rungs(rest);
+    halve_size_points(s);
+    halve_size_points(rest);
     rest->lines = (uint64_t)(rest->total.requests + 0.5);
     s->lines -= rest->lines;
     return rest;

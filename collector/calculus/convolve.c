@@ -55,9 +55,9 @@ typedef struct {
     double drift_bytes; /* what was taken out, over half a row */
 } spread;
 
-/* A distribution on its way into a heap, from the top down. */
+/* A distribution on its way into a histogram, from the top down. */
 typedef struct {
-    heap *into;
+    log_histogram *into;
     volume weight;
     volume left; /* the part of it that is still to be placed */
     double share, drift;
@@ -180,7 +180,7 @@ static double share_of(volume part, volume total)
     return larger(part.requests * unit.requests, part.bytes * unit.bytes);
 }
 
-static outlet outlet_of(heap *into, volume weight, double share)
+static outlet outlet_of(log_histogram *into, volume weight, double share)
 {
     volume all = {weight.requests > 0, weight.bytes > 0};
     return (outlet){into,  weight,       all,
@@ -216,7 +216,7 @@ static inline bin times(bin a, bin b)
                  a.requests * b.bytes + a.bytes * b.requests};
 }
 
-/* Bins that go into the heap together, at their mean. */
+/* Bins that go into the histogram together, at their mean. */
 typedef struct {
     volume part;
     double moment, first_bytes;
@@ -230,8 +230,9 @@ static double weight_of(volume part)
 static void place(const outlet *o, const level *l, const clump *c)
 {
     double bytes = o->stretch * c->moment / weight_of(c->part);
-    heap_add_near(o->into, bytes, larger(o->drift * bytes, l->step / 2),
-                  (volume){c->part.requests * o->weight.requests, c->part.bytes * o->weight.bytes});
+    log_histogram_add_near(
+        o->into, bytes, larger(o->drift * bytes, l->step / 2),
+        (volume){c->part.requests * o->weight.requests, c->part.bytes * o->weight.bytes});
 }
 
 static void place_from(const outlet *o, const level *l, const bin *bins, size_t first)
@@ -424,8 +425,8 @@ void convolve_apart(convolver *c, const term *terms, size_t count)
         run_levels(c, &s);
 }
 
-void convolve_together(convolver *c, const term *terms, size_t count, heap *reuses, heap *spans,
-                       double seconds)
+void convolve_together(convolver *c, const term *terms, size_t count, log_histogram *reuses,
+                       log_histogram *spans, double seconds)
 {
     spread all;
     sum s = prepare(c, terms, count, &all);
@@ -444,7 +445,8 @@ void convolve_together(convolver *c, const term *terms, size_t count, heap *reus
         run_levels(c, &s);
 }
 
-void convolve_growing(const term *terms, size_t count, double part, heap *spans, double seconds)
+void convolve_growing(const term *terms, size_t count, double part, log_histogram *spans,
+                      double seconds)
 {
     enum { SLICES = 16 };
     double bytes[SLICES] = {0}, slice = part / SLICES;
@@ -464,5 +466,5 @@ void convolve_growing(const term *terms, size_t count, double part, heap *spans,
         }
     }
     for (size_t k = 0; k < SLICES; k++)
-        heap_add_near(spans, bytes[k], 0, (volume){seconds * slice, 0});
+        log_histogram_add_near(spans, bytes[k], 0, (volume){seconds * slice, 0});
 }

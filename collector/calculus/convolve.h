@@ -1,7 +1,7 @@
 /* ⊕ on one row of t, for any number of classes. */
 #pragma once
 
-#include "collector/calculus/heap.h"
+#include "collector/calculus/log_histogram.h"
 #include "collector/calculus/rows.h"
 
 typedef struct convolver convolver;
@@ -13,18 +13,19 @@ void convolver_free(convolver *c);
 typedef struct {
     const row *row;
     volume
-        total;   /* of the class in the window: how much a row matters sets how finely it is done */
-    heap *apart; /* for convolve_apart() */
+        total; /* of the class in the window: how much a row matters sets how finely it is done */
+    log_histogram *apart; /* for convolve_apart() */
 } term;
 
-/* Adds each term's reuses to its own heap, at their own bytes plus the other terms' spans. This is
- * Eq. 8 of JEDI (Sabnis and Sitaraman, IMC 2022), a term at a time. */
+/* Adds each term's reuses to its own histogram, at their own bytes plus the other terms' spans.
+ * This is Eq. 8 of JEDI (Sabnis and Sitaraman, IMC 2022), a term at a time. */
 void convolve_apart(convolver *c, const term *terms, size_t count);
 
-/* Adds them all to one heap, and `seconds` of the sum of all the spans (Eq. 4) to another. */
-void convolve_together(convolver *c, const term *terms, size_t count, heap *reuses, heap *spans,
-                       double seconds);
+/* Adds them all to one histogram, and `seconds` of the sum of all the spans (Eq. 4) to another. */
+void convolve_together(convolver *c, const term *terms, size_t count, log_histogram *reuses,
+                       log_histogram *spans, double seconds);
 
 /* Adds `seconds` of the sum of spans that grow together: the k-th smallest of each, in the lowest
  * `part` of them. That is how they add while the stacks are still filling. */
-void convolve_growing(const term *terms, size_t count, double part, heap *spans, double seconds);
+void convolve_growing(const term *terms, size_t count, double part, log_histogram *spans,
+                      double seconds);

@@ -25,7 +25,8 @@ static double log_spread(moments m)
 }
 
 /* Adds one side of `weight` in that shape, raised to the power that gives it the wanted moments. */
-static void add_fitted(heap *h, atom_list shape, bool shape_bytes, moments wanted, volume weight)
+static void add_fitted(log_histogram *h, atom_list shape, bool shape_bytes, moments wanted,
+                       volume weight)
 {
     moments has = moments_of(shape, shape_bytes);
     double power = log_spread(has) > 0 ? fmin(3, log_spread(wanted) / log_spread(has)) : 0;
@@ -40,12 +41,12 @@ static void add_fitted(heap *h, atom_list shape, bool shape_bytes, moments wante
         atom a = shape.atoms[i];
         volume some = {0};
         volume_add(&some, weight, *volume_side(&a.weight, shape_bytes) / sum);
-        heap_add_near(h, wanted.mean * raised[i] * sum / raised_sum, 0, some);
+        log_histogram_add_near(h, wanted.mean * raised[i] * sum / raised_sum, 0, some);
     }
 }
 
 /* Gauss-Hermite nodes, each spread to meet its neighbours and drawn in to make up for that. */
-void moments_add_lognormal(heap *h, double least_bytes, moments wanted, volume weight)
+void moments_add_lognormal(log_histogram *h, double least_bytes, moments wanted, volume weight)
 {
     static const double nodes[][2] = {
         {0, 0.406349},         {1.023256, 0.244098}, {-1.023256, 0.244098}, {2.076848, 0.049916},
@@ -56,11 +57,11 @@ void moments_add_lognormal(heap *h, double least_bytes, moments wanted, volume w
         volume some = {0};
         volume_add(&some, weight, nodes[i][1]);
         double bytes = median * exp(0.96 * spread * nodes[i][0]);
-        heap_add_near(h, least_bytes + bytes, bytes * tanh(spread / 2), some);
+        log_histogram_add_near(h, least_bytes + bytes, bytes * tanh(spread / 2), some);
     }
 }
 
-void moments_add_like(heap *h, atom_list model, bool bytes, moments wanted, volume weight)
+void moments_add_like(log_histogram *h, atom_list model, bool bytes, moments wanted, volume weight)
 {
     double variance = moments_of(model, bytes).variance;
     double likeness = variance > wanted.variance ? wanted.variance / variance : 1;

@@ -2,7 +2,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "collector/calculus/heap.h"
+#include "collector/calculus/log_histogram.h"
 #include "collector/calculus/operators.h"
 #include "collector/calculus/tallies.h"
 #include "core/base/mem.h"
@@ -29,14 +29,14 @@ static double part_moved(unsigned from, double factor, unsigned to)
     return common_seconds(from, factor, to) * factor / (grid_t_top(from) - grid_t_bottom(from));
 }
 
-static void add_to_cell(heap *h, unsigned s, volume weight, double part)
+static void add_to_cell(log_histogram *h, unsigned s, volume weight, double part)
 {
     volume some = {0};
     volume_add(&some, weight, part);
-    heap_add(h, grid_s_middle(s), grid_s_middle(s), some);
+    log_histogram_add(h, grid_s_middle(s), grid_s_middle(s), some);
 }
 
-static void move_reuses(const descriptor *d, double factor, heap *h, descriptor *out)
+static void move_reuses(const descriptor *d, double factor, log_histogram *h, descriptor *out)
 {
     size_t first = 0;
     for (unsigned to = 0; to < GRID_T_ROWS && first < d->reuse_count; to++) {
@@ -53,13 +53,13 @@ static void move_reuses(const descriptor *d, double factor, heap *h, descriptor 
             else if (grid_t_bottom(cell->t) / factor > grid_t_bottom(to))
                 break;
         }
-        heap_take_reuses(h, out, to);
+        log_histogram_take_reuses(h, out, to);
     }
 }
 
 /* Unlike reuses, spans are a chance for each t, so a new row is the mean of those that it covers.
  */
-static void move_spans(const descriptor *d, double factor, heap *h, descriptor *out)
+static void move_spans(const descriptor *d, double factor, log_histogram *h, descriptor *out)
 {
     unsigned last = d->spans[d->span_count - 1].t, last_to = grid_t_row(grid_t_top(last) / factor);
     size_t first = 0;
@@ -77,7 +77,7 @@ static void move_spans(const descriptor *d, double factor, heap *h, descriptor *
                 break;
             add_to_cell(h, cell->s, (volume){cell->seconds, 0}, part);
         }
-        heap_take_spans(h, out, to);
+        log_histogram_take_spans(h, out, to);
     }
 }
 
@@ -90,18 +90,18 @@ descriptor calculus_scale(const descriptor *d, double factor)
     out.sample = tallies_copy_sample(&d->sample);
     for (size_t i = 0; i < out.noise_count; i++)
         out.noise[i].t = grid_t_row(grid_t_middle(out.noise[i].t) / factor);
-    heap h = heap_of_s_cells();
+    log_histogram h = log_histogram_of_s_cells();
     move_reuses(d, factor, &h, &out);
     if (d->span_count)
         move_spans(d, factor, &h, &out);
-    heap_free(&h);
+    log_histogram_free(&h);
     tallies_settle(&out);
     return out;
 }
 
-static void add_shrunk(heap *h, unsigned s, double share, volume weight)
+static void add_shrunk(log_histogram *h, unsigned s, double share, volume weight)
 {
-    heap_add(h, share * grid_s_bottom(s), s ? share * grid_s_top(s) : 0, weight);
+    log_histogram_add(h, share * grid_s_bottom(s), s ? share * grid_s_top(s) : 0, weight);
 }
 
 descriptor calculus_share(const descriptor *d, double share)
@@ -109,21 +109,21 @@ descriptor calculus_share(const descriptor *d, double share)
     if (share == 1)
         return unchanged(d);
     descriptor out = tallies_copy(d, share);
-    heap h = heap_of_s_cells();
+    log_histogram h = log_histogram_of_s_cells();
     for (size_t i = 0; i < d->reuse_count; i++) {
         const reuse_cell *cell = &d->reuses[i];
         add_shrunk(&h, cell->s, share,
                    (volume){share * cell->weight.requests, share * cell->weight.bytes});
         if (i + 1 == d->reuse_count || cell[1].t != cell->t)
-            heap_take_reuses(&h, &out, cell->t);
+            log_histogram_take_reuses(&h, &out, cell->t);
     }
     for (size_t i = 0; i < d->span_count; i++) {
         const span_cell *cell = &d->spans[i];
         add_shrunk(&h, cell->s, share, (volume){cell->seconds, 0});
         if (i + 1 == d->span_count || cell[1].t != cell->t)
-            heap_take_spans(&h, &out, cell->t);
+            log_histogram_take_spans(&h, &out, cell->t);
     }
-    heap_free(&h);
+    log_histogram_free(&h);
     out.sample.rate = d->sample.rate;
     for (size_t i = 0; i < d->sample.count; i++)
         if (random_fraction(random_mix(d->sample.entries[i].key)) < share)

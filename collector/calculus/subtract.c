@@ -113,7 +113,7 @@ static moments rest_of_reuses(const rest_row *r, bool bytes, moments spans, mome
 
 /* A giant's reuses lie at least its own size deep, far from the row's others. Adds them, and
  * returns their bytes. */
-static double add_giants(heap *h, const rest_row *r, double footprint)
+static double add_giants(log_histogram *h, const rest_row *r, double footprint)
 {
     double added = 0;
     for (const giant *g = r->sizes->giants; g < r->sizes->giants + r->sizes->giant_count; g++) {
@@ -133,7 +133,7 @@ static double add_giants(heap *h, const rest_row *r, double footprint)
 
 /* Where one giant makes most of the variance, a row has two humps: the spans that hold it, and
  * those that do not. False, with nothing added, if none does. */
-static bool add_humps(heap *h, const rest_row *r, moments wanted, volume weight)
+static bool add_humps(log_histogram *h, const rest_row *r, moments wanted, volume weight)
 {
     for (const giant *g = r->sizes->giants; g < r->sizes->giants + r->sizes->giant_count; g++) {
         double chance = giant_chance_within(g, grid_t_middle(r->t));
@@ -151,7 +151,7 @@ static bool add_humps(heap *h, const rest_row *r, moments wanted, volume weight)
     return false;
 }
 
-static void subtract_reuses(heap *h, const rest_row *r, bool bytes)
+static void subtract_reuses(log_histogram *h, const rest_row *r, bool bytes)
 {
     volume weight = r->weight, all = r->whole->reused, one_side = {0};
     *volume_side(&one_side, bytes) = *volume_side(&weight, bytes);
@@ -209,7 +209,7 @@ static void subtract_cells(const snapshot *window, const rows *whole, const rows
     double steady[GRID_T_ROWS];
     find_steady_footprint(window, misses, whole, part, steady);
     byte_sizes sizes = sizes_of(rest, snapshot_seconds(window));
-    heap h = heap_of_s_cells();
+    log_histogram h = log_histogram_of_s_cells();
     for (unsigned t = 0; t < whole->count || t < part->count; t++) {
         double unsteadiness = STEADY_ERROR + grid_t_middle(t) / STEADY_FOR_S;
         rest_row r = {&whole->at[t],
@@ -226,12 +226,12 @@ static void subtract_cells(const snapshot *window, const rows *whole, const rows
             r.steady_error = INFINITY;
         subtract_reuses(&h, &r, false);
         subtract_reuses(&h, &r, true);
-        heap_take_reuses(&h, rest, t);
+        log_histogram_take_reuses(&h, rest, t);
         moments_add_like(&h, r.whole->spans, false,
                          rest_of_spans(&r, r.whole->spans, r.part->spans), (volume){seconds, 0});
-        heap_take_spans(&h, rest, t);
+        log_histogram_take_spans(&h, rest, t);
     }
-    heap_free(&h);
+    log_histogram_free(&h);
 }
 
 static key_sample subtract_sample(const key_sample *whole, const descriptor *part)

@@ -5,21 +5,21 @@
 
 #include "collector/calculus/convolve.h"
 #include "collector/calculus/operators.h"
-#include "collector/calculus/rungs.h"
+#include "collector/calculus/size_points.h"
 #include "collector/calculus/tallies.h"
 #include "core/base/mem.h"
 
 struct calculus {
     convolver *convolver;
-    heap reuses, spans;
-    heap *depths; /* one for each class of the largest cache so far */
+    log_histogram reuses, spans;
+    log_histogram *depths; /* one for each class of the largest cache so far */
     size_t depth_count;
 };
 
 calculus *calculus_new(void)
 {
     calculus *c = mem_array(1, sizeof *c);
-    *c = (calculus){convolver_new(), heap_of_s_cells(), heap_of_s_cells()};
+    *c = (calculus){convolver_new(), log_histogram_of_s_cells(), log_histogram_of_s_cells()};
     return c;
 }
 
@@ -28,10 +28,10 @@ void calculus_free(calculus *c)
     if (!c)
         return;
     convolver_free(c->convolver);
-    heap_free(&c->reuses);
-    heap_free(&c->spans);
+    log_histogram_free(&c->reuses);
+    log_histogram_free(&c->spans);
     for (size_t i = 0; i < c->depth_count; i++)
-        heap_free(&c->depths[i]);
+        log_histogram_free(&c->depths[i]);
     free(c->depths);
     free(c);
 }
@@ -49,7 +49,8 @@ static operands operands_new(size_t most)
     return (operands){mem_array(most, sizeof(rows *)), mem_array(most, sizeof(term))};
 }
 
-static void operands_add(operands *o, const snapshot *window, const descriptor *d, heap *apart)
+static void operands_add(operands *o, const snapshot *window, const descriptor *d,
+                         log_histogram *apart)
 {
     rows *r = o->rows[o->count] = rows_new(d, window);
     o->terms[o->count++] = (term){.total = d->total, .apart = apart};
@@ -101,8 +102,8 @@ static void sum_cells(calculus *c, const snapshot *window, operands *o, double s
         convolve_together(c->convolver, o->terms, o->count, &c->reuses, &c->spans, reach * seconds);
         if (reach < 1)
             convolve_growing(o->terms, o->count, 1 - reach, &c->spans, seconds);
-        heap_take_reuses(&c->reuses, sum, t);
-        heap_take_spans(&c->spans, sum, t);
+        log_histogram_take_reuses(&c->reuses, sum, t);
+        log_histogram_take_spans(&c->spans, sum, t);
     }
 }
 
@@ -131,11 +132,11 @@ descriptor calculus_sum(calculus *c, const snapshot *window, const descriptor *c
     return sum;
 }
 
-static void pile_up_alone(const descriptor *d, heap *depths)
+static void pile_up_alone(const descriptor *d, log_histogram *depths)
 {
     for (size_t i = 0; i < d->reuse_count; i++) {
         unsigned s = d->reuses[i].s;
-        heap_add(depths, grid_s_bottom(s), grid_s_top(s), d->reuses[i].weight);
+        log_histogram_add(depths, grid_s_bottom(s), grid_s_top(s), d->reuses[i].weight);
     }
 }
 
@@ -154,7 +155,7 @@ void calculus_place(calculus *c, snapshot *s)
 {
     recount(s);
     while (c->depth_count < s->class_count) {
-        heap depths = heap_of_depth_cells();
+        log_histogram depths = log_histogram_of_depth_cells();
         *MEM_PUSH(c->depths, c->depth_count) = depths;
     }
     operands o = operands_new(s->class_count);
@@ -174,9 +175,9 @@ void calculus_place(calculus *c, snapshot *s)
         free(d->depths);
         d->depths = NULL;
         d->depth_count = 0;
-        heap_take_depths(&c->depths[i], d);
+        log_histogram_take_depths(&c->depths[i], d);
     }
-    rungs_fill(s, (const rows *const *)o.rows);
+    size_points_fill(s, (const rows *const *)o.rows);
     operands_free(&o);
 }
 

@@ -6,7 +6,7 @@
 
 #include "collector/calculus/operators.h"
 #include "collector/cli/command.h"
-#include "collector/source/foreign.h"
+#include "collector/source/foreign/foreign.h"
 #include "collector/source/sink.h"
 #include "core/base/mem.h"
 #include "core/base/units.h"

@@ -2,7 +2,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "collector/calculus/mix.h"
+#include "collector/calculus/mix/mix.h"
 #include "collector/cli/command.h"
 #include "collector/report/traffic.h"
 #include "collector/source/align.h"

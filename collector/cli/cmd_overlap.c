@@ -2,7 +2,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "collector/calculus/overlap.h"
+#include "collector/calculus/merge/overlap.h"
 #include "collector/cli/command.h"
 #include "collector/report/traffic.h"
 #include "core/base/mem.h"

@@ -2,7 +2,7 @@
 #include <stdlib.h>
 
 #include "collector/cli/command.h"
-#include "collector/synth/spans.h"
+#include "collector/tracegen/spans.h"
 #include "core/base/mem.h"
 #include "core/base/units.h"
 #include "core/descriptor/curve.h"

@@ -2,7 +2,7 @@
 #include <unistd.h>
 
 #include "collector/cli/command.h"
-#include "collector/source/foreign.h"
+#include "collector/source/foreign/foreign.h"
 #include "collector/source/open.h"
 #include "collector/source/sink.h"
 #include "core/base/notice.h"

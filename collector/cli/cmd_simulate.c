@@ -4,8 +4,8 @@
 
 #include "collector/cli/command.h"
 #include "collector/plan/provision/provision.h"
+#include "collector/simulation/standings.h"
 #include "collector/source/open.h"
-#include "collector/synth/standings.h"
 #include "core/base/mem.h"
 #include "core/base/units.h"
 

@@ -5,7 +5,7 @@
 
 #include "collector/source/open.h"
 #include "collector/source/sink.h"
-#include "collector/synth/spans.h"
+#include "collector/tracegen/spans.h"
 #include "core/base/mem.h"
 #include "core/base/notice.h"
 

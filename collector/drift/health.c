@@ -3,7 +3,7 @@
 #include <math.h>
 
 #include "core/base/units.h"
-#include "core/log/request.h"
+#include "core/stream/request.h"
 
 enum {
     FEWEST_WINDOWS = 3, /* before anything counts as a change */

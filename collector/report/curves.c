@@ -37,15 +37,16 @@ typedef struct {
 
 static caveats caveats_of(const snapshot *sum, curve_point whole, double cache_bytes)
 {
-    bool known = sum->rung_count > 0 || snapshot_footprint_bytes(sum) > 0;
+    bool known = sum->size_point_count > 0 || snapshot_footprint_bytes(sum) > 0;
     if (known && whole.eviction_age_s == 0 && whole.occupancy_bytes <= cache_bytes &&
         cache_bytes >= snapshot_footprint_bytes(sum))
         return (caveats){true, true};
     size_t r = 0;
-    while (r < sum->rung_count && grid_rung_bytes(r) < cache_bytes)
+    while (r < sum->size_point_count && grid_size_point_bytes(r) < cache_bytes)
         r++;
-    double full = r < sum->rung_count ? sum->rungs[r].full_requests : 0;
-    return (caveats){false, sum->rung_count && full < WARM_SHARE * sum->rungs[0].full_requests};
+    double full = r < sum->size_point_count ? sum->size_points[r].full_requests : 0;
+    return (caveats){false, sum->size_point_count &&
+                                full < WARM_SHARE * sum->size_points[0].full_requests};
 }
 
 void curves_report_points(const traffic *t, const number_list *sizes, size_t caches,

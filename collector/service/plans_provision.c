@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "collector/plan/provision/provision.h"
-#include "collector/plan/sheet.h"
+#include "collector/plan/sheet/sheet.h"
 #include "collector/service/plans_planner.h"
 #include "core/base/mem.h"
 #include "core/base/notice.h"

@@ -2,7 +2,7 @@
  * the next merge starts warm and does not read the POP's history again. */
 #pragma once
 
-#include "collector/calculus/merge.h"
+#include "collector/calculus/merge/merge.h"
 #include "collector/service/windows.h"
 
 /* A set is one thread's own, but others may name it as their `lender`: a POP that they have not met

@@ -5,7 +5,7 @@
 #include <stdio.h>
 
 #include "collector/source/feed.h"
-#include "collector/synth/spans.h"
+#include "collector/tracegen/spans.h"
 
 typedef struct file_feed file_feed;
 

@@ -7,7 +7,7 @@
 #include <sys/stat.h>
 
 #include "collector/source/files.h"
-#include "collector/source/foreign.h"
+#include "collector/source/foreign/foreign.h"
 #include "collector/source/remote.h"
 #include "collector/source/sink.h"
 #include "core/base/mem.h"

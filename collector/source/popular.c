@@ -2,9 +2,9 @@
 
 #include <stdlib.h>
 
-#include "collector/calculus/mix.h"
-#include "collector/synth/fit.h"
-#include "collector/synth/spans.h"
+#include "collector/calculus/mix/mix.h"
+#include "collector/tracegen/fit.h"
+#include "collector/tracegen/spans.h"
 #include "core/base/mem.h"
 #include "core/base/units.h"
 

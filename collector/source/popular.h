@@ -2,7 +2,7 @@
 #pragma once
 
 #include "collector/source/source.h"
-#include "core/profile/popularity_span.h"
+#include "core/model/popularity/span.h"
 
 /* Starts zeroed. */
 typedef struct {

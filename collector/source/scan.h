@@ -1,8 +1,8 @@
 /* Reads finished logs for a command, with warnings and progress on standard error. */
 #pragma once
 
-#include "core/log/reader.h"
-#include "core/profile/profiler.h"
+#include "core/model/profiler.h"
+#include "core/stream/read/reader.h"
 
 typedef struct {
     log_settings log;

@@ -5,8 +5,8 @@
 #include <string.h>
 
 #include "collector/calculus/caches.h"
-#include "collector/calculus/merge.h"
-#include "collector/calculus/mix.h"
+#include "collector/calculus/merge/merge.h"
+#include "collector/calculus/mix/mix.h"
 #include "collector/source/align.h"
 #include "collector/source/windows.h"
 #include "core/base/mem.h"

@@ -37,8 +37,8 @@ static snapshot *essence(const snapshot *s)
     snapshot *light = snapshot_copy_frame(s);
     buffer_free(&light->popularity);
     light->total = s->total;
-    light->rungs = mem_copy(s->rungs, s->rung_count, sizeof *s->rungs);
-    light->rung_count = s->rung_count;
+    light->size_points = mem_copy(s->size_points, s->size_point_count, sizeof *s->size_points);
+    light->size_point_count = s->size_point_count;
     light->classes = mem_array(s->class_count, sizeof *s->classes);
     for (; light->class_count < s->class_count; light->class_count++) {
         descriptor d = s->classes[light->class_count];
@@ -53,7 +53,7 @@ static snapshot *essence(const snapshot *s)
         d.reuse_count = row_count;
         d.span_count = 0;
         d.sample = (key_sample){0};
-        light->classes[light->class_count] = descriptor_copy(&d, s->rung_count);
+        light->classes[light->class_count] = descriptor_copy(&d, s->size_point_count);
     }
     return light;
 }
@@ -135,19 +135,20 @@ static double variance_of(const descriptor *d, double hits, bool bytes)
 
 /* Where a size lies between the two sizes at which the cache was read. */
 typedef struct {
-    size_t above; /* a rung; rung_count stands for the whole stack at the end */
-    double part;  /* of the way there, from the rung before or from an empty cache */
+    size_t above; /* a size point; size_point_count stands for the whole stack at the end */
+    double part;  /* of the way there, from the size point before or from an empty cache */
     bool fills;
 } bracket;
 
 static bracket bracket_of(const snapshot *s, double cache_bytes)
 {
     bracket b = {0};
-    while (b.above < s->rung_count && grid_rung_bytes(b.above) < cache_bytes)
+    while (b.above < s->size_point_count && grid_size_point_bytes(b.above) < cache_bytes)
         b.above++;
-    double low = b.above ? grid_rung_bytes(b.above - 1) : 0;
-    double high = b.above < s->rung_count ? grid_rung_bytes(b.above) : snapshot_footprint_bytes(s);
-    b.fills = b.above < s->rung_count || cache_bytes < high;
+    double low = b.above ? grid_size_point_bytes(b.above - 1) : 0;
+    double high = b.above < s->size_point_count ? grid_size_point_bytes(b.above)
+                                                : snapshot_footprint_bytes(s);
+    b.fills = b.above < s->size_point_count || cache_bytes < high;
     b.part = b.fills ? (cache_bytes - low) / (high - low) : 1;
     return b;
 }
@@ -157,11 +158,11 @@ static double between(bracket b, double low, double high)
     return low + b.part * (high - low);
 }
 
-static double age_at_rung(const snapshot *s, const class_evictions *e, size_t r)
+static double age_at_size_point(const snapshot *s, const class_evictions *e, size_t r)
 {
-    return r == s->rung_count     ? s->stack_age_s
-           : e && e->bytes[r] > 0 ? e->byte_seconds[r] / e->bytes[r]
-                                  : s->rungs[r].eviction_age_s;
+    return r == s->size_point_count ? s->stack_age_s
+           : e && e->bytes[r] > 0   ? e->byte_seconds[r] / e->bytes[r]
+                                    : s->size_points[r].eviction_age_s;
 }
 
 static curve_point point_of(const snapshot *s, size_t class_index, const class_evictions *e,
@@ -178,7 +179,7 @@ static curve_point point_of(const snapshot *s, size_t class_index, const class_e
         volume_add(&p.hits, hits, 1);
         p.occupancy_bytes +=
             between(b, b.above ? d->held[b.above - 1] : 0,
-                    b.above < s->rung_count ? d->held[b.above] : d->footprint_bytes);
+                    b.above < s->size_point_count ? d->held[b.above] : d->footprint_bytes);
         if (s->exact)
             continue;
         variance.requests += variance_of(d, hits.requests, false);
@@ -189,8 +190,8 @@ static curve_point point_of(const snapshot *s, size_t class_index, const class_e
     p.margin = (volume){hypot(BAND_DEVIATIONS * sqrt(variance.requests), slope.requests),
                         hypot(BAND_DEVIATIONS * sqrt(variance.bytes), slope.bytes)};
     if (b.fills)
-        p.eviction_age_s =
-            between(b, b.above ? age_at_rung(s, e, b.above - 1) : 0, age_at_rung(s, e, b.above));
+        p.eviction_age_s = between(b, b.above ? age_at_size_point(s, e, b.above - 1) : 0,
+                                   age_at_size_point(s, e, b.above));
     return p;
 }
 

@@ -198,8 +198,8 @@ static void get_class(decoder *d, const Cp__Class *m, const snapshot *s, descrip
     out->footprint_bytes = get_number(d, m->footprint_bytes);
     get_own_cells(d, m, out);
     get_depths(d, m, out);
-    out->held = mem_array(s->rung_count, sizeof *out->held);
-    get_numbers(d, m->held, out->held, s->rung_count, sizeof *out->held, 0);
+    out->held = mem_array(s->size_point_count, sizeof *out->held);
+    get_numbers(d, m->held, out->held, s->size_point_count, sizeof *out->held, 0);
     out->cold_variance = get_volume(d, m->cold_variance);
     get_sample(d, m->sample, 1000 * s->window_start_s, &out->sample);
     out->observed = get_volume(d, m->observed);
@@ -218,9 +218,10 @@ static void get_class(decoder *d, const Cp__Class *m, const snapshot *s, descrip
 
 static void get_body(decoder *d, const Cp__Body *m, snapshot *s)
 {
-    size_t rungs = m->rung_full_requests ? m->rung_full_requests->n_codes : 0;
+    size_t size_points = m->rung_full_requests ? m->rung_full_requests->n_codes : 0;
     if (!expect(d,
-                rungs <= GRID_RUNGS && m->n_skipped <= MOST_REASONS && m->n_classes <= MOST_CLASSES,
+                size_points <= GRID_SIZE_POINTS && m->n_skipped <= MOST_REASONS &&
+                    m->n_classes <= MOST_CLASSES,
                 "an array is too long"))
         return;
     s->exact = m->exact;
@@ -230,10 +231,10 @@ static void get_body(decoder *d, const Cp__Body *m, snapshot *s)
         snapshot_add_skipped(s, reason, get_volume(d, m->skipped[i]->weight));
         free(reason);
     }
-    snapshot_set_rung_count(s, rungs);
-    GET_FIELD(d, m->rung_full_requests, rung, s->rungs, rungs, full_requests);
-    GET_FIELD(d, m->rung_evicted_bytes, rung, s->rungs, rungs, evicted_bytes);
-    GET_FIELD(d, m->rung_eviction_age_s, rung, s->rungs, rungs, eviction_age_s);
+    snapshot_set_size_point_count(s, size_points);
+    GET_FIELD(d, m->rung_full_requests, size_point, s->size_points, size_points, full_requests);
+    GET_FIELD(d, m->rung_evicted_bytes, size_point, s->size_points, size_points, evicted_bytes);
+    GET_FIELD(d, m->rung_eviction_age_s, size_point, s->size_points, size_points, eviction_age_s);
     s->classes = mem_array(m->n_classes, sizeof *s->classes);
     for (size_t i = 0; i < m->n_classes && !d->fault; i++) {
         get_class(d, m->classes[i], s, &s->classes[s->class_count++]);

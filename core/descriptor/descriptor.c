@@ -151,14 +151,14 @@ void descriptor_clear(descriptor *d)
     *d = (descriptor){0};
 }
 
-descriptor descriptor_copy(const descriptor *d, size_t rung_count)
+descriptor descriptor_copy(const descriptor *d, size_t size_point_count)
 {
     descriptor copy = *d;
     copy.name = d->name ? mem_text(d->name) : NULL;
     copy.reuses = mem_copy(d->reuses, d->reuse_count, sizeof *d->reuses);
     copy.spans = mem_copy(d->spans, d->span_count, sizeof *d->spans);
     copy.depths = mem_copy(d->depths, d->depth_count, sizeof *d->depths);
-    copy.held = mem_copy(d->held, rung_count, sizeof *d->held);
+    copy.held = mem_copy(d->held, size_point_count, sizeof *d->held);
     copy.noise = mem_copy(d->noise, d->noise_count, sizeof *d->noise);
     copy.sample.entries = mem_copy(d->sample.entries, d->sample.count, sizeof *d->sample.entries);
     return copy;

@@ -74,8 +74,8 @@ typedef struct {
     /* The class inside its snapshot. This is what a curve reads. */
     depth_cell *depths;
     size_t depth_count;
-    double
-        *held; /* for each of the snapshot's rungs, its mean bytes in a full cache of that size */
+    double *held; /* for each of the snapshot's size points, its mean bytes in a full cache of that
+                     size */
 
     /* Empty and zero if the stack was exact. */
     noise_row *noise;
@@ -93,8 +93,8 @@ typedef struct {
 /* Frees what it owns, and zeroes it. */
 void descriptor_clear(descriptor *d);
 
-/* A deep copy. `rung_count` is the length of `held`. */
-descriptor descriptor_copy(const descriptor *d, size_t rung_count);
+/* A deep copy. `size_point_count` is the length of `held`. */
+descriptor descriptor_copy(const descriptor *d, size_t size_point_count);
 
 /* Adds the tallies of the same class at another time. It leaves `held` and `footprint_bytes` to
  * snapshot_add(), which knows the weights and the order. */

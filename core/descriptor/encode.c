@@ -154,7 +154,7 @@ static Cp__Class *put_class(encoder *e, const snapshot *s, const descriptor *d)
     m->expired = put_volume(e, d->expired);
     m->footprint_bytes = in_range(d->footprint_bytes);
     put_cells(e, d, m);
-    m->held = put_numbers(e, e->bits, d->held, s->rung_count, sizeof *d->held, 0);
+    m->held = put_numbers(e, e->bits, d->held, s->size_point_count, sizeof *d->held, 0);
     m->cold_variance = put_volume(e, d->cold_variance);
     m->sample = put_sample(e, &d->sample, 1000 * s->window_start_s);
     m->observed = put_volume(e, d->observed);
@@ -226,9 +226,12 @@ static ProtobufCBinaryData pack_body(encoder *e, const snapshot *s)
         m.skipped[i]->reason = s->skipped[i].reason;
         m.skipped[i]->weight = put_volume(e, s->skipped[i].weight);
     }
-    m.rung_full_requests = PUT_FIELD(e, e->bits, rung, s->rungs, s->rung_count, full_requests);
-    m.rung_evicted_bytes = PUT_FIELD(e, e->bits, rung, s->rungs, s->rung_count, evicted_bytes);
-    m.rung_eviction_age_s = PUT_FIELD(e, e->bits, rung, s->rungs, s->rung_count, eviction_age_s);
+    m.rung_full_requests =
+        PUT_FIELD(e, e->bits, size_point, s->size_points, s->size_point_count, full_requests);
+    m.rung_evicted_bytes =
+        PUT_FIELD(e, e->bits, size_point, s->size_points, s->size_point_count, evicted_bytes);
+    m.rung_eviction_age_s =
+        PUT_FIELD(e, e->bits, size_point, s->size_points, s->size_point_count, eviction_age_s);
     m.classes = take(e, m.n_classes = s->class_count, sizeof *m.classes);
     for (size_t i = 0; i < s->class_count; i++)
         m.classes[i] = put_class(e, s, &s->classes[i]);

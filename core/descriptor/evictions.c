@@ -11,7 +11,7 @@ typedef struct {
     double stay; /* how long those stay, against an object of no size */
 } leaving;
 
-/* Sums over sampled misses that start to count at one rung. */
+/* Sums over sampled misses that start to count at one size point. */
 typedef struct {
     double bytes, fitting_bytes, fitting_squares;
 } miss_sums;
@@ -28,12 +28,12 @@ static void add_misses(miss_sums *steps, size_t fits_from, size_t until, double 
     steps[until].fitting_squares -= bytes * size;
 }
 
-static size_t first_rung_older_than(const snapshot *s, double age_s)
+static size_t first_size_point_older_than(const snapshot *s, double age_s)
 {
-    size_t low = 0, high = s->rung_count;
+    size_t low = 0, high = s->size_point_count;
     while (low < high) {
         size_t middle = (low + high) / 2;
-        bool older = s->rungs[middle].eviction_age_s > age_s;
+        bool older = s->size_points[middle].eviction_age_s > age_s;
         low = older ? low : middle + 1;
         high = older ? middle : high;
     }
@@ -42,72 +42,75 @@ static size_t first_rung_older_than(const snapshot *s, double age_s)
 
 /* A sampled object is taken to miss once, and again at each later use if those lie further apart
  * than the eviction age. */
-static void find_stays(const snapshot *s, const key_sample *sample, leaving *rungs)
+static void find_stays(const snapshot *s, const key_sample *sample, leaving *size_points)
 {
-    miss_sums steps[GRID_RUNGS + 1] = {0}, sum = {0};
+    miss_sums steps[GRID_SIZE_POINTS + 1] = {0}, sum = {0};
     for (size_t i = 0; i < sample->count; i++) {
         const sample_entry *e = &sample->entries[i];
         double size = (double)e->size, bytes = size / sample_chance(sample->rate, e->size);
-        size_t fits_from = grid_cell(size / grid_rung_bytes(0), GRID_RUNG_BITS, GRID_RUNGS);
-        add_misses(steps, fits_from, s->rung_count, size, bytes);
+        size_t fits_from =
+            grid_cell(size / grid_size_point_bytes(0), GRID_SIZE_POINT_BITS, GRID_SIZE_POINTS);
+        add_misses(steps, fits_from, s->size_point_count, size, bytes);
         if (e->requests < 2)
             continue;
         double later = (double)(e->requests - 1);
         double gap_s = (double)(e->last_ms - e->first_ms) / 1000 / later;
-        add_misses(steps, fits_from, first_rung_older_than(s, gap_s), size, bytes * later);
+        add_misses(steps, fits_from, first_size_point_older_than(s, gap_s), size, bytes * later);
     }
-    for (size_t r = 0; r < s->rung_count; r++) {
+    for (size_t r = 0; r < s->size_point_count; r++) {
         sum.bytes += steps[r].bytes;
         sum.fitting_bytes += steps[r].fitting_bytes;
         sum.fitting_squares += steps[r].fitting_squares;
-        double staying = sum.fitting_bytes - sum.fitting_squares / grid_rung_bytes(r);
-        rungs[r].stay = sum.bytes >= 1 ? fmin(1, fmax(0, staying / sum.bytes)) : 1;
+        double staying = sum.fitting_bytes - sum.fitting_squares / grid_size_point_bytes(r);
+        size_points[r].stay = sum.bytes >= 1 ? fmin(1, fmax(0, staying / sum.bytes)) : 1;
     }
 }
 
-void evictions_add_hits(const descriptor *d, size_t rung_count, double *hit_bytes)
+void evictions_add_hits(const descriptor *d, size_t size_point_count, double *hit_bytes)
 {
     for (size_t i = 0, r = 0; i < d->depth_count; i++) {
-        while (r < rung_count && grid_rung_bytes(r) < grid_top(d->depths[i].cell, GRID_DEPTH_BITS))
+        while (r < size_point_count &&
+               grid_size_point_bytes(r) < grid_top(d->depths[i].cell, GRID_DEPTH_BITS))
             r++;
-        if (r < rung_count)
+        if (r < size_point_count)
             hit_bytes[r] += d->depths[i].weight.bytes;
     }
 }
 
-static void find_misses(const snapshot *s, const descriptor *d, leaving *rungs)
+static void find_misses(const snapshot *s, const descriptor *d, leaving *size_points)
 {
-    double hit_bytes[GRID_RUNGS] = {0}, missed = d->total.bytes;
-    evictions_add_hits(d, s->rung_count, hit_bytes);
-    for (size_t r = 0; r < s->rung_count; r++) {
+    double hit_bytes[GRID_SIZE_POINTS] = {0}, missed = d->total.bytes;
+    evictions_add_hits(d, s->size_point_count, hit_bytes);
+    for (size_t r = 0; r < s->size_point_count; r++) {
         missed -= hit_bytes[r];
-        rungs[r].missed_bytes = fmax(0, missed);
+        size_points[r].missed_bytes = fmax(0, missed);
     }
 }
 
 void evictions_add(class_evictions *const *into, const snapshot *s)
 {
-    const size_t rungs = s->rung_count;
-    leaving *all = mem_array(s->class_count * rungs, sizeof *all);
+    const size_t size_points = s->size_point_count;
+    leaving *all = mem_array(s->class_count * size_points, sizeof *all);
     for (size_t c = 0; c < s->class_count; c++) {
-        find_stays(s, &s->classes[c].sample, all + c * rungs);
-        find_misses(s, &s->classes[c], all + c * rungs);
+        find_stays(s, &s->classes[c].sample, all + c * size_points);
+        find_misses(s, &s->classes[c], all + c * size_points);
     }
-    for (size_t r = 0; r < rungs; r++) {
-        double missed = 0, staying = 0, age_s = s->rungs[r].eviction_age_s;
+    for (size_t r = 0; r < size_points; r++) {
+        double missed = 0, staying = 0, age_s = s->size_points[r].eviction_age_s;
         for (size_t c = 0; c < s->class_count; c++) {
-            missed += all[c * rungs + r].missed_bytes;
-            staying += all[c * rungs + r].missed_bytes * all[c * rungs + r].stay;
+            missed += all[c * size_points + r].missed_bytes;
+            staying += all[c * size_points + r].missed_bytes * all[c * size_points + r].stay;
         }
         /* A quick cache evicts what this window missed, and a slow one what lies at its old end. */
         bool quick = missed > 0 && age_s < snapshot_seconds(s);
         for (size_t c = 0; c < s->class_count; c++) {
-            const leaving *own = &all[c * rungs + r];
+            const leaving *own = &all[c * size_points + r];
             const double *held = s->classes[c].held;
-            double share = quick ? own->missed_bytes / missed
-                                 : fmax(0, held[r] - (r ? held[r - 1] : 0)) /
-                                       (grid_rung_bytes(r) - (r ? grid_rung_bytes(r - 1) : 0));
-            double bytes = share * s->rungs[r].evicted_bytes;
+            double share =
+                quick ? own->missed_bytes / missed
+                      : fmax(0, held[r] - (r ? held[r - 1] : 0)) /
+                            (grid_size_point_bytes(r) - (r ? grid_size_point_bytes(r - 1) : 0));
+            double bytes = share * s->size_points[r].evicted_bytes;
             into[c]->bytes[r] += bytes;
             into[c]->byte_seconds[r] +=
                 bytes * age_s * (staying > 0 ? own->stay * missed / staying : 1);

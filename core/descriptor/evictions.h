@@ -8,11 +8,11 @@
 #include "core/descriptor/snapshot.h"
 
 typedef struct {
-    double byte_seconds[GRID_RUNGS], bytes[GRID_RUNGS];
+    double byte_seconds[GRID_SIZE_POINTS], bytes[GRID_SIZE_POINTS];
 } class_evictions;
 
-/* Adds each of the class's reuses to `hit_bytes` at the first of the rungs that holds it. */
-void evictions_add_hits(const descriptor *d, size_t rung_count, double *hit_bytes);
+/* Adds each of the class's reuses to `hit_bytes` at the first of the size points that holds it. */
+void evictions_add_hits(const descriptor *d, size_t size_point_count, double *hit_bytes);
 
 /* Adds the snapshot's class i to `into[i]`, for each of its classes. */
 void evictions_add(class_evictions *const *into, const snapshot *s);

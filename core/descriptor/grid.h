@@ -14,8 +14,8 @@ enum {
     GRID_T_ROWS = 1 + (38 << GRID_T_BITS),
     GRID_DEPTH_BITS = 5, /* depth in a shared cache: 32 cells an octave */
     GRID_DEPTH_CELLS = 1 + (60 << GRID_DEPTH_BITS),
-    GRID_RUNG_BITS = 2, /* cache sizes at which a stack is read: 4 an octave, from 1 KiB */
-    GRID_RUNGS = 50 << GRID_RUNG_BITS,
+    GRID_SIZE_POINT_BITS = 2, /* cache sizes at which a stack is read: 4 an octave, from 1 KiB */
+    GRID_SIZE_POINTS = 50 << GRID_SIZE_POINT_BITS,
 };
 
 #define GRID_ONE (UINT64_C(1023) << 52)
@@ -96,7 +96,7 @@ static inline double grid_depth_at(unsigned cell, unsigned step)
     return bottom + (grid_top(cell, GRID_DEPTH_BITS) - bottom) * (step + 1) / 256;
 }
 
-static inline double grid_rung_bytes(unsigned rung)
+static inline double grid_size_point_bytes(unsigned size_point)
 {
-    return 1024 * grid_top(rung, GRID_RUNG_BITS);
+    return 1024 * grid_top(size_point, GRID_SIZE_POINT_BITS);
 }

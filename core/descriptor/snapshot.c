@@ -29,7 +29,7 @@ void snapshot_free(snapshot *s)
         free(s->skipped[i].reason);
     free(s->classes);
     free(s->skipped);
-    free(s->rungs);
+    free(s->size_points);
     free(s->contributors);
     free(s->server);
     free(s->pop);
@@ -53,9 +53,9 @@ snapshot *snapshot_copy_frame(const snapshot *s)
     copy->contributors = mem_copy(s->contributors, s->contributor_count, sizeof *s->contributors);
     copy->total = (volume){0};
     copy->skipped = NULL;
-    copy->rungs = NULL;
+    copy->size_points = NULL;
     copy->classes = NULL;
-    copy->skipped_count = copy->rung_count = copy->class_count = 0;
+    copy->skipped_count = copy->size_point_count = copy->class_count = 0;
     copy->popularity = (buffer){0};
     add_skipped_and_popularity(copy, s);
     return copy;
@@ -65,12 +65,12 @@ snapshot *snapshot_copy(const snapshot *s)
 {
     snapshot *copy = snapshot_copy_frame(s);
     copy->total = s->total;
-    copy->rungs = mem_copy(s->rungs, s->rung_count, sizeof *s->rungs);
-    copy->rung_count = s->rung_count;
+    copy->size_points = mem_copy(s->size_points, s->size_point_count, sizeof *s->size_points);
+    copy->size_point_count = s->size_point_count;
     copy->classes = mem_array(s->class_count, sizeof *s->classes);
     copy->class_count = s->class_count;
     for (size_t i = 0; i < s->class_count; i++)
-        copy->classes[i] = descriptor_copy(&s->classes[i], s->rung_count);
+        copy->classes[i] = descriptor_copy(&s->classes[i], s->size_point_count);
     return copy;
 }
 
@@ -103,7 +103,7 @@ descriptor *snapshot_class(snapshot *s, const char *name)
     s->classes = mem_resize(s->classes, s->class_count + 1, sizeof *s->classes);
     memmove(&s->classes[i + 1], &s->classes[i], (s->class_count++ - i) * sizeof *s->classes);
     s->classes[i] = (descriptor){.name = mem_text(name),
-                                 .held = mem_array(s->rung_count, sizeof(double)),
+                                 .held = mem_array(s->size_point_count, sizeof(double)),
                                  .sample.rate = SAMPLE_RATE_ALL};
     return &s->classes[i];
 }
@@ -116,12 +116,13 @@ static void *resized(void *array, size_t old_count, size_t count, size_t item_by
     return bytes;
 }
 
-void snapshot_set_rung_count(snapshot *s, size_t count)
+void snapshot_set_size_point_count(snapshot *s, size_t count)
 {
-    s->rungs = resized(s->rungs, s->rung_count, count, sizeof *s->rungs);
+    s->size_points = resized(s->size_points, s->size_point_count, count, sizeof *s->size_points);
     for (size_t i = 0; i < s->class_count; i++)
-        s->classes[i].held = resized(s->classes[i].held, s->rung_count, count, sizeof(double));
-    s->rung_count = count;
+        s->classes[i].held =
+            resized(s->classes[i].held, s->size_point_count, count, sizeof(double));
+    s->size_point_count = count;
 }
 
 void snapshot_add_skipped(snapshot *s, const char *reason, volume weight)
@@ -224,8 +225,8 @@ void snapshot_add(snapshot *into, const snapshot *more)
     bool same_time = split_by_class(into, more);
     double into_seconds = same_time ? 0 : span_seconds(into);
     double more_seconds = same_time ? 0 : span_seconds(more);
-    if (more->rung_count > into->rung_count)
-        snapshot_set_rung_count(into, more->rung_count);
+    if (more->size_point_count > into->size_point_count)
+        snapshot_set_size_point_count(into, more->size_point_count);
     for (size_t i = 0; i < more->class_count; i++) {
         const descriptor *extra = &more->classes[i];
         bool known = snapshot_find_class(into, extra->name);
@@ -241,13 +242,14 @@ void snapshot_add(snapshot *into, const snapshot *more)
         const descriptor *extra = snapshot_find_class(more, d->name);
         if (!extra)
             add_absence(d, more_seconds);
-        for (size_t r = 0; r < more->rung_count; r++)
-            d->held[r] = weighted_mean(d->held[r], into->rungs[r].full_requests,
-                                       extra ? extra->held[r] : 0, more->rungs[r].full_requests);
+        for (size_t r = 0; r < more->size_point_count; r++)
+            d->held[r] =
+                weighted_mean(d->held[r], into->size_points[r].full_requests,
+                              extra ? extra->held[r] : 0, more->size_points[r].full_requests);
     }
-    for (size_t r = 0; r < more->rung_count; r++) {
-        rung *a = &into->rungs[r];
-        const rung *b = &more->rungs[r];
+    for (size_t r = 0; r < more->size_point_count; r++) {
+        size_point *a = &into->size_points[r];
+        const size_point *b = &more->size_points[r];
         a->eviction_age_s =
             weighted_mean(a->eviction_age_s, a->evicted_bytes, b->eviction_age_s, b->evicted_bytes);
         a->evicted_bytes += b->evicted_bytes;

@@ -5,7 +5,7 @@
 #include "core/base/buffer.h"
 #include "core/descriptor/descriptor.h"
 
-/* How the shared cache's part of a snapshot (depths, held, rungs) was found. */
+/* How the shared cache's part of a snapshot (depths, held, size points) was found. */
 typedef enum {
     SNAPSHOT_MEASURED, /* read off one stack */
     SNAPSHOT_MIXED,    /* by the calculus, from descriptors of separate catalogues */
@@ -24,12 +24,12 @@ typedef struct {
     volume weight;
 } skipped_lines;
 
-/* The shared cache at size grid_rung_bytes(i), over the time for which it was full. */
+/* The shared cache at size grid_size_point_bytes(i), over the time for which it was full. */
 typedef struct {
     double full_requests;  /* that came while it was full; the weight of each class's `held` */
     double evicted_bytes;  /* the weight of the age */
     double eviction_age_s; /* the mean over evicted bytes */
-} rung;
+} size_point;
 
 enum { AT_HALF_SIZE, AT_OWN_SIZE, AT_DOUBLE_SIZE, DEPLOYMENT_SIZES };
 
@@ -66,8 +66,8 @@ typedef struct {
     double stack_age_s; /* how far back the stack reached, at the window's end */
     skipped_lines *skipped;
     size_t skipped_count;
-    rung *rungs; /* from rung 0 to the last that was ever full */
-    size_t rung_count;
+    size_point *size_points; /* from size point 0 to the last that was ever full */
+    size_t size_point_count;
     descriptor *classes; /* sorted by name, each name once */
     size_t class_count;
     /* Popularity-size descriptors of the spans that ended in this window, still encoded, as they
@@ -79,7 +79,7 @@ typedef struct {
 snapshot *snapshot_new(const char *server, const char *pop);
 void snapshot_free(snapshot *s);
 snapshot *snapshot_copy(const snapshot *s);
-/* A copy of all but the classes and the rungs, with `total` zero. */
+/* A copy of all but the classes and the size points, with `total` zero. */
 snapshot *snapshot_copy_frame(const snapshot *s);
 
 /* NULL if there is no such class. */
@@ -87,8 +87,8 @@ descriptor *snapshot_find_class(const snapshot *s, const char *name);
 /* The class, which is added empty if need be. That moves the other classes. */
 descriptor *snapshot_class(snapshot *s, const char *name);
 
-/* Lengthens or shortens `rungs` and every class's `held`; new ones are zero. */
-void snapshot_set_rung_count(snapshot *s, size_t count);
+/* Lengthens or shortens `size_points` and every class's `held`; new ones are zero. */
+void snapshot_set_size_point_count(snapshot *s, size_t count);
 
 void snapshot_add_skipped(snapshot *s, const char *reason, volume weight);
 

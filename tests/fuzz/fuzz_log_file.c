@@ -3,7 +3,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "core/log/reader.h"
+#include "core/stream/read/reader.h"
 #include "tests/fuzz/scanning.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

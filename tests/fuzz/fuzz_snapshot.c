@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <zstd.h>
 
-#include "collector/calculus/merge.h"
+#include "collector/calculus/merge/merge.h"
 #include "collector/service/ingest.h"
 #include "core/base/mem.h"
 #include "core/descriptor/curve.h"

@@ -5,9 +5,9 @@
 #include <stdlib.h>
 
 #include "core/base/mem.h"
-#include "core/log/emitter.h"
-#include "core/log/scanner.h"
-#include "core/log/target.h"
+#include "core/stream/interpret/emitter.h"
+#include "core/stream/interpret/target.h"
+#include "core/stream/read/scanner.h"
 #include "tests/fuzz/fuzz.h"
 
 /* A request_sink whose context is a hash of all the records so far. */

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "core/descriptor/curve.h"
-#include "core/profile/profiler.h"
+#include "core/model/profiler.h"
 
 #define PROFILING_EPOCH_US INT64_C(1767225600000000)
 

@@ -7,8 +7,8 @@
 #include <string.h>
 
 #include "core/base/buffer.h"
-#include "core/log/parser.h"
-#include "core/log/reader.h"
+#include "core/stream/read/parser.h"
+#include "core/stream/read/reader.h"
 
 typedef struct {
     log_settings log;

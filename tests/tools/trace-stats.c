@@ -9,7 +9,7 @@
 #include <string.h>
 #include <xxhash.h>
 
-#include "core/profile/popularity_sums.h"
+#include "core/model/popularity/sums.h"
 
 static uint64_t size_bin(const char *text)
 {

@@ -4,7 +4,7 @@
 
 #include <stdint.h>
 
-#include "collector/plan/sheet.h"
+#include "collector/plan/sheet/sheet.h"
 
 enum { PLACE_MAX_POPS = 10000, PLACE_MAX_SIZES = 255 };
 

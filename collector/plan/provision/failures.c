@@ -4,7 +4,7 @@
 #include <stdlib.h>
 
 #include "collector/plan/provision/instance.h"
-#include "collector/plan/provision/layout.h"
+#include "collector/plan/provision/solve/layout.h"
 #include "core/base/mem.h"
 #include "core/base/units.h"
 

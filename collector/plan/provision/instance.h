@@ -1,7 +1,7 @@
 /* A request turned into a problem, and the steps between the two that know users' names. */
 #pragma once
 
-#include "collector/plan/provision/solvers.h"
+#include "collector/plan/provision/solve/solvers.h"
 
 typedef struct {
     const provision_request *request;

@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "collector/plan/provision/provision.h"
-#include "collector/plan/sheet.h"
+#include "collector/plan/sheet/sheet.h"
 #include "core/base/mem.h"
 
 enum { PLAN_VERSION = 1 };

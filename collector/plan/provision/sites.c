@@ -3,7 +3,7 @@
 #include <strings.h>
 
 #include "collector/plan/provision/provision.h"
-#include "collector/plan/sheet.h"
+#include "collector/plan/sheet/sheet.h"
 #include "core/base/mem.h"
 
 enum { SITE, CACHE, CAPACITY, PARENT };

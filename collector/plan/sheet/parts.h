@@ -1,7 +1,7 @@
 /* What the files of sheet.h share. */
 #pragma once
 
-#include "collector/plan/sheet.h"
+#include "collector/plan/sheet/sheet.h"
 #include "core/base/buffer.h"
 
 /* Bits for the decimal marks with which a number can be read. */

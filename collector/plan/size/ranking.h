@@ -5,7 +5,7 @@
 
 #include <stdbool.h>
 
-#include "core/log/request.h"
+#include "core/stream/request.h"
 
 typedef enum {
     RANK_LRU,

@@ -1,6 +1,0 @@
-sources_under(agent_sources agent)
-add_library(agent STATIC ${agent_sources})
-target_link_libraries(agent PUBLIC core)
-add_executable(cacheprint-agent agent/main.c)
-target_link_libraries(cacheprint-agent PRIVATE agent)
-install(TARGETS cacheprint-agent COMPONENT agent)

@@ -1,0 +1,190 @@
+#include "collector/calculus/merge/history.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+#include "core/base/mem.h"
+#include "core/descriptor/grid.h"
+#include "core/descriptor/sample.h"
+
+enum { LEVELS_AN_OCTAVE = 4, FIRST_CAPACITY = 1024 };
+
+typedef struct {
+    int64_t since_ms[HISTORY_LEVELS]; /* never later at a coarser level */
+} ladder;
+
+struct history {
+    history_slot *slots; /* open addressing; a key of 0 is an empty slot */
+    size_t capacity, count, most;
+    ladder *ladders;
+    size_t class_count;
+};
+
+double history_rate(unsigned level)
+{
+    static const double within[LEVELS_AN_OCTAVE] = {1, 0.8408964152537145, M_SQRT1_2,
+                                                    0.5946035575013605};
+    return SAMPLE_RATE_ALL * within[level % LEVELS_AN_OCTAVE] /
+           (double)(INT64_C(1) << level / LEVELS_AN_OCTAVE);
+}
+
+unsigned history_level_of_rate(double rate)
+{
+    if (rate < history_rate(HISTORY_LEVELS - 1))
+        return HISTORY_LEVELS;
+    unsigned level = rate < 1 ? LEVELS_AN_OCTAVE * (unsigned)-ilogb(rate) : 0;
+    while (history_rate(level) > rate)
+        level++;
+    return level;
+}
+
+unsigned history_level_of_priority(double priority)
+{
+    unsigned above = history_level_of_rate(priority);
+    return above ? above - 1 : 0;
+}
+
+history *history_new(size_t most_objects)
+{
+    history *h = mem_array(1, sizeof *h);
+    *h = (history){mem_array(FIRST_CAPACITY, sizeof *h->slots), FIRST_CAPACITY,
+                   .most = most_objects};
+    return h;
+}
+
+history *history_copy(const history *h)
+{
+    history *copy = mem_copy(h, 1, sizeof *h);
+    copy->slots = mem_copy(h->slots, h->capacity, sizeof *h->slots);
+    copy->ladders = mem_copy(h->ladders, h->class_count, sizeof *h->ladders);
+    return copy;
+}
+
+void history_free(history *h)
+{
+    if (!h)
+        return;
+    free(h->slots);
+    free(h->ladders);
+    free(h);
+}
+
+void history_add_class(history *h)
+{
+    h->ladders = mem_resize(h->ladders, h->class_count + 1, sizeof *h->ladders);
+    ladder *l = &h->ladders[h->class_count++];
+    for (unsigned level = 0; level < HISTORY_LEVELS; level++)
+        l->since_ms[level] = HISTORY_NEVER;
+}
+
+void history_break(history *h, size_t class_number, unsigned level, int64_t until_ms)
+{
+    int64_t *since_ms = h->ladders[class_number].since_ms;
+    while (level--)
+        since_ms[level] = since_ms[level] < until_ms ? until_ms : since_ms[level];
+}
+
+int64_t history_kept_since_ms(const history *h, size_t class_number, unsigned level)
+{
+    return h->ladders[class_number].since_ms[level];
+}
+
+static history_slot *probe(const history *h, uint64_t key)
+{
+    size_t i = key & (h->capacity - 1);
+    while (h->slots[i].key && h->slots[i].key != key)
+        i = (i + 1) & (h->capacity - 1);
+    return &h->slots[i];
+}
+
+static bool is_kept(const history *h, const history_slot *slot)
+{
+    return slot->key && slot->used_ms != HISTORY_NEVER &&
+           slot->used_ms >= h->ladders[slot->class_number].since_ms[slot->level];
+}
+
+/* Leaves out what no level can use any more, and leaves the table at most three-eighths full. */
+static void rebuild(history *h)
+{
+    history_slot *old = h->slots;
+    size_t old_capacity = h->capacity;
+    h->count = 0;
+    for (size_t i = 0; i < old_capacity; i++)
+        if (is_kept(h, &old[i]))
+            old[h->count++] = old[i];
+    h->capacity = FIRST_CAPACITY;
+    while (h->capacity / 8 * 3 < h->count)
+        h->capacity *= 2;
+    h->slots = mem_array(h->capacity, sizeof *h->slots);
+    for (size_t i = 0; i < h->count; i++)
+        *probe(h, old[i].key) = old[i];
+    free(old);
+}
+
+void history_prefetch(const history *h, uint64_t key)
+{
+    __builtin_prefetch(&h->slots[key & (h->capacity - 1)], 1);
+}
+
+history_slot *history_slot_of(history *h, uint64_t key)
+{
+    key += !key;
+    if (h->count >= h->capacity / 4 * 3)
+        rebuild(h);
+    history_slot *slot = probe(h, key);
+    if (!slot->key) {
+        *slot = (history_slot){key, HISTORY_NEVER};
+        h->count++;
+    }
+    return slot;
+}
+
+/* Ages in whole seconds, two cells an octave. */
+enum { AGE_BITS = 1, AGES = 64 };
+
+typedef struct {
+    uint32_t objects[HISTORY_LEVELS][AGES]; /* by their coarsest level */
+} census;
+
+/* Lets each level keep its `quota` newest objects, and counts all that would then be left. */
+static size_t apply_quota(history *h, size_t class_number, const census *c, size_t quota,
+                          const int64_t *now_ms)
+{
+    size_t in_level[AGES] = {0}, left = 0;
+    for (unsigned level = HISTORY_LEVELS; level--;) {
+        size_t newer = 0;
+        unsigned age = 0;
+        for (unsigned a = 0; a < AGES; a++)
+            in_level[a] += c->objects[level][a];
+        for (; age < AGES && (newer += in_level[age]) <= quota; age++)
+            left += c->objects[level][age];
+        if (now_ms && age < AGES)
+            history_break(h, class_number, level + 1,
+                          *now_ms - (int64_t)(1000 * grid_bottom(age, AGE_BITS)));
+    }
+    return left;
+}
+
+void history_trim(history *h, int64_t now_ms)
+{
+    if (h->count < h->most)
+        return;
+    census *classes = mem_array(h->class_count, sizeof *classes);
+    for (const history_slot *slot = h->slots; slot < h->slots + h->capacity; slot++) {
+        if (is_kept(h, slot)) {
+            unsigned age = grid_cell((double)(now_ms - slot->used_ms) / 1000, AGE_BITS, AGES);
+            classes[slot->class_number].objects[slot->level][age]++;
+        }
+    }
+    size_t quota = 2 * h->most, left;
+    do {
+        quota = quota / 4 * 3;
+        left = 0;
+        for (size_t i = 0; i < h->class_count; i++)
+            left += apply_quota(h, i, &classes[i], quota, NULL);
+    } while (left > h->most / 2);
+    for (size_t i = 0; i < h->class_count; i++)
+        apply_quota(h, i, &classes[i], quota, &now_ms);
+    free(classes);
+    rebuild(h);
+}

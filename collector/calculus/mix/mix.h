@@ -1,0 +1,29 @@
+/* Works out an expression of expression.h, window by window. Classes keep their names in the
+ * result.
+ */
+#pragma once
+
+#include "collector/calculus/mix/expression.h"
+#include "collector/calculus/operators.h"
+
+typedef struct mix mix;
+
+/* `known` is as for expression_parse(). */
+mix *mix_new(const char *text, const text_list *known, error *err);
+void mix_free(mix *m);
+
+/* The classes that are only ever subtracted, for merge_settings.apart. */
+const text_list *mix_subtracted(const mix *m);
+
+/* Readies a snapshot for the merge: it drops the classes that the expression has no use for, and
+ * adds `class@place` where that is asked for. False if the snapshot needed no change. */
+bool mix_select(mix *m, snapshot *s);
+
+/* Whether the result is just the selected classes, each once. */
+bool mix_is_plain(const mix *m);
+
+/* One cache with the result, from the merge of such snapshots. NULL if a subtraction is refused. */
+snapshot *mix_apply(mix *m, calculus *c, const snapshot *merged, error *err);
+
+/* After the last window: fails if a name was never met, or a subtraction is refused. */
+bool mix_finish(const mix *m, text_list *warnings, error *err);

@@ -1,0 +1,206 @@
+#include "collector/calculus/mix/removal.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "collector/calculus/caches.h"
+#include "core/base/mem.h"
+#include "core/base/units.h"
+
+/* Two logs of the same requests may differ a little in their clocks, and so at a window's edges. */
+#define MOST_LACKING 0.01
+#define MOST_MISSING 0.05
+enum { CLOCK_SLACK_MS = 2000, SURE_OBJECTS = 50 };
+
+void descriptor_list_add(descriptor_list *list, descriptor d)
+{
+    list->at = mem_resize(list->at, list->count + 1, sizeof *list->at);
+    list->at[list->count++] = d;
+}
+
+void descriptor_list_free(descriptor_list *list)
+{
+    for (size_t i = 0; i < list->count; i++)
+        descriptor_clear(&list->at[i]);
+    free(list->at);
+    *list = (descriptor_list){0};
+}
+
+static bool is_holder(const removal *r, const descriptor *d)
+{
+    return text_list_find(&r->holders, d->name) < r->holders.count;
+}
+
+/* The class's entry for that object, if it can have all of those requests. */
+static const sample_entry *entry_holding(const descriptor *d, const sample_entry *use)
+{
+    const sample_entry *e = caches_find_key(&d->sample, use->key);
+    return e && e->requests >= use->requests && e->first_ms <= use->first_ms + CLOCK_SLACK_MS &&
+                   e->last_ms >= use->last_ms - CLOCK_SLACK_MS
+               ? e
+               : NULL;
+}
+
+static void look_for(removal *r, const descriptor_list *from, const char *name,
+                     const sample_entry *use)
+{
+    const descriptor *found = NULL;
+    bool judged = true, staying = false;
+    for (size_t i = 0; i < from->count; i++) {
+        const descriptor *d = &from->at[i];
+        const sample_entry *e = entry_holding(d, use);
+        if (e && (!found || is_holder(r, d) || (!is_holder(r, found) && !strcmp(d->name, name)))) {
+            found = d;
+            staying = e->requests > use->requests;
+        }
+        judged &= d->total.requests <= 0 || sample_priority(use->key, use->size) < d->sample.rate;
+    }
+    if (found)
+        text_list_intern(&r->holders, found->name);
+    r->objects += found || judged;
+    r->missing += !found && judged;
+    r->staying += staying;
+}
+
+static bool nearly(double a, double b, double tolerance)
+{
+    return fabs(a - b) <= tolerance * fmax(a, b);
+}
+
+static bool is_same_traffic(const descriptor *a, const descriptor *b)
+{
+    return nearly(a->total.requests, b->total.requests, 1e-9) &&
+           nearly(a->total.bytes, b->total.bytes, 1e-9) &&
+           nearly(a->footprint_bytes, b->footprint_bytes, 0.1);
+}
+
+static void drop(descriptor_list *list, size_t i)
+{
+    descriptor_clear(&list->at[i]);
+    memmove(&list->at[i], &list->at[i + 1], (--list->count - i) * sizeof *list->at);
+}
+
+/* Marks the classes to subtract from: those that the samples point to, else one of the same name;
+ * and all of them if those have too little. */
+static size_t choose(const removal *r, const descriptor_list *from, const descriptor *part,
+                     bool *chosen)
+{
+    volume held = {0};
+    size_t count = 0;
+    for (size_t i = 0; i < from->count; i++) {
+        const descriptor *d = &from->at[i];
+        chosen[i] = r->holders.count ? is_holder(r, d) : strcmp(d->name, part->name) == 0;
+        volume_add(&held, d->total, chosen[i]);
+        count += chosen[i];
+    }
+    if (held.requests >= (1 - MOST_LACKING) * part->total.requests &&
+        held.bytes >= (1 - MOST_LACKING) * part->total.bytes)
+        return count;
+    for (size_t i = 0; i < from->count; i++)
+        chosen[i] = true;
+    return from->count;
+}
+
+static int by_text(const void *a, const void *b)
+{
+    return strcmp(*(char *const *)a, *(char *const *)b);
+}
+
+/* Takes the chosen classes out of the list, as one. */
+static descriptor take_chosen(calculus *c, const snapshot *window, descriptor_list *from,
+                              const bool *chosen)
+{
+    const descriptor **parts = mem_array(from->count, sizeof *parts);
+    size_t count = 0;
+    text_list names = {0};
+    for (size_t i = 0; i < from->count; i++) {
+        if (chosen[i]) {
+            parts[count++] = &from->at[i];
+            text_list_intern(&names, from->at[i].name);
+        }
+    }
+    descriptor whole = calculus_sum(c, window, parts, count);
+    mem_sort(names.items, names.count, sizeof *names.items, by_text);
+    buffer name = {0};
+    for (size_t i = 0; i < names.count; i++)
+        buffer_printf(&name, "%s%s", i ? "+" : "", names.items[i]);
+    char short_name[200];
+    text_clean(short_name, sizeof short_name, name.data, name.length);
+    free(whole.name);
+    whole.name = mem_text(short_name);
+    buffer_free(&name);
+    text_list_free(&names);
+    free(parts);
+    for (size_t i = from->count; i--;)
+        if (chosen[i])
+            drop(from, i);
+    return whole;
+}
+
+static void subtract_chosen(removal *r, calculus *c, const snapshot *window, descriptor_list *from,
+                            const descriptor *part)
+{
+    bool *chosen = mem_array(from->count, sizeof *chosen);
+    size_t count = choose(r, from, part, chosen), same = 0;
+    while (same < from->count && !(chosen[same] && is_same_traffic(&from->at[same], part)))
+        same++;
+    if (same < from->count) {
+        drop(from, same);
+    } else if (count) {
+        descriptor whole = take_chosen(c, window, from, chosen);
+        r->lacking.requests += fmax(0, part->total.requests - whole.total.requests);
+        r->lacking.bytes += fmax(0, part->total.bytes - whole.total.bytes);
+        if (!is_same_traffic(&whole, part))
+            descriptor_list_add(from, calculus_subtract(window, &whole, part));
+        descriptor_clear(&whole);
+    } else {
+        volume_add(&r->lacking, part->total, 1);
+    }
+    free(chosen);
+}
+
+void removal_apply(removal *r, calculus *c, const snapshot *window, descriptor_list *from,
+                   const descriptor *part, bool optional)
+{
+    for (size_t i = 0; i < part->sample.count; i++)
+        look_for(r, from, part->name, &part->sample.entries[i]);
+    if (optional && r->missing >= r->objects / 2)
+        return;
+    volume_add(&r->wanted, part->total, 1);
+    subtract_chosen(r, c, window, from, part);
+}
+
+bool removal_check(const removal *r, const char *name, bool last, error *err)
+{
+    if (r->wanted.requests <= 0 && r->wanted.bytes <= 0)
+        return true;
+    if (last ? r->missing > MOST_MISSING * r->objects
+             : r->objects >= SURE_OBJECTS && r->missing > 0.9 * r->objects)
+        return error_set(err,
+                         "%s is not in the traffic that it is subtracted from, which lacks its "
+                         "requests for %.0f%% of %s sampled objects. Subtract only what the left "
+                         "side contains",
+                         name, 100 * r->missing / r->objects, units_count(r->objects).text);
+    double lacking = fmax(r->wanted.requests > 0 ? r->lacking.requests / r->wanted.requests : 0,
+                          r->wanted.bytes > 0 ? r->lacking.bytes / r->wanted.bytes : 0);
+    if (last && lacking > MOST_LACKING)
+        return error_set(
+            err,
+            "%s is not in the traffic that it is subtracted from: %.0f%% of it is more "
+            "than that has at the time. Subtract only what the left side contains, "
+            "over the same hours",
+            name, 100 * lacking);
+    return true;
+}
+
+bool removal_leaves_objects(const removal *r)
+{
+    return r->wanted.requests > 0 && r->staying > MOST_MISSING * r->objects;
+}
+
+void removal_clear(removal *r)
+{
+    text_list_free(&r->holders);
+    *r = (removal){0};
+}

@@ -1,0 +1,42 @@
+/* Many caches fed from one reading of a log: each candidate at each size. Threads take whole
+ * caches, a batch of requests at a time, so any number of them gives the same result. */
+#pragma once
+
+#include "collector/routing/routing.h"
+#include "core/base/options.h"
+#include "core/model/cache/cache.h"
+#include "core/stream/classes.h"
+#include "core/stream/request.h"
+
+/* All that it points to must outlive the simulation. */
+typedef struct {
+    candidate_list candidates;
+    number_list sizes;
+    cache_settings cache; /* but for its bytes */
+    const class_table *classes;
+    /* If set, each size is a site's, and gets only the requests that this sends it: by their keys,
+     * or if `by_users` at random. */
+    const routing *routing;
+    bool by_users;
+    size_t threads;
+} simulation_plan;
+
+typedef struct {
+    uint64_t lines;
+    volume total;
+    int64_t from_us, until_us;
+    const char *unrouted; /* a class that the routing lacks, whose requests are left out; or NULL */
+} simulation_summary;
+
+typedef struct simulation simulation;
+
+simulation *simulation_new(const simulation_plan *plan);
+void simulation_free(simulation *s);
+
+/* A request_sink, whose context is the simulation. */
+void simulation_add(void *s, const request *requests, size_t count);
+
+/* Waits for the caches, which may then be read. */
+simulation_summary simulation_finish(simulation *s);
+
+const cache *simulation_cache(const simulation *s, size_t candidate_index, size_t size_index);

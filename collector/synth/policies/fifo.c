@@ -1,4 +1,0 @@
-/* Evicts the object that was stored longest ago. */
-#include "collector/synth/policy.h"
-
-const policy fifo_policy = {"fifo", NULL, NULL, cache_push_first, cache_drop_oldest};

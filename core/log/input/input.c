@@ -1,0 +1,375 @@
+/* A stack of layers, each of which reads from the one below. The lowest reads the file. */
+#include "core/log/input/input.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <iconv.h>
+#include <stdlib.h>
+#include <unistd.h>
+#include <zlib.h>
+#include <zstd.h>
+
+#include "core/base/mem.h"
+#include "core/stream/read/binary.h"
+
+enum { LAYER_BYTES = 64 << 10, MAX_PACKINGS = 3, MAX_LAYERS = MAX_PACKINGS + 3 };
+
+typedef struct layer layer;
+
+/* Makes at least one byte, or none at the end. */
+typedef bool produce_fn(layer *l, char *out, size_t capacity, size_t *length, error *err);
+
+struct layer {
+    produce_fn *produce;
+    layer *below;
+    char *made; /* bytes from `start` to `end` are made and not yet taken */
+    size_t start, end;
+    bool ended;
+    bool inside; /* part of the way through a gzip member or a zstd frame */
+    int fd;
+    uint64_t position;
+    z_stream *gzip;
+    ZSTD_DStream *zstd;
+    iconv_t decoder;
+    size_t unit_bytes; /* of the encoding, if there is a decoder */
+};
+
+struct input {
+    char *name;
+    layer layers[MAX_LAYERS];
+    layer *top;
+    bool binary;
+};
+
+/* The bytes that a layer has ready: at least `wanted` of them, unless it ends first. */
+static bool peek(layer *l, size_t wanted, span *ready, error *err)
+{
+    while (l->end - l->start < wanted && !l->ended) {
+        memmove(l->made, l->made + l->start, l->end - l->start);
+        l->end -= l->start;
+        l->start = 0;
+        size_t length;
+        if (!l->produce(l, l->made + l->end, LAYER_BYTES, &length, err))
+            return false;
+        l->end += length;
+        l->ended = !length;
+    }
+    *ready = (span){l->made + l->start, l->end - l->start};
+    return true;
+}
+
+static bool produce_file(layer *l, char *out, size_t capacity, size_t *length, error *err)
+{
+    ssize_t got;
+    do
+        got = read(l->fd, out, capacity);
+    while (got < 0 && errno == EINTR);
+    if (got < 0)
+        return error_set(err, "%s", strerror(errno));
+    *length = (size_t)got;
+    l->position += *length;
+    return true;
+}
+
+static bool cut_short(const char *packing, error *err)
+{
+    return error_set(
+        err,
+        "the %s data ends too soon. If the file is still being written or copied, wait; "
+        "else unpack what is left of it, and pass that",
+        packing);
+}
+
+static bool produce_gzip(layer *l, char *out, size_t capacity, size_t *length, error *err)
+{
+    z_stream *z = l->gzip;
+    for (*length = 0; !*length;) {
+        span packed;
+        if (!peek(l->below, 1, &packed, err))
+            return false;
+        if (!l->inside && !packed.length)
+            return true;
+        /* Tapes and some archivers pad the last member. */
+        if (!l->inside && !*packed.text) {
+            l->below->start++;
+            continue;
+        }
+        z->next_in = (Bytef *)packed.text;
+        z->avail_in = (uInt)packed.length;
+        z->next_out = (Bytef *)out;
+        z->avail_out = (uInt)capacity;
+        int status = inflate(z, Z_NO_FLUSH);
+        l->below->start += packed.length - z->avail_in;
+        *length = capacity - z->avail_out;
+        l->inside = status != Z_STREAM_END;
+        if (status == Z_STREAM_END)
+            inflateReset(z);
+        else if (status == Z_BUF_ERROR)
+            return cut_short("gzip", err);
+        else if (status != Z_OK)
+            return error_set(err, "the gzip data is damaged (%s). Copy the file again",
+                             z->msg ? z->msg : "no reason given");
+    }
+    return true;
+}
+
+static bool produce_zstd(layer *l, char *out, size_t capacity, size_t *length, error *err)
+{
+    ZSTD_outBuffer to = {out, capacity, 0};
+    while (!to.pos) {
+        span packed;
+        if (!peek(l->below, 1, &packed, err))
+            return false;
+        if (!l->inside && !packed.length)
+            break;
+        ZSTD_inBuffer from = {packed.text, packed.length, 0};
+        size_t status = ZSTD_decompressStream(l->zstd, &to, &from);
+        if (ZSTD_isError(status))
+            return error_set(err,
+                             "the zstd data cannot be read (%s). Try `zstd -dc --long=31` on it",
+                             ZSTD_getErrorName(status));
+        l->below->start += from.pos;
+        l->inside = status != 0;
+        if (l->inside && !packed.length && !to.pos)
+            return cut_short("zstd", err);
+    }
+    *length = to.pos;
+    return true;
+}
+
+static bool produce_utf8(layer *l, char *out, size_t capacity, size_t *length, error *err)
+{
+    span coded;
+    if (!peek(l->below, 4, &coded, err))
+        return false;
+    char *from = (char *)coded.text;
+    size_t left = coded.length, room = capacity;
+    iconv(l->decoder, &from, &left, &out, &room);
+    /* What cannot be decoded spoils its own line at most. */
+    if (left && room == capacity) {
+        left -= left < l->unit_bytes ? left : l->unit_bytes;
+        *out = '?';
+        room--;
+    }
+    l->below->start += coded.length - left;
+    *length = capacity - room;
+    return true;
+}
+
+static bool produce_newlines(layer *l, char *out, size_t capacity, size_t *length, error *err)
+{
+    span text;
+    if (!peek(l->below, 1, &text, err))
+        return false;
+    *length = text.length < capacity ? text.length : capacity;
+    for (size_t i = 0; i < *length; i++)
+        out[i] = text.text[i] == '\r' ? '\n' : text.text[i];
+    l->below->start += *length;
+    return true;
+}
+
+static layer *push(input *in, produce_fn *produce)
+{
+    layer *l = in->top ? in->top + 1 : in->layers;
+    l->produce = produce;
+    l->below = in->top;
+    l->made = mem_resize(NULL, 2, LAYER_BYTES);
+    return in->top = l;
+}
+
+/* Enough of the start to judge the content by. */
+static bool peek_head(input *in, span *head, error *err)
+{
+    return peek(in->top, 8 << 10, head, err);
+}
+
+static bool refuse_other_packings(span head, error *err)
+{
+    static const struct {
+        const char *magic, *name, *command;
+    } others[] = {
+        {"BZh91AY", "bzip2", "bzcat"},
+        {"\xfd"
+         "7zXZ",
+         "xz", "xzcat"},
+        {"\x04\x22\x4d\x18", "lz4", "lz4cat"},
+        {"PK\x03\x04", "zip", "unzip -p"},
+    };
+    for (size_t i = 0; i < COUNT_OF(others); i++)
+        if (span_starts(head, others[i].magic))
+            return error_set(err, "this is a %s file. Pipe it in: %s FILE | cacheprint ... -",
+                             others[i].name, others[i].command);
+    return true;
+}
+
+static bool unpack(input *in, error *err)
+{
+    for (int i = 0; i < MAX_PACKINGS; i++) {
+        span head;
+        if (!peek_head(in, &head, err))
+            return false;
+        bool skippable = head.length > 4 && (*head.text & 0xf0) == 0x50 &&
+                         span_starts(span_from(head, 1), "\x2a\x4d\x18");
+        if (span_starts(head, "\x1f\x8b\x08")) {
+            z_stream *z = push(in, produce_gzip)->gzip = mem_array(1, sizeof *z);
+            if (inflateInit2(z, MAX_WBITS + 16) != Z_OK)
+                return error_set(err, "zlib cannot start");
+        } else if (span_starts(head, "\x28\xb5\x2f\xfd") || skippable) {
+            if (!(push(in, produce_zstd)->zstd = ZSTD_createDStream()))
+                return error_set(err, "zstd cannot start");
+        } else {
+            return refuse_other_packings(head, err);
+        }
+    }
+    return true;
+}
+
+/* With no BOM, an encoding shows in the NULs that it gives to ASCII. */
+static bool is_coded_as(span head, const char *bom, size_t unit_bytes, size_t low_byte)
+{
+    if (head.length >= unit_bytes && memcmp(head.text, bom, unit_bytes) == 0)
+        return true;
+    size_t units = head.length / unit_bytes < 64 ? head.length / unit_bytes : 64, ascii = 0;
+    for (size_t i = 0; i < units; i++) {
+        bool fits = true;
+        for (size_t k = 0; k < unit_bytes; k++)
+            fits &= (head.text[i * unit_bytes + k] != '\0') == (k == low_byte);
+        ascii += fits;
+    }
+    return units >= 4 && ascii > units * 3 / 4;
+}
+
+static bool decode(input *in, error *err)
+{
+    static const struct {
+        const char *name, *bom;
+        size_t unit_bytes, low_byte;
+    } encodings[] = {
+        {"UTF-32LE", "\xff\xfe\0\0", 4, 0},
+        {"UTF-32BE", "\0\0\xfe\xff", 4, 3},
+        {"UTF-16LE", "\xff\xfe", 2, 0},
+        {"UTF-16BE", "\xfe\xff", 2, 1},
+    };
+    span head;
+    if (!peek_head(in, &head, err))
+        return false;
+    in->binary |= binary_is_likely(head);
+    if (in->binary)
+        return true;
+    for (size_t i = 0; i < COUNT_OF(encodings); i++)
+        if (is_coded_as(head, encodings[i].bom, encodings[i].unit_bytes, encodings[i].low_byte)) {
+            layer *l = push(in, produce_utf8);
+            l->decoder = iconv_open("UTF-8", encodings[i].name);
+            if ((intptr_t)l->decoder == -1)
+                return error_set(err, "this system cannot convert %s. Save the file as UTF-8",
+                                 encodings[i].name);
+            l->unit_bytes = encodings[i].unit_bytes;
+            break;
+        }
+    if (!peek_head(in, &head, err))
+        return false;
+    if (span_starts(head, "\xef\xbb\xbf"))
+        in->top->start += 3;
+    head.length = head.length < 8 << 10 ? head.length : 8 << 10;
+    if (memchr(head.text, '\r', head.length) && !memchr(head.text, '\n', head.length))
+        push(in, produce_newlines);
+    return true;
+}
+
+input *input_open(const char *path, bool binary, error *err)
+{
+    bool standard = strcmp(path, "-") == 0;
+    input *in = mem_array(1, sizeof *in);
+    in->name = mem_text(standard ? "standard input" : path);
+    in->binary = binary;
+    int fd = standard ? fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0) : open(path, O_RDONLY | O_CLOEXEC);
+    bool ok = fd >= 0 || error_set(err, "%s", strerror(errno));
+    push(in, produce_file)->fd = fd;
+    if (ok && unpack(in, err) && decode(in, err))
+        return in;
+    error_at(err, "%s", in->name);
+    input_close(in);
+    return NULL;
+}
+
+void input_release(input *in)
+{
+    for (layer *l = in->top; l; l = l->below) {
+        if (l->gzip)
+            inflateEnd(l->gzip);
+        if (l->unit_bytes)
+            iconv_close(l->decoder);
+        ZSTD_freeDStream(l->zstd);
+        free(l->gzip);
+        free(l->made);
+    }
+    if (in->top && in->layers->fd >= 0)
+        close(in->layers->fd);
+    in->top = NULL;
+}
+
+void input_close(input *in)
+{
+    if (!in)
+        return;
+    input_release(in);
+    free(in->name);
+    free(in);
+}
+
+const char *input_name(const input *in)
+{
+    return in->name;
+}
+
+bool input_is_binary(const input *in)
+{
+    return in->binary;
+}
+
+span input_head(const input *in)
+{
+    return (span){in->top->made + in->top->start, in->top->end - in->top->start};
+}
+
+uint64_t input_position(const input *in)
+{
+    return in->layers->position;
+}
+
+bool input_read(input *in, char *out, size_t capacity, size_t *length, error *err)
+{
+    layer *l = in->top;
+    for (*length = 0; *length < capacity && (l->start < l->end || !l->ended);) {
+        size_t room = capacity - *length, got;
+        /* Only the decoder needs room for a whole character. The others write in place. */
+        if (l->start == l->end && !l->unit_bytes) {
+            if (!l->produce(l, out + *length, room, &got, err))
+                return error_at(err, "%s", in->name);
+            l->ended = !got;
+        } else {
+            span ready;
+            if (!peek(l, 1, &ready, err))
+                return error_at(err, "%s", in->name);
+            got = ready.length < room ? ready.length : room;
+            memcpy(out + *length, ready.text, got);
+            l->start += got;
+        }
+        *length += got;
+    }
+    return true;
+}
+
+bool input_read_all(const char *path, size_t max_bytes, buffer *out, error *err)
+{
+    input *in = input_open(path, false, err);
+    bool ok = in;
+    for (size_t got = LAYER_BYTES; ok && got == LAYER_BYTES;) {
+        ok = input_read(in, buffer_extend(out, LAYER_BYTES), LAYER_BYTES, &got, err);
+        out->length -= LAYER_BYTES - got;
+        if (ok && out->length > max_bytes)
+            ok = error_set(err, "%s: larger than the limit of %zu MiB", path, max_bytes >> 20);
+    }
+    input_close(in);
+    return ok;
+}

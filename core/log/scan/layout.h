@@ -1,0 +1,78 @@
+/* A format, made ready for one of the three scanners that cut a line into fields. */
+#pragma once
+
+#include "core/log/fields.h"
+#include "core/log/scan/shape.h"
+#include "core/log/values.h"
+
+enum { LAYOUT_MAX_STEPS = 256, LAYOUT_TEXT_BYTES = 4096, LAYOUT_TIME_FORMAT_BYTES = 64 };
+
+typedef enum {
+    LAYOUT_NONE,
+    LAYOUT_TEMPLATE,
+    LAYOUT_COLUMNS,
+    LAYOUT_JSON,
+    LAYOUT_BINARY
+} layout_kind;
+
+/* Whose syntax advice about the format is given in. */
+typedef enum { SYNTAX_NONE, SYNTAX_NGINX, SYNTAX_APACHE, SYNTAX_SQUID, SYNTAX_ATS } format_syntax;
+
+enum {
+    STEP_QUOTED = 1, /* ends at a quote that no backslash escapes */
+    STEP_LIST = 2,   /* a space inside "a, b", "a; b" or "a : b" does not end it */
+    STEP_PADDED = 4, /* spaces may come before it */
+    STEP_WORD = 8,   /* ends at a space, a slash or the line's end, and what follows stays unread */
+    STEP_LAST = 16,  /* runs to the end of the line */
+};
+
+/* A column, or a template's field with the literal text that follows it. */
+typedef struct {
+    field_meaning meaning;
+    uint8_t flags;
+    uint8_t spaces; /* how many its value holds */
+    char stop;      /* the literal's first byte */
+    uint16_t text_at, text_length;
+} layout_step;
+
+/* It holds no pointer, so it may be copied and compared as bytes. */
+typedef struct {
+    layout_kind kind;
+    format_syntax syntax;
+    escape_style escapes;
+    char delimiter;   /* of columns; NUL for a tab or a space, whichever a line has first */
+    bool is_combined; /* reads a line of the combined format as that format does */
+    uint64_t logged;
+    uint16_t lead_length; /* of the literal at the start of `text`, before the first field */
+    uint16_t step_count;
+    layout_step steps[LAYOUT_MAX_STEPS];
+    char text[LAYOUT_TEXT_BYTES + BLOCK_BYTES];
+    char time_format[LAYOUT_TIME_FORMAT_BYTES];
+} layout;
+
+/* Once all steps are there: leaves each role to its best field, and drops the steps that follow the
+ * last one needed. */
+void layout_settle(layout *l);
+
+/* Compiles a server's format string, bare or as the whole statement from its config. */
+bool layout_compile(layout *l, const char *format, const field_names *names, error *err);
+
+/* Reads column names. False if the line cannot be a header; it may still lack what is needed. */
+bool layout_from_header(layout *l, span header, char delimiter, const field_names *names);
+
+/* For rows with no header: the columns that the user numbered, else time, key, size and class.
+ * False if those numbered are not all that is needed. */
+bool layout_from_positions(layout *l, char delimiter, const field_names *names);
+
+/* What a scanner needs besides the layout. Starts zeroed, but for `names`. */
+typedef struct {
+    const field_names *names;
+    memo memo;
+    json_shape shape;
+    unsigned misfits; /* lines that did not have it */
+} cutter;
+
+/* False if the line does not fit. The spans point into the line. */
+typedef bool cut_fn(cutter *c, const layout *l, span line, line_fields *f);
+
+cut_fn cut_template, cut_template_wide, cut_columns, cut_columns_wide, cut_json, cut_json_wide;

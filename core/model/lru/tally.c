@@ -1,0 +1,371 @@
+/* A sampled reuse counts 1/p times, which is right on average (Horvitz and Thompson). But the
+ * totals are known exactly, so the estimate's own error is known too. At a window's end it is given
+ * back to the cells in proportion to their variances, which is the least-squares correction. */
+#include "core/model/lru/tally.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+#include "core/base/mem.h"
+#include "core/model/sample/key_sampler.h"
+
+/* Requests and bytes. */
+typedef double pair __attribute__((vector_size(16)));
+
+typedef struct {
+    pair weight, variance;
+} estimate;
+
+enum {
+    PAGE_BITS = 4,
+    PAGE_CELLS = 1 << PAGE_BITS,
+    ROW_PAGES = GRID_S_CELLS / PAGE_CELLS + 1,
+    DEPTH_PAGES = GRID_DEPTH_CELLS / PAGE_CELLS + 1,
+};
+
+/* Of the windows before, in the sums that divide the correction between hits and misses. A share
+ * from one window alone would rise and fall with the very error that it corrects, and so be biased.
+ */
+#define MEMORY 0.9
+
+typedef struct {
+    pair cells[PAGE_CELLS];
+} reuse_page;
+
+typedef struct {
+    estimate cells[PAGE_CELLS];
+    uint8_t low_from_top[PAGE_CELLS], high[PAGE_CELLS];
+} depth_page;
+
+/* Few of the grids' cells are used, and they lie together, so they are allocated in pages. */
+typedef struct {
+    pair total, unfound, unfound_variance, cold;
+    estimate expired;
+    pair statuses[2]; /* hits, misses */
+    pair uncacheable, ttls[TTL_BANDS];
+    pair row_variance[GRID_T_ROWS];
+    reuse_page **reuse_pages;
+    size_t reuse_page_count;
+    uint16_t reuse_page_of[GRID_T_ROWS][ROW_PAGES]; /* a page's number plus one */
+    depth_page *depth_pages[DEPTH_PAGES];
+} counts;
+
+typedef struct {
+    counts *now; /* NULL until its first record in the window */
+    key_sampler sample;
+    pair past_cold, past_unfound, past_reuse_variance, past_miss_variance;
+} class_tally;
+
+struct tally {
+    class_tally *classes;
+    size_t count, sample_size;
+};
+
+tally *tally_new(size_t sample_size)
+{
+    tally *t = mem_array(1, sizeof *t);
+    t->sample_size = sample_size;
+    return t;
+}
+
+static void free_counts(counts *n)
+{
+    if (!n)
+        return;
+    for (size_t i = 0; i < DEPTH_PAGES; i++)
+        free(n->depth_pages[i]);
+    for (size_t i = 0; i < n->reuse_page_count; i++)
+        free(n->reuse_pages[i]);
+    free(n->reuse_pages);
+    free(n);
+}
+
+void tally_free(tally *t)
+{
+    if (!t)
+        return;
+    for (size_t i = 0; i < t->count; i++) {
+        free_counts(t->classes[i].now);
+        key_sampler_clear(&t->classes[i].sample);
+    }
+    free(t->classes);
+    free(t);
+}
+
+bool tally_has(const tally *t, size_t class_id)
+{
+    return class_id < t->count && t->classes[class_id].now;
+}
+
+static __attribute__((noinline)) void open_class(tally *t, size_t class_id)
+{
+    while (t->count <= class_id)
+        MEM_PUSH(t->classes, t->count)->sample =
+            (key_sampler){t->sample_size, {.rate = t->sample_size ? SAMPLE_RATE_ALL : 0}};
+    t->classes[class_id].now = mem_array(1, sizeof(counts));
+}
+
+static inline class_tally *class_of(tally *t, size_t class_id)
+{
+    if (__builtin_expect(!tally_has(t, class_id), 0))
+        open_class(t, class_id);
+    return &t->classes[class_id];
+}
+
+/* Where a reuse is counted. */
+typedef struct {
+    pair *cell, *row_variance;
+    depth_page *page;
+    unsigned at;
+} reuse_place;
+
+static inline reuse_place place_reuse(counts *n, const stack_reuse *use)
+{
+    unsigned row = grid_t_row(use->gap_s), s = grid_s_cell(use->own_bytes);
+    unsigned depth = grid_depth_cell(use->shared_bytes);
+    uint16_t *number = &n->reuse_page_of[row][s >> PAGE_BITS];
+    depth_page **depths = &n->depth_pages[depth >> PAGE_BITS];
+    if (__builtin_expect(!*number, 0)) {
+        *MEM_PUSH(n->reuse_pages, n->reuse_page_count) = mem_array(1, sizeof(reuse_page));
+        *number = (uint16_t)n->reuse_page_count;
+    }
+    if (__builtin_expect(!*depths, 0))
+        *depths = mem_array(1, sizeof **depths);
+    reuse_place place = {&n->reuse_pages[*number - 1]->cells[s % PAGE_CELLS], &n->row_variance[row],
+                         *depths, depth % PAGE_CELLS};
+    __builtin_prefetch(place.cell);
+    __builtin_prefetch(&place.page->cells[place.at]);
+    return place;
+}
+
+static inline void add_reuse(reuse_place place, double depth_bytes, pair weight, pair variance)
+{
+    *place.cell += weight;
+    *place.row_variance += variance;
+
+    /* The step is rounded down, so that a cache of just this depth holds the object. */
+    uint64_t raw;
+    memcpy(&raw, &depth_bytes, sizeof raw);
+    uint64_t inside = raw & ((UINT64_C(1) << (52 - GRID_DEPTH_BITS)) - 1);
+    uint8_t steps = (uint8_t)(inside >> (44 - GRID_DEPTH_BITS));
+    uint8_t step = (uint8_t)(steps - 1 + ((steps == 0) & (inside != 0)));
+    depth_page *p = place.page;
+    unsigned at = place.at;
+    p->cells[at].weight += weight;
+    p->cells[at].variance += variance;
+    uint8_t from_top = UINT8_MAX - step;
+    p->high[at] = step > p->high[at] ? step : p->high[at];
+    p->low_from_top[at] = from_top > p->low_from_top[at] ? from_top : p->low_from_top[at];
+}
+
+static void add_what_the_log_said(counts *n, const request *r, pair one)
+{
+    if (r->flags & (REQUEST_HIT | REQUEST_MISS))
+        n->statuses[!(r->flags & REQUEST_HIT)] += one;
+    if (r->flags & REQUEST_TTL_KNOWN) {
+        size_t band = 0;
+        for (size_t i = 0; i + 1 < TTL_BANDS; i++)
+            band += r->ttl_s > ttl_band_top_s[i];
+        n->ttls[band] += one;
+    }
+}
+
+static inline pair weight_of(const request *r)
+{
+    return (pair){1, (double)(int64_t)r->bytes};
+}
+
+static __attribute__((noinline)) void offer(key_sampler *sample, const stack_batch *batch, size_t i,
+                                            int64_t offset_us)
+{
+    int64_t time_ms = (batch->clock_us[i] - offset_us) / 1000;
+    key_sampler_take(sample, &(sample_entry){batch->requests[i]->key >> (64 - SAMPLE_KEY_BITS),
+                                             (uint64_t)batch->sizes[i], time_ms, time_ms, 1});
+}
+
+void tally_add_uses(tally *t, const stack_batch *batch, int64_t offset_us)
+{
+    counts *counts_of[STACK_BATCH];
+    pair ones[STACK_BATCH];
+    for (size_t i = 0, count = batch->count; i < count; i++) {
+        const request *r = batch->requests[i];
+        class_tally *c = class_of(t, r->class_id);
+        counts *n = counts_of[i] = c->now;
+        n->total += ones[i] = weight_of(r);
+        if (r->flags & (REQUEST_HIT | REQUEST_MISS | REQUEST_TTL_KNOWN))
+            add_what_the_log_said(n, r, ones[i]);
+        if (__builtin_expect(key_sampler_may_want(&c->sample, r->key, batch->sizes[i]), 0))
+            offer(&c->sample, batch, i, offset_us);
+    }
+    reuse_place places[STACK_BATCH];
+    for (size_t k = 0, count = batch->reuse_count; k < count; k++)
+        places[k] = place_reuse(counts_of[batch->reuses[k].index], &batch->reuses[k]);
+    for (const stack_miss *use = batch->misses; use < batch->misses + batch->miss_count; use++) {
+        counts *n = counts_of[use->index];
+        pair one = ones[use->index], weight = one * (double)use->stands_for;
+        n->unfound += one;
+        n->unfound_variance += one * (weight - one);
+        n->cold += weight * (double)use->cold;
+    }
+    for (size_t k = 0, count = batch->reuse_count; k < count; k++) {
+        const stack_reuse *use = &batch->reuses[k];
+        double w = use->stands_for;
+        pair one = ones[use->index];
+        pair weight = one * w, variance = one * one * ((w - 1) * (w + 2 * use->echo));
+        if (!use->expired) {
+            add_reuse(places[k], use->shared_bytes, weight, variance);
+        } else {
+            counts *n = counts_of[use->index];
+            n->expired.weight += weight;
+            n->expired.variance += variance;
+        }
+    }
+}
+
+void tally_add_uncacheable(tally *t, const request *r)
+{
+    class_of(t, r->class_id)->now->uncacheable += weight_of(r);
+}
+
+static volume volume_of(pair p)
+{
+    return (volume){p[0], p[1]};
+}
+
+/* Adds `gap` to one side of the estimates, in proportion to their variances, and takes none below
+ * zero. Returns what it could not place. */
+static double spread(estimate *const *bins, size_t count, int side, double gap)
+{
+    for (int round = 0; round < 8 && gap != 0; round++) {
+        double variance = 0, left = 0;
+        for (size_t i = 0; i < count; i++)
+            variance += bins[i]->weight[side] > 0 ? bins[i]->variance[side] : 0;
+        if (variance <= 0)
+            break;
+        for (size_t i = 0; i < count; i++) {
+            if (bins[i]->weight[side] <= 0)
+                continue;
+            double weight = bins[i]->weight[side] + gap * bins[i]->variance[side] / variance;
+            bins[i]->weight[side] = fmax(0, weight);
+            left += fmin(0, weight);
+        }
+        gap = left;
+    }
+    return gap;
+}
+
+/* Moves one side of the estimates until they add up to `wanted`. */
+static void settle(estimate *const *bins, size_t count, int side, double wanted)
+{
+    double sum = 0;
+    for (size_t i = 0; i < count; i++)
+        sum += bins[i]->weight[side];
+    double left = spread(bins, count, side, wanted - sum);
+    for (size_t i = 0; left != 0 && wanted - left > 0 && i < count; i++)
+        bins[i]->weight[side] *= wanted / (wanted - left);
+}
+
+/* Decides how much of the class's traffic was reuses, from the two estimates that there are: the
+ * reuses found, and the total less the first uses. */
+static pair divide(class_tally *c, estimate reused, descriptor *d)
+{
+    counts *n = c->now;
+    c->past_cold = c->past_cold * MEMORY + n->cold;
+    c->past_unfound = c->past_unfound * MEMORY + n->unfound;
+    estimate found = {reused.weight + n->expired.weight, reused.variance + n->expired.variance};
+    pair cold_variance, sum, share;
+    for (int side = 0; side < 2; side++)
+        cold_variance[side] =
+            n->unfound_variance[side] *
+            fmin(1, fmax(0.02, c->past_cold[side] / fmax(1, c->past_unfound[side])));
+    c->past_reuse_variance = c->past_reuse_variance * MEMORY + found.variance;
+    c->past_miss_variance = c->past_miss_variance * MEMORY + cold_variance;
+    for (int side = 0; side < 2; side++) {
+        double gap = n->total[side] - n->cold[side] - found.weight[side];
+        double variance = c->past_reuse_variance[side] + c->past_miss_variance[side];
+        double part = found.variance[side] > 0 ? c->past_reuse_variance[side] / variance : 0;
+        double seen = n->total[side] - n->unfound[side];
+        sum[side] = fmin(n->total[side], fmax(seen, found.weight[side] + part * gap));
+        share[side] = found.weight[side] > 0 ? n->expired.weight[side] / found.weight[side] : 0;
+    }
+    d->cold = volume_of(n->total - sum);
+    d->expired = volume_of(sum * share);
+    d->cold_variance = volume_of(cold_variance + n->expired.variance);
+    return sum - sum * share;
+}
+
+/* Returns the reuses' total. */
+static pair finish_reuses(class_tally *c, descriptor *d)
+{
+    const counts *n = c->now;
+    estimate rows[GRID_T_ROWS], *bins[GRID_T_ROWS], all = {0};
+    pair before[GRID_T_ROWS];
+    for (unsigned t = 0; t < GRID_T_ROWS; t++) {
+        rows[t] = (estimate){.variance = n->row_variance[t]};
+        for (unsigned page = 0; page < ROW_PAGES; page++)
+            for (unsigned i = 0; n->reuse_page_of[t][page] && i < PAGE_CELLS; i++) {
+                pair weight = n->reuse_pages[n->reuse_page_of[t][page] - 1]->cells[i];
+                rows[t].weight += weight;
+                if (weight[0] > 0)
+                    *MEM_PUSH(d->reuses, d->reuse_count) =
+                        (reuse_cell){t, page * PAGE_CELLS + i, volume_of(weight)};
+            }
+        if (rows[t].variance[0] > 0)
+            *MEM_PUSH(d->noise, d->noise_count) = (noise_row){t, volume_of(rows[t].variance)};
+        before[t] = rows[t].weight;
+        bins[t] = &rows[t];
+        all.weight += rows[t].weight;
+        all.variance += rows[t].variance;
+    }
+    pair wanted = divide(c, all, d);
+    for (int side = 0; side < 2; side++)
+        settle(bins, GRID_T_ROWS, side, wanted[side]);
+    for (size_t i = 0; i < d->reuse_count; i++) {
+        reuse_cell *cell = &d->reuses[i];
+        cell->weight.requests *= rows[cell->t].weight[0] / before[cell->t][0];
+        if (cell->weight.bytes > 0)
+            cell->weight.bytes *= rows[cell->t].weight[1] / before[cell->t][1];
+    }
+    return wanted;
+}
+
+static void finish_depths(const counts *n, pair wanted, descriptor *d)
+{
+    estimate *bins[GRID_DEPTH_CELLS];
+    for (unsigned cell = 0; cell < GRID_DEPTH_CELLS; cell++) {
+        depth_page *page = n->depth_pages[cell >> PAGE_BITS];
+        unsigned at = cell % PAGE_CELLS;
+        if (page && page->cells[at].weight[0] > 0) {
+            bins[d->depth_count] = &page->cells[at];
+            *MEM_PUSH(d->depths, d->depth_count) =
+                (depth_cell){cell, UINT8_MAX - page->low_from_top[at], page->high[at]};
+        }
+    }
+    for (int side = 0; side < 2; side++)
+        settle(bins, d->depth_count, side, wanted[side]);
+    for (size_t i = 0; i < d->depth_count; i++)
+        d->depths[i].weight = volume_of(bins[i]->weight);
+}
+
+void tally_finish(tally *t, size_t class_id, descriptor *d)
+{
+    if (!tally_has(t, class_id))
+        return;
+    class_tally *c = &t->classes[class_id];
+    counts *n = c->now;
+    d->total = volume_of(n->total);
+    d->observed = volume_of(n->statuses[0] + n->statuses[1]);
+    d->observed_hits = volume_of(n->statuses[0]);
+    d->uncacheable = volume_of(n->uncacheable);
+    for (size_t i = 0; i < TTL_BANDS; i++)
+        d->ttls[i] = volume_of(n->ttls[i]);
+    finish_depths(n, finish_reuses(c, d), d);
+    d->sample = key_sampler_finish(&c->sample);
+    free_counts(n);
+    c->now = NULL;
+}
+
+size_t tally_sample_size(const tally *t)
+{
+    return t->sample_size;
+}

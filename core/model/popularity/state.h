@@ -1,0 +1,94 @@
+/* What popularity.c keeps during a span, for the files that build its descriptors and save it.
+ *
+ * Every object enters the table. When a sampled table is full, a sweep keeps two sets:
+ *
+ *   held     the newest objects, and those with the highest score as in Space-Saving (Metwally et
+ *            al., 2005). Whether an object is held depends on its requests and not on its hash.
+ *   sampled  those whose hash is below their class's rate, weighted by size. The rate only falls,
+ *            so these have been in the table since their first use.
+ *
+ * A held object stands for itself, and any other for 1 / chance objects. As the two sets are chosen
+ * independently, that is unbiased, and the few objects that carry most of the traffic add no noise.
+ */
+#pragma once
+
+#include "core/descriptor/descriptor.h"
+#include "core/model/popularity/census.h"
+#include "core/model/popularity/popularity.h"
+#include "core/model/popularity/sums.h"
+
+enum { POPULARITY_LOAD_STEPS = 1024 };
+
+typedef struct {
+    uint64_t key; /* of the key and the class */
+    uint64_t size;
+    uint64_t first, last; /* its class's count of requests at its first and last use */
+    double ages;          /* the sum, over its uses, of that count less `first` */
+    uint64_t requests;    /* since it entered the table; 0 if the entry is free */
+    uint64_t unheld;      /* those of them that came before it was last let go */
+    double bytes;         /* the sum of its requests' sizes */
+    float credit;         /* the threshold when it was last taken hold of */
+    uint32_t place;       /* in its class's stack; in a free entry, the next free one */
+    uint16_t class_id;
+    uint16_t first_s; /* its first reuse is kept here, and the rest in `reuses` */
+    uint8_t first_gap;
+} tracked_object;
+
+typedef struct {
+    volume total;
+    double rate;
+    double *load; /* POPULARITY_LOAD_STEPS of them */
+    /* The LRU stack: a Fenwick tree of weighted bytes over places, which count from 1. */
+    uint64_t *tree, stack_bytes;
+    uint32_t *owners; /* the object at each place, or 0 */
+    uint32_t places, last_place;
+} tracked_class;
+
+struct popularity {
+    const class_table *names;
+    size_t capacity, next_capacity; /* objects, in this span and later ones; 0 for no limit */
+
+    tracked_class *classes;
+    size_t class_count;
+    tracked_object *objects; /* from 1 */
+    size_t object_count, live_count;
+    uint32_t first_free;
+    uint32_t *slots; /* objects by key */
+    size_t slot_count;
+
+    census *census; /* or NULL */
+    sums reuses;
+    double reuse_floor; /* a reuse of less importance than this is kept by chance */
+    double threshold;   /* the score that the last sweep asked of a held object */
+    bool swept;
+    uint64_t random, requests;
+
+    int64_t from_us, elapsed_us, from_clock_us, load_step_s;
+};
+
+static inline uint64_t popularity_reuse_key(uint64_t owner, unsigned s, unsigned gap)
+{
+    return owner << 24 | s << 8 | gap;
+}
+
+static inline bool popularity_held(const tracked_object *o)
+{
+    return o->requests > o->unheld;
+}
+
+/* The part of its score that it has earned since it was taken hold of. */
+static inline double popularity_merit(const tracked_object *o)
+{
+    return (double)(int64_t)(o->requests - o->unheld) * sample_size_factor(o->size);
+}
+
+static inline double popularity_priority(const tracked_object *o)
+{
+    return sample_priority(o->key >> (64 - SAMPLE_KEY_BITS), o->size);
+}
+
+/* Starts an empty span, in place of the one that it had. */
+void popularity_start(popularity *p, size_t capacity, size_t slot_count);
+
+/* Makes the table of keys and the stacks, from the objects and each class's `owners`. */
+void popularity_index(popularity *p);

@@ -1,0 +1,58 @@
+/* Turns requests into snapshots, a window at a time. One LRU stack lives on across the windows and
+ * holds every class. It knows only log time. */
+#pragma once
+
+#include "core/base/buffer.h"
+#include "core/base/options.h"
+#include "core/descriptor/snapshot.h"
+#include "core/stream/classes.h"
+#include "core/stream/request.h"
+
+typedef struct {
+    bool exact, popularity;
+    double memory_bytes, window_s, horizon_s, idle_expiry_s, cache_bytes;
+    double popularity_every_s; /* the length of a span; 0 for one that never ends */
+    int64_t sample_size;
+    const char *server, *pop, *shard; /* any may be NULL */
+} profile_settings;
+
+extern const option_spec profile_options[];
+
+typedef struct profiler profiler;
+
+/* `settings` is copied. `classes` must outlive the profiler. The snapshots are those of `stream`,
+ * numbered from 1. Fails if the settings are wrong. */
+profiler *profiler_new(const profile_settings *settings, class_table *classes, uint64_t stream,
+                       snapshot_sink *on_snapshot, void *context, error *err);
+void profiler_free(profiler *p);
+
+/* A request_sink, whose context is the profiler. Each record counts once. A window ends when a
+ * request of a later one arrives; a line that is a little late counts in the open window. */
+void profiler_add(void *p, const request *requests, size_t count);
+
+/* Hands over what the open window has so far, as a part of it, unless that is nothing. */
+void profiler_flush(profiler *p);
+
+/* profiler_flush(), for when the log or the program ends. The snapshot carries the popularity of
+ * the open span. If more records come, the span goes on, and a later copy of it replaces this one.
+ */
+void profiler_finish(profiler *p);
+
+/* The end of the open window in log time, if it has records that are not handed over; else 0. */
+int64_t profiler_pending_until_us(const profiler *p);
+
+/* The newest log time that it has accepted, or 0. */
+int64_t profiler_time_us(const profiler *p);
+
+/* Takes the next bytes of a saved state, or fills `bytes` with them. False if it cannot. */
+typedef bool profiler_write_fn(void *context, const void *bytes, size_t length);
+typedef bool profiler_read_fn(void *context, void *bytes, size_t length);
+
+/* Writes all its state, versioned and portable: the stream and its next number, the class names,
+ * the stack, the open window and span. It hands over no snapshot, and copies no more than a few
+ * kilobytes of the stack at a time. The caller adds the checksum. */
+bool profiler_save(profiler *p, profiler_write_fn *write, void *context);
+
+/* Takes up a saved state, in a profiler that has seen no record and whose class table is empty. The
+ * settings may differ from those it was saved under. After a failure, free both and start anew. */
+bool profiler_load(profiler *p, profiler_read_fn *read, void *context, error *err);

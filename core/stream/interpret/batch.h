@@ -1,0 +1,108 @@
+/* The records of one piece of a log, as any thread can make them: their classes are numbered within
+ * the batch, and nothing in them depends on an earlier line. emitter.h finishes them, in order. */
+#pragma once
+
+#include "core/log/hash.h"
+#include "core/log/scan/layout.h"
+#include "core/log/words.h"
+#include "core/stream/classes.h"
+#include "core/stream/request.h"
+
+enum {
+    BATCH_TEXT_BYTES = 128 << 10, /* what a batch is usually made from: it stays in the L2 cache */
+    BATCH_SHOWN_BYTES = 240,
+    /* In a record's flags, beside the REQUEST_ ones. */
+    DRAFT_CLASS_GUESSED = 64,   /* the key's earlier class is better, if it had one */
+    DRAFT_CLASS_REMEMBER = 128, /* a later line may lack what gave this class */
+};
+
+/* Signs that the format hides something that the model needs. */
+enum {
+    HIDDEN_HOST = 1,
+    HIDDEN_SIZE = 2,
+    HIDDEN_RANGE = 4,
+    HIDDEN_QUERY = 8,
+    HIDDEN_URL_END = 16,
+    HIDDEN_TTL = 32,
+    HIDDEN_ORDER = 64,
+};
+
+/* The part of its object that a record sent. */
+typedef struct {
+    uint64_t first, length;
+} extent;
+
+typedef struct {
+    uint64_t hash;
+    char *name;
+    size_t length;
+    uint16_t id; /* in the class table, once the emitter has looked it up */
+} batch_class;
+
+/* Why a line could not be read. Zeroed if it fits no format. */
+typedef struct {
+    field_role field; /* whose value could not be read */
+    bool lacking;     /* or which the line, or its header, does not have at all */
+    span value;
+} line_fault;
+
+/* What is known of the lines so far, for messages. */
+typedef struct {
+    uint64_t lines, readable, unreadable;
+    uint64_t logged; /* the fields that readable lines had */
+    uint64_t first_bad_line;
+    field_role bad_field; /* these two and `bad_value` are that line's fault */
+    bool lacking;
+    char bad_line[BATCH_SHOWN_BYTES], bad_value[64];
+} line_tally;
+
+/* Starts zeroed, and is then cleared before each use. */
+typedef struct {
+    request *records;
+    extent *extents; /* one for each record, if objects are sliced */
+    size_t count, capacity;
+    batch_class *classes; /* the first are the content_kinds, and have no name here */
+    size_t class_count;
+    uint16_t *class_slots;
+    size_t slot_count;
+    unsigned hidden;
+    format_syntax syntax;
+    line_tally tally;
+} batch;
+
+void batch_clear(batch *b);
+void batch_free(batch *b);
+void batch_grow(batch *b);
+
+/* The place for the next record. It counts once `count` is raised. */
+HOT request *batch_next(batch *b)
+{
+    if (RARELY(b->count == b->capacity))
+        batch_grow(b);
+    return &b->records[b->count];
+}
+
+uint16_t batch_add_class(batch *b, span name, uint64_t hash, size_t slot);
+
+/* The number of a class within the batch. */
+HOT uint16_t batch_class_id(batch *b, span name)
+{
+    if (RARELY(!name.length))
+        return CONTENT_UNKNOWN;
+    if (RARELY(name.length > CLASS_NAME_BYTES))
+        name.length = CLASS_NAME_BYTES;
+    uint64_t hash = hash_name(name);
+    for (size_t i = hash >> 32;; i++) {
+        uint16_t id = b->class_slots[i & (b->slot_count - 1)];
+        if (RARELY(!id))
+            return batch_add_class(b, name, hash, i & (b->slot_count - 1));
+        if (USUALLY(b->classes[id].hash == hash))
+            return id;
+    }
+}
+
+/* Adds a record for a line that could not be read. */
+void batch_add_unreadable(batch *b, skip_reason reason, span line, line_fault fault);
+
+/* Adds the tally of the lines that follow. */
+void line_tally_add(line_tally *sum, const line_tally *next);

@@ -1,0 +1,237 @@
+#include "core/stream/interpret/emitter.h"
+
+#include <stdlib.h>
+
+#include "core/base/mem.h"
+#include "core/log/hash.h"
+
+enum {
+    HELD_RECORDS = 512,
+    /* The memory of keys' classes: 2 MiB, in sets of four that are each in order of last use. An
+     * entry is 19 bits of the key over the class's id plus one. */
+    MEMORY_SETS = 1 << 17,
+    MEMORY_WAYS = 4,
+    CLASS_BITS = 13,
+    CLASS_MASK = (1 << CLASS_BITS) - 1,
+    PREFETCH_AHEAD = 8,
+};
+
+_Static_assert(CLASS_LIMIT + 1 < CLASS_MASK, "a class's id must fit an entry");
+
+typedef enum { TTL_NOT_LOOKED_UP, TTL_NONE, TTL_GIVEN } ttl_state;
+
+struct emitter {
+    const log_rules *rules;
+    class_table *classes;
+    request_sink *sink;
+    void *context;
+    uint32_t *memory; /* NULL until a class is worth remembering */
+    emitter *keeper;  /* owns the memory: this emitter, unless it shares another's */
+    struct {
+        ttl_state state;
+        uint32_t seconds;
+    } ttls[CLASS_LIMIT + 1];
+    size_t count;
+    request held[HELD_RECORDS];
+};
+
+emitter *emitter_new(const log_rules *rules, class_table *classes, request_sink *sink,
+                     void *context)
+{
+    emitter *e = mem_array(1, sizeof *e);
+    e->rules = rules;
+    e->classes = classes;
+    e->sink = sink;
+    e->context = context;
+    e->keeper = e;
+    return e;
+}
+
+void emitter_share_memory(emitter *e, emitter *keeper)
+{
+    e->keeper = keeper;
+}
+
+void emitter_free(emitter *e)
+{
+    if (e && e->keeper == e)
+        free(e->memory);
+    free(e);
+}
+
+void emitter_flush(emitter *e)
+{
+    if (e->count)
+        e->sink(e->context, e->held, e->count);
+    e->count = 0;
+}
+
+static uint32_t *set_of(const emitter *e, uint64_t key)
+{
+    return e->memory + key % MEMORY_SETS * MEMORY_WAYS;
+}
+
+static uint32_t tag_of(uint64_t key)
+{
+    return (uint32_t)(key >> 24) & ~(uint32_t)CLASS_MASK;
+}
+
+static uint16_t recall(const emitter *e, uint64_t key)
+{
+    const uint32_t *set = set_of(e, key);
+    for (int i = 0; i < MEMORY_WAYS; i++)
+        if ((set[i] & ~(uint32_t)CLASS_MASK) == tag_of(key))
+            return (uint16_t)((set[i] & CLASS_MASK) - 1);
+    return REQUEST_NO_CLASS;
+}
+
+static void remember(emitter *e, uint64_t key, uint16_t class_id)
+{
+    if (!e->memory)
+        e->memory = e->keeper->memory =
+            mem_array((size_t)MEMORY_SETS * MEMORY_WAYS, sizeof *e->memory);
+    uint32_t *set = set_of(e, key), moving = tag_of(key) | (class_id + 1u);
+    for (int i = 0; i < MEMORY_WAYS; i++) {
+        uint32_t displaced = set[i];
+        set[i] = moving;
+        if ((displaced & ~(uint32_t)CLASS_MASK) == tag_of(key))
+            return;
+        moving = displaced;
+    }
+}
+
+/* Errors and probes name hosts and paths without end, so they join a class but never found one. */
+static uint16_t look_up_class(emitter *e, batch *b, const request *r)
+{
+    batch_class *c = &b->classes[r->class_id];
+    span name = c->name ? (span){c->name, c->length} : span_of(words_content_name(r->class_id));
+    if (!r->skip || r->skip == SKIP_BYPASS || r->skip == SKIP_NO_STORE ||
+        r->class_id < CONTENT_UNKNOWN)
+        return c->id = class_table_intern(e->classes, name.text, name.length);
+    return c->id = class_table_find(e->classes, name.text, name.length);
+}
+
+HOT uint16_t settle_class(emitter *e, batch *b, const request *r)
+{
+    if (RARELY(r->class_id == REQUEST_NO_CLASS))
+        return REQUEST_NO_CLASS;
+    uint16_t id =
+        e->memory && r->flags & DRAFT_CLASS_GUESSED ? recall(e, r->key) : REQUEST_NO_CLASS;
+    bool recalled = id != REQUEST_NO_CLASS;
+    if (!recalled && RARELY((id = b->classes[r->class_id].id) == REQUEST_NO_CLASS))
+        id = look_up_class(e, b, r);
+    if ((recalled || r->flags & DRAFT_CLASS_REMEMBER) && !r->skip)
+        remember(e, r->key, id);
+    return id;
+}
+
+static void give_class_ttl(emitter *e, request *r)
+{
+    __typeof__(*e->ttls) *ttl = &e->ttls[r->class_id];
+    if (ttl->state == TTL_NOT_LOOKED_UP) {
+        const char *names[] = {"*", class_table_name(e->classes, r->class_id)};
+        ttl->state = TTL_NONE;
+        for (size_t n = 0; n < COUNT_OF(names); n++)
+            for (size_t i = 0; i < e->rules->ttl_count; i++)
+                if (strcmp(e->rules->ttls[i].name, names[n]) == 0) {
+                    ttl->state = TTL_GIVEN;
+                    ttl->seconds = e->rules->ttls[i].ttl_s;
+                }
+    }
+    if (ttl->state == TTL_GIVEN) {
+        r->ttl_s = ttl->seconds;
+        r->flags |= REQUEST_TTL_KNOWN;
+    }
+}
+
+/* Hands on the record that was put together in the next free place. */
+HOT void commit(emitter *e)
+{
+    request *r = &e->held[e->count];
+    uint64_t block = e->rules->block_bytes;
+    r->size += e->rules->overhead_bytes;
+    if (block > 1)
+        r->size = (r->size + block - 1) / block * block;
+    if (++e->count == HELD_RECORDS)
+        emitter_flush(e);
+}
+
+/* One record for each slice that was sent from. `whole.bytes` is shared among them by length. */
+static void commit_slices(emitter *e, request whole, extent sent)
+{
+    uint64_t slice = e->rules->slice_bytes, end = sent.first + sent.length;
+    bool known = whole.flags & REQUEST_SIZE_KNOWN && whole.size >= sent.first;
+    /* Some servers count headers among the bytes. */
+    if (known && end > whole.size)
+        end = whole.size;
+    uint64_t index = sent.first / slice, left = whole.bytes;
+    for (size_t made = 1;; made++, index++) {
+        uint64_t start = index * slice, from = start > sent.first ? start : sent.first;
+        uint64_t extent_left = (known ? whole.size : end) - start;
+        uint64_t name[] = {htole64(whole.key), htole64(index)};
+        bool last = start + slice >= end || made == EMITTER_MAX_SLICES;
+        request *r = &e->held[e->count];
+        *r = whole;
+        r->key = index ? hash_text((span){(const char *)name, sizeof name}) : whole.key;
+        r->size = extent_left < slice ? extent_left : slice;
+        r->flags &= ~REQUEST_SIZE_KNOWN;
+        r->flags |= known || r->size == slice ? REQUEST_SIZE_KNOWN : 0;
+        r->bytes =
+            last
+                ? left
+                : (uint64_t)((unsigned __int128)whole.bytes * (start + slice - from) / sent.length);
+        left -= r->bytes;
+        commit(e);
+        if (last)
+            return;
+    }
+}
+
+/* For records that need nothing but their class's id. Returns where it stopped. */
+static size_t add_plain(emitter *e, const batch *b, size_t first, size_t end)
+{
+    const request *draft = b->records + first;
+    const batch_class *classes = b->classes;
+    request *r = e->held + e->count;
+    size_t room = HELD_RECORDS - e->count, count = end - first < room ? end - first : room, i = 0;
+    for (; i < count; i++) {
+        uint16_t id = draft[i].class_id;
+        if (RARELY(id == REQUEST_NO_CLASS || (id = classes[id].id) == REQUEST_NO_CLASS ||
+                   draft[i].flags & DRAFT_CLASS_REMEMBER))
+            break;
+        r[i] = draft[i];
+        r[i].class_id = id;
+        r[i].flags = draft[i].flags & ~DRAFT_CLASS_GUESSED;
+    }
+    if ((e->count += i) == HELD_RECORDS)
+        emitter_flush(e);
+    return first + i;
+}
+
+void emitter_add(emitter *e, batch *b, size_t first, size_t end)
+{
+    const log_rules *rules = e->rules;
+    bool honour_ttls = rules->settings->directives == LOG_DIRECTIVES_TTL;
+    e->memory = e->keeper->memory;
+    bool plain = !honour_ttls && !rules->ttl_count && !rules->slice_bytes &&
+                 !rules->overhead_bytes && rules->block_bytes <= 1;
+    for (size_t i = first; i < end; i++) {
+        if (plain && !e->memory && (i = add_plain(e, b, i, end)) == end)
+            break;
+        if (e->memory && i + PREFETCH_AHEAD < b->count)
+            __builtin_prefetch(set_of(e, b->records[i + PREFETCH_AHEAD].key));
+        const request *draft = &b->records[i];
+        request *r = &e->held[e->count];
+        *r = *draft;
+        r->class_id = settle_class(e, b, draft);
+        r->flags = draft->flags & ~(DRAFT_CLASS_GUESSED | DRAFT_CLASS_REMEMBER);
+        if (RARELY(rules->ttl_count) && !r->skip && !(r->flags & REQUEST_TTL_KNOWN))
+            give_class_ttl(e, r);
+        if (honour_ttls && r->flags & REQUEST_TTL_KNOWN)
+            r->flags |= REQUEST_HONOUR_TTL;
+        if (RARELY(rules->slice_bytes) && !r->skip)
+            commit_slices(e, *r, b->extents[i]);
+        else
+            commit(e);
+    }
+}

@@ -1,0 +1,471 @@
+/* This is the path of every line, so what is usual is inline and the rest is behind one test. */
+#include "core/stream/interpret/interpret.h"
+
+#include <math.h>
+#include <strings.h>
+
+#include "core/base/random.h"
+#include "core/stream/interpret/target.h"
+
+#define FIELDS_OF_CACHING \
+    (FIELD_BIT(FIELD_CACHEABLE) | FIELD_BIT(FIELD_CACHE_CONTROL) | FIELD_BIT(FIELD_TTL))
+#define FIELDS_OF_SIZE                                                                          \
+    (FIELD_BIT(FIELD_SIZE) | FIELD_BIT(FIELD_ORIGIN_LENGTH) | FIELD_BIT(FIELD_CONTENT_LENGTH) | \
+     FIELD_BIT(FIELD_CONTENT_RANGE))
+#define APART __attribute__((noinline)) static
+
+/* Varnish cuts a URL at this length, unless vsl_reclen is raised. */
+enum { VARNISH_URL_BYTES = 254, NO_STATUS = STATUS_LIMIT };
+
+static bool blame(interpreter *in, field_role role)
+{
+    in->bad_field = role;
+    return false;
+}
+
+/* Time */
+
+APART bool parse_time(interpreter *in, const layout *l, const line_fields *f, int64_t *time_us)
+{
+    static const int64_t units_ns[] = {
+        [FIELD_TIME_MS] = 1000000, [FIELD_TIME_US] = 1000, [FIELD_TIME_NS] = 1, [FIELD_DATE] = 0};
+    field_role role = (field_role)__builtin_ctzll(f->logged & FIELDS_TIME);
+    timestamp_rules rules = in->rules->time;
+    if (!rules.unit_ns)
+        rules.unit_ns = units_ns[role];
+    if (!rules.format && *l->time_format)
+        rules.format = l->time_format;
+    span text = f->at[role], date = f->at[FIELD_DATE];
+    char joined[96];
+    if (role == FIELD_TIME && fields_have(f, FIELD_DATE) && text.length > 2 &&
+        memchr(text.text, ':', 3) && date.length + text.length < sizeof joined) {
+        memcpy(joined, date.text, date.length);
+        joined[date.length] = ' ';
+        memcpy(joined + date.length + 1, text.text, text.length);
+        text = (span){joined, date.length + 1 + text.length};
+    } else if (role == FIELD_TIME && fields_have(f, FIELD_DATE) && text.length < 10 &&
+               memchr(date.text, ':', date.length))
+        text = date; /* which has the time of day, so `time` is how long the answer took */
+    if (text.length == in->time_length && text.length && role == FIELD_TIME &&
+        memcmp(text.text, in->time_text, text.length) == 0) {
+        *time_us = in->time_us;
+        return true;
+    }
+    if (!timestamp_parse(text, &rules, time_us))
+        return blame(in, role);
+    if (role == FIELD_TIME && text.length <= sizeof in->time_text) {
+        memcpy(in->time_text, text.text, text.length);
+        in->time_length = text.length;
+        in->time_us = *time_us;
+    }
+    return true;
+}
+
+HOT bool read_time(interpreter *in, const layout *l, const line_fields *f, int64_t *time_us)
+{
+    if (f->logged & FIELD_BIT(FIELD_TIME)) {
+        span text = f->at[FIELD_TIME];
+        size_t tail = text.length - 16;
+        if (text.length == in->time_length && tail <= 16 && !memcmp(text.text, in->time_text, 16) &&
+            !memcmp(text.text + tail, in->time_text + tail, 16)) {
+            *time_us = in->time_us;
+            return true;
+        }
+        if (!in->rules->time.unit_ns && !in->rules->time.format && !*l->time_format &&
+            timestamp_epoch_seconds(text, time_us))
+            return true;
+    }
+    return parse_time(in, l, f, time_us);
+}
+
+/* Amounts */
+
+HOT bool read_count(const layout *l, span text, uint64_t *value)
+{
+    return (value_digits(text, value) || value_spelled_count(text, l->delimiter == ';', value)) &&
+           *value < AMOUNT_LIMIT;
+}
+
+HOT bool read_optional(const layout *l, const line_fields *f, field_role role, uint64_t *value)
+{
+    return fields_have(f, role) && read_count(l, f->at[role], value);
+}
+
+/* The digits that a text ends with. */
+static span last_digits(span s)
+{
+    const char *p = span_end(s);
+    while (p > s.text && is_digit(p[-1]))
+        p--;
+    return span_between(p, span_end(s));
+}
+
+/* The whole object's size, if the line tells it. */
+APART bool logged_size(const layout *l, const line_fields *f, unsigned status, uint64_t *size)
+{
+    if (fields_have(f, FIELD_CONTENT_RANGE)) {
+        span range = f->at[FIELD_CONTENT_RANGE], total = last_digits(range);
+        if (total.length < range.length && total.text[-1] == '/' && read_count(l, total, size))
+            return true;
+    }
+    if (read_optional(l, f, FIELD_SIZE, size) && *size)
+        return true;
+    /* In a 206 it is the range's length, and in a 304 often 0. */
+    if (status != 206 && status != 304 && read_optional(l, f, FIELD_CONTENT_LENGTH, size) && *size)
+        return true;
+    /* nginx asks the origin for all of it, unless the range was passed on and is all that came. */
+    uint64_t bytes = 0;
+    read_optional(l, f, FIELD_BYTES, &bytes);
+    return fields_have(f, FIELD_ORIGIN_LENGTH) &&
+           read_count(l, value_last(f->at[FIELD_ORIGIN_LENGTH]), size) && *size &&
+           (status != 206 || *size > bytes);
+}
+
+HOT bool read_amounts(interpreter *in, const layout *l, const line_fields *f, unsigned status,
+                      request *r)
+{
+    field_role role = f->logged & FIELD_BIT(FIELD_BYTES)        ? FIELD_BYTES
+                      : f->logged & FIELD_BIT(FIELD_PLAIN_SIZE) ? FIELD_PLAIN_SIZE
+                      : f->logged & FIELD_BIT(FIELD_CONTENT_LENGTH)
+                          ? FIELD_CONTENT_LENGTH
+                          : (field_role)__builtin_ctzll(f->logged & FIELDS_AMOUNT);
+    /* Only an HTTP answer can be sent without a body. */
+    if (RARELY(!read_count(l, f->at[role], &r->bytes))) {
+        if (fields_have(f, role) || (status == NO_STATUS && role != FIELD_BYTES))
+            return blame(in, role == FIELD_BYTES ? role : FIELD_SIZE);
+        r->bytes = 0;
+    }
+    uint64_t size = r->bytes;
+    bool known = status == NO_STATUS && role != FIELD_BYTES;
+    if (f->logged & (FIELDS_OF_SIZE | FIELD_BIT(FIELD_PLAIN_SIZE)) & ~FIELD_BIT(role) ||
+        role > FIELD_PLAIN_SIZE || role == FIELD_SIZE) {
+        if (logged_size(l, f, status, &size) ||
+            (role == FIELD_BYTES && read_optional(l, f, FIELD_PLAIN_SIZE, &size) && size))
+            known = true;
+        else
+            size = r->bytes;
+    }
+    r->size = size;
+    r->flags = known ? REQUEST_SIZE_KNOWN : 0;
+    return true;
+}
+
+/* The first byte of "bytes 100-199/1000", "bytes=100-" or "100", or of the suffix "bytes=-100". */
+static bool first_byte(span range, const request *r, uint64_t *first)
+{
+    const char *p = range.text, *end = span_end(range);
+    if (span_starts(range, "bytes"))
+        p += span_starts(range, "bytes%20") ? 8 : range.length > 5 ? 6 : 5;
+    bool suffix = p < end && *p == '-' && p > range.text;
+    const char *start = p += suffix;
+    while (p < end && is_digit(*p))
+        p++;
+    if (!value_digits(span_between(start, p), first) || *first >= AMOUNT_LIMIT)
+        return false;
+    if (suffix)
+        *first = r->size > *first ? r->size - *first : 0;
+    return !suffix || r->flags & REQUEST_SIZE_KNOWN;
+}
+
+APART extent read_extent(const line_fields *f, unsigned status, const request *r, batch *b)
+{
+    extent part = {0, r->bytes};
+    if (status != 206 && status != NO_STATUS)
+        return part;
+    field_role role = fields_have(f, FIELD_CONTENT_RANGE) ? FIELD_CONTENT_RANGE : FIELD_RANGE;
+    if (!fields_have(f, role) || !first_byte(f->at[role], r, &part.first)) {
+        part.first = 0;
+        if (status == 206 &&
+            !(f->logged & (FIELD_BIT(FIELD_CONTENT_RANGE) | FIELD_BIT(FIELD_RANGE))))
+            b->hidden |= HIDDEN_RANGE;
+    }
+    return part;
+}
+
+APART uint64_t read_cost(const line_fields *f, field_role role, const request *r)
+{
+    double sum = 0, cost;
+    if (!fields_have(f, role))
+        return 0;
+    /* nginx lists a value for each server that it tried. */
+    for (span rest = f->at[role]; rest.length;) {
+        const char *space = bytes_find(rest.text, span_end(rest), ' ', false);
+        span item = span_between(rest.text, space);
+        item.length -= item.length && space[-1] == ',';
+        if (value_decimal(item, &cost))
+            sum += cost;
+        rest = span_between(space + (space < span_end(rest)), span_end(rest));
+    }
+    /* A cost is often under a millionth, so it is rounded at random, which keeps its mean. */
+    double dither = random_fraction(random_mix(r->key + (uint64_t)r->time_us));
+    return (uint64_t)fmin(floor(sum * 1e6 + dither), (double)AMOUNT_LIMIT);
+}
+
+/* What the cache did, and what it was allowed to do */
+
+APART uint64_t work_out(interpreter *in, field_role role, span text, uint64_t hash)
+{
+    return memo_add(&in->cutter.memo, hash,
+                    role == FIELD_CACHE           ? words_outcome(text)
+                    : role == FIELD_CACHE_CONTROL ? words_cache_control(text)
+                                                  : words_content_type(text));
+}
+
+HOT uint64_t meaning_of(interpreter *in, field_role role, span text)
+{
+    uint64_t hash = hash_within(role, text), value;
+    return memo_find(&in->cutter.memo, hash, &value) ? value : work_out(in, role, text, hash);
+}
+
+APART void read_directives(interpreter *in, const layout *l, const line_fields *f, request *r)
+{
+    uint64_t control = 0, ttl_s;
+    if (fields_have(f, FIELD_CACHE_CONTROL))
+        control = meaning_of(in, FIELD_CACHE_CONTROL, f->at[FIELD_CACHE_CONTROL]);
+    if (fields_have(f, FIELD_CACHEABLE) &&
+        meaning_of(in, FIELD_CACHE, f->at[FIELD_CACHEABLE]) == OUTCOME_MISS)
+        control |= CONTROL_NO_STORE;
+    if (read_optional(l, f, FIELD_TTL, &ttl_s))
+        control = (control & CONTROL_NO_STORE) | CONTROL_HAS_TTL |
+                  (ttl_s < CONTROL_TTL_MASK ? ttl_s : CONTROL_TTL_MASK);
+    r->ttl_s = (uint32_t)control;
+    r->flags |= control & CONTROL_HAS_TTL ? REQUEST_TTL_KNOWN : 0;
+    if (control & CONTROL_NO_STORE && !r->skip &&
+        in->rules->settings->directives != LOG_DIRECTIVES_IGNORE)
+        r->skip = SKIP_NO_STORE;
+}
+
+HOT void read_outcome(interpreter *in, const line_fields *f, request *r)
+{
+    uint64_t outcome = meaning_of(in, FIELD_CACHE, f->at[FIELD_CACHE]);
+    r->flags |= (outcome == OUTCOME_HIT) * REQUEST_HIT | (outcome == OUTCOME_MISS) * REQUEST_MISS;
+    if (outcome == OUTCOME_BYPASS && !r->skip)
+        r->skip = SKIP_BYPASS;
+}
+
+static bool is_method(span method, const char *name)
+{
+    return method.length == strlen(name) && strncasecmp(method.text, name, method.length) == 0;
+}
+
+APART skip_reason method_reason(span method, unsigned status)
+{
+    method = span_trim(method);
+    if (is_method(method, "GET") || is_method(method, "HEAD"))
+        return SKIP_NONE;
+    if (is_method(method, "PURGE") || is_method(method, "BAN"))
+        return SKIP_PURGE;
+    /* What stands for the method of a request that the server could not read is noise. */
+    return status == 400 || !method.length || span_is(method, "-") ? SKIP_NONE : SKIP_METHOD;
+}
+
+/* The object */
+
+/* Splits "GET /a HTTP/1.1", and returns the URL. */
+HOT span split_request(line_fields *f, span line, bool wide)
+{
+    const char *end = span_end(line), *space = line.text + 3;
+    if (RARELY(!span_starts(line, "GET "))) {
+        space = bytes_find(line.text, end, ' ', wide);
+        if (space == end || *line.text == '/')
+            return line;
+    }
+    if (!(f->logged & FIELD_BIT(FIELD_METHOD)))
+        fields_put(f, FIELD_METHOD, span_between(line.text, space));
+    span url = span_between(space + 1, end);
+    if (url.length >= 9 && memcmp(end - 9, " HTTP/", 6) == 0)
+        url.length -= 9;
+    else if (url.length >= 7 && memcmp(end - 7, " HTTP/", 6) == 0)
+        url.length -= 7;
+    return url;
+}
+
+/* Finds the path, and tells whether the URL is its own key: nothing in it needs escaping. */
+HOT bool survey_url(request_target *t, bool wide)
+{
+    const char *end = span_end(t->url), *path_end = end;
+    uint32_t odd = 0;
+    for (const char *p = t->url.text; p < end; p += BLOCK_BYTES) {
+        uint32_t inside = bytes_before(p, end), marks = bytes_equal(p, '?', wide) & inside;
+        odd |= target_odd_bytes(p, wide) & inside;
+        if (marks && path_end == end)
+            path_end = p + __builtin_ctz(marks);
+    }
+    t->path = span_between(t->url.text, path_end);
+    return !odd;
+}
+
+HOT void find_target(line_fields *f, request_target *t, bool wide)
+{
+    span none = SPAN_EMPTY;
+    *t = (request_target){none, none, none, none};
+    if (f->logged & FIELD_BIT(FIELD_REQUEST))
+        t->url = split_request(f, f->at[FIELD_REQUEST], wide);
+    if (fields_have(f, FIELD_URL))
+        t->url = f->at[FIELD_URL];
+    else if (!t->url.length && fields_have(f, FIELD_PATH))
+        t->url = f->at[FIELD_PATH];
+    else if (!t->url.length && fields_have(f, FIELD_KEY))
+        t->url = f->at[FIELD_KEY];
+    /* Many JSON formats put the whole request line under a name such as `url`. */
+    if (*t->url.text != '/' && f->logged & FIELD_BIT(FIELD_STATUS) &&
+        f->logged & (FIELD_BIT(FIELD_URL) | FIELD_BIT(FIELD_PATH)) && t->url.length > 9 &&
+        RARELY(memcmp(span_end(t->url) - 9, " HTTP/", 6) == 0))
+        t->url = split_request(f, t->url, wide);
+    if (f->logged & FIELDS_HOST) {
+        if (fields_have(f, FIELD_ASKED_HOST))
+            t->host = key_bare_host(f->at[FIELD_ASKED_HOST]);
+        else if (fields_have(f, FIELD_BARE_HOST) && !(f->logged & FIELD_BIT(FIELD_IDENT)))
+            t->host = key_bare_host(f->at[FIELD_BARE_HOST]);
+        else if (fields_have(f, FIELD_HOST))
+            t->host = key_bare_host(f->at[FIELD_HOST]);
+    }
+    t->is_url = *t->url.text == '/' || t->host.length || span_starts(t->url, "\\/");
+    if (*t->url.text != '/' && t->url.length > 6 &&
+        bytes_equal(t->url.text, ':', wide) & 0x38) /* after a scheme of 3 to 5 letters */
+        key_split_absolute(t);
+}
+
+HOT uint64_t read_key(interpreter *in, const layout *l, const line_fields *f, request_target *t,
+                      bool wide)
+{
+    t->is_plain = survey_url(t, wide);
+    bool has_query = t->path.length < t->url.length;
+    if (!has_query && fields_have(f, FIELD_QUERY))
+        t->query = f->at[FIELD_QUERY];
+    if (RARELY(f->logged & FIELDS_OBJECT & ~FIELD_BIT(FIELD_KEY) && fields_have(f, FIELD_KEY)))
+        return key_rewritten(
+            in, &(request_target){.url = f->at[FIELD_KEY], .path = f->at[FIELD_KEY]}, l->escapes);
+    const log_settings *settings = in->rules->settings;
+    if (t->is_plain && !t->host.length && !t->query.length &&
+        !(has_query && (in->rules->filters_query || settings->ignore_query)))
+        return hash_text(t->url);
+    return key_rewritten(in, t, l->escapes);
+}
+
+HOT void read_class(interpreter *in, const layout *l, const line_fields *f, const request_target *t,
+                    batch *b, request *r, bool wide)
+{
+    const log_rules *rules = in->rules;
+    if ((rules->class_rule_count || rules->class_by.source) && classify_by_rules(in, l, f, t, b, r))
+        return;
+    if (!rules->class_by.source && fields_have(f, FIELD_CLASS)) {
+        span name = f->at[FIELD_CLASS];
+        if (RARELY(bytes_find_either(name.text, span_end(name), '"', '\\', wide) <
+                   span_end(name))) {
+            char *plain = scratch_room(&in->name, name.length);
+            name = (span){plain, value_unescape(name, l->escapes, plain)};
+        }
+        r->class_id = batch_class_id(b, name);
+        return;
+    }
+    uint64_t kind = CONTENT_UNKNOWN;
+    if (fields_have(f, FIELD_TYPE))
+        kind = meaning_of(in, FIELD_TYPE, f->at[FIELD_TYPE]);
+    if (kind == CONTENT_UNKNOWN) {
+        r->class_id = (uint16_t)target_content(in, t);
+        r->flags |= DRAFT_CLASS_GUESSED;
+        return;
+    }
+    /* Origins call whatever they do not know application/octet-stream, video segments above all. */
+    if (kind == CONTENT_DOWNLOAD && target_content(in, t) == CONTENT_VIDEO)
+        kind = CONTENT_VIDEO;
+    r->class_id = (uint16_t)kind;
+    r->flags |= DRAFT_CLASS_REMEMBER;
+}
+
+HOT unsigned signs_of_hiding(const layout *l, const line_fields *f, const request_target *t,
+                             unsigned status, const request *r)
+{
+    unsigned hidden = t->is_url && !t->host.length && l->syntax ? HIDDEN_HOST : 0;
+    if (RARELY(status == 206) && !(r->flags & REQUEST_SIZE_KNOWN) &&
+        !(f->logged & FIELD_BIT(FIELD_CONTENT_RANGE)))
+        hidden |= HIDDEN_SIZE;
+    if (l->syntax == SYNTAX_SQUID && t->url.length == t->path.length + 1)
+        hidden |= HIDDEN_QUERY;
+    if (RARELY(t->url.length == VARNISH_URL_BYTES) && t->host.length && l->syntax != SYNTAX_SQUID &&
+        f->logged & FIELD_BIT(FIELD_REQUEST) && !(f->logged & FIELD_BIT(FIELD_BARE_HOST)))
+        hidden |= HIDDEN_URL_END;
+    return hidden;
+}
+
+/* A combined line seldom has more than its client before the time, or than two quoted headers after
+ * the bytes. */
+HOT void read_combined(interpreter *in, line_fields *f, bool wide)
+{
+    span front = f->at[FIELD_FRONT], rest = f->at[FIELD_REST];
+    const char *space = bytes_find(front.text, span_end(front), ' ', wide), *end = span_end(rest);
+    bool asked = in->rules->names.named_count;
+    if (RARELY(asked || !span_is(span_between(space, span_end(front)), " - -") ||
+               f->logged & FIELD_BIT(FIELD_MIDDLE)))
+        combined_read_front(in->rules, f);
+    int quotes = 0;
+    for (const char *p = rest.text; p < end; p += BLOCK_BYTES)
+        quotes += __builtin_popcount(bytes_equal(p, '"', wide) & bytes_before(p, end));
+    if (asked || !combined_is_usual(rest, quotes))
+        combined_read_rest(in, f);
+}
+
+HOT bool read_record(interpreter *in, const layout *l, line_fields *f, batch *b, bool wide)
+{
+    const log_rules *rules = in->rules;
+    request r = {0};
+    if (fields_lacking(f->logged))
+        return blame(in, fields_lacking(f->logged));
+    if (!read_time(in, l, f, &r.time_us))
+        return false;
+    if (f->logged & FIELD_BIT(FIELD_REST) && f->logged & FIELD_BIT(FIELD_FRONT))
+        read_combined(in, f, wide);
+
+    uint64_t status = NO_STATUS;
+    if (f->logged & FIELD_BIT(FIELD_STATUS)) {
+        span text = f->at[FIELD_STATUS];
+        if (RARELY(!value_digits(text, &status)) && !read_count(l, value_last(text), &status)) {
+            if (fields_have(f, FIELD_STATUS))
+                return blame(in, FIELD_STATUS);
+            status = 0;
+        }
+        if (RARELY(status >= STATUS_LIMIT))
+            return blame(in, FIELD_STATUS);
+    }
+    if (!read_amounts(in, l, f, (unsigned)status, &r))
+        return false;
+
+    request_target target;
+    find_target(f, &target, wide);
+    if (f->logged & FIELD_BIT(FIELD_METHOD) && RARELY(!span_is(f->at[FIELD_METHOD], "GET")))
+        r.skip = (uint8_t)method_reason(f->at[FIELD_METHOD], (unsigned)status);
+    if (!r.skip && status != NO_STATUS && !rules->stored[status])
+        r.skip = SKIP_STATUS;
+    if (RARELY(!target.url.length && !target.host.length) && !r.skip)
+        return blame(in, FIELD_URL);
+    r.key = read_key(in, l, f, &target, wide);
+    read_class(in, l, f, &target, b, &r, wide);
+    if (fields_have(f, FIELD_CACHE))
+        read_outcome(in, f, &r);
+    if (f->logged & FIELDS_OF_CACHING)
+        read_directives(in, l, f, &r);
+    if (!r.skip)
+        b->hidden |= signs_of_hiding(l, f, &target, (unsigned)status, &r);
+
+    request *place = batch_next(b);
+    if (RARELY(rules->slice_bytes))
+        b->extents[b->count] = read_extent(f, (unsigned)status, &r, b);
+    if (RARELY(rules->cost))
+        r.bytes = read_cost(f, rules->cost, &r);
+    *place = r;
+    b->count++;
+    b->tally.readable++;
+    b->tally.logged |= f->logged;
+    return true;
+}
+
+bool interpret(interpreter *in, const layout *l, line_fields *f, batch *b)
+{
+    return read_record(in, l, f, b, false);
+}
+
+WIDE bool interpret_wide(interpreter *in, const layout *l, line_fields *f, batch *b)
+{
+    return read_record(in, l, f, b, true);
+}

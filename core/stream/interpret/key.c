@@ -1,0 +1,116 @@
+/* An object's key is its host in lower case, its path and its query. Servers escape a URL in
+ * different ways, so the log's escapes are undone, and what they stood for is percent-encoded. */
+#include "core/log/hash.h"
+#include "core/stream/interpret/interpret.h"
+
+span key_bare_host(span host)
+{
+    if (host.length > 3 && span_is(span_from(host, host.length - 3), ":80"))
+        host.length -= 3;
+    else if (host.length > 4 && span_is(span_from(host, host.length - 4), ":443"))
+        host.length -= 4;
+    return host;
+}
+
+void key_split_absolute(request_target *t)
+{
+    const char *p = t->url.text, *end = span_end(t->url);
+    while (p < end && is_letter(*p))
+        p++;
+    span rest = span_between(p, end);
+    size_t slashes = span_starts(rest, "://") ? 3 : span_starts(rest, ":\\/\\/") ? 5 : 0;
+    if (!slashes)
+        return;
+    const char *host = p += slashes;
+    while (p < end && *p != '/' && *p != '?' && *p != '\\')
+        p++;
+    t->host = key_bare_host(span_between(host, p));
+    t->url = span_between(p, end);
+    t->is_url = true;
+}
+
+static bool needs_encoding(char c)
+{
+    return (signed char)c < '!' || c == '"' || c == '\\';
+}
+
+static char *append(interpreter *in, char *out, span s, escape_style escapes, bool encode)
+{
+    char *plain = scratch_room(&in->plain, s.length);
+    size_t length = value_unescape(s, escapes, plain);
+    for (size_t i = 0; i < length; i++) {
+        if (encode && needs_encoding(plain[i])) {
+            *out++ = '%';
+            *out++ = "0123456789ABCDEF"[(uint8_t)plain[i] >> 4];
+            *out++ = "0123456789ABCDEF"[plain[i] & 15];
+        } else {
+            *out++ = plain[i];
+        }
+    }
+    return out;
+}
+
+static bool is_listed(const text_list *names, span name)
+{
+    for (size_t i = 0; i < names->count; i++) {
+        span listed = span_of(names->items[i]);
+        bool open = listed.text[listed.length - 1] == '*';
+        listed.length -= open;
+        if ((open ? name.length >= listed.length : name.length == listed.length) &&
+            memcmp(name.text, listed.text, listed.length) == 0)
+            return true;
+    }
+    return false;
+}
+
+/* Closes up the query that starts with the `?` at `mark`, and returns its new end. */
+static char *filter_query(const log_rules *rules, char *mark, const char *end)
+{
+    char *out = mark;
+    for (const char *p = mark + 1; p < end;) {
+        const char *stop = bytes_find(p, end, '&', false);
+        span name = span_between(p, bytes_find(p, stop, '=', false));
+        if (stop > p && is_listed(&rules->params, name) == rules->keep_params) {
+            *out = out == mark ? '?' : '&';
+            memmove(++out, p, (size_t)(stop - p));
+            out += stop - p;
+        }
+        p = stop + 1;
+    }
+    return out;
+}
+
+uint64_t key_rewritten(interpreter *in, const request_target *t, escape_style escapes)
+{
+    const log_rules *rules = in->rules;
+    char *key = scratch_room(&in->key, t->host.length + 3 * (t->url.length + t->query.length) + 2);
+    char *out = key;
+    if (!rules->settings->ignore_host) {
+        /* Eight bytes at a time, with 0x20 added to each capital. */
+        for (size_t i = 0; i < t->host.length; i += 8) {
+            uint64_t x = bytes_word(t->host.text + i), low = x & EVERY_BYTE(0x7f);
+            uint64_t capitals =
+                (low + EVERY_BYTE(0x80 - 'A')) & ~(low + EVERY_BYTE(0x7f - 'Z')) & ~x;
+            x = htole64(x | (capitals & EVERY_BYTE(0x80)) >> 2);
+            memcpy(out + i, &x, sizeof x);
+        }
+        out += t->host.length;
+    }
+    char *path = out;
+    /* Akamai logs a path without its first slash. */
+    if (t->is_url && !span_starts(t->url, "/") && !span_starts(t->url, "\\/"))
+        *out++ = '/';
+    out = t->is_plain ? mempcpy(out, t->url.text, t->url.length)
+                      : append(in, out, t->url, escapes, t->is_url);
+    if (t->query.length) {
+        if (*t->query.text != '?')
+            *out++ = '?';
+        out = append(in, out, t->query, escapes, t->is_url);
+    }
+    if (rules->filters_query || rules->settings->ignore_query) {
+        char *mark = memchr(path, '?', (size_t)(out - path));
+        if (mark)
+            out = rules->filters_query ? filter_query(rules, mark, out) : mark;
+    }
+    return hash_text(span_between(key, out));
+}

@@ -1,0 +1,201 @@
+#include "core/stream/read/advice.h"
+
+#include "core/base/buffer.h"
+#include "core/base/mem.h"
+
+enum { BACKWARD_STEPS = 8 };
+
+static const struct {
+    unsigned sign;
+    const char *text;
+    const char *cure; /* NULL if it is a fuller format */
+} hidden_things[] = {
+    {HIDDEN_HOST, "the log has no host, so one path on two sites counts as one object"},
+    {HIDDEN_SIZE, "the log has ranges (206) but no Content-Range, so an object that is never sent "
+                  "whole counts as too small"},
+    {HIDDEN_RANGE, "the log does not say which bytes a range (206) sent, so each counts from the "
+                   "first slice"},
+    {HIDDEN_TTL, "the log has no TTLs, so nothing expires. Give them with --ttl CLASS=DURATION, or "
+                 "log Cache-Control"},
+    {HIDDEN_QUERY,
+     "Squid has cut the queries off, so URLs that differ only there count as one object",
+     "Put this in squid.conf:\n  strip_query_terms off"},
+    {HIDDEN_URL_END,
+     "a URL is 254 bytes long, which is where Varnish cuts them, so longer ones may "
+     "count as one object",
+     "If this is Varnish, start it with:\n  varnishd -p vsl_reclen=4084"},
+    {HIDDEN_ORDER,
+     "the newest line comes first, and lines are used as they come, so eviction ages, windows "
+     "and mixes are wrong",
+     "Put the oldest first, below any header: `tac` reverses lines"},
+};
+
+static void warn(const advisor *a, buffer *text)
+{
+    if (a->warn)
+        a->warn(a->context, text->data);
+    buffer_free(text);
+}
+
+/* Late lines make time step back at most about as often as forward. */
+static bool runs_backwards(const batch *b)
+{
+    size_t back = 0, forward = 0;
+    int64_t last_us = REQUEST_NO_TIME;
+    for (size_t i = 0; i < b->count; i++) {
+        int64_t time_us = b->records[i].time_us;
+        if (time_us == REQUEST_NO_TIME)
+            continue;
+        back += time_us < last_us;
+        forward += time_us > last_us && last_us != REQUEST_NO_TIME;
+        last_us = time_us;
+        if (forward > back + BACKWARD_STEPS)
+            return false;
+    }
+    return back >= BACKWARD_STEPS && back > 10 * forward;
+}
+
+static unsigned relevant_signs(const log_rules *rules, const batch *b)
+{
+    const log_settings *s = rules->settings;
+    unsigned signs = b->hidden | (runs_backwards(b) ? HIDDEN_ORDER : 0);
+    if (s->directives == LOG_DIRECTIVES_TTL && !rules->ttl_count && b->tally.readable &&
+        !(b->tally.logged & (FIELD_BIT(FIELD_TTL) | FIELD_BIT(FIELD_CACHE_CONTROL))))
+        signs |= HIDDEN_TTL;
+    /* A request without a Host header does not show that the format lacks one. */
+    if (s->ignore_host || b->tally.logged & FIELDS_HOST)
+        signs &= ~HIDDEN_HOST;
+    return signs & ~(s->ignore_query ? HIDDEN_QUERY : 0);
+}
+
+void advice_give(advisor *a, const char *name, const batch *b)
+{
+    unsigned signs = relevant_signs(a->rules, b) & ~a->given;
+    a->given |= signs;
+    for (size_t i = 0; signs && i < COUNT_OF(hidden_things); i++) {
+        if (!(signs & hidden_things[i].sign))
+            continue;
+        buffer text = {0};
+        buffer_printf(&text, "%s: %s.", name, hidden_things[i].text);
+        if (hidden_things[i].cure) {
+            buffer_printf(&text, " %s", hidden_things[i].cure);
+        } else if (b->syntax && !a->line_shown) {
+            /* nginx's combined format is also varnishncsa's, but only Varnish logs the host. */
+            bool varnish =
+                b->tally.logged & FIELD_BIT(FIELD_REST) && !(a->given & HIDDEN_HOST) &&
+                !(b->tally.logged & (FIELD_BIT(FIELD_HOST) | FIELD_BIT(FIELD_ASKED_HOST))) &&
+                !a->rules->settings->ignore_host;
+            buffer_printf(&text, " This format logs it:\n  %s",
+                          formats_advised(varnish ? SYNTAX_APACHE : b->syntax));
+            /* Traffic Server writes Squid's format by default. */
+            if (b->syntax == SYNTAX_SQUID && !a->rules->only)
+                buffer_printf(&text, "\nor, for Traffic Server:\n  %s",
+                              formats_advised(SYNTAX_ATS));
+            a->line_shown = true;
+        }
+        warn(a, &text);
+    }
+}
+
+static bool explain_unreadable(const log_rules *rules, const line_tally *t, error *err)
+{
+    if (t->lacking)
+        return error_set(err,
+                         "no column or member has a known name for the %s\n  %s\nSay which it is, "
+                         "with --field %s=NAME. A log needs a time, a URL and the bytes sent",
+                         fields_role_name(t->bad_field), t->bad_line,
+                         fields_role_name(t->bad_field));
+    if (span_starts(span_of(t->bad_line), "[{") ||
+        strcmp(span_trim(span_of(t->bad_line)).text, "{") == 0)
+        return error_set(err,
+                         "JSON must have one object on each line\n  %s\nPipe it in: jq -c "
+                         "'if type == \"array\" then .[] else . end' FILE | cacheprint ... -",
+                         t->bad_line);
+    if (FIELD_BIT(t->bad_field) & FIELDS_TIME)
+        return error_set(err,
+                         "'%s' cannot be read as a time\n  %s\nSay how it is written, such as "
+                         "--time-format '%%d/%%m/%%Y %%H:%%M:%%S', or where it is, with --field "
+                         "time=NAME",
+                         t->bad_value, t->bad_line);
+    if (t->bad_field)
+        return error_set(err,
+                         "'%s' cannot be read as the %s\n  %s\nCheck the format, or say where "
+                         "that is with --field %s=NAME",
+                         t->bad_value, fields_role_name(t->bad_field), t->bad_line,
+                         fields_role_name(t->bad_field));
+    if (rules->only)
+        return error_set(err,
+                         "this line does not fit --format, and nor does any other\n  %s\nCheck it "
+                         "against the server's config, or leave it out to have the format "
+                         "recognised. Columns and JSON members are named with --field ROLE=NAME",
+                         t->bad_line);
+    return error_set(err,
+                     "no known log format matches this line\n  %s\nPass the server's own format, "
+                     "such as --format '$remote_addr|$time_iso8601|$uri|$status|$bytes_sent'. For "
+                     "CSV or JSON, name the fields: --field time=NAME --field url=NAME --field "
+                     "bytes=NAME",
+                     t->bad_line);
+}
+
+bool advice_check(const log_rules *rules, const char *name, const line_tally *tally, error *err)
+{
+    if (!tally->readable && tally->unreadable) {
+        explain_unreadable(rules, tally, err);
+        return error_at(err, "%s:%llu", name, (unsigned long long)tally->first_bad_line);
+    }
+    for (size_t i = 0; i < rules->asked_count && tally->readable; i++) {
+        const asked_field *field = &rules->asked[i];
+        if (!(tally->logged & FIELD_BIT(field->role)))
+            return error_set(err,
+                             "%s: the log has no field '%.80s' for %s. Use the name of a column, a "
+                             "JSON member, or a variable of the format given with --format",
+                             name, field->name, field->option);
+    }
+    return true;
+}
+
+void advice_on_unreadable(const advisor *a, const char *name, const line_tally *tally)
+{
+    if (!tally->unreadable)
+        return;
+    buffer text = {0};
+    buffer_printf(&text, "%s:%llu: skipped %s that could not be read, such as\n  %s", name,
+                  (unsigned long long)tally->first_bad_line,
+                  tally->unreadable == 1 ? "a line" : "lines", tally->bad_line);
+    warn(a, &text);
+}
+
+/* How many numbers, and nothing else, the next whole line has. */
+static int take_numbers(span *rest)
+{
+    int count = 0;
+    for (size_t i = 0; i < rest->length; i++) {
+        char c = rest->text[i];
+        if (c == '\n') {
+            *rest = span_from(*rest, i + 1);
+            return count;
+        }
+        if (!is_blank(c) && !is_digit(c) && (!c || !strchr(".+-e", c)))
+            return 0;
+        count += !is_blank(c) && (!i || is_blank(rest->text[i - 1]));
+    }
+    return 0;
+}
+
+bool advice_check_kind(const char *name, span head, error *err)
+{
+    static const char magic[] = "\n\x04"
+                                "CPFD";
+    if (memmem(head.text, head.length < 16 ? head.length : 16, magic, sizeof magic - 1))
+        return error_set(err,
+                         "%s: this is a snapshot file, packed or in a pipe. Save it unpacked, and "
+                         "name that file",
+                         name);
+    int row = take_numbers(&head) == 6 ? take_numbers(&head) : 0;
+    if (row == 3 || row == 5)
+        return error_set(
+            err,
+            "%s: this is a descriptor file of Tragen's or JEDI's, not a log. Name the file itself",
+            name);
+    return true;
+}

@@ -1,0 +1,109 @@
+#include "core/stream/read/parser.h"
+
+#include <stdlib.h>
+
+#include "core/base/mem.h"
+#include "core/stream/interpret/emitter.h"
+#include "core/stream/read/advice.h"
+#include "core/stream/read/scanner.h"
+
+struct log_parser {
+    char *name;
+    log_rules *rules;
+    bool owns_rules;
+    scanner *scanner;
+    emitter *emitter;
+    advisor advisor;
+    dialect dialect;
+    batch batch;
+    line_tally tally;
+};
+
+static log_parser *make(const char *name, log_rules *rules, class_table *classes,
+                        request_sink *on_requests, log_warning_fn *on_warning, void *context)
+{
+    log_parser *p = mem_array(1, sizeof *p);
+    p->name = mem_text(name);
+    p->rules = rules;
+    p->scanner = scanner_new(rules);
+    p->emitter = emitter_new(rules, classes, on_requests, context);
+    p->advisor = (advisor){.rules = rules, .warn = on_warning, .context = context};
+    return p;
+}
+
+log_parser *log_parser_new(const char *name, const log_settings *settings, class_table *classes,
+                           request_sink *on_requests, log_warning_fn *on_warning, void *context,
+                           error *err)
+{
+    log_rules *rules = rules_new(settings, err);
+    if (!rules)
+        return NULL;
+    if (rules->only == LAYOUT_BINARY) {
+        error_usage(err, "--format %s has no lines, so it can be scanned but not followed",
+                    settings->format);
+        rules_free(rules);
+        return NULL;
+    }
+    log_parser *p = make(name, rules, classes, on_requests, on_warning, context);
+    p->owns_rules = true;
+    return p;
+}
+
+log_parser *log_parser_like(const log_parser *model, const char *name, class_table *classes,
+                            request_sink *on_requests, log_warning_fn *on_warning, void *context)
+{
+    log_parser *p = make(name, model->rules, classes, on_requests, on_warning, context);
+    emitter_share_memory(p->emitter, model->emitter);
+    return p;
+}
+
+void log_parser_free(log_parser *p)
+{
+    if (!p)
+        return;
+    batch_free(&p->batch);
+    dialect_free(&p->dialect);
+    emitter_free(p->emitter);
+    scanner_free(p->scanner);
+    if (p->owns_rules)
+        rules_free(p->rules);
+    free(p->name);
+    free(p);
+}
+
+void log_parser_prime(log_parser *p, const char *head, size_t length)
+{
+    const char *last = length ? memrchr(head, '\n', length) : NULL;
+    if (!last)
+        return;
+    length = (size_t)(last - head) + 1;
+    char *padded = memcpy(mem_array(length + LOG_PADDING, 1), head, length);
+    batch_clear(&p->batch);
+    scanner_run(p->scanner, &p->dialect, (span){padded, length}, &p->batch);
+    p->dialect.partial.length = 0;
+    free(padded);
+}
+
+void log_parser_feed(log_parser *p, char *text, size_t length)
+{
+    for (span rest = {text, length}; rest.length;) {
+        span piece = rest;
+        const char *newline = NULL;
+        if (rest.length > BATCH_TEXT_BYTES)
+            newline = memchr(rest.text + BATCH_TEXT_BYTES, '\n', rest.length - BATCH_TEXT_BYTES);
+        if (newline)
+            piece = span_between(rest.text, newline + 1);
+        rest = span_from(rest, piece.length);
+        batch_clear(&p->batch);
+        scanner_run(p->scanner, &p->dialect, piece, &p->batch);
+        line_tally_add(&p->tally, &p->batch.tally);
+        advice_give(&p->advisor, p->name, &p->batch);
+        emitter_add(p->emitter, &p->batch, 0, p->batch.count);
+    }
+    emitter_flush(p->emitter);
+}
+
+bool log_parser_check(const log_parser *p, error *err)
+{
+    return advice_check(p->rules, p->name, &p->tally, err);
+}

@@ -1,0 +1,25 @@
+/* One file as a series of batches, which other threads may scan ahead of the caller. The batches
+ * are the same for any number of threads. */
+#pragma once
+
+#include "core/log/input/input.h"
+#include "core/stream/interpret/batch.h"
+#include "core/stream/interpret/rules.h"
+
+typedef struct pipeline pipeline;
+
+pipeline *pipeline_open(const char *path, const log_rules *rules, error *err);
+void pipeline_close(pipeline *p);
+
+/* Starts threads that read ahead. Call it at most once. */
+void pipeline_add_workers(pipeline *p, int count);
+
+/* Swaps the next batch with `b`, which may be zeroed or used. Sets `*ended` instead if there is no
+ * more. */
+bool pipeline_next(pipeline *p, batch *b, bool *ended, error *err);
+
+const char *pipeline_name(const pipeline *p);
+
+/* Of the batches so far: their lines, and the bytes of the file that they came from. */
+const line_tally *pipeline_tally(const pipeline *p);
+uint64_t pipeline_position(const pipeline *p);

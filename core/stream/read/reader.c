@@ -1,0 +1,369 @@
+/* Files are put in order by their first time, and each is opened when the stream gets there. Those
+ * that are open together, such as the logs of two servers, are merged record by record. */
+#include "core/stream/read/reader.h"
+
+#include <stdlib.h>
+#include <sys/stat.h>
+
+#include "core/base/mem.h"
+#include "core/base/units.h"
+#include "core/log/hash.h"
+#include "core/stream/interpret/emitter.h"
+#include "core/stream/read/advice.h"
+#include "core/stream/read/pipeline.h"
+
+enum {
+    /* A rotated file may end this much later than the next starts, if its times are out of order.
+     */
+    SEAM_S = 300,
+    SEAM_RECORDS = 1 << 17,
+    MAX_THREADED_FILES = 4,
+    ENOUGH_LINES = 100000, /* to tell that a log will never be readable */
+};
+
+typedef struct {
+    const char *path;
+    bool regular;
+    uint64_t file_bytes, counted_bytes;
+    int64_t start_us;
+    uint64_t head_hash;
+
+    pipeline *pipeline; /* NULL unless it is open */
+    bool threaded, ended;
+    bool before_seam; /* what is left of it goes before any file that is not yet open */
+    batch *queue;     /* read and not yet handed over, but for `next` records of the first */
+    size_t queued, queue_capacity, next;
+    uint64_t handed;
+} log_file;
+
+typedef struct {
+    const log_job *job;
+    log_rules *rules;
+    emitter *emitter;
+    advisor advisor;
+    log_file *files;
+    size_t count;
+    log_file **open; /* a heap, with the file whose record is next at the top */
+    size_t open_count, threaded_count;
+    uint64_t total_bytes, done_bytes;
+    bool overlap_told;
+} reader;
+
+static void close_file(log_file *f)
+{
+    pipeline_close(f->pipeline);
+    for (size_t i = 0; i < f->queue_capacity; i++)
+        batch_free(&f->queue[i]);
+    free(f->queue);
+    f->pipeline = NULL;
+    f->queue = NULL;
+    f->queued = f->queue_capacity = 0;
+    f->ended = false;
+}
+
+/* Adds a batch that has records to the queue, unless the file ends. */
+static bool read_more(reader *r, log_file *f, error *err)
+{
+    if (f->queued == f->queue_capacity)
+        MEM_PUSH(f->queue, f->queue_capacity)->count = 0;
+    batch *b = &f->queue[f->queued];
+    do {
+        if (!pipeline_next(f->pipeline, b, &f->ended, err))
+            return false;
+        const line_tally *tally = pipeline_tally(f->pipeline);
+        if ((f->ended || tally->readable + tally->unreadable >= ENOUGH_LINES) &&
+            !advice_check(r->rules, pipeline_name(f->pipeline), tally, err))
+            return false;
+    } while (!f->ended && !b->count);
+    f->queued += !f->ended;
+    return true;
+}
+
+/* Putting the files in order */
+
+static bool find_start(reader *r, log_file *f, error *err)
+{
+    if (!(f->pipeline = pipeline_open(f->path, r->rules, err)))
+        return false;
+    while (!f->ended && !pipeline_tally(f->pipeline)->readable)
+        if (!read_more(r, f, err))
+            return false;
+    const batch *b = f->queued ? &f->queue[f->queued - 1] : NULL;
+    for (size_t i = b ? b->count : 0; i-- > 0;) {
+        if (b->records[i].time_us != REQUEST_NO_TIME)
+            f->start_us = b->records[i].time_us;
+        f->head_hash = f->head_hash * 31 + b->records[i].key + (uint64_t)b->records[i].time_us;
+    }
+    /* A pipe cannot be read again. */
+    if (f->regular)
+        close_file(f);
+    return true;
+}
+
+/* The N of access.log.N or access.log.N.gz, which is larger for an older file; else 0. */
+static long rotation_of(const char *path)
+{
+    const char *name = strrchr(path, '/');
+    long number = 0;
+    for (const char *p = name ? name : path; (p = strchr(p, '.'));) {
+        size_t digits = strspn(++p, "0123456789");
+        if (digits && digits < 4 &&
+            (!p[digits] || !strcmp(p + digits, ".gz") || !strcmp(p + digits, ".zst")))
+            number = strtol(p, NULL, 10);
+    }
+    return number;
+}
+
+static int compare_files(const void *a, const void *b)
+{
+    const log_file *x = a, *y = b;
+    if (x->start_us != y->start_us)
+        return COMPARE(x->start_us, y->start_us);
+    long older = COMPARE(rotation_of(y->path), rotation_of(x->path));
+    return older ? (int)older : strverscmp(x->path, y->path);
+}
+
+static bool hash_content(const char *path, uint64_t *hash, error *err)
+{
+    input *in = input_open(path, false, err);
+    char *piece = mem_array(BATCH_TEXT_BYTES, 1);
+    bool ok = in;
+    *hash = 0;
+    for (size_t got = BATCH_TEXT_BYTES; ok && got == BATCH_TEXT_BYTES;)
+        if ((ok = input_read(in, piece, BATCH_TEXT_BYTES, &got, err)))
+            *hash = *hash * 31 + hash_text((span){piece, got});
+    free(piece);
+    input_close(in);
+    return ok;
+}
+
+/* logrotate leaves both access.log.1 and access.log.1.gz if it is stopped while compressing. */
+static bool find_original(reader *r, size_t kept, const log_file *f, const log_file **original,
+                          error *err)
+{
+    *original = NULL;
+    for (size_t i = kept; i-- > 0 && r->files[i].start_us == f->start_us && !*original;) {
+        const log_file *other = &r->files[i];
+        uint64_t a, b;
+        if (!f->regular || !other->regular || !f->head_hash || other->head_hash != f->head_hash)
+            continue;
+        if (!hash_content(other->path, &a, err) || !hash_content(f->path, &b, err))
+            return false;
+        *original = a == b ? other : NULL;
+    }
+    return true;
+}
+
+static bool drop_copies(reader *r, error *err)
+{
+    for (size_t i = 1; i < r->count; i++) {
+        const log_file *original;
+        if (!find_original(r, i, &r->files[i], &original, err))
+            return false;
+        if (!original)
+            continue;
+        char *text = mem_printf("%s: has the same lines as %s, so they count once",
+                                r->files[i].path, original->path);
+        if (r->job->on_warning)
+            r->job->on_warning(r->job->context, text);
+        free(text);
+        r->total_bytes -= r->files[i].file_bytes;
+        memmove(&r->files[i], &r->files[i + 1], (--r->count - i) * sizeof *r->files);
+        i--;
+    }
+    return true;
+}
+
+static bool order_files(reader *r, error *err)
+{
+    for (size_t i = 0; i < r->count; i++) {
+        log_file *f = &r->files[i];
+        struct stat status;
+        f->path = r->job->paths->items[i];
+        f->regular =
+            strcmp(f->path, "-") != 0 && !stat(f->path, &status) && S_ISREG(status.st_mode);
+        f->file_bytes = f->regular ? (uint64_t)status.st_size : 0;
+        r->total_bytes += f->file_bytes;
+        if (r->count > 1 && !find_start(r, f, err))
+            return false;
+    }
+    mem_sort(r->files, r->count, sizeof *r->files, compare_files);
+    return drop_copies(r, err);
+}
+
+/* Merging them */
+
+static int64_t next_time(const log_file *f)
+{
+    return f->queue->records[f->next].time_us;
+}
+
+/* Of equal times, the earlier file's come first. */
+static bool goes_before(const log_file *f, const log_file *g)
+{
+    return next_time(f) != next_time(g) ? next_time(f) < next_time(g) : f < g;
+}
+
+/* The place of the first of a heap entry's children; past the end if it has none. */
+static size_t first_child(const reader *r, size_t place)
+{
+    size_t child = 2 * place + 1;
+    return child + (child + 1 < r->open_count && goes_before(r->open[child + 1], r->open[child]));
+}
+
+/* Puts `f` in the heap, of which this place is free. */
+static void settle(reader *r, size_t place, log_file *f)
+{
+    for (; place && goes_before(f, r->open[(place - 1) / 2]); place = (place - 1) / 2)
+        r->open[place] = r->open[(place - 1) / 2];
+    for (size_t child;
+         (child = first_child(r, place)) < r->open_count && goes_before(r->open[child], f);
+         place = child)
+        r->open[place] = r->open[child];
+    r->open[place] = f;
+}
+
+static void retire(reader *r, log_file *f)
+{
+    advice_on_unreadable(&r->advisor, pipeline_name(f->pipeline), pipeline_tally(f->pipeline));
+    r->threaded_count -= f->threaded;
+    close_file(f);
+}
+
+static bool start_file(reader *r, log_file *f, error *err)
+{
+    if (!f->pipeline && !(f->pipeline = pipeline_open(f->path, r->rules, err)))
+        return false;
+    /* The first batch settles the format, which the workers then start from. */
+    if (!f->queued && !f->ended && !read_more(r, f, err))
+        return false;
+    if (!f->queued) {
+        retire(r, f);
+        return true;
+    }
+    f->threaded = r->job->threads > 1 && r->threaded_count < MAX_THREADED_FILES;
+    if (f->threaded) {
+        r->threaded_count++;
+        pipeline_add_workers(f->pipeline, r->job->threads - 1);
+    }
+    settle(r, r->open_count++, f);
+    return true;
+}
+
+/* `f` has reached the time at which another file starts. Looks ahead for whether it is about to
+ * end, as the earlier of two rotated files is, or goes on beside the other. */
+static bool look_for_seam(reader *r, log_file *f, int64_t start_us, error *err)
+{
+    uint64_t left = 0;
+    for (size_t i = 0; i < f->queued; i++) {
+        const batch *b = &f->queue[i];
+        for (size_t k = i ? 0 : f->next; k < b->count; k++)
+            if (++left > SEAM_RECORDS || left > f->handed ||
+                b->records[k].time_us > start_us + SEAM_S * US_PER_S)
+                return true;
+        if (i + 1 == f->queued && !f->ended && !read_more(r, f, err))
+            return false;
+    }
+    f->before_seam = true;
+    return true;
+}
+
+static void report_progress(reader *r, log_file *f)
+{
+    uint64_t position = f->regular ? pipeline_position(f->pipeline) : 0;
+    r->done_bytes += position - f->counted_bytes;
+    f->counted_bytes = position;
+    if (r->job->on_progress && r->total_bytes)
+        r->job->on_progress(r->job->context, r->done_bytes < r->total_bytes
+                                                 ? (double)r->done_bytes / (double)r->total_bytes
+                                                 : 1);
+}
+
+/* Hands over the next record of `f`, and those after it in its batch up to `until_us`. */
+static bool hand_over(reader *r, log_file *f, int64_t until_us, error *err)
+{
+    batch *b = f->queue;
+    size_t end = until_us == INT64_MAX ? b->count : f->next + 1;
+    while (end < b->count && b->records[end].time_us <= until_us)
+        end++;
+    if (!f->next)
+        advice_give(&r->advisor, pipeline_name(f->pipeline), b);
+    emitter_add(r->emitter, b, f->next, end);
+    f->handed += end - f->next;
+    f->next = end % b->count;
+    if (f->next)
+        return true;
+    batch used = *b;
+    memmove(b, b + 1, --f->queued * sizeof *b);
+    f->queue[f->queued] = used;
+    report_progress(r, f);
+    return f->queued || f->ended || read_more(r, f, err);
+}
+
+/* Hands over records of the file at the top of the heap, until another is due or is to be opened.
+ */
+static bool advance(reader *r, int64_t start_us, error *err)
+{
+    log_file *f = r->open[0];
+    size_t second = first_child(r, 0);
+    int64_t until_us =
+        second < r->open_count ? next_time(r->open[second]) - (r->open[second] < f) : INT64_MAX;
+    if (!hand_over(r, f, !f->before_seam && start_us < until_us ? start_us : until_us, err))
+        return false;
+    if (!f->queued) {
+        retire(r, f);
+        f = r->open[--r->open_count];
+    }
+    if (r->open_count)
+        settle(r, 0, f);
+    return true;
+}
+
+static void tell_overlap(reader *r, const log_file *f, const log_file *other)
+{
+    if (!r->job->by_cache || !r->job->on_warning || r->overlap_told)
+        return;
+    r->overlap_told = true;
+    char *text = mem_printf("%s and %s overlap in time, and logs that are named together are one "
+                            "cache's. If they are separate servers', scan each with its own "
+                            "--server, and name the snapshot files",
+                            f->path, other->path);
+    r->job->on_warning(r->job->context, text);
+    free(text);
+}
+
+static bool merge(reader *r, error *err)
+{
+    for (size_t started = 0; started < r->count || r->open_count;) {
+        log_file *f = r->open_count ? r->open[0] : NULL;
+        int64_t start_us = started < r->count ? r->files[started].start_us : INT64_MAX;
+        if (f && !f->before_seam && next_time(f) > start_us && !look_for_seam(r, f, start_us, err))
+            return false;
+        bool beside = f && !f->before_seam && next_time(f) > start_us;
+        if (beside)
+            tell_overlap(r, f, &r->files[started]);
+        if (!(!f || beside ? start_file(r, &r->files[started++], err) : advance(r, start_us, err)))
+            return false;
+    }
+    emitter_flush(r->emitter);
+    return true;
+}
+
+bool log_read(const log_job *job, error *err)
+{
+    reader r = {.job = job, .rules = rules_new(job->settings, err), .count = job->paths->count};
+    if (!r.rules)
+        return false;
+    r.emitter = emitter_new(r.rules, job->classes, job->on_requests, job->context);
+    r.advisor = (advisor){.rules = r.rules, .warn = job->on_warning, .context = job->context};
+    r.files = mem_array(r.count, sizeof *r.files);
+    r.open = mem_array(r.count, sizeof *r.open);
+    bool ok = order_files(&r, err) && merge(&r, err);
+    for (size_t i = 0; i < r.count; i++)
+        close_file(&r.files[i]);
+    free(r.files);
+    free(r.open);
+    emitter_free(r.emitter);
+    rules_free(r.rules);
+    return ok;
+}

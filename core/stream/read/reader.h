@@ -1,0 +1,22 @@
+/* Reads finished logs, plain or compressed, as one stream in time order. */
+#pragma once
+
+#include "core/stream/classes.h"
+#include "core/stream/request.h"
+#include "core/stream/settings.h"
+
+typedef struct {
+    const text_list *paths; /* "-" is standard input */
+    const log_settings *settings;
+    class_table *classes;
+    int threads; /* any number gives the same requests and the same class ids */
+    /* All three are called on the caller's thread, the only one that touches `classes`. */
+    request_sink *on_requests;
+    log_warning_fn *on_warning;
+    void (*on_progress)(void *context, double done); /* from 0 to 1; may be NULL */
+    void *context;
+    bool by_cache; /* the question is about each cache, so files that overlap get a warning */
+} log_job;
+
+/* Fails if a file cannot be opened or is damaged, or has records and none can be read. */
+bool log_read(const log_job *job, error *err);

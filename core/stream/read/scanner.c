@@ -1,0 +1,367 @@
+#include "core/stream/read/scanner.h"
+
+#include <stdlib.h>
+#include <strings.h>
+
+#include "core/base/mem.h"
+#include "core/log/input/unwrap.h"
+#include "core/stream/interpret/express.h"
+
+enum {
+    TRIAL_LINES = 16,
+    EXPRESS_PATIENCE = 32,
+    HOLE_BYTES = 4, /* fewer NULs than this inside a line are part of it */
+    MAX_ROW_BREAKS = 16,
+    MAX_HEADER_BYTES = 16 << 10,
+};
+
+#define DELIMITERS ",\t;| "
+
+struct scanner {
+    interpreter in;
+    cut_fn *cut[LAYOUT_BINARY];
+    interpret_fn *interpret;
+    line_fields fields;
+    scratch unwrapped;
+    layout candidate;
+    line_fault fault; /* the best explanation so far of why a line cannot be read */
+};
+
+void dialect_copy(dialect *to, const dialect *from)
+{
+    buffer_free(&to->partial);
+    /* It seldom differs, and to compare is cheaper than to write. */
+    if (memcmp(to, from, offsetof(dialect, partial)) != 0)
+        memcpy(to, from, offsetof(dialect, partial));
+    if (from->partial.length)
+        buffer_append(&to->partial, from->partial.data, from->partial.length);
+}
+
+bool dialect_equal(const dialect *a, const dialect *b)
+{
+    return memcmp(a, b, offsetof(dialect, partial)) == 0 && !a->partial.length &&
+           !b->partial.length;
+}
+
+void dialect_free(dialect *d)
+{
+    buffer_free(&d->partial);
+}
+
+scanner *scanner_new(const log_rules *rules)
+{
+    scanner *s = mem_array(1, sizeof *s);
+    s->in.rules = rules;
+    s->in.cutter.names = &rules->names;
+    s->in.match = pcre2_match_data_create(RULE_GROUPS, NULL);
+    s->cut[LAYOUT_TEMPLATE] = rules->wide ? cut_template_wide : cut_template;
+    s->cut[LAYOUT_COLUMNS] = rules->wide ? cut_columns_wide : cut_columns;
+    s->cut[LAYOUT_JSON] = rules->wide ? cut_json_wide : cut_json;
+    s->interpret = rules->wide ? interpret_wide : interpret;
+    return s;
+}
+
+void scanner_free(scanner *s)
+{
+    if (!s)
+        return;
+    pcre2_match_data_free(s->in.match);
+    free(s->in.key.text);
+    free(s->in.plain.text);
+    free(s->in.name.text);
+    free(s->unwrapped.text);
+    free(s);
+}
+
+/* Recognition */
+
+/* `row` is given for a template that is only a guess. */
+static bool try_layout(scanner *s, const layout *l, const named_format *row, span line, batch *b)
+{
+    line_fields *f = &s->fields;
+    if (!s->cut[l->kind](&s->in.cutter, l, line, f) || (row && !row->is_likely(f)))
+        return false;
+    if (s->interpret(&s->in, l, f, b))
+        return true;
+    field_role bad = s->in.bad_field;
+    if (!s->fault.field && l != &s->candidate) {
+        bool plain = bad == FIELD_SIZE && f->logged & FIELD_BIT(FIELD_PLAIN_SIZE);
+        field_role shown = plain ? FIELD_PLAIN_SIZE : bad;
+        s->fault = (line_fault){bad, fields_lacking(f->logged),
+                                f->logged & FIELD_BIT(shown) ? f->at[shown] : SPAN_EMPTY};
+    }
+    return false;
+}
+
+static bool allows(const scanner *s, layout_kind kind)
+{
+    return !s->in.rules->only || s->in.rules->only == kind;
+}
+
+static bool adopt(dialect *d, const layout *l)
+{
+    if (memcmp((const char *)&d->layout, (const char *)l, sizeof *l) != 0) {
+        memcpy(&d->layout, l, sizeof *l);
+        d->trial_lines = l->kind == LAYOUT_TEMPLATE ? TRIAL_LINES : 0;
+    }
+    return true;
+}
+
+/* A header that names only some of what is needed must not give way to a guess by position, which
+ * would read a column such as size_kb as bytes. */
+static bool read_header(scanner *s, dialect *d, span line, char delimiter)
+{
+    if (!layout_from_header(&s->candidate, line, delimiter, &s->in.rules->names))
+        return false;
+    field_role lacking = fields_lacking(s->candidate.logged);
+    if (lacking && !d->layout.kind && s->candidate.logged && delimiter != ' ')
+        d->lacking = lacking;
+    return !lacking;
+}
+
+static bool try_header(scanner *s, dialect *d, span line, batch *b)
+{
+    /* A piece of a JSON line has names and commas too. */
+    if (!allows(s, LAYOUT_COLUMNS) || line.length > MAX_HEADER_BYTES ||
+        memmem(line.text, line.length, "\":", 2))
+        return false;
+    bool found = false;
+    if (line.length > 8 && strncasecmp(line.text, "#Fields:", 8) == 0)
+        found = read_header(s, d, span_trim(span_from(line, 8)), '\0');
+    for (const char *c = DELIMITERS; *c && !found; c++) {
+        /* Words with spaces between them are more often a sentence than a header. */
+        if (*c == ' ' &&
+            (d->layout.kind || *line.text == '#' || memchr(line.text, ',', line.length)))
+            continue;
+        found = memchr(line.text, *c, line.length) && read_header(s, d, line, *c);
+    }
+    /* What stands above a file's header is its title. */
+    if (found && !d->layout.kind) {
+        b->count = 0;
+        b->tally.unreadable = 0;
+    }
+    return found && adopt(d, &s->candidate);
+}
+
+static bool try_positions(scanner *s, dialect *d, span line, batch *b)
+{
+    if (d->layout.kind || d->lacking || !allows(s, LAYOUT_COLUMNS))
+        return false;
+    for (const char *c = DELIMITERS; *c; c++)
+        if (memchr(line.text, *c, line.length) &&
+            layout_from_positions(&s->candidate, *c, &s->in.rules->names) &&
+            try_layout(s, &s->candidate, NULL, line, b))
+            return adopt(d, &s->candidate);
+    return false;
+}
+
+static bool is_empty_row(span line)
+{
+    size_t i = 0;
+    while (i < line.length && line.text[i] && strchr(DELIMITERS "\"[]", line.text[i]))
+        i++;
+    return i == line.length;
+}
+
+/* Reads a line in whatever format it has. True also if it is no record. */
+static bool recognise(scanner *s, dialect *d, span line, batch *b)
+{
+    static const layout json = {.kind = LAYOUT_JSON, .escapes = ESCAPES_BACKSLASH};
+    const log_rules *rules = s->in.rules;
+    if (is_empty_row(line))
+        return true;
+    if (*line.text == '#') {
+        try_header(s, d, line, b);
+        return true;
+    }
+    if (d->layout.kind && !d->trial_lines && try_layout(s, &d->layout, NULL, line, b))
+        return true;
+    if (allows(s, LAYOUT_JSON) && try_layout(s, &json, NULL, line, b))
+        return adopt(d, &json);
+    for (size_t i = 0; i < rules->template_count; i++)
+        if (try_layout(s, &rules->templates[i], rules->rows[i], line, b)) {
+            d->trial_lines -= d->trial_lines > 0;
+            return adopt(d, &rules->templates[i]);
+        }
+    return try_positions(s, d, line, b) || try_header(s, d, line, b);
+}
+
+static span without_marks(span line)
+{
+    while (span_starts(line, "\xef\xbb\xbf"))
+        line = span_from(line, 3);
+    while (line.length && line.text[line.length - 1] == '\r')
+        line.length--;
+    return line;
+}
+
+/* Joins the pieces of a split line. False until the last has come. */
+static bool join_pieces(dialect *d, unwrapped *u)
+{
+    if (!u->partial && !d->partial.length)
+        return true;
+    if (d->partial.length <= LOG_MAX_LINE_BYTES)
+        buffer_append(&d->partial, u->text.text, u->text.length);
+    if (u->partial)
+        return false;
+    size_t length = d->partial.length;
+    memset(buffer_extend(&d->partial, LOG_PADDING), 0, LOG_PADDING);
+    u->text = (span){d->partial.data, length};
+    d->partial.length = 0;
+    return true;
+}
+
+/* Every line that is wrapped, or is not simply one more of the same format. */
+__attribute__((noinline)) static void read_unusual(scanner *s, dialect *d, span line, batch *b)
+{
+    s->fault = (line_fault){0};
+    line = without_marks(line);
+    unwrapped inner = {line, false};
+    bool fits = line.length <= LOG_MAX_LINE_BYTES;
+    if (fits && unwrap(&s->in.cutter, line, &s->unwrapped, &inner)) {
+        if (!join_pieces(d, &inner)) {
+            d->wrapped = true;
+            return;
+        }
+        fits = inner.text.length <= LOG_MAX_LINE_BYTES;
+        span text = without_marks(inner.text), core;
+        if (fits && ((unwrap_again(text, &core) && recognise(s, d, without_marks(core), b)) ||
+                     recognise(s, d, text, b))) {
+            d->wrapped = true;
+            return;
+        }
+    }
+    size_t before = b->count;
+    if (fits && recognise(s, d, line, b)) {
+        d->wrapped &= b->count == before;
+        return;
+    }
+    if (d->lacking && !d->layout.kind && !s->fault.field)
+        s->fault = (line_fault){d->lacking, true};
+    batch_add_unreadable(b, fits ? SKIP_MALFORMED : SKIP_TOO_LONG, line, s->fault);
+}
+
+/* Lines */
+
+HOT const char *find_line_end(const char *p, const char *end, bool wide)
+{
+    for (; p < end; p += 2 * BLOCK_BYTES) {
+        const char *q = p + BLOCK_BYTES;
+        uint64_t low = bytes_equal(p, '\n', wide) | bytes_equal(p, '\0', wide);
+        uint64_t high = bytes_equal(q, '\n', wide) | bytes_equal(q, '\0', wide);
+        if (low | high) {
+            p += __builtin_ctzll(low | high << BLOCK_BYTES);
+            break;
+        }
+    }
+    return p < end ? p : end;
+}
+
+/* `stop` is at a NUL. A writer that goes on after its file was truncated leaves a hole of them,
+ * which ends the line before it. Returns the line's real end, and sets where the next starts. */
+__attribute__((noinline)) static const char *pass_hole(const char *start, const char *stop,
+                                                       const char *end, const char **next)
+{
+    while (stop < end && !*stop) {
+        const char *after = stop;
+        while (end - after >= 8 && !bytes_word(after))
+            after += 8;
+        while (after < end && !*after)
+            after++;
+        if (stop == start || after - stop >= HOLE_BYTES || after == end || *after == '\n') {
+            *next = after;
+            return stop;
+        }
+        stop = find_line_end(after, end, false);
+    }
+    *next = stop + 1;
+    return stop;
+}
+
+/* Whether the format is known and lines come bare, so that each can go straight to its scanner. */
+HOT bool is_steady(const dialect *d)
+{
+    return d->layout.kind && !d->wrapped && !d->trial_lines;
+}
+
+HOT bool read_usual(scanner *s, const dialect *d, span line, batch *b)
+{
+    const layout *l = &d->layout;
+    return is_steady(d) && line.length && line.length <= LOG_MAX_LINE_BYTES && *line.text != '#' &&
+           *line.text != '\xef' && s->cut[l->kind](&s->in.cutter, l, line, &s->fields) &&
+           s->interpret(&s->in, l, &s->fields, b);
+}
+
+/* A quoted cell of CSV may hold line breaks. Reads the row that starts with `line` if that leaves a
+ * quote open, and returns where the next row starts; else NULL. */
+__attribute__((noinline)) static const char *read_long_row(scanner *s, const dialect *d, span line,
+                                                           const char *end, batch *b)
+{
+    if (d->layout.kind != LAYOUT_COLUMNS)
+        return NULL;
+    bool open = false;
+    size_t breaks = 0;
+    for (const char *p = line.text; p < end && breaks <= MAX_ROW_BREAKS; p++) {
+        open ^= *p == '"';
+        breaks += *p == '\n' && open;
+        if (open || (*p != '\n' && p + 1 < end))
+            continue;
+        span row = without_marks(span_between(line.text, p + (*p != '\n')));
+        if (!breaks || !read_usual(s, d, row, b))
+            return NULL;
+        b->tally.lines += breaks;
+        return p + 1;
+    }
+    return NULL;
+}
+
+static express_fn *choose_express(const scanner *s, const dialect *d)
+{
+    return is_steady(d) ? express_for(s->in.rules, &d->layout) : NULL;
+}
+
+HOT void run(scanner *s, dialect *d, span text, batch *b, bool wide)
+{
+    express_fn *express = choose_express(s, d);
+    unsigned refusals = 0;
+    for (const char *p = text.text, *end = span_end(text), *next; p < end; p = next) {
+        /* A log whose lines the short cut never takes soon stops paying for the attempt. */
+        if (express && refusals < EXPRESS_PATIENCE) {
+            next = express(&s->in, &d->layout, p, end, b);
+            refusals = next == p ? refusals + 1 : 0;
+            if ((p = next) == end)
+                break;
+        }
+        const char *stop = find_line_end(p, end, wide);
+        next = stop + 1;
+        b->tally.lines++;
+        if (RARELY(stop < end && !*stop)) {
+            stop = pass_hole(p, stop, end, &next);
+            b->tally.lines -= stop < end && !*stop;
+        }
+        span line = span_between(p, stop);
+        line.length -= line.length && stop[-1] == '\r';
+        if (USUALLY(read_usual(s, d, line, b)))
+            continue;
+        const char *after = line.length ? read_long_row(s, d, line, end, b) : NULL;
+        if (after)
+            next = after;
+        else
+            read_unusual(s, d, line, b);
+        express = choose_express(s, d);
+    }
+    b->syntax = d->layout.syntax;
+}
+
+WIDE static void run_wide(scanner *s, dialect *d, span text, batch *b)
+{
+    run(s, d, text, b, true);
+}
+
+void scanner_run(scanner *s, dialect *d, span text, batch *b)
+{
+    if (s->in.rules->wide)
+        run_wide(s, d, text, b);
+    else
+        run(s, d, text, b, false);
+}
