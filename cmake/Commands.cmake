@@ -6,12 +6,3 @@ foreach(file ${command_files})
   string(APPEND command_list ${row})
 endforeach()
 file(GENERATE OUTPUT ${PROJECT_BINARY_DIR}/generated/commands.inc CONTENT "${command_list}")
-
-# Likewise collector/service/mod_NAME.c defines NAME_module, for service/settings.c.
-file(GLOB module_files CONFIGURE_DEPENDS collector/service/mod_*.c)
-set(module_list "")
-foreach(file ${module_files})
-  string(REGEX REPLACE ".*/mod_(.*)\\.c" "MODULE(\\1)\n" row ${file})
-  string(APPEND module_list ${row})
-endforeach()
-file(GENERATE OUTPUT ${PROJECT_BINARY_DIR}/generated/modules.inc CONTENT "${module_list}")

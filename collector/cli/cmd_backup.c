@@ -1,5 +1,5 @@
 #include "collector/cli/command.h"
-#include "collector/service/store_inside.h"
+#include "collector/store/internal.h"
 
 typedef struct {
     const char *data_dir, *output;

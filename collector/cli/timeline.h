@@ -2,7 +2,7 @@
  * points are joined as they grow in number, so memory does not grow with the windows. */
 #pragma once
 
-#include "collector/service/summary.h"
+#include "collector/store/summary.h"
 
 enum { TIMELINE_POINTS = 600 };
 

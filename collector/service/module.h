@@ -1,11 +1,11 @@
-/* A part of the collector that builds on its store. service/mod_NAME.c defines
- * `const service_module NAME_module`, and the build lists it.
+/* A part of the collector that builds on its store. Each is a `const service_module NAME_module`,
+ * with a row in settings.c.
  *
  * Every hook and every function here is for the loop's thread, but for a job's `work`. The loop
  * alone writes to the database, so keep what runs there short. */
 #pragma once
 
-#include "collector/service/store.h"
+#include "collector/store/store.h"
 #include "core/net/http_server.h"
 
 typedef struct service service;

@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <time.h>
 
-#include "collector/service/lanes.h"
+#include "collector/service/workers.h"
 #include "core/base/mem.h"
 #include "core/base/notice.h"
 #include "core/net/metrics.h"

@@ -5,8 +5,8 @@
 #include <stdalign.h>
 
 #include "collector/report/report.h"
-#include "collector/service/chores.h"
 #include "collector/service/module.h"
+#include "collector/store/maintenance/tasks.h"
 #include "core/net/http_client.h"
 #include "core/net/kafka.h"
 

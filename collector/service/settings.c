@@ -9,14 +9,13 @@
 
 #include "core/base/mem.h"
 
-#define MODULE(name) extern const service_module name##_module;
-#include "modules.inc"
-#undef MODULE
+extern const service_module drift_module, fleet_module, health_module, inputs_module, outbox_module,
+    plans_module, posts_module, publish_module, questions_module, upkeep_module, web_module;
 
 const service_module *const service_modules[] = {
-#define MODULE(name) &name##_module,
-#include "modules.inc"
-    NULL,
+    &drift_module,     &fleet_module,  &health_module, &inputs_module,
+    &outbox_module,    &plans_module,  &posts_module,  &publish_module,
+    &questions_module, &upkeep_module, &web_module,    NULL,
 };
 
 static_assert(COUNT_OF(service_modules) <= SERVICE_MAX_MODULES, "too many modules");

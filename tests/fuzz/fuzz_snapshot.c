@@ -5,7 +5,7 @@
 #include <zstd.h>
 
 #include "collector/calculus/merge/merge.h"
-#include "collector/service/ingest.h"
+#include "collector/store/ingest/ingest.h"
 #include "core/base/mem.h"
 #include "core/descriptor/curve.h"
 #include "core/descriptor/wire.h"

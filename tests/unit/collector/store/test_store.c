@@ -1,7 +1,7 @@
 #include "tests/support/check.h"
 
-#include "collector/service/ranges.h"
-#include "collector/service/store_inside.h"
+#include "collector/store/ingest/ranges.h"
+#include "collector/store/internal.h"
 #include "core/base/random.h"
 
 enum { STREAMS = 3, NUMBERS = 60 };

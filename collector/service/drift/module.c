@@ -1,0 +1,264 @@
+/* Watches the fleet for drift as its windows are merged, a POP at a time, and tells the webhooks
+ * and the planners what it finds. */
+#include <math.h>
+#include <stdlib.h>
+
+#include "collector/service/drift/alerts.h"
+#include "collector/service/drift/round.h"
+#include "collector/service/service.h"
+#include "collector/store/internal.h"
+#include "core/base/mem.h"
+#include "core/base/notice.h"
+#include "core/net/metrics.h"
+
+enum {
+    LIVE_S = 2 * RECORD_HOUR_S, /* logs that come this soon after they are written are live */
+    LEASE_RESENDS = 12,
+};
+
+typedef struct {
+    drift_settings detector;
+    text_list webhooks;
+    double resend_s, patience_s;
+} settings;
+
+static const option_spec options[] = {
+    DRIFT_OPTIONS,
+    {"alert-webhook", OPTION_LIST, offsetof(settings, webhooks), "URL", NULL,
+     "Where alerts are posted as they fire and resolve, such as Alertmanager's "
+     "http://HOST:9093/api/v2/alerts; or a Kafka topic."},
+    {"alert-resend", OPTION_DURATION, offsetof(settings, resend_s), "DURATION", "5m",
+     "How often firing alerts are posted again, as Alertmanager forgets them when it restarts. 0 "
+     "posts each once.",
+     0, RECORD_DAY_S},
+    {"alert-patience", OPTION_DURATION, offsetof(settings, patience_s), "DURATION", "30s",
+     "How long, by the wall clock, to wait for a server that may be catching up.", 0,
+     RECORD_HOUR_S},
+    {NULL},
+};
+
+typedef struct {
+    service *service;
+    const settings *settings;
+    double started_s, resent_s;
+    /* Servers are held to the fleet's clock as it was a little while ago. */
+    double clock_s, next_clock_s, clock_read_s;
+    bool merged, clock_moved; /* since the POPs were listed */
+    text_list pops;
+    size_t next_pop;
+    bool ticking;
+    drift_round round; /* under way if it has a POP */
+    drift_counts counts;
+    notice_limit limit;
+} watcher;
+
+static sql *db_of(const watcher *w)
+{
+    return store_sql(service_store(w->service));
+}
+
+static bool check(void *own, error *err)
+{
+    const settings *s = own;
+    for (size_t i = 0; i < s->webhooks.count; i++)
+        if (!service_check_destination(s->webhooks.items[i], err))
+            return error_at(err, "--alert-webhook");
+    return true;
+}
+
+static bool send_alerts(watcher *w, const json_t *alerts, error *err)
+{
+    double resend_s = w->settings->resend_s;
+    double lease_s = resend_s > 0 ? fmax(RECORD_HOUR_S, LEASE_RESENDS * resend_s) : DRIFT_MEMORY_S;
+    return drift_alerts_send(w->service, &w->settings->webhooks, alerts, lease_s, err);
+}
+
+static bool store_round(watcher *w, error *err)
+{
+    const drift_round *r = &w->round;
+    sql_begin(db_of(w));
+    drift_round_store(r, db_of(w));
+    for (size_t i = 0; i < json_array_size(r->events); i++) {
+        const json_t *a = json_array_get(r->events, i);
+        char *counter = mem_printf("drift_fired_%s", alert_text(a, "kind"));
+        store_count(service_store(w->service), counter, alert_is_firing(a));
+        free(counter);
+    }
+    send_alerts(w, r->events, err);
+    return sql_commit(db_of(w), err);
+}
+
+/* The planners can do nothing about an agent, or about what is already over. */
+static void announce(watcher *w)
+{
+    for (size_t i = 0; i < json_array_size(w->round.events); i++) {
+        json_t *a = json_array_get(w->round.events, i);
+        const char *server = alert_text(a, "server");
+        notice_info("drift alert %s in POP '%s'%s%s: %s", alert_is_firing(a) ? "fired" : "resolved",
+                    w->round.pop, server ? " on " : "", server ? server : "",
+                    alert_text(a, "summary"));
+        if (alert_is_firing(a) &&
+            alert_is_firing(json_object_get(w->round.alerts, alert_text(a, "id"))) &&
+            strcmp(alert_text(a, "kind"), alert_kind(CAUSE_SILENT)) != 0)
+            service_signal(w->service, "drift", json_incref(a));
+    }
+}
+
+static void begin_round(watcher *w);
+
+static void on_round_done(void *job, const error *failure)
+{
+    watcher *w = job;
+    error err;
+    if (!failure && w->round.state_count && !store_round(w, &err))
+        failure = &err;
+    if (!failure) {
+        announce(w);
+        drift_counts_add(&w->counts, &w->round.counts);
+    } else if (!service_stopping(w->service)) {
+        notice_warn_limited(&w->limit, "watching POP '%s' for drift: %s", w->round.pop,
+                            failure->text);
+    }
+    /* One that has more waits its turn again, so that a backlog holds up no other POP. */
+    w->merged |= !failure && w->round.more;
+    drift_round_clear(&w->round);
+    if (!service_stopping(w->service))
+        begin_round(w);
+}
+
+static bool work(void *job, store *reader, error *err)
+{
+    return drift_round_work(&((watcher *)job)->round, reader, err);
+}
+
+static void begin_round(watcher *w)
+{
+    const settings *s = w->settings;
+    if (w->next_pop == w->pops.count && (w->merged || w->clock_moved)) {
+        text_list_free(&w->pops);
+        drift_list_pops(db_of(w), &s->detector, w->clock_s, &w->pops);
+        w->next_pop = 0;
+        w->ticking = w->clock_moved;
+        w->merged = w->clock_moved = false;
+    }
+    if (w->next_pop == w->pops.count)
+        return;
+    w->round = (drift_round){mem_text(w->pops.items[w->next_pop++]), s->detector, w->clock_s,
+                             service_now_s() - s->patience_s, w->ticking};
+    service_run(w->service, SERVICE_BACKGROUND, work, on_round_done, w);
+}
+
+/* Log time stands still when every agent is silent, so that of live logs runs on with the wall. */
+static double read_clock_s(const watcher *w, double now_s)
+{
+    store *s = service_store(w->service);
+    double newest_s = (double)sql_integer(s->db, "SELECT max(newest_s) FROM servers", "");
+    double heard_s = (double)sql_integer(s->db, "SELECT max(heard_s) FROM servers", "");
+    double clock_s = fmax((double)store_clock_s(s), fmin(newest_s, heard_s));
+    bool live = clock_s > 0 && fabs(heard_s - clock_s) <= LIVE_S;
+    return clock_s + (live ? fmax(0, now_s - fmax(heard_s, w->started_s)) : 0);
+}
+
+static void resend(watcher *w)
+{
+    error err;
+    json_t *firing = drift_alerts_firing(db_of(w));
+    if (!send_alerts(w, firing, &err))
+        notice_warn_limited(&w->limit, "posting the alerts again: %s", err.text);
+    json_decref(firing);
+}
+
+static void on_tick(void *state, double now_s)
+{
+    watcher *w = state;
+    const settings *s = w->settings;
+    /* fabs(), as the clock may be set back. */
+    if (fabs(now_s - w->clock_read_s) >= s->patience_s) {
+        w->clock_s = w->next_clock_s;
+        w->next_clock_s = read_clock_s(w, now_s);
+        w->clock_read_s = now_s;
+        w->clock_moved = true;
+    }
+    if (s->webhooks.count && s->resend_s > 0 && fabs(now_s - w->resent_s) >= s->resend_s) {
+        w->resent_s = now_s;
+        resend(w);
+    }
+    if (!w->round.pop)
+        begin_round(w);
+}
+
+static void on_merged(void *state, const char *pop, const snapshot *merge)
+{
+    (void)pop, (void)merge;
+    ((watcher *)state)->merged = true;
+}
+
+static void *start(service *s, const void *own, error *err)
+{
+    watcher w = {s, own, service_now_s(), service_now_s(), .merged = true};
+    return drift_check_layout(db_of(&w), err) ? mem_copy(&w, 1, sizeof w) : NULL;
+}
+
+static void reload(void *state, const void *own)
+{
+    ((watcher *)state)->settings = own;
+}
+
+static void stop(void *state)
+{
+    text_list_free(&((watcher *)state)->pops);
+    free(state);
+}
+
+static void metrics(void *state, buffer *out)
+{
+    static const metric windows = {
+        "cacheprint_drift_windows_total",
+        "Servers' windows that the drift detector has read, by what it could make of them."};
+    const watcher *w = state;
+    drift_alerts_metrics(db_of(w), out);
+    metrics_family(out, &windows);
+    for (int verdict = 0; verdict < DRIFT_VERDICTS; verdict++)
+        METRICS_LABELLED(out, &windows, (double)w->counts.windows[verdict], "verdict",
+                         drift_verdict_names[verdict]);
+}
+
+static void status(void *state, json_t *out)
+{
+    const watcher *w = state;
+    json_int_t firing =
+        sql_integer(db_of(w), "SELECT count(*) FROM drift_alerts WHERE resolved_s IS NULL", "");
+    json_int_t until_s = sql_integer(db_of(w), "SELECT max(until_s) FROM drift_watches", "");
+    json_object_set_new(out, "drift",
+                        json_pack("{sI so sb}", "firing", firing, "until",
+                                  report_number(until_s ? (double)until_s : NAN), "settled",
+                                  !w->merged && !w->round.pop));
+}
+
+static void on_alerts(void *state, http_request *request)
+{
+    service_answer_in(((watcher *)state)->service, SERVICE_GLANCE, request, drift_alerts_query,
+                      NULL);
+}
+
+static const http_route routes[] = {
+    {"GET", "/v1/alerts", on_alerts},
+    {NULL},
+};
+
+const service_module drift_module = {
+    .name = "drift",
+    .title = "Drift alerts",
+    .options = options,
+    .settings_bytes = sizeof(settings),
+    .check = check,
+    .migrations = drift_migrations,
+    .start = start,
+    .reload = reload,
+    .stop = stop,
+    .routes = routes,
+    .metrics = metrics,
+    .status = status,
+    .on_tick = on_tick,
+    .on_merged = on_merged,
+};

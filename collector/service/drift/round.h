@@ -1,0 +1,46 @@
+/* One round of the drift detector over one POP. It takes the detector's state from the store, shows
+ * it the snapshots that are ready, and puts the state back with the alerts in one transaction. So
+ * the collector keeps nothing in memory between rounds, and a restart neither loses nor repeats. */
+#pragma once
+
+#include "collector/drift/drift.h"
+#include "collector/store/store.h"
+
+/* The scripts that make the tables. */
+extern const char *const drift_migrations[];
+
+/* Drops what another build of the detector left, which is then learnt again from the snapshots. */
+bool drift_check_layout(sql *db, error *err);
+
+typedef struct {
+    char *server; /* NULL for the POP */
+    double time_s;
+    buffer bytes;
+} drift_blob;
+
+typedef struct {
+    char *pop;
+    drift_settings settings;
+    double clock_s;       /* how far the fleet's logs have come; 0 if that is not known yet */
+    double heard_after_s; /* a server that was heard after this wall time is still catching up */
+    bool tick;            /* look for silent servers even if there is no new snapshot */
+
+    /* What the work finds. */
+    drift_blob *hours, *states;
+    size_t hour_count, state_count;
+    json_t *alerts; /* the latest of each, by id */
+    json_t *events; /* each as it fired or resolved, in order */
+    drift_counts counts;
+    bool more; /* more snapshots may be waiting */
+} drift_round;
+
+/* Adds the POPs that have snapshots to show, or a server that may be overdue. */
+void drift_list_pops(sql *db, const drift_settings *settings, double clock_s, text_list *pops);
+
+/* A service_work_fn. */
+bool drift_round_work(void *round, store *reader, error *err);
+
+/* In the caller's transaction. */
+void drift_round_store(const drift_round *r, sql *db);
+
+void drift_round_clear(drift_round *r);

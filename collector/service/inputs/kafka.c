@@ -1,0 +1,141 @@
+/* A Kafka topic of snapshots. A batch is stored with its offsets, in one transaction, and only then
+ * committed to the group. The store's own offsets say what it lacks, should the group be ahead. */
+#include "collector/service/inputs/input.h"
+
+#include <stdlib.h>
+
+#include "core/base/mem.h"
+
+typedef struct {
+    service *service;
+    char *url;
+    kafka_consumer *consumer;
+    json_t *partitions; /* that it has now */
+    intake_log log;
+    bool told_of_past;
+} topic;
+
+/* Merges that are published must hold all that the partition has had: only then is the next
+ * owner's merge of a window sure to hold the whole of the last owner's. */
+static bool catches_up(const topic *t)
+{
+    const service_settings *settings = service_settings_of(t->service);
+    return settings->catch_up == CATCH_UP_ALWAYS ||
+           (settings->catch_up == CATCH_UP_AUTO && settings->publish);
+}
+
+static bool on_messages(void *context, const kafka_message *messages, size_t count)
+{
+    topic *t = context;
+    sql *db = service_store(t->service)->db;
+    ingest_batch batch = {0};
+    for (const kafka_message *m = messages; m < messages + count; m++) {
+        char *origin =
+            mem_printf("%s, partition %d, offset %lld", t->url, m->partition, (long long)m->offset);
+        ingest_read(&batch, m->bytes, m->length,
+                    service_settings_of(t->service)->max_snapshot_bytes, origin);
+        free(origin);
+    }
+    sql_begin(db);
+    /* `next` is where this store's first gap is, so without catching up it stops at a jump. */
+    for (const kafka_message *m = messages; m < messages + count; m++)
+        sql_run(db,
+                "INSERT INTO inputs_offsets VALUES (?1, ?2, iif(?4 OR ?3 = 0, ?3 + 1, 0))"
+                " ON CONFLICT DO UPDATE SET next = ?3 + 1 WHERE ?4 OR next = ?3",
+                "tili", t->url, (int)m->partition, m->offset, (int)catches_up(t));
+    error err;
+    bool stored = intake_commit(t->service, &batch, &t->log, &err);
+    if (stored)
+        kafka_consumer_commit(t->consumer);
+    ingest_clear(&batch);
+    return stored;
+}
+
+static int64_t resume_at(void *context, int32_t partition, int64_t committed)
+{
+    topic *t = context;
+    sql *db = service_store(t->service)->db;
+    if (catches_up(t))
+        return sql_integer(db, "SELECT next FROM inputs_offsets WHERE url = ?1 AND part = ?2", "ti",
+                           t->url, (int)partition);
+    if (committed > 0 && !t->told_of_past &&
+        !sql_integer(db, "SELECT count(*) FROM inputs_offsets WHERE url = ?1", "t", t->url)) {
+        t->told_of_past = true;
+        notice_warn("%s: this store is new to the topic, and goes on where its group left off. For "
+                    "the earlier snapshots too, give --catch-up always",
+                    t->url);
+    }
+    return INT64_MAX;
+}
+
+static void on_assign(void *context, const int32_t *partitions, size_t count)
+{
+    topic *t = context;
+    for (size_t i = 0; i < count; i++)
+        json_array_append_new(t->partitions, json_integer(partitions[i]));
+    if (count)
+        notice_info("%s: reading %zu of its partitions", t->url, json_array_size(t->partitions));
+}
+
+static void on_revoke(void *context, const int32_t *partitions, size_t count)
+{
+    topic *t = context;
+    if (t->consumer)
+        kafka_consumer_commit(t->consumer);
+    for (size_t i = 0; i < count; i++)
+        for (size_t j = json_array_size(t->partitions); j-- > 0;)
+            if (json_integer_value(json_array_get(t->partitions, j)) == partitions[i])
+                json_array_remove(t->partitions, j);
+}
+
+static bool check(const char *name, const service_settings *settings, error *err)
+{
+    return kafka_check(name, &settings->kafka, err);
+}
+
+static void close_topic(void *input)
+{
+    topic *t = input;
+    kafka_consumer *consumer = t->consumer;
+    /* A last commit would wait a whole session for a broker that is away. */
+    if (consumer && kafka_consumer_trouble(consumer))
+        t->consumer = NULL;
+    kafka_consumer_free(consumer);
+    json_decref(t->partitions);
+    free(t->url);
+    free(t);
+}
+
+static void *open_topic(service *s, const char *name, error *err)
+{
+    const service_settings *settings = service_settings_of(s);
+    topic *t = mem_array(1, sizeof *t);
+    *t = (topic){s, mem_text(name), .partitions = json_array()};
+    char *group = settings->group ? mem_text(settings->group)
+                                  : mem_printf("cacheprint.%s", strrchr(name, '/') + 1);
+    kafka_handlers handlers = {on_messages, on_assign, on_revoke, t, resume_at};
+    t->consumer = kafka_consumer_new(service_loop(s), name, group, &settings->kafka, handlers, err);
+    free(group);
+    if (t->consumer)
+        return t;
+    close_topic(t);
+    return NULL;
+}
+
+static int64_t lag(const void *input)
+{
+    return kafka_consumer_lag(((const topic *)input)->consumer);
+}
+
+static const char *trouble(const void *input)
+{
+    return kafka_consumer_trouble(((const topic *)input)->consumer);
+}
+
+static void status(const void *input, json_t *out)
+{
+    json_object_set_new(out, "partitions", json_deep_copy(((const topic *)input)->partitions));
+}
+
+const input_kind kafka_input = {"kafka", kafka_is_url, check,   open_topic, close_topic,
+                                NULL,    lag,          trouble, status};

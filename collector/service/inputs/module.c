@@ -1,0 +1,151 @@
+/* Keeps each --input open. A reload opens them all again, so that it takes up new secrets too. */
+#include <assert.h>
+#include <stdlib.h>
+
+#include "collector/service/inputs/input.h"
+#include "core/base/mem.h"
+#include "core/net/metrics.h"
+
+static const input_kind *const kinds[] = {&kafka_input, &directory_input};
+
+typedef struct {
+    const char *name; /* the settings' */
+    const input_kind *kind;
+    void *handle; /* NULL while it will not open */
+} open_input;
+
+typedef struct {
+    service *service;
+    open_input *items;
+    size_t count;
+    error failure;
+    notice_limit limit;
+} inputs;
+
+static const input_kind *kind_of(const char *name)
+{
+    for (size_t i = 0; i < COUNT_OF(kinds); i++)
+        if (kinds[i]->takes(name))
+            return kinds[i];
+    return NULL;
+}
+
+bool service_check_inputs(const service_settings *settings, error *err)
+{
+    for (size_t i = 0; i < settings->inputs.count; i++) {
+        const char *name = settings->inputs.items[i];
+        const input_kind *kind = kind_of(name);
+        if (!kind)
+            return error_usage(err,
+                               "--input: %.*s:// is not read. Give kafka://HOST:PORT/TOPIC "
+                               "or a directory; agents can post to --listen",
+                               (int)strcspn(name, ":"), name);
+        if (!kind->check(name, settings, err))
+            return error_at(err, "--input");
+        if (text_list_find(&settings->inputs, name) < i)
+            return error_usage(err, "--input: %s is given twice. Keep one", name);
+    }
+    return true;
+}
+
+static void poll_all(void *state, double now_s)
+{
+    (void)now_s;
+    inputs *all = state;
+    for (open_input *in = all->items; in < all->items + all->count; in++) {
+        if (!in->handle && !(in->handle = in->kind->open(all->service, in->name, &all->failure)))
+            notice_warn_limited(&all->limit, "%s", all->failure.text);
+        if (in->handle && in->kind->poll)
+            in->kind->poll(in->handle);
+    }
+}
+
+static void close_all(inputs *all)
+{
+    for (open_input *in = all->items; in < all->items + all->count; in++)
+        if (in->handle)
+            in->kind->close(in->handle);
+    free(all->items);
+}
+
+static void reload(void *state, const void *settings)
+{
+    (void)settings;
+    inputs *all = state;
+    const text_list *names = &service_settings_of(all->service)->inputs;
+    close_all(all);
+    all->items = mem_array(all->count = names->count, sizeof *all->items);
+    for (size_t i = 0; i < names->count; i++) {
+        all->items[i] = (open_input){names->items[i], kind_of(names->items[i])};
+        assert(all->items[i].kind); /* service_check_inputs() has passed them */
+    }
+    poll_all(all, 0);
+}
+
+static void *start(service *s, const void *settings, error *err)
+{
+    (void)err;
+    inputs *all = mem_array(1, sizeof *all);
+    all->service = s;
+    reload(all, settings);
+    return all;
+}
+
+static void stop(void *state)
+{
+    close_all(state);
+    free(state);
+}
+
+static const char *trouble_of(const inputs *all, const open_input *in)
+{
+    return in->handle ? in->kind->trouble(in->handle) : all->failure.text;
+}
+
+static int64_t lag_of(const open_input *in)
+{
+    return in->handle ? in->kind->lag(in->handle) : 0;
+}
+
+static void status(void *state, json_t *out)
+{
+    const inputs *all = state;
+    json_t *list = json_array();
+    for (const open_input *in = all->items; in < all->items + all->count; in++) {
+        json_t *entry =
+            json_pack("{sosssIso}", "input", report_text(in->name), "kind", in->kind->kind, "lag",
+                      (json_int_t)lag_of(in), "trouble", report_text(trouble_of(all, in)));
+        if (in->handle && in->kind->status)
+            in->kind->status(in->handle, entry);
+        json_array_append_new(list, entry);
+    }
+    json_object_set_new(out, "inputs", list);
+}
+
+static void metrics(void *state, buffer *out)
+{
+    static const metric lag = {"cacheprint_collector_input_lag",
+                               "Messages or files of an input that are still to be stored."};
+    static const metric up = {"cacheprint_collector_input_up", "Whether an input can be read."};
+    const inputs *all = state;
+    metrics_family(out, &lag);
+    for (const open_input *in = all->items; in < all->items + all->count; in++)
+        METRICS_LABELLED(out, &lag, (double)lag_of(in), "input", in->name);
+    metrics_family(out, &up);
+    for (const open_input *in = all->items; in < all->items + all->count; in++)
+        METRICS_LABELLED(out, &up, !trouble_of(all, in), "input", in->name);
+}
+
+static const char *const migrations[] = {
+    "CREATE TABLE inputs_offsets (url TEXT NOT NULL, part INTEGER NOT NULL, next INTEGER NOT NULL,"
+    "  PRIMARY KEY (url, part)) WITHOUT ROWID;"
+    "CREATE TABLE inputs_files (directory TEXT NOT NULL, name TEXT NOT NULL,"
+    "  bytes INTEGER NOT NULL, changed_ns INTEGER NOT NULL, next INTEGER NOT NULL,"
+    "  PRIMARY KEY (directory, name)) WITHOUT ROWID;",
+    NULL,
+};
+
+const service_module inputs_module = {
+    "inputs",     .migrations = migrations, .start = start,   .reload = reload,
+    .stop = stop, .metrics = metrics,       .status = status, .on_tick = poll_all,
+};

@@ -1,0 +1,320 @@
+/* Runs the planners when something calls for it, one run at a time and off the loop. Whatever calls
+ * meanwhile is gathered into one next run. */
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+#include <time.h>
+
+#include "collector/service/plans/state.h"
+#include "collector/service/service.h"
+#include "core/base/mem.h"
+#include "core/base/notice.h"
+
+/* Windows come in bursts. A run waits for a lull of this long, but not for ever. */
+enum { LULL_S = 2, LONGEST_WAIT_S = 60 };
+
+#define AT(field) offsetof(plans_settings, field)
+
+static const option_spec options[] = {
+    {"provision", OPTION_TREE, AT(sections[0]), "SECTION", NULL,
+     "Plan which site serves each class: `sites`, and any option of the provision command."},
+    {"place", OPTION_TREE, AT(sections[1]), "SECTION", NULL,
+     "Plan forward caches: `pops`, `ingress`, and any price or option of the place command."},
+    {"plan-every", OPTION_DURATION, AT(every_s), "DURATION", "1h",
+     "Plan on this schedule; 0 for none."},
+    {"plan-history", OPTION_DURATION, AT(history_s), "DURATION", "1d",
+     "Plan on this much of the newest traffic.", 1, 1e9},
+    {"plan-load-change", OPTION_NUMBER, AT(load_change), "SHARE", "0.25",
+     "Plan when a class's load at a POP has moved by this share; 0 for never.", 0, 1000},
+    {"plan-cooldown", OPTION_DURATION, AT(cooldown_s), "DURATION", "5m",
+     "After a run, a change in load or a drift alert waits this long."},
+    {"plan-margin", OPTION_NUMBER, AT(margin), "SHARE", "0.02",
+     "Put a plan forward only if it gains more than this share on the standing one.", 0, 1},
+    {"plan-output", OPTION_LIST, AT(outputs), "URL", NULL,
+     "Send each plan that is put forward to kafka://HOST:PORT/TOPIC or to a webhook."},
+    {"plan-keep", OPTION_INTEGER, AT(keep), "N", "500", "Keep this many runs of each planner.", 1,
+     1e6},
+    {NULL},
+};
+
+static bool check(void *settings, error *err)
+{
+    plans_settings *s = settings;
+    for (size_t i = 0; i < s->outputs.count; i++)
+        if (!service_check_destination(s->outputs.items[i], err))
+            return error_usage(err, "plan-output: %s", err->text);
+    for (int i = 0; i < PLANS_PLANNERS; i++) {
+        if (!s->sections[i])
+            continue;
+        s->described[i] = json_object();
+        s->configs[i] = plans_planners[i]->configure(s->sections[i], s->described[i], err);
+        if (!s->configs[i])
+            return error_usage(err, "%s", err->text);
+    }
+    return true;
+}
+
+static void clear(void *settings)
+{
+    plans_settings *s = settings;
+    for (int i = 0; i < PLANS_PLANNERS; i++) {
+        if (s->configs[i])
+            plans_planners[i]->clear(s->configs[i]);
+        json_decref(s->described[i]);
+    }
+}
+
+static sql *db_of(const plans_state *p)
+{
+    return store_sql(service_store(p->service));
+}
+
+unsigned plans_configured(const plans_state *p)
+{
+    unsigned planners = 0;
+    for (int i = 0; i < PLANS_PLANNERS; i++)
+        planners |= p->settings->configs[i] ? 1u << i : 0;
+    return planners;
+}
+
+/* Takes over `detail`, an object or NULL, which replaces that of an earlier call of this kind. */
+static void call_for(plans_state *p, unsigned planners, const char *kind, json_t *detail)
+{
+    plans_demand *d = &p->demand;
+    json_t *trigger = json_pack("{ss}", "kind", kind);
+    json_object_update_missing(trigger, detail);
+    json_decref(detail);
+    if (!d->triggers) {
+        d->triggers = json_array();
+        d->since_s = p->now_s;
+    }
+    d->planners |= planners;
+    for (size_t i = 0; i < json_array_size(d->triggers); i++) {
+        const json_t *earlier = json_object_get(json_array_get(d->triggers, i), "kind");
+        if (strcmp(json_string_value(earlier), kind) == 0) {
+            json_array_set_new(d->triggers, i, trigger);
+            return;
+        }
+    }
+    json_array_append_new(d->triggers, trigger);
+}
+
+typedef struct {
+    plans_state *p;
+    const plans_settings *settings;
+    plans_demand demand;
+    plans_order orders[PLANS_PLANNERS]; /* zero for a planner that is not to run */
+    plans_record records[PLANS_PLANNERS];
+} run;
+
+static bool work(void *job, store *reader, error *err)
+{
+    run *r = job;
+    for (int i = 0; i < PLANS_PLANNERS; i++)
+        if (r->orders[i].planner)
+            r->records[i] = plans_record_make(&r->orders[i], reader);
+    /* A search that was cut off is no basis for advice. */
+    return !store_expired(reader) || error_set(err, "the collector is stopping. Ask again later");
+}
+
+static bool store_run(run *r, error *err)
+{
+    sql *db = db_of(r->p);
+    error unsent;
+    sql_begin(db);
+    for (int i = 0; i < PLANS_PLANNERS; i++) {
+        const plans_record *record = &r->records[i];
+        if (record->text)
+            plans_record_store(db, &r->orders[i], record, r->settings->keep);
+        for (size_t j = 0; record->message && j < r->settings->outputs.count; j++)
+            if (!service_send(r->p->service, r->settings->outputs.items[j], plans_planners[i]->name,
+                              record->message, &unsent))
+                notice_warn("plan %lld is not sent: %s", (long long)r->orders[i].id, unsent.text);
+    }
+    plans_loads_save(r->p->loads, db);
+    return sql_commit(db, err);
+}
+
+static void count_record(plans_tally *tally, const plans_order *order, const plans_record *record)
+{
+    const json_t *reason = json_object_get(record->summary, "reason");
+    if (record->outcome == PLANS_PUT_FORWARD)
+        notice_info("%s: plan %lld is put forward. %s", order->planner->name, (long long)order->id,
+                    json_string_value(reason));
+    else if (record->outcome == PLANS_FAILED)
+        notice_warn("%s: run %lld failed: %s", order->planner->name, (long long)order->id,
+                    json_string_value(reason));
+    tally->runs[record->outcome]++;
+    tally->duration_s = record->duration_s;
+    json_decref(tally->latest);
+    tally->latest = json_incref(record->summary);
+}
+
+static void begin_run(plans_state *p);
+
+static void done(void *job, const error *failure)
+{
+    run *r = job;
+    plans_state *p = r->p;
+    error err;
+    if (!failure && !store_run(r, &err))
+        failure = &err;
+    if (failure)
+        notice_warn("a run of the planners is lost: %s", failure->text);
+    for (size_t i = 0; i < r->demand.client_count; i++)
+        plans_answer_client(r->demand.clients[i], r->records, failure);
+    json_decref(r->demand.triggers);
+    for (int i = 0; i < PLANS_PLANNERS; i++) {
+        if (!failure && r->records[i].text)
+            count_record(&p->tallies[i], &r->orders[i], &r->records[i]);
+        plans_record_clear(&r->records[i]);
+    }
+    free(r);
+    p->running = false;
+    /* If the collector is stopping, this run fails at once, which answers them. */
+    if (p->demand.client_count)
+        begin_run(p);
+}
+
+static void begin_run(plans_state *p)
+{
+    const plans_settings *s = p->settings;
+    run *r = mem_array(1, sizeof *r);
+    *r = (run){p, s, p->demand};
+    p->demand = (plans_demand){0};
+    p->running = true;
+    unsigned planners = r->demand.planners & plans_configured(p);
+    int64_t id = plans_next_id(db_of(p));
+    for (int i = 0; i < PLANS_PLANNERS; i++)
+        if (planners & 1u << i)
+            r->orders[i] = (plans_order){plans_planners[i],  s->configs[i], s->described[i],
+                                         r->demand.triggers, id++,          p->now_s,
+                                         s->history_s,       s->margin};
+    if (planners == plans_configured(p)) {
+        plans_loads_mark(p->loads);
+        p->ran_s = p->now_s;
+    }
+    service_run(p->service, SERVICE_BACKGROUND, work, done, r);
+}
+
+void plans_request(plans_state *p, plans_client client)
+{
+    call_for(p, client.planners, "request", NULL);
+    /* The request is what sets this run off, so it comes first. */
+    json_t *triggers = p->demand.triggers;
+    size_t last = json_array_size(triggers) - 1;
+    if (!p->demand.client_count && last) {
+        json_array_insert(triggers, 0, json_array_get(triggers, last));
+        json_array_remove(triggers, last + 1);
+    }
+    p->demand.clients[p->demand.client_count++] = client;
+    if (!p->running)
+        begin_run(p);
+}
+
+static void on_tick(void *state, double now_s)
+{
+    plans_state *p = state;
+    const plans_settings *s = p->settings;
+    plans_demand *d = &p->demand;
+    p->now_s = now_s;
+    /* fabs(), as the clock may be set back. */
+    if (s->every_s > 0 && fabs(now_s - p->scheduled_s) >= s->every_s && plans_configured(p) &&
+        store_newest_s(service_store(p->service))) {
+        p->scheduled_s = now_s;
+        call_for(p, PLANS_ALL, "schedule", NULL);
+        d->urgent = true;
+    }
+    if (p->running || !d->triggers)
+        return;
+    bool cool = d->urgent || fabs(now_s - p->ran_s) >= s->cooldown_s;
+    double longest_s = s->every_s > 0 ? fmin(LONGEST_WAIT_S, s->every_s) : LONGEST_WAIT_S;
+    bool lull = fabs(now_s - p->arrived_s) > LULL_S || fabs(now_s - d->since_s) >= longest_s;
+    if (cool && lull && store_newest_s(service_store(p->service)))
+        begin_run(p);
+}
+
+static void on_merged(void *state, const char *pop, const snapshot *merge)
+{
+    plans_state *p = state;
+    if (!plans_configured(p))
+        return;
+    p->arrived_s = p->now_s;
+    plans_loads_add(p->loads, pop, merge, store_newest_s(service_store(p->service)));
+    double threshold = p->settings->load_change;
+    json_t *change = threshold > 0 ? plans_loads_change(p->loads, pop, threshold) : NULL;
+    if (change)
+        call_for(p, PLANS_ALL, "load", change);
+}
+
+static void on_signal(void *state, const char *name, const json_t *detail)
+{
+    plans_state *p = state;
+    if (strcmp(name, SIGNAL_STORED) == 0)
+        p->arrived_s = p->now_s;
+    else if (strcmp(name, "drift") == 0 && plans_configured(p))
+        call_for(p, PLANS_ALL, "drift", json_pack("{so?}", "alert", json_deep_copy(detail)));
+}
+
+/* Plans again if a planner's last record was made with another config. */
+static void reload(void *state, const void *settings)
+{
+    plans_state *p = state;
+    p->settings = settings;
+    for (int i = 0; i < PLANS_PLANNERS; i++) {
+        int64_t id = plans_latest_id(db_of(p), plans_planners[i]->name);
+        if (id && p->settings->configs[i] &&
+            !plans_made_with(db_of(p), id, p->settings->described[i])) {
+            call_for(p, 1u << i, "config", NULL);
+            p->demand.urgent = true;
+        }
+        if (!id && p->settings->configs[i])
+            p->scheduled_s = 0;
+    }
+}
+
+static void stop(void *state)
+{
+    plans_state *p = state;
+    json_decref(p->demand.triggers);
+    for (int i = 0; i < PLANS_PLANNERS; i++)
+        json_decref(p->tallies[i].latest);
+    plans_loads_free(p->loads);
+    free(p);
+}
+
+static void *start(service *s, const void *settings, error *err)
+{
+    plans_state *p = mem_array(1, sizeof *p);
+    *p = (plans_state){s, .now_s = (double)time(NULL)};
+    p->loads = plans_loads_open(db_of(p));
+    for (int i = 0; i < PLANS_PLANNERS; i++) {
+        json_t *latest =
+            plans_read_summary(db_of(p), plans_latest_id(db_of(p), plans_planners[i]->name));
+        p->tallies[i].latest = latest;
+        p->scheduled_s = fmax(p->scheduled_s, json_number_value(json_object_get(latest, "time")));
+    }
+    reload(p, settings);
+    if (sql_ok(db_of(p), err))
+        return p;
+    stop(p);
+    return NULL;
+}
+
+const service_module plans_module = {
+    .name = "plans",
+    .title = "Plans",
+    .options = options,
+    .settings_bytes = sizeof(plans_settings),
+    .check = check,
+    .clear = clear,
+    .migrations = plans_migrations,
+    .start = start,
+    .reload = reload,
+    .stop = stop,
+    .routes = plans_routes,
+    .metrics = plans_metrics,
+    .on_tick = on_tick,
+    .on_merged = on_merged,
+    .on_signal = on_signal,
+};

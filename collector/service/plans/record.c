@@ -1,0 +1,224 @@
+#include "collector/service/plans/record.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+#include <uv.h>
+#include <xxhash.h>
+
+#include "core/base/mem.h"
+
+enum {
+    RECORD_VERSION = 1,
+    MAX_MESSAGE_BYTES = 900000, /* under a Kafka broker's default limit */
+    DUMP_FLAGS = JSON_COMPACT | JSON_REAL_PRECISION(12),
+};
+
+const char *const plans_outcome_names[PLANS_OUTCOMES] = {"put_forward", "held", "failed"};
+
+const char *const plans_migrations[] = {
+    "CREATE TABLE plans_records (id INTEGER PRIMARY KEY, planner TEXT NOT NULL,"
+    " put_forward INTEGER NOT NULL, config_hash INTEGER NOT NULL, summary TEXT NOT NULL,"
+    " record TEXT NOT NULL);"
+    "CREATE INDEX plans_records_by_planner ON plans_records (planner, put_forward, id);"
+    /* The load of each POP's classes when both planners last ran: see plans_loads.h. */
+    "CREATE TABLE plans_loads (pop TEXT PRIMARY KEY, loads TEXT NOT NULL);",
+    NULL,
+};
+
+/* The standing plan's assignment, or NULL. */
+static json_t *read_assignment(sql *db, int64_t id)
+{
+    buffer text = {0};
+    json_t *record = plans_read_text(db, id, &text) ? json_loads(text.data, 0, NULL) : NULL;
+    json_t *assignment = json_incref(json_object_get(record, "assignment"));
+    json_decref(record);
+    buffer_free(&text);
+    return assignment;
+}
+
+static plans_outcome decide(const plans_attempt *a, char **reason)
+{
+    if (!a->standing) {
+        *reason = mem_text("It is the first plan.");
+    } else if (*a->broken) {
+        *reason = mem_printf("The standing plan no longer holds: %s.", a->broken);
+    } else {
+        bool gains = a->gain > fmax(a->margin, 1e-6);
+        *reason = mem_printf(
+            "It gains %.2f%% on the standing plan, which is %s the margin of %g%%.",
+            fabs(a->gain) < 5e-5 ? 0 : 100 * a->gain, gains ? "past" : "within", 100 * a->margin);
+        return gains ? PLANS_PUT_FORWARD : PLANS_HELD;
+    }
+    return PLANS_PUT_FORWARD;
+}
+
+static json_t *summary_of(const plans_order *o, const plans_attempt *a, plans_outcome outcome,
+                          const char *reason, int64_t standing_id)
+{
+    const json_t *first = json_array_get(o->triggers, 0);
+    /* clang-format off */
+    return json_pack("{si sI ss sI so so ss so ss so so so so so}",
+        "version", RECORD_VERSION,
+        "id", (json_int_t)o->id,
+        "planner", o->planner->name,
+        "time", (json_int_t)o->now_s,
+        "trigger", json_deep_copy(json_object_get(first, "kind")),
+        "triggers", json_deep_copy(o->triggers),
+        "outcome", plans_outcome_names[outcome],
+        "reason", report_text(reason),
+        "measure", o->planner->measure,
+        "value", report_number(a->value),
+        "standing_id", report_number(standing_id ? (double)standing_id : NAN),
+        "standing_value", report_number(a->standing_value),
+        "gain", report_number(a->gain),
+        "margin", report_number(a->margin));
+    /* clang-format on */
+}
+
+static json_t *whole_of(const plans_order *o, const plans_attempt *a, const plans_record *r)
+{
+    json_t *whole = json_copy(r->summary), *inputs = json_deep_copy(o->described);
+    json_object_set_new(inputs, "since", report_number(a->span.since_s));
+    json_object_set_new(inputs, "until", report_number(a->span.until_s));
+    json_object_set(inputs, "loads", a->loads);
+    if (a->today)
+        json_object_set(inputs, "today", a->today);
+    json_object_set_new(whole, "inputs", inputs);
+    json_object_set(whole, "difference", a->changes ? a->changes : json_null());
+    json_object_set(whole, "assignment", a->assignment ? a->assignment : json_null());
+    json_object_set_new(whole, "plan",
+                        r->outcome == PLANS_FAILED ? json_null() : report_json(a->out));
+    return whole;
+}
+
+/* The record, less as many of its bulky fields as must go for it to be sent. */
+static json_t *message_of(json_t *whole)
+{
+    static const char *const bulky[] = {"plan", "inputs", "difference", "assignment"};
+    json_t *message = json_copy(whole);
+    for (size_t i = 0;
+         i < COUNT_OF(bulky) && json_dumpb(message, NULL, 0, JSON_COMPACT) > MAX_MESSAGE_BYTES; i++)
+        json_object_del(message, bulky[i]);
+    return message;
+}
+
+plans_record plans_record_make(const plans_order *o, store *reader)
+{
+    uint64_t began_ns = uv_hrtime();
+    int64_t standing_id = plans_standing_id(store_sql(reader), o->planner->name);
+    json_t *standing = read_assignment(store_sql(reader), standing_id);
+    double until_s = (double)store_newest_s(reader);
+    plans_attempt a = {
+        reader,       {.since_s = fmax(0, until_s - o->history_s), .until_s = until_s},
+        standing,     o->margin,
+        report_new(), json_array()};
+    a.value = a.standing_value = a.gain = NAN;
+    error err;
+    char *reason = NULL;
+    plans_record r = {PLANS_FAILED};
+    if (sql_ok(store_sql(reader), &err) && o->planner->plan(o->config, &a, &err))
+        r.outcome = decide(&a, &reason);
+    else
+        a.value = a.standing_value = a.gain = NAN;
+    r.summary = summary_of(o, &a, r.outcome, reason ? reason : err.text, standing_id);
+    json_t *whole = whole_of(o, &a, &r);
+    r.text = json_dumps(whole, DUMP_FLAGS);
+    if (r.outcome == PLANS_PUT_FORWARD)
+        r.message = message_of(whole);
+    r.duration_s = (double)(uv_hrtime() - began_ns) / 1e9;
+    free(reason);
+    json_decref(whole);
+    json_decref(standing);
+    json_decref(a.loads);
+    json_decref(a.today);
+    json_decref(a.assignment);
+    json_decref(a.changes);
+    report_free(a.out);
+    return r;
+}
+
+void plans_record_clear(plans_record *r)
+{
+    json_decref(r->summary);
+    json_decref(r->message);
+    free(r->text);
+    *r = (plans_record){0};
+}
+
+static int64_t hash_of(const json_t *described)
+{
+    char *text = json_dumps(described, DUMP_FLAGS | JSON_SORT_KEYS);
+    int64_t hash = (int64_t)(XXH3_64bits(text, strlen(text)) >> 1);
+    free(text);
+    return hash;
+}
+
+void plans_record_store(sql *db, const plans_order *o, const plans_record *r, int64_t keep)
+{
+    const char *planner = o->planner->name;
+    char *summary = json_dumps(r->summary, DUMP_FLAGS);
+    sql_run(db, "INSERT INTO plans_records VALUES (?1, ?2, ?3, ?4, ?5, ?6)", "ltiltt", o->id,
+            planner, r->outcome == PLANS_PUT_FORWARD, hash_of(o->described), summary, r->text);
+    sql_run(
+        db,
+        "DELETE FROM plans_records WHERE id != ?3 AND id IN"
+        " (SELECT id FROM plans_records WHERE planner = ?1 ORDER BY id DESC LIMIT -1 OFFSET ?2)",
+        "tll", planner, keep, plans_standing_id(db, planner));
+    free(summary);
+}
+
+int64_t plans_next_id(sql *db)
+{
+    return 1 + sql_integer(db, "SELECT max(id) FROM plans_records", "");
+}
+
+int64_t plans_latest_id(sql *db, const char *planner)
+{
+    return sql_integer(db, "SELECT max(id) FROM plans_records WHERE planner = ?1", "t", planner);
+}
+
+int64_t plans_standing_id(sql *db, const char *planner)
+{
+    return sql_integer(db,
+                       "SELECT max(id) FROM plans_records WHERE planner = ?1 AND put_forward = 1",
+                       "t", planner);
+}
+
+bool plans_made_with(sql *db, int64_t id, const json_t *described)
+{
+    return sql_integer(db, "SELECT config_hash = ?2 FROM plans_records WHERE id = ?1", "ll", id,
+                       hash_of(described));
+}
+
+bool plans_read_text(sql *db, int64_t id, buffer *out)
+{
+    sqlite3_stmt *rows = sql_query(db, "SELECT record FROM plans_records WHERE id = ?1", "l", id);
+    if (!sql_row(db, rows))
+        return false;
+    buffer_append(out, sql_text(rows, 0), strlen(sql_text(rows, 0)));
+    sql_stop(rows);
+    return true;
+}
+
+json_t *plans_read_summary(sql *db, int64_t id)
+{
+    sqlite3_stmt *rows = sql_query(db, "SELECT summary FROM plans_records WHERE id = ?1", "l", id);
+    if (!sql_row(db, rows))
+        return NULL;
+    json_t *summary = json_loads(sql_text(rows, 0), 0, NULL);
+    sql_stop(rows);
+    return summary;
+}
+
+json_t *plans_read_history(sql *db, const char *planner, int64_t before, int64_t limit)
+{
+    json_t *summaries = json_array();
+    sqlite3_stmt *rows = sql_query(db,
+                                   "SELECT summary FROM plans_records WHERE planner = ?1 AND id < "
+                                   "?2 ORDER BY id DESC LIMIT ?3",
+                                   "tll", planner, before, limit);
+    while (sql_row(db, rows))
+        json_array_append_new(summaries, json_loads(sql_text(rows, 0), 0, NULL));
+    return summaries;
+}

@@ -1,0 +1,15 @@
+/* Brings the servers' snapshots of a span into memory, which a POP of any size must fit. */
+#pragma once
+
+#include "collector/store/windows.h"
+
+/* Zeroed, it is empty. */
+typedef struct {
+    snapshot **items;
+    size_t count;
+} snapshot_list;
+
+/* In an order that does not depend on their arrival. If they are many, each has fewer cells and a
+ * smaller sample than it came with; totals are whole. A failure leaves the list empty. */
+bool loading_snapshots(store *s, const window_span *span, snapshot_list *list, error *err);
+void loading_clear(snapshot_list *list);

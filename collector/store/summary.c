@@ -1,0 +1,94 @@
+#include "collector/store/summary.h"
+
+#include <math.h>
+
+#include "core/base/mem.h"
+#include "core/descriptor/curve.h"
+
+static deployment deployment_of_server(const snapshot *s)
+{
+    static const double factors[DEPLOYMENT_SIZES] = {0.5, 1, 2};
+    deployment d = {.aged_bytes = s->eviction_age_s > 0 ? s->total.bytes : 0};
+    d.age_byte_seconds = s->eviction_age_s * d.aged_bytes;
+    /* A replay pools servers that each keep their own copies, so it says nothing of them as they
+     * are deployed. */
+    if (s->cache_bytes > 0 && s->method != SNAPSHOT_REPLAYED) {
+        d.traffic = s->total;
+        for (size_t i = 0; i < DEPLOYMENT_SIZES; i++)
+            d.hits[i] = curve_of_snapshot(s, CURVE_ALL, s->cache_bytes * factors[i]).hits;
+    }
+    return d;
+}
+
+summary summary_of(const snapshot *s)
+{
+    deployment d = s->revision ? s->deployed : deployment_of_server(s);
+    volume observed = {0}, hits = {0};
+    for (size_t i = 0; i < s->class_count; i++) {
+        volume_add(&observed, s->classes[i].observed, 1);
+        volume_add(&hits, s->classes[i].observed_hits, 1);
+    }
+    return (summary){{(double)s->lines, s->total.requests, s->total.bytes, observed.requests,
+                      observed.bytes, hits.requests, hits.bytes, d.traffic.requests,
+                      d.traffic.bytes, d.hits[AT_OWN_SIZE].requests, d.hits[AT_OWN_SIZE].bytes,
+                      d.hits[AT_HALF_SIZE].requests, d.hits[AT_HALF_SIZE].bytes,
+                      d.hits[AT_DOUBLE_SIZE].requests, d.hits[AT_DOUBLE_SIZE].bytes, d.aged_bytes,
+                      d.age_byte_seconds, s->cache_bytes}};
+}
+
+deployment summary_deployment(const summary *s)
+{
+    const summary_fields *f = &s->is;
+    return (deployment){{f->predicted_requests, f->predicted_bytes},
+                        {[AT_HALF_SIZE] = {f->half_hit_requests, f->half_hit_bytes},
+                         [AT_OWN_SIZE] = {f->predicted_hit_requests, f->predicted_hit_bytes},
+                         [AT_DOUBLE_SIZE] = {f->double_hit_requests, f->double_hit_bytes}},
+                        f->aged_bytes,
+                        f->age_byte_seconds};
+}
+
+summary summary_read(sqlite3_stmt *row, int column)
+{
+    summary s;
+    for (int i = 0; i < SUMMARY_COUNT; i++)
+        s.numbers[i] = sqlite3_column_double(row, column + i);
+    return s;
+}
+
+void summary_add_later(summary *into, const summary *more)
+{
+    for (int i = 0; i < SUMMARY_COUNT; i++)
+        into->numbers[i] += more->numbers[i];
+    into->is.cache_bytes = more->is.cache_bytes;
+}
+
+static double share(double part, double whole)
+{
+    return whole > 0 ? round(1e6 * part / whole) / 1e6 : NAN;
+}
+
+void summary_to_json(const summary *s, json_t *object)
+{
+    const summary_fields *f = &s->is;
+    const struct {
+        const char *key;
+        double value;
+    } fields[] = {
+        {"lines", f->lines},
+        {"requests", round(f->requests)},
+        {"bytes", round(f->bytes)},
+        {"skipped", fmax(0, f->lines - round(f->requests))},
+        {"observed_request_hit_rate", share(f->observed_hit_requests, f->observed_requests)},
+        {"observed_byte_hit_rate", share(f->observed_hit_bytes, f->observed_bytes)},
+        {"observed_midgress_bytes",
+         f->observed_requests > 0 ? round(f->observed_bytes - f->observed_hit_bytes) : NAN},
+        {"predicted_request_hit_rate", share(f->predicted_hit_requests, f->predicted_requests)},
+        {"predicted_byte_hit_rate", share(f->predicted_hit_bytes, f->predicted_bytes)},
+        {"predicted_midgress_bytes",
+         f->predicted_requests > 0 ? round(f->predicted_bytes - f->predicted_hit_bytes) : NAN},
+        {"eviction_age_s", share(f->age_byte_seconds, f->aged_bytes)},
+        {"cache_bytes", f->cache_bytes > 0 ? f->cache_bytes : NAN},
+    };
+    for (size_t i = 0; i < COUNT_OF(fields); i++)
+        json_object_set_new(object, fields[i].key, report_number(fields[i].value));
+}
