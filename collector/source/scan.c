@@ -6,9 +6,11 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "collector/source/foreign/foreign.h"
 #include "core/base/mem.h"
 #include "core/base/notice.h"
 #include "core/base/random.h"
+#include "core/descriptor/codec.h"
 
 static const option_spec thread_options[] = {
     {"threads", OPTION_INTEGER, offsetof(scan_settings, threads), "N", "1",
@@ -100,6 +102,19 @@ static void warn_of_ttls(const log_settings *log, const class_table *classes)
     }
 }
 
+/* These are sources too, but one that is compressed or comes through a pipe is taken for a log. */
+static bool refuse_other_sources(const char *head, size_t length, error *err)
+{
+    if (codec_sniff(head, length))
+        return error_set(
+            err,
+            "this is a snapshot file, packed or in a pipe. Save it unpacked, and name that file");
+    return !foreign_sniff(head, length) ||
+           error_set(
+               err,
+               "this is a descriptor file of Tragen's or JEDI's, not a log. Name the file itself");
+}
+
 bool scan_requests(const text_list *paths, const scan_settings *settings, class_table *classes,
                    request_sink *on_requests, void *context, error *err)
 {
@@ -112,7 +127,8 @@ bool scan_requests(const text_list *paths, const scan_settings *settings, class_
                    .on_requests = pass_on,
                    .on_warning = show_warning,
                    .on_progress = isatty(STDERR_FILENO) ? show_progress : NULL,
-                   .context = &r};
+                   .context = &r,
+                   .check_head = refuse_other_sources};
     const log_settings *log = &settings->log;
     if (log->class_rules.count || (log->class_by && strcmp(log->class_by, "none") != 0))
         r.uses = mem_array(1 << USE_BITS, sizeof *r.uses);

@@ -14,7 +14,7 @@ typedef struct {
     int32_t zone_s;
 } civil_time;
 
-/* The functions below read a string that ends in a NUL, and move `*p` past what they take. */
+/* The functions below read a NUL-terminated string, and move `*p` past what they take. */
 
 static bool take(const char **p, const char *choices)
 {

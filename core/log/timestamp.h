@@ -5,7 +5,7 @@
 
 #define TIMESTAMP_LIMIT_US (INT64_C(1) << 58)
 
-/* What a time's own text may leave open. */
+/* What to assume where a timestamp does not say. */
 typedef struct {
     int64_t unit_ns;    /* of a number; 0 to tell by its size */
     int32_t zone_s;     /* east of UTC, for a time that names no zone */

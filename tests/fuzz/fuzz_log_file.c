@@ -1,4 +1,4 @@
-/* Any bytes as a file: packings, encodings, binary traces and the table of prefixes. */
+/* Any bytes as a file: compressions, encodings, binary traces and the table of prefixes. */
 #include <stdio.h>
 #include <sys/mman.h>
 #include <unistd.h>

@@ -25,6 +25,9 @@ static inline double foreign_cell_bytes(foreign_kind kind, double step_bytes, do
 /* From a name such as bfd.txt, pfd.txt.gz or video.fd.txt. */
 foreign_kind foreign_kind_of_name(const char *path);
 
+/* Whether content starts like one. */
+bool foreign_sniff(const char *head, size_t length);
+
 /* Whether a regular file is one, by its name or by its first lines. */
 bool foreign_is_file(const char *path);
 

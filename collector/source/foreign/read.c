@@ -1,4 +1,4 @@
-/* Reads one of the field's files, and checks it against its own header. */
+/* Reads a descriptor file of Tragen's or JEDI's, and checks it against its own header. */
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -87,6 +87,16 @@ static int next_numbers(scanner *in, double numbers[HEADER_FIELDS])
     return count;
 }
 
+bool foreign_sniff(const char *head, size_t length)
+{
+    char text[SNIFF_BYTES + 1] = {0};
+    length = length < SNIFF_BYTES ? length : SNIFF_BYTES;
+    scanner in = {memcpy(text, head, length), text + length};
+    double numbers[HEADER_FIELDS];
+    int fields = next_numbers(&in, numbers) == HEADER_FIELDS ? next_numbers(&in, numbers) : 0;
+    return fields == TRAGEN_FIELDS || fields == JEDI_FIELDS;
+}
+
 bool foreign_is_file(const char *path)
 {
     struct stat status;
@@ -94,19 +104,10 @@ bool foreign_is_file(const char *path)
         return false;
     if (foreign_kind_of_name(path) != FOREIGN_UNKNOWN)
         return true;
-    char head[SNIFF_BYTES + 1] = {0};
-    size_t length = 0;
-    error unreadable;
-    input *file = input_open(path, false, &unreadable);
-    if (!file)
-        return false;
-    bool read = input_read(file, head, SNIFF_BYTES, &length, &unreadable);
+    input *file = input_open(path, false, &(error){0});
+    bool found = file && foreign_sniff(input_head(file).text, input_head(file).length);
     input_close(file);
-    scanner in = {head, head + length};
-    double numbers[HEADER_FIELDS];
-    int fields =
-        read && next_numbers(&in, numbers) == HEADER_FIELDS ? next_numbers(&in, numbers) : 0;
-    return fields == TRAGEN_FIELDS || fields == JEDI_FIELDS;
+    return found;
 }
 
 static bool read_header(scanner *in, foreign_file *f, error *err)
@@ -166,7 +167,7 @@ static bool read_rows(scanner *in, foreign_file *f, error *err)
     return true;
 }
 
-/* Tragen's two files look alike, so one with another name is told by what its shares add up to. */
+/* Tragen's two files look alike, so if the name does not say which it is, the shares' sum does. */
 static bool check_shares(foreign_file *f, error *err)
 {
     double sum = 0, first_uses = 0;
@@ -230,7 +231,7 @@ static bool check_units(const foreign_file *f, error *err)
                          "%s. Times must be in %sseconds",
                          units_duration(longest_s).text, units_duration(seconds).text,
                          jedi ? "hundreds of " : "");
-    /* A stretch of the trace holds about its share of the distinct bytes, or more. */
+    /* A tenth of the trace's time holds about a tenth of its distinct bytes, or more. */
     double least = longest_s > seconds / 10 ? f->cold.bytes * longest_s / seconds / 100 : 0;
     if (farthest > f->total.bytes * 1.1 || farthest + f->step_bytes < least)
         return error_set(err,

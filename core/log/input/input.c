@@ -10,22 +10,21 @@
 #include <zstd.h>
 
 #include "core/base/mem.h"
-#include "core/stream/read/binary.h"
 
-enum { LAYER_BYTES = 64 << 10, MAX_PACKINGS = 3, MAX_LAYERS = MAX_PACKINGS + 3 };
+enum { LAYER_BYTES = 64 << 10, MAX_COMPRESSIONS = 3, MAX_LAYERS = MAX_COMPRESSIONS + 3 };
 
 typedef struct layer layer;
 
-/* Makes at least one byte, or none at the end. */
+/* Produces at least one byte, or none at the end. */
 typedef bool produce_fn(layer *l, char *out, size_t capacity, size_t *length, error *err);
 
 struct layer {
     produce_fn *produce;
     layer *below;
-    char *made; /* bytes from `start` to `end` are made and not yet taken */
+    char *data; /* bytes from `start` to `end` are produced and not yet consumed */
     size_t start, end;
     bool ended;
-    bool inside; /* part of the way through a gzip member or a zstd frame */
+    bool in_frame; /* part of the way through a gzip member or a zstd frame */
     int fd;
     uint64_t position;
     z_stream *gzip;
@@ -45,16 +44,16 @@ struct input {
 static bool peek(layer *l, size_t wanted, span *ready, error *err)
 {
     while (l->end - l->start < wanted && !l->ended) {
-        memmove(l->made, l->made + l->start, l->end - l->start);
+        memmove(l->data, l->data + l->start, l->end - l->start);
         l->end -= l->start;
         l->start = 0;
         size_t length;
-        if (!l->produce(l, l->made + l->end, LAYER_BYTES, &length, err))
+        if (!l->produce(l, l->data + l->end, LAYER_BYTES, &length, err))
             return false;
         l->end += length;
         l->ended = !length;
     }
-    *ready = (span){l->made + l->start, l->end - l->start};
+    *ready = (span){l->data + l->start, l->end - l->start};
     return true;
 }
 
@@ -71,41 +70,41 @@ static bool produce_file(layer *l, char *out, size_t capacity, size_t *length, e
     return true;
 }
 
-static bool cut_short(const char *packing, error *err)
+static bool report_truncated(const char *compression, error *err)
 {
     return error_set(
         err,
         "the %s data ends too soon. If the file is still being written or copied, wait; "
         "else unpack what is left of it, and pass that",
-        packing);
+        compression);
 }
 
 static bool produce_gzip(layer *l, char *out, size_t capacity, size_t *length, error *err)
 {
     z_stream *z = l->gzip;
     for (*length = 0; !*length;) {
-        span packed;
-        if (!peek(l->below, 1, &packed, err))
+        span compressed;
+        if (!peek(l->below, 1, &compressed, err))
             return false;
-        if (!l->inside && !packed.length)
+        if (!l->in_frame && !compressed.length)
             return true;
         /* Tapes and some archivers pad the last member. */
-        if (!l->inside && !*packed.text) {
+        if (!l->in_frame && !*compressed.text) {
             l->below->start++;
             continue;
         }
-        z->next_in = (Bytef *)packed.text;
-        z->avail_in = (uInt)packed.length;
+        z->next_in = (Bytef *)compressed.text;
+        z->avail_in = (uInt)compressed.length;
         z->next_out = (Bytef *)out;
         z->avail_out = (uInt)capacity;
         int status = inflate(z, Z_NO_FLUSH);
-        l->below->start += packed.length - z->avail_in;
+        l->below->start += compressed.length - z->avail_in;
         *length = capacity - z->avail_out;
-        l->inside = status != Z_STREAM_END;
+        l->in_frame = status != Z_STREAM_END;
         if (status == Z_STREAM_END)
             inflateReset(z);
         else if (status == Z_BUF_ERROR)
-            return cut_short("gzip", err);
+            return report_truncated("gzip", err);
         else if (status != Z_OK)
             return error_set(err, "the gzip data is damaged (%s). Copy the file again",
                              z->msg ? z->msg : "no reason given");
@@ -117,21 +116,21 @@ static bool produce_zstd(layer *l, char *out, size_t capacity, size_t *length, e
 {
     ZSTD_outBuffer to = {out, capacity, 0};
     while (!to.pos) {
-        span packed;
-        if (!peek(l->below, 1, &packed, err))
+        span compressed;
+        if (!peek(l->below, 1, &compressed, err))
             return false;
-        if (!l->inside && !packed.length)
+        if (!l->in_frame && !compressed.length)
             break;
-        ZSTD_inBuffer from = {packed.text, packed.length, 0};
+        ZSTD_inBuffer from = {compressed.text, compressed.length, 0};
         size_t status = ZSTD_decompressStream(l->zstd, &to, &from);
         if (ZSTD_isError(status))
             return error_set(err,
                              "the zstd data cannot be read (%s). Try `zstd -dc --long=31` on it",
                              ZSTD_getErrorName(status));
         l->below->start += from.pos;
-        l->inside = status != 0;
-        if (l->inside && !packed.length && !to.pos)
-            return cut_short("zstd", err);
+        l->in_frame = status != 0;
+        if (l->in_frame && !compressed.length && !to.pos)
+            return report_truncated("zstd", err);
     }
     *length = to.pos;
     return true;
@@ -145,7 +144,7 @@ static bool produce_utf8(layer *l, char *out, size_t capacity, size_t *length, e
     char *from = (char *)coded.text;
     size_t left = coded.length, room = capacity;
     iconv(l->decoder, &from, &left, &out, &room);
-    /* What cannot be decoded spoils its own line at most. */
+    /* A unit that cannot be decoded becomes "?", so it affects only its own line. */
     if (left && room == capacity) {
         left -= left < l->unit_bytes ? left : l->unit_bytes;
         *out = '?';
@@ -173,17 +172,17 @@ static layer *push(input *in, produce_fn *produce)
     layer *l = in->top ? in->top + 1 : in->layers;
     l->produce = produce;
     l->below = in->top;
-    l->made = mem_resize(NULL, 2, LAYER_BYTES);
+    l->data = mem_resize(NULL, 2, LAYER_BYTES);
     return in->top = l;
 }
 
-/* Enough of the start to judge the content by. */
+/* Enough of the start to recognise the content. */
 static bool peek_head(input *in, span *head, error *err)
 {
     return peek(in->top, 8 << 10, head, err);
 }
 
-static bool refuse_other_packings(span head, error *err)
+static bool refuse_other_compressions(span head, error *err)
 {
     static const struct {
         const char *magic, *name, *command;
@@ -202,9 +201,9 @@ static bool refuse_other_packings(span head, error *err)
     return true;
 }
 
-static bool unpack(input *in, error *err)
+static bool decompress(input *in, error *err)
 {
-    for (int i = 0; i < MAX_PACKINGS; i++) {
+    for (int i = 0; i < MAX_COMPRESSIONS; i++) {
         span head;
         if (!peek_head(in, &head, err))
             return false;
@@ -218,13 +217,13 @@ static bool unpack(input *in, error *err)
             if (!(push(in, produce_zstd)->zstd = ZSTD_createDStream()))
                 return error_set(err, "zstd cannot start");
         } else {
-            return refuse_other_packings(head, err);
+            return refuse_other_compressions(head, err);
         }
     }
     return true;
 }
 
-/* With no BOM, an encoding shows in the NULs that it gives to ASCII. */
+/* With no BOM, an encoding is recognised by where ASCII characters have their NUL bytes. */
 static bool is_coded_as(span head, const char *bom, size_t unit_bytes, size_t low_byte)
 {
     if (head.length >= unit_bytes && memcmp(head.text, bom, unit_bytes) == 0)
@@ -237,6 +236,22 @@ static bool is_coded_as(span head, const char *bom, size_t unit_bytes, size_t lo
         ascii += fits;
     }
     return units >= 4 && ascii > units * 3 / 4;
+}
+
+/* oracleGeneral has no magic number, so it is recognised by its values. */
+static bool looks_binary(span head)
+{
+    size_t count = head.length / BINARY_RECORD_BYTES, sized = 0;
+    count = count < 256 ? count : 256;
+    /* No text, even in UTF-32, has the zero or 0xff high bytes of a position. */
+    for (size_t i = 0; i < count; i++) {
+        const char *record = head.text + i * BINARY_RECORD_BYTES;
+        int64_t next = (int64_t)bytes_word(record + BINARY_NEXT_AT);
+        if (next != INT64_MAX && (next < -2 || next >= INT64_C(1) << 36))
+            return false;
+        sized += (uint32_t)bytes_word(record + BINARY_SIZE_AT) > 0;
+    }
+    return sized > count / 2;
 }
 
 static bool decode(input *in, error *err)
@@ -253,7 +268,7 @@ static bool decode(input *in, error *err)
     span head;
     if (!peek_head(in, &head, err))
         return false;
-    in->binary |= binary_is_likely(head);
+    in->binary |= looks_binary(head);
     if (in->binary)
         return true;
     for (size_t i = 0; i < COUNT_OF(encodings); i++)
@@ -285,7 +300,7 @@ input *input_open(const char *path, bool binary, error *err)
     int fd = standard ? fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0) : open(path, O_RDONLY | O_CLOEXEC);
     bool ok = fd >= 0 || error_set(err, "%s", strerror(errno));
     push(in, produce_file)->fd = fd;
-    if (ok && unpack(in, err) && decode(in, err))
+    if (ok && decompress(in, err) && decode(in, err))
         return in;
     error_at(err, "%s", in->name);
     input_close(in);
@@ -301,7 +316,7 @@ void input_release(input *in)
             iconv_close(l->decoder);
         ZSTD_freeDStream(l->zstd);
         free(l->gzip);
-        free(l->made);
+        free(l->data);
     }
     if (in->top && in->layers->fd >= 0)
         close(in->layers->fd);
@@ -329,7 +344,7 @@ bool input_is_binary(const input *in)
 
 span input_head(const input *in)
 {
-    return (span){in->top->made + in->top->start, in->top->end - in->top->start};
+    return (span){in->top->data + in->top->start, in->top->end - in->top->start};
 }
 
 uint64_t input_position(const input *in)

@@ -1,21 +1,24 @@
-/* A file's content, however it was packed and saved: gzip and zstd are unpacked, UTF-16 and UTF-32
- * become UTF-8 with no BOM, and lines that end in a bare CR get a newline. All is told by content.
- */
+/* A file's content, however it was compressed and saved: gzip and zstd are decompressed, UTF-16 and
+ * UTF-32 become UTF-8 with no BOM, and a bare CR becomes a newline. The file's name is not used. */
 #pragma once
 
 #include "core/base/buffer.h"
 #include "core/log/bytes.h"
 
+/* An oracleGeneral record is little-endian: a 32-bit time in seconds, a 64-bit id, a 32-bit size,
+ * and the 64-bit position of the object's next request. */
+enum { BINARY_ID_AT = 4, BINARY_SIZE_AT = 12, BINARY_NEXT_AT = 16, BINARY_RECORD_BYTES = 24 };
+
 typedef struct input input;
 
-/* "-" is standard input. If `binary`, the content is unpacked but not taken for text. */
+/* "-" is standard input. If `binary`, the content is decompressed but not decoded as text. */
 input *input_open(const char *path, bool binary, error *err);
 void input_close(input *in);
 
 /* What messages call it. */
 const char *input_name(const input *in);
 
-/* Lets go of the file and its buffers, once all has been read. Its name and position remain. */
+/* Closes the file and frees its buffers, once all has been read. Its name and position remain. */
 void input_release(input *in);
 
 /* Whether the content is oracleGeneral records. */

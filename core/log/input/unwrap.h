@@ -1,4 +1,4 @@
-/* Takes off what syslog and container runtimes put around a line. */
+/* Removes the wrapper that syslog or a container runtime puts around a line. */
 #pragma once
 
 #include "core/log/scan/layout.h"

@@ -1,24 +1,7 @@
 #include "core/stream/read/binary.h"
 
 #include "core/log/hash.h"
-
-enum { ID_AT = 4, SIZE_AT = 12, NEXT_AT = 16, RECORDS_JUDGED = 256 };
-
-bool binary_is_likely(span head)
-{
-    size_t count = head.length / BINARY_RECORD_BYTES, sized = 0;
-    if (count > RECORDS_JUDGED)
-        count = RECORDS_JUDGED;
-    /* No text, even in UTF-32, has the zero or 0xff bytes that top the next position. */
-    for (size_t i = 0; i < count; i++) {
-        const char *record = head.text + i * BINARY_RECORD_BYTES;
-        int64_t next = (int64_t)bytes_word(record + NEXT_AT);
-        if (next != INT64_MAX && (next < -2 || next >= INT64_C(1) << 36))
-            return false;
-        sized += (uint32_t)bytes_word(record + SIZE_AT) > 0;
-    }
-    return sized > count / 2;
-}
+#include "core/log/input/input.h"
 
 /* Eight decimal digits, the first of them lowest, as numbers from 0 to 9. */
 static uint64_t eight_digits(uint64_t value)
@@ -30,7 +13,7 @@ static uint64_t eight_digits(uint64_t value)
     return (x - 10 * tens) << 8 | tens;
 }
 
-/* Writes 24 digits, and returns the first that counts. */
+/* Writes 24 digits, and returns the index of the first that is not a leading zero. */
 static size_t write_decimal(uint64_t id, char *out)
 {
     const uint64_t e8 = 100000000;
@@ -50,8 +33,8 @@ void binary_scan(const log_rules *rules, span records, batch *b)
     for (; records.length >= BINARY_RECORD_BYTES;
          records = span_from(records, BINARY_RECORD_BYTES)) {
         char id[24];
-        size_t first = write_decimal(bytes_word(records.text + ID_AT), id);
-        uint32_t size = (uint32_t)bytes_word(records.text + SIZE_AT);
+        size_t first = write_decimal(bytes_word(records.text + BINARY_ID_AT), id);
+        uint32_t size = (uint32_t)bytes_word(records.text + BINARY_SIZE_AT);
         *batch_next(b) = (request){
             .key = hash_text((span){id + first, sizeof id - first}),
             .time_us = (uint32_t)bytes_word(records.text) * unit_ns / 1000,

@@ -4,7 +4,7 @@
 
 #include "core/base/mem.h"
 #include "core/stream/interpret/emitter.h"
-#include "core/stream/read/advice.h"
+#include "core/stream/read/diagnostics.h"
 #include "core/stream/read/scanner.h"
 
 struct log_parser {
@@ -13,21 +13,22 @@ struct log_parser {
     bool owns_rules;
     scanner *scanner;
     emitter *emitter;
-    advisor advisor;
+    diagnostics diagnostics;
     dialect dialect;
     batch batch;
     line_tally tally;
 };
 
-static log_parser *make(const char *name, log_rules *rules, class_table *classes,
-                        request_sink *on_requests, log_warning_fn *on_warning, void *context)
+static log_parser *parser_with_rules(const char *name, log_rules *rules, class_table *classes,
+                                     request_sink *on_requests, log_warning_fn *on_warning,
+                                     void *context)
 {
     log_parser *p = mem_array(1, sizeof *p);
     p->name = mem_text(name);
     p->rules = rules;
     p->scanner = scanner_new(rules);
     p->emitter = emitter_new(rules, classes, on_requests, context);
-    p->advisor = (advisor){.rules = rules, .warn = on_warning, .context = context};
+    p->diagnostics = (diagnostics){.rules = rules, .on_warning = on_warning, .context = context};
     return p;
 }
 
@@ -44,7 +45,7 @@ log_parser *log_parser_new(const char *name, const log_settings *settings, class
         rules_free(rules);
         return NULL;
     }
-    log_parser *p = make(name, rules, classes, on_requests, on_warning, context);
+    log_parser *p = parser_with_rules(name, rules, classes, on_requests, on_warning, context);
     p->owns_rules = true;
     return p;
 }
@@ -52,7 +53,8 @@ log_parser *log_parser_new(const char *name, const log_settings *settings, class
 log_parser *log_parser_like(const log_parser *model, const char *name, class_table *classes,
                             request_sink *on_requests, log_warning_fn *on_warning, void *context)
 {
-    log_parser *p = make(name, model->rules, classes, on_requests, on_warning, context);
+    log_parser *p =
+        parser_with_rules(name, model->rules, classes, on_requests, on_warning, context);
     emitter_share_memory(p->emitter, model->emitter);
     return p;
 }
@@ -97,7 +99,7 @@ void log_parser_feed(log_parser *p, char *text, size_t length)
         batch_clear(&p->batch);
         scanner_run(p->scanner, &p->dialect, piece, &p->batch);
         line_tally_add(&p->tally, &p->batch.tally);
-        advice_give(&p->advisor, p->name, &p->batch);
+        diagnostics_add_batch(&p->diagnostics, p->name, &p->batch);
         emitter_add(p->emitter, &p->batch, 0, p->batch.count);
     }
     emitter_flush(p->emitter);
@@ -105,5 +107,5 @@ void log_parser_feed(log_parser *p, char *text, size_t length)
 
 bool log_parser_check(const log_parser *p, error *err)
 {
-    return advice_check(p->rules, p->name, &p->tally, err);
+    return diagnostics_check(p->rules, p->name, &p->tally, err);
 }

@@ -14,9 +14,9 @@ typedef struct log_parser log_parser;
 log_parser *log_parser_new(const char *name, const log_settings *settings, class_table *classes,
                            request_sink *on_requests, log_warning_fn *on_warning, void *context,
                            error *err);
-/* One more under the same settings. It cannot fail, as it reads no file that they name. All that
- * are like one model share what they learn of keys' classes, so their tables must give the same
- * ids. It must not be fed once `model` has been freed. */
+/* Another parser with the compiled settings of `model`, so it cannot fail. Such parsers share
+ * their memory of each key's class, so their class tables must give the same ids. It must not be
+ * fed once `model` has been freed. */
 log_parser *log_parser_like(const log_parser *model, const char *name, class_table *classes,
                             request_sink *on_requests, log_warning_fn *on_warning, void *context);
 void log_parser_free(log_parser *p);

@@ -8,11 +8,10 @@
 #include <stdlib.h>
 
 #include "core/base/mem.h"
-#include "core/stream/read/advice.h"
 #include "core/stream/read/binary.h"
 #include "core/stream/read/scanner.h"
 
-enum { MAX_WORKERS = 15, CHUNKS_A_WORKER = 6, MAX_CHUNKS = MAX_WORKERS * CHUNKS_A_WORKER + 1 };
+enum { MAX_WORKERS = 15, CHUNKS_PER_WORKER = 6, MAX_CHUNKS = MAX_WORKERS * CHUNKS_PER_WORKER + 1 };
 enum { PAGE_BYTES = 4096 };
 
 typedef struct {
@@ -42,12 +41,12 @@ struct pipeline {
     dialect dialect;
     chunk *chunks[MAX_CHUNKS];
     size_t chunk_count;
-    uint64_t started, handed; /* chunk number n is in chunks[n % chunk_count] */
+    uint64_t started, consumed; /* chunk number n is in chunks[n % chunk_count] */
     bool reading, all_read, ended, closing;
 };
 
-/* Shortens each run of NULs, so that no hole makes a line too long. */
-static size_t squeeze_holes(char *text, size_t length)
+/* Shortens each run of NULs (a hole left by copytruncate), so that none makes a line too long. */
+static size_t shorten_holes(char *text, size_t length)
 {
     size_t kept = 0, run = 0;
     for (size_t i = 0; i < length; i++) {
@@ -64,7 +63,8 @@ static bool read_chunk(pipeline *p, chunk *c)
     bool binary = input_is_binary(p->input);
     size_t wanted = BATCH_TEXT_BYTES - (binary ? BATCH_TEXT_BYTES % BINARY_RECORD_BYTES : 0);
     buffer *text = &c->text;
-    /* Some processors copy five times slower to just past the source's place in a page. */
+    /* Page-align the read: some processors copy five times slower when the target's offset in
+     * its page is just past the source's. */
     text->length = 0;
     buffer_extend(text, PAGE_BYTES + p->carried.length + wanted + LOG_PADDING);
     text->length = c->first = -((uintptr_t)text->data + p->carried.length) % PAGE_BYTES;
@@ -86,7 +86,7 @@ static bool read_chunk(pipeline *p, chunk *c)
         if (newline || binary || c->last)
             break;
         size_t from = start < c->first + 8 ? c->first : start - 8;
-        text->length = from + squeeze_holes(text->data + from, start + got - from);
+        text->length = from + shorten_holes(text->data + from, start + got - from);
         /* A hole ends a line, so what follows it must be kept. */
         const char *hole = memrchr(text->data + from, '\0', text->length - from);
         if (text->length - c->first > 2 * LOG_MAX_LINE_BYTES + wanted && hole) {
@@ -119,7 +119,7 @@ static void scan_chunk(const pipeline *p, scanner *s, chunk *c)
 /* Called with the lock held. Reads and scans a chunk if it can, and else waits for a change. */
 static void work_or_wait(pipeline *p, scanner *s)
 {
-    if (p->reading || p->all_read || p->started - p->handed == p->chunk_count) {
+    if (p->reading || p->all_read || p->started - p->consumed == p->chunk_count) {
         pthread_cond_wait(&p->changed, &p->lock);
         return;
     }
@@ -155,15 +155,8 @@ static void *run_worker(void *context)
     return NULL;
 }
 
-pipeline *pipeline_open(const char *path, const log_rules *rules, error *err)
+pipeline *pipeline_new(input *in, const log_rules *rules)
 {
-    input *in = input_open(path, rules->only == LAYOUT_BINARY, err);
-    if (!in)
-        return NULL;
-    if (!advice_check_kind(input_name(in), input_head(in), err)) {
-        input_close(in);
-        return NULL;
-    }
     pipeline *p = mem_array(1, sizeof *p);
     p->rules = rules;
     p->input = in;
@@ -177,7 +170,7 @@ pipeline *pipeline_open(const char *path, const log_rules *rules, error *err)
 void pipeline_add_workers(pipeline *p, int count)
 {
     count = count < MAX_WORKERS ? count : MAX_WORKERS;
-    p->chunk_count = (size_t)count * CHUNKS_A_WORKER + 1;
+    p->chunk_count = (size_t)count * CHUNKS_PER_WORKER + 1;
     /* If the system has no more threads to give, the caller does more of the work. */
     while (p->worker_count < count &&
            pthread_create(&p->workers[p->worker_count], NULL, run_worker, p) == 0)
@@ -217,7 +210,7 @@ bool pipeline_next(pipeline *p, batch *b, bool *ended, error *err)
 {
     if ((*ended = p->ended))
         return true;
-    chunk **next = &p->chunks[p->handed % p->chunk_count];
+    chunk **next = &p->chunks[p->consumed % p->chunk_count];
     pthread_mutex_lock(&p->lock);
     while (!*next || !(*next)->scanned)
         work_or_wait(p, p->scanner);
@@ -242,7 +235,7 @@ bool pipeline_next(pipeline *p, batch *b, bool *ended, error *err)
     dialect_copy(&p->dialect, &c->after);
     c->scanned = false;
     /* Waking a worker costs the caller, who is the bottleneck, so it waits for several chunks. */
-    if (p->started - ++p->handed <= p->chunk_count / 2)
+    if (p->started - ++p->consumed <= p->chunk_count / 2)
         pthread_cond_broadcast(&p->changed);
     pthread_mutex_unlock(&p->lock);
     return true;

@@ -8,7 +8,8 @@
 
 typedef struct pipeline pipeline;
 
-pipeline *pipeline_open(const char *path, const log_rules *rules, error *err);
+/* Takes ownership of `in`. */
+pipeline *pipeline_new(input *in, const log_rules *rules);
 void pipeline_close(pipeline *p);
 
 /* Starts threads that read ahead. Call it at most once. */

@@ -9,16 +9,15 @@
 #include "core/base/units.h"
 #include "core/log/hash.h"
 #include "core/stream/interpret/emitter.h"
-#include "core/stream/read/advice.h"
+#include "core/stream/read/diagnostics.h"
 #include "core/stream/read/pipeline.h"
 
 enum {
-    /* A rotated file may end this much later than the next starts, if its times are out of order.
-     */
-    SEAM_S = 300,
-    SEAM_RECORDS = 1 << 17,
+    /* A rotated file may end this long after the next starts, as its times are out of order. */
+    ROTATION_OVERLAP_S = 300,
+    ROTATION_OVERLAP_RECORDS = 1 << 17,
     MAX_THREADED_FILES = 4,
-    ENOUGH_LINES = 100000, /* to tell that a log will never be readable */
+    GIVE_UP_LINES = 100000, /* a log with this many, and none readable, is refused */
 };
 
 typedef struct {
@@ -30,24 +29,35 @@ typedef struct {
 
     pipeline *pipeline; /* NULL unless it is open */
     bool threaded, ended;
-    bool before_seam; /* what is left of it goes before any file that is not yet open */
-    batch *queue;     /* read and not yet handed over, but for `next` records of the first */
+    bool ending;  /* it is about to end, so the rest of it goes before any unopened file */
+    batch *queue; /* batches that are read ahead; `next` is the first one's next record */
     size_t queued, queue_capacity, next;
-    uint64_t handed;
+    uint64_t emitted;
 } log_file;
 
 typedef struct {
     const log_job *job;
     log_rules *rules;
     emitter *emitter;
-    advisor advisor;
+    diagnostics diagnostics;
     log_file *files;
     size_t count;
     log_file **open; /* a heap, with the file whose record is next at the top */
     size_t open_count, threaded_count;
     uint64_t total_bytes, done_bytes;
-    bool overlap_told;
+    bool overlap_warned;
 } reader;
+
+static bool open_file(reader *r, log_file *f, error *err)
+{
+    input *in = input_open(f->path, r->rules->only == LAYOUT_BINARY, err);
+    if (!in)
+        return false;
+    f->pipeline = pipeline_new(in, r->rules);
+    span head = input_head(in);
+    return !r->job->check_head || r->job->check_head(head.text, head.length, err) ||
+           error_at(err, "%s", input_name(in));
+}
 
 static void close_file(log_file *f)
 {
@@ -71,8 +81,8 @@ static bool read_more(reader *r, log_file *f, error *err)
         if (!pipeline_next(f->pipeline, b, &f->ended, err))
             return false;
         const line_tally *tally = pipeline_tally(f->pipeline);
-        if ((f->ended || tally->readable + tally->unreadable >= ENOUGH_LINES) &&
-            !advice_check(r->rules, pipeline_name(f->pipeline), tally, err))
+        if ((f->ended || tally->readable + tally->unreadable >= GIVE_UP_LINES) &&
+            !diagnostics_check(r->rules, pipeline_name(f->pipeline), tally, err))
             return false;
     } while (!f->ended && !b->count);
     f->queued += !f->ended;
@@ -83,7 +93,7 @@ static bool read_more(reader *r, log_file *f, error *err)
 
 static bool find_start(reader *r, log_file *f, error *err)
 {
-    if (!(f->pipeline = pipeline_open(f->path, r->rules, err)))
+    if (!open_file(r, f, err))
         return false;
     while (!f->ended && !pipeline_tally(f->pipeline)->readable)
         if (!read_more(r, f, err))
@@ -162,11 +172,8 @@ static bool drop_copies(reader *r, error *err)
             return false;
         if (!original)
             continue;
-        char *text = mem_printf("%s: has the same lines as %s, so they count once",
-                                r->files[i].path, original->path);
-        if (r->job->on_warning)
-            r->job->on_warning(r->job->context, text);
-        free(text);
+        diagnostics_warn(&r->diagnostics, "%s: has the same lines as %s, so they count once",
+                         r->files[i].path, original->path);
         r->total_bytes -= r->files[i].file_bytes;
         memmove(&r->files[i], &r->files[i + 1], (--r->count - i) * sizeof *r->files);
         i--;
@@ -204,41 +211,41 @@ static bool goes_before(const log_file *f, const log_file *g)
     return next_time(f) != next_time(g) ? next_time(f) < next_time(g) : f < g;
 }
 
-/* The place of the first of a heap entry's children; past the end if it has none. */
-static size_t first_child(const reader *r, size_t place)
+/* The place of a heap entry's earlier child; past the end if it has none. */
+static size_t earlier_child(const reader *r, size_t place)
 {
     size_t child = 2 * place + 1;
     return child + (child + 1 < r->open_count && goes_before(r->open[child + 1], r->open[child]));
 }
 
-/* Puts `f` in the heap, of which this place is free. */
-static void settle(reader *r, size_t place, log_file *f)
+/* Puts `f` in the heap, starting from a free place. */
+static void heap_place(reader *r, size_t place, log_file *f)
 {
     for (; place && goes_before(f, r->open[(place - 1) / 2]); place = (place - 1) / 2)
         r->open[place] = r->open[(place - 1) / 2];
     for (size_t child;
-         (child = first_child(r, place)) < r->open_count && goes_before(r->open[child], f);
+         (child = earlier_child(r, place)) < r->open_count && goes_before(r->open[child], f);
          place = child)
         r->open[place] = r->open[child];
     r->open[place] = f;
 }
 
-static void retire(reader *r, log_file *f)
+static void finish_file(reader *r, log_file *f)
 {
-    advice_on_unreadable(&r->advisor, pipeline_name(f->pipeline), pipeline_tally(f->pipeline));
+    diagnostics_end_file(&r->diagnostics, pipeline_name(f->pipeline), pipeline_tally(f->pipeline));
     r->threaded_count -= f->threaded;
     close_file(f);
 }
 
 static bool start_file(reader *r, log_file *f, error *err)
 {
-    if (!f->pipeline && !(f->pipeline = pipeline_open(f->path, r->rules, err)))
+    if (!f->pipeline && !open_file(r, f, err))
         return false;
-    /* The first batch settles the format, which the workers then start from. */
+    /* The first batch fixes the format, which the workers then start from. */
     if (!f->queued && !f->ended && !read_more(r, f, err))
         return false;
     if (!f->queued) {
-        retire(r, f);
+        finish_file(r, f);
         return true;
     }
     f->threaded = r->job->threads > 1 && r->threaded_count < MAX_THREADED_FILES;
@@ -246,25 +253,25 @@ static bool start_file(reader *r, log_file *f, error *err)
         r->threaded_count++;
         pipeline_add_workers(f->pipeline, r->job->threads - 1);
     }
-    settle(r, r->open_count++, f);
+    heap_place(r, r->open_count++, f);
     return true;
 }
 
 /* `f` has reached the time at which another file starts. Looks ahead for whether it is about to
- * end, as the earlier of two rotated files is, or goes on beside the other. */
-static bool look_for_seam(reader *r, log_file *f, int64_t start_us, error *err)
+ * end, as the earlier of two rotated files is, or goes on overlaps the other. */
+static bool check_if_ending(reader *r, log_file *f, int64_t start_us, error *err)
 {
     uint64_t left = 0;
     for (size_t i = 0; i < f->queued; i++) {
         const batch *b = &f->queue[i];
         for (size_t k = i ? 0 : f->next; k < b->count; k++)
-            if (++left > SEAM_RECORDS || left > f->handed ||
-                b->records[k].time_us > start_us + SEAM_S * US_PER_S)
+            if (++left > ROTATION_OVERLAP_RECORDS || left > f->emitted ||
+                b->records[k].time_us > start_us + ROTATION_OVERLAP_S * US_PER_S)
                 return true;
         if (i + 1 == f->queued && !f->ended && !read_more(r, f, err))
             return false;
     }
-    f->before_seam = true;
+    f->ending = true;
     return true;
 }
 
@@ -280,16 +287,16 @@ static void report_progress(reader *r, log_file *f)
 }
 
 /* Hands over the next record of `f`, and those after it in its batch up to `until_us`. */
-static bool hand_over(reader *r, log_file *f, int64_t until_us, error *err)
+static bool emit_until(reader *r, log_file *f, int64_t until_us, error *err)
 {
     batch *b = f->queue;
     size_t end = until_us == INT64_MAX ? b->count : f->next + 1;
     while (end < b->count && b->records[end].time_us <= until_us)
         end++;
     if (!f->next)
-        advice_give(&r->advisor, pipeline_name(f->pipeline), b);
+        diagnostics_add_batch(&r->diagnostics, pipeline_name(f->pipeline), b);
     emitter_add(r->emitter, b, f->next, end);
-    f->handed += end - f->next;
+    f->emitted += end - f->next;
     f->next = end % b->count;
     if (f->next)
         return true;
@@ -305,31 +312,29 @@ static bool hand_over(reader *r, log_file *f, int64_t until_us, error *err)
 static bool advance(reader *r, int64_t start_us, error *err)
 {
     log_file *f = r->open[0];
-    size_t second = first_child(r, 0);
+    size_t second = earlier_child(r, 0);
     int64_t until_us =
         second < r->open_count ? next_time(r->open[second]) - (r->open[second] < f) : INT64_MAX;
-    if (!hand_over(r, f, !f->before_seam && start_us < until_us ? start_us : until_us, err))
+    if (!emit_until(r, f, !f->ending && start_us < until_us ? start_us : until_us, err))
         return false;
     if (!f->queued) {
-        retire(r, f);
+        finish_file(r, f);
         f = r->open[--r->open_count];
     }
     if (r->open_count)
-        settle(r, 0, f);
+        heap_place(r, 0, f);
     return true;
 }
 
-static void tell_overlap(reader *r, const log_file *f, const log_file *other)
+static void warn_of_overlap(reader *r, const log_file *f, const log_file *other)
 {
-    if (!r->job->by_cache || !r->job->on_warning || r->overlap_told)
-        return;
-    r->overlap_told = true;
-    char *text = mem_printf("%s and %s overlap in time, and logs that are named together are one "
-                            "cache's. If they are separate servers', scan each with its own "
-                            "--server, and name the snapshot files",
-                            f->path, other->path);
-    r->job->on_warning(r->job->context, text);
-    free(text);
+    if (r->job->by_cache && !r->overlap_warned)
+        diagnostics_warn(&r->diagnostics,
+                         "%s and %s overlap in time, and logs that are named together are one "
+                         "cache's. If they are separate servers', scan each with its own "
+                         "--server, and name the snapshot files",
+                         f->path, other->path);
+    r->overlap_warned = true;
 }
 
 static bool merge(reader *r, error *err)
@@ -337,12 +342,13 @@ static bool merge(reader *r, error *err)
     for (size_t started = 0; started < r->count || r->open_count;) {
         log_file *f = r->open_count ? r->open[0] : NULL;
         int64_t start_us = started < r->count ? r->files[started].start_us : INT64_MAX;
-        if (f && !f->before_seam && next_time(f) > start_us && !look_for_seam(r, f, start_us, err))
+        if (f && !f->ending && next_time(f) > start_us && !check_if_ending(r, f, start_us, err))
             return false;
-        bool beside = f && !f->before_seam && next_time(f) > start_us;
-        if (beside)
-            tell_overlap(r, f, &r->files[started]);
-        if (!(!f || beside ? start_file(r, &r->files[started++], err) : advance(r, start_us, err)))
+        bool overlaps = f && !f->ending && next_time(f) > start_us;
+        if (overlaps)
+            warn_of_overlap(r, f, &r->files[started]);
+        if (!(!f || overlaps ? start_file(r, &r->files[started++], err)
+                             : advance(r, start_us, err)))
             return false;
     }
     emitter_flush(r->emitter);
@@ -355,7 +361,8 @@ bool log_read(const log_job *job, error *err)
     if (!r.rules)
         return false;
     r.emitter = emitter_new(r.rules, job->classes, job->on_requests, job->context);
-    r.advisor = (advisor){.rules = r.rules, .warn = job->on_warning, .context = job->context};
+    r.diagnostics =
+        (diagnostics){.rules = r.rules, .on_warning = job->on_warning, .context = job->context};
     r.files = mem_array(r.count, sizeof *r.files);
     r.open = mem_array(r.count, sizeof *r.open);
     bool ok = order_files(&r, err) && merge(&r, err);

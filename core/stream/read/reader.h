@@ -16,6 +16,8 @@ typedef struct {
     void (*on_progress)(void *context, double done); /* from 0 to 1; may be NULL */
     void *context;
     bool by_cache; /* the question is about each cache, so files that overlap get a warning */
+    /* May refuse a file by the start of its content, once that is decompressed. May be NULL. */
+    bool (*check_head)(const char *head, size_t length, error *err);
 } log_job;
 
 /* Fails if a file cannot be opened or is damaged, or has records and none can be read. */

@@ -5,8 +5,8 @@
 #include "core/stream/interpret/batch.h"
 #include "core/stream/interpret/rules.h"
 
-/* All that the reading of a line takes from the lines before it. Starts zeroed. Most lines leave it
- * as it was, so a thread can read ahead with a copy, and be right if it is still the same. */
+/* The state that carries from one line to the next. Starts zeroed. Few lines change it, so a thread
+ * can scan ahead with a copy, and its result stands if the state is still the same. */
 typedef struct {
     layout layout;
     bool wrapped;
@@ -19,7 +19,7 @@ void dialect_copy(dialect *to, const dialect *from);
 bool dialect_equal(const dialect *a, const dialect *b);
 void dialect_free(dialect *d);
 
-/* One thread's own. */
+/* Each thread has its own. */
 typedef struct scanner scanner;
 
 scanner *scanner_new(const log_rules *rules);

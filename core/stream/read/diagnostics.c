@@ -1,4 +1,7 @@
-#include "core/stream/read/advice.h"
+#include "core/stream/read/diagnostics.h"
+
+#include <stdarg.h>
+#include <stdio.h>
 
 #include "core/base/buffer.h"
 #include "core/base/mem.h"
@@ -6,10 +9,10 @@
 enum { BACKWARD_STEPS = 8 };
 
 static const struct {
-    unsigned sign;
+    unsigned flag;
     const char *text;
-    const char *cure; /* NULL if it is a fuller format */
-} hidden_things[] = {
+    const char *cure; /* NULL if the cure is the advised format */
+} format_gaps[] = {
     {HIDDEN_HOST, "the log has no host, so one path on two sites counts as one object"},
     {HIDDEN_SIZE, "the log has ranges (206) but no Content-Range, so an object that is never sent "
                   "whole counts as too small"},
@@ -30,14 +33,18 @@ static const struct {
      "Put the oldest first, below any header: `tac` reverses lines"},
 };
 
-static void warn(const advisor *a, buffer *text)
+void diagnostics_warn(const diagnostics *d, const char *format, ...)
 {
-    if (a->warn)
-        a->warn(a->context, text->data);
-    buffer_free(text);
+    char text[4096];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    if (d->on_warning)
+        d->on_warning(d->context, text);
 }
 
-/* Late lines make time step back at most about as often as forward. */
+/* In a log that is in order but for late lines, time steps back no more often than forward. */
 static bool runs_backwards(const batch *b)
 {
     size_t back = 0, forward = 0;
@@ -55,45 +62,46 @@ static bool runs_backwards(const batch *b)
     return back >= BACKWARD_STEPS && back > 10 * forward;
 }
 
-static unsigned relevant_signs(const log_rules *rules, const batch *b)
+static unsigned relevant_flags(const log_rules *rules, const batch *b)
 {
     const log_settings *s = rules->settings;
-    unsigned signs = b->hidden | (runs_backwards(b) ? HIDDEN_ORDER : 0);
+    unsigned flags = b->hidden | (runs_backwards(b) ? HIDDEN_ORDER : 0);
     if (s->directives == LOG_DIRECTIVES_TTL && !rules->ttl_count && b->tally.readable &&
         !(b->tally.logged & (FIELD_BIT(FIELD_TTL) | FIELD_BIT(FIELD_CACHE_CONTROL))))
-        signs |= HIDDEN_TTL;
+        flags |= HIDDEN_TTL;
     /* A request without a Host header does not show that the format lacks one. */
     if (s->ignore_host || b->tally.logged & FIELDS_HOST)
-        signs &= ~HIDDEN_HOST;
-    return signs & ~(s->ignore_query ? HIDDEN_QUERY : 0);
+        flags &= ~HIDDEN_HOST;
+    return flags & ~(s->ignore_query ? HIDDEN_QUERY : 0);
 }
 
-void advice_give(advisor *a, const char *name, const batch *b)
+void diagnostics_add_batch(diagnostics *d, const char *name, const batch *b)
 {
-    unsigned signs = relevant_signs(a->rules, b) & ~a->given;
-    a->given |= signs;
-    for (size_t i = 0; signs && i < COUNT_OF(hidden_things); i++) {
-        if (!(signs & hidden_things[i].sign))
+    unsigned flags = relevant_flags(d->rules, b) & ~d->warned;
+    d->warned |= flags;
+    for (size_t i = 0; flags && i < COUNT_OF(format_gaps); i++) {
+        if (!(flags & format_gaps[i].flag))
             continue;
         buffer text = {0};
-        buffer_printf(&text, "%s: %s.", name, hidden_things[i].text);
-        if (hidden_things[i].cure) {
-            buffer_printf(&text, " %s", hidden_things[i].cure);
-        } else if (b->syntax && !a->line_shown) {
+        buffer_printf(&text, "%s: %s.", name, format_gaps[i].text);
+        if (format_gaps[i].cure) {
+            buffer_printf(&text, " %s", format_gaps[i].cure);
+        } else if (b->syntax && !d->format_shown) {
             /* nginx's combined format is also varnishncsa's, but only Varnish logs the host. */
             bool varnish =
-                b->tally.logged & FIELD_BIT(FIELD_REST) && !(a->given & HIDDEN_HOST) &&
+                b->tally.logged & FIELD_BIT(FIELD_REST) && !(d->warned & HIDDEN_HOST) &&
                 !(b->tally.logged & (FIELD_BIT(FIELD_HOST) | FIELD_BIT(FIELD_ASKED_HOST))) &&
-                !a->rules->settings->ignore_host;
+                !d->rules->settings->ignore_host;
             buffer_printf(&text, " This format logs it:\n  %s",
                           formats_advised(varnish ? SYNTAX_APACHE : b->syntax));
             /* Traffic Server writes Squid's format by default. */
-            if (b->syntax == SYNTAX_SQUID && !a->rules->only)
+            if (b->syntax == SYNTAX_SQUID && !d->rules->only)
                 buffer_printf(&text, "\nor, for Traffic Server:\n  %s",
                               formats_advised(SYNTAX_ATS));
-            a->line_shown = true;
+            d->format_shown = true;
         }
-        warn(a, &text);
+        diagnostics_warn(d, "%s", text.data);
+        buffer_free(&text);
     }
 }
 
@@ -137,7 +145,8 @@ static bool explain_unreadable(const log_rules *rules, const line_tally *t, erro
                      t->bad_line);
 }
 
-bool advice_check(const log_rules *rules, const char *name, const line_tally *tally, error *err)
+bool diagnostics_check(const log_rules *rules, const char *name, const line_tally *tally,
+                       error *err)
 {
     if (!tally->readable && tally->unreadable) {
         explain_unreadable(rules, tally, err);
@@ -154,48 +163,10 @@ bool advice_check(const log_rules *rules, const char *name, const line_tally *ta
     return true;
 }
 
-void advice_on_unreadable(const advisor *a, const char *name, const line_tally *tally)
+void diagnostics_end_file(const diagnostics *d, const char *name, const line_tally *tally)
 {
-    if (!tally->unreadable)
-        return;
-    buffer text = {0};
-    buffer_printf(&text, "%s:%llu: skipped %s that could not be read, such as\n  %s", name,
-                  (unsigned long long)tally->first_bad_line,
-                  tally->unreadable == 1 ? "a line" : "lines", tally->bad_line);
-    warn(a, &text);
-}
-
-/* How many numbers, and nothing else, the next whole line has. */
-static int take_numbers(span *rest)
-{
-    int count = 0;
-    for (size_t i = 0; i < rest->length; i++) {
-        char c = rest->text[i];
-        if (c == '\n') {
-            *rest = span_from(*rest, i + 1);
-            return count;
-        }
-        if (!is_blank(c) && !is_digit(c) && (!c || !strchr(".+-e", c)))
-            return 0;
-        count += !is_blank(c) && (!i || is_blank(rest->text[i - 1]));
-    }
-    return 0;
-}
-
-bool advice_check_kind(const char *name, span head, error *err)
-{
-    static const char magic[] = "\n\x04"
-                                "CPFD";
-    if (memmem(head.text, head.length < 16 ? head.length : 16, magic, sizeof magic - 1))
-        return error_set(err,
-                         "%s: this is a snapshot file, packed or in a pipe. Save it unpacked, and "
-                         "name that file",
-                         name);
-    int row = take_numbers(&head) == 6 ? take_numbers(&head) : 0;
-    if (row == 3 || row == 5)
-        return error_set(
-            err,
-            "%s: this is a descriptor file of Tragen's or JEDI's, not a log. Name the file itself",
-            name);
-    return true;
+    if (tally->unreadable)
+        diagnostics_warn(d, "%s:%llu: skipped %s that could not be read, such as\n  %s", name,
+                         (unsigned long long)tally->first_bad_line,
+                         tally->unreadable == 1 ? "a line" : "lines", tally->bad_line);
 }

@@ -1,0 +1,27 @@
+/* What the operator is told about a log: what its format lacks, and why it cannot be read. */
+#pragma once
+
+#include "core/stream/interpret/batch.h"
+#include "core/stream/interpret/rules.h"
+
+/* The warnings of one run. Starts zeroed, but for the first three members. */
+typedef struct {
+    const log_rules *rules;
+    log_warning_fn *on_warning; /* may be NULL */
+    void *context;
+    unsigned warned; /* the HIDDEN_ flags that have had their warning */
+    bool format_shown;
+} diagnostics;
+
+PRINTF_LIKE(2) void diagnostics_warn(const diagnostics *d, const char *format, ...);
+
+/* Warns, once in a run, of each thing that the batch shows the format to lack. */
+void diagnostics_add_batch(diagnostics *d, const char *name, const batch *b);
+
+/* Fails if there have been records and none could be read, or none had a field that an option
+ * names. */
+bool diagnostics_check(const log_rules *rules, const char *name, const line_tally *tally,
+                       error *err);
+
+/* Warns if lines of a log that is otherwise readable were not, and shows the first. */
+void diagnostics_end_file(const diagnostics *d, const char *name, const line_tally *tally);
