@@ -5,8 +5,8 @@
 
 #include "collector/tracegen/fluid.h"
 #include "collector/tracegen/spans.h"
+#include "core/base/hash_table.h"
 #include "core/base/mem.h"
-#include "core/model/popularity/sums.h"
 
 enum { SIZE_BITS = 1, SIZE_CELLS = 1 + (50 << SIZE_BITS), MOST_LENGTH = 1000 };
 
@@ -27,7 +27,7 @@ struct fit {
     char *name;
     volume cold;
     volume reused[GRID_S_CELLS];
-    sums reuses; /* requests, by s << 8 | gap */
+    number_table reuses; /* requests, by s << 8 | gap */
     size_cell sizes[SIZE_CELLS];
     window_load *windows;
     size_t window_count;
@@ -44,7 +44,7 @@ void fit_free(fit *f)
 {
     if (!f)
         return;
-    sums_free(&f->reuses);
+    HASH_FREE(&f->reuses);
     free(f->windows);
     free(f->name);
     free(f);
@@ -68,7 +68,7 @@ void fit_add(fit *f, const snapshot *window, const descriptor *d)
     for (const reuse_cell *r = d->reuses; d->reuses && r < d->reuses + d->reuse_count; r++) {
         volume_add(&f->reused[r->s], r->weight, 1);
         unsigned gap = popularity_gap_cell(grid_t_middle(r->t) * rate);
-        *sums_at(&f->reuses, (uint64_t)r->s << 8 | gap) += r->weight.requests;
+        HASH_AT(&f->reuses, (uint64_t)r->s << 8 | gap)->value += r->weight.requests;
     }
     for (size_t i = 0; i < d->sample.count; i++) {
         uint64_t size = d->sample.entries[i].size;
@@ -149,13 +149,12 @@ static void deal_reuses(const fit *f, const palette *p, double length, popularit
     for (size_t s = 0; s < GRID_S_CELLS; s++)
         if (f->reused[s].requests > 0)
             lean(p, mean_size(f->reused[s]), shares[s]);
-    for (size_t i = 0; i < f->reuses.slot_count; i++) {
-        sums_slot cell = f->reuses.slots[i];
-        for (size_t k = 0; cell.key != SUMS_NO_KEY && k < p->count; k++) {
-            double requests = length * cell.value * shares[cell.key >> 8][k];
+    HASH_EACH (cell, &f->reuses) {
+        for (size_t k = 0; k < p->count; k++) {
+            double requests = length * cell->value * shares[cell->key >> 8][k];
             if (requests > 1e-5)
                 *MEM_PUSH(groups[k].reuses, groups[k].reuse_count) =
-                    (popularity_reuse){(uint16_t)(cell.key >> 8), (uint8_t)cell.key, requests};
+                    (popularity_reuse){(uint16_t)(cell->key >> 8), (uint8_t)cell->key, requests};
         }
     }
     free(shares);

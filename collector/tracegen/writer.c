@@ -7,9 +7,9 @@
 #include <unistd.h>
 
 #include "collector/report/report.h"
+#include "core/base/hash_table.h"
 #include "core/base/mem.h"
 #include "core/base/units.h"
-#include "core/model/popularity/sums.h"
 #include "core/stream/classes.h"
 
 enum {
@@ -209,32 +209,30 @@ void trace_write(trace_writer *w, const synthetic_request *requests, size_t coun
 
 /* Each object's next position plus 1, or 0 once its first use is passed. */
 typedef struct {
-    sums nexts;
+    number_table nexts;
     size_t dead;
 } linker;
 
-static void forget_dead(linker *l)
+static bool is_alive(void *slot, void *context)
 {
-    sums old = l->nexts;
-    *l = (linker){sums_with_slots(4 * (old.count - l->dead + LINK_RECORDS))};
-    for (size_t i = 0; i < old.slot_count; i++)
-        if (old.slots[i].key != SUMS_NO_KEY && old.slots[i].value > 0)
-            *sums_at(&l->nexts, old.slots[i].key) = old.slots[i].value;
-    sums_free(&old);
+    (void)context;
+    return ((number_slot *)slot)->value > 0;
 }
 
 static void link_block(linker *l, record *records, size_t count, uint64_t first)
 {
     for (size_t i = count; i--;) {
         bool is_first = (int64_t)le64toh(records[i].next) == FIRST_USE_MARK;
-        double *next = sums_at(&l->nexts, records[i].key);
+        double *next = &HASH_AT(&l->nexts, records[i].key)->value;
         /* libCacheSim counts requests from 1. */
         records[i].next = htole64((uint64_t)(*next > 0 ? (int64_t)*next : NEVER_AGAIN));
         *next = is_first ? 0 : (double)(first + i + 1);
         l->dead += is_first;
     }
-    if (l->dead > l->nexts.count / 2)
-        forget_dead(l);
+    if (l->dead > l->nexts.count / 2) {
+        HASH_REBUILD(&l->nexts, 4 * (l->nexts.count - l->dead + LINK_RECORDS), is_alive, NULL);
+        l->dead = 0;
+    }
 }
 
 bool trace_link_records(const char *path, uint64_t count)
@@ -251,7 +249,7 @@ bool trace_link_records(const char *path, uint64_t count)
         link_block(&l, records, block, count);
         ok = ok && pwrite(file, records, bytes, at) == (ssize_t)bytes;
     }
-    sums_free(&l.nexts);
+    HASH_FREE(&l.nexts);
     free(records);
     return file >= 0 && close(file) == 0 && ok;
 }

@@ -3,6 +3,7 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "core/base/hash_table.h"
 #include "core/base/mem.h"
 #include "core/descriptor/grid.h"
 #include "core/descriptor/sample.h"
@@ -14,8 +15,8 @@ typedef struct {
 } ladder;
 
 struct history {
-    history_slot *slots; /* open addressing; a key of 0 is an empty slot */
-    size_t capacity, count, most;
+    HASH_TABLE(history_slot) objects;
+    size_t most;
     ladder *ladders;
     size_t class_count;
 };
@@ -47,15 +48,15 @@ unsigned history_level_of_priority(double priority)
 history *history_new(size_t most_objects)
 {
     history *h = mem_array(1, sizeof *h);
-    *h = (history){mem_array(FIRST_CAPACITY, sizeof *h->slots), FIRST_CAPACITY,
-                   .most = most_objects};
+    h->most = most_objects;
+    HASH_REBUILD(&h->objects, FIRST_CAPACITY, NULL, NULL);
     return h;
 }
 
 history *history_copy(const history *h)
 {
     history *copy = mem_copy(h, 1, sizeof *h);
-    copy->slots = mem_copy(h->slots, h->capacity, sizeof *h->slots);
+    copy->objects.slots = mem_copy(h->objects.slots, h->objects.slot_count, sizeof(history_slot));
     copy->ladders = mem_copy(h->ladders, h->class_count, sizeof *h->ladders);
     return copy;
 }
@@ -64,7 +65,7 @@ void history_free(history *h)
 {
     if (!h)
         return;
-    free(h->slots);
+    HASH_FREE(&h->objects);
     free(h->ladders);
     free(h);
 }
@@ -89,53 +90,37 @@ int64_t history_kept_since_ms(const history *h, size_t class_number, unsigned le
     return h->ladders[class_number].since_ms[level];
 }
 
-static history_slot *probe(const history *h, uint64_t key)
+static bool is_kept(void *object, void *context)
 {
-    size_t i = key & (h->capacity - 1);
-    while (h->slots[i].key && h->slots[i].key != key)
-        i = (i + 1) & (h->capacity - 1);
-    return &h->slots[i];
-}
-
-static bool is_kept(const history *h, const history_slot *slot)
-{
-    return slot->key && slot->used_ms != HISTORY_NEVER &&
-           slot->used_ms >= h->ladders[slot->class_number].since_ms[slot->level];
+    const history_slot *slot = object;
+    return slot->used_ms != HISTORY_NEVER &&
+           slot->used_ms >= history_kept_since_ms(context, slot->class_number, slot->level);
 }
 
 /* Leaves out what no level can use any more, and leaves the table at most three-eighths full. */
 static void rebuild(history *h)
 {
-    history_slot *old = h->slots;
-    size_t old_capacity = h->capacity;
-    h->count = 0;
-    for (size_t i = 0; i < old_capacity; i++)
-        if (is_kept(h, &old[i]))
-            old[h->count++] = old[i];
-    h->capacity = FIRST_CAPACITY;
-    while (h->capacity / 8 * 3 < h->count)
-        h->capacity *= 2;
-    h->slots = mem_array(h->capacity, sizeof *h->slots);
-    for (size_t i = 0; i < h->count; i++)
-        *probe(h, old[i].key) = old[i];
-    free(old);
+    size_t kept = 0, capacity = FIRST_CAPACITY;
+    HASH_EACH (slot, &h->objects)
+        kept += is_kept(slot, h);
+    while (capacity / 8 * 3 < kept)
+        capacity *= 2;
+    HASH_REBUILD(&h->objects, capacity, is_kept, h);
 }
 
 void history_prefetch(const history *h, uint64_t key)
 {
-    __builtin_prefetch(&h->slots[key & (h->capacity - 1)], 1);
+    HASH_PREFETCH(&h->objects, key);
 }
 
 history_slot *history_slot_of(history *h, uint64_t key)
 {
-    key += !key;
-    if (h->count >= h->capacity / 4 * 3)
+    if (h->objects.count >= h->objects.slot_count / 4 * 3)
         rebuild(h);
-    history_slot *slot = probe(h, key);
-    if (!slot->key) {
-        *slot = (history_slot){key, HISTORY_NEVER};
-        h->count++;
-    }
+    size_t known = h->objects.count;
+    history_slot *slot = HASH_AT(&h->objects, key);
+    if (h->objects.count > known)
+        slot->used_ms = HISTORY_NEVER;
     return slot;
 }
 
@@ -167,11 +152,11 @@ static size_t apply_quota(history *h, size_t class_number, const census *c, size
 
 void history_trim(history *h, int64_t now_ms)
 {
-    if (h->count < h->most)
+    if (h->objects.count < h->most)
         return;
     census *classes = mem_array(h->class_count, sizeof *classes);
-    for (const history_slot *slot = h->slots; slot < h->slots + h->capacity; slot++) {
-        if (is_kept(h, slot)) {
+    HASH_EACH (slot, &h->objects) {
+        if (is_kept(slot, h)) {
             unsigned age = grid_cell((double)(now_ms - slot->used_ms) / 1000, AGE_BITS, AGES);
             classes[slot->class_number].objects[slot->level][age]++;
         }

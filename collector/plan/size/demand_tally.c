@@ -1,4 +1,4 @@
-/* A hash table of bands, keyed by class and by the leading bits of the depth. With 4 or 5 bits its
+/* Each class has a hash table of bands, keyed by the depth's leading bits. With 4 or 5 bits its
  * cells are those of grid.h. An exact tally starts with every bit, and drops some if it fills. */
 #include "collector/plan/size/demand.h"
 
@@ -6,28 +6,30 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "core/base/hash_table.h"
 #include "core/base/mem.h"
-#include "core/base/random.h"
 #include "core/base/text.h"
 
-enum { ALL_BITS = 52, FIRST_CUT_BITS = 20, FEWEST_BITS = 10, FIRST_SLOTS = 256 };
+enum { ALL_BITS = 52, FIRST_CUT_BITS = 20, FEWEST_BITS = 10 };
 
 /* A cliff holds this share of its class, and this many times what lies two cells to either side. */
 #define CLIFF_SHARE 0.01
 #define CLIFF_RATIO 3
 
 typedef struct {
+    uint64_t key;
     demand_band band;
-    size_t owner; /* the class's number plus 1; 0 in an empty slot */
-} slot;
+} band_slot;
+
+typedef HASH_TABLE(band_slot) band_table;
 
 struct demand_tally {
     tally_kind kind;
     unsigned bits;
-    slot *slots;
-    size_t slot_count, used;
     text_list names;
+    band_table *bands; /* for each class */
     volume *totals;
+    size_t band_count; /* of all classes */
 };
 
 demand_tally *demand_tally_new(tally_kind kind)
@@ -37,7 +39,7 @@ demand_tally *demand_tally_new(tally_kind kind)
                                     [TALLY_EXACT] = ALL_BITS,
                                     [TALLY_QUICK] = FEWEST_BITS};
     demand_tally *t = mem_array(1, sizeof *t);
-    *t = (demand_tally){kind, bits[kind], mem_array(FIRST_SLOTS, sizeof(slot)), FIRST_SLOTS};
+    *t = (demand_tally){kind, bits[kind]};
     return t;
 }
 
@@ -45,7 +47,9 @@ void demand_tally_free(demand_tally *t)
 {
     if (!t)
         return;
-    free(t->slots);
+    for (size_t i = 0; i < t->names.count; i++)
+        HASH_FREE(&t->bands[i]);
+    free(t->bands);
     free(t->totals);
     text_list_free(&t->names);
     free(t);
@@ -54,8 +58,10 @@ void demand_tally_free(demand_tally *t)
 size_t demand_tally_class(demand_tally *t, const char *name)
 {
     size_t known = t->names.count, number = text_list_intern(&t->names, name);
-    if (number == known)
+    if (number == known) {
         t->totals = mem_one_more(t->totals, known, sizeof *t->totals);
+        t->bands = mem_one_more(t->bands, known, sizeof *t->bands);
+    }
     return number;
 }
 
@@ -68,50 +74,41 @@ static uint64_t cell_of(const demand_tally *t, const demand_band *band)
     return (raw + (UINT64_C(1) << shift) - 1) >> shift;
 }
 
-static void place(demand_tally *t, const slot *new)
+static void place(demand_tally *t, band_table *table, demand_band new)
 {
-    uint64_t cell = cell_of(t, &new->band);
-    size_t mask = t->slot_count - 1, at = random_mix(cell + ((uint64_t) new->owner << 40)) & mask;
-    while (t->slots[at].owner &&
-           (t->slots[at].owner != new->owner || cell_of(t, &t->slots[at].band) != cell))
-        at = (at + 1) & mask;
-    slot *s = &t->slots[at];
-    if (!s->owner) {
-        *s = *new;
-        t->used++;
+    size_t known = table->count;
+    demand_band *band = &HASH_AT(table, cell_of(t, &new))->band;
+    if (table->count > known) {
+        *band = new;
+        t->band_count++;
         return;
     }
-    if (new->band.from_bytes < s->band.from_bytes)
-        s->band.from_bytes = new->band.from_bytes;
-    if (new->band.to_bytes > s->band.to_bytes)
-        s->band.to_bytes = new->band.to_bytes;
-    volume_add(&s->band.weight, new->band.weight, 1);
+    band->from_bytes = new.from_bytes < band->from_bytes ? new.from_bytes : band->from_bytes;
+    band->to_bytes = new.to_bytes > band->to_bytes ? new.to_bytes : band->to_bytes;
+    volume_add(&band->weight, new.weight, 1);
 }
 
-static void make_room(demand_tally *t)
+static void drop_bits(demand_tally *t)
 {
-    slot *old = t->slots;
-    size_t old_count = t->slot_count;
-    if (t->used > TALLY_MOST_DEPTHS && t->bits > FEWEST_BITS)
-        t->bits = t->bits > FIRST_CUT_BITS ? FIRST_CUT_BITS : t->bits - 1;
-    else
-        t->slot_count *= 2;
-    t->slots = mem_array(t->slot_count, sizeof *t->slots);
-    t->used = 0;
-    for (size_t i = 0; i < old_count; i++)
-        if (old[i].owner)
-            place(t, &old[i]);
-    free(old);
+    t->bits = t->bits > FIRST_CUT_BITS ? FIRST_CUT_BITS : t->bits - 1;
+    t->band_count = 0;
+    for (size_t i = 0; i < t->names.count; i++) {
+        band_table old = t->bands[i];
+        t->bands[i] = (band_table){0};
+        HASH_EACH (slot, &old)
+            place(t, &t->bands[i], slot->band);
+        HASH_FREE(&old);
+    }
 }
 
 static void add_band(demand_tally *t, size_t class_number, double from_bytes, double to_bytes,
                      volume weight, double factor)
 {
-    slot new = {{from_bytes, to_bytes}, class_number + 1};
-    volume_add(&new.band.weight, weight, factor);
-    place(t, &new);
-    while (2 * t->used > t->slot_count)
-        make_room(t);
+    demand_band new = {from_bytes, to_bytes};
+    volume_add(&new.weight, weight, factor);
+    place(t, &t->bands[class_number], new);
+    while (t->band_count > TALLY_MOST_DEPTHS && t->bits > FEWEST_BITS)
+        drop_bits(t);
 }
 
 void demand_tally_add(demand_tally *t, size_t class_number, double depth, volume weight)
@@ -166,18 +163,12 @@ static int class_order(const void *a, const void *b)
 demand demand_tally_result(const demand_tally *t)
 {
     demand d = {mem_array(t->names.count, sizeof *d.classes)};
-    for (size_t i = 0; i < t->slot_count; i++)
-        if (t->slots[i].owner) {
-            demand_class *c = &d.classes[t->slots[i].owner - 1];
-            *MEM_PUSH(c->bands, c->band_count) = t->slots[i].band;
-        }
     for (size_t number = 0; number < t->names.count; number++) {
-        demand_class c = d.classes[number];
-        c.total = t->totals[number];
-        if (c.total.requests <= 0) {
-            free(c.bands);
+        demand_class c = {.total = t->totals[number]};
+        if (c.total.requests <= 0)
             continue;
-        }
+        HASH_EACH (slot, &t->bands[number])
+            *MEM_PUSH(c.bands, c.band_count) = slot->band;
         c.name = mem_text(t->names.items[number]);
         mem_sort(c.bands, c.band_count, sizeof *c.bands, band_order);
         for (size_t i = 0; t->bits < FEWEST_BITS && i < c.band_count; i++)

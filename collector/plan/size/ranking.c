@@ -10,10 +10,11 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "core/base/hash_table.h"
 #include "core/base/mem.h"
 #include "core/base/random.h"
 
-enum { FIRST_PLACES = 4, FIRST_BUCKETS = 1024, PREFETCH_STEP = 3 };
+enum { FIRST_PLACES = 4, FIRST_SLOTS = 1024, PREFETCH_STEP = 3 };
 
 #define VACANT UINT32_MAX
 
@@ -27,17 +28,21 @@ typedef struct level {
 } level;
 
 typedef struct {
-    uint64_t key, size;
+    uint64_t size;
     level *level;
     size_t place;
 } object;
+
+typedef struct {
+    uint64_t key;
+    uint32_t number; /* the object's, plus 1 */
+} index_slot;
 
 struct ranking {
     rank_rules rules;
     object *objects;
     size_t object_count;
-    uint32_t *buckets; /* open addressing: an object's number plus 1, or 0 */
-    size_t bucket_count;
+    HASH_TABLE(index_slot) index;
     level **lowest; /* for each cache */
     size_t cache_count;
     uint64_t largest_bytes;
@@ -47,8 +52,7 @@ ranking *ranking_new(rank_rules rules)
 {
     ranking *r = mem_array(1, sizeof *r);
     r->rules = rules;
-    r->bucket_count = FIRST_BUCKETS;
-    r->buckets = mem_array(r->bucket_count, sizeof *r->buckets);
+    HASH_REBUILD(&r->index, FIRST_SLOTS, NULL, NULL);
     return r;
 }
 
@@ -70,7 +74,7 @@ void ranking_free(ranking *r)
         }
     free(r->lowest);
     free(r->objects);
-    free(r->buckets);
+    HASH_FREE(&r->index);
     free(r);
 }
 
@@ -171,74 +175,46 @@ static uint64_t key_of(const request *q)
     return q->key + random_mix(q->class_id);
 }
 
-static uint32_t *bucket_of(const ranking *r, uint64_t key)
-{
-    size_t mask = r->bucket_count - 1, at = random_mix(key) & mask;
-    while (r->buckets[at] && r->objects[r->buckets[at] - 1].key != key)
-        at = (at + 1) & mask;
-    return &r->buckets[at];
-}
-
-static const uint32_t *first_bucket(const ranking *r, const request *q)
-{
-    return &r->buckets[random_mix(key_of(q)) & (r->bucket_count - 1)];
-}
-
-/* A use reads a bucket, then an object, then its place. Each is fetched a few requests ahead of
+/* A use reads the index, then an object, then its place. Each is fetched a few requests ahead of
  * the one that it leads to. */
 void ranking_prefetch(const ranking *r, const request *next, size_t count)
 {
     if (count <= 3 * PREFETCH_STEP)
         return;
-    __builtin_prefetch(first_bucket(r, &next[3 * PREFETCH_STEP]));
-    uint32_t number = *first_bucket(r, &next[2 * PREFETCH_STEP]);
-    if (number)
-        __builtin_prefetch(&r->objects[number - 1]);
-    number = *first_bucket(r, &next[PREFETCH_STEP]);
-    if (number) {
-        const object *o = &r->objects[number - 1];
+    HASH_PREFETCH(&r->index, key_of(&next[3 * PREFETCH_STEP]));
+    const index_slot *slot = HASH_FIND(&r->index, key_of(&next[2 * PREFETCH_STEP]));
+    if (slot)
+        __builtin_prefetch(&r->objects[slot->number - 1]);
+    slot = HASH_FIND(&r->index, key_of(&next[PREFETCH_STEP]));
+    if (slot) {
+        const object *o = &r->objects[slot->number - 1];
         __builtin_prefetch(&o->level->members[o->place]);
         __builtin_prefetch(&o->level->sums[o->place]);
     }
 }
 
-static void grow_buckets(ranking *r)
-{
-    free(r->buckets);
-    r->bucket_count *= 2;
-    r->buckets = mem_array(r->bucket_count, sizeof *r->buckets);
-    for (size_t i = 0, mask = r->bucket_count - 1; i < r->object_count; i++) {
-        size_t at = random_mix(r->objects[i].key) & mask;
-        while (r->buckets[at])
-            at = (at + 1) & mask;
-        r->buckets[at] = (uint32_t)i + 1;
-    }
-}
-
-static void add_object(ranking *r, const request *q, uint32_t *bucket)
+static void add_object(ranking *r, const request *q)
 {
     size_t cache = r->rules.classes_apart ? q->class_id : 0;
     while (r->cache_count <= cache)
         *MEM_PUSH(r->lowest, r->cache_count) = level_new(1, NULL, NULL);
     assert(r->object_count < VACANT);
     object *o = MEM_PUSH(r->objects, r->object_count);
-    *o = (object){key_of(q), r->rules.in_objects ? 1 : q->size};
-    *bucket = (uint32_t)r->object_count;
+    *o = (object){r->rules.in_objects ? 1 : q->size};
     enter(r, o, r->lowest[cache]);
-    if (3 * r->object_count > r->bucket_count)
-        grow_buckets(r);
 }
 
 double ranking_use(ranking *r, const request *q)
 {
     if (q->size > r->largest_bytes)
         r->largest_bytes = q->size;
-    uint32_t *bucket = bucket_of(r, key_of(q));
-    if (!*bucket) {
-        add_object(r, q, bucket);
+    index_slot *slot = HASH_AT(&r->index, key_of(q));
+    if (!slot->number) {
+        add_object(r, q);
+        slot->number = (uint32_t)r->object_count;
         return INFINITY;
     }
-    object *o = &r->objects[*bucket - 1];
+    object *o = &r->objects[slot->number - 1];
     level *l = o->level;
     uint64_t depth = l->bytes_above + l->bytes - level_bytes_before(l, o->place);
     leave(o);
