@@ -13,13 +13,14 @@
 #include "core/log/limits.h"
 
 #define HOT static inline __attribute__((always_inline))
+#define NOINLINE __attribute__((noinline)) static
 #define USUALLY(condition) __builtin_expect(!!(condition), 1)
 #define RARELY(condition) __builtin_expect(!!(condition), 0)
 #define EVERY_BYTE(value) (UINT64_C(0x0101010101010101) * (uint8_t)(value))
 
 enum { BLOCK_BYTES = 32 };
 
-/* Text that belongs to someone else. */
+/* A view of text that is owned elsewhere. It does not end in a NUL. */
 typedef struct {
     const char *text;
     size_t length;
@@ -53,6 +54,20 @@ HOT bool span_is(span s, const char *word)
 HOT span span_from(span s, size_t offset)
 {
     return (span){s.text + offset, s.length - offset};
+}
+
+HOT bool span_ends(span s, const char *suffix)
+{
+    return s.length >= strlen(suffix) && span_is(span_from(s, s.length - strlen(suffix)), suffix);
+}
+
+/* Copies the text with a NUL after it. False if it is empty, does not fit or holds a NUL. */
+HOT bool span_to_string(span s, char *out, size_t out_bytes)
+{
+    if (!s.length || s.length >= out_bytes || memchr(s.text, '\0', s.length))
+        return false;
+    *(char *)mempcpy(out, s.text, s.length) = '\0';
+    return true;
 }
 
 HOT bool is_digit(char c)
@@ -122,13 +137,8 @@ HOT uint32_t portable_below(const char *p, char c)
     return mask;
 }
 
-HOT uint32_t portable_below_or_either(const char *p, char c, char a, char b)
-{
-    return portable_below(p, c) | portable_equal(p, a) | portable_equal(p, b);
-}
-
-/* A block of each byte. In a busy loop, compilers build a constant vector again at each use, where
- * one from this table is a mere operand. */
+/* For each byte, a block filled with it. In a busy loop, compilers rebuild a constant vector at
+ * each use. Loading it from this table is faster. */
 extern const uint64_t bytes_filled[256][BLOCK_BYTES / 8];
 
 #ifdef __x86_64__
@@ -154,12 +164,12 @@ AVX2 static inline uint32_t wide_below(const char *p, char c)
     return (uint32_t)_mm256_movemask_epi8(_mm256_cmpgt_epi8(wide_filled(c), block));
 }
 
-AVX2 static inline uint32_t wide_below_or_either(const char *p, char c, char a, char b)
+AVX2 static inline uint32_t wide_escaped(const char *p)
 {
     __m256i block = _mm256_loadu_si256((const void *)p);
-    return (uint32_t)_mm256_movemask_epi8(_mm256_cmpgt_epi8(wide_filled(c), block) |
-                                          _mm256_cmpeq_epi8(block, wide_filled(a)) |
-                                          _mm256_cmpeq_epi8(block, wide_filled(b)));
+    return (uint32_t)_mm256_movemask_epi8(_mm256_cmpgt_epi8(wide_filled('!'), block) |
+                                          _mm256_cmpeq_epi8(block, wide_filled('"')) |
+                                          _mm256_cmpeq_epi8(block, wide_filled('\\')));
 }
 
 /* The number of zero bits below the lowest one, which is 64 for none. */
@@ -182,7 +192,7 @@ static inline bool bytes_wide_available(void)
 #define WIDE
 #define wide_equal portable_equal
 #define wide_below portable_below
-#define wide_below_or_either portable_below_or_either
+#define wide_escaped(p) 0
 #define wide_first_bit(mask) ((mask) ? (unsigned)__builtin_ctzll(mask) : 64)
 #define wide_same(p, q, length) (memcmp(p, q, length) == 0)
 
@@ -202,6 +212,13 @@ HOT uint32_t bytes_equal(const char *p, char c, bool wide)
 HOT uint32_t bytes_below(const char *p, char c, bool wide)
 {
     return wide ? wide_below(p, c) : portable_below(p, c);
+}
+
+/* Bit i is set if p[i] is a byte that servers escape in a URL, each in its own way. */
+HOT uint32_t bytes_escaped(const char *p, bool wide)
+{
+    return wide ? wide_escaped(p)
+                : portable_below(p, '!') | portable_equal(p, '"') | portable_equal(p, '\\');
 }
 
 /* Compares at most a block. */

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 
 #include "core/base/mem.h"
-#include "core/log/words.h"
+#include "core/log/headers.h"
 
 /* Each role's name for --field, and the names that it is known by, best first. Nested JSON names
  * run together. The format compiler turns other servers' directives into nginx's names. */
@@ -72,7 +72,7 @@ static const struct {
     [FIELD_UPSTREAM] = {"upstream", "upstreamaddr upstream upstreamaddress originip serviceaddr"},
     [FIELD_IDENT] = {NULL, "logname ident rfc931 authuser"},
     [FIELD_BARE_HOST] = {NULL, "host"},
-    [FIELD_ASKED_HOST] = {NULL, "xhostheader clientrequesthost reqhost requesthost httphost"},
+    [FIELD_REQUEST_HOST] = {NULL, "xhostheader clientrequesthost reqhost requesthost httphost"},
     [FIELD_MESSAGE] = {NULL, "log message"},
     [FIELD_FRONT] = {NULL, "combinedfront"},
     [FIELD_MIDDLE] = {NULL, "combinedmiddle"},
@@ -90,7 +90,7 @@ static void simplify(span name, char out[FIELD_NAME_BYTES])
 }
 
 /* A header may be asked for by its own name. */
-static bool answers_to(const char *name, const char *asked)
+static bool is_called(const char *name, const char *asked)
 {
     static const char *const prefixes[] = {"", "http", "senthttp", "requestheaders", "respheaders"};
     for (size_t i = 0; i < COUNT_OF(prefixes); i++)
@@ -103,17 +103,16 @@ static field_meaning meaning_of(const field_names *names, const char *simple)
 {
     field_meaning meaning = {0};
     for (size_t i = 0; i < names->named_count && !meaning.named; i++)
-        if (answers_to(simple, names->named[i]))
+        if (is_called(simple, names->named[i]))
             meaning.named = (uint8_t)(FIELD_NAMED + i);
     for (size_t i = 0; i < names->mapping_count && !meaning.role; i++)
-        if (!names->mappings[i].column && answers_to(simple, names->mappings[i].name))
+        if (!names->mappings[i].column && is_called(simple, names->mappings[i].name))
             meaning.role = (uint8_t)names->mappings[i].role;
-    /* Every line that cannot be read is tried as a header, so most "names" are numbers and noise.
-     */
+    /* Each unreadable line is tried as a header, so most "names" are numbers: skip those. */
     for (unsigned role = FIELD_TIME; role < FIELD_NAMED && !meaning.role && is_letter(*simple);
          role++)
         if (!(names->mapped & FIELD_BIT(role)) &&
-            (meaning.rank = (uint8_t)words_place(known[role].names, simple)))
+            (meaning.rank = (uint8_t)word_position(known[role].names, simple)))
             meaning.role = (uint8_t)role;
     return meaning;
 }

@@ -35,14 +35,14 @@ typedef enum {
     FIELD_TYPE,
     FIELD_CLASS,
     FIELD_UPSTREAM,
-    FIELD_IDENT,      /* shows that names are the Common Log Format's, where `host` is the client */
-    FIELD_BARE_HOST,  /* so it is the site only if there is no FIELD_IDENT */
-    FIELD_ASKED_HOST, /* from the request, so it outranks those: `host` may name the machine */
-    FIELD_MESSAGE,    /* a whole line, inside a wrapper */
-    FIELD_FRONT,      /* of a combined line: all before the time */
-    FIELD_MIDDLE,     /* what lies between the time and the request */
-    FIELD_REST,       /* and all after the bytes */
-    FIELD_NAMED,      /* the first of those that the user asked for by name */
+    FIELD_IDENT,     /* shows that names are the Common Log Format's, where `host` is the client */
+    FIELD_BARE_HOST, /* so it is the site only if there is no FIELD_IDENT */
+    FIELD_REQUEST_HOST, /* from the request, so it outranks those: `host` may name the machine */
+    FIELD_MESSAGE,      /* a whole line, inside a wrapper */
+    FIELD_FRONT,        /* of a combined line: all before the time */
+    FIELD_MIDDLE,       /* what lies between the time and the request */
+    FIELD_REST,         /* and all after the bytes */
+    FIELD_NAMED,        /* the first of those that the user asked for by name */
     FIELD_COUNT = FIELD_NAMED + FIELD_NAMED_LIMIT,
 } field_role;
 
@@ -50,10 +50,10 @@ typedef enum {
 #define FIELDS_TIME (FIELD_BIT(FIELD_DATE + 1) - FIELD_BIT(FIELD_TIME))
 #define FIELDS_OBJECT (FIELD_BIT(FIELD_PATH + 1) - FIELD_BIT(FIELD_KEY))
 #define FIELDS_HOST \
-    (FIELD_BIT(FIELD_HOST) | FIELD_BIT(FIELD_BARE_HOST) | FIELD_BIT(FIELD_ASKED_HOST))
+    (FIELD_BIT(FIELD_HOST) | FIELD_BIT(FIELD_BARE_HOST) | FIELD_BIT(FIELD_REQUEST_HOST))
 #define FIELDS_AMOUNT (FIELD_BIT(FIELD_CONTENT_LENGTH + 1) - FIELD_BIT(FIELD_BYTES))
 
-/* One line, cut up. Only the spans whose bit is in `logged` mean anything. */
+/* The fields of one line. Only the spans whose bit is in `logged` mean anything. */
 typedef struct {
     uint64_t logged;
     span at[FIELD_COUNT];
@@ -72,7 +72,7 @@ HOT bool fields_have(const line_fields *f, unsigned role)
            (f->at[role].length > 1 || *f->at[role].text != '-');
 }
 
-/* What the user has said about names. Starts zeroed. */
+/* The names given with --field and other options. Starts zeroed. */
 typedef struct {
     struct {
         char name[FIELD_NAME_BYTES];
@@ -90,6 +90,14 @@ typedef struct {
     uint8_t rank;  /* of two fields with one role, the lower counts */
     uint8_t named; /* a second role, from FIELD_NAMED on, or FIELD_NONE */
 } field_meaning;
+
+/* Stores a value under both its roles, for a caller that sets `logged` itself. */
+HOT void fields_set(line_fields *f, field_meaning meaning, span value)
+{
+    f->at[meaning.role] = value;
+    if (RARELY(meaning.named))
+        f->at[meaning.named] = value;
+}
 
 /* Case and punctuation do not matter in a name: `cs-uri-stem` is `csUriStem`. */
 field_meaning fields_lookup(const field_names *names, span name);

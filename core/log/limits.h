@@ -1,4 +1,4 @@
-/* What those who hand text to the log scanners must know. */
+/* Limits on the text that is passed to the log scanners. */
 #pragma once
 
 enum {

@@ -174,14 +174,13 @@ static bool read_formatted(const char *p, const char *format, civil_time *t)
     p = strptime(p, format, &when);
     if (!p)
         return false;
-    *t = (civil_time){when.tm_year + 1900,
-                      when.tm_mon + 1,
-                      when.tm_mday,
-                      when.tm_hour,
-                      when.tm_min,
-                      when.tm_sec,
-                      0,
-                      (int32_t)when.tm_gmtoff};
+    *t = (civil_time){.year = when.tm_year + 1900,
+                      .month = when.tm_mon + 1,
+                      .day = when.tm_mday,
+                      .hour = when.tm_hour,
+                      .minute = when.tm_min,
+                      .second = when.tm_sec,
+                      .zone_s = (int32_t)when.tm_gmtoff};
     take_fraction(&p, &t->microsecond);
     return take_zone(&p, &t->zone_s) && !*p;
 }
@@ -233,22 +232,13 @@ static bool read_number(const char *p, span text, int64_t unit_ns, int64_t *time
     return true;
 }
 
-static bool terminate(span text, char *out, size_t out_bytes)
-{
-    if (!text.length || text.length >= out_bytes || memchr(text.text, '\0', text.length))
-        return false;
-    memcpy(out, text.text, text.length);
-    out[text.length] = '\0';
-    return true;
-}
-
 bool timestamp_parse(span text, const timestamp_rules *rules, int64_t *time_us)
 {
     char copy[96];
     text = span_trim(text);
     if (text.length > 2 && *text.text == '[' && text.text[text.length - 1] == ']')
         text = (span){text.text + 1, text.length - 2};
-    if (!terminate(text, copy, sizeof copy))
+    if (!span_to_string(text, copy, sizeof copy))
         return false;
     if (memchr(copy, '\\', text.length))
         copy[value_unescape(text, ESCAPES_BACKSLASH, copy)] = '\0';
@@ -270,5 +260,5 @@ bool timestamp_parse_zone(span text, int32_t *zone_s)
     char copy[32];
     const char *p = copy;
     *zone_s = 0;
-    return terminate(text, copy, sizeof copy) && take_zone(&p, zone_s) && !*p;
+    return span_to_string(text, copy, sizeof copy) && take_zone(&p, zone_s) && !*p;
 }

@@ -11,14 +11,11 @@ bool value_decimal(span s, double *value)
 {
     char text[48], *end;
     s = span_trim(s);
-    if (!s.length || s.length >= sizeof text || *s.text == '-')
+    if (!span_to_string(s, text, sizeof text) || *text == '-' ||
+        text[strspn(text, "0123456789.,eE+-")])
         return false;
-    for (size_t i = 0; i < s.length; i++) {
-        text[i] = s.text[i] == ',' ? '.' : s.text[i];
-        if (!is_digit(text[i]) && !strchr(".eE+-", text[i]))
-            return false;
-    }
-    text[s.length] = '\0';
+    if ((end = strchr(text, ',')))
+        *end = '.';
     *value = strtod(text, &end);
     return end == text + s.length && isfinite(*value);
 }
@@ -42,12 +39,11 @@ static bool take_groups(span *s, const char *separator, uint64_t *value)
     return groups > 0;
 }
 
-bool value_spelled_count(span s, bool decimal_comma, uint64_t *value)
+bool value_formatted_count(span s, bool decimal_comma, uint64_t *value)
 {
     static const char *const separators[] = {",", ".", " ", "'", "_", "\u00a0", "\u202f", "\u2019"};
     s = span_trim(s);
-    bool only_zeros = s.length > 4 && s.length < 8 &&
-                      span_is(span_from(s, s.length - 4), decimal_comma ? ",000" : ".000");
+    bool only_zeros = s.length > 4 && s.length < 8 && span_ends(s, decimal_comma ? ",000" : ".000");
     double number;
     for (size_t i = 0; i < COUNT_OF(separators) && !only_zeros; i++) {
         span rest = s;
@@ -144,7 +140,7 @@ uint64_t memo_add(memo *m, uint64_t hash, uint64_t value)
     size_t i = hash >> 32;
     while (m->slots[i % MEMO_SLOTS].hash)
         i++;
-    m->slots[i % MEMO_SLOTS] = (memo_slot){hash | 1, value};
+    m->slots[i % MEMO_SLOTS] = (struct memo_slot){hash | 1, value};
     m->count++;
     return value;
 }

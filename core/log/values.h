@@ -63,7 +63,7 @@ bool value_decimal(span s, double *value);
 
 /* Reads a count as a spreadsheet may have saved it: "1,234,567", "1 234", "1234.0" or "1.2E+09".
  * `decimal_comma` settles "1.000", which is then a thousand. */
-bool value_spelled_count(span s, bool decimal_comma, uint64_t *value);
+bool value_formatted_count(span s, bool decimal_comma, uint64_t *value);
 
 /* The last of a list such as "502, 200" or "a : b", which nginx logs if it tried several servers.
  */
@@ -90,23 +90,21 @@ HOT char *scratch_room(scratch *s, size_t bytes)
     return s->text;
 }
 
-/* Remembers what was worked out for a text, by its hash: logs repeat a few names and header values
- * without end. Starts zeroed, and forgets everything when it is full. */
+/* Caches the parsed value of a text by its hash, because logs repeat a few names and header
+ * values. Starts zeroed, and forgets everything when it is full. */
 enum { MEMO_SLOTS = 1024 };
 
 typedef struct {
-    uint64_t hash, value;
-} memo_slot;
-
-typedef struct {
-    memo_slot slots[MEMO_SLOTS];
+    struct memo_slot {
+        uint64_t hash, value;
+    } slots[MEMO_SLOTS];
     size_t count;
 } memo;
 
 HOT bool memo_find(const memo *m, uint64_t hash, uint64_t *value)
 {
     for (size_t i = hash >> 32;; i++) {
-        const memo_slot *slot = &m->slots[i % MEMO_SLOTS];
+        const struct memo_slot *slot = &m->slots[i % MEMO_SLOTS];
         *value = slot->value;
         if (USUALLY(slot->hash == (hash | 1)))
             return true;

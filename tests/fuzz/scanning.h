@@ -5,8 +5,8 @@
 #include <stdlib.h>
 
 #include "core/base/mem.h"
-#include "core/stream/interpret/emitter.h"
-#include "core/stream/interpret/target.h"
+#include "core/stream/interpret/finalizer.h"
+#include "core/stream/interpret/url.h"
 #include "core/stream/read/scanner.h"
 #include "tests/fuzz/fuzz.h"
 
@@ -26,26 +26,26 @@ static inline uint64_t digest_of_scan(const log_rules *rules, span text)
 {
     uint64_t digest = 0;
     class_table *classes = class_table_new(8);
-    emitter *e = emitter_new(rules, classes, digest_records, &digest);
+    finalizer *e = finalizer_new(rules, classes, digest_records, &digest);
     scanner *s = scanner_new(rules);
-    dialect d = {0};
+    format_state d = {0};
     batch b = {0};
     /* The second pass reads the text as if it came late in a log, where the short cuts apply. */
     for (int pass = 0; pass < 2; pass++) {
         batch_clear(&b);
         scanner_run(s, &d, text, &b);
         assert(b.count == b.tally.readable + b.tally.unreadable);
-        emitter_add(e, &b, 0, b.count);
-        emitter_flush(e);
+        finalizer_add(e, &b, 0, b.count);
+        finalizer_flush(e);
         digest = digest * 31 + b.tally.lines;
         d.trial_lines = 0;
     }
     for (size_t id = 0; id < class_table_count(classes); id++)
         digest = digest * 31 + hash_text(span_of(class_table_name(classes, (uint16_t)id)));
     batch_free(&b);
-    dialect_free(&d);
+    format_state_free(&d);
     scanner_free(s);
-    emitter_free(e);
+    finalizer_free(e);
     class_table_free(classes);
     return digest;
 }

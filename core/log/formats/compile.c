@@ -1,4 +1,4 @@
-/* Compiles a format string into the steps that cut_template.c follows. */
+/* Compiles a format string into the steps that scan/template.c follows. */
 #include <stdio.h>
 
 #include "core/base/mem.h"
@@ -175,7 +175,7 @@ static void finish_steps(layout *l)
     if (last->flags & STEP_LAST &&
         (last->meaning.role == FIELD_BYTES || last->meaning.role == FIELD_STATUS))
         last->flags ^= STEP_LAST | STEP_WORD;
-    layout_settle(l);
+    layout_finish(l);
 }
 
 static bool compile(compiler *c, const char *format, error *err)

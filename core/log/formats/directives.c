@@ -5,6 +5,7 @@
 
 #include "core/base/mem.h"
 
+#define LETTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
 #define SPACES " \t\r\n"
 
 typedef struct {
@@ -102,14 +103,6 @@ static const translation traffic_server[] = {
     {NULL},
 };
 
-static size_t count_letters(const char *p)
-{
-    size_t count = 0;
-    while (is_letter(p[count]))
-        count++;
-    return count;
-}
-
 static const translation *find(const translation *table, span code)
 {
     while (table->code && !span_is(code, table->code))
@@ -142,11 +135,8 @@ static const char *read_nginx(const char *p, directive *d)
 {
     span name = {++p, 0};
     const char *end = take_argument(p, &name);
-    if (end == p) {
-        while (is_letter(*end) || is_digit(*end) || *end == '_')
-            end++;
-        name = span_between(p, end);
-    }
+    if (end == p)
+        end += name.length = strspn(p, LETTERS "0123456789_");
     /* These two describe the request's body, though other logs use the names for the answer's. */
     bool of_request = span_is(name, "content_length") || span_is(name, "content_type");
     snprintf(d->name, sizeof d->name, "%s%.*s", of_request ? "http_" : "", (int)name.length,
@@ -181,7 +171,7 @@ static const char *read_apache(const char *p, directive *d)
     if (!(p = take_argument(p, &argument)))
         return NULL;
     p += strspn(p, "<>");
-    if (*p == '^' && count_letters(p + 1) >= 2)
+    if (*p == '^' && strspn(p + 1, LETTERS) >= 2)
         return p + 3;
     if (!is_letter(*p))
         return NULL;
@@ -228,7 +218,7 @@ static const char *read_traffic_server(const char *p, directive *d)
     const char *close = (p = take_argument(p + 2, &argument)) ? strchr(p, '>') : NULL;
     if (!close)
         return NULL;
-    translate(traffic_server, (span){p, count_letters(p)}, argument, d);
+    translate(traffic_server, (span){p, strspn(p, LETTERS)}, argument, d);
     return close + 1;
 }
 
@@ -301,6 +291,13 @@ static const char *take_string(const char *p, buffer *out)
     return p + (*p != '\0');
 }
 
+/* A quoted string, else the rest of the line. */
+static void take_rest(const char *p, buffer *out)
+{
+    bool quoted = *p == '"' || *p == '\'';
+    take_text(p + quoted, quoted ? (char[]){*p, '\0'} : "\r\n", out);
+}
+
 format_syntax directives_extract(const char *statement, buffer *format)
 {
     const char *p = skip_spaces_and_comments(statement);
@@ -319,10 +316,7 @@ format_syntax directives_extract(const char *statement, buffer *format)
     if (keyword.length == 9 && strncasecmp(p, "logformat", 9) == 0) {
         p = next_word(p);
         bool is_apache = *p == '"' || *p == '\'';
-        if (is_apache)
-            take_string(p, format);
-        else
-            take_text(next_word(p), "\r\n", format);
+        take_rest(is_apache ? p : next_word(p), format);
         return is_apache ? SYNTAX_APACHE : SYNTAX_SQUID;
     }
     const char *option = strstr(p, " -F ");
@@ -331,11 +325,7 @@ format_syntax directives_extract(const char *statement, buffer *format)
         return SYNTAX_APACHE;
     }
     if (span_is(keyword, "format:") && strstr(p, "%<")) {
-        p = next_word(p);
-        if (*p == '"' || *p == '\'')
-            take_string(p, format);
-        else
-            take_text(p, "\r\n", format);
+        take_rest(next_word(p), format);
         return SYNTAX_ATS;
     }
     /* nginx's quoted pieces, without the statement around them. */

@@ -1,9 +1,8 @@
 #include "core/log/formats/formats.h"
 
 #include <stdio.h>
-#include <strings.h>
 
-#include "core/log/words.h"
+#include "core/log/headers.h"
 
 #define ANY_COMBINED \
     "$combined_front [$time_local] \"$request\" $status $body_bytes_sent$combined_rest"
@@ -47,7 +46,7 @@ static bool has_usual_headers(const line_fields *f)
 
 static bool is_likely_cache_log(const line_fields *f)
 {
-    return is_absent_or(f, FIELD_CACHE, words_is_outcome(f->at[FIELD_CACHE])) &&
+    return is_absent_or(f, FIELD_CACHE, cache_status_is_certain(f->at[FIELD_CACHE])) &&
            has_usual_headers(f);
 }
 
@@ -82,7 +81,7 @@ static bool is_likely_loose(const line_fields *f)
 
 static bool is_likely_bunny(const line_fields *f)
 {
-    return words_is_outcome(f->at[FIELD_CACHE]) && span_starts(f->at[FIELD_URL], "http");
+    return cache_status_is_certain(f->at[FIELD_CACHE]) && span_starts(f->at[FIELD_URL], "http");
 }
 
 const named_format named_formats[] = {
@@ -98,20 +97,19 @@ const named_format named_formats[] = {
     {"json caddy cloudflare akamai", LAYOUT_JSON},
     {"csv tsv", LAYOUT_COLUMNS},
     {"w3c cloudfront", LAYOUT_COLUMNS},
-    {"oracleGeneral", LAYOUT_BINARY},
+    {"oraclegeneral", LAYOUT_BINARY},
+    {NULL},
 };
 
 const named_format *formats_find(const char *name, error *err)
 {
-    char all[512];
+    char all[512], lower[32] = "";
+    for (size_t i = 0; name[i] && i < sizeof lower - 1; i++)
+        lower[i] = to_lower(name[i]);
     int length = 0;
-    for (const named_format *f = named_formats; f < named_formats + FORMAT_COUNT; f++) {
-        for (const char *p = f->names; *p; p += *p == ' ') {
-            size_t width = strcspn(p, " ");
-            if (width == strlen(name) && strncasecmp(p, name, width) == 0)
-                return f;
-            p += width;
-        }
+    for (const named_format *f = named_formats; f->names; f++) {
+        if (word_position(f->names, lower))
+            return f;
         length += snprintf(all + length, sizeof all - length, " %s", f->names);
     }
     error_usage(err,

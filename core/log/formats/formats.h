@@ -7,15 +7,13 @@ typedef struct {
     const char *names; /* with spaces between */
     layout_kind kind;
     const char *text; /* a template's format string */
-    /* For a template that is recognised without a flag: whether the fields cut from a line are
+    /* For a template that is recognised without a flag: whether the fields split from a line are
      * really this format's. NULL for the others. */
     bool (*is_likely)(const line_fields *f);
 } named_format;
 
-enum { FORMAT_COUNT = 11 };
-
-/* Templates are tried in this order. */
-extern const named_format named_formats[FORMAT_COUNT];
+/* Templates are tried in this order. A zeroed row ends the table. */
+extern const named_format named_formats[];
 
 /* Case does not matter. NULL, with the error filled, if there is none. */
 const named_format *formats_find(const char *name, error *err);

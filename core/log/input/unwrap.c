@@ -151,10 +151,10 @@ static bool take_service(span *s)
 }
 
 /* Docker's json-file, and the journal's or a shipper's JSON. */
-static bool take_json(cutter *c, span line, scratch *room, unwrapped *out)
+static bool take_json(splitter *c, span line, scratch *room, unwrapped *out)
 {
     line_fields f;
-    if (!cut_json(c, NULL, line, &f) || !(f.logged & FIELD_BIT(FIELD_MESSAGE)) ||
+    if (!split_json(c, NULL, line, &f) || !(f.logged & FIELD_BIT(FIELD_MESSAGE)) ||
         !fields_lacking(f.logged))
         return false;
     char *text = scratch_room(room, f.at[FIELD_MESSAGE].length);
@@ -186,7 +186,7 @@ bool unwrap_again(span text, span *inner)
     return true;
 }
 
-bool unwrap(cutter *c, span line, scratch *room, unwrapped *out)
+bool unwrap(splitter *c, span line, scratch *room, unwrapped *out)
 {
     *out = (unwrapped){line, false};
     return span_starts(line, "{") ? take_json(c, line, room, out) : take_prefix(line, out);

@@ -9,7 +9,7 @@ typedef struct {
 } unwrapped;
 
 /* False if the line has no wrapper. The text may be in `room`. */
-bool unwrap(cutter *c, span line, scratch *room, unwrapped *out);
+bool unwrap(splitter *c, span line, scratch *room, unwrapped *out);
 
 /* Takes a second prefix off what unwrap() gave, such as the time of `docker compose logs -t`. */
 bool unwrap_again(span text, span *inner);

@@ -1,6 +1,6 @@
 #include "core/log/scan/layout.h"
 
-void layout_settle(layout *l)
+void layout_finish(layout *l)
 {
     layout_step *best[FIELD_NAMED] = {0};
     for (layout_step *s = l->steps; s < l->steps + l->step_count; s++) {

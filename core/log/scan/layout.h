@@ -1,8 +1,8 @@
-/* A format, made ready for one of the three scanners that cut a line into fields. */
+/* A format, made ready for one of the three scanners that split a line into fields. */
 #pragma once
 
 #include "core/log/fields.h"
-#include "core/log/scan/shape.h"
+#include "core/log/scan/json_pattern.h"
 #include "core/log/values.h"
 
 enum { LAYOUT_MAX_STEPS = 256, LAYOUT_TEXT_BYTES = 4096, LAYOUT_TIME_FORMAT_BYTES = 64 };
@@ -52,7 +52,7 @@ typedef struct {
 
 /* Once all steps are there: leaves each role to its best field, and drops the steps that follow the
  * last one needed. */
-void layout_settle(layout *l);
+void layout_finish(layout *l);
 
 /* Compiles a server's format string, bare or as the whole statement from its config. */
 bool layout_compile(layout *l, const char *format, const field_names *names, error *err);
@@ -64,15 +64,27 @@ bool layout_from_header(layout *l, span header, char delimiter, const field_name
  * False if those numbered are not all that is needed. */
 bool layout_from_positions(layout *l, char delimiter, const field_names *names);
 
-/* What a scanner needs besides the layout. Starts zeroed, but for `names`. */
+/* One thread's state for splitting lines into fields. Starts zeroed, but for `names`. */
 typedef struct {
     const field_names *names;
     memo memo;
-    json_shape shape;
-    unsigned misfits; /* lines that did not have it */
-} cutter;
+    json_pattern pattern;
+    unsigned mismatches; /* lines that did not fit the pattern */
+} splitter;
 
 /* False if the line does not fit. The spans point into the line. */
-typedef bool cut_fn(cutter *c, const layout *l, span line, line_fields *f);
+typedef bool split_fn(splitter *c, const layout *l, span line, line_fields *f);
 
-cut_fn cut_template, cut_template_wide, cut_columns, cut_columns_wide, cut_json, cut_json_wide;
+split_fn split_template, split_template_wide, split_columns, split_columns_wide, split_json,
+    split_json_wide;
+
+/* Defines the portable and the AVX2 split_fn from the file's own split(). */
+#define DEFINE_SPLITTERS(name)                                                     \
+    bool name(splitter *c, const layout *l, span line, line_fields *f)             \
+    {                                                                              \
+        return (void)c, split(l, line, f, false);                                  \
+    }                                                                              \
+    WIDE bool name##_wide(splitter *c, const layout *l, span line, line_fields *f) \
+    {                                                                              \
+        return (void)c, split(l, line, f, true);                                   \
+    }

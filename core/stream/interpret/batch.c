@@ -7,8 +7,8 @@
 
 static void free_names(batch *b)
 {
-    for (size_t i = CONTENT_COUNT; i < b->class_count; i++)
-        free(b->classes[i].name);
+    while (b->class_count > CONTENT_COUNT)
+        free(b->classes[--b->class_count].name);
 }
 
 /* Keeps the slots at most half full. */
@@ -35,7 +35,7 @@ void batch_clear(batch *b)
     memset(b->class_slots, 0, b->slot_count * sizeof *b->class_slots);
     for (size_t i = 0; i < CONTENT_COUNT; i++)
         b->classes[i] = (batch_class){.id = REQUEST_NO_CLASS};
-    b->count = b->hidden = 0;
+    b->count = b->missing = 0;
     b->tally = (line_tally){0};
 }
 
@@ -43,7 +43,7 @@ void batch_free(batch *b)
 {
     free_names(b);
     free(b->records);
-    free(b->extents);
+    free(b->ranges);
     free(b->classes);
     free(b->class_slots);
 }
@@ -52,12 +52,12 @@ void batch_grow(batch *b)
 {
     b->capacity = b->capacity ? 2 * b->capacity : 1024;
     b->records = mem_resize(b->records, b->capacity, sizeof *b->records);
-    b->extents = mem_resize(b->extents, b->capacity, sizeof *b->extents);
+    b->ranges = mem_resize(b->ranges, b->capacity, sizeof *b->ranges);
 }
 
 uint16_t batch_add_class(batch *b, span name, uint64_t hash, size_t slot)
 {
-    /* Out of reach but for the few lines that follow a very long one. */
+    /* Only a batch that is far longer than BATCH_TEXT_BYTES can have this many. */
     if (b->class_count == REQUEST_NO_CLASS)
         return CONTENT_UNKNOWN;
     size_t id = b->class_count++;

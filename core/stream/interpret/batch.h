@@ -1,10 +1,11 @@
 /* The records of one piece of a log, as any thread can make them: their classes are numbered within
- * the batch, and nothing in them depends on an earlier line. emitter.h finishes them, in order. */
+ * the batch, and nothing in them depends on an earlier line. finalizer.h finishes them, in order.
+ */
 #pragma once
 
 #include "core/log/hash.h"
+#include "core/log/headers.h"
 #include "core/log/scan/layout.h"
-#include "core/log/words.h"
 #include "core/stream/classes.h"
 #include "core/stream/request.h"
 
@@ -12,31 +13,31 @@ enum {
     BATCH_TEXT_BYTES = 128 << 10, /* what a batch is usually made from: it stays in the L2 cache */
     BATCH_SHOWN_BYTES = 240,
     /* In a record's flags, beside the REQUEST_ ones. */
-    DRAFT_CLASS_GUESSED = 64,   /* the key's earlier class is better, if it had one */
-    DRAFT_CLASS_REMEMBER = 128, /* a later line may lack what gave this class */
+    RECORD_CLASS_GUESSED = 64,   /* from the extension; the key's last class counts before it */
+    RECORD_CLASS_REMEMBER = 128, /* from a field that a later line of the key may lack */
 };
 
-/* Signs that the format hides something that the model needs. */
+/* What the model needs and the log does not have. */
 enum {
-    HIDDEN_HOST = 1,
-    HIDDEN_SIZE = 2,
-    HIDDEN_RANGE = 4,
-    HIDDEN_QUERY = 8,
-    HIDDEN_URL_END = 16,
-    HIDDEN_TTL = 32,
-    HIDDEN_ORDER = 64,
+    MISSING_HOST = 1,
+    MISSING_SIZE = 2,
+    MISSING_RANGE = 4,
+    MISSING_QUERY = 8,
+    MISSING_URL_END = 16,
+    MISSING_TTL = 32,
+    MISSING_ORDER = 64,
 };
 
 /* The part of its object that a record sent. */
 typedef struct {
     uint64_t first, length;
-} extent;
+} byte_range;
 
 typedef struct {
     uint64_t hash;
     char *name;
     size_t length;
-    uint16_t id; /* in the class table, once the emitter has looked it up */
+    uint16_t id; /* in the class table, once the finalizer has looked it up */
 } batch_class;
 
 /* Why a line could not be read. Zeroed if it fits no format. */
@@ -59,13 +60,13 @@ typedef struct {
 /* Starts zeroed, and is then cleared before each use. */
 typedef struct {
     request *records;
-    extent *extents; /* one for each record, if objects are sliced */
+    byte_range *ranges; /* one for each record, if objects are sliced */
     size_t count, capacity;
     batch_class *classes; /* the first are the content_kinds, and have no name here */
     size_t class_count;
     uint16_t *class_slots;
     size_t slot_count;
-    unsigned hidden;
+    unsigned missing; /* MISSING_ flags */
     format_syntax syntax;
     line_tally tally;
 } batch;

@@ -1,10 +1,10 @@
 /* The class of a line, where the user has said how to tell it. */
 #include "core/stream/classes.h"
-#include "core/stream/interpret/target.h"
+#include "core/stream/interpret/url.h"
 
 /* The text that a rule looks at, with the log's escapes undone. Empty if the line has none. */
 static span text_of(interpreter *in, class_input input, const layout *l, const line_fields *f,
-                    const request_target *t)
+                    const request_url *t)
 {
     field_role role = input.source == BY_TYPE ? FIELD_TYPE : input.role;
     span s = input.source == BY_HOST        ? t->host
@@ -52,7 +52,7 @@ static span name_by_source(interpreter *in, span text)
 {
     const log_rules *rules = in->rules;
     if (rules->class_by.source == BY_PATH)
-        return target_first_segment(text, false);
+        return url_first_segment(text, false);
     if (!text.length || (!rules->prefixes && rules->class_by.role != FIELD_UPSTREAM))
         return text;
     if (!rules->prefixes)
@@ -68,8 +68,8 @@ static bool may_be_missing(class_input input)
     return input.source == BY_TYPE || input.source == BY_FIELD;
 }
 
-bool classify_by_rules(interpreter *in, const layout *l, const line_fields *f,
-                       const request_target *t, batch *b, request *r)
+bool classify_by_rules(interpreter *in, const layout *l, const line_fields *f, const request_url *t,
+                       batch *b, request *r)
 {
     const log_rules *rules = in->rules;
     for (size_t i = 0; i < rules->class_rule_count; i++) {
@@ -80,17 +80,17 @@ bool classify_by_rules(interpreter *in, const layout *l, const line_fields *f,
         if (groups >= 0) {
             r->class_id =
                 batch_class_id(b, expand(in, rule->name, text, groups ? groups : RULE_GROUPS));
-            r->flags |= may_be_missing(rule->input) ? DRAFT_CLASS_REMEMBER : 0;
+            r->flags |= may_be_missing(rule->input) ? RECORD_CLASS_REMEMBER : 0;
             return true;
         }
         if (!text.length && may_be_missing(rule->input))
-            r->flags |= DRAFT_CLASS_GUESSED;
+            r->flags |= RECORD_CLASS_GUESSED;
     }
     if (rules->class_by.source == BY_DEFAULT || rules->class_by.source == BY_TYPE)
         return false;
     span name = name_by_source(in, text_of(in, rules->class_by, l, f, t));
     r->class_id = batch_class_id(b, name);
     if (may_be_missing(rules->class_by))
-        r->flags |= name.length ? DRAFT_CLASS_REMEMBER : DRAFT_CLASS_GUESSED;
+        r->flags |= name.length ? RECORD_CLASS_REMEMBER : RECORD_CLASS_GUESSED;
     return true;
 }

@@ -48,7 +48,8 @@ static bool is_domain(span word)
 /* In capitals, as nginx writes it, so that no ordinary user's name is taken for one. */
 static void put_if_outcome(line_fields *f, span word)
 {
-    if (word.length && *word.text < 'a' && span_end(word)[-1] < 'a' && words_is_outcome(word))
+    if (word.length && *word.text < 'a' && span_end(word)[-1] < 'a' &&
+        cache_status_is_certain(word))
         fields_put(f, FIELD_CACHE, word);
 }
 
@@ -85,9 +86,9 @@ static field_role role_by_value(span value)
 {
     static const char *const types[] = {"text/",  "image/", "video/",
                                         "audio/", "font/",  "application/"};
-    if (words_is_outcome(value))
+    if (cache_status_is_certain(value))
         return FIELD_CACHE;
-    if (words_cache_control(value))
+    if (cache_control_read(value))
         return FIELD_CACHE_CONTROL;
     /* A list of types is an Accept header. */
     for (size_t i = 0; i < sizeof types / sizeof *types; i++)
@@ -101,15 +102,15 @@ static uint64_t meaning_of(interpreter *in, span name, span value)
 {
     uint64_t hash = name.length ? hash_within(MEMO_NAME, name) : hash_within(MEMO_VALUE, value);
     uint64_t packed;
-    if (memo_find(&in->cutter.memo, hash, &packed))
+    if (memo_find(&in->splitter.memo, hash, &packed))
         return packed;
     field_meaning m = name.length ? fields_lookup(&in->rules->names, name)
                                   : (field_meaning){.role = (uint8_t)role_by_value(value)};
-    return memo_add(&in->cutter.memo, hash, m.role | m.named << 8);
+    return memo_add(&in->splitter.memo, hash, m.role | m.named << 8);
 }
 
-/* Identifiers never repeat, and would only wear the memo out. */
-static bool may_tell(span value)
+/* Identifiers never repeat, and would only fill the memo. */
+static bool may_be_keyword(span value)
 {
     for (size_t i = 0; i < value.length && i < 4; i++)
         if (is_digit(value.text[i]))
@@ -127,7 +128,7 @@ static void read_extra(interpreter *in, line_fields *f, span name, span value)
         role = FIELD_CONTENT_RANGE;
     else if (!role && span_starts(value, "bytes="))
         role = FIELD_RANGE;
-    else if (!role && may_tell(value))
+    else if (!role && may_be_keyword(value))
         role = (uint8_t)meaning_of(in, (span){0}, value);
     if (FIELD_BIT(role) & FIELDS_ADDED && !fields_have(f, role))
         fields_put(f, role, value);

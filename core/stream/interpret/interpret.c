@@ -1,23 +1,22 @@
-/* This is the path of every line, so what is usual is inline and the rest is behind one test. */
+/* Every line passes through here, so the common cases are inline and the rare ones are NOINLINE. */
 #include "core/stream/interpret/interpret.h"
 
 #include <math.h>
 #include <strings.h>
 
 #include "core/base/random.h"
-#include "core/stream/interpret/target.h"
+#include "core/stream/interpret/url.h"
 
 #define FIELDS_OF_CACHING \
     (FIELD_BIT(FIELD_CACHEABLE) | FIELD_BIT(FIELD_CACHE_CONTROL) | FIELD_BIT(FIELD_TTL))
 #define FIELDS_OF_SIZE                                                                          \
     (FIELD_BIT(FIELD_SIZE) | FIELD_BIT(FIELD_ORIGIN_LENGTH) | FIELD_BIT(FIELD_CONTENT_LENGTH) | \
      FIELD_BIT(FIELD_CONTENT_RANGE))
-#define APART __attribute__((noinline)) static
 
 /* Varnish cuts a URL at this length, unless vsl_reclen is raised. */
 enum { VARNISH_URL_BYTES = 254, NO_STATUS = STATUS_LIMIT };
 
-static bool blame(interpreter *in, field_role role)
+static bool fail_on(interpreter *in, field_role role)
 {
     in->bad_field = role;
     return false;
@@ -25,7 +24,7 @@ static bool blame(interpreter *in, field_role role)
 
 /* Time */
 
-APART bool parse_time(interpreter *in, const layout *l, const line_fields *f, int64_t *time_us)
+NOINLINE bool parse_time(interpreter *in, const layout *l, const line_fields *f, int64_t *time_us)
 {
     static const int64_t units_ns[] = {
         [FIELD_TIME_MS] = 1000000, [FIELD_TIME_US] = 1000, [FIELD_TIME_NS] = 1, [FIELD_DATE] = 0};
@@ -52,7 +51,7 @@ APART bool parse_time(interpreter *in, const layout *l, const line_fields *f, in
         return true;
     }
     if (!timestamp_parse(text, &rules, time_us))
-        return blame(in, role);
+        return fail_on(in, role);
     if (role == FIELD_TIME && text.length <= sizeof in->time_text) {
         memcpy(in->time_text, text.text, text.length);
         in->time_length = text.length;
@@ -82,7 +81,7 @@ HOT bool read_time(interpreter *in, const layout *l, const line_fields *f, int64
 
 HOT bool read_count(const layout *l, span text, uint64_t *value)
 {
-    return (value_digits(text, value) || value_spelled_count(text, l->delimiter == ';', value)) &&
+    return (value_digits(text, value) || value_formatted_count(text, l->delimiter == ';', value)) &&
            *value < AMOUNT_LIMIT;
 }
 
@@ -101,7 +100,7 @@ static span last_digits(span s)
 }
 
 /* The whole object's size, if the line tells it. */
-APART bool logged_size(const layout *l, const line_fields *f, unsigned status, uint64_t *size)
+NOINLINE bool logged_size(const layout *l, const line_fields *f, unsigned status, uint64_t *size)
 {
     if (fields_have(f, FIELD_CONTENT_RANGE)) {
         span range = f->at[FIELD_CONTENT_RANGE], total = last_digits(range);
@@ -132,7 +131,7 @@ HOT bool read_amounts(interpreter *in, const layout *l, const line_fields *f, un
     /* Only an HTTP answer can be sent without a body. */
     if (RARELY(!read_count(l, f->at[role], &r->bytes))) {
         if (fields_have(f, role) || (status == NO_STATUS && role != FIELD_BYTES))
-            return blame(in, role == FIELD_BYTES ? role : FIELD_SIZE);
+            return fail_on(in, role == FIELD_BYTES ? role : FIELD_SIZE);
         r->bytes = 0;
     }
     uint64_t size = r->bytes;
@@ -167,9 +166,9 @@ static bool first_byte(span range, const request *r, uint64_t *first)
     return !suffix || r->flags & REQUEST_SIZE_KNOWN;
 }
 
-APART extent read_extent(const line_fields *f, unsigned status, const request *r, batch *b)
+NOINLINE byte_range read_range(const line_fields *f, unsigned status, const request *r, batch *b)
 {
-    extent part = {0, r->bytes};
+    byte_range part = {0, r->bytes};
     if (status != 206 && status != NO_STATUS)
         return part;
     field_role role = fields_have(f, FIELD_CONTENT_RANGE) ? FIELD_CONTENT_RANGE : FIELD_RANGE;
@@ -177,12 +176,12 @@ APART extent read_extent(const line_fields *f, unsigned status, const request *r
         part.first = 0;
         if (status == 206 &&
             !(f->logged & (FIELD_BIT(FIELD_CONTENT_RANGE) | FIELD_BIT(FIELD_RANGE))))
-            b->hidden |= HIDDEN_RANGE;
+            b->missing |= MISSING_RANGE;
     }
     return part;
 }
 
-APART uint64_t read_cost(const line_fields *f, field_role role, const request *r)
+NOINLINE uint64_t read_cost(const line_fields *f, field_role role, const request *r)
 {
     double sum = 0, cost;
     if (!fields_have(f, role))
@@ -203,27 +202,27 @@ APART uint64_t read_cost(const line_fields *f, field_role role, const request *r
 
 /* What the cache did, and what it was allowed to do */
 
-APART uint64_t work_out(interpreter *in, field_role role, span text, uint64_t hash)
+NOINLINE uint64_t parse_header(interpreter *in, field_role role, span text, uint64_t hash)
 {
-    return memo_add(&in->cutter.memo, hash,
-                    role == FIELD_CACHE           ? words_outcome(text)
-                    : role == FIELD_CACHE_CONTROL ? words_cache_control(text)
-                                                  : words_content_type(text));
+    return memo_add(&in->splitter.memo, hash,
+                    role == FIELD_CACHE           ? cache_status_outcome(text)
+                    : role == FIELD_CACHE_CONTROL ? cache_control_read(text)
+                                                  : content_kind_of_type(text));
 }
 
-HOT uint64_t meaning_of(interpreter *in, field_role role, span text)
+HOT uint64_t cached_header(interpreter *in, field_role role, span text)
 {
     uint64_t hash = hash_within(role, text), value;
-    return memo_find(&in->cutter.memo, hash, &value) ? value : work_out(in, role, text, hash);
+    return memo_find(&in->splitter.memo, hash, &value) ? value : parse_header(in, role, text, hash);
 }
 
-APART void read_directives(interpreter *in, const layout *l, const line_fields *f, request *r)
+NOINLINE void read_directives(interpreter *in, const layout *l, const line_fields *f, request *r)
 {
     uint64_t control = 0, ttl_s;
     if (fields_have(f, FIELD_CACHE_CONTROL))
-        control = meaning_of(in, FIELD_CACHE_CONTROL, f->at[FIELD_CACHE_CONTROL]);
+        control = cached_header(in, FIELD_CACHE_CONTROL, f->at[FIELD_CACHE_CONTROL]);
     if (fields_have(f, FIELD_CACHEABLE) &&
-        meaning_of(in, FIELD_CACHE, f->at[FIELD_CACHEABLE]) == OUTCOME_MISS)
+        cached_header(in, FIELD_CACHE, f->at[FIELD_CACHEABLE]) == OUTCOME_MISS)
         control |= CONTROL_NO_STORE;
     if (read_optional(l, f, FIELD_TTL, &ttl_s))
         control = (control & CONTROL_NO_STORE) | CONTROL_HAS_TTL |
@@ -237,7 +236,7 @@ APART void read_directives(interpreter *in, const layout *l, const line_fields *
 
 HOT void read_outcome(interpreter *in, const line_fields *f, request *r)
 {
-    uint64_t outcome = meaning_of(in, FIELD_CACHE, f->at[FIELD_CACHE]);
+    uint64_t outcome = cached_header(in, FIELD_CACHE, f->at[FIELD_CACHE]);
     r->flags |= (outcome == OUTCOME_HIT) * REQUEST_HIT | (outcome == OUTCOME_MISS) * REQUEST_MISS;
     if (outcome == OUTCOME_BYPASS && !r->skip)
         r->skip = SKIP_BYPASS;
@@ -248,14 +247,14 @@ static bool is_method(span method, const char *name)
     return method.length == strlen(name) && strncasecmp(method.text, name, method.length) == 0;
 }
 
-APART skip_reason method_reason(span method, unsigned status)
+NOINLINE skip_reason method_reason(span method, unsigned status)
 {
     method = span_trim(method);
     if (is_method(method, "GET") || is_method(method, "HEAD"))
         return SKIP_NONE;
     if (is_method(method, "PURGE") || is_method(method, "BAN"))
         return SKIP_PURGE;
-    /* What stands for the method of a request that the server could not read is noise. */
+    /* The method of a request that the server could not parse is garbage. */
     return status == 400 || !method.length || span_is(method, "-") ? SKIP_NONE : SKIP_METHOD;
 }
 
@@ -281,24 +280,24 @@ HOT span split_request(line_fields *f, span line, bool wide)
 }
 
 /* Finds the path, and tells whether the URL is its own key: nothing in it needs escaping. */
-HOT bool survey_url(request_target *t, bool wide)
+HOT bool find_path(request_url *t, bool wide)
 {
     const char *end = span_end(t->url), *path_end = end;
-    uint32_t odd = 0;
+    uint32_t escaped = 0;
     for (const char *p = t->url.text; p < end; p += BLOCK_BYTES) {
         uint32_t inside = bytes_before(p, end), marks = bytes_equal(p, '?', wide) & inside;
-        odd |= target_odd_bytes(p, wide) & inside;
+        escaped |= bytes_escaped(p, wide) & inside;
         if (marks && path_end == end)
             path_end = p + __builtin_ctz(marks);
     }
     t->path = span_between(t->url.text, path_end);
-    return !odd;
+    return !escaped;
 }
 
-HOT void find_target(line_fields *f, request_target *t, bool wide)
+HOT void find_url(line_fields *f, request_url *t, bool wide)
 {
     span none = SPAN_EMPTY;
-    *t = (request_target){none, none, none, none};
+    *t = (request_url){none, none, none, none};
     if (f->logged & FIELD_BIT(FIELD_REQUEST))
         t->url = split_request(f, f->at[FIELD_REQUEST], wide);
     if (fields_have(f, FIELD_URL))
@@ -313,8 +312,8 @@ HOT void find_target(line_fields *f, request_target *t, bool wide)
         RARELY(memcmp(span_end(t->url) - 9, " HTTP/", 6) == 0))
         t->url = split_request(f, t->url, wide);
     if (f->logged & FIELDS_HOST) {
-        if (fields_have(f, FIELD_ASKED_HOST))
-            t->host = key_bare_host(f->at[FIELD_ASKED_HOST]);
+        if (fields_have(f, FIELD_REQUEST_HOST))
+            t->host = key_bare_host(f->at[FIELD_REQUEST_HOST]);
         else if (fields_have(f, FIELD_BARE_HOST) && !(f->logged & FIELD_BIT(FIELD_IDENT)))
             t->host = key_bare_host(f->at[FIELD_BARE_HOST]);
         else if (fields_have(f, FIELD_HOST))
@@ -326,16 +325,16 @@ HOT void find_target(line_fields *f, request_target *t, bool wide)
         key_split_absolute(t);
 }
 
-HOT uint64_t read_key(interpreter *in, const layout *l, const line_fields *f, request_target *t,
+HOT uint64_t read_key(interpreter *in, const layout *l, const line_fields *f, request_url *t,
                       bool wide)
 {
-    t->is_plain = survey_url(t, wide);
+    t->is_plain = find_path(t, wide);
     bool has_query = t->path.length < t->url.length;
     if (!has_query && fields_have(f, FIELD_QUERY))
         t->query = f->at[FIELD_QUERY];
     if (RARELY(f->logged & FIELDS_OBJECT & ~FIELD_BIT(FIELD_KEY) && fields_have(f, FIELD_KEY)))
-        return key_rewritten(
-            in, &(request_target){.url = f->at[FIELD_KEY], .path = f->at[FIELD_KEY]}, l->escapes);
+        return key_rewritten(in, &(request_url){.url = f->at[FIELD_KEY], .path = f->at[FIELD_KEY]},
+                             l->escapes);
     const log_settings *settings = in->rules->settings;
     if (t->is_plain && !t->host.length && !t->query.length &&
         !(has_query && (in->rules->filters_query || settings->ignore_query)))
@@ -343,7 +342,7 @@ HOT uint64_t read_key(interpreter *in, const layout *l, const line_fields *f, re
     return key_rewritten(in, t, l->escapes);
 }
 
-HOT void read_class(interpreter *in, const layout *l, const line_fields *f, const request_target *t,
+HOT void read_class(interpreter *in, const layout *l, const line_fields *f, const request_url *t,
                     batch *b, request *r, bool wide)
 {
     const log_rules *rules = in->rules;
@@ -361,32 +360,32 @@ HOT void read_class(interpreter *in, const layout *l, const line_fields *f, cons
     }
     uint64_t kind = CONTENT_UNKNOWN;
     if (fields_have(f, FIELD_TYPE))
-        kind = meaning_of(in, FIELD_TYPE, f->at[FIELD_TYPE]);
+        kind = cached_header(in, FIELD_TYPE, f->at[FIELD_TYPE]);
     if (kind == CONTENT_UNKNOWN) {
-        r->class_id = (uint16_t)target_content(in, t);
-        r->flags |= DRAFT_CLASS_GUESSED;
+        r->class_id = (uint16_t)url_content(in, t);
+        r->flags |= RECORD_CLASS_GUESSED;
         return;
     }
     /* Origins call whatever they do not know application/octet-stream, video segments above all. */
-    if (kind == CONTENT_DOWNLOAD && target_content(in, t) == CONTENT_VIDEO)
+    if (kind == CONTENT_DOWNLOAD && url_content(in, t) == CONTENT_VIDEO)
         kind = CONTENT_VIDEO;
     r->class_id = (uint16_t)kind;
-    r->flags |= DRAFT_CLASS_REMEMBER;
+    r->flags |= RECORD_CLASS_REMEMBER;
 }
 
-HOT unsigned signs_of_hiding(const layout *l, const line_fields *f, const request_target *t,
-                             unsigned status, const request *r)
+HOT unsigned find_missing(const layout *l, const line_fields *f, const request_url *t,
+                          unsigned status, const request *r)
 {
-    unsigned hidden = t->is_url && !t->host.length && l->syntax ? HIDDEN_HOST : 0;
+    unsigned missing = t->is_url && !t->host.length && l->syntax ? MISSING_HOST : 0;
     if (RARELY(status == 206) && !(r->flags & REQUEST_SIZE_KNOWN) &&
         !(f->logged & FIELD_BIT(FIELD_CONTENT_RANGE)))
-        hidden |= HIDDEN_SIZE;
+        missing |= MISSING_SIZE;
     if (l->syntax == SYNTAX_SQUID && t->url.length == t->path.length + 1)
-        hidden |= HIDDEN_QUERY;
+        missing |= MISSING_QUERY;
     if (RARELY(t->url.length == VARNISH_URL_BYTES) && t->host.length && l->syntax != SYNTAX_SQUID &&
         f->logged & FIELD_BIT(FIELD_REQUEST) && !(f->logged & FIELD_BIT(FIELD_BARE_HOST)))
-        hidden |= HIDDEN_URL_END;
-    return hidden;
+        missing |= MISSING_URL_END;
+    return missing;
 }
 
 /* A combined line seldom has more than its client before the time, or than two quoted headers after
@@ -411,7 +410,7 @@ HOT bool read_record(interpreter *in, const layout *l, line_fields *f, batch *b,
     const log_rules *rules = in->rules;
     request r = {0};
     if (fields_lacking(f->logged))
-        return blame(in, fields_lacking(f->logged));
+        return fail_on(in, fields_lacking(f->logged));
     if (!read_time(in, l, f, &r.time_us))
         return false;
     if (f->logged & FIELD_BIT(FIELD_REST) && f->logged & FIELD_BIT(FIELD_FRONT))
@@ -422,35 +421,35 @@ HOT bool read_record(interpreter *in, const layout *l, line_fields *f, batch *b,
         span text = f->at[FIELD_STATUS];
         if (RARELY(!value_digits(text, &status)) && !read_count(l, value_last(text), &status)) {
             if (fields_have(f, FIELD_STATUS))
-                return blame(in, FIELD_STATUS);
+                return fail_on(in, FIELD_STATUS);
             status = 0;
         }
         if (RARELY(status >= STATUS_LIMIT))
-            return blame(in, FIELD_STATUS);
+            return fail_on(in, FIELD_STATUS);
     }
     if (!read_amounts(in, l, f, (unsigned)status, &r))
         return false;
 
-    request_target target;
-    find_target(f, &target, wide);
+    request_url url;
+    find_url(f, &url, wide);
     if (f->logged & FIELD_BIT(FIELD_METHOD) && RARELY(!span_is(f->at[FIELD_METHOD], "GET")))
         r.skip = (uint8_t)method_reason(f->at[FIELD_METHOD], (unsigned)status);
     if (!r.skip && status != NO_STATUS && !rules->stored[status])
         r.skip = SKIP_STATUS;
-    if (RARELY(!target.url.length && !target.host.length) && !r.skip)
-        return blame(in, FIELD_URL);
-    r.key = read_key(in, l, f, &target, wide);
-    read_class(in, l, f, &target, b, &r, wide);
+    if (RARELY(!url.url.length && !url.host.length) && !r.skip)
+        return fail_on(in, FIELD_URL);
+    r.key = read_key(in, l, f, &url, wide);
+    read_class(in, l, f, &url, b, &r, wide);
     if (fields_have(f, FIELD_CACHE))
         read_outcome(in, f, &r);
     if (f->logged & FIELDS_OF_CACHING)
         read_directives(in, l, f, &r);
     if (!r.skip)
-        b->hidden |= signs_of_hiding(l, f, &target, (unsigned)status, &r);
+        b->missing |= find_missing(l, f, &url, (unsigned)status, &r);
 
     request *place = batch_next(b);
     if (RARELY(rules->slice_bytes))
-        b->extents[b->count] = read_extent(f, (unsigned)status, &r, b);
+        b->ranges[b->count] = read_range(f, (unsigned)status, &r, b);
     if (RARELY(rules->cost))
         r.bytes = read_cost(f, rules->cost, &r);
     *place = r;

@@ -12,10 +12,10 @@ enum { REMEMBERED_TIME_BYTES = 32 };
 /* One thread's working state. Nothing in it changes what a line is read as. */
 typedef struct {
     const log_rules *rules;
-    cutter cutter;
+    splitter splitter;
     scratch key, plain, name;
     pcre2_match_data *match;
-    char time_text[REMEMBERED_TIME_BYTES]; /* the last time that was spelled out */
+    char time_text[REMEMBERED_TIME_BYTES]; /* the last date that was parsed */
     size_t time_length;
     int64_t time_us;
     field_role bad_field; /* after a failure: whose value it was, or FIELD_NONE */
@@ -26,7 +26,7 @@ typedef bool interpret_fn(interpreter *in, const layout *l, line_fields *f, batc
 
 interpret_fn interpret, interpret_wide;
 
-/* The rest is shared by the files that interpret.c calls on for what is not usual. */
+/* The rest is private to this folder. */
 
 /* What a line asked for. Still escaped as it was logged. */
 typedef struct {
@@ -36,7 +36,7 @@ typedef struct {
     span query;    /* if it is logged apart from `url`; else empty */
     bool is_plain; /* nothing in `url` needs escaping */
     bool is_url;   /* rather than a key of any other kind */
-} request_target;
+} request_url;
 
 /* combined.c: finds the fields in FIELD_FRONT and in FIELD_REST. */
 void combined_read_front(const log_rules *rules, line_fields *f);
@@ -52,12 +52,12 @@ HOT bool combined_is_usual(span rest, int quotes)
 }
 
 /* key.c: moves the host of an absolute URL out of `url`. */
-void key_split_absolute(request_target *t);
+void key_split_absolute(request_url *t);
 span key_bare_host(span host);
 
-/* key.c: the hash of a target that has to be put together, unescaped or filtered first. */
-uint64_t key_rewritten(interpreter *in, const request_target *t, escape_style escapes);
+/* key.c: the hash of a URL that has to be put together, unescaped or filtered first. */
+uint64_t key_rewritten(interpreter *in, const request_url *t, escape_style escapes);
 
 /* classify.c: applies --class-rule and --class-by, unless that leaves it to the content type. */
-bool classify_by_rules(interpreter *in, const layout *l, const line_fields *f,
-                       const request_target *t, batch *b, request *r);
+bool classify_by_rules(interpreter *in, const layout *l, const line_fields *f, const request_url *t,
+                       batch *b, request *r);

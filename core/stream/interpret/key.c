@@ -5,14 +5,12 @@
 
 span key_bare_host(span host)
 {
-    if (host.length > 3 && span_is(span_from(host, host.length - 3), ":80"))
-        host.length -= 3;
-    else if (host.length > 4 && span_is(span_from(host, host.length - 4), ":443"))
-        host.length -= 4;
+    if (host.length > 3)
+        host.length -= span_ends(host, ":80") ? 3 : span_ends(host, ":443") ? 4 : 0;
     return host;
 }
 
-void key_split_absolute(request_target *t)
+void key_split_absolute(request_url *t)
 {
     const char *p = t->url.text, *end = span_end(t->url);
     while (p < end && is_letter(*p))
@@ -29,17 +27,12 @@ void key_split_absolute(request_target *t)
     t->is_url = true;
 }
 
-static bool needs_encoding(char c)
-{
-    return (signed char)c < '!' || c == '"' || c == '\\';
-}
-
 static char *append(interpreter *in, char *out, span s, escape_style escapes, bool encode)
 {
     char *plain = scratch_room(&in->plain, s.length);
     size_t length = value_unescape(s, escapes, plain);
     for (size_t i = 0; i < length; i++) {
-        if (encode && needs_encoding(plain[i])) {
+        if (encode && ((signed char)plain[i] < '!' || plain[i] == '"' || plain[i] == '\\')) {
             *out++ = '%';
             *out++ = "0123456789ABCDEF"[(uint8_t)plain[i] >> 4];
             *out++ = "0123456789ABCDEF"[plain[i] & 15];
@@ -80,7 +73,7 @@ static char *filter_query(const log_rules *rules, char *mark, const char *end)
     return out;
 }
 
-uint64_t key_rewritten(interpreter *in, const request_target *t, escape_style escapes)
+uint64_t key_rewritten(interpreter *in, const request_url *t, escape_style escapes)
 {
     const log_rules *rules = in->rules;
     char *key = scratch_room(&in->key, t->host.length + 3 * (t->url.length + t->query.length) + 2);

@@ -38,10 +38,8 @@ static int compare_prefixes(const void *a, const void *b)
 static int parse_address(span s, prefix *out)
 {
     char text[INET6_ADDRSTRLEN];
-    if (s.length >= sizeof text)
+    if (!span_to_string(s, text, sizeof text))
         return -1;
-    memcpy(text, s.text, s.length);
-    text[s.length] = '\0';
     *out = (prefix){.address = {[10] = 0xff, 0xff}};
     if (inet_pton(AF_INET, text, out->address + IPV4_START / 8) == 1)
         return IPV4_START;
@@ -75,7 +73,7 @@ static bool parse_row(span line, prefix *row)
     for (const char *delimiter = ",;\t| "; *delimiter; delimiter++) {
         line_fields f;
         columns.delimiter = *delimiter;
-        if (!cut_columns(NULL, &columns, line, &f))
+        if (!split_columns(NULL, &columns, line, &f))
             continue;
         span cells[] = {f.at[FIELD_UPSTREAM], f.at[FIELD_CLASS]};
         for (int i = 0; i < 2; i++)

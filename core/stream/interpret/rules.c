@@ -81,22 +81,29 @@ static bool read_fields(log_rules *r, const log_settings *s, error *err)
     return true;
 }
 
+static bool add_template(log_rules *r, const char *text, const named_format *row, error *err)
+{
+    compiled_format *added = MEM_PUSH(r->templates, r->template_count);
+    added->row = row;
+    bool ok = layout_compile(&added->layout, text, &r->names, err);
+    r->template_count -= !ok;
+    return ok;
+}
+
 static bool read_format(log_rules *r, const char *format, error *err)
 {
     if (!format || strcmp(format, "auto") == 0) {
         /* --field may take a role from a template, which then cannot match. */
-        for (const named_format *f = named_formats; f < named_formats + FORMAT_COUNT; f++)
-            if (f->is_likely &&
-                layout_compile(&r->templates[r->template_count], f->text, &r->names, &(error){0}))
-                r->rows[r->template_count++] = f;
+        for (const named_format *f = named_formats; f->names; f++)
+            if (f->is_likely)
+                add_template(r, f->text, f, &(error){0});
         return true;
     }
     const named_format *named = NULL;
     bool ok = strpbrk(format, "$% ") || (named = formats_find(format, err));
     r->only = named ? named->kind : LAYOUT_TEMPLATE;
     if (ok && r->only == LAYOUT_TEMPLATE)
-        ok = layout_compile(&r->templates[r->template_count++], named ? named->text : format,
-                            &r->names, err);
+        ok = add_template(r, named ? named->text : format, NULL, err);
     return ok || error_at(err, "--format '%.60s%s'", format, strlen(format) > 60 ? "..." : "");
 }
 
@@ -216,6 +223,7 @@ void rules_free(log_rules *r)
     for (size_t i = 0; i < r->asked_count; i++)
         free(r->asked[i].name);
     free(r->class_rules);
+    free(r->templates);
     free(r->ttls);
     free(r->asked);
     prefix_table_free(r->prefixes);

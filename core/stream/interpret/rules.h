@@ -37,13 +37,17 @@ typedef struct {
 } asked_field;
 
 typedef struct {
+    layout layout;
+    const named_format *row; /* NULL for the format that the user gave */
+} compiled_format;
+
+typedef struct {
     const log_settings *settings;
     bool wide;
 
     field_names names;
-    layout_kind only;                       /* LAYOUT_NONE if any format will do */
-    layout templates[FORMAT_COUNT];         /* those to try, in order */
-    const named_format *rows[FORMAT_COUNT]; /* of each; NULL for the one that the user gave */
+    layout_kind only;           /* LAYOUT_NONE if any format will do */
+    compiled_format *templates; /* those to try, in order */
     size_t template_count;
     timestamp_rules time;
     field_meaning client, user, referer, agent; /* the unnamed parts of a combined line */

@@ -44,7 +44,7 @@ void binary_scan(const log_rules *rules, span records, batch *b)
             .flags = REQUEST_SIZE_KNOWN,
         };
         if (rules->slice_bytes)
-            b->extents[b->count] = (extent){0, size};
+            b->ranges[b->count] = (byte_range){0, size};
         b->count++;
         b->tally.lines++;
         b->tally.readable++;

@@ -13,21 +13,22 @@ static const struct {
     const char *text;
     const char *cure; /* NULL if the cure is the advised format */
 } format_gaps[] = {
-    {HIDDEN_HOST, "the log has no host, so one path on two sites counts as one object"},
-    {HIDDEN_SIZE, "the log has ranges (206) but no Content-Range, so an object that is never sent "
-                  "whole counts as too small"},
-    {HIDDEN_RANGE, "the log does not say which bytes a range (206) sent, so each counts from the "
-                   "first slice"},
-    {HIDDEN_TTL, "the log has no TTLs, so nothing expires. Give them with --ttl CLASS=DURATION, or "
-                 "log Cache-Control"},
-    {HIDDEN_QUERY,
+    {MISSING_HOST, "the log has no host, so one path on two sites counts as one object"},
+    {MISSING_SIZE, "the log has ranges (206) but no Content-Range, so an object that is never sent "
+                   "whole counts as too small"},
+    {MISSING_RANGE, "the log does not say which bytes a range (206) sent, so each counts from the "
+                    "first slice"},
+    {MISSING_TTL,
+     "the log has no TTLs, so nothing expires. Give them with --ttl CLASS=DURATION, or "
+     "log Cache-Control"},
+    {MISSING_QUERY,
      "Squid has cut the queries off, so URLs that differ only there count as one object",
      "Put this in squid.conf:\n  strip_query_terms off"},
-    {HIDDEN_URL_END,
+    {MISSING_URL_END,
      "a URL is 254 bytes long, which is where Varnish cuts them, so longer ones may "
      "count as one object",
      "If this is Varnish, start it with:\n  varnishd -p vsl_reclen=4084"},
-    {HIDDEN_ORDER,
+    {MISSING_ORDER,
      "the newest line comes first, and lines are used as they come, so eviction ages, windows "
      "and mixes are wrong",
      "Put the oldest first, below any header: `tac` reverses lines"},
@@ -65,14 +66,14 @@ static bool runs_backwards(const batch *b)
 static unsigned relevant_flags(const log_rules *rules, const batch *b)
 {
     const log_settings *s = rules->settings;
-    unsigned flags = b->hidden | (runs_backwards(b) ? HIDDEN_ORDER : 0);
+    unsigned flags = b->missing | (runs_backwards(b) ? MISSING_ORDER : 0);
     if (s->directives == LOG_DIRECTIVES_TTL && !rules->ttl_count && b->tally.readable &&
         !(b->tally.logged & (FIELD_BIT(FIELD_TTL) | FIELD_BIT(FIELD_CACHE_CONTROL))))
-        flags |= HIDDEN_TTL;
+        flags |= MISSING_TTL;
     /* A request without a Host header does not show that the format lacks one. */
     if (s->ignore_host || b->tally.logged & FIELDS_HOST)
-        flags &= ~HIDDEN_HOST;
-    return flags & ~(s->ignore_query ? HIDDEN_QUERY : 0);
+        flags &= ~MISSING_HOST;
+    return flags & ~(s->ignore_query ? MISSING_QUERY : 0);
 }
 
 void diagnostics_add_batch(diagnostics *d, const char *name, const batch *b)
@@ -89,8 +90,8 @@ void diagnostics_add_batch(diagnostics *d, const char *name, const batch *b)
         } else if (b->syntax && !d->format_shown) {
             /* nginx's combined format is also varnishncsa's, but only Varnish logs the host. */
             bool varnish =
-                b->tally.logged & FIELD_BIT(FIELD_REST) && !(d->warned & HIDDEN_HOST) &&
-                !(b->tally.logged & (FIELD_BIT(FIELD_HOST) | FIELD_BIT(FIELD_ASKED_HOST))) &&
+                b->tally.logged & FIELD_BIT(FIELD_REST) && !(d->warned & MISSING_HOST) &&
+                !(b->tally.logged & (FIELD_BIT(FIELD_HOST) | FIELD_BIT(FIELD_REQUEST_HOST))) &&
                 !d->rules->settings->ignore_host;
             buffer_printf(&text, " This format logs it:\n  %s",
                           formats_advised(varnish ? SYNTAX_APACHE : b->syntax));

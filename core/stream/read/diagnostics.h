@@ -9,7 +9,7 @@ typedef struct {
     const log_rules *rules;
     log_warning_fn *on_warning; /* may be NULL */
     void *context;
-    unsigned warned; /* the HIDDEN_ flags that have had their warning */
+    unsigned warned; /* the MISSING_ flags that have had their warning */
     bool format_shown;
 } diagnostics;
 

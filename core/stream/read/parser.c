@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 #include "core/base/mem.h"
-#include "core/stream/interpret/emitter.h"
+#include "core/stream/interpret/finalizer.h"
 #include "core/stream/read/diagnostics.h"
 #include "core/stream/read/scanner.h"
 
@@ -12,9 +12,9 @@ struct log_parser {
     log_rules *rules;
     bool owns_rules;
     scanner *scanner;
-    emitter *emitter;
+    finalizer *finalizer;
     diagnostics diagnostics;
-    dialect dialect;
+    format_state format_state;
     batch batch;
     line_tally tally;
 };
@@ -27,7 +27,7 @@ static log_parser *parser_with_rules(const char *name, log_rules *rules, class_t
     p->name = mem_text(name);
     p->rules = rules;
     p->scanner = scanner_new(rules);
-    p->emitter = emitter_new(rules, classes, on_requests, context);
+    p->finalizer = finalizer_new(rules, classes, on_requests, context);
     p->diagnostics = (diagnostics){.rules = rules, .on_warning = on_warning, .context = context};
     return p;
 }
@@ -55,7 +55,7 @@ log_parser *log_parser_like(const log_parser *model, const char *name, class_tab
 {
     log_parser *p =
         parser_with_rules(name, model->rules, classes, on_requests, on_warning, context);
-    emitter_share_memory(p->emitter, model->emitter);
+    finalizer_share_memory(p->finalizer, model->finalizer);
     return p;
 }
 
@@ -64,8 +64,8 @@ void log_parser_free(log_parser *p)
     if (!p)
         return;
     batch_free(&p->batch);
-    dialect_free(&p->dialect);
-    emitter_free(p->emitter);
+    format_state_free(&p->format_state);
+    finalizer_free(p->finalizer);
     scanner_free(p->scanner);
     if (p->owns_rules)
         rules_free(p->rules);
@@ -81,8 +81,8 @@ void log_parser_prime(log_parser *p, const char *head, size_t length)
     length = (size_t)(last - head) + 1;
     char *padded = memcpy(mem_array(length + LOG_PADDING, 1), head, length);
     batch_clear(&p->batch);
-    scanner_run(p->scanner, &p->dialect, (span){padded, length}, &p->batch);
-    p->dialect.partial.length = 0;
+    scanner_run(p->scanner, &p->format_state, (span){padded, length}, &p->batch);
+    p->format_state.partial.length = 0;
     free(padded);
 }
 
@@ -97,12 +97,12 @@ void log_parser_feed(log_parser *p, char *text, size_t length)
             piece = span_between(rest.text, newline + 1);
         rest = span_from(rest, piece.length);
         batch_clear(&p->batch);
-        scanner_run(p->scanner, &p->dialect, piece, &p->batch);
+        scanner_run(p->scanner, &p->format_state, piece, &p->batch);
         line_tally_add(&p->tally, &p->batch.tally);
         diagnostics_add_batch(&p->diagnostics, p->name, &p->batch);
-        emitter_add(p->emitter, &p->batch, 0, p->batch.count);
+        finalizer_add(p->finalizer, &p->batch, 0, p->batch.count);
     }
-    emitter_flush(p->emitter);
+    finalizer_flush(p->finalizer);
 }
 
 bool log_parser_check(const log_parser *p, error *err)

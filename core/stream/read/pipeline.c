@@ -1,6 +1,6 @@
 /* Each thread in turn reads the next chunk of whole lines, then scans it while others read theirs,
- * so text stays in the cache of the core that read it. A chunk is scanned in the dialect that was
- * current when it was read. If an earlier chunk turns out to change that, the caller scans it
+ * so text stays in the cache of the core that read it. A chunk is scanned in the format_state that
+ * was current when it was read. If an earlier chunk turns out to change that, the caller scans it
  * again. The caller takes chunks too, whenever the next batch is not ready. */
 #include "core/stream/read/pipeline.h"
 
@@ -19,7 +19,7 @@ typedef struct {
     size_t first, end; /* of its lines in `text` */
     uint64_t position;
     bool scanned, last, failed;
-    dialect before, after;
+    format_state before, after;
     batch batch;
 } chunk;
 
@@ -38,7 +38,7 @@ struct pipeline {
 
     pthread_mutex_t lock; /* over the rest */
     pthread_cond_t changed;
-    dialect dialect;
+    format_state format_state;
     chunk *chunks[MAX_CHUNKS];
     size_t chunk_count;
     uint64_t started, consumed; /* chunk number n is in chunks[n % chunk_count] */
@@ -109,7 +109,7 @@ static void scan_chunk(const pipeline *p, scanner *s, chunk *c)
 {
     span text = {c->text.data + c->first, c->end - c->first};
     batch_clear(&c->batch);
-    dialect_copy(&c->after, &c->before);
+    format_state_copy(&c->after, &c->before);
     if (input_is_binary(p->input))
         binary_scan(p->rules, text, &c->batch);
     else
@@ -132,7 +132,7 @@ static void work_or_wait(pipeline *p, scanner *s)
     pthread_mutex_lock(&p->lock);
     p->reading = false;
     p->all_read = c->failed || c->last;
-    dialect_copy(&c->before, &p->dialect);
+    format_state_copy(&c->before, &p->format_state);
     pthread_cond_broadcast(&p->changed);
     pthread_mutex_unlock(&p->lock);
     if (!c->failed)
@@ -192,14 +192,14 @@ void pipeline_close(pipeline *p)
         if (!c)
             continue;
         buffer_free(&c->text);
-        dialect_free(&c->before);
-        dialect_free(&c->after);
+        format_state_free(&c->before);
+        format_state_free(&c->after);
         batch_free(&c->batch);
         free(c);
     }
     pthread_cond_destroy(&p->changed);
     pthread_mutex_destroy(&p->lock);
-    dialect_free(&p->dialect);
+    format_state_free(&p->format_state);
     buffer_free(&p->carried);
     scanner_free(p->scanner);
     input_close(p->input);
@@ -220,8 +220,8 @@ bool pipeline_next(pipeline *p, batch *b, bool *ended, error *err)
         *err = p->failure;
         return false;
     }
-    if (!dialect_equal(&c->before, &p->dialect)) {
-        dialect_copy(&c->before, &p->dialect);
+    if (!format_state_equal(&c->before, &p->format_state)) {
+        format_state_copy(&c->before, &p->format_state);
         scan_chunk(p, p->scanner, c);
     }
     batch used = *b;
@@ -232,7 +232,7 @@ bool pipeline_next(pipeline *p, batch *b, bool *ended, error *err)
     p->ended = c->last;
 
     pthread_mutex_lock(&p->lock);
-    dialect_copy(&p->dialect, &c->after);
+    format_state_copy(&p->format_state, &c->after);
     c->scanned = false;
     /* Waking a worker costs the caller, who is the bottleneck, so it waits for several chunks. */
     if (p->started - ++p->consumed <= p->chunk_count / 2)

@@ -8,7 +8,7 @@
 #include "core/base/mem.h"
 #include "core/base/units.h"
 #include "core/log/hash.h"
-#include "core/stream/interpret/emitter.h"
+#include "core/stream/interpret/finalizer.h"
 #include "core/stream/read/diagnostics.h"
 #include "core/stream/read/pipeline.h"
 
@@ -38,7 +38,7 @@ typedef struct {
 typedef struct {
     const log_job *job;
     log_rules *rules;
-    emitter *emitter;
+    finalizer *finalizer;
     diagnostics diagnostics;
     log_file *files;
     size_t count;
@@ -295,7 +295,7 @@ static bool emit_until(reader *r, log_file *f, int64_t until_us, error *err)
         end++;
     if (!f->next)
         diagnostics_add_batch(&r->diagnostics, pipeline_name(f->pipeline), b);
-    emitter_add(r->emitter, b, f->next, end);
+    finalizer_add(r->finalizer, b, f->next, end);
     f->emitted += end - f->next;
     f->next = end % b->count;
     if (f->next)
@@ -351,7 +351,7 @@ static bool merge(reader *r, error *err)
                              : advance(r, start_us, err)))
             return false;
     }
-    emitter_flush(r->emitter);
+    finalizer_flush(r->finalizer);
     return true;
 }
 
@@ -360,7 +360,7 @@ bool log_read(const log_job *job, error *err)
     reader r = {.job = job, .rules = rules_new(job->settings, err), .count = job->paths->count};
     if (!r.rules)
         return false;
-    r.emitter = emitter_new(r.rules, job->classes, job->on_requests, job->context);
+    r.finalizer = finalizer_new(r.rules, job->classes, job->on_requests, job->context);
     r.diagnostics =
         (diagnostics){.rules = r.rules, .on_warning = job->on_warning, .context = job->context};
     r.files = mem_array(r.count, sizeof *r.files);
@@ -370,7 +370,7 @@ bool log_read(const log_job *job, error *err)
         close_file(&r.files[i]);
     free(r.files);
     free(r.open);
-    emitter_free(r.emitter);
+    finalizer_free(r.finalizer);
     rules_free(r.rules);
     return ok;
 }

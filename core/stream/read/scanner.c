@@ -5,11 +5,11 @@
 
 #include "core/base/mem.h"
 #include "core/log/input/unwrap.h"
-#include "core/stream/interpret/express.h"
+#include "core/stream/interpret/fast_path.h"
 
 enum {
     TRIAL_LINES = 16,
-    EXPRESS_PATIENCE = 32,
+    FAST_PATH_ATTEMPTS = 32,
     HOLE_BYTES = 4, /* fewer NULs than this inside a line are part of it */
     MAX_ROW_BREAKS = 16,
     MAX_HEADER_BYTES = 16 << 10,
@@ -19,7 +19,7 @@ enum {
 
 struct scanner {
     interpreter in;
-    cut_fn *cut[LAYOUT_BINARY];
+    split_fn *split[LAYOUT_BINARY];
     interpret_fn *interpret;
     line_fields fields;
     scratch unwrapped;
@@ -27,23 +27,23 @@ struct scanner {
     line_fault fault; /* the best explanation so far of why a line cannot be read */
 };
 
-void dialect_copy(dialect *to, const dialect *from)
+void format_state_copy(format_state *to, const format_state *from)
 {
     buffer_free(&to->partial);
     /* It seldom differs, and to compare is cheaper than to write. */
-    if (memcmp(to, from, offsetof(dialect, partial)) != 0)
-        memcpy(to, from, offsetof(dialect, partial));
+    if (memcmp(to, from, offsetof(format_state, partial)) != 0)
+        memcpy(to, from, offsetof(format_state, partial));
     if (from->partial.length)
         buffer_append(&to->partial, from->partial.data, from->partial.length);
 }
 
-bool dialect_equal(const dialect *a, const dialect *b)
+bool format_state_equal(const format_state *a, const format_state *b)
 {
-    return memcmp(a, b, offsetof(dialect, partial)) == 0 && !a->partial.length &&
+    return memcmp(a, b, offsetof(format_state, partial)) == 0 && !a->partial.length &&
            !b->partial.length;
 }
 
-void dialect_free(dialect *d)
+void format_state_free(format_state *d)
 {
     buffer_free(&d->partial);
 }
@@ -52,11 +52,11 @@ scanner *scanner_new(const log_rules *rules)
 {
     scanner *s = mem_array(1, sizeof *s);
     s->in.rules = rules;
-    s->in.cutter.names = &rules->names;
+    s->in.splitter.names = &rules->names;
     s->in.match = pcre2_match_data_create(RULE_GROUPS, NULL);
-    s->cut[LAYOUT_TEMPLATE] = rules->wide ? cut_template_wide : cut_template;
-    s->cut[LAYOUT_COLUMNS] = rules->wide ? cut_columns_wide : cut_columns;
-    s->cut[LAYOUT_JSON] = rules->wide ? cut_json_wide : cut_json;
+    s->split[LAYOUT_TEMPLATE] = rules->wide ? split_template_wide : split_template;
+    s->split[LAYOUT_COLUMNS] = rules->wide ? split_columns_wide : split_columns;
+    s->split[LAYOUT_JSON] = rules->wide ? split_json_wide : split_json;
     s->interpret = rules->wide ? interpret_wide : interpret;
     return s;
 }
@@ -79,7 +79,7 @@ void scanner_free(scanner *s)
 static bool try_layout(scanner *s, const layout *l, const named_format *row, span line, batch *b)
 {
     line_fields *f = &s->fields;
-    if (!s->cut[l->kind](&s->in.cutter, l, line, f) || (row && !row->is_likely(f)))
+    if (!s->split[l->kind](&s->in.splitter, l, line, f) || (row && !row->is_likely(f)))
         return false;
     if (s->interpret(&s->in, l, f, b))
         return true;
@@ -98,7 +98,7 @@ static bool allows(const scanner *s, layout_kind kind)
     return !s->in.rules->only || s->in.rules->only == kind;
 }
 
-static bool adopt(dialect *d, const layout *l)
+static bool adopt(format_state *d, const layout *l)
 {
     if (memcmp((const char *)&d->layout, (const char *)l, sizeof *l) != 0) {
         memcpy(&d->layout, l, sizeof *l);
@@ -109,7 +109,7 @@ static bool adopt(dialect *d, const layout *l)
 
 /* A header that names only some of what is needed must not give way to a guess by position, which
  * would read a column such as size_kb as bytes. */
-static bool read_header(scanner *s, dialect *d, span line, char delimiter)
+static bool read_header(scanner *s, format_state *d, span line, char delimiter)
 {
     if (!layout_from_header(&s->candidate, line, delimiter, &s->in.rules->names))
         return false;
@@ -119,7 +119,7 @@ static bool read_header(scanner *s, dialect *d, span line, char delimiter)
     return !lacking;
 }
 
-static bool try_header(scanner *s, dialect *d, span line, batch *b)
+static bool try_header(scanner *s, format_state *d, span line, batch *b)
 {
     /* A piece of a JSON line has names and commas too. */
     if (!allows(s, LAYOUT_COLUMNS) || line.length > MAX_HEADER_BYTES ||
@@ -143,7 +143,7 @@ static bool try_header(scanner *s, dialect *d, span line, batch *b)
     return found && adopt(d, &s->candidate);
 }
 
-static bool try_positions(scanner *s, dialect *d, span line, batch *b)
+static bool try_positions(scanner *s, format_state *d, span line, batch *b)
 {
     if (d->layout.kind || d->lacking || !allows(s, LAYOUT_COLUMNS))
         return false;
@@ -164,7 +164,7 @@ static bool is_empty_row(span line)
 }
 
 /* Reads a line in whatever format it has. True also if it is no record. */
-static bool recognise(scanner *s, dialect *d, span line, batch *b)
+static bool recognise(scanner *s, format_state *d, span line, batch *b)
 {
     static const layout json = {.kind = LAYOUT_JSON, .escapes = ESCAPES_BACKSLASH};
     const log_rules *rules = s->in.rules;
@@ -179,9 +179,9 @@ static bool recognise(scanner *s, dialect *d, span line, batch *b)
     if (allows(s, LAYOUT_JSON) && try_layout(s, &json, NULL, line, b))
         return adopt(d, &json);
     for (size_t i = 0; i < rules->template_count; i++)
-        if (try_layout(s, &rules->templates[i], rules->rows[i], line, b)) {
+        if (try_layout(s, &rules->templates[i].layout, rules->templates[i].row, line, b)) {
             d->trial_lines -= d->trial_lines > 0;
-            return adopt(d, &rules->templates[i]);
+            return adopt(d, &rules->templates[i].layout);
         }
     return try_positions(s, d, line, b) || try_header(s, d, line, b);
 }
@@ -196,7 +196,7 @@ static span without_marks(span line)
 }
 
 /* Joins the pieces of a split line. False until the last has come. */
-static bool join_pieces(dialect *d, unwrapped *u)
+static bool join_pieces(format_state *d, unwrapped *u)
 {
     if (!u->partial && !d->partial.length)
         return true;
@@ -212,13 +212,13 @@ static bool join_pieces(dialect *d, unwrapped *u)
 }
 
 /* Every line that is wrapped, or is not simply one more of the same format. */
-__attribute__((noinline)) static void read_unusual(scanner *s, dialect *d, span line, batch *b)
+NOINLINE void read_unusual(scanner *s, format_state *d, span line, batch *b)
 {
     s->fault = (line_fault){0};
     line = without_marks(line);
     unwrapped inner = {line, false};
     bool fits = line.length <= LOG_MAX_LINE_BYTES;
-    if (fits && unwrap(&s->in.cutter, line, &s->unwrapped, &inner)) {
+    if (fits && unwrap(&s->in.splitter, line, &s->unwrapped, &inner)) {
         if (!join_pieces(d, &inner)) {
             d->wrapped = true;
             return;
@@ -259,8 +259,8 @@ HOT const char *find_line_end(const char *p, const char *end, bool wide)
 
 /* `stop` is at a NUL. A writer that goes on after its file was truncated leaves a hole of them,
  * which ends the line before it. Returns the line's real end, and sets where the next starts. */
-__attribute__((noinline)) static const char *pass_hole(const char *start, const char *stop,
-                                                       const char *end, const char **next)
+NOINLINE const char *pass_hole(const char *start, const char *stop, const char *end,
+                               const char **next)
 {
     while (stop < end && !*stop) {
         const char *after = stop;
@@ -279,23 +279,23 @@ __attribute__((noinline)) static const char *pass_hole(const char *start, const 
 }
 
 /* Whether the format is known and lines come bare, so that each can go straight to its scanner. */
-HOT bool is_steady(const dialect *d)
+HOT bool is_steady(const format_state *d)
 {
     return d->layout.kind && !d->wrapped && !d->trial_lines;
 }
 
-HOT bool read_usual(scanner *s, const dialect *d, span line, batch *b)
+HOT bool read_usual(scanner *s, const format_state *d, span line, batch *b)
 {
     const layout *l = &d->layout;
     return is_steady(d) && line.length && line.length <= LOG_MAX_LINE_BYTES && *line.text != '#' &&
-           *line.text != '\xef' && s->cut[l->kind](&s->in.cutter, l, line, &s->fields) &&
+           *line.text != '\xef' && s->split[l->kind](&s->in.splitter, l, line, &s->fields) &&
            s->interpret(&s->in, l, &s->fields, b);
 }
 
 /* A quoted cell of CSV may hold line breaks. Reads the row that starts with `line` if that leaves a
  * quote open, and returns where the next row starts; else NULL. */
-__attribute__((noinline)) static const char *read_long_row(scanner *s, const dialect *d, span line,
-                                                           const char *end, batch *b)
+NOINLINE const char *read_long_row(scanner *s, const format_state *d, span line, const char *end,
+                                   batch *b)
 {
     if (d->layout.kind != LAYOUT_COLUMNS)
         return NULL;
@@ -315,19 +315,19 @@ __attribute__((noinline)) static const char *read_long_row(scanner *s, const dia
     return NULL;
 }
 
-static express_fn *choose_express(const scanner *s, const dialect *d)
+static fast_path_fn *choose_fast_path(const scanner *s, const format_state *d)
 {
-    return is_steady(d) ? express_for(s->in.rules, &d->layout) : NULL;
+    return is_steady(d) ? fast_path_for(s->in.rules, &d->layout) : NULL;
 }
 
-HOT void run(scanner *s, dialect *d, span text, batch *b, bool wide)
+HOT void run(scanner *s, format_state *d, span text, batch *b, bool wide)
 {
-    express_fn *express = choose_express(s, d);
+    fast_path_fn *fast_path = choose_fast_path(s, d);
     unsigned refusals = 0;
     for (const char *p = text.text, *end = span_end(text), *next; p < end; p = next) {
-        /* A log whose lines the short cut never takes soon stops paying for the attempt. */
-        if (express && refusals < EXPRESS_PATIENCE) {
-            next = express(&s->in, &d->layout, p, end, b);
+        /* A log whose lines the fast path never takes soon stops paying for the attempt. */
+        if (fast_path && refusals < FAST_PATH_ATTEMPTS) {
+            next = fast_path(&s->in, &d->layout, p, end, b);
             refusals = next == p ? refusals + 1 : 0;
             if ((p = next) == end)
                 break;
@@ -348,17 +348,17 @@ HOT void run(scanner *s, dialect *d, span text, batch *b, bool wide)
             next = after;
         else
             read_unusual(s, d, line, b);
-        express = choose_express(s, d);
+        fast_path = choose_fast_path(s, d);
     }
     b->syntax = d->layout.syntax;
 }
 
-WIDE static void run_wide(scanner *s, dialect *d, span text, batch *b)
+WIDE static void run_wide(scanner *s, format_state *d, span text, batch *b)
 {
     run(s, d, text, b, true);
 }
 
-void scanner_run(scanner *s, dialect *d, span text, batch *b)
+void scanner_run(scanner *s, format_state *d, span text, batch *b)
 {
     if (s->in.rules->wide)
         run_wide(s, d, text, b);

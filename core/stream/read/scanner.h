@@ -13,11 +13,11 @@ typedef struct {
     field_role lacking;   /* what the header does not name, if that is why there is no layout */
     unsigned trial_lines; /* how many more are checked against every template */
     buffer partial;       /* the start of a line that a container runtime has split */
-} dialect;
+} format_state;
 
-void dialect_copy(dialect *to, const dialect *from);
-bool dialect_equal(const dialect *a, const dialect *b);
-void dialect_free(dialect *d);
+void format_state_copy(format_state *to, const format_state *from);
+bool format_state_equal(const format_state *a, const format_state *b);
+void format_state_free(format_state *d);
 
 /* Each thread has its own. */
 typedef struct scanner scanner;
@@ -27,4 +27,4 @@ void scanner_free(scanner *s);
 
 /* Adds a record for each line of `text` but blank ones, headers and comments. LOG_PADDING readable
  * bytes follow the text. */
-void scanner_run(scanner *s, dialect *d, span text, batch *b);
+void scanner_run(scanner *s, format_state *d, span text, batch *b);

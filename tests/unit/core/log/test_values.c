@@ -65,14 +65,14 @@ TEST(counts_are_read_as_spreadsheets_save_them)
                                             "1234000.0", "1,234,000.00", "1.234E+06", " 1234000 "};
     uint64_t value;
     for (size_t i = 0; i < COUNT_OF(spellings); i++) {
-        assert_true(value_spelled_count(padded(spellings[i]), false, &value));
+        assert_true(value_formatted_count(padded(spellings[i]), false, &value));
         assert_int_equal(value, 1234000);
     }
-    assert_true(value_spelled_count(padded("5.000"), false, &value) && value == 5);
-    assert_true(value_spelled_count(padded("5.000"), true, &value) && value == 5000);
+    assert_true(value_formatted_count(padded("5.000"), false, &value) && value == 5);
+    assert_true(value_formatted_count(padded("5.000"), true, &value) && value == 5000);
     static const char *const refused[] = {"-1", "NaN", "inf", "0x10", "5 kB", "1e30", ""};
     for (size_t i = 0; i < COUNT_OF(refused); i++)
-        assert_false(value_spelled_count(padded(refused[i]), false, &value));
+        assert_false(value_formatted_count(padded(refused[i]), false, &value));
 }
 
 TEST(escapes_are_undone)

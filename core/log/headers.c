@@ -1,8 +1,13 @@
-#include "core/log/words.h"
+#include "core/log/headers.h"
 
 #include "core/base/mem.h"
 
 enum { TEXT_BYTES = 256 };
+
+typedef struct {
+    const char *part;
+    int meaning;
+} keyword;
 
 static void lower(span s, char out[TEXT_BYTES])
 {
@@ -13,7 +18,7 @@ static void lower(span s, char out[TEXT_BYTES])
     out[length] = '\0';
 }
 
-size_t words_place(const char *list, const char *word)
+size_t word_position(const char *list, const char *word)
 {
     size_t length = strlen(word), place = 1;
     for (const char *p = list; length && (p = strstr(p, word)); p++) {
@@ -26,13 +31,10 @@ size_t words_place(const char *list, const char *word)
     return 0;
 }
 
-cache_outcome words_outcome(span status)
+cache_outcome cache_status_outcome(span status)
 {
     /* The first that the status contains decides. */
-    static const struct {
-        const char *part;
-        cache_outcome outcome;
-    } parts[] = {
+    static const keyword parts[] = {
         {"pass", OUTCOME_BYPASS},         {"pipe", OUTCOME_BYPASS},
         {"synth", OUTCOME_BYPASS},        {"dynamic", OUTCOME_BYPASS},
         {"tunnel", OUTCOME_BYPASS},       {"denied", OUTCOME_BYPASS},
@@ -56,16 +58,16 @@ cache_outcome words_outcome(span status)
     const char *comma = strrchr(text, ','), *own = comma ? comma + 1 : text;
     for (size_t i = 0; i < COUNT_OF(parts); i++)
         if (strstr(own, parts[i].part))
-            return parts[i].outcome;
+            return parts[i].meaning;
     /* Cloudflare's words for an answer that never reached its cache, such as a Worker's. */
-    if (words_place("unknown none", own))
+    if (word_position("unknown none", own))
         return OUTCOME_BYPASS;
-    return words_place("1 true yes", own)   ? OUTCOME_HIT
-           : words_place("0 false no", own) ? OUTCOME_MISS
-                                            : OUTCOME_UNKNOWN;
+    return word_position("1 true yes", own)   ? OUTCOME_HIT
+           : word_position("0 false no", own) ? OUTCOME_MISS
+                                              : OUTCOME_UNKNOWN;
 }
 
-bool words_is_outcome(span word)
+bool cache_status_is_certain(span word)
 {
     char text[TEXT_BYTES];
     lower(word, text);
@@ -73,23 +75,21 @@ bool words_is_outcome(span word)
     text[strcspn(text, "]")] = '\0';
     const char *colon = strchr(text, ':'), *bare = colon ? colon + 1 : text;
     return span_starts(span_of(text), "tcp_") ||
-           words_place("hit miss bypass expired stale updating revalidated pass pipe synth hitmiss "
-                       "hitpass",
-                       bare + strspn(bare, "[ "));
+           word_position(
+               "hit miss bypass expired stale updating revalidated pass pipe synth hitmiss "
+               "hitpass",
+               bare + strspn(bare, "[ "));
 }
 
-const char *words_content_name(content_kind kind)
+const char *content_kind_name(content_kind kind)
 {
     static const char *const names[] = {"web", "image", "video", "download", "default"};
     return names[kind];
 }
 
-content_kind words_content_type(span type)
+content_kind content_kind_of_type(span type)
 {
-    static const struct {
-        const char *part;
-        content_kind kind;
-    } parts[] = {
+    static const keyword parts[] = {
         {"image/", CONTENT_IMAGE},     {"video/", CONTENT_VIDEO},
         {"audio/", CONTENT_VIDEO},     {"mpegurl", CONTENT_VIDEO},
         {"dash+xml", CONTENT_VIDEO},   {"/mp4", CONTENT_VIDEO},
@@ -105,11 +105,11 @@ content_kind words_content_type(span type)
     text[strcspn(text, ";")] = '\0';
     for (size_t i = 0; i < COUNT_OF(parts); i++)
         if (strstr(text, parts[i].part))
-            return parts[i].kind;
+            return parts[i].meaning;
     return CONTENT_UNKNOWN;
 }
 
-content_kind words_extension(span extension)
+content_kind content_kind_of_extension(span extension)
 {
     static const char *const lists[] = {
         [CONTENT_WEB] = "html htm xhtml shtml php asp aspx jsp cgi css js mjs json xml rss atom "
@@ -123,7 +123,7 @@ content_kind words_extension(span extension)
     char text[TEXT_BYTES];
     lower(extension, text);
     content_kind kind = 0;
-    while (kind < CONTENT_UNKNOWN && !words_place(lists[kind], text))
+    while (kind < CONTENT_UNKNOWN && !word_position(lists[kind], text))
         kind++;
     return kind;
 }
@@ -136,7 +136,7 @@ static uint64_t seconds_at(const char *p)
     return CONTROL_HAS_TTL | (seconds < CONTROL_TTL_MASK ? seconds : CONTROL_TTL_MASK);
 }
 
-uint64_t words_cache_control(span header)
+uint64_t cache_control_read(span header)
 {
     char text[TEXT_BYTES], *rest;
     uint64_t no_store = 0, shared = 0, general = 0;
@@ -150,7 +150,7 @@ uint64_t words_cache_control(span header)
             *p = ' ';
     for (char *word = strtok_r(text, ", ;", &rest); word; word = strtok_r(NULL, ", ;", &rest)) {
         /* With an argument, private and no-cache concern only the headers that they name. */
-        if (words_place("no-store private no-cache", word))
+        if (word_position("no-store private no-cache", word))
             no_store = CONTROL_NO_STORE;
         else if (span_starts(span_of(word), "s-maxage="))
             shared = seconds_at(word + strlen("s-maxage="));

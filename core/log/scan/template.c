@@ -1,4 +1,4 @@
-/* Cuts a line by a compiled format string: each field ends where the literal after it starts. */
+/* Splits a line by a compiled format string: each field ends where the literal after it starts. */
 #include "core/log/scan/layout.h"
 
 HOT bool literal_at(const char *p, const char *end, const char *literal, size_t length, bool wide)
@@ -19,10 +19,8 @@ static bool is_escaped(const char *start, const char *quote)
 static bool is_inside_list(const char *start, const char *space, const char *end)
 {
     span before = span_between(start, space);
-    if (before.length && (space[-1] == ',' || space[-1] == ';'))
-        return true;
-    return span_starts(span_between(space, end), " : ") || span_is(before, "bytes") ||
-           (before.length > 2 && space[-1] == ':' && space[-2] == ' ');
+    return span_ends(before, ",") || span_ends(before, ";") || span_is(before, "bytes") ||
+           span_starts(span_between(space, end), " : ") || span_ends(before, " :");
 }
 
 /* Where the step's literal starts, or NULL. */
@@ -44,7 +42,7 @@ HOT const char *find_literal(const layout *l, const layout_step *step, const cha
     return NULL;
 }
 
-HOT bool cut(const layout *l, span line, line_fields *f, bool wide)
+HOT bool split(const layout *l, span line, line_fields *f, bool wide)
 {
     const char *p = line.text, *end = span_end(line);
     if (l->lead_length && !literal_at(p, end, l->text, l->lead_length, wide))
@@ -58,23 +56,11 @@ HOT bool cut(const layout *l, span line, line_fields *f, bool wide)
                                                      : find_literal(l, step, p, end, wide);
         if (!stop)
             return false;
-        f->at[step->meaning.role] = span_between(p, stop);
-        if (RARELY(step->meaning.named))
-            f->at[step->meaning.named] = span_between(p, stop);
+        fields_set(f, step->meaning, span_between(p, stop));
         p = stop + step->text_length;
     }
     f->logged = l->logged;
     return true;
 }
 
-bool cut_template(cutter *c, const layout *l, span line, line_fields *f)
-{
-    (void)c;
-    return cut(l, line, f, false);
-}
-
-WIDE bool cut_template_wide(cutter *c, const layout *l, span line, line_fields *f)
-{
-    (void)c;
-    return cut(l, line, f, true);
-}
+DEFINE_SPLITTERS(split_template)

@@ -1,4 +1,4 @@
-/* Cuts a row of CSV, TSV or W3C into columns, and reads the header that names them. */
+/* Splits a row of CSV, TSV or W3C into columns, and reads the header that names them. */
 #include "core/log/scan/layout.h"
 
 /* `p` is just past the opening quote. Returns the closing one, or `end`. */
@@ -31,7 +31,7 @@ HOT span take_cell(const char **at, const char *end, char delimiter, bool wide)
     return span_between(p, stop);
 }
 
-HOT bool cut(const layout *l, span line, line_fields *f, bool wide)
+HOT bool split(const layout *l, span line, line_fields *f, bool wide)
 {
     const char *p = line.text, *end = span_end(line);
     char delimiter = l->delimiter;
@@ -45,25 +45,13 @@ HOT bool cut(const layout *l, span line, line_fields *f, bool wide)
         span cell = take_cell(&p, end, delimiter, wide);
         if (RARELY(!p))
             return false;
-        f->at[step->meaning.role] = cell;
-        if (RARELY(step->meaning.named))
-            f->at[step->meaning.named] = cell;
+        fields_set(f, step->meaning, cell);
     }
     f->logged = l->logged;
     return true;
 }
 
-bool cut_columns(cutter *c, const layout *l, span line, line_fields *f)
-{
-    (void)c;
-    return cut(l, line, f, false);
-}
-
-WIDE bool cut_columns_wide(cutter *c, const layout *l, span line, line_fields *f)
-{
-    (void)c;
-    return cut(l, line, f, true);
-}
+DEFINE_SPLITTERS(split_columns)
 
 static void start_columns(layout *l, char delimiter)
 {
@@ -84,7 +72,7 @@ static void finish_columns(layout *l, const field_names *names)
         if (l->step_count < column)
             l->step_count = (uint16_t)column;
     }
-    layout_settle(l);
+    layout_finish(l);
 }
 
 bool layout_from_header(layout *l, span header, char delimiter, const field_names *names)

@@ -1,10 +1,10 @@
-/* Cuts a line that is one JSON object. It builds no tree and takes any bytes inside a string, as
+/* Splits a line that is one JSON object. It builds no tree and takes any bytes inside a string, as
  * nginx writes invalid UTF-8 there. A name's meaning is looked up once and then kept by its hash.
  */
 #include "core/log/hash.h"
 #include "core/log/scan/layout.h"
 
-enum { MAX_DEPTH = 8, MISFITS_A_SHAPE = 16 };
+enum { MAX_DEPTH = 8, MISMATCHES_PER_PATTERN = 16 };
 
 typedef struct {
     span name;
@@ -56,7 +56,7 @@ HOT const char *take_value(const char *p, const char *end, span *value, bool wid
 }
 
 /* A field_meaning, packed for the memo. */
-__attribute__((noinline)) static uint64_t look_up(cutter *c, const json_level *levels, size_t depth)
+NOINLINE uint64_t look_up(splitter *c, const json_level *levels, size_t depth)
 {
     char path[FIELD_NAME_BYTES];
     size_t length = 0;
@@ -72,7 +72,7 @@ __attribute__((noinline)) static uint64_t look_up(cutter *c, const json_level *l
 }
 
 /* Returns what the value was kept as: it has no role if a better one has that. */
-HOT field_meaning keep(line_fields *f, uint8_t *ranks, uint64_t packed, span value)
+HOT field_meaning store_value(line_fields *f, uint8_t *ranks, uint64_t packed, span value)
 {
     field_meaning m = {(uint8_t)packed, (uint8_t)(packed >> 8), (uint8_t)(packed >> 16)};
     if (f->logged & FIELD_BIT(m.role) && m.rank >= ranks[m.role])
@@ -101,13 +101,13 @@ HOT const char *take_name(const char *p, const char *end, json_level *level, boo
     return p < end ? p : NULL;
 }
 
-HOT shape_value kind_of(const char *start, span value)
+HOT pattern_value kind_of(const char *start, span value)
 {
-    return value.text > start ? SHAPE_STRING : value.length ? SHAPE_BARE : SHAPE_EMPTY;
+    return value.text > start ? PATTERN_STRING : value.length ? PATTERN_BARE : PATTERN_EMPTY;
 }
 
-/* Makes `shape` that of the line, unless it is NULL. */
-HOT bool cut(cutter *c, span line, line_fields *f, json_shape *shape, bool wide)
+/* Makes `pattern` that of the line, unless it is NULL. */
+HOT bool split(splitter *c, span line, line_fields *f, json_pattern *pattern, bool wide)
 {
     const char *end = span_end(line), *p = skip_blanks(line.text, end);
     json_level levels[MAX_DEPTH + 1], *level = levels + 1;
@@ -116,8 +116,8 @@ HOT bool cut(cutter *c, span line, line_fields *f, json_shape *shape, bool wide)
     f->logged = 0;
     if (p == end || *p++ != '{')
         return false;
-    if (shape)
-        shape_start(shape, line.text);
+    if (pattern)
+        pattern_start(pattern, line.text);
     while (level > levels) {
         if ((p = skip_blanks(p, end)) == end)
             return false;
@@ -144,26 +144,26 @@ HOT bool cut(cutter *c, span line, line_fields *f, json_shape *shape, bool wide)
         if (RARELY(*start == '[') && (uint8_t)packed == FIELD_CACHE_CONTROL && value.text > start &&
             p[-2] == '"' && p[-1] == ']')
             value = span_between(value.text, p - 2);
-        field_meaning kept = keep(f, ranks, packed, value);
-        if (shape)
-            shape_add(shape, value, kind_of(start, value), kept);
+        field_meaning kept = store_value(f, ranks, packed, value);
+        if (pattern)
+            pattern_add(pattern, value, kind_of(start, value), kept);
     }
-    if (shape)
-        shape_finish(shape, p, f->logged);
+    if (pattern)
+        pattern_finish(pattern, p, f->logged);
     return true;
 }
 
-bool cut_json(cutter *c, const layout *l, span line, line_fields *f)
+bool split_json(splitter *c, const layout *l, span line, line_fields *f)
 {
     (void)l;
-    return cut(c, line, f, NULL, false);
+    return split(c, line, f, NULL, false);
 }
 
-WIDE bool cut_json_wide(cutter *c, const layout *l, span line, line_fields *f)
+WIDE bool split_json_wide(splitter *c, const layout *l, span line, line_fields *f)
 {
     (void)l;
-    if (USUALLY(shape_cut(&c->shape, line, f)))
+    if (USUALLY(pattern_split(&c->pattern, line, f)))
         return true;
-    /* Where shapes vary, as they do with a request's headers, few are worth making. */
-    return cut(c, line, f, c->misfits++ % MISFITS_A_SHAPE ? NULL : &c->shape, true);
+    /* Where patterns vary, as they do with a request's headers, few are worth making. */
+    return split(c, line, f, c->mismatches++ % MISMATCHES_PER_PATTERN ? NULL : &c->pattern, true);
 }

@@ -1,6 +1,6 @@
-#include "core/stream/interpret/express.h"
+#include "core/stream/interpret/fast_path.h"
 
-#include "core/stream/interpret/target.h"
+#include "core/stream/interpret/url.h"
 
 /* Distances in `1.2.3.4 - - [01/Jan/2026:00:00:00 +0000] "GET /a HTTP/1.1" 200 5`. */
 enum {
@@ -16,7 +16,7 @@ enum {
 enum {
     LEAST_INDEX_BYTES = 512,
     INDEX_BYTES = 8 << 10,
-    CUT_LINES = INDEX_BYTES / (2 * BLOCK_BYTES)
+    MAX_LINES = INDEX_BYTES / (2 * BLOCK_BYTES)
 };
 
 #define EQUALS(p, literal) (memcmp(p, literal, sizeof(literal) - 1) == 0)
@@ -39,15 +39,15 @@ HOT uint64_t lowest_bits(unsigned count)
 /* Where the next lines end, and how many quotes come before each end. */
 typedef struct {
     uint32_t end, quotes;
-} line_mark;
+} line_end;
 
 /* Lines differ in length, so a loop that stops at each newline is mispredicted once a line. This
  * one writes an entry for every block, and keeps it only if the block has a newline. A NUL, a tab
  * and what is not ASCII are taken for one, to save a comparison. It stops at a line too short to be
  * a request. */
-HOT size_t index_lines(const char *text, size_t length, line_mark *marks)
+HOT size_t index_lines(const char *text, size_t length, line_end *marks)
 {
-    line_mark *next = marks;
+    line_end *next = marks;
     uint32_t quotes = 0;
 #pragma GCC unroll 2
     for (size_t at = 0; at < length; at += 2 * BLOCK_BYTES) {
@@ -63,15 +63,15 @@ HOT size_t index_lines(const char *text, size_t length, line_mark *marks)
 }
 
 /* Returns the first byte that a URL cannot hold unescaped, of which the line's end is one. */
-HOT const char *survey_url(const char *p, const char **question)
+HOT const char *find_url_end(const char *p, const char **question)
 {
     for (*question = NULL;; p += BLOCK_BYTES) {
-        uint32_t odd = target_odd_bytes(p, true),
-                 marks = bytes_equal(p, '?', true) & (odd - 1) & ~odd;
+        uint32_t escaped = bytes_escaped(p, true),
+                 marks = bytes_equal(p, '?', true) & (escaped - 1) & ~escaped;
         if (marks && !*question)
             *question = p + __builtin_ctz(marks);
-        if (odd)
-            return p + __builtin_ctz(odd);
+        if (escaped)
+            return p + __builtin_ctz(escaped);
     }
 }
 
@@ -81,7 +81,7 @@ HOT bool is_second(const char *p)
 }
 
 /* A quiet log has a new second on every line, but seldom a new minute. */
-HOT bool learn_second(interpreter *in, const char *text)
+HOT bool cache_second(interpreter *in, const char *text)
 {
     const char *now = text + TIME_TO_SECONDS;
     char *before = in->time_text + TIME_TO_SECONDS;
@@ -99,10 +99,10 @@ HOT bool learn_second(interpreter *in, const char *text)
     return true;
 }
 
-__attribute__((noinline)) static bool learn_time(interpreter *in, const char *text)
+NOINLINE bool cache_time(interpreter *in, const char *text)
 {
     int64_t time_us;
-    if (learn_second(in, text))
+    if (cache_second(in, text))
         return true;
     if (*text == '[' || !timestamp_parse((span){text, TIME_BYTES}, &in->rules->time, &time_us))
         return false;
@@ -136,12 +136,12 @@ typedef struct {
     const char *line;
     span key, size, time, name;
     const char *path_end;
-} line_cut;
+} split_line;
 
 typedef struct {
-    line_cut lines[CUT_LINES + 1]; /* one past the last has only `line` */
+    split_line lines[MAX_LINES + 1]; /* one past the last has only `line` */
     size_t count;
-} line_cuts;
+} split_lines;
 
 HOT request *room_for(batch *b, size_t count)
 {
@@ -151,29 +151,29 @@ HOT request *room_for(batch *b, size_t count)
 }
 
 /* Drops the first line whose size cannot be read, and those after it. */
-HOT void read_sizes_and_keys(line_cuts *cuts, request *records)
+HOT void read_sizes_and_keys(split_lines *split, request *records)
 {
-    size_t count = cuts->count;
+    size_t count = split->count;
     for (size_t i = 0; i < count; i++) {
         uint64_t size;
-        if (RARELY(!value_digits_wide(cuts->lines[i].size, &size)) ||
+        if (RARELY(!value_digits_wide(split->lines[i].size, &size)) ||
             RARELY(size >= AMOUNT_LIMIT)) {
-            cuts->count = count = i;
+            split->count = count = i;
             break;
         }
         records[i].size = records[i].bytes = size;
     }
     for (size_t i = 0; i < count; i++)
-        records[i].key = hash_text(cuts->lines[i].key);
+        records[i].key = hash_text(split->lines[i].key);
 }
 
-HOT void classify(interpreter *in, const request_target *t, batch *b, request *r)
+HOT void classify(interpreter *in, const request_url *t, batch *b, request *r)
 {
     class_source source = in->rules->class_by.source;
-    r->class_id = source == BY_PATH   ? batch_class_id(b, target_first_segment(t->path, true))
+    r->class_id = source == BY_PATH   ? batch_class_id(b, url_first_segment(t->path, true))
                   : source == BY_NONE ? CONTENT_UNKNOWN
-                                      : (uint16_t)target_content(in, t);
-    r->flags |= source == BY_PATH || source == BY_NONE ? 0 : DRAFT_CLASS_GUESSED;
+                                      : (uint16_t)url_content(in, t);
+    r->flags |= source == BY_PATH || source == BY_NONE ? 0 : RECORD_CLASS_GUESSED;
 }
 
 static void count_lines(batch *b, size_t count, uint64_t logged)
@@ -186,8 +186,8 @@ static void count_lines(batch *b, size_t count, uint64_t logged)
 
 /* Combined lines */
 
-HOT bool cut_combined(interpreter *in, const layout *l, span line, int quotes, line_cut *cut,
-                      request *r)
+HOT bool split_combined(interpreter *in, const layout *l, span line, int quotes, split_line *spans,
+                        request *r)
 {
     const char *p = line.text, *end = span_end(line), *question;
     /* The client ends at a space, and has no quote that would be counted with those after it. */
@@ -201,9 +201,9 @@ HOT bool cut_combined(interpreter *in, const layout *l, span line, int quotes, l
     REQUIRE(EQUALS(quote - 2, "] \"GET /"));
     if (RARELY(in->time_length != TIME_BYTES) ||
         RARELY(!bytes_same(time, in->time_text, TIME_BYTES, true)))
-        REQUIRE(learn_time(in, time));
+        REQUIRE(cache_time(in, time));
 
-    const char *url_end = survey_url(url, &question), *digits = url_end + URL_TO_BYTES;
+    const char *url_end = find_url_end(url, &question), *digits = url_end + URL_TO_BYTES;
     REQUIRE(digits < end);
     unsigned status;
     REQUIRE(read_status(url_end, &status));
@@ -215,70 +215,72 @@ HOT bool cut_combined(interpreter *in, const layout *l, span line, int quotes, l
     } else if (RARELY(quotes != 6) || RARELY(rest[1] != '"') || RARELY(end[-1] != '"')) {
         REQUIRE(combined_is_usual(span_between(rest, end), quotes - 2));
     }
-    cut->key = span_between(url, url_end);
-    cut->size = span_between(digits, rest);
-    cut->path_end = question ? question : url_end;
+    spans->key = span_between(url, url_end);
+    spans->size = span_between(digits, rest);
+    spans->path_end = question ? question : url_end;
     r->time_us = in->time_us;
     r->ttl_s = 0;
     r->skip = in->rules->stored[status] ? SKIP_NONE : SKIP_STATUS;
     return true;
 }
 
-/* Cuts the lines that end within `length`. False if it stopped at one that needs a closer look. */
-HOT bool cut_combined_lines(interpreter *in, const layout *l, const char *text, size_t length,
-                            line_cuts *cuts, request *r)
+/* Splits the lines that end within `length`. False if it stopped at one that needs a closer look.
+ */
+HOT bool split_combined_lines(interpreter *in, const layout *l, const char *text, size_t length,
+                              split_lines *split, request *r)
 {
-    line_mark marks[CUT_LINES + 1];
-    const line_mark *mark = marks, *last = marks + index_lines(text, length, marks);
-    line_cut *cut = cuts->lines;
+    line_end marks[MAX_LINES + 1];
+    const line_end *mark = marks, *last = marks + index_lines(text, length, marks);
+    split_line *spans = split->lines;
     const char *p = text;
-    for (uint32_t quotes = 0; mark < last; quotes = mark++->quotes, cut++, r++) {
+    for (uint32_t quotes = 0; mark < last; quotes = mark++->quotes, spans++, r++) {
         const char *stop = text + mark->end;
-        cut->line = p;
+        spans->line = p;
         if (RARELY(*stop != '\n') || RARELY(stop == p) ||
-            RARELY(!cut_combined(in, l, span_between(p, stop - (stop[-1] == '\r')),
-                                 (int)(mark->quotes - quotes), cut, r)))
+            RARELY(!split_combined(in, l, span_between(p, stop - (stop[-1] == '\r')),
+                                   (int)(mark->quotes - quotes), spans, r)))
             break;
         p = stop + 1;
     }
-    cut->line = p;
-    cuts->count = (size_t)(cut - cuts->lines);
+    spans->line = p;
+    split->count = (size_t)(spans - split->lines);
     return mark == last;
 }
 
-HOT void classify_combined(interpreter *in, const line_cuts *cuts, batch *b, request *r)
+HOT void classify_combined(interpreter *in, const split_lines *split, batch *b, request *r)
 {
-    const line_cut *cut = cuts->lines, *last = cut + cuts->count;
-    for (; in->rules->class_by.source != BY_DEFAULT && cut < last; cut++, r++) {
+    const split_line *spans = split->lines, *last = spans + split->count;
+    for (; in->rules->class_by.source != BY_DEFAULT && spans < last; spans++, r++) {
         r->flags = 0;
-        span path = span_between(cut->key.text, cut->path_end);
-        classify(in, &(request_target){.url = cut->key, .path = path, .is_url = true}, b, r);
+        span path = span_between(spans->key.text, spans->path_end);
+        classify(in, &(request_url){.url = spans->key, .path = path, .is_url = true}, b, r);
     }
     /* A path follows `] "GET `, which has no dot, so its last eight bytes may reach into that. */
-    for (; cut < last; cut++, r++) {
-        content_kind kind = target_extension(in, cut->path_end, bytes_word(cut->path_end - 8));
+    for (; spans < last; spans++, r++) {
+        content_kind kind = url_extension(in, spans->path_end, bytes_word(spans->path_end - 8));
         r->class_id = kind == CONTENT_UNKNOWN ? CONTENT_WEB : kind;
-        r->flags = DRAFT_CLASS_GUESSED;
+        r->flags = RECORD_CLASS_GUESSED;
     }
 }
 
 WIDE static const char *run_combined(interpreter *in, const layout *l, const char *p,
                                      const char *end, batch *b)
 {
-    line_cuts cuts;
+    split_lines split;
     /* What is indexed past a line that has to be left is wasted, so the index starts small. */
     for (size_t most = LEAST_INDEX_BYTES; p < end; most = most < INDEX_BYTES ? 2 * most : most) {
         size_t left = (size_t)(end - p);
-        request *records = room_for(b, CUT_LINES);
-        bool all = cut_combined_lines(in, l, p, left < most ? left : most, &cuts, records);
-        size_t cut_count = cuts.count;
-        read_sizes_and_keys(&cuts, records);
-        classify_combined(in, &cuts, b, records);
-        for (size_t i = 0; i < cuts.count && !(b->hidden & HIDDEN_HOST); i++)
-            b->hidden |= records[i].skip ? 0 : HIDDEN_HOST;
-        count_lines(b, cuts.count, l->logged | FIELD_BIT(FIELD_METHOD));
-        p = cuts.lines[cuts.count].line;
-        if (!all || cuts.count < cut_count || (!cut_count && (most == INDEX_BYTES || left <= most)))
+        request *records = room_for(b, MAX_LINES);
+        bool all = split_combined_lines(in, l, p, left < most ? left : most, &split, records);
+        size_t split_count = split.count;
+        read_sizes_and_keys(&split, records);
+        classify_combined(in, &split, b, records);
+        for (size_t i = 0; i < split.count && !(b->missing & MISSING_HOST); i++)
+            b->missing |= records[i].skip ? 0 : MISSING_HOST;
+        count_lines(b, split.count, l->logged | FIELD_BIT(FIELD_METHOD));
+        p = split.lines[split.count].line;
+        if (!all || split.count < split_count ||
+            (!split_count && (most == INDEX_BYTES || left <= most)))
             break;
     }
     return p;
@@ -288,18 +290,18 @@ WIDE static const char *run_combined(interpreter *in, const layout *l, const cha
 
 /* A row must be over within 64 bytes, at the first that would need a closer look. Returns where the
  * next starts, or NULL. */
-HOT const char *cut_row(const char *p, const char *end, char delimiter, line_cut *cut)
+HOT const char *split_row(const char *p, const char *end, char delimiter, split_line *spans)
 {
     uint64_t stops = equal_in_64(p, delimiter);
-    uint64_t odd = target_odd_bytes(p, true) | (uint64_t)target_odd_bytes(p + BLOCK_BYTES, true)
-                                                   << BLOCK_BYTES;
-    unsigned length = wide_first_bit((odd | equal_in_64(p, ':')) & ~stops);
+    uint64_t escaped = bytes_escaped(p, true) | (uint64_t)bytes_escaped(p + BLOCK_BYTES, true)
+                                                    << BLOCK_BYTES;
+    unsigned length = wide_first_bit((escaped | equal_in_64(p, ':')) & ~stops);
     const char *newline = p + length;
     if (RARELY(length == 64) || RARELY(newline >= end) ||
         (RARELY(*newline != '\n') && (*newline++ != '\r' || newline == end || *newline != '\n')))
         return NULL;
     stops = (stops & lowest_bits(length)) | UINT64_C(1) << length;
-    span *cells[] = {&cut->time, &cut->key, &cut->size, &cut->name};
+    span *cells[] = {&spans->time, &spans->key, &spans->size, &spans->name};
 #pragma GCC unroll 4
     for (unsigned i = 0, start = 0; i < 4; i++, stops &= stops - 1) {
         unsigned stop = stops ? wide_first_bit(stops) : start;
@@ -319,19 +321,20 @@ HOT bool read_row_time(span text, int64_t *time_us)
     return true;
 }
 
-HOT void classify_rows(interpreter *in, const layout *l, const line_cuts *cuts, batch *b,
+HOT void classify_rows(interpreter *in, const layout *l, const split_lines *split, batch *b,
                        request *r)
 {
     bool named = l->step_count == 4 && !in->rules->class_by.source;
-    for (const line_cut *cut = cuts->lines, *last = cut + cuts->count; cut < last; cut++, r++) {
-        span key = cut->key;
+    for (const split_line *spans = split->lines, *last = spans + split->count; spans < last;
+         spans++, r++) {
+        span key = spans->key;
         r->ttl_s = r->skip = 0;
         r->flags = REQUEST_SIZE_KNOWN;
-        if (named && cut->name.length && !span_is(cut->name, "-")) {
-            r->class_id = batch_class_id(b, cut->name);
+        if (named && spans->name.length && !span_is(spans->name, "-")) {
+            r->class_id = batch_class_id(b, spans->name);
         } else {
             span path = span_between(key.text, bytes_find(key.text, span_end(key), '?', true));
-            classify(in, &(request_target){.url = key, .path = path, .is_url = *key.text == '/'}, b,
+            classify(in, &(request_url){.url = key, .path = path, .is_url = *key.text == '/'}, b,
                      r);
         }
     }
@@ -340,26 +343,26 @@ HOT void classify_rows(interpreter *in, const layout *l, const line_cuts *cuts, 
 WIDE static const char *run_rows(interpreter *in, const layout *l, const char *p, const char *end,
                                  batch *b)
 {
-    line_cuts cuts;
+    split_lines split;
     const char delimiter = l->delimiter;
-    for (size_t most = 2;; most = most < CUT_LINES ? 2 * most : most) {
+    for (size_t most = 2;; most = most < MAX_LINES ? 2 * most : most) {
         request *records = room_for(b, most);
         size_t count = 0, read = 0;
-        for (; (cuts.lines[count].line = p) < end && count < most; count++)
-            if (RARELY(!(p = cut_row(p, end, delimiter, &cuts.lines[count]))))
+        for (; (split.lines[count].line = p) < end && count < most; count++)
+            if (RARELY(!(p = split_row(p, end, delimiter, &split.lines[count]))))
                 break;
         for (; read < count; read++) {
-            const line_cut *cut = &cuts.lines[read];
-            if (RARELY(!read_row_time(cut->time, &records[read].time_us)) ||
-                (RARELY(cut->key.length < 2) && (!cut->key.length || *cut->key.text == '-')))
+            const split_line *spans = &split.lines[read];
+            if (RARELY(!read_row_time(spans->time, &records[read].time_us)) ||
+                (RARELY(spans->key.length < 2) && (!spans->key.length || *spans->key.text == '-')))
                 break;
         }
-        cuts.count = read;
-        read_sizes_and_keys(&cuts, records);
-        classify_rows(in, l, &cuts, b, records);
-        count_lines(b, cuts.count, l->logged);
-        p = cuts.lines[cuts.count].line;
-        if (cuts.count < most)
+        split.count = read;
+        read_sizes_and_keys(&split, records);
+        classify_rows(in, l, &split, b, records);
+        count_lines(b, split.count, l->logged);
+        p = split.lines[split.count].line;
+        if (split.count < most)
             return p;
     }
 }
@@ -376,7 +379,7 @@ static bool is_plain_trace(const layout *l)
     return true;
 }
 
-express_fn *express_for(const log_rules *rules, const layout *l)
+fast_path_fn *fast_path_for(const log_rules *rules, const layout *l)
 {
     class_source source = rules->class_by.source;
     if (!rules->wide || rules->class_rule_count || source == BY_HOST || source > BY_PATH ||

@@ -1,4 +1,4 @@
-#include "core/stream/interpret/emitter.h"
+#include "core/stream/interpret/finalizer.h"
 
 #include <stdlib.h>
 
@@ -7,7 +7,7 @@
 
 enum {
     HELD_RECORDS = 512,
-    /* The memory of keys' classes: 2 MiB, in sets of four that are each in order of last use. An
+    /* The last class of each key: 2 MiB, in sets of four that are each in order of last use. An
      * entry is 19 bits of the key over the class's id plus one. */
     MEMORY_SETS = 1 << 17,
     MEMORY_WAYS = 4,
@@ -20,13 +20,13 @@ _Static_assert(CLASS_LIMIT + 1 < CLASS_MASK, "a class's id must fit an entry");
 
 typedef enum { TTL_NOT_LOOKED_UP, TTL_NONE, TTL_GIVEN } ttl_state;
 
-struct emitter {
+struct finalizer {
     const log_rules *rules;
     class_table *classes;
     request_sink *sink;
     void *context;
     uint32_t *memory; /* NULL until a class is worth remembering */
-    emitter *keeper;  /* owns the memory: this emitter, unless it shares another's */
+    finalizer *owner; /* owns the memory: this finalizer, unless it shares another's */
     struct {
         ttl_state state;
         uint32_t seconds;
@@ -35,38 +35,35 @@ struct emitter {
     request held[HELD_RECORDS];
 };
 
-emitter *emitter_new(const log_rules *rules, class_table *classes, request_sink *sink,
-                     void *context)
+finalizer *finalizer_new(const log_rules *rules, class_table *classes, request_sink *sink,
+                         void *context)
 {
-    emitter *e = mem_array(1, sizeof *e);
-    e->rules = rules;
-    e->classes = classes;
-    e->sink = sink;
-    e->context = context;
-    e->keeper = e;
+    finalizer *e = mem_array(1, sizeof *e);
+    *e = (finalizer){
+        .rules = rules, .classes = classes, .sink = sink, .context = context, .owner = e};
     return e;
 }
 
-void emitter_share_memory(emitter *e, emitter *keeper)
+void finalizer_share_memory(finalizer *e, finalizer *owner)
 {
-    e->keeper = keeper;
+    e->owner = owner;
 }
 
-void emitter_free(emitter *e)
+void finalizer_free(finalizer *e)
 {
-    if (e && e->keeper == e)
+    if (e && e->owner == e)
         free(e->memory);
     free(e);
 }
 
-void emitter_flush(emitter *e)
+void finalizer_flush(finalizer *e)
 {
     if (e->count)
         e->sink(e->context, e->held, e->count);
     e->count = 0;
 }
 
-static uint32_t *set_of(const emitter *e, uint64_t key)
+static uint32_t *set_of(const finalizer *e, uint64_t key)
 {
     return e->memory + key % MEMORY_SETS * MEMORY_WAYS;
 }
@@ -76,7 +73,7 @@ static uint32_t tag_of(uint64_t key)
     return (uint32_t)(key >> 24) & ~(uint32_t)CLASS_MASK;
 }
 
-static uint16_t recall(const emitter *e, uint64_t key)
+static uint16_t recall(const finalizer *e, uint64_t key)
 {
     const uint32_t *set = set_of(e, key);
     for (int i = 0; i < MEMORY_WAYS; i++)
@@ -85,10 +82,10 @@ static uint16_t recall(const emitter *e, uint64_t key)
     return REQUEST_NO_CLASS;
 }
 
-static void remember(emitter *e, uint64_t key, uint16_t class_id)
+static void remember(finalizer *e, uint64_t key, uint16_t class_id)
 {
     if (!e->memory)
-        e->memory = e->keeper->memory =
+        e->memory = e->owner->memory =
             mem_array((size_t)MEMORY_SETS * MEMORY_WAYS, sizeof *e->memory);
     uint32_t *set = set_of(e, key), moving = tag_of(key) | (class_id + 1u);
     for (int i = 0; i < MEMORY_WAYS; i++) {
@@ -100,32 +97,33 @@ static void remember(emitter *e, uint64_t key, uint16_t class_id)
     }
 }
 
-/* Errors and probes name hosts and paths without end, so they join a class but never found one. */
-static uint16_t look_up_class(emitter *e, batch *b, const request *r)
+/* Errors and probes name hosts and paths without end, so they may join a class but never create
+ * one. */
+static uint16_t look_up_class(finalizer *e, batch *b, const request *r)
 {
     batch_class *c = &b->classes[r->class_id];
-    span name = c->name ? (span){c->name, c->length} : span_of(words_content_name(r->class_id));
+    span name = c->name ? (span){c->name, c->length} : span_of(content_kind_name(r->class_id));
     if (!r->skip || r->skip == SKIP_BYPASS || r->skip == SKIP_NO_STORE ||
         r->class_id < CONTENT_UNKNOWN)
         return c->id = class_table_intern(e->classes, name.text, name.length);
     return c->id = class_table_find(e->classes, name.text, name.length);
 }
 
-HOT uint16_t settle_class(emitter *e, batch *b, const request *r)
+HOT uint16_t choose_class(finalizer *e, batch *b, const request *r)
 {
     if (RARELY(r->class_id == REQUEST_NO_CLASS))
         return REQUEST_NO_CLASS;
     uint16_t id =
-        e->memory && r->flags & DRAFT_CLASS_GUESSED ? recall(e, r->key) : REQUEST_NO_CLASS;
+        e->memory && r->flags & RECORD_CLASS_GUESSED ? recall(e, r->key) : REQUEST_NO_CLASS;
     bool recalled = id != REQUEST_NO_CLASS;
     if (!recalled && RARELY((id = b->classes[r->class_id].id) == REQUEST_NO_CLASS))
         id = look_up_class(e, b, r);
-    if ((recalled || r->flags & DRAFT_CLASS_REMEMBER) && !r->skip)
+    if ((recalled || r->flags & RECORD_CLASS_REMEMBER) && !r->skip)
         remember(e, r->key, id);
     return id;
 }
 
-static void give_class_ttl(emitter *e, request *r)
+static void give_class_ttl(finalizer *e, request *r)
 {
     __typeof__(*e->ttls) *ttl = &e->ttls[r->class_id];
     if (ttl->state == TTL_NOT_LOOKED_UP) {
@@ -145,7 +143,7 @@ static void give_class_ttl(emitter *e, request *r)
 }
 
 /* Hands on the record that was put together in the next free place. */
-HOT void commit(emitter *e)
+HOT void commit(finalizer *e)
 {
     request *r = &e->held[e->count];
     uint64_t block = e->rules->block_bytes;
@@ -153,11 +151,11 @@ HOT void commit(emitter *e)
     if (block > 1)
         r->size = (r->size + block - 1) / block * block;
     if (++e->count == HELD_RECORDS)
-        emitter_flush(e);
+        finalizer_flush(e);
 }
 
 /* One record for each slice that was sent from. `whole.bytes` is shared among them by length. */
-static void commit_slices(emitter *e, request whole, extent sent)
+static void commit_slices(finalizer *e, request whole, byte_range sent)
 {
     uint64_t slice = e->rules->slice_bytes, end = sent.first + sent.length;
     bool known = whole.flags & REQUEST_SIZE_KNOWN && whole.size >= sent.first;
@@ -167,13 +165,13 @@ static void commit_slices(emitter *e, request whole, extent sent)
     uint64_t index = sent.first / slice, left = whole.bytes;
     for (size_t made = 1;; made++, index++) {
         uint64_t start = index * slice, from = start > sent.first ? start : sent.first;
-        uint64_t extent_left = (known ? whole.size : end) - start;
+        uint64_t object_left = (known ? whole.size : end) - start;
         uint64_t name[] = {htole64(whole.key), htole64(index)};
-        bool last = start + slice >= end || made == EMITTER_MAX_SLICES;
+        bool last = start + slice >= end || made == FINALIZER_MAX_SLICES;
         request *r = &e->held[e->count];
         *r = whole;
         r->key = index ? hash_text((span){(const char *)name, sizeof name}) : whole.key;
-        r->size = extent_left < slice ? extent_left : slice;
+        r->size = object_left < slice ? object_left : slice;
         r->flags &= ~REQUEST_SIZE_KNOWN;
         r->flags |= known || r->size == slice ? REQUEST_SIZE_KNOWN : 0;
         r->bytes =
@@ -188,31 +186,31 @@ static void commit_slices(emitter *e, request whole, extent sent)
 }
 
 /* For records that need nothing but their class's id. Returns where it stopped. */
-static size_t add_plain(emitter *e, const batch *b, size_t first, size_t end)
+static size_t add_plain(finalizer *e, const batch *b, size_t first, size_t end)
 {
-    const request *draft = b->records + first;
+    const request *record = b->records + first;
     const batch_class *classes = b->classes;
     request *r = e->held + e->count;
     size_t room = HELD_RECORDS - e->count, count = end - first < room ? end - first : room, i = 0;
     for (; i < count; i++) {
-        uint16_t id = draft[i].class_id;
+        uint16_t id = record[i].class_id;
         if (RARELY(id == REQUEST_NO_CLASS || (id = classes[id].id) == REQUEST_NO_CLASS ||
-                   draft[i].flags & DRAFT_CLASS_REMEMBER))
+                   record[i].flags & RECORD_CLASS_REMEMBER))
             break;
-        r[i] = draft[i];
+        r[i] = record[i];
         r[i].class_id = id;
-        r[i].flags = draft[i].flags & ~DRAFT_CLASS_GUESSED;
+        r[i].flags = record[i].flags & ~RECORD_CLASS_GUESSED;
     }
     if ((e->count += i) == HELD_RECORDS)
-        emitter_flush(e);
+        finalizer_flush(e);
     return first + i;
 }
 
-void emitter_add(emitter *e, batch *b, size_t first, size_t end)
+void finalizer_add(finalizer *e, batch *b, size_t first, size_t end)
 {
     const log_rules *rules = e->rules;
     bool honour_ttls = rules->settings->directives == LOG_DIRECTIVES_TTL;
-    e->memory = e->keeper->memory;
+    e->memory = e->owner->memory;
     bool plain = !honour_ttls && !rules->ttl_count && !rules->slice_bytes &&
                  !rules->overhead_bytes && rules->block_bytes <= 1;
     for (size_t i = first; i < end; i++) {
@@ -220,17 +218,17 @@ void emitter_add(emitter *e, batch *b, size_t first, size_t end)
             break;
         if (e->memory && i + PREFETCH_AHEAD < b->count)
             __builtin_prefetch(set_of(e, b->records[i + PREFETCH_AHEAD].key));
-        const request *draft = &b->records[i];
+        const request *record = &b->records[i];
         request *r = &e->held[e->count];
-        *r = *draft;
-        r->class_id = settle_class(e, b, draft);
-        r->flags = draft->flags & ~(DRAFT_CLASS_GUESSED | DRAFT_CLASS_REMEMBER);
+        *r = *record;
+        r->class_id = choose_class(e, b, record);
+        r->flags = record->flags & ~(RECORD_CLASS_GUESSED | RECORD_CLASS_REMEMBER);
         if (RARELY(rules->ttl_count) && !r->skip && !(r->flags & REQUEST_TTL_KNOWN))
             give_class_ttl(e, r);
         if (honour_ttls && r->flags & REQUEST_TTL_KNOWN)
             r->flags |= REQUEST_HONOUR_TTL;
         if (RARELY(rules->slice_bytes) && !r->skip)
-            commit_slices(e, *r, b->extents[i]);
+            commit_slices(e, *r, b->ranges[i]);
         else
             commit(e);
     }
