@@ -8,7 +8,7 @@
 #define XXH_STATIC_LINKING_ONLY
 #include <xxhash.h>
 
-#include "agent/state/disk.h"
+#include "core/base/file.h"
 #include "core/base/mem.h"
 
 #define MAGIC "cacheprint checkpoint "
@@ -29,22 +29,25 @@ static bool write_bytes(void *context, const void *bytes, size_t length)
 bool checkpoint_write(const char *directory, const char *name, const json_t *head, profiler *p,
                       error *err)
 {
-    disk_draft draft;
-    if (!disk_begin(&draft, directory, name, err))
+    char *path = mem_printf("%s/%s", directory, name);
+    file_draft draft;
+    bool opened = file_draft_open(&draft, path, FILE_STATE, err);
+    free(path);
+    if (!opened)
         return false;
     char room[64 << 10];
-    setvbuf(draft.stream, room, _IOFBF, sizeof room);
-    writer w = {.stream = draft.stream};
+    setvbuf(draft.file, room, _IOFBF, sizeof room);
+    writer w = {.stream = draft.file};
     XXH3_64bits_reset(&w.hash);
     char *json = json_dumps(head, JSON_COMPACT), *lines = mem_printf(FIRST_LINE "%s\n", json);
-    /* A failed write stays on the stream, for disk_commit() to find. */
+    /* A failed write stays on the stream, for file_draft_close() to find. */
     if (write_bytes(&w, lines, strlen(lines)) && (!p || profiler_save(p, write_bytes, &w))) {
         uint64_t sum = htole64(XXH3_64bits_digest(&w.hash));
-        fwrite(&sum, sizeof sum, 1, draft.stream);
+        fwrite(&sum, sizeof sum, 1, draft.file);
     }
     free(json);
     free(lines);
-    return disk_commit(&draft, err);
+    return file_draft_close(&draft, true, err);
 }
 
 static bool has_right_checksum(FILE *file)

@@ -97,8 +97,8 @@ static bool export_jedi(command_call *call, double step_bytes, buffer *text, rep
 
 static bool write_text(const buffer *text, const char *path, error *err)
 {
-    sink file;
-    if (!sink_open(&file, path, err))
+    file_draft file;
+    if (!file_draft_open(&file, path, FILE_OUTPUT, err))
         return false;
     const char *dot = strrchr(path, '.');
     /* In zlib's mode, T is for no compression. */
@@ -106,7 +106,7 @@ static bool write_text(const buffer *text, const char *path, error *err)
     bool ok = packed && gzfwrite(text->data, 1, text->length, packed) == text->length;
     ok = (gzclose(packed) == Z_OK && ok) ||
          error_set(err, "%s: cannot write. Check that its disk has room", path);
-    return sink_close(&file, ok, err);
+    return file_draft_close(&file, ok, err);
 }
 
 static bool answer(command_call *call, report *out, error *err)

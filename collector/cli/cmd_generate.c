@@ -90,29 +90,18 @@ static void write_trace(const settings *s, const popularity_list *spans, uint64_
     generator_free(g);
 }
 
-/* A paced file is written in place, so that it can be followed as it grows. */
-static bool open_output(const settings *s, sink *out, error *err)
-{
-    if (!s->pace || strcmp(s->output, "-") == 0)
-        return sink_open(out, s->output, err);
-    *out = (sink){fopen(s->output, "wbe"), s->output};
-    return out->file ||
-           error_set(err, "%s: cannot write: %s. Name a file in a directory that exists", s->output,
-                     strerror(errno));
-}
-
 static bool write_output(const settings *s, const popularity_list *spans, uint64_t requests,
                          error *err)
 {
-    sink out;
-    if (!open_output(s, &out, err))
+    file_draft out;
+    if (!file_draft_open(&out, s->output, s->pace ? FILE_GROWING : FILE_OUTPUT, err))
         return false;
     bool to_link = s->format == TRACE_ORACLE_GENERAL && out.draft_path;
     write_trace(s, spans, requests, to_link, out.file);
     bool ok = !to_link || fflush(out.file) != 0 || ferror(out.file) ||
               trace_link_records(out.draft_path, requests) ||
               error_set(err, "%s: %s. Check its disk", out.draft_path, strerror(errno));
-    return sink_close(&out, ok, err);
+    return file_draft_close(&out, ok, err);
 }
 
 /* Applies --rate and --start, and returns the requests in one pass over the source's time. */

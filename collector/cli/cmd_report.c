@@ -103,8 +103,8 @@ static bool answer(command_call *call, report *out, error *err)
     for (size_t i = 0; i < call->operands.count; i++)
         if (sink_would_replace(path, call->operands.items[i]))
             return error_usage(err, "%s is one of the sources. Give -o another name", path);
-    sink page;
-    if (!sink_open(&page, path, err))
+    file_draft page;
+    if (!file_draft_open(&page, path, FILE_OUTPUT, err))
         return false;
     call->which.by_server = true; /* for drift, which watches each cache as it is deployed */
     findings *found = mem_array(1, sizeof *found);
@@ -114,7 +114,7 @@ static bool answer(command_call *call, report *out, error *err)
     json_t *content = gather(call, found, out, err);
     if (content)
         page_write_report(content, page.file);
-    bool ok = sink_close(&page, content != NULL, err);
+    bool ok = file_draft_close(&page, content != NULL, err);
     if (ok && strcmp(path, "-") != 0)
         notice_info("wrote %s. It opens in any browser, and needs no network", path);
     json_decref(content);

@@ -58,11 +58,13 @@ static bool answer(command_call *call, report *out, error *err)
 {
     (void)out;
     const char *output = ((const settings *)call->settings)->output;
-    sink file;
-    if (!check_operands(&call->operands, output, err) || !sink_open(&file, output, err))
+    file_draft file;
+    if (!check_operands(&call->operands, output, err) ||
+        !file_draft_open(&file, output, FILE_OUTPUT, err))
         return false;
     progress p = {file.file};
-    if (!sink_close(&file, scan_logs(&call->operands, &call->scan, write_snapshot, &p, err), err))
+    if (!file_draft_close(&file, scan_logs(&call->operands, &call->scan, write_snapshot, &p, err),
+                          err))
         return false;
     notice_info("%s: %s requests and %s in %s snapshot%s; %s of %s lines skipped", output,
                 units_count(p.total.requests).text, units_bytes(p.total.bytes).text,

@@ -94,7 +94,7 @@ static double share_in_common(const calendar *c)
 
 feed *align_feed(feed *f, double *common_share, error *err)
 {
-    FILE *moved = sink_temporary(err);
+    FILE *moved = file_temporary(NULL, err);
     if (!moved)
         return NULL;
     calendar c = {.earliest_us = INT64_MAX};

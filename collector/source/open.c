@@ -93,7 +93,7 @@ static bool add_operand(file_feed *f, const char *operand, const selection *whic
                         text_list *foreign, error *err)
 {
     if (is_url(operand)) {
-        FILE *file = sink_temporary(err);
+        FILE *file = file_temporary(NULL, err);
         return keep_or_close(f, file, file && remote_fetch(operand, which, file, err), operand,
                              err);
     }
@@ -118,7 +118,7 @@ static bool add_foreign(file_feed *f, const text_list *paths, const selection *w
 {
     span_times times;
     snapshot *s = foreign_snapshot(paths, file_feed_times(f, &times) ? &times : NULL, err);
-    FILE *file = s ? sink_temporary(err) : NULL;
+    FILE *file = s ? file_temporary(NULL, err) : NULL;
     if (file) {
         snapshot named = *s;
         named.server = (char *)(which->server ? which->server : "");
@@ -139,7 +139,7 @@ feed *feed_open(const text_list *operands, const scan_settings *scan, const sele
         ok = add_operand(f, operands->items[i], which, &logs, &foreign, err);
     for (size_t i = 0, step = scan->logs_apart ? 1 : logs.count; ok && i < logs.count; i += step) {
         text_list stream = {logs.items + i, step};
-        FILE *file = sink_temporary(err);
+        FILE *file = file_temporary(NULL, err);
         ok = keep_or_close(f, file, file && scan_logs(&stream, scan, sink_take, file, err),
                            stream.items[0], err);
     }

@@ -8,7 +8,7 @@
 bool save_open(saver *s, const save_settings *settings, error *err)
 {
     *s = (saver){settings, .stream = random_unique()};
-    if (!sink_open(&s->file, settings->path, err))
+    if (!file_draft_open(&s->file, settings->path, FILE_OUTPUT, err))
         return false;
     s->calculus = calculus_new();
     return true;
@@ -64,5 +64,5 @@ bool save_close(saver *s, bool keep, error *err)
         sink_take(s->file.file, s->held);
     }
     calculus_free(s->calculus);
-    return sink_close(&s->file, keep, err);
+    return file_draft_close(&s->file, keep, err);
 }

@@ -12,7 +12,7 @@ typedef struct {
 
 typedef struct {
     const save_settings *settings;
-    sink file;
+    file_draft file;
     calculus *calculus;
     uint64_t stream, count;
     snapshot *held; /* until it is known whether it is the last */
@@ -23,5 +23,5 @@ bool save_open(saver *s, const save_settings *settings, error *err);
 
 void save_window(saver *s, const snapshot *window);
 
-/* As sink_close(). */
+/* As file_draft_close(). */
 bool save_close(saver *s, bool keep, error *err);

@@ -8,6 +8,7 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "core/base/file.h"
 #include "core/base/mem.h"
 
 /* A server that is silent for this long, while another is not, has no say in the clock. */
@@ -108,15 +109,7 @@ snapshot *store_decode_frame(store *s, int64_t frame, error *err)
 
 FILE *store_scratch_file(const store *s, error *err)
 {
-    char *path = mem_printf("%s/scratch-XXXXXX", s->directory);
-    int fd = mkostemp(path, O_CLOEXEC);
-    FILE *file = fd < 0 ? NULL : fdopen(fd, "w+");
-    if (!file)
-        error_set(err, "%s: %s. Check its disk and permissions", s->directory, strerror(errno));
-    if (fd >= 0)
-        unlink(path);
-    free(path);
-    return file;
+    return file_temporary(s->directory, err);
 }
 
 bool store_takes_writes(store *s)

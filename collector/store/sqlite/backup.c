@@ -1,14 +1,9 @@
 /* An online backup: one read transaction, copied by SQLite, checked, and then given its name. */
 #include "collector/store/internal.h"
 
-#include <errno.h>
-#include <fcntl.h>
-#include <libgen.h>
-#include <stdlib.h>
-#include <string.h>
 #include <unistd.h>
 
-#include "core/base/mem.h"
+#include "core/base/file.h"
 
 /* Reads every page, and checks every frame's checksum. */
 static bool verify(const char *path, const char *directory, error *err)
@@ -31,22 +26,6 @@ static bool verify(const char *path, const char *directory, error *err)
     return ok;
 }
 
-static bool sync_directory_of(const char *path)
-{
-    char *copy = mem_text(path);
-    int fd = open(dirname(copy), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    free(copy);
-    bool ok = fd >= 0 && fsync(fd) == 0;
-    if (fd >= 0)
-        close(fd);
-    return ok;
-}
-
-static bool cannot_write(const char *path, error *err)
-{
-    return error_set(err, "%s: %s. Name a file that can be written", path, strerror(errno));
-}
-
 bool store_backup(const char *directory, const char *path, error *err)
 {
     if (access(path, F_OK) == 0)
@@ -55,20 +34,14 @@ bool store_backup(const char *directory, const char *path, error *err)
     store *s = store_open_reader(directory, err);
     if (!s)
         return false;
-    char *partial = mem_printf("%s%s.partial-XXXXXX", *path == '/' ? "" : "./", path);
-    int fd = mkostemp(partial, O_CLOEXEC);
-    bool ok = fd >= 0 || cannot_write(path, err);
+    file_draft copy;
+    bool ok = file_draft_open(&copy, path, FILE_BACKUP, err);
     if (ok) {
-        sql_run(s->db, "VACUUM INTO ?1", "t", partial);
+        sql_run(s->db, "VACUUM INTO ?1", "t", copy.draft_path);
         ok = (sql_ok(s->db, err) || error_at(err, "copying to %s", path)) &&
-             verify(partial, directory, err) &&
-             ((fsync(fd) == 0 && rename(partial, path) == 0 && sync_directory_of(path)) ||
-              cannot_write(path, err));
-        if (!ok)
-            unlink(partial);
-        close(fd);
+             verify(copy.draft_path, directory, err);
+        ok = file_draft_close(&copy, ok, err);
     }
-    free(partial);
     store_close(s);
     return ok;
 }
