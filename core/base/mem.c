@@ -6,12 +6,16 @@
 #include <string.h>
 #include <sys/mman.h>
 
+void mem_exhausted(void)
+{
+    fputs("cacheprint: out of memory\n", stderr);
+    abort();
+}
+
 static void *checked(void *memory)
 {
-    if (!memory) {
-        fputs("cacheprint: out of memory\n", stderr);
-        abort();
-    }
+    if (!memory)
+        mem_exhausted();
     return memory;
 }
 
@@ -39,7 +43,7 @@ void *mem_pages(size_t count, size_t item_bytes)
     if (__builtin_mul_overflow(count, item_bytes, &bytes) ||
         posix_memalign(&memory, bytes >= HUGE_PAGE ? HUGE_PAGE : CACHE_LINES, bytes ? bytes : 1) !=
             0)
-        return checked(NULL);
+        mem_exhausted();
     if (bytes >= HUGE_PAGE)
         madvise(memory, bytes / HUGE_PAGE * HUGE_PAGE, MADV_HUGEPAGE);
     return memory;

@@ -9,6 +9,9 @@
 #define COUNT_OF(array) (sizeof(array) / sizeof *(array))
 #define MEM_NEVER_NULL __attribute__((returns_nonnull, warn_unused_result))
 
+/* Says so and aborts, for a library that could not allocate. */
+_Noreturn void mem_exhausted(void);
+
 /* `count` zeroed items. */
 MEM_NEVER_NULL void *mem_array(size_t count, size_t item_bytes);
 MEM_NEVER_NULL void *mem_resize(void *array, size_t count, size_t item_bytes);

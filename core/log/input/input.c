@@ -6,9 +6,8 @@
 #include <iconv.h>
 #include <stdlib.h>
 #include <unistd.h>
-#include <zlib.h>
-#include <zstd.h>
 
+#include "core/base/decompress.h"
 #include "core/base/mem.h"
 
 enum { LAYER_BYTES = 64 << 10, MAX_COMPRESSIONS = 3, MAX_LAYERS = MAX_COMPRESSIONS + 3 };
@@ -24,11 +23,9 @@ struct layer {
     char *data; /* bytes from `start` to `end` are produced and not yet consumed */
     size_t start, end;
     bool ended;
-    bool in_frame; /* part of the way through a gzip member or a zstd frame */
     int fd;
     uint64_t position;
-    z_stream *gzip;
-    ZSTD_DStream *zstd;
+    decompressor *decompressor;
     iconv_t decoder;
     size_t unit_bytes; /* of the encoding, if there is a decoder */
 };
@@ -70,69 +67,20 @@ static bool produce_file(layer *l, char *out, size_t capacity, size_t *length, e
     return true;
 }
 
-static bool report_truncated(const char *compression, error *err)
+static bool produce_decompressed(layer *l, char *out, size_t capacity, size_t *length, error *err)
 {
-    return error_set(
-        err,
-        "the %s data ends too soon. If the file is still being written or copied, wait; "
-        "else unpack what is left of it, and pass that",
-        compression);
-}
-
-static bool produce_gzip(layer *l, char *out, size_t capacity, size_t *length, error *err)
-{
-    z_stream *z = l->gzip;
     for (*length = 0; !*length;) {
-        span compressed;
-        if (!peek(l->below, 1, &compressed, err))
+        span packed;
+        if (!peek(l->below, 1, &packed, err))
             return false;
-        if (!l->in_frame && !compressed.length)
-            return true;
-        /* Tapes and some archivers pad the last member. */
-        if (!l->in_frame && !*compressed.text) {
-            l->below->start++;
-            continue;
-        }
-        z->next_in = (Bytef *)compressed.text;
-        z->avail_in = (uInt)compressed.length;
-        z->next_out = (Bytef *)out;
-        z->avail_out = (uInt)capacity;
-        int status = inflate(z, Z_NO_FLUSH);
-        l->below->start += compressed.length - z->avail_in;
-        *length = capacity - z->avail_out;
-        l->in_frame = status != Z_STREAM_END;
-        if (status == Z_STREAM_END)
-            inflateReset(z);
-        else if (status == Z_BUF_ERROR)
-            return report_truncated("gzip", err);
-        else if (status != Z_OK)
-            return error_set(err, "the gzip data is damaged (%s). Copy the file again",
-                             z->msg ? z->msg : "no reason given");
-    }
-    return true;
-}
-
-static bool produce_zstd(layer *l, char *out, size_t capacity, size_t *length, error *err)
-{
-    ZSTD_outBuffer to = {out, capacity, 0};
-    while (!to.pos) {
-        span compressed;
-        if (!peek(l->below, 1, &compressed, err))
+        decompress_step step = {packed.text, packed.length, out, capacity};
+        if (!decompress(l->decompressor, &step, err))
             return false;
-        if (!l->in_frame && !compressed.length)
-            break;
-        ZSTD_inBuffer from = {compressed.text, compressed.length, 0};
-        size_t status = ZSTD_decompressStream(l->zstd, &to, &from);
-        if (ZSTD_isError(status))
-            return error_set(err,
-                             "the zstd data cannot be read (%s). Try `zstd -dc --long=31` on it",
-                             ZSTD_getErrorName(status));
-        l->below->start += from.pos;
-        l->in_frame = status != 0;
-        if (l->in_frame && !compressed.length && !to.pos)
-            return report_truncated("zstd", err);
+        l->below->start += step.used;
+        *length = step.made;
+        if (!packed.length && !step.made)
+            return decompressor_is_complete(l->decompressor, err);
     }
-    *length = to.pos;
     return true;
 }
 
@@ -201,24 +149,16 @@ static bool refuse_other_compressions(span head, error *err)
     return true;
 }
 
-static bool decompress(input *in, error *err)
+static bool add_decompressors(input *in, error *err)
 {
     for (int i = 0; i < MAX_COMPRESSIONS; i++) {
         span head;
         if (!peek_head(in, &head, err))
             return false;
-        bool skippable = head.length > 4 && (*head.text & 0xf0) == 0x50 &&
-                         span_starts(span_from(head, 1), "\x2a\x4d\x18");
-        if (span_starts(head, "\x1f\x8b\x08")) {
-            z_stream *z = push(in, produce_gzip)->gzip = mem_array(1, sizeof *z);
-            if (inflateInit2(z, MAX_WBITS + 16) != Z_OK)
-                return error_set(err, "zlib cannot start");
-        } else if (span_starts(head, "\x28\xb5\x2f\xfd") || skippable) {
-            if (!(push(in, produce_zstd)->zstd = ZSTD_createDStream()))
-                return error_set(err, "zstd cannot start");
-        } else {
+        compression kind = compression_of(head.text, head.length);
+        if (kind == COMPRESSION_NONE)
             return refuse_other_compressions(head, err);
-        }
+        push(in, produce_decompressed)->decompressor = decompressor_new(kind);
     }
     return true;
 }
@@ -300,7 +240,7 @@ input *input_open(const char *path, bool binary, error *err)
     int fd = standard ? fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0) : open(path, O_RDONLY | O_CLOEXEC);
     bool ok = fd >= 0 || error_set(err, "%s", strerror(errno));
     push(in, produce_file)->fd = fd;
-    if (ok && decompress(in, err) && decode(in, err))
+    if (ok && add_decompressors(in, err) && decode(in, err))
         return in;
     error_at(err, "%s", in->name);
     input_close(in);
@@ -310,12 +250,9 @@ input *input_open(const char *path, bool binary, error *err)
 void input_release(input *in)
 {
     for (layer *l = in->top; l; l = l->below) {
-        if (l->gzip)
-            inflateEnd(l->gzip);
         if (l->unit_bytes)
             iconv_close(l->decoder);
-        ZSTD_freeDStream(l->zstd);
-        free(l->gzip);
+        decompressor_free(l->decompressor);
         free(l->data);
     }
     if (in->top && in->layers->fd >= 0)
