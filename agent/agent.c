@@ -5,6 +5,7 @@
 
 #include "agent/status.h"
 #include "core/base/units.h"
+#include "core/net/loop.h"
 
 enum {
     READ_SLICE_MS = 50,
@@ -18,11 +19,6 @@ enum {
     MOST_GATHERED_BYTES = 1 << 20,
 };
 
-static uint64_t now_ms(void)
-{
-    return uv_hrtime() / 1000000;
-}
-
 static uint64_t in_ms(double seconds)
 {
     return (uint64_t)(1000 * seconds);
@@ -32,7 +28,7 @@ static uint64_t in_ms(double seconds)
 
 static void take(void *context, const request *requests, size_t count)
 {
-    ledger_add(&((agent *)context)->ledger, requests, count);
+    ledger_add_requests(&((agent *)context)->ledger, requests, count);
 }
 
 static void take_gathered(agent *a)
@@ -73,7 +69,7 @@ static void checkpoint_now(void *context)
     a->checkpoints.took_s = 1e-9 * (double)(uv_hrtime() - began_ns);
     uint64_t rest_ms = REST_PER_CHECKPOINT * in_ms(a->checkpoints.took_s);
     a->checkpoints.rest_until_ms =
-        now_ms() + (rest_ms < LONGEST_REST_MS ? rest_ms : LONGEST_REST_MS);
+        loop_now_ms() + (rest_ms < LONGEST_REST_MS ? rest_ms : LONGEST_REST_MS);
     if (!ok) {
         a->checkpoints.rest_until_ms += RETRY_CHECKPOINT_MS;
         a->checkpoints.failures++;
@@ -87,7 +83,7 @@ static void checkpoint_now(void *context)
         notice_info("checkpoints are being written again");
     a->checkpoints.failure.kind = ERROR_NONE;
     a->checkpoints.lines = a->ledger.counts.lines;
-    a->checkpoints.at_ms = now_ms();
+    a->checkpoints.at_ms = loop_now_ms();
     a->checkpoints.count++;
     a->intake.wants_checkpoint = false;
     inputs_committed(&a->inputs);
@@ -107,9 +103,9 @@ static bool is_checkpoint_due(const agent *a, bool catching_up)
     if (!failing && (a->ledger.frames.length > most_frame_bytes(a) ||
                      journal_bytes(a->state.journal) > MOST_JOURNAL_BYTES))
         return true;
-    uint64_t age_ms = now_ms() - a->checkpoints.at_ms;
+    uint64_t age_ms = loop_now_ms() - a->checkpoints.at_ms;
     bool wanted = a->ledger.frames.length || a->intake.wants_checkpoint;
-    return now_ms() >= a->checkpoints.rest_until_ms &&
+    return loop_now_ms() >= a->checkpoints.rest_until_ms &&
            (failing || (wanted && (!catching_up || age_ms >= CATCH_UP_CHECKPOINT_MS)) ||
             (a->ledger.counts.lines != a->checkpoints.lines &&
              age_ms >= in_ms(a->settings->checkpoint_every_s)));
@@ -200,7 +196,7 @@ bool agent_open(agent *a, uv_loop_t *loop, agent_settings *settings, error *err)
         (settings->once && !check_once(a, err)))
         return false;
     settle(a);
-    a->line_at_ms = a->snapshot_at_ms = now_ms();
+    a->line_at_ms = a->snapshot_at_ms = loop_now_ms();
     return use_listener(a, settings, err);
 }
 
@@ -246,7 +242,7 @@ void agent_close(agent *a)
 /* Only a later line ends a window, and a quiet log has none. */
 static void flush_if_idle(agent *a)
 {
-    uint64_t now = now_ms(), patience_ms = in_ms(a->settings->idle_flush_s);
+    uint64_t now = loop_now_ms(), patience_ms = in_ms(a->settings->idle_flush_s);
     int64_t until_us = profiler_pending_until_us(a->ledger.profiler);
     if (a->noted.lines != a->ledger.counts.lines)
         a->line_at_ms = now;
@@ -264,7 +260,7 @@ static void flush_if_idle(agent *a)
 static void begin_finishing(agent *a)
 {
     a->phase = AGENT_FINISHING;
-    a->deadline_ms = now_ms() + in_ms(a->settings->stop_timeout_s);
+    a->deadline_ms = loop_now_ms() + in_ms(a->settings->stop_timeout_s);
     tail_scan(a->inputs.tail);
 }
 
@@ -276,7 +272,7 @@ static agent_pace follow(agent *a)
         return AGENT_BUSY;
     }
     if (more)
-        a->line_at_ms = a->snapshot_at_ms = now_ms();
+        a->line_at_ms = a->snapshot_at_ms = loop_now_ms();
     flush_if_idle(a);
     if (is_checkpoint_due(a, more))
         checkpoint_now(a);
@@ -293,7 +289,7 @@ static agent_pace finish(agent *a)
 {
     uint64_t half_ms = in_ms(a->settings->stop_timeout_s) / 2;
     bool more = read_inputs(a);
-    if (more && now_ms() + half_ms < a->deadline_ms)
+    if (more && loop_now_ms() + half_ms < a->deadline_ms)
         return AGENT_BUSY;
     if (!more && a->settings->once)
         tail_conclude(a->inputs.tail);
@@ -301,8 +297,8 @@ static agent_pace finish(agent *a)
     checkpoint_now(a);
     inputs_close(&a->inputs);
     a->phase = AGENT_DELIVERING;
-    if (a->deadline_ms && a->deadline_ms < now_ms() + half_ms)
-        a->deadline_ms = now_ms() + half_ms;
+    if (a->deadline_ms && a->deadline_ms < loop_now_ms() + half_ms)
+        a->deadline_ms = loop_now_ms() + half_ms;
     shipper_hurry(&a->shipper);
     a->at_finish = a->shipper.counts;
     return AGENT_BUSY;
@@ -316,10 +312,10 @@ static agent_pace deliver(agent *a)
     const shipper_counts *counts = &a->shipper.counts;
     if (!a->told_to_stop && counts->delivered_bytes != a->at_finish.delivered_bytes) {
         a->at_finish = *counts;
-        a->deadline_ms = now_ms() + in_ms(a->settings->stop_timeout_s);
+        a->deadline_ms = loop_now_ms() + in_ms(a->settings->stop_timeout_s);
     }
     bool hopeless = a->told_to_stop && counts->failures != a->at_finish.failures;
-    if (spool_inspect(a->state.spool).segments && !hopeless && now_ms() < a->deadline_ms)
+    if (spool_inspect(a->state.spool).segments && !hopeless && loop_now_ms() < a->deadline_ms)
         return AGENT_IDLE;
     return AGENT_DONE;
 }

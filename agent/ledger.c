@@ -111,7 +111,7 @@ void ledger_start_stream(ledger *l)
     l->next_number = 1;
 }
 
-void ledger_add(void *context, const request *requests, size_t count)
+void ledger_add_requests(void *context, const request *requests, size_t count)
 {
     ledger *l = context;
     uint64_t bytes = 0, skipped = 0;

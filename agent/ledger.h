@@ -36,7 +36,7 @@ bool ledger_load(ledger *l, profiler_read_fn *read, void *context, error *err);
 void ledger_start_stream(ledger *l);
 
 /* A request_sink. */
-void ledger_add(void *l, const request *requests, size_t count);
+void ledger_add_requests(void *l, const request *requests, size_t count);
 
 /* Merges frames until they take at most `most_bytes`, or cannot be merged further. */
 void ledger_shrink(ledger *l, size_t most_bytes);

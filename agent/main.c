@@ -4,12 +4,10 @@
 #include <sys/resource.h>
 
 #include "agent/agent.h"
-#include "core/base/mem.h"
+#include "core/net/loop.h"
 #include "core/net/systemd.h"
 
 enum { STEP_MS = 200, STOPPING_STEP_MS = 10, ALIVE_EVERY_MS = 2000 };
-
-static const int handled_signals[] = {SIGTERM, SIGINT, SIGHUP};
 
 typedef struct {
     agent agent;
@@ -17,7 +15,7 @@ typedef struct {
     char **arguments;
     uv_timer_t timer;
     uv_idle_t hurry; /* runs in place of the timer while there is a backlog */
-    uv_signal_t signals[COUNT_OF(handled_signals)];
+    uv_signal_t signals[LOOP_SIGNALS];
     uint64_t alive_at_ms;
 } program;
 
@@ -88,16 +86,13 @@ static void hold_signals(int how)
 {
     sigset_t set;
     sigemptyset(&set);
-    for (size_t i = 0; i < COUNT_OF(handled_signals); i++)
-        sigaddset(&set, handled_signals[i]);
+    for (size_t i = 0; i < LOOP_SIGNALS; i++)
+        sigaddset(&set, loop_signals[i]);
     pthread_sigmask(how, &set, NULL);
 }
 
-static void prepare_process(void)
+static void raise_open_file_limit(void)
 {
-    /* Either would end the agent, where the failed write can be dealt with. */
-    signal(SIGPIPE, SIG_IGN);
-    signal(SIGXFSZ, SIG_IGN);
     struct rlimit files; /* a glob may match thousands */
     if (getrlimit(RLIMIT_NOFILE, &files) == 0) {
         files.rlim_cur = files.rlim_max;
@@ -108,16 +103,12 @@ static void prepare_process(void)
 /* Takes over the settings. */
 static bool run(program *p, agent_settings *settings, error *err)
 {
-    prepare_process();
+    raise_open_file_limit();
     uv_loop_t *loop = uv_default_loop();
     uv_timer_init(loop, &p->timer);
     uv_idle_init(loop, &p->hurry);
     p->timer.data = p->hurry.data = p;
-    for (size_t i = 0; i < COUNT_OF(handled_signals); i++) {
-        uv_signal_init(loop, &p->signals[i]);
-        p->signals[i].data = p;
-        uv_signal_start(&p->signals[i], on_signal, handled_signals[i]);
-    }
+    loop_watch_signals(loop, p->signals, on_signal, p);
     hold_signals(SIG_UNBLOCK);
     bool ok = agent_open(&p->agent, loop, settings, err);
     if (ok) {
@@ -132,9 +123,9 @@ static bool run(program *p, agent_settings *settings, error *err)
     uv_close((uv_handle_t *)&p->timer, NULL);
     uv_close((uv_handle_t *)&p->hurry, NULL);
     hold_signals(SIG_BLOCK);
-    for (size_t i = 0; i < COUNT_OF(handled_signals); i++) {
+    for (size_t i = 0; i < LOOP_SIGNALS; i++) {
         uv_close((uv_handle_t *)&p->signals[i], NULL);
-        signal(handled_signals[i], SIG_IGN);
+        signal(loop_signals[i], SIG_IGN);
     }
     uv_run(loop, UV_RUN_DEFAULT);
     uv_loop_close(loop);

@@ -9,6 +9,7 @@
 
 #include "agent/input/inlet.h"
 #include "core/base/mem.h"
+#include "core/net/loop.h"
 
 enum {
     PIPE_BYTES = 1 << 20,
@@ -115,15 +116,10 @@ static void on_readable(uv_poll_t *watcher, int status, int events)
         uv_timer_start(&p->rest, on_rested, REST_MS, 0);
 }
 
-static void free_handle(uv_handle_t *handle)
-{
-    free(handle);
-}
-
 static void let_go(pipe_state *p)
 {
     if (p->watcher)
-        uv_close((uv_handle_t *)p->watcher, free_handle);
+        LOOP_CLOSE_AND_FREE(p->watcher, p->watcher);
     p->watcher = NULL;
     fcntl(p->fd, F_SETFL, p->original_flags); /* which a terminal shares with the shell */
     close(p->fd);
@@ -198,18 +194,13 @@ static inlet *open_pipe(const inlet_job *job, error *err)
     return &p->base;
 }
 
-static void on_closed(uv_handle_t *rest)
-{
-    free(rest->data);
-}
-
 static void close_pipe(inlet *in)
 {
     pipe_state *p = (pipe_state *)in;
     let_go(p);
     line_reader_free(p->reader);
     buffer_free(&p->text);
-    uv_close((uv_handle_t *)&p->rest, on_closed);
+    LOOP_CLOSE_AND_FREE(p, &p->rest);
 }
 
 const inlet_kind pipe_inlet = {

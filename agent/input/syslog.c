@@ -11,6 +11,7 @@
 
 #include "agent/input/inlet.h"
 #include "core/base/mem.h"
+#include "core/net/loop.h"
 
 enum { DATAGRAM_BYTES = 64 << 10, BATCH = 32, BATCHES_AT_ONCE = 64, SOCKET_BYTES = 16 << 20 };
 
@@ -262,15 +263,10 @@ static inlet *open_syslog(const inlet_job *job, error *err)
     return &s->base;
 }
 
-static void on_closed(uv_handle_t *watcher)
-{
-    free(watcher->data);
-}
-
 static void close_syslog(inlet *in)
 {
     syslog_state *s = (syslog_state *)in;
-    uv_close((uv_handle_t *)&s->watcher, on_closed);
+    LOOP_CLOSE_AND_FREE(s, &s->watcher);
     close(s->fd);
     if (s->socket_path)
         unlink(s->socket_path);

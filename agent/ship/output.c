@@ -8,8 +8,6 @@
 #include "agent/state/parcel.h"
 #include "core/base/mem.h"
 
-#define ROUTE "/v1/snapshots"
-
 enum { LEAST_FRAME_LIMIT_BYTES = 8192 };
 
 static snapshot *head_at(const buffer *frames, size_t offset)
@@ -125,16 +123,12 @@ static void collector_close(output *o)
 
 static output *collector_open(uv_loop_t *loop, const output_settings *settings, error *err)
 {
-    size_t length = strlen(settings->target);
-    while (settings->target[length - 1] == '/')
-        length--;
-    bool routed = length > strlen(ROUTE) &&
-                  strncmp(settings->target + length - strlen(ROUTE), ROUTE, strlen(ROUTE)) == 0;
-    char *url = mem_printf("%.*s%s", (int)length, settings->target, routed ? "" : ROUTE);
+    buffer url = {0};
+    http_client_route_url(&url, settings->target, "/v1/snapshots");
     collector_output *c = mem_array(1, sizeof *c);
     c->base = (output){collector_send, collector_close, NULL, PARCEL_MAX_FRAME_BYTES};
-    c->client = http_client_new(loop, url, &settings->http, on_reply, c, err);
-    free(url);
+    c->client = http_client_new(loop, url.data, &settings->http, on_reply, c, err);
+    buffer_free(&url);
     if (c->client)
         return &c->base;
     free(c);

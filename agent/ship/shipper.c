@@ -4,23 +4,19 @@
 
 #include "agent/state/parcel.h"
 #include "core/base/random.h"
+#include "core/net/loop.h"
 
 enum { FIRST_PAUSE_MS = 250, LONGEST_PAUSE_MS = 20000, OUTAGE_PER_PAUSE = 10 };
-
-static uint64_t now_ms(void)
-{
-    return uv_hrtime() / 1000000;
-}
 
 /* The pause is a tenth of the outage so far, so that a short one is soon over. It is uneven, so
  * that a fleet does not come back to a collector all at once. */
 static void back_off(shipper *s)
 {
     if (!s->failing_since_ms)
-        s->failing_since_ms = now_ms();
-    uint64_t pause_ms = FIRST_PAUSE_MS + (now_ms() - s->failing_since_ms) / OUTAGE_PER_PAUSE;
+        s->failing_since_ms = loop_now_ms();
+    uint64_t pause_ms = FIRST_PAUSE_MS + (loop_now_ms() - s->failing_since_ms) / OUTAGE_PER_PAUSE;
     uint64_t half_ms = (pause_ms < LONGEST_PAUSE_MS ? pause_ms : LONGEST_PAUSE_MS) / 2;
-    s->retry_at_ms = now_ms() + half_ms + random_scale(random_mix(uv_hrtime()), half_ms);
+    s->retry_at_ms = loop_now_ms() + half_ms + random_scale(random_mix(uv_hrtime()), half_ms);
 }
 
 static void on_done(void *context, output_result result, const char *why)
@@ -63,7 +59,7 @@ void shipper_use(shipper *s, output *o)
 void shipper_poll(shipper *s)
 {
     buffer frames = {0};
-    if (!s->busy && now_ms() >= s->retry_at_ms && spool_peek(s->spool, &frames)) {
+    if (!s->busy && loop_now_ms() >= s->retry_at_ms && spool_peek(s->spool, &frames)) {
         parcel_squeeze(&frames, s->output->frame_limit_bytes);
         s->busy = true;
         s->sending_bytes = frames.length;

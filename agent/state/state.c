@@ -113,7 +113,8 @@ bool state_open(state *s, const char *directory, ledger *l, error *err)
     return disk_make_directory(directory, 0700, err) && lock(s, err) &&
            recover(s, l, &next_segment, err) &&
            (s->spool = spool_open(directory, next_segment, err)) &&
-           (s->journal = journal_open(directory, s->serial, l->classes, ledger_add, l, err));
+           (s->journal =
+                journal_open(directory, s->serial, l->classes, ledger_add_requests, l, err));
 }
 
 void state_close(state *s)

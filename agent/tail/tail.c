@@ -10,6 +10,7 @@
 #include "agent/tail/lineage.h"
 #include "core/base/mem.h"
 #include "core/base/units.h"
+#include "core/net/loop.h"
 
 enum {
     SCAN_EVERY_MS = 1000,
@@ -31,28 +32,22 @@ struct tail {
     int notifier;   /* inotify; libuv's own watcher would wake for every write */
     uv_poll_t watcher;
     uv_timer_t rest;
-    int open_handles;
     error failure; /* of a read in the last pass */
     notice_limit failure_limit, damage_limit;
     char *scratch;
 };
 
-static uint64_t now_ms(void)
-{
-    return uv_hrtime() / 1000000;
-}
-
 void tail_scan(tail *t)
 {
-    uint64_t began_ms = now_ms();
+    uint64_t began_ms = loop_now_ms();
     t->unsettled = !lineage_scan(&t->lineage, began_ms);
-    uint64_t pause_ms = SCAN_EVERY_MS + PAUSE_PER_SCAN * (now_ms() - began_ms);
-    t->scan_at_ms = now_ms() + (pause_ms < LONGEST_PAUSE_MS ? pause_ms : LONGEST_PAUSE_MS);
+    uint64_t pause_ms = SCAN_EVERY_MS + PAUSE_PER_SCAN * (loop_now_ms() - began_ms);
+    t->scan_at_ms = loop_now_ms() + (pause_ms < LONGEST_PAUSE_MS ? pause_ms : LONGEST_PAUSE_MS);
     for (size_t i = 0; t->notifier >= 0 && i < t->lineage.directories.count; i++)
         inotify_add_watch(t->notifier, t->lineage.directories.items[i],
                           IN_CREATE | IN_DELETE | IN_MOVE | IN_ONLYDIR);
-    if (!t->unsettled && now_ms() > LOST_AFTER_MS)
-        lineage_report_losses(&t->lineage, now_ms() - LOST_AFTER_MS);
+    if (!t->unsettled && loop_now_ms() > LOST_AFTER_MS)
+        lineage_report_losses(&t->lineage, loop_now_ms() - LOST_AFTER_MS);
 }
 
 static void on_change(uv_poll_t *watcher, int status, int events);
@@ -70,10 +65,10 @@ static void on_change(uv_poll_t *watcher, int status, int events)
     char discarded[4096];
     while (read(t->notifier, discarded, sizeof discarded) > 0)
         continue;
-    uint64_t began_ms = now_ms();
+    uint64_t began_ms = loop_now_ms();
     tail_scan(t);
     uv_poll_stop(watcher);
-    uv_timer_start(&t->rest, on_rested, SCAN_REST_MS + 20 * (now_ms() - began_ms), 0);
+    uv_timer_start(&t->rest, on_rested, SCAN_REST_MS + 20 * (loop_now_ms() - began_ms), 0);
 }
 
 tail *tail_open(uv_loop_t *loop, intake *in, json_t *saved)
@@ -81,24 +76,15 @@ tail *tail_open(uv_loop_t *loop, intake *in, json_t *saved)
     tail *t = mem_array(1, sizeof *t);
     t->lineage.intake = in;
     t->scratch = mem_array(TRACK_SCRATCH_BYTES, 1);
-    lineage_load(&t->lineage, saved, now_ms());
+    lineage_load(&t->lineage, saved, loop_now_ms());
     uv_timer_init(loop, &t->rest);
     t->rest.data = t->watcher.data = t;
-    t->open_handles = 1;
     t->notifier = inotify_init1(IN_NONBLOCK | IN_CLOEXEC);
     if (t->notifier >= 0) { /* else polling has to do */
         uv_poll_init(loop, &t->watcher, t->notifier);
-        t->open_handles++;
         on_rested(&t->rest);
     }
     return t;
-}
-
-static void on_closed(uv_handle_t *handle)
-{
-    tail *t = handle->data;
-    if (--t->open_handles == 0)
-        free(t);
 }
 
 void tail_close(tail *t)
@@ -107,11 +93,9 @@ void tail_close(tail *t)
         return;
     lineage_clear(&t->lineage);
     free(t->scratch);
-    uv_close((uv_handle_t *)&t->rest, on_closed);
-    if (t->notifier >= 0) {
-        uv_close((uv_handle_t *)&t->watcher, on_closed);
+    LOOP_CLOSE_AND_FREE(t, &t->rest, t->notifier >= 0 ? &t->watcher : NULL);
+    if (t->notifier >= 0)
         close(t->notifier);
-    }
 }
 
 void tail_configure(tail *t, const tail_settings *settings)
@@ -150,7 +134,7 @@ static void let_go(tail *t, track *file, const struct stat *status)
     file->finished |= file->cut;
     track_close(file);
     file->closed = *status;
-    file->seen_ms = now_ms();
+    file->seen_ms = loop_now_ms();
 }
 
 /* Reads a gulp of one file, and closes it if it is done with. */
@@ -167,7 +151,7 @@ static void read_file(tail *t, track *file, size_t gulp)
         if (errno == ESTALE)
             track_close(file);
     } else if (result == TRACK_REWRITTEN) {
-        lineage_rewritten(&t->lineage, file, now_ms());
+        lineage_rewritten(&t->lineage, file, loop_now_ms());
         t->unsettled = true;
     } else if (file->at_end && !track_is_waiting(file) &&
                (retiring || (file->finished && file->role != ROLE_LIVE))) {
@@ -206,8 +190,8 @@ static bool is_due(const track *file)
 
 bool tail_read(tail *t, uint64_t budget_ms)
 {
-    uint64_t deadline_ms = now_ms() + budget_ms;
-    if (t->unsettled || now_ms() >= t->scan_at_ms)
+    uint64_t deadline_ms = loop_now_ms() + budget_ms;
+    if (t->unsettled || loop_now_ms() >= t->scan_at_ms)
         tail_scan(t);
     const lineage *l = &t->lineage;
     size_t open = 1;
@@ -228,7 +212,7 @@ bool tail_read(tail *t, uint64_t budget_ms)
         }
         if (all_known && !hand_over_earliest(l))
             return t->unsettled;
-    } while (now_ms() < deadline_ms && !(t->unsettled && settled_at_start));
+    } while (loop_now_ms() < deadline_ms && !(t->unsettled && settled_at_start));
     return true;
 }
 

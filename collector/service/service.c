@@ -1,7 +1,6 @@
 /* The collector's life: start, reload and stop, and the calls between its modules. */
 #include "collector/service/service.h"
 
-#include <curl/curl.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <time.h>
@@ -9,6 +8,8 @@
 #include "collector/service/workers.h"
 #include "core/base/mem.h"
 #include "core/base/notice.h"
+#include "core/net/http_client.h"
+#include "core/net/loop.h"
 #include "core/net/metrics.h"
 #include "core/net/systemd.h"
 
@@ -30,7 +31,7 @@ struct service {
     lanes *lanes;
     void *states[SERVICE_MAX_MODULES];
     size_t started;
-    uv_signal_t signals[3];
+    uv_signal_t signals[LOOP_SIGNALS];
     uv_timer_t tick;
     bool stopping;
     error trouble;
@@ -284,18 +285,6 @@ static bool start_modules(service *s, error *err)
     return true;
 }
 
-static void watch_signals(service *s)
-{
-    static const int numbers[COUNT_OF(s->signals)] = {SIGTERM, SIGINT, SIGHUP};
-    for (size_t i = 0; i < COUNT_OF(numbers); i++) {
-        uv_signal_init(&s->loop, &s->signals[i]);
-        s->signals[i].data = s;
-        uv_signal_start(&s->signals[i], on_signal, numbers[i]);
-    }
-    signal(SIGPIPE, SIG_IGN);
-    signal(SIGXFSZ, SIG_IGN); /* a file size limit is then a write that fails */
-}
-
 static void wind_down(service *s)
 {
     s->stopping = true;
@@ -323,7 +312,7 @@ static bool serve(service *s, error *err)
     const service_settings *settings = s->now.settings;
     if (uv_loop_init(&s->loop) != 0)
         return error_set(err, "the event loop does not start. Check the limit on open files");
-    watch_signals(s);
+    loop_watch_signals(&s->loop, s->signals, on_signal, s);
     uv_timer_init(&s->loop, &s->tick);
     s->tick.data = s;
     s->lanes = lanes_new(&s->loop, settings->data_dir, after_job, s);
@@ -344,7 +333,7 @@ static bool serve(service *s, error *err)
 bool service_main(const service_host *host, error *err)
 {
     /* Before any thread starts: neither library's set-up is safe to race. */
-    curl_global_init(CURL_GLOBAL_DEFAULT);
+    http_client_init();
     json_object_seed(0);
     service *s = mem_array(1, sizeof *s);
     s->host = host;
@@ -357,6 +346,5 @@ bool service_main(const service_host *host, error *err)
         unload(host, s->now);
     }
     free(s);
-    curl_global_cleanup();
     return ok;
 }

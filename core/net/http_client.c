@@ -10,34 +10,72 @@
 #include <strings.h>
 #include <unistd.h>
 
-#include "core/base/buffer.h"
 #include "core/base/mem.h"
 #include "core/base/text.h"
+#include "core/net/loop.h"
 #include "core/net/token.h"
 
-enum { CONNECT_S = 15, STALL_S = 60, MAX_SAID_BYTES = 4096 };
+enum {
+    CONNECT_S = 15,
+    POST_STALL_S = 60,
+    GET_STALL_S = 300,
+    WEBHOOK_S = 10,
+    MAX_REFUSAL_BYTES = 8192
+};
 
 typedef struct {
     CURL *easy;
-    char *url;
-    FILE *out;   /* takes the body of a 200 answer; may be NULL */
-    buffer said; /* the start of any other body */
+    struct curl_slist *headers;
+    char *url; /* as errors show it */
+    bool has_user;
+    FILE *out;      /* takes the body of a 200 answer; may be NULL */
+    buffer refusal; /* the start of any other body */
     char reason[CURL_ERROR_SIZE];
 } transfer;
 
 struct http_client {
     transfer transfer;
     CURLM *multi;
-    struct curl_slist *headers;
     uv_timer_t timer;
     http_client_reply_fn *on_reply;
     void *context;
     bool busy;
 };
 
+void http_client_init(void)
+{
+    curl_global_init(CURL_GLOBAL_DEFAULT);
+}
+
 bool http_client_is_url(const char *text)
 {
     return strncasecmp(text, "http://", 7) == 0 || strncasecmp(text, "https://", 8) == 0;
+}
+
+bool http_client_is_valid_url(const char *text)
+{
+    CURLU *parts = curl_url();
+    bool valid = http_client_is_url(text) && !curl_url_set(parts, CURLUPART_URL, text, 0);
+    curl_url_cleanup(parts);
+    return valid;
+}
+
+void http_client_route_url(buffer *url, const char *base, const char *route)
+{
+    size_t length = strcspn(base, "?#"), route_length = strlen(route);
+    while (length && base[length - 1] == '/')
+        length--;
+    if (length > route_length && memcmp(base + length - route_length, route, route_length) == 0)
+        length -= route_length;
+    buffer_printf(url, "%.*s%s", (int)length, base, route);
+}
+
+void http_client_add_parameter(buffer *url, const char *name, const char *value)
+{
+    char *escaped = value ? curl_easy_escape(NULL, value, 0) : NULL;
+    if (escaped)
+        buffer_printf(url, "&%s=%s", name, escaped);
+    curl_free(escaped);
 }
 
 static bool is_loopback(const char *host)
@@ -51,21 +89,22 @@ static bool is_loopback(const char *host)
 static bool set_url(transfer *t, const char *url, error *err)
 {
     CURLU *parts = curl_url();
-    char *host = NULL, *user = NULL;
+    char *host = NULL;
     bool ok = http_client_is_url(url) && !curl_url_set(parts, CURLUPART_URL, url, 0) &&
               !curl_url_get(parts, CURLUPART_HOST, &host, 0);
-    if (!ok)
-        error_usage(err, "'%.200s' is not a URL. Write http://HOST:PORT",
-                    strchr(url, '@') ? strrchr(url, '@') : url); /* a password may come before */
-    else if (!curl_url_get(parts, CURLUPART_USER, &user, 0))
-        ok = error_usage(err, "the URL of %s takes no user or password. Give a token", host);
-    else if (is_loopback(host))
-        curl_easy_setopt(t->easy, CURLOPT_PROXY, "");
-    curl_easy_setopt(t->easy, CURLOPT_URL, url);
+    if (ok) {
+        const char *start = strstr(url, "://") + 3, *at = memrchr(start, '@', strcspn(start, "/"));
+        const char *rest = at ? at + 1 : start;
+        t->has_user = at;
+        t->url = mem_printf("%.*s%.*s", (int)(start - url), url, (int)strcspn(rest, "?"), rest);
+        curl_easy_setopt(t->easy, CURLOPT_URL, url);
+        if (is_loopback(host))
+            curl_easy_setopt(t->easy, CURLOPT_PROXY, "");
+    }
     curl_free(host);
-    curl_free(user);
     curl_url_cleanup(parts);
-    return ok;
+    return ok || error_set(err, "'%.200s' is not a URL. Write http://HOST:PORT",
+                           strchr(url, '@') ? strrchr(url, '@') : url); /* not the password */
 }
 
 static bool set_token(transfer *t, const char *path, error *err)
@@ -77,7 +116,7 @@ static bool set_token(transfer *t, const char *path, error *err)
         curl_easy_setopt(t->easy, CURLOPT_XOAUTH2_BEARER, token.data);
     }
     buffer_free(&token);
-    return ok || error_usage(err, "%s", err->text);
+    return ok;
 }
 
 static int status_of(const transfer *t)
@@ -92,16 +131,17 @@ static size_t on_body(char *bytes, size_t one, size_t length, void *context)
     transfer *t = context;
     if (t->out && status_of(t) == 200)
         return fwrite(bytes, one, length, t->out);
-    if (t->said.length < MAX_SAID_BYTES)
-        buffer_append(&t->said, bytes, length);
+    if (t->refusal.length < MAX_REFUSAL_BYTES)
+        buffer_append(&t->refusal, bytes, length);
+    else if (t->out)
+        return 0; /* the rest of a refusal is of no use */
     return length;
 }
 
-/* Even after a failure, call transfer_close(). */
+/* Without `settings` no token is sent. Even after a failure, call transfer_close(). */
 static bool transfer_open(transfer *t, const char *url, const http_client_settings *settings,
                           error *err)
 {
-    t->url = mem_text(url);
     t->easy = curl_easy_init();
     if (!t->easy)
         return error_set(err, "libcurl would not start. Check its installation");
@@ -109,64 +149,73 @@ static bool transfer_open(transfer *t, const char *url, const http_client_settin
     curl_easy_setopt(t->easy, CURLOPT_NOSIGNAL, 1L);
     curl_easy_setopt(t->easy, CURLOPT_CONNECTTIMEOUT, (long)CONNECT_S);
     curl_easy_setopt(t->easy, CURLOPT_LOW_SPEED_LIMIT, 1L);
-    curl_easy_setopt(t->easy, CURLOPT_LOW_SPEED_TIME, (long)STALL_S);
+    curl_easy_setopt(t->easy, CURLOPT_LOW_SPEED_TIME, (long)(t->out ? GET_STALL_S : POST_STALL_S));
     curl_easy_setopt(t->easy, CURLOPT_ERRORBUFFER, t->reason);
     curl_easy_setopt(t->easy, CURLOPT_WRITEFUNCTION, on_body);
     curl_easy_setopt(t->easy, CURLOPT_WRITEDATA, t);
-    if (settings->ca_file) {
+    if (settings && settings->ca_file) {
         if (access(settings->ca_file, R_OK) != 0)
-            return error_usage(err, "%s: %s. Name a file of PEM certificates", settings->ca_file,
-                               strerror(errno));
+            return error_set(err, "%s: %s. Name a file of PEM certificates", settings->ca_file,
+                             strerror(errno));
         curl_easy_setopt(t->easy, CURLOPT_CAINFO, settings->ca_file);
         curl_easy_setopt(t->easy, CURLOPT_CAPATH, NULL);
     }
-    return set_url(t, url, err) && set_token(t, settings->token_file, err);
+    return set_url(t, url, err) && (!settings || set_token(t, settings->token_file, err));
 }
 
 static void transfer_close(transfer *t)
 {
     curl_easy_cleanup(t->easy);
-    buffer_free(&t->said);
+    curl_slist_free_all(t->headers);
+    buffer_free(&t->refusal);
     free(t->url);
 }
 
-/* The server's own words: the `error` of a JSON body, else the body's first line. */
-static void quote_server(const transfer *t, char *out, size_t out_bytes)
+static void set_body(transfer *t, const char *content_type, const void *body, size_t length)
 {
-    const char *body = t->said.data ? t->said.data : "";
+    char *type = mem_printf("Content-Type: %s", content_type);
+    curl_slist_free_all(t->headers);
+    t->headers = curl_slist_append(NULL, type);
+    free(type);
+    buffer_free(&t->refusal);
+    curl_easy_setopt(t->easy, CURLOPT_HTTPHEADER, t->headers);
+    curl_easy_setopt(t->easy, CURLOPT_POSTFIELDSIZE_LARGE, (curl_off_t)length);
+    curl_easy_setopt(t->easy, CURLOPT_COPYPOSTFIELDS, body);
+}
+
+/* Quotes the server: the `error` of a JSON body, else the body's first line. */
+static bool explain_refusal(const transfer *t, int status, error *err)
+{
+    const char *body = t->refusal.data ? t->refusal.data : "";
     json_t *json = json_loads(body, 0, NULL);
     const char *message = json_string_value(json_object_get(json, "error"));
-    message = message ? message : body;
-    text_clean(out, out_bytes, message, strcspn(message, "\r\n"));
+    char quote[1024];
+    text_clean(quote, sizeof quote, message ? message : body,
+               message ? strlen(message) : strcspn(body, "\r\n"));
+    error_set(err, "%s: HTTP %d%s%s%s", t->url, status, *quote ? ": " : "", quote,
+              status == 401 || status == 403
+                  ? (t->out ? ". Put the collector's token in $CACHEPRINT_TOKEN, or in the file "
+                              "that $CACHEPRINT_TOKEN_FILE names"
+                            : ". Give the collector's token, in a file or in CACHEPRINT_TOKEN")
+              : t->out && !message ? ". Give the URL of a collector, or download a log first"
+                                   : "");
     json_decref(json);
+    return false;
 }
 
 static bool transfer_succeeded(const transfer *t, CURLcode code, error *err)
 {
-    if (code != CURLE_OK)
-        return error_set(err, "%s: %s. %s", t->url,
-                         *t->reason ? t->reason : curl_easy_strerror(code),
-                         code == CURLE_PEER_FAILED_VERIFICATION
-                             ? "Give the certificate that signed the collector's as the CA file"
-                         : code == CURLE_WRITE_ERROR ? "Check that the disk has room"
-                                                     : "Check that a collector listens there");
     int status = status_of(t);
-    if (status / 100 == 2)
-        return true;
-    char said[600];
-    quote_server(t, said, sizeof said);
-    return error_set(err, "%s: HTTP %d%s%s%s", t->url, status, *said ? ": " : "", said,
-                     status == 401 || status == 403
-                         ? ". Give the collector's token, in a file or in CACHEPRINT_TOKEN"
-                         : "");
-}
-
-bool http_client_check(const char *url, const http_client_settings *settings, error *err)
-{
-    transfer t = {0};
-    bool ok = transfer_open(&t, url, settings, err);
-    transfer_close(&t);
-    return ok;
+    if (status >= 200 && (t->out ? status != 200 : status >= 300))
+        return explain_refusal(t, status, err);
+    const char *cure = "Check that a collector listens there";
+    if (code == CURLE_WRITE_ERROR)
+        cure = "Point $TMPDIR at a disk with room";
+    if (code == CURLE_PEER_FAILED_VERIFICATION)
+        cure = t->out ? "Name its certificate authority in $CACHEPRINT_CA_FILE"
+                      : "Give the certificate that signed the collector's as the CA file";
+    return code == CURLE_OK || error_set(err, "%s: %s. %s", t->url,
+                                         *t->reason ? t->reason : curl_easy_strerror(code), cure);
 }
 
 bool http_client_get(const char *url, const http_client_settings *settings, FILE *out, error *err)
@@ -174,6 +223,59 @@ bool http_client_get(const char *url, const http_client_settings *settings, FILE
     transfer t = {.out = out};
     bool ok = transfer_open(&t, url, settings, err) &&
               transfer_succeeded(&t, curl_easy_perform(t.easy), err);
+    transfer_close(&t);
+    return ok;
+}
+
+typedef struct {
+    bool (*cancelled)(void *context);
+    void *context;
+} cancellation;
+
+static int on_progress(void *context, curl_off_t a, curl_off_t b, curl_off_t c, curl_off_t d)
+{
+    (void)a, (void)b, (void)c, (void)d;
+    const cancellation *cancel = context;
+    return cancel->cancelled(cancel->context);
+}
+
+bool http_client_post_webhook(const char *url, const char *json, bool (*cancelled)(void *context),
+                              void *context, int *status, error *err)
+{
+    transfer t = {0};
+    cancellation cancel = {cancelled, context};
+    CURLcode code = CURLE_URL_MALFORMAT;
+    if (transfer_open(&t, url, NULL, err)) {
+        set_body(&t, "application/json", json, strlen(json));
+        curl_easy_setopt(t.easy, CURLOPT_TIMEOUT, (long)WEBHOOK_S);
+        curl_easy_setopt(t.easy, CURLOPT_XFERINFOFUNCTION, on_progress);
+        curl_easy_setopt(t.easy, CURLOPT_XFERINFODATA, &cancel);
+        curl_easy_setopt(t.easy, CURLOPT_NOPROGRESS, 0L);
+        code = curl_easy_perform(t.easy);
+    }
+    *status = status_of(&t);
+    transfer_close(&t);
+    if (*status / 100 == 2)
+        return true;
+    return *status ? error_set(err, "HTTP status %d. Check the webhook's URL", *status)
+                   : error_set(err, "%s. Check that the webhook is up", curl_easy_strerror(code));
+}
+
+/* ---- Posting from a loop ---- */
+
+static bool open_for_posting(transfer *t, const char *url, const http_client_settings *settings,
+                             error *err)
+{
+    if (!transfer_open(t, url, settings, err))
+        return error_usage(err, "%s", err->text);
+    return !t->has_user ||
+           error_usage(err, "the URL of %s takes no user or password. Give a token", t->url);
+}
+
+bool http_client_check(const char *url, const http_client_settings *settings, error *err)
+{
+    transfer t = {0};
+    bool ok = open_for_posting(&t, url, settings, err);
     transfer_close(&t);
     return ok;
 }
@@ -209,11 +311,6 @@ static void on_timeout(uv_timer_t *timer)
     advance(timer->data, CURL_SOCKET_TIMEOUT, 0);
 }
 
-static void free_poll(uv_handle_t *poll)
-{
-    free(poll);
-}
-
 static int watch_socket(CURL *easy, curl_socket_t socket, int what, void *client, void *watcher)
 {
     (void)easy;
@@ -221,7 +318,7 @@ static int watch_socket(CURL *easy, curl_socket_t socket, int what, void *client
     uv_poll_t *poll = watcher;
     if (what == CURL_POLL_REMOVE) {
         if (poll)
-            uv_close((uv_handle_t *)poll, free_poll);
+            LOOP_CLOSE_AND_FREE(poll, poll);
         return 0;
     }
     if (!poll) {
@@ -257,7 +354,7 @@ http_client *http_client_new(uv_loop_t *loop, const char *url, const http_client
     *c = (http_client){.on_reply = on_reply, .context = context};
     uv_timer_init(loop, &c->timer);
     c->timer.data = c;
-    if (!transfer_open(&c->transfer, url, settings, err)) {
+    if (!open_for_posting(&c->transfer, url, settings, err)) {
         http_client_free(c);
         return NULL;
     }
@@ -269,11 +366,6 @@ http_client *http_client_new(uv_loop_t *loop, const char *url, const http_client
     return c;
 }
 
-static void free_client(uv_handle_t *timer)
-{
-    free(timer->data);
-}
-
 void http_client_free(http_client *c)
 {
     if (!c)
@@ -283,22 +375,13 @@ void http_client_free(http_client *c)
     transfer_close(&c->transfer);
     if (c->multi)
         curl_multi_cleanup(c->multi);
-    curl_slist_free_all(c->headers);
-    uv_close((uv_handle_t *)&c->timer, free_client);
+    LOOP_CLOSE_AND_FREE(c, &c->timer);
 }
 
 void http_client_post(http_client *c, const char *content_type, const void *body, size_t length)
 {
     assert(!c->busy);
-    transfer *t = &c->transfer;
-    char *type = mem_printf("Content-Type: %s", content_type);
-    curl_slist_free_all(c->headers);
-    c->headers = curl_slist_append(NULL, type);
-    free(type);
-    buffer_free(&t->said);
-    curl_easy_setopt(t->easy, CURLOPT_HTTPHEADER, c->headers);
-    curl_easy_setopt(t->easy, CURLOPT_POSTFIELDSIZE_LARGE, (curl_off_t)length);
-    curl_easy_setopt(t->easy, CURLOPT_COPYPOSTFIELDS, body);
+    set_body(&c->transfer, content_type, body, length);
     c->busy = true;
-    curl_multi_add_handle(c->multi, t->easy);
+    curl_multi_add_handle(c->multi, c->transfer.easy);
 }

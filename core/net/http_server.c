@@ -9,6 +9,7 @@
 
 #include "core/base/mem.h"
 #include "core/base/notice.h"
+#include "core/net/loop.h"
 #include "core/net/metrics.h"
 
 enum {
@@ -51,22 +52,6 @@ void http_server_wake(http_server *server)
     uv_timer_start(&server->soon, on_soon, 0, 0);
 }
 
-static void on_handle_closed(uv_handle_t *handle)
-{
-    http_server *server = handle->data;
-    if (--server->open_handles)
-        return;
-    http_access_clear(&server->access);
-    buffer_free(&server->url);
-    free(server->bindings);
-    free(server);
-}
-
-static void free_peer(uv_handle_t *drain)
-{
-    free(drain->data);
-}
-
 static void forget(http_peer *peer)
 {
     if (peer->next)
@@ -74,7 +59,7 @@ static void forget(http_peer *peer)
     *peer->link = peer->next;
     peer->server->peer_count--;
     if (peer->draining)
-        uv_close((uv_handle_t *)&peer->drain, free_peer);
+        LOOP_CLOSE_AND_FREE(peer, &peer->drain);
     else
         free(peer);
 }
@@ -230,7 +215,6 @@ http_server *http_server_open(uv_loop_t *loop, const http_server_settings *setti
     uv_timer_init(loop, &server->soon);
     uv_timer_init(loop, &server->sweep);
     server->poll.data = server->soon.data = server->sweep.data = server;
-    server->open_handles = 3;
     uv_poll_start(&server->poll, UV_READABLE, on_ready);
     uv_timer_start(&server->sweep, on_sweep, SWEEP_MS, SWEEP_MS);
     return server;
@@ -295,13 +279,14 @@ void http_server_close(http_server *server)
     if (!server)
         return;
     server->closing = true;
-    uv_close((uv_handle_t *)&server->poll, on_handle_closed);
+    LOOP_CLOSE_AND_FREE(server, &server->poll, &server->soon, &server->sweep);
     MHD_run(server->daemon); /* sends the answers that are waiting */
     MHD_stop_daemon(server->daemon);
     for (http_peer *peer = server->peers, *next; peer; peer = next) {
         next = peer->next;
         forget(peer);
     }
-    uv_close((uv_handle_t *)&server->soon, on_handle_closed);
-    uv_close((uv_handle_t *)&server->sweep, on_handle_closed);
+    http_access_clear(&server->access);
+    buffer_free(&server->url);
+    free(server->bindings);
 }

@@ -46,7 +46,6 @@ struct http_server {
     struct MHD_Daemon *daemon;
     uv_poll_t poll;
     uv_timer_t soon, sweep;
-    int open_handles;
     http_access access;
     buffer url;
     http_binding *bindings;

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "core/base/mem.h"
+#include "core/net/loop.h"
 
 enum { TICK_MS = 500, FIRST_VERSION_WITH_WORKING_SCRAM = 0x02060100 };
 
@@ -164,7 +165,6 @@ bool kafka_client_start(kafka_client *client, uv_loop_t *loop, const char *url, 
     uv_async_init(loop, &client->wake, on_wake);
     uv_timer_init(loop, &client->tick);
     client->wake.data = client->tick.data = client;
-    client->open_handles = 2;
     uv_timer_start(&client->tick, on_tick, 0, TICK_MS);
     rd_kafka_conf_set_opaque(client->conf, client);
     rd_kafka_conf_set_error_cb(client->conf, on_error);
@@ -173,19 +173,11 @@ bool kafka_client_start(kafka_client *client, uv_loop_t *loop, const char *url, 
     return kafka_client_connect(client, err);
 }
 
-static void on_closed(uv_handle_t *handle)
-{
-    kafka_client *client = handle->data;
-    if (--client->open_handles == 0)
-        free(client);
-}
-
 void kafka_client_free(kafka_client *client)
 {
     kafka_client_disconnect(client);
     rd_kafka_conf_destroy(client->conf);
     free(client->url);
     free(client->topic);
-    uv_close((uv_handle_t *)&client->wake, on_closed);
-    uv_close((uv_handle_t *)&client->tick, on_closed);
+    LOOP_CLOSE_AND_FREE(client, &client->wake, &client->tick);
 }

@@ -20,7 +20,6 @@ typedef struct kafka_client {
     char *url, *topic;
     uv_async_t wake;
     uv_timer_t tick;
-    int open_handles;
     void (*serve)(struct kafka_client *client); /* drains the queue */
     error trouble;                              /* its kind is ERROR_NONE while all is well */
     bool fatal;                                 /* the handle is of no more use */

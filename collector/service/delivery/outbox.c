@@ -1,19 +1,19 @@
 /* Delivers what modules give to service_send(): for each URL its oldest message, until it is taken.
  */
-#include <curl/curl.h>
 #include <math.h>
 #include <stdlib.h>
 
 #include "collector/service/service.h"
 #include "core/base/mem.h"
 #include "core/base/notice.h"
+#include "core/net/http_client.h"
+#include "core/net/loop.h"
 #include "core/net/metrics.h"
 
 enum {
     MOST_WAITING = 1000,
     LONGEST_WAIT_S = 7 * DAY_S,
     LONGEST_PAUSE_S = 60,
-    WEBHOOK_TIMEOUT_S = 10,
 };
 
 typedef struct outbox outbox;
@@ -24,7 +24,7 @@ typedef struct {
     kafka_producer *producer;
     int64_t message; /* the one under way, or 0 */
     char *body;      /* of a post */
-    long status;
+    int status;
     double pause_s, retry_at_s;
     notice_limit limit;
 } destination;
@@ -41,10 +41,7 @@ bool service_check_destination(const char *url, error *err)
 {
     if (kafka_is_url(url))
         return kafka_check(url, &(const kafka_settings){0}, err);
-    CURLU *parts = curl_url();
-    bool ok = http_client_is_url(url) && curl_url_set(parts, CURLUPART_URL, url, 0) == CURLUE_OK;
-    curl_url_cleanup(parts);
-    return ok ||
+    return http_client_is_valid_url(url) ||
            error_usage(err, "not a URL. Give kafka://HOST:PORT/TOPIC, or http(s)://HOST/PATH");
 }
 
@@ -95,44 +92,15 @@ static void settle(destination *d, const char *counter, const error *failure)
     uv_timer_start(&box->soon, on_soon, 0, 0);
 }
 
-static size_t discard(char *bytes, size_t one, size_t length, void *context)
+static bool is_cancelled(void *reader)
 {
-    (void)bytes, (void)one, (void)context;
-    return length;
-}
-
-static int give_up(void *reader, curl_off_t a, curl_off_t b, curl_off_t c, curl_off_t d)
-{
-    (void)a, (void)b, (void)c, (void)d;
     return store_expired(reader);
 }
 
-/* Not by http_client.h, which would give the fleet's token to a third party. */
 static bool post_webhook(void *job, store *reader, error *err)
 {
     destination *d = job;
-    CURL *curl = curl_easy_init();
-    struct curl_slist *headers = curl_slist_append(NULL, "Content-Type: application/json");
-    curl_easy_setopt(curl, CURLOPT_URL, d->url);
-    curl_easy_setopt(curl, CURLOPT_POSTFIELDS, d->body);
-    curl_easy_setopt(curl, CURLOPT_HTTPHEADER, headers);
-    curl_easy_setopt(curl, CURLOPT_USERAGENT, "cacheprint/" CACHEPRINT_VERSION);
-    curl_easy_setopt(curl, CURLOPT_TIMEOUT, (long)WEBHOOK_TIMEOUT_S);
-    curl_easy_setopt(curl, CURLOPT_NOSIGNAL, 1L);
-    curl_easy_setopt(curl, CURLOPT_WRITEFUNCTION, discard);
-    curl_easy_setopt(curl, CURLOPT_XFERINFOFUNCTION, give_up);
-    curl_easy_setopt(curl, CURLOPT_XFERINFODATA, reader);
-    curl_easy_setopt(curl, CURLOPT_NOPROGRESS, 0L);
-    if (!getenv("no_proxy") && !getenv("NO_PROXY"))
-        curl_easy_setopt(curl, CURLOPT_NOPROXY, "localhost,127.0.0.1,::1");
-    CURLcode code = curl_easy_perform(curl);
-    curl_easy_getinfo(curl, CURLINFO_RESPONSE_CODE, &d->status);
-    curl_slist_free_all(headers);
-    curl_easy_cleanup(curl);
-    if (d->status / 100 == 2)
-        return true;
-    return d->status ? error_set(err, "HTTP status %ld. Check the webhook's URL", d->status)
-                     : error_set(err, "%s. Check that the webhook is up", curl_easy_strerror(code));
+    return http_client_post_webhook(d->url, d->body, is_cancelled, reader, &d->status, err);
 }
 
 static void on_posted(void *job, const error *failure)
@@ -233,11 +201,6 @@ static void reload(void *state, const void *settings)
     }
 }
 
-static void on_closed(uv_handle_t *timer)
-{
-    free(timer->data);
-}
-
 static void stop(void *state)
 {
     outbox *box = state;
@@ -247,7 +210,7 @@ static void stop(void *state)
         free(box->destinations[i]);
     }
     free(box->destinations);
-    uv_close((uv_handle_t *)&box->soon, on_closed);
+    LOOP_CLOSE_AND_FREE(box, &box->soon);
 }
 
 static void metrics(void *state, buffer *out)
