@@ -293,6 +293,8 @@ paths:
           in: query
           description: 'Keep the servers'' caches separate, each at its own size. Each of --sizes is then a total, divided among them.'
           schema: {type: boolean}
+        - $ref: '#/components/parameters/pop'
+        - $ref: '#/components/parameters/server'
         - $ref: '#/components/parameters/since'
         - $ref: '#/components/parameters/until'
         - $ref: '#/components/parameters/mix'
@@ -301,8 +303,6 @@ paths:
         - $ref: '#/components/parameters/behind'
         - $ref: '#/components/parameters/users'
         - $ref: '#/components/parameters/cache-size'
-        - $ref: '#/components/parameters/server'
-        - $ref: '#/components/parameters/pop'
         - $ref: '#/components/parameters/last'
         - $ref: '#/components/parameters/resolution'
         - $ref: '#/components/parameters/settled'
@@ -331,6 +331,8 @@ paths:
           in: query
           description: '`DEPTH,...`. Where to show the distribution. By default, at powers of two.'
           schema: {type: string}
+        - $ref: '#/components/parameters/pop'
+        - $ref: '#/components/parameters/server'
         - $ref: '#/components/parameters/since'
         - $ref: '#/components/parameters/until'
         - $ref: '#/components/parameters/mix'
@@ -339,8 +341,6 @@ paths:
         - $ref: '#/components/parameters/behind'
         - $ref: '#/components/parameters/users'
         - $ref: '#/components/parameters/cache-size'
-        - $ref: '#/components/parameters/server'
-        - $ref: '#/components/parameters/pop'
         - $ref: '#/components/parameters/last'
         - $ref: '#/components/parameters/resolution'
         - $ref: '#/components/parameters/settled'
@@ -369,6 +369,8 @@ paths:
           in: query
           description: '`DURATION`. How long a busy log may pause, or a snapshot be overdue, before its agent is reported.'
           schema: {type: string, default: '10m'}
+        - $ref: '#/components/parameters/pop'
+        - $ref: '#/components/parameters/server'
         - $ref: '#/components/parameters/since'
         - $ref: '#/components/parameters/until'
         - $ref: '#/components/parameters/mix'
@@ -377,8 +379,6 @@ paths:
         - $ref: '#/components/parameters/behind'
         - $ref: '#/components/parameters/users'
         - $ref: '#/components/parameters/cache-size'
-        - $ref: '#/components/parameters/server'
-        - $ref: '#/components/parameters/pop'
         - $ref: '#/components/parameters/last'
         - $ref: '#/components/parameters/resolution'
         - $ref: '#/components/parameters/settled'
@@ -399,6 +399,8 @@ paths:
           in: query
           description: '`N`. How many classes to show, the largest by bytes first. By default 20.'
           schema: {type: integer, minimum: 1, maximum: 1000}
+        - $ref: '#/components/parameters/pop'
+        - $ref: '#/components/parameters/server'
         - $ref: '#/components/parameters/since'
         - $ref: '#/components/parameters/until'
         - $ref: '#/components/parameters/mix'
@@ -407,8 +409,6 @@ paths:
         - $ref: '#/components/parameters/behind'
         - $ref: '#/components/parameters/users'
         - $ref: '#/components/parameters/cache-size'
-        - $ref: '#/components/parameters/server'
-        - $ref: '#/components/parameters/pop'
         - $ref: '#/components/parameters/last'
         - $ref: '#/components/parameters/resolution'
         - $ref: '#/components/parameters/settled'
@@ -429,6 +429,8 @@ paths:
           in: query
           description: '`N`. How many children share the traffic. By default, as many as the servers measured.'
           schema: {type: integer, minimum: 1, maximum: 65535}
+        - $ref: '#/components/parameters/pop'
+        - $ref: '#/components/parameters/server'
         - $ref: '#/components/parameters/since'
         - $ref: '#/components/parameters/until'
         - $ref: '#/components/parameters/mix'
@@ -437,8 +439,6 @@ paths:
         - $ref: '#/components/parameters/behind'
         - $ref: '#/components/parameters/users'
         - $ref: '#/components/parameters/cache-size'
-        - $ref: '#/components/parameters/server'
-        - $ref: '#/components/parameters/pop'
         - name: storage-cost
           in: query
           description: '`USD_PER_GB_MONTH`. The price of space at a child: 0.02, 0.24/year or ''300 once per 4TB''.'
@@ -503,6 +503,8 @@ paths:
           in: query
           description: '`SIZE,...`. The cache sizes to compare at, at most 100. By default today''s, or a round tenth of the footprint.'
           schema: {type: string}
+        - $ref: '#/components/parameters/pop'
+        - $ref: '#/components/parameters/server'
         - $ref: '#/components/parameters/since'
         - $ref: '#/components/parameters/until'
         - $ref: '#/components/parameters/mix'
@@ -511,8 +513,6 @@ paths:
         - $ref: '#/components/parameters/behind'
         - $ref: '#/components/parameters/users'
         - $ref: '#/components/parameters/cache-size'
-        - $ref: '#/components/parameters/server'
-        - $ref: '#/components/parameters/pop'
         - $ref: '#/components/parameters/last'
         - $ref: '#/components/parameters/resolution'
         - $ref: '#/components/parameters/settled'
@@ -533,6 +533,8 @@ paths:
           in: query
           description: 'What to compare. A source with no such name goes by its path.'
           schema: {type: string, enum: ['server', 'pop', 'class'], default: 'server'}
+        - $ref: '#/components/parameters/pop'
+        - $ref: '#/components/parameters/server'
         - $ref: '#/components/parameters/since'
         - $ref: '#/components/parameters/until'
         - $ref: '#/components/parameters/mix'
@@ -541,8 +543,6 @@ paths:
         - $ref: '#/components/parameters/behind'
         - $ref: '#/components/parameters/users'
         - $ref: '#/components/parameters/cache-size'
-        - $ref: '#/components/parameters/server'
-        - $ref: '#/components/parameters/pop'
         - $ref: '#/components/parameters/last'
         - $ref: '#/components/parameters/resolution'
         - $ref: '#/components/parameters/settled'
@@ -575,6 +575,8 @@ paths:
           in: query
           description: '`CLASS=RATE`. A request hit rate that a class must reach. May be repeated.'
           schema: {type: array, items: {type: string}}
+        - $ref: '#/components/parameters/pop'
+        - $ref: '#/components/parameters/server'
         - $ref: '#/components/parameters/since'
         - $ref: '#/components/parameters/until'
         - $ref: '#/components/parameters/mix'
@@ -583,8 +585,6 @@ paths:
         - $ref: '#/components/parameters/behind'
         - $ref: '#/components/parameters/users'
         - $ref: '#/components/parameters/cache-size'
-        - $ref: '#/components/parameters/server'
-        - $ref: '#/components/parameters/pop'
         - $ref: '#/components/parameters/last'
         - $ref: '#/components/parameters/resolution'
         - $ref: '#/components/parameters/settled'
@@ -613,6 +613,8 @@ paths:
           in: query
           description: '`SIZE,...`. The cache sizes of the curve. By default each doubling up to the footprint.'
           schema: {type: string}
+        - $ref: '#/components/parameters/pop'
+        - $ref: '#/components/parameters/server'
         - $ref: '#/components/parameters/since'
         - $ref: '#/components/parameters/until'
         - $ref: '#/components/parameters/mix'
@@ -621,8 +623,6 @@ paths:
         - $ref: '#/components/parameters/behind'
         - $ref: '#/components/parameters/users'
         - $ref: '#/components/parameters/cache-size'
-        - $ref: '#/components/parameters/server'
-        - $ref: '#/components/parameters/pop'
         - $ref: '#/components/parameters/last'
         - $ref: '#/components/parameters/resolution'
         - $ref: '#/components/parameters/settled'
@@ -663,6 +663,8 @@ paths:
           in: query
           description: '`CLASS=RATE`. A request hit rate that a class must reach. May be repeated.'
           schema: {type: array, items: {type: string}}
+        - $ref: '#/components/parameters/pop'
+        - $ref: '#/components/parameters/server'
         - $ref: '#/components/parameters/since'
         - $ref: '#/components/parameters/until'
         - $ref: '#/components/parameters/mix'
@@ -671,8 +673,6 @@ paths:
         - $ref: '#/components/parameters/behind'
         - $ref: '#/components/parameters/users'
         - $ref: '#/components/parameters/cache-size'
-        - $ref: '#/components/parameters/server'
-        - $ref: '#/components/parameters/pop'
         - name: storage-cost
           in: query
           description: '`USD_PER_GB_MONTH`. The price of cache space: 0.02, 0.24/year or ''300 once per 4TB''.'
@@ -741,6 +741,16 @@ paths:
 
 components:
   parameters:
+    pop:
+      name: pop
+      in: query
+      description: '`NAME`. Only this POP''s snapshots. A log is not filtered: it is taken to be this POP''s.'
+      schema: {type: string}
+    server:
+      name: server
+      in: query
+      description: '`NAME`. Only this server''s snapshots. A log is not filtered: it is taken to be this server''s.'
+      schema: {type: string}
     since:
       name: since
       in: query
@@ -780,16 +790,6 @@ components:
       name: cache-size
       in: query
       description: '`SIZE`. The size of the real cache, for its eviction age and its predicted hit rate.'
-      schema: {type: string}
-    server:
-      name: server
-      in: query
-      description: '`NAME`. The server whose log this is. Among snapshots, only this server''s.'
-      schema: {type: string}
-    pop:
-      name: pop
-      in: query
-      description: '`NAME`. The POP that the server is in. Among snapshots, only this POP''s.'
       schema: {type: string}
     # This is the end of what `make docs` writes.
     last:

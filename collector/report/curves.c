@@ -3,11 +3,9 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "collector/report/traffic.h"
 #include "core/base/mem.h"
 #include "core/base/units.h"
-
-/* A cache that was not yet full for more than this share of the requests is still warming. */
-#define WARM_SHARE 0.9
 
 static const report_column columns[] = {
     CURVES_FIRST_COLUMNS,
@@ -31,61 +29,36 @@ static const report_column shown_columns[] = {
     {NULL},
 };
 
-typedef struct {
-    bool lower_bound, warming;
-} caveats;
-
-static caveats caveats_of(const snapshot *sum, curve_point whole, double cache_bytes)
+static void add_rows(const curve_answer *a, report *out)
 {
-    bool known = sum->size_point_count > 0 || snapshot_footprint_bytes(sum) > 0;
-    if (known && whole.eviction_age_s == 0 && whole.occupancy_bytes <= cache_bytes &&
-        cache_bytes >= snapshot_footprint_bytes(sum))
-        return (caveats){true, true};
-    size_t r = 0;
-    while (r < sum->size_point_count && grid_size_point_bytes(r) < cache_bytes)
-        r++;
-    double full = r < sum->size_point_count ? sum->size_points[r].full_requests : 0;
-    return (caveats){false, sum->size_point_count &&
-                                full < WARM_SHARE * sum->size_points[0].full_requests};
-}
-
-void curves_report_points(const traffic *t, const number_list *sizes, size_t caches,
-                          curves_point_fn *point, const void *context, report *out)
-{
-    const snapshot *sum = curve_sum(traffic_curve(t));
+    const snapshot *sum = curve_sum(a->traffic.curve);
     report_table *rows = report_add_table(out, "rows", NULL, columns);
     report_table *shown = report_add_table(out, NULL, "", shown_columns);
     bool *shows = mem_array(sum->class_count, sizeof *shows), hidden = false, short_log = false;
     for (size_t c = 0; c < sum->class_count; c++) {
-        shows[c] = sum->class_count > 1 && traffic_shows_class(t, c);
+        shows[c] = sum->class_count > 1 && traffic_shows_class(&a->traffic, c);
         hidden |= sum->class_count > 1 && !shows[c];
     }
-    for (size_t i = 0; i < sizes->count; i++) {
-        curve_point one = point(context, sum, CURVE_ALL, i);
-        one.occupancy_bytes /= (double)caches;
-        caveats mark = caveats_of(sum, one, sizes->items[i] / (double)caches);
-        short_log |= mark.warming;
-        for (size_t row = 0; row <= sum->class_count; row++) {
-            curve_point p = point(context, sum, row ? row - 1 : CURVE_ALL, i);
-            if (row && p.total.requests <= 0 && p.total.bytes <= 0)
+    for (const curve_row *r = a->rows; r < a->rows + a->row_count; r++) {
+        short_log |= r->warming;
+        const char *mark = r->lower_bound ? "lower bound" : r->warming ? "warming" : NULL;
+        /* Line 0 is for all the traffic, and each class follows. */
+        for (size_t line = 0; line <= sum->class_count; line++) {
+            curve_point p = line ? r->classes[line - 1] : r->all;
+            if (line && p.total.requests <= 0 && p.total.bytes <= 0)
                 continue;
-            const char *name = row ? sum->classes[row - 1].name : "*";
-            double requests = traffic_share(p.hits.requests, p.total.requests);
-            double bytes = traffic_share(p.hits.bytes, p.total.bytes);
-            volume margin = curve_rates(p.margin, p.total);
-            REPORT_ROW(rows, {sizes->items[i]}, {.text = name}, {requests}, {bytes},
+            const char *name = line ? sum->classes[line - 1].name : "*";
+            volume rates = traffic_hit_rates(p), margin = curve_rates(p.margin, p.total);
+            REPORT_ROW(rows, {r->cache_bytes}, {.text = name}, {rates.requests}, {rates.bytes},
                        {p.eviction_age_s}, {p.occupancy_bytes}, {margin.requests}, {margin.bytes},
-                       {mark.lower_bound}, {mark.warming});
-            if (!row || shows[row - 1])
-                REPORT_ROW(shown, {row ? NAN : sizes->items[i]},
-                           {.text = sum->class_count > 1 ? name : NULL}, {requests},
-                           {sum->exact ? NAN : margin.requests}, {bytes},
+                       {r->lower_bound}, {r->warming});
+            if (!line || shows[line - 1])
+                REPORT_ROW(shown, {line ? NAN : r->cache_bytes},
+                           {.text = sum->class_count > 1 ? name : NULL}, {rates.requests},
+                           {sum->exact ? NAN : margin.requests}, {rates.bytes},
                            {sum->exact ? NAN : margin.bytes},
                            {p.eviction_age_s > 0 ? p.eviction_age_s : NAN}, {p.occupancy_bytes},
-                           {.text = row                ? NULL
-                                    : mark.lower_bound ? "lower bound"
-                                    : mark.warming     ? "warming"
-                                                       : NULL});
+                           {.text = line ? NULL : mark});
         }
     }
     if (hidden)
@@ -98,168 +71,125 @@ void curves_report_points(const traffic *t, const number_list *sizes, size_t cac
     free(shows);
 }
 
-static volume rates_at(const curve *c, double cache_bytes)
+static json_t *rates_json(curve_point p, unsigned missing)
 {
-    curve_point p = curve_at(c, CURVE_ALL, cache_bytes);
-    return curve_rates(p.hits, p.total);
-}
-
-static bool has_bytes(const curve *c)
-{
-    return curve_sum(c)->total.bytes > 0 && !(curve_sum(c)->guessed & WEIGHT_BYTES);
-}
-
-static double main_rate(const curve *c, double cache_bytes)
-{
-    volume rates = rates_at(c, cache_bytes);
-    return has_bytes(c) ? rates.bytes : rates.requests;
-}
-
-static double size_for(const curve *c, double rate)
-{
-    double low = 1, high = fmax(2, curve_deepest_bytes(c));
-    while (high > 1.002 * low) {
-        double middle = sqrt(low * high);
-        *(main_rate(c, middle) >= rate ? &high : &low) = middle;
-    }
-    return high;
-}
-
-static json_t *rates_json(volume hits, volume total, unsigned guessed)
-{
-    hits = (volume){guessed & WEIGHT_REQUESTS ? NAN : hits.requests,
-                    guessed & WEIGHT_BYTES ? NAN : hits.bytes};
+    volume rates = traffic_hit_rates(p);
     return json_pack("{s:o,s:o}", "request_hit_rate",
-                     report_number(traffic_share(hits.requests, total.requests)), "byte_hit_rate",
-                     report_number(traffic_share(hits.bytes, total.bytes)));
+                     json_of_number(missing & WEIGHT_REQUESTS ? NAN : rates.requests),
+                     "byte_hit_rate", json_of_number(missing & WEIGHT_BYTES ? NAN : rates.bytes));
 }
 
-void curves_report_today(const traffic *t, const curve_point *today, double cache_bytes,
-                         report *out)
+static void report_today(const curve_answer *a, report *out)
 {
-    const snapshot *sum = curve_sum(traffic_curve(t));
-    volume seen = {0}, seen_hits = {0};
-    for (size_t i = 0; i < sum->class_count; i++) {
-        volume_add(&seen, sum->classes[i].observed, 1);
-        volume_add(&seen_hits, sum->classes[i].observed_hits, 1);
-    }
-    volume observed = curve_rates(seen_hits, seen);
-    report_set(out, "cache_bytes", report_number(cache_bytes > 0 ? cache_bytes : NAN));
+    bool logged = a->observed.total.requests > 0;
+    unsigned missing = curve_sum(a->traffic.curve)->guessed;
+    report_set(out, "cache_bytes", json_of_number(a->cache_bytes > 0 ? a->cache_bytes : NAN));
     report_set(out, "predicted",
-               today ? rates_json(today->hits, today->total, sum->guessed) : json_null());
-    report_set(out, "observed", seen.requests > 0 ? rates_json(seen_hits, seen, 0) : json_null());
-    if (today) {
-        volume predicted = curve_rates(today->hits, today->total);
+               a->predicts_today ? rates_json(a->predicted, missing) : json_null());
+    report_set(out, "observed", logged ? rates_json(a->observed, 0) : json_null());
+    volume predicted = curve_rates(a->predicted.hits, a->predicted.total);
+    volume observed = curve_rates(a->observed.hits, a->observed.total);
+    if (a->predicts_today)
         report_advise(out,
                       "At today's %s the predicted hit rate is %.1f%% of requests and %.1f%% of "
                       "bytes.",
-                      units_bytes(cache_bytes).text, 100 * predicted.requests,
+                      units_bytes(a->cache_bytes).text, 100 * predicted.requests,
                       100 * predicted.bytes);
-    }
-    if (seen.requests > 0)
+    if (logged)
         report_advise(out, "The log shows hits for %.1f%% of requests and %.1f%% of bytes%s.",
                       100 * observed.requests, 100 * observed.bytes,
-                      cache_bytes > 0 ? ""
-                                      : "; pass --cache-size to see the prediction beside that");
+                      a->cache_bytes > 0 ? ""
+                                         : "; pass --cache-size to see the prediction beside that");
 }
 
-static double top_size(const curve *c)
-{
-    return fmax(1000, fmax(curve_deepest_bytes(c), snapshot_footprint_bytes(curve_sum(c))));
-}
-
-static int by_size(const void *a, const void *b)
-{
-    return COMPARE(*(const double *)a, *(const double *)b);
-}
-
-/* `steps` are those of one decade, in hundredths, and end in 0. */
-static number_list sizes_between(double bottom, double top, const int *steps, double cache_bytes)
-{
-    number_list sizes = {0};
-    double size = 0;
-    for (int decade = 0; size < top; decade++) {
-        for (const int *step = steps; *step && size < top; step++) {
-            size = *step * pow(10, decade) / 100;
-            if (size >= bottom && size == floor(size) && size != cache_bytes)
-                *MEM_PUSH(sizes.items, sizes.count) = size;
-        }
-    }
-    if (cache_bytes > 0)
-        *MEM_PUSH(sizes.items, sizes.count) = cache_bytes;
-    mem_sort(sizes.items, sizes.count, sizeof *sizes.items, by_size);
-    return sizes;
-}
-
-number_list curves_round_sizes(const curve *c, double cache_bytes)
-{
-    static const int steps[] = {100, 300, 0};
-    return sizes_between(top_size(c) / 1500, top_size(c), steps, cache_bytes);
-}
-
-number_list curves_fine_sizes(const curve *c, double cache_bytes)
-{
-    static const int steps[] = {100, 125, 160, 200, 250, 320, 400, 500, 640, 800, 0};
-    double top = top_size(c), bottom = fmin(top / 3000, cache_bytes > 0 ? cache_bytes / 10 : top);
-    return sizes_between(bottom, fmax(top, fmin(2 * cache_bytes, 0x1p59)), steps, cache_bytes);
-}
-
-static void add_plot(const curve *c, report *out)
+static void add_plot(const curve_answer *a, report *out)
 {
     report_plot plot = {"Hit rate by cache size", REPORT_BYTES, REPORT_RATE,
                         .names = {"bytes", "requests"}};
-    double first = pow(10, ceil(log10(top_size(c))) - 5);
+    double first = pow(10, ceil(log10(a->top_bytes)) - 5);
     for (int i = 0; i < REPORT_PLOT_POINTS; i++) {
         plot.x[i] = first * pow(10, 5.0 * i / REPORT_PLOT_POINTS);
-        volume rates = rates_at(c, plot.x[i]);
+        curve_point p = curve_at(a->traffic.curve, CURVE_ALL, plot.x[i]);
+        volume rates = curve_rates(p.hits, p.total);
         plot.y[0][i] = rates.bytes;
         plot.y[1][i] = rates.requests;
     }
     report_add_plot(out, &plot);
 }
 
-static void advise(const curve *c, double cache_bytes, report *out)
+static void advise_on_size(const curve_answer *a, report *out)
 {
-    const char *weight = has_bytes(c) ? "byte" : "request";
-    double best = main_rate(c, 0x1p60);
-    if (best <= 0)
+    const char *weight = a->by_bytes ? "byte" : "request";
+    if (a->best_rate <= 0)
         report_advise(out,
                       "Nothing was asked for twice while it was fresh, so no cache would help.");
-    else if (cache_bytes > 0)
-        report_advise(
-            out, "Twice the cache would get a %s hit rate of %.1f%%, and half of it %.1f%%.",
-            weight, 100 * main_rate(c, 2 * cache_bytes), 100 * main_rate(c, cache_bytes / 2));
+    else if (a->cache_bytes > 0)
+        report_advise(out,
+                      "Twice the cache would get a %s hit rate of %.1f%%, and half of it %.1f%%.",
+                      weight, 100 * a->double_rate, 100 * a->half_rate);
     else
         report_advise(out,
                       "A cache of %s gets a %s hit rate of %.1f%%, nine tenths of the %.1f%% that "
                       "no size can beat on this traffic.",
-                      units_bytes(size_for(c, 0.9 * best)).text, weight, 90 * best, 100 * best);
+                      units_bytes(a->near_best_bytes).text, weight,
+                      100 * CURVE_NEAR_BEST * a->best_rate, 100 * a->best_rate);
 }
 
-typedef struct {
-    const curve *curve;
-    const double *sizes;
-} one_cache;
-
-static curve_point point_of_one(const void *context, const snapshot *sum, size_t class_index,
-                                size_t size_index)
+void curves_report(const curve_answer *a, report *out)
 {
-    (void)sum;
-    const one_cache *cache = context;
-    return curve_at(cache->curve, class_index, cache->sizes[size_index]);
+    traffic_report_totals(&a->traffic, out);
+    report_today(a, out);
+    if (a->servers) {
+        report_set(out, "merge", json_string("as_deployed"));
+        report_set(out, "servers", json_of_number((double)a->servers));
+        report_note(out, "As deployed: %zu separate cache%s. Each size is their total.", a->servers,
+                    a->servers == 1 ? "" : "s");
+    } else {
+        report_set(out, "footprint_bytes",
+                   json_of_number(round(snapshot_footprint_bytes(curve_sum(a->traffic.curve)))));
+        add_plot(a, out);
+        advise_on_size(a, out);
+    }
+    add_rows(a, out);
+    traffic_report_tables(&a->traffic, out);
 }
 
-void curves_report(const traffic *t, const number_list *sizes, double cache_bytes, report *out)
+void curves_report_views(const curve_answer views[CURVE_VIEWS], report *out)
 {
-    const curve *c = traffic_curve(t);
-    number_list chosen = sizes->count ? *sizes : curves_round_sizes(c, cache_bytes);
-    curve_point today = curve_at(c, CURVE_ALL, cache_bytes);
-    report_set(out, "footprint_bytes",
-               report_number(round(snapshot_footprint_bytes(curve_sum(c)))));
-    curves_report_points(t, &chosen, 1, point_of_one, &(one_cache){c, chosen.items}, out);
-    add_plot(c, out);
-    curves_report_today(t, cache_bytes > 0 ? &today : NULL, cache_bytes, out);
-    advise(c, cache_bytes, out);
-    if (!sizes->count)
-        free(chosen.items);
+    static const char *const names[] = {"ignore", "no-cache", "ttl"};
+    static const report_column view_columns[] = {
+        CURVES_FIRST_COLUMNS,
+        {"directives", NULL, REPORT_TEXT},
+        {NULL},
+    };
+    static const report_column side_by_side_columns[] = {
+        {"", "size", REPORT_BYTES}, {"", "ignore: requests", REPORT_RATE},
+        {"", "bytes", REPORT_RATE}, {"", "no-cache: requests", REPORT_RATE},
+        {"", "bytes", REPORT_RATE}, {"", "ttl: requests", REPORT_RATE},
+        {"", "bytes", REPORT_RATE}, {NULL},
+    };
+    traffic_report_totals(&views[LOG_DIRECTIVES_IGNORE].traffic, out);
+    report_table *rows = report_add_table(out, "rows", NULL, view_columns);
+    report_table *shown = report_add_table(out, NULL, "Hit rates, by how far directives are obeyed",
+                                           side_by_side_columns);
+    for (size_t i = 0; i < views->row_count; i++) {
+        double bytes = views->rows[i].cache_bytes;
+        report_cell side_by_side[1 + 2 * CURVE_VIEWS] = {{bytes}};
+        for (size_t view = 0; view < CURVE_VIEWS; view++) {
+            curve_point p = views[view].rows[i].all;
+            volume rates = curve_rates(p.hits, p.total);
+            REPORT_ROW(rows, {bytes}, {.text = "*"}, {rates.requests}, {rates.bytes},
+                       {p.eviction_age_s}, {p.occupancy_bytes}, {.text = names[view]});
+            side_by_side[1 + 2 * view].number = rates.requests;
+            side_by_side[2 + 2 * view].number = rates.bytes;
+        }
+        report_add_cells(shown, side_by_side, COUNT_OF(side_by_side));
+    }
+    report_advise(
+        out,
+        "With no limit on its size, a cache would serve %.1f%% of the bytes if it ignored "
+        "directives, %.1f%% if it honoured no-cache, and %.1f%% if it honoured TTLs too.",
+        100 * views[LOG_DIRECTIVES_IGNORE].best_rate,
+        100 * views[LOG_DIRECTIVES_NO_CACHE].best_rate, 100 * views[LOG_DIRECTIVES_TTL].best_rate);
+    traffic_report_tables(&views[LOG_DIRECTIVES_TTL].traffic, out);
 }

@@ -3,7 +3,6 @@
 
 #include "collector/report/report.h"
 #include "core/base/buffer.h"
-#include "core/base/text.h"
 
 struct report_table {
     char *key, *title;
@@ -20,6 +19,6 @@ struct report {
     size_t table_count;
     report_plot *plots;
     size_t plot_count;
-    text_list notes, warnings, withheld;
+    provenance provenance;
     buffer advice;
 };

@@ -8,7 +8,8 @@
 #include <string.h>
 
 #include "core/base/mem.h"
-#include "core/base/notice.h"
+
+enum { SENTENCE_BYTES = 2048 };
 
 /* The decimals that CSV and JSON keep. */
 static const int decimals[] = {
@@ -44,46 +45,27 @@ void report_free(report *r)
     free(r->tables);
     free(r->plots);
     json_decref(r->fields);
-    text_list_free(&r->withheld);
-    text_list_free(&r->notes);
-    text_list_free(&r->warnings);
+    notes_clear(&r->provenance.notes);
     buffer_free(&r->advice);
     free(r);
-}
-
-static char *clean_copy(const char *text)
-{
-    if (!text)
-        return NULL;
-    size_t length = strlen(text);
-    char *copy = mem_array(4 * length + 1, 1);
-    text_clean(copy, 4 * length + 1, text, length);
-    return mem_resize(copy, strlen(copy) + 1, 1);
 }
 
 report_table *report_add_table(report *r, const char *key, const char *title,
                                const report_column *columns)
 {
     report_table *t = mem_array(1, sizeof *t);
-    *t = (report_table){clean_copy(key), clean_copy(title), columns, .owner = r};
+    *t = (report_table){text_clean_copy(key), text_clean_copy(title), columns, .owner = r};
     while (columns[t->column_count].key)
         t->column_count++;
     *MEM_PUSH(r->tables, r->table_count) = t;
     return t;
 }
 
-void report_withhold(report *r, const char *weight, const char *cause)
-{
-    text_list_intern(&r->withheld, weight);
-    report_note(r, "There is no %s hit rate, as the source has %s.", weight, cause);
-}
-
 static bool is_withheld(const report *r, const char *text)
 {
-    for (size_t i = 0; text && i < r->withheld.count; i++)
-        if (strstr(text, r->withheld.items[i]))
-            return true;
-    return false;
+    unsigned missing = text ? r->provenance.missing_weights : 0;
+    return ((missing & WEIGHT_REQUESTS) && strstr(text, "request")) ||
+           ((missing & WEIGHT_BYTES) && strstr(text, "byte"));
 }
 
 /* A column that only a terminal gets has no key, and a margin's follows its rate. */
@@ -100,20 +82,20 @@ void report_add_cells(report_table *t, const report_cell *cells, size_t count)
     assert(count == t->column_count);
     for (size_t i = 0; i < count; i++)
         *MEM_PUSH(t->cells, t->cell_count) = (report_cell){
-            hides(t, &t->columns[i]) ? NAN : cells[i].number, clean_copy(cells[i].text)};
+            hides(t, &t->columns[i]) ? NAN : cells[i].number, text_clean_copy(cells[i].text)};
 }
 
 void report_add_plot(report *r, const report_plot *plot)
 {
     report_plot *copy = MEM_PUSH(r->plots, r->plot_count);
     *copy = *plot;
-    copy->title = clean_copy(plot->title);
+    copy->title = text_clean_copy(plot->title);
     memset(copy->names, 0, sizeof copy->names);
     for (size_t i = 0, kept = 0; i < REPORT_PLOT_SERIES; i++) {
         if (plot->y_unit == REPORT_RATE && is_withheld(r, plot->names[i]))
             continue;
         memcpy(copy->y[kept], plot->y[i], sizeof plot->y[i]);
-        copy->names[kept++] = clean_copy(plot->names[i]);
+        copy->names[kept++] = text_clean_copy(plot->names[i]);
     }
 }
 
@@ -122,55 +104,20 @@ void report_set(report *r, const char *key, json_t *value)
     json_object_set_new(r->fields, key, value);
 }
 
-json_t *report_number(double value)
-{
-    return !isfinite(value)                                ? json_null()
-           : value == floor(value) && fabs(value) < 0x1p63 ? json_integer((json_int_t)value)
-                                                           : json_real(value);
-}
-
-json_t *report_text(const char *text)
-{
-    json_t *json = text ? json_string(text) : json_null();
-    if (!json) {
-        char *clean = clean_copy(text);
-        json = json_string(clean);
-        free(clean);
-    }
-    return json;
-}
-
-/* Formats the arguments that follow `format` into `text`. */
-#define FORMAT_INTO(text, format)                         \
-    do {                                                  \
-        va_list arguments;                                \
-        va_start(arguments, format);                      \
-        vsnprintf(text, sizeof(text), format, arguments); \
-        va_end(arguments);                                \
-    } while (0)
-
-enum { SENTENCE_BYTES = 2048 };
-
-void report_note(report *r, const char *format, ...)
-{
-    char text[SENTENCE_BYTES];
-    FORMAT_INTO(text, format);
-    text_list_intern(&r->notes, text);
-}
-
 void report_advise(report *r, const char *format, ...)
 {
     char text[SENTENCE_BYTES];
-    FORMAT_INTO(text, format);
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
     if (!is_withheld(r, text))
         buffer_printf(&r->advice, "%s%s", r->advice.length ? " " : "", text);
 }
 
-void report_warn(report *r, const char *format, ...)
+provenance *report_provenance(report *r)
 {
-    char text[SENTENCE_BYTES];
-    FORMAT_INTO(text, format);
-    text_list_intern(&r->warnings, text);
+    return &r->provenance;
 }
 
 bool report_has_rows(const report *r)
@@ -184,16 +131,36 @@ bool report_has_rows(const report *r)
 static json_t *cell_json(report_cell cell, report_unit unit)
 {
     if (unit == REPORT_TEXT)
-        return report_text(cell.text);
+        return json_of_text(cell.text);
     if (unit == REPORT_FLAG)
         return isnan(cell.number) ? json_null() : json_boolean(cell.number != 0);
     double scale = pow(10, decimals[unit]);
-    return report_number(round(cell.number * scale) / scale);
+    return json_of_number(round(cell.number * scale) / scale);
+}
+
+static json_t *provenance_json(const provenance *p)
+{
+    json_t *json = json_object();
+    if (!p->merged)
+        return json;
+    const size_t *windows = p->windows;
+    json_object_set_new(json, "merge",
+                        json_string(windows[SNAPSHOT_REPLAYED] ? "replay"
+                                    : windows[SNAPSHOT_MIXED]  ? "sum"
+                                                               : "none"));
+    json_object_set_new(json, "merged_windows",
+                        json_pack("{sIsIsI}", "none", (json_int_t)windows[SNAPSHOT_MEASURED], "sum",
+                                  (json_int_t)windows[SNAPSHOT_MIXED], "replay",
+                                  (json_int_t)windows[SNAPSHOT_REPLAYED]));
+    if (p->mix)
+        json_object_set_new(json, "mix", json_of_text(p->mix));
+    return json;
 }
 
 json_t *report_json(const report *r)
 {
-    json_t *json = json_copy(r->fields), *warnings = json_array();
+    json_t *json = provenance_json(&r->provenance), *warnings = json_array();
+    json_object_update(json, r->fields);
     for (size_t i = 0; i < r->table_count; i++) {
         const report_table *t = r->tables[i];
         if (!t->key)
@@ -208,28 +175,11 @@ json_t *report_json(const report *r)
         }
         json_object_set_new(json, t->key, rows);
     }
-    for (size_t i = 0; i < r->warnings.count; i++)
-        json_array_append_new(warnings, report_text(r->warnings.items[i]));
-    json_object_set_new(json, "advice", report_text(r->advice.data));
+    for (size_t i = 0; i < r->provenance.notes.warnings.count; i++)
+        json_array_append_new(warnings, json_of_text(r->provenance.notes.warnings.items[i]));
+    json_object_set_new(json, "advice", json_of_text(r->advice.data));
     json_object_set_new(json, "warnings", warnings);
     return json;
-}
-
-void report_print_csv_text(const char *text, FILE *out)
-{
-    const char *start = text + strspn(text, " ");
-    bool formula = *start && strchr("=+-@", *start), quoted = strpbrk(text, ",\";") != NULL;
-    if (quoted)
-        fputc('"', out);
-    if (formula)
-        fputc('\'', out);
-    for (; *text; text++) {
-        if (*text == '"')
-            fputc('"', out);
-        fputc(*text, out);
-    }
-    if (quoted)
-        fputc('"', out);
 }
 
 void report_print_csv(const report *r, FILE *out)
@@ -244,15 +194,9 @@ void report_print_csv(const report *r, FILE *out)
         report_cell cell = t->cells[i];
         report_unit unit = t->columns[i % t->column_count].unit;
         if (unit == REPORT_TEXT)
-            report_print_csv_text(cell.text ? cell.text : "", out);
+            text_print_csv(cell.text ? cell.text : "", out);
         else if (isfinite(cell.number))
             fprintf(out, "%.*f", decimals[unit], cell.number + 0.0);
         fputc((i + 1) % t->column_count ? ',' : '\n', out);
     }
-}
-
-void report_print_warnings(const report *r)
-{
-    for (size_t i = 0; i < r->warnings.count; i++)
-        notice_warn("%s", r->warnings.items[i]);
 }

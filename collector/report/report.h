@@ -5,10 +5,10 @@
  * advice. A report copies every string that it is given, but for columns, which must be static. */
 #pragma once
 
-#include <jansson.h>
 #include <stdio.h>
 
-#include "core/base/error.h"
+#include "collector/source/source.h"
+#include "core/base/json.h"
 
 /* How a terminal shows a column. CSV and JSON get the plain number. NAN is an empty cell. */
 typedef enum {
@@ -56,20 +56,20 @@ void report_add_cells(report_table *t, const report_cell *cells, size_t count);
 /* A field of the JSON. It takes over the reference to `value`. */
 void report_set(report *r, const char *key, json_t *value);
 
-/* JSON that cannot fail: a whole number as an integer, NAN as null, and any bytes as valid text. */
-json_t *report_number(double value);
-json_t *report_text(const char *text);
+#define report_number json_of_number
+#define report_text json_of_text
 
-/* A line above the tables, for a terminal only. */
-PRINTF_LIKE(2) void report_note(report *r, const char *format, ...);
+/* For a query to fill. Its remarks go above the tables on a terminal. Its warnings go into the
+ * JSON, and a command prints them on standard error. Once it says that a weight is missing, each
+ * rate, series and sentence of advice that has the word "request", or "byte", is left out. */
+provenance *report_provenance(report *r);
+
+#define report_notes(r) (&report_provenance(r)->notes)
+#define report_note(r, ...) notes_add(report_notes(r), __VA_ARGS__)
+#define report_warn(r, ...) notes_warn(report_notes(r), __VA_ARGS__)
+
 /* A plain sentence on what to do. Several are joined. */
 PRINTF_LIKE(2) void report_advise(report *r, const char *format, ...);
-/* Goes to standard error in every format, and into the JSON. */
-PRINTF_LIKE(2) void report_warn(report *r, const char *format, ...);
-
-/* Leaves out, from now on, the hit rates by a weight that the source does not have: "request" or
- * "byte". That is each rate, series and sentence of advice that has the word. */
-void report_withhold(report *r, const char *weight, const char *cause);
 
 enum { REPORT_PLOT_POINTS = 60, REPORT_PLOT_SERIES = 3 };
 
@@ -90,7 +90,3 @@ bool report_has_rows(const report *r);
 json_t *report_json(const report *r);
 void report_print_csv(const report *r, FILE *out);
 void report_print_terminal(const report *r, FILE *out);
-void report_print_warnings(const report *r);
-
-/* One CSV field. Text that a spreadsheet would run as a formula gets an apostrophe in front. */
-void report_print_csv_text(const char *text, FILE *out);

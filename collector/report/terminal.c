@@ -158,9 +158,9 @@ static void start_block(bool *started, FILE *out)
 
 void report_print_terminal(const report *r, FILE *out)
 {
-    bool started = r->notes.count > 0;
-    for (size_t i = 0; i < r->notes.count; i++)
-        print_wrapped(r->notes.items[i], out);
+    bool started = r->provenance.notes.remarks.count > 0;
+    for (size_t i = 0; i < r->provenance.notes.remarks.count; i++)
+        print_wrapped(r->provenance.notes.remarks.items[i], out);
     for (size_t i = 0; i < r->table_count; i++)
         if (r->tables[i]->title && r->tables[i]->cell_count) {
             start_block(&started, out);

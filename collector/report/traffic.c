@@ -7,68 +7,7 @@
 #include "core/base/mem.h"
 #include "core/base/units.h"
 
-enum { HOUR_S = 3600, MOST_SHOWN = 8 };
-
-struct traffic {
-    curve *curve;
-    snapshot *hour, *busy_hour; /* only their starts and their totals */
-};
-
-traffic *traffic_new(void)
-{
-    traffic *t = mem_array(1, sizeof *t);
-    t->curve = curve_new();
-    return t;
-}
-
-void traffic_free(traffic *t)
-{
-    if (!t)
-        return;
-    curve_free(t->curve);
-    snapshot_free(t->hour);
-    snapshot_free(t->busy_hour);
-    free(t);
-}
-
-static void end_hour(traffic *t)
-{
-    bool busiest = t->hour && (!t->busy_hour || t->hour->total.bytes > t->busy_hour->total.bytes);
-    snapshot_free(busiest ? t->busy_hour : t->hour);
-    t->busy_hour = busiest ? t->hour : t->busy_hour;
-    t->hour = NULL;
-}
-
-bool traffic_add(void *context, const snapshot *window, error *err)
-{
-    (void)err;
-    traffic *t = context;
-    curve_add(t->curve, window);
-    if (window->window_s > HOUR_S)
-        return true;
-    int64_t hour_s = window->window_start_s / HOUR_S * HOUR_S;
-    if (t->hour && t->hour->window_start_s != hour_s)
-        end_hour(t);
-    if (!t->hour) {
-        t->hour = snapshot_new("", "");
-        t->hour->window_start_s = hour_s;
-    }
-    volume_add(&t->hour->total, window->total, 1);
-    for (size_t i = 0; i < window->class_count; i++)
-        volume_add(&snapshot_class(t->hour, window->classes[i].name)->total,
-                   window->classes[i].total, 1);
-    return true;
-}
-
-const curve *traffic_curve(const traffic *t)
-{
-    return t->curve;
-}
-
-double traffic_share(double part, double whole)
-{
-    return whole > 0 ? part / whole : NAN;
-}
+enum { MOST_SHOWN = 8 };
 
 bool traffic_shows_class(const traffic *t, size_t class_index)
 {
@@ -79,24 +18,6 @@ bool traffic_shows_class(const traffic *t, size_t class_index)
         larger += order > 0 || (order == 0 && i < class_index);
     }
     return larger < MOST_SHOWN;
-}
-
-bool traffic_require_requests(const traffic *t, error *err)
-{
-    const snapshot *sum = curve_sum(traffic_curve(t));
-    if (sum && (sum->total.requests > 0 || sum->total.bytes > 0))
-        return true;
-    if (sum && sum->method != SNAPSHOT_MEASURED && !sum->skipped_count)
-        return error_set(err, "the mix leaves no traffic. Keep at least one class in it");
-    buffer reasons = {0};
-    for (size_t i = 0; sum && i < sum->skipped_count; i++)
-        buffer_printf(&reasons, "; %s skipped for %s",
-                      units_count(sum->skipped[i].weight.requests).text, sum->skipped[i].reason);
-    error_set(err,
-              "no request in the source uses the cache%s. Name a log that has GETs answered 200",
-              reasons.length ? reasons.data : "");
-    buffer_free(&reasons);
-    return false;
 }
 
 void traffic_report_totals(const traffic *t, report *out)
@@ -150,19 +71,19 @@ static void report_classes(const traffic *t, const snapshot *sum, report *out)
         {"uncacheable_bytes", NULL, REPORT_BYTES},
         {NULL},
     };
+    const snapshot *hour = traffic_busy_hour(t);
     report_table *all = report_add_table(out, "classes", NULL, columns);
     report_table *shown = report_add_table(out, NULL, "Classes", columns);
     for (size_t i = 0; i < sum->class_count; i++) {
         const descriptor *d = &sum->classes[i];
-        const descriptor *busy = t->busy_hour ? snapshot_find_class(t->busy_hour, d->name) : NULL;
+        const descriptor *busy = hour ? snapshot_find_class(hour, d->name) : NULL;
         volume best = curve_at(t->curve, i, 0x1p60).hits;
         const report_cell row[] = {
             {.text = d->name},
             {d->total.requests},
             {d->total.bytes},
             {traffic_share(d->total.bytes, sum->total.bytes)},
-            {traffic_share(busy ? busy->total.bytes : 0,
-                           t->busy_hour ? t->busy_hour->total.bytes : 0)},
+            {traffic_share(busy ? busy->total.bytes : 0, hour ? hour->total.bytes : 0)},
             {traffic_share(best.requests, d->total.requests)},
             {traffic_share(best.bytes, d->total.bytes)},
             {d->uncacheable.requests},
@@ -172,7 +93,7 @@ static void report_classes(const traffic *t, const snapshot *sum, report *out)
         if (sum->class_count > 1 && traffic_shows_class(t, i))
             report_add_cells(shown, row, COUNT_OF(row));
     }
-    report_set(out, "busy_hour", report_number(t->busy_hour ? t->busy_hour->window_start_s : NAN));
+    report_set(out, "busy_hour", report_number(hour ? hour->window_start_s : NAN));
 }
 
 static void add_share_row(report_table *table, const char *name, volume part, volume whole)
@@ -230,10 +151,9 @@ static void report_ttls(const snapshot *sum, report *out)
     }
 }
 
-void traffic_report_tables(traffic *t, report *out)
+void traffic_report_tables(const traffic *t, report *out)
 {
     const snapshot *sum = curve_sum(t->curve);
-    end_hour(t);
     report_classes(t, sum, out);
     report_never_hits(sum, out);
     report_ttls(sum, out);

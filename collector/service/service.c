@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <time.h>
 
+#include "collector/commands/command.h"
 #include "collector/service/workers.h"
 #include "core/base/mem.h"
 #include "core/base/notice.h"
@@ -17,12 +18,11 @@ enum { TICK_MS = 1000, MOST_WAITING_QUERIES = 32 };
 
 typedef struct {
     service_settings *settings;
-    void *owner;
+    command_call *owner;
 } config;
 
 struct service {
     uv_loop_t loop;
-    const service_host *host;
     config now;
     config *retired; /* by reloads; jobs may still be reading them */
     size_t retired_count;
@@ -63,11 +63,6 @@ bool service_stopping(const service *s)
 const service_settings *service_settings_of(const service *s)
 {
     return s->now.settings;
-}
-
-const service_host *service_host_of(const service *s)
-{
-    return s->host;
 }
 
 double service_now_s(void)
@@ -129,24 +124,24 @@ void service_run(service *s, service_lane lane, service_work_fn *work, service_d
               limited ? settings->max_query_bytes : 0, work, done, job);
 }
 
-bool service_admit(service *s, service_lane lane, http_request *request)
+bool service_admit(service *s, service_lane lane, http_request *http)
 {
     bool room = !s->stopping && lanes_load(s->lanes, lane) < MOST_WAITING_QUERIES;
     if (!room)
-        http_answer_error(request, 503, "%s. Try again",
+        http_answer_error(http, 503, "%s. Try again",
                           s->stopping ? "the collector is stopping" : "too many queries wait");
     return room;
 }
 
-void service_answer_failure(service *s, http_request *request, const error *failure)
+void service_answer_failure(service *s, http_request *http, const error *failure)
 {
     unsigned status = failure->kind == ERROR_USAGE ? 400 : 422;
-    http_answer_error(request, s->stopping ? 503 : status, "%s", failure->text);
+    http_answer_error(http, s->stopping ? 503 : status, "%s", failure->text);
 }
 
 typedef struct {
     service *service;
-    http_request *request;
+    http_request *http;
     service_query_fn *query;
     void *context;
     json_t *answer;
@@ -155,7 +150,7 @@ typedef struct {
 static bool run_query(void *job, store *reader, error *err)
 {
     query_job *q = job;
-    q->answer = q->query(q->context, q->request, reader, err);
+    q->answer = q->query(q->context, q->http, reader, err);
     return q->answer != NULL;
 }
 
@@ -163,46 +158,46 @@ static void answer_query(void *job, const error *failure)
 {
     query_job *q = job;
     if (failure)
-        service_answer_failure(q->service, q->request, failure);
+        service_answer_failure(q->service, q->http, failure);
     else
-        http_answer_json(q->request, 200, q->answer);
+        http_answer_json(q->http, 200, q->answer);
     free(q);
 }
 
-void service_answer_in(service *s, service_lane lane, http_request *request,
-                       service_query_fn *query, void *context)
+void service_answer_in(service *s, service_lane lane, http_request *http, service_query_fn *query,
+                       void *context)
 {
-    query_job job = {s, request, query, context};
-    if (service_admit(s, lane, request))
+    query_job job = {s, http, query, context};
+    if (service_admit(s, lane, http))
         service_run(s, lane, run_query, answer_query, mem_copy(&job, 1, sizeof job));
 }
 
-void service_answer(service *s, http_request *request, service_query_fn *query, void *context)
+void service_answer(service *s, http_request *http, service_query_fn *query, void *context)
 {
-    service_answer_in(s, SERVICE_QUERY, request, query, context);
+    service_answer_in(s, SERVICE_QUERY, http, query, context);
 }
 
-static void unload(const service_host *host, config c)
+static void unload(config c)
 {
     service_clear_settings(c.settings);
-    host->unload(c.owner);
+    command_call_free(c.owner);
 }
 
-static bool load(const service_host *host, config *c, error *err)
+static bool load(const command_call *first, config *c, error *err)
 {
-    c->settings = host->load(host->context, &c->owner, err);
-    if (!c->settings)
-        return false;
-    if (service_check_settings(c->settings, err))
+    c->owner = command_call_new(first->command);
+    c->settings = c->owner->settings;
+    if (command_parse(c->owner, first->argument_count, first->arguments, err) &&
+        service_check_settings(c->settings, err))
         return true;
-    unload(host, *c);
+    unload(*c);
     return false;
 }
 
 static void free_retired(service *s)
 {
     for (size_t i = 0; i < s->retired_count; i++)
-        unload(s->host, s->retired[i]);
+        unload(s->retired[i]);
     free(s->retired);
     s->retired = NULL;
     s->retired_count = 0;
@@ -211,12 +206,12 @@ static void free_retired(service *s)
 static bool take_up(service *s, error *err)
 {
     config next;
-    if (!load(s->host, &next, err))
+    if (!load(s->now.owner, &next, err))
         return false;
     if (!(strcmp(next.settings->data_dir, s->now.settings->data_dir) == 0 ||
           error_usage(err, "--data-dir cannot change while it runs. Restart to move it")) ||
         !http_server_reload(s->http, &next.settings->http, err)) {
-        unload(s->host, next);
+        unload(next);
         return false;
     }
     *MEM_PUSH(s->retired, s->retired_count) = s->now;
@@ -330,20 +325,19 @@ static bool serve(service *s, error *err)
     return ok;
 }
 
-bool service_main(const service_host *host, error *err)
+bool service_main(const command_call *call, error *err)
 {
     /* Before any thread starts: neither library's set-up is safe to race. */
     http_client_init();
     json_object_seed(0);
     service *s = mem_array(1, sizeof *s);
-    s->host = host;
-    bool ok = load(host, &s->now, err);
+    bool ok = load(call, &s->now, err);
     if (ok) {
         if (s->now.settings->check)
             puts("The configuration is valid.");
         else
             ok = serve(s, err);
-        unload(host, s->now);
+        unload(s->now);
     }
     free(s);
     return ok;

@@ -36,24 +36,12 @@ void service_add_options(option_set *set, service_settings *settings);
 bool service_check_settings(service_settings *settings, error *err);
 void service_clear_settings(service_settings *settings);
 
-typedef feed *service_feed_fn(void *context, const selection *which, error *err);
+struct command_call;
+extern const struct command collect_command;
 
-/* What the program round the collector provides. */
-typedef struct {
-    /* Reads the flags and the config file afresh. `*owner` is for unload(), which frees them. */
-    service_settings *(*load)(void *context, void **owner, error *err);
-    void (*unload)(void *owner);
-    void *context;
-
-    /* Whether /v1/NAME is a question. */
-    bool (*knows)(const char *name);
-    /* Answers one, on any thread, with these options and about the feed that `open` gives. */
-    bool (*ask)(const char *name, const http_parameter *options, service_feed_fn *open,
-                void *context, report *out, error *err);
-} service_host;
-
-/* Runs until SIGTERM or SIGINT, or with --check just checks. SIGHUP reloads. */
-bool service_main(const service_host *host, error *err);
+/* Runs until SIGTERM or SIGINT, or with --check just checks. SIGHUP reloads, by parsing the
+ * call's arguments again. */
+bool service_main(const struct command_call *call, error *err);
 
 /* ---- For the collector's own modules, on the loop ---- */
 
@@ -64,9 +52,8 @@ extern const service_module *const service_modules[];
 bool service_check_inputs(const service_settings *settings, error *err);
 bool service_check_publishing(const service_settings *settings, error *err);
 
-/* A job may keep these until it is done. */
+/* A job may keep this until it is done. */
 const service_settings *service_settings_of(const service *s);
-const service_host *service_host_of(const service *s);
 
 /* The wall clock, in epoch seconds. */
 double service_now_s(void);

@@ -1,6 +1,7 @@
 #include "collector/source/deployed.h"
 
 #include <inttypes.h>
+#include <jansson.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>

@@ -9,10 +9,14 @@
 typedef struct {
     const char *pop, *server;
     double since_s, until_s; /* windows that end after `since_s` and start before `until_s` */
+    double last_s;           /* in place of `since_s`, for a store: see subject_selection() */
     /* The reader needs each server's own snapshots. Otherwise a collector may give its stored
      * merge of a POP in their place. */
     bool by_server;
 } selection;
+
+/* pop, server, since and until; and last. */
+extern const option_spec selection_options[], selection_last_options[];
 
 bool selection_takes(const selection *which, const snapshot *s);
 
@@ -26,6 +30,15 @@ struct feed {
     void (*close)(feed *f);
     unsigned guessed; /* that of all its snapshots together, where it can know */
 };
+
+/* Takes one snapshot, which is valid until it returns. */
+typedef bool feed_snapshot_fn(void *context, const snapshot *s, error *err);
+
+/* Rewinds the feed and hands over each snapshot, until the reader or the feed fails. */
+bool feed_each(feed *f, feed_snapshot_fn *on_snapshot, void *context, error *err);
+
+/* Takes NULL too. */
+void feed_close(feed *f);
 
 /* A feed of snapshots in memory. It takes them over, but not the array, and gives out copies. */
 feed *feed_of_snapshots(snapshot *const *snapshots, size_t count);

@@ -132,6 +132,9 @@ static bool add_foreign(file_feed *f, const text_list *paths, const selection *w
 feed *feed_open(const text_list *operands, const scan_settings *scan, const selection *which,
                 error *err)
 {
+    scan_settings labelled = *scan;
+    labelled.profile.pop = which->pop;
+    labelled.profile.server = which->server;
     file_feed *f = file_feed_new(which);
     text_list logs = {0}, foreign = {0};
     bool ok = true;
@@ -140,7 +143,7 @@ feed *feed_open(const text_list *operands, const scan_settings *scan, const sele
     for (size_t i = 0, step = scan->logs_apart ? 1 : logs.count; ok && i < logs.count; i += step) {
         text_list stream = {logs.items + i, step};
         FILE *file = file_temporary(NULL, err);
-        ok = keep_or_close(f, file, file && scan_logs(&stream, scan, sink_take, file, err),
+        ok = keep_or_close(f, file, file && scan_logs(&stream, &labelled, sink_take, file, err),
                            stream.items[0], err);
     }
     ok = ok && (!foreign.count || add_foreign(f, &foreign, which, err));

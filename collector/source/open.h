@@ -6,8 +6,8 @@
 #include "collector/source/feed.h"
 #include "collector/source/scan.h"
 
-/* `--pop` and `--server` name what is scanned, and so select it too. Fails if nothing is selected.
- * Warnings go to standard error. */
+/* Logs and foreign files have no POP or server, so they get those that are selected. Fails if
+ * nothing is selected. Warnings go to standard error. */
 feed *feed_open(const text_list *operands, const scan_settings *scan, const selection *which,
                 error *err);
 

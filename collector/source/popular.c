@@ -115,12 +115,12 @@ static bool same_place(const lane *a, const lane *b)
 }
 
 /* A second scan of one log counts once, and a later scan of the same server goes on from it. */
-static void absorb(lane *earlier, lane *l, report *out)
+static void absorb(lane *earlier, lane *l, notes *out)
 {
     popularity_span *a = &earlier->span, *b = &l->span;
     if (a->from_us == b->from_us && a->until_us == b->until_us &&
         earlier->requests == l->requests) {
-        report_warn(out, "two sources hold the same requests of %s, which count once", l->name);
+        notes_warn(out, "two sources hold the same requests of %s, which count once", l->name);
         if (earlier->fitted && !l->fitted) {
             earlier->absorbed = true;
             return;
@@ -137,7 +137,7 @@ static void absorb(lane *earlier, lane *l, report *out)
     l->absorbed = true;
 }
 
-static void finish_lanes(gathering *g, bool align, report *out)
+static void finish_lanes(gathering *g, bool align, notes *out)
 {
     if (!g->lanes)
         return;
@@ -265,27 +265,27 @@ static bool can_mix_alone(const gathering *g, const expression *e, const mix_set
            (!settings->users || settings->users == 1);
 }
 
-static void warn_of_doubts(const gathering *g, const popularity_list *spans, report *out)
+static void warn_of_doubts(const gathering *g, const popularity_list *spans, notes *out)
 {
     const char *shared = shared_class(g);
     if (shared)
-        report_warn(out,
-                    "several sources have %s, and are taken to share no objects. If they do, scan "
-                    "their logs together, pick one with --server, or use --pooled",
-                    shared);
+        notes_warn(out,
+                   "several sources have %s, and are taken to share no objects. If they do, scan "
+                   "their logs together, pick one with --server, or use --pooled",
+                   shared);
     for (size_t i = 0; !g->merged && i < spans->count; i++) {
         span_times all = spans_times(spans);
         if (spans->items[i].until_us < all.until_us - (all.until_us - all.from_us) / 2) {
-            report_warn(out,
-                        "%s ends long before other classes do. To lay sources from different "
-                        "dates over each other, add --align",
-                        spans->items[i].name);
+            notes_warn(out,
+                       "%s ends long before other classes do. To lay sources from different "
+                       "dates over each other, add --align",
+                       spans->items[i].name);
             return;
         }
     }
 }
 
-bool popular_read(feed *f, const mix_settings *settings, popular_traffic *traffic, report *out,
+bool popular_read(feed *f, const mix_settings *settings, popular_traffic *traffic, provenance *out,
                   error *err)
 {
     gathering g = {0};
@@ -298,9 +298,9 @@ bool popular_read(feed *f, const mix_settings *settings, popular_traffic *traffi
         ok = source_each_window(f, settings, gather, &g, out, err) && parse(NULL, &g, &e, err);
     }
     if (ok) {
-        finish_lanes(&g, settings->align && !g.merged, out);
+        finish_lanes(&g, settings->align && !g.merged, out ? &out->notes : NULL);
         apply(&e, &g, traffic);
-        warn_of_doubts(&g, &traffic->spans, out);
+        warn_of_doubts(&g, &traffic->spans, out ? &out->notes : NULL);
     }
     expression_free(&e);
     gathering_clear(&g);

@@ -15,6 +15,6 @@ typedef struct {
 /* Reads the feed, which must have each server's own snapshots, and applies the mix. A subtraction,
  * --pooled, --behind and --users work on footprint descriptors, and so every class is then fitted.
  * `out` gets the warnings. Fails if there is no request. */
-bool popular_read(feed *f, const mix_settings *settings, popular_traffic *traffic, report *out,
+bool popular_read(feed *f, const mix_settings *settings, popular_traffic *traffic, provenance *out,
                   error *err);
 void popular_clear(popular_traffic *traffic);

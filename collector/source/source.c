@@ -68,7 +68,6 @@ bool source_needs_servers(const mix_settings *settings)
 /* One pass over a feed. */
 typedef struct {
     const mix_settings *settings;
-    source_inputs_fn *on_inputs;
     source_window_fn *on_window;
     void *context;
 
@@ -200,8 +199,6 @@ static bool run(pass *p, error *err)
         if (!p->reader.count)
             return true;
         look_for_restarts(p);
-        if (p->on_inputs)
-            p->on_inputs(p->context, inputs_of(p), p->reader.count);
         snapshot *window = merge_and_mix(p, err);
         bool ok = window && p->on_window(p->context, window, err);
         snapshot_free(window);
@@ -234,75 +231,66 @@ static bool read_mix(pass *p, feed *f, error *err)
     return !text || p->mix;
 }
 
-static void tell_method(const pass *p, report *out)
+static void tell_method(const pass *p, notes *out)
 {
     const merge_findings *found = merger_findings(p->merger);
     const size_t *windows = p->windows;
-    const char *method = windows[SNAPSHOT_REPLAYED] ? "replay"
-                         : windows[SNAPSHOT_MIXED]  ? "sum"
-                                                    : "none";
     bool subtracts = p->mix && mix_subtracted(p->mix)->count;
-    report_set(out, "merge", json_string(method));
-    report_set(out, "merged_windows",
-               json_pack("{sIsIsI}", "none", (json_int_t)windows[SNAPSHOT_MEASURED], "sum",
-                         (json_int_t)windows[SNAPSHOT_MIXED], "replay",
-                         (json_int_t)windows[SNAPSHOT_REPLAYED]));
     if (p->settings->behind_bytes > 0)
-        report_note(out, "The parent of %zu cache%s of %s, by a replay of the samples.",
-                    found->most_caches, found->most_caches == 1 ? "" : "s",
-                    units_bytes(p->settings->behind_bytes).text);
+        notes_add(out, "The parent of %zu cache%s of %s, by a replay of the samples.",
+                  found->most_caches, found->most_caches == 1 ? "" : "s",
+                  units_bytes(p->settings->behind_bytes).text);
     else if (has_fewer_users(p->settings))
-        report_note(out, "%.3g%% of the users, by a replay of the samples.",
-                    100 * p->settings->users);
+        notes_add(out, "%.3g%% of the users, by a replay of the samples.",
+                  100 * p->settings->users);
     else if (windows[SNAPSHOT_REPLAYED])
-        report_note(out,
-                    "Merged into one cache by a replay of the samples, in %zu of %zu windows%s.",
-                    windows[SNAPSHOT_REPLAYED], p->done,
-                    found->shared.requests > 0 ? ": the sources share objects" : "");
+        notes_add(out, "Merged into one cache by a replay of the samples, in %zu of %zu windows%s.",
+                  windows[SNAPSHOT_REPLAYED], p->done,
+                  found->shared.requests > 0 ? ": the sources share objects" : "");
     else if (windows[SNAPSHOT_MIXED])
-        report_note(out, "Merged into one cache by the sum of descriptors%s.",
-                    found->most_caches > 1 && found->unsampled.requests <= 0 && !subtracts
-                        ? ": the sources share no objects to speak of"
-                        : "");
+        notes_add(out, "Merged into one cache by the sum of descriptors%s.",
+                  found->most_caches > 1 && found->unsampled.requests <= 0 && !subtracts
+                      ? ": the sources share no objects to speak of"
+                      : "");
 }
 
-static void tell_doubts(const pass *p, report *out)
+static void tell_doubts(const pass *p, notes *out)
 {
     const merge_findings *found = merger_findings(p->merger);
     double all = found->sampled.requests + found->unsampled.requests;
     if (found->rescans)
-        report_warn(out,
-                    "some sources hold the same requests, as from a second scan of one log. They "
-                    "count once. For twice the traffic, use --mix");
+        notes_warn(out,
+                   "some sources hold the same requests, as from a second scan of one log. They "
+                   "count once. For twice the traffic, use --mix");
     if (found->unsampled.requests > 0.01 * all && (found->most_caches > 1 || filters(p->settings)))
-        report_warn(out, "%.0f%% of the requests come with no sample of their objects, so %s",
-                    100 * found->unsampled.requests / all,
-                    filters(p->settings) || found->shared.requests > 0
-                        ? "that part of the answer is a rough guide"
-                        : "their sources are taken to share none");
+        notes_warn(out, "%.0f%% of the requests come with no sample of their objects, so %s",
+                   100 * found->unsampled.requests / all,
+                   filters(p->settings) || found->shared.requests > 0
+                       ? "that part of the answer is a rough guide"
+                       : "their sources are taken to share none");
     if (p->restarted && filters(p->settings))
-        report_warn(out, COLD_STARTS "Scan each server's logs together");
+        notes_warn(out, COLD_STARTS "Scan each server's logs together");
     else if (p->restarted && !p->settings->pooled)
-        report_warn(
+        notes_warn(
             out, COLD_STARTS
             "Add --pooled to carry the cache over, or --align to lay the scans over each other");
     if (found->unread_requests > 0)
-        report_warn(out,
-                    "%s requests are in shards that are not among the sources, so the answer is "
-                    "for a part of the URLs. For all of them, name every shard",
-                    units_count(found->unread_requests).text);
+        notes_warn(out,
+                   "%s requests are in shards that are not among the sources, so the answer is "
+                   "for a part of the URLs. For all of them, name every shard",
+                   units_count(found->unread_requests).text);
     if (found->began_late)
-        report_warn(out, "the servers' caches were warm before the first window here, and the "
-                         "replay was not, so the hit rates of large caches are too low. Select "
-                         "more of the past");
+        notes_warn(out, "the servers' caches were warm before the first window here, and the "
+                        "replay was not, so the hit rates of large caches are too low. Select "
+                        "more of the past");
     if (p->common_share < ENOUGH_IN_COMMON)
-        report_warn(out,
-                    "--align: the sources are all there for only %.0f%% of the time, and are mixed "
-                    "only then. Select spans of the same length and hours",
-                    100 * p->common_share);
+        notes_warn(out,
+                   "--align: the sources are all there for only %.0f%% of the time, and are mixed "
+                   "only then. Select spans of the same length and hours",
+                   100 * p->common_share);
 }
 
-static bool finish(const pass *p, report *out, error *err)
+static bool finish(const pass *p, provenance *out, error *err)
 {
     const merge_findings *found = merger_findings(p->merger);
     if ((filters(p->settings) || (p->settings->pooled && found->most_caches > 1)) &&
@@ -312,24 +300,25 @@ static bool finish(const pass *p, report *out, error *err)
     text_list warnings = {0};
     bool ok = !p->mix || mix_finish(p->mix, &warnings, err);
     if (ok && out) {
-        tell_method(p, out);
-        tell_doubts(p, out);
-        if (p->mix)
-            report_set(out, "mix", report_text(p->settings->mix));
+        out->merged = true;
+        out->mix = p->settings->mix;
+        memcpy(out->windows, p->windows, sizeof p->windows);
+        tell_method(p, &out->notes);
+        tell_doubts(p, &out->notes);
         for (size_t i = 0; i < warnings.count; i++)
-            report_warn(out, "%s", warnings.items[i]);
+            notes_warn(&out->notes, "%s", warnings.items[i]);
     }
     text_list_free(&warnings);
     return ok;
 }
 
-bool source_each_merge(feed *f, const mix_settings *settings, source_inputs_fn *on_inputs,
-                       source_window_fn *on_window, void *context, report *out, error *err)
+bool source_each_window(feed *f, const mix_settings *settings, source_window_fn *on_window,
+                        void *context, provenance *out, error *err)
 {
     if (settings->behind_bytes > 0 && has_fewer_users(settings))
         return error_usage(err, "--behind and --users go one at a time. Save the first with "
                                 "`cacheprint mix --users SHARE -o FILE`, then ask about that file");
-    pass p = {settings, on_inputs, on_window, context, .common_share = 1};
+    pass p = {settings, on_window, context, .common_share = 1};
     feed *aligned = NULL;
     bool ok = read_mix(&p, f, err) &&
               (!settings->align || (aligned = align_feed(f, &p.common_share, err)));
@@ -342,13 +331,6 @@ bool source_each_merge(feed *f, const mix_settings *settings, source_inputs_fn *
     free(p.endings);
     merger_free(p.merger);
     mix_free(p.mix);
-    if (aligned)
-        aligned->close(aligned);
+    feed_close(aligned);
     return ok;
-}
-
-bool source_each_window(feed *f, const mix_settings *settings, source_window_fn *on_window,
-                        void *context, report *out, error *err)
-{
-    return source_each_merge(f, settings, NULL, on_window, context, out, err);
 }

@@ -2,8 +2,8 @@
  * all, and then mixed as `--mix` says. */
 #pragma once
 
-#include "collector/report/report.h"
 #include "collector/source/feed.h"
+#include "core/base/notes.h"
 
 typedef struct {
     const char *mix;     /* NULL for every class as it is */
@@ -18,21 +18,21 @@ extern const option_spec mix_options[];
 /* Whether these settings need each server's own snapshots: see `selection`. */
 bool source_needs_servers(const mix_settings *settings);
 
+/* Where an answer comes from, and what the user should know about it. Starts zeroed. */
+typedef struct {
+    notes notes;
+    bool merged;                           /* windows were read, and these two are set: */
+    size_t windows[SNAPSHOT_REPLAYED + 1]; /* their number, by how each was merged */
+    const char *mix;                       /* borrowed from the settings */
+    unsigned missing_weights;              /* WEIGHT_ bits: hit rates by these are guesses */
+} provenance;
+
 /* Takes one window, which is valid until it returns. */
 typedef bool source_window_fn(void *context, const snapshot *window, error *err);
 
 /* Rewinds the feed and hands over its windows in time order, in memory that does not grow with
  * their number. A snapshot that is there twice counts once. While there has been only one
- * cache, and no setting changes its traffic, its windows are handed over as they were measured. If
- * `out` is not NULL, it is told how the windows were merged (the field `merge`, and a note) and
- * gets any warnings. */
+ * cache, and no setting changes its traffic, its windows are handed over as they were measured.
+ * `out` may be NULL. */
 bool source_each_window(feed *f, const mix_settings *settings, source_window_fn *on_window,
-                        void *context, report *out, error *err);
-
-/* Takes the snapshots that a window is about to be made of, repeats and all. */
-typedef void source_inputs_fn(void *context, const snapshot *const *snapshots, size_t count);
-
-/* source_each_window(), for a caller that compares each window with its inputs. They have only the
- * classes that `--mix` names. */
-bool source_each_merge(feed *f, const mix_settings *settings, source_inputs_fn *on_inputs,
-                       source_window_fn *on_window, void *context, report *out, error *err);
+                        void *context, provenance *out, error *err);

@@ -69,10 +69,6 @@ bool store_takes_writes(store *s);
 bool store_export(store *s, const selection *which, const store_reading *how, FILE *out,
                   error *err);
 
-/* The end of the latest window whose time is believed, or of any if none is. A span that is given
- * only by its length ends here, so that it leaves out what a wild clock sent. */
-int64_t store_believed_s(store *s);
-
 /* Retention's clock: the second highest of the newest times of the servers that are still heard
  * from, or the only one. 0 if there is none. */
 int64_t store_clock_s(store *s);

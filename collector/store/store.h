@@ -40,5 +40,9 @@ size_t store_feed_length(const feed *f);
  * last day" is what follows this less a day; a few servers may be a window ahead of it. */
 int64_t store_newest_s(store *s);
 
+/* The end of the latest window whose time is believed, or of any if none is. A span that is given
+ * only by its length ends here, so that it leaves out what a wild clock sent. */
+int64_t store_believed_s(store *s);
+
 /* Adds the name of each POP, in order. */
 bool store_pops(store *s, text_list *names, error *err);

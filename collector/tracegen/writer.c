@@ -6,9 +6,9 @@
 #include <time.h>
 #include <unistd.h>
 
-#include "collector/report/report.h"
 #include "core/base/hash_table.h"
 #include "core/base/mem.h"
+#include "core/base/text.h"
 #include "core/base/units.h"
 #include "core/stream/classes.h"
 
@@ -145,7 +145,7 @@ static char *put_record(trace_writer *w, char *at, const synthetic_request *r)
 static void print_csv_label(const char *name, FILE *out)
 {
     fputc(',', out);
-    report_print_csv_text(name, out);
+    text_print_csv(name, out);
     fputc('\n', out);
 }
 

@@ -101,3 +101,30 @@ bool text_resembles(const char *typed, const char *word)
     return (length >= 3 && strncmp(typed, word, length) == 0) ||
            within_edits(typed, word, length < 4 ? 1 : 2);
 }
+
+char *text_clean_copy(const char *text)
+{
+    if (!text)
+        return NULL;
+    size_t length = strlen(text);
+    char *copy = mem_array(4 * length + 1, 1);
+    text_clean(copy, 4 * length + 1, text, length);
+    return mem_resize(copy, strlen(copy) + 1, 1);
+}
+
+void text_print_csv(const char *text, FILE *out)
+{
+    const char *start = text + strspn(text, " ");
+    bool formula = *start && strchr("=+-@", *start), quoted = strpbrk(text, ",\";") != NULL;
+    if (quoted)
+        fputc('"', out);
+    if (formula)
+        fputc('\'', out);
+    for (; *text; text++) {
+        if (*text == '"')
+            fputc('"', out);
+        fputc(*text, out);
+    }
+    if (quoted)
+        fputc('"', out);
+}

@@ -3,6 +3,7 @@
 
 #include <stdbool.h>
 #include <stddef.h>
+#include <stdio.h>
 
 /* Owns its strings. A zeroed list is empty. */
 typedef struct {
@@ -20,6 +21,12 @@ void text_list_free(text_list *list);
 /* Copies `length` bytes into `out` as valid UTF-8 with no control character, each byte that does
  * not fit that rule written as \xNN. What does not fit `out_bytes` is cut between characters. */
 void text_clean(char *out, size_t out_bytes, const char *text, size_t length);
+
+/* All of `text` made clean in that way, for the caller to free. NULL gives NULL. */
+char *text_clean_copy(const char *text);
+
+/* One CSV field. Text that a spreadsheet would run as a formula gets an apostrophe in front. */
+void text_print_csv(const char *text, FILE *out);
 
 /* How many characters `text` has. */
 size_t text_width(const char *text);

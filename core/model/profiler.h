@@ -16,7 +16,7 @@ typedef struct {
     const char *server, *pop, *shard; /* any may be NULL */
 } profile_settings;
 
-extern const option_spec profile_options[];
+extern const option_spec profile_options[], profile_label_options[];
 
 typedef struct profiler profiler;
 

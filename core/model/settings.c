@@ -25,11 +25,14 @@ const option_spec profile_options[] = {
      "The span of log time over which popularity is counted: by default a whole scan, or a day in "
      "the agent. It implies --popularity.",
      0, 366 * 86400},
-    {"server", OPTION_TEXT, AT(server), "NAME", NULL,
-     "The server whose log this is. Among snapshots, only this server's."},
-    {"pop", OPTION_TEXT, AT(pop), "NAME", NULL,
-     "The POP that the server is in. Among snapshots, only this POP's."},
     {"shard", OPTION_TEXT, AT(shard), "K/N", NULL,
      "Profile only the Kth of N equal shares of the keys."},
+    {NULL},
+};
+
+const option_spec profile_label_options[] = {
+    {"server", OPTION_TEXT, AT(server), "NAME", NULL,
+     "Label the snapshots with this server's name."},
+    {"pop", OPTION_TEXT, AT(pop), "NAME", NULL, "Label the snapshots with this POP's name."},
     {NULL},
 };

@@ -1,5 +1,5 @@
 /* Prints the method and path of each row of the collector's route tables, and of each question. */
-#include "collector/cli/command.h"
+#include "collector/commands/command.h"
 #include "collector/service/service.h"
 
 int main(void)

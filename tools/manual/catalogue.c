@@ -4,6 +4,8 @@
 #include <string.h>
 
 #include "agent/settings.h"
+#include "collector/cli/cli.h"
+#include "collector/service/service.h"
 #include "core/base/mem.h"
 
 /* An entry points only to static tables and strings, so it outlives its set. */
@@ -23,11 +25,12 @@ static void read_options(topic *t, const option_set *set)
 catalogue catalogue_read(void)
 {
     catalogue c = {0};
-    while (commands[c.command_count])
+    const command **all = cli_commands(&collect_command);
+    while (all[c.command_count])
         c.command_count++;
     c.topics = mem_array(c.command_count + 1, sizeof *c.topics);
     for (size_t i = 0; i < c.command_count; i++) {
-        const command *one = commands[i];
+        const command *one = all[i];
         c.topics[i] =
             (topic){mem_printf("cacheprint %s", one->name), mem_printf("cacheprint-%s", one->name),
                     one->operands, one->summary, one};
@@ -35,6 +38,7 @@ catalogue catalogue_read(void)
         read_options(&c.topics[i], call->options);
         command_call_free(call);
     }
+    free(all);
     topic *agent = &c.topics[c.command_count];
     *agent = (topic){mem_text("cacheprint-agent"), mem_text("cacheprint-agent"), SETTINGS_USAGE,
                      SETTINGS_SUMMARY};

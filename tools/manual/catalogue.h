@@ -1,7 +1,7 @@
 /* What the option tables say of both programs, in the form that each kind of page is made from. */
 #pragma once
 
-#include "collector/cli/command.h"
+#include "collector/commands/command.h"
 #include "core/base/buffer.h"
 
 /* Something that can be run: a command of `cacheprint`, or the agent. */

@@ -117,7 +117,7 @@ void man_topic(const topic *t, buffer *out)
             put_between(out, ".SS ", t->options[i].title, "\n");
         put_option(out, &t->options[i]);
     }
-    bool collects = t->command == command_find("collect");
+    bool collects = t->command && strcmp(t->command->name, "collect") == 0;
     put_glossary(out, !t->command ? FOR_AGENT : collects ? FOR_COLLECT : 0);
     buffer_printf(out, ".SH SEE ALSO\n.BR cacheprint (1)%s\n",
                   !t->command ? ",\n.BR cacheprint\\-collect (1)"

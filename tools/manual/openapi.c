@@ -12,7 +12,7 @@
 
 /* A collector reads snapshots and answers in JSON, so most options of a scan or of printing do
  * nothing there. These do. */
-static const char *const scan_options_in_use[] = {"pop", "server", "cache-size"};
+static const char *const scan_options_in_use[] = {"cache-size"};
 
 /* The file has these itself. Every route that reads snapshots takes them. */
 static const char *const reading_parameters[] = {"last", "resolution", "settled"};
@@ -29,11 +29,13 @@ static bool is_parameter(const catalogue *c, const option_spec *spec)
     if (spec->local || spec->type == OPTION_TREE || strcmp(spec->name, "csv") == 0 ||
         strcmp(spec->name, "json") == 0)
         return false;
+    if (is_in(selection_options, spec))
+        return true;
     for (size_t i = 0; is_in(profile_options, spec) && i < COUNT_OF(scan_options_in_use); i++)
         if (strcmp(spec->name, scan_options_in_use[i]) == 0)
             return true;
     const topic *scan = c->topics;
-    while (scan->command != command_find("scan"))
+    while (scan->command != command_find(commands, "scan"))
         scan++;
     return !topic_option(scan, spec);
 }

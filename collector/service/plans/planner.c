@@ -44,8 +44,9 @@ bool plans_read_traffic(plans_attempt *a, const char *pop, source_window_fn *on_
         return false;
     meter m = {on_window, context, json_object()};
     bool any;
-    bool ok = peek(f, &any, err) &&
-              (!any || source_each_window(f, &(mix_settings){0}, measure_window, &m, a->out, err));
+    bool ok =
+        peek(f, &any, err) && (!any || source_each_window(f, &(mix_settings){0}, measure_window, &m,
+                                                          report_provenance(a->out), err));
     f->close(f);
     const char *name;
     json_t *bytes;

@@ -1,0 +1,119 @@
+#include "collector/query/subject.h"
+
+#include "collector/source/open.h"
+#include "collector/tracegen/spans.h"
+
+selection subject_selection(store *reader, selection which)
+{
+    if (which.last_s && !which.since_s) {
+        which.since_s =
+            (which.until_s ? which.until_s : (double)store_newest_s(reader)) - which.last_s;
+        which.until_s = which.until_s ? which.until_s : (double)store_believed_s(reader);
+    }
+    return which;
+}
+
+static feed *open_store(const subject *s, selection which, error *err)
+{
+    which = subject_selection(s->store, which);
+    feed *f = store_feed(s->store, &which, &s->reading, err);
+    if (!f || store_feed_length(f))
+        return f;
+    feed_close(f);
+    error_set(err, "the collector has no snapshot that matches. /v1/pops and /v1/servers list "
+                   "what it has; agents send one at the end of each window");
+    return NULL;
+}
+
+static feed *open_snapshots(const subject *s, subject_needs needs, error *err)
+{
+    selection which = s->which;
+    which.by_server |= needs.by_server || needs.by_cache || needs.popularity || which.server ||
+                       source_needs_servers(&s->mix);
+    if (s->store)
+        return open_store(s, which, err);
+    if (!s->operands.count) {
+        error_usage(err, "this command needs a SOURCE. Name an access log, a snapshot file, a "
+                         "directory of them or a collector's URL");
+        return NULL;
+    }
+    scan_settings scan = s->scan;
+    scan.logs_apart = s->mix.align;
+    scan.by_cache = needs.by_cache || s->mix.behind_bytes > 0;
+    scan.profile.popularity |= needs.popularity;
+    return feed_open(&s->operands, &scan, &which, err);
+}
+
+feed *subject_open(const subject *s, subject_needs needs, provenance *p, error *err)
+{
+    feed *f = open_snapshots(s, needs, err);
+    if (!f || !f->guessed)
+        return f;
+    bool no_bytes = f->guessed & needs.weights & WEIGHT_BYTES;
+    if (f->guessed & needs.weights) {
+        error_set(err,
+                  "this question needs hit rates by %s, and a file of Tragen's has only one "
+                  "weight. Add the class's %s, or name its directory",
+                  no_bytes ? "bytes" : "requests", no_bytes ? "bfd.txt" : "fd.txt");
+        feed_close(f);
+        return NULL;
+    }
+    if (p && needs.popularity) {
+        notes_warn(&p->notes, "a class has only one of fd.txt and bfd.txt, so only those hit rates "
+                              "hold. Name both, or their directory");
+    } else if (p) {
+        p->missing_weights = f->guessed;
+        if (f->guessed & WEIGHT_REQUESTS)
+            notes_add(&p->notes, "There is no request hit rate, as the source has a bfd.txt "
+                                 "without its fd.txt.");
+        if (f->guessed & WEIGHT_BYTES)
+            notes_add(&p->notes, "There is no byte hit rate, as the source has an fd.txt without "
+                                 "its bfd.txt.");
+    }
+    return f;
+}
+
+bool subject_each_window(const subject *s, subject_needs needs, source_window_fn *on_window,
+                         void *context, provenance *p, error *err)
+{
+    feed *f = subject_open(s, needs, p, err);
+    bool ok = f && source_each_window(f, &s->mix, on_window, context, p, err);
+    feed_close(f);
+    return ok;
+}
+
+bool subject_popularity(const subject *s, popular_traffic *traffic, provenance *p, error *err)
+{
+    feed *f = subject_open(s, (subject_needs){.popularity = true}, p, err);
+    bool ok = f && popular_read(f, &s->mix, traffic, p, err);
+    feed_close(f);
+    return ok;
+}
+
+bool subject_popularity_sum(const subject *s, popularity_span *sum, provenance *p, error *err)
+{
+    popular_traffic traffic = {0};
+    bool ok = subject_popularity(s, &traffic, p, err);
+    if (ok && traffic.fitted.count)
+        ok = error_set(err,
+                       "%s has no popularity-size descriptor. Scan its log with --popularity, and "
+                       "mix it only by +, * and share()",
+                       traffic.fitted.items[0]);
+    if (ok)
+        *sum = spans_sum(&traffic.spans);
+    popular_clear(&traffic);
+    return ok;
+}
+
+bool subject_is_what_if(const subject *s)
+{
+    return s->mix.mix || source_needs_servers(&s->mix);
+}
+
+bool subject_has_logs(const subject *s)
+{
+    for (size_t i = 0; i < s->operands.count; i++)
+        if (operand_is_log(s->operands.items[i]))
+            return true;
+    return false;
+}

@@ -1,0 +1,18 @@
+/* Sentences for the user that go with a result. Code that computes collects them here, and its
+ * caller prints them. A sentence that is added twice is kept once. */
+#pragma once
+
+#include "core/base/error.h"
+#include "core/base/text.h"
+
+/* Zeroed, it is empty. */
+typedef struct {
+    text_list remarks;  /* whole sentences on how the result was made */
+    text_list warnings; /* reasons to doubt it, worded like errors: no capital, no full stop */
+} notes;
+
+/* Each does nothing if `n` is NULL. */
+PRINTF_LIKE(2) void notes_add(notes *n, const char *format, ...);
+PRINTF_LIKE(2) void notes_warn(notes *n, const char *format, ...);
+
+void notes_clear(notes *n);
