@@ -56,19 +56,19 @@ typedef struct {
 } printer;
 
 /* Either index may be EVERY. */
-static cache_outcome outcome_of(const printer *p, size_t candidate_index, size_t size_index,
-                                size_t class_id)
+static cache_stats outcome_of(const printer *p, size_t candidate_index, size_t size_index,
+                              size_t class_id)
 {
-    cache_outcome sum = {0};
+    cache_stats sum = {0};
     size_t sizes_end = size_index == EVERY ? p->plan->sizes.count : size_index + 1;
     size_t classes_end = class_id == EVERY ? p->class_count : class_id + 1;
     for (size_t size = size_index == EVERY ? 0 : size_index; size < sizes_end; size++)
         for (size_t id = class_id == EVERY ? 0 : class_id; id < classes_end; id++)
-            cache_add_outcome(simulation_cache(p->simulation, candidate_index, size), id, &sum);
+            cache_add_stats(simulation_cache(p->simulation, candidate_index, size), id, &sum);
     return sum;
 }
 
-static volume rates_of(const cache_outcome *o)
+static volume rates_of(const cache_stats *o)
 {
     return (volume){traffic_share(o->hits.requests, o->total.requests),
                     traffic_share(o->hits.bytes, o->total.bytes)};
@@ -87,7 +87,7 @@ static void add_rows(const printer *p, const standing *s, size_t rank, size_t si
     bool shows_classes =
         alone && p->class_count > 1 && p->class_count * plan->sizes.count <= MOST_SHOWN_ROWS;
     for (size_t i = 0; i <= p->class_count; i++) {
-        cache_outcome o = outcome_of(p, s->index, size_index, p->classes[i].id);
+        cache_stats o = outcome_of(p, s->index, size_index, p->classes[i].id);
         if (i && o.total.requests == 0)
             continue;
         volume rates = rates_of(&o);
@@ -156,7 +156,7 @@ void standings_report(const simulation *s, const simulation_plan *plan, const te
 
     standing *standings = mem_array(count, sizeof *standings);
     for (size_t i = 0; i < count; i++) {
-        cache_outcome all = outcome_of(&p, i, EVERY, EVERY);
+        cache_stats all = outcome_of(&p, i, EVERY, EVERY);
         volume rates = rates_of(&all);
         standings[i] = (standing){i, &plan->candidates.items[i], rates,
                                   fmax(0, by_requests ? rates.requests : rates.bytes)};

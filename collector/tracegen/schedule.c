@@ -308,28 +308,29 @@ static void list_gaps(cohort *c, const popularity_group *group, const fluid *f)
     quantiles_finish(&c->gaps);
 }
 
-/* The haste that an object of `gaps` has if they rise. Policies that count hits do better when the
- * short gaps come first, though LRU does not care. */
-static double haste_of_rising(const cohort *c, uint32_t gaps)
+/* The front_loading that an object of `gaps` has if they rise. Policies that count hits do better
+ * when the short gaps come first, though LRU does not care. */
+static double front_loading_of_rising(const cohort *c, uint32_t gaps)
 {
     enum { TRIES = 4 };
-    double haste = 0;
+    double front_loading = 0;
     for (int i = 0; i < TRIES; i++) {
         double age = 0, ages = 0;
         for (uint32_t share = 0; share < gaps; share++) {
             ages += age;
             age += gap_of(c, share, (i + 0.5) / TRIES, gaps);
         }
-        haste += (0.5 - ages / age / (gaps - 1)) / TRIES;
+        front_loading += (0.5 - ages / age / (gaps - 1)) / TRIES;
     }
-    return haste;
+    return front_loading;
 }
 
 /* Interest that fades steadily sorts every object's gaps in part, by some r, which makes
  * neighbouring gaps alike by r squared. Sorting that share of the objects fully does the same. */
 static double trend_of(const cohort *c, uint32_t gaps)
 {
-    double r = gaps > 1 ? c->group->haste / fmax(haste_of_rising(c, gaps), 1e-3) : 0;
+    double r =
+        gaps > 1 ? c->group->front_loading / fmax(front_loading_of_rising(c, gaps), 1e-3) : 0;
     return gaps == 2 ? r : r * fabs(r);
 }
 

@@ -15,47 +15,47 @@ typedef struct {
     double bytes, share;
     volume weight;
     size_t only; /* the cell's own index while it has joined no other; else SIZE_MAX */
-} lump;
+} cell_run;
 
-static bool fits(const lump *next, unsigned row, double share, double limit)
+static bool fits(const cell_run *next, unsigned row, double share, double limit)
 {
     return next->row == row && share + next->share <= limit;
 }
 
-/* Joins neighbours in a row while their shares add up to at most `limit`. Returns how many lumps
+/* Joins neighbours in a row while their shares add up to at most `limit`. Returns how many runs
  * this leaves. */
-static size_t join(lump *lumps, size_t count, double limit)
+static size_t join(cell_run *runs, size_t count, double limit)
 {
     size_t made = 0;
     for (size_t i = 0; i < count; made++) {
-        lump run = lumps[i++];
-        for (; i < count && fits(&lumps[i], run.row, run.share, limit); i++) {
-            run.share += lumps[i].share;
+        cell_run run = runs[i++];
+        for (; i < count && fits(&runs[i], run.row, run.share, limit); i++) {
+            run.share += runs[i].share;
             if (run.share > 0)
-                run.bytes += (lumps[i].bytes - run.bytes) * lumps[i].share / run.share;
-            volume_add(&run.weight, lumps[i].weight, 1);
+                run.bytes += (runs[i].bytes - run.bytes) * runs[i].share / run.share;
+            volume_add(&run.weight, runs[i].weight, 1);
             run.only = SIZE_MAX;
         }
-        lumps[made] = run;
+        runs[made] = run;
     }
     return made;
 }
 
 /* Whether join() would leave more than `most`. */
-static bool leaves_more(const lump *lumps, size_t count, double limit, size_t most)
+static bool leaves_more(const cell_run *runs, size_t count, double limit, size_t most)
 {
     for (size_t i = 0, made = 0; i < count; made++) {
         if (made == most)
             return true;
-        const lump *first = &lumps[i++];
-        for (double share = first->share; i < count && fits(&lumps[i], first->row, share, limit);)
-            share += lumps[i++].share;
+        const cell_run *first = &runs[i++];
+        for (double share = first->share; i < count && fits(&runs[i], first->row, share, limit);)
+            share += runs[i++].share;
     }
     return false;
 }
 
-/* A higher limit never leaves more lumps, so the lowest that will do is found by halving. */
-static size_t join_down_to(lump *lumps, size_t count, size_t most)
+/* A higher limit never leaves more runs, so the lowest that will do is found by halving. */
+static size_t join_down_to(cell_run *runs, size_t count, size_t most)
 {
     double limits[LIMIT_STEPS] = {1e-6};
     for (size_t i = 1; i < LIMIT_STEPS; i++)
@@ -63,12 +63,12 @@ static size_t join_down_to(lump *lumps, size_t count, size_t most)
     size_t low = 0, high = LIMIT_STEPS - 1;
     while (low < high) {
         size_t middle = (low + high) / 2;
-        if (leaves_more(lumps, count, limits[middle], most))
+        if (leaves_more(runs, count, limits[middle], most))
             low = middle + 1;
         else
             high = middle;
     }
-    return join(lumps, count, limits[low]);
+    return join(runs, count, limits[low]);
 }
 
 static double share_of(volume part, volume whole)
@@ -77,53 +77,53 @@ static double share_of(volume part, volume whole)
            (whole.bytes > 0 ? part.bytes / whole.bytes : 0);
 }
 
-static void coarsen_reuses(descriptor *d, lump *lumps, size_t most)
+static void coarsen_reuses(descriptor *d, cell_run *runs, size_t most)
 {
     for (size_t i = 0; i < d->reuse_count; i++) {
         const reuse_cell *c = &d->reuses[i];
-        lumps[i] = (lump){c->t, grid_s_middle(c->s), share_of(c->weight, d->total), c->weight, i};
+        runs[i] = (cell_run){c->t, grid_s_middle(c->s), share_of(c->weight, d->total), c->weight, i};
     }
-    d->reuse_count = join_down_to(lumps, d->reuse_count, most);
+    d->reuse_count = join_down_to(runs, d->reuse_count, most);
     for (size_t i = 0; i < d->reuse_count; i++)
-        d->reuses[i] = (reuse_cell){lumps[i].row, grid_s_cell(lumps[i].bytes), lumps[i].weight};
+        d->reuses[i] = (reuse_cell){runs[i].row, grid_s_cell(runs[i].bytes), runs[i].weight};
 }
 
-static void coarsen_spans(descriptor *d, lump *lumps, size_t most)
+static void coarsen_spans(descriptor *d, cell_run *runs, size_t most)
 {
     double seconds = descriptor_span_seconds(d);
     for (size_t i = 0; i < d->span_count; i++) {
         const span_cell *c = &d->spans[i];
-        lumps[i] = (lump){c->t, grid_s_middle(c->s), c->seconds / seconds, {c->seconds}, i};
+        runs[i] = (cell_run){c->t, grid_s_middle(c->s), c->seconds / seconds, {c->seconds}, i};
     }
-    d->span_count = join_down_to(lumps, d->span_count, most);
+    d->span_count = join_down_to(runs, d->span_count, most);
     for (size_t i = 0; i < d->span_count; i++)
         d->spans[i] =
-            (span_cell){lumps[i].row, grid_s_cell(lumps[i].bytes), lumps[i].weight.requests};
+            (span_cell){runs[i].row, grid_s_cell(runs[i].bytes), runs[i].weight.requests};
 }
 
-static void coarsen_depths(descriptor *d, lump *lumps, size_t most)
+static void coarsen_depths(descriptor *d, cell_run *runs, size_t most)
 {
     for (size_t i = 0; i < d->depth_count; i++) {
         const depth_cell *c = &d->depths[i];
-        lumps[i] = (lump){0, grid_depth_at(c->cell, (c->low + c->high) / 2u),
+        runs[i] = (cell_run){0, grid_depth_at(c->cell, (c->low + c->high) / 2u),
                           share_of(c->weight, d->total), c->weight, i};
     }
-    d->depth_count = join_down_to(lumps, d->depth_count, most);
+    d->depth_count = join_down_to(runs, d->depth_count, most);
     for (size_t i = 0; i < d->depth_count; i++)
-        d->depths[i] = lumps[i].only != SIZE_MAX
-                           ? d->depths[lumps[i].only]
-                           : (depth_cell){grid_depth_cell(lumps[i].bytes), 0, 255, lumps[i].weight};
+        d->depths[i] = runs[i].only != SIZE_MAX
+                           ? d->depths[runs[i].only]
+                           : (depth_cell){grid_depth_cell(runs[i].bytes), 0, 255, runs[i].weight};
 }
 
 void descriptor_coarsen(descriptor *d, size_t most_reuses)
 {
-    lump *lumps = mem_resize(NULL, d->reuse_count + d->span_count + d->depth_count, sizeof *lumps);
+    cell_run *runs = mem_resize(NULL, d->reuse_count + d->span_count + d->depth_count, sizeof *runs);
     if (d->reuse_count > most_reuses)
-        coarsen_reuses(d, lumps, most_reuses);
+        coarsen_reuses(d, runs, most_reuses);
     if (d->span_count > most_reuses)
-        coarsen_spans(d, lumps, most_reuses);
+        coarsen_spans(d, runs, most_reuses);
     if (d->depth_count > most_reuses / 2)
-        coarsen_depths(d, lumps, most_reuses / 2);
+        coarsen_depths(d, runs, most_reuses / 2);
     descriptor_tidy(d);
-    free(lumps);
+    free(runs);
 }

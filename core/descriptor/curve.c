@@ -32,7 +32,7 @@ void curve_free(curve *c)
 }
 
 /* What a curve needs of a snapshot. */
-static snapshot *essence(const snapshot *s)
+static snapshot *copy_for_curve(const snapshot *s)
 {
     snapshot *light = snapshot_copy_frame(s);
     buffer_free(&light->popularity);
@@ -60,7 +60,7 @@ static snapshot *essence(const snapshot *s)
 
 void curve_add(curve *c, const snapshot *s)
 {
-    snapshot *light = essence(s);
+    snapshot *light = copy_for_curve(s);
     if (!c->sum) {
         c->sum = light;
         c->evictions = mem_array(s->class_count, sizeof *c->evictions);

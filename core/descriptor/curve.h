@@ -1,4 +1,5 @@
-/* What one LRU cache does at each size, summed over the windows that were added. */
+/* The miss ratio curve of one LRU cache, kept as hits: what it does at each size, summed over the
+ * windows that were added. */
 #pragma once
 
 #include "core/descriptor/snapshot.h"

@@ -32,7 +32,7 @@ static bool expect(decoder *d, bool holds, const char *fault)
 static void *unpack(decoder *d, const ProtobufCMessageDescriptor *type, const void *bytes,
                     size_t length)
 {
-    /* A packed number of one byte becomes eight. Nothing honest grows by much more. */
+    /* A packed number of one byte becomes eight. A valid message grows by little more. */
     d->memory.limit_bytes = d->memory.taken_bytes + 16 * length + (4 << 20);
     ProtobufCAllocator allocator = {arena_hook_take, arena_hook_drop, &d->memory};
     void *m = protobuf_c_message_unpack(type, &allocator, length, length ? bytes : "");
@@ -218,7 +218,7 @@ static void get_class(decoder *d, const Cp__Class *m, const snapshot *s, descrip
 
 static void get_body(decoder *d, const Cp__Body *m, snapshot *s)
 {
-    size_t size_points = m->rung_full_requests ? m->rung_full_requests->n_codes : 0;
+    size_t size_points = m->size_point_full_requests ? m->size_point_full_requests->n_codes : 0;
     if (!expect(d,
                 size_points <= GRID_SIZE_POINTS && m->n_skipped <= MOST_REASONS &&
                     m->n_classes <= MOST_CLASSES,
@@ -232,9 +232,12 @@ static void get_body(decoder *d, const Cp__Body *m, snapshot *s)
         free(reason);
     }
     snapshot_set_size_point_count(s, size_points);
-    GET_FIELD(d, m->rung_full_requests, size_point, s->size_points, size_points, full_requests);
-    GET_FIELD(d, m->rung_evicted_bytes, size_point, s->size_points, size_points, evicted_bytes);
-    GET_FIELD(d, m->rung_eviction_age_s, size_point, s->size_points, size_points, eviction_age_s);
+    GET_FIELD(d, m->size_point_full_requests, size_point, s->size_points, size_points,
+              full_requests);
+    GET_FIELD(d, m->size_point_evicted_bytes, size_point, s->size_points, size_points,
+              evicted_bytes);
+    GET_FIELD(d, m->size_point_eviction_age_s, size_point, s->size_points, size_points,
+              eviction_age_s);
     s->classes = mem_array(m->n_classes, sizeof *s->classes);
     for (size_t i = 0; i < m->n_classes && !d->fault; i++) {
         get_class(d, m->classes[i], s, &s->classes[s->class_count++]);

@@ -1,6 +1,6 @@
 /* One class's footprint descriptor over one window (Sundarrajan et al., CoNEXT 2017, section 4.1).
  *
- * Everything is a tally, not a probability, so that windows add. Cells are sparse, sorted by their
+ * Everything is a count, not a probability, so that windows add. Cells are sparse, sorted by their
  * indexes, and on the grids of grid.h. Every array is the descriptor's own, from malloc, with no
  * room to spare: MEM_PUSH may build one from NULL, but not extend one that exists. */
 #pragma once
@@ -38,8 +38,8 @@ typedef struct {
     double seconds;
 } span_cell;
 
-/* Reuses by their depth in the cache that the snapshot's classes share. They lie evenly between
- * grid_depth_at(cell, low) and grid_depth_at(cell, high). */
+/* Reuses by their reuse distance (depth) in the cache that the snapshot's classes share. They lie
+ * evenly between grid_depth_at(cell, low) and grid_depth_at(cell, high). */
 typedef struct {
     uint16_t cell;
     uint8_t low, high;
@@ -96,7 +96,7 @@ void descriptor_clear(descriptor *d);
 /* A deep copy. `size_point_count` is the length of `held`. */
 descriptor descriptor_copy(const descriptor *d, size_t size_point_count);
 
-/* Adds the tallies of the same class at another time. It leaves `held` and `footprint_bytes` to
+/* Adds the counts of the same class at another time. It leaves `held` and `footprint_bytes` to
  * snapshot_add(), which knows the weights and the order. */
 void descriptor_add(descriptor *into, const descriptor *more);
 

@@ -23,7 +23,7 @@ static void *message(encoder *e, const ProtobufCMessageDescriptor *type)
     return m;
 }
 
-/* What is written must decode. Round-off in the calculus can leave a sum a hair below zero, and
+/* What is written must decode. Round-off in the calculus can leave a sum slightly below zero, and
  * absurd input can take one past the limit. */
 static double in_range(double value)
 {
@@ -226,11 +226,11 @@ static ProtobufCBinaryData pack_body(encoder *e, const snapshot *s)
         m.skipped[i]->reason = s->skipped[i].reason;
         m.skipped[i]->weight = put_volume(e, s->skipped[i].weight);
     }
-    m.rung_full_requests =
+    m.size_point_full_requests =
         PUT_FIELD(e, e->bits, size_point, s->size_points, s->size_point_count, full_requests);
-    m.rung_evicted_bytes =
+    m.size_point_evicted_bytes =
         PUT_FIELD(e, e->bits, size_point, s->size_points, s->size_point_count, evicted_bytes);
-    m.rung_eviction_age_s =
+    m.size_point_eviction_age_s =
         PUT_FIELD(e, e->bits, size_point, s->size_points, s->size_point_count, eviction_age_s);
     m.classes = take(e, m.n_classes = s->class_count, sizeof *m.classes);
     for (size_t i = 0; i < s->class_count; i++)

@@ -1,8 +1,8 @@
 /* Each class's part in a shared cache's evictions, and their age.
  *
  * A snapshot has one eviction age for each size. The classes' means still differ, as each loses its
- * bytes at its own hours, and as an object leaves whole as soon as its far end is out: one that
- * takes half of the cache stays half as long. */
+ * bytes at its own hours, and as an object is evicted whole as soon as any of it no longer fits:
+ * one that takes half of the cache stays half as long. */
 #pragma once
 
 #include "core/descriptor/snapshot.h"

@@ -17,7 +17,8 @@ void sample_cut(key_sample *s, double rate)
     s->rate = rate;
 }
 
-/* The value that sorting would put at `rank`. Priorities are hashes, so no pivot is unlucky often.
+/* The value that sorting would put at `rank`. Priorities are hashes, so the middle value is a
+ * random pivot.
  */
 static double select_rank(double *values, size_t count, size_t rank)
 {

@@ -1,5 +1,5 @@
 /* One cache's descriptors for one window, or for a part of one. The cache is a real server's, or
- * the one that a merge imagines. A snapshot holds no URL and no client address. */
+ * the hypothetical one of a merge. A snapshot holds no URL and no client address. */
 #pragma once
 
 #include "core/base/buffer.h"
@@ -92,7 +92,7 @@ void snapshot_set_size_point_count(snapshot *s, size_t count);
 
 void snapshot_add_skipped(snapshot *s, const char *reason, volume weight);
 
-/* Adds the tallies of the same cache at another time: a part of the same window, or another window.
+/* Adds the counts of the same cache at another time: a part of the same window, or another window.
  * `into` keeps its names and its stream; its numbers, span and window widen to hold both, the
  * window to the shortest round length that does. Samples are joined, so sample_limit() or a rate of
  * 0 is the caller's way to bound them. */

@@ -1,4 +1,4 @@
-#include "core/model/profiler_parts.h"
+#include "core/model/profiler_internal.h"
 
 #include <math.h>
 #include <stdio.h>
@@ -74,13 +74,14 @@ profiler *profiler_new(const profile_settings *settings, class_table *classes, u
     p->stack = stack_new(&(stack_settings){settings->exact ? 0 : settings->memory_bytes,
                                            settings->horizon_s > 0 ? settings->horizon_s : 1e10,
                                            settings->idle_expiry_s});
-    p->tally = tally_new(settings->sample_size ? (size_t)settings->sample_size
-                                               : (size_t)fmin(1200, fmax(300, settings->window_s)));
-    p->gauge = gauge_new(p->stack, settings->idle_expiry_s);
+    p->histograms =
+        histograms_new(settings->sample_size ? (size_t)settings->sample_size
+                                             : (size_t)fmin(1200, fmax(300, settings->window_s)));
+    p->probe = probe_new(p->stack, settings->idle_expiry_s);
     if (settings->popularity || settings->popularity_every_s > 0)
         p->popularity = popularity_new(settings->exact, settings->memory_bytes, classes);
     if (settings->popularity && settings->popularity_every_s == 0)
-        popularity_take_census(p->popularity);
+        popularity_count_sizes(p->popularity);
     return p;
 }
 
@@ -89,8 +90,8 @@ void profiler_free(profiler *p)
     if (!p)
         return;
     popularity_free(p->popularity);
-    gauge_free(p->gauge);
-    tally_free(p->tally);
+    probe_free(p->probe);
+    histograms_free(p->histograms);
     stack_free(p->stack);
     snapshot_free(p->earlier);
     free(p->server);
@@ -101,7 +102,7 @@ void profiler_free(profiler *p)
 static void apply_uses(profiler *p)
 {
     stack_use(p->stack, &p->batch);
-    tally_add_uses(p->tally, &p->batch, p->offset_us);
+    histograms_add_uses(p->histograms, &p->batch, p->offset_us);
     if (p->popularity)
         popularity_add(p->popularity, p->batch.requests, p->batch.clock_us, p->batch.count,
                        p->offset_us);
@@ -117,15 +118,15 @@ void profiler_open_part(profiler *p, int64_t from_us)
 {
     p->from_us = from_us;
     p->next_spans_us = from_us + spans_period_us(p) / 2;
-    meter_restart(&p->requests, HELD_READINGS);
-    meter_restart(&p->bytes, AGE_READINGS);
+    pacer_restart(&p->requests, HELD_READINGS);
+    pacer_restart(&p->bytes, AGE_READINGS);
 }
 
 static void read_spans_until(profiler *p, int64_t time_us)
 {
     apply_uses(p);
     for (; p->next_spans_us <= time_us; p->next_spans_us += spans_period_us(p))
-        gauge_read_spans(p->gauge, p->next_spans_us + p->offset_us);
+        probe_read_spans(p->probe, p->next_spans_us + p->offset_us);
 }
 
 /* A cache of each size evicts what it misses, for as much of the time as it is full. */
@@ -159,19 +160,19 @@ static snapshot *close_part(profiler *p, int64_t until_us)
             snapshot_add_skipped(s, skip_reason_name(reason), p->skipped[reason]);
 
     int64_t clock_us = until_us + p->offset_us;
-    gauge_close(p->gauge, clock_us > p->clock_us ? clock_us : p->clock_us,
+    probe_close(p->probe, clock_us > p->clock_us ? clock_us : p->clock_us,
                 (double)(until_us - p->from_us) / US_PER_S, s);
     for (size_t id = 0; id < class_table_count(p->classes); id++) {
-        if (!tally_has(p->tally, id) && !gauge_has(p->gauge, id))
+        if (!histograms_has(p->histograms, id) && !probe_has(p->probe, id))
             continue;
         descriptor *d = snapshot_class(s, class_table_name(p->classes, (uint16_t)id));
-        tally_finish(p->tally, id, d);
-        gauge_fill(p->gauge, id, s->size_point_count, d);
+        histograms_finish(p->histograms, id, d);
+        probe_fill(p->probe, id, s->size_point_count, d);
         descriptor_tidy(d);
         volume_add(&s->total, d->total, 1);
     }
     count_evictions(s);
-    gauge_reset(p->gauge);
+    probe_reset(p->probe);
     p->lines = 0;
     memset(p->skipped, 0, sizeof p->skipped);
     return s;
@@ -204,7 +205,7 @@ static void hand_over(profiler *p, int64_t until_us)
     s->id = (snapshot_id){p->stream, p->next_number, p->next_number};
     p->next_number++;
     for (size_t i = 0; i < s->class_count; i++)
-        sample_limit(&s->classes[i].sample, tally_sample_size(p->tally));
+        sample_limit(&s->classes[i].sample, histograms_sample_size(p->histograms));
     if (s->cache_bytes > 0)
         s->eviction_age_s = curve_of_snapshot(s, CURVE_ALL, s->cache_bytes).eviction_age_s;
     p->on_snapshot(p->context, s);
@@ -274,8 +275,8 @@ static void read_ages(profiler *p, size_t index)
     const stack_batch *b = &p->batch;
     bool reused = b->reuse_count && b->reuses[b->reuse_count - 1].index == index;
     double depth = reused ? b->reuses[b->reuse_count - 1].shared_bytes : INFINITY;
-    double interval = p->bytes.interval, bytes = meter_advance(&p->bytes, AGE_READINGS);
-    gauge_read_ages(p->gauge, p->clock_us, b->sizes[index], depth, bytes,
+    double interval = p->bytes.interval, bytes = pacer_advance(&p->bytes, AGE_READINGS);
+    probe_read_ages(p->probe, p->clock_us, b->sizes[index], depth, bytes,
                     (unsigned)fmin(MOST_AGE_READINGS_AT_ONCE, round(bytes / interval)));
 }
 
@@ -284,7 +285,7 @@ static void read_by_traffic(profiler *p)
     size_t last = p->batch.count - 1;
     apply_uses(p);
     if (p->requests.sum >= p->requests.due)
-        gauge_read_held(p->gauge, p->clock_us, meter_advance(&p->requests, HELD_READINGS));
+        probe_read_held(p->probe, p->clock_us, pacer_advance(&p->requests, HELD_READINGS));
     if (p->bytes.sum >= p->bytes.due)
         read_ages(p, last);
 }
@@ -300,7 +301,7 @@ static void count(profiler *p, const request *r)
     if (skip) {
         volume_add(&p->skipped[skip], (volume){1, (double)r->bytes}, 1);
         if (r->class_id != REQUEST_NO_CLASS && skip != SKIP_SHARD && p->shard == 1)
-            tally_add_uncacheable(p->tally, r);
+            histograms_add_uncacheable(p->histograms, r);
         return;
     }
     int64_t time_us = p->time_us;

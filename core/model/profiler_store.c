@@ -1,7 +1,7 @@
 /* A profiler's saved state. Version 2, in the order that profiler_save() writes it: the stream, the
  * class names, log time, a held record, lines that had no time yet, the open window as a snapshot,
  * the stack, and the open span of popularity, which version 1 lacks. */
-#include "core/model/profiler_parts.h"
+#include "core/model/profiler_internal.h"
 
 #include <stdlib.h>
 

@@ -15,10 +15,11 @@ typedef struct {
 } slot;
 
 typedef struct {
-    cache_outcome outcome;
+    cache_stats stats;
     double held_bytes;
-    double late_bytes; /* each change since it filled, times the requests that it came after */
-} account;
+    double weighted_changes; /* the sum of each change in held_bytes times the requests since the
+                                cache filled */
+} class_stats;
 
 struct cache {
     cache_view view; /* first, so that a view leads to its cache */
@@ -31,7 +32,7 @@ struct cache {
     slot *slots;
     uint32_t mask, known, object_count, first_free;
 
-    account *accounts;
+    class_stats *classes;
     size_t class_count;
     uint64_t requests_before_full;
 };
@@ -91,7 +92,7 @@ void cache_free(cache *c)
     free(c->view.state);
     free(c->view.objects);
     free(c->slots);
-    free(c->accounts);
+    free(c->classes);
     free(c);
 }
 
@@ -117,13 +118,13 @@ static void free_slot(cache *c, const slot *s)
     c->slots[hole].number = 0;
 }
 
-static inline void hold(cache *c, uint16_t class_id, int64_t bytes)
+static inline void add_held_bytes(cache *c, uint16_t class_id, int64_t bytes)
 {
-    account *a = &c->accounts[class_id];
+    class_stats *a = &c->classes[class_id];
     c->view.held_bytes += (uint64_t)bytes;
     a->held_bytes += (double)bytes;
     if (c->view.has_evicted)
-        a->late_bytes +=
+        a->weighted_changes +=
             (double)bytes * (double)(int64_t)(c->view.requests - c->requests_before_full - 1);
 }
 
@@ -161,11 +162,10 @@ static void count_eviction(cache *c, const cache_object *o)
     if (!c->view.has_evicted)
         c->requests_before_full = c->view.requests - 1;
     c->view.has_evicted = true;
-    cache_outcome *outcome = &c->accounts[o->class_id].outcome;
-    outcome->evicted_bytes += (double)(int64_t)o->size;
-    outcome->idle_byte_seconds +=
-        (double)(int64_t)o->size * (double)(c->now_us - o->used_us) * 1e-6;
-    hold(c, o->class_id, -(int64_t)o->size);
+    cache_stats *stats = &c->classes[o->class_id].stats;
+    stats->evicted_bytes += (double)(int64_t)o->size;
+    stats->idle_byte_seconds += (double)(int64_t)o->size * (double)(c->now_us - o->used_us) * 1e-6;
+    add_held_bytes(c, o->class_id, -(int64_t)o->size);
     c->view.held_objects--;
 }
 
@@ -181,7 +181,7 @@ void cache_drop(cache_view *view, cache_object *o)
     c->known--;
 }
 
-void cache_haunt(cache_view *c, cache_object *o, unsigned queue, double most_bytes)
+void cache_evict_to_ghost(cache_view *c, cache_object *o, unsigned queue, double most_bytes)
 {
     count_eviction((cache *)c, o);
     o->is_ghost = true;
@@ -208,18 +208,17 @@ static void make_room(cache *c, uint64_t bytes)
 }
 
 /* A copy that is stale is a miss, and is fetched again in place. */
-static void use_again(cache *c, cache_object *o, const cache_request *r)
+static void serve_stored(cache *c, cache_object *o, const cache_request *r)
 {
     if ((r->flags & REQUEST_HONOUR_TTL && c->now_us - o->stored_us >= r->ttl_s * US_PER_S) ||
         (c->idle_expiry_us && c->now_us - o->used_us > c->idle_expiry_us))
         o->stored_us = c->now_us;
     else
-        volume_add(&c->accounts[r->class_id].outcome.hits, (volume){1, (double)(int64_t)r->bytes},
-                   1);
+        volume_add(&c->classes[r->class_id].stats.hits, (volume){1, (double)(int64_t)r->bytes}, 1);
     o->used_us = c->now_us;
     bool resized = r->size != o->size && (r->flags & REQUEST_SIZE_KNOWN || r->size > o->size);
     if (resized) {
-        hold(c, o->class_id, (int64_t)(r->size - o->size));
+        add_held_bytes(c, o->class_id, (int64_t)(r->size - o->size));
         c->view.queues[o->queue].bytes += r->size - o->size;
         o->size = r->size;
     }
@@ -241,7 +240,7 @@ static void store(cache *c, const cache_request *r)
     *find(c, r->key) = (slot){(uint32_t)r->key, number};
     *o = (cache_object){r->key,           r->size, c->now_us, c->now_us, .class_id = r->class_id,
                         .queue = NO_QUEUE};
-    hold(c, r->class_id, (int64_t)r->size);
+    add_held_bytes(c, r->class_id, (int64_t)r->size);
     c->view.held_objects++;
     c->policy->insert(&c->view, o);
     make_room(c, 0);
@@ -251,9 +250,9 @@ static void serve(cache *c, const cache_request *r)
 {
     const candidate *what = c->what;
     c->view.requests++;
-    c->view.recalled_from = NO_QUEUE;
+    c->view.ghost_queue = NO_QUEUE;
     c->now_us = r->time_us;
-    volume_add(&c->accounts[r->class_id].outcome.total, (volume){1, (double)(int64_t)r->bytes}, 1);
+    volume_add(&c->classes[r->class_id].stats.total, (volume){1, (double)(int64_t)r->bytes}, 1);
     for (size_t i = 0; i < what->rule_count; i++)
         if (what->rules[i].kind->observe)
             what->rules[i].kind->observe(&c->view, r, c->rule_states[i]);
@@ -261,13 +260,13 @@ static void serve(cache *c, const cache_request *r)
     uint32_t number = find(c, r->key)->number;
     cache_object *o = &c->view.objects[number];
     if (number && !o->is_ghost) {
-        use_again(c, o, r);
+        serve_stored(c, o, r);
         return;
     }
     if (number) {
-        c->view.recalled_from = o->queue;
-        if (c->policy->recall)
-            c->policy->recall(&c->view, o);
+        c->view.ghost_queue = o->queue;
+        if (c->policy->ghost_hit)
+            c->policy->ghost_hit(&c->view, o);
         cache_drop(&c->view, o);
     }
     bool admitted = r->size <= c->largest_bytes;
@@ -281,7 +280,7 @@ static void serve(cache *c, const cache_request *r)
 void cache_run(cache *c, const cache_request *requests, size_t count, size_t class_count)
 {
     while (c->class_count < class_count)
-        (void)MEM_PUSH(c->accounts, c->class_count);
+        (void)MEM_PUSH(c->classes, c->class_count);
     for (size_t i = 0; i < count; i++) {
         if (i + LOOK_AHEAD < count) {
             __builtin_prefetch(&c->slots[(uint32_t)requests[i + LOOK_AHEAD].key & c->mask]);
@@ -292,16 +291,16 @@ void cache_run(cache *c, const cache_request *requests, size_t count, size_t cla
     }
 }
 
-void cache_add_outcome(const cache *c, size_t class_id, cache_outcome *sum)
+void cache_add_stats(const cache *c, size_t class_id, cache_stats *sum)
 {
     if (class_id >= c->class_count)
         return;
-    const account *a = &c->accounts[class_id];
-    volume_add(&sum->total, a->outcome.total, 1);
-    volume_add(&sum->hits, a->outcome.hits, 1);
-    sum->evicted_bytes += a->outcome.evicted_bytes;
-    sum->idle_byte_seconds += a->outcome.idle_byte_seconds;
+    const class_stats *a = &c->classes[class_id];
+    volume_add(&sum->total, a->stats.total, 1);
+    volume_add(&sum->hits, a->stats.hits, 1);
+    sum->evicted_bytes += a->stats.evicted_bytes;
+    sum->idle_byte_seconds += a->stats.idle_byte_seconds;
     sum->occupancy_bytes +=
         a->held_bytes -
-        a->late_bytes / fmax(1, (double)(c->view.requests - c->requests_before_full));
+        a->weighted_changes / fmax(1, (double)(c->view.requests - c->requests_before_full));
 }

@@ -1,5 +1,5 @@
-/* One simulated cache. It finds objects by key and keeps the accounts; its policy (policy.h) orders
- * them. Memory goes with the objects that it holds or remembers. */
+/* One simulated cache. It finds objects by key and counts hits and evictions; its policy (policy.h)
+ * orders them. Memory goes with the objects that it holds or remembers. */
 #pragma once
 
 #include "core/descriptor/descriptor.h"
@@ -27,7 +27,7 @@ typedef struct {
     volume total, hits;
     double evicted_bytes, idle_byte_seconds; /* the second over the first is the eviction age */
     double occupancy_bytes;                  /* the mean once full, or else at the end */
-} cache_outcome;
+} cache_stats;
 
 typedef struct cache cache;
 
@@ -38,4 +38,4 @@ void cache_free(cache *c);
 /* Every class id is below `class_count`. */
 void cache_run(cache *c, const cache_request *requests, size_t count, size_t class_count);
 
-void cache_add_outcome(const cache *c, size_t class_id, cache_outcome *sum);
+void cache_add_stats(const cache *c, size_t class_id, cache_stats *sum);

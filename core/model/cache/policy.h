@@ -36,7 +36,7 @@ typedef struct {
     cache_object *objects; /* by number, from 1 */
     cache_queue queues[CACHE_QUEUES + 1];
     uint64_t incoming_bytes; /* of the object that room is being made for */
-    unsigned recalled_from;  /* the queue in which that object was a ghost, or NO_QUEUE */
+    unsigned ghost_queue;    /* the queue in which that object was a ghost, or NO_QUEUE */
     bool has_evicted;
     void *state; /* the policy's own */
 } cache_view;
@@ -45,12 +45,12 @@ typedef struct policy {
     const char *name, *alias;
     void (*hit)(cache_view *c, cache_object *o); /* may be NULL */
     void (*insert)(cache_view *c, cache_object *o);
-    void (*evict)(cache_view *c); /* comes nearer to an eviction at least */
+    void (*evict)(cache_view *c); /* evicts, or makes progress towards an eviction */
     double largest_share;         /* of the cache, that one object may take; 0 for all of it */
     bool oversize_flushes;        /* an object larger than the cache passes through it */
     size_t state_bytes;           /* zeroed */
     /* Each may be NULL. The first sees a ghost that is requested, before it is forgotten. */
-    void (*recall)(cache_view *c, const cache_object *ghost);
+    void (*ghost_hit)(cache_view *c, const cache_object *ghost);
     void (*clear)(void *state);
 } policy;
 
@@ -72,7 +72,7 @@ void cache_push(cache_view *c, cache_object *o, unsigned queue);
 void cache_drop(cache_view *c, cache_object *o);
 
 /* Evicts it, and remembers it in a queue of ghosts, whose oldest go to keep it to `most_bytes`. */
-void cache_haunt(cache_view *c, cache_object *o, unsigned queue, double most_bytes);
+void cache_evict_to_ghost(cache_view *c, cache_object *o, unsigned queue, double most_bytes);
 
 /* For a policy of one queue: the first makes an object the newest, the second drops the oldest. */
 void cache_push_first(cache_view *c, cache_object *o);

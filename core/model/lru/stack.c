@@ -1,7 +1,7 @@
 /* The stack's hot path. A batch goes through several short passes rather than one long one: each
  * asks for memory some turns before it is read, and none branches on whether an object was found.
  */
-#include "core/model/lru/stack_parts.h"
+#include "core/model/lru/stack_internal.h"
 
 #include <assert.h>
 #include <math.h>
@@ -70,7 +70,7 @@ ALWAYS_INLINE uint32_t first_match(const bucket *b, unsigned bits)
 
 ALWAYS_INLINE bool has_id(const slot *object, uint64_t id)
 {
-    return (object->id & ~ECHO_BITS) == id;
+    return (object->id & ~COVARIANCE_BITS) == id;
 }
 
 #define NO_SLOT UINT32_MAX
@@ -119,7 +119,7 @@ ALWAYS_INLINE void write_slots(const stack *s, const stack_batch *batch, passes 
         const request *r = batch->requests[i];
         unsigned class_id = r->class_id;
         uint64_t id = (r->key + class_id * 0x2545f4914f6cdd1du) * 0x9e3779b97f4a7c15u;
-        id = (id ^ id >> 32) & ~ECHO_BITS;
+        id = (id ^ id >> 32) & ~COVARIANCE_BITS;
         p->homes[i] = home_of(&shape, id);
         p->tags[i] = (uint8_t)id;
         if (i < BUCKETS_AHEAD)
@@ -155,7 +155,7 @@ ALWAYS_INLINE void fetch_leaf(const stack *s, size_t at, unsigned class_id)
     __builtin_prefetch(&tree_of(s, class_id)[parent]);
 }
 
-/* Points the index at each new slot, and settles each size. */
+/* Points the index at each new slot, and finds each object's size. */
 ALWAYS_INLINE void look_up(const stack *s, stack_batch *batch, passes *p)
 {
     const slot *slots = s->slots;
@@ -284,26 +284,27 @@ ALWAYS_INLINE two_sums take_from_trees(const stack *s, size_t at, uint16_t class
     return (two_sums){all, own};
 }
 
-/* An echo is kept as the top bits of the float that is one more: 8 steps an octave. */
-enum { FLOAT_ONE = 127 << 23, ECHO_DROPPED_BITS = 20 };
+/* A reuse_covariance x is kept as the top bits of the float x + 1: 8 steps an octave. */
+enum { FLOAT_ONE = 127 << 23, COVARIANCE_DROPPED_BITS = 20 };
 
-ALWAYS_INLINE float echo_of(uint64_t id)
+ALWAYS_INLINE float covariance_of(uint64_t id)
 {
-    uint32_t bits = FLOAT_ONE + ((uint32_t)(uint8_t)(id >> ECHO_SHIFT) << ECHO_DROPPED_BITS);
+    uint32_t bits =
+        FLOAT_ONE + ((uint32_t)(uint8_t)(id >> COVARIANCE_SHIFT) << COVARIANCE_DROPPED_BITS);
     float more;
     memcpy(&more, &bits, sizeof more);
     return more - 1;
 }
 
 /* Rounds up or down by `noise`, so that small additions are not lost. */
-ALWAYS_INLINE uint64_t echo_bits(float echo, size_t noise)
+ALWAYS_INLINE uint64_t covariance_bits(float reuse_covariance, size_t noise)
 {
-    float more = echo + 1;
+    float more = reuse_covariance + 1;
     uint32_t bits;
     memcpy(&bits, &more, sizeof bits);
-    bits += (uint32_t)noise * 0x9e3779b9u >> (32 - ECHO_DROPPED_BITS);
-    uint64_t steps = (bits - FLOAT_ONE) >> ECHO_DROPPED_BITS;
-    return (steps < UINT8_MAX ? steps : UINT8_MAX) << ECHO_SHIFT;
+    bits += (uint32_t)noise * 0x9e3779b9u >> (32 - COVARIANCE_DROPPED_BITS);
+    uint64_t steps = (bits - FLOAT_ONE) >> COVARIANCE_DROPPED_BITS;
+    return (steps < UINT8_MAX ? steps : UINT8_MAX) << COVARIANCE_SHIFT;
 }
 
 /* Measures each reuse and empties its old slot. The trees have the whole batch by now, so what came
@@ -316,7 +317,7 @@ ALWAYS_INLINE void measure_reuses(const stack *s, stack_batch *batch, const pass
         fetch_leaf(s, p->old_slots[k + LEAVES_AHEAD], p->class_ids[k + LEAVES_AHEAD]);
         size_t at = p->old_slots[k], top = s->used + batch->reuses[k].index;
         above[k] = weigh_leaf(s, at, top, p->class_ids[k]);
-        batch->reuses[k].stands_for = s->weights[at];
+        batch->reuses[k].inverse_chance = s->weights[at];
         s->weights[at] = 0;
     }
     for (size_t k = 0; k < count; k++) {
@@ -324,7 +325,7 @@ ALWAYS_INLINE void measure_reuses(const stack *s, stack_batch *batch, const pass
         two_sums later = {p->all_added - p->all_before[i],
                           s->classes[p->class_ids[k]].added - p->own_before[i]};
         two_sums after_leaf =
-            take_from_trees(s, at, p->class_ids[k], batch->reuses[k].stands_for) - later;
+            take_from_trees(s, at, p->class_ids[k], batch->reuses[k].inverse_chance) - later;
         above[k] += after_leaf * (double)((at ^ (s->used + i)) >> s->leaf_bits != 0);
     }
     for (size_t k = 0; k < count; k++) {
@@ -333,12 +334,17 @@ ALWAYS_INLINE void measure_reuses(const stack *s, stack_batch *batch, const pass
         const slot old = s->slots[p->old_slots[k]];
         /* To whole bytes, which drops the round-off and the weight of empty objects. */
         two_sums depth = above[k] + old.size + 0x1.8p52 - 0x1.8p52;
-        float stands_for = use->stands_for / old.size, echo = echo_of(old.id);
-        *use = (stack_reuse){
-            use->index, false,   stands_for, echo, (float)(s->slots[top].tick - old.tick) * tick_s,
-            depth[1],   depth[0]};
-        s->slots[top].id |= echo_bits(echo + (stands_for - 1), top);
-        s->classes[p->class_ids[k]].objects -= stands_for;
+        float inverse_chance = use->inverse_chance / old.size,
+              reuse_covariance = covariance_of(old.id);
+        *use = (stack_reuse){use->index,
+                             false,
+                             inverse_chance,
+                             reuse_covariance,
+                             (float)(s->slots[top].tick - old.tick) * tick_s,
+                             depth[1],
+                             depth[0]};
+        s->slots[top].id |= covariance_bits(reuse_covariance + (inverse_chance - 1), top);
+        s->classes[p->class_ids[k]].objects -= inverse_chance;
     }
 }
 
@@ -359,14 +365,14 @@ static void expire(const stack *s, stack_batch *batch, const passes *p, float ti
     }
 }
 
-ALWAYS_INLINE void judge_misses(const stack *s, stack_batch *batch)
+ALWAYS_INLINE void weigh_misses(const stack *s, stack_batch *batch)
 {
     for (size_t k = 0, count = batch->miss_count; k < count; k++) {
         stack_miss *use = &batch->misses[k];
         size_t top = s->used + use->index;
         float p = chance_of(s->classes[s->class_ids[top]].floor, s->slots[top].size);
-        use->cold = lot_of(s->slots[top].id) < p;
-        use->stands_for = 1 / p;
+        use->cold = sample_hash_of(s->slots[top].id) < p;
+        use->inverse_chance = 1 / p;
     }
 }
 
@@ -387,7 +393,7 @@ ALWAYS_INLINE void use_batch(stack *whole, stack_batch *batch)
     float tick_s = (float)((double)(UINT64_C(1) << s->tick_shift) * 1e-6);
     look_up(whole, batch, &p);
     add_weights(s, batch, &p);
-    judge_misses(s, batch);
+    weigh_misses(s, batch);
     measure_reuses(s, batch, &p, tick_s);
     if (s->fetched || s->settings.idle_expiry_s > 0)
         expire(whole, batch, &p, tick_s);

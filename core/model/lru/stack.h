@@ -1,5 +1,6 @@
-/* An LRU stack of every class's objects, which tells each use how deep its object lay: among its
- * own class's bytes, and among all. Exact, at O(log N) a use; or sampled, in fixed memory.
+/* An LRU stack of every class's objects, which gives each request its reuse distance in bytes (its
+ * depth): among its own class's objects, and among all. The miss ratio curve follows from those
+ * depths. Exact, at O(log N) a use; or sampled, in fixed memory.
  *
  * Objects lie in an array in order of last use. A use empties the object's slot and takes the next
  * one, so its depth is the weight of the later slots, which a tree of sums gives. When the array is
@@ -19,12 +20,12 @@ enum { STACK_BATCH = 256 };
 
 /* A use whose object was in the stack. */
 typedef struct {
-    uint32_t index;   /* in the batch */
-    bool expired;     /* its copy was past its TTL, or had been idle for too long */
-    float stands_for; /* 1/p */
-    /* About the sum of 1/p - 1 over the object's earlier reuses. They stood or fell by the same lot
-     * as this one, which adds to the variance. */
-    float echo;
+    uint32_t index;       /* in the batch */
+    bool expired;         /* its copy was past its TTL, or had been idle for too long */
+    float inverse_chance; /* 1/p */
+    /* About the sum of 1/p - 1 over the object's earlier reuses. Reuses of one object are sampled
+     * together, so their errors are correlated. */
+    float reuse_covariance;
     float gap_s;
     double own_bytes, shared_bytes;
 } stack_reuse;
@@ -32,8 +33,8 @@ typedef struct {
 /* Any other use: a first one, or a reuse of an object that was thinned out. */
 typedef struct {
     uint32_t index;
-    bool cold;        /* it is surely a first use */
-    float stands_for; /* if it is, for how many */
+    bool cold;            /* it is surely a first use */
+    float inverse_chance; /* 1/p, if it is */
 } stack_miss;
 
 typedef struct {

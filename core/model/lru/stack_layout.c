@@ -1,5 +1,5 @@
 /* The stack's memory: sizing its arrays, and building the index and the trees over the slots. */
-#include "core/model/lru/stack_parts.h"
+#include "core/model/lru/stack_internal.h"
 
 #include <math.h>
 #include <stdlib.h>

@@ -1,5 +1,5 @@
 /* Reading the stack without changing it: by time, or by depth. */
-#include "core/model/lru/stack_parts.h"
+#include "core/model/lru/stack_internal.h"
 
 stack_place stack_place_at_time(const stack *s, int64_t clock_us, stack_place below)
 {

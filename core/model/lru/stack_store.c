@@ -1,6 +1,6 @@
 /* The stack in a saved state: its clock, its classes, and its objects from the oldest on. The index
  * and the trees are built again. */
-#include "core/model/lru/stack_parts.h"
+#include "core/model/lru/stack_internal.h"
 
 #include <endian.h>
 #include <float.h>

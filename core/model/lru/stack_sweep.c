@@ -4,7 +4,7 @@
  *     (k / D)^DECAY * (1 + size / the class's mean size),
  * or with any lower one that it has already survived. The top k are always kept. Each class has its
  * own k, so that a small class gets a curve too. */
-#include "core/model/lru/stack_parts.h"
+#include "core/model/lru/stack_internal.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -23,7 +23,7 @@ enum { CHUNK = 1024, AHEAD = 256 };
 
 /* One class's part in a sweep. */
 typedef struct {
-    double merit, top, mean_size;
+    double share, top, mean_size;
 } thinning;
 
 /* How many of `objects` stay, roughly: the integral of min(1, 2 (top / D)^DECAY). */
@@ -36,7 +36,7 @@ static double expected_to_stay(double top, double objects)
 
 /* Gives each class a k in step with the square root of its share of the traffic: between what is
  * best for the whole cache's curve, and equal error for all classes. */
-static void share_out(const stack *s, thinning *plan, double wanted)
+static void divide_slots(const stack *s, thinning *plan, double wanted)
 {
     double requests = 1, bytes = 1;
     for (size_t c = 0; c < s->class_count; c++) {
@@ -44,13 +44,13 @@ static void share_out(const stack *s, thinning *plan, double wanted)
         bytes += s->classes[c].bytes;
     }
     for (size_t c = 0; c < s->class_count; c++)
-        plan[c].merit =
+        plan[c].share =
             sqrt(s->classes[c].requests / requests + s->classes[c].bytes / bytes + 1e-4);
     double low = 1e-6, high = 1e12;
     while (high > 1.01 * low) {
         double scale = sqrt(low * high), stay = 0;
         for (size_t c = 0; c < s->class_count; c++) {
-            plan[c].top = scale * plan[c].merit;
+            plan[c].top = scale * plan[c].share;
             stay += expected_to_stay(plan[c].top, s->classes[c].objects);
         }
         *(stay > wanted ? &high : &low) = scale;
@@ -81,7 +81,8 @@ static void set_chances(stack *s, const thinning *plan, stack_place place, doubl
 
 /* Moves down to `kept` what stays of the slots from `first` to `end`, and returns the new `kept`.
  */
-static size_t sift(const stack *s, size_t kept, size_t first, size_t end, const chance *stay)
+static size_t keep_sampled(const stack *s, size_t kept, size_t first, size_t end,
+                           const chance *stay)
 {
     slot *slots = s->slots;
     float *weights = s->weights;
@@ -94,7 +95,8 @@ static size_t sift(const stack *s, size_t kept, size_t first, size_t end, const 
         __builtin_prefetch(&class_ids[i + ahead]);
         const chance *c = &stay[class_ids[i]];
         staying[count] = (uint32_t)i;
-        count += (weights[i] > 0) & (lot_of(slots[i].id) < c->base + c->per_byte * slots[i].size);
+        count += (weights[i] > 0) &
+                 (sample_hash_of(slots[i].id) < c->base + c->per_byte * slots[i].size);
     }
     for (size_t k = 0; k < count; k++, kept++) {
         size_t i = staying[k];
@@ -128,7 +130,7 @@ static void compact(stack *s, const thinning *plan, size_t first)
         }
         end = first + CHUNK < chances_end ? first + CHUNK : chances_end;
         end = end < s->used ? end : s->used;
-        kept = sift(s, kept, first, end, stay);
+        kept = keep_sampled(s, kept, first, end, stay);
     }
     s->used = kept;
     free(bytes);
@@ -143,7 +145,7 @@ static void count_objects(stack *s)
         s->classes[s->class_ids[i]].objects += s->weights[i] / s->slots[i].size;
 }
 
-/* A floor that nothing has come near for two horizons no longer binds. */
+/* Raises each class's floor to the lowest chance that was used in the last one or two horizons. */
 static void age_floors(stack *s, int64_t now_us)
 {
     if ((double)(now_us - s->floors_since_us) < s->settings.horizon_s * US_PER_S)
@@ -168,12 +170,12 @@ static void thin(stack *s, size_t capacity)
     for (size_t c = 0; c < s->class_count; c++)
         plan[c].mean_size = fmax(LEAST_SIZE, bytes[c] / fmax(1, s->classes[c].objects));
     for (int round = 0;; round++) {
-        share_out(s, plan, ldexp(wanted * s->gain, -round));
+        divide_slots(s, plan, ldexp(wanted * s->gain, -round));
         compact(s, plan, stack_place_at_time(s, oldest_us, SIZE_MAX));
         count_objects(s);
         if ((double)s->used <= MOST_KEPT_SHARE * (double)capacity)
             break;
-        /* Only keys that were chosen for their lots get this far. */
+        /* Only keys that were crafted to have small hashes get this far. */
         if (round == 16) {
             compact(s, NULL, s->used - (size_t)wanted);
             break;

@@ -8,9 +8,9 @@
 #include "core/model/popularity/span.h"
 #include "core/model/popularity/state.h"
 
-enum { MERIT_OCTAVES = 8 };
+enum { SCORE_OCTAVES = 8 };
 
-/* How finely a descriptor is drawn. A grid of b bits has 2^b cells an octave. */
+/* The resolution of a descriptor. A grid of b bits has 2^b cells an octave. */
 typedef struct {
     unsigned kind_size_bits, kind_popularity_bits, group_popularity_bits;
     unsigned group_size_octaves, life_bins_joined, load_steps_joined;
@@ -38,24 +38,25 @@ static bool is_sampled(const popularity *p, const tracked_object *o)
 
 static bool is_heavy(const popularity *p, const tracked_object *o)
 {
-    return popularity_held(o) && popularity_merit(o) >= p->threshold;
+    return popularity_is_pinned(o) && popularity_score(o) >= p->threshold;
 }
 
-static unsigned merit_octave(const popularity *p, const tracked_object *o)
+static unsigned score_octave(const popularity *p, const tracked_object *o)
 {
-    return grid_cell(popularity_merit(o) / fmax(p->threshold, 1), 0, MERIT_OCTAVES);
+    return grid_cell(popularity_score(o) / fmax(p->threshold, 1), 0, SCORE_OCTAVES);
 }
 
-/* A heavy object may have had requests before it was taken hold of. Those that are also in the
+/* A heavy object may have had requests before it was pinned. Those that are also in the
  * sample show how many. */
 static void estimate_objects(const popularity *p, estimate *estimates)
 {
-    double all[MERIT_OCTAVES] = {0}, held[MERIT_OCTAVES] = {0};
+    double all[SCORE_OCTAVES] = {0}, pinned[SCORE_OCTAVES] = {0};
     for (const tracked_object *o = p->objects + 1; o < p->objects + p->object_count; o++) {
         if (o->requests && is_heavy(p, o) && is_sampled(p, o)) {
             double chance = sample_chance(p->classes[o->class_id].rate, o->size);
-            all[merit_octave(p, o)] += (double)o->requests * (1 / chance - 1);
-            held[merit_octave(p, o)] += (double)(o->requests - o->unheld) * (1 / chance - 1);
+            all[score_octave(p, o)] += (double)o->requests * (1 / chance - 1);
+            pinned[score_octave(p, o)] +=
+                (double)(o->requests - o->unpinned_requests) * (1 / chance - 1);
         }
     }
     for (size_t id = 1; id < p->object_count; id++) {
@@ -64,11 +65,11 @@ static void estimate_objects(const popularity *p, estimate *estimates)
             continue;
         estimate *e = &estimates[id];
         *e = (estimate){is_heavy(p, o), (double)o->requests};
-        unsigned octave = merit_octave(p, o);
+        unsigned octave = score_octave(p, o);
         if (!is_heavy(p, o) && is_sampled(p, o))
             e->objects = 1 / sample_chance(p->classes[o->class_id].rate, o->size);
-        else if (!is_sampled(p, o) && o->requests > 1 && held[octave] > 0)
-            e->popularity = floor(e->popularity * all[octave] / held[octave] +
+        else if (!is_sampled(p, o) && o->requests > 1 && pinned[octave] > 0)
+            e->popularity = floor(e->popularity * all[octave] / pinned[octave] +
                                   random_fraction(random_mix(o->key)));
     }
 }
@@ -118,13 +119,13 @@ static void calibrate(const popularity *p, estimate *estimates)
 
 static void rake(const popularity *p, estimate *estimates)
 {
-    census_member *members = mem_array(p->object_count, sizeof *members);
+    sampled_object *members = mem_array(p->object_count, sizeof *members);
     size_t count = 0;
     for (size_t id = 1; id < p->object_count; id++)
         if (estimates[id].objects > 0)
-            members[count++] = (census_member){p->objects[id].class_id, p->objects[id].size,
-                                               estimates[id].popularity, &estimates[id].objects};
-    census_rake(p->census, members, count);
+            members[count++] = (sampled_object){p->objects[id].class_id, p->objects[id].size,
+                                                estimates[id].popularity, &estimates[id].objects};
+    size_counts_rake(p->size_counts, members, count);
     free(members);
 }
 
@@ -160,7 +161,7 @@ typedef struct {
     uint32_t *group_of;     /* by object */
 } builder;
 
-/* Until they are finished, a group's haste and a kind's last three numbers are sums. */
+/* Until they are finished, a group's front_loading and a kind's last three numbers are sums. */
 static void add_object(builder *b, const popularity *p, size_t id, const estimate *e,
                        const detail *d)
 {
@@ -179,7 +180,8 @@ static void add_object(builder *b, const popularity *p, size_t id, const estimat
     group->places[(size_t)(place * POPULARITY_PLACES)] += (float)e->objects;
 
     if (o->requests > 2 && life_of(o) > 0)
-        group->haste += e->objects * (0.5 - (o->ages / life_of(o) - 1) / (double)(o->requests - 2));
+        group->front_loading +=
+            e->objects * (0.5 - (o->ages / life_of(o) - 1) / (double)(o->requests - 2));
 
     double size = (double)o->size;
     /* Within a group, the low bits of the cell tell popularities apart. */
@@ -230,8 +232,8 @@ static void fill_head(const popularity *p, uint16_t class_id, const detail *d,
         span->load[i / d->load_steps_joined] += p->classes[class_id].load[i];
 }
 
-/* A group's claim on the cells: the root of its share of its class's reuses, by both weights. */
-static double claim(const popularity_group *group, volume total)
+/* A group's share of the cells: the root of its share of its class's reuses, by both weights. */
+static double cell_share(const popularity_group *group, volume total)
 {
     volume reused = popularity_group_totals(group).reused;
     return sqrt(reused.requests / total.requests + reused.bytes / fmax(total.bytes, 1));
@@ -239,7 +241,7 @@ static double claim(const popularity_group *group, volume total)
 
 static void finish_spans(builder *b, const popularity *p, const detail *d, buffer *out)
 {
-    double claims = 0;
+    double shares = 0;
     for (size_t c = 0; c < p->class_count; c++) {
         for (size_t i = 0; i < b->spans[c].group_count; i++) {
             popularity_group *group = &b->spans[c].groups[i];
@@ -247,15 +249,16 @@ static void finish_spans(builder *b, const popularity *p, const detail *d, buffe
                 finish_kind(&group->kinds[k]);
             mem_sort(group->kinds, group->kind_count, sizeof *group->kinds, by_popularity_and_size);
             popularity_group_tidy(group);
-            group->haste /= popularity_group_totals(group).cold.requests;
-            claims += claim(group, p->classes[c].total);
+            group->front_loading /= popularity_group_totals(group).cold.requests;
+            shares += cell_share(group, p->classes[c].total);
         }
     }
     uint64_t random = 0;
     for (size_t c = 0; c < p->class_count; c++) {
         popularity_span *span = &b->spans[c];
-        for (size_t i = 0; d->reuse_cells > 0 && claims > 0 && i < span->group_count; i++) {
-            double most = d->reuse_cells * claim(&span->groups[i], p->classes[c].total) / claims;
+        for (size_t i = 0; d->reuse_cells > 0 && shares > 0 && i < span->group_count; i++) {
+            double most =
+                d->reuse_cells * cell_share(&span->groups[i], p->classes[c].total) / shares;
             popularity_group_thin(&span->groups[i], (size_t)most + 1, &random);
         }
         if (span->group_count) {
@@ -293,7 +296,7 @@ void popularity_write(const popularity *p, size_t most_bytes, buffer *out)
 {
     estimate *estimates = mem_array(p->object_count, sizeof *estimates);
     estimate_objects(p, estimates);
-    if (p->swept && p->census)
+    if (p->swept && p->size_counts)
         rake(p, estimates);
     if (p->swept)
         calibrate(p, estimates);

@@ -36,7 +36,8 @@ static void put_places(const popularity_group *group, ProtobufCBinaryData *out)
 static void put_group(const popularity_group *group, message *m, popularity_reuse *before)
 {
     put_places(group, &m->group_places);
-    *MEM_PUSH(m->group_haste, m->n_group_haste) = (int32_t)lround(1000 * group->haste);
+    *MEM_PUSH(m->group_front_loading, m->n_group_front_loading) =
+        (int32_t)lround(1000 * group->front_loading);
     *MEM_PUSH(m->group_kinds, m->n_group_kinds) = (uint32_t)group->kind_count;
     *MEM_PUSH(m->group_reuses, m->n_group_reuses) = (uint32_t)group->reuse_count;
     double carry = 0;
@@ -81,7 +82,7 @@ void popularity_encode(const popularity_span *span, buffer *out)
     void *columns[] = {m.load,           m.group_kinds,       m.group_reuses,
                        m.kind_objects,   m.kind_popularity,   m.kind_size,
                        m.kind_spread,    m.reuse_s,           m.reuse_gap,
-                       m.reuse_requests, m.group_places.data, m.group_haste};
+                       m.reuse_requests, m.group_places.data, m.group_front_loading};
     for (size_t i = 0; i < COUNT_OF(columns); i++)
         free(columns[i]);
 }
@@ -125,7 +126,8 @@ static bool get_group(const message *m, size_t index, cursor *at, popularity_gro
 {
     for (size_t i = 0; i < POPULARITY_PLACES; i++)
         group->places[i] = m->group_places.data[index * POPULARITY_PLACES + i];
-    group->haste = index < m->n_group_haste ? m->group_haste[index] / 1000.0 : 0;
+    group->front_loading =
+        index < m->n_group_front_loading ? m->group_front_loading[index] / 1000.0 : 0;
     for (size_t end = at->kind + m->group_kinds[index]; at->kind < end; at->kind++) {
         size_t i = at->kind;
         if (!m->kind_objects[i] || m->kind_popularity[i] < m->parts ||

@@ -29,7 +29,7 @@ static void end_span(popularity *p)
     free(p->objects);
     free(p->slots);
     sums_free(&p->reuses);
-    census_free(p->census);
+    size_counts_free(p->size_counts);
 }
 
 void popularity_start(popularity *p, size_t capacity, size_t slot_count)
@@ -67,10 +67,10 @@ void popularity_free(popularity *p)
     free(p);
 }
 
-void popularity_take_census(popularity *p)
+void popularity_count_sizes(popularity *p)
 {
     if (p->capacity)
-        p->census = census_new(p->capacity * BYTES_PER_OBJECT / 8);
+        p->size_counts = size_counts_new(p->capacity * BYTES_PER_OBJECT / 8);
 }
 
 bool popularity_is_empty(const popularity *p)
@@ -80,7 +80,7 @@ bool popularity_is_empty(const popularity *p)
 
 static uint64_t weighted_bytes(const tracked_class *c, const tracked_object *o)
 {
-    if (popularity_held(o))
+    if (popularity_is_pinned(o))
         return o->size;
     return (uint64_t)fmin((double)o->size / sample_chance(c->rate, o->size), 0x1p58);
 }
@@ -162,12 +162,12 @@ void popularity_index(popularity *p)
 static double importance(const popularity *p, const tracked_object *o)
 {
     double rate = p->classes[o->class_id].rate, factor = sample_size_factor(o->size);
-    bool light = popularity_priority(o) < rate && popularity_merit(o) < p->threshold;
+    bool light = popularity_priority(o) < rate && popularity_score(o) < p->threshold;
     return light ? factor / sample_chance(rate, o->size) : factor;
 }
 
 /* Keeps a weight or drops it, so that its expectation stays and none is below the floor. */
-static double survive(popularity *p, const tracked_object *o, double weight)
+static double resample_weight(popularity *p, const tracked_object *o, double weight)
 {
     double least = p->reuse_floor / importance(p, o);
     return weight >= least ? weight : random_unit(&p->random) * least < weight ? least : 0;
@@ -181,7 +181,7 @@ static void sweep_reuses(popularity *p)
         p->reuses = sums_with_slots(old.slot_count);
         for (const sums_slot *s = old.slots; s < old.slots + old.slot_count; s++) {
             const tracked_object *o = &p->objects[s->key == SUMS_NO_KEY ? 0 : s->key >> 24];
-            double weight = o->requests ? survive(p, o, s->value) : 0;
+            double weight = o->requests ? resample_weight(p, o, s->value) : 0;
             if (weight > 0)
                 *sums_at(&p->reuses, s->key) = weight;
         }
@@ -208,15 +208,15 @@ static double rank_value(const uint32_t *counts, size_t most)
 
 /* Gives half of the table to the sample and an eighth to high scores. A class's rate goes as the
  * inverse root of its requests, so that small classes are known well too. */
-static void raise_bars(popularity *p)
+static void tighten_thresholds(popularity *p)
 {
     uint32_t priorities[RANK_CELLS] = {0}, scores[RANK_CELLS] = {0};
     for (const tracked_object *o = p->objects + 1; o < p->objects + p->object_count; o++) {
         const tracked_class *c = &p->classes[o->class_id];
         if (popularity_priority(o) < c->rate)
             priorities[rank_cell(popularity_priority(o) * sqrt(c->total.requests))]++;
-        if (popularity_held(o))
-            scores[rank_cell(1 / (o->credit + popularity_merit(o)))]++;
+        if (popularity_is_pinned(o))
+            scores[rank_cell(1 / (o->base_score + popularity_score(o)))]++;
     }
     double bar = rank_value(priorities, p->capacity / 2);
     for (tracked_class *c = p->classes; c < p->classes + p->class_count; c++)
@@ -228,7 +228,7 @@ static void raise_bars(popularity *p)
 /* Frees at least a quarter of a full table. */
 static void sweep(popularity *p)
 {
-    raise_bars(p);
+    tighten_thresholds(p);
     for (tracked_class *c = p->classes; c < p->classes + p->class_count; c++) {
         size_t newest = (size_t)(c->total.requests / (double)p->requests * (double)p->capacity / 8);
         for (uint32_t place = c->last_place; place; place--) {
@@ -236,11 +236,11 @@ static void sweep(popularity *p)
             tracked_object *o = &p->objects[id];
             if (!id)
                 continue;
-            if (newest && popularity_held(o))
+            if (newest && popularity_is_pinned(o))
                 newest--;
-            else if (o->credit + popularity_merit(o) < p->threshold)
-                o->unheld = o->requests;
-            if (!popularity_held(o) && popularity_priority(o) >= c->rate) {
+            else if (o->base_score + popularity_score(o) < p->threshold)
+                o->unpinned_requests = o->requests;
+            if (!popularity_is_pinned(o) && popularity_priority(o) >= c->rate) {
                 *o = (tracked_object){.place = p->first_free};
                 p->first_free = id;
                 p->live_count--;
@@ -321,7 +321,7 @@ static void record_reuse(popularity *p, uint32_t id, uint64_t distance)
     }
     if (p->capacity && p->reuses.count >= p->reuses.slot_count / 4 * 3)
         sweep_reuses(p);
-    double weight = p->reuse_floor > 0 ? survive(p, o, 1) : 1;
+    double weight = p->reuse_floor > 0 ? resample_weight(p, o, 1) : 1;
     if (weight > 0)
         *sums_at(&p->reuses, popularity_reuse_key(id, s, gap)) += weight;
 }
@@ -343,11 +343,11 @@ static void add_request(popularity *p, const request *r)
     } else {
         o->first = (uint64_t)c->total.requests;
     }
-    if (!popularity_held(o))
-        o->credit = (float)p->threshold;
+    if (!popularity_is_pinned(o))
+        o->base_score = (float)p->threshold;
     uint64_t size = (r->flags & REQUEST_SIZE_KNOWN) || r->size > o->size ? r->size : o->size;
-    if (p->census)
-        census_add(p->census, r->class_id, o->key, size, o->requests, o->size);
+    if (p->size_counts)
+        size_counts_add(p->size_counts, r->class_id, o->key, size, o->requests, o->size);
     o->size = size;
     o->requests++;
     o->bytes += (double)r->size;

@@ -1,6 +1,6 @@
-/* Turns requests into popularity-size descriptors (popularity_span.h), one for each class and span.
+/* Turns requests into popularity-size descriptors (span.h), one for each class and span.
  *
- * An object's popularity is known only when the span ends, so its reuses are kept under its name
+ * An object's popularity is known only when the span ends, so its reuses are kept with the object
  * until then. Each span stands alone: an object's first use in it is a cold miss. */
 #pragma once
 
@@ -27,7 +27,7 @@ void popularity_add(popularity *p, const request *const *requests, const int64_t
 /* For a sampled span that has no request yet: also counts all its objects by size, which takes
  * most of the sample's noise out of the sizes. That needs an eighth more memory and up to 40 KiB a
  * class. The counts end with the span, and are not saved. */
-void popularity_take_census(popularity *p);
+void popularity_count_sizes(popularity *p);
 
 bool popularity_is_empty(const popularity *p);
 

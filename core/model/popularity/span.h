@@ -1,5 +1,5 @@
 /* One class's popularity-size descriptor over one span of log time: P^r(p, z, s, t) of Sabnis and
- * Sitaraman, "JEDI", IMC 2022, section 3.2, as tallies.
+ * Sitaraman, "JEDI", IMC 2022, section 3.2, as counts.
  *
  * Sizes and popularities need a fine grid, and reuses need another, and their product would be as
  * large as the log. So objects are listed finely, as kinds, and kinds that are alike in popularity,
@@ -54,7 +54,7 @@ typedef struct {
     float places[POPULARITY_PLACES];
     /* How far before the middle of an object's life its requests come on average, the first and
      * last left out, as a share of that life. It is above 0 where interest fades. */
-    double haste;
+    double front_loading;
     /* The shares of the span's requests that came before and after all of its own. They are not
      * stored, and are zero but in a span that was joined from several. */
     double before, after;

@@ -2,19 +2,20 @@
  *
  * Every object enters the table. When a sampled table is full, a sweep keeps two sets:
  *
- *   held     the newest objects, and those with the highest score as in Space-Saving (Metwally et
- *            al., 2005). Whether an object is held depends on its requests and not on its hash.
+ *   pinned   the newest objects, and those with the highest score as in Space-Saving (Metwally et
+ *            al., 2005). Whether an object is pinned depends on its requests and not on its hash.
  *   sampled  those whose hash is below their class's rate, weighted by size. The rate only falls,
  *            so these have been in the table since their first use.
  *
- * A held object stands for itself, and any other for 1 / chance objects. As the two sets are chosen
- * independently, that is unbiased, and the few objects that carry most of the traffic add no noise.
+ * A pinned object stands for itself, and any other for 1 / chance objects. As the two sets are
+ * chosen independently, that is unbiased, and the few objects that carry most of the traffic add no
+ * noise.
  */
 #pragma once
 
 #include "core/descriptor/descriptor.h"
-#include "core/model/popularity/census.h"
 #include "core/model/popularity/popularity.h"
+#include "core/model/popularity/size_counts.h"
 #include "core/model/popularity/sums.h"
 
 enum { POPULARITY_LOAD_STEPS = 1024 };
@@ -22,13 +23,13 @@ enum { POPULARITY_LOAD_STEPS = 1024 };
 typedef struct {
     uint64_t key; /* of the key and the class */
     uint64_t size;
-    uint64_t first, last; /* its class's count of requests at its first and last use */
-    double ages;          /* the sum, over its uses, of that count less `first` */
-    uint64_t requests;    /* since it entered the table; 0 if the entry is free */
-    uint64_t unheld;      /* those of them that came before it was last let go */
-    double bytes;         /* the sum of its requests' sizes */
-    float credit;         /* the threshold when it was last taken hold of */
-    uint32_t place;       /* in its class's stack; in a free entry, the next free one */
+    uint64_t first, last;       /* its class's count of requests at its first and last use */
+    double ages;                /* the sum, over its uses, of that count less `first` */
+    uint64_t requests;          /* since it entered the table; 0 if the entry is free */
+    uint64_t unpinned_requests; /* those of them that came before it was last unpinned */
+    double bytes;               /* the sum of its requests' sizes */
+    float base_score;           /* the threshold when it was last pinned */
+    uint32_t place;             /* in its class's stack; in a free entry, the next free one */
     uint16_t class_id;
     uint16_t first_s; /* its first reuse is kept here, and the rest in `reuses` */
     uint8_t first_gap;
@@ -56,10 +57,10 @@ struct popularity {
     uint32_t *slots; /* objects by key */
     size_t slot_count;
 
-    census *census; /* or NULL */
+    size_counts *size_counts; /* or NULL */
     sums reuses;
     double reuse_floor; /* a reuse of less importance than this is kept by chance */
-    double threshold;   /* the score that the last sweep asked of a held object */
+    double threshold;   /* the score that the last sweep asked of a pinned object */
     bool swept;
     uint64_t random, requests;
 
@@ -71,15 +72,15 @@ static inline uint64_t popularity_reuse_key(uint64_t owner, unsigned s, unsigned
     return owner << 24 | s << 8 | gap;
 }
 
-static inline bool popularity_held(const tracked_object *o)
+static inline bool popularity_is_pinned(const tracked_object *o)
 {
-    return o->requests > o->unheld;
+    return o->requests > o->unpinned_requests;
 }
 
-/* The part of its score that it has earned since it was taken hold of. */
-static inline double popularity_merit(const tracked_object *o)
+/* The part of its score that it has earned since it was pinned. */
+static inline double popularity_score(const tracked_object *o)
 {
-    return (double)(int64_t)(o->requests - o->unheld) * sample_size_factor(o->size);
+    return (double)(int64_t)(o->requests - o->unpinned_requests) * sample_size_factor(o->size);
 }
 
 static inline double popularity_priority(const tracked_object *o)

@@ -18,11 +18,11 @@ static void put_object(record_writer *out, const tracked_object *o)
     record_put_whole(out, o->size);
     record_put_whole(out, o->last);
     record_put_whole(out, o->first);
-    record_put_whole(out, o->unheld);
+    record_put_whole(out, o->unpinned_requests);
     record_put_whole(out, popularity_reuse_key(0, o->first_s, o->first_gap));
     record_put_real(out, o->bytes);
     record_put_real(out, o->ages);
-    record_put_real(out, o->credit);
+    record_put_real(out, o->base_score);
 }
 
 /* Objects go in the order of their stack, and are numbered anew in the order that they go. */
@@ -81,13 +81,13 @@ static void get_object(record_reader *in, uint64_t class_requests, tracked_objec
     o->size = record_get_whole(in, UINT64_C(1) << 50);
     o->last = record_get_whole(in, class_requests);
     o->first = record_get_whole(in, o->last);
-    o->unheld = record_get_whole(in, o->requests);
+    o->unpinned_requests = record_get_whole(in, o->requests);
     uint64_t first_reuse = get_reuse_key(in, 0);
     o->first_s = (uint16_t)(first_reuse >> 8);
     o->first_gap = (uint8_t)first_reuse;
     o->bytes = record_get_real(in, MOST_REAL);
     o->ages = record_get_real(in, MOST_REAL);
-    o->credit = (float)record_get_real(in, MOST_REAL);
+    o->base_score = (float)record_get_real(in, MOST_REAL);
 }
 
 static void get_class(record_reader *in, popularity *p)

@@ -20,7 +20,7 @@ enum {
 
 #define KEPT_SHARE 0.3 /* of the counts, from one interval to the next */
 #define LEAST_COUNT 0.1
-/* The counts fade only once their objects would fill the cache this many times. */
+/* The counts decay only once their objects would fill the cache this many times. */
 #define ENOUGH_FILLS 3
 
 typedef struct {
@@ -31,51 +31,52 @@ typedef struct {
 
 typedef struct {
     double objects, requests, size, chance;
-} cohort;
+} object_group;
 
 /* The hits in an interval, and the bytes held, at the characteristic time `time`. */
-static volume model_at(const cohort *cohorts, size_t count, double time)
+static volume model_at(const object_group *groups, size_t count, double time)
 {
     volume sum = {0};
-    for (const cohort *k = cohorts; k < cohorts + count; k++) {
+    for (const object_group *k = groups; k < groups + count; k++) {
         double odds = k->chance * expm1(fmin(k->requests / k->objects * time, 150));
         volume_add(&sum, (volume){k->requests, k->objects * k->size}, odds / (1 + odds));
     }
     return sum;
 }
 
-static double model_hits(cohort *cohorts, size_t count, double scale_bytes, double capacity)
+static double model_hits(object_group *groups, size_t count, double scale_bytes, double capacity)
 {
     for (size_t i = 0; i < count; i++)
-        cohorts[i].chance = exp(-cohorts[i].size / scale_bytes);
-    /* More than a few intervals is more than the counts know of. */
+        groups[i].chance = exp(-groups[i].size / scale_bytes);
+    /* The counts cover only a few intervals, so the search stops at four. */
     double low = 1e-7, high = 4;
     for (int round = 0; round < 14; round++) {
         double time = sqrt(low * high);
-        *(model_at(cohorts, count, time).bytes > capacity ? &high : &low) = time;
+        *(model_at(groups, count, time).bytes > capacity ? &high : &low) = time;
     }
-    return model_at(cohorts, count, low).requests;
+    return model_at(groups, count, low).requests;
 }
 
-static size_t list_cohorts(const sums *counts, cohort *cohorts, double *bytes)
+static size_t list_groups(const sums *counts, object_group *groups, double *bytes)
 {
     for (const sums_slot *s = counts->slots; s < counts->slots + counts->slot_count; s++) {
         if (s->key == SUMS_NO_KEY)
             continue;
         unsigned cell = (uint8_t)s->key;
-        cohort *k = &cohorts[cell * RATE_CELLS + grid_cell(s->value / LEAST_COUNT, 0, RATE_CELLS)];
-        *k = (cohort){k->objects + 1, k->requests + s->value,
-                      (grid_bottom(cell, SIZE_BITS) + grid_top(cell, SIZE_BITS)) / 2};
+        object_group *k =
+            &groups[cell * RATE_CELLS + grid_cell(s->value / LEAST_COUNT, 0, RATE_CELLS)];
+        *k = (object_group){k->objects + 1, k->requests + s->value,
+                            (grid_bottom(cell, SIZE_BITS) + grid_top(cell, SIZE_BITS)) / 2};
         *bytes += k->size;
     }
     size_t count = 0;
     for (size_t i = 0; i < (size_t)SIZE_CELLS * RATE_CELLS; i++)
-        if (cohorts[i].objects > 0)
-            cohorts[count++] = cohorts[i];
+        if (groups[i].objects > 0)
+            groups[count++] = groups[i];
     return count;
 }
 
-static void fade(sums *counts)
+static void decay(sums *counts)
 {
     sums old = *counts;
     *counts = sums_with_slots(old.slot_count);
@@ -87,19 +88,19 @@ static void fade(sums *counts)
 
 static void tune(tuner *t, double capacity)
 {
-    cohort *cohorts = mem_array((size_t)SIZE_CELLS * RATE_CELLS, sizeof *cohorts);
+    object_group *groups = mem_array((size_t)SIZE_CELLS * RATE_CELLS, sizeof *groups);
     double bytes = 0, best = 0;
-    size_t count = list_cohorts(&t->counts, cohorts, &bytes);
+    size_t count = list_groups(&t->counts, groups, &bytes);
     for (int halvings = 0; bytes > capacity && ldexp(capacity, -halvings) >= 16; halvings++) {
-        double hits = model_hits(cohorts, count, ldexp(capacity, -halvings), capacity);
+        double hits = model_hits(groups, count, ldexp(capacity, -halvings), capacity);
         if (hits > best) {
             best = hits;
             t->scale_bytes = ldexp(capacity, -halvings);
         }
     }
     if (bytes > ENOUGH_FILLS * capacity)
-        fade(&t->counts);
-    free(cohorts);
+        decay(&t->counts);
+    free(groups);
 }
 
 static void observe(const cache_view *c, const cache_request *r, void *state)

@@ -23,12 +23,12 @@ static void adapt(cache_view *c, const cache_object *ghost, double unit_bytes)
     *target = fmin(fmax(*target + (recent ? step : -step), 0), (double)c->capacity);
 }
 
-static void recall(cache_view *c, const cache_object *ghost)
+static void ghost_hit(cache_view *c, const cache_object *ghost)
 {
     adapt(c, ghost, (double)ghost->size);
 }
 
-static void recall_by_unit(cache_view *c, const cache_object *ghost)
+static void ghost_hit_by_unit(cache_view *c, const cache_object *ghost)
 {
     adapt(c, ghost, 1);
 }
@@ -40,24 +40,24 @@ static void hit(cache_view *c, cache_object *o)
 
 static void insert(cache_view *c, cache_object *o)
 {
-    cache_push(c, o, c->recalled_from == NO_QUEUE ? RECENT : FREQUENT);
+    cache_push(c, o, c->ghost_queue == NO_QUEUE ? RECENT : FREQUENT);
 }
 
 static void replace(cache_view *c)
 {
     double target = *(const double *)c->state, recent = bytes_of(c, RECENT);
-    bool too_long = recent > target || (recent == target && c->recalled_from == FREQUENT_GHOSTS);
+    bool too_long = recent > target || (recent == target && c->ghost_queue == FREQUENT_GHOSTS);
     if (!c->queues[FREQUENT].oldest || (c->queues[RECENT].oldest && too_long))
-        cache_haunt(c, cache_oldest(c, RECENT), RECENT_GHOSTS, INFINITY);
+        cache_evict_to_ghost(c, cache_oldest(c, RECENT), RECENT_GHOSTS, INFINITY);
     else
-        cache_haunt(c, cache_oldest(c, FREQUENT), FREQUENT_GHOSTS, INFINITY);
+        cache_evict_to_ghost(c, cache_oldest(c, FREQUENT), FREQUENT_GHOSTS, INFINITY);
 }
 
 static void evict(cache_view *c)
 {
     double first = bytes_of(c, RECENT) + bytes_of(c, RECENT_GHOSTS), capacity = (double)c->capacity;
     double both = first + bytes_of(c, FREQUENT) + bytes_of(c, FREQUENT_GHOSTS);
-    bool is_new = c->recalled_from == NO_QUEUE;
+    bool is_new = c->ghost_queue == NO_QUEUE;
     if (is_new && first + (double)c->incoming_bytes > capacity) {
         if (c->queues[RECENT_GHOSTS].oldest) {
             cache_drop(c, cache_oldest(c, RECENT_GHOSTS));
@@ -87,7 +87,17 @@ static void evict_within_bounds(cache_view *c)
                 2 * capacity - (double)c->held_bytes - bytes_of(c, RECENT_GHOSTS));
 }
 
-const policy arc_policy = {
-    "arc", NULL, hit, insert, evict_within_bounds, .state_bytes = sizeof(double), .recall = recall};
-const policy arc_unit_policy = {
-    "arc-unit", NULL, hit, insert, evict, .state_bytes = sizeof(double), .recall = recall_by_unit};
+const policy arc_policy = {"arc",
+                           NULL,
+                           hit,
+                           insert,
+                           evict_within_bounds,
+                           .state_bytes = sizeof(double),
+                           .ghost_hit = ghost_hit};
+const policy arc_unit_policy = {"arc-unit",
+                                NULL,
+                                hit,
+                                insert,
+                                evict,
+                                .state_bytes = sizeof(double),
+                                .ghost_hit = ghost_hit_by_unit};

@@ -18,7 +18,7 @@ typedef struct {
     uint32_t root, next_leaf, first_empty;
 } tree;
 
-static void turn_from(tree *t, uint32_t leaf, int more_objects)
+static void point_away_from(tree *t, uint32_t leaf, int more_objects)
 {
     t->nodes[leaf].objects += (uint32_t)more_objects;
     for (uint32_t at = leaf, low = 1; at != t->root; low *= 2) {
@@ -44,7 +44,7 @@ static uint32_t new_leaf(tree *t)
 
 static void hit(cache_view *c, cache_object *o)
 {
-    turn_from(c->state, o->count, 0);
+    point_away_from(c->state, o->count, 0);
 }
 
 static void insert(cache_view *c, cache_object *o)
@@ -53,7 +53,7 @@ static void insert(cache_view *c, cache_object *o)
     o->count = t->first_empty ? t->first_empty : new_leaf(t);
     t->first_empty = t->nodes[o->count].link;
     t->nodes[o->count].link = cache_number(c, o);
-    turn_from(t, o->count, 1);
+    point_away_from(t, o->count, 1);
 }
 
 static void evict(cache_view *c)
@@ -67,7 +67,7 @@ static void evict(cache_view *c)
     cache_drop(c, &c->objects[t->nodes[at].link]);
     t->nodes[at].link = t->first_empty;
     t->first_empty = at;
-    turn_from(t, at, -1);
+    point_away_from(t, at, -1);
 }
 
 static void clear(void *state)

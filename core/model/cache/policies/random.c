@@ -8,11 +8,11 @@
 typedef struct {
     uint32_t *numbers;
     size_t count, room;
-} bag;
+} object_list;
 
 static void insert(cache_view *c, cache_object *o)
 {
-    bag *b = c->state;
+    object_list *b = c->state;
     if (b->count == b->room)
         (void)MEM_PUSH(b->numbers, b->room);
     b->numbers[b->count++] = cache_number(c, o);
@@ -20,7 +20,7 @@ static void insert(cache_view *c, cache_object *o)
 
 static void evict(cache_view *c)
 {
-    bag *b = c->state;
+    object_list *b = c->state;
     uint32_t *victim = &b->numbers[random_below(&c->random, b->count)];
     cache_drop(c, &c->objects[*victim]);
     *victim = b->numbers[--b->count];
@@ -28,8 +28,8 @@ static void evict(cache_view *c)
 
 static void clear(void *state)
 {
-    free(((bag *)state)->numbers);
+    free(((object_list *)state)->numbers);
 }
 
-const policy random_policy = {"random",      NULL, NULL, insert, evict, .state_bytes = sizeof(bag),
-                              .clear = clear};
+const policy random_policy = {
+    "random", NULL, NULL, insert, evict, .state_bytes = sizeof(object_list), .clear = clear};

@@ -1,4 +1,4 @@
-/* A heap of four children a node. A hit leaves its entry too low, which is mended only when it
+/* A heap of four children a node. A hit leaves its entry too low, which is corrected only when it
  * comes to the top, so hits cost nothing. */
 #include "core/model/cache/policies/ranked.h"
 

@@ -19,7 +19,7 @@ static void insert(cache_view *c, cache_object *o)
 {
     bool overflows =
         !c->has_evicted && (double)c->queues[SMALL].bytes >= SMALL_SHARE * (double)c->capacity;
-    cache_push(c, o, c->recalled_from == GHOSTS || overflows ? MAIN : SMALL);
+    cache_push(c, o, c->ghost_queue == GHOSTS || overflows ? MAIN : SMALL);
 }
 
 static void evict(cache_view *c)
@@ -36,7 +36,7 @@ static void evict(cache_view *c)
          o->count = 0)
         cache_push(c, o, MAIN);
     if (c->queues[SMALL].oldest)
-        cache_haunt(c, cache_oldest(c, SMALL), GHOSTS, main_bytes);
+        cache_evict_to_ghost(c, cache_oldest(c, SMALL), GHOSTS, main_bytes);
 }
 
 const policy s3_fifo_policy = {"s3-fifo", NULL, hit, insert, evict, SMALL_SHARE};

@@ -15,7 +15,7 @@ static void hit(cache_view *c, cache_object *o)
 
 static void insert(cache_view *c, cache_object *o)
 {
-    cache_push(c, o, c->recalled_from == GHOSTS ? MAIN : IN);
+    cache_push(c, o, c->ghost_queue == GHOSTS ? MAIN : IN);
     while ((double)c->queues[MAIN].bytes > (1 - IN_SHARE) * (double)c->capacity)
         cache_drop(c, cache_oldest(c, MAIN));
 }
@@ -23,7 +23,7 @@ static void insert(cache_view *c, cache_object *o)
 static void evict(cache_view *c)
 {
     if ((double)c->queues[IN].bytes > IN_SHARE * (double)c->capacity || !c->queues[MAIN].oldest)
-        cache_haunt(c, cache_oldest(c, IN), GHOSTS, GHOST_SHARE * (double)c->capacity);
+        cache_evict_to_ghost(c, cache_oldest(c, IN), GHOSTS, GHOST_SHARE * (double)c->capacity);
     else
         cache_drop(c, cache_oldest(c, MAIN));
 }

@@ -24,7 +24,7 @@ static void use_all(stack *s, const request *requests, size_t count, outcome *ou
     stack_use(s, &batch);
     assert_int_equal(batch.reuse_count + batch.miss_count, count);
     for (const stack_miss *m = batch.misses; m < batch.misses + batch.miss_count; m++) {
-        assert_true(m->cold && m->stands_for == 1);
+        assert_true(m->cold && m->inverse_chance == 1);
         outcomes[m->index] = (outcome){COLD, batch.sizes[m->index]};
     }
     for (const stack_reuse *r = batch.reuses; r < batch.reuses + batch.reuse_count; r++)

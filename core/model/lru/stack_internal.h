@@ -25,16 +25,17 @@ enum {
         10, /* a tick starts as 1.024 ms, and doubles when 2^32 of them are too few */
 };
 
-#define ECHO_SHIFT 32
-#define ECHO_BITS (UINT64_C(0xff) << ECHO_SHIFT)
+#define COVARIANCE_SHIFT 32
+#define COVARIANCE_BITS (UINT64_C(0xff) << COVARIANCE_SHIFT)
 
 /* An empty object still needs a weight, as 0 marks an empty slot. Added to any other size
  * this rounds away. */
 #define LEAST_SIZE 0x1p-25f
 
 typedef struct {
-    /* The hashed key and class. Bits 40-63 pick the bucket, 8-31 are the lot and 0-7 the tag. Bits
-     * 32-39 are no part of the hash: they hold the object's echo (see stack_reuse). */
+    /* The hashed key and class. Bits 40-63 pick the bucket, 8-31 decide sampling and 0-7 the tag.
+     * Bits 32-39 are no part of the hash: they hold the object's reuse_covariance (see
+     * stack_reuse). */
     uint64_t id;
     float size;
     uint32_t tick; /* of its last use */
@@ -56,9 +57,9 @@ typedef struct {
 
 typedef struct {
     double objects;         /* that its slots stand for */
-    double requests, bytes; /* lately; they decide its share of a full stack */
+    double requests, bytes; /* recent; they decide its share of a full stack */
     /* No object that left within the horizon had a lower chance than `floor`. So a use that is not
-     * found, yet whose lot is below that, is a first use. */
+     * found, yet whose sample hash is below that, is a first use. */
     chance floor, floor_lately;
     double added, in_trees; /* bytes of the batch at hand */
 } stack_class;
@@ -115,7 +116,7 @@ static inline int64_t stack_clock_of(const stack *s, uint32_t tick)
 }
 
 /* An object stays while this is below its chance. */
-ALWAYS_INLINE float lot_of(uint64_t id)
+ALWAYS_INLINE float sample_hash_of(uint64_t id)
 {
     return (float)(int32_t)((uint32_t)id >> 8) * 0x1p-24f;
 }
@@ -128,7 +129,7 @@ ALWAYS_INLINE float chance_of(chance c, float size)
 
 ALWAYS_INLINE bucket *home_of(const stack *s, uint64_t id)
 {
-    return &s->buckets[random_scale(id & ~ECHO_BITS, s->bucket_count)];
+    return &s->buckets[random_scale(id & ~COVARIANCE_BITS, s->bucket_count)];
 }
 
 ALWAYS_INLINE bucket *bucket_after(const stack *s, bucket *b)

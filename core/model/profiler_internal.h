@@ -1,9 +1,9 @@
 /* The inside of a profiler, for the files that run it and that save it. */
 #pragma once
 
-#include "core/model/lru/gauge.h"
-#include "core/model/lru/meter.h"
-#include "core/model/lru/tally.h"
+#include "core/model/lru/histograms.h"
+#include "core/model/lru/pacer.h"
+#include "core/model/lru/probe.h"
 #include "core/model/popularity/popularity.h"
 #include "core/model/profiler.h"
 
@@ -18,8 +18,8 @@ struct profiler {
     uint64_t stream, next_number;
 
     stack *stack;
-    tally *tally;
-    gauge *gauge;
+    histograms *histograms;
+    probe *probe;
     popularity *popularity; /* NULL unless it was asked for */
 
     /* Log time. The stack's clock is that plus `offset_us`, which grows when log time is set back.
@@ -40,7 +40,7 @@ struct profiler {
     volume skipped[SKIP_COUNT];
     snapshot *earlier; /* what it had when it was last saved, or NULL */
     int64_t next_spans_us;
-    meter requests, bytes;
+    pacer requests, bytes;
 
     stack_batch batch;
 };

@@ -1,7 +1,7 @@
 /* A sampled reuse counts 1/p times, which is right on average (Horvitz and Thompson). But the
  * totals are known exactly, so the estimate's own error is known too. At a window's end it is given
  * back to the cells in proportion to their variances, which is the least-squares correction. */
-#include "core/model/lru/tally.h"
+#include "core/model/lru/histograms.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -54,16 +54,16 @@ typedef struct {
     counts *now; /* NULL until its first record in the window */
     key_sampler sample;
     pair past_cold, past_unfound, past_reuse_variance, past_miss_variance;
-} class_tally;
+} class_histograms;
 
-struct tally {
-    class_tally *classes;
+struct histograms {
+    class_histograms *classes;
     size_t count, sample_size;
 };
 
-tally *tally_new(size_t sample_size)
+histograms *histograms_new(size_t sample_size)
 {
-    tally *t = mem_array(1, sizeof *t);
+    histograms *t = mem_array(1, sizeof *t);
     t->sample_size = sample_size;
     return t;
 }
@@ -80,7 +80,7 @@ static void free_counts(counts *n)
     free(n);
 }
 
-void tally_free(tally *t)
+void histograms_free(histograms *t)
 {
     if (!t)
         return;
@@ -92,12 +92,12 @@ void tally_free(tally *t)
     free(t);
 }
 
-bool tally_has(const tally *t, size_t class_id)
+bool histograms_has(const histograms *t, size_t class_id)
 {
     return class_id < t->count && t->classes[class_id].now;
 }
 
-static __attribute__((noinline)) void open_class(tally *t, size_t class_id)
+static __attribute__((noinline)) void open_class(histograms *t, size_t class_id)
 {
     while (t->count <= class_id)
         MEM_PUSH(t->classes, t->count)->sample =
@@ -105,9 +105,9 @@ static __attribute__((noinline)) void open_class(tally *t, size_t class_id)
     t->classes[class_id].now = mem_array(1, sizeof(counts));
 }
 
-static inline class_tally *class_of(tally *t, size_t class_id)
+static inline class_histograms *class_of(histograms *t, size_t class_id)
 {
-    if (__builtin_expect(!tally_has(t, class_id), 0))
+    if (__builtin_expect(!histograms_has(t, class_id), 0))
         open_class(t, class_id);
     return &t->classes[class_id];
 }
@@ -158,7 +158,7 @@ static inline void add_reuse(reuse_place place, double depth_bytes, pair weight,
     p->low_from_top[at] = from_top > p->low_from_top[at] ? from_top : p->low_from_top[at];
 }
 
-static void add_what_the_log_said(counts *n, const request *r, pair one)
+static void add_logged_status(counts *n, const request *r, pair one)
 {
     if (r->flags & (REQUEST_HIT | REQUEST_MISS))
         n->statuses[!(r->flags & REQUEST_HIT)] += one;
@@ -183,17 +183,17 @@ static __attribute__((noinline)) void offer(key_sampler *sample, const stack_bat
                                              (uint64_t)batch->sizes[i], time_ms, time_ms, 1});
 }
 
-void tally_add_uses(tally *t, const stack_batch *batch, int64_t offset_us)
+void histograms_add_uses(histograms *t, const stack_batch *batch, int64_t offset_us)
 {
     counts *counts_of[STACK_BATCH];
     pair ones[STACK_BATCH];
     for (size_t i = 0, count = batch->count; i < count; i++) {
         const request *r = batch->requests[i];
-        class_tally *c = class_of(t, r->class_id);
+        class_histograms *c = class_of(t, r->class_id);
         counts *n = counts_of[i] = c->now;
         n->total += ones[i] = weight_of(r);
         if (r->flags & (REQUEST_HIT | REQUEST_MISS | REQUEST_TTL_KNOWN))
-            add_what_the_log_said(n, r, ones[i]);
+            add_logged_status(n, r, ones[i]);
         if (__builtin_expect(key_sampler_may_want(&c->sample, r->key, batch->sizes[i]), 0))
             offer(&c->sample, batch, i, offset_us);
     }
@@ -202,16 +202,16 @@ void tally_add_uses(tally *t, const stack_batch *batch, int64_t offset_us)
         places[k] = place_reuse(counts_of[batch->reuses[k].index], &batch->reuses[k]);
     for (const stack_miss *use = batch->misses; use < batch->misses + batch->miss_count; use++) {
         counts *n = counts_of[use->index];
-        pair one = ones[use->index], weight = one * (double)use->stands_for;
+        pair one = ones[use->index], weight = one * (double)use->inverse_chance;
         n->unfound += one;
         n->unfound_variance += one * (weight - one);
         n->cold += weight * (double)use->cold;
     }
     for (size_t k = 0, count = batch->reuse_count; k < count; k++) {
         const stack_reuse *use = &batch->reuses[k];
-        double w = use->stands_for;
+        double w = use->inverse_chance;
         pair one = ones[use->index];
-        pair weight = one * w, variance = one * one * ((w - 1) * (w + 2 * use->echo));
+        pair weight = one * w, variance = one * one * ((w - 1) * (w + 2 * use->reuse_covariance));
         if (!use->expired) {
             add_reuse(places[k], use->shared_bytes, weight, variance);
         } else {
@@ -222,7 +222,7 @@ void tally_add_uses(tally *t, const stack_batch *batch, int64_t offset_us)
     }
 }
 
-void tally_add_uncacheable(tally *t, const request *r)
+void histograms_add_uncacheable(histograms *t, const request *r)
 {
     class_of(t, r->class_id)->now->uncacheable += weight_of(r);
 }
@@ -255,7 +255,7 @@ static double spread(estimate *const *bins, size_t count, int side, double gap)
 }
 
 /* Moves one side of the estimates until they add up to `wanted`. */
-static void settle(estimate *const *bins, size_t count, int side, double wanted)
+static void adjust_to_sum(estimate *const *bins, size_t count, int side, double wanted)
 {
     double sum = 0;
     for (size_t i = 0; i < count; i++)
@@ -267,7 +267,7 @@ static void settle(estimate *const *bins, size_t count, int side, double wanted)
 
 /* Decides how much of the class's traffic was reuses, from the two estimates that there are: the
  * reuses found, and the total less the first uses. */
-static pair divide(class_tally *c, estimate reused, descriptor *d)
+static pair estimate_reuses(class_histograms *c, estimate reused, descriptor *d)
 {
     counts *n = c->now;
     c->past_cold = c->past_cold * MEMORY + n->cold;
@@ -295,7 +295,7 @@ static pair divide(class_tally *c, estimate reused, descriptor *d)
 }
 
 /* Returns the reuses' total. */
-static pair finish_reuses(class_tally *c, descriptor *d)
+static pair finish_reuses(class_histograms *c, descriptor *d)
 {
     const counts *n = c->now;
     estimate rows[GRID_T_ROWS], *bins[GRID_T_ROWS], all = {0};
@@ -317,9 +317,9 @@ static pair finish_reuses(class_tally *c, descriptor *d)
         all.weight += rows[t].weight;
         all.variance += rows[t].variance;
     }
-    pair wanted = divide(c, all, d);
+    pair wanted = estimate_reuses(c, all, d);
     for (int side = 0; side < 2; side++)
-        settle(bins, GRID_T_ROWS, side, wanted[side]);
+        adjust_to_sum(bins, GRID_T_ROWS, side, wanted[side]);
     for (size_t i = 0; i < d->reuse_count; i++) {
         reuse_cell *cell = &d->reuses[i];
         cell->weight.requests *= rows[cell->t].weight[0] / before[cell->t][0];
@@ -342,16 +342,16 @@ static void finish_depths(const counts *n, pair wanted, descriptor *d)
         }
     }
     for (int side = 0; side < 2; side++)
-        settle(bins, d->depth_count, side, wanted[side]);
+        adjust_to_sum(bins, d->depth_count, side, wanted[side]);
     for (size_t i = 0; i < d->depth_count; i++)
         d->depths[i].weight = volume_of(bins[i]->weight);
 }
 
-void tally_finish(tally *t, size_t class_id, descriptor *d)
+void histograms_finish(histograms *t, size_t class_id, descriptor *d)
 {
-    if (!tally_has(t, class_id))
+    if (!histograms_has(t, class_id))
         return;
-    class_tally *c = &t->classes[class_id];
+    class_histograms *c = &t->classes[class_id];
     counts *n = c->now;
     d->total = volume_of(n->total);
     d->observed = volume_of(n->statuses[0] + n->statuses[1]);
@@ -365,7 +365,7 @@ void tally_finish(tally *t, size_t class_id, descriptor *d)
     c->now = NULL;
 }
 
-size_t tally_sample_size(const tally *t)
+size_t histograms_sample_size(const histograms *t)
 {
     return t->sample_size;
 }

@@ -9,24 +9,24 @@
 #include <stddef.h>
 #include <stdint.h>
 
-typedef struct census census;
+typedef struct size_counts size_counts;
 
 /* It takes `bitmap_bytes`, and 40 KiB for each of the first 256 classes. It ignores later ones. */
-census *census_new(size_t bitmap_bytes);
-void census_free(census *c);
+size_counts *size_counts_new(size_t bitmap_bytes);
+void size_counts_free(size_counts *c);
 
 /* One request for an object that is known to have had `earlier` of them, when it had `old_size`.
  * `key` is a well-mixed hash of the object and its class. */
-void census_add(census *c, uint16_t class_id, uint64_t key, uint64_t size, uint64_t earlier,
-                uint64_t old_size);
+void size_counts_add(size_counts *c, uint16_t class_id, uint64_t key, uint64_t size,
+                     uint64_t earlier, uint64_t old_size);
 
 /* An object of the sample. It stands for `*objects` of them: 1 if it was certain to be kept. */
 typedef struct {
     uint16_t class_id;
     uint64_t size;
     double popularity, *objects;
-} census_member;
+} sampled_object;
 
 /* Moves the weights above 1 until objects and reuses by size are as counted (raking). It leaves a
  * class alone if its objects often changed size, and all if the bitmap is nearly full. */
-void census_rake(const census *c, census_member *members, size_t count);
+void size_counts_rake(const size_counts *c, sampled_object *members, size_t count);

@@ -5,11 +5,11 @@
 typedef struct {
     double sum, due, interval, last_window_sum;
     double covered, phase; /* by the readings so far; where in the next interval `due` lies */
-} meter;
+} pacer;
 
 /* Starts a window that should have about so many readings, if it is as busy as the last. */
-void meter_restart(meter *m, int readings);
+void pacer_restart(pacer *p, int readings);
 
 /* Returns how much of the sum a reading now stands for, and sets the next. Readings thin out as a
  * window proves busier than the one before. */
-double meter_advance(meter *m, int readings);
+double pacer_advance(pacer *p, int readings);

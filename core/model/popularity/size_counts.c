@@ -1,4 +1,4 @@
-#include "core/model/popularity/census.h"
+#include "core/model/popularity/size_counts.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -24,23 +24,23 @@ typedef struct {
     struct {
         double objects, requests;
     } cells[SIZE_CELLS];
-} class_census;
+} class_counts;
 
-struct census {
+struct size_counts {
     uint8_t *bitmap;
     size_t bits, clear_bits;
-    class_census *classes[MOST_CLASSES];
+    class_counts *classes[MOST_CLASSES];
 };
 
-census *census_new(size_t bitmap_bytes)
+size_counts *size_counts_new(size_t bitmap_bytes)
 {
-    census *c = mem_array(1, sizeof *c);
+    size_counts *c = mem_array(1, sizeof *c);
     c->bitmap = mem_array(bitmap_bytes, 1);
     c->bits = c->clear_bits = 8 * bitmap_bytes;
     return c;
 }
 
-void census_free(census *c)
+void size_counts_free(size_counts *c)
 {
     if (!c)
         return;
@@ -56,7 +56,7 @@ static unsigned size_cell(uint64_t size)
 }
 
 /* How many objects a key stands for: none if its bit is set already. */
-static double mark(census *c, uint64_t key)
+static double mark(size_counts *c, uint64_t key)
 {
     size_t bit = random_scale(random_mix(key), c->bits);
     if (c->bitmap[bit / 8] >> bit % 8 & 1)
@@ -65,14 +65,14 @@ static double mark(census *c, uint64_t key)
     return (double)c->bits / (double)c->clear_bits--;
 }
 
-void census_add(census *c, uint16_t class_id, uint64_t key, uint64_t size, uint64_t earlier,
-                uint64_t old_size)
+void size_counts_add(size_counts *c, uint16_t class_id, uint64_t key, uint64_t size,
+                     uint64_t earlier, uint64_t old_size)
 {
     if (class_id >= MOST_CLASSES)
         return;
     if (!c->classes[class_id])
-        c->classes[class_id] = mem_array(1, sizeof(class_census));
-    class_census *counts = c->classes[class_id];
+        c->classes[class_id] = mem_array(1, sizeof(class_counts));
+    class_counts *counts = c->classes[class_id];
     unsigned cell = size_cell(size), old_cell = size_cell(old_size);
     counts->cells[cell].requests++;
     if (!earlier) {
@@ -89,13 +89,13 @@ void census_add(census *c, uint16_t class_id, uint64_t key, uint64_t size, uint6
 }
 
 /* What a member adds to the count that is being matched. */
-static double measure(const census_member *m, bool reuses)
+static double measure(const sampled_object *m, bool reuses)
 {
     return reuses ? m->popularity - 1 : 1;
 }
 
 /* One step of the regression estimator, in each run of sizes. Members are in order of size. */
-static void match(const class_census *counts, census_member *members, size_t count, bool reuses)
+static void match(const class_counts *counts, sampled_object *members, size_t count, bool reuses)
 {
     size_t least = reuses ? MEMBERS_FOR_REUSES : MEMBERS_FOR_OBJECTS, first = 0, next = 0;
     size_t movable = 0;
@@ -111,7 +111,7 @@ static void match(const class_census *counts, census_member *members, size_t cou
         }
         if (movable < least && (cell + 1 < SIZE_CELLS || !movable))
             continue;
-        for (census_member *m = members + first; m < members + next; m++) {
+        for (sampled_object *m = members + first; m < members + next; m++) {
             double factor = 1 + gap / squares * measure(m, reuses);
             *m->objects = 1 + (*m->objects - 1) * fmin(fmax(factor, 0.5), 2);
         }
@@ -121,21 +121,21 @@ static void match(const class_census *counts, census_member *members, size_t cou
     }
 }
 
-static unsigned popularity_cell(const census_member *m)
+static unsigned popularity_cell(const sampled_object *m)
 {
     return grid_cell(m->popularity, POPULARITY_BITS, POPULARITY_CELLS);
 }
 
 /* The objects that the members stand for besides themselves, by popularity. */
-static void sum_others(const census_member *members, size_t count, double *others)
+static void sum_others(const sampled_object *members, size_t count, double *others)
 {
-    for (const census_member *m = members; m < members + count; m++)
+    for (const sampled_object *m = members; m < members + count; m++)
         others[popularity_cell(m)] += *m->objects - 1;
 }
 
 /* A run that has no popular member makes up its reuses from the others, which would bias the
  * popularities. So each round ends by giving them back the shares that the sample had. */
-static void rake_class(const class_census *counts, census_member *members, size_t count)
+static void rake_class(const class_counts *counts, sampled_object *members, size_t count)
 {
     double wanted[POPULARITY_CELLS] = {0};
     sum_others(members, count, wanted);
@@ -143,7 +143,7 @@ static void rake_class(const class_census *counts, census_member *members, size_
         match(counts, members, count, true);
         double others[POPULARITY_CELLS] = {0};
         sum_others(members, count, others);
-        for (census_member *m = members; m < members + count; m++)
+        for (sampled_object *m = members; m < members + count; m++)
             if (*m->objects > 1)
                 *m->objects =
                     1 + (*m->objects - 1) * wanted[popularity_cell(m)] / others[popularity_cell(m)];
@@ -153,12 +153,12 @@ static void rake_class(const class_census *counts, census_member *members, size_
 
 static int by_class_and_size(const void *left, const void *right)
 {
-    const census_member *a = left, *b = right;
+    const sampled_object *a = left, *b = right;
     return a->class_id != b->class_id ? COMPARE(a->class_id, b->class_id)
                                       : COMPARE(a->size, b->size);
 }
 
-void census_rake(const census *c, census_member *members, size_t count)
+void size_counts_rake(const size_counts *c, sampled_object *members, size_t count)
 {
     if (c->clear_bits < c->bits / 64)
         return;
@@ -167,7 +167,7 @@ void census_rake(const census *c, census_member *members, size_t count)
         uint16_t class_id = members[first].class_id;
         while (end < count && members[end].class_id == class_id)
             end++;
-        const class_census *counts = class_id < MOST_CLASSES ? c->classes[class_id] : NULL;
+        const class_counts *counts = class_id < MOST_CLASSES ? c->classes[class_id] : NULL;
         if (counts && counts->resized <= 0.01 * counts->objects)
             rake_class(counts, members + first, end - first);
     }

@@ -1,0 +1,23 @@
+/* Counts each class's requests by reuse distance and by time since the last use, into the cells of
+ * its descriptor. */
+#pragma once
+
+#include "core/descriptor/snapshot.h"
+#include "core/model/lru/stack.h"
+
+typedef struct histograms histograms;
+
+/* `sample_size` is the most objects in each class's coordinated sample. */
+histograms *histograms_new(size_t sample_size);
+void histograms_free(histograms *t);
+size_t histograms_sample_size(const histograms *t);
+
+/* A use's log time is its clock less `offset_us`. */
+void histograms_add_uses(histograms *t, const stack_batch *batch, int64_t offset_us);
+void histograms_add_uncacheable(histograms *t, const request *r);
+
+/* Whether the class has had a record since its last histograms_finish(). */
+bool histograms_has(const histograms *t, size_t class_id);
+
+/* Fills in all that a class's requests tell of its descriptor, and starts that class again. */
+void histograms_finish(histograms *t, size_t class_id, descriptor *d);

@@ -1,0 +1,208 @@
+#include "core/model/lru/probe.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+#include "core/base/mem.h"
+#include "core/base/random.h"
+#include "core/base/units.h"
+
+enum { MOST_SPAN_READINGS = 64 };
+
+typedef struct {
+    uint16_t cells[GRID_T_ROWS][MOST_SPAN_READINGS]; /* the s cell of each reading */
+    double held[GRID_SIZE_POINTS];                   /* times requests */
+    double footprint_bytes;
+} class_readings;
+
+struct probe {
+    const stack *stack;
+    int64_t idle_expiry_us;
+    uint64_t random;
+    double phase; /* where in its row of t the next reading falls */
+
+    class_readings *classes;
+    double *class_bytes;
+    size_t class_count;
+
+    size_t span_readings;
+    unsigned rows_read[MOST_SPAN_READINGS];
+    double seconds;
+    struct {
+        double requests, bytes, byte_seconds;
+    } size_points[GRID_SIZE_POINTS];
+};
+
+probe *probe_new(const stack *s, double idle_expiry_s)
+{
+    probe *p = mem_array(1, sizeof *p);
+    p->stack = s;
+    p->idle_expiry_us = (int64_t)(idle_expiry_s * US_PER_S);
+    return p;
+}
+
+void probe_free(probe *p)
+{
+    if (!p)
+        return;
+    free(p->classes);
+    free(p->class_bytes);
+    free(p);
+}
+
+/* Makes room for new classes, and finds the bottom of what a cache could hold. */
+static stack_place begin_reading(probe *p, int64_t clock_us)
+{
+    while (p->class_count < stack_class_count(p->stack)) {
+        p->class_bytes = mem_one_more(p->class_bytes, p->class_count, sizeof *p->class_bytes);
+        (void)MEM_PUSH(p->classes, p->class_count);
+    }
+    return p->idle_expiry_us ? stack_place_at_time(p->stack, clock_us - p->idle_expiry_us, SIZE_MAX)
+                             : 0;
+}
+
+void probe_read_spans(probe *p, int64_t clock_us)
+{
+    if (p->span_readings == MOST_SPAN_READINGS)
+        return;
+    stack_place bottom = begin_reading(p, clock_us), place = SIZE_MAX;
+    /* Steps of the golden ratio spread any number of readings evenly. */
+    p->phase = fmod(p->phase + 0.6180339887498949, 1);
+    size_t reading = p->span_readings++;
+    unsigned t = 0;
+    for (; t < GRID_T_ROWS && place > bottom; t++) {
+        double span_s = grid_t_bottom(t) + p->phase * (grid_t_top(t) - grid_t_bottom(t));
+        stack_place last = place;
+        place = stack_place_at_time(p->stack, clock_us - (int64_t)(span_s * US_PER_S), place);
+        if (place != last)
+            stack_bytes_above(p->stack, place > bottom ? place : bottom, p->class_bytes);
+        for (size_t c = 0; c < p->class_count; c++)
+            p->classes[c].cells[t][reading] = (uint16_t)grid_s_cell(p->class_bytes[c]);
+    }
+    p->rows_read[reading] = t;
+}
+
+void probe_read_held(probe *p, int64_t clock_us, double requests)
+{
+    stack_place bottom = begin_reading(p, clock_us), place = SIZE_MAX;
+    double above = 0, next_bytes = 0;
+    for (unsigned r = 0; r < GRID_SIZE_POINTS; r++) {
+        if (grid_size_point_bytes(r) >= next_bytes) {
+            place = stack_place_at_depth(p->stack, grid_size_point_bytes(r), &above);
+            if (place <= bottom)
+                return;
+            stack_bytes_above(p->stack, place, p->class_bytes);
+            next_bytes = above + stack_size_below(p->stack, place);
+        }
+        p->size_points[r].requests += requests;
+        for (size_t c = 0; c < p->class_count; c++)
+            p->classes[c].held[r] += requests * p->class_bytes[c];
+    }
+}
+
+static void read_age(probe *p, int64_t clock_us, double size, double depth, double pushed,
+                     double bytes)
+{
+    stack_place bottom = begin_reading(p, clock_us);
+    double above;
+    for (unsigned r = 0; r < GRID_SIZE_POINTS && grid_size_point_bytes(r) < depth; r++) {
+        double cache_bytes = grid_size_point_bytes(r);
+        stack_place victim = stack_place_at_depth(p->stack, cache_bytes + pushed, &above);
+        if (victim <= bottom)
+            victim = stack_place_at_depth(p->stack, cache_bytes, &above);
+        if (victim <= bottom)
+            return;
+        /* An object is evicted whole, as soon as any of it is past the cache's size. The victim is
+         * `out_by` bytes past, so that happened when the object at depth `out_by` was used. */
+        double out_by = above + stack_size_below(p->stack, victim) - cache_bytes;
+        int64_t left_us = clock_us;
+        if (out_by > size && out_by > cache_bytes / 256) {
+            stack_place top = stack_place_at_depth(p->stack, out_by, &above);
+            left_us = top ? stack_clock_below(p->stack, top) : clock_us;
+        }
+        double age_s = (double)(left_us - stack_clock_below(p->stack, victim)) / US_PER_S;
+        p->size_points[r].bytes += bytes;
+        p->size_points[r].byte_seconds += bytes * fmax(0, age_s);
+    }
+}
+
+void probe_read_ages(probe *p, int64_t clock_us, double size, double depth, double bytes,
+                     unsigned count)
+{
+    double phase = random_unit(&p->random);
+    for (unsigned i = 0; i < count; i++)
+        read_age(p, clock_us, size, depth, size * (i + phase) / count, bytes / count);
+}
+
+void probe_close(probe *p, int64_t clock_us, double seconds, snapshot *s)
+{
+    if (!p->span_readings)
+        probe_read_spans(p, clock_us);
+    /* These have a tiny weight, so they matter only at sizes that had no other reading. */
+    probe_read_held(p, clock_us, 1e-6);
+    probe_read_ages(p, clock_us, 0, INFINITY, 1e-6, 1);
+    p->seconds = fmax(seconds, 1e-3);
+
+    size_t count = 0;
+    while (count < GRID_SIZE_POINTS && p->size_points[count].requests > 0 &&
+           p->size_points[count].bytes > 0)
+        count++;
+    snapshot_set_size_point_count(s, count);
+    for (size_t r = 0; r < count; r++)
+        s->size_points[r] = (size_point){p->size_points[r].requests, 0,
+                                         p->size_points[r].byte_seconds / p->size_points[r].bytes};
+
+    stack_place bottom = begin_reading(p, clock_us);
+    double bytes = stack_bytes_above(p->stack, bottom, p->class_bytes), above;
+    for (size_t c = 0; c < p->class_count; c++)
+        p->classes[c].footprint_bytes = p->class_bytes[c];
+    stack_place oldest = stack_place_at_depth(p->stack, bytes * (1 - 1e-9) - 0.5, &above);
+    if (oldest)
+        s->stack_age_s =
+            fmax(0, (double)(clock_us - stack_clock_below(p->stack, oldest)) / US_PER_S);
+}
+
+bool probe_has(const probe *p, size_t class_id)
+{
+    return class_id < p->class_count && p->classes[class_id].footprint_bytes > 0;
+}
+
+static void fill_spans(const probe *p, const class_readings *c, descriptor *d)
+{
+    unsigned rows = 0;
+    uint8_t readings[GRID_S_CELLS] = {0};
+    for (size_t i = 0; i < p->span_readings; i++)
+        rows = p->rows_read[i] > rows ? p->rows_read[i] : rows;
+    for (unsigned t = 0; t < rows; t++) {
+        unsigned low = GRID_S_CELLS, high = 0;
+        for (size_t i = 0; i < p->span_readings; i++) {
+            unsigned s = c->cells[t < p->rows_read[i] ? t : p->rows_read[i] - 1][i];
+            readings[s]++;
+            low = s < low ? s : low;
+            high = s > high ? s : high;
+        }
+        for (unsigned s = low; s <= high; readings[s++] = 0)
+            if (readings[s])
+                *MEM_PUSH(d->spans, d->span_count) =
+                    (span_cell){t, s, p->seconds * readings[s] / (double)p->span_readings};
+    }
+}
+
+void probe_fill(const probe *p, size_t class_id, size_t size_point_count, descriptor *d)
+{
+    if (class_id >= p->class_count)
+        return;
+    const class_readings *c = &p->classes[class_id];
+    fill_spans(p, c, d);
+    d->footprint_bytes = c->footprint_bytes;
+    for (size_t r = 0; r < size_point_count; r++)
+        d->held[r] = c->held[r] / p->size_points[r].requests;
+}
+
+void probe_reset(probe *p)
+{
+    if (p->class_count)
+        memset(p->classes, 0, p->class_count * sizeof *p->classes);
+    memset(p->size_points, 0, sizeof p->size_points);
+    p->span_readings = 0;
+}
