@@ -18,7 +18,7 @@ static void keep_latest(ledger *l, const snapshot *s)
         snapshot_free(l->latest);
         l->latest = snapshot_copy(s);
     }
-    buffer_free(&l->latest->popularity);
+    snapshot_drop_attachments(l->latest);
     for (size_t i = 0; i < l->latest->class_count; i++)
         sample_cut(&l->latest->classes[i].sample, 0);
 }

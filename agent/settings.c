@@ -64,6 +64,7 @@ agent_settings *settings_new(void)
     options_add(s->options, "Following logs", following_options, s);
     options_add(s->options, "Reading lines", log_options, &s->log);
     options_add(s->options, "Profiling", profile_options, &s->profile);
+    models_add_options(s->options, &s->profile);
     options_add(s->options, "Profiling", profile_label_options, &s->profile);
     options_add(s->options, "Shipping", shipping_options, s);
     options_add(s->options, "Kafka", kafka_options, &s->kafka);

@@ -6,6 +6,7 @@
 #include "core/base/mem.h"
 #include "core/base/notice.h"
 #include "core/base/units.h"
+#include "core/descriptor/section.h"
 
 enum {
     MOST_CELLS = 1200,
@@ -68,7 +69,7 @@ static snapshot *copy_bare(const snapshot *s)
 {
     snapshot bare = *s;
     bare.lines = bare.skipped_count = 0;
-    bare.popularity = (buffer){0};
+    bare.popularity = bare.sections = (buffer){0};
     return snapshot_copy_frame(&bare);
 }
 
@@ -91,49 +92,43 @@ static snapshot *split(snapshot *s)
 
 static size_t full_bytes(const snapshot *s)
 {
-    return PARCEL_CLASS_BYTES * (s->class_count + !s->class_count) + s->popularity.length;
+    return PARCEL_CLASS_BYTES * (s->class_count + !s->class_count) + s->popularity.length +
+           s->sections.length;
 }
 
-/* The length of the protobuf field at `offset`, which is one class's popularity over one span. */
-static size_t span_bytes(const buffer *spans, size_t offset)
+/* Moves the popularity or the sections of `s` into frames that have no line and no class. */
+static void pack_apart(packer *p, snapshot *s, buffer *items)
 {
-    size_t at = offset + 1, length = 0;
-    for (int shift = 0, more = 1; more && at < spans->length && shift < 35; shift += 7, at++) {
-        length |= (size_t)(spans->data[at] & 0x7F) << shift;
-        more = spans->data[at] & 0x80;
-    }
-    return least(at + length, spans->length) - offset;
-}
-
-/* Moves the popularity of `s` into frames that have no line and no class. */
-static void pack_popularity_apart(packer *p, snapshot *s)
-{
-    buffer spans = s->popularity;
-    s->popularity = (buffer){0};
     snapshot *carrier = copy_bare(s);
+    bool is_popularity = items == &s->popularity;
+    buffer *carried = is_popularity ? &carrier->popularity : &carrier->sections;
     size_t room = p->limit_bytes - HEAD_BYTES;
-    for (size_t start = 0, end; start < spans.length; start = end) {
-        end = start + span_bytes(&spans, start);
-        while (end < spans.length && end + span_bytes(&spans, end) - start <= room)
-            end += span_bytes(&spans, end);
+    for (size_t start = 0, end; start < items->length; start = end) {
+        end = start + section_item_bytes(items, start);
+        while (end < items->length && end + section_item_bytes(items, end) - start <= room)
+            end += section_item_bytes(items, end);
         carrier->id = (snapshot_id){p->stream, p->next, p->next};
-        carrier->popularity.length = 0;
-        buffer_append(&carrier->popularity, spans.data + start, end - start);
+        carried->length = 0;
+        buffer_append(carried, items->data + start, end - start);
         if (try_frame(p, carrier, MOST_CELLS, p->limit_bytes))
             p->next++;
         else
-            notice_warn("a class's popularity takes %s, more than a message holds, and is left "
-                        "out. Lower --popularity-every, or do without --exact",
-                        units_bytes((double)(end - start)).text);
+            notice_warn("%s takes %s, more than a message holds, and is left out. %s",
+                        is_popularity ? "a class's popularity" : "a model's section",
+                        units_bytes((double)(end - start)).text,
+                        is_popularity ? "Lower --popularity-every, or do without --exact"
+                                      : "Raise message.max.bytes with --kafka and on the topic");
     }
     snapshot_free(carrier);
-    buffer_free(&spans);
+    buffer_free(items);
 }
 
 static void pack(packer *p, snapshot *s, bool final)
 {
     if (s->popularity.length && full_bytes(s) > p->limit_bytes)
-        pack_popularity_apart(p, s);
+        pack_apart(p, s, &s->popularity);
+    if (s->sections.length && full_bytes(s) > p->limit_bytes)
+        pack_apart(p, s, &s->sections);
     s->id = (snapshot_id){p->stream, p->next, final && p->last > p->next ? p->last : p->next};
     size_t budget = least(p->limit_bytes, full_bytes(s));
     bool done = false;
@@ -179,6 +174,7 @@ void parcel_squeeze(buffer *frames, size_t limit_bytes)
         snapshot *s = length > limit_bytes ? codec_decode(frames->data + at, length, &err) : NULL;
         if (s) {
             buffer_free(&s->popularity);
+            sections_limit(&s->sections, limit_bytes / 2);
             force_frame(&p, s, FAIR_CELLS);
         } else {
             buffer_append(&out, frames->data + at, length);
@@ -262,8 +258,10 @@ static void merge_run(const buffer *frames, size_t start, size_t end, int level,
     snapshot *sum =
         start + parcel_frame_bytes(frames, start) < end ? sum_of(frames, start, end) : NULL;
     if (sum) {
-        if (level == PARCEL_LEVELS - 1)
+        if (level == PARCEL_LEVELS - 1) {
             buffer_free(&sum->popularity);
+            sections_limit(&sum->sections, limit_bytes / 2);
+        }
         packer p = {sum->id.stream, sum->id.first, sum->id.last,
                     least(limit_bytes, PARCEL_MAX_FRAME_BYTES), out};
         pack(&p, sum, true);

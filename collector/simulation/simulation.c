@@ -6,26 +6,24 @@
 
 #include "core/base/mem.h"
 #include "core/base/random.h"
-#include "core/base/units.h"
-#include "core/model/popularity/sums.h"
+
+#include "core/model/profiler.h"
+#include "core/stream/object.h"
 
 /* Long enough that a cache's objects are worth bringing into the processor's own cache. */
 enum { BATCH_REQUESTS = 1 << 18 };
 
-#define WILD_STEP_US (30 * 86400 * US_PER_S)
-
 struct simulation {
     simulation_plan plan;
     simulation_summary summary;
+    profiler *driver;
     cache **caches; /* by candidate, then by size */
     size_t cache_count;
 
     bool counts_uses;
-    sums uses;
-    sums sizes; /* the largest body so far, of objects whose size the log does not give */
+    number_table uses;
     size_t *routed_classes, class_count; /* the routing's number for each class so far */
     uint64_t random;
-    int64_t last_stamp_us;
 
     /* The batch that is being filled, and each request's site. */
     cache_request *filling;
@@ -40,28 +38,6 @@ struct simulation {
     size_t worker_count;
 };
 
-simulation *simulation_new(const simulation_plan *plan)
-{
-    simulation *s = mem_array(1, sizeof *s);
-    s->plan = *plan;
-    s->cache_count = plan->candidates.count * plan->sizes.count;
-    s->caches = mem_array(s->cache_count, sizeof(cache *));
-    for (size_t i = 0; i < s->cache_count; i++) {
-        cache_settings settings = plan->cache;
-        settings.bytes = plan->sizes.items[i % plan->sizes.count];
-        s->caches[i] = cache_new(&plan->candidates.items[i / plan->sizes.count], &settings);
-    }
-    s->counts_uses = candidates_count_uses(&plan->candidates);
-    s->random = random_mix(plan->cache.seed);
-    s->filling = mem_resize(NULL, BATCH_REQUESTS, sizeof *s->filling);
-    s->running = mem_resize(NULL, BATCH_REQUESTS, sizeof *s->running);
-    s->sites = mem_array(BATCH_REQUESTS, sizeof *s->sites);
-    s->starts = mem_array(plan->sizes.count + 2, sizeof *s->starts);
-    s->workers = mem_array(plan->threads, sizeof *s->workers);
-    s->next_cache = s->cache_count;
-    return s;
-}
-
 static void *work(void *context)
 {
     simulation *s = context;
@@ -73,7 +49,8 @@ static void *work(void *context)
     return NULL;
 }
 
-/* The reader helps with what is left, and so does it all if no thread could be started. */
+/* The reading thread runs the caches that are left, which is all of them if no thread could be
+ * started. */
 static void finish_batch(simulation *s)
 {
     work(s);
@@ -131,60 +108,77 @@ static size_t site_of(simulation *s, const request *r)
 
 static uint8_t count_use(simulation *s, uint64_t key, size_t site)
 {
-    double *uses = sums_at(&s->uses, (key + site) >> 1);
+    double *uses = &HASH_AT(&s->uses, key + site)->value;
     return (uint8_t)(*uses += *uses < UINT8_MAX);
 }
 
-static uint64_t settle_size(simulation *s, uint64_t key, const request *r)
+static void add(void *model, request_batch *batch)
 {
-    if (r->flags & REQUEST_SIZE_KNOWN && !s->sizes.count)
-        return r->size;
-    double *size = sums_at(&s->sizes, key >> 1);
-    if (r->flags & REQUEST_SIZE_KNOWN || (double)r->size > *size)
-        *size = (double)r->size;
-    return (uint64_t)*size;
-}
-
-/* A line that is late counts now, and one wrong stamp does not drag the clock away. */
-static void set_clock(simulation *s, int64_t time_us)
-{
+    simulation *s = model;
     simulation_summary *sum = &s->summary;
-    bool first = sum->total.requests == 0, jumps = llabs(time_us - s->last_stamp_us) > WILD_STEP_US;
-    if (first || (sum->total.requests == 1 && jumps))
-        sum->from_us = sum->until_us = time_us;
-    else if (!jumps && (time_us > sum->until_us || time_us < sum->until_us - WILD_STEP_US))
-        sum->until_us = time_us;
-    s->last_stamp_us = time_us;
-}
-
-void simulation_add(void *context, const request *requests, size_t count)
-{
-    simulation *s = context;
-    simulation_summary *sum = &s->summary;
-    sum->lines += count;
-    for (const request *r = requests; r < requests + count; r++) {
-        size_t site = r->skip ? SIZE_MAX : s->plan.routing ? site_of(s, r) : 0;
+    sum->lines += batch->count + batch->skipped_count;
+    for (size_t i = 0; i < batch->count; i++) {
+        const request *r = &batch->requests[i];
+        size_t site = s->plan.routing ? site_of(s, r) : 0;
         if (site == SIZE_MAX)
             continue;
-        set_clock(s, r->time_us);
+        sum->until_us = batch->clock_us[i];
+        sum->from_us = sum->total.requests > 0 ? sum->from_us : sum->until_us;
         volume_add(&sum->total, (volume){1, (double)(int64_t)r->bytes}, 1);
-        uint64_t key = random_mix(r->key + r->class_id);
+        uint64_t id = object_id(r);
+        uint8_t uses = s->counts_uses ? count_use(s, id, site) : 0;
         s->sites[s->filled] = (uint32_t)site;
-        s->filling[s->filled++] = (cache_request){key,
-                                                  sum->until_us,
-                                                  settle_size(s, key, r),
-                                                  r->bytes,
-                                                  r->ttl_s,
-                                                  r->class_id,
-                                                  r->flags,
-                                                  s->counts_uses ? count_use(s, key, 2 * site) : 0};
+        s->filling[s->filled++] = (cache_request){id,       batch->clock_us[i], r->size,  r->bytes,
+                                                  r->ttl_s, r->class_id,        r->flags, uses};
         if (s->filled == BATCH_REQUESTS)
             start_batch(s);
     }
 }
 
+/* Its memory has no bound, and its answer is read from the caches, so it is not one of EACH_MODEL
+ * and writes nothing to a snapshot. */
+static const model_type simulation_model = {"simulation", .forgets_objects = true, .add = add};
+
+static void discard(void *unused, snapshot *s)
+{
+    (void)unused;
+    snapshot_free(s);
+}
+
+simulation *simulation_new(const simulation_plan *plan)
+{
+    static const model_type *const no_others[] = {NULL};
+    simulation *s = mem_array(1, sizeof *s);
+    s->plan = *plan;
+    s->driver = profiler_new(&(profile_settings){.window_s = 86400, .models = no_others},
+                             plan->classes, 0, discard, NULL, &(error){0});
+    profiler_attach(s->driver, &simulation_model, s);
+    s->cache_count = plan->candidates.count * plan->sizes.count;
+    s->caches = mem_array(s->cache_count, sizeof(cache *));
+    for (size_t i = 0; i < s->cache_count; i++) {
+        cache_settings settings = plan->cache;
+        settings.bytes = plan->sizes.items[i % plan->sizes.count];
+        s->caches[i] = cache_new(&plan->candidates.items[i / plan->sizes.count], &settings);
+    }
+    s->counts_uses = candidates_count_uses(&plan->candidates);
+    s->random = random_mix(plan->cache.seed);
+    s->filling = mem_resize(NULL, BATCH_REQUESTS, sizeof *s->filling);
+    s->running = mem_resize(NULL, BATCH_REQUESTS, sizeof *s->running);
+    s->sites = mem_array(BATCH_REQUESTS, sizeof *s->sites);
+    s->starts = mem_array(plan->sizes.count + 2, sizeof *s->starts);
+    s->workers = mem_array(plan->threads, sizeof *s->workers);
+    s->next_cache = s->cache_count;
+    return s;
+}
+
+void simulation_add(void *context, const request *requests, size_t count)
+{
+    profiler_add(((simulation *)context)->driver, requests, count);
+}
+
 simulation_summary simulation_finish(simulation *s)
 {
+    profiler_finish(s->driver);
     start_batch(s);
     finish_batch(s);
     return s->summary;
@@ -200,8 +194,8 @@ void simulation_free(simulation *s)
     finish_batch(s);
     for (size_t i = 0; i < s->cache_count; i++)
         cache_free(s->caches[i]);
-    sums_free(&s->uses);
-    sums_free(&s->sizes);
+    profiler_free(s->driver);
+    HASH_FREE(&s->uses);
     void *arrays[] = {s->caches,  s->routed_classes, s->filling, s->sites,
                       s->running, s->starts,         s->workers};
     for (size_t i = 0; i < COUNT_OF(arrays); i++)

@@ -1,5 +1,6 @@
-/* Many caches fed from one reading of a log: each candidate at each size. Threads take whole
- * caches, a batch of requests at a time, so any number of them gives the same result. */
+/* A model of many simulated caches, fed from one reading of a log: each candidate at each size.
+ * Threads take whole caches, a batch of requests at a time, so any number of them gives the same
+ * result. */
 #pragma once
 
 #include "collector/routing/routing.h"
@@ -13,7 +14,7 @@ typedef struct {
     candidate_list candidates;
     number_list sizes;
     cache_settings cache; /* but for its bytes */
-    const class_table *classes;
+    class_table *classes;
     /* If set, each size is a site's, and gets only the requests that this sends it: by their keys,
      * or if `by_users` at random. */
     const routing *routing;

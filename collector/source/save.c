@@ -23,7 +23,7 @@ static snapshot *as_one_class(const saver *s, const snapshot *window)
         classes[i].name = mem_text(s->settings->class_name);
     }
     snapshot *one = calculus_cache(s->calculus, window, classes, window->class_count);
-    buffer_free(&one->popularity);
+    snapshot_drop_attachments(one);
     free(classes);
     return one;
 }

@@ -23,6 +23,7 @@ void scan_add_options(option_set *set, scan_settings *settings)
     options_add(set, "Reading logs", log_options, &settings->log);
     options_add(set, "Reading logs", thread_options, settings);
     options_add(set, "Profiling", profile_options, &settings->profile);
+    models_add_options(set, &settings->profile);
 }
 
 enum { USE_BITS = 12 };
@@ -151,16 +152,15 @@ typedef struct {
     snapshot *last;
     const scan_settings *settings;
     class_table *classes;
-    profiler *profiler;
 } scanning;
 
-static void profile(void *context, const request *requests, size_t count)
+static void show_to_tap(void *context, request_batch *batch)
 {
     const scanning *scan = context;
-    if (scan->settings->tap)
-        scan->settings->tap(scan->settings->tap_context, scan->classes, requests, count);
-    profiler_add(scan->profiler, requests, count);
+    scan->settings->tap(scan->settings->tap_context, scan->classes, batch);
 }
+
+static const model_type tap_model = {"tap", .add = show_to_tap};
 
 static void hold(void *context, snapshot *s)
 {
@@ -177,8 +177,10 @@ bool scan_logs(const text_list *paths, const scan_settings *settings, snapshot_s
     class_table *classes = class_table_new((size_t)settings->log.max_classes);
     scanning scan = {on_snapshot, context, .settings = settings, .classes = classes};
     profiler *p = profiler_new(&settings->profile, classes, random_unique(), hold, &scan, err);
-    scan.profiler = p;
-    bool ok = p && scan_requests(paths, settings, classes, profile, &scan, err);
+    const char *shard = settings->profile.shard;
+    if (p && settings->tap && (!shard || strcmp(shard, "1/1") == 0))
+        profiler_attach(p, &tap_model, &scan);
+    bool ok = p && scan_requests(paths, settings, classes, profiler_add, p, err);
     if (ok)
         profiler_finish(p);
     if (ok && !scan.last)

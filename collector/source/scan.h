@@ -10,8 +10,9 @@ typedef struct {
     int64_t threads;
     bool logs_apart; /* feed_open() makes a stream of each log */
     bool by_cache;   /* as in log_job */
-    /* If set, scan_logs() shows it every batch of records, for a second use of one reading. */
-    void (*tap)(void *context, const class_table *classes, const request *requests, size_t count);
+    /* If set, scan_logs() shows it every batch of the stream, unless that is one shard of several.
+     */
+    void (*tap)(void *context, const class_table *classes, const request_batch *batch);
     void *tap_context;
 } scan_settings;
 

@@ -35,7 +35,7 @@ void curve_free(curve *c)
 static snapshot *copy_for_curve(const snapshot *s)
 {
     snapshot *light = snapshot_copy_frame(s);
-    buffer_free(&light->popularity);
+    snapshot_drop_attachments(light);
     light->total = s->total;
     light->size_points = mem_copy(s->size_points, s->size_point_count, sizeof *s->size_points);
     light->size_point_count = s->size_point_count;

@@ -246,6 +246,8 @@ static void get_body(decoder *d, const Cp__Body *m, snapshot *s)
     }
     if (m->popularity.len)
         buffer_append(&s->popularity, m->popularity.data, m->popularity.len);
+    if (m->sections.len && unpack(d, &cp__sections__descriptor, m->sections.data, m->sections.len))
+        buffer_append(&s->sections, m->sections.data, m->sections.len);
 }
 
 static void read_body(decoder *d, ProtobufCBinaryData packed, snapshot *s)

@@ -236,6 +236,7 @@ static ProtobufCBinaryData pack_body(encoder *e, const snapshot *s)
     for (size_t i = 0; i < s->class_count; i++)
         m.classes[i] = put_class(e, s, &s->classes[i]);
     m.popularity = (ProtobufCBinaryData){s->popularity.length, (uint8_t *)s->popularity.data};
+    m.sections = (ProtobufCBinaryData){s->sections.length, (uint8_t *)s->sections.data};
 
     ProtobufCBinaryData plain = pack(e, &m.base);
     size_t room = ZSTD_compressBound(plain.len);

@@ -6,6 +6,7 @@
 
 #include "core/base/mem.h"
 #include "core/base/units.h"
+#include "core/descriptor/section.h"
 
 snapshot *snapshot_new(const char *server, const char *pop)
 {
@@ -33,16 +34,28 @@ void snapshot_free(snapshot *s)
     free(s->contributors);
     free(s->server);
     free(s->pop);
-    buffer_free(&s->popularity);
+    snapshot_drop_attachments(s);
     free(s);
 }
 
-static void add_skipped_and_popularity(snapshot *into, const snapshot *more)
+void snapshot_drop_attachments(snapshot *s)
+{
+    buffer_free(&s->popularity);
+    buffer_free(&s->sections);
+}
+
+void snapshot_add_attachments(snapshot *into, const snapshot *more)
+{
+    if (more->popularity.length)
+        buffer_append(&into->popularity, more->popularity.data, more->popularity.length);
+    sections_join(&into->sections, &more->sections);
+}
+
+static void add_skipped_and_attachments(snapshot *into, const snapshot *more)
 {
     for (size_t i = 0; i < more->skipped_count; i++)
         snapshot_add_skipped(into, more->skipped[i].reason, more->skipped[i].weight);
-    if (more->popularity.length)
-        buffer_append(&into->popularity, more->popularity.data, more->popularity.length);
+    snapshot_add_attachments(into, more);
 }
 
 snapshot *snapshot_copy_frame(const snapshot *s)
@@ -56,8 +69,8 @@ snapshot *snapshot_copy_frame(const snapshot *s)
     copy->size_points = NULL;
     copy->classes = NULL;
     copy->skipped_count = copy->size_point_count = copy->class_count = 0;
-    copy->popularity = (buffer){0};
-    add_skipped_and_popularity(copy, s);
+    copy->popularity = copy->sections = (buffer){0};
+    add_skipped_and_attachments(copy, s);
     return copy;
 }
 
@@ -191,7 +204,7 @@ static void add_frame(snapshot *into, const snapshot *more)
             weighted_mean(into->eviction_age_s, into->eviction_age_s > 0 ? into->total.bytes : 0,
                           more->eviction_age_s, more->total.bytes);
     volume_add(&into->total, more->total, 1);
-    add_skipped_and_popularity(into, more);
+    add_skipped_and_attachments(into, more);
 }
 
 static double span_seconds(const snapshot *s)

@@ -73,6 +73,7 @@ typedef struct {
     /* Popularity-size descriptors of the spans that ended in this window, still encoded, as they
      * are large and few readers want them. Two are joined by putting them end to end. */
     buffer popularity;
+    buffer sections; /* encoded likewise; see section.h */
 } snapshot;
 
 /* An empty, exact snapshot of a one-second window. */
@@ -81,6 +82,11 @@ void snapshot_free(snapshot *s);
 snapshot *snapshot_copy(const snapshot *s);
 /* A copy of all but the classes and the size points, with `total` zero. */
 snapshot *snapshot_copy_frame(const snapshot *s);
+
+/* Frees the popularity and the sections, for a snapshot that is kept only for its curves. */
+void snapshot_drop_attachments(snapshot *s);
+/* Appends the popularity and the sections of `more`. */
+void snapshot_add_attachments(snapshot *into, const snapshot *more);
 
 /* NULL if there is no such class. */
 descriptor *snapshot_find_class(const snapshot *s, const char *name);

@@ -1,30 +1,22 @@
-/* Turns requests into snapshots, a window at a time. One LRU stack lives on across the windows and
- * holds every class. It knows only log time. */
+/* Turns a log's records into snapshots, a window at a time: it feeds them to a request stream, and
+ * drives the models (model.h) that read it. It knows only log time. */
 #pragma once
 
-#include "core/base/buffer.h"
-#include "core/base/options.h"
-#include "core/descriptor/snapshot.h"
-#include "core/stream/classes.h"
-#include "core/stream/request.h"
+#include "core/model/model.h"
 
-typedef struct {
-    bool exact, popularity;
-    double memory_bytes, window_s, horizon_s, idle_expiry_s, cache_bytes;
-    double popularity_every_s; /* the length of a span; 0 for one that never ends */
-    int64_t sample_size;
-    const char *server, *pop, *shard; /* any may be NULL */
-} profile_settings;
-
+/* Over profile_settings. models_add_options() adds the models' own. */
 extern const option_spec profile_options[], profile_label_options[];
 
 typedef struct profiler profiler;
 
-/* `settings` is copied. `classes` must outlive the profiler. The snapshots are those of `stream`,
- * numbered from 1. Fails if the settings are wrong. */
-profiler *profiler_new(const profile_settings *settings, class_table *classes, uint64_t stream,
+/* `settings` is copied. `classes` must outlive the profiler. The snapshots are those of
+ * `stream_id`, numbered from 1. Fails if the settings are wrong. */
+profiler *profiler_new(const profile_settings *settings, class_table *classes, uint64_t stream_id,
                        snapshot_sink *on_snapshot, void *context, error *err);
 void profiler_free(profiler *p);
+
+/* Adds a model whose state the caller makes, reads and frees. Call it before the first record. */
+void profiler_attach(profiler *p, const model_type *type, void *state);
 
 /* A request_sink, whose context is the profiler. Each record counts once. A window ends when a
  * request of a later one arrives; a line that is a little late counts in the open window. */
@@ -49,10 +41,11 @@ typedef bool profiler_write_fn(void *context, const void *bytes, size_t length);
 typedef bool profiler_read_fn(void *context, void *bytes, size_t length);
 
 /* Writes all its state, versioned and portable: the stream and its next number, the class names,
- * the stack, the open window and span. It hands over no snapshot, and copies no more than a few
- * kilobytes of the stack at a time. The caller adds the checksum. */
+ * the open window, and a section for each model. It hands over no snapshot, and copies no more than
+ * a few kilobytes of a model at a time. The caller adds the checksum. */
 bool profiler_save(profiler *p, profiler_write_fn *write, void *context);
 
 /* Takes up a saved state, in a profiler that has seen no record and whose class table is empty. The
- * settings may differ from those it was saved under. After a failure, free both and start anew. */
+ * settings may differ from those it was saved under, and the section of a model that is not running
+ * is skipped. After a failure, free both and start anew. */
 bool profiler_load(profiler *p, profiler_read_fn *read, void *context, error *err);

@@ -15,10 +15,6 @@ const option_spec profile_options[] = {
      "The cache drops objects that are idle for this long, as nginx's `inactive` does.", 0, 1e10},
     {"cache-size", OPTION_SIZE, AT(cache_bytes), "SIZE", NULL,
      "The size of the real cache, for its eviction age and its predicted hit rate."},
-    {"sample-size", OPTION_INTEGER, AT(sample_size), "N", NULL,
-     "The most objects in a class's coordinated sample. By default one for each second of the "
-     "window, from 300 to 1,200.",
-     16, 1 << 20},
     {"popularity", OPTION_FLAG, AT(popularity), NULL, NULL,
      "Also record popularity-size descriptors, for `generate`. They take --memory once more."},
     {"popularity-every", OPTION_DURATION, AT(popularity_every_s), "DURATION", NULL,

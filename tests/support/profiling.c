@@ -39,6 +39,15 @@ static void keep(void *context, snapshot *s)
     curve_add(p->curve, s);
 }
 
+void profiling_set_option(profile_settings *settings, const char *flag)
+{
+    error err;
+    option_set *set = options_new();
+    models_add_options(set, settings);
+    assert_ok(options_parse(set, 1, (char *[]){(char *)flag}, NULL, &err), err);
+    options_free(set);
+}
+
 profiling *profiling_start(profile_settings settings, size_t class_count)
 {
     error err;

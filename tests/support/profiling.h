@@ -22,6 +22,9 @@ typedef struct {
     curve *curve; /* of them all */
 } profiling;
 
+/* Sets a model's own option, as in "--sample-size=100". Its value must not be text. */
+void profiling_set_option(profile_settings *settings, const char *flag);
+
 /* The window is an hour unless `settings` has one. `class_count` names are c0, c1... */
 profiling *profiling_start(profile_settings settings, size_t class_count);
 /* Starts one, adds the requests and flushes it. */

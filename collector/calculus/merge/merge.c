@@ -90,8 +90,7 @@ static void add_to_frame(snapshot *frame, const snapshot *s)
     frame->guessed |= s->guessed;
     frame->cache_bytes += s->cache_bytes;
     frame->stack_age_s = fmax(frame->stack_age_s, s->stack_age_s);
-    if (s->popularity.length)
-        buffer_append(&frame->popularity, s->popularity.data, s->popularity.length);
+    snapshot_add_attachments(frame, s);
 }
 
 static skipped_lines *other_shards(const snapshot *s)
@@ -284,7 +283,7 @@ static snapshot *merge(merger *m, const snapshot *const *snapshots, size_t count
     }
     if (filters) {
         s->cache_bytes = m->settings.behind_bytes > 0 ? 0 : s->cache_bytes;
-        buffer_free(&s->popularity);
+        snapshot_drop_attachments(s);
     }
     m->findings.windows[method]++;
     m->findings.rescans += caches.rescans;

@@ -28,7 +28,6 @@ typedef struct {
     demand_tally *exact[VIEWS];
     double most_objects, tapped;
     size_t class_numbers[CLASS_LIMIT + 1]; /* by class id: its number in the tallies, plus 1 */
-    int64_t newest_us;
 
     demand_tally *cells[VIEWS];
     key_sample *samples; /* by the class's number in cells[SHARED] */
@@ -53,16 +52,11 @@ static void drop_rankings(surveyor *v)
     }
 }
 
-/* A line that is late counts in the window that is open, as it does in the profiler. */
-static bool is_selected(surveyor *v, const request *q)
+static bool is_selected(const surveyor *v, const request_batch *batch)
 {
     const selection *which = &v->subject->which;
-    if (!which->since_s && !which->until_s)
-        return true;
-    if (q->time_us > v->newest_us)
-        v->newest_us = q->time_us;
     double window_s = v->subject->scan.profile.window_s;
-    double start_s = floor((double)v->newest_us / US_PER_S / window_s) * window_s;
+    double start_s = (double)batch->window_start_us / US_PER_S;
     return start_s + window_s > which->since_s && (!which->until_s || start_s < which->until_s);
 }
 
@@ -83,11 +77,12 @@ static void print_depth(FILE *out, const request *q, const char *class_name, dou
     fprintf(out, isfinite(depth) ? ",%.0f,%.0f\n" : ",%.0f,\n", (double)q->size, depth);
 }
 
-static void rank(surveyor *v, const class_table *classes, const request *q)
+static void rank(surveyor *v, const class_table *classes, const request_batch *batch, size_t i)
 {
+    const request *q = &batch->requests[i];
     double depth = ranking_use(v->rankings[SHARED], q);
     double depth_alone = v->rankings[ALONE] ? ranking_use(v->rankings[ALONE], q) : 0;
-    if (!is_selected(v, q))
+    if (!is_selected(v, batch))
         return;
     size_t number = class_number(v, classes, q->class_id);
     volume weight = {1, (double)q->bytes};
@@ -95,7 +90,7 @@ static void rank(surveyor *v, const class_table *classes, const request *q)
     if (v->exact[ALONE])
         demand_tally_add(v->exact[ALONE], number, depth_alone, weight);
     if (v->exact[TIMED]) {
-        double time_s = (double)q->time_us / US_PER_S;
+        double time_s = (double)(batch->clock_us[i] - batch->offset_us) / US_PER_S;
         double factor = tariff_hour_factor(v->plan->hours, time_s, time_s);
         demand_tally_add(v->exact[TIMED], number, depth, (volume){factor, factor * weight.bytes});
     }
@@ -111,22 +106,20 @@ static void rank(surveyor *v, const class_table *classes, const request *q)
     v->tapped++;
 }
 
-static void tap(void *context, const class_table *classes, const request *requests, size_t count)
+static void tap(void *context, const class_table *classes, const request_batch *batch)
 {
     surveyor *v = context;
-    for (size_t i = 0; i < count; i++) {
-        if (requests[i].skip)
-            continue;
-        if (!v->rankings[SHARED]) {
-            v->tapped += is_selected(v, &requests[i]);
-            continue;
-        }
+    if (!v->rankings[SHARED]) {
+        v->tapped += is_selected(v, batch) ? (double)batch->count : 0;
+        return;
+    }
+    for (size_t i = 0; i < batch->count; i++) {
         for (int view = 0; view < VIEWS; view++)
             if (v->rankings[view])
-                ranking_prefetch(v->rankings[view], &requests[i], count - i);
-        rank(v, classes, &requests[i]);
+                ranking_prefetch(v->rankings[view], &batch->requests[i], batch->count - i);
+        rank(v, classes, batch, i);
     }
-    if (v->rankings[SHARED] && ranking_totals(v->rankings[SHARED]).objects > v->most_objects)
+    if (ranking_totals(v->rankings[SHARED]).objects > v->most_objects)
         drop_rankings(v);
 }
 

@@ -13,6 +13,7 @@
 #include "core/base/hash_table.h"
 #include "core/base/mem.h"
 #include "core/base/random.h"
+#include "core/stream/object.h"
 
 enum { FIRST_PLACES = 4, FIRST_SLOTS = 1024, PREFETCH_STEP = 3 };
 
@@ -220,7 +221,7 @@ double ranking_use(ranking *r, const request *q)
     leave(o);
     if (r->rules.policy == RANK_LFU)
         l = step_up(l, o->size);
-    bool resized = q->flags & REQUEST_SIZE_KNOWN ? q->size != o->size : q->size > o->size;
+    bool resized = OBJECT_SIZE(q->flags, q->size, o->size) != o->size;
     if (resized && !r->rules.in_objects) {
         for (level *below = l->lower; below; below = below->lower)
             below->bytes_above += q->size - o->size;

@@ -7,6 +7,7 @@
 #include "collector/service/service.h"
 #include "core/base/mem.h"
 #include "core/base/notice.h"
+#include "core/descriptor/section.h"
 #include "core/net/metrics.h"
 
 enum { BATCH_WINDOWS = 256, BATCH_BYTES = 4 << 20 };
@@ -42,6 +43,7 @@ static bool shrink(buffer *frame, size_t limit_bytes, error *err)
     if (!s)
         return false;
     buffer_free(&s->popularity);
+    sections_limit(&s->sections, limit_bytes / 2);
     for (size_t cells = 4096; frame->length > limit_bytes && cells; cells /= 2) {
         merging_limit_samples(s, 4 * cells);
         for (size_t i = 0; i < s->class_count; i++)

@@ -84,7 +84,7 @@ static bool read_item(ingest_item *item, double max_frame_bytes, error *err)
         ranges_add_members(&item->row.members, s);
         ranges_tidy(&item->row.members);
         item->print = print_of(s);
-        buffer_free(&s->popularity);
+        snapshot_drop_attachments(s);
         item->head = snapshot_copy_frame(s);
     }
     snapshot_free(s);

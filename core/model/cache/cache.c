@@ -5,7 +5,7 @@
 
 #include "core/base/mem.h"
 #include "core/base/units.h"
-#include "core/stream/request.h"
+#include "core/stream/object.h"
 
 enum { FIRST_SLOTS = 64, LOOK_AHEAD = 16 };
 
@@ -27,7 +27,8 @@ struct cache {
     const policy *policy;
     void *rule_states[CANDIDATE_MOST_RULES];
     uint64_t largest_bytes;
-    int64_t idle_expiry_us, now_us;
+    double idle_expiry_s;
+    int64_t now_us;
 
     slot *slots;
     uint32_t mask, known, object_count, first_free;
@@ -69,7 +70,7 @@ cache *cache_new(const candidate *what, const cache_settings *settings)
                  p,
                  .largest_bytes =
                      (uint64_t)(settings->bytes * (p->largest_share ? p->largest_share : 1)),
-                 .idle_expiry_us = (int64_t)(settings->idle_expiry_s * US_PER_S),
+                 .idle_expiry_s = settings->idle_expiry_s,
                  .object_count = 1};
     if (p->oversize_flushes && !settings->bypass_oversize)
         c->largest_bytes = UINT64_MAX;
@@ -210,13 +211,13 @@ static void make_room(cache *c, uint64_t bytes)
 /* A copy that is stale is a miss, and is fetched again in place. */
 static void serve_stored(cache *c, cache_object *o, const cache_request *r)
 {
-    if ((r->flags & REQUEST_HONOUR_TTL && c->now_us - o->stored_us >= r->ttl_s * US_PER_S) ||
-        (c->idle_expiry_us && c->now_us - o->used_us > c->idle_expiry_us))
+    if (object_is_past_ttl(r->flags, r->ttl_s, (double)(c->now_us - o->stored_us) / US_PER_S) ||
+        object_is_idle_too_long(c->idle_expiry_s, (double)(c->now_us - o->used_us) / US_PER_S))
         o->stored_us = c->now_us;
     else
         volume_add(&c->classes[r->class_id].stats.hits, (volume){1, (double)(int64_t)r->bytes}, 1);
     o->used_us = c->now_us;
-    bool resized = r->size != o->size && (r->flags & REQUEST_SIZE_KNOWN || r->size > o->size);
+    bool resized = OBJECT_SIZE(r->flags, r->size, o->size) != o->size;
     if (resized) {
         add_held_bytes(c, o->class_id, (int64_t)(r->size - o->size));
         c->view.queues[o->queue].bytes += r->size - o->size;

@@ -6,8 +6,8 @@
 #include "core/model/cache/candidate.h"
 
 typedef struct {
-    uint64_t key; /* of the key and the class */
-    int64_t time_us;
+    uint64_t key;    /* its object_id() */
+    int64_t time_us; /* the stream's clock */
     uint64_t size, bytes;
     uint32_t ttl_s;
     uint16_t class_id;

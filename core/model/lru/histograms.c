@@ -7,7 +7,6 @@
 #include <stdlib.h>
 
 #include "core/base/mem.h"
-#include "core/model/sample/key_sampler.h"
 
 /* Requests and bytes. */
 typedef double pair __attribute__((vector_size(16)));
@@ -52,20 +51,17 @@ typedef struct {
 
 typedef struct {
     counts *now; /* NULL until its first record in the window */
-    key_sampler sample;
     pair past_cold, past_unfound, past_reuse_variance, past_miss_variance;
 } class_histograms;
 
 struct histograms {
     class_histograms *classes;
-    size_t count, sample_size;
+    size_t count;
 };
 
-histograms *histograms_new(size_t sample_size)
+histograms *histograms_new(void)
 {
-    histograms *t = mem_array(1, sizeof *t);
-    t->sample_size = sample_size;
-    return t;
+    return mem_array(1, sizeof(histograms));
 }
 
 static void free_counts(counts *n)
@@ -84,10 +80,8 @@ void histograms_free(histograms *t)
 {
     if (!t)
         return;
-    for (size_t i = 0; i < t->count; i++) {
+    for (size_t i = 0; i < t->count; i++)
         free_counts(t->classes[i].now);
-        key_sampler_clear(&t->classes[i].sample);
-    }
     free(t->classes);
     free(t);
 }
@@ -100,8 +94,7 @@ bool histograms_has(const histograms *t, size_t class_id)
 static __attribute__((noinline)) void open_class(histograms *t, size_t class_id)
 {
     while (t->count <= class_id)
-        MEM_PUSH(t->classes, t->count)->sample =
-            (key_sampler){t->sample_size, {.rate = t->sample_size ? SAMPLE_RATE_ALL : 0}};
+        (void)MEM_PUSH(t->classes, t->count);
     t->classes[class_id].now = mem_array(1, sizeof(counts));
 }
 
@@ -175,27 +168,17 @@ static inline pair weight_of(const request *r)
     return (pair){1, (double)(int64_t)r->bytes};
 }
 
-static __attribute__((noinline)) void offer(key_sampler *sample, const stack_batch *batch, size_t i,
-                                            int64_t offset_us)
-{
-    int64_t time_ms = (batch->clock_us[i] - offset_us) / 1000;
-    key_sampler_take(sample, &(sample_entry){batch->requests[i]->key >> (64 - SAMPLE_KEY_BITS),
-                                             (uint64_t)batch->sizes[i], time_ms, time_ms, 1});
-}
-
-void histograms_add_uses(histograms *t, const stack_batch *batch, int64_t offset_us)
+void histograms_add_uses(histograms *t, const stack_batch *batch)
 {
     counts *counts_of[STACK_BATCH];
     pair ones[STACK_BATCH];
+    const request *requests = batch->requests;
     for (size_t i = 0, count = batch->count; i < count; i++) {
-        const request *r = batch->requests[i];
-        class_histograms *c = class_of(t, r->class_id);
-        counts *n = counts_of[i] = c->now;
+        const request *r = &requests[i];
+        counts *n = counts_of[i] = class_of(t, r->class_id)->now;
         n->total += ones[i] = weight_of(r);
         if (r->flags & (REQUEST_HIT | REQUEST_MISS | REQUEST_TTL_KNOWN))
             add_logged_status(n, r, ones[i]);
-        if (__builtin_expect(key_sampler_may_want(&c->sample, r->key, batch->sizes[i]), 0))
-            offer(&c->sample, batch, i, offset_us);
     }
     reuse_place places[STACK_BATCH];
     for (size_t k = 0, count = batch->reuse_count; k < count; k++)
@@ -360,12 +343,6 @@ void histograms_finish(histograms *t, size_t class_id, descriptor *d)
     for (size_t i = 0; i < TTL_BANDS; i++)
         d->ttls[i] = volume_of(n->ttls[i]);
     finish_depths(n, finish_reuses(c, d), d);
-    d->sample = key_sampler_finish(&c->sample);
     free_counts(n);
     c->now = NULL;
-}
-
-size_t histograms_sample_size(const histograms *t)
-{
-    return t->sample_size;
 }

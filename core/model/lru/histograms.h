@@ -7,13 +7,10 @@
 
 typedef struct histograms histograms;
 
-/* `sample_size` is the most objects in each class's coordinated sample. */
-histograms *histograms_new(size_t sample_size);
+histograms *histograms_new(void);
 void histograms_free(histograms *t);
-size_t histograms_sample_size(const histograms *t);
 
-/* A use's log time is its clock less `offset_us`. */
-void histograms_add_uses(histograms *t, const stack_batch *batch, int64_t offset_us);
+void histograms_add_uses(histograms *t, const stack_batch *batch);
 void histograms_add_uncacheable(histograms *t, const request *r);
 
 /* Whether the class has had a record since its last histograms_finish(). */

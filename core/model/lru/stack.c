@@ -12,6 +12,7 @@
 
 #include "core/base/mem.h"
 #include "core/base/random.h"
+#include "core/stream/object.h"
 
 stack *stack_new(const stack_settings *settings)
 {
@@ -114,9 +115,11 @@ ALWAYS_INLINE void write_slots(const stack *s, const stack_batch *batch, passes 
     slot *fresh = s->slots + s->used;
     uint16_t *class_ids = s->class_ids + s->used;
     const stack shape = *s;
+    const request *requests = batch->requests;
+    const int64_t *clock_us = batch->clock_us;
     unsigned flags = 0, last_class = 0;
     for (size_t i = 0, count = batch->count; i < count; i++) {
-        const request *r = batch->requests[i];
+        const request *r = &requests[i];
         unsigned class_id = r->class_id;
         uint64_t id = (r->key + class_id * 0x2545f4914f6cdd1du) * 0x9e3779b97f4a7c15u;
         id = (id ^ id >> 32) & ~COVARIANCE_BITS;
@@ -125,7 +128,7 @@ ALWAYS_INLINE void write_slots(const stack *s, const stack_batch *batch, passes 
         if (i < BUCKETS_AHEAD)
             __builtin_prefetch(p->homes[i]);
         fresh[i] = (slot){id, (float)(int64_t)r->size + LEAST_SIZE,
-                          (uint32_t)((batch->clock_us[i] - shape.base_us) >> shape.tick_shift)};
+                          (uint32_t)((clock_us[i] - shape.base_us) >> shape.tick_shift)};
         class_ids[i] = (uint16_t)class_id;
         last_class = class_id > last_class ? class_id : last_class;
         flags |= r->flags;
@@ -189,8 +192,7 @@ ALWAYS_INLINE void look_up(const stack *s, stack_batch *batch, passes *p)
     for (size_t k = 0; k < found; k++) {
         size_t at = p->old_slots[k], i = batch->reuses[k].index;
         float *size = &s->slots[used + i].size;
-        if (!(batch->requests[i]->flags & REQUEST_SIZE_KNOWN))
-            *size = *size > slots[at].size ? *size : slots[at].size;
+        *size = OBJECT_SIZE(batch->requests[i].flags, *size, slots[at].size);
         p->class_ids[k] = s->class_ids[used + i];
     }
     for (size_t k = found; k < found + LEAVES_AHEAD; k++)
@@ -354,13 +356,12 @@ static void expire(const stack *s, stack_batch *batch, const passes *p, float ti
         s->fetched[s->used + i] = s->slots[s->used + i].tick;
     for (size_t k = 0; k < batch->reuse_count; k++) {
         stack_reuse *use = &batch->reuses[k];
-        const request *r = batch->requests[use->index];
-        use->expired = s->settings.idle_expiry_s > 0 && use->gap_s > s->settings.idle_expiry_s;
+        const request *r = &batch->requests[use->index];
+        use->expired = object_is_idle_too_long(s->settings.idle_expiry_s, use->gap_s);
         if (!s->fetched)
             continue;
         uint32_t *fetched = &s->fetched[s->used + use->index], before = s->fetched[p->old_slots[k]];
-        use->expired |= (r->flags & REQUEST_HONOUR_TTL) &&
-                        (float)(*fetched - before) * tick_s >= (float)r->ttl_s;
+        use->expired |= object_is_past_ttl(r->flags, r->ttl_s, (float)(*fetched - before) * tick_s);
         *fetched = use->expired ? *fetched : before;
     }
 }

@@ -38,12 +38,12 @@ typedef struct {
 } stack_miss;
 
 typedef struct {
-    size_t count;
-    const request *requests[STACK_BATCH];
-    int64_t clock_us[STACK_BATCH]; /* never less than the one before */
+    size_t count; /* at most STACK_BATCH */
+    const request *requests;
+    const int64_t *clock_us; /* never less than the one before */
 
     /* Filled by stack_use(). */
-    float sizes[STACK_BATCH]; /* as given, or as learned */
+    float *sizes; /* each request's OBJECT_SIZE() */
     stack_reuse reuses[STACK_BATCH];
     stack_miss misses[STACK_BATCH];
     size_t reuse_count, miss_count;
@@ -85,5 +85,6 @@ double stack_size_below(const stack *s, stack_place place);
 double stack_bytes_above(const stack *s, stack_place place, double *class_bytes);
 
 void stack_save(const stack *s, record_writer *out);
-/* Into a new stack. Class ids must be below `class_count`, and no use later than `clock_us`. */
-bool stack_load(stack *s, record_reader *in, size_t class_count, int64_t clock_us);
+/* Into a new stack. Class ids must be below `class_count`, and no use later than `clock_us`. Damage
+ * fails `in`. */
+void stack_load(stack *s, record_reader *in, size_t class_count, int64_t clock_us);

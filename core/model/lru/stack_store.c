@@ -94,7 +94,7 @@ static bool load_slot(stack *s, const stored_slot *stored, int64_t clock_us)
     return true;
 }
 
-bool stack_load(stack *s, record_reader *in, size_t class_count, int64_t clock_us)
+void stack_load(stack *s, record_reader *in, size_t class_count, int64_t clock_us)
 {
     s->base_us = (int64_t)record_get_whole(in, (uint64_t)clock_us);
     s->tick_shift = (unsigned)record_get_whole(in, 32);
@@ -126,5 +126,4 @@ bool stack_load(stack *s, record_reader *in, size_t class_count, int64_t clock_u
     stack_rebuild(s);
     if (s->capacity > most)
         stack_sweep(s, class_count);
-    return !in->failed;
 }

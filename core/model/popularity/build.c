@@ -156,9 +156,9 @@ static uint64_t group_key(const popularity *p, size_t id, const estimate *e, con
 
 /* The state of one attempt. */
 typedef struct {
-    popularity_span *spans; /* by class */
-    sums groups, kinds;     /* each one's index in its span or group, from 1 */
-    uint32_t *group_of;     /* by object */
+    popularity_span *spans;     /* by class */
+    number_table groups, kinds; /* each one's index in its span or group, from 1 */
+    uint32_t *group_of;         /* by object */
 } builder;
 
 /* Until they are finished, a group's front_loading and a kind's last three numbers are sums. */
@@ -167,7 +167,7 @@ static void add_object(builder *b, const popularity *p, size_t id, const estimat
 {
     const tracked_object *o = &p->objects[id];
     popularity_span *span = &b->spans[o->class_id];
-    double *index = sums_at(&b->groups, group_key(p, id, e, d));
+    double *index = &HASH_AT(&b->groups, group_key(p, id, e, d))->value;
     if (*index == 0) {
         (void)MEM_PUSH(span->groups, span->group_count);
         *index = (double)span->group_count;
@@ -186,9 +186,10 @@ static void add_object(builder *b, const popularity *p, size_t id, const estimat
     double size = (double)o->size;
     /* Within a group, the low bits of the cell tell popularities apart. */
     uint16_t popularity_cell = (uint16_t)grid_cell(e->popularity, d->kind_popularity_bits, 1 << 20);
-    index = sums_at(&b->kinds, (uint64_t)o->class_id << 50 | (uint64_t)b->group_of[id] << 32 |
-                                   (uint64_t)popularity_cell << 16 |
-                                   grid_cell(size, d->kind_size_bits, 1 << 16));
+    index = &HASH_AT(&b->kinds, (uint64_t)o->class_id << 50 | (uint64_t)b->group_of[id] << 32 |
+                                    (uint64_t)popularity_cell << 16 |
+                                    grid_cell(size, d->kind_size_bits, 1 << 16))
+                 ->value;
     if (*index == 0) {
         (void)MEM_PUSH(group->kinds, group->kind_count);
         *index = (double)group->kind_count;
@@ -276,16 +277,15 @@ static void build(const popularity *p, const estimate *estimates, const detail *
     for (size_t id = 1; id < p->object_count; id++)
         if (estimates[id].objects > 0)
             add_object(&b, p, id, &estimates[id], d);
-    sums_free(&b.groups);
-    sums_free(&b.kinds);
-    for (size_t i = 0; i < p->reuses.slot_count; i++) {
-        sums_slot reuse = p->reuses.slots[i];
-        size_t id = reuse.key >> 24;
-        if (reuse.key == SUMS_NO_KEY || estimates[id].objects == 0)
+    HASH_FREE(&b.groups);
+    HASH_FREE(&b.kinds);
+    HASH_EACH (reuse, &p->reuses) {
+        size_t id = reuse->key >> 24;
+        if (estimates[id].objects == 0)
             continue;
         popularity_group *group = &b.spans[p->objects[id].class_id].groups[b.group_of[id]];
         *MEM_PUSH(group->reuses, group->reuse_count) = (popularity_reuse){
-            (uint16_t)(reuse.key >> 8), (uint8_t)reuse.key, reuse.value * estimates[id].objects};
+            (uint16_t)(reuse->key >> 8), (uint8_t)reuse->key, reuse->value * estimates[id].objects};
     }
     finish_spans(&b, p, d, out);
     free(b.spans);

@@ -7,10 +7,11 @@
 #include "core/base/units.h"
 #include "core/model/popularity/span.h"
 #include "core/model/popularity/state.h"
+#include "core/stream/object.h"
 
 enum {
     /* An object's entry, two slots, its places in a stack, and two tables of reuses. */
-    BYTES_PER_OBJECT = sizeof(tracked_object) + 8 + 24 + 2 * sizeof(sums_slot),
+    BYTES_PER_OBJECT = sizeof(tracked_object) + 8 + 24 + 2 * sizeof(number_slot),
     LEAST_MEMORY_BYTES = 1 << 20,
     LOOK_AHEAD = 16,
     FIRST_SLOTS = 1024,
@@ -28,7 +29,7 @@ static void end_span(popularity *p)
     free(p->classes);
     free(p->objects);
     free(p->slots);
-    sums_free(&p->reuses);
+    HASH_FREE(&p->reuses);
     size_counts_free(p->size_counts);
 }
 
@@ -41,7 +42,7 @@ void popularity_start(popularity *p, size_t capacity, size_t slot_count)
     p->slots = mem_array(slot_count, sizeof *p->slots);
     p->objects = mem_array(slot_count / 2 + 1, sizeof *p->objects);
     if (capacity)
-        p->reuses = sums_with_slots(capacity);
+        HASH_REBUILD(&p->reuses, capacity, NULL, NULL);
 }
 
 void popularity_restart(popularity *p)
@@ -173,19 +174,20 @@ static double resample_weight(popularity *p, const tracked_object *o, double wei
     return weight >= least ? weight : random_unit(&p->random) * least < weight ? least : 0;
 }
 
+static bool keep_reuse(void *slot, void *context)
+{
+    number_slot *reuse = slot;
+    popularity *p = context;
+    const tracked_object *o = &p->objects[reuse->key >> 24];
+    reuse->value = o->requests ? resample_weight(p, o, reuse->value) : 0;
+    return reuse->value > 0;
+}
+
 /* Drops the reuses of objects that are gone, and thins the rest to half of the table. */
 static void sweep_reuses(popularity *p)
 {
     for (;;) {
-        sums old = p->reuses;
-        p->reuses = sums_with_slots(old.slot_count);
-        for (const sums_slot *s = old.slots; s < old.slots + old.slot_count; s++) {
-            const tracked_object *o = &p->objects[s->key == SUMS_NO_KEY ? 0 : s->key >> 24];
-            double weight = o->requests ? resample_weight(p, o, s->value) : 0;
-            if (weight > 0)
-                *sums_at(&p->reuses, s->key) = weight;
-        }
-        sums_free(&old);
+        HASH_REBUILD(&p->reuses, p->reuses.slot_count, keep_reuse, p);
         if (p->reuses.count <= p->reuses.slot_count / 2)
             return;
         p->reuse_floor = fmax(1.5 * p->reuse_floor, 1);
@@ -323,18 +325,13 @@ static void record_reuse(popularity *p, uint32_t id, uint64_t distance)
         sweep_reuses(p);
     double weight = p->reuse_floor > 0 ? resample_weight(p, o, 1) : 1;
     if (weight > 0)
-        *sums_at(&p->reuses, popularity_reuse_key(id, s, gap)) += weight;
-}
-
-static uint64_t object_key(const request *r)
-{
-    return random_mix(r->key + (r->class_id + 1u) * UINT64_C(0x9e3779b97f4a7c15));
+        HASH_AT(&p->reuses, popularity_reuse_key(id, s, gap))->value += weight;
 }
 
 static void add_request(popularity *p, const request *r)
 {
     tracked_class *c = count_request(p, r);
-    uint32_t id = find_object(p, object_key(r), r->class_id);
+    uint32_t id = find_object(p, object_id(r), r->class_id);
     tracked_object *o = &p->objects[id];
     if (o->requests) {
         record_reuse(p, id, stack_above(c, o->place) + o->size);
@@ -345,7 +342,7 @@ static void add_request(popularity *p, const request *r)
     }
     if (!popularity_is_pinned(o))
         o->base_score = (float)p->threshold;
-    uint64_t size = (r->flags & REQUEST_SIZE_KNOWN) || r->size > o->size ? r->size : o->size;
+    uint64_t size = OBJECT_SIZE(r->flags, r->size, o->size);
     if (p->size_counts)
         size_counts_add(p->size_counts, r->class_id, o->key, size, o->requests, o->size);
     o->size = size;
@@ -361,16 +358,16 @@ static void add_request(popularity *p, const request *r)
     stack_change(c, o->place, o->size);
 }
 
-void popularity_add(popularity *p, const request *const *requests, const int64_t *clock_us,
-                    size_t count, int64_t offset_us)
+void popularity_add(popularity *p, const request_batch *batch)
 {
-    for (size_t i = 0; i < count; i++) {
+    const request *requests = batch->requests;
+    for (size_t i = 0, count = batch->count; i < count; i++) {
         if (i + LOOK_AHEAD < count) {
-            __builtin_prefetch(&p->slots[home_slot(p, object_key(requests[i + LOOK_AHEAD]))]);
-            size_t near = home_slot(p, object_key(requests[i + LOOK_AHEAD / 2]));
+            __builtin_prefetch(&p->slots[home_slot(p, object_id(&requests[i + LOOK_AHEAD]))]);
+            size_t near = home_slot(p, object_id(&requests[i + LOOK_AHEAD / 2]));
             __builtin_prefetch(&p->objects[p->slots[near]]);
         }
-        advance_clock(p, clock_us[i], offset_us);
-        add_request(p, requests[i]);
+        advance_clock(p, batch->clock_us[i], batch->offset_us);
+        add_request(p, &requests[i]);
     }
 }

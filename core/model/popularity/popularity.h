@@ -7,10 +7,7 @@
 #include "core/base/buffer.h"
 #include "core/model/record.h"
 #include "core/stream/classes.h"
-#include "core/stream/request.h"
-
-/* Limits for popularity_write(): what suits a message, and a file. */
-enum { POPULARITY_MESSAGE_BYTES = 600000, POPULARITY_FILE_BYTES = 32 << 20 };
+#include "core/stream/stream.h"
 
 typedef struct popularity popularity;
 
@@ -19,10 +16,7 @@ typedef struct popularity popularity;
 popularity *popularity_new(bool exact, double memory_bytes, const class_table *classes);
 void popularity_free(popularity *p);
 
-/* Takes the next requests, none of them skipped. Their clock never steps back, and is `offset_us`
- * ahead of log time. */
-void popularity_add(popularity *p, const request *const *requests, const int64_t *clock_us,
-                    size_t count, int64_t offset_us);
+void popularity_add(popularity *p, const request_batch *batch);
 
 /* For a sampled span that has no request yet: also counts all its objects by size, which takes
  * most of the sample's noise out of the sizes. That needs an eighth more memory and up to 40 KiB a

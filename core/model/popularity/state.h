@@ -13,15 +13,15 @@
  */
 #pragma once
 
+#include "core/base/hash_table.h"
 #include "core/descriptor/descriptor.h"
 #include "core/model/popularity/popularity.h"
 #include "core/model/popularity/size_counts.h"
-#include "core/model/popularity/sums.h"
 
 enum { POPULARITY_LOAD_STEPS = 1024 };
 
 typedef struct {
-    uint64_t key; /* of the key and the class */
+    uint64_t key; /* its object_id() */
     uint64_t size;
     uint64_t first, last;       /* its class's count of requests at its first and last use */
     double ages;                /* the sum, over its uses, of that count less `first` */
@@ -58,7 +58,7 @@ struct popularity {
     size_t slot_count;
 
     size_counts *size_counts; /* or NULL */
-    sums reuses;
+    number_table reuses;
     double reuse_floor; /* a reuse of less importance than this is kept by chance */
     double threshold;   /* the score that the last sweep asked of a pinned object */
     bool swept;

@@ -1,4 +1,4 @@
-/* An open span of popularity, as a part of a profiler's saved state, whose version covers it. */
+/* An open span of popularity, as a section of a profiler's saved state. */
 #include <stdlib.h>
 
 #include "core/base/mem.h"
@@ -58,12 +58,9 @@ void popularity_save(const popularity *p, record_writer *out)
     for (size_t i = 0; i < p->class_count; i++)
         put_class(out, p, &p->classes[i], numbers, &count);
     record_put_whole(out, p->reuses.count);
-    for (size_t i = 0; i < p->reuses.slot_count; i++) {
-        sums_slot reuse = p->reuses.slots[i];
-        if (reuse.key == SUMS_NO_KEY)
-            continue;
-        record_put_whole(out, (uint64_t)numbers[reuse.key >> 24] << 24 | (reuse.key & 0xffffff));
-        record_put_real(out, reuse.value);
+    HASH_EACH (reuse, &p->reuses) {
+        record_put_whole(out, (uint64_t)numbers[reuse->key >> 24] << 24 | (reuse->key & 0xffffff));
+        record_put_real(out, reuse->value);
     }
     free(numbers);
 }
@@ -140,10 +137,10 @@ void popularity_load(popularity *p, record_reader *in)
     /* In the order of a larger table's slots, keys would pile up at the start of a growing one. */
     uint64_t reuses = record_get_whole(in, capacity ? capacity : p->requests);
     if (!capacity && reuses < MOST_OBJECTS)
-        p->reuses = sums_with_slots(2 * reuses + 4);
+        HASH_REBUILD(&p->reuses, 2 * reuses + 4, NULL, NULL);
     for (; reuses && !in->failed; reuses--) {
         uint64_t key = get_reuse_key(in, p->object_count - 1);
-        *sums_at(&p->reuses, key) = record_get_real(in, MOST_REAL);
+        HASH_AT(&p->reuses, key)->value = record_get_real(in, MOST_REAL);
     }
     popularity_index(p);
 }

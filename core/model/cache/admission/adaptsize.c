@@ -6,9 +6,9 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "core/base/hash_table.h"
 #include "core/base/mem.h"
 #include "core/model/cache/policy.h"
-#include "core/model/popularity/sums.h"
 
 enum {
     SIZE_BITS = 2,
@@ -24,7 +24,7 @@ enum {
 #define ENOUGH_FILLS 3
 
 typedef struct {
-    sums counts; /* by key, with the size's cell in its low byte */
+    number_table counts; /* by key, with the size's cell in its low byte */
     double scale_bytes;
     uint64_t next_tuning;
 } tuner;
@@ -57,11 +57,9 @@ static double model_hits(object_group *groups, size_t count, double scale_bytes,
     return model_at(groups, count, low).requests;
 }
 
-static size_t list_groups(const sums *counts, object_group *groups, double *bytes)
+static size_t list_groups(const number_table *counts, object_group *groups, double *bytes)
 {
-    for (const sums_slot *s = counts->slots; s < counts->slots + counts->slot_count; s++) {
-        if (s->key == SUMS_NO_KEY)
-            continue;
+    HASH_EACH (s, counts) {
         unsigned cell = (uint8_t)s->key;
         object_group *k =
             &groups[cell * RATE_CELLS + grid_cell(s->value / LEAST_COUNT, 0, RATE_CELLS)];
@@ -76,14 +74,10 @@ static size_t list_groups(const sums *counts, object_group *groups, double *byte
     return count;
 }
 
-static void decay(sums *counts)
+static bool decay(void *slot, void *unused)
 {
-    sums old = *counts;
-    *counts = sums_with_slots(old.slot_count);
-    for (const sums_slot *s = old.slots; s < old.slots + old.slot_count; s++)
-        if (s->key != SUMS_NO_KEY && s->value * KEPT_SHARE >= LEAST_COUNT)
-            *sums_at(counts, s->key) = s->value * KEPT_SHARE;
-    sums_free(&old);
+    (void)unused;
+    return (((number_slot *)slot)->value *= KEPT_SHARE) >= LEAST_COUNT;
 }
 
 static void tune(tuner *t, double capacity)
@@ -99,14 +93,14 @@ static void tune(tuner *t, double capacity)
         }
     }
     if (bytes > ENOUGH_FILLS * capacity)
-        decay(&t->counts);
+        HASH_REBUILD(&t->counts, t->counts.slot_count, decay, NULL);
     free(groups);
 }
 
 static void observe(const cache_view *c, const cache_request *r, void *state)
 {
     tuner *t = state;
-    ++*sums_at(&t->counts, r->key << 8 | grid_cell((double)r->size, SIZE_BITS, SIZE_CELLS));
+    HASH_AT(&t->counts, r->key << 8 | grid_cell((double)r->size, SIZE_BITS, SIZE_CELLS))->value++;
     if (c->requests >= FIRST_INTERVAL && c->requests >= t->next_tuning) {
         tune(t, (double)c->capacity);
         t->next_tuning = c->requests + (c->requests < LAST_INTERVAL ? c->requests : LAST_INTERVAL);
@@ -123,7 +117,7 @@ static bool admits(cache_view *c, const cache_request *r, double unused, void *s
 
 static void clear(void *state)
 {
-    sums_free(&((tuner *)state)->counts);
+    HASH_FREE(&((tuner *)state)->counts);
 }
 
 const admission adaptsize_admission = {

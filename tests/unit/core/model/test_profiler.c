@@ -198,7 +198,9 @@ TEST(the_sample_has_just_the_objects_below_its_rate)
 {
     enum { COUNT = 30000 };
     request *requests = skewed_requests(3, COUNT, 1, 20000, 1000);
-    profiling *p = profiling_run((profile_settings){true, .sample_size = 100}, 1, requests, COUNT);
+    profile_settings settings = exact;
+    profiling_set_option(&settings, "--sample-size=100");
+    profiling *p = profiling_run(settings, 1, requests, COUNT);
     const key_sample *sample = &p->snapshots[0]->classes[0].sample;
     assert_int_equal(sample->count, 100);
     uint64_t wanted = 0, got = 0;

@@ -16,11 +16,11 @@ typedef struct {
 
 static void use_all(stack *s, const request *requests, size_t count, outcome *outcomes)
 {
-    stack_batch batch = {count};
-    for (size_t i = 0; i < count; i++) {
-        batch.requests[i] = &requests[i];
-        batch.clock_us[i] = requests[i].time_us;
-    }
+    int64_t clock_us[STACK_BATCH];
+    float sizes[STACK_BATCH];
+    stack_batch batch = {count, requests, clock_us, sizes};
+    for (size_t i = 0; i < count; i++)
+        clock_us[i] = requests[i].time_us;
     stack_use(s, &batch);
     assert_int_equal(batch.reuse_count + batch.miss_count, count);
     for (const stack_miss *m = batch.misses; m < batch.misses + batch.miss_count; m++) {

@@ -1,0 +1,184 @@
+/* The LRU stack as a model. It writes each class's footprint descriptor, from which the miss ratio
+ * curve is read. One stack holds every class, and lives on across the windows. */
+#include <math.h>
+
+#include "core/base/mem.h"
+#include "core/base/units.h"
+#include "core/descriptor/curve.h"
+#include "core/descriptor/evictions.h"
+#include "core/model/lru/histograms.h"
+#include "core/model/lru/pacer.h"
+#include "core/model/lru/probe.h"
+#include "core/model/model.h"
+
+/* Readings of the stack, in a window. */
+enum { SPAN_READINGS = 60, HELD_READINGS = 32, AGE_READINGS = 48, MOST_AGE_READINGS_AT_ONCE = 16 };
+
+typedef struct {
+    const class_table *classes;
+    const stream_clock *clock;
+    stack *stack;
+    histograms *histograms;
+    probe *probe;
+    int64_t next_spans_us, spans_period_us; /* in log time */
+    pacer requests, bytes;
+    stack_batch batch;
+} lru;
+
+static void *create(const model_setup *setup)
+{
+    const profile_settings *s = setup->settings;
+    lru *m = mem_array(1, sizeof *m);
+    m->classes = setup->classes;
+    m->clock = setup->clock;
+    m->stack = stack_new(&(stack_settings){
+        s->exact ? 0 : s->memory_bytes, s->horizon_s > 0 ? s->horizon_s : 1e10, s->idle_expiry_s});
+    m->histograms = histograms_new();
+    m->probe = probe_new(m->stack, s->idle_expiry_s);
+    m->spans_period_us = (int64_t)s->window_s * US_PER_S / SPAN_READINGS;
+    return m;
+}
+
+static void destroy(void *model)
+{
+    lru *m = model;
+    probe_free(m->probe);
+    histograms_free(m->histograms);
+    stack_free(m->stack);
+    free(m);
+}
+
+static void start(void *model, int64_t from_us)
+{
+    lru *m = model;
+    m->next_spans_us = from_us + m->spans_period_us / 2;
+    pacer_restart(&m->requests, HELD_READINGS);
+    pacer_restart(&m->bytes, AGE_READINGS);
+}
+
+static void read_spans_until(lru *m, int64_t time_us)
+{
+    for (; m->next_spans_us <= time_us; m->next_spans_us += m->spans_period_us)
+        probe_read_spans(m->probe, m->next_spans_us + m->clock->offset_us);
+}
+
+/* After the batch's last request. One that covers several intervals of bytes gets a reading for
+ * each, as it evicts many objects. */
+static void read_ages(lru *m)
+{
+    const stack_batch *b = &m->batch;
+    size_t last = b->count - 1;
+    bool reused = b->reuse_count && b->reuses[b->reuse_count - 1].index == last;
+    double depth = reused ? b->reuses[b->reuse_count - 1].shared_bytes : INFINITY;
+    double interval = m->bytes.interval, bytes = pacer_advance(&m->bytes, AGE_READINGS);
+    probe_read_ages(m->probe, b->clock_us[last], b->sizes[last], depth, bytes,
+                    (unsigned)fmin(MOST_AGE_READINGS_AT_ONCE, round(bytes / interval)));
+}
+
+/* Counts the requests that go to the stack before the next reading is due: from 1 to `most`. */
+static size_t take_until_reading(lru *m, const request *requests, const int64_t *clock_us,
+                                 size_t most)
+{
+    double room = fmin(STACK_BATCH, fmax(1, ceil(m->requests.due - m->requests.sum)));
+    most = (double)most < room ? most : (size_t)room;
+    while (clock_us[most - 1] >= m->next_spans_us + m->clock->offset_us)
+        most--;
+    int64_t bytes_room = (int64_t)fmin(0x1p62, ceil(m->bytes.due - m->bytes.sum)), bytes = 0;
+#pragma GCC unroll 8
+    for (size_t i = 0; i < most; i++)
+        bytes += (int64_t)requests[i].size;
+    while (most > 1 && bytes - (int64_t)requests[most - 1].size >= bytes_room)
+        bytes -= (int64_t)requests[--most].size;
+    m->requests.sum += (double)most;
+    m->bytes.sum += (double)bytes;
+    return most;
+}
+
+static void add(void *model, request_batch *batch)
+{
+    lru *m = model;
+    stack_batch *b = &m->batch;
+    for (size_t i = 0; i < batch->count; i += b->count) {
+        read_spans_until(m, batch->clock_us[i] - batch->offset_us);
+        b->requests = batch->requests + i;
+        b->clock_us = batch->clock_us + i;
+        b->sizes = batch->sizes + i;
+        b->count = take_until_reading(m, b->requests, b->clock_us, batch->count - i);
+        stack_use(m->stack, b);
+        histograms_add_uses(m->histograms, b);
+        if (m->requests.sum >= m->requests.due)
+            probe_read_held(m->probe, b->clock_us[b->count - 1],
+                            pacer_advance(&m->requests, HELD_READINGS));
+        if (m->bytes.sum >= m->bytes.due)
+            read_ages(m);
+    }
+    for (size_t i = 0; i < batch->skipped_count; i++)
+        if (batch->skipped[i].class_id != REQUEST_NO_CLASS)
+            histograms_add_uncacheable(m->histograms, &batch->skipped[i]);
+}
+
+/* A cache of each size evicts what it misses, for as much of the time as it is full. */
+static void count_evictions(snapshot *s)
+{
+    double hit_bytes[GRID_SIZE_POINTS] = {0}, missed = s->total.bytes;
+    for (size_t i = 0; i < s->class_count; i++)
+        evictions_add_hits(&s->classes[i], s->size_point_count, hit_bytes);
+    for (size_t r = 0; r < s->size_point_count; r++) {
+        missed -= hit_bytes[r];
+        s->size_points[r].evicted_bytes =
+            fmax(1, missed) * s->size_points[r].full_requests / s->size_points[0].full_requests;
+    }
+}
+
+static void close_interval(void *model, snapshot *s)
+{
+    lru *m = model;
+    read_spans_until(m, s->until_us);
+    s->exact = stack_is_exact(m->stack);
+    int64_t clock_us = s->until_us + m->clock->offset_us;
+    probe_close(m->probe, clock_us > m->clock->clock_us ? clock_us : m->clock->clock_us,
+                (double)(s->until_us - s->from_us) / US_PER_S, s);
+    for (size_t id = 0; id < class_table_count(m->classes); id++) {
+        if (!histograms_has(m->histograms, id) && !probe_has(m->probe, id))
+            continue;
+        descriptor *d = snapshot_class(s, class_table_name(m->classes, (uint16_t)id));
+        histograms_finish(m->histograms, id, d);
+        probe_fill(m->probe, id, s->size_point_count, d);
+        descriptor_tidy(d);
+        volume_add(&s->total, d->total, 1);
+    }
+    count_evictions(s);
+    probe_reset(m->probe);
+}
+
+static void finish(void *model, snapshot *s, const model_handover *why)
+{
+    (void)model, (void)why;
+    if (s->cache_bytes > 0)
+        s->eviction_age_s = curve_of_snapshot(s, CURVE_ALL, s->cache_bytes).eviction_age_s;
+}
+
+static void save(const void *model, record_writer *out)
+{
+    stack_save(((const lru *)model)->stack, out);
+}
+
+static void load(void *model, record_reader *in, uint32_t version)
+{
+    (void)version;
+    lru *m = model;
+    stack_load(m->stack, in, class_table_count(m->classes), m->clock->clock_us);
+}
+
+const model_type lru_model = {
+    .name = "lru",
+    .version = 1,
+    .create = create,
+    .free = destroy,
+    .start = start,
+    .add = add,
+    .close = close_interval,
+    .finish = finish,
+    .save = save,
+    .load = load,
+};
