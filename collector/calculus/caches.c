@@ -6,7 +6,7 @@
 #include "core/base/mem.h"
 
 /* A smaller snapshot is taken for a piece of a larger one only on this many matching objects. */
-enum { LEAST_EVIDENCE = 8 };
+enum { LEAST_MATCHES = 8 };
 
 static int compare_names(const snapshot *a, const snapshot *b)
 {
@@ -16,7 +16,7 @@ static int compare_names(const snapshot *a, const snapshot *b)
     return order ? order : COMPARE(a->shard, b->shard);
 }
 
-bool caches_namesakes(const snapshot *a, const snapshot *b)
+bool caches_same_server(const snapshot *a, const snapshot *b)
 {
     return compare_names(a, b) == 0;
 }
@@ -38,7 +38,7 @@ const sample_entry *caches_find_key(const key_sample *sample, uint64_t key)
                : NULL;
 }
 
-/* A range of numbers comes before those that it holds. */
+/* A range of sequence numbers sorts before the ranges that it contains. */
 static int by_stream(const void *left, const void *right)
 {
     const snapshot *a = *(const snapshot *const *)left, *b = *(const snapshot *const *)right;
@@ -60,16 +60,16 @@ static int by_names_then_time(const void *left, const void *right)
     return order ? order : COMPARE(a->id.stream, b->id.stream);
 }
 
-static bool id_holds(snapshot_id outer, snapshot_id inner)
+static bool id_contains(snapshot_id outer, snapshot_id inner)
 {
     return outer.stream && outer.stream == inner.stream && outer.first <= inner.first &&
            inner.last <= outer.last;
 }
 
-static bool lists(const snapshot *merge, snapshot_id id)
+static bool has_contributor(const snapshot *merge, snapshot_id id)
 {
     for (size_t i = 0; i < merge->contributor_count; i++)
-        if (id_holds(merge->contributors[i], id))
+        if (id_contains(merge->contributors[i], id))
             return true;
     return false;
 }
@@ -79,23 +79,23 @@ static bool spans_overlap(const snapshot *a, const snapshot *b)
     return a->from_us < b->until_us && b->from_us < a->until_us;
 }
 
-/* Whether `merge` has all the requests of `s` in it. Of two that hold each other, either does. */
+/* Whether `merge` contains all the requests of `s`. Two merges may each contain the other. */
 static bool replaces(const snapshot *merge, const snapshot *s)
 {
     if (!caches_is_merge(s))
-        return lists(merge, s->id);
+        return has_contributor(merge, s->id);
     if (!spans_overlap(merge, s))
         return false;
     size_t listed = 0;
     for (size_t i = 0; i < s->contributor_count; i++)
-        listed += lists(merge, s->contributors[i]);
-    bool revised = merge->revision && s->revision && caches_namesakes(merge, s) &&
+        listed += has_contributor(merge, s->contributors[i]);
+    bool revised = merge->revision && s->revision && caches_same_server(merge, s) &&
                    merge->window_start_s == s->window_start_s && merge->window_s == s->window_s &&
                    (listed || (!s->contributor_count && !merge->contributor_count));
     return revised ? merge->revision >= s->revision : listed && listed == s->contributor_count;
 }
 
-static void close_gaps(cache_set *set)
+static void remove_nulls(cache_set *set)
 {
     size_t kept = 0;
     for (size_t i = 0; i < set->count; i++)
@@ -111,7 +111,7 @@ static void drop_repeats(cache_set *set)
         const snapshot *s = set->at[i];
         if (caches_is_merge(s))
             continue;
-        if (last && id_holds(last->id, s->id) && caches_namesakes(last, s))
+        if (last && id_contains(last->id, s->id) && caches_same_server(last, s))
             set->at[i] = NULL;
         else
             last = s;
@@ -120,7 +120,7 @@ static void drop_repeats(cache_set *set)
         for (size_t k = 0; set->at[i] && caches_is_merge(set->at[i]) && k < set->count; k++)
             if (k != i && set->at[k] && replaces(set->at[i], set->at[k]))
                 set->at[k] = NULL;
-    close_gaps(set);
+    remove_nulls(set);
 }
 
 static void list_ids(cache_set *set)
@@ -136,23 +136,25 @@ static void list_ids(cache_set *set)
 
 static bool same_stream(const snapshot *a, const snapshot *b)
 {
-    return a->id.stream && a->id.stream == b->id.stream && caches_namesakes(a, b) &&
+    return a->id.stream && a->id.stream == b->id.stream && caches_same_server(a, b) &&
            !(caches_is_merge(a) && spans_overlap(a, b));
 }
 
-/* As when an agent has lost its state, or a rotated log was scanned by itself. */
-static bool carries_on(const snapshot *a, const snapshot *b)
+/* Whether `b` is the same server, later. Its stream may differ, as when an agent has lost its
+ * state or a rotated log was scanned by itself. */
+static bool is_continued_by(const snapshot *a, const snapshot *b)
 {
-    return a->until_us <= b->from_us && caches_namesakes(a, b);
+    return a->until_us <= b->from_us && caches_same_server(a, b);
 }
 
-/* A collector's merges have a stream for each length of window, and the lengths may take turns, as
- * when an agent has joined its windows in an outage. */
-static bool has_turn_between(const cache_set *set, const snapshot *a, const snapshot *b)
+/* Whether another stream of the same server lies between the two. A collector's merges have one
+ * stream for each length of window, and the lengths may alternate, as when an agent has joined its
+ * windows during an outage. */
+static bool has_stream_between(const cache_set *set, const snapshot *a, const snapshot *b)
 {
     for (size_t i = 0; caches_is_merge(a) && a->until_us < b->from_us && i < set->count; i++) {
         const snapshot *s = set->at[i];
-        if (s && s->id.stream != a->id.stream && carries_on(a, s) && carries_on(s, b))
+        if (s && s->id.stream != a->id.stream && is_continued_by(a, s) && is_continued_by(s, b))
             return true;
     }
     return false;
@@ -164,7 +166,7 @@ static void add_parts(cache_set *set, bool (*is_part)(const snapshot *, const sn
     snapshot *sum = NULL;
     for (size_t i = 1, head = 0; i < set->count; i++) {
         if (!is_part(set->at[head], set->at[i]) ||
-            has_turn_between(set, set->at[head], set->at[i])) {
+            has_stream_between(set, set->at[head], set->at[i])) {
             head = i;
             sum = NULL;
             continue;
@@ -175,32 +177,34 @@ static void add_parts(cache_set *set, bool (*is_part)(const snapshot *, const sn
         snapshot_add(sum, set->at[i]);
         set->at[i] = NULL;
     }
-    close_gaps(set);
+    remove_nulls(set);
 }
 
-typedef enum { UNSAMPLED, MATCHED, MISSING } finding;
+typedef enum { UNSAMPLED, MATCHED, MISSING } lookup_result;
 
 /* Looks for an object, first used at the same moment, whatever its class is called there. */
-static finding find_use(const snapshot *s, const char *name, const sample_entry *use)
+static lookup_result find_use(const snapshot *s, const char *name, const sample_entry *use)
 {
-    const descriptor *namesake = snapshot_find_class(s, name);
-    finding found = MISSING;
+    const descriptor *same_name = snapshot_find_class(s, name);
+    lookup_result found = MISSING;
     for (const descriptor *d = s->classes; s->class_count && d < s->classes + s->class_count; d++) {
         const sample_entry *e = caches_find_key(&d->sample, use->key);
         if (e && e->first_ms == use->first_ms && e->requests >= use->requests)
             return MATCHED;
-        if ((!namesake || d == namesake) && sample_priority(use->key, use->size) >= d->sample.rate)
+        if ((!same_name || d == same_name) &&
+            sample_priority(use->key, use->size) >= d->sample.rate)
             found = UNSAMPLED;
     }
     return found;
 }
 
-/* Whether all the requests of `s` are also in `other`. Agents of two servers read two logs. */
+/* Whether all the requests of `s` are also in `other`. The agents of two different servers never
+ * read the same log. */
 static bool is_rescan(const snapshot *s, const snapshot *other, bool keep_names)
 {
     if (s->total.requests > other->total.requests || s->total.bytes > other->total.bytes ||
         s->from_us > other->until_us || other->from_us > s->until_us ||
-        !(s->from_scan || other->from_scan || caches_namesakes(s, other)))
+        !(s->from_scan || other->from_scan || caches_same_server(s, other)))
         return false;
     bool equal = s->total.requests == other->total.requests &&
                  s->total.bytes == other->total.bytes &&
@@ -211,15 +215,15 @@ static bool is_rescan(const snapshot *s, const snapshot *other, bool keep_names)
         if (keep_names && !snapshot_find_class(other, d->name))
             return false;
         for (size_t k = 0; k < d->sample.count; k++) {
-            finding found = find_use(other, d->name, &d->sample.entries[k]);
+            lookup_result found = find_use(other, d->name, &d->sample.entries[k]);
             if (found == MISSING)
                 return false;
             matched += found == MATCHED;
         }
     }
     if (!s->total.requests)
-        return equal && s->lines && s->lines == other->lines && caches_namesakes(s, other);
-    return equal || matched >= LEAST_EVIDENCE;
+        return equal && s->lines && s->lines == other->lines && caches_same_server(s, other);
+    return equal || matched >= LEAST_MATCHES;
 }
 
 static void drop_rescans(cache_set *set, bool keep_names)
@@ -232,7 +236,7 @@ static void drop_rescans(cache_set *set, bool keep_names)
             }
         }
     }
-    close_gaps(set);
+    remove_nulls(set);
 }
 
 cache_set caches_of(const snapshot *const *snapshots, size_t count, bool keep_names)
@@ -244,7 +248,7 @@ cache_set caches_of(const snapshot *const *snapshots, size_t count, bool keep_na
     add_parts(&set, same_stream);
     drop_rescans(&set, keep_names);
     mem_sort(set.at, set.count, sizeof *set.at, by_names_then_time);
-    add_parts(&set, carries_on);
+    add_parts(&set, is_continued_by);
     return set;
 }
 

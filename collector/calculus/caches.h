@@ -8,7 +8,7 @@ typedef struct {
     size_t count;
     snapshot_id *ids; /* of the distinct inputs, and of all that those were merged from */
     size_t id_count;
-    size_t rescans; /* inputs left out because another stream has the same requests */
+    size_t rescans; /* inputs that were left out as a second scan of the same requests */
     snapshot **owned;
     size_t owned_count;
 } cache_set;
@@ -19,7 +19,7 @@ cache_set caches_of(const snapshot *const *snapshots, size_t count, bool keep_na
 void caches_free(cache_set *set);
 
 /* Whether two snapshots name the same POP, server and shard. */
-bool caches_namesakes(const snapshot *a, const snapshot *b);
+bool caches_same_server(const snapshot *a, const snapshot *b);
 
 /* Whether it is a collector's merge of a POP. */
 bool caches_is_merge(const snapshot *s);

@@ -1,16 +1,17 @@
-/* Three things set this apart from the paper's Algorithm 1.
+/* This differs from the paper's Algorithm 1 in three ways.
  *
- * A row is up to a quarter as wide as its t, and every class's bytes grow with t. Convolving rows
- * as they are would treat that shared growth as independent noise, and many classes would add up to
- * a staircase. So it is taken out of each class first, and put back once, in the sum.
+ * A row is up to a quarter as wide as its t, and every class's bytes grow with t. Convolving the
+ * rows as they are would treat that common growth as independent noise, and the sum of many
+ * classes would have steps. So the growth is removed from each class first, and added once to the
+ * sum.
  *
- * Short rows run from a kilobyte to a gigabyte, too far for one linear grid. No term is negative,
- * so the low end of a sum depends only on the low ends of the terms, and it is done again on a
- * finer grid for as long as enough traffic lies there. Bins are damped exponentially before the
- * transform, so what lies past a grid's end fades rather than wraps round.
+ * Rows of short t run from a kilobyte to a gigabyte, which is too wide for one linear grid. No
+ * term is negative, so the low end of a sum depends only on the low ends of the terms, and it is
+ * computed again on a finer grid while enough traffic lies there. Bins are damped exponentially
+ * before the transform, so that what lies past the grid's end does not wrap round.
  *
- * Each class needs the product of all the others' spectra. Running products from both ends give
- * them all in time that grows in step with the number of classes, and with no division. */
+ * Each class needs the product of the transforms of all the others. Prefix and suffix products
+ * give them all in linear time, and with no division. */
 #include "collector/calculus/convolve.h"
 
 #include <fftw3.h>
@@ -24,18 +25,20 @@
 enum {
     FEWEST_BINS = 16,
     MOST_BINS = 64,
-    LENGTHS = 3,    /* the powers of two from the one to the other */
-    SHARP_BINS = 8, /* a bin is fine enough if it is this many of its widths above zero */
+    LENGTHS = 3,   /* the powers of two from the one to the other */
+    FINE_BINS = 8, /* a bin is fine enough if it lies this many bin widths above zero */
 };
 
 #define DAMPING 1e-7    /* over a whole grid */
-#define FINE_STEP 0.03  /* of the least sum: no row is done on more bins than this needs */
-#define BLUR_LIMIT 1e-4 /* a share of the traffic, times the relative width of its bin */
+#define FINE_STEP 0.03  /* the finest step that is needed, as a share of the least sum */
 #define SPAN_SHARE 0.01 /* how much of the traffic a row of spans counts as */
+/* The tolerated share of traffic times the relative width of its bins. */
+#define COARSENESS_LIMIT 1e-4
 
-/* Neighbouring bins are placed as one while they are this light, and within this ratio of sizes. */
-#define CLUMP_SHARE 1e-4
-#define CLUMP_RATIO 1.5
+/* Neighbouring bins are grouped while they have at most this share of the traffic, and their sizes
+ * are within this ratio. */
+#define GROUP_SHARE 1e-4
+#define GROUP_RATIO 1.5
 #define ROUND_OFF 1e-6
 
 /* A volume is a complex number to FFTW, so one transform serves requests and bytes. */
@@ -46,38 +49,40 @@ typedef struct {
     double damp[MOST_BINS], undamp[MOST_BINS];
 } transform;
 
-/* Atoms without their drift: each lies at `base + shrink * bytes`. */
+/* A distribution with the growth across its row removed: each point lies at `base + shrink *
+ * bytes`. */
 typedef struct {
-    atom_list list;
+    distribution list;
     volume sum;
     double base, shrink;
     double low, high, mean, variance;
-    double drift_bytes; /* what was taken out, over half a row */
-} spread;
+    double growth_bytes; /* what was removed, over half a row */
+} detrended;
 
-/* A distribution on its way into a histogram, from the top down. */
+/* A result that is being added to a histogram: its high end from a coarse grid, then its low end
+ * from finer ones. */
 typedef struct {
     log_histogram *into;
     volume weight;
     volume left; /* the part of it that is still to be placed */
-    double share, drift;
-    double stretch; /* for reuses that lean to one end of their row */
+    double share, growth;
+    double stretch; /* corrects for reuses that are skewed to one end of their row */
     bool open;
-} outlet;
+} output;
 
 typedef struct {
-    spread spans, reuses;
+    detrended spans, reuses;
     double offset; /* the least of either */
-    double lean;
-    outlet out;
+    double skew;
+    output out;
 } addend;
 
 typedef struct {
     const transform *transform;
     size_t bins;
     double origin, step; /* bin k is at origin + k * step */
-    size_t blurred;      /* bins below this may be done again on a finer grid */
-} level;
+    size_t coarse_bins;  /* bins below this may be done again on a finer grid */
+} linear_grid;
 
 struct convolver {
     transform transforms[LENGTHS];
@@ -150,11 +155,11 @@ static volume inverse_of(volume v)
     return (volume){v.requests > 0 ? 1 / v.requests : 0, v.bytes > 0 ? 1 / v.bytes : 0};
 }
 
-static spread spread_of(atom_list list, double drift)
+static detrended detrend(distribution list, double growth)
 {
-    spread s = {.list = list};
+    detrended s = {.list = list};
     volume first = {0}, second = {0};
-    for (const atom *a = list.atoms; a < list.atoms + list.count; a++) {
+    for (const mass_point *a = list.points; a < list.points + list.count; a++) {
         volume_add(&s.sum, a->weight, 1);
         volume_add(&first, a->weight, a->bytes);
         volume_add(&second, a->weight, a->bytes * a->bytes);
@@ -165,12 +170,12 @@ static spread spread_of(atom_list list, double drift)
     double square = (second.requests * unit.requests + second.bytes * unit.bytes) / weights;
     double variance = larger(0, square - s.mean * s.mean);
     /* A class whose reuses come at one exact interval shows less drift than its footprint has. */
-    s.drift_bytes = smaller(drift * s.mean, sqrt(3 * variance));
-    s.variance = larger(0, variance - s.drift_bytes * s.drift_bytes / 3);
+    s.growth_bytes = smaller(growth * s.mean, sqrt(3 * variance));
+    s.variance = larger(0, variance - s.growth_bytes * s.growth_bytes / 3);
     s.shrink = variance > 0 ? sqrt(s.variance / variance) : 0;
     s.base = s.mean * (1 - s.shrink);
-    s.low = s.base + s.shrink * list.atoms[0].bytes;
-    s.high = s.base + s.shrink * list.atoms[list.count - 1].bytes;
+    s.low = s.base + s.shrink * list.points[0].bytes;
+    s.high = s.base + s.shrink * list.points[list.count - 1].bytes;
     return s;
 }
 
@@ -180,34 +185,34 @@ static double share_of(volume part, volume total)
     return larger(part.requests * unit.requests, part.bytes * unit.bytes);
 }
 
-static outlet outlet_of(log_histogram *into, volume weight, double share)
+static output output_of(log_histogram *into, volume weight, double share)
 {
     volume all = {weight.requests > 0, weight.bytes > 0};
-    return (outlet){into,  weight,       all,
+    return (output){into,  weight,       all,
                     share, .stretch = 1, .open = into && all.requests + all.bytes > 0};
 }
 
-/* Leaves the spectrum of a spread, as parts of `whole`, in c->out. */
-static void transform_spread(convolver *c, const level *l, const spread *s, double offset,
-                             volume whole)
+/* Leaves the transform of a distribution, as shares of `whole`, in c->out. */
+static void transform_distribution(convolver *c, const linear_grid *grid, const detrended *s,
+                                   double offset, volume whole)
 {
-    memset(c->in, 0, l->bins * sizeof *c->in);
-    double scale = s->shrink / l->step, shift = (s->base - offset) / l->step;
-    for (const atom *a = s->list.atoms; a < s->list.atoms + s->list.count; a++) {
-        double place = larger(0, shift + scale * a->bytes);
-        if (place >= (double)l->bins)
+    memset(c->in, 0, grid->bins * sizeof *c->in);
+    double scale = s->shrink / grid->step, shift = (s->base - offset) / grid->step;
+    for (const mass_point *a = s->list.points; a < s->list.points + s->list.count; a++) {
+        double position = larger(0, shift + scale * a->bytes);
+        if (position >= (double)grid->bins)
             break;
-        int k = (int)place;
-        volume_add(&c->in[k], a->weight, k + 1 - place);
-        if ((size_t)k + 1 < l->bins)
-            volume_add(&c->in[k + 1], a->weight, place - k);
+        int k = (int)position;
+        volume_add(&c->in[k], a->weight, k + 1 - position);
+        if ((size_t)k + 1 < grid->bins)
+            volume_add(&c->in[k + 1], a->weight, position - k);
     }
     volume unit = inverse_of(whole);
-    for (size_t k = 0; k < l->bins; k++) {
-        c->in[k].requests *= unit.requests * l->transform->damp[k];
-        c->in[k].bytes *= unit.bytes * l->transform->damp[k];
+    for (size_t k = 0; k < grid->bins; k++) {
+        c->in[k].requests *= unit.requests * grid->transform->damp[k];
+        c->in[k].bytes *= unit.bytes * grid->transform->damp[k];
     }
-    fftw_execute(l->transform->forward);
+    fftw_execute(grid->transform->forward);
 }
 
 static inline bin times(bin a, bin b)
@@ -220,32 +225,32 @@ static inline bin times(bin a, bin b)
 typedef struct {
     volume part;
     double moment, first_bytes;
-} clump;
+} bin_group;
 
 static double weight_of(volume part)
 {
     return part.requests + part.bytes;
 }
 
-static void place(const outlet *o, const level *l, const clump *c)
+static void output_group(const output *o, const linear_grid *grid, const bin_group *c)
 {
     double bytes = o->stretch * c->moment / weight_of(c->part);
     log_histogram_add_near(
-        o->into, bytes, larger(o->drift * bytes, l->step / 2),
+        o->into, bytes, larger(o->growth * bytes, grid->step / 2),
         (volume){c->part.requests * o->weight.requests, c->part.bytes * o->weight.bytes});
 }
 
-static void place_from(const outlet *o, const level *l, const bin *bins, size_t first)
+static void output_bins(const output *o, const linear_grid *grid, const bin *bins, size_t first)
 {
-    clump c = {0};
-    for (size_t k = first; k < l->bins; k++) {
-        double bytes = l->origin + (double)k * l->step, weight = weight_of(bins[k]);
+    bin_group c = {0};
+    for (size_t k = first; k < grid->bins; k++) {
+        double bytes = grid->origin + (double)k * grid->step, weight = weight_of(bins[k]);
         double held = weight_of(c.part);
         bool full =
-            (held + weight) * o->share > 2 * CLUMP_SHARE || bytes > CLUMP_RATIO * c.first_bytes;
+            (held + weight) * o->share > 2 * GROUP_SHARE || bytes > GROUP_RATIO * c.first_bytes;
         if (full && held > ROUND_OFF && weight > ROUND_OFF) {
-            place(o, l, &c);
-            c = (clump){0};
+            output_group(o, grid, &c);
+            c = (bin_group){0};
             held = 0;
         }
         c.first_bytes = held > ROUND_OFF ? c.first_bytes : bytes;
@@ -253,50 +258,51 @@ static void place_from(const outlet *o, const level *l, const bin *bins, size_t 
         volume_add(&c.part, bins[k], 1);
     }
     if (weight_of(c.part) > 0)
-        place(o, l, &c);
+        output_group(o, grid, &c);
 }
 
-/* Takes the spectrum in c->in back to bins that add up to just what the outlet has left. */
-static bin *bins_of(convolver *c, const level *l, volume left)
+/* Transforms c->in back to bins, which add up to `left`. */
+static bin *bins_of(convolver *c, const linear_grid *grid, volume left)
 {
-    fftw_execute(l->transform->backward);
-    size_t last = l->bins - 1;
-    for (size_t k = 0; k < l->bins; k++) {
+    fftw_execute(grid->transform->backward);
+    size_t last = grid->bins - 1;
+    for (size_t k = 0; k < grid->bins; k++) {
         bin *b = &c->out[k];
-        *b = (bin){smaller(left.requests, larger(0, b->requests * l->transform->undamp[k])),
-                   smaller(left.bytes, larger(0, b->bytes * l->transform->undamp[k]))};
+        *b = (bin){smaller(left.requests, larger(0, b->requests * grid->transform->undamp[k])),
+                   smaller(left.bytes, larger(0, b->bytes * grid->transform->undamp[k]))};
         volume_add(&left, *b, -1);
     }
     volume_add(&c->out[last], left, 1);
     return c->out;
 }
 
-/* Places what this level has found, but for a low end that is worth a finer one. */
-static void pour(convolver *c, const level *l, outlet *o)
+/* Adds this grid's result to the output, except for a low end that needs a finer grid. */
+static void output_grid(convolver *c, const linear_grid *grid, output *o)
 {
-    const bin *bins = bins_of(c, l, o->left);
-    double blur = 0;
+    const bin *bins = bins_of(c, grid, o->left);
+    double coarseness = 0;
     volume low = {0};
-    for (size_t k = 0; k < l->blurred; k++) {
-        blur += larger(bins[k].requests, bins[k].bytes) / (double)(SHARP_BINS - l->blurred + k + 1);
+    for (size_t k = 0; k < grid->coarse_bins; k++) {
+        coarseness += larger(bins[k].requests, bins[k].bytes) /
+                      (double)(FINE_BINS - grid->coarse_bins + k + 1);
         volume_add(&low, bins[k], 1);
     }
-    o->open = blur * o->share > BLUR_LIMIT;
+    o->open = coarseness * o->share > COARSENESS_LIMIT;
     o->left = low;
-    place_from(o, l, bins, o->open ? l->blurred : 0);
+    output_bins(o, grid, bins, o->open ? grid->coarse_bins : 0);
 }
 
-/* What is common to a row's levels. */
+/* What all the grids of one row have in common. */
 typedef struct {
     size_t count;
-    outlet together, spans; /* closed if each addend has its own */
+    output together, spans; /* closed if each addend has its own */
     double origin, range;
-    double finest; /* the least that any atom lies above its addend's offset, if it does */
+    double finest; /* the least that any point lies above its addend's offset, if it does */
 } sum;
 
-static bool run_level(convolver *c, const level *l, sum *s)
+static bool convolve_on_grid(convolver *c, const linear_grid *grid, sum *s)
 {
-    size_t n = l->bins;
+    size_t n = grid->bins;
     bin earlier[MOST_BINS], together[MOST_BINS];
     for (size_t k = 0; k < n; k++) {
         earlier[k] = (bin){1, 0};
@@ -306,7 +312,7 @@ static bool run_level(convolver *c, const level *l, sum *s)
     for (size_t i = s->count; i--;) {
         const addend *a = &c->addends[i];
         bin *own = &c->spectra[2 * i * n];
-        transform_spread(c, l, &a->spans, a->offset, a->spans.sum);
+        transform_distribution(c, grid, &a->spans, a->offset, a->spans.sum);
         memcpy(own, c->out, n * sizeof(bin));
         for (size_t k = 0; i && k < n; k++)
             (own - n)[k] = times(own[k], own[n + k]);
@@ -316,13 +322,13 @@ static bool run_level(convolver *c, const level *l, sum *s)
         addend *a = &c->addends[i];
         const bin *own = &c->spectra[2 * i * n];
         if (a->out.open) {
-            transform_spread(c, l, &a->reuses, a->offset, a->reuses.sum);
+            transform_distribution(c, grid, &a->reuses, a->offset, a->reuses.sum);
             for (size_t k = 0; k < n; k++)
                 c->in[k] = times(c->out[k], times(earlier[k], own[n + k]));
-            pour(c, l, &a->out);
+            output_grid(c, grid, &a->out);
             open |= a->out.open;
         } else if (s->together.open && a->reuses.list.count) {
-            transform_spread(c, l, &a->reuses, a->offset, s->together.weight);
+            transform_distribution(c, grid, &a->reuses, a->offset, s->together.weight);
             for (size_t k = 0; k < n; k++)
                 volume_add(&together[k], times(c->out[k], times(earlier[k], own[n + k])), 1);
         }
@@ -331,43 +337,44 @@ static bool run_level(convolver *c, const level *l, sum *s)
     }
     if (s->together.open) {
         memcpy(c->in, together, n * sizeof(bin));
-        pour(c, l, &s->together);
+        output_grid(c, grid, &s->together);
     }
     if (s->spans.open) {
         memcpy(c->in, earlier, n * sizeof(bin));
-        pour(c, l, &s->spans);
+        output_grid(c, grid, &s->spans);
     }
     return open || s->together.open || s->spans.open;
 }
 
-static void run_levels(convolver *c, sum *s)
+static void convolve_on_grids(convolver *c, sum *s)
 {
-    level l = {.bins = FEWEST_BINS, .origin = s->origin};
-    while (l.bins < MOST_BINS && s->range / (double)(l.bins - 4) > FINE_STEP * s->origin)
-        l.bins *= 2;
-    l.step = larger(s->range / (double)(l.bins - 4), larger(s->origin / 1024, 1));
-    l.transform = transform_of(c, l.bins);
+    linear_grid grid = {.bins = FEWEST_BINS, .origin = s->origin};
+    while (grid.bins < MOST_BINS && s->range / (double)(grid.bins - 4) > FINE_STEP * s->origin)
+        grid.bins *= 2;
+    grid.step = larger(s->range / (double)(grid.bins - 4), larger(s->origin / 1024, 1));
+    grid.transform = transform_of(c, grid.bins);
     for (;;) {
-        double blurred = ceil(SHARP_BINS - l.origin / l.step);
-        bool finer = l.bins == MOST_BINS && blurred > 0 && l.step > larger(16, s->finest / 16);
-        l.blurred = finer ? (size_t)blurred : 0;
-        if (!run_level(c, &l, s))
+        double coarse_bins = ceil(FINE_BINS - grid.origin / grid.step);
+        bool finer =
+            grid.bins == MOST_BINS && coarse_bins > 0 && grid.step > larger(16, s->finest / 16);
+        grid.coarse_bins = finer ? (size_t)coarse_bins : 0;
+        if (!convolve_on_grid(c, &grid, s))
             return;
-        l.step *= (blurred - 0.5) / (MOST_BINS - 0.5);
+        grid.step *= (coarse_bins - 0.5) / (MOST_BINS - 0.5);
     }
 }
 
-static double least_above(const spread *s, double offset)
+static double least_above(const detrended *s, double offset)
 {
     for (size_t i = 0; i < s->list.count && i < 2; i++)
-        if (s->base + s->shrink * s->list.atoms[i].bytes > offset)
-            return s->base + s->shrink * s->list.atoms[i].bytes - offset;
+        if (s->base + s->shrink * s->list.points[i].bytes > offset)
+            return s->base + s->shrink * s->list.points[i].bytes - offset;
     return INFINITY;
 }
 
-/* Fills c->addends, and finds the range of their sum. Gives the mean and the drift of the spans'.
- */
-static sum prepare(convolver *c, const term *terms, size_t count, spread *all)
+/* Fills c->addends, and finds the range of their sum. `all` gets the mean, the variance and the
+ * growth of the sum of the spans. */
+static sum prepare(convolver *c, const term *terms, size_t count, detrended *all)
 {
     if (count > c->capacity) {
         c->addends = mem_resize(c->addends, count, sizeof *c->addends);
@@ -376,13 +383,13 @@ static sum prepare(convolver *c, const term *terms, size_t count, spread *all)
     }
     sum s = {.count = count, .finest = INFINITY};
     double widest = 0, widths = 0;
-    *all = (spread){0};
+    *all = (detrended){0};
     for (size_t i = 0; i < count; i++) {
         const row *r = terms[i].row;
         addend *a = &c->addends[i];
-        *a = (addend){.spans = spread_of(r->met_spans, r->drift), .lean = r->lean};
+        *a = (addend){.spans = detrend(r->visible_spans, r->growth), .skew = r->skew};
         if (r->reuses.count)
-            a->reuses = spread_of(r->reuses, r->drift);
+            a->reuses = detrend(r->reuses, r->growth);
         a->offset = r->reuses.count ? smaller(a->spans.low, a->reuses.low) : a->spans.low;
         double width = larger(a->spans.high, a->reuses.high) - a->offset;
         widest = larger(widest, width);
@@ -392,57 +399,58 @@ static sum prepare(convolver *c, const term *terms, size_t count, spread *all)
                                              least_above(&a->reuses, a->offset)));
         all->mean += a->spans.mean;
         all->variance += a->spans.variance;
-        all->drift_bytes += a->spans.drift_bytes;
+        all->growth_bytes += a->spans.growth_bytes;
     }
     s.range =
         smaller(1.1 * widths, 1.1 * (all->mean - s.origin) + 5 * sqrt(all->variance) + widest);
     return s;
 }
 
-/* Adds `share` of how an addend's reuses drift, and lean, among the others' spans. */
-static void add_drift(outlet *o, const addend *a, const spread *all, double share)
+/* Adds `share` of the growth and the skew of an addend's reuses, once the others' spans are added
+ * to them. */
+static void add_growth(output *o, const addend *a, const detrended *all, double share)
 {
     double bytes = all->mean - a->spans.mean + a->reuses.mean;
-    double others = larger(0, all->drift_bytes - a->spans.drift_bytes);
+    double others = larger(0, all->growth_bytes - a->spans.growth_bytes);
     if (bytes > 0) {
-        o->drift += share * (others + a->reuses.drift_bytes) / bytes;
-        o->stretch += share * a->lean * others / bytes;
+        o->growth += share * (others + a->reuses.growth_bytes) / bytes;
+        o->stretch += share * a->skew * others / bytes;
     }
 }
 
 void convolve_apart(convolver *c, const term *terms, size_t count)
 {
-    spread all;
+    detrended all;
     sum s = prepare(c, terms, count, &all);
     bool any = false;
     for (size_t i = 0; i < count; i++) {
         addend *a = &c->addends[i];
-        a->out = outlet_of(terms[i].apart, a->reuses.sum, share_of(a->reuses.sum, terms[i].total));
-        add_drift(&a->out, a, &all, 1);
+        a->out = output_of(terms[i].apart, a->reuses.sum, share_of(a->reuses.sum, terms[i].total));
+        add_growth(&a->out, a, &all, 1);
         any |= a->out.open;
     }
     if (any)
-        run_levels(c, &s);
+        convolve_on_grids(c, &s);
 }
 
 void convolve_together(convolver *c, const term *terms, size_t count, log_histogram *reuses,
                        log_histogram *spans, double seconds)
 {
-    spread all;
+    detrended all;
     sum s = prepare(c, terms, count, &all);
     volume reused = {0}, total = {0};
     for (size_t i = 0; i < count; i++) {
         volume_add(&reused, c->addends[i].reuses.sum, 1);
         volume_add(&total, terms[i].total, 1);
     }
-    s.together = outlet_of(reuses, reused, share_of(reused, total));
+    s.together = output_of(reuses, reused, share_of(reused, total));
     for (size_t i = 0; i < count && reused.requests > 0; i++)
-        add_drift(&s.together, &c->addends[i], &all,
-                  c->addends[i].reuses.sum.requests / reused.requests);
-    s.spans = outlet_of(spans, (volume){seconds, 0}, SPAN_SHARE);
-    s.spans.drift = all.mean > 0 ? all.drift_bytes / all.mean : 0;
+        add_growth(&s.together, &c->addends[i], &all,
+                   c->addends[i].reuses.sum.requests / reused.requests);
+    s.spans = output_of(spans, (volume){seconds, 0}, SPAN_SHARE);
+    s.spans.growth = all.mean > 0 ? all.growth_bytes / all.mean : 0;
     if (s.together.open || s.spans.open)
-        run_levels(c, &s);
+        convolve_on_grids(c, &s);
 }
 
 void convolve_growing(const term *terms, size_t count, double part, log_histogram *spans,
@@ -451,10 +459,10 @@ void convolve_growing(const term *terms, size_t count, double part, log_histogra
     enum { SLICES = 16 };
     double bytes[SLICES] = {0}, slice = part / SLICES;
     for (size_t i = 0; i < count; i++) {
-        atom_list list = terms[i].row->spans;
+        distribution list = terms[i].row->spans;
         size_t k = 0;
         double room = slice;
-        for (const atom *a = list.atoms; a < list.atoms + list.count && k < SLICES; a++) {
+        for (const mass_point *a = list.points; a < list.points + list.count && k < SLICES; a++) {
             double chance = a->weight.requests;
             for (; chance >= room && k < SLICES; room = slice) {
                 bytes[k++] += a->bytes * room / slice;

@@ -12,8 +12,7 @@ void convolver_free(convolver *c);
 /* One class's part in a row. */
 typedef struct {
     const row *row;
-    volume
-        total; /* of the class in the window: how much a row matters sets how finely it is done */
+    volume total;         /* of the class: a row with a larger share of it gets a finer grid */
     log_histogram *apart; /* for convolve_apart() */
 } term;
 
@@ -25,7 +24,7 @@ void convolve_apart(convolver *c, const term *terms, size_t count);
 void convolve_together(convolver *c, const term *terms, size_t count, log_histogram *reuses,
                        log_histogram *spans, double seconds);
 
-/* Adds `seconds` of the sum of spans that grow together: the k-th smallest of each, in the lowest
- * `part` of them. That is how they add while the stacks are still filling. */
+/* Adds `seconds` of the sum of perfectly correlated spans: quantile by quantile, over the lowest
+ * `part` of each term. That is how spans add while the stacks are still filling. */
 void convolve_growing(const term *terms, size_t count, double part, log_histogram *spans,
                       double seconds);

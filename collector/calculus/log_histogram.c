@@ -1,32 +1,6 @@
 #include "collector/calculus/log_histogram.h"
 
-#include <math.h>
-#include <stdlib.h>
-
 #include "core/base/mem.h"
-
-static log_histogram log_histogram_of(unsigned bits, unsigned cells)
-{
-    return (log_histogram){
-        bits, cells, cells, 0, mem_array(cells, sizeof(volume)), mem_array(cells, sizeof(volume))};
-}
-
-log_histogram log_histogram_of_s_cells(void)
-{
-    return log_histogram_of(GRID_S_BITS, GRID_S_CELLS);
-}
-
-log_histogram log_histogram_of_depth_cells(void)
-{
-    return log_histogram_of(GRID_DEPTH_BITS, GRID_DEPTH_CELLS);
-}
-
-void log_histogram_free(log_histogram *h)
-{
-    free(h->weights);
-    free(h->steps);
-    *h = (log_histogram){0};
-}
 
 void log_histogram_add(log_histogram *h, double low_bytes, double high_bytes, volume weight)
 {
@@ -56,8 +30,8 @@ void log_histogram_add_near(log_histogram *h, double bytes, double half_width, v
     log_histogram_add(h, bytes - half_width, bytes + half_width, weight);
 }
 
-/* A running sum that snaps back to zero, so that round-off among small sizes is not multiplied by
- * the width of a large cell. */
+/* A running sum that is set to zero when only round-off is left, as the width of a large cell
+ * would multiply that. */
 static double stepped(double density, double step)
 {
     return density + step > 1e-10 * density ? density + step : 0;

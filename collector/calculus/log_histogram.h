@@ -1,4 +1,5 @@
-/* Piles up traffic on one of the logarithmic grids of grid.h, in constant time for each range. */
+/* A histogram of traffic on one of the logarithmic grids of grid.h. Adding a range takes constant
+ * time, however many cells it covers. */
 #pragma once
 
 #include "core/descriptor/descriptor.h"
@@ -6,13 +7,13 @@
 typedef struct {
     unsigned bits, cells;
     unsigned first, last; /* the cells that were touched; first > last if none was */
-    volume *weights;
-    volume *steps; /* by how much the weight of a byte changes at the bottom of each cell */
+    volume weights[GRID_DEPTH_CELLS];
+    volume steps[GRID_DEPTH_CELLS]; /* the change in weight per byte at the bottom of each cell */
 } log_histogram;
 
-log_histogram log_histogram_of_s_cells(void);
-log_histogram log_histogram_of_depth_cells(void);
-void log_histogram_free(log_histogram *h);
+/* The initial values of an empty one. */
+#define LOG_HISTOGRAM_OF_S_CELLS GRID_S_BITS, GRID_S_CELLS, GRID_S_CELLS
+#define LOG_HISTOGRAM_OF_DEPTH_CELLS GRID_DEPTH_BITS, GRID_DEPTH_CELLS, GRID_DEPTH_CELLS
 
 /* Spreads `weight` evenly between two sizes. */
 void log_histogram_add(log_histogram *h, double low_bytes, double high_bytes, volume weight);
@@ -20,7 +21,7 @@ void log_histogram_add(log_histogram *h, double low_bytes, double high_bytes, vo
 /* The same around `bytes`, over at least the width of an s cell, which keeps the mean. */
 void log_histogram_add_near(log_histogram *h, double bytes, double half_width, volume weight);
 
-/* Each appends what was piled up to the descriptor's cells, by MEM_PUSH, and empties the histogram.
+/* Each appends the histogram's cells to the descriptor's, by MEM_PUSH, and empties the histogram.
  * A span's seconds are the weight's `requests`. */
 void log_histogram_take_reuses(log_histogram *h, descriptor *d, unsigned row);
 void log_histogram_take_spans(log_histogram *h, descriptor *d, unsigned row);

@@ -2,6 +2,8 @@
 
 #include <math.h>
 
+#include "collector/calculus/tallies.h"
+
 void misses_accumulate(miss_curve *counts)
 {
     for (size_t edge = MISS_EDGES - 1; edge--;)
@@ -20,15 +22,16 @@ miss_curve misses_of(const descriptor *d)
     return m;
 }
 
-/* Clipping from either end is biased, and the mean of the two is not. */
+/* A running minimum from the left is biased low, and a running maximum from the right is biased
+ * high, so this takes their mean. */
 void misses_make_falling(miss_curve *m)
 {
     for (int bytes = 0; bytes < 2; bytes++) {
-        double all = *volume_side(&m->at[0], bytes), lowest[MISS_EDGES] = {all}, highest = 0;
+        double all = volume_weight(m->at[0], bytes), lowest[MISS_EDGES] = {all}, highest = 0;
         for (size_t edge = 1; edge < MISS_EDGES; edge++)
-            lowest[edge] = fmin(lowest[edge - 1], fmax(0, *volume_side(&m->at[edge], bytes)));
+            lowest[edge] = fmin(lowest[edge - 1], fmax(0, volume_weight(m->at[edge], bytes)));
         for (size_t edge = MISS_EDGES - 1; edge; edge--) {
-            double *misses = volume_side(&m->at[edge], bytes);
+            double *misses = bytes ? &m->at[edge].bytes : &m->at[edge].requests;
             highest = fmax(highest, *misses);
             *misses = fmin(all, (highest + lowest[edge]) / 2);
         }

@@ -1,10 +1,15 @@
-/* The calculus of footprint descriptors (Sundarrajan et al., CoNEXT 2017, section 4.3), on one
- * window at a time. Classes rise and fall together through the day, so apply it to each window and
- * add the results; applying it to a day's sum is several times less accurate.
+/* The calculus of footprint descriptors (Sundarrajan et al., CoNEXT 2017, section 4.3). A
+ * descriptor is the joint distribution of a class's reuse distances s and times between requests
+ * t, from which its miss ratio curve follows. The operators predict the descriptor of traffic that
+ * was never measured.
  *
- * The operators on descriptors read and write a class's own cells, and carry every tally along.
- * Their results are the caller's, and have no place in a cache (`depths`, `held`) until
- * calculus_cache() puts them in one. Inputs must not share objects: merge.h deals with those. */
+ * They work on one window at a time. Classes rise and fall together through the day, so apply them
+ * to each window and add the results; applying them to a day's sum is several times less accurate.
+ *
+ * The operators on descriptors read and write a class's own cells, and carry every total along.
+ * Their results are the caller's, and lack the part that describes a shared cache (`depths`,
+ * `held`) until calculus_cache() fills it. Inputs must not share objects: merge.h deals with those
+ * that do. */
 #pragma once
 
 #include "core/descriptor/snapshot.h"
@@ -15,8 +20,8 @@ typedef struct calculus calculus;
 calculus *calculus_new(void);
 void calculus_free(calculus *c);
 
-/* ⊕ of at least one descriptor, as one class with the first one's name, in time that grows in step
- * with `count`. `window` is the snapshot that they belong to; only its times are read. */
+/* ⊕ of at least one descriptor, as one class with the first one's name, in time that grows
+ * linearly with `count`. `window` is the snapshot that they belong to; only its times are read. */
 descriptor calculus_sum(calculus *c, const snapshot *window, const descriptor *const *parts,
                         size_t count);
 
@@ -34,11 +39,8 @@ descriptor calculus_share(const descriptor *d, double share);
  * of one name become one by ⊕. The result has the head and the skipped lines of `window`. */
 snapshot *calculus_cache(calculus *c, const snapshot *window, descriptor *classes, size_t count);
 
-/* The two halves of that. The first leaves the classes with no place in the cache; the second finds
- * their places from their own cells, and brings `total` and `lines` up to date. */
-snapshot *calculus_gather(calculus *c, const snapshot *window, descriptor *classes, size_t count);
+/* The two steps of that. The first only borrows the classes, and leaves `total` zero. The second
+ * computes the classes' `depths` and `held` from their own cells, and sets `total` and `lines`. */
+snapshot *calculus_sum_by_name(calculus *c, const snapshot *window,
+                               const descriptor *const *classes, size_t count);
 void calculus_place(calculus *c, snapshot *s);
-
-/* One LRU cache that takes the hash share `shares[i]`, which may be 0, of each class i of `window`.
- */
-snapshot *calculus_cache_of_shares(calculus *c, const snapshot *window, const double *shares);

@@ -3,48 +3,54 @@
 
 #include "core/descriptor/snapshot.h"
 
-/* A weight at a number of distinct bytes. A span's weight is its chance, in `requests`. */
+/* A weight at one reuse distance, in distinct bytes. A span's weight is its probability, in
+ * `requests`. */
 typedef struct {
     double bytes;
     volume weight;
-} atom;
+} mass_point;
 
 /* In order of bytes. */
 typedef struct {
-    const atom *atoms;
+    const mass_point *points;
     size_t count;
-} atom_list;
+} distribution;
 
 typedef struct {
-    atom_list reuses;
-    atom_list spans;     /* over the whole window; never empty */
-    atom_list met_spans; /* those that a reuse of this row can meet: see rows_reach() */
-    volume reused;       /* the sum of `reuses` */
-    double footprint;    /* the mean of `met_spans`, and never less than the row before's */
-    double drift;        /* by what part of itself the footprint grows over half of the row */
-    double lean;         /* how far above the middle of the row its reuses lie, in halves of it */
+    distribution reuses;
+    distribution spans;         /* over the whole window; never empty */
+    distribution visible_spans; /* see rows_visible_share() */
+    volume reused;              /* the sum of `reuses` */
+    double footprint; /* the mean of `visible_spans`, and never less than the row before's */
+    double growth;    /* the footprint's relative growth over half of the row */
+    double skew;      /* the mean time of its reuses past the row's middle, in half rows */
 } row;
 
 typedef struct {
     row at[GRID_T_ROWS];
     unsigned count; /* past this, rows have no reuses, and the last one's spans */
-    atom *storage;
+    mass_point storage[];
 } rows;
 
-/* A descriptor with reuses and no spans is the simplified one (section 4.4): its reuses stand in
- * for them. `window` gives the times for rows_reach(); if it is NULL, that is taken to be 1. */
+/* A descriptor with reuses and no spans is the simplified one (section 4.4), and its reuses stand
+ * in for the spans. `window` gives the times for rows_visible_share(). Release the result with
+ * free(). */
 rows *rows_new(const descriptor *d, const snapshot *window);
-void rows_free(rows *r);
 
-/* The last part of the window in which the stack was old enough to see a reuse of this row. In a
- * log's first hour, a reuse after 50 minutes meets only the spans of the last 10. */
-double rows_reach(const snapshot *window, unsigned t);
+/* The share of the window, at its end, in which the stack was old enough to see a reuse of this
+ * row. In a log's first hour, a reuse after 50 minutes can occur only in the last 10. It is 1 if
+ * `window` is NULL. */
+double rows_visible_share(const snapshot *window, unsigned t);
 
-/* A row's lean, from the number of reuses in the rows on either side. */
-double rows_lean(unsigned t, double before, double after);
+/* A row's `skew`, from the number of reuses in the rows on either side. */
+double rows_skew(unsigned t, const double reuses[GRID_T_ROWS]);
 
-/* The mean bytes of atoms, by their `requests`; 0 if they have none. */
-double atoms_mean(atom_list list);
+typedef struct {
+    double mean, variance;
+} moments;
+
+/* Of the points' bytes, weighted by their bytes or else by their requests. 0 without any weight. */
+moments moments_of(distribution list, bool by_bytes);
 
 /* Reads a function that is known at each row's middle, and is 0 at time 0. */
 double rows_interpolate(const double at_middles[GRID_T_ROWS], double seconds);

@@ -8,7 +8,7 @@
 #include "core/base/mem.h"
 #include "core/base/random.h"
 
-static descriptor unchanged(const descriptor *d)
+static descriptor copy_without_depths(const descriptor *d)
 {
     descriptor source = *d;
     source.depth_count = 0;
@@ -31,9 +31,7 @@ static double part_moved(unsigned from, double factor, unsigned to)
 
 static void add_to_cell(log_histogram *h, unsigned s, volume weight, double part)
 {
-    volume some = {0};
-    volume_add(&some, weight, part);
-    log_histogram_add(h, grid_s_middle(s), grid_s_middle(s), some);
+    log_histogram_add(h, grid_s_middle(s), grid_s_middle(s), volume_times(weight, part));
 }
 
 static void move_reuses(const descriptor *d, double factor, log_histogram *h, descriptor *out)
@@ -57,8 +55,8 @@ static void move_reuses(const descriptor *d, double factor, log_histogram *h, de
     }
 }
 
-/* Unlike reuses, spans are a chance for each t, so a new row is the mean of those that it covers.
- */
+/* Each row of spans is a probability distribution, so a new row is the mean of the rows that it
+ * covers, not their sum. */
 static void move_spans(const descriptor *d, double factor, log_histogram *h, descriptor *out)
 {
     unsigned last = d->spans[d->span_count - 1].t, last_to = grid_t_row(grid_t_top(last) / factor);
@@ -84,18 +82,17 @@ static void move_spans(const descriptor *d, double factor, log_histogram *h, des
 descriptor calculus_scale(const descriptor *d, double factor)
 {
     if (factor == 1)
-        return unchanged(d);
+        return copy_without_depths(d);
     descriptor out = tallies_copy(d, factor);
     out.footprint_bytes = d->footprint_bytes;
     out.sample = tallies_copy_sample(&d->sample);
     for (size_t i = 0; i < out.noise_count; i++)
         out.noise[i].t = grid_t_row(grid_t_middle(out.noise[i].t) / factor);
-    log_histogram h = log_histogram_of_s_cells();
+    log_histogram h = {LOG_HISTOGRAM_OF_S_CELLS};
     move_reuses(d, factor, &h, &out);
     if (d->span_count)
         move_spans(d, factor, &h, &out);
-    log_histogram_free(&h);
-    tallies_settle(&out);
+    tallies_normalize(&out);
     return out;
 }
 
@@ -107,13 +104,12 @@ static void add_shrunk(log_histogram *h, unsigned s, double share, volume weight
 descriptor calculus_share(const descriptor *d, double share)
 {
     if (share == 1)
-        return unchanged(d);
+        return copy_without_depths(d);
     descriptor out = tallies_copy(d, share);
-    log_histogram h = log_histogram_of_s_cells();
+    log_histogram h = {LOG_HISTOGRAM_OF_S_CELLS};
     for (size_t i = 0; i < d->reuse_count; i++) {
         const reuse_cell *cell = &d->reuses[i];
-        add_shrunk(&h, cell->s, share,
-                   (volume){share * cell->weight.requests, share * cell->weight.bytes});
+        add_shrunk(&h, cell->s, share, volume_times(cell->weight, share));
         if (i + 1 == d->reuse_count || cell[1].t != cell->t)
             log_histogram_take_reuses(&h, &out, cell->t);
     }
@@ -123,11 +119,10 @@ descriptor calculus_share(const descriptor *d, double share)
         if (i + 1 == d->span_count || cell[1].t != cell->t)
             log_histogram_take_spans(&h, &out, cell->t);
     }
-    log_histogram_free(&h);
     out.sample.rate = d->sample.rate;
     for (size_t i = 0; i < d->sample.count; i++)
         if (random_fraction(random_mix(d->sample.entries[i].key)) < share)
             *MEM_PUSH(out.sample.entries, out.sample.count) = d->sample.entries[i];
-    tallies_settle(&out);
+    tallies_normalize(&out);
     return out;
 }

@@ -1,27 +1,29 @@
-/* What a class's sample tells of the size of the object that a byte belongs to. */
+/* The sizes of a class's objects, estimated from its sample. */
 #pragma once
 
 #include "core/descriptor/descriptor.h"
 
-/* An object so large and so busy that it has a good part of the class's bytes by itself. */
+/* An object so large and so popular that it alone has a notable share of the class's bytes. */
 typedef struct {
     double bytes, reuses, mean_gap_s;
-} giant;
+} dominant_object;
 
-enum { MOST_GIANTS = 8 };
+enum { MOST_DOMINANT = 8 };
 
 typedef struct {
     double mean, geometric_mean; /* over the distinct bytes of the other objects; at least 1 */
-    double plain;                /* the mean size of a request for them */
-    giant giants[MOST_GIANTS];
-    size_t giant_count;
-} byte_sizes;
+    double per_request;          /* the mean size of a request for them */
+    dominant_object dominant[MOST_DOMINANT];
+    size_t dominant_count;
+} object_sizes;
 
 /* `seconds` is the length of its window. Without a sample, all objects have the mean size. */
-byte_sizes sizes_of(const descriptor *d, double seconds);
+object_sizes sizes_of(const descriptor *d, double seconds);
 
-/* The chance that it is used in a span of this length. */
-double giant_chance_within(const giant *g, double seconds);
+/* The probability that the object is requested within a span of this length. */
+double sizes_chance_within(const dominant_object *g, double seconds);
 
-/* How many of a row's reuses are likely to be a giant's, given their number and their bytes. */
-double sizes_giant_reuses(const byte_sizes *sizes, const giant *g, unsigned t, volume row);
+/* How many of a row's reuses are likely to be of this object, given their number and their
+ * bytes. */
+double sizes_dominant_reuses(const object_sizes *sizes, const dominant_object *g, unsigned t,
+                             volume row);

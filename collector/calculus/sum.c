@@ -11,7 +11,6 @@
 
 struct calculus {
     convolver *convolver;
-    log_histogram reuses, spans;
     log_histogram *depths; /* one for each class of the largest cache so far */
     size_t depth_count;
 };
@@ -19,7 +18,7 @@ struct calculus {
 calculus *calculus_new(void)
 {
     calculus *c = mem_array(1, sizeof *c);
-    *c = (calculus){convolver_new(), log_histogram_of_s_cells(), log_histogram_of_s_cells()};
+    c->convolver = convolver_new();
     return c;
 }
 
@@ -28,15 +27,11 @@ void calculus_free(calculus *c)
     if (!c)
         return;
     convolver_free(c->convolver);
-    log_histogram_free(&c->reuses);
-    log_histogram_free(&c->spans);
-    for (size_t i = 0; i < c->depth_count; i++)
-        log_histogram_free(&c->depths[i]);
     free(c->depths);
     free(c);
 }
 
-/* Descriptors side by side, with the terms of one row. */
+/* The descriptors of one sum, by rows, and their terms in the row that is being added. */
 typedef struct {
     rows **rows;
     term *terms;
@@ -57,7 +52,7 @@ static void operands_add(operands *o, const snapshot *window, const descriptor *
     o->row_count = r->count > o->row_count ? r->count : o->row_count;
 }
 
-static void operands_turn_to(operands *o, unsigned t)
+static void operands_select_row(operands *o, unsigned t)
 {
     for (size_t i = 0; i < o->count; i++)
         o->terms[i].row = &o->rows[i]->at[t];
@@ -66,7 +61,7 @@ static void operands_turn_to(operands *o, unsigned t)
 static void operands_free(operands *o)
 {
     for (size_t i = 0; i < o->count; i++)
-        rows_free(o->rows[i]);
+        free(o->rows[i]);
     free(o->rows);
     free(o->terms);
 }
@@ -76,7 +71,7 @@ static bool has_cells(const descriptor *d)
     return d->reuse_count || d->span_count;
 }
 
-/* A class without requests has nothing to sample, so its rate says nothing. */
+/* A class without requests has an empty sample at any rate, so its rate is ignored. */
 static key_sample union_of_samples(const descriptor *const *parts, size_t count)
 {
     key_sample all = {.rate = SAMPLE_RATE_ALL};
@@ -96,14 +91,16 @@ static key_sample union_of_samples(const descriptor *const *parts, size_t count)
 static void sum_cells(calculus *c, const snapshot *window, operands *o, double seconds,
                       descriptor *sum)
 {
+    log_histogram reuses = {LOG_HISTOGRAM_OF_S_CELLS}, spans = {LOG_HISTOGRAM_OF_S_CELLS};
     for (unsigned t = 0; t < o->row_count; t++) {
-        double reach = rows_reach(window, t);
-        operands_turn_to(o, t);
-        convolve_together(c->convolver, o->terms, o->count, &c->reuses, &c->spans, reach * seconds);
-        if (reach < 1)
-            convolve_growing(o->terms, o->count, 1 - reach, &c->spans, seconds);
-        log_histogram_take_reuses(&c->reuses, sum, t);
-        log_histogram_take_spans(&c->spans, sum, t);
+        double visible_share = rows_visible_share(window, t);
+        operands_select_row(o, t);
+        convolve_together(c->convolver, o->terms, o->count, &reuses, &spans,
+                          visible_share * seconds);
+        if (visible_share < 1)
+            convolve_growing(o->terms, o->count, 1 - visible_share, &spans, seconds);
+        log_histogram_take_reuses(&reuses, sum, t);
+        log_histogram_take_spans(&spans, sum, t);
     }
 }
 
@@ -128,11 +125,11 @@ descriptor calculus_sum(calculus *c, const snapshot *window, const descriptor *c
         sum.spans = mem_copy(last->spans, sum.span_count = last->span_count, sizeof(span_cell));
     }
     operands_free(&o);
-    tallies_settle(&sum);
+    tallies_normalize(&sum);
     return sum;
 }
 
-static void pile_up_alone(const descriptor *d, log_histogram *depths)
+static void add_depths_of_lone_class(const descriptor *d, log_histogram *depths)
 {
     for (size_t i = 0; i < d->reuse_count; i++) {
         unsigned s = d->reuses[i].s;
@@ -140,7 +137,7 @@ static void pile_up_alone(const descriptor *d, log_histogram *depths)
     }
 }
 
-static void recount(snapshot *s)
+static void update_totals(snapshot *s)
 {
     s->total = (volume){0};
     for (size_t i = 0; i < s->class_count; i++)
@@ -153,11 +150,9 @@ static void recount(snapshot *s)
 
 void calculus_place(calculus *c, snapshot *s)
 {
-    recount(s);
-    while (c->depth_count < s->class_count) {
-        log_histogram depths = log_histogram_of_depth_cells();
-        *MEM_PUSH(c->depths, c->depth_count) = depths;
-    }
+    update_totals(s);
+    while (c->depth_count < s->class_count)
+        *MEM_PUSH(c->depths, c->depth_count) = (log_histogram){LOG_HISTOGRAM_OF_DEPTH_CELLS};
     operands o = operands_new(s->class_count);
     size_t filled = 0;
     for (size_t i = 0; i < s->class_count; i++) {
@@ -165,13 +160,13 @@ void calculus_place(calculus *c, snapshot *s)
         filled += has_cells(&s->classes[i]);
     }
     for (unsigned t = 0; filled > 1 && t < o.row_count; t++) {
-        operands_turn_to(&o, t);
+        operands_select_row(&o, t);
         convolve_apart(c->convolver, o.terms, o.count);
     }
     for (size_t i = 0; i < s->class_count; i++) {
         descriptor *d = &s->classes[i];
         if (filled <= 1)
-            pile_up_alone(d, &c->depths[i]);
+            add_depths_of_lone_class(d, &c->depths[i]);
         free(d->depths);
         d->depths = NULL;
         d->depth_count = 0;
@@ -181,55 +176,48 @@ void calculus_place(calculus *c, snapshot *s)
     operands_free(&o);
 }
 
-static int by_name_then_place(const void *left, const void *right)
+typedef struct {
+    const descriptor *class;
+    size_t index;
+} indexed_class;
+
+static int by_name_then_index(const void *left, const void *right)
 {
-    const descriptor *a = *(descriptor *const *)left, *b = *(descriptor *const *)right;
-    int order = strcmp(a->name, b->name);
-    return order ? order : COMPARE(a, b);
+    const indexed_class *a = left, *b = right;
+    int order = strcmp(a->class->name, b->class->name);
+    return order ? order : COMPARE(a->index, b->index);
 }
 
-snapshot *calculus_gather(calculus *c, const snapshot *window, descriptor *classes, size_t count)
+snapshot *calculus_sum_by_name(calculus *c, const snapshot *window,
+                               const descriptor *const *classes, size_t count)
 {
-    snapshot *s = snapshot_copy_frame(window);
-    descriptor **sorted = mem_array(count, sizeof *sorted);
+    indexed_class *sorted = mem_array(count, sizeof *sorted);
+    const descriptor **parts = mem_array(count, sizeof *parts);
     for (size_t i = 0; i < count; i++)
-        sorted[i] = &classes[i];
-    mem_sort(sorted, count, sizeof *sorted, by_name_then_place);
+        sorted[i] = (indexed_class){classes[i], i};
+    mem_sort(sorted, count, sizeof *sorted, by_name_then_index);
+    snapshot *s = snapshot_copy_frame(window);
     s->classes = mem_array(count, sizeof *s->classes);
     for (size_t i = 0, end = 0; i < count; i = end) {
-        while (end < count && strcmp(sorted[end]->name, sorted[i]->name) == 0)
-            end++;
-        descriptor *d = &s->classes[s->class_count++];
-        if (end - i == 1) {
-            *d = *sorted[i];
-            *sorted[i] = (descriptor){0};
-        } else {
-            *d = calculus_sum(c, window, (const descriptor *const *)sorted + i, end - i);
-        }
+        for (; end < count && strcmp(sorted[end].class->name, sorted[i].class->name) == 0; end++)
+            parts[end - i] = sorted[end].class;
+        s->classes[s->class_count++] = calculus_sum(c, window, parts, end - i);
     }
-    for (size_t i = 0; i < count; i++)
-        descriptor_clear(&classes[i]);
-    free(sorted);
     s->method = s->method > SNAPSHOT_MIXED ? s->method : SNAPSHOT_MIXED;
-    recount(s);
+    free(sorted);
+    free(parts);
     return s;
 }
 
 snapshot *calculus_cache(calculus *c, const snapshot *window, descriptor *classes, size_t count)
 {
-    snapshot *s = calculus_gather(c, window, classes, count);
+    const descriptor **parts = mem_array(count, sizeof *parts);
+    for (size_t i = 0; i < count; i++)
+        parts[i] = &classes[i];
+    snapshot *s = calculus_sum_by_name(c, window, parts, count);
     calculus_place(c, s);
-    return s;
-}
-
-snapshot *calculus_cache_of_shares(calculus *c, const snapshot *window, const double *shares)
-{
-    descriptor *classes = mem_array(window->class_count, sizeof *classes);
-    size_t count = 0;
-    for (size_t i = 0; i < window->class_count; i++)
-        if (shares[i] > 0)
-            classes[count++] = calculus_share(&window->classes[i], fmin(1, shares[i]));
-    snapshot *s = calculus_cache(c, window, classes, count);
-    free(classes);
+    for (size_t i = 0; i < count; i++)
+        descriptor_clear(&classes[i]);
+    free(parts);
     return s;
 }

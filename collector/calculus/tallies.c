@@ -49,8 +49,8 @@ descriptor tallies_copy(const descriptor *d, double factor)
     return copy;
 }
 
-/* The factor that fits one weight's reuses to its total. With none to fit, the misses are fitted.
- */
+/* The factor that makes one weight's reuses fit its total. If there are no reuses, `cold` is
+ * adjusted instead. */
 static double fit(double total, double *cold, double *expired, double reused)
 {
     *expired = fmin(*expired, total);
@@ -58,7 +58,7 @@ static double fit(double total, double *cold, double *expired, double reused)
     return reused > 0 ? (total - *expired - *cold) / reused : 0;
 }
 
-void tallies_settle(descriptor *d)
+void tallies_normalize(descriptor *d)
 {
     volume reused = {0};
     for (size_t i = 0; i < d->reuse_count; i++)
@@ -76,4 +76,12 @@ void tallies_settle(descriptor *d)
 key_sample tallies_copy_sample(const key_sample *s)
 {
     return (key_sample){s->rate, mem_copy(s->entries, s->count, sizeof *s->entries), s->count};
+}
+
+void descriptor_list_free(descriptor_list *list)
+{
+    for (size_t i = 0; i < list->count; i++)
+        descriptor_clear(&list->at[i]);
+    free(list->at);
+    *list = (descriptor_list){0};
 }

@@ -1,4 +1,5 @@
-/* What every operator carries along beside the cells that it works on. */
+/* The totals that every operator carries along beside the cells that it works on, and arithmetic
+ * on volumes. */
 #pragma once
 
 #include "core/descriptor/descriptor.h"
@@ -10,7 +11,27 @@ void tallies_add(descriptor *into, const descriptor *more, double factor);
 /* A descriptor with the name of `d`, `factor` times its tallies, and no cells or sample. */
 descriptor tallies_copy(const descriptor *d, double factor);
 
-/* Tidies the cells, and takes out round-off, so that the reuses are just what `total` leaves. */
-void tallies_settle(descriptor *d);
+/* Tidies the cells, and rescales the reuses to remove round-off, so that they add up to `total`
+ * less `cold` and `expired`. */
+void tallies_normalize(descriptor *d);
 
 key_sample tallies_copy_sample(const key_sample *s);
+
+/* It owns its descriptors. Add one by MEM_PUSH. */
+typedef struct {
+    descriptor *at;
+    size_t count;
+} descriptor_list;
+
+void descriptor_list_free(descriptor_list *list);
+
+static inline volume volume_times(volume v, double factor)
+{
+    return (volume){factor * v.requests, factor * v.bytes};
+}
+
+/* One of a volume's two weights, for code that treats both alike. */
+static inline double volume_weight(volume v, bool by_bytes)
+{
+    return by_bytes ? v.bytes : v.requests;
+}

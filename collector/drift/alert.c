@@ -3,7 +3,7 @@
 #include <inttypes.h>
 #include <math.h>
 
-#include "collector/report/report.h"
+#include "core/base/json.h"
 #include "core/base/mem.h"
 #include "core/base/units.h"
 
@@ -196,7 +196,7 @@ static json_t *summary_json(const alert *a)
     else
         causes[a->is.cause].say(a, &text);
     buffer_printf(&text, ".");
-    json_t *json = report_text(text.data);
+    json_t *json = json_of_text(text.data);
     buffer_free(&text);
     return json;
 }
@@ -207,9 +207,9 @@ static json_t *causes_json(const alert_figures *f)
     for (int c = 0; f->cause < CAUSES && c < CAUSES; c++)
         json_array_append_new(list,
                               json_pack("{ss ss so so so}", "kind", alert_kind(c), "cause",
-                                        causes[c].name, "share", report_number(share_of(f, c)),
-                                        "request_loss", report_number(f->losses[BY_REQUESTS][c]),
-                                        "byte_loss", report_number(f->losses[BY_BYTES][c])));
+                                        causes[c].name, "share", json_of_number(share_of(f, c)),
+                                        "request_loss", json_of_number(f->losses[BY_REQUESTS][c]),
+                                        "byte_loss", json_of_number(f->losses[BY_BYTES][c])));
     return list;
 }
 
@@ -218,12 +218,7 @@ static json_t *kind_share_json(const alert_figures *f, int kind)
     double share = f->cause < CAUSES ? 0 : NAN;
     for (int c = 0; c < CAUSES; c++)
         share += causes[c].kind == kind ? share_of(f, c) : 0;
-    return report_number(share);
-}
-
-static json_t *text_or_null(const char *text)
-{
-    return text ? report_text(text) : json_null();
+    return json_of_number(share);
 }
 
 json_t *alert_json(const alert *a)
@@ -236,27 +231,27 @@ json_t *alert_json(const alert *a)
         json_t *value;
     } fields[] = {
         {"id", json_sprintf("%016" PRIx64, a->id)},
-        {"time", report_number(floor(f->fired_s))},
-        {"class", report_text(a->class_name)},
+        {"time", json_of_number(floor(f->fired_s))},
+        {"class", json_of_text(a->class_name)},
         {"kind", json_string(alert_kind(f->cause))},
         {"cause", json_string(causes[f->cause].name)},
-        {"pop", report_text(a->pop)},
-        {"server", text_or_null(a->server)},
+        {"pop", json_of_text(a->pop)},
+        {"server", json_of_text(a->server)},
         {"state", json_string(f->outcome == OUTCOME_OPEN ? "firing" : "resolved")},
-        {"since", report_number(floor(f->since_s))},
-        {"resolved", report_number(floor(f->resolved_s))},
-        {"outcome", text_or_null(outcomes[f->outcome])},
+        {"since", json_of_number(floor(f->since_s))},
+        {"resolved", json_of_number(floor(f->resolved_s))},
+        {"outcome", json_of_text(outcomes[f->outcome])},
         {"summary", summary_json(a)},
-        {"found_by", text_or_null(weight)},
-        {"usual_request_hit_rate", report_number(f->usual_rate[BY_REQUESTS])},
-        {"request_hit_rate", report_number(present_rate(f, BY_REQUESTS))},
-        {"usual_byte_hit_rate", report_number(f->usual_rate[BY_BYTES])},
-        {"byte_hit_rate", report_number(present_rate(f, BY_BYTES))},
+        {"found_by", json_of_text(weight)},
+        {"usual_request_hit_rate", json_of_number(f->usual_rate[BY_REQUESTS])},
+        {"request_hit_rate", json_of_number(present_rate(f, BY_REQUESTS))},
+        {"usual_byte_hit_rate", json_of_number(f->usual_rate[BY_BYTES])},
+        {"byte_hit_rate", json_of_number(present_rate(f, BY_BYTES))},
         {"traffic_share", kind_share_json(f, KIND_TRAFFIC)},
         {"neighbour_share", kind_share_json(f, KIND_NEIGHBOUR)},
         {"cache_share", kind_share_json(f, KIND_CACHE)},
         {"causes", causes_json(f)},
-        {"culprit", text_or_null(a->culprit)},
+        {"culprit", json_of_text(a->culprit)},
     };
     json_t *object = json_object();
     for (size_t i = 0; i < COUNT_OF(fields); i++)
@@ -264,6 +259,6 @@ json_t *alert_json(const alert *a)
     for (size_t i = 0; i < COUNT_OF(plain_figures); i++)
         json_object_set_new(
             object, plain_figures[i].key,
-            report_number(*(const double *)((const char *)f + plain_figures[i].offset)));
+            json_of_number(*(const double *)((const char *)f + plain_figures[i].offset)));
     return object;
 }

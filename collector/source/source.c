@@ -129,7 +129,7 @@ static bool is_still_lone(pass *p)
     for (size_t i = 0; i < p->reader.count; i++) {
         const snapshot *s = p->reader.snapshots[i], *last = p->lone;
         bool same_stack = last && s->id.stream && s->id.stream == last->id.stream;
-        if (last && !(caches_namesakes(last, s) && (same_stack || last->until_us <= s->from_us)))
+        if (last && !(caches_same_server(last, s) && (same_stack || last->until_us <= s->from_us)))
             return false;
         snapshot_free(p->lone);
         p->lone = snapshot_copy_frame(s);
@@ -148,7 +148,7 @@ static void look_for_restarts(pass *p)
         for (size_t k = 0; s->from_scan && s->id.first == 1 && k < p->ending_count; k++) {
             const snapshot *last = p->endings[k];
             /* A log of whole seconds covers its last second, in which the next may begin. */
-            p->restarted |= last->id.stream != s->id.stream && caches_namesakes(last, s) &&
+            p->restarted |= last->id.stream != s->id.stream && caches_same_server(last, s) &&
                             last->until_us <= s->from_us + US_PER_S && last->until_us < s->until_us;
         }
     }

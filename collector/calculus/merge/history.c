@@ -8,32 +8,32 @@
 #include "core/descriptor/grid.h"
 #include "core/descriptor/sample.h"
 
-enum { LEVELS_AN_OCTAVE = 4, FIRST_CAPACITY = 1024 };
+enum { LEVELS_PER_OCTAVE = 4, FIRST_CAPACITY = 1024 };
 
 typedef struct {
     int64_t since_ms[HISTORY_LEVELS]; /* never later at a coarser level */
-} ladder;
+} level_gaps;
 
 struct history {
     HASH_TABLE(history_slot) objects;
     size_t most;
-    ladder *ladders;
+    level_gaps *gaps;
     size_t class_count;
 };
 
 double history_rate(unsigned level)
 {
-    static const double within[LEVELS_AN_OCTAVE] = {1, 0.8408964152537145, M_SQRT1_2,
-                                                    0.5946035575013605};
-    return SAMPLE_RATE_ALL * within[level % LEVELS_AN_OCTAVE] /
-           (double)(INT64_C(1) << level / LEVELS_AN_OCTAVE);
+    static const double within[LEVELS_PER_OCTAVE] = {1, 0.8408964152537145, M_SQRT1_2,
+                                                     0.5946035575013605};
+    return SAMPLE_RATE_ALL * within[level % LEVELS_PER_OCTAVE] /
+           (double)(INT64_C(1) << level / LEVELS_PER_OCTAVE);
 }
 
 unsigned history_level_of_rate(double rate)
 {
     if (rate < history_rate(HISTORY_LEVELS - 1))
         return HISTORY_LEVELS;
-    unsigned level = rate < 1 ? LEVELS_AN_OCTAVE * (unsigned)-ilogb(rate) : 0;
+    unsigned level = rate < 1 ? LEVELS_PER_OCTAVE * (unsigned)-ilogb(rate) : 0;
     while (history_rate(level) > rate)
         level++;
     return level;
@@ -57,7 +57,7 @@ history *history_copy(const history *h)
 {
     history *copy = mem_copy(h, 1, sizeof *h);
     copy->objects.slots = mem_copy(h->objects.slots, h->objects.slot_count, sizeof(history_slot));
-    copy->ladders = mem_copy(h->ladders, h->class_count, sizeof *h->ladders);
+    copy->gaps = mem_copy(h->gaps, h->class_count, sizeof *h->gaps);
     return copy;
 }
 
@@ -66,28 +66,28 @@ void history_free(history *h)
     if (!h)
         return;
     HASH_FREE(&h->objects);
-    free(h->ladders);
+    free(h->gaps);
     free(h);
 }
 
 void history_add_class(history *h)
 {
-    h->ladders = mem_resize(h->ladders, h->class_count + 1, sizeof *h->ladders);
-    ladder *l = &h->ladders[h->class_count++];
+    h->gaps = mem_resize(h->gaps, h->class_count + 1, sizeof *h->gaps);
+    level_gaps *l = &h->gaps[h->class_count++];
     for (unsigned level = 0; level < HISTORY_LEVELS; level++)
         l->since_ms[level] = HISTORY_NEVER;
 }
 
-void history_break(history *h, size_t class_number, unsigned level, int64_t until_ms)
+void history_add_gap(history *h, size_t class_number, unsigned level, int64_t until_ms)
 {
-    int64_t *since_ms = h->ladders[class_number].since_ms;
+    int64_t *since_ms = h->gaps[class_number].since_ms;
     while (level--)
         since_ms[level] = since_ms[level] < until_ms ? until_ms : since_ms[level];
 }
 
 int64_t history_kept_since_ms(const history *h, size_t class_number, unsigned level)
 {
-    return h->ladders[class_number].since_ms[level];
+    return h->gaps[class_number].since_ms[level];
 }
 
 static bool is_kept(void *object, void *context)
@@ -129,10 +129,10 @@ enum { AGE_BITS = 1, AGES = 64 };
 
 typedef struct {
     uint32_t objects[HISTORY_LEVELS][AGES]; /* by their coarsest level */
-} census;
+} age_counts;
 
 /* Lets each level keep its `quota` newest objects, and counts all that would then be left. */
-static size_t apply_quota(history *h, size_t class_number, const census *c, size_t quota,
+static size_t apply_quota(history *h, size_t class_number, const age_counts *c, size_t quota,
                           const int64_t *now_ms)
 {
     size_t in_level[AGES] = {0}, left = 0;
@@ -144,8 +144,8 @@ static size_t apply_quota(history *h, size_t class_number, const census *c, size
         for (; age < AGES && (newer += in_level[age]) <= quota; age++)
             left += c->objects[level][age];
         if (now_ms && age < AGES)
-            history_break(h, class_number, level + 1,
-                          *now_ms - (int64_t)(1000 * grid_bottom(age, AGE_BITS)));
+            history_add_gap(h, class_number, level + 1,
+                            *now_ms - (int64_t)(1000 * grid_bottom(age, AGE_BITS)));
     }
     return left;
 }
@@ -154,7 +154,7 @@ void history_trim(history *h, int64_t now_ms)
 {
     if (h->objects.count < h->most)
         return;
-    census *classes = mem_array(h->class_count, sizeof *classes);
+    age_counts *classes = mem_array(h->class_count, sizeof *classes);
     HASH_EACH (slot, &h->objects) {
         if (is_kept(slot, h)) {
             unsigned age = grid_cell((double)(now_ms - slot->used_ms) / 1000, AGE_BITS, AGES);

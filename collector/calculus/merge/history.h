@@ -2,8 +2,8 @@
  *
  * Sampling rates differ between windows and servers, so "not seen for an hour" means "not used for
  * an hour" only for an object that all of that hour's samples would have kept. Rates are rounded
- * down to a ladder of levels, and each class knows since when each level has been kept unbroken.
- * To make room, the fine levels forget their oldest objects. */
+ * down to fixed levels, and each class records since when each level has had no gap. To free
+ * memory, the levels with the highest rates (the finest) drop their oldest objects. */
 #pragma once
 
 #include <stdbool.h>
@@ -25,7 +25,7 @@ typedef struct {
     uint64_t key;
     int64_t used_ms; /* HISTORY_NEVER if it is new */
     uint32_t class_number : 24, level : 8;
-    uint16_t member, size_mark; /* of the last use: the low bits of each */
+    uint16_t member, size_bits; /* of the last use: the low bits of each */
 } history_slot;
 
 typedef struct history history;
@@ -37,10 +37,10 @@ void history_free(history *h);
 /* Adds a class, whose number is the count of those before it. */
 void history_add_class(history *h);
 
-/* Says that a class's levels finer than `level` have lost track of everything up to `until_ms`. */
-void history_break(history *h, size_t class_number, unsigned level, int64_t until_ms);
+/* Records that a class's levels finer than `level` have a gap that ends at `until_ms`. */
+void history_add_gap(history *h, size_t class_number, unsigned level, int64_t until_ms);
 
-/* HISTORY_NEVER if the level was never broken. */
+/* The end of the level's latest gap, or HISTORY_NEVER if it had none. */
 int64_t history_kept_since_ms(const history *h, size_t class_number, unsigned level);
 
 void history_prefetch(const history *h, uint64_t key);
@@ -48,5 +48,5 @@ void history_prefetch(const history *h, uint64_t key);
 /* Finds or adds a slot, which is valid until the next call. */
 history_slot *history_slot_of(history *h, uint64_t key);
 
-/* Thins it if it has grown too large. Call it between windows. */
+/* Drops objects if there are too many. Call it between windows. */
 void history_trim(history *h, int64_t now_ms);

@@ -6,18 +6,19 @@
 #include <string.h>
 
 #include "collector/calculus/merge/replay.h"
+#include "collector/calculus/tallies.h"
 #include "core/base/mem.h"
 #include "core/base/units.h"
 #include "core/stream/request.h"
 
-/* A collector has a merger for each POP. */
-enum { USUAL_OBJECTS = 3 << 15 };
+/* The default is small, because a collector has a merger for each POP. */
+enum { DEFAULT_OBJECTS = 3 << 15 };
 
 struct merger {
     merge_settings settings;
     merge_findings findings;
     calculus *calculus;
-    roster *roster;
+    membership members;
     replay *replay;
     int64_t scans_began_us; /* the start of the first window of scans; INT64_MAX before it */
 };
@@ -26,25 +27,19 @@ merger *merger_new_with(const merge_settings *settings)
 {
     merger *m = mem_array(1, sizeof *m);
     m->settings = *settings;
-    m->settings.most_objects = settings->most_objects ? settings->most_objects : USUAL_OBJECTS;
+    m->settings.most_objects = settings->most_objects ? settings->most_objects : DEFAULT_OBJECTS;
     m->scans_began_us = INT64_MAX;
     m->calculus = calculus_new();
-    m->roster = roster_new();
-    m->replay = replay_new(&m->settings, m->roster);
+    m->replay = replay_new(&m->settings, &m->members);
     return m;
-}
-
-merger *merger_new(bool pooled)
-{
-    return merger_new_with(&(merge_settings){.pooled = pooled});
 }
 
 merger *merger_copy(const merger *m)
 {
     merger *copy = mem_copy(m, 1, sizeof *m);
     copy->calculus = calculus_new();
-    copy->roster = roster_copy(m->roster);
-    copy->replay = replay_copy(m->replay, copy->roster);
+    copy->members = membership_copy(&m->members);
+    copy->replay = replay_copy(m->replay, &copy->members);
     return copy;
 }
 
@@ -53,7 +48,7 @@ void merger_free(merger *m)
     if (!m)
         return;
     replay_free(m->replay);
-    roster_free(m->roster);
+    membership_free(&m->members);
     calculus_free(m->calculus);
     free(m);
 }
@@ -101,7 +96,7 @@ static skipped_lines *other_shards(const snapshot *s)
     return NULL;
 }
 
-static bool passed_over(const snapshot *s, const snapshot *other)
+static bool skipped_enough_for(const snapshot *s, const snapshot *other)
 {
     const skipped_lines *rest = other_shards(s);
     return (rest ? rest->weight.requests : 0) >= other->total.requests;
@@ -111,7 +106,7 @@ static bool read_the_same_lines(const snapshot *a, const snapshot *b)
 {
     return a->shards > 1 && a->shards == b->shards && a->shard != b->shard &&
            a->lines == b->lines && a->from_us == b->from_us && a->until_us == b->until_us &&
-           passed_over(a, b) && passed_over(b, a);
+           skipped_enough_for(a, b) && skipped_enough_for(b, a);
 }
 
 /* Every shard of a log has counted all its lines, and the other shards' requests as skipped. */
@@ -147,7 +142,7 @@ static snapshot *frame_of(const cache_set *caches)
 }
 
 /* A scan's own stack begins with its log, but the merged cache goes back to the first scan. */
-static void reach_back(merger *m, snapshot *frame, const cache_set *caches)
+static void extend_stack_age(merger *m, snapshot *frame, const cache_set *caches)
 {
     for (size_t i = 0; i < caches->count; i++)
         if (!caches->at[i]->from_scan || caches->at[i]->stack_age_s <= 0)
@@ -157,14 +152,15 @@ static void reach_back(merger *m, snapshot *frame, const cache_set *caches)
     frame->stack_age_s = fmax(frame->stack_age_s, age_s);
 }
 
-static void play(merger *m, snapshot *frame, const cache_set *caches, merge_findings *findings)
+static void replay_window(merger *m, snapshot *frame, const cache_set *caches,
+                          merge_findings *findings)
 {
     if (m->settings.lone)
         return;
     if (m->settings.pooled)
-        reach_back(m, frame, caches);
-    roster_entry *entries = mem_array(caches->count, sizeof *entries);
-    roster_call(m->roster, frame, caches, entries);
+        extend_stack_age(m, frame, caches);
+    member_id *entries = mem_array(caches->count, sizeof *entries);
+    membership_update(&m->members, frame, caches, entries);
     replay_play(m->replay, frame, caches, entries, findings);
     free(entries);
 }
@@ -175,112 +171,71 @@ void merger_warm(merger *m, const snapshot *const *snapshots, size_t count)
         return;
     cache_set caches = caches_of(snapshots, count, m->settings.apart);
     snapshot *frame = frame_of(&caches);
-    play(m, frame, &caches, &(merge_findings){0});
+    replay_window(m, frame, &caches, &(merge_findings){0});
     snapshot_free(frame);
     caches_free(&caches);
 }
 
-/* Every class of every cache, the silent ones included. Most are only borrowed. */
-typedef struct {
-    const descriptor **at;
-    size_t count;
-    descriptor *owned;
-    size_t owned_count;
-} class_list;
-
-typedef struct {
-    const descriptor *class;
-    size_t place;
-} placed_class;
-
-static int by_name_then_place(const void *left, const void *right)
+/* Adds the caches, and those that are silent, into one class for each name. */
+static snapshot *sum_caches(merger *m, const snapshot *frame, const cache_set *caches)
 {
-    const placed_class *a = left, *b = right;
-    int order = strcmp(a->class->name, b->class->name);
-    return order ? order : COMPARE(a->place, b->place);
-}
-
-static void sort_by_name(class_list *list)
-{
-    placed_class *placed = mem_array(list->count, sizeof *placed);
-    for (size_t i = 0; i < list->count; i++)
-        placed[i] = (placed_class){list->at[i], i};
-    mem_sort(placed, list->count, sizeof *placed, by_name_then_place);
-    for (size_t i = 0; i < list->count; i++)
-        list->at[i] = placed[i].class;
-    free(placed);
-}
-
-static class_list list_classes(const merger *m, const snapshot *frame, const cache_set *caches)
-{
-    class_list list = {0};
+    const descriptor **classes = NULL;
+    size_t count = 0;
+    descriptor_list padded = {0};
     for (size_t i = 0; i < caches->count; i++) {
         const snapshot *cache = caches->at[i];
         for (size_t k = 0; k < cache->class_count; k++) {
-            if (roster_needs_padding(cache, frame))
-                *MEM_PUSH(list.owned, list.owned_count) =
-                    roster_pad(&cache->classes[k], cache, frame);
+            if (membership_needs_padding(cache, frame))
+                *MEM_PUSH(padded.at, padded.count) =
+                    membership_pad(&cache->classes[k], cache, frame);
             else
-                *MEM_PUSH(list.at, list.count) = &cache->classes[k];
+                *MEM_PUSH(classes, count) = &cache->classes[k];
         }
     }
-    roster_add_silent(m->roster, frame, &list.owned, &list.owned_count);
-    for (size_t i = 0; i < list.owned_count; i++)
-        *MEM_PUSH(list.at, list.count) = &list.owned[i];
-    sort_by_name(&list);
-    return list;
+    membership_add_silent(&m->members, frame, &padded);
+    for (size_t i = 0; i < padded.count; i++)
+        *MEM_PUSH(classes, count) = &padded.at[i];
+    snapshot *s = calculus_sum_by_name(m->calculus, frame, classes, count);
+    descriptor_list_free(&padded);
+    free(classes);
+    return s;
 }
 
-/* Fills the frame with one class for each name, and says how. */
-static snapshot_method join_classes(merger *m, snapshot *frame, const cache_set *caches)
+/* Corrects each class for which ⊕ alone is wrong. Returns SNAPSHOT_REPLAYED if there is any. */
+static snapshot_method correct_classes(merger *m, snapshot *s)
 {
     snapshot_method method = SNAPSHOT_MIXED;
-    class_list list = list_classes(m, frame, caches);
     volume lost = {0};
-    frame->classes = mem_array(list.count, sizeof *frame->classes);
-    for (size_t i = 0, end = 0; i < list.count; i = end) {
-        while (end < list.count && strcmp(list.at[end]->name, list.at[i]->name) == 0)
-            end++;
-        descriptor *d = &frame->classes[frame->class_count++];
-        *d = calculus_sum(m->calculus, frame, list.at + i, end - i);
+    for (size_t i = 0; i < s->class_count; i++) {
+        descriptor *d = &s->classes[i];
         volume_add(&lost, d->total, 1);
-        if (replay_concerns(m->replay, d->name)) {
-            replay_correct(m->replay, frame, d);
-            method = SNAPSHOT_REPLAYED;
-            frame->exact = false;
+        if (replay_correct(m->replay, s, d)) {
+            s->method = method = SNAPSHOT_REPLAYED;
+            s->exact = false;
         }
         volume_add(&lost, d->total, -1);
-        volume_add(&frame->total, d->total, 1);
+        volume_add(&s->total, d->total, 1);
     }
     if (m->settings.behind_bytes > 0)
-        snapshot_add_skipped(frame, "hit_in_child",
+        snapshot_add_skipped(s, "hit_in_child",
                              (volume){fmax(0, lost.requests), fmax(0, lost.bytes)});
-    for (size_t i = 0; i < list.owned_count; i++)
-        descriptor_clear(&list.owned[i]);
-    free(list.owned);
-    free(list.at);
     return method;
 }
 
-static snapshot *merge(merger *m, const snapshot *const *snapshots, size_t count, bool *placed)
+static snapshot *merge(merger *m, const snapshot *const *snapshots, size_t count, bool place)
 {
     assert(count);
     cache_set caches = caches_of(snapshots, count, m->settings.apart);
-    snapshot *s = frame_of(&caches);
-    play(m, s, &caches, &m->findings);
-    if (caches.count > 1 && other_shards(s))
-        m->findings.unread_requests += other_shards(s)->weight.requests;
-    size_t cache_count = caches.count + roster_silent_count(m->roster);
+    snapshot *frame = frame_of(&caches);
+    replay_window(m, frame, &caches, &m->findings);
+    if (caches.count > 1 && other_shards(frame))
+        m->findings.unread_requests += other_shards(frame)->weight.requests;
+    size_t cache_count = caches.count + m->members.silent_count;
     bool filters = m->settings.behind_bytes > 0 || (m->settings.users > 0 && m->settings.users < 1);
-    snapshot_method method = SNAPSHOT_MEASURED;
-    *placed = cache_count == 1 && !filters;
-    if (*placed) {
-        snapshot_free(s);
-        s = snapshot_copy(caches.at[0]);
-    } else {
-        method = join_classes(m, s, &caches);
-        s->method = method > s->method ? method : s->method;
-    }
+    bool unchanged = cache_count == 1 && !filters;
+    snapshot *s = unchanged ? snapshot_copy(caches.at[0]) : sum_caches(m, frame, &caches);
+    snapshot_method method = unchanged ? SNAPSHOT_MEASURED : correct_classes(m, s);
+    snapshot_free(frame);
     if (filters) {
         s->cache_bytes = m->settings.behind_bytes > 0 ? 0 : s->cache_bytes;
         snapshot_drop_attachments(s);
@@ -296,20 +251,17 @@ static snapshot *merge(merger *m, const snapshot *const *snapshots, size_t count
     s->revision = 0;
     s->from_scan = s->ends_scan = false;
     caches_free(&caches);
+    if (place && !unchanged)
+        calculus_place(m->calculus, s);
     return s;
 }
 
 snapshot *merger_merge_classes(merger *m, const snapshot *const *snapshots, size_t count)
 {
-    bool placed;
-    return merge(m, snapshots, count, &placed);
+    return merge(m, snapshots, count, false);
 }
 
 snapshot *merger_merge(merger *m, const snapshot *const *snapshots, size_t count)
 {
-    bool placed;
-    snapshot *s = merge(m, snapshots, count, &placed);
-    if (!placed)
-        calculus_place(m->calculus, s);
-    return s;
+    return merge(m, snapshots, count, true);
 }

@@ -10,31 +10,28 @@
  * thread's own; several threads may each have one. */
 typedef struct merger merger;
 
-/* `pooled` forces a replay. Otherwise the samples' overlap chooses between that and the calculus.
- */
-merger *merger_new(bool pooled);
-
-/* A merger in the same state, in a few milliseconds. Each window may be shown only once, so a
- * window that may have to be merged again is merged on a copy, and shown to the original when the
- * next one begins. */
+/* A merger in the same state, in a few milliseconds. A merger can take each window only once. So a
+ * window that may have to be merged again is merged on a copy, and given to the original when the
+ * next window begins. */
 merger *merger_copy(const merger *m);
 void merger_free(merger *m);
 
 typedef struct {
-    bool pooled;
-    bool lone; /* the caller promises one cache, taken as it is, so nothing need be remembered */
+    bool pooled; /* forces a replay; otherwise the samples' overlap chooses between that and ⊕ */
+    bool lone;   /* there is only one cache, so no state is kept between windows */
     /* Each cache is a child of this size, and the merge is their parent. 0 for no children. */
     double behind_bytes;
     double users;        /* the merge takes this share of the requests, at random; 0 for all */
     size_t most_objects; /* that a replay remembers, at 32 to 64 bytes each; 0 for 6 MB of them */
-    /* For a caller that picks classes by name afterwards, else NULL; it must outlive the merger.
-     * No name is then lost to a second scan, and the classes listed are pooled with no other. */
+    /* NULL, unless the caller picks classes by name afterwards. A second scan is then kept if it
+     * has other class names, and the classes listed are never pooled with others. It must outlive
+     * the merger. */
     const text_list *apart;
 } merge_settings;
 
 merger *merger_new_with(const merge_settings *settings);
 
-/* What the merges so far have come across. */
+/* Counts over the merges so far. */
 typedef struct {
     size_t windows[SNAPSHOT_REPLAYED + 1]; /* by the method that this merger used on them */
     size_t most_caches;                    /* in one window */
@@ -47,12 +44,12 @@ typedef struct {
 
 const merge_findings *merger_findings(const merger *m);
 
-/* Its own, for a caller with more to calculate. */
+/* The merger's calculus, which the caller may use too. */
 calculus *merger_calculus(merger *m);
 
-/* Shows it an earlier window's snapshots, or their merge, so that a replay starts warm. Cheap: it
- * convolves nothing. The servers' own snapshots teach it more than their merge does. Windows must
- * come in time order, here and in merger_merge(). */
+/* Adds an earlier window's snapshots, or their merge, so that a replay starts warm. It is cheap,
+ * as it convolves nothing. The servers' own snapshots warm it better than their merge does.
+ * Windows must come in time order, here and in merger_merge(). */
 void merger_warm(merger *m, const snapshot *const *snapshots, size_t count);
 
 /* Merges at least one snapshot, all within the window of the longest. Parts of one cache's window
@@ -64,5 +61,5 @@ void merger_warm(merger *m, const snapshot *const *snapshots, size_t count);
 snapshot *merger_merge(merger *m, const snapshot *const *snapshots, size_t count);
 
 /* The same, for a caller that goes on to calculus_cache(): if the result's `method` is not
- * SNAPSHOT_MEASURED, its classes may have no place in a cache yet. */
+ * SNAPSHOT_MEASURED, its classes may lack `depths` and `held`. */
 snapshot *merger_merge_classes(merger *m, const snapshot *const *snapshots, size_t count);

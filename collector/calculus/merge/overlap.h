@@ -3,7 +3,7 @@
 
 #include "core/descriptor/descriptor.h"
 
-/* Catalogues that have more than this share in common are not for ⊕. */
+/* ⊕ is wrong for catalogues that have more than this share in common. */
 #define OVERLAP_SHARED_ABOVE 0.005
 
 /* Adds a class's objects in one window to a catalogue, which starts as {SAMPLE_RATE_ALL} and stays

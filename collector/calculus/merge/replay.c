@@ -11,36 +11,38 @@
 #include "core/base/random.h"
 #include "core/descriptor/curve.h"
 
-/* Separate catalogues never cross, so there is no noise to allow for. The two thresholds, and a
- * memory of some ten windows, keep a class that shares a few objects from changing sides. */
+/* Separate catalogues have no object in common, so there is no noise to allow for. A class becomes
+ * shared above OVERLAP_SHARED_ABOVE, and separate again below SEPARATE_BELOW. That gap, and counts
+ * that decay over about ten windows, keep a class with a few shared objects from changing back and
+ * forth. */
 #define SEPARATE_BELOW 0.001
-#define SEPARATE_AFTER 2000 /* sightings */
-#define MEMORY 0.9
+#define SEPARATE_AFTER 2000 /* sampled objects */
+#define DECAY 0.9
 
-enum { MOST_SIGHTINGS = 1 << 14 }; /* of a class in a window; more are cut to a lower rate */
+enum { MOST_SAMPLED = 1 << 14 }; /* of a class in a window; past this the rate is lowered */
 
 enum { PREFETCH_AHEAD = 8 };
 
 typedef struct {
-    reel reel;
-    bool shared, apart, in_window, corrects;
+    replay_counts counts;
+    bool shared, apart, in_window, needs_correction;
     double rate, entries_per_rate;
     double child_age_s;
-    miss_curve measured, yardstick, misses;
+    miss_curve measured, reference, misses;
     footprints footprints;
 } class_state;
 
 struct replay {
     merge_settings settings;
-    const roster *members;
+    const membership *members;
     playback playback;
     text_list names;
     class_state **classes; /* beside `names` */
     /* Since when each replay has seen all that the stacks have; HISTORY_NEVER for always. */
-    int64_t asked_since_ms, measured_since_ms;
+    int64_t target_since_ms, measured_since_ms;
     bool begun;
     const cache_set *caches; /* of the window that is being played */
-    const roster_entry *entries;
+    const member_id *entries;
 };
 
 static const snapshot *cache_of_member(const replay *r, uint16_t member)
@@ -52,34 +54,35 @@ static const snapshot *cache_of_member(const replay *r, uint16_t member)
 }
 
 /* Two classes of one server are separate by definition, even if their keys look alike. */
-static bool is_rival(void *context, const sighting *s, uint16_t member, uint32_t class_number)
+static bool is_other_server(void *context, const sampled_object *s, uint16_t member,
+                            uint32_t class_number)
 {
     const replay *r = context;
-    if (member == (uint16_t)s->member || (member && roster_replaced(r->members, member)))
+    if (member == (uint16_t)s->member || (member && r->members->replaced[member - 1]))
         return false;
-    if (class_number == s->reel->number)
+    if (class_number == s->counts->number)
         return true;
     const snapshot *here = cache_of_member(r, (uint16_t)s->member);
-    if (r->classes[class_number]->apart || r->classes[s->reel->number]->apart ||
+    if (r->classes[class_number]->apart || r->classes[s->counts->number]->apart ||
         snapshot_find_class(here, r->names.items[class_number]))
         return false;
-    r->classes[class_number]->reel.renamed += !s->reel->joined;
+    r->classes[class_number]->counts.renamed += !s->counts->joined;
     return true;
 }
 
-replay *replay_new(const merge_settings *settings, const roster *members)
+replay *replay_new(const merge_settings *settings, const membership *members)
 {
     replay *r = mem_array(1, sizeof *r);
-    *r = (replay){*settings, members, .asked_since_ms = HISTORY_NEVER,
+    *r = (replay){*settings, members, .target_since_ms = HISTORY_NEVER,
                   .measured_since_ms = HISTORY_NEVER};
     double users = settings->users > 0 ? settings->users : 1;
-    r->playback =
-        (playback){history_new(settings->most_objects), users,
-                   users < 1 || settings->behind_bytes > 0, .is_rival = is_rival, .context = r};
+    r->playback = (playback){history_new(settings->most_objects), users,
+                             users < 1 || settings->behind_bytes > 0,
+                             .is_other_server = is_other_server, .context = r};
     return r;
 }
 
-replay *replay_copy(const replay *r, const roster *members)
+replay *replay_copy(const replay *r, const membership *members)
 {
     replay *copy = mem_copy(r, 1, sizeof *r);
     copy->members = members;
@@ -92,7 +95,7 @@ replay *replay_copy(const replay *r, const roster *members)
     for (size_t count = 0; count < r->names.count;) {
         text_list_add(&copy->names, r->names.items[count]);
         class_state *c = mem_copy(r->classes[count], 1, sizeof *c);
-        c->reel.passed = (key_sample){0};
+        c->counts.passed = (key_sample){0};
         *MEM_PUSH(copy->classes, count) = c;
     }
     return copy;
@@ -103,7 +106,7 @@ void replay_free(replay *r)
     if (!r)
         return;
     for (size_t i = 0; i < r->names.count; i++) {
-        free(r->classes[i]->reel.passed.entries);
+        free(r->classes[i]->counts.passed.entries);
         free(r->classes[i]);
     }
     free(r->classes);
@@ -119,7 +122,7 @@ static class_state *class_named(replay *r, const char *name)
     if (i == count) {
         const text_list *apart = r->settings.apart;
         class_state *c = *MEM_PUSH(r->classes, count) = mem_array(1, sizeof *c);
-        c->reel.number = (uint32_t)i;
+        c->counts.number = (uint32_t)i;
         c->rate = SAMPLE_RATE_ALL;
         c->apart = apart && text_list_find(apart, name) < apart->count;
         history_add_class(r->playback.history);
@@ -159,14 +162,15 @@ static volume misses_in_child(const descriptor *d, double child_bytes)
 /* A class of one cache. */
 typedef struct {
     const descriptor *descriptor;
-    sighting sighting; /* but for its entry */
+    sampled_object object; /* without its `entry` */
     class_state *state;
-} track;
+} cache_class;
 
-static track track_of(replay *r, const snapshot *cache, roster_entry who, const descriptor *d)
+static cache_class cache_class_of(replay *r, const snapshot *cache, member_id identity,
+                                  const descriptor *d)
 {
     class_state *c = class_named(r, d->name);
-    track t = {d, {NULL, &c->reel, random_mix(who.stack), who.member, -1}, c};
+    cache_class t = {d, {NULL, &c->counts, random_mix(identity.stack), identity.member, -1}, c};
     miss_curve misses = misses_of(d);
     volume passed = d->total;
     if (r->settings.behind_bytes > 0) {
@@ -174,12 +178,12 @@ static track track_of(replay *r, const snapshot *cache, roster_entry who, const 
         /* Where the misses are flat, the cache may not have filled: take the longest age. */
         bool all_hit = passed.requests <= misses.at[MISS_EDGES - 1].requests * (1 + 1e-9) &&
                        snapshot_footprint_bytes(cache) <= r->settings.behind_bytes;
-        t.sighting.child_age_s =
+        t.object.child_age_s =
             all_hit ? grid_t_top(GRID_T_ROWS - 1) : age_of_misses(&misses, passed.bytes);
-        c->child_age_s = fmax(c->child_age_s, t.sighting.child_age_s);
+        c->child_age_s = fmax(c->child_age_s, t.object.child_age_s);
     }
     add_curve(&c->measured, &misses, d->total);
-    add_curve(&c->yardstick, &misses, passed);
+    add_curve(&c->reference, &misses, passed);
     c->in_window = true;
     c->rate = fmin(c->rate, d->sample.rate);
     c->entries_per_rate += d->sample.rate > 0 ? (double)d->sample.count / d->sample.rate : 0;
@@ -188,20 +192,20 @@ static track track_of(replay *r, const snapshot *cache, roster_entry who, const 
 
 static void begin_class(class_state *c)
 {
-    reel *r = &c->reel;
-    double memory = c->in_window ? MEMORY : 1;
+    replay_counts *r = &c->counts;
+    double decay = c->in_window ? DECAY : 1;
     free(r->passed.entries);
-    *r = (reel){r->number,
-                r->joined,
-                .seen = memory * r->seen,
-                .crossed = memory * r->crossed,
-                .pairs = memory * r->pairs,
-                .same_pairs = memory * r->same_pairs,
-                .renamed = memory * r->renamed};
+    *r = (replay_counts){r->number,
+                         r->joined,
+                         .seen = decay * r->seen,
+                         .cross_server = decay * r->cross_server,
+                         .pairs = decay * r->pairs,
+                         .same_pairs = decay * r->same_pairs,
+                         .renamed = decay * r->renamed};
     c->in_window = false;
     c->rate = SAMPLE_RATE_ALL;
     c->entries_per_rate = c->child_age_s = 0;
-    c->measured = c->yardstick = (miss_curve){0};
+    c->measured = c->reference = (miss_curve){0};
 }
 
 static double reach_s(int64_t since_ms, const snapshot *window)
@@ -210,13 +214,14 @@ static double reach_s(int64_t since_ms, const snapshot *window)
     return since_ms == HISTORY_NEVER ? INFINITY : fmax(0, (double)(from_ms - since_ms) / 1000);
 }
 
-/* Sets the window's level, and makes room to count at each one that reaches further back. */
-static void lay_out_levels(replay *r, class_state *c, const snapshot *window)
+/* Sets the window's finest level, and allocates counts for each coarser one that has a longer
+ * history. */
+static void allocate_levels(replay *r, class_state *c, const snapshot *window)
 {
     history *h = r->playback.history;
-    reel *own = &c->reel;
+    replay_counts *own = &c->counts;
     own->finest = history_level_of_rate(c->rate);
-    history_break(h, own->number, own->finest, window->until_us / 1000);
+    history_add_gap(h, own->number, own->finest, window->until_us / 1000);
     if (own->finest == HISTORY_LEVELS)
         return;
     own->passed.rate = history_rate(own->finest);
@@ -235,44 +240,44 @@ static void choose_levels(replay *r, const snapshot *window)
     double joined_rate = SAMPLE_RATE_ALL;
     for (size_t i = 0; i < r->names.count; i++) {
         class_state *c = r->classes[i];
-        if (r->caches->count > 1 && c->rate * c->entries_per_rate > MOST_SIGHTINGS)
-            c->rate = MOST_SIGHTINGS / c->entries_per_rate;
-        joined_rate = c->reel.joined ? fmin(joined_rate, c->rate) : joined_rate;
+        if (r->caches->count > 1 && c->rate * c->entries_per_rate > MOST_SAMPLED)
+            c->rate = MOST_SAMPLED / c->entries_per_rate;
+        joined_rate = c->counts.joined ? fmin(joined_rate, c->rate) : joined_rate;
     }
     for (size_t i = 0; i < r->names.count; i++) {
         class_state *c = r->classes[i];
-        c->rate = c->reel.joined ? joined_rate : c->rate;
-        if (c->in_window || c->reel.joined)
-            lay_out_levels(r, c, window);
+        c->rate = c->counts.joined ? joined_rate : c->rate;
+        if (c->in_window || c->counts.joined)
+            allocate_levels(r, c, window);
     }
 }
 
-static int compare_objects(const sighting *a, const sighting *b)
+static int compare_objects(const sampled_object *a, const sampled_object *b)
 {
     int order = COMPARE(a->entry->key, b->entry->key);
     return order ? order
-                 : COMPARE(a->reel->joined ? 0 : a->reel->number + 1,
-                           b->reel->joined ? 0 : b->reel->number + 1);
+                 : COMPARE(a->counts->joined ? 0 : a->counts->number + 1,
+                           b->counts->joined ? 0 : b->counts->number + 1);
 }
 
 static int by_object(const void *left, const void *right)
 {
-    const sighting *a = left, *b = right;
+    const sampled_object *a = left, *b = right;
     int order = compare_objects(a, b);
     order = order ? order : COMPARE(a->member, b->member);
-    return order ? order : COMPARE(a->reel->number, b->reel->number);
+    return order ? order : COMPARE(a->counts->number, b->counts->number);
 }
 
-static void play_tracks(replay *r, const track *tracks, size_t count)
+static void play_samples(replay *r, const cache_class *classes_played, size_t count)
 {
-    sighting *all = NULL;
+    sampled_object *all = NULL;
     size_t all_count = 0;
     for (size_t i = 0; i < count; i++) {
-        const key_sample *sample = &tracks[i].descriptor->sample;
-        sighting s = tracks[i].sighting;
+        const key_sample *sample = &classes_played[i].descriptor->sample;
+        sampled_object s = classes_played[i].object;
         for (size_t k = 0; k < sample->count; k++) {
             s.entry = &sample->entries[k];
-            if (sample_priority(s.entry->key, s.entry->size) < s.reel->passed.rate)
+            if (sample_priority(s.entry->key, s.entry->size) < s.counts->passed.rate)
                 *MEM_PUSH(all, all_count) = s;
         }
     }
@@ -287,47 +292,43 @@ static void play_tracks(replay *r, const track *tracks, size_t count)
     free(all);
 }
 
-static void judge(class_state *c)
+static void update_sharing(class_state *c)
 {
-    reel *r = &c->reel;
-    if (r->crossed >= 2 && r->crossed > OVERLAP_SHARED_ABOVE * r->seen)
+    replay_counts *r = &c->counts;
+    if (r->cross_server >= 2 && r->cross_server > OVERLAP_SHARED_ABOVE * r->seen)
         c->shared = true;
-    else if (r->seen > SEPARATE_AFTER && r->crossed < SEPARATE_BELOW * r->seen)
+    else if (r->seen > SEPARATE_AFTER && r->cross_server < SEPARATE_BELOW * r->seen)
         c->shared = false;
     r->joined |= r->renamed >= 2 && r->renamed > OVERLAP_SHARED_ABOVE * r->seen;
 }
 
-static bool concerns(const replay *r, const class_state *c)
+static void finish_class(replay *r, class_state *c, const snapshot *window,
+                         merge_findings *findings)
 {
-    bool several = r->caches->count + roster_silent_count(r->members) > 1;
-    return r->playback.filters || (several && (c->shared || r->settings.pooled));
-}
-
-static void conclude(replay *r, class_state *c, const snapshot *window, merge_findings *findings)
-{
-    reel *own = &c->reel;
-    judge(c);
+    replay_counts *own = &c->counts;
+    update_sharing(c);
     c->misses = c->measured;
-    c->corrects = concerns(r, c);
-    if (c->corrects && c->in_window) {
+    bool several = r->caches->count + r->members->silent_count > 1;
+    c->needs_correction = r->playback.filters || (several && (c->shared || r->settings.pooled));
+    if (c->needs_correction && c->in_window) {
         for (size_t i = 0; i < own->level_count; i++) {
-            misses_accumulate(&own->levels[i].asked);
+            misses_accumulate(&own->levels[i].target);
             misses_accumulate(&own->levels[i].measured);
         }
         double servers = own->pairs > 0 ? own->pairs / fmax(own->same_pairs, 1e-9) : 1;
         int64_t since_ms =
             history_kept_since_ms(r->playback.history, own->number, HISTORY_LEVELS - 1);
-        double kept_s = fmin(reach_s(since_ms, window), reach_s(r->asked_since_ms, window));
-        evidence e = {c->yardstick,
-                      own->levels,
-                      own->level_count,
-                      r->playback.users * fmin(servers, (double)r->caches->count),
-                      r->playback.users,
-                      c->child_age_s,
-                      kept_s,
-                      fmin(kept_s, reach_s(r->measured_since_ms, window)),
-                      snapshot_seconds(window),
-                      window->stack_age_s};
+        double kept_s = fmin(reach_s(since_ms, window), reach_s(r->target_since_ms, window));
+        estimate_inputs e = {c->reference,
+                             own->levels,
+                             own->level_count,
+                             r->playback.users * fmin(servers, (double)r->caches->count),
+                             r->playback.users,
+                             c->child_age_s,
+                             kept_s,
+                             fmin(kept_s, reach_s(r->measured_since_ms, window)),
+                             snapshot_seconds(window),
+                             window->stack_age_s};
         c->misses = estimate_misses(&e);
         findings->began_late |= !isinf(kept_s) && own->level_count;
     }
@@ -335,7 +336,7 @@ static void conclude(replay *r, class_state *c, const snapshot *window, merge_fi
     if (c->in_window)
         volume_add(own->level_count ? &findings->sampled : &findings->unsampled, c->measured.at[0],
                    1);
-    if (c->shared && c->corrects)
+    if (c->shared && c->needs_correction)
         volume_add(&findings->shared, c->measured.at[0], 1);
     free(own->levels);
     own->levels = NULL;
@@ -355,79 +356,65 @@ static bool names_differ(const cache_set *caches)
 }
 
 void replay_play(replay *r, const snapshot *window, const cache_set *caches,
-                 const roster_entry *entries, merge_findings *findings)
+                 const member_id *entries, merge_findings *findings)
 {
     r->caches = caches;
     r->entries = entries;
-    r->playback.watch_names = names_differ(caches);
+    r->playback.names_differ_by_server = names_differ(caches);
     for (size_t i = 0; i < r->names.count; i++)
         begin_class(r->classes[i]);
-    track *tracks = NULL;
+    cache_class *classes_played = NULL;
     size_t count = 0;
     for (size_t i = 0; i < caches->count; i++) {
         const snapshot *cache = caches->at[i];
-        if (entries[i].unseen_past) {
+        if (entries[i].has_unseen_history) {
             r->measured_since_ms = window->from_us / 1000;
-            r->asked_since_ms = r->begun ? r->asked_since_ms : r->measured_since_ms;
+            r->target_since_ms = r->begun ? r->target_since_ms : r->measured_since_ms;
         }
         for (size_t k = 0; k < cache->class_count; k++) {
             if (cache->classes[k].total.requests > 0) {
-                track t = track_of(r, cache, entries[i], &cache->classes[k]);
-                *MEM_PUSH(tracks, count) = t;
+                cache_class t = cache_class_of(r, cache, entries[i], &cache->classes[k]);
+                *MEM_PUSH(classes_played, count) = t;
             }
         }
     }
     r->begun = true;
     choose_levels(r, window);
-    play_tracks(r, tracks, count);
-    free(tracks);
+    play_samples(r, classes_played, count);
+    free(classes_played);
     for (size_t i = 0; i < r->names.count; i++)
-        conclude(r, r->classes[i], window, findings);
+        finish_class(r, r->classes[i], window, findings);
     history_trim(r->playback.history, window->until_us / 1000);
 }
 
-static class_state *find_class(const replay *r, const char *name)
+bool replay_correct(replay *r, const snapshot *window, descriptor *sum)
 {
-    size_t i = text_list_find(&r->names, name);
-    return i < r->names.count ? r->classes[i] : NULL;
-}
-
-bool replay_concerns(const replay *r, const char *name)
-{
-    const class_state *c = find_class(r, name);
-    return c && c->corrects;
-}
-
-static void scale_by(volume *v, volume part, volume whole)
-{
-    v->requests *= whole.requests > 0 ? part.requests / whole.requests : 0;
-    v->bytes *= whole.bytes > 0 ? part.bytes / whole.bytes : 0;
-}
-
-void replay_correct(replay *r, const snapshot *window, descriptor *sum)
-{
-    class_state *c = find_class(r, sum->name);
-    descriptor noise = {.cold_variance = c->reel.variance.at[MISS_EDGES - 1]};
+    size_t index = text_list_find(&r->names, sum->name);
+    if (index == r->names.count || !r->classes[index]->needs_correction)
+        return false;
+    class_state *c = r->classes[index];
+    descriptor noise = {.cold_variance = c->counts.variance.at[MISS_EDGES - 1]};
     noise_row rows[GRID_T_ROWS];
     for (unsigned t = 0; t < GRID_T_ROWS; t++) {
-        rows[t] = (noise_row){t, c->reel.variance.at[t]};
+        rows[t] = (noise_row){t, c->counts.variance.at[t]};
         volume_add(&noise.cold_variance, rows[t].variance, 1);
     }
     noise.noise = rows;
     noise.noise_count = GRID_T_ROWS;
     tallies_add(sum, &noise, 1);
     if (r->playback.filters) {
-        volume users = {r->playback.users, r->playback.users}, all = {1, 1};
-        scale_by(&sum->uncacheable, users, all);
-        scale_by(&sum->expired, users, all);
-        for (size_t i = 0; i < TTL_BANDS; i++)
-            scale_by(&sum->ttls[i], c->misses.at[0], sum->total);
-        /* What the logs say of hits is about other caches. */
+        sum->uncacheable = volume_times(sum->uncacheable, r->playback.users);
+        sum->expired = volume_times(sum->expired, r->playback.users);
+        volume passed = curve_rates(c->misses.at[0], sum->total);
+        for (volume *ttl = sum->ttls; ttl < sum->ttls + TTL_BANDS; ttl++)
+            *ttl = (volume){ttl->requests * passed.requests, ttl->bytes * passed.bytes};
+        /* The logged hits are those of the measured caches, not of this one. */
         sum->observed = sum->observed_hits = (volume){0};
         free(sum->sample.entries);
-        sum->sample = tallies_copy_sample(&c->reel.passed);
+        sum->sample = tallies_copy_sample(&c->counts.passed);
         sum->sample.rate = c->in_window ? sum->sample.rate : SAMPLE_RATE_ALL;
         sample_tidy(&sum->sample);
     }
     estimate_reshape(sum, window, &c->misses, &c->footprints);
+    return true;
 }

@@ -22,7 +22,7 @@ typedef struct {
     error *err;
 } parser;
 
-/* What a piece of the text comes to. */
+/* The value of a piece of the text. */
 typedef struct {
     bool traffic;
     double number;      /* if it is not traffic */
@@ -35,7 +35,7 @@ static bool is_continuation(char c)
     return ((unsigned char)c & 0xc0) == 0x80;
 }
 
-bool expression_blame(const expression *e, size_t at, error *err)
+bool expression_error_at(const expression *e, size_t at, error *err)
 {
     size_t from = at > SHOWN_BYTES ? at - SHOWN_BYTES : 0;
     while (is_continuation(e->text[from]) && from < at)
@@ -51,7 +51,7 @@ bool expression_blame(const expression *e, size_t at, error *err)
 
 #define FAIL(p, where, ...)                          \
     (error_fill((p)->err, ERROR_USAGE, __VA_ARGS__), \
-     expression_blame((p)->e, (size_t)((where) - (p)->e->text), (p)->err), error_failed())
+     expression_error_at((p)->e, (size_t)((where) - (p)->e->text), (p)->err), error_failed())
 
 static bool in_word(char c)
 {
@@ -67,16 +67,16 @@ bool expression_is_ambiguous(const char *text)
     return false;
 }
 
-static char peek(parser *p)
+static const char *next_token(parser *p)
 {
     while (isspace((unsigned char)*p->next))
         p->next++;
-    return *p->next;
+    return p->next;
 }
 
 static bool accept(parser *p, char c)
 {
-    bool found = peek(p) == c;
+    bool found = *next_token(p) == c;
     p->next += found;
     return found;
 }
@@ -114,7 +114,7 @@ static bool parse_quoted(parser *p, char **name)
 
 static bool parse_name(parser *p, char **name, const char *expected)
 {
-    if (peek(p) == '"' || peek(p) == '\'')
+    if (*next_token(p) == '"' || *next_token(p) == '\'')
         return parse_quoted(p, name);
     size_t length = word_length(p);
     if (!length)
@@ -126,7 +126,7 @@ static bool parse_name(parser *p, char **name, const char *expected)
 
 static bool parse_number(parser *p, double *number)
 {
-    if (!isdigit((unsigned char)peek(p)) && *p->next != '.')
+    if (!isdigit((unsigned char)*next_token(p)) && *p->next != '.')
         return false;
     char *end;
     *number = strtod(p->next, &end);
@@ -166,15 +166,13 @@ static bool need_traffic(parser *p, const value *v, const char *where)
 
 static bool parse_share(parser *p, value *v)
 {
-    peek(p);
-    const char *start = p->next;
+    const char *start = next_token(p);
     double share;
     if (!parse_sum(p, v) || !need_traffic(p, v, start))
         return false;
     if (!accept(p, ','))
         return FAIL(p, p->next, "expected a comma and a share, as in share(web, 25%%)");
-    peek(p);
-    start = p->next;
+    start = next_token(p);
     if (!parse_number(p, &share) || share > 1)
         return FAIL(p, start, "expected a share of the URLs from 0 to 1, such as 0.25 or 25%%");
     return multiply(p, NODE_SHARE, start, v, share);
@@ -189,7 +187,7 @@ static bool parse_bracketed(parser *p, value *v, bool (*parse)(parser *, value *
     if (!parse(p, v))
         return false;
     p->depth--;
-    if (!peek(p))
+    if (!*next_token(p))
         return FAIL(p, bracket, "this bracket is never closed");
     return accept(p, ')') || FAIL(p, p->next, "expected +, -, *, / or a closing bracket");
 }
@@ -197,8 +195,7 @@ static bool parse_bracketed(parser *p, value *v, bool (*parse)(parser *, value *
 static bool parse_factor(parser *p, value *v)
 {
     *v = (value){.least = 1, .most = 1, .first = p->e->count};
-    peek(p);
-    const char *start = p->next;
+    const char *start = next_token(p);
     if (p->e->count >= EXPRESSION_MAX_NODES)
         return FAIL(p, start,
                     "a mix may have at most %d names and operators. Write * for the "
@@ -228,7 +225,7 @@ static bool parse_product(parser *p, value *v)
 {
     if (!parse_factor(p, v))
         return false;
-    while (peek(p) == '*' || peek(p) == '/') {
+    while (*next_token(p) == '*' || *next_token(p) == '/') {
         const char *sign = p->next++;
         value right;
         if (!parse_factor(p, &right))
@@ -253,14 +250,12 @@ static bool parse_product(parser *p, value *v)
 
 static bool parse_sum(parser *p, value *v)
 {
-    peek(p);
-    const char *start = p->next;
+    const char *start = next_token(p);
     if (!parse_product(p, v))
         return false;
-    while (peek(p) == '+' || peek(p) == '-') {
+    while (*next_token(p) == '+' || *next_token(p) == '-') {
         const char *sign = p->next++;
-        peek(p);
-        const char *second = p->next;
+        const char *second = next_token(p);
         value right;
         if (!need_traffic(p, v, start) || !parse_product(p, &right) ||
             !need_traffic(p, &right, second))
@@ -279,7 +274,7 @@ bool expression_parse(const char *text, const text_list *known, expression *out,
     value v;
     if (!parse_sum(&p, &v))
         return false;
-    if (peek(&p) == ')')
+    if (*next_token(&p) == ')')
         return FAIL(&p, p.next, "this bracket was never opened");
     if (*p.next == '%')
         return FAIL(&p, p.next, "a share of the URLs is written share(web, 25%%)");

@@ -45,4 +45,4 @@ bool expression_parse(const char *text, const text_list *known, expression *out,
 void expression_free(expression *e);
 
 /* Puts "--mix" before a filled error, and the text with a mark at that place after it. False. */
-bool expression_blame(const expression *e, size_t at, error *err);
+bool expression_error_at(const expression *e, size_t at, error *err);

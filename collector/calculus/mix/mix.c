@@ -10,12 +10,12 @@
 
 enum { NAMES_SHOWN = 12 };
 
-#define SAME_SPEED 1e-3
+#define SAME_FACTOR 1e-3
 
 /* What the windows have shown about one node. */
 typedef struct {
     char *name; /* of a class, with its @place */
-    bool subtracted, met;
+    bool subtracted, found;
     int64_t from_us, until_us; /* of its requests; both 0 if it had none */
     text_list removed;         /* the classes on the right of a subtraction */
     removal *removals;         /* beside those */
@@ -34,7 +34,7 @@ static bool listed(const text_list *list, const char *text)
     return text_list_find(list, text) < list->count;
 }
 
-static void survey(mix *m)
+static void analyse_expression(mix *m)
 {
     const expression_node *nodes = m->e.nodes;
     m->plain = true;
@@ -71,45 +71,45 @@ static bool left_side_has_others(const expression *e, size_t node)
     return false;
 }
 
-/* A factor leaves the sample as it is, so only the expression can show that what is subtracted runs
- * at another speed than all of the left side. */
-static bool check_speeds(const expression *e, error *err)
+/* A factor does not change a class's sample. So only the expression can show that the two sides of
+ * a subtraction have different factors. */
+static bool check_factors(const expression *e, error *err)
 {
-    double *speeds = mem_array(e->count, sizeof *speeds); /* NAN where a node has several */
+    double *factors = mem_array(e->count, sizeof *factors); /* NAN where a node has several */
     bool ok = true;
     for (size_t i = 0; i < e->count && ok; i++) {
         const expression_node *node = &e->nodes[i];
         if (node->kind == NODE_CLASS || node->kind == NODE_OTHERS) {
-            speeds[i] = 1;
+            factors[i] = 1;
         } else if (node->kind == NODE_SCALE || node->kind == NODE_SHARE) {
-            speeds[i] = speeds[i - 1] * (node->kind == NODE_SCALE ? node->number : 1);
+            factors[i] = factors[i - 1] * (node->kind == NODE_SCALE ? node->number : 1);
         } else {
-            double left = speeds[e->nodes[i - 1].first - 1], right = speeds[i - 1];
+            double left = factors[e->nodes[i - 1].first - 1], right = factors[i - 1];
             double gap = fabs(left / right - 1);
-            speeds[i] = node->kind == NODE_SUBTRACT || gap <= SAME_SPEED ? left : NAN;
-            if (node->kind == NODE_SUBTRACT && right > 0 && gap > SAME_SPEED &&
+            factors[i] = node->kind == NODE_SUBTRACT || gap <= SAME_FACTOR ? left : NAN;
+            if (node->kind == NODE_SUBTRACT && right > 0 && gap > SAME_FACTOR &&
                 !left_side_has_others(e, i)) {
                 error_set(err,
                           "the right side is not in the traffic that it is subtracted from, as the "
                           "two have different factors. Subtract first, as in (a - b)*2");
-                ok = expression_blame(e, node->at, err);
+                ok = expression_error_at(e, node->at, err);
             }
         }
     }
-    free(speeds);
+    free(factors);
     return ok;
 }
 
 mix *mix_new(const char *text, const text_list *known, error *err)
 {
     mix *m = mem_array(1, sizeof *m);
-    bool parsed = expression_parse(text, known, &m->e, err) && check_speeds(&m->e, err);
+    bool parsed = expression_parse(text, known, &m->e, err) && check_factors(&m->e, err);
     m->states = mem_array(m->e.count, sizeof *m->states);
     if (!parsed) {
         mix_free(m);
         return NULL;
     }
-    survey(m);
+    analyse_expression(m);
     return m;
 }
 
@@ -150,7 +150,7 @@ static bool is_from(const expression_node *node, const snapshot *s)
 
 static void note_use(node_state *state, const snapshot *s, const descriptor *d)
 {
-    state->met = true;
+    state->found = true;
     if (d->total.requests <= 0)
         return;
     state->from_us = state->until_us && state->from_us < s->from_us ? state->from_us : s->from_us;
@@ -213,7 +213,7 @@ static descriptor_list pick(const mix *m, const snapshot *merged, const char *na
     for (size_t i = 0; i < merged->class_count; i++) {
         const descriptor *d = &merged->classes[i];
         if (name ? strcmp(d->name, name) == 0 : !listed(&m->named, d->name))
-            descriptor_list_add(&list, calculus_scale(d, 1));
+            *MEM_PUSH(list.at, list.count) = calculus_scale(d, 1);
     }
     return list;
 }
@@ -235,7 +235,7 @@ static bool check_removals(const mix *m, size_t node, bool last, error *err)
     const node_state *s = &m->states[node];
     for (size_t i = 0; i < s->removed.count; i++)
         if (!removal_check(&s->removals[i], s->removed.items[i], last, err))
-            return expression_blame(&m->e, m->e.nodes[node].at, err);
+            return expression_error_at(&m->e, m->e.nodes[node].at, err);
     return true;
 }
 
@@ -268,7 +268,7 @@ snapshot *mix_apply(mix *m, calculus *c, const snapshot *merged, error *err)
             if (node->kind == NODE_SUBTRACT)
                 subtract(m, i, c, merged, left, right);
             while (node->kind == NODE_ADD && right->count)
-                descriptor_list_add(left, right->at[--right->count]);
+                *MEM_PUSH(left->at, left->count) = right->at[--right->count];
             descriptor_list_free(right);
             ok = check_removals(m, i, false, err);
         }
@@ -309,7 +309,7 @@ static bool refuse_name(const mix *m, const expression_node *node, error *err)
         buffer_printf(&text, "%s has no class \"%s\"", node->place, node->name);
     error_set(err, "%s", text.data);
     buffer_free(&text);
-    return expression_blame(&m->e, node->at, err);
+    return expression_error_at(&m->e, node->at, err);
 }
 
 static void warn_of_dates(const mix *m, text_list *warnings)
@@ -334,7 +334,7 @@ static void warn_of_dates(const mix *m, text_list *warnings)
 bool mix_finish(const mix *m, text_list *warnings, error *err)
 {
     for (size_t i = 0; i < m->e.count; i++)
-        if (m->states[i].name && !m->states[i].met)
+        if (m->states[i].name && !m->states[i].found)
             return refuse_name(m, &m->e.nodes[i], err);
     for (size_t i = 0; i < m->e.count; i++) {
         const node_state *s = &m->states[i];

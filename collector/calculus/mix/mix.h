@@ -1,6 +1,4 @@
-/* Works out an expression of expression.h, window by window. Classes keep their names in the
- * result.
- */
+/* Evaluates an expression of expression.h, window by window. Classes keep their names. */
 #pragma once
 
 #include "collector/calculus/mix/expression.h"
@@ -15,8 +13,8 @@ void mix_free(mix *m);
 /* The classes that are only ever subtracted, for merge_settings.apart. */
 const text_list *mix_subtracted(const mix *m);
 
-/* Readies a snapshot for the merge: it drops the classes that the expression has no use for, and
- * adds `class@place` where that is asked for. False if the snapshot needed no change. */
+/* Prepares a snapshot for the merge: drops the classes that the expression does not use, and adds
+ * `class@place` where that is asked for. False if the snapshot needed no change. */
 bool mix_select(mix *m, snapshot *s);
 
 /* Whether the result is just the selected classes, each once. */
@@ -25,5 +23,5 @@ bool mix_is_plain(const mix *m);
 /* One cache with the result, from the merge of such snapshots. NULL if a subtraction is refused. */
 snapshot *mix_apply(mix *m, calculus *c, const snapshot *merged, error *err);
 
-/* After the last window: fails if a name was never met, or a subtraction is refused. */
+/* After the last window: fails if a name was never found, or a subtraction is refused. */
 bool mix_finish(const mix *m, text_list *warnings, error *err);

@@ -11,29 +11,15 @@
 /* Two logs of the same requests may differ a little in their clocks, and so at a window's edges. */
 #define MOST_LACKING 0.01
 #define MOST_MISSING 0.05
-enum { CLOCK_SLACK_MS = 2000, SURE_OBJECTS = 50 };
+enum { CLOCK_SLACK_MS = 2000, ENOUGH_OBJECTS = 50 };
 
-void descriptor_list_add(descriptor_list *list, descriptor d)
+static bool contains_part(const removal *r, const descriptor *d)
 {
-    list->at = mem_resize(list->at, list->count + 1, sizeof *list->at);
-    list->at[list->count++] = d;
-}
-
-void descriptor_list_free(descriptor_list *list)
-{
-    for (size_t i = 0; i < list->count; i++)
-        descriptor_clear(&list->at[i]);
-    free(list->at);
-    *list = (descriptor_list){0};
-}
-
-static bool is_holder(const removal *r, const descriptor *d)
-{
-    return text_list_find(&r->holders, d->name) < r->holders.count;
+    return text_list_find(&r->containing, d->name) < r->containing.count;
 }
 
 /* The class's entry for that object, if it can have all of those requests. */
-static const sample_entry *entry_holding(const descriptor *d, const sample_entry *use)
+static const sample_entry *entry_containing(const descriptor *d, const sample_entry *use)
 {
     const sample_entry *e = caches_find_key(&d->sample, use->key);
     return e && e->requests >= use->requests && e->first_ms <= use->first_ms + CLOCK_SLACK_MS &&
@@ -42,25 +28,27 @@ static const sample_entry *entry_holding(const descriptor *d, const sample_entry
                : NULL;
 }
 
-static void look_for(removal *r, const descriptor_list *from, const char *name,
-                     const sample_entry *use)
+static void look_up_object(removal *r, const descriptor_list *from, const char *name,
+                           const sample_entry *use)
 {
     const descriptor *found = NULL;
-    bool judged = true, staying = false;
+    bool would_be_sampled = true, still_used = false;
     for (size_t i = 0; i < from->count; i++) {
         const descriptor *d = &from->at[i];
-        const sample_entry *e = entry_holding(d, use);
-        if (e && (!found || is_holder(r, d) || (!is_holder(r, found) && !strcmp(d->name, name)))) {
+        const sample_entry *e = entry_containing(d, use);
+        if (e && (!found || contains_part(r, d) ||
+                  (!contains_part(r, found) && !strcmp(d->name, name)))) {
             found = d;
-            staying = e->requests > use->requests;
+            still_used = e->requests > use->requests;
         }
-        judged &= d->total.requests <= 0 || sample_priority(use->key, use->size) < d->sample.rate;
+        would_be_sampled &=
+            d->total.requests <= 0 || sample_priority(use->key, use->size) < d->sample.rate;
     }
     if (found)
-        text_list_intern(&r->holders, found->name);
-    r->objects += found || judged;
-    r->missing += !found && judged;
-    r->staying += staying;
+        text_list_intern(&r->containing, found->name);
+    r->objects += found || would_be_sampled;
+    r->missing += !found && would_be_sampled;
+    r->still_used += still_used;
 }
 
 static bool nearly(double a, double b, double tolerance)
@@ -90,7 +78,7 @@ static size_t choose(const removal *r, const descriptor_list *from, const descri
     size_t count = 0;
     for (size_t i = 0; i < from->count; i++) {
         const descriptor *d = &from->at[i];
-        chosen[i] = r->holders.count ? is_holder(r, d) : strcmp(d->name, part->name) == 0;
+        chosen[i] = r->containing.count ? contains_part(r, d) : strcmp(d->name, part->name) == 0;
         volume_add(&held, d->total, chosen[i]);
         count += chosen[i];
     }
@@ -152,7 +140,7 @@ static void subtract_chosen(removal *r, calculus *c, const snapshot *window, des
         r->lacking.requests += fmax(0, part->total.requests - whole.total.requests);
         r->lacking.bytes += fmax(0, part->total.bytes - whole.total.bytes);
         if (!is_same_traffic(&whole, part))
-            descriptor_list_add(from, calculus_subtract(window, &whole, part));
+            *MEM_PUSH(from->at, from->count) = calculus_subtract(window, &whole, part);
         descriptor_clear(&whole);
     } else {
         volume_add(&r->lacking, part->total, 1);
@@ -164,7 +152,7 @@ void removal_apply(removal *r, calculus *c, const snapshot *window, descriptor_l
                    const descriptor *part, bool optional)
 {
     for (size_t i = 0; i < part->sample.count; i++)
-        look_for(r, from, part->name, &part->sample.entries[i]);
+        look_up_object(r, from, part->name, &part->sample.entries[i]);
     if (optional && r->missing >= r->objects / 2)
         return;
     volume_add(&r->wanted, part->total, 1);
@@ -176,7 +164,7 @@ bool removal_check(const removal *r, const char *name, bool last, error *err)
     if (r->wanted.requests <= 0 && r->wanted.bytes <= 0)
         return true;
     if (last ? r->missing > MOST_MISSING * r->objects
-             : r->objects >= SURE_OBJECTS && r->missing > 0.9 * r->objects)
+             : r->objects >= ENOUGH_OBJECTS && r->missing > 0.9 * r->objects)
         return error_set(err,
                          "%s is not in the traffic that it is subtracted from, which lacks its "
                          "requests for %.0f%% of %s sampled objects. Subtract only what the left "
@@ -196,11 +184,11 @@ bool removal_check(const removal *r, const char *name, bool last, error *err)
 
 bool removal_leaves_objects(const removal *r)
 {
-    return r->wanted.requests > 0 && r->staying > MOST_MISSING * r->objects;
+    return r->wanted.requests > 0 && r->still_used > MOST_MISSING * r->objects;
 }
 
 void removal_clear(removal *r)
 {
-    text_list_free(&r->holders);
+    text_list_free(&r->containing);
     *r = (removal){0};
 }

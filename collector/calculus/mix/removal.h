@@ -1,30 +1,21 @@
-/* Takes one class out of a list of classes, window after window. Where its traffic is, and whether
- * it is there at all, is judged by the volumes and the samples, whatever the classes are called. */
+/* Subtracts one class from a list of classes, window after window. The volumes and the samples
+ * show which classes of the list contain its traffic, if any do, whatever their names are. */
 #pragma once
 
 #include "collector/calculus/operators.h"
+#include "collector/calculus/tallies.h"
 #include "core/base/text.h"
-
-/* It owns them. */
-typedef struct {
-    descriptor *at;
-    size_t count;
-} descriptor_list;
-
-/* Takes over what `d` owns. */
-void descriptor_list_add(descriptor_list *list, descriptor d);
-void descriptor_list_free(descriptor_list *list);
 
 /* What the windows so far have shown. Starts zeroed. */
 typedef struct {
-    text_list holders; /* the classes in which its traffic was found */
+    text_list containing; /* the classes in which its traffic was found */
     volume wanted, lacking;
     double objects, missing; /* its sampled objects, and those that the list lacks */
-    double staying;          /* those that the list has more requests for */
+    double still_used;       /* those that the list has more requests for */
 } removal;
 
 /* If its traffic is spread over several classes, they become one, named `a+b`. With `optional`,
- * traffic that no sample shows to be in the list is taken to be out already. */
+ * traffic that the samples do not find in the list is taken to be removed already. */
 void removal_apply(removal *r, calculus *c, const snapshot *window, descriptor_list *from,
                    const descriptor *part, bool optional);
 

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "collector/calculus/eviction_age.h"
 #include "core/base/mem.h"
 
 enum { BLEND_KNOTS = 128, MOST_USER_STEPS = 40 };
@@ -54,33 +55,28 @@ double prov_age_of_place(const prov_curves *c, double place)
     return c->age_s[knot] + (place - (double)knot) * (c->age_s[knot + 1] - c->age_s[knot]);
 }
 
-static double bytes_at_knot(const prov_curves *c, const prov_part *parts, size_t count, size_t knot)
+typedef struct {
+    const prov_curves *curves;
+    const prov_part *parts;
+    size_t count;
+} cache_parts;
+
+static inline double bytes_at_knot(const void *context, size_t knot)
 {
+    const cache_parts *cache = context;
+    const prov_curves *c = cache->curves;
     double bytes = 0;
-    for (size_t i = 0; i < count; i++)
-        bytes += parts[i].share * c->points[parts[i].class_index * c->knot_count + knot].bytes;
+    for (size_t i = 0; i < cache->count; i++)
+        bytes += cache->parts[i].share *
+                 c->points[cache->parts[i].class_index * c->knot_count + knot].bytes;
     return bytes;
 }
 
 double prov_place_when_full(const prov_curves *c, const prov_part *parts, size_t count,
                             double cache_bytes)
 {
-    size_t low = 0, high = c->knot_count - 1;
-    double below = 0, above = bytes_at_knot(c, parts, count, high);
-    if (above <= cache_bytes)
-        return (double)high;
-    while (high - low > 1) {
-        size_t middle = (low + high) / 2;
-        double bytes = bytes_at_knot(c, parts, count, middle);
-        if (bytes <= cache_bytes) {
-            low = middle;
-            below = bytes;
-        } else {
-            high = middle;
-            above = bytes;
-        }
-    }
-    return (double)low + (cache_bytes - below) / (above - below);
+    cache_parts cache = {c, parts, count};
+    return eviction_age_position(bytes_at_knot, &cache, c->knot_count, cache_bytes);
 }
 
 static prov_use share_of(prov_use whole, double share, bool by_users)
@@ -198,7 +194,7 @@ prov_model *prov_model_blend(const prov_model *m, double least_bytes)
         all[j] = (prov_part){j, 1};
     double most = 1;
     for (const prov_curves *c = m->periods; c < m->periods + m->period_count; c++)
-        most = fmax(most, bytes_at_knot(c, all, m->class_count, c->knot_count - 1));
+        most = fmax(most, bytes_at_knot(&(cache_parts){c, all, m->class_count}, c->knot_count - 1));
     /* Partitions and shares of the users reach well below the smallest cache. The last knot but one
      * is just short of the footprint, and the last is a cache that never fills. */
     double least = fmin(fmax(least_bytes, most * 1e-9), most) / 128;

@@ -1,4 +1,4 @@
-#include "collector/calculus/merge/roster.h"
+#include "collector/calculus/merge/membership.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -9,134 +9,121 @@
 #include "core/base/mem.h"
 #include "core/base/units.h"
 
-enum { IDLE_READINGS = 8 };
+enum { IDLE_MOMENTS = 8 };
 
-/* Of a window: a cache that lacks less than this is taken to cover it all. */
-#define SLACK 0.02
+/* A cache that lacks less than this share of a window is taken to cover all of it. */
+#define UNCOVERED_SHARE 0.02
 
 typedef struct {
     char *name;
     double bytes[GRID_T_ROWS]; /* its mean footprint when it was last heard */
     double footprint_bytes;
-} stock;
+} class_footprint;
 
-typedef struct {
+typedef struct member {
     uint32_t number, stack;
     snapshot *head; /* of its last snapshot */
-    stock *stocks;
-    size_t stock_count;
+    class_footprint *classes;
+    size_t class_count;
     bool present;
 } member;
 
-struct roster {
-    member *members;
-    size_t count;
-    bool *replaced; /* by number, less 1 */
-    size_t numbers;
-    uint32_t stacks;
-};
-
-roster *roster_new(void)
+membership membership_copy(const membership *r)
 {
-    return mem_array(1, sizeof(roster));
-}
-
-roster *roster_copy(const roster *r)
-{
-    roster *copy = mem_copy(r, 1, sizeof *r);
-    copy->replaced = mem_copy(r->replaced, r->numbers, sizeof *r->replaced);
-    copy->members = mem_copy(r->members, r->count, sizeof *r->members);
-    for (member *m = copy->members; m < copy->members + r->count; m++) {
+    membership copy = *r;
+    copy.replaced = mem_copy(r->replaced, r->numbers, sizeof *r->replaced);
+    copy.members = mem_copy(r->members, r->count, sizeof *r->members);
+    for (member *m = copy.members; m < copy.members + r->count; m++) {
         m->head = snapshot_copy(m->head);
-        m->stocks = mem_copy(m->stocks, m->stock_count, sizeof *m->stocks);
-        for (size_t i = 0; i < m->stock_count; i++)
-            m->stocks[i].name = mem_text(m->stocks[i].name);
+        m->classes = mem_copy(m->classes, m->class_count, sizeof *m->classes);
+        for (size_t i = 0; i < m->class_count; i++)
+            m->classes[i].name = mem_text(m->classes[i].name);
     }
     return copy;
 }
 
-static void forget(member *m)
+static void member_clear(member *m)
 {
-    for (size_t i = 0; i < m->stock_count; i++)
-        free(m->stocks[i].name);
-    free(m->stocks);
+    for (size_t i = 0; i < m->class_count; i++)
+        free(m->classes[i].name);
+    free(m->classes);
     snapshot_free(m->head);
 }
 
-void roster_free(roster *r)
+void membership_free(membership *r)
 {
-    if (!r)
-        return;
     for (size_t i = 0; i < r->count; i++)
-        forget(&r->members[i]);
+        member_clear(&r->members[i]);
     free(r->members);
     free(r->replaced);
-    free(r);
 }
 
-static void remember(member *m, const snapshot *s)
+static void member_update(member *m, const snapshot *s)
 {
-    forget(m);
+    member_clear(m);
     m->head = snapshot_new(s->server, s->pop);
     m->head->id = s->id;
     m->head->shard = s->shard;
     m->head->shards = s->shards;
     m->head->until_us = s->until_us;
     m->head->revision = caches_is_merge(s);
-    m->stocks = mem_array(m->stock_count = s->class_count, sizeof *m->stocks);
+    m->classes = mem_array(m->class_count = s->class_count, sizeof *m->classes);
     for (size_t i = 0; i < s->class_count; i++) {
-        m->stocks[i].name = mem_text(s->classes[i].name);
-        m->stocks[i].footprint_bytes = s->classes[i].footprint_bytes;
-        descriptor_mean_footprint(&s->classes[i], m->stocks[i].bytes);
+        m->classes[i].name = mem_text(s->classes[i].name);
+        m->classes[i].footprint_bytes = s->classes[i].footprint_bytes;
+        descriptor_mean_footprint(&s->classes[i], m->classes[i].bytes);
     }
     m->present = true;
 }
 
 /* `hint` is where to start looking, as most windows list the same caches in the same order. */
-static member *find(roster *r, const snapshot *s, bool any_stream, size_t hint)
+static member *find_member(membership *r, const snapshot *s, bool any_stream, size_t hint)
 {
     for (size_t i = 0; i < r->count; i++) {
         member *m = &r->members[(hint + i) % r->count];
         bool follows = any_stream ? m->head->until_us <= s->from_us + US_PER_S
                                   : m->head->id.stream == s->id.stream;
-        if (!m->present && follows && caches_namesakes(m->head, s))
+        if (!m->present && follows && caches_same_server(m->head, s))
             return m;
     }
     return NULL;
 }
 
-static bool stands_for(const snapshot *merge, const snapshot *s)
+static bool is_merge_of(const snapshot *merge, const snapshot *s)
 {
     return caches_is_merge(merge) && (!*merge->pop || strcmp(merge->pop, s->pop) == 0);
 }
 
-/* Drops the silent members that were replaced, and those from before every stack's reach. */
-static void prune(roster *r, const snapshot *window, const cache_set *caches)
+/* Drops the silent members that were replaced, and those that are older than every stack. */
+static void prune(membership *r, const snapshot *window, const cache_set *caches)
 {
     size_t kept = 0;
+    r->silent_count = 0;
     for (size_t i = 0; i < r->count; i++) {
         member *m = &r->members[i];
         bool reached = m->present, *replaced = &r->replaced[m->number - 1];
         for (size_t k = 0; k < caches->count && !m->present; k++) {
             const snapshot *s = caches->at[k];
-            *replaced |= stands_for(s, m->head) || stands_for(m->head, s);
+            *replaced |= is_merge_of(s, m->head) || is_merge_of(m->head, s);
             reached |= (double)(s->until_us - m->head->until_us) / US_PER_S <
                        window->stack_age_s + 2 * (double)s->window_s;
         }
+        r->silent_count += reached && !*replaced && !m->present;
         if (reached && !*replaced)
             r->members[kept++] = *m;
         else
-            forget(m);
+            member_clear(m);
     }
     r->count = kept;
 }
 
-static bool has_past(const snapshot *s)
+static bool has_older_stack(const snapshot *s)
 {
     return s->stack_age_s > 1.5 * snapshot_seconds(s) + 1;
 }
 
-void roster_call(roster *r, const snapshot *window, const cache_set *caches, roster_entry *entries)
+void membership_update(membership *r, const snapshot *window, const cache_set *caches,
+                       member_id *entries)
 {
     for (size_t i = 0; i < r->count; i++)
         r->members[i].present = false;
@@ -144,20 +131,20 @@ void roster_call(roster *r, const snapshot *window, const cache_set *caches, ros
     for (int any_stream = 0; any_stream < 2; any_stream++) {
         for (size_t i = 0; i < caches->count; i++) {
             const snapshot *s = caches->at[i];
-            member *m = entries[i].member ? NULL : find(r, s, any_stream, i);
+            member *m = entries[i].member ? NULL : find_member(r, s, any_stream, i);
             if (!m && any_stream && !entries[i].member) {
                 r->members = mem_resize(r->members, r->count + 1, sizeof *r->members);
                 m = &r->members[r->count++];
                 r->replaced = mem_resize(r->replaced, r->numbers + 1, sizeof *r->replaced);
                 r->replaced[r->numbers++] = false;
                 *m = (member){.number = (uint32_t)r->numbers};
-                entries[i].unseen_past = has_past(s);
+                entries[i].has_unseen_history = has_older_stack(s);
             }
             if (m) {
-                if (!m->stack || (any_stream && !has_past(s)))
+                if (!m->stack || (any_stream && !has_older_stack(s)))
                     m->stack = ++r->stacks;
                 entries[i].stack = m->stack;
-                remember(m, s);
+                member_update(m, s);
                 entries[i].member = m->number;
             }
         }
@@ -165,72 +152,58 @@ void roster_call(roster *r, const snapshot *window, const cache_set *caches, ros
     prune(r, window, caches);
 }
 
-bool roster_replaced(const roster *r, uint32_t number)
-{
-    return r->replaced[number - 1];
-}
-
-size_t roster_silent_count(const roster *r)
-{
-    size_t count = 0;
-    for (size_t i = 0; i < r->count; i++)
-        count += !r->members[i].present;
-    return count;
-}
-
 /* The bytes used in the last t, at each of several moments of a silence. */
 typedef struct {
     const char *name;
-    double bytes[GRID_T_ROWS][IDLE_READINGS];
+    double bytes[GRID_T_ROWS][IDLE_MOMENTS];
     double footprint_bytes;
-} idleness;
+} idle_footprint;
 
-static void add_idleness(idleness *idle, const double footprint[GRID_T_ROWS], double silent_s,
-                         double seconds)
+static void add_silence(idle_footprint *idle, const double footprint[GRID_T_ROWS], double silent_s,
+                        double seconds)
 {
     for (unsigned t = 0; t < GRID_T_ROWS; t++)
-        for (unsigned k = 0; k < IDLE_READINGS; k++)
+        for (unsigned k = 0; k < IDLE_MOMENTS; k++)
             idle->bytes[t][k] += rows_interpolate(
-                footprint, grid_t_middle(t) - silent_s - seconds * (k + 0.5) / IDLE_READINGS);
+                footprint, grid_t_middle(t) - silent_s - seconds * (k + 0.5) / IDLE_MOMENTS);
 }
 
-/* Gives a class without requests those spans. */
-static void spans_of_idleness(const idleness *idle, double seconds, descriptor *d)
+/* Turns such footprints into the spans of a class without requests. */
+static void set_idle_spans(const idle_footprint *idle, double seconds, descriptor *d)
 {
     unsigned last = GRID_T_ROWS - 1;
-    while (last && idle->bytes[last - 1][IDLE_READINGS - 1] >= idle->bytes[GRID_T_ROWS - 1][0])
+    while (last && idle->bytes[last - 1][IDLE_MOMENTS - 1] >= idle->bytes[GRID_T_ROWS - 1][0])
         last--;
-    log_histogram h = log_histogram_of_s_cells();
+    log_histogram h = {LOG_HISTOGRAM_OF_S_CELLS};
     for (unsigned t = 0; t <= last; t++) {
-        for (unsigned k = 0; k < IDLE_READINGS; k++)
-            log_histogram_add_near(&h, idle->bytes[t][k], 0, (volume){seconds / IDLE_READINGS, 0});
+        for (unsigned k = 0; k < IDLE_MOMENTS; k++)
+            log_histogram_add_near(&h, idle->bytes[t][k], 0, (volume){seconds / IDLE_MOMENTS, 0});
         log_histogram_take_spans(&h, d, t);
     }
-    log_histogram_free(&h);
     d->sample.rate = SAMPLE_RATE_ALL;
 }
 
-void roster_add_silent(const roster *r, const snapshot *window, descriptor **classes, size_t *count)
+void membership_add_silent(const membership *r, const snapshot *window, descriptor_list *classes)
 {
-    idleness *idles = NULL;
+    idle_footprint *idles = NULL;
     size_t idle_count = 0;
     for (const member *m = r->members; r->count && m < r->members + r->count; m++) {
         double silent_s = fmax(0, (double)(window->from_us - m->head->until_us) / US_PER_S);
-        for (size_t i = 0; i < m->stock_count && !m->present; i++) {
+        for (size_t i = 0; i < m->class_count && !m->present; i++) {
             size_t k = 0;
-            while (k < idle_count && strcmp(idles[k].name, m->stocks[i].name) != 0)
+            while (k < idle_count && strcmp(idles[k].name, m->classes[i].name) != 0)
                 k++;
             if (k == idle_count)
-                MEM_PUSH(idles, idle_count)->name = m->stocks[i].name;
-            add_idleness(&idles[k], m->stocks[i].bytes, silent_s, snapshot_seconds(window));
-            idles[k].footprint_bytes += m->stocks[i].footprint_bytes;
+                MEM_PUSH(idles, idle_count)->name = m->classes[i].name;
+            add_silence(&idles[k], m->classes[i].bytes, silent_s, snapshot_seconds(window));
+            idles[k].footprint_bytes += m->classes[i].footprint_bytes;
         }
     }
     for (size_t k = 0; k < idle_count; k++) {
-        descriptor *d = MEM_PUSH(*classes, *count);
+        descriptor *d = MEM_PUSH(classes->at, classes->count);
         d->name = mem_text(idles[k].name);
         d->footprint_bytes = idles[k].footprint_bytes;
-        spans_of_idleness(&idles[k], snapshot_seconds(window), d);
+        set_idle_spans(&idles[k], snapshot_seconds(window), d);
     }
     free(idles);
 }
@@ -247,13 +220,13 @@ static double silent_seconds(const snapshot *cache, const snapshot *window)
     return (double)(window->until_us - cache->until_us) / US_PER_S;
 }
 
-bool roster_needs_padding(const snapshot *cache, const snapshot *window)
+bool membership_needs_padding(const snapshot *cache, const snapshot *window)
 {
     return empty_seconds(cache, window) + silent_seconds(cache, window) >
-           1 + SLACK * snapshot_seconds(window);
+           1 + UNCOVERED_SHARE * snapshot_seconds(window);
 }
 
-descriptor roster_pad(const descriptor *d, const snapshot *cache, const snapshot *window)
+descriptor membership_pad(const descriptor *d, const snapshot *cache, const snapshot *window)
 {
     descriptor padded = descriptor_copy(d, 0);
     double footprint[GRID_T_ROWS];
@@ -262,11 +235,11 @@ descriptor roster_pad(const descriptor *d, const snapshot *cache, const snapshot
     for (size_t after = 0; after < COUNT_OF(seconds) && d->span_count; after++) {
         if (seconds[after] <= 0)
             continue;
-        idleness idle = {0};
+        idle_footprint idle = {0};
         descriptor spans = {0};
         if (after)
-            add_idleness(&idle, footprint, 0, seconds[after]);
-        spans_of_idleness(&idle, seconds[after], &spans);
+            add_silence(&idle, footprint, 0, seconds[after]);
+        set_idle_spans(&idle, seconds[after], &spans);
         descriptor_add(&padded, &spans);
         descriptor_clear(&spans);
     }
