@@ -6,6 +6,7 @@
 #include "collector/query/timeline.h"
 #include "collector/report/curves.h"
 #include "collector/report/drift.h"
+#include "collector/report/fleet.h"
 #include "collector/report/heatmap.h"
 #include "collector/source/sink.h"
 #include "collector/web/page.h"

@@ -39,16 +39,3 @@ void timeline_add(timeline *line, const snapshot *window)
     while (line->count > TIMELINE_POINTS)
         widen(line, 2 * line->step_s);
 }
-
-json_t *timeline_json(const timeline *line)
-{
-    json_t *points = json_array();
-    for (size_t i = 0; i < line->count; i++) {
-        const timeline_point *p = &line->points[i];
-        json_t *point = json_pack("{sIsIsf}", "time", (json_int_t)p->time_s, "seconds",
-                                  (json_int_t)line->step_s, "covered_s", p->covered_s);
-        summary_to_json(&p->sums, point);
-        json_array_append_new(points, point);
-    }
-    return json_pack("{sIso}", "step_s", (json_int_t)line->step_s, "points", points);
-}

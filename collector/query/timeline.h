@@ -22,6 +22,3 @@ typedef struct {
 
 /* Windows come in time order. */
 void timeline_add(timeline *line, const snapshot *window);
-
-/* A new reference. */
-json_t *timeline_json(const timeline *line);

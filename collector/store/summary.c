@@ -1,8 +1,5 @@
 #include "collector/store/summary.h"
 
-#include <math.h>
-
-#include "core/base/mem.h"
 #include "core/descriptor/curve.h"
 
 static deployment deployment_of_server(const snapshot *s)
@@ -60,35 +57,4 @@ void summary_add_later(summary *into, const summary *more)
     for (int i = 0; i < SUMMARY_COUNT; i++)
         into->numbers[i] += more->numbers[i];
     into->is.cache_bytes = more->is.cache_bytes;
-}
-
-static double share(double part, double whole)
-{
-    return whole > 0 ? round(1e6 * part / whole) / 1e6 : NAN;
-}
-
-void summary_to_json(const summary *s, json_t *object)
-{
-    const summary_fields *f = &s->is;
-    const struct {
-        const char *key;
-        double value;
-    } fields[] = {
-        {"lines", f->lines},
-        {"requests", round(f->requests)},
-        {"bytes", round(f->bytes)},
-        {"skipped", fmax(0, f->lines - round(f->requests))},
-        {"observed_request_hit_rate", share(f->observed_hit_requests, f->observed_requests)},
-        {"observed_byte_hit_rate", share(f->observed_hit_bytes, f->observed_bytes)},
-        {"observed_midgress_bytes",
-         f->observed_requests > 0 ? round(f->observed_bytes - f->observed_hit_bytes) : NAN},
-        {"predicted_request_hit_rate", share(f->predicted_hit_requests, f->predicted_requests)},
-        {"predicted_byte_hit_rate", share(f->predicted_hit_bytes, f->predicted_bytes)},
-        {"predicted_midgress_bytes",
-         f->predicted_requests > 0 ? round(f->predicted_bytes - f->predicted_hit_bytes) : NAN},
-        {"eviction_age_s", share(f->age_byte_seconds, f->aged_bytes)},
-        {"cache_bytes", f->cache_bytes > 0 ? f->cache_bytes : NAN},
-    };
-    for (size_t i = 0; i < COUNT_OF(fields); i++)
-        json_object_set_new(object, fields[i].key, report_number(fields[i].value));
 }

@@ -2,7 +2,6 @@
  * about the fleet decodes no frame. All add, over time and over servers, but the cache's size. */
 #pragma once
 
-#include "collector/report/report.h"
 #include "collector/store/sql.h"
 #include "core/descriptor/snapshot.h"
 
@@ -50,6 +49,3 @@ summary summary_read(sqlite3_stmt *row, int column);
 
 /* Adds the same cache at a later time. */
 void summary_add_later(summary *into, const summary *more);
-
-/* Sets the fields that routes give: counts, rates and the age, with null for what is not known. */
-void summary_to_json(const summary *s, json_t *object);

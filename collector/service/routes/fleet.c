@@ -2,6 +2,7 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "collector/report/fleet.h"
 #include "collector/service/service.h"
 #include "core/base/mem.h"
 #include "core/base/units.h"
