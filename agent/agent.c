@@ -3,7 +3,6 @@
 #include <string.h>
 #include <time.h>
 
-#include "agent/status.h"
 #include "core/base/units.h"
 #include "core/net/loop.h"
 
@@ -26,7 +25,7 @@ static uint64_t in_ms(double seconds)
 
 /* ---- Taking records ---- */
 
-static void take(void *context, const request *requests, size_t count)
+static void add_replayable(void *context, const request *requests, size_t count)
 {
     ledger_add_requests(&((agent *)context)->ledger, requests, count);
 }
@@ -34,7 +33,8 @@ static void take(void *context, const request *requests, size_t count)
 static void take_gathered(agent *a)
 {
     if (a->gathered.length)
-        take(a, (const request *)a->gathered.data, a->gathered.length / sizeof(request));
+        ledger_add_requests(&a->ledger, (const request *)a->gathered.data,
+                            a->gathered.length / sizeof(request));
     a->gathered.length = 0;
 }
 
@@ -146,7 +146,7 @@ static bool use_listener(agent *a, const agent_settings *s, error *err)
         return http_server_reload(a->listener, &s->listener, err);
     a->listener = http_server_open(a->loop, &s->listener, err);
     if (a->listener) {
-        http_server_route(a->listener, status_routes, a);
+        http_server_route(a->listener, agent_routes, a);
         notice_info("serving /metrics and /healthz at %s", http_server_url(a->listener));
     } else if (!options_given(s->options, "listen")) {
         notice_warn("%s. The agent runs without /metrics and /healthz", err->text);
@@ -178,7 +178,7 @@ bool agent_open(agent *a, uv_loop_t *loop, agent_settings *settings, error *err)
 {
     a->loop = loop;
     a->settings = settings;
-    a->intake = (intake){.take = take,
+    a->intake = (intake){.take = add_replayable,
                          .take_fleeting = take_fleeting,
                          .checkpoint_now = checkpoint_now,
                          .context = a};

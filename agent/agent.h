@@ -59,3 +59,6 @@ void agent_stop(agent *a);
 
 /* Once it is done: whether the run was a success. */
 bool agent_verdict(const agent *a, error *err);
+
+/* GET /metrics and GET /healthz. Their context is the agent. */
+extern const http_route agent_routes[];

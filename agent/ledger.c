@@ -1,10 +1,7 @@
 #include "agent/ledger.h"
 
-#include <string.h>
-#include <unistd.h>
-#include <uv.h>
-
 #include "agent/state/parcel.h"
+#include "core/base/mem.h"
 #include "core/base/random.h"
 
 static void keep_latest(ledger *l, const snapshot *s)
@@ -40,13 +37,18 @@ static void free_profiler(profiler *p, class_table *classes)
         class_table_free(classes);
 }
 
-/* `read` is NULL for an empty one. */
+static bool read_bytes(void *saved, void *bytes, size_t length)
+{
+    return !length || fread(bytes, 1, length, saved) == length;
+}
+
+/* `saved` is NULL for an empty profiler. */
 static bool replace_profiler(ledger *l, const profile_settings *settings, size_t max_classes,
-                             profiler_read_fn *read, void *context, error *err)
+                             FILE *saved, error *err)
 {
     class_table *classes = class_table_new(max_classes);
     profiler *p = profiler_new(settings, classes, 1, on_snapshot, l, err);
-    if (!p || (read && !profiler_load(p, read, context, err))) {
+    if (!p || (saved && !profiler_load(p, read_bytes, saved, err))) {
         free_profiler(p, classes);
         return false;
     }
@@ -58,41 +60,30 @@ static bool replace_profiler(ledger *l, const profile_settings *settings, size_t
     return true;
 }
 
-bool ledger_load(ledger *l, profiler_read_fn *read, void *context, error *err)
+bool ledger_load(ledger *l, FILE *saved, error *err)
 {
-    return replace_profiler(l, &l->settings, l->max_classes, read, context, err);
+    return replace_profiler(l, &l->settings, l->max_classes, saved, err);
 }
 
-typedef struct {
-    buffer bytes;
-    size_t read;
-} saved_state;
-
-static bool save_bytes(void *context, const void *bytes, size_t length)
+static bool write_bytes(void *saved, const void *bytes, size_t length)
 {
-    buffer_append(&((saved_state *)context)->bytes, bytes, length);
-    return true;
-}
-
-static bool load_bytes(void *context, void *bytes, size_t length)
-{
-    saved_state *saved = context;
-    if (length > saved->bytes.length - saved->read)
-        return false;
-    if (length)
-        memcpy(bytes, saved->bytes.data + saved->read, length);
-    saved->read += length;
+    buffer_append(saved, bytes, length);
     return true;
 }
 
 bool ledger_configure(ledger *l, const profile_settings *settings, size_t max_classes, error *err)
 {
-    saved_state saved = {0};
-    if (l->profiler)
-        profiler_save(l->profiler, save_bytes, &saved);
-    bool ok =
-        replace_profiler(l, settings, max_classes, l->profiler ? load_bytes : NULL, &saved, err);
-    buffer_free(&saved.bytes);
+    buffer saved = {0};
+    FILE *file = NULL;
+    if (l->profiler) {
+        profiler_save(l->profiler, write_bytes, &saved);
+        if (!(file = fmemopen(saved.data, saved.length, "rb")))
+            mem_exhausted();
+    }
+    bool ok = replace_profiler(l, settings, max_classes, file, err);
+    if (file)
+        fclose(file);
+    buffer_free(&saved);
     return ok;
 }
 
@@ -105,9 +96,7 @@ void ledger_clear(ledger *l)
 
 void ledger_start_stream(ledger *l)
 {
-    uint64_t bits = 0;
-    uv_random(NULL, NULL, &bits, sizeof bits, 0, NULL);
-    l->stream = bits ^ random_mix(uv_hrtime() ^ (uint64_t)getpid() << 40);
+    l->stream = random_unique();
     l->next_number = 1;
 }
 

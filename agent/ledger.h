@@ -30,7 +30,7 @@ bool ledger_configure(ledger *l, const profile_settings *settings, size_t max_cl
 void ledger_clear(ledger *l);
 
 /* Replaces the profiler's state with a saved one. After a failure nothing has changed. */
-bool ledger_load(ledger *l, profiler_read_fn *read, void *context, error *err);
+bool ledger_load(ledger *l, FILE *saved, error *err);
 
 /* Names the snapshots from here on as those of a stream that no one has used. */
 void ledger_start_stream(ledger *l);

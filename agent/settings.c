@@ -29,11 +29,11 @@ static const option_spec running_options[] = {
 };
 
 static const option_spec following_options[] = {
-    {"from-start", OPTION_FLAG, AT(inputs.from_start),
+    {"from-start", OPTION_FLAG, AT(inputs.files.from_start),
      .help = "Read a log that has no checkpoint from its start, not from its end."},
-    {"rotated", OPTION_LIST, AT(inputs.archives), "GLOB", NULL,
+    {"rotated", OPTION_LIST, AT(inputs.files.archives), "GLOB", NULL,
      "Where rotated logs go, if not beside the live one under its name with a number or a date."},
-    {"rotate-wait", OPTION_DURATION, AT(inputs.rotate_wait_s), "DURATION", "30s",
+    {"rotate-wait", OPTION_DURATION, AT(inputs.files.rotate_wait_s), "DURATION", "30s",
      "How long a rotated or deleted file must be still before it is let go.", 0, DAY_S},
     {"idle-flush", OPTION_DURATION, AT(idle_flush_s), "DURATION", "30s",
      "Ship what the open window has, once the logs have been idle for this long.", 0.1, DAY_S},

@@ -1,5 +1,4 @@
-#include "agent/status.h"
-
+/* GET /metrics and GET /healthz. */
 #include <stdlib.h>
 #include <string.h>
 
@@ -164,7 +163,7 @@ static void write_window(const snapshot *latest, double cache_bytes, buffer *out
     curve_free(c);
 }
 
-static void serve_metrics(void *context, http_request *asked)
+static void serve_metrics(void *context, http_request *call)
 {
     const agent *a = context;
     buffer out = {0};
@@ -172,17 +171,17 @@ static void serve_metrics(void *context, http_request *asked)
     if (a->ledger.latest)
         write_window(a->ledger.latest, a->settings->profile.cache_bytes, &out);
     metrics_process(&out);
-    http_answer(asked, 200, METRICS_CONTENT_TYPE, out.data, out.length);
+    http_answer(call, 200, METRICS_CONTENT_TYPE, out.data, out.length);
     buffer_free(&out);
 }
 
 /* An outage elsewhere is no reason to restart this agent, so only its own faults give 503. */
-static void serve_health(void *context, http_request *asked)
+static void serve_health(void *context, http_request *call)
 {
     const agent *a = context;
     const struct {
         const char *part, *text;
-        bool grave;
+        bool fatal;
     } checks[] = {
         {"checkpoint", a->checkpoints.failure.kind ? a->checkpoints.failure.text : NULL, true},
         {"format", a->intake.unreadable.kind ? a->intake.unreadable.text : NULL, true},
@@ -191,21 +190,21 @@ static void serve_health(void *context, http_request *asked)
         {"output", shipper_trouble(&a->shipper)},
     };
     json_t *problems = json_object();
-    bool grave = false;
+    bool fatal = false;
     for (size_t i = 0; i < COUNT_OF(checks); i++) {
         if (!checks[i].text)
             continue;
         char clean[1024];
         text_clean(clean, sizeof clean, checks[i].text, strcspn(checks[i].text, "\n"));
         json_object_set_new(problems, checks[i].part, json_string(clean));
-        grave |= checks[i].grave;
+        fatal |= checks[i].fatal;
     }
-    const char *status = grave ? "failing" : json_object_size(problems) ? "degraded" : "ok";
-    http_answer_json(asked, grave ? 503 : 200,
+    const char *status = fatal ? "failing" : json_object_size(problems) ? "degraded" : "ok";
+    http_answer_json(call, fatal ? 503 : 200,
                      json_pack("{ss so}", "status", status, "problems", problems));
 }
 
-const http_route status_routes[] = {
+const http_route agent_routes[] = {
     {"GET", "/metrics", serve_metrics},
     {"GET", "/healthz", serve_health, .open = true},
     {NULL},

@@ -122,7 +122,7 @@ static inlet *find_or_open(const inputs *all, const inlet_kind *kind, const char
 
 bool inputs_configure(inputs *all, const inputs_settings *settings, error *err)
 {
-    tail_settings files = {{0}, settings->archives, settings->from_start, settings->rotate_wait_s};
+    tail_settings files = settings->files;
     inlet **streams = mem_array(settings->names.count, sizeof *streams);
     size_t count = 0;
     bool ok = true;

@@ -5,9 +5,8 @@
 #include "agent/tail/tail.h"
 
 typedef struct {
-    text_list names, archives;
-    bool from_start;
-    double rotate_wait_s;
+    text_list names;
+    tail_settings files; /* its `logs` is not used: the names that are files are taken for it */
     const kafka_settings *kafka;
 } inputs_settings;
 

@@ -1,16 +1,14 @@
 /* Syslog datagrams, at udp://HOST:PORT or unix://PATH. */
 #include <errno.h>
 #include <linux/sock_diag.h>
-#include <netdb.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/socket.h>
 #include <sys/stat.h>
-#include <sys/un.h>
 #include <unistd.h>
 
 #include "agent/input/inlet.h"
 #include "core/base/mem.h"
+#include "core/net/address.h"
 #include "core/net/loop.h"
 
 enum { DATAGRAM_BYTES = 64 << 10, BATCH = 32, BATCHES_AT_ONCE = 64, SOCKET_BYTES = 16 << 20 };
@@ -32,9 +30,9 @@ typedef struct {
 
 typedef struct {
     const char *at, *end;
-} cursor;
+} span_reader;
 
-static bool take(cursor *c, const char *text)
+static bool take(span_reader *c, const char *text)
 {
     size_t length = strlen(text);
     bool there = (size_t)(c->end - c->at) >= length && memcmp(c->at, text, length) == 0;
@@ -43,7 +41,7 @@ static bool take(cursor *c, const char *text)
 }
 
 /* Passes a word and the spaces after it, and returns the word's last character. */
-static char take_word(cursor *c)
+static char take_word(span_reader *c)
 {
     char last = '\0';
     while (c->at < c->end && *c->at != ' ')
@@ -53,7 +51,7 @@ static char take_word(cursor *c)
     return last;
 }
 
-static void take_structured_data(cursor *c)
+static void take_structured_data(span_reader *c)
 {
     bool quoted = false;
     for (; c->at < c->end && (quoted || *c->at != ']' || (c->end - c->at > 1 && c->at[1] == '['));
@@ -68,7 +66,7 @@ static void take_structured_data(cursor *c)
 
 size_t syslog_header_bytes(const char *message, size_t length)
 {
-    cursor c = {message, message + length};
+    span_reader c = {message, message + length};
     if (!take(&c, "<"))
         return 0;
     while (c.at < c.end && *c.at >= '0' && *c.at <= '9')
@@ -100,44 +98,15 @@ static bool is_syslog(const char *name)
            strncmp(name, "syslog:", 7) == 0;
 }
 
-typedef struct {
-    union {
-        struct sockaddr any;
-        struct sockaddr_un local;
-        struct sockaddr_in6 largest;
-    };
-    socklen_t length;
-} address;
-
-static bool find_udp_address(const char *place, address *a, error *err)
+static bool find_address(const char *name, socket_address *a, error *err)
 {
-    const char *colon = strrchr(place, ':'), *port = colon ? colon + 1 : place;
-    int bracketed = *place == '[' && colon && colon > place + 1;
-    char *host = colon && colon > place
-                     ? mem_printf("%.*s", (int)(colon - place) - 2 * bracketed, place + bracketed)
-                     : mem_text("127.0.0.1");
-    char *end;
-    long number = strtol(port, &end, 10);
-    struct addrinfo hints = {.ai_socktype = SOCK_DGRAM, .ai_flags = AI_NUMERICSERV}, *found = NULL;
-    int result = *end || number < 1 || number > UINT16_MAX
-                     ? EAI_SERVICE
-                     : getaddrinfo(host, port, &hints, &found);
-    free(host);
-    if (result != 0)
-        return error_usage(err, "%s. Write udp://HOST:PORT, or udp://:PORT for loopback",
-                           result == EAI_SERVICE ? "no valid port" : gai_strerror(result));
-    memcpy(&a->largest, found->ai_addr, a->length = found->ai_addrlen);
-    freeaddrinfo(found);
-    return true;
-}
-
-static bool find_address(const char *name, address *a, error *err)
-{
-    *a = (address){.length = sizeof a->local};
+    *a = (socket_address){.length = sizeof a->local};
     const char *place = strchr(name, ':') + 1;
     place += strncmp(place, "//", 2) == 0 ? 2 : 0;
     if (strncmp(name, "unix:", 5) != 0 && *place != '/')
-        return find_udp_address(place, a, err) || error_at(err, "%s", name);
+        return address_resolve(place, SOCK_DGRAM, a, err) ||
+               error_usage(err, "%s: %s. Write udp://HOST:PORT, or udp://:PORT for loopback", name,
+                           err->text);
     if (!*place || strlen(place) >= sizeof a->local.sun_path)
         return error_usage(err, "%s: write unix://PATH, with a path of at most 107 bytes", name);
     a->local.sun_family = AF_UNIX;
@@ -147,12 +116,12 @@ static bool find_address(const char *name, address *a, error *err)
 
 static bool check_syslog(const inlet_job *job, error *err)
 {
-    address a;
+    socket_address a;
     return find_address(job->name, &a, err);
 }
 
 /* Only a socket at which nobody listens, as one that was killed leaves. */
-static void remove_stale_socket(const address *a)
+static void remove_stale_socket(const socket_address *a)
 {
     struct stat status;
     if (lstat(a->local.sun_path, &status) != 0 || !S_ISSOCK(status.st_mode))
@@ -165,7 +134,7 @@ static void remove_stale_socket(const address *a)
     close(probe);
 }
 
-static int bind_socket(const address *a)
+static int bind_socket(const socket_address *a)
 {
     bool local = a->any.sa_family == AF_UNIX;
     if (local)
@@ -242,7 +211,7 @@ static bool poll_syslog(inlet *in)
 
 static inlet *open_syslog(const inlet_job *job, error *err)
 {
-    address a;
+    socket_address a;
     if (!find_address(job->name, &a, err))
         return NULL;
     int fd = bind_socket(&a);

@@ -111,8 +111,3 @@ void checkpoint_close(checkpoint *c)
         fclose(c->rest);
     *c = (checkpoint){0};
 }
-
-bool checkpoint_read(void *c, void *bytes, size_t length)
-{
-    return !length || fread(bytes, 1, length, ((checkpoint *)c)->rest) == length;
-}

@@ -31,6 +31,3 @@ typedef struct {
 checkpoint_status checkpoint_open(checkpoint *c, const char *directory, const char *name,
                                   error *err);
 void checkpoint_close(checkpoint *c);
-
-/* A profiler_read_fn over an open checkpoint. */
-bool checkpoint_read(void *c, void *bytes, size_t length);

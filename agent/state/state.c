@@ -74,7 +74,7 @@ static checkpoint_status recover_from(state *s, const char *name, ledger *l, uin
     checkpoint c;
     checkpoint_status status = checkpoint_open(&c, s->directory, name, err);
     if (status == CHECKPOINT_OK &&
-        !((strcmp(name, CHECKPOINT) != 0 || ledger_load(l, checkpoint_read, &c, err)) &&
+        !((strcmp(name, CHECKPOINT) != 0 || ledger_load(l, c.rest, err)) &&
           (take_head(s, c.head, l, next_segment) || error_set(err, "its head lacks a field")))) {
         error_at(err, "%s/%s", s->directory, name);
         status = CHECKPOINT_DAMAGED;

@@ -231,7 +231,7 @@ bool http_server_reload(http_server *server, const http_server_settings *setting
     if (!http_access_read(&next, settings, err))
         return false;
     /* The new token, or the lack of one, was judged for the new address alone. */
-    bool ok = memcmp(&next.address, &now->address, now->address_bytes) == 0 ||
+    bool ok = memcmp(&next.address.any, &now->address.any, now->address.length) == 0 ||
               error_usage(err, "--listen cannot change while it runs. Restart to move it");
     if (ok) {
         if (!same_bytes(&next.certificate, &now->certificate))

@@ -36,36 +36,10 @@ const option_spec http_server_options[] = {
     {NULL},
 };
 
-static bool resolve(http_access *access, const char *listen, error *err)
+static bool is_loopback(const socket_address *address)
 {
-    const char *colon = strrchr(listen, ':'), *port = colon ? colon + 1 : listen;
-    size_t digits = strspn(port, "0123456789");
-    if (!digits || digits > 5 || port[digits] || strtol(port, NULL, 10) > 65535)
-        return error_usage(err,
-                           "--listen: '%.200s' has no port from 0 to 65535. Give HOST:PORT, "
-                           "such as 127.0.0.1:9380",
-                           listen);
-    int length = colon ? (int)(colon - listen) : 0;
-    int bracket = length > 2 && listen[0] == '[' && listen[length - 1] == ']';
-    char *host =
-        length ? mem_printf("%.*s", length - 2 * bracket, listen + bracket) : mem_text("127.0.0.1");
-    struct addrinfo hints = {.ai_socktype = SOCK_STREAM, .ai_flags = AI_NUMERICSERV}, *found;
-    int status = getaddrinfo(host, port, &hints, &found);
-    free(host);
-    if (status)
-        return error_usage(err, "--listen: '%.200s': %s. Give one of this machine's addresses",
-                           listen, gai_strerror(status));
-    memcpy(&access->address, found->ai_addr, found->ai_addrlen);
-    access->address_bytes = found->ai_addrlen;
-    freeaddrinfo(found);
-    return true;
-}
-
-static bool is_loopback(const struct sockaddr_storage *address)
-{
-    if (address->ss_family == AF_INET)
-        return ntohl(((const struct sockaddr_in *)address)->sin_addr.s_addr) >> 24 == 127;
-    return IN6_IS_ADDR_LOOPBACK(&((const struct sockaddr_in6 *)address)->sin6_addr);
+    return address->any.sa_family == AF_INET ? ntohl(address->ipv4.sin_addr.s_addr) >> 24 == 127
+                                             : IN6_IS_ADDR_LOOPBACK(&address->ipv6.sin6_addr);
 }
 
 static bool read_pem(buffer *pem, const char *path, const char *kind, error *err)
@@ -92,8 +66,12 @@ bool http_access_read(http_access *access, const http_server_settings *settings,
     *access = (http_access){.max_connections = (size_t)settings->max_connections,
                             .max_body_bytes = (size_t)settings->max_body_bytes,
                             .timeout_ms = (uint64_t)(settings->timeout_s * 1000)};
-    bool ok = resolve(access, settings->listen, err) &&
-              token_read(&access->token, settings->token_file, TOKEN_VARIABLE, err) &&
+    if (!address_resolve(settings->listen, SOCK_STREAM, &access->address, err))
+        return error_usage(err,
+                           "--listen: '%.200s': %s. Give HOST:PORT with one of this machine's "
+                           "addresses, such as 127.0.0.1:9380",
+                           settings->listen, err->text);
+    bool ok = token_read(&access->token, settings->token_file, TOKEN_VARIABLE, err) &&
               read_tls(access, settings, err);
     access->local_names_only = !access->token.length && !settings->without_token;
     if (ok && access->local_names_only && !is_loopback(&access->address))
@@ -173,25 +151,19 @@ unsigned http_access_judge(const http_access *access, const http_request *reques
     return 0;
 }
 
-static void print_address(buffer *out, const struct sockaddr_storage *address, socklen_t bytes)
-{
-    char host[NI_MAXHOST] = "", port[NI_MAXSERV] = "";
-    getnameinfo((const struct sockaddr *)address, bytes, host, sizeof host, port, sizeof port,
-                NI_NUMERICHOST | NI_NUMERICSERV);
-    buffer_printf(out, address->ss_family == AF_INET6 ? "[%s]:%s" : "%s:%s", host, port);
-}
-
 int http_access_listen(const http_access *access, buffer *url, error *err)
 {
-    struct sockaddr_storage bound = access->address;
-    socklen_t bytes = access->address_bytes;
-    int on = 1, fd = socket(bound.ss_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    socket_address bound = access->address;
+    int on = 1, fd = socket(bound.any.sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
     bool ok = fd >= 0 && setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &on, sizeof on) == 0 &&
-              bind(fd, (struct sockaddr *)&bound, bytes) == 0 && listen(fd, SOMAXCONN) == 0 &&
-              getsockname(fd, (struct sockaddr *)&bound, &bytes) == 0;
+              bind(fd, &bound.any, bound.length) == 0 && listen(fd, SOMAXCONN) == 0 &&
+              getsockname(fd, &bound.any, &bound.length) == 0;
     int reason = errno;
-    buffer_printf(url, access->certificate.length ? "https://" : "http://");
-    print_address(url, &bound, bytes);
+    char host[NI_MAXHOST] = "", port[NI_MAXSERV] = "";
+    getnameinfo(&bound.any, bound.length, host, sizeof host, port, sizeof port,
+                NI_NUMERICHOST | NI_NUMERICSERV);
+    buffer_printf(url, bound.any.sa_family == AF_INET6 ? "%s://[%s]:%s" : "%s://%s:%s",
+                  access->certificate.length ? "https" : "http", host, port);
     if (ok)
         return fd;
     error_set(err, "cannot listen on %s: %s. Give another --listen, or stop what uses that one",

@@ -3,12 +3,12 @@
 
 #include <microhttpd.h>
 
+#include "core/net/address.h"
 #include "core/net/http_server.h"
 
 /* What the settings come to, once their files are read and their address is looked up. */
 typedef struct {
-    struct sockaddr_storage address;
-    socklen_t address_bytes;
+    socket_address address;
     buffer token, certificate, key;
     bool local_names_only; /* it relies on loopback alone, which a web page can reach */
     size_t max_connections, max_body_bytes;

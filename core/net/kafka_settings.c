@@ -49,16 +49,19 @@ static bool set_address(rd_kafka_conf_t *conf, const char *url, char **topic, er
     return true;
 }
 
-static bool read_plain(const char *text, buffer *value, error *err)
-{
-    (void)err;
-    buffer_printf(value, "%s", text);
-    return true;
-}
+/* In the order of kafka_options. */
+typedef enum { FROM_TEXT, FROM_FILE, FROM_VARIABLE, SOURCE_COUNT } value_source;
 
-static bool read_file(const char *path, buffer *value, error *err)
+static bool read_value(value_source source, const char *text, buffer *value, error *err)
 {
-    if (!buffer_read_file(value, path, MAX_VALUE_BYTES, err))
+    /* The variable's name is not shown, in case it is the secret itself. */
+    if (source == FROM_VARIABLE && !(text = getenv(text)))
+        return error_set(err, "that environment variable is not set. Export it");
+    if (source != FROM_FILE) {
+        buffer_printf(value, "%s", text);
+        return true;
+    }
+    if (!buffer_read_file(value, text, MAX_VALUE_BYTES, err))
         return false;
     if (strncmp(value->data, "\xEF\xBB\xBF", 3) == 0)
         memmove(value->data, value->data + 3, (value->length -= 3) + 1);
@@ -67,42 +70,22 @@ static bool read_file(const char *path, buffer *value, error *err)
     return true;
 }
 
-static bool read_variable(const char *name, buffer *value, error *err)
-{
-    const char *text = getenv(name);
-    /* The name is not shown, in case it is the secret itself. */
-    return text ? read_plain(text, value, err)
-                : error_set(err, "that environment variable is not set. Export it");
-}
-
-typedef struct {
-    const option_spec *option;
-    bool (*read)(const char *text, buffer *value, error *err);
-} value_source;
-
-static const value_source sources[] = {
-    {&kafka_options[0], read_plain},
-    {&kafka_options[1], read_file},
-    {&kafka_options[2], read_variable},
-};
-
 static bool is_secret(const char *key)
 {
     return strstr(key, "password") || strstr(key, "secret") || strstr(key, "key.pem") ||
            strstr(key, "oauthbearer.config");
 }
 
-static bool set_property(rd_kafka_conf_t *conf, const value_source *source, const char *pair,
-                         error *err)
+static bool set_property(rd_kafka_conf_t *conf, value_source source, const char *pair, error *err)
 {
-    const char *flag = source->option->name, *equals = strchr(pair, '=');
+    const char *flag = kafka_options[source].name, *equals = strchr(pair, '=');
     if (!equals || equals == pair)
         return error_usage(err, "--%s: one of them has no key. Write %s", flag,
-                           source->option->value);
+                           kafka_options[source].value);
     char *key = mem_printf("%.*s", (int)(equals - pair), pair), reason[512];
-    bool plain = source->read == read_plain;
+    bool plain = source == FROM_TEXT;
     buffer value = {0};
-    bool ok = source->read(equals + 1, &value, err);
+    bool ok = read_value(source, equals + 1, &value, err);
     rd_kafka_conf_res_t result =
         ok ? rd_kafka_conf_set(conf, key, value.data, reason, sizeof reason) : RD_KAFKA_CONF_OK;
     if (result == RD_KAFKA_CONF_UNKNOWN)
@@ -139,10 +122,10 @@ rd_kafka_conf_t *kafka_configure(const char *url, const char *const *defaults,
         rd_kafka_conf_set(conf, defaults[0], defaults[1], NULL, 0);
     *topic = NULL;
     bool ok = set_address(conf, url, topic, err);
-    for (size_t i = 0; i < COUNT_OF(sources); i++) {
-        const text_list *list = (const void *)((const char *)settings + sources[i].option->offset);
+    for (value_source i = 0; i < SOURCE_COUNT; i++) {
+        const text_list *list = (const void *)((const char *)settings + kafka_options[i].offset);
         for (size_t k = 0; ok && k < list->count; k++)
-            ok = set_property(conf, &sources[i], list->items[k], err);
+            ok = set_property(conf, i, list->items[k], err);
     }
     if (ok)
         return conf;

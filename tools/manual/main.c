@@ -1,9 +1,8 @@
 /* manual OPENAPI_FILE DIR: writes all that is made from the option tables into DIR. The build runs
  * it, and it is not installed. */
-#include <errno.h>
 #include <stdlib.h>
-#include <string.h>
 
+#include "core/base/file.h"
 #include "core/base/mem.h"
 #include "core/base/notice.h"
 #include "tools/manual/pages.h"
@@ -15,13 +14,13 @@ static bool save(buffer *text, const char *directory, const char *name, const ch
                  error *err)
 {
     char *path = mem_printf("%s/%s%s", directory, name, suffix);
-    FILE *file = fopen(path, "w");
-    bool ok = file && fwrite(text->data, 1, text->length, file) == text->length;
-    if ((file && fclose(file) != 0) || !ok)
-        ok = error_set(err, "%s: %s", path, strerror(errno));
+    file_draft draft;
+    bool ok = file_draft_open(&draft, path, FILE_OUTPUT, err);
+    if (ok)
+        fwrite(text->data, 1, text->length, draft.file);
     free(path);
     buffer_free(text);
-    return ok;
+    return ok && file_draft_close(&draft, true, err);
 }
 
 static bool save_man_pages(const catalogue *c, const char *directory, error *err)
