@@ -9,13 +9,13 @@
 enum {
     READ_SLICE_MS = 50,
     CATCH_UP_CHECKPOINT_MS = 3000,
-    REST_PER_CHECKPOINT = 20, /* times as long as it took, so a slow disk gets at most 5% */
-    LONGEST_REST_MS = 10000,
+    PAUSE_PER_CHECKPOINT = 20, /* the pause after one, in its durations: at most 5% of the time */
+    MAX_PAUSE_MS = 10000,
     RETRY_CHECKPOINT_MS = 1000,
-    LATE_LINES_MS = 2000, /* that a window is given after its end, by the wall clock */
-    MOST_FRAME_BYTES = 8 << 20,
-    MOST_JOURNAL_BYTES = 64 << 20,
-    MOST_GATHERED_BYTES = 1 << 20,
+    LATE_LINES_MS = 2000, /* the wait for late lines after a window's end, by the wall clock */
+    MAX_FRAME_BYTES = 8 << 20,
+    MAX_JOURNAL_BYTES = 64 << 20,
+    MAX_BATCH_BYTES = 1 << 20,
 };
 
 static uint64_t in_ms(double seconds)
@@ -23,36 +23,36 @@ static uint64_t in_ms(double seconds)
     return (uint64_t)(1000 * seconds);
 }
 
-/* ---- Taking records ---- */
+/* ---- Adding records ---- */
 
 static void add_replayable(void *context, const request *requests, size_t count)
 {
-    ledger_add_requests(&((agent *)context)->ledger, requests, count);
+    snapshotter_add(&((agent *)context)->snapshotter, requests, count);
 }
 
-static void take_gathered(agent *a)
+static void add_batch(agent *a)
 {
-    if (a->gathered.length)
-        ledger_add_requests(&a->ledger, (const request *)a->gathered.data,
-                            a->gathered.length / sizeof(request));
-    a->gathered.length = 0;
+    if (a->batch.length)
+        snapshotter_add(&a->snapshotter, (const request *)a->batch.data,
+                        a->batch.length / sizeof(request));
+    a->batch.length = 0;
 }
 
-/* A pipe or a socket gives a few lines at a time. The stack is cheaper to run on many at once, as
- * it falls out of the processor's cache in between. */
-static void take_fleeting(void *context, const request *requests, size_t count)
+/* A pipe or a socket gives a few lines at a time. They are batched, because the LRU stack leaves
+ * the CPU's cache between calls and is faster on many requests at once. */
+static void add_journaled(void *context, const request *requests, size_t count)
 {
     agent *a = context;
-    journal_append(a->state.journal, a->ledger.classes, requests, count);
-    buffer_append(&a->gathered, requests, count * sizeof *requests);
-    if (a->gathered.length >= MOST_GATHERED_BYTES)
-        take_gathered(a);
+    journal_append(a->state.journal, a->snapshotter.classes, requests, count);
+    buffer_append(&a->batch, requests, count * sizeof *requests);
+    if (a->batch.length >= MAX_BATCH_BYTES)
+        add_batch(a);
 }
 
 static bool read_inputs(agent *a)
 {
     bool more = inputs_read(&a->inputs, READ_SLICE_MS);
-    take_gathered(a);
+    add_batch(a);
     return more;
 }
 
@@ -61,17 +61,17 @@ static bool read_inputs(agent *a)
 static void checkpoint_now(void *context)
 {
     agent *a = context;
-    take_gathered(a);
+    add_batch(a);
     uint64_t began_ns = uv_hrtime();
     bool failed_before = a->checkpoints.failure.kind;
     error err;
-    bool ok = state_commit(&a->state, &a->ledger, inputs_save(&a->inputs), &err);
+    bool ok = state_commit(&a->state, &a->snapshotter, inputs_save(&a->inputs), &err);
     a->checkpoints.took_s = 1e-9 * (double)(uv_hrtime() - began_ns);
-    uint64_t rest_ms = REST_PER_CHECKPOINT * in_ms(a->checkpoints.took_s);
-    a->checkpoints.rest_until_ms =
-        loop_now_ms() + (rest_ms < LONGEST_REST_MS ? rest_ms : LONGEST_REST_MS);
+    uint64_t pause_ms = PAUSE_PER_CHECKPOINT * in_ms(a->checkpoints.took_s);
+    a->checkpoints.not_before_ms =
+        loop_now_ms() + (pause_ms < MAX_PAUSE_MS ? pause_ms : MAX_PAUSE_MS);
     if (!ok) {
-        a->checkpoints.rest_until_ms += RETRY_CHECKPOINT_MS;
+        a->checkpoints.not_before_ms += RETRY_CHECKPOINT_MS;
         a->checkpoints.failures++;
         a->checkpoints.failure = err;
         notice_warn_limited(&a->checkpoints.failure_limit,
@@ -82,59 +82,59 @@ static void checkpoint_now(void *context)
     if (failed_before)
         notice_info("checkpoints are being written again");
     a->checkpoints.failure.kind = ERROR_NONE;
-    a->checkpoints.lines = a->ledger.counts.lines;
+    a->checkpoints.lines = a->snapshotter.counts.lines;
     a->checkpoints.at_ms = loop_now_ms();
     a->checkpoints.count++;
     a->intake.wants_checkpoint = false;
     inputs_committed(&a->inputs);
 }
 
-/* Of snapshots that wait in memory for a checkpoint. */
+/* The limit on snapshots that wait in memory for a checkpoint. */
 static size_t most_frame_bytes(const agent *a)
 {
     double cap_bytes = a->settings->spool_cap_bytes;
-    return cap_bytes < MOST_FRAME_BYTES ? (size_t)cap_bytes : MOST_FRAME_BYTES;
+    return cap_bytes < MAX_FRAME_BYTES ? (size_t)cap_bytes : MAX_FRAME_BYTES;
 }
 
-/* While it catches up, one checkpoint serves many windows. */
+/* While it reads a backlog, checkpoints are spaced out so that one covers many windows. */
 static bool is_checkpoint_due(const agent *a, bool catching_up)
 {
     bool failing = a->checkpoints.failure.kind;
-    if (!failing && (a->ledger.frames.length > most_frame_bytes(a) ||
-                     journal_bytes(a->state.journal) > MOST_JOURNAL_BYTES))
+    if (!failing && (a->snapshotter.frames.length > most_frame_bytes(a) ||
+                     journal_bytes(a->state.journal) > MAX_JOURNAL_BYTES))
         return true;
     uint64_t age_ms = loop_now_ms() - a->checkpoints.at_ms;
-    bool wanted = a->ledger.frames.length || a->intake.wants_checkpoint;
-    return loop_now_ms() >= a->checkpoints.rest_until_ms &&
+    bool wanted = a->snapshotter.frames.length || a->intake.wants_checkpoint;
+    return loop_now_ms() >= a->checkpoints.not_before_ms &&
            (failing || (wanted && (!catching_up || age_ms >= CATCH_UP_CHECKPOINT_MS)) ||
-            (a->ledger.counts.lines != a->checkpoints.lines &&
+            (a->snapshotter.counts.lines != a->checkpoints.lines &&
              age_ms >= in_ms(a->settings->checkpoint_every_s)));
 }
 
 /* ---- Starting and reloading ---- */
 
-static void renew_intake(agent *a, const agent_settings *s)
+static void update_intake(agent *a, const agent_settings *s)
 {
-    a->intake.model = s->parser;
-    a->intake.classes = a->ledger.classes;
+    a->intake.template_parser = s->parser;
+    a->intake.classes = a->snapshotter.classes;
     a->intake.generation++;
 }
 
 static bool use_profile(agent *a, const agent_settings *s, error *err)
 {
-    if (!ledger_configure(&a->ledger, &s->profile, (size_t)s->log.max_classes, err))
+    if (!snapshotter_configure(&a->snapshotter, &s->profile, (size_t)s->log.max_classes, err))
         return false;
-    renew_intake(a, s);
+    update_intake(a, s);
     return true;
 }
 
 static void use_output(agent *a, output *o)
 {
     shipper_use(&a->shipper, o);
-    a->ledger.frame_limit_bytes = o->frame_limit_bytes;
+    a->snapshotter.frame_limit_bytes = o->frame_limit_bytes;
 }
 
-/* Several agents on one host should not fail over a port that nobody asked for. */
+/* A default port that is taken is only a warning, so that several agents can run on one host. */
 static bool use_listener(agent *a, const agent_settings *s, error *err)
 {
     if (!settings_listen(s)) {
@@ -155,9 +155,10 @@ static bool use_listener(agent *a, const agent_settings *s, error *err)
     return a->listener;
 }
 
-static void settle(agent *a)
+static void apply_limits_and_checkpoint(agent *a)
 {
-    spool_set_limits(a->state.spool, a->settings->spool_cap_bytes, a->ledger.frame_limit_bytes);
+    spool_set_limits(a->state.spool, a->settings->spool_cap_bytes,
+                     a->snapshotter.frame_limit_bytes);
     checkpoint_now(a);
     const char *missing = tail_inspect(a->inputs.tail).missing;
     if (missing && !a->settings->once)
@@ -178,8 +179,8 @@ bool agent_open(agent *a, uv_loop_t *loop, agent_settings *settings, error *err)
 {
     a->loop = loop;
     a->settings = settings;
-    a->intake = (intake){.take = add_replayable,
-                         .take_fleeting = take_fleeting,
+    a->intake = (intake){.add_replayable = add_replayable,
+                         .add_journaled = add_journaled,
                          .checkpoint_now = checkpoint_now,
                          .context = a};
     output *o = output_open(loop, &settings->output, err);
@@ -187,15 +188,15 @@ bool agent_open(agent *a, uv_loop_t *loop, agent_settings *settings, error *err)
         return false;
     use_output(a, o);
     if (!use_profile(a, settings, err) ||
-        !state_open(&a->state, settings->state_directory, &a->ledger, err))
+        !state_open(&a->state, settings->state_directory, &a->snapshotter, err))
         return false;
     a->shipper.spool = a->state.spool;
-    renew_intake(a, settings);
+    update_intake(a, settings);
     inputs_open(&a->inputs, loop, &a->intake, a->state.inputs);
     if (!inputs_configure(&a->inputs, &settings->inputs, err) ||
         (settings->once && !check_once(a, err)))
         return false;
-    settle(a);
+    apply_limits_and_checkpoint(a);
     a->line_at_ms = a->snapshot_at_ms = loop_now_ms();
     return use_listener(a, settings, err);
 }
@@ -221,7 +222,7 @@ bool agent_reload(agent *a, agent_settings *settings, error *err)
     use_output(a, o);
     settings_free(a->settings);
     a->settings = settings;
-    settle(a);
+    apply_limits_and_checkpoint(a);
     return true;
 }
 
@@ -231,30 +232,30 @@ void agent_close(agent *a)
     shipper_use(&a->shipper, NULL);
     inputs_close(&a->inputs);
     state_close(&a->state);
-    ledger_clear(&a->ledger);
-    buffer_free(&a->gathered);
+    snapshotter_clear(&a->snapshotter);
+    buffer_free(&a->batch);
     intake_clear(&a->intake);
     settings_free(a->settings);
 }
 
 /* ---- Following ---- */
 
-/* Only a later line ends a window, and a quiet log has none. */
+/* A window normally ends when a later line arrives. This ends it when the log is quiet. */
 static void flush_if_idle(agent *a)
 {
-    uint64_t now = loop_now_ms(), patience_ms = in_ms(a->settings->idle_flush_s);
-    int64_t until_us = profiler_pending_until_us(a->ledger.profiler);
-    if (a->noted.lines != a->ledger.counts.lines)
+    uint64_t now = loop_now_ms(), idle_flush_ms = in_ms(a->settings->idle_flush_s);
+    int64_t until_us = profiler_pending_until_us(a->snapshotter.profiler);
+    if (a->last_counts.lines != a->snapshotter.counts.lines)
         a->line_at_ms = now;
-    if (a->noted.snapshots != a->ledger.counts.snapshots || !until_us)
+    if (a->last_counts.snapshots != a->snapshotter.counts.snapshots || !until_us)
         a->snapshot_at_ms = now;
-    a->noted = a->ledger.counts;
+    a->last_counts = a->snapshotter.counts;
     bool past = time(NULL) >= until_us / US_PER_S + LATE_LINES_MS / 1000;
     uint64_t idle_ms = now - a->line_at_ms;
-    /* The last test is for a trickle of lines that have no time. */
-    if (idle_ms >= patience_ms || (past && idle_ms >= LATE_LINES_MS) ||
-        now - a->snapshot_at_ms >= in_ms(a->settings->profile.window_s) + patience_ms)
-        profiler_flush(a->ledger.profiler);
+    /* The last test is for a log whose only new lines have no timestamp. */
+    if (idle_ms >= idle_flush_ms || (past && idle_ms >= LATE_LINES_MS) ||
+        now - a->snapshot_at_ms >= in_ms(a->settings->profile.window_s) + idle_flush_ms)
+        profiler_flush(a->snapshotter.profiler);
 }
 
 static void begin_finishing(agent *a)
@@ -264,10 +265,11 @@ static void begin_finishing(agent *a)
     tail_scan(a->inputs.tail);
 }
 
-static agent_pace follow(agent *a)
+static agent_activity follow(agent *a)
 {
     bool more = read_inputs(a);
-    if (!more && !inputs_are_flowing(&a->inputs) && (a->settings->once || !a->inputs.has_files)) {
+    if (!more && !inputs_have_open_stream(&a->inputs) &&
+        (a->settings->once || !a->inputs.has_files)) {
         begin_finishing(a);
         return AGENT_BUSY;
     }
@@ -276,51 +278,51 @@ static agent_pace follow(agent *a)
     flush_if_idle(a);
     if (is_checkpoint_due(a, more))
         checkpoint_now(a);
-    if (a->ledger.frames.length > most_frame_bytes(a)) /* the disk is full */
-        ledger_shrink(&a->ledger, most_frame_bytes(a) / 2);
+    if (a->snapshotter.frames.length > most_frame_bytes(a)) /* the disk is full */
+        snapshotter_shrink(&a->snapshotter, most_frame_bytes(a) / 2);
     shipper_poll(&a->shipper);
     return more ? AGENT_BUSY : AGENT_IDLE;
 }
 
 /* ---- Stopping ---- */
 
-/* Half of the time that is left may go to reading. The rest of a file will keep. */
-static agent_pace finish(agent *a)
+/* Reading may take half of --stop-timeout. The next run reads the rest of a file. */
+static agent_activity finish(agent *a)
 {
     uint64_t half_ms = in_ms(a->settings->stop_timeout_s) / 2;
     bool more = read_inputs(a);
     if (more && loop_now_ms() + half_ms < a->deadline_ms)
         return AGENT_BUSY;
     if (!more && a->settings->once)
-        tail_conclude(a->inputs.tail);
-    profiler_finish(a->ledger.profiler);
+        tail_report_losses(a->inputs.tail);
+    profiler_finish(a->snapshotter.profiler);
     checkpoint_now(a);
     inputs_close(&a->inputs);
     a->phase = AGENT_DELIVERING;
     if (a->deadline_ms && a->deadline_ms < loop_now_ms() + half_ms)
         a->deadline_ms = loop_now_ms() + half_ms;
-    shipper_hurry(&a->shipper);
-    a->at_finish = a->shipper.counts;
+    shipper_retry_now(&a->shipper);
+    a->counts_at_finish = a->shipper.counts;
     return AGENT_BUSY;
 }
 
-/* After a signal one failure is enough. A run that ended by itself waits while it makes progress.
- */
-static agent_pace deliver(agent *a)
+/* After a signal it gives up at the first failed delivery. A run that ended by itself keeps
+ * delivering for as long as it makes progress. */
+static agent_activity deliver(agent *a)
 {
     shipper_poll(&a->shipper);
     const shipper_counts *counts = &a->shipper.counts;
-    if (!a->told_to_stop && counts->delivered_bytes != a->at_finish.delivered_bytes) {
-        a->at_finish = *counts;
+    if (!a->signalled && counts->delivered_bytes != a->counts_at_finish.delivered_bytes) {
+        a->counts_at_finish = *counts;
         a->deadline_ms = loop_now_ms() + in_ms(a->settings->stop_timeout_s);
     }
-    bool hopeless = a->told_to_stop && counts->failures != a->at_finish.failures;
-    if (spool_inspect(a->state.spool).segments && !hopeless && loop_now_ms() < a->deadline_ms)
+    bool gives_up = a->signalled && counts->failures != a->counts_at_finish.failures;
+    if (spool_inspect(a->state.spool).segments && !gives_up && loop_now_ms() < a->deadline_ms)
         return AGENT_IDLE;
     return AGENT_DONE;
 }
 
-agent_pace agent_step(agent *a)
+agent_activity agent_step(agent *a)
 {
     return a->phase == AGENT_FOLLOWING   ? follow(a)
            : a->phase == AGENT_FINISHING ? finish(a)
@@ -329,14 +331,14 @@ agent_pace agent_step(agent *a)
 
 void agent_stop(agent *a)
 {
-    if (a->told_to_stop)
+    if (a->signalled)
         a->deadline_ms = 0;
     else if (a->phase == AGENT_FOLLOWING)
         begin_finishing(a);
-    a->told_to_stop = true;
+    a->signalled = true;
 }
 
-bool agent_verdict(const agent *a, error *err)
+bool agent_succeeded(const agent *a, error *err)
 {
     if (a->checkpoints.failure.kind)
         return error_set(err, "%s. The next run reads again from the last checkpoint",
@@ -347,11 +349,11 @@ bool agent_verdict(const agent *a, error *err)
         error_set(err, "%s of snapshots were not delivered, and wait in %s for the next run%s%s",
                   units_bytes(left.bytes).text, a->state.directory, trouble ? ": " : "",
                   trouble ? trouble : "");
-        if (!a->told_to_stop)
+        if (!a->signalled)
             return false;
         notice_warn("%s", err->text);
     }
-    if (a->told_to_stop)
+    if (a->signalled)
         return true;
     if (a->intake.unreadable.kind)
         return error_set(err, "%s", a->intake.unreadable.text);

@@ -5,7 +5,7 @@
 
 #include "core/base/mem.h"
 
-enum { HEAD_BYTES = 16 << 10, MOST_ADVICE = 256 };
+enum { HEAD_BYTES = 16 << 10, MAX_WARNINGS = 256 };
 
 struct line_reader {
     intake *intake;
@@ -14,13 +14,13 @@ struct line_reader {
     void *context;
     log_parser *parser;
     unsigned generation;
-    buffer head; /* the first lines, for the header's sake */
-    bool head_closed;
+    buffer head; /* the first lines, from which a new parser learns the header */
+    bool head_complete;
 };
 
 void intake_clear(intake *in)
 {
-    text_list_free(&in->advice);
+    text_list_free(&in->warnings);
     free(in->unreadable_name);
 }
 
@@ -47,13 +47,13 @@ static void on_requests(void *reader, const request *requests, size_t count)
     r->sink(r->context, requests, count);
 }
 
-/* Each rotation brings a new parser, with the same advice. */
+/* Each rotation makes a new parser, which would repeat the same warnings. */
 static void on_warning(void *reader, const char *text)
 {
-    text_list *advice = &((line_reader *)reader)->intake->advice;
-    if (advice->count == MOST_ADVICE || text_list_find(advice, text) < advice->count)
+    text_list *warnings = &((line_reader *)reader)->intake->warnings;
+    if (warnings->count == MAX_WARNINGS || text_list_find(warnings, text) < warnings->count)
         return;
-    text_list_add(advice, text);
+    text_list_add(warnings, text);
     notice_warn("%s", text);
 }
 
@@ -65,10 +65,10 @@ static void pad(buffer *text)
 
 static void remember_head(line_reader *r, const char *text, size_t length)
 {
-    if (r->head_closed)
+    if (r->head_complete)
         return;
     size_t room = HEAD_BYTES - r->head.length;
-    r->head_closed = length >= room;
+    r->head_complete = length >= room;
     const char *last = memrchr(text, '\n', length < room ? length : room);
     if (last)
         buffer_append(&r->head, text, (size_t)(last - text) + 1);
@@ -79,16 +79,17 @@ static void renew_parser(line_reader *r)
 {
     const intake *in = r->intake;
     log_parser_free(r->parser);
-    r->parser = log_parser_like(in->model, r->name, in->classes, on_requests, on_warning, r);
+    r->parser =
+        log_parser_like(in->template_parser, r->name, in->classes, on_requests, on_warning, r);
     r->generation = in->generation;
     if (r->head.length)
         log_parser_prime(r->parser, r->head.data, r->head.length);
 }
 
-void line_reader_prime(line_reader *r, const char *head, size_t length)
+void line_reader_set_head(line_reader *r, const char *head, size_t length)
 {
     remember_head(r, head, length);
-    r->head_closed = true;
+    r->head_complete = true;
 }
 
 static bool is_utf16(const buffer *head)
@@ -97,7 +98,7 @@ static bool is_utf16(const buffer *head)
            (memcmp(head->data, "\xFF\xFE", 2) == 0 || memcmp(head->data, "\xFE\xFF", 2) == 0);
 }
 
-static void judge(line_reader *r)
+static void check_readable(line_reader *r)
 {
     intake *in = r->intake;
     if (!log_parser_check(r->parser, &in->unreadable)) {
@@ -122,7 +123,7 @@ void line_reader_feed(line_reader *r, char *text, size_t length)
         renew_parser(r);
     remember_head(r, text, length);
     log_parser_feed(r->parser, text, length);
-    judge(r);
+    check_readable(r);
 }
 
 void line_reader_too_long(line_reader *r)

@@ -1,4 +1,4 @@
-/* What every input is given: the way from lines to the agent's ledger, and a place to own up to
+/* What every input is given: parsers for its lines, where to send the requests, and counters of
  * what it lost. */
 #pragma once
 
@@ -6,43 +6,43 @@
 #include "core/base/notice.h"
 #include "core/stream/read/parser.h"
 
-/* Each is a count of events, as the lines themselves cannot be counted. */
+/* Losses are counted as events, because the number of lost lines is unknown. */
 typedef enum {
-    LOSS_TRUNCATION, /* a log was cut, so what was written just before may be nowhere */
-    LOSS_FILE,       /* a file went, or was damaged, before its end was seen */
-    LOSS_DATAGRAM,   /* the kernel dropped a syslog message, or cut it */
+    LOSS_TRUNCATION, /* a log was truncated, so its last lines may be in no file */
+    LOSS_FILE,       /* a file vanished, or was damaged, before it was read to its end */
+    LOSS_DATAGRAM,   /* the kernel dropped or truncated a syslog message */
     LOSS_COUNT,
 } loss_kind;
 
 typedef struct {
-    /* These two may be replaced, with `generation` raised. Class ids stay as they were. */
-    const log_parser *model;
+    /* Raise `generation` after replacing these two. Class ids must stay the same. */
+    const log_parser *template_parser;
     class_table *classes;
     unsigned generation;
 
-    request_sink *take;          /* records that can be read again from a saved position */
-    request_sink *take_fleeting; /* records that cannot */
+    request_sink *add_replayable; /* for records that can be read again after a crash */
+    request_sink *add_journaled;  /* for those that cannot: pipes and syslog */
     void (*checkpoint_now)(void *context);
     void *context;
 
-    bool wants_checkpoint; /* soon, as what was read can no longer be read again */
+    bool wants_checkpoint; /* set when lines that were read can no longer be read again */
     uint64_t losses[LOSS_COUNT];
-    error unreadable; /* of an input with no readable line; its kind is ERROR_NONE if none is */
+    error unreadable; /* about an input with no readable line, or ERROR_NONE */
     char *unreadable_name;
-    text_list advice; /* that has been given */
+    text_list warnings; /* those already printed */
     notice_limit unreadable_limit;
 } intake;
 
 void intake_clear(intake *in);
 
-/* Parses one stream of lines, and goes on doing so when the intake's settings change. */
+/* Parses one stream of lines. It makes a new parser when the intake's settings change. */
 typedef struct line_reader line_reader;
 
 line_reader *line_reader_new(intake *in, const char *name, request_sink *sink, void *context);
 void line_reader_free(line_reader *r);
 
-/* Shows it the start of a file that it will read from the middle. */
-void line_reader_prime(line_reader *r, const char *head, size_t length);
+/* Gives it the start of a file that it will read from the middle, in case there is a header. */
+void line_reader_set_head(line_reader *r, const char *head, size_t length);
 
 /* As log_parser_feed(): whole lines, with LOG_PADDING after them, which it may overwrite. */
 void line_reader_feed(line_reader *r, char *text, size_t length);

@@ -14,25 +14,25 @@ typedef struct {
     int count;
     char **arguments;
     uv_timer_t timer;
-    uv_idle_t hurry; /* runs in place of the timer while there is a backlog */
+    uv_idle_t backlog; /* runs in place of the timer while there is a backlog */
     uv_signal_t signals[LOOP_SIGNALS];
     uint64_t alive_at_ms;
 } program;
 
 static void on_timer(uv_timer_t *timer);
-static void on_hurry(uv_idle_t *hurry);
+static void on_backlog(uv_idle_t *backlog);
 
 static void step(program *p)
 {
-    agent_pace pace = agent_step(&p->agent);
+    agent_activity activity = agent_step(&p->agent);
     uv_loop_t *loop = p->timer.loop;
     uv_update_time(loop);
-    uv_idle_stop(&p->hurry);
+    uv_idle_stop(&p->backlog);
     uv_timer_stop(&p->timer);
-    if (pace == AGENT_DONE)
+    if (activity == AGENT_DONE)
         uv_stop(loop);
-    else if (pace == AGENT_BUSY)
-        uv_idle_start(&p->hurry, on_hurry);
+    else if (activity == AGENT_BUSY)
+        uv_idle_start(&p->backlog, on_backlog);
     else
         uv_timer_start(&p->timer, on_timer,
                        p->agent.phase == AGENT_FOLLOWING ? STEP_MS : STOPPING_STEP_MS, 0);
@@ -47,9 +47,9 @@ static void on_timer(uv_timer_t *timer)
     step(timer->data);
 }
 
-static void on_hurry(uv_idle_t *hurry)
+static void on_backlog(uv_idle_t *backlog)
 {
-    step(hurry->data);
+    step(backlog->data);
 }
 
 static void reload(program *p)
@@ -78,11 +78,11 @@ static void on_signal(uv_signal_t *handle, int number)
     }
     systemd_stopping();
     agent_stop(&p->agent);
-    uv_idle_start(&p->hurry, on_hurry);
+    uv_idle_start(&p->backlog, on_backlog);
 }
 
-/* A signal that comes while the agent starts waits for its handler. */
-static void hold_signals(int how)
+/* Signals are blocked until their handlers are set, so that none is missed at start-up. */
+static void mask_signals(int how)
 {
     sigset_t set;
     sigemptyset(&set);
@@ -100,29 +100,29 @@ static void raise_open_file_limit(void)
     }
 }
 
-/* Takes over the settings. */
+/* Takes ownership of the settings. */
 static bool run(program *p, agent_settings *settings, error *err)
 {
     raise_open_file_limit();
     uv_loop_t *loop = uv_default_loop();
     uv_timer_init(loop, &p->timer);
-    uv_idle_init(loop, &p->hurry);
-    p->timer.data = p->hurry.data = p;
+    uv_idle_init(loop, &p->backlog);
+    p->timer.data = p->backlog.data = p;
     loop_watch_signals(loop, p->signals, on_signal, p);
-    hold_signals(SIG_UNBLOCK);
+    mask_signals(SIG_UNBLOCK);
     bool ok = agent_open(&p->agent, loop, settings, err);
     if (ok) {
         if (!settings->once)
             notice_info("ready, and shipping to %s", settings->output.target);
         systemd_ready();
-        uv_idle_start(&p->hurry, on_hurry);
+        uv_idle_start(&p->backlog, on_backlog);
         uv_run(loop, UV_RUN_DEFAULT);
-        ok = agent_verdict(&p->agent, err);
+        ok = agent_succeeded(&p->agent, err);
     }
     agent_close(&p->agent);
     uv_close((uv_handle_t *)&p->timer, NULL);
-    uv_close((uv_handle_t *)&p->hurry, NULL);
-    hold_signals(SIG_BLOCK);
+    uv_close((uv_handle_t *)&p->backlog, NULL);
+    mask_signals(SIG_BLOCK);
     for (size_t i = 0; i < LOOP_SIGNALS; i++) {
         uv_close((uv_handle_t *)&p->signals[i], NULL);
         signal(loop_signals[i], SIG_IGN);
@@ -140,7 +140,7 @@ static void print_help(const agent_settings *settings)
 
 int main(int argc, char **argv)
 {
-    hold_signals(SIG_BLOCK);
+    mask_signals(SIG_BLOCK);
     notice_name_program("cacheprint-agent");
     program p = {.count = argc - 1, .arguments = argv + 1};
     agent_settings *settings = settings_new();

@@ -111,7 +111,7 @@ static bool require(bool given, const char *name, const char *example, error *er
            error_usage(err, "--%s is needed, as in --%s %s. --help says more", name, name, example);
 }
 
-/* Only making a parser and a profiler tries their settings. Neither is given a line. */
+/* The settings of a parser and a profiler are checked by making one of each. */
 static bool check_profiling(agent_settings *s, error *err)
 {
     class_table *classes = class_table_new((size_t)s->log.max_classes);

@@ -22,7 +22,7 @@ typedef struct {
     profile_settings profile;
     kafka_settings kafka;
     http_server_settings listener;
-    log_parser *parser; /* made by settings_check() as the model for each input's; never fed */
+    log_parser *parser; /* made by settings_check(), and copied for each input */
 } agent_settings;
 
 /* The defaults, with their options for help to list. */
@@ -32,7 +32,7 @@ void settings_free(agent_settings *s);
 /* Reads the flags, and the config file that they name. */
 bool settings_read(agent_settings *s, int count, char *const *arguments, error *err);
 
-/* Finds all that is wrong and can be known without starting. It changes nothing on disk. */
+/* Checks all that can be checked without starting. It changes nothing on disk. */
 bool settings_check(agent_settings *s, error *err);
 
 /* Whether to serve /metrics and /healthz. */

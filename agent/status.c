@@ -10,7 +10,7 @@
 
 #define NAME(rest) "cacheprint_agent_" rest
 
-enum { MOST_LABELLED_CLASSES = 20 };
+enum { MAX_LABELLED_CLASSES = 20 };
 
 static tail_state files_of(const agent *a)
 {
@@ -19,7 +19,7 @@ static tail_state files_of(const agent *a)
 
 static void write_counters(const agent *a, buffer *out)
 {
-    const ledger_counts *counts = &a->ledger.counts;
+    const snapshotter_counts *counts = &a->snapshotter.counts;
     spool_state spooled = spool_inspect(a->state.spool);
     tail_state files = files_of(a);
     const struct {
@@ -30,7 +30,7 @@ static void write_counters(const agent *a, buffer *out)
         {{NAME("requests_total"), "Records that used the cache."}, counts->by_reason[SKIP_NONE]},
         {{NAME("request_bytes_total"), "Bytes sent for those records."}, counts->bytes},
         {{NAME("log_time_seconds"), "The newest time in the logs, since the epoch."},
-         (double)profiler_time_us(a->ledger.profiler) / US_PER_S},
+         (double)profiler_time_us(a->snapshotter.profiler) / US_PER_S},
         {{NAME("open_files"), "Log files being followed."}, files.open_files},
         {{NAME("behind_bytes"), "Bytes of those files that are not yet read."}, files.behind_bytes},
         {{NAME("snapshots_total"), "Snapshots made."}, counts->snapshots},
@@ -42,7 +42,7 @@ static void write_counters(const agent *a, buffer *out)
         {{NAME("unsaved_lines"), "Records read since the last checkpoint."},
          counts->lines - a->checkpoints.lines},
         {{NAME("unsaved_bytes"), "Memory taken by snapshots that wait for a checkpoint."},
-         a->ledger.frames.length},
+         a->snapshotter.frames.length},
         {{NAME("spool_bytes"), "Disk taken by snapshots that wait for delivery."}, spooled.bytes},
         {{NAME("spool_cap_bytes"), "The spool's cap."}, a->settings->spool_cap_bytes},
         {{NAME("spool_merges_total"), "Times that old windows were merged to keep under the cap."},
@@ -65,7 +65,7 @@ static void write_counters(const agent *a, buffer *out)
     static const metric skipped = {NAME("skipped_lines_total"), "Other records, by the reason."};
     metrics_family(out, &skipped);
     for (skip_reason reason = SKIP_NONE + 1; reason < SKIP_COUNT; reason++)
-        if (reason != SKIP_SHARD) /* the profiler's choice, which only snapshots show */
+        if (reason != SKIP_SHARD) /* the profiler decides this later; snapshots count it */
             METRICS_LABELLED(out, &skipped, counts->by_reason[reason], "reason",
                              skip_reason_name(reason));
 
@@ -80,16 +80,16 @@ static void write_counters(const agent *a, buffer *out)
 }
 
 /* The whole cache first, and then the classes with the most bytes. Returns how many. */
-static size_t choose_classes(const snapshot *s, size_t chosen[1 + MOST_LABELLED_CLASSES])
+static size_t choose_classes(const snapshot *s, size_t chosen[1 + MAX_LABELLED_CLASSES])
 {
     size_t count = 1;
     chosen[0] = CURVE_ALL;
     for (size_t i = 0; i < s->class_count; i++) {
         size_t busier = 0;
-        for (size_t k = 0; k < s->class_count && busier < MOST_LABELLED_CLASSES; k++)
+        for (size_t k = 0; k < s->class_count && busier < MAX_LABELLED_CLASSES; k++)
             busier += s->classes[k].total.bytes > s->classes[i].total.bytes ||
                       (k < i && s->classes[k].total.bytes == s->classes[i].total.bytes);
-        if (busier < MOST_LABELLED_CLASSES && s->classes[i].total.requests)
+        if (busier < MAX_LABELLED_CLASSES && s->classes[i].total.requests)
             chosen[count++] = i;
     }
     return count;
@@ -151,7 +151,7 @@ static void write_window(const snapshot *latest, double cache_bytes, buffer *out
     curve *c = curve_new();
     curve_add(c, latest);
     const snapshot *s = curve_sum(c);
-    size_t chosen[1 + MOST_LABELLED_CLASSES], count = choose_classes(s, chosen);
+    size_t chosen[1 + MAX_LABELLED_CLASSES], count = choose_classes(s, chosen);
     write_observed(s, chosen, count, out);
     if (cache_bytes > 0)
         write_predicted(c, chosen, count, cache_bytes, out);
@@ -168,14 +168,14 @@ static void serve_metrics(void *context, http_request *call)
     const agent *a = context;
     buffer out = {0};
     write_counters(a, &out);
-    if (a->ledger.latest)
-        write_window(a->ledger.latest, a->settings->profile.cache_bytes, &out);
+    if (a->snapshotter.latest)
+        write_window(a->snapshotter.latest, a->settings->profile.cache_bytes, &out);
     metrics_process(&out);
     http_answer(call, 200, METRICS_CONTENT_TYPE, out.data, out.length);
     buffer_free(&out);
 }
 
-/* An outage elsewhere is no reason to restart this agent, so only its own faults give 503. */
+/* Only the agent's own faults give 503, since restarting it does not cure an outage elsewhere. */
 static void serve_health(void *context, http_request *call)
 {
     const agent *a = context;

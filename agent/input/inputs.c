@@ -10,9 +10,9 @@
 #include "core/base/mem.h"
 
 /* NULL for a file or a glob. */
-static const inlet_kind *kind_of(const char *name)
+static const stream_input_kind *kind_of(const char *name)
 {
-    static const inlet_kind *const kinds[] = {&topic_inlet, &syslog_inlet, &pipe_inlet};
+    static const stream_input_kind *const kinds[] = {&topic_input, &syslog_input, &pipe_input};
     for (size_t i = 0; i < COUNT_OF(kinds); i++)
         if (kinds[i]->matches(name))
             return kinds[i];
@@ -43,11 +43,12 @@ bool inputs_check(const inputs_settings *settings, error *err)
 {
     for (size_t i = 0; i < settings->names.count; i++) {
         const char *name = settings->names.items[i];
-        const inlet_kind *kind = kind_of(name);
+        const stream_input_kind *kind = kind_of(name);
         if (text_list_find(&settings->names, name) < i)
             return error_usage(err, "--input: '%.200s' is given twice. Give it once", name);
         if (kind ? kind->check &&
-                       !kind->check(&(inlet_job){.name = name, .kafka = settings->kafka}, err)
+                       !kind->check(&(stream_input_args){.name = name, .kafka = settings->kafka},
+                                    err)
                  : !check_file(name, err))
             return false;
     }
@@ -61,7 +62,7 @@ void inputs_open(inputs *all, uv_loop_t *loop, intake *in, json_t *saved)
                     .saved = streams ? json_copy(streams) : json_object()};
 }
 
-static void close_stream(inlet *in)
+static void close_stream(stream_input *in)
 {
     char *name = in->name;
     in->kind->close(in);
@@ -81,13 +82,13 @@ void inputs_close(inputs *all)
 static void save_streams(const inputs *all)
 {
     for (size_t i = 0; i < all->stream_count; i++) {
-        const inlet *in = all->streams[i];
+        const stream_input *in = all->streams[i];
         if (in->kind->save)
             json_object_set_new(all->saved, in->name, in->kind->save(in));
     }
 }
 
-static bool holds(inlet *const *streams, size_t count, const inlet *in)
+static bool holds(stream_input *const *streams, size_t count, const stream_input *in)
 {
     for (size_t i = 0; i < count; i++)
         if (streams[i] == in)
@@ -95,8 +96,9 @@ static bool holds(inlet *const *streams, size_t count, const inlet *in)
     return false;
 }
 
-/* Closes those of one list that another lacks, and frees the list. */
-static void close_all_but(inlet **streams, size_t count, inlet *const *kept, size_t kept_count)
+/* Closes the streams that are not in `kept`, and frees the array. */
+static void close_all_but(stream_input **streams, size_t count, stream_input *const *kept,
+                          size_t kept_count)
 {
     for (size_t i = 0; i < count; i++)
         if (!holds(kept, kept_count, streams[i]))
@@ -104,15 +106,15 @@ static void close_all_but(inlet **streams, size_t count, inlet *const *kept, siz
     free(streams);
 }
 
-static inlet *find_or_open(const inputs *all, const inlet_kind *kind, const char *name,
-                           const inputs_settings *settings, error *err)
+static stream_input *find_or_open(const inputs *all, const stream_input_kind *kind,
+                                  const char *name, const inputs_settings *settings, error *err)
 {
     for (size_t i = 0; i < all->stream_count && !kind->reopens; i++)
         if (strcmp(all->streams[i]->name, name) == 0)
             return all->streams[i];
-    inlet_job job = {all->loop, all->intake, name, settings->kafka,
-                     json_object_get(all->saved, name)};
-    inlet *in = kind->open(&job, err);
+    stream_input_args args = {all->loop, all->intake, name, settings->kafka,
+                              json_object_get(all->saved, name)};
+    stream_input *in = kind->open(&args, err);
     if (in) {
         in->kind = kind;
         in->name = mem_text(name);
@@ -123,13 +125,13 @@ static inlet *find_or_open(const inputs *all, const inlet_kind *kind, const char
 bool inputs_configure(inputs *all, const inputs_settings *settings, error *err)
 {
     tail_settings files = settings->files;
-    inlet **streams = mem_array(settings->names.count, sizeof *streams);
+    stream_input **streams = mem_array(settings->names.count, sizeof *streams);
     size_t count = 0;
     bool ok = true;
     save_streams(all);
     for (size_t i = 0; ok && i < settings->names.count; i++) {
         const char *name = settings->names.items[i];
-        const inlet_kind *kind = kind_of(name);
+        const stream_input_kind *kind = kind_of(name);
         if (!kind)
             text_list_add(&files.logs, name);
         else if ((ok = (streams[count] = find_or_open(all, kind, name, settings, err))))
@@ -157,7 +159,7 @@ bool inputs_read(inputs *all, uint64_t budget_ms)
     return more;
 }
 
-bool inputs_are_flowing(const inputs *all)
+bool inputs_have_open_stream(const inputs *all)
 {
     for (size_t i = 0; i < all->stream_count; i++)
         if (!all->streams[i]->ended)

@@ -1,7 +1,7 @@
-/* All of an agent's inputs, of whatever kind, as one. */
+/* One interface to all of an agent's inputs: files, pipes, syslog and Kafka. */
 #pragma once
 
-#include "agent/input/inlet.h"
+#include "agent/input/stream_input.h"
 #include "agent/tail/tail.h"
 
 typedef struct {
@@ -15,12 +15,12 @@ typedef struct {
     intake *intake;
     tail *tail;
     bool has_files;
-    inlet **streams;
+    stream_input **streams;
     size_t stream_count;
     json_t *saved; /* the streams' positions, by name, for when they are opened */
 } inputs;
 
-/* Finds what is wrong without opening anything. A log that does not exist yet is not wrong. */
+/* Checks the names without opening anything. A log need not exist yet. */
 bool inputs_check(const inputs_settings *settings, error *err);
 
 /* Resumes at `saved`, which may be NULL. There is no input until it is configured. */
@@ -33,9 +33,9 @@ bool inputs_configure(inputs *all, const inputs_settings *settings, error *err);
 /* Reads for about this long at most. True if it stopped with more to read. */
 bool inputs_read(inputs *all, uint64_t budget_ms);
 
-/* Whether any input could still have a line, other than by a file's growing. */
-bool inputs_are_flowing(const inputs *all);
-/* One that never ends, or NULL. */
+/* Whether any input other than a file is still open. */
+bool inputs_have_open_stream(const inputs *all);
+/* The name of an input that never ends, or NULL. */
 const char *inputs_endless(const inputs *all);
 
 json_t *inputs_save(const inputs *all);

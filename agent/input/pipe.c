@@ -7,7 +7,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "agent/input/inlet.h"
+#include "agent/input/stream_input.h"
 #include "core/base/mem.h"
 #include "core/net/loop.h"
 
@@ -15,17 +15,17 @@ enum {
     PIPE_BYTES = 1 << 20,
     READ_BYTES = 256 << 10,
     READS_AT_ONCE = 16,
-    REST_MS = 20, /* for lines to gather, in a pipe that was made large enough for that */
+    PAUSE_MS = 20, /* between reads, so that lines arrive in batches; needs a large pipe */
 };
 
 typedef struct {
-    inlet base;
+    stream_input base;
     line_reader *reader;
     int fd, original_flags;
-    buffer text; /* the start of a line */
-    bool in_long_line, roomy;
+    buffer text; /* an unfinished line */
+    bool in_long_line, is_large;
     uv_poll_t *watcher; /* NULL for what cannot be watched, such as a file on standard input */
-    uv_timer_t rest;
+    uv_timer_t pause;
 } pipe_state;
 
 static bool is_inherited(const char *name)
@@ -45,17 +45,17 @@ static void drop_text(buffer *text, size_t length)
     memmove(text->data, text->data + length, text->length -= length);
 }
 
-/* `text` has grown by `fresh` bytes, and has LOG_PADDING of room after it. */
-static void take_lines(pipe_state *p, size_t fresh)
+/* `text` has grown by `added` bytes, and has LOG_PADDING of room after it. */
+static void feed_lines(pipe_state *p, size_t added)
 {
     buffer *text = &p->text;
     if (p->in_long_line) {
         const char *newline = memchr(text->data, '\n', text->length);
         p->in_long_line = !newline;
         drop_text(text, newline ? (size_t)(newline - text->data) + 1 : text->length);
-        fresh = text->length;
+        added = text->length;
     }
-    const char *last = memrchr(text->data + text->length - fresh, '\n', fresh);
+    const char *last = memrchr(text->data + text->length - added, '\n', added);
     size_t lines = last ? (size_t)(last - text->data) + 1 : 0;
     line_reader_feed(p->reader, text->data, lines);
     drop_text(text, lines);
@@ -86,7 +86,7 @@ static bool read_waiting(pipe_state *p)
         if (got < 0)
             notice_warn("%s: %s. No more is read from it", p->base.name, strerror(errno));
         if (got > 0)
-            take_lines(p, (size_t)got);
+            feed_lines(p, (size_t)got);
         else
             finish_line(p);
         p->base.ended = got <= 0;
@@ -96,9 +96,9 @@ static bool read_waiting(pipe_state *p)
 
 static void on_readable(uv_poll_t *watcher, int status, int events);
 
-static void on_rested(uv_timer_t *rest)
+static void resume_watching(uv_timer_t *pause)
 {
-    pipe_state *p = rest->data;
+    pipe_state *p = pause->data;
     if (p->watcher)
         uv_poll_start(p->watcher, UV_READABLE, on_readable);
 }
@@ -109,36 +109,36 @@ static void on_readable(uv_poll_t *watcher, int status, int events)
     pipe_state *p = watcher->data;
     int waiting = 0;
     ioctl(p->fd, FIONREAD, &waiting);
-    bool rests = !read_waiting(p) && p->roomy && waiting < PIPE_BYTES / 2;
-    if (rests || p->base.ended)
+    bool pauses = !read_waiting(p) && p->is_large && waiting < PIPE_BYTES / 2;
+    if (pauses || p->base.ended)
         uv_poll_stop(watcher);
-    if (rests && !p->base.ended)
-        uv_timer_start(&p->rest, on_rested, REST_MS, 0);
+    if (pauses && !p->base.ended)
+        uv_timer_start(&p->pause, resume_watching, PAUSE_MS, 0);
 }
 
-static void let_go(pipe_state *p)
+static void detach(pipe_state *p)
 {
     if (p->watcher)
         LOOP_CLOSE_AND_FREE(p->watcher, p->watcher);
     p->watcher = NULL;
-    fcntl(p->fd, F_SETFL, p->original_flags); /* which a terminal shares with the shell */
+    fcntl(p->fd, F_SETFL, p->original_flags); /* a terminal shares its flags with the shell */
     close(p->fd);
 }
 
-static void hold(pipe_state *p, int fd)
+static void attach(pipe_state *p, int fd)
 {
     p->fd = fd;
     p->original_flags = fcntl(fd, F_GETFL);
     fcntl(fd, F_SETFL, p->original_flags | O_NONBLOCK);
-    p->roomy = fcntl(fd, F_SETPIPE_SZ, PIPE_BYTES) >= PIPE_BYTES;
+    p->is_large = fcntl(fd, F_SETPIPE_SZ, PIPE_BYTES) >= PIPE_BYTES;
     p->watcher = mem_array(1, sizeof *p->watcher);
-    if (uv_poll_init(p->rest.loop, p->watcher, fd) != 0) {
+    if (uv_poll_init(p->pause.loop, p->watcher, fd) != 0) {
         free(p->watcher);
         p->watcher = NULL;
         return;
     }
     p->watcher->data = p;
-    on_rested(&p->rest);
+    resume_watching(&p->pause);
 }
 
 /* Holding a FIFO's writing end too keeps it open while its writer restarts. */
@@ -157,11 +157,11 @@ static void follow_new_fifo(pipe_state *p)
     if (fd < 0)
         return;
     finish_line(p);
-    let_go(p);
-    hold(p, fd);
+    detach(p);
+    attach(p, fd);
 }
 
-static bool poll_pipe(inlet *in)
+static bool poll_pipe(stream_input *in)
 {
     pipe_state *p = (pipe_state *)in;
     bool more = read_waiting(p);
@@ -170,38 +170,38 @@ static bool poll_pipe(inlet *in)
     return more;
 }
 
-static inlet *open_pipe(const inlet_job *job, error *err)
+static stream_input *open_pipe(const stream_input_args *args, error *err)
 {
-    bool inherited = is_inherited(job->name);
-    const char *number = strncmp(job->name, "/dev/fd/", strlen("/dev/fd/")) == 0
-                             ? job->name + strlen("/dev/fd/")
+    bool inherited = is_inherited(args->name);
+    const char *number = strncmp(args->name, "/dev/fd/", strlen("/dev/fd/")) == 0
+                             ? args->name + strlen("/dev/fd/")
                              : "0";
     int fd = inherited ? fcntl((int)strtol(number, NULL, 10), F_DUPFD_CLOEXEC, STDERR_FILENO + 1)
-                       : open_fifo(job->name);
+                       : open_fifo(args->name);
     if (fd < 0) {
-        error_set(err, "%s: %s. Let the agent's user read and write it", job->name,
+        error_set(err, "%s: %s. Let the agent's user read and write it", args->name,
                   strerror(errno));
         return NULL;
     }
     pipe_state *p = mem_array(1, sizeof *p);
     p->base.endless = !inherited;
-    p->reader =
-        line_reader_new(job->intake, *job->name == '-' && inherited ? "standard input" : job->name,
-                        job->intake->take_fleeting, job->intake->context);
-    uv_timer_init(job->loop, &p->rest);
-    p->rest.data = p;
-    hold(p, fd);
+    p->reader = line_reader_new(args->intake,
+                                *args->name == '-' && inherited ? "standard input" : args->name,
+                                args->intake->add_journaled, args->intake->context);
+    uv_timer_init(args->loop, &p->pause);
+    p->pause.data = p;
+    attach(p, fd);
     return &p->base;
 }
 
-static void close_pipe(inlet *in)
+static void close_pipe(stream_input *in)
 {
     pipe_state *p = (pipe_state *)in;
-    let_go(p);
+    detach(p);
     line_reader_free(p->reader);
     buffer_free(&p->text);
-    LOOP_CLOSE_AND_FREE(p, &p->rest);
+    LOOP_CLOSE_AND_FREE(p, &p->pause);
 }
 
-const inlet_kind pipe_inlet = {
+const stream_input_kind pipe_input = {
     .matches = is_pipe, .open = open_pipe, .close = close_pipe, .poll = poll_pipe};

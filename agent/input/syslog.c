@@ -6,7 +6,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "agent/input/inlet.h"
+#include "agent/input/stream_input.h"
 #include "core/base/mem.h"
 #include "core/net/address.h"
 #include "core/net/loop.h"
@@ -14,13 +14,13 @@
 enum { DATAGRAM_BYTES = 64 << 10, BATCH = 32, BATCHES_AT_ONCE = 64, SOCKET_BYTES = 16 << 20 };
 
 typedef struct {
-    inlet base;
+    stream_input base;
     intake *intake;
     line_reader *reader;
     int fd;
     uv_poll_t watcher;
     char *socket_path; /* of a Unix socket */
-    uint32_t dropped;  /* by the kernel, when it was last asked */
+    uint32_t dropped;  /* the kernel's count, when it was last read */
     notice_limit drop_limit;
     buffer lines;
     char datagrams[BATCH][DATAGRAM_BYTES];
@@ -114,13 +114,13 @@ static bool find_address(const char *name, socket_address *a, error *err)
     return true;
 }
 
-static bool check_syslog(const inlet_job *job, error *err)
+static bool check_syslog(const stream_input_args *args, error *err)
 {
     socket_address a;
-    return find_address(job->name, &a, err);
+    return find_address(args->name, &a, err);
 }
 
-/* Only a socket at which nobody listens, as one that was killed leaves. */
+/* Removes a socket file on which nobody listens, such as a killed agent leaves. */
 static void remove_stale_socket(const socket_address *a)
 {
     struct stat status;
@@ -149,7 +149,7 @@ static int bind_socket(const socket_address *a)
         errno = reason;
         return -1;
     }
-    /* As /dev/log: the server's workers are another user, and the directory says who gets in. */
+    /* Like /dev/log: the server's workers run as another user. The directory limits access. */
     if (local)
         chmod(a->local.sun_path, 0666);
     return fd;
@@ -198,7 +198,7 @@ static void on_readable(uv_poll_t *watcher, int status, int events)
     receive(watcher->data);
 }
 
-static bool poll_syslog(inlet *in)
+static bool poll_syslog(stream_input *in)
 {
     syslog_state *s = (syslog_state *)in;
     uint32_t facts[SK_MEMINFO_VARS] = {0};
@@ -209,30 +209,31 @@ static bool poll_syslog(inlet *in)
     return receive(s);
 }
 
-static inlet *open_syslog(const inlet_job *job, error *err)
+static stream_input *open_syslog(const stream_input_args *args, error *err)
 {
     socket_address a;
-    if (!find_address(job->name, &a, err))
+    if (!find_address(args->name, &a, err))
         return NULL;
     int fd = bind_socket(&a);
     if (fd < 0) {
         error_set(err, "%s: %s. Name an address that is free, and that this user may take",
-                  job->name, strerror(errno));
+                  args->name, strerror(errno));
         return NULL;
     }
     syslog_state *s = mem_array(1, sizeof *s);
     s->base.endless = true;
-    s->intake = job->intake;
+    s->intake = args->intake;
     s->fd = fd;
     s->socket_path = a.any.sa_family == AF_UNIX ? mem_text(a.local.sun_path) : NULL;
-    s->reader = line_reader_new(s->intake, job->name, s->intake->take_fleeting, s->intake->context);
-    uv_poll_init(job->loop, &s->watcher, fd);
+    s->reader =
+        line_reader_new(s->intake, args->name, s->intake->add_journaled, s->intake->context);
+    uv_poll_init(args->loop, &s->watcher, fd);
     s->watcher.data = s;
     uv_poll_start(&s->watcher, UV_READABLE, on_readable);
     return &s->base;
 }
 
-static void close_syslog(inlet *in)
+static void close_syslog(stream_input *in)
 {
     syslog_state *s = (syslog_state *)in;
     LOOP_CLOSE_AND_FREE(s, &s->watcher);
@@ -244,8 +245,8 @@ static void close_syslog(inlet *in)
     buffer_free(&s->lines);
 }
 
-const inlet_kind syslog_inlet = {.matches = is_syslog,
-                                 .check = check_syslog,
-                                 .open = open_syslog,
-                                 .close = close_syslog,
-                                 .poll = poll_syslog};
+const stream_input_kind syslog_input = {.matches = is_syslog,
+                                        .check = check_syslog,
+                                        .open = open_syslog,
+                                        .close = close_syslog,
+                                        .poll = poll_syslog};

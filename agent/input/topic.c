@@ -5,13 +5,13 @@
  * again. */
 #include <stdlib.h>
 
-#include "agent/input/inlet.h"
+#include "agent/input/stream_input.h"
 #include "core/base/mem.h"
 
 #define GROUP "cacheprint-agent"
 
 typedef struct {
-    inlet base;
+    stream_input base;
     intake *intake;
     line_reader *reader;
     kafka_consumer *consumer;
@@ -32,7 +32,7 @@ static bool is_counted(topic_state *t, const kafka_message *m, int64_t next)
 {
     if (m->offset >= next)
         return false;
-    /* A partition that ends before that is of a topic that was made anew. */
+    /* If the partition ends before that offset, the topic was deleted and made again. */
     int64_t end = kafka_consumer_end(t->consumer, m->partition);
     return end < 0 || end >= next;
 }
@@ -54,7 +54,7 @@ static bool on_messages(void *context, const kafka_message *messages, size_t cou
     return true;
 }
 
-/* Another agent will start at the group's offset, so that must be the checkpoint's. */
+/* The next owner starts at the group's offset, so that must match the checkpoint. */
 static void on_revoke(void *context, const int32_t *partitions, size_t count)
 {
     (void)partitions, (void)count;
@@ -65,14 +65,14 @@ static void on_revoke(void *context, const int32_t *partitions, size_t count)
         kafka_consumer_commit(t->consumer);
 }
 
-static void on_committed(inlet *in)
+static void on_committed(stream_input *in)
 {
     topic_state *t = (topic_state *)in;
     t->unsaved = false;
     kafka_consumer_commit(t->consumer);
 }
 
-static json_t *save_topic(const inlet *in)
+static json_t *save_topic(const stream_input *in)
 {
     const topic_state *t = (const topic_state *)in;
     json_t *offsets = json_array();
@@ -81,12 +81,12 @@ static json_t *save_topic(const inlet *in)
     return json_pack("{so}", "next_offsets", offsets);
 }
 
-static const char *topic_trouble(const inlet *in)
+static const char *topic_trouble(const stream_input *in)
 {
     return kafka_consumer_trouble(((const topic_state *)in)->consumer);
 }
 
-static void close_topic(inlet *in)
+static void close_topic(stream_input *in)
 {
     topic_state *t = (topic_state *)in;
     line_reader_free(t->reader);
@@ -97,34 +97,35 @@ static void close_topic(inlet *in)
     free(t);
 }
 
-static inlet *open_topic(const inlet_job *job, error *err)
+static stream_input *open_topic(const stream_input_args *args, error *err)
 {
     topic_state *t = mem_array(1, sizeof *t);
     t->base.endless = true;
-    t->intake = job->intake;
-    t->reader = line_reader_new(t->intake, job->name, t->intake->take, t->intake->context);
-    const json_t *offsets = json_object_get(job->saved, "next_offsets");
+    t->intake = args->intake;
+    t->reader =
+        line_reader_new(t->intake, args->name, t->intake->add_replayable, t->intake->context);
+    const json_t *offsets = json_object_get(args->saved, "next_offsets");
     for (size_t i = 0; i < json_array_size(offsets); i++)
         *next_offset(t, i) = json_integer_value(json_array_get(offsets, i));
     kafka_handlers handlers = {
         .on_messages = on_messages, .on_revoke = on_revoke, .context = t, .in_time_order = true};
-    t->consumer = kafka_consumer_new(job->loop, job->name, GROUP, job->kafka, handlers, err);
+    t->consumer = kafka_consumer_new(args->loop, args->name, GROUP, args->kafka, handlers, err);
     if (t->consumer)
         return &t->base;
     close_topic(&t->base);
     return NULL;
 }
 
-static bool check_topic(const inlet_job *job, error *err)
+static bool check_topic(const stream_input_args *args, error *err)
 {
-    return kafka_check(job->name, job->kafka, err);
+    return kafka_check(args->name, args->kafka, err);
 }
 
-const inlet_kind topic_inlet = {.matches = kafka_is_url,
-                                .check = check_topic,
-                                .open = open_topic,
-                                .close = close_topic,
-                                .save = save_topic,
-                                .committed = on_committed,
-                                .trouble = topic_trouble,
-                                .reopens = true};
+const stream_input_kind topic_input = {.matches = kafka_is_url,
+                                       .check = check_topic,
+                                       .open = open_topic,
+                                       .close = close_topic,
+                                       .save = save_topic,
+                                       .committed = on_committed,
+                                       .trouble = topic_trouble,
+                                       .reopens = true};

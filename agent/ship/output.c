@@ -5,15 +5,15 @@
 #include <string.h>
 
 #include "agent/state/disk.h"
-#include "agent/state/parcel.h"
+#include "agent/state/frames.h"
 #include "core/base/mem.h"
 
-enum { LEAST_FRAME_LIMIT_BYTES = 8192 };
+enum { MIN_FRAME_LIMIT_BYTES = 8192 };
 
 static snapshot *head_at(const buffer *frames, size_t offset)
 {
     error err;
-    return codec_decode_head(frames->data + offset, parcel_frame_bytes(frames, offset), &err);
+    return codec_decode_head(frames->data + offset, frames_length_at(frames, offset), &err);
 }
 
 /* ---- Kafka: a message for each frame, keyed by POP ---- */
@@ -21,7 +21,7 @@ static snapshot *head_at(const buffer *frames, size_t offset)
 typedef struct {
     output base;
     kafka_producer *producer;
-    size_t under_way;
+    size_t in_flight;
     error failure;
 } topic_output;
 
@@ -31,7 +31,7 @@ static void on_delivery(void *context, uint64_t tag, const error *failure)
     topic_output *t = context;
     if (failure)
         t->failure = *failure;
-    if (--t->under_way == 0)
+    if (--t->in_flight == 0)
         t->base.done(t->base.context, t->failure.kind ? OUTPUT_FAILED : OUTPUT_DELIVERED,
                      t->failure.kind ? t->failure.text : NULL);
 }
@@ -40,11 +40,11 @@ static void topic_send(output *o, const buffer *frames)
 {
     topic_output *t = (topic_output *)o;
     t->failure.kind = ERROR_NONE;
-    t->under_way = 1; /* for this function itself */
+    t->in_flight = 1; /* for this function itself */
     for (size_t at = 0, length; at < frames->length && !t->failure.kind; at += length) {
-        length = parcel_frame_bytes(frames, at);
+        length = frames_length_at(frames, at);
         snapshot *head = head_at(frames, at);
-        t->under_way +=
+        t->in_flight +=
             kafka_produce(t->producer, head->pop, frames->data + at, length, 0, &t->failure);
         snapshot_free(head);
     }
@@ -68,7 +68,7 @@ static output *topic_open(uv_loop_t *loop, const output_settings *settings, erro
     t->producer = kafka_producer_new(loop, settings->target, settings->kafka, on_delivery, t, err);
     size_t limit = t->producer ? kafka_producer_limit_bytes(t->producer) : 0;
     t->base = (output){topic_send, topic_close, topic_trouble, limit};
-    if (limit >= LEAST_FRAME_LIMIT_BYTES)
+    if (limit >= MIN_FRAME_LIMIT_BYTES)
         return &t->base;
     if (t->producer)
         error_usage(err, "--kafka message.max.bytes: too small for a snapshot. Give 10000 or more");
@@ -88,13 +88,13 @@ typedef struct {
     http_client *client;
 } collector_output;
 
-/* Most of 4xx is about the body. These are about the address, the token, a limit that can be
- * raised, or the moment. */
-static bool is_refusal(int status)
+/* Most 4xx statuses mean that the body will never be accepted. The ones listed are about the
+ * address, the token, a limit that can be raised or a passing state, so they are retried. */
+static bool is_permanent_refusal(int status)
 {
-    static const int curable[] = {401, 403, 404, 405, 407, 408, 413, 421, 425, 429};
-    for (size_t i = 0; i < COUNT_OF(curable); i++)
-        if (status == curable[i])
+    static const int temporary[] = {401, 403, 404, 405, 407, 408, 413, 421, 425, 429};
+    for (size_t i = 0; i < COUNT_OF(temporary); i++)
+        if (status == temporary[i])
             return false;
     return status / 100 == 4;
 }
@@ -103,9 +103,9 @@ static void on_reply(void *context, int status, const error *failure)
 {
     const output *o = context;
     o->done(o->context,
-            !failure             ? OUTPUT_DELIVERED
-            : is_refusal(status) ? OUTPUT_REFUSED
-                                 : OUTPUT_FAILED,
+            !failure                       ? OUTPUT_DELIVERED
+            : is_permanent_refusal(status) ? OUTPUT_REFUSED
+                                           : OUTPUT_FAILED,
             failure ? failure->text : NULL);
 }
 
@@ -126,7 +126,7 @@ static output *collector_open(uv_loop_t *loop, const output_settings *settings, 
     buffer url = {0};
     http_client_route_url(&url, settings->target, "/v1/snapshots");
     collector_output *c = mem_array(1, sizeof *c);
-    c->base = (output){collector_send, collector_close, NULL, PARCEL_MAX_FRAME_BYTES};
+    c->base = (output){collector_send, collector_close, NULL, FRAMES_MAX_BYTES};
     c->client = http_client_new(loop, url.data, &settings->http, on_reply, c, err);
     buffer_free(&url);
     if (c->client)
@@ -152,7 +152,7 @@ typedef struct {
     error failure;
 } directory_output;
 
-/* The name is the same each time that these frames are sent, so they are never there twice. */
+/* The name depends only on the frames, so a retry replaces the file and adds no second one. */
 static void write_file(uv_work_t *work)
 {
     directory_output *d = work->data;
@@ -200,7 +200,7 @@ static output *directory_open(uv_loop_t *loop, const output_settings *settings, 
     if (!disk_make_directory(settings->target, 0777, err))
         return NULL;
     directory_output *d = mem_array(1, sizeof *d);
-    d->base = (output){directory_send, directory_close, NULL, PARCEL_MAX_FRAME_BYTES};
+    d->base = (output){directory_send, directory_close, NULL, FRAMES_MAX_BYTES};
     d->loop = loop;
     d->path = mem_text(settings->target);
     d->work.data = d;

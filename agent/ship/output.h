@@ -1,4 +1,4 @@
-/* A place that takes snapshots: a Kafka topic, a collector or a directory. */
+/* Where snapshots are delivered: a Kafka topic, a collector or a directory. */
 #pragma once
 
 #include <uv.h>
@@ -16,18 +16,18 @@ typedef struct {
 typedef enum {
     OUTPUT_DELIVERED,
     OUTPUT_FAILED,  /* perhaps after it arrived, so send it again */
-    OUTPUT_REFUSED, /* it can never be taken */
+    OUTPUT_REFUSED, /* it will never be accepted */
 } output_result;
 
 typedef struct output output;
 
 /* Each kind's own struct starts with this. */
 struct output {
-    /* Copies whole, sound frames. `done` follows once, perhaps before it returns. */
+    /* Copies the frames, which must be valid. `done` is called once, perhaps before it returns. */
     void (*send)(output *o, const buffer *frames);
     /* Abandons what is under way, with no callback. */
     void (*close)(output *o);
-    /* Why it is waiting, or NULL. May itself be NULL. */
+    /* Returns why delivery is stalled, or NULL. The pointer may be NULL. */
     const char *(*trouble)(const output *o);
     size_t frame_limit_bytes;
 
@@ -36,7 +36,7 @@ struct output {
     void *context;
 };
 
-/* Finds what is wrong without touching the target. */
+/* Checks the settings without touching the target. */
 bool output_check(const output_settings *settings, error *err);
 
 output *output_open(uv_loop_t *loop, const output_settings *settings, error *err);

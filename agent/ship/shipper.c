@@ -2,20 +2,20 @@
 
 #include <time.h>
 
-#include "agent/state/parcel.h"
+#include "agent/state/frames.h"
 #include "core/base/random.h"
 #include "core/net/loop.h"
 
-enum { FIRST_PAUSE_MS = 250, LONGEST_PAUSE_MS = 20000, OUTAGE_PER_PAUSE = 10 };
+enum { FIRST_PAUSE_MS = 250, MAX_PAUSE_MS = 20000, OUTAGE_PER_PAUSE = 10 };
 
-/* The pause is a tenth of the outage so far, so that a short one is soon over. It is uneven, so
- * that a fleet does not come back to a collector all at once. */
+/* The pause is a tenth of the outage so far, so delivery resumes soon after a short one. It has
+ * jitter, so that a fleet's agents do not all retry at once. */
 static void back_off(shipper *s)
 {
     if (!s->failing_since_ms)
         s->failing_since_ms = loop_now_ms();
     uint64_t pause_ms = FIRST_PAUSE_MS + (loop_now_ms() - s->failing_since_ms) / OUTAGE_PER_PAUSE;
-    uint64_t half_ms = (pause_ms < LONGEST_PAUSE_MS ? pause_ms : LONGEST_PAUSE_MS) / 2;
+    uint64_t half_ms = (pause_ms < MAX_PAUSE_MS ? pause_ms : MAX_PAUSE_MS) / 2;
     s->retry_at_ms = loop_now_ms() + half_ms + random_scale(random_mix(uv_hrtime()), half_ms);
 }
 
@@ -49,7 +49,7 @@ void shipper_use(shipper *s, output *o)
     s->output = o;
     s->busy = false;
     s->failure.kind = ERROR_NONE;
-    shipper_hurry(s);
+    shipper_retry_now(s);
     if (o) {
         o->done = on_done;
         o->context = s;
@@ -60,7 +60,7 @@ void shipper_poll(shipper *s)
 {
     buffer frames = {0};
     if (!s->busy && loop_now_ms() >= s->retry_at_ms && spool_peek(s->spool, &frames)) {
-        parcel_squeeze(&frames, s->output->frame_limit_bytes);
+        frames_coarsen(&frames, s->output->frame_limit_bytes);
         s->busy = true;
         s->sending_bytes = frames.length;
         s->output->send(s->output, &frames);
@@ -68,7 +68,7 @@ void shipper_poll(shipper *s)
     buffer_free(&frames);
 }
 
-void shipper_hurry(shipper *s)
+void shipper_retry_now(shipper *s)
 {
     s->retry_at_ms = s->failing_since_ms = 0;
 }

@@ -40,7 +40,7 @@ bool checkpoint_write(const char *directory, const char *name, const json_t *hea
     writer w = {.stream = draft.file};
     XXH3_64bits_reset(&w.hash);
     char *json = json_dumps(head, JSON_COMPACT), *lines = mem_printf(FIRST_LINE "%s\n", json);
-    /* A failed write stays on the stream, for file_draft_close() to find. */
+    /* A failed write sets the stream's error flag, which file_draft_close() checks. */
     if (write_bytes(&w, lines, strlen(lines)) && (!p || profiler_save(p, write_bytes, &w))) {
         uint64_t sum = htole64(XXH3_64bits_digest(&w.hash));
         fwrite(&sum, sizeof sum, 1, draft.file);

@@ -1,4 +1,4 @@
-/* The one file whose renaming commits a step of the agent's work. Version 1 is:
+/* The checkpoint file. Renaming it into place commits the agent's work. Version 1 is:
  *
  *     cacheprint checkpoint 1 \n
  *     the head, as one line of JSON \n
@@ -19,7 +19,7 @@ typedef enum {
     CHECKPOINT_OK,
     CHECKPOINT_ABSENT,
     CHECKPOINT_DAMAGED,
-    CHECKPOINT_UNUSABLE, /* a later release's, or it cannot be opened: it may be sound */
+    CHECKPOINT_UNUSABLE, /* from a later release, or unreadable: it may still be intact */
 } checkpoint_status;
 
 typedef struct {

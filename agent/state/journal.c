@@ -11,7 +11,7 @@
 #include "core/base/buffer.h"
 #include "core/base/mem.h"
 
-enum { VERSION = 1, MOST_RECORDS = 1 << 16, MOST_ENTRY_BYTES = 8 << 20 };
+enum { VERSION = 1, MAX_RECORDS = 1 << 16, MAX_ENTRY_BYTES = 8 << 20 };
 
 /* All in little-endian words. Names follow a head, each with its NUL, and then the records. */
 typedef struct {
@@ -26,7 +26,7 @@ struct journal {
     int fd;
     uint64_t seed, bytes;
     size_t names_written;
-    bool stuck;
+    bool failed;
     buffer entry;
 };
 
@@ -64,7 +64,7 @@ static bool read_entry(journal *j, size_t *name_bytes, size_t *count)
         return false;
     *name_bytes = le64toh(head.name_bytes);
     *count = le64toh(head.record_count);
-    if (*name_bytes > MOST_ENTRY_BYTES || *count > MOST_RECORDS)
+    if (*name_bytes > MAX_ENTRY_BYTES || *count > MAX_RECORDS)
         return false;
     size_t length = sizeof head + *name_bytes + *count * sizeof(stored_record);
     j->entry.length = 0;
@@ -93,9 +93,9 @@ static void replay(journal *j, class_table *classes, request_sink *sink, void *c
     }
 }
 
-static void cut_off(journal *j)
+static void truncate_to_entries(journal *j)
 {
-    j->stuck = ftruncate(j->fd, (off_t)j->bytes) != 0;
+    j->failed = ftruncate(j->fd, (off_t)j->bytes) != 0;
     j->names_written = 0;
 }
 
@@ -117,7 +117,7 @@ journal *journal_open(const char *directory, uint64_t serial, class_table *class
     journal *j = mem_array(1, sizeof *j);
     *j = (journal){fd, seed_of(serial)};
     replay(j, classes, sink, context);
-    cut_off(j);
+    truncate_to_entries(j);
     return j;
 }
 
@@ -151,23 +151,23 @@ static void append_entry(journal *j, const class_table *classes, const request *
     memcpy(j->entry.data, &head, sizeof head);
     head.checksum = htole64(checksum_of(j));
     memcpy(j->entry.data, &head, sizeof head);
-    j->stuck =
+    j->failed =
         pwrite(j->fd, j->entry.data, j->entry.length, (off_t)j->bytes) != (ssize_t)j->entry.length;
     j->bytes += j->entry.length;
 }
 
 void journal_append(journal *j, const class_table *classes, const request *requests, size_t count)
 {
-    for (size_t done = 0; done < count && !j->stuck; done += MOST_RECORDS)
+    for (size_t done = 0; done < count && !j->failed; done += MAX_RECORDS)
         append_entry(j, classes, requests + done,
-                     count - done < MOST_RECORDS ? count - done : MOST_RECORDS);
+                     count - done < MAX_RECORDS ? count - done : MAX_RECORDS);
 }
 
 void journal_restart(journal *j, uint64_t serial)
 {
     j->seed = seed_of(serial);
     j->bytes = 0;
-    cut_off(j);
+    truncate_to_entries(j);
 }
 
 uint64_t journal_bytes(const journal *j)

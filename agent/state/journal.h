@@ -12,12 +12,12 @@
 
 typedef struct journal journal;
 
-/* Hands `sink` the entries that follow checkpoint `serial`, and appends after them. */
+/* Replays the entries that follow checkpoint `serial` into `sink`. New entries go after them. */
 journal *journal_open(const char *directory, uint64_t serial, class_table *classes,
                       request_sink *sink, void *context, error *err);
 void journal_close(journal *j);
 
-/* If the disk will not take them, it takes no more until it is restarted. */
+/* After a failed write it appends nothing until journal_restart(). */
 void journal_append(journal *j, const class_table *classes, const request *requests, size_t count);
 
 /* Empties it, once checkpoint `serial` holds all that it had. */

@@ -10,7 +10,7 @@
 #include <unistd.h>
 
 #include "agent/state/disk.h"
-#include "agent/state/parcel.h"
+#include "agent/state/frames.h"
 #include "core/base/mem.h"
 #include "core/base/notice.h"
 #include "core/base/units.h"
@@ -18,7 +18,7 @@
 enum {
     BLOCK_BYTES = 4096,
     SEGMENT_BYTES = 512 << 10, /* under the 1 MB that a proxy takes by default */
-    MOST_SEGMENT_BYTES = 64 << 20,
+    MAX_SEGMENT_BYTES = 64 << 20,
     REFUSED_KEPT = 32,
 };
 
@@ -43,20 +43,21 @@ typedef struct {
     char text[48];
 } segment_name;
 
-static segment_name name_of(const segment *g)
+static segment_name name_of(const segment *seg)
 {
     segment_name name;
-    snprintf(name.text, sizeof name.text, "%010" PRIu64 "-%010" PRIu64 ".fd", g->first, g->last);
+    snprintf(name.text, sizeof name.text, "%010" PRIu64 "-%010" PRIu64 ".fd", seg->first,
+             seg->last);
     return name;
 }
 
-static void push(spool *s, segment g)
+static void push(spool *s, segment seg)
 {
-    s->segments = mem_resize(s->segments, s->count + s->staged + 1, sizeof g);
-    s->segments[s->count + s->staged++] = g;
+    s->segments = mem_resize(s->segments, s->count + s->staged + 1, sizeof seg);
+    s->segments[s->count + s->staged++] = seg;
 }
 
-static void forget(spool *s, size_t index, size_t count)
+static void remove_entries(spool *s, size_t index, size_t count)
 {
     s->count -= count;
     memmove(s->segments + index, s->segments + index + count,
@@ -74,13 +75,13 @@ static void list_segments(spool *s, DIR *names)
 {
     for (const struct dirent *e; (e = readdir(names));) {
         char *rest;
-        segment g = {strtoull(e->d_name, &rest, 10)};
-        g.last = *rest ? strtoull(rest + 1, NULL, 10) : 0;
+        segment seg = {strtoull(e->d_name, &rest, 10)};
+        seg.last = *rest ? strtoull(rest + 1, NULL, 10) : 0;
         struct stat status;
-        if (strcmp(e->d_name, name_of(&g).text) == 0 &&
+        if (strcmp(e->d_name, name_of(&seg).text) == 0 &&
             fstatat(dirfd(names), e->d_name, &status, 0) == 0) {
-            g.bytes = (size_t)status.st_size;
-            push(s, g);
+            seg.bytes = (size_t)status.st_size;
+            push(s, seg);
         } else if (e->d_name[0] == '.' && strstr(e->d_name, ".fd.tmp")) {
             unlinkat(dirfd(names), e->d_name, 0);
         }
@@ -92,7 +93,7 @@ spool *spool_open(const char *directory, uint64_t next, error *err)
 {
     spool *s = mem_array(1, sizeof *s);
     *s = (spool){mem_printf("%s/spool", directory), mem_printf("%s/refused", directory),
-                 .cap_bytes = MOST_SEGMENT_BYTES, .frame_bytes = PARCEL_MAX_FRAME_BYTES};
+                 .cap_bytes = MAX_SEGMENT_BYTES, .frame_bytes = FRAMES_MAX_BYTES};
     DIR *names = NULL;
     if (disk_make_directory(s->directory, 0700, err) && !(names = opendir(s->directory)))
         error_set(err, "%s: %s. Let the agent's user read it", s->directory, strerror(errno));
@@ -102,12 +103,12 @@ spool *spool_open(const char *directory, uint64_t next, error *err)
     }
     list_segments(s, names);
     closedir(names);
-    for (const segment *g = s->segments; g < s->segments + s->staged; g++) {
-        if (g->first >= next || g->first < s->next) {
-            disk_remove(s->directory, name_of(g).text);
+    for (const segment *seg = s->segments; seg < s->segments + s->staged; seg++) {
+        if (seg->first >= next || seg->first < s->next) {
+            disk_remove(s->directory, name_of(seg).text);
         } else {
-            s->next = g->last + 1;
-            s->segments[s->count++] = *g;
+            s->next = seg->last + 1;
+            s->segments[s->count++] = *seg;
         }
     }
     s->staged = 0;
@@ -141,14 +142,14 @@ static size_t segment_limit(const spool *s)
 bool spool_stage(spool *s, const buffer *frames, error *err)
 {
     for (size_t start = 0, end; start < frames->length; start = end) {
-        end = start + parcel_frame_bytes(frames, start);
+        end = start + frames_length_at(frames, start);
         while (end < frames->length &&
-               end + parcel_frame_bytes(frames, end) - start <= segment_limit(s))
-            end += parcel_frame_bytes(frames, end);
-        segment g = {spool_next(s), spool_next(s), end - start};
-        if (!disk_put(s->directory, name_of(&g).text, frames->data + start, g.bytes, err))
+               end + frames_length_at(frames, end) - start <= segment_limit(s))
+            end += frames_length_at(frames, end);
+        segment seg = {spool_next(s), spool_next(s), end - start};
+        if (!disk_put(s->directory, name_of(&seg).text, frames->data + start, seg.bytes, err))
             return false;
-        push(s, g);
+        push(s, seg);
     }
     return true;
 }
@@ -164,12 +165,12 @@ void spool_roll_back(spool *s)
         disk_remove(s->directory, name_of(&s->segments[s->count + s->staged - 1]).text);
 }
 
-/* Appends a segment. One that somebody has removed is empty. */
+/* Appends a segment's bytes. A file that has been deleted counts as empty. */
 static bool read_segment(spool *s, size_t index, buffer *frames)
 {
     char *path = mem_printf("%s/%s", s->directory, name_of(&s->segments[index]).text);
     error err;
-    bool read = buffer_read_file(frames, path, MOST_SEGMENT_BYTES, &err);
+    bool read = buffer_read_file(frames, path, MAX_SEGMENT_BYTES, &err);
     bool gone = !read && access(path, F_OK) != 0 && errno == ENOENT;
     if (!read)
         notice_warn_limited(&s->disk_limit, "%s", err.text);
@@ -186,7 +187,7 @@ static bool merge(spool *s, size_t index, size_t count, int level)
         buffer one = {0};
         ok = read_segment(s, index + i, &one);
         /* A broken length would hide every frame after it. */
-        if (ok && !parcel_purge(&one)) {
+        if (ok && !frames_drop_damaged(&one)) {
             s->refusals++;
             notice_warn_limited(&s->refusal_limit, "%s/%s was damaged, and a part of it is lost",
                                 s->directory, name_of(&s->segments[index + i]).text);
@@ -195,9 +196,9 @@ static bool merge(spool *s, size_t index, size_t count, int level)
         buffer_free(&one);
     }
     size_t before = frames.length;
-    parcel_merge(&frames, level, s->frame_bytes);
-    segment *g = &s->segments[index];
-    segment merged = {g->first, g[count - 1].last, frames.length, level + 1};
+    frames_merge(&frames, level, s->frame_bytes);
+    segment *seg = &s->segments[index];
+    segment merged = {seg->first, seg[count - 1].last, frames.length, level + 1};
     error err;
     if (ok && (count > 1 || frames.length < before) &&
         !(ok = disk_put(s->directory, name_of(&merged).text, frames.data ? frames.data : "",
@@ -205,28 +206,28 @@ static bool merge(spool *s, size_t index, size_t count, int level)
         notice_warn_limited(&s->disk_limit, "%s", err.text);
     if (ok) {
         for (size_t i = 0; count > 1 && i < count; i++)
-            disk_remove(s->directory, name_of(&g[i]).text);
-        *g = merged;
-        forget(s, index + 1, count - 1);
+            disk_remove(s->directory, name_of(&seg[i]).text);
+        *seg = merged;
+        remove_entries(s, index + 1, count - 1);
         s->merges += frames.length < before;
     }
     buffer_free(&frames);
     return ok;
 }
 
-/* Merges the oldest run that has not been tried at the finest level. False if nothing is left. */
+/* Merges the oldest run of segments, at the finest level not yet tried. False if there is none. */
 static bool merge_some(spool *s)
 {
-    for (int level = 0; level < PARCEL_LEVELS; level++) {
+    for (int level = 0; level < FRAMES_MERGE_LEVELS; level++) {
         size_t first = 1;
         while (first < s->count && s->segments[first].levels_tried > level)
             first++;
         if (first >= s->count)
             continue;
-        /* The one before may hold the start of the same hour or day. */
+        /* The previous segment may hold the start of the same hour or day. */
         size_t end = first + 1;
-        first -= first > 1 &&
-                 (level == PARCEL_LEVELS - 1 || s->segments[first - 1].bytes < SEGMENT_BYTES / 2);
+        first -= first > 1 && (level == FRAMES_MERGE_LEVELS - 1 ||
+                               s->segments[first - 1].bytes < SEGMENT_BYTES / 2);
         size_t bytes = s->segments[end - 1].bytes;
         while (end < s->count && bytes + s->segments[end].bytes <= segment_limit(s))
             bytes += s->segments[end++].bytes;
@@ -269,7 +270,7 @@ static void set_aside(spool *s, const char *why)
 bool spool_peek(spool *s, buffer *frames)
 {
     while (s->count && read_segment(s, 0, frames)) {
-        if (!parcel_purge(frames))
+        if (!frames_drop_damaged(frames))
             set_aside(s, "a file in the spool is damaged, and only its sound part is shipped");
         if (frames->length)
             return true;
@@ -281,7 +282,7 @@ bool spool_peek(spool *s, buffer *frames)
 void spool_delivered(spool *s)
 {
     disk_remove(s->directory, name_of(s->segments).text);
-    forget(s, 0, 1);
+    remove_entries(s, 0, 1);
 }
 
 void spool_refused(spool *s, const char *why)

@@ -29,7 +29,7 @@ uint64_t spool_next(const spool *s);
 /* Fills an empty buffer with the oldest segment. False if there is none, or it cannot be read. */
 bool spool_peek(spool *s, buffer *frames);
 
-/* Each is done with the oldest segment. The last 32 that were refused are kept in refused/. */
+/* Each removes the oldest segment. The last 32 that were refused are kept in refused/. */
 void spool_delivered(spool *s);
 void spool_refused(spool *s, const char *why);
 

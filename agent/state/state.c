@@ -22,7 +22,7 @@ static bool lock(state *s, error *err)
     char *path = mem_printf("%s/lock", s->directory);
     s->lock_fd = open(path, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
     int result = -1;
-    /* An agent that was just killed may take a moment to let go. */
+    /* An agent that was just killed may take a moment to release the lock. */
     for (int i = 0; s->lock_fd >= 0 && i < LOCK_TRIES; i++, usleep(LOCK_PAUSE_US))
         if ((result = flock(s->lock_fd, LOCK_EX | LOCK_NB)) == 0 || errno != EWOULDBLOCK)
             break;
@@ -38,15 +38,15 @@ static bool lock(state *s, error *err)
     return result == 0;
 }
 
-static json_t *server_of(const ledger *l)
+static json_t *server_of(const snapshotter *maker)
 {
-    const char *server = l->settings.server ? l->settings.server : "";
+    const char *server = maker->settings.server ? maker->settings.server : "";
     char clean[1024];
     text_clean(clean, sizeof clean, server, strlen(server));
     return json_string(clean);
 }
 
-static bool take_head(state *s, json_t *head, ledger *l, uint64_t *next_segment)
+static bool load_head(state *s, json_t *head, snapshotter *maker, uint64_t *next_segment)
 {
     json_int_t serial, stream, next_number, next;
     json_t *server, *inputs;
@@ -57,25 +57,27 @@ static bool take_head(state *s, json_t *head, ledger *l, uint64_t *next_segment)
     s->serial = (uint64_t)serial;
     s->inputs = json_incref(inputs);
     *next_segment = (uint64_t)next;
-    /* A state directory that was cloned with a machine's image must not pass for the original. */
-    json_t *own = server_of(l);
+    /* If the directory was cloned with a machine's image, the server's name differs. It then needs
+     * a new stream, or its snapshots would have the ids of the original's. */
+    json_t *own = server_of(maker);
     if (json_equal(server, own)) {
-        l->stream = (uint64_t)stream;
-        l->next_number = (uint64_t)next_number;
+        maker->stream = (uint64_t)stream;
+        maker->next_number = (uint64_t)next_number;
     }
     json_decref(own);
     return true;
 }
 
-/* Takes up one of the two files, or sets it aside. */
-static checkpoint_status recover_from(state *s, const char *name, ledger *l, uint64_t *next_segment,
-                                      error *err)
+/* Loads the checkpoint or the positions file. A damaged one is renamed. */
+static checkpoint_status recover_from(state *s, const char *name, snapshotter *maker,
+                                      uint64_t *next_segment, error *err)
 {
     checkpoint c;
     checkpoint_status status = checkpoint_open(&c, s->directory, name, err);
     if (status == CHECKPOINT_OK &&
-        !((strcmp(name, CHECKPOINT) != 0 || ledger_load(l, c.rest, err)) &&
-          (take_head(s, c.head, l, next_segment) || error_set(err, "its head lacks a field")))) {
+        !((strcmp(name, CHECKPOINT) != 0 || snapshotter_load(maker, c.rest, err)) &&
+          (load_head(s, c.head, maker, next_segment) ||
+           error_set(err, "its head lacks a field")))) {
         error_at(err, "%s/%s", s->directory, name);
         status = CHECKPOINT_DAMAGED;
     }
@@ -89,14 +91,14 @@ static checkpoint_status recover_from(state *s, const char *name, ledger *l, uin
     return status;
 }
 
-static bool recover(state *s, ledger *l, uint64_t *next_segment, error *err)
+static bool recover(state *s, snapshotter *maker, uint64_t *next_segment, error *err)
 {
-    ledger_start_stream(l);
-    checkpoint_status first = recover_from(s, CHECKPOINT, l, next_segment, err);
+    snapshotter_start_stream(maker);
+    checkpoint_status first = recover_from(s, CHECKPOINT, maker, next_segment, err);
     if (first == CHECKPOINT_OK || first == CHECKPOINT_UNUSABLE)
         return first == CHECKPOINT_OK;
-    checkpoint_status second = recover_from(s, POSITIONS, l, next_segment, err);
-    ledger_start_stream(l);
+    checkpoint_status second = recover_from(s, POSITIONS, maker, next_segment, err);
+    snapshotter_start_stream(maker);
     if (second == CHECKPOINT_OK)
         notice_warn("with no checkpoint, the stack starts cold and the window that was open is "
                     "lost. The logs are read from where they were left, so no line counts twice");
@@ -106,15 +108,15 @@ static bool recover(state *s, ledger *l, uint64_t *next_segment, error *err)
     return second != CHECKPOINT_UNUSABLE;
 }
 
-bool state_open(state *s, const char *directory, ledger *l, error *err)
+bool state_open(state *s, const char *directory, snapshotter *maker, error *err)
 {
     *s = (state){mem_text(directory), -1};
     uint64_t next_segment = UINT64_MAX;
     return disk_make_directory(directory, 0700, err) && lock(s, err) &&
-           recover(s, l, &next_segment, err) &&
+           recover(s, maker, &next_segment, err) &&
            (s->spool = spool_open(directory, next_segment, err)) &&
            (s->journal =
-                journal_open(directory, s->serial, l->classes, ledger_add_requests, l, err));
+                journal_open(directory, s->serial, maker->classes, snapshotter_add, maker, err));
 }
 
 void state_close(state *s)
@@ -130,24 +132,24 @@ void state_close(state *s)
     *s = (state){0};
 }
 
-static bool write_checkpoint(const state *s, const ledger *l, json_t *inputs, error *err)
+static bool write_checkpoint(const state *s, const snapshotter *maker, json_t *inputs, error *err)
 {
     json_t *head = json_pack("{sI so sI sI sI sO}", "serial", (json_int_t)s->serial + 1, "server",
-                             server_of(l), "stream", (json_int_t)l->stream, "next_snapshot",
-                             (json_int_t)l->next_number, "next_segment",
+                             server_of(maker), "stream", (json_int_t)maker->stream, "next_snapshot",
+                             (json_int_t)maker->next_number, "next_segment",
                              (json_int_t)spool_next(s->spool), "inputs", inputs);
-    bool ok = checkpoint_write(s->directory, CHECKPOINT, head, l->profiler, err);
+    bool ok = checkpoint_write(s->directory, CHECKPOINT, head, maker->profiler, err);
     error ignored;
-    /* Old positions would be worse than none: they would count lines again without a word. */
+    /* Stale positions are worse than none: they would silently count lines twice. */
     if (ok && !checkpoint_write(s->directory, POSITIONS, head, NULL, &ignored))
         disk_remove(s->directory, POSITIONS);
     json_decref(head);
     return ok;
 }
 
-bool state_commit(state *s, ledger *l, json_t *inputs, error *err)
+bool state_commit(state *s, snapshotter *maker, json_t *inputs, error *err)
 {
-    if (!spool_stage(s->spool, &l->frames, err) || !write_checkpoint(s, l, inputs, err)) {
+    if (!spool_stage(s->spool, &maker->frames, err) || !write_checkpoint(s, maker, inputs, err)) {
         spool_roll_back(s->spool);
         json_decref(inputs);
         return false;
@@ -155,7 +157,7 @@ bool state_commit(state *s, ledger *l, json_t *inputs, error *err)
     json_decref(s->inputs);
     s->inputs = inputs;
     journal_restart(s->journal, ++s->serial);
-    buffer_free(&l->frames);
+    buffer_free(&maker->frames);
     spool_commit(s->spool);
     return true;
 }

@@ -1,9 +1,9 @@
 /* The state directory, which makes the count exact across any crash.
  *
- * A commit writes the ledger's frames to the spool, and then renames a checkpoint that holds the
- * stack, the inputs' positions and the spool's next number. A restart removes the segments that the
- * checkpoint does not know, and reads their lines again. Nothing is shipped before its commit, so
- * an id never stands for two different snapshots.
+ * A commit writes the snapshotter's frames to the spool, and then renames a checkpoint that holds
+ * the stack, the inputs' positions and the spool's next number. A restart removes the segments that
+ * the checkpoint does not know, and reads their lines again. Nothing is shipped before its commit,
+ * so an id never stands for two different snapshots.
  *
  *     lock  checkpoint  positions  journal  spool/  refused/
  *
@@ -13,7 +13,7 @@
 
 #include <jansson.h>
 
-#include "agent/ledger.h"
+#include "agent/snapshotter.h"
 #include "agent/state/journal.h"
 #include "agent/state/spool.h"
 
@@ -26,10 +26,10 @@ typedef struct {
     journal *journal;
 } state;
 
-/* Locks the directory, which is made if need be, and brings a configured ledger up to where the
- * last agent stopped. Even after a failure, call state_close(). */
-bool state_open(state *s, const char *directory, ledger *l, error *err);
+/* Locks the directory, which is made if need be, and brings a configured snapshotter up to where
+ * the last agent stopped. Even after a failure, call state_close(). */
+bool state_open(state *s, const char *directory, snapshotter *maker, error *err);
 void state_close(state *s);
 
-/* Takes over `inputs`, and empties the ledger's frames. After a failure nothing has changed. */
-bool state_commit(state *s, ledger *l, json_t *inputs, error *err);
+/* Takes ownership of `inputs`, and moves the frames to the spool. A failure changes nothing. */
+bool state_commit(state *s, snapshotter *maker, json_t *inputs, error *err);

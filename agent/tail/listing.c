@@ -15,7 +15,7 @@
 
 enum { DIGITS_IN_A_DATE = 8 };
 
-static const char *const packed[] = {".gz", ".zst", NULL};
+static const char *const compressed[] = {".gz", ".zst", NULL};
 static const char *const unreadable[] = {".bz2", ".xz", ".lz4", ".lzo", ".lzma", ".Z", ".fd", NULL};
 
 static bool has_extension(const char *name, const char *const *extensions)
@@ -26,9 +26,9 @@ static bool has_extension(const char *name, const char *const *extensions)
     return dot && *extensions;
 }
 
-bool listing_looks_packed(const char *name)
+bool listing_looks_compressed(const char *name)
 {
-    return has_extension(name, packed);
+    return has_extension(name, compressed);
 }
 
 bool listing_looks_unreadable(const char *name)
@@ -79,7 +79,7 @@ static bool is_rotation(const char *glob, const char *name)
         snprintf(origin, sizeof origin, "%.*s", (int)(cut - name), name);
         if ((old || is_rotation_suffix(cut)) && matches(glob, origin))
             return true;
-        /* A mere number in the middle is as likely to be a worker's or a port's. */
+        /* A short number in the middle may well be a worker's or a port's. */
         if (extension <= cut || stamp_digits(cut, (size_t)(extension - cut)) < DIGITS_IN_A_DATE)
             continue;
         snprintf(origin, sizeof origin, "%.*s%s", (int)(cut - name), name, extension);
@@ -93,13 +93,13 @@ listing_role listing_role_of(const char *glob, const char *name)
 {
     if (listing_looks_unreadable(name))
         return ROLE_NONE;
-    bool is_packed = listing_looks_packed(name);
+    bool is_compressed = listing_looks_compressed(name);
     char bare[NAME_MAX + 1];
-    snprintf(bare, sizeof bare, "%.*s", is_packed ? (int)(strrchr(name, '.') - name) : NAME_MAX,
+    snprintf(bare, sizeof bare, "%.*s", is_compressed ? (int)(strrchr(name, '.') - name) : NAME_MAX,
              name);
-    bool rotated = is_rotation(glob, bare) || (is_packed && matches(glob, bare));
+    bool rotated = is_rotation(glob, bare) || (is_compressed && matches(glob, bare));
     if (matches(glob, name))
-        return rotated || is_packed ? ROLE_NAMED : ROLE_LIVE;
+        return rotated || is_compressed ? ROLE_NAMED : ROLE_LIVE;
     return rotated ? ROLE_ROTATED : ROLE_OTHER;
 }
 

@@ -1,5 +1,5 @@
-/* Finds the files that belong to a path or a glob: the logs themselves, and what rotation has made
- * of them. It goes by names alone. */
+/* Lists the files that belong to a path or a glob: the live logs and their rotated forms. It judges
+ * by names alone. */
 #pragma once
 
 #include <stdint.h>
@@ -7,20 +7,20 @@
 
 #include "core/base/text.h"
 
-/* In the order that they are to be taken up. */
+/* In the order in which they are matched to cursors. */
 typedef enum {
     ROLE_LIVE,    /* the pattern names it, and it does not look rotated */
     ROLE_NAMED,   /* the pattern names it, but it is compressed or looks rotated */
     ROLE_ROTATED, /* the rotated form of a name that the pattern would match */
-    ROLE_OTHER,   /* merely in the same directory */
+    ROLE_OTHER,   /* any other file in the same directory */
     ROLE_NONE,    /* nothing that can be read as a log */
 } listing_role;
 
 /* `glob` is the last part of a pattern. */
 listing_role listing_role_of(const char *glob, const char *name);
 
-/* Whether the name's extension is that of a compressor, and whether the agent lacks that one. */
-bool listing_looks_packed(const char *name);
+/* Whether the extension is .gz or .zst, and whether it is one that the agent cannot read. */
+bool listing_looks_compressed(const char *name);
 bool listing_looks_unreadable(const char *name);
 
 typedef struct {
@@ -43,7 +43,7 @@ typedef struct {
 /* With `archive`, whatever the pattern names is ROLE_ROTATED. */
 void listing_add(listing *l, const char *pattern, size_t index, bool archive);
 
-/* Leaves each file once, in its first role. Then it can be searched. */
+/* Sorts the entries, and keeps each file once, in its first role. Call it before listing_find(). */
 void listing_finish(listing *l);
 listing_entry *listing_find(const listing *l, uint64_t device, uint64_t inode);
 

@@ -7,31 +7,31 @@
 #include <time.h>
 #include <unistd.h>
 
-#include "agent/tail/lineage.h"
+#include "agent/tail/rotation.h"
 #include "core/base/mem.h"
 #include "core/base/units.h"
 #include "core/net/loop.h"
 
 enum {
     SCAN_EVERY_MS = 1000,
-    PAUSE_PER_SCAN = 100, /* times as long as it took, for directories of thousands of files */
-    LONGEST_PAUSE_MS = 10000,
-    SCAN_REST_MS = 10, /* after one that a change in a directory set off */
+    PAUSE_PER_SCAN = 100, /* in durations of the scan, for directories of thousands of files */
+    MAX_PAUSE_MS = 10000,
+    SCAN_PAUSE_MS = 10, /* after a scan that inotify caused */
     LOST_AFTER_MS = 3000,
-    GULP_BYTES = 256 << 10, /* which stays in the processor's cache until it is parsed */
-    LEAST_GULP_BYTES = 8 << 10,
-    ALL_GULPS_BYTES = 4 << 20,
-    ORDER_SLACK_US = 250 * 1000, /* lets busy files take turns in runs rather than by the line */
+    CHUNK_BYTES = 256 << 10, /* stays in the CPU's cache until it is parsed */
+    MIN_CHUNK_BYTES = 8 << 10,
+    ALL_CHUNKS_BYTES = 4 << 20,
+    ORDER_SLACK_US = 250 * 1000, /* lets busy files alternate in batches, not line by line */
 };
 
 struct tail {
-    lineage lineage;
+    rotation_tracker rotation;
     double rotate_wait_s;
     uint64_t scan_at_ms;
-    bool unsettled; /* the last scan is known to be out of date */
-    int notifier;   /* inotify; libuv's own watcher would wake for every write */
+    bool scan_is_stale; /* the last scan is known to be out of date */
+    int inotify_fd;     /* inotify; libuv's own watcher would wake for every write */
     uv_poll_t watcher;
-    uv_timer_t rest;
+    uv_timer_t pause;
     error failure; /* of a read in the last pass */
     notice_limit failure_limit, damage_limit;
     char *scratch;
@@ -40,21 +40,21 @@ struct tail {
 void tail_scan(tail *t)
 {
     uint64_t began_ms = loop_now_ms();
-    t->unsettled = !lineage_scan(&t->lineage, began_ms);
+    t->scan_is_stale = !rotation_scan(&t->rotation, began_ms);
     uint64_t pause_ms = SCAN_EVERY_MS + PAUSE_PER_SCAN * (loop_now_ms() - began_ms);
-    t->scan_at_ms = loop_now_ms() + (pause_ms < LONGEST_PAUSE_MS ? pause_ms : LONGEST_PAUSE_MS);
-    for (size_t i = 0; t->notifier >= 0 && i < t->lineage.directories.count; i++)
-        inotify_add_watch(t->notifier, t->lineage.directories.items[i],
+    t->scan_at_ms = loop_now_ms() + (pause_ms < MAX_PAUSE_MS ? pause_ms : MAX_PAUSE_MS);
+    for (size_t i = 0; t->inotify_fd >= 0 && i < t->rotation.directories.count; i++)
+        inotify_add_watch(t->inotify_fd, t->rotation.directories.items[i],
                           IN_CREATE | IN_DELETE | IN_MOVE | IN_ONLYDIR);
-    if (!t->unsettled && loop_now_ms() > LOST_AFTER_MS)
-        lineage_report_losses(&t->lineage, loop_now_ms() - LOST_AFTER_MS);
+    if (!t->scan_is_stale && loop_now_ms() > LOST_AFTER_MS)
+        rotation_report_losses(&t->rotation, loop_now_ms() - LOST_AFTER_MS);
 }
 
 static void on_change(uv_poll_t *watcher, int status, int events);
 
-static void on_rested(uv_timer_t *rest)
+static void resume_watching(uv_timer_t *pause)
 {
-    tail *t = rest->data;
+    tail *t = pause->data;
     uv_poll_start(&t->watcher, UV_READABLE, on_change);
 }
 
@@ -63,26 +63,26 @@ static void on_change(uv_poll_t *watcher, int status, int events)
     (void)status, (void)events;
     tail *t = watcher->data;
     char discarded[4096];
-    while (read(t->notifier, discarded, sizeof discarded) > 0)
+    while (read(t->inotify_fd, discarded, sizeof discarded) > 0)
         continue;
     uint64_t began_ms = loop_now_ms();
     tail_scan(t);
     uv_poll_stop(watcher);
-    uv_timer_start(&t->rest, on_rested, SCAN_REST_MS + 20 * (loop_now_ms() - began_ms), 0);
+    uv_timer_start(&t->pause, resume_watching, SCAN_PAUSE_MS + 20 * (loop_now_ms() - began_ms), 0);
 }
 
 tail *tail_open(uv_loop_t *loop, intake *in, json_t *saved)
 {
     tail *t = mem_array(1, sizeof *t);
-    t->lineage.intake = in;
-    t->scratch = mem_array(TRACK_SCRATCH_BYTES, 1);
-    lineage_load(&t->lineage, saved, loop_now_ms());
-    uv_timer_init(loop, &t->rest);
-    t->rest.data = t->watcher.data = t;
-    t->notifier = inotify_init1(IN_NONBLOCK | IN_CLOEXEC);
-    if (t->notifier >= 0) { /* else polling has to do */
-        uv_poll_init(loop, &t->watcher, t->notifier);
-        on_rested(&t->rest);
+    t->rotation.intake = in;
+    t->scratch = mem_array(CURSOR_SCRATCH_BYTES, 1);
+    rotation_load(&t->rotation, saved, loop_now_ms());
+    uv_timer_init(loop, &t->pause);
+    t->pause.data = t->watcher.data = t;
+    t->inotify_fd = inotify_init1(IN_NONBLOCK | IN_CLOEXEC);
+    if (t->inotify_fd >= 0) { /* without inotify it only polls */
+        uv_poll_init(loop, &t->watcher, t->inotify_fd);
+        resume_watching(&t->pause);
     }
     return t;
 }
@@ -91,25 +91,26 @@ void tail_close(tail *t)
 {
     if (!t)
         return;
-    lineage_clear(&t->lineage);
+    rotation_clear(&t->rotation);
     free(t->scratch);
-    LOOP_CLOSE_AND_FREE(t, &t->rest, t->notifier >= 0 ? &t->watcher : NULL);
-    if (t->notifier >= 0)
-        close(t->notifier);
+    LOOP_CLOSE_AND_FREE(t, &t->pause, t->inotify_fd >= 0 ? &t->watcher : NULL);
+    if (t->inotify_fd >= 0)
+        close(t->inotify_fd);
 }
 
 void tail_configure(tail *t, const tail_settings *settings)
 {
     t->rotate_wait_s = settings->rotate_wait_s;
-    lineage_configure(&t->lineage, &settings->logs, &settings->archives, settings->from_start);
+    rotation_configure(&t->rotation, &settings->logs, &settings->archives, settings->from_start);
     int tries = 0;
     do
         tail_scan(t);
-    while (t->unsettled && ++tries < 10);
+    while (t->scan_is_stale && ++tries < 10);
 }
 
-/* A rename or a deletion counts as a change, so the writer has the whole wait to move on. */
-static bool is_still(const tail *t, const struct stat *status)
+/* It goes by ctime, which a rename or a deletion changes too. So the writer has all of
+ * --rotate-wait to reopen its log. */
+static bool is_unchanged_long_enough(const tail *t, const struct stat *status)
 {
     struct timespec now;
     clock_gettime(CLOCK_REALTIME, &now);
@@ -118,135 +119,139 @@ static bool is_still(const tail *t, const struct stat *status)
            t->rotate_wait_s;
 }
 
-static void report_if_cut(tail *t, const track *file)
+static void report_if_incomplete(tail *t, const log_cursor *cursor)
 {
-    if (file->cut && !file->finished) {
-        t->lineage.intake->losses[LOSS_FILE]++;
+    if (cursor->incomplete && !cursor->finished) {
+        t->rotation.intake->losses[LOSS_FILE]++;
         notice_warn_limited(&t->damage_limit,
                             "%s is damaged or cut short, so its lines after the first %s are lost",
-                            file->path, units_bytes((double)file->place.offset).text);
+                            cursor->path, units_bytes((double)cursor->position.offset).text);
     }
 }
 
-static void let_go(tail *t, track *file, const struct stat *status)
+static void retire(tail *t, log_cursor *cursor, const struct stat *status)
 {
-    report_if_cut(t, file);
-    file->finished |= file->cut;
-    track_close(file);
-    file->closed = *status;
-    file->seen_ms = loop_now_ms();
+    report_if_incomplete(t, cursor);
+    cursor->finished |= cursor->incomplete;
+    cursor_close(cursor);
+    cursor->closed = *status;
+    cursor->seen_ms = loop_now_ms();
 }
 
-/* Reads a gulp of one file, and closes it if it is done with. */
-static void read_file(tail *t, track *file, size_t gulp)
+/* Reads a chunk of one file, and closes the file if it is finished. */
+static void read_file(tail *t, log_cursor *cursor, size_t chunk_bytes)
 {
-    struct stat status = file->role == ROLE_LIVE ? (struct stat){0} : content_stat(file->content);
-    bool retiring = file->role != ROLE_LIVE && is_still(t, &status);
-    /* What only looks rotated may be a quiet live log, halfway through a line. */
-    track_status result = track_read(file, t->scratch, gulp, retiring && file->role != ROLE_NAMED);
-    if (result == TRACK_FAILED) {
-        error_set(&t->failure, "%s: %s. Check its disk", file->path, strerror(errno));
+    struct stat status = cursor->role == ROLE_LIVE ? (struct stat){0} : log_file_stat(cursor->file);
+    bool retiring = cursor->role != ROLE_LIVE && is_unchanged_long_enough(t, &status);
+    /* A file whose name only looks rotated may be a quiet live log, halfway through a line. */
+    cursor_status result =
+        cursor_read(cursor, t->scratch, chunk_bytes, retiring && cursor->role != ROLE_NAMED);
+    if (result == CURSOR_FAILED) {
+        error_set(&t->failure, "%s: %s. Check its disk", cursor->path, strerror(errno));
         notice_warn_limited(&t->failure_limit, "%s", t->failure.text);
-        file->at_end = true;
+        cursor->at_end = true;
         if (errno == ESTALE)
-            track_close(file);
-    } else if (result == TRACK_REWRITTEN) {
-        lineage_rewritten(&t->lineage, file, loop_now_ms());
-        t->unsettled = true;
-    } else if (file->at_end && !track_is_waiting(file) &&
-               (retiring || (file->finished && file->role != ROLE_LIVE))) {
-        let_go(t, file, &status);
-    } else if (file->role == ROLE_NONE && !status.st_nlink && file->queued) {
-        t->lineage.intake->wants_checkpoint = true;
+            cursor_close(cursor);
+    } else if (result == CURSOR_REWRITTEN) {
+        rotation_rewritten(&t->rotation, cursor, loop_now_ms());
+        t->scan_is_stale = true;
+    } else if (cursor->at_end && !cursor_is_waiting(cursor) &&
+               (retiring || (cursor->finished && cursor->role != ROLE_LIVE))) {
+        retire(t, cursor, &status);
+    } else if (cursor->role == ROLE_NONE && !status.st_nlink && cursor->queued) {
+        t->rotation.intake->wants_checkpoint = true;
     }
 }
 
-/* Hands over a run of the earliest records. False if no file has any. */
-static bool hand_over_earliest(const lineage *l)
+/* Passes on the earliest queued records of one file. False if no file has any. */
+static bool emit_earliest(const rotation_tracker *l)
 {
-    track *first = NULL;
+    log_cursor *first = NULL;
     int64_t second_us = INT64_MAX;
     for (size_t i = 0; i < l->count; i++) {
-        track *file = l->tracks[i];
-        if (!track_is_waiting(file))
+        log_cursor *cursor = l->cursors[i];
+        if (!cursor_is_waiting(cursor))
             continue;
-        track *later = file;
-        if (!first || track_time_us(file) < track_time_us(first)) {
+        log_cursor *later = cursor;
+        if (!first || cursor_time_us(cursor) < cursor_time_us(first)) {
             later = first;
-            first = file;
+            first = cursor;
         }
-        if (later && track_time_us(later) < second_us)
-            second_us = track_time_us(later);
+        if (later && cursor_time_us(later) < second_us)
+            second_us = cursor_time_us(later);
     }
     if (first)
-        track_hand_over(first, second_us == INT64_MAX ? second_us : second_us + ORDER_SLACK_US);
+        cursor_emit(first, second_us == INT64_MAX ? second_us : second_us + ORDER_SLACK_US);
     return first;
 }
 
-static bool is_due(const track *file)
+static bool needs_read(const log_cursor *cursor)
 {
-    return file->content && !file->at_end && !track_is_waiting(file);
+    return cursor->file && !cursor->at_end && !cursor_is_waiting(cursor);
 }
 
 bool tail_read(tail *t, uint64_t budget_ms)
 {
     uint64_t deadline_ms = loop_now_ms() + budget_ms;
-    if (t->unsettled || loop_now_ms() >= t->scan_at_ms)
+    if (t->scan_is_stale || loop_now_ms() >= t->scan_at_ms)
         tail_scan(t);
-    const lineage *l = &t->lineage;
+    const rotation_tracker *l = &t->rotation;
     size_t open = 1;
     for (size_t i = 0; i < l->count; i++) {
-        l->tracks[i]->at_end = false;
-        open += l->tracks[i]->content != NULL;
+        l->cursors[i]->at_end = false;
+        open += l->cursors[i]->file != NULL;
     }
-    size_t gulp = ALL_GULPS_BYTES / open;
-    gulp = gulp > GULP_BYTES ? GULP_BYTES : gulp < LEAST_GULP_BYTES ? LEAST_GULP_BYTES : gulp;
+    size_t chunk_bytes = ALL_CHUNKS_BYTES / open;
+    chunk_bytes = chunk_bytes > CHUNK_BYTES       ? CHUNK_BYTES
+                  : chunk_bytes < MIN_CHUNK_BYTES ? MIN_CHUNK_BYTES
+                                                  : chunk_bytes;
     t->failure.kind = ERROR_NONE;
-    bool settled_at_start = !t->unsettled;
+    bool fresh_at_start = !t->scan_is_stale;
     do {
-        bool all_known = true; /* whether each file has shown its next record, or has none */
+        bool all_known = true; /* whether each file has a record queued, or is at its end */
         for (size_t i = 0; i < l->count; i++) {
-            if (is_due(l->tracks[i]))
-                read_file(t, l->tracks[i], gulp);
-            all_known &= !is_due(l->tracks[i]);
+            if (needs_read(l->cursors[i]))
+                read_file(t, l->cursors[i], chunk_bytes);
+            all_known &= !needs_read(l->cursors[i]);
         }
-        if (all_known && !hand_over_earliest(l))
-            return t->unsettled;
-    } while (loop_now_ms() < deadline_ms && !(t->unsettled && settled_at_start));
+        if (all_known && !emit_earliest(l))
+            return t->scan_is_stale;
+    } while (loop_now_ms() < deadline_ms && !(t->scan_is_stale && fresh_at_start));
     return true;
 }
 
-void tail_conclude(tail *t)
+void tail_report_losses(tail *t)
 {
-    lineage_report_losses(&t->lineage, UINT64_MAX);
-    for (size_t i = 0; i < t->lineage.count; i++) {
-        const track *file = t->lineage.tracks[i];
-        if (!file->content || file->finished)
+    rotation_report_losses(&t->rotation, UINT64_MAX);
+    for (size_t i = 0; i < t->rotation.count; i++) {
+        const log_cursor *cursor = t->rotation.cursors[i];
+        if (!cursor->file || cursor->finished)
             continue;
-        report_if_cut(t, file);
-        if (!content_is_packed(file->content) &&
-            (uint64_t)content_stat(file->content).st_size > file->place.offset)
+        report_if_incomplete(t, cursor);
+        if (!log_file_is_compressed(cursor->file) &&
+            (uint64_t)log_file_stat(cursor->file).st_size > cursor->position.offset)
             notice_warn("%s stops in the middle of a line, which counts once it is whole",
-                        file->path);
+                        cursor->path);
     }
 }
 
 json_t *tail_save(const tail *t)
 {
-    return lineage_save(&t->lineage);
+    return rotation_save(&t->rotation);
 }
 
 tail_state tail_inspect(const tail *t)
 {
-    const lineage *l = &t->lineage;
+    const rotation_tracker *l = &t->rotation;
     tail_state state = {.trouble = t->failure.kind   ? t->failure.text
                                    : l->trouble.kind ? l->trouble.text
                                                      : NULL};
     for (size_t i = 0; i < l->count; i++) {
-        const track *file = l->tracks[i];
-        state.open_files += file->content != NULL;
-        if (file->content && !content_is_packed(file->content)) {
-            double left = (double)content_stat(file->content).st_size - (double)file->place.offset;
+        const log_cursor *cursor = l->cursors[i];
+        state.open_files += cursor->file != NULL;
+        if (cursor->file && !log_file_is_compressed(cursor->file)) {
+            double left =
+                (double)log_file_stat(cursor->file).st_size - (double)cursor->position.offset;
             state.behind_bytes += left > 0 ? left : 0;
         }
     }

@@ -1,7 +1,7 @@
-/* Follows log files through rotation, and hands over the records of all of them in time order.
+/* Follows log files through rotation, and passes on the records of all of them in time order.
  *
- * It reads only when asked, in large gulps, so a busy log costs no wake-up a line. It watches the
- * directories as well as polling them, so as to hold each file open before it can be deleted. */
+ * It reads only when asked, in large chunks, so a busy log does not wake it for each line. It
+ * watches the directories as well as polling them, so as to open each file before it is deleted. */
 #pragma once
 
 #include <jansson.h>
@@ -13,14 +13,14 @@ typedef struct {
     text_list logs;       /* paths or globs, which need not exist yet */
     text_list archives;   /* globs of rotated files that are not beside their logs */
     bool from_start;      /* of a pattern that was not followed before; else from its end */
-    double rotate_wait_s; /* how long a rotated file must be still before it is let go */
+    double rotate_wait_s; /* how long a rotated file must be unchanged before it is closed */
 } tail_settings;
 
 typedef struct tail tail;
 
 /* Resumes at `saved`, which may be NULL. It follows nothing until it is configured. */
 tail *tail_open(uv_loop_t *loop, intake *in, json_t *saved);
-/* The memory goes when the loop next runs. */
+/* The memory is freed when the loop next runs. */
 void tail_close(tail *t);
 
 /* Finds the files and their positions, and reads nothing. It keeps no pointer into `settings`. */
@@ -32,10 +32,10 @@ void tail_scan(tail *t);
 /* Reads for about this long at most. True if it stopped with more to read. */
 bool tail_read(tail *t, uint64_t budget_ms);
 
-/* Reports at once what it would wait a moment to be sure of, for a run that is about to end. */
-void tail_conclude(tail *t);
+/* For a run that is about to end: reports the losses that it would otherwise wait to confirm. */
+void tail_report_losses(tail *t);
 
-/* Just past the last record handed over: safe to checkpoint. */
+/* The positions just past the last record passed on: safe to checkpoint. */
 json_t *tail_save(const tail *t);
 
 typedef struct {

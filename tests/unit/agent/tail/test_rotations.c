@@ -1,7 +1,7 @@
 /* Any rotations, with the agent doing anything between any two of their steps. Set
  * CACHEPRINT_TAIL_SEEDS for a longer search. */
 #include "core/base/random.h"
-#include "tests/unit/agent/rig.h"
+#include "tests/unit/agent/tail/rig.h"
 
 typedef struct {
     rig *rig;
@@ -168,7 +168,7 @@ static void live_through(uint64_t seed)
 
 TEST(every_line_counts_once_whatever_is_done_to_the_log)
 {
-    /* A log that is cut before it is read, or whose header is all that an old track knows. */
+    /* A log that is cut before it is read, or whose header is all that an old cursor knows. */
     static const uint64_t rare_seeds[] = {97, 114, 716, 983, 999};
     const char *asked = getenv("CACHEPRINT_TAIL_SEEDS");
     for (uint64_t seed = 1; seed <= (asked ? strtoul(asked, NULL, 10) : 32); seed++)

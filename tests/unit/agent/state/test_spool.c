@@ -6,7 +6,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "agent/state/parcel.h"
+#include "agent/state/frames.h"
 #include "core/base/mem.h"
 #include "tests/support/check.h"
 #include "tests/support/profiling.h"
@@ -36,7 +36,7 @@ static traffic make_traffic(size_t count, size_t classes, size_t windows)
 static buffer frames_of(traffic *t, size_t window, size_t limit_bytes)
 {
     buffer frames = {0};
-    parcel_pack(snapshot_copy(t->profiled->snapshots[window]), STREAM, &t->next_number, limit_bytes,
+    frames_pack(snapshot_copy(t->profiled->snapshots[window]), STREAM, &t->next_number, limit_bytes,
                 &frames);
     return frames;
 }
@@ -52,8 +52,7 @@ static void receive(receipt *r, const buffer *frames)
 {
     for (size_t at = 0, length; at < frames->length; at += length, r->frames++) {
         error err;
-        snapshot *s =
-            codec_decode(frames->data + at, length = parcel_frame_bytes(frames, at), &err);
+        snapshot *s = codec_decode(frames->data + at, length = frames_length_at(frames, at), &err);
         assert_ok(s, err);
         assert_int_equal(s->id.stream, STREAM);
         assert_int_equal(s->id.first, r->sum ? r->sum->id.last + 1 : 1);
@@ -116,7 +115,7 @@ TEST(a_frame_from_before_the_limit_was_lowered_is_squeezed_under_it)
     buffer frames = frames_of(&t, 0, SIZE_MAX), second = frames_of(&t, 1, SIZE_MAX);
     size_t limit_bytes = second.length * 3 / 4;
     buffer_append(&frames, second.data, second.length);
-    parcel_squeeze(&frames, limit_bytes);
+    frames_coarsen(&frames, limit_bytes);
     receipt r = {0};
     receive(&r, &frames);
     assert_int_equal(r.frames, 2);
@@ -242,7 +241,7 @@ TEST(a_restart_drops_what_was_not_committed_and_what_a_merge_replaced)
     assert_ok(buffer_read_file(&merged, scratch_path("crash/spool/0000000002-0000000002.fd"),
                                1 << 20, &err),
               err);
-    parcel_merge(&merged, 0, 900000);
+    frames_merge(&merged, 0, 900000);
     scratch_file("crash/spool/0000000001-0000000002.fd", merged.data, merged.length);
     buffer_free(&merged);
 

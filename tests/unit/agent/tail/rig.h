@@ -15,10 +15,10 @@
 
 #define HEADER "time,key,size\n"
 
-enum { MOST_LINES = 60000, EPOCH_S = 1767225600 };
+enum { MAX_LINES = 60000, EPOCH_S = 1767225600 };
 
 typedef struct {
-    uint8_t times[MOST_LINES];
+    uint8_t times[MAX_LINES];
     size_t skipped[SKIP_COUNT];
     int64_t newest_us, worst_lateness_us;
 } counts;
@@ -45,7 +45,7 @@ static inline void count_records(void *context, const request *requests, size_t 
         c->skipped[r->skip]++;
         if (r->skip)
             continue;
-        assert_in_range(r->size, 1, MOST_LINES);
+        assert_in_range(r->size, 1, MAX_LINES);
         c->times[r->size - 1]++;
         if (c->newest_us - r->time_us > c->worst_lateness_us)
             c->worst_lateness_us = c->newest_us - r->time_us;
@@ -69,7 +69,7 @@ static inline rig *rig_new(const char *name, const char *pattern)
     class_table *classes = class_table_new(16);
     error err;
     r->model = log_parser_new("model", &r->log, classes, NULL, NULL, NULL, &err);
-    r->intake = (intake){r->model, classes, .take = count_records, .context = r};
+    r->intake = (intake){r->model, classes, .add_replayable = count_records, .context = r};
     r->settings = (tail_settings){.from_start = true, .rotate_wait_s = 1000};
     text_list_add(&r->settings.logs, in(r, pattern));
     return r;
@@ -139,7 +139,7 @@ static inline void assert_counted_from(rig *r, size_t first)
 
 static inline void make_lines(rig *r, size_t count, buffer *text)
 {
-    for (; count && r->written < MOST_LINES; count--, r->written++)
+    for (; count && r->written < MAX_LINES; count--, r->written++)
         buffer_printf(text, "%zu,/object/%zu,%zu\n", EPOCH_S + r->written, r->written % 97,
                       r->written + 1);
 }

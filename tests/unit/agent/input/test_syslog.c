@@ -1,7 +1,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "agent/input/inlet.h"
+#include "agent/input/stream_input.h"
 #include "core/base/mem.h"
 #include "tests/support/check.h"
 

@@ -2,7 +2,7 @@
 #include <xxhash.h>
 
 #include "agent/tail/listing.h"
-#include "tests/unit/agent/rig.h"
+#include "tests/unit/agent/tail/rig.h"
 
 TEST(names_have_the_roles_that_rotation_gives_them)
 {
@@ -226,7 +226,7 @@ TEST(a_reused_inode_is_a_new_file_and_the_old_one_is_reported_lost)
     log_lines(r, "a.log", 300);
     start(r);
     assert_counted_from(r, 0);
-    tail_conclude(r->tail);
+    tail_report_losses(r->tail);
     assert_int_equal(r->intake.losses[LOSS_FILE], 1);
     rig_free(r);
 }
@@ -255,7 +255,7 @@ TEST(a_log_is_found_under_a_new_inode_a_strange_name_or_another_directory)
     append(r, "notes.txt", "no log\n", 7);
     start(r);
     assert_counted_from(r, 0);
-    tail_conclude(r->tail);
+    tail_report_losses(r->tail);
     assert_int_equal(r->intake.losses[LOSS_FILE], 0);
     rig_free(r);
 }

@@ -1,4 +1,4 @@
-#include "agent/state/parcel.h"
+#include "agent/state/frames.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -9,8 +9,8 @@
 #include "core/descriptor/section.h"
 
 enum {
-    MOST_CELLS = 1200,
-    FAIR_CELLS = 300, /* with fewer the curves suffer, so it is better to cut the snapshot in two */
+    MAX_CELLS = 1200,
+    MIN_GOOD_CELLS = 300, /* fewer would hurt the curves, so the snapshot is split instead */
     MERGED_SAMPLE = 300,
     HEAD_BYTES = 2048, /* more than a frame with no class takes */
 };
@@ -21,7 +21,7 @@ typedef struct {
     buffer *out;
 } packer;
 
-static size_t least(size_t a, size_t b)
+static size_t smaller(size_t a, size_t b)
 {
     return a < b ? a : b;
 }
@@ -31,7 +31,7 @@ static bool try_frame(packer *p, snapshot *s, size_t cells, size_t most_bytes)
 {
     for (size_t i = 0; i < s->class_count; i++) {
         descriptor_coarsen(&s->classes[i], cells);
-        if (cells < FAIR_CELLS)
+        if (cells < MIN_GOOD_CELLS)
             sample_limit(&s->classes[i].sample, cells);
     }
     size_t start = p->out->length;
@@ -42,14 +42,15 @@ static bool try_frame(packer *p, snapshot *s, size_t cells, size_t most_bytes)
     return fits;
 }
 
-/* Appends `s` as one frame, with as many of `cells` as fit. Over the limit is better than lost. */
+/* Appends `s` as one frame, with as many of `cells` as fit. If none fit, it exceeds the limit. */
 static void force_frame(packer *p, snapshot *s, size_t cells)
 {
     while (!try_frame(p, s, cells, cells > 1 ? p->limit_bytes : SIZE_MAX))
         cells /= 2;
 }
 
-/* Each half tells of the shared cache for half of the requests, so that their sum is the whole. */
+/* Both halves describe the shared cache, so each takes half the weight and they add to the
+ * whole. */
 static void halve_size_points(snapshot *s)
 {
     s->total = (volume){0};
@@ -64,20 +65,20 @@ static void halve_size_points(snapshot *s)
     }
 }
 
-/* The same cache at the same time, with no line. */
-static snapshot *copy_bare(const snapshot *s)
+/* A snapshot of the same cache and window, with no lines. */
+static snapshot *copy_empty(const snapshot *s)
 {
-    snapshot bare = *s;
-    bare.lines = bare.skipped_count = 0;
-    bare.popularity = bare.sections = (buffer){0};
-    return snapshot_copy_frame(&bare);
+    snapshot empty = *s;
+    empty.lines = empty.skipped_count = 0;
+    empty.popularity = empty.sections = (buffer){0};
+    return snapshot_copy_frame(&empty);
 }
 
 /* Moves the later half of the classes to a new snapshot. Skipped lines stay with the first. */
 static snapshot *split(snapshot *s)
 {
     size_t kept = s->class_count / 2;
-    snapshot *rest = copy_bare(s);
+    snapshot *rest = copy_empty(s);
     rest->size_point_count = s->size_point_count;
     rest->size_points = mem_copy(s->size_points, s->size_point_count, sizeof *s->size_points);
     rest->class_count = s->class_count - kept;
@@ -92,25 +93,25 @@ static snapshot *split(snapshot *s)
 
 static size_t full_bytes(const snapshot *s)
 {
-    return PARCEL_CLASS_BYTES * (s->class_count + !s->class_count) + s->popularity.length +
+    return FRAMES_CLASS_BYTES * (s->class_count + !s->class_count) + s->popularity.length +
            s->sections.length;
 }
 
 /* Moves the popularity or the sections of `s` into frames that have no line and no class. */
 static void pack_apart(packer *p, snapshot *s, buffer *items)
 {
-    snapshot *carrier = copy_bare(s);
+    snapshot *frame = copy_empty(s);
     bool is_popularity = items == &s->popularity;
-    buffer *carried = is_popularity ? &carrier->popularity : &carrier->sections;
+    buffer *carried = is_popularity ? &frame->popularity : &frame->sections;
     size_t room = p->limit_bytes - HEAD_BYTES;
     for (size_t start = 0, end; start < items->length; start = end) {
         end = start + section_item_bytes(items, start);
         while (end < items->length && end + section_item_bytes(items, end) - start <= room)
             end += section_item_bytes(items, end);
-        carrier->id = (snapshot_id){p->stream, p->next, p->next};
+        frame->id = (snapshot_id){p->stream, p->next, p->next};
         carried->length = 0;
         buffer_append(carried, items->data + start, end - start);
-        if (try_frame(p, carrier, MOST_CELLS, p->limit_bytes))
+        if (try_frame(p, frame, MAX_CELLS, p->limit_bytes))
             p->next++;
         else
             notice_warn("%s takes %s, more than a message holds, and is left out. %s",
@@ -119,7 +120,7 @@ static void pack_apart(packer *p, snapshot *s, buffer *items)
                         is_popularity ? "Lower --popularity-every, or do without --exact"
                                       : "Raise message.max.bytes with --kafka and on the topic");
     }
-    snapshot_free(carrier);
+    snapshot_free(frame);
     buffer_free(items);
 }
 
@@ -130,11 +131,11 @@ static void pack(packer *p, snapshot *s, bool final)
     if (s->sections.length && full_bytes(s) > p->limit_bytes)
         pack_apart(p, s, &s->sections);
     s->id = (snapshot_id){p->stream, p->next, final && p->last > p->next ? p->last : p->next};
-    size_t budget = least(p->limit_bytes, full_bytes(s));
+    size_t budget = smaller(p->limit_bytes, full_bytes(s));
     bool done = false;
-    for (size_t cells = MOST_CELLS; !done && cells > FAIR_CELLS; cells = cells * 2 / 3)
+    for (size_t cells = MAX_CELLS; !done && cells > MIN_GOOD_CELLS; cells = cells * 2 / 3)
         done = try_frame(p, s, cells, budget);
-    done = done || try_frame(p, s, FAIR_CELLS, p->limit_bytes);
+    done = done || try_frame(p, s, MIN_GOOD_CELLS, p->limit_bytes);
     if (!done && s->class_count > 1) {
         snapshot *rest = split(s);
         pack(p, s, false);
@@ -142,27 +143,27 @@ static void pack(packer *p, snapshot *s, bool final)
         return;
     }
     if (!done)
-        force_frame(p, s, FAIR_CELLS / 2);
+        force_frame(p, s, MIN_GOOD_CELLS / 2);
     p->next++;
     snapshot_free(s);
 }
 
-void parcel_pack(snapshot *s, uint64_t stream, uint64_t *next, size_t limit_bytes, buffer *out)
+void frames_pack(snapshot *s, uint64_t stream, uint64_t *next, size_t limit_bytes, buffer *out)
 {
-    packer p = {stream, *next, 0, least(limit_bytes, PARCEL_MAX_FRAME_BYTES), out};
+    packer p = {stream, *next, 0, smaller(limit_bytes, FRAMES_MAX_BYTES), out};
     pack(&p, s, true);
     *next = p.next;
 }
 
-size_t parcel_frame_bytes(const buffer *frames, size_t offset)
+size_t frames_length_at(const buffer *frames, size_t offset)
 {
     size_t left = frames->length - offset, length;
     error err;
-    return codec_frame_length(frames->data + offset, left, &length, &err) ? least(length, left)
+    return codec_frame_length(frames->data + offset, left, &length, &err) ? smaller(length, left)
                                                                           : left;
 }
 
-void parcel_squeeze(buffer *frames, size_t limit_bytes)
+void frames_coarsen(buffer *frames, size_t limit_bytes)
 {
     if (frames->length <= limit_bytes)
         return;
@@ -170,12 +171,12 @@ void parcel_squeeze(buffer *frames, size_t limit_bytes)
     packer p = {.limit_bytes = limit_bytes, .out = &out};
     for (size_t at = 0, length; at < frames->length; at += length) {
         error err;
-        length = parcel_frame_bytes(frames, at);
+        length = frames_length_at(frames, at);
         snapshot *s = length > limit_bytes ? codec_decode(frames->data + at, length, &err) : NULL;
         if (s) {
             buffer_free(&s->popularity);
             sections_limit(&s->sections, limit_bytes / 2);
-            force_frame(&p, s, FAIR_CELLS);
+            force_frame(&p, s, MIN_GOOD_CELLS);
         } else {
             buffer_append(&out, frames->data + at, length);
         }
@@ -185,11 +186,11 @@ void parcel_squeeze(buffer *frames, size_t limit_bytes)
     *frames = out;
 }
 
-bool parcel_purge(buffer *frames)
+bool frames_drop_damaged(buffer *frames)
 {
     size_t kept = 0, before = frames->length;
     for (size_t at = 0, length; at < before; at += length) {
-        length = parcel_frame_bytes(frames, at);
+        length = frames_length_at(frames, at);
         error err;
         snapshot *head = codec_decode_head(frames->data + at, length, &err);
         if (head) {
@@ -205,7 +206,7 @@ bool parcel_purge(buffer *frames)
 /* Whether `b` comes straight after `a`, from the same cache and in the same span. */
 static bool can_join(const snapshot *a, const snapshot *b, int level)
 {
-    static const int64_t spans_s[PARCEL_LEVELS] = {3600, 86400, INT64_MAX};
+    static const int64_t spans_s[FRAMES_MERGE_LEVELS] = {3600, 86400, INT64_MAX};
     int64_t span = spans_s[level];
     return a && b && a->id.stream == b->id.stream && a->id.last + 1 == b->id.first &&
            a->window_start_s / span == (b->window_start_s + b->window_s - 1) / span &&
@@ -214,7 +215,7 @@ static bool can_join(const snapshot *a, const snapshot *b, int level)
            strcmp(a->server, b->server) == 0 && strcmp(a->pop, b->pop) == 0;
 }
 
-static void absorb(snapshot **into, snapshot *more)
+static void add_and_free(snapshot **into, snapshot *more)
 {
     if (!*into) {
         *into = more;
@@ -233,21 +234,20 @@ static snapshot *sum_of(const buffer *frames, size_t start, size_t end)
     snapshot *sum = NULL, *parts = NULL;
     for (size_t at = start, length; at < end; at += length) {
         error err;
-        snapshot *s =
-            codec_decode(frames->data + at, length = parcel_frame_bytes(frames, at), &err);
+        snapshot *s = codec_decode(frames->data + at, length = frames_length_at(frames, at), &err);
         if (!s) {
             snapshot_free(sum);
             snapshot_free(parts);
             return NULL;
         }
         if (parts && (parts->from_us != s->from_us || parts->until_us != s->until_us)) {
-            absorb(&sum, parts);
+            add_and_free(&sum, parts);
             parts = NULL;
         }
-        absorb(&parts, s);
+        add_and_free(&parts, s);
     }
     if (parts)
-        absorb(&sum, parts);
+        add_and_free(&sum, parts);
     return sum;
 }
 
@@ -256,14 +256,14 @@ static void merge_run(const buffer *frames, size_t start, size_t end, int level,
 {
     size_t before = out->length;
     snapshot *sum =
-        start + parcel_frame_bytes(frames, start) < end ? sum_of(frames, start, end) : NULL;
+        start + frames_length_at(frames, start) < end ? sum_of(frames, start, end) : NULL;
     if (sum) {
-        if (level == PARCEL_LEVELS - 1) {
+        if (level == FRAMES_MERGE_LEVELS - 1) {
             buffer_free(&sum->popularity);
             sections_limit(&sum->sections, limit_bytes / 2);
         }
         packer p = {sum->id.stream, sum->id.first, sum->id.last,
-                    least(limit_bytes, PARCEL_MAX_FRAME_BYTES), out};
+                    smaller(limit_bytes, FRAMES_MAX_BYTES), out};
         pack(&p, sum, true);
         if (p.next <= p.last + 1 && out->length - before < end - start)
             return;
@@ -272,14 +272,14 @@ static void merge_run(const buffer *frames, size_t start, size_t end, int level,
     buffer_append(out, frames->data + start, end - start);
 }
 
-void parcel_merge(buffer *frames, int level, size_t limit_bytes)
+void frames_merge(buffer *frames, int level, size_t limit_bytes)
 {
     buffer out = {0};
     snapshot *previous = NULL;
     size_t start = 0;
     for (size_t at = 0, length; at < frames->length; at += length) {
         error err;
-        length = parcel_frame_bytes(frames, at);
+        length = frames_length_at(frames, at);
         snapshot *head = codec_decode_head(frames->data + at, length, &err);
         if (at > start && !can_join(previous, head, level)) {
             merge_run(frames, start, at, level, limit_bytes, &out);
