@@ -6,7 +6,7 @@
 #pragma once
 
 #include "collector/drift/alert.h"
-#include "core/base/options.h"
+#include "core/base/options/options.h"
 
 typedef struct {
     /* Of each cache. If its snapshots give a size and that changes, this changes in proportion.

@@ -4,7 +4,7 @@
 #pragma once
 
 #include "collector/routing/routing.h"
-#include "core/base/options.h"
+#include "core/base/options/options.h"
 #include "core/model/cache/cache.h"
 #include "core/stream/classes.h"
 #include "core/stream/request.h"

@@ -2,7 +2,7 @@
  * the operands of a command (open.h) or from the collector's store. */
 #pragma once
 
-#include "core/base/options.h"
+#include "core/base/options/options.h"
 #include "core/descriptor/snapshot.h"
 
 /* Which snapshots count. Zeroed, all of them do. */

@@ -7,10 +7,10 @@
 #include <string.h>
 #include <zstd.h>
 
-#include "core/base/arena.h"
 #include "core/base/mem.h"
 #include "core/base/text.h"
 #include "core/base/units.h"
+#include "core/descriptor/arena.h"
 
 enum { NAME_BYTES = 1024, MOST_REASONS = 64, MOST_CLASSES = 65536 };
 

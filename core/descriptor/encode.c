@@ -4,7 +4,7 @@
 #include <string.h>
 #include <zstd.h>
 
-#include "core/base/arena.h"
+#include "core/descriptor/arena.h"
 
 typedef struct {
     arena memory;

@@ -7,7 +7,7 @@
  * intervals, and calls `finish` on the sum before it hands that over. */
 #pragma once
 
-#include "core/base/options.h"
+#include "core/base/options/options.h"
 #include "core/descriptor/snapshot.h"
 #include "core/model/record.h"
 #include "core/stream/classes.h"

@@ -9,7 +9,7 @@
 #include <uv.h>
 
 #include "core/base/buffer.h"
-#include "core/base/options.h"
+#include "core/base/options/options.h"
 
 enum {
     HTTP_MAX_HEAD_BYTES = 16 << 10, /* the request line and the headers */

@@ -6,7 +6,7 @@
 
 #include <uv.h>
 
-#include "core/base/options.h"
+#include "core/base/options/options.h"
 
 /* Each list holds KEY=... for a librdkafka property, and overrides Cacheprint's own choices. */
 typedef struct {

@@ -1,7 +1,7 @@
 /* How a log is to be read: its format, and the rules that turn a line into a request. */
 #pragma once
 
-#include "core/base/options.h"
+#include "core/base/options/options.h"
 
 /* The three views of the forward-caching paper's Figure 9. */
 enum { LOG_DIRECTIVES_IGNORE, LOG_DIRECTIVES_NO_CACHE, LOG_DIRECTIVES_TTL };

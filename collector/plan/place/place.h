@@ -5,7 +5,7 @@
 #include "collector/plan/place/deadline.h"
 #include "collector/plan/place/plan.h"
 #include "collector/report/report.h"
-#include "core/base/options.h"
+#include "core/base/options/options.h"
 
 typedef enum { PLACE_EXACT, PLACE_GREEDY } place_method;
 

@@ -4,7 +4,7 @@
 #pragma once
 
 #include "collector/report/report.h"
-#include "core/base/options.h"
+#include "core/base/options/options.h"
 #include "core/descriptor/snapshot.h"
 
 enum {

@@ -16,7 +16,7 @@
 
 #include <stddef.h>
 
-#include "core/base/config.h"
+#include "core/base/options/config.h"
 #include "core/base/text.h"
 
 enum { SHEET_MAX_BYTES = 256 << 20, SHEET_MAX_CELL_BYTES = 4096 };

@@ -6,7 +6,7 @@
 #include <stdlib.h>
 
 #include "core/base/mem.h"
-#include "core/base/options.h"
+#include "core/base/options/options.h"
 
 void storage_cost_free(storage_cost *s)
 {

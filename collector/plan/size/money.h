@@ -3,7 +3,7 @@
  * value (Kelly and Reeves, section 2.3). */
 #pragma once
 
-#include "core/base/options.h"
+#include "core/base/options/options.h"
 
 #define MONTH_S (30 * 86400.0)
 #define GB_BYTES 1e9

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "collector/plan/size/demand.h"
-#include "core/base/options.h"
+#include "core/base/options/options.h"
 
 typedef struct {
     text_list bytes, requests; /* as they were typed: CLASS=RATE */

@@ -1,4 +1,4 @@
-#include "core/base/arena.h"
+#include "core/descriptor/arena.h"
 
 #include <stdalign.h>
 #include <stdlib.h>

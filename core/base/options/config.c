@@ -1,4 +1,4 @@
-#include "core/base/config.h"
+#include "core/base/options/config.h"
 
 #include <stdlib.h>
 #include <string.h>

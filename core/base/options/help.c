@@ -2,7 +2,7 @@
 #include <string.h>
 
 #include "core/base/buffer.h"
-#include "core/base/options.h"
+#include "core/base/options/options.h"
 
 enum { HELP_COLUMN = 32, HELP_WIDTH = 100 };
 

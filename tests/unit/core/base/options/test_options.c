@@ -1,7 +1,7 @@
 #include <string.h>
 
 #include "core/base/mem.h"
-#include "core/base/options.h"
+#include "core/base/options/options.h"
 #include "tests/support/check.h"
 
 typedef struct {

@@ -1,4 +1,4 @@
-#include "core/base/options.h"
+#include "core/base/options/options.h"
 
 #include <assert.h>
 #include <math.h>

@@ -6,8 +6,8 @@
 #include <stdint.h>
 #include <stdio.h>
 
-#include "core/base/config.h"
 #include "core/base/error.h"
+#include "core/base/options/config.h"
 #include "core/base/text.h"
 
 typedef struct {
