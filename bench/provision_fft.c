@@ -156,7 +156,6 @@ static bool compare(feed *f, const provision_sites *sites, const provision_setti
                     double seconds, error *err)
 {
     provision_traffic *traffic = provision_traffic_new();
-    report *out = report_new();
     search s = {calculus_new(), sites, .step = settings->step};
     double planning_s = 0, start_s, missed = 0;
     snapshot *window;
@@ -172,13 +171,13 @@ static bool compare(feed *f, const provision_sites *sites, const provision_setti
         snapshot_free(window);
     }
     start_s = cpu_s();
-    provision_plan *plan =
-        ok ? provision_solve(&(provision_request){settings, sites, traffic}, out, err) : NULL;
+    provision_result *result =
+        ok ? provision_solve(&(provision_request){settings, sites, traffic}, NULL, err) : NULL;
     printf("planner_s %f\n", planning_s + cpu_s() - start_s);
-    ok = plan && s.span;
+    ok = result && s.span;
     start_s = cpu_s();
     for (f->rewind(f); ok && (ok = f->next(f, &window, err)) && window; snapshot_free(window))
-        missed += plan_missed_bytes(s.calculus, window, sites, plan);
+        missed += plan_missed_bytes(s.calculus, window, sites, result->plan);
     if (ok) {
         printf("fft_miss_rate %f\nfft_reading_s %f\n", missed / s.span->total.bytes,
                cpu_s() - start_s);
@@ -194,8 +193,7 @@ static bool compare(feed *f, const provision_sites *sites, const provision_setti
     free(s.load);
     snapshot_free(s.span);
     calculus_free(s.calculus);
-    provision_plan_free(plan);
-    report_free(out);
+    provision_result_free(result);
     provision_traffic_free(traffic);
     return ok;
 }
@@ -212,7 +210,7 @@ int main(int argc, char **argv)
     option_set *options = options_new();
     options_add(options, "", provision_options, &settings);
     scan_add_options(options, &scan);
-    provision_sites *sites = provision_sites_read(argv[2], &err);
+    provision_sites *sites = provision_sites_read((sheet_input){argv[2]}, NULL, &err);
     feed *f = sites ? feed_open(&(text_list){&argv[1], 1}, &scan, &(selection){0}, &err) : NULL;
     bool ok = f && compare(f, sites, &settings, strtod(argv[3], NULL), &err);
     if (f)

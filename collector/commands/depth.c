@@ -2,7 +2,8 @@
 #include <math.h>
 #include <string.h>
 
-#include "collector/commands/sizing/survey.h"
+#include "collector/commands/command.h"
+#include "collector/report/planning/plans.h"
 #include "core/base/mem.h"
 
 enum { IN_BYTES, IN_OBJECTS };
@@ -66,15 +67,15 @@ static void add_quantiles(const char *name, const gain *reuses, report_table *ta
 }
 
 /* A row counts the reuses that lie deeper than the row before. */
-static void add_bin(const demand *d, double depth, volume *before, report_table *table)
+static void add_bin(const depth_histogram *d, double depth, volume *before, report_table *table)
 {
-    volume hits = demand_hits(d, DEMAND_ALL, depth), rates = curve_rates(hits, d->total);
+    volume hits = depths_hits(d, DEPTHS_ALL, depth), rates = curve_rates(hits, d->total);
     REPORT_ROW(table, {depth}, {hits.requests - before->requests}, {hits.bytes - before->bytes},
                {rates.requests}, {rates.bytes});
     *before = hits;
 }
 
-static void add_distribution(const depth_settings *s, const demand *d, const gain *reuses,
+static void add_distribution(const depth_settings *s, const depth_histogram *d, const gain *reuses,
                              report *out)
 {
     report_table *table = report_add_table(out, "rows", "", styles[s->unit].distribution);
@@ -89,33 +90,34 @@ static void add_distribution(const depth_settings *s, const demand *d, const gai
         add_bin(d, exp2(power), &before, table);
 }
 
-static void add_plot(const demand *d, const gain *reuses, report_unit unit, report *out)
+static void add_plot(const depth_histogram *d, const gain *reuses, report_unit unit, report *out)
 {
     report_plot plot = {"Hit rate by depth", unit, REPORT_RATE, .names = {"requests", "bytes"}};
     double first = quantile(reuses, 0.001), last = quantile(reuses, 1);
     for (int i = 0; i < REPORT_PLOT_POINTS; i++) {
         plot.x[i] = round(first * pow(last / first, i / (REPORT_PLOT_POINTS - 1.0)));
-        volume rates = demand_rates(d, DEMAND_ALL, plot.x[i]);
+        volume rates = depths_rates(d, DEPTHS_ALL, plot.x[i]);
         plot.y[0][i] = rates.requests;
         plot.y[1][i] = rates.bytes;
     }
     report_add_plot(out, &plot);
 }
 
-static void show(const depth_settings *s, const survey *traffic, report *out)
+static void show(const depth_settings *s, const workload *traffic, report *out)
 {
     const struct unit_style *style = &styles[s->unit];
-    const demand *d = &traffic->shared;
-    gain reuses = demand_gain(d, DEMAND_ALL, BY_REQUESTS);
+    const depth_histogram *d = &traffic->shared;
+    gain reuses = depths_gain(d, DEPTHS_ALL, BY_REQUESTS);
+    report_workload(traffic, out);
     add_distribution(s, d, &reuses, out);
     report_table *table = report_add_table(out, "quantiles", "Depth of reuses", style->quantiles);
     add_quantiles("*", &reuses, table);
     for (size_t i = 0; i < d->class_count; i++) {
-        gain own = demand_gain(d, i, BY_REQUESTS);
+        gain own = depths_gain(d, i, BY_REQUESTS);
         add_quantiles(d->classes[i].name, &own, table);
         gain_free(&own);
     }
-    report_set(out, "objects", report_number(traffic->exact ? traffic->ranked.objects : NAN));
+    report_set(out, "objects", json_of_number(traffic->exact ? traffic->ranked.objects : NAN));
     if (reuses.count > 1) {
         add_plot(d, &reuses, style->unit, out);
         report_advise(out,
@@ -131,29 +133,38 @@ static void show(const depth_settings *s, const survey *traffic, report *out)
     gain_free(&reuses);
 }
 
+static void print_depth(void *file, const request *q, const char *class_name, double depth)
+{
+    fprintf(file, "%.6f,", (double)q->time_us / US_PER_S);
+    text_print_csv(class_name, file);
+    fprintf(file, isfinite(depth) ? ",%.0f,%.0f\n" : ",%.0f,\n", (double)q->size, depth);
+}
+
 static bool answer(const command_call *call, report *out, error *err)
 {
     const depth_settings *s = call->settings;
-    survey_plan plan = {{s->policy, .in_objects = s->unit == IN_OBJECTS}, .needs = {WEIGHT_BYTES}};
-    if (s->each_path) {
-        plan.each = fopen(s->each_path, "wxe");
-        if (!plan.each)
-            return error_set(err, "%s: %s. Give --each the name of a new file", s->each_path,
-                             strerror(errno));
-        fputs("time,class,size,depth\n", plan.each);
-    }
-    survey traffic;
-    bool ok = survey_take(&call->subject, &plan, &traffic, out, err);
-    if (plan.each) {
-        bool written = !ferror(plan.each);
-        if ((fclose(plan.each) != 0 || !written) && ok)
+    FILE *each = s->each_path ? fopen(s->each_path, "wxe") : NULL;
+    if (s->each_path && !each)
+        return error_set(err, "%s: %s. Give --each the name of a new file", s->each_path,
+                         strerror(errno));
+    if (each)
+        fputs("time,class,size,depth\n", each);
+    workload_question q = {{s->policy, .in_objects = s->unit == IN_OBJECTS},
+                           WEIGHT_BYTES,
+                           .on_depth = each ? print_depth : NULL,
+                           .context = each};
+    workload traffic;
+    bool ok = workload_query(&call->subject, &q, &traffic, report_provenance(out), err);
+    if (each) {
+        bool written = !ferror(each);
+        if ((fclose(each) != 0 || !written) && ok)
             ok = error_set(err, "%s: cannot write. Check that its disk has room", s->each_path);
         if (!ok)
             remove(s->each_path);
     }
     if (ok)
         show(s, &traffic, out);
-    survey_free(&traffic);
+    workload_clear(&traffic);
     return ok;
 }
 

@@ -74,16 +74,15 @@ static bool check_call(const command_call *call, error *err)
 static routing *read_plan(const settings *s, text_list *names, number_list *sizes, report *out,
                           error *err)
 {
-    provision_sites *sites = provision_sites_read(s->sites_path, err);
+    provision_sites *sites =
+        provision_sites_read((sheet_input){s->sites_path}, report_notes(out), err);
     if (!sites)
         return NULL;
     for (size_t i = 0; i < sites->count; i++) {
         text_list_add(names, sites->items[i].name);
         *MEM_PUSH(sizes->items, sizes->count) = fmin(sites->items[i].cache_bytes, 0x1p60);
     }
-    routing *r = routing_read(s->plan_path, names, &sites->warnings, err);
-    for (size_t i = 0; i < sites->warnings.count; i++)
-        report_warn(out, "%s", sites->warnings.items[i]);
+    routing *r = routing_read(s->plan_path, sites, report_notes(out), err);
     provision_sites_free(sites);
     return r;
 }

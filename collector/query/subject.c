@@ -13,11 +13,11 @@ selection subject_selection(store *reader, selection which)
     return which;
 }
 
-static feed *open_store(const subject *s, selection which, error *err)
+static feed *open_store(const subject *s, selection which, bool may_be_empty, error *err)
 {
     which = subject_selection(s->store, which);
     feed *f = store_feed(s->store, &which, &s->reading, err);
-    if (!f || store_feed_length(f))
+    if (!f || may_be_empty || store_feed_length(f))
         return f;
     feed_close(f);
     error_set(err, "the collector has no snapshot that matches. /v1/pops and /v1/servers list "
@@ -31,7 +31,7 @@ static feed *open_snapshots(const subject *s, subject_needs needs, error *err)
     which.by_server |= needs.by_server || needs.by_cache || needs.popularity || which.server ||
                        source_needs_servers(&s->mix);
     if (s->store)
-        return open_store(s, which, err);
+        return open_store(s, which, needs.may_be_empty, err);
     if (!s->operands.count) {
         error_usage(err, "this command needs a SOURCE. Name an access log, a snapshot file, a "
                          "directory of them or a collector's URL");

@@ -26,6 +26,7 @@ typedef struct {
     bool by_server;  /* each server's own snapshots, where a store would give its merge of a POP */
     bool by_cache;   /* that, and a log that names several caches is split into them */
     bool popularity; /* that, and logs are scanned with --popularity */
+    bool may_be_empty; /* a store that has nothing gives an empty feed, and no error */
 } subject_needs;
 
 /* The selected snapshots, not yet merged or mixed, for the caller to close. Logs are scanned now.

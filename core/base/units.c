@@ -61,6 +61,19 @@ bool units_parse_number(const char *text, double *value, error *err)
            error_set(err, "'%.80s' is not a number. Write one such as 4 or 0.25", text);
 }
 
+bool units_parse_share(const char *text, double *share, error *err)
+{
+    size_t length = strlen(text);
+    bool percent = length && text[length - 1] == '%';
+    char *number = mem_printf("%.*s", (int)(length - percent), text);
+    bool ok = units_parse_number(number, share, err);
+    free(number);
+    if (ok && percent)
+        *share /= 100;
+    return (ok && *share >= 0 && *share <= 1) ||
+           error_usage(err, "'%.80s' is not from 0 to 1. Write it as 0.3 or 30%%", text);
+}
+
 bool units_parse_size(const char *text, double *bytes, error *err)
 {
     const char *p = text;
@@ -166,6 +179,16 @@ units_text units_count(double count)
             out.text[used++] = ',';
         out.text[used++] = digits[i];
     }
+    return out;
+}
+
+units_text units_usd(double usd)
+{
+    units_text out;
+    if (usd >= 100)
+        snprintf(out.text, sizeof out.text, "$%.30s", units_count(usd).text);
+    else
+        snprintf(out.text, sizeof out.text, usd >= 0.1 || usd == 0 ? "$%.2f" : "$%.2g", usd);
     return out;
 }
 

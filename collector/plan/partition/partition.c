@@ -78,7 +78,7 @@ static gain_knot corner_of(const part *p, size_t corner)
 }
 
 /* False if the part has nothing more to gain. */
-static bool look_ahead(part *p)
+static bool set_next_slope(part *p)
 {
     if (p->corner + 1 == p->hull.count)
         return false;
@@ -114,7 +114,7 @@ static filling fill(search *s)
         p->corner = 0;
         f.value += corner_of(p, 0).value;
         f.left_bytes -= corner_of(p, 0).bytes;
-        if (look_ahead(p))
+        if (set_next_slope(p))
             s->heap[s->heap_count++] = p;
     }
     s->work += (double)s->count * log2((double)s->count + 1);
@@ -130,7 +130,7 @@ static filling fill(search *s)
         f.left_bytes -= b.bytes - a.bytes;
         f.value += b.value - a.value;
         p->corner++;
-        if (!look_ahead(p))
+        if (!set_next_slope(p))
             s->heap[0] = s->heap[--s->heap_count];
         sift_down(s, 0);
     }
@@ -200,7 +200,7 @@ static void explore(search *s, int depth)
 }
 
 /* Rounds the sizes to whole bytes, and shares out the rest. Returns how much that was. */
-static double share_out_rest(partition_class *classes, size_t count, double cache_bytes)
+static double distribute_rest(partition_class *classes, size_t count, double cache_bytes)
 {
     double used = 0;
     for (size_t i = 0; i < count; i++)
@@ -230,7 +230,7 @@ partition_result partition_divide(partition_class *classes, size_t count, double
     }
     explore(&s, 0);
     s.result.bound = fmax(s.result.bound, s.result.value);
-    s.result.idle_bytes = share_out_rest(classes, count, cache_bytes);
+    s.result.idle_bytes = distribute_rest(classes, count, cache_bytes);
     for (size_t i = 0; i < count; i++) {
         free(s.parts[i].knots);
         free(s.parts[i].hull.corners);

@@ -10,21 +10,21 @@
 
 typedef struct {
     double load_bps, disk_bytes;
-} demand;
+} pop_need;
 
-static double bill(double bps_miles, double transit_bps, const place_prices *prices)
+static double network_usd(double bps_miles, double transit_bps, const place_prices *prices)
 {
     return bps_miles * 1e-9 * prices->backbone_usd + transit_bps * 1e-6 * prices->transit_usd;
 }
 
 static bool check_pops(const place_problem *p, const place_prices *prices, const place_plan *plan,
-                       const demand *demands, error *err)
+                       const pop_need *needs, error *err)
 {
     double total = 0;
     for (size_t pop = 0; pop < p->pops->names.count; pop++) {
         double servers = plan->servers[pop];
-        if (servers != floor(servers) || demands[pop].load_bps > servers * prices->server_bps ||
-            demands[pop].disk_bytes > servers * prices->server_bytes)
+        if (servers != floor(servers) || needs[pop].load_bps > servers * prices->server_bps ||
+            needs[pop].disk_bytes > servers * prices->server_bytes)
             return error_set(err, FAULT "%g servers cannot take what it caches at %s", servers,
                              p->pops->names.items[pop]);
         total += servers;
@@ -37,7 +37,7 @@ static bool check_pops(const place_problem *p, const place_prices *prices, const
 bool place_plan_check(const place_problem *p, const place_prices *prices, const place_plan *plan,
                       error *err)
 {
-    demand *demands = mem_array(p->pops->names.count, sizeof *demands);
+    pop_need *needs = mem_array(p->pops->names.count, sizeof *needs);
     double before = 0, after = plan->server_count * prices->server_usd, scale = 1 + after;
     bool ok = true;
     for (size_t i = 0; ok && i < p->pair_count; i++) {
@@ -47,18 +47,18 @@ bool place_plan_check(const place_problem *p, const place_prices *prices, const 
             ok = error_set(err, FAULT "%s has no such size", p->sources.items[pair->source]);
         } else if (plan->sizes[i]) {
             place_size size = p->sizes[pair->first_size + plan->sizes[i] - 1];
-            demands[pair->pop].load_bps += pair->load_bps;
-            demands[pair->pop].disk_bytes += size.disk_bytes;
+            needs[pair->pop].load_bps += pair->load_bps;
+            needs[pair->pop].disk_bytes += size.disk_bytes;
             served = size.share;
         }
-        before += bill(pair->traffic.bps_miles, pair->traffic.transit_bps, prices);
-        after += bill(pair->traffic.bps_miles - served * pair->hits.bps_miles,
-                      pair->traffic.transit_bps - served * pair->hits.transit_bps, prices);
-        scale += bill(pair->traffic.bps_miles, pair->traffic.bps, prices);
+        before += network_usd(pair->traffic.bps_miles, pair->traffic.transit_bps, prices);
+        after += network_usd(pair->traffic.bps_miles - served * pair->hits.bps_miles,
+                             pair->traffic.transit_bps - served * pair->hits.transit_bps, prices);
+        scale += network_usd(pair->traffic.bps_miles, pair->traffic.bps, prices);
     }
-    ok = ok && check_pops(p, prices, plan, demands, err) &&
+    ok = ok && check_pops(p, prices, plan, needs, err) &&
          (fabs(before - after - plan->net_usd) <= 1e-9 * scale ||
           error_set(err, FAULT "it claims %.2f USD and saves %.2f", plan->net_usd, before - after));
-    free(demands);
+    free(needs);
     return ok;
 }

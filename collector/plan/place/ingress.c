@@ -4,15 +4,15 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "collector/report/report.h"
+#include "core/base/json.h"
 #include "core/base/mem.h"
 
 #define NO_POP SIZE_MAX
 
 enum { CLASS, INGRESS, TRANSIT, POP, SHARE };
-const sheet_column place_ingress_columns[] = {
-    {"class", "source"},       {"ingress", .optional = true}, {"transit", .optional = true},
-    {"pop", .optional = true}, {"share", .optional = true},   {NULL}};
+static const sheet_column columns[] = {{"class", "source"},           {"ingress", .optional = true},
+                                       {"transit", .optional = true}, {"pop", .optional = true},
+                                       {"share", .optional = true},   {NULL}};
 
 typedef struct {
     char *class_name;
@@ -59,7 +59,7 @@ static bool read_route(const sheet *s, const place_pops *pops, route *r, error *
 }
 
 /* Rows without a share split evenly what the others leave. */
-static bool settle_shares(const sheet *s, route *first, route *end, error *err)
+static bool normalize_shares(const sheet *s, route *first, route *end, error *err)
 {
     double given = 0, blanks = 0;
     for (const route *r = first; r < end; r++) {
@@ -76,8 +76,12 @@ static bool settle_shares(const sheet *s, route *first, route *end, error *err)
     return true;
 }
 
-place_ingress *place_read_ingress(const sheet *s, const place_pops *pops, error *err)
+place_ingress *place_read_ingress(sheet_input input, const place_pops *pops, notes *messages,
+                                  error *err)
 {
+    sheet *s = sheet_open(input, columns, messages, err);
+    if (!s)
+        return NULL;
     place_ingress *t = mem_array(1, sizeof *t);
     *t = (place_ingress){pops, mem_array(sheet_rows(s), sizeof *t->routes), sheet_rows(s)};
     bool ok = sheet_has(s, INGRESS) || sheet_has(s, TRANSIT) ||
@@ -91,8 +95,9 @@ place_ingress *place_read_ingress(const sheet *s, const place_pops *pops, error 
     for (route *first = t->routes, *end = first; ok && first < t->routes + t->count; first = end) {
         while (end < t->routes + t->count && !order_of(end, first->class_name, first->pop))
             end++;
-        ok = settle_shares(s, first, end, err);
+        ok = normalize_shares(s, first, end, err);
     }
+    sheet_free(s);
     if (ok)
         return t;
     place_ingress_free(t);
@@ -153,7 +158,7 @@ json_t *place_ingress_json(const place_ingress *table)
             rows, json_pack("{ss ss? si ss? so}", "class", r->class_name, "ingress",
                             r->ingress == NO_POP ? NULL : names[r->ingress], "transit",
                             (int)r->transit, "pop", r->pop == NO_POP ? NULL : names[r->pop],
-                            "share", report_number(r->share)));
+                            "share", json_of_number(r->share)));
     }
     return rows;
 }

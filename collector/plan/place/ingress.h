@@ -8,14 +8,14 @@
 
 typedef struct place_ingress place_ingress;
 
-extern const sheet_column place_ingress_columns[];
 /* It borrows `pops`. */
-place_ingress *place_read_ingress(const sheet *s, const place_pops *pops, error *err);
+place_ingress *place_read_ingress(sheet_input input, const place_pops *pops, notes *messages,
+                                  error *err);
 void place_ingress_free(place_ingress *table);
 
-/* One bit a second of a class to a POP, by the rows that name both, else the class alone, else the
- * class `*` in the same order. If there are none, or `table` is NULL, it is false, and the traffic
- * comes from a provider at the POP itself. */
+/* Sets `unit` to the flow of 1 bps of a class to a POP. It uses the rows that name both, or else
+ * those that name the class alone, and then tries the class `*` in the same way. If no row matches,
+ * or `table` is NULL, it returns false and the traffic comes from a provider at the POP itself. */
 bool place_ingress_flow(const place_ingress *table, const char *class_name, size_t pop,
                         place_flow *unit);
 

@@ -5,7 +5,6 @@
 #include <string.h>
 
 #include "collector/plan/place/greedy.h"
-#include "collector/plan/place/study.h"
 #include "core/base/mem.h"
 #include "core/base/units.h"
 
@@ -45,7 +44,7 @@ const option_spec place_options[] = {
     {NULL},
 };
 
-/* Counted effort, as in place_question: enough to finish any small problem. */
+/* The work that a search does before the tolerance may end it: enough for any small problem. */
 #define FREE_WORK 1e8
 #define CURVE_TOLERANCE 0.01
 enum {
@@ -132,7 +131,7 @@ bool place_check_settings(const option_set *set, place_settings *settings, error
     return ok;
 }
 
-place_prices place_prices_of(const place_settings *settings)
+static place_prices prices_of(const place_settings *settings)
 {
     double most = settings->has_max_servers ? (double)settings->max_servers : INFINITY;
     if (settings->has_budget && settings->server_usd > 0)
@@ -142,49 +141,50 @@ place_prices place_prices_of(const place_settings *settings)
                           settings->server_bytes, most};
 }
 
-/* Plans at the study's prices, and audits the plan. `exact` is NULL for the greedy alone. */
-static bool find_plan(place_study *s, place_greedy *greedy, place_exact *exact, place_clock clock,
+/* Plans at the result's prices, and audits the plan. `exact` is NULL for the greedy alone. */
+static bool find_plan(place_result *r, place_greedy *greedy, place_exact *exact, place_clock clock,
                       error *err)
 {
-    double limit_s = s->settings->time_limit_s;
+    double limit_s = r->settings->time_limit_s;
     place_deadline deadline = place_deadline_in(clock, limit_s);
     place_deadline greedy_deadline = place_deadline_in(clock, exact ? limit_s / 20 : limit_s);
-    s->greedy = place_plan_new(s->problem);
-    s->plan = place_plan_new(s->problem);
-    bool finished = place_greedy_solve(greedy, &greedy_deadline, &s->greedy);
-    s->proof = (place_proof){0, NAN, finished ? PLACE_OPTIMAL : PLACE_TIME_LIMIT};
+    r->greedy = place_plan_new(r->problem);
+    r->plan = place_plan_new(r->problem);
+    bool finished = place_greedy_solve(greedy, &greedy_deadline, &r->greedy);
+    r->proof = (place_proof){0, NAN, finished ? PLACE_OPTIMAL : PLACE_TIME_LIMIT};
     if (exact) {
-        place_question question = {s->prices.server_usd, s->prices.max_servers,
-                                   s->settings->tolerance, FREE_WORK, &deadline};
-        s->proof = place_exact_solve(exact, &question, &s->plan);
+        place_question question = {r->prices.server_usd, r->prices.max_servers,
+                                   r->settings->tolerance, FREE_WORK, &deadline};
+        r->proof = place_exact_solve(exact, &question, &r->plan);
     }
-    if (!exact || s->greedy.net_usd > s->plan.net_usd) {
-        memcpy(s->plan.sizes, s->greedy.sizes, s->problem->pair_count);
-        place_plan_settle(s->problem, &s->prices, &s->plan);
+    if (!exact || r->greedy.net_usd > r->plan.net_usd) {
+        memcpy(r->plan.sizes, r->greedy.sizes, r->problem->pair_count);
+        place_plan_settle(r->problem, &r->prices, &r->plan);
     }
-    s->proof.net_usd = s->plan.net_usd;
-    return place_plan_check(s->problem, &s->prices, &s->greedy, err) &&
-           place_plan_check(s->problem, &s->prices, &s->plan, err);
+    r->proof.net_usd = r->plan.net_usd;
+    return place_plan_check(r->problem, &r->prices, &r->greedy, err) &&
+           place_plan_check(r->problem, &r->prices, &r->plan, err);
 }
 
-/* The paper's Figures 12 to 14: each count is paid for, whether or not it is all of use. */
-static void trace_curve(place_study *s, place_greedy *greedy, place_exact *exact, place_clock clock)
+/* The paper's Figures 12 to 14: every server is paid for, even one that saves nothing. */
+static void solve_by_server_count(place_result *r, place_greedy *greedy, place_exact *exact,
+                                  place_clock clock)
 {
-    place_deadline deadline = place_deadline_in(clock, s->settings->time_limit_s);
-    double most = s->everywhere.server_count, planned = s->plan.server_count, saving = 0;
+    place_deadline deadline = place_deadline_in(clock, r->settings->time_limit_s);
+    double most = r->everywhere.server_count, planned = r->plan.server_count, saving = 0;
     bool every_count = most <= CURVE_EVERY_COUNT;
     double stride = every_count ? 1 : ceil(most / CURVE_POINTS);
-    double free_work = s->problem->pair_count <= SMALL_PAIRS ? FREE_WORK / 20 : 0;
-    place_question question = {0, 0, fmax(s->settings->tolerance, CURVE_TOLERANCE), free_work,
+    double free_work = r->problem->pair_count <= SMALL_PAIRS ? FREE_WORK / 20 : 0;
+    place_question question = {0, 0, fmax(r->settings->tolerance, CURVE_TOLERANCE), free_work,
                                &deadline};
     for (double n = 0;;) {
-        double cost = n * s->prices.server_usd, by_greedy = place_greedy_saving_usd(greedy, n);
+        double cost = n * r->prices.server_usd, by_greedy = place_greedy_saving_usd(greedy, n);
         question.max_servers = n;
         place_proof proof =
             exact ? place_exact_solve(exact, &question, NULL) : (place_proof){0, NAN};
         saving = fmax(fmax(exact ? saving : 0, proof.net_usd), by_greedy);
-        saving = fmax(saving, n == planned ? s->plan.net_usd + cost : 0);
-        *MEM_PUSH(s->curve, s->curve_count) =
+        saving = fmax(saving, n == planned ? r->plan.net_usd + cost : 0);
+        *MEM_PUSH(r->curve, r->curve_count) =
             (place_curve_point){n, saving - cost, proof.bound_usd - cost, by_greedy - cost};
         if (n >= most)
             return;
@@ -192,70 +192,63 @@ static void trace_curve(place_study *s, place_greedy *greedy, place_exact *exact
     }
 }
 
-static void clear_study(place_study *s)
+void place_result_clear(place_result *r)
 {
-    place_plan_clear(&s->plan);
-    place_plan_clear(&s->greedy);
-    place_plan_clear(&s->everywhere);
-    free(s->curve);
-    free(s->sweep);
+    place_plan_clear(&r->plan);
+    place_plan_clear(&r->greedy);
+    place_plan_clear(&r->everywhere);
+    free(r->curve);
+    free(r->sweep);
 }
 
-static bool run_study(place_study *s, bool with_curve, place_clock clock, error *err)
+static bool solve_at_prices(place_result *r, bool with_curve, place_clock clock, error *err)
 {
-    s->prices = place_prices_of(s->settings);
-    s->everywhere = place_plan_everywhere(s->problem, &s->prices);
-    if (s->everywhere.server_count > PLACE_MAX_SERVERS)
+    r->prices = prices_of(r->settings);
+    r->everywhere = place_plan_everywhere(r->problem, &r->prices);
+    if (r->everywhere.server_count > PLACE_MAX_SERVERS)
         return error_set(
             err,
             "caching everything would take %s servers of %s and %s, past the limit of "
             "%s. Check the units of the traffic and of a server",
-            units_count(s->everywhere.server_count).text, units_bps(s->prices.server_bps).text,
-            units_bytes(s->prices.server_bytes).text, units_count(PLACE_MAX_SERVERS).text);
-    place_greedy *greedy = place_greedy_new(s->problem, &s->prices);
+            units_count(r->everywhere.server_count).text, units_bps(r->prices.server_bps).text,
+            units_bytes(r->prices.server_bytes).text, units_count(PLACE_MAX_SERVERS).text);
+    place_greedy *greedy = place_greedy_new(r->problem, &r->prices);
     place_exact *exact =
-        s->settings->method == PLACE_EXACT ? place_exact_new(s->problem, &s->prices) : NULL;
+        r->settings->method == PLACE_EXACT ? place_exact_new(r->problem, &r->prices) : NULL;
     if (exact && with_curve) {
-        place_deadline deadline = place_deadline_in(clock, s->settings->time_limit_s / 2);
+        place_deadline deadline = place_deadline_in(clock, r->settings->time_limit_s / 2);
         place_exact_survey(exact, SURVEY_POINTS, &deadline);
     }
-    bool ok = find_plan(s, greedy, exact, clock, err);
+    bool ok = find_plan(r, greedy, exact, clock, err);
     if (ok && with_curve)
-        trace_curve(s, greedy, exact, clock);
+        solve_by_server_count(r, greedy, exact, clock);
     place_greedy_free(greedy);
     place_exact_free(exact);
     return ok;
 }
 
-static bool sweep_once(place_study *s, sweep_step step, place_clock clock, error *err)
+static bool sweep_once(place_result *r, sweep_step step, place_clock clock, error *err)
 {
-    place_settings settings = *s->settings;
+    place_settings settings = *r->settings;
     *price_field(&settings, step.price) = step.usd;
-    place_study other = {s->problem, &settings};
-    bool ok = run_study(&other, false, clock, err);
+    place_result other = {r->problem, &settings};
+    bool ok = solve_at_prices(&other, false, clock, err);
     if (ok) {
-        double cached_bps = 0;
-        for (size_t i = 0; i < s->problem->pair_count; i++)
-            cached_bps += other.plan.sizes[i] ? s->problem->pairs[i].traffic.bps : 0;
-        *MEM_PUSH(s->sweep, s->sweep_count) = (place_sweep_point){
+        double cached_bps = place_totals_of(r->problem, &other.prices, &other.plan).cached_bps;
+        *MEM_PUSH(r->sweep, r->sweep_count) = (place_sweep_point){
             swept_prices[step.price].name, step.usd,   other.plan.server_count, other.plan.net_usd,
             other.proof.bound_usd,         cached_bps, other.everywhere.net_usd};
     }
-    clear_study(&other);
+    place_result_clear(&other);
     return ok;
 }
 
-bool place_solve(const place_problem *problem, const place_settings *settings, place_clock clock,
-                 report *out, error *err)
+bool place_solve(place_result *r, place_clock clock, error *err)
 {
-    place_study study = {problem, settings};
     sweep_steps steps = {0};
-    bool ok = list_steps(settings, &steps, err) && run_study(&study, true, clock, err);
+    bool ok = list_steps(r->settings, &steps, err) && solve_at_prices(r, true, clock, err);
     for (size_t i = 0; ok && i < steps.count; i++)
-        ok = sweep_once(&study, steps.items[i], clock, err);
-    if (ok)
-        place_describe(&study, out);
+        ok = sweep_once(r, steps.items[i], clock, err);
     free(steps.items);
-    clear_study(&study);
     return ok;
 }

@@ -49,6 +49,34 @@ void place_plan_clear(place_plan *plan)
     *plan = (place_plan){0};
 }
 
+void place_totals_add(place_totals *t, const place_problem *p, const place_pair *pair, size_t size,
+                      const place_prices *prices)
+{
+    place_flow left = pair->traffic;
+    place_flow_add(&t->traffic, pair->traffic, 1);
+    if (size) {
+        const place_size *chosen = place_size_of(p, pair, size);
+        place_flow_add(&left, pair->hits, -chosen->share);
+        t->cached_pairs++;
+        t->cached_bps += pair->traffic.bps;
+        t->hit_bps += chosen->share * pair->hits.bps;
+        t->load_bps += pair->load_bps;
+        t->disk_bytes += chosen->disk_bytes;
+        t->saving_usd += place_saving_usd(p, pair, size, prices);
+    }
+    t->backbone_usd += place_flow_usd((place_flow){.bps_miles = left.bps_miles}, prices);
+    t->transit_usd += place_flow_usd((place_flow){.transit_bps = left.transit_bps}, prices);
+}
+
+place_totals place_totals_of(const place_problem *p, const place_prices *prices,
+                             const place_plan *plan)
+{
+    place_totals t = {0};
+    for (size_t i = 0; i < p->pair_count; i++)
+        place_totals_add(&t, p, &p->pairs[i], plan ? plan->sizes[i] : 0, prices);
+    return t;
+}
+
 void place_plan_settle(const place_problem *p, const place_prices *prices, place_plan *plan)
 {
     plan->server_count = plan->net_usd = 0;

@@ -3,7 +3,7 @@
 
 #include "collector/plan/place/problem.h"
 
-/* Past this many servers to cache everything, a problem is refused. */
+/* A problem is refused if caching everything would take more servers than this. */
 enum { PLACE_MAX_SERVERS = 2000000 };
 
 typedef struct {
@@ -21,7 +21,7 @@ typedef struct {
     double net_usd; /* Eq. 1: the savings less the servers */
 } place_plan;
 
-/* What carrying it costs. */
+/* The cost of backbone and transit for that traffic. */
 double place_flow_usd(place_flow flow, const place_prices *prices);
 
 /* A pair's size, counted from 1. */
@@ -36,6 +36,20 @@ place_plan place_plan_new(const place_problem *p);
 /* Caches every pair at its largest size, whatever the budget. */
 place_plan place_plan_everywhere(const place_problem *p, const place_prices *prices);
 void place_plan_clear(place_plan *plan);
+
+/* The sums over some pairs. Starts zeroed. */
+typedef struct {
+    place_flow traffic;
+    double cached_pairs, cached_bps, hit_bps, load_bps, disk_bytes, saving_usd;
+    double backbone_usd, transit_usd; /* still to pay */
+} place_totals;
+
+/* Adds a pair that is cached at that size, or with size 0 is not cached. */
+void place_totals_add(place_totals *t, const place_problem *p, const place_pair *pair, size_t size,
+                      const place_prices *prices);
+/* Over all pairs. `plan` is NULL for no caches. */
+place_totals place_totals_of(const place_problem *p, const place_prices *prices,
+                             const place_plan *plan);
 
 /* Sets the rest of a plan from its `sizes`. */
 void place_plan_settle(const place_problem *p, const place_prices *prices, place_plan *plan);

@@ -11,14 +11,14 @@
 #define MAX_MBPS 1e9
 
 enum { POP_NAME, LATITUDE, LONGITUDE };
-const sheet_column place_pop_columns[] = {
+static const sheet_column pop_columns[] = {
     {"pop", "name"}, {"latitude", "lat"}, {"longitude", "lon|long|lng"}, {NULL}};
 
 enum { POP, INGRESS, SOURCE, TRANSIT, MBPS, MISS_MBPS, DISK };
-const sheet_column place_flow_columns[] = {{"pop"},  {"ingress"},   {"source"},     {"transit"},
-                                           {"mbps"}, {"miss_mbps"}, {"disk_bytes"}, {NULL}};
+static const sheet_column flow_columns[] = {{"pop"},  {"ingress"},   {"source"},     {"transit"},
+                                            {"mbps"}, {"miss_mbps"}, {"disk_bytes"}, {NULL}};
 
-bool place_read_pops(const sheet *s, place_pops *pops, error *err)
+static bool read_pop_rows(const sheet *s, place_pops *pops, error *err)
 {
     if (sheet_rows(s) > PLACE_MAX_POPS)
         return sheet_error(err, s, PLACE_MAX_POPS, POP_NAME,
@@ -33,6 +33,14 @@ bool place_read_pops(const sheet *s, place_pops *pops, error *err)
         text_list_add(&pops->names, name);
     }
     return sheet_check_unique(s, POP_NAME, err);
+}
+
+bool place_read_pops(sheet_input input, place_pops *pops, notes *messages, error *err)
+{
+    sheet *s = sheet_open(input, pop_columns, messages, err);
+    bool ok = s && read_pop_rows(s, pops, err);
+    sheet_free(s);
+    return ok;
 }
 
 void place_pops_clear(place_pops *pops)
@@ -167,11 +175,12 @@ static void sum_pairs(place_problem *p, const flow_row *rows, size_t count)
     }
 }
 
-static void warn_of_repeats(const sheet *s, const flow_row *rows, text_list *warnings)
+static void warn_of_repeats(const sheet *s, const flow_row *rows, notes *messages)
 {
     for (size_t i = 1; i < sheet_rows(s); i++)
         if (by_route(&rows[i - 1], &rows[i]) == 0) {
-            *MEM_PUSH(warnings->items, warnings->count) = mem_printf(
+            notes_warn(
+                messages,
                 "%s:%zu: the same POP, ingress, source and transit as line %zu. Such rows are "
                 "summed; remove one if it is a duplicate",
                 sheet_path(s), sheet_line(s, rows[i].row), sheet_line(s, rows[i - 1].row));
@@ -179,8 +188,11 @@ static void warn_of_repeats(const sheet *s, const flow_row *rows, text_list *war
         }
 }
 
-bool place_read_flows(const sheet *s, place_problem *p, text_list *warnings, error *err)
+bool place_read_flows(sheet_input input, place_problem *p, notes *messages, error *err)
 {
+    sheet *s = sheet_open(input, flow_columns, messages, err);
+    if (!s)
+        return false;
     flow_reader r = {s, p, json_object(), json_object()};
     flow_row *rows = mem_array(sheet_rows(s), sizeof *rows);
     bool ok = true;
@@ -188,10 +200,11 @@ bool place_read_flows(const sheet *s, place_problem *p, text_list *warnings, err
         ok = read_row(&r, row, &rows[row], err);
     if (ok) {
         mem_sort(rows, sheet_rows(s), sizeof *rows, by_route_then_row);
-        warn_of_repeats(s, rows, warnings);
+        warn_of_repeats(s, rows, messages);
         sum_pairs(p, rows, sheet_rows(s));
     }
     free(rows);
+    sheet_free(s);
     json_decref(r.pop_indexes);
     json_decref(r.source_indexes);
     return ok;

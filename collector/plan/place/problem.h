@@ -17,9 +17,8 @@ typedef struct {
     place_point *points;
 } place_pops;
 
-extern const sheet_column place_pop_columns[];
-/* Fills zeroed `pops`, which the caller clears whether or not this fails. */
-bool place_read_pops(const sheet *s, place_pops *pops, error *err);
+/* Reads `pop,latitude,longitude` into zeroed `pops`. Clear them whether or not this fails. */
+bool place_read_pops(sheet_input input, place_pops *pops, notes *messages, error *err);
 void place_pops_clear(place_pops *pops);
 
 /* Along the great circle. */
@@ -28,7 +27,7 @@ double place_air_miles(place_point a, place_point b);
 /* 1 for "1" or "provider", 0 for "0" or "peer", -1 for "-1" or "customer". */
 bool place_read_transit(const sheet *s, size_t row, size_t column, double *transit, error *err);
 
-/* Traffic, by each thing that it is charged for. */
+/* Traffic, in each of the three units that have a price. */
 typedef struct {
     double bps;
     double bps_miles;   /* summed over its ingresses */
@@ -62,7 +61,7 @@ typedef struct {
     size_t first_size, size_count; /* in `sizes`: at least one, rising to a share of 1 */
 } place_pair;
 
-/* Zeroed but for `pops`, which it borrows, it is empty. */
+/* An empty problem is zeroed but for `pops`, which it borrows. */
 typedef struct {
     const place_pops *pops;
     text_list sources;
@@ -76,6 +75,5 @@ typedef struct {
 void place_add_pair(place_problem *p, place_pair pair, const place_size *sizes, size_t count);
 void place_problem_clear(place_problem *p);
 
-extern const sheet_column place_flow_columns[];
 /* Fills an empty problem. The rows of one POP and source are summed into a pair with one size. */
-bool place_read_flows(const sheet *s, place_problem *p, text_list *warnings, error *err);
+bool place_read_flows(sheet_input input, place_problem *p, notes *messages, error *err);

@@ -2,6 +2,8 @@
 
 #include <math.h>
 
+#include "core/base/json.h"
+
 static const json_t *pop_of(const json_t *standing, const char *name)
 {
     return json_object_get(json_object_get(standing, "pops"), name);
@@ -17,23 +19,22 @@ static json_t *disks_of(const json_t *pop)
     return json_object_get(pop, "disk_bytes");
 }
 
-static const char *text_of(const json_t *row, const char *key)
+json_t *place_standing_of(const place_problem *p, const place_plan *plan)
 {
-    return json_string_value(json_object_get(row, key));
-}
-
-json_t *place_standing_of(const json_t *answer)
-{
-    json_t *pops = json_object(), *row;
-    size_t i;
-    json_array_foreach (json_object_get(answer, "pops"), i, row)
-        if (servers_of(row) > 0)
+    char *const *names = p->pops->names.items;
+    json_t *pops = json_object();
+    for (size_t pop = 0; pop < p->pops->names.count; pop++)
+        if (plan->servers[pop] > 0)
             json_object_set_new(
-                pops, text_of(row, "pop"),
-                json_pack("{sO s{}}", "servers", json_object_get(row, "servers"), "disk_bytes"));
-    json_array_foreach (json_object_get(answer, "placement"), i, row)
-        json_object_set(disks_of(json_object_get(pops, text_of(row, "pop"))),
-                        text_of(row, "source"), json_object_get(row, "disk_bytes"));
+                pops, names[pop],
+                json_pack("{so s{}}", "servers", json_of_number(plan->servers[pop]), "disk_bytes"));
+    for (size_t i = 0; i < p->pair_count; i++) {
+        const place_pair *pair = &p->pairs[i];
+        if (plan->sizes[i])
+            json_object_set_new(
+                disks_of(json_object_get(pops, names[pair->pop])), p->sources.items[pair->source],
+                json_of_number(round(place_size_of(p, pair, plan->sizes[i])->disk_bytes)));
+    }
     return json_pack("{si so}", "version", 1, "pops", pops);
 }
 
@@ -71,26 +72,26 @@ static double saving_at(const json_t *pop, const place_problem *p, const place_p
     return saving * fmin(1, servers_of(pop) * prices->server_bps / fmax(load_bps, 1));
 }
 
-place_verdict place_standing_judge(const json_t *standing, const place_problem *p,
-                                   const place_prices *prices)
+place_score place_standing_score(const json_t *standing, const place_problem *p,
+                                 const place_prices *prices)
 {
-    place_verdict verdict = {0};
+    place_score score = {0};
     const text_list *names = &p->pops->names;
     const char *name;
     json_t *pop;
     json_object_foreach (json_object_get(standing, "pops"), name, pop) {
-        verdict.servers += servers_of(pop);
+        score.servers += servers_of(pop);
         if (text_list_find(names, name) == names->count)
-            verdict.lost_pop = name;
+            score.lost_pop = name;
     }
-    verdict.net_usd = -verdict.servers * prices->server_usd;
+    score.net_usd = -score.servers * prices->server_usd;
     for (size_t first = 0, end = 0; first < p->pair_count; first = end) {
         while (end < p->pair_count && p->pairs[end].pop == p->pairs[first].pop)
             end++;
-        verdict.net_usd += saving_at(pop_of(standing, names->items[p->pairs[first].pop]), p,
-                                     p->pairs + first, p->pairs + end, prices);
+        score.net_usd += saving_at(pop_of(standing, names->items[p->pairs[first].pop]), p,
+                                   p->pairs + first, p->pairs + end, prices);
     }
-    return verdict;
+    return score;
 }
 
 static json_t *sources_only_in(const json_t *pop, const json_t *other)

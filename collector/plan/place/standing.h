@@ -8,18 +8,17 @@
 
 #include "collector/plan/place/plan.h"
 
-/* From the JSON of place_solve()'s report. */
-json_t *place_standing_of(const json_t *answer);
+json_t *place_standing_of(const place_problem *p, const place_plan *plan);
 
 typedef struct {
     double net_usd, servers;
     const char *lost_pop; /* one that has servers and is no longer a POP, or NULL */
-} place_verdict;
+} place_score;
 
 /* What it would gain on this problem, with its servers and each source's disk unchanged. Traffic
  * past the servers' throughput goes round them, and disks shrink alike to fit. */
-place_verdict place_standing_judge(const json_t *standing, const place_problem *p,
-                                   const place_prices *prices);
+place_score place_standing_score(const json_t *standing, const place_problem *p,
+                                 const place_prices *prices);
 
 /* An object for each POP whose servers or sources differ: pop, servers_before, servers, and the
  * arrays start_caching, stop_caching and resize. `from` may be NULL. */

@@ -14,7 +14,7 @@ typedef struct {
     double hour_bytes, peak_bps;
     double reused[GRID_S_CELLS];
     double fresh[GRID_S_CELLS]; /* the part of `reused` that its TTLs would probably allow */
-} tally;
+} source_sums;
 
 struct place_traffic {
     place_problem *problem;
@@ -22,7 +22,7 @@ struct place_traffic {
     unsigned flags;
 
     json_t *source_indexes; /* a hash table by name */
-    tally **tallies;        /* for each source; NULL if this POP has not seen it */
+    source_sums **sums;     /* for each source; NULL if this POP has not seen it */
     double seconds, hour_seconds, peak_bps;
     int64_t hour;
 
@@ -43,25 +43,25 @@ void place_traffic_free(place_traffic *t)
     if (!t)
         return;
     for (size_t i = 0; i < json_object_size(t->source_indexes); i++)
-        free(t->tallies[i]);
-    free(t->tallies);
+        free(t->sums[i]);
+    free(t->sums);
     json_decref(t->source_indexes);
     text_list_free(&t->unrouted);
     free(t);
 }
 
-static tally *tally_of(place_traffic *t, const char *name)
+static source_sums *sums_of(place_traffic *t, const char *name)
 {
     const json_t *known = json_object_get(t->source_indexes, name);
     size_t index = known ? (size_t)json_integer_value(known) : t->problem->sources.count;
     if (!known) {
         json_object_set_new_nocheck(t->source_indexes, name, json_integer((json_int_t)index));
         text_list_add(&t->problem->sources, name);
-        t->tallies = mem_one_more(t->tallies, index, sizeof *t->tallies);
+        t->sums = mem_one_more(t->sums, index, sizeof *t->sums);
     }
-    if (!t->tallies[index])
-        t->tallies[index] = mem_array(1, sizeof(tally));
-    return t->tallies[index];
+    if (!t->sums[index])
+        t->sums[index] = mem_array(1, sizeof(source_sums));
+    return t->sums[index];
 }
 
 /* A copy is fetched again once in each TTL, so a gap of t spans a fetch about t / TTL of the time.
@@ -81,15 +81,15 @@ static void end_hour(place_traffic *t)
     double seconds = fmax(t->hour_seconds, HOUR_S / 2.0), bytes = 0;
     size_t count = t->problem->sources.count;
     for (size_t i = 0; i < count; i++)
-        bytes += t->tallies[i] ? t->tallies[i]->hour_bytes : 0;
+        bytes += t->sums[i] ? t->sums[i]->hour_bytes : 0;
     bool busiest = 8 * bytes / seconds > t->peak_bps;
     t->peak_bps = fmax(t->peak_bps, 8 * bytes / seconds);
     t->hour_seconds = 0;
     for (size_t i = 0; i < count; i++)
-        if (t->tallies[i]) {
+        if (t->sums[i]) {
             if (busiest)
-                t->tallies[i]->peak_bps = 8 * t->tallies[i]->hour_bytes / seconds;
-            t->tallies[i]->hour_bytes = 0;
+                t->sums[i]->peak_bps = 8 * t->sums[i]->hour_bytes / seconds;
+            t->sums[i]->hour_bytes = 0;
         }
 }
 
@@ -103,7 +103,7 @@ bool place_traffic_add(void *traffic, const snapshot *window, error *err)
     t->seconds += snapshot_seconds(window);
     t->hour_seconds += snapshot_seconds(window);
     for (const descriptor *d = window->classes; d < window->classes + window->class_count; d++) {
-        tally *sum = tally_of(t, d->name);
+        source_sums *sum = sums_of(t, d->name);
         sum->bytes += d->total.bytes + d->uncacheable.bytes;
         sum->hour_bytes += d->total.bytes + d->uncacheable.bytes;
         sum->expired_bytes += d->expired.bytes;
@@ -143,13 +143,13 @@ static double pick_sizes(const double *hits, place_size *sizes, size_t *count)
     return all;
 }
 
-static void add_pair(place_traffic *t, size_t pop, size_t source, const tally *sum)
+static void add_pair(place_traffic *t, size_t pop, size_t source, const source_sums *sum)
 {
     const char *name = t->problem->sources.items[source];
     place_flow unit;
     if (!place_ingress_flow(t->ingress, name, pop, &unit) && t->unrouted.count <= NAMES_LISTED)
         text_list_intern(&t->unrouted, name);
-    /* A stack that honoured the TTLs has taken the stale reuses out already. */
+    /* A scan that honoured the TTLs has taken the stale reuses out already. */
     bool estimate =
         !(t->flags & PLACE_IGNORE_TTLS) && sum->ttl_bytes > 0 && sum->expired_bytes <= 0;
     place_size sizes[PLACE_MAX_SIZES];
@@ -169,38 +169,38 @@ void place_traffic_end_pop(place_traffic *t, size_t pop)
 {
     end_hour(t);
     for (size_t source = 0; source < t->problem->sources.count; source++) {
-        if (t->tallies[source] && t->tallies[source]->bytes > 0)
-            add_pair(t, pop, source, t->tallies[source]);
-        free(t->tallies[source]);
-        t->tallies[source] = NULL;
+        if (t->sums[source] && t->sums[source]->bytes > 0)
+            add_pair(t, pop, source, t->sums[source]);
+        free(t->sums[source]);
+        t->sums[source] = NULL;
     }
     if (t->seconds > 0)
         t->shortest_s = fmin(t->shortest_s, t->seconds);
     t->seconds = t->peak_bps = 0;
 }
 
-void place_traffic_explain(const place_traffic *t, report *out)
+void place_traffic_explain(const place_traffic *t, notes *messages)
 {
     if (t->unrouted.count) {
         buffer names = {0};
         for (size_t i = 0; i < t->unrouted.count; i++)
             buffer_printf(&names, "%s%.80s", i ? ", " : "",
                           i < NAMES_LISTED ? t->unrouted.items[i] : "...");
-        report_warn(out,
-                    "no ingress is given for %s, so it is assumed to come from a provider at each "
-                    "POP, and caching saves transit but no backbone. List it in the ingress table "
-                    "(--ingress FILE, with the columns class,ingress,transit)",
-                    names.data);
+        notes_warn(messages,
+                   "no ingress is given for %s, so it is assumed to come from a provider at each "
+                   "POP, and caching saves transit but no backbone. List it in the ingress table "
+                   "(--ingress FILE, with the columns class,ingress,transit)",
+                   names.data);
         buffer_free(&names);
     }
     if (t->shortest_s < 0.95 * DAY_S)
-        report_warn(out,
-                    "a POP has only %s of traffic. Its load may not be typical, and slower reuse "
-                    "is unseen, so savings and disk are understated. Plan on a day or more",
-                    units_duration(t->shortest_s).text);
+        notes_warn(messages,
+                   "a POP has only %s of traffic. Its load may not be typical, and slower reuse "
+                   "is unseen, so savings and disk are understated. Plan on a day or more",
+                   units_duration(t->shortest_s).text);
     if (t->estimated_bytes > 0)
-        report_note(out, "Expiry is estimated from the logged TTLs for %.0f%% of the bytes.",
-                    100 * t->estimated_bytes / t->all_bytes);
+        notes_add(messages, "Expiry is estimated from the logged TTLs for %.0f%% of the bytes.",
+                  100 * t->estimated_bytes / t->all_bytes);
     if (t->all_bytes > 0 && t->ttl_bytes <= 0)
-        report_note(out, "The logs have no TTLs, so objects are taken never to expire.");
+        notes_add(messages, "The logs have no TTLs, so objects are taken never to expire.");
 }

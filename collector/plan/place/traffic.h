@@ -3,7 +3,6 @@
 #pragma once
 
 #include "collector/plan/place/ingress.h"
-#include "collector/report/report.h"
 #include "core/descriptor/snapshot.h"
 
 typedef struct place_traffic place_traffic;
@@ -27,4 +26,4 @@ bool place_traffic_add(void *traffic, const snapshot *window, error *err);
 void place_traffic_end_pop(place_traffic *t, size_t pop);
 
 /* Says what had to be assumed, and what makes the savings uncertain. */
-void place_traffic_explain(const place_traffic *t, report *out);
+void place_traffic_explain(const place_traffic *t, notes *messages);

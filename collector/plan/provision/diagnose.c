@@ -1,4 +1,4 @@
-/* Why there is no plan, and what would give one. A cure that is stated as a number was tried. */
+/* Why there is no plan, and what would give one. Each number that is suggested has been tested. */
 #include <math.h>
 #include <stdlib.h>
 
@@ -10,13 +10,13 @@
 enum { MOST_NAMED = 8, GROWTH_HALVINGS = 5 };
 #define MOST_GROWTH 1024.0
 
-/* Up to the next thousandth, so that a figure given as a cure is enough when typed back. */
-static double enough(double share)
+/* Up to the next thousandth, so that a figure given as a cure is enough when it is typed back. */
+static double round_up(double share)
 {
     return fmin(1, ceil(share * 1000 + 0.25) / 1000);
 }
 
-static const char *domain_word(const prov_problem *p)
+static const char *domain_noun(const prov_problem *p)
 {
     return prov_has_levels(p) ? "clusters" : "sites";
 }
@@ -38,7 +38,7 @@ void prov_describe_breach(const prov_problem *p, const prov_score *score, char *
                  "'%s' has %.3g%% or more at only %.0f of the %zu %s that "
                  "--min-redundancy asks for",
                  c->name, 100 * prov_redundant_share(p, score->culprit), score->value,
-                 c->redundancy, domain_word(p));
+                 c->redundancy, domain_noun(p));
         break;
     case PROV_MOVES:
         snprintf(text, bytes, "%.1f%% of the traffic moves, over the --max-move of %.1f%%",
@@ -81,11 +81,11 @@ static bool check_redundancy(const prov_problem *p, size_t j, error *err)
                err,
                "no plan: --min-redundancy asks for '%s' at %zu %s, and it may be at only %zu. "
                "Lower that to %zu, or give it more %s",
-               c->name, c->redundancy, domain_word(p), allowed, allowed ? allowed : 1,
-               domain_word(p));
+               c->name, c->redundancy, domain_noun(p), allowed, allowed ? allowed : 1,
+               domain_noun(p));
 }
 
-static bool check_cold_misses(const prov_problem *p, size_t j, error *err)
+static bool check_compulsory_misses(const prov_problem *p, size_t j, error *err)
 {
     const prov_class *c = &p->classes[j];
     const prov_curves *curves = p->blend->periods;
@@ -96,12 +96,12 @@ static bool check_cold_misses(const prov_problem *p, size_t j, error *err)
                      "of %.2f%%. Those are first uses and expired objects, so raise the limit "
                      "above %.3f",
                      c->name, 100 * least_bps / c->load_bps, 100 * c->miss_limit_bps / c->load_bps,
-                     enough(least_bps / c->load_bps));
+                     round_up(least_bps / c->load_bps));
 }
 
 /* `shares` overloads the sites as little as can be. */
-static bool blame_capacity(const prov_instance *in, const double *shares, const char *cause,
-                           error *err)
+static bool explain_overload(const prov_instance *in, const double *shares, const char *cause,
+                             error *err)
 {
     const prov_problem *p = in->problem;
     buffer list = {0};
@@ -134,13 +134,13 @@ static bool check_linear_rules(const prov_instance *in, error *err)
     double *shares = prov_fit(p, p->today);
     prov_score score = prov_assess(p, PROV_SEARCH, shares, NULL);
     bool ok =
-        score.broken != PROV_CAPACITY || blame_capacity(in, shares, "--pin and --forbid", err);
+        score.broken != PROV_CAPACITY || explain_overload(in, shares, "--pin and --forbid", err);
     if (score.broken == PROV_MOVES)
-        ok =
-            error_set(err,
-                      "no plan: to keep the sites' capacities and the other rules, at least %.1f%% "
-                      "of the traffic must move from today's plan. Raise --max-move to %.3f",
-                      100 * score.value / prov_load_bps(p), enough(score.value / prov_load_bps(p)));
+        ok = error_set(
+            err,
+            "no plan: to keep the sites' capacities and the other rules, at least %.1f%% "
+            "of the traffic must move from today's plan. Raise --max-move to %.3f",
+            100 * score.value / prov_load_bps(p), round_up(score.value / prov_load_bps(p)));
     free(shares);
     prov_problem_free(p);
     return ok;
@@ -150,7 +150,7 @@ bool prov_check_possible(const prov_instance *in, error *err)
 {
     bool ok = check_total_capacity(in, err);
     for (size_t j = 0; ok && j < in->problem->class_count; j++)
-        ok = check_redundancy(in->problem, j, err) && check_cold_misses(in->problem, j, err);
+        ok = check_redundancy(in->problem, j, err) && check_compulsory_misses(in->problem, j, err);
     return ok && check_linear_rules(in, err);
 }
 
@@ -181,7 +181,7 @@ static double growth_needed(const prov_instance *in, const double *near)
     return high;
 }
 
-static void cure_miss_rates(const prov_instance *in, const prov_solution *closest, buffer *text)
+static void suggest_miss_rates(const prov_instance *in, const prov_solution *closest, buffer *text)
 {
     const prov_problem *p = in->problem;
     double *miss_bps = mem_array(p->class_count, sizeof *miss_bps);
@@ -191,7 +191,7 @@ static void cure_miss_rates(const prov_instance *in, const prov_solution *closes
     for (size_t j = 0; j < p->class_count; j++)
         if (miss_bps[j] > p->classes[j].miss_limit_bps && count++ < MOST_NAMED)
             buffer_printf(text, " --max-miss-rate %.64s=%.3f", p->classes[j].name,
-                          enough(miss_bps[j] / p->classes[j].load_bps));
+                          round_up(miss_bps[j] / p->classes[j].load_bps));
     if (count > MOST_NAMED)
         buffer_printf(text, " and more for %zu other classes", count - MOST_NAMED);
     double growth = growth_needed(in, closest->shares);
@@ -210,13 +210,13 @@ bool prov_explain_failure(const prov_instance *in, const prov_solution *closest,
         return error_set(err, "this method found no plan: in its closest, %s. Try --method best",
                          breach);
     if (closest->score.broken == PROV_CAPACITY)
-        return blame_capacity(in, closest->shares, "--min-redundancy and --min-share", err);
+        return explain_overload(in, closest->shares, "--min-redundancy and --min-share", err);
     buffer cure = {0};
     if (closest->score.broken == PROV_MISS_RATE)
-        cure_miss_rates(in, closest, &cure);
+        suggest_miss_rates(in, closest, &cure);
     else if (closest->score.broken == PROV_MOVES)
         buffer_printf(&cure, "Raise --max-move to %.3f",
-                      enough(closest->score.value / prov_load_bps(p)));
+                      round_up(closest->score.value / prov_load_bps(p)));
     else
         buffer_printf(&cure, "Lower --min-redundancy or --min-share, or pin less");
     if (closest->milp_ran && !closest->milp_finished)

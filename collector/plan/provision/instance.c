@@ -20,7 +20,6 @@ void prov_instance_free(prov_instance *in)
     prov_model_free(in->partitions);
     free(in->hourly_bps);
     free(in->mean_bps);
-    text_list_free(&in->warnings);
     free(in);
 }
 
@@ -55,18 +54,15 @@ prov_problem *prov_problem_on_sites(const provision_sites *sites, size_t class_c
     return p;
 }
 
-double *prov_shares_of_plan(const prov_problem *p, const provision_plan *plan)
+double *prov_shares_of_plan(const prov_instance *in, const provision_plan *plan)
 {
+    const prov_problem *p = in->problem;
     double *shares = prov_shares_new(p);
-    for (const provision_share *s = plan->items; s < plan->items + plan->count; s++) {
-        size_t j = prov_find_class(p, s->class_name);
-        double capacity = 0;
-        for (size_t i = 0; j < p->class_count && i < p->site_count; i++)
-            capacity += prov_site_is_in(&p->sites[i], s->site) ? p->sites[i].capacity_bps + 1 : 0;
-        for (size_t i = 0; capacity > 0 && i < p->site_count; i++)
-            if (prov_site_is_in(&p->sites[i], s->site))
-                shares[j * p->site_count + i] +=
-                    s->share * (p->sites[i].capacity_bps + 1) / capacity;
+    for (size_t j = 0, count; j < p->class_count; j++) {
+        const provision_share *first = provision_plan_class(plan, p->classes[j].name, &count);
+        for (size_t n = 0; n < count; n++)
+            provision_sites_add_share(in->request->sites, first[n].site, first[n].share,
+                                      &shares[j * p->site_count]);
     }
     return shares;
 }
@@ -78,7 +74,7 @@ double *prov_shares_completed(const prov_problem *p, const double *shares)
         double left = 1;
         for (size_t i = 0; i < p->site_count; i++)
             left -= row[i];
-        for (size_t i = 0; left > PROV_SPECK && i < p->site_count; i++)
+        for (size_t i = 0; left > PROV_ZERO_SHARE && i < p->site_count; i++)
             row[i] += left * weights[i];
     }
     free(weights);
@@ -116,24 +112,27 @@ provision_plan *prov_plan_of_shares(const prov_problem *p, const double *shares)
     for (size_t n = 0; n < p->class_count; n++) {
         const double *row = &shares[(size_t)(order[n] - p->classes) * p->site_count];
         for (size_t i = 0; i < p->site_count; i++)
-            if (row[i] > PROV_SPECK)
-                *MEM_PUSH(plan->items, plan->count) =
-                    (provision_share){mem_text(order[n]->name), mem_text(p->sites[i].name), row[i]};
+            if (row[i] > PROV_ZERO_SHARE)
+                provision_plan_add(plan, order[n]->name, p->sites[i].name, row[i]);
     }
     free(order);
     return plan;
 }
 
-static void take_loads(prov_instance *in)
+static void set_loads(prov_instance *in, notes *messages)
 {
     prov_problem *p = in->problem;
     const provision_request *request = in->request;
     prov_hour *hours = prov_traffic_hours(request->traffic, &in->hour_count);
     in->peak_start_s = (double)hours->start_s;
-    in->peak_length_s = hours->length_s;
+    if (request->settings->peak && hours->length_s > 3600)
+        notes_warn(messages,
+                   "the windows are %s long, so the peak is the busiest window, not hour. Scan "
+                   "with --window 1h",
+                   units_duration(hours->length_s).text);
     in->hourly_bps = mem_array(in->hour_count * p->class_count, sizeof(double));
     for (size_t h = 0; h < in->hour_count; h++) {
-        /* An hour that is covered less than the busiest is too short a sample to set a load. */
+        /* A few minutes at the edge of a log are too short a sample to give an hour's load. */
         double seconds = fmax(hours[h].seconds, fmin(hours->seconds, hours[h].length_s / 4));
         for (size_t j = 0; j < hours[h].class_count; j++)
             in->hourly_bps[h * p->class_count + j] = 8 * hours[h].class_bytes[j] / seconds;
@@ -148,13 +147,6 @@ static void take_loads(prov_instance *in)
     }
     p->demand_bps = request->settings->peak ? in->hourly_bps : in->mean_bps;
     p->hour_count = request->settings->peak ? in->hour_count : 1;
-    if (request->settings->peak && in->peak_length_s > 3600) {
-        char *text = mem_printf("the windows are %s long, so the peak is the busiest window, not "
-                                "hour. Scan with --window 1h",
-                                units_duration(in->peak_length_s).text);
-        text_list_add(&in->warnings, text);
-        free(text);
-    }
 }
 
 static void set_capacities(prov_problem *p, double utilization)
@@ -170,7 +162,7 @@ static void set_capacities(prov_problem *p, double utilization)
 
 /* A cache that has had a class for t seconds misses m(t), and m(age) once it is warm. The refill is
  * the area between the two, at the age that all the caches together would have. */
-static void price_refills(prov_problem *p)
+static void estimate_refills(prov_problem *p)
 {
     const prov_curves *c = p->blend->periods;
     prov_part *all = mem_array(p->class_count, sizeof *all);
@@ -189,27 +181,26 @@ static void price_refills(prov_problem *p)
     free(all);
 }
 
-static void take_today(prov_instance *in)
+static void set_today(prov_instance *in, notes *messages)
 {
     prov_problem *p = in->problem;
     const provision_settings *settings = in->request->settings;
     const provision_plan *today = in->request->today;
     free(p->today);
-    p->today = prov_shares_of_plan(p, today);
+    p->today = prov_shares_of_plan(in, today);
     p->has_today = true;
     p->refill_bps_per_byte = settings->payback_s > 0 ? 8 / settings->payback_s : 0;
     if (settings->max_move < 1)
         p->move_limit_bps = settings->max_move * prov_load_bps(p);
-    for (size_t n = 0; n < today->warnings.count; n++)
-        text_list_add(&in->warnings, today->warnings.items[n]);
-    for (size_t n = 0; n < today->count; n++)
-        if (prov_find_class(p, today->items[n].class_name) == p->class_count) {
-            char *text = mem_printf("today's plan has class '%s', which has no traffic. It is left "
-                                    "out of the new plan",
-                                    today->items[n].class_name);
-            text_list_intern(&in->warnings, text);
-            free(text);
-        }
+    for (size_t n = 0; n < today->count; n++) {
+        const char *name = today->items[n].class_name;
+        if (prov_find_class(p, name) == p->class_count &&
+            prov_find_class(p, name + (*name == '\'')) == p->class_count)
+            notes_warn(
+                messages,
+                "today's plan has class '%s', which has no traffic. It is left out of the new plan",
+                name);
+    }
 }
 
 static void partition_caches(prov_instance *in)
@@ -225,7 +216,7 @@ static void partition_caches(prov_instance *in)
     free(limits);
 }
 
-prov_instance *prov_instance_new(const provision_request *request, error *err)
+prov_instance *prov_instance_new(const provision_request *request, notes *messages, error *err)
 {
     const provision_settings *settings = request->settings;
     const provision_sites *sites = request->sites;
@@ -248,20 +239,17 @@ prov_instance *prov_instance_new(const provision_request *request, error *err)
     double least_bytes = INFINITY;
     for (size_t i = 0; i < sites->count; i++)
         least_bytes = fmin(least_bytes, sites->items[i].cache_bytes);
-    for (size_t n = 0; n < sites->warnings.count; n++)
-        text_list_add(&in->warnings, sites->warnings.items[n]);
     p->fine = in->fine =
         prov_traffic_model(request->traffic, settings->peak, settings->split == PROVISION_BY_USERS);
     p->search = p->blend = in->blend = prov_model_blend(in->fine, least_bytes);
     p->stop = request->stop;
     p->stop_context = request->stop_context;
-    take_loads(in);
+    set_loads(in, messages);
     set_capacities(p, settings->max_utilization);
-    price_refills(p);
+    estimate_refills(p);
     if (request->today)
-        take_today(in);
-    if (!prov_apply_rules(p, settings, request->classes_may_be_absent ? &in->warnings : NULL,
-                          err)) {
+        set_today(in, messages);
+    if (!prov_apply_rules(p, settings, request->classes_may_be_absent, messages, err)) {
         prov_instance_free(in);
         return NULL;
     }

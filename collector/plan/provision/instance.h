@@ -1,4 +1,4 @@
-/* A request turned into a problem, and the steps between the two that know users' names. */
+/* A request turned into a problem, and the conversions between names and the problem's indexes. */
 #pragma once
 
 #include "collector/plan/provision/solve/solvers.h"
@@ -9,15 +9,14 @@ typedef struct {
     prov_model *fine, *blend, *partitions;
     double *hourly_bps; /* [hour * class_count + class] for the busiest hours, the busiest first */
     size_t hour_count;
-    double peak_start_s, peak_length_s;
+    double peak_start_s;
     double *mean_bps;
-    text_list warnings;
 } prov_instance;
 
 /* ---- instance.c ---- */
 
 /* It borrows the request. */
-prov_instance *prov_instance_new(const provision_request *request, error *err);
+prov_instance *prov_instance_new(const provision_request *request, notes *messages, error *err);
 void prov_instance_free(prov_instance *in);
 
 /* Only the sites: a problem with that many classes, whose loads are zero. */
@@ -25,7 +24,7 @@ prov_problem *prov_problem_on_sites(const provision_sites *sites, size_t class_c
 
 /* A named plan's shares. A cluster's share is divided by its servers' capacities, and what names no
  * known class or site is left out. */
-double *prov_shares_of_plan(const prov_problem *p, const provision_plan *plan);
+double *prov_shares_of_plan(const prov_instance *in, const provision_plan *plan);
 /* A copy in which what has no site is spread evenly. */
 double *prov_shares_completed(const prov_problem *p, const double *shares);
 /* Rounds to millionths that add up. */
@@ -40,15 +39,15 @@ bool prov_site_is_in(const prov_site *site, const char *name);
 
 /* ---- rules.c ---- */
 
-/* Applies the settings' redundancy, miss rates, pins and bans. A rule for an unknown class goes
- * into `warnings`, or is an error if that is NULL. */
-bool prov_apply_rules(prov_problem *p, const provision_settings *settings, text_list *warnings,
-                      error *err);
+/* Applies the settings' redundancy, miss rates, pins and bans. A rule for an unknown class is an
+ * error, or only a warning if `classes_may_be_absent`. */
+bool prov_apply_rules(prov_problem *p, const provision_settings *settings,
+                      bool classes_may_be_absent, notes *messages, error *err);
 
 /* ---- diagnose.c ---- */
 
-/* Fails, with the cure, if a rule plainly cannot be kept. It is exact for all but redundancy and
- * miss rates. */
+/* Fails, with the cure, if a quick test shows that a rule cannot be kept. The tests are exact for
+ * all rules but redundancy and miss rates. */
 bool prov_check_possible(const prov_instance *in, error *err);
 
 /* Says which rule the closest solution breaks, and what would cure that. Always false. */
@@ -57,8 +56,7 @@ bool prov_explain_failure(const prov_instance *in, const prov_solution *closest,
 /* What a score's broken rule is, as a clause. */
 void prov_describe_breach(const prov_problem *p, const prov_score *score, char *text, size_t bytes);
 
-/* ---- present.c and failures.c ---- */
+/* ---- failures.c ---- */
 
-void prov_present(const prov_instance *in, const prov_solution *solution,
-                  const provision_plan *plan, report *out);
-void prov_present_failures(const prov_problem *p, const prov_solution *solution, report *out);
+/* Lists each cluster's failure and then each site's, in a result that has its load and score. */
+void prov_add_failures(const prov_problem *p, const double *shares, provision_result *r);

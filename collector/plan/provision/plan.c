@@ -1,21 +1,21 @@
-/* A plan as data: from a table, to and from JSON, and the moves between two. */
-#include <assert.h>
+#include "collector/plan/provision/plan.h"
+
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "collector/plan/provision/provision.h"
-#include "collector/plan/sheet/sheet.h"
+#include "core/base/json.h"
 #include "core/base/mem.h"
 
 enum { PLAN_VERSION = 1 };
-enum { CLASS, SITE, SHARE };
+enum { CLASS, SITE, SHARE, PARTITION };
 
-/* Typed shares such as 0.33 three times are scaled to add up. */
+/* Wide enough for shares that were rounded to two places, such as 0.33 three times. */
 #define SUM_TOLERANCE 0.0201
 #define LEAST_MOVE 1.5e-6
 
-static const sheet_column columns[] = {{"class"}, {"site", "server"}, {"share"}, {NULL}};
+static const sheet_column columns[] = {
+    {"class"}, {"site", "server"}, {"share"}, {"partition_bytes", .optional = true}, {NULL}};
 
 void provision_plan_free(provision_plan *plan)
 {
@@ -25,103 +25,108 @@ void provision_plan_free(provision_plan *plan)
         free(plan->items[n].class_name);
         free(plan->items[n].site);
     }
-    text_list_free(&plan->warnings);
     free(plan->items);
     free(plan);
 }
 
-/* A share, with its row in a table or its sign in a difference. */
-typedef struct {
-    const char *class_name, *site;
-    double share;
-    size_t row;
-} entry;
+void provision_plan_add(provision_plan *plan, const char *class_name, const char *site,
+                        double share)
+{
+    *MEM_PUSH(plan->items, plan->count) =
+        (provision_share){mem_text(class_name), mem_text(site), share};
+}
 
 static int by_class_and_site(const void *left, const void *right)
 {
-    const entry *a = left, *b = right;
+    const provision_share *a = left, *b = right;
     int order = strcmp(a->class_name, b->class_name);
     order = order ? order : strcmp(a->site, b->site);
     return order ? order : COMPARE(a->row, b->row);
 }
 
-static size_t end_of_class(const entry *entries, size_t first, size_t count)
+static size_t end_of_class(const provision_share *shares, size_t first, size_t count)
 {
     size_t end = first;
-    while (end < count && strcmp(entries[end].class_name, entries[first].class_name) == 0)
+    while (end < count && strcmp(shares[end].class_name, shares[first].class_name) == 0)
         end++;
     return end;
 }
 
-/* Undoes report_print_csv_text(), so that a printed plan reads back. */
-static const char *unguarded(const char *text)
+const provision_share *provision_plan_class(const provision_plan *plan, const char *name,
+                                            size_t *count)
 {
-    return text + (text[0] == '\'' && text[1] && strchr("=+-@", text[1]));
+    for (size_t apostrophes = 0; apostrophes <= 1; apostrophes++)
+        for (size_t n = 0; n < plan->count; n++) {
+            const char *written = plan->items[n].class_name;
+            if (strspn(written, "'") >= apostrophes && strcmp(written + apostrophes, name) == 0) {
+                *count = end_of_class(plan->items, n, plan->count) - n;
+                return &plan->items[n];
+            }
+        }
+    *count = 0;
+    return NULL;
 }
 
-static bool read_entry(const sheet *s, size_t row, const text_list *places, entry *e, error *err)
+static bool read_row(const sheet *s, size_t row, const text_list *names, provision_plan *plan,
+                     error *err)
 {
-    e->row = row;
-    if (!sheet_name(s, row, CLASS, &e->class_name, err) || !sheet_name(s, row, SITE, &e->site, err))
+    const char *class_name;
+    size_t site;
+    double share;
+    if (!sheet_name(s, row, CLASS, &class_name, err) ||
+        !sheet_lookup(s, row, SITE, names, "site", &site, err) ||
+        !sheet_number(s, row, SHARE, 0, 1, &share, err))
         return false;
-    e->class_name = unguarded(e->class_name);
-    e->site = unguarded(e->site);
-    assert(places->items);
-    size_t index = text_list_find(places, e->site);
-    if (index == places->count && !sheet_lookup(s, row, SITE, places, "site", &index, err))
-        return false;
-    e->site = places->items[index];
-    return sheet_number(s, row, SHARE, 0, 1, &e->share, err);
-}
-
-static bool add_class(const sheet *s, const entry *e, size_t count, provision_plan *plan,
-                      error *err)
-{
-    double sum = 0;
-    for (size_t n = 0; n < count; n++) {
-        if (n && strcmp(e[n].site, e[n - 1].site) == 0)
-            return sheet_error(err, s, e[n].row, SITE,
-                               "'%s' at '%s' is already on line %zu. Keep one of the two",
-                               e[n].class_name, e[n].site, sheet_line(s, e[n - 1].row));
-        sum += e[n].share;
-    }
-    if (fabs(sum - 1) > SUM_TOLERANCE)
-        return sheet_error(err, s, e->row, SHARE,
-                           "the shares of '%s' add up to %.6g. Make them add up to 1",
-                           e->class_name, sum);
-    for (size_t n = 0; n < count; n++)
-        *MEM_PUSH(plan->items, plan->count) =
-            (provision_share){mem_text(e[n].class_name), mem_text(e[n].site), e[n].share / sum};
+    provision_plan_add(plan, class_name, names->items[site], share);
+    plan->items[row].row = row;
+    plan->has_partitions |= *sheet_cell(s, row, PARTITION) != '\0';
     return true;
 }
 
-provision_plan *provision_plan_read(const char *path, const provision_sites *sites, error *err)
+/* Scales one class's shares, which are sorted by site, to add up to 1. */
+static bool normalize(const sheet *s, provision_share *shares, size_t count, notes *messages,
+                      error *err)
 {
-    sheet *s = sheet_read(path, columns, err);
+    double sum = 0;
+    for (const provision_share *at = shares; at < shares + count; at++) {
+        if (at > shares && strcmp(at->site, at[-1].site) == 0)
+            notes_warn(messages,
+                       "%s:%zu: '%s' at '%s' is already on line %zu. The two shares are added",
+                       sheet_path(s), sheet_line(s, at->row), at->class_name, at->site,
+                       sheet_line(s, at[-1].row));
+        sum += at->share;
+    }
+    if (fabs(sum - 1) > SUM_TOLERANCE)
+        return sheet_error(err, s, shares->row, SHARE,
+                           "the shares of '%s' add up to %.6g. Make them add up to 1",
+                           shares->class_name, sum);
+    for (size_t n = 0; n < count; n++)
+        shares[n].share /= sum;
+    return true;
+}
+
+provision_plan *provision_plan_read(sheet_input input, const provision_sites *sites,
+                                    notes *messages, error *err)
+{
+    sheet *s = sheet_open(input, columns, messages, err);
     if (!s)
         return NULL;
     provision_plan *plan = mem_array(1, sizeof *plan);
-    text_list places = {0};
+    text_list names = {0};
     for (size_t i = 0; i < sites->count; i++) {
-        text_list_add(&places, sites->items[i].name);
+        text_list_add(&names, sites->items[i].name);
         if (sites->items[i].parent)
-            text_list_intern(&places, sites->items[i].parent);
+            text_list_intern(&names, sites->items[i].parent);
     }
-    size_t count = sheet_rows(s);
-    entry *entries = mem_array(count, sizeof *entries);
     bool ok = true;
-    for (size_t row = 0; ok && row < count; row++)
-        ok = read_entry(s, row, &places, &entries[row], err);
-    if (ok)
-        mem_sort(entries, count, sizeof *entries, by_class_and_site);
-    for (size_t first = 0, end; ok && first < count; first = end) {
-        end = end_of_class(entries, first, count);
-        ok = add_class(s, &entries[first], end - first, plan, err);
+    for (size_t row = 0; ok && row < sheet_rows(s); row++)
+        ok = read_row(s, row, &names, plan, err);
+    mem_sort(plan->items, plan->count, sizeof *plan->items, by_class_and_site);
+    for (size_t first = 0, end; ok && first < plan->count; first = end) {
+        end = end_of_class(plan->items, first, plan->count);
+        ok = normalize(s, &plan->items[first], end - first, messages, err);
     }
-    for (size_t n = 0; n < sheet_warnings(s)->count; n++)
-        text_list_add(&plan->warnings, sheet_warnings(s)->items[n]);
-    free(entries);
-    text_list_free(&places);
+    text_list_free(&names);
     sheet_free(s);
     if (ok)
         return plan;
@@ -134,8 +139,8 @@ json_t *provision_plan_json(const provision_plan *plan)
     json_t *shares = json_array();
     for (const provision_share *s = plan->items; s < plan->items + plan->count; s++)
         json_array_append_new(
-            shares, json_pack("{s:o,s:o,s:o}", "class", report_text(s->class_name), "site",
-                              report_text(s->site), "share", report_number(s->share)));
+            shares, json_pack("{s:o,s:o,s:o}", "class", json_of_text(s->class_name), "site",
+                              json_of_text(s->site), "share", json_of_number(s->share)));
     return json_pack("{s:i,s:o}", "version", PLAN_VERSION, "shares", shares);
 }
 
@@ -155,8 +160,7 @@ provision_plan *provision_plan_from_json(const json_t *json, error *err)
                          &site, "share", &share) == 0 &&
              share >= 0 && share <= 1;
         if (ok)
-            *MEM_PUSH(plan->items, plan->count) =
-                (provision_share){mem_text(class_name), mem_text(site), share};
+            provision_plan_add(plan, class_name, site, share);
     }
     if (ok)
         return plan;
@@ -166,20 +170,21 @@ provision_plan *provision_plan_from_json(const json_t *json, error *err)
 }
 
 /* `e` has one class's net change at each site. Each gain is filled from the losses in turn. */
-static void pair_up(entry *e, size_t count, provision_move **moves, size_t *move_count)
+static void match_changes(provision_share *e, size_t count, provision_move **moves,
+                          size_t *move_count)
 {
-    size_t giver = 0;
-    for (entry *taker = e; taker < e + count; taker++)
-        while (taker->share > LEAST_MOVE) {
-            while (giver < count && e[giver].share > -LEAST_MOVE)
-                giver++;
-            provision_move move = {taker->class_name, NULL, taker->site, taker->share};
-            if (giver < count) {
-                move.from = e[giver].site;
-                move.share = fmin(move.share, -e[giver].share);
-                e[giver].share += move.share;
+    size_t loser = 0;
+    for (provision_share *gainer = e; gainer < e + count; gainer++)
+        while (gainer->share > LEAST_MOVE) {
+            while (loser < count && e[loser].share > -LEAST_MOVE)
+                loser++;
+            provision_move move = {gainer->class_name, NULL, gainer->site, gainer->share};
+            if (loser < count) {
+                move.from = e[loser].site;
+                move.share = fmin(move.share, -e[loser].share);
+                e[loser].share += move.share;
             }
-            taker->share -= move.share;
+            gainer->share -= move.share;
             *MEM_PUSH(*moves, *move_count) = move;
         }
 }
@@ -188,23 +193,24 @@ provision_move *provision_plan_moves(const provision_plan *from, const provision
                                      size_t *count)
 {
     size_t total = from->count + to->count, kept = 0;
-    entry *entries = mem_array(total, sizeof *entries);
+    provision_share *shares = mem_array(total, sizeof *shares);
     for (size_t n = 0; n < total; n++) {
         const provision_share *s = n < from->count ? &from->items[n] : &to->items[n - from->count];
-        entries[n] = (entry){s->class_name, s->site, n < from->count ? -s->share : s->share};
+        shares[n] =
+            (provision_share){s->class_name, s->site, n < from->count ? -s->share : s->share};
     }
-    mem_sort(entries, total, sizeof *entries, by_class_and_site);
+    mem_sort(shares, total, sizeof *shares, by_class_and_site);
     for (size_t n = 0; n < total; n++)
-        if (kept && by_class_and_site(&entries[kept - 1], &entries[n]) == 0)
-            entries[kept - 1].share += entries[n].share;
+        if (kept && by_class_and_site(&shares[kept - 1], &shares[n]) == 0)
+            shares[kept - 1].share += shares[n].share;
         else
-            entries[kept++] = entries[n];
+            shares[kept++] = shares[n];
     provision_move *moves = NULL;
     *count = 0;
     for (size_t first = 0, end; first < kept; first = end) {
-        end = end_of_class(entries, first, kept);
-        pair_up(&entries[first], end - first, &moves, count);
+        end = end_of_class(shares, first, kept);
+        match_changes(&shares[first], end - first, &moves, count);
     }
-    free(entries);
+    free(shares);
     return moves;
 }

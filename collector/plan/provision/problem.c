@@ -129,7 +129,7 @@ double prov_redundant_share(const prov_problem *p, size_t class_index)
 size_t prov_redundancy_of(const prov_problem *p, size_t class_index, const double *row)
 {
     double *held = mem_array(p->domain_count, sizeof *held);
-    double least = fmax(prov_redundant_share(p, class_index) * (1 - 1e-3), PROV_SPECK);
+    double least = fmax(prov_redundant_share(p, class_index) * (1 - 1e-3), PROV_ZERO_SHARE);
     size_t count = 0;
     for (size_t i = 0; i < p->site_count; i++)
         held[p->sites[i].domain] += row[i];
@@ -143,7 +143,7 @@ size_t prov_parts_of(const prov_problem *p, const double *shares, size_t site, p
 {
     size_t count = 0;
     for (size_t j = 0; j < p->class_count; j++)
-        if (shares[j * p->site_count + site] > PROV_SPECK)
+        if (shares[j * p->site_count + site] > PROV_ZERO_SHARE)
             parts[count++] = (prov_part){j, shares[j * p->site_count + site]};
     return count;
 }

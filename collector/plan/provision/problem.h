@@ -7,8 +7,8 @@
 
 #include "collector/plan/provision/model.h"
 
-/* Shares below this are no shares: a plan is printed in millionths. */
-#define PROV_SPECK 1e-7
+/* A share below this counts as zero, since a plan is printed in millionths. */
+#define PROV_ZERO_SHARE 1e-7
 
 typedef struct {
     const char *name;
@@ -22,8 +22,8 @@ typedef struct {
 typedef struct {
     const char *name, *parent;
     double cache_bytes, capacity_bps;
-    double usable_bps; /* what solvers fill: a hair less, so that rounding overloads nothing */
-    size_t domain;     /* redundancy counts these: its cluster if there are several, else itself */
+    double usable_bps; /* what solvers fill: slightly less, so that rounding overloads nothing */
+    size_t domain;     /* its failure domain: its cluster if there are several, else itself */
 } prov_site;
 
 /* Which of a problem's models to ask. */
@@ -65,7 +65,7 @@ double prov_demand_bps(const prov_problem *p);
 double prov_cache_bytes(const prov_problem *p);
 bool prov_stopped(const prov_problem *p);
 
-/* What solvers aim for: a hair inside each limit, so that rounding breaks none. */
+/* What solvers aim for: slightly inside each limit, so that rounding breaks none. */
 double prov_miss_aim_bps(const prov_class *c);
 double prov_move_aim_bps(const prov_problem *p);
 
@@ -108,7 +108,8 @@ typedef struct {
 prov_score prov_assess(const prov_problem *p, prov_detail detail, const double *shares,
                        double *class_miss_bps);
 
-/* Keeping the rules comes first, then breaking a later one or by less, then the cost. */
+/* Prefers an assignment that keeps the rules. Next, one that breaks a later rule, or the same one
+ * by less. Next, the cheaper. */
 bool prov_better(const prov_score *a, const prov_score *b);
 
 /* The best assignment that was offered. Starts zeroed; its owner frees `shares`. */

@@ -1,81 +1,247 @@
+/* Solves a request, and works out the result's figures. All but the bounds are the fine model's. */
 #include "collector/plan/provision/provision.h"
 
+#include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "collector/plan/provision/instance.h"
+#include "core/base/mem.h"
+#include "core/base/random.h"
+
+enum { BASELINE_RUNS = 100, FEW_BASELINE_RUNS = 10, MANY_PAIRS = 5000 };
 
 bool provision_check(const provision_settings *settings, const provision_sites *sites, error *err)
 {
     prov_problem *p = prov_problem_on_sites(sites, 0);
-    text_list absent = {0};
-    bool ok = prov_apply_rules(p, settings, &absent, err);
-    text_list_free(&absent);
+    bool ok = prov_apply_rules(p, settings, true, NULL, err);
     prov_problem_free(p);
     return ok;
 }
 
-provision_plan *provision_solve(const provision_request *request, report *out, error *err)
+/* `class_miss_bps` may be NULL. */
+static provision_score score_of(const prov_problem *p, const double *shares, double *class_miss_bps)
 {
-    prov_instance *in = prov_instance_new(request, err);
-    if (!in)
-        return NULL;
-    for (size_t n = 0; n < in->warnings.count; n++)
-        report_warn(out, "%s", in->warnings.items[n]);
-    const prov_problem *p = in->problem;
-    prov_solution solution = {0};
-    provision_plan *plan = NULL;
-    if (prov_check_possible(in, err) && prov_solve(p, request->settings, &solution, err) &&
-        (!solution.score.broken || prov_explain_failure(in, &solution, err))) {
-        prov_shares_round(p, solution.shares);
-        solution.score = prov_assess(p, PROV_FINE, solution.shares, NULL);
-        plan = prov_plan_of_shares(p, solution.shares);
-        prov_present(in, &solution, plan, out);
-    }
-    free(solution.shares);
-    prov_instance_free(in);
-    return plan;
+    double *whole = prov_shares_completed(p, shares);
+    prov_score score = prov_assess(p, PROV_FINE, whole, class_miss_bps);
+    provision_score out = {score.midgress_bps, score.moved_bps, score.refill_bytes, !score.broken};
+    prov_describe_breach(p, &score, out.broken, sizeof out.broken);
+    free(whole);
+    return out;
 }
 
-static void loosen_limits(prov_problem *p, double factor)
+/* The mean over many hash rings, as the paper reports it. It is feasible only if every run is. */
+static provision_score score_baseline(const prov_problem *p, uint64_t seed)
 {
+    int runs = p->class_count * p->site_count > MANY_PAIRS ? FEW_BASELINE_RUNS : BASELINE_RUNS;
+    provision_score mean = {.feasible = true};
+    for (int run = 0; run < runs; run++) {
+        double *shares = prov_baseline_fit(p, random_next(&seed));
+        prov_score score = prov_assess(p, PROV_FINE, shares, NULL);
+        mean.midgress_bps += score.midgress_bps / runs;
+        mean.feasible &= !score.broken;
+        free(shares);
+    }
+    return mean;
+}
+
+static provision_score score_standing(const prov_instance *in)
+{
+    prov_problem *p = prov_problem_copy(in->problem);
+    double *shares = prov_shares_of_plan(in, in->request->standing),
+           factor = 1 + in->request->slack;
+    provision_score score = score_of(p, shares, NULL);
     for (size_t i = 0; i < p->site_count; i++)
         p->sites[i].capacity_bps *= factor;
     for (size_t j = 0; j < p->class_count; j++)
         p->classes[j].miss_limit_bps *= factor;
     p->move_limit_bps *= factor;
-}
-
-bool provision_judge(const provision_request *request, const provision_plan *plan,
-                     provision_verdict *verdict, error *err)
-{
-    prov_instance *in = prov_instance_new(request, err);
-    if (!in)
-        return false;
-    const prov_problem *p = in->problem;
-    double *named = prov_shares_of_plan(p, plan), *shares = prov_shares_completed(p, named);
-    prov_score score = prov_assess(p, PROV_FINE, shares, NULL);
-    *verdict = (provision_verdict){prov_load_bps(p), score.midgress_bps, score.moved_bps,
-                                   score.refill_bytes, !score.broken};
-    prov_describe_breach(p, &score, verdict->broken, sizeof verdict->broken);
-    if (score.broken && request->slack > 0) {
-        loosen_limits(in->problem, 1 + request->slack);
-        verdict->feasible = !prov_assess(p, PROV_FINE, shares, NULL).broken;
-    }
-    free(named);
+    score.feasible = score.feasible || score_of(p, shares, NULL).feasible;
     free(shares);
-    prov_instance_free(in);
-    return true;
+    prov_problem_free(p);
+    return score;
 }
 
-bool provision_export(const provision_request *request, const char *path, error *err)
+/* The bound is proven in the search model, whose figures for the plan differ a little from the fine
+ * model's. Each difference counts against the plan: a miss-rate limit that it seems just over is
+ * widened, and the bound is lowered by as much as the fine model's cost is lower. */
+static void find_bounds(const prov_problem *problem, const double *shares, provision_result *r)
 {
-    prov_instance *in = prov_instance_new(request, err);
-    if (!in)
-        return false;
+    prov_problem *p = prov_problem_copy(problem);
+    double *miss_bps = mem_array(p->class_count, sizeof *miss_bps);
+    double search_bps = r->search_cost_bps = prov_assess(p, PROV_SEARCH, shares, miss_bps).cost_bps;
+    r->lower_bound_bps = r->cost_bps = prov_assess(p, PROV_FINE, shares, NULL).cost_bps;
+    r->pooled_bound_bps = fmin(prov_pooled_bound(p), r->cost_bps);
+    for (size_t j = 0; j < p->class_count; j++)
+        p->classes[j].miss_limit_bps = fmax(p->classes[j].miss_limit_bps, miss_bps[j]);
+    if (p->site_count > 1 && search_bps > 0) {
+        double bound_bps = fmin(prov_lower_bound(p, search_bps), search_bps);
+        r->lower_bound_bps =
+            fmax(bound_bps * fmin(1, r->cost_bps / search_bps), r->pooled_bound_bps);
+    }
+    free(miss_bps);
+    prov_problem_free(p);
+}
+
+static void add_usage(provision_usage *into, provision_usage more)
+{
+    into->load_bps += more.load_bps;
+    into->load_rps += more.load_rps;
+    into->miss_bps += more.miss_bps;
+    into->miss_rps += more.miss_rps;
+    into->cached_bytes += more.cached_bytes;
+}
+
+/* Fills `by_site`, and returns each pair's usage, indexed like the shares. */
+static provision_usage *run_sites(const prov_instance *in, const double *shares,
+                                  provision_site_result *by_site)
+{
+    prov_problem hourly = *in->problem;
+    const prov_problem *p = &hourly;
+    hourly.demand_bps = in->hourly_bps;
+    hourly.hour_count = in->hour_count;
+    provision_usage *usage = mem_array(p->class_count * p->site_count, sizeof *usage);
+    prov_part *parts = mem_array(p->class_count, sizeof *parts);
+    prov_use *uses = mem_array(p->class_count, sizeof *uses);
+    for (size_t i = 0; i < p->site_count; i++) {
+        size_t count = prov_parts_of(p, shares, i, parts);
+        by_site[i].eviction_age_s = prov_site_run(p, PROV_FINE, i, parts, count, uses);
+        by_site[i].peak_bps = prov_site_load_bps(p, shares, i);
+        for (size_t k = 0; k < count; k++) {
+            const prov_class *c = &p->classes[parts[k].class_index];
+            provision_usage *pair = &usage[parts[k].class_index * p->site_count + i];
+            *pair = (provision_usage){parts[k].share * c->load_bps, parts[k].share * c->load_rps,
+                                      uses[k].miss_bps, uses[k].miss_rps, uses[k].bytes};
+            add_usage(&by_site[i].usage, *pair);
+        }
+    }
+    free(parts);
+    free(uses);
+    return usage;
+}
+
+/* `today_miss_bps` is by class. */
+static void sum_classes(const prov_instance *in, const double *shares, const double *today_miss_bps,
+                        provision_result *r)
+{
+    const prov_problem *p = in->problem;
+    r->by_site = mem_array(p->site_count, sizeof *r->by_site);
+    r->share_usage = mem_array(r->plan->count, sizeof *r->share_usage);
+    r->share_sites = mem_array(r->plan->count, sizeof *r->share_sites);
+    provision_usage *usage = run_sites(in, shares, r->by_site);
+    for (size_t n = 0; n < r->plan->count;) {
+        size_t j = prov_find_class(p, r->plan->items[n].class_name);
+        provision_class_result *c = MEM_PUSH(r->classes, r->class_count);
+        *c = (provision_class_result){r->plan->items[n].class_name,
+                                      .today_miss_bps = p->has_today ? today_miss_bps[j] : NAN,
+                                      .miss_limit_bps = p->classes[j].miss_limit_bps};
+        for (size_t i = 0, at = j * p->site_count; i < p->site_count; i++, at++)
+            if (shares[at] > PROV_ZERO_SHARE) {
+                add_usage(&c->usage, usage[at]);
+                c->site_count++;
+                r->share_usage[n] = usage[at];
+                r->share_sites[n++] = i;
+            }
+    }
+    free(usage);
+}
+
+static provision_plan *plan_by_cluster(const prov_problem *p, const double *shares)
+{
+    if (!prov_has_levels(p))
+        return mem_array(1, sizeof(provision_plan));
+    prov_problem *metro = prov_metro_problem(p);
+    double *sums = prov_shares_new(metro);
+    for (size_t j = 0; j < p->class_count; j++)
+        for (size_t i = 0; i < p->site_count; i++)
+            sums[j * metro->site_count + p->sites[i].domain] += shares[j * p->site_count + i];
+    provision_plan *plan = prov_plan_of_shares(metro, sums);
+    free(sums);
+    prov_problem_free(metro);
+    return plan;
+}
+
+static void list_moves(const prov_problem *p, provision_result *r)
+{
+    r->today = prov_plan_of_shares(p, p->today);
+    r->moves = provision_plan_moves(r->today, r->plan, &r->move_count);
+    for (size_t n = 0; n < r->move_count; n++) {
+        provision_move *m = &r->moves[n];
+        const prov_class *c = &p->classes[prov_find_class(p, m->class_name)];
+        m->load_bps = m->share * c->load_bps;
+        m->refill_bytes = m->from ? m->share * c->refill_bytes : NAN;
+    }
+}
+
+static provision_result *result_of(const prov_instance *in, const prov_solution *solution)
+{
+    const prov_problem *p = in->problem;
+    const provision_request *request = in->request;
+    provision_result *r = mem_array(1, sizeof *r);
+    double *even = prov_even_spread(p), *today_miss_bps = mem_array(p->class_count, sizeof(double));
+    *r = (provision_result){request->settings,
+                            request->sites,
+                            prov_load_bps(p),
+                            in->peak_start_s,
+                            prov_plan_of_shares(p, solution->shares),
+                            .cluster_plan = plan_by_cluster(p, solution->shares),
+                            .score = score_of(p, solution->shares, NULL),
+                            .baseline_score = score_baseline(p, (uint64_t)request->settings->seed),
+                            .even_score = score_of(p, even, NULL),
+                            .milp_ran = solution->milp_ran,
+                            .milp_finished = solution->milp_finished};
+    if (p->has_today) {
+        r->today_score = score_of(p, p->today, today_miss_bps);
+        list_moves(p, r);
+    }
+    if (request->standing)
+        r->standing_score = score_standing(in);
+    sum_classes(in, solution->shares, today_miss_bps, r);
+    find_bounds(p, solution->shares, r);
+    prov_add_failures(p, solution->shares, r);
+    free(even);
+    free(today_miss_bps);
+    return r;
+}
+
+void provision_result_free(provision_result *r)
+{
+    if (!r)
+        return;
+    provision_plan_free(r->plan);
+    provision_plan_free(r->cluster_plan);
+    provision_plan_free(r->today);
+    void *arrays[] = {r->share_usage, r->share_sites, r->classes,
+                      r->by_site,     r->moves,       r->failures};
+    for (size_t n = 0; n < COUNT_OF(arrays); n++)
+        free(arrays[n]);
+    free(r);
+}
+
+static bool export_lp(const prov_problem *p, const provision_request *request, error *err)
+{
     prov_best start = {0};
-    prov_local_search(in->problem, request->settings, &start);
-    bool ok = prov_milp_write(in->problem, request->settings, start.shares, path, err);
+    prov_local_search(p, request->settings, &start);
+    bool ok = prov_milp_write(p, request->settings, start.shares, request->lp_path, err);
     free(start.shares);
-    prov_instance_free(in);
     return ok;
+}
+
+provision_result *provision_solve(const provision_request *request, notes *messages, error *err)
+{
+    prov_instance *in = prov_instance_new(request, messages, err);
+    if (!in)
+        return NULL;
+    const prov_problem *p = in->problem;
+    prov_solution solution = {0};
+    provision_result *r = NULL;
+    if ((!request->lp_path || export_lp(p, request, err)) && prov_check_possible(in, err) &&
+        prov_solve(p, request->settings, &solution, err) &&
+        (!solution.score.broken || prov_explain_failure(in, &solution, err))) {
+        prov_shares_round(p, solution.shares);
+        r = result_of(in, &solution);
+    }
+    free(solution.shares);
+    prov_instance_free(in);
+    return r;
 }

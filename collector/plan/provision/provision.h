@@ -3,15 +3,11 @@
  * into the solvers. Calls share no state, so several threads may plan at once. */
 #pragma once
 
-#include "collector/report/report.h"
+#include "collector/plan/provision/plan.h"
 #include "core/base/options/options.h"
 #include "core/descriptor/snapshot.h"
 
-enum {
-    PROVISION_MAX_CLASSES = 2000,
-    PROVISION_MAX_SITES = 1000,
-    PROVISION_MAX_PAIRS = 250000, /* classes times sites */
-};
+enum { PROVISION_MAX_CLASSES = 2000, PROVISION_MAX_PAIRS = 250000 /* classes times sites */ };
 
 typedef enum {
     PROVISION_BEST,
@@ -30,30 +26,8 @@ typedef struct {
     double min_share, max_utilization, max_move, payback_s;
 } provision_settings;
 
-/* It names no file: the sites and today's plan come to a request as data. */
+/* The options for those settings. None names a file. */
 extern const option_spec provision_options[];
-
-/* ---- Sites ---- */
-
-typedef struct {
-    char *name;
-    char *parent; /* its cluster, or NULL */
-    double cache_bytes, capacity_bps;
-} provision_site;
-
-/* The sites that serve traffic. A row that is another's parent is not among them. */
-typedef struct {
-    provision_site *items;
-    size_t count;
-    text_list warnings; /* on how the table was read */
-} provision_sites;
-
-/* Reads `site,cache_bytes,capacity_bps[,parent]`. */
-provision_sites *provision_sites_read(const char *path, error *err);
-/* `node` is such a file's path, or a list of maps with those keys. */
-provision_sites *provision_sites_from_config(const config_node *node, error *err);
-json_t *provision_sites_json(const provision_sites *sites);
-void provision_sites_free(provision_sites *sites);
 
 /* ---- Traffic ---- */
 
@@ -66,39 +40,6 @@ void provision_traffic_free(provision_traffic *traffic);
  * grow with their number. */
 bool provision_traffic_add(void *traffic, const snapshot *window, error *err);
 
-/* ---- Plans ---- */
-
-typedef struct {
-    char *class_name, *site;
-    double share;
-} provision_share;
-
-/* Names its classes and sites, so it outlives the traffic and the sites that it was made for. */
-typedef struct {
-    provision_share *items;
-    size_t count;
-    text_list warnings; /* on how its file was read */
-} provision_plan;
-
-void provision_plan_free(provision_plan *plan);
-
-/* Reads `class,site,share`. Each site must be among `sites`, or be a cluster of them. */
-provision_plan *provision_plan_read(const char *path, const provision_sites *sites, error *err);
-
-/* The stored form: {"version": 1, "shares": [{"class", "site", "share"}]}. */
-json_t *provision_plan_json(const provision_plan *plan);
-provision_plan *provision_plan_from_json(const json_t *json, error *err);
-
-/* The strings are the plans' own. `from` is NULL for a share that had no site. */
-typedef struct {
-    const char *class_name, *from, *to;
-    double share;
-} provision_move;
-
-/* The least that must move to turn one plan into the other. The caller frees the array. */
-provision_move *provision_plan_moves(const provision_plan *from, const provision_plan *to,
-                                     size_t *count);
-
 /* ---- Planning ---- */
 
 typedef struct {
@@ -109,10 +50,13 @@ typedef struct {
     const provision_plan *today;
     /* A rule for a class that has no traffic is a warning instead of an error. */
     bool classes_may_be_absent;
-    /* provision_judge() takes a plan to be feasible if it passes a limit on load, moves or misses
-     * by no more than this share. */
+    /* A plan to score beside the new one, or NULL. It counts as feasible if it exceeds no limit on
+     * load, moves or misses by more than the share `slack`. */
+    const provision_plan *standing;
     double slack;
-    /* Asked now and then, if not NULL. Once it is true the search ends with what it has. */
+    /* If not NULL, the MILP that PROVISION_MILP solves is written here, in CPLEX LP format. */
+    const char *lp_path;
+    /* Polled during the search, if not NULL. Once it is true, the best plan so far is taken. */
     bool (*stop)(void *context);
     void *stop_context;
 } provision_request;
@@ -120,21 +64,68 @@ typedef struct {
 /* Checks the rules in the settings against the sites, without any traffic. */
 bool provision_check(const provision_settings *settings, const provision_sites *sites, error *err);
 
-/* Makes a plan and fills `out`, whose first table is `class,site,share`. If no plan keeps the
- * rules, the error names the rule and its cure. */
-provision_plan *provision_solve(const provision_request *request, report *out, error *err);
-
+/* What an assignment does with the traffic. Traffic that it gives no site is spread evenly. */
 typedef struct {
-    double load_bps, midgress_bps;
+    double midgress_bps;
     double moved_bps, refill_bytes; /* from the request's `today`; 0 without one */
     bool feasible;
-    char broken[512]; /* the first rule that it breaks, in words; else empty */
-} provision_verdict;
+    char broken[512]; /* the first rule that it breaks, as a clause; else empty */
+} provision_score;
 
-/* What any plan would do with the request's traffic, by the same model as provision_solve()'s
- * figures. Traffic that the plan gives no site is spread evenly. */
-bool provision_judge(const provision_request *request, const provision_plan *plan,
-                     provision_verdict *verdict, error *err);
+/* What a share, a class or a site is asked for, misses, and holds in its cache or partition. */
+typedef struct {
+    double load_bps, load_rps, miss_bps, miss_rps, cached_bytes;
+} provision_usage;
 
-/* Writes the problem as the MILP that PROVISION_MILP solves, in CPLEX LP format. */
-bool provision_export(const provision_request *request, const char *path, error *err);
+typedef struct {
+    const char *name;
+    provision_usage usage;
+    size_t site_count;
+    double today_miss_bps; /* NAN without a plan for today */
+    double miss_limit_bps; /* INFINITY without a limit */
+} provision_class_result;
+
+typedef struct {
+    provision_usage usage;
+    double peak_bps;       /* its load in the hour that loads it most */
+    double eviction_age_s; /* NAN if it is partitioned */
+} provision_site_result;
+
+/* What follows if a site or a cluster fails, and the others take its traffic without a new plan. */
+typedef struct {
+    const char *name;
+    double load_bps, classes,
+        sole_classes; /* that it served; the last, that no other site served */
+    double unserved_bps, spare_bps, midgress_bps, refill_bytes;
+} provision_failure;
+
+/* It borrows the request's settings and sites. */
+typedef struct {
+    const provision_settings *settings;
+    const provision_sites *sites;
+    double load_bps, peak_start_s;
+
+    provision_plan *plan;            /* sorted by class */
+    provision_usage *share_usage;    /* for each of its shares */
+    size_t *share_sites;             /* for each of its shares, the index of the site */
+    provision_plan *cluster_plan;    /* the same by cluster; empty unless there are two levels */
+    provision_class_result *classes; /* in the plan's order */
+    size_t class_count;
+    provision_site_result *by_site;
+    provision_plan *today; /* by site, for the classes that have traffic; or NULL */
+    provision_move *moves; /* from `today` */
+    size_t move_count;
+    provision_failure *failures;
+    size_t failure_count;
+
+    /* The plan, the request's two, baseline fit's mean, and an even spread. */
+    provision_score score, today_score, standing_score, baseline_score, even_score;
+    /* The cost is the midgress, and the refill spread over the payback time. No plan costs less
+     * than the lower bound. The pooled bound is that of all the caches as one. */
+    double cost_bps, search_cost_bps, lower_bound_bps, pooled_bound_bps;
+    bool milp_ran, milp_finished;
+} provision_result;
+
+/* If no plan keeps the rules, the error names the rule and its cure. */
+provision_result *provision_solve(const provision_request *request, notes *messages, error *err);
+void provision_result_free(provision_result *r);

@@ -11,13 +11,15 @@ enum { PINNED = 1, FIXED = 2, FORBIDDEN = 4 };
 
 typedef struct {
     prov_problem *p;
-    unsigned char *marks; /* by pair */
-} rule_book;
+    unsigned char *flags; /* by pair */
+    bool classes_may_be_absent;
+    notes *messages;
+} rule_reader;
 
 /* Applies a rule's value to the classes from `first` up to `end`, which may be none. */
-typedef bool rule_fn(rule_book *b, size_t first, size_t end, const char *value, error *err);
+typedef bool rule_fn(rule_reader *b, size_t first, size_t end, const char *value, error *err);
 
-static bool set_redundancy(rule_book *b, size_t first, size_t end, const char *value, error *err)
+static bool set_redundancy(rule_reader *b, size_t first, size_t end, const char *value, error *err)
 {
     double count;
     if (!units_parse_number(value, &count, err) || count < 1 || count > PROVISION_MAX_SITES ||
@@ -28,24 +30,10 @@ static bool set_redundancy(rule_book *b, size_t first, size_t end, const char *v
     return true;
 }
 
-/* "0.3" or "30%". */
-static bool parse_fraction(const char *text, double *value, error *err)
-{
-    size_t length = strlen(text);
-    bool percent = length && text[length - 1] == '%';
-    char *number = mem_printf("%.*s", (int)(length - percent), text);
-    bool ok = units_parse_number(number, value, err);
-    free(number);
-    if (ok && percent)
-        *value /= 100;
-    return (ok && *value >= 0 && *value <= 1) ||
-           error_usage(err, "'%.80s' is not from 0 to 1. Write it as 0.3 or 30%%", text);
-}
-
-static bool set_miss_rate(rule_book *b, size_t first, size_t end, const char *value, error *err)
+static bool set_miss_rate(rule_reader *b, size_t first, size_t end, const char *value, error *err)
 {
     double rate;
-    if (!parse_fraction(value, &rate, err))
+    if (!units_parse_share(value, &rate, err))
         return false;
     for (prov_class *c = b->p->classes + first; c < b->p->classes + end; c++)
         c->miss_limit_bps = rate < 1 && c->load_bps > 0 ? rate * c->load_bps : INFINITY;
@@ -60,41 +48,41 @@ static size_t sites_in(const prov_problem *p, const char *name)
     return count;
 }
 
-static bool mark(rule_book *b, size_t first, size_t end, const char *place, unsigned char flag,
-                 double share, error *err)
+static bool set_flag(rule_reader *b, size_t first, size_t end, const char *name, unsigned char flag,
+                     double share, error *err)
 {
     prov_problem *p = b->p;
-    size_t count = sites_in(p, place);
+    size_t count = sites_in(p, name);
     if (!count)
-        return error_usage(err, "there is no site or cluster '%.80s'. Name one such as '%s'", place,
+        return error_usage(err, "there is no site or cluster '%.80s'. Name one such as '%s'", name,
                            p->sites->name);
     if (flag == FIXED && count > 1)
-        return error_usage(err, "'%s' is a cluster. Pin a share to one of its servers", place);
+        return error_usage(err, "'%s' is a cluster. Pin a share to one of its servers", name);
     for (size_t i = 0; i < p->site_count; i++)
-        for (size_t j = first; j < end && prov_site_is_in(&p->sites[i], place); j++) {
-            b->marks[j * p->site_count + i] |= flag;
+        for (size_t j = first; j < end && prov_site_is_in(&p->sites[i], name); j++) {
+            b->flags[j * p->site_count + i] |= flag;
             if (flag == FIXED)
                 p->low[j * p->site_count + i] = share;
         }
     return true;
 }
 
-static bool pin(rule_book *b, size_t first, size_t end, const char *value, error *err)
+static bool pin(rule_reader *b, size_t first, size_t end, const char *value, error *err)
 {
     const char *colon = strrchr(value, ':');
     if (!colon || sites_in(b->p, value))
-        return mark(b, first, end, value, PINNED, 0, err);
+        return set_flag(b, first, end, value, PINNED, 0, err);
     double share;
-    char *place = mem_printf("%.*s", (int)(colon - value), value);
-    bool ok =
-        parse_fraction(colon + 1, &share, err) && mark(b, first, end, place, FIXED, share, err);
-    free(place);
+    char *name = mem_printf("%.*s", (int)(colon - value), value);
+    bool ok = units_parse_share(colon + 1, &share, err) &&
+              set_flag(b, first, end, name, FIXED, share, err);
+    free(name);
     return ok;
 }
 
-static bool forbid(rule_book *b, size_t first, size_t end, const char *value, error *err)
+static bool forbid(rule_reader *b, size_t first, size_t end, const char *value, error *err)
 {
-    return mark(b, first, end, value, FORBIDDEN, 0, err);
+    return set_flag(b, first, end, value, FORBIDDEN, 0, err);
 }
 
 static const struct rule_kind {
@@ -124,8 +112,7 @@ static bool is_for_all(const char *text)
     return !strchr(text, '=') || strncmp(text, "*=", 2) == 0;
 }
 
-static bool apply_rule(rule_book *b, const struct rule_kind *kind, const char *text,
-                       text_list *warnings, error *err)
+static bool apply_rule(rule_reader *b, const struct rule_kind *kind, const char *text, error *err)
 {
     const char *equals = strrchr(text, '='), *value = equals ? equals + 1 : text;
     if (!equals && kind->needs_class)
@@ -135,35 +122,32 @@ static bool apply_rule(rule_book *b, const struct rule_kind *kind, const char *t
     char *name = mem_printf("%.*s", (int)(equals - text), text);
     size_t j = prov_find_class(b->p, name);
     bool known = j < b->p->class_count, ok = kind->apply(b, j, j + known, value, err);
-    if (ok && !known && !warnings)
+    if (ok && !known && !b->classes_may_be_absent)
         ok = no_such_class(b->p, name, err);
-    if (ok && !known) {
-        char *warning =
-            mem_printf("%s %s is not applied, as the class has no traffic", kind->flag, text);
-        text_list_add(warnings, warning);
-        free(warning);
-    }
+    if (ok && !known)
+        notes_warn(b->messages, "%s %s is not applied, as the class has no traffic", kind->flag,
+                   text);
     free(name);
     return ok;
 }
 
-/* Turns the class's marks into the most that each site may have. */
-static bool settle_class(rule_book *b, size_t j, error *err)
+/* Turns the class's pins and bans into the largest share that each site may have. */
+static bool set_upper_bounds(rule_reader *b, size_t j, error *err)
 {
     prov_problem *p = b->p;
     size_t row = j * p->site_count;
     unsigned any = 0;
     double least = 0, most = 0;
     for (size_t i = 0; i < p->site_count; i++)
-        any |= b->marks[row + i];
+        any |= b->flags[row + i];
     for (size_t i = 0; i < p->site_count; i++) {
-        unsigned marks = b->marks[row + i];
-        if (marks & FORBIDDEN && p->low[row + i] > 0)
+        unsigned flags = b->flags[row + i];
+        if (flags & FORBIDDEN && p->low[row + i] > 0)
             return error_set(err,
                              "no plan: '%s' is both pinned to and forbidden at %s. Drop one rule",
                              p->classes[j].name, p->sites[i].name);
-        p->high[row + i] = marks & FIXED                                ? p->low[row + i]
-                           : marks & FORBIDDEN || any & ~marks & PINNED ? 0
+        p->high[row + i] = flags & FIXED                                ? p->low[row + i]
+                           : flags & FORBIDDEN || any & ~flags & PINNED ? 0
                                                                         : 1;
         least += p->low[row + i];
         most += p->high[row + i];
@@ -178,10 +162,11 @@ static bool settle_class(rule_book *b, size_t j, error *err)
                      100 * (1 - most), p->classes[j].name);
 }
 
-bool prov_apply_rules(prov_problem *p, const provision_settings *settings, text_list *warnings,
-                      error *err)
+bool prov_apply_rules(prov_problem *p, const provision_settings *settings,
+                      bool classes_may_be_absent, notes *messages, error *err)
 {
-    rule_book b = {p, mem_array(p->class_count * p->site_count, 1)};
+    rule_reader b = {p, mem_array(p->class_count * p->site_count, 1), classes_may_be_absent,
+                     messages};
     bool ok = true;
     p->min_share = settings->min_share;
     /* A rule for one class overrides one for all, in whichever order they were given. */
@@ -190,11 +175,11 @@ bool prov_apply_rules(prov_problem *p, const provision_settings *settings, text_
             const text_list *rules = (const text_list *)((const char *)settings + kind->offset);
             for (size_t n = 0; ok && n < rules->count; n++)
                 if (is_for_all(rules->items[n]) == for_all &&
-                    !apply_rule(&b, kind, rules->items[n], warnings, err))
+                    !apply_rule(&b, kind, rules->items[n], err))
                     ok = error_at(err, "--%s %.200s", kind->flag, rules->items[n]);
         }
     for (size_t j = 0; ok && j < p->class_count; j++)
-        ok = settle_class(&b, j, err);
-    free(b.marks);
+        ok = set_upper_bounds(&b, j, err);
+    free(b.flags);
     return ok;
 }

@@ -1,9 +1,10 @@
+#include "collector/plan/provision/sites.h"
+
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
 
-#include "collector/plan/provision/provision.h"
-#include "collector/plan/sheet/sheet.h"
+#include "core/base/json.h"
 #include "core/base/mem.h"
 
 enum { SITE, CACHE, CAPACITY, PARENT };
@@ -24,25 +25,24 @@ void provision_sites_free(provision_sites *sites)
         free(sites->items[i].name);
         free(sites->items[i].parent);
     }
-    text_list_free(&sites->warnings);
     free(sites->items);
     free(sites);
 }
 
-static size_t length_without_stop(const char *name)
+static size_t length_without_punctuation(const char *name)
 {
     size_t length = strlen(name);
     return length - (length && strchr(".,;", name[length - 1]));
 }
 
-/* A slip in a parent's name would make a second cluster, which would pass for redundancy. */
+/* A typo in a parent's name would make a second cluster, which would count as redundancy. */
 static bool check_spelling(const sheet *s, size_t row, size_t column, const text_list *parents,
                            error *err)
 {
     const char *name = sheet_cell(s, row, column);
-    size_t length = length_without_stop(name);
+    size_t length = length_without_punctuation(name);
     for (size_t n = 0; n < parents->count && strcmp(name, parents->items[n]) != 0; n++)
-        if (length == length_without_stop(parents->items[n]) &&
+        if (length == length_without_punctuation(parents->items[n]) &&
             strncasecmp(name, parents->items[n], length) == 0)
             return sheet_error(
                 err, s, row, column,
@@ -78,9 +78,9 @@ static bool read_row(const sheet *s, size_t row, const text_list *parents, provi
     return true;
 }
 
-/* Frees the sheet, which may be NULL. */
-static provision_sites *sites_of(sheet *s, error *err)
+provision_sites *provision_sites_read(sheet_input input, notes *messages, error *err)
 {
+    sheet *s = sheet_open(input, columns, messages, err);
     if (!s)
         return NULL;
     provision_sites *sites = mem_array(1, sizeof *sites);
@@ -96,8 +96,6 @@ static provision_sites *sites_of(sheet *s, error *err)
     if (too_many || (ok && sites->count > PROVISION_MAX_SITES))
         ok = error_set(err, "%s: more than %d sites. Plan one metro at a time", sheet_path(s),
                        PROVISION_MAX_SITES);
-    for (size_t n = 0; n < sheet_warnings(s)->count; n++)
-        text_list_add(&sites->warnings, sheet_warnings(s)->items[n]);
     text_list_free(&parents);
     sheet_free(s);
     if (ok)
@@ -106,23 +104,30 @@ static provision_sites *sites_of(sheet *s, error *err)
     return NULL;
 }
 
-provision_sites *provision_sites_read(const char *path, error *err)
-{
-    return sites_of(sheet_read(path, columns, err), err);
-}
-
-provision_sites *provision_sites_from_config(const config_node *node, error *err)
-{
-    return sites_of(sheet_from_config(node, columns, err), err);
-}
-
 json_t *provision_sites_json(const provision_sites *sites)
 {
     json_t *list = json_array();
     for (const provision_site *s = sites->items; s < sites->items + sites->count; s++)
-        json_array_append_new(list, json_pack("{s:o,s:o,s:o,s:o}", "site", report_text(s->name),
-                                              "cache_bytes", report_number(s->cache_bytes),
-                                              "capacity_bps", report_number(s->capacity_bps),
-                                              "parent", report_text(s->parent)));
+        json_array_append_new(list, json_pack("{s:o,s:o,s:o,s:o}", "site", json_of_text(s->name),
+                                              "cache_bytes", json_of_number(s->cache_bytes),
+                                              "capacity_bps", json_of_number(s->capacity_bps),
+                                              "parent", json_of_text(s->parent)));
     return list;
+}
+
+/* The 1 makes a cluster without any capacity divide its share evenly. */
+static double weight_in(const provision_site *site, const char *name)
+{
+    bool named = strcmp(site->name, name) == 0 || (site->parent && strcmp(site->parent, name) == 0);
+    return named ? site->capacity_bps + 1 : 0;
+}
+
+void provision_sites_add_share(const provision_sites *sites, const char *name, double share,
+                               double *by_site)
+{
+    double total = 0;
+    for (size_t i = 0; i < sites->count; i++)
+        total += weight_in(&sites->items[i], name);
+    for (size_t i = 0; total > 0 && i < sites->count; i++)
+        by_site[i] += share * (weight_in(&sites->items[i], name) / total);
 }

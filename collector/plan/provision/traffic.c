@@ -1,5 +1,5 @@
 /* Windows are kept as periods, each with every class's footprint and hits by age. When there are
- * too many, periods are folded: first into hours, then the same hour of neighbouring days, so that
+ * too many, periods are merged: first into hours, then the same hour of neighbouring days, so that
  * the daily cycle survives however long the traffic runs. */
 #include "collector/plan/provision/traffic.h"
 
@@ -11,19 +11,19 @@
 
 enum { MOST_PERIODS = 96, BUSY_HOURS = 24, HOUR_S = 3600, DAY_S = 86400 };
 
-static const int64_t fold_widths_s[] = {1, 60, 300, 900, HOUR_S};
+static const int64_t merge_widths_s[] = {1, 60, 300, 900, HOUR_S};
 
-/* By the rows of the time grid. */
+/* One class in one period. The arrays are indexed by the rows of the time grid. */
 typedef struct {
     volume total;
-    float footprint[GRID_T_ROWS]; /* times the period's bytes, so that it adds */
+    float footprint[GRID_T_ROWS]; /* times the period's bytes, so that periods can be summed */
     float reused_bytes[GRID_T_ROWS], reused_requests[GRID_T_ROWS];
-} tally;
+} class_period;
 
 typedef struct {
     int64_t start_s;
     double seconds, bytes;
-    tally *classes;
+    class_period *classes;
     size_t class_count;
 } period;
 
@@ -31,7 +31,7 @@ struct provision_traffic {
     text_list names;
     period periods[MOST_PERIODS + 1];
     size_t period_count;
-    unsigned folds;
+    unsigned merges;
     double seconds;
     /* The hour that is still open, and the busiest of those before it. */
     period open, peak;
@@ -62,16 +62,16 @@ void provision_traffic_free(provision_traffic *t)
 static void period_add(period *into, const period *more)
 {
     if (into->class_count < more->class_count) {
-        into->classes = mem_resize(into->classes, more->class_count, sizeof(tally));
+        into->classes = mem_resize(into->classes, more->class_count, sizeof(class_period));
         memset(into->classes + into->class_count, 0,
-               (more->class_count - into->class_count) * sizeof(tally));
+               (more->class_count - into->class_count) * sizeof(class_period));
         into->class_count = more->class_count;
     }
     into->seconds += more->seconds;
     into->bytes += more->bytes;
     for (size_t j = 0; j < more->class_count; j++) {
-        tally *a = &into->classes[j];
-        const tally *b = &more->classes[j];
+        class_period *a = &into->classes[j];
+        const class_period *b = &more->classes[j];
         volume_add(&a->total, b->total, 1);
         for (size_t row = 0; row < GRID_T_ROWS; row++) {
             a->footprint[row] += b->footprint[row];
@@ -81,19 +81,19 @@ static void period_add(period *into, const period *more)
     }
 }
 
-static int64_t fold_key(int64_t start_s, unsigned folds)
+static int64_t merge_key(int64_t start_s, unsigned merges)
 {
-    if (folds < COUNT_OF(fold_widths_s))
-        return start_s / fold_widths_s[folds];
-    int64_t days = INT64_C(2) << (folds - COUNT_OF(fold_widths_s));
+    if (merges < COUNT_OF(merge_widths_s))
+        return start_s / merge_widths_s[merges];
+    int64_t days = INT64_C(2) << (merges - COUNT_OF(merge_widths_s));
     return start_s / DAY_S / days * 24 + start_s % DAY_S / HOUR_S;
 }
 
-/* Takes over `p`. */
+/* Takes ownership of `p`. */
 static void keep_period(provision_traffic *t, period p)
 {
     for (size_t i = 0; i < t->period_count; i++)
-        if (fold_key(t->periods[i].start_s, t->folds) == fold_key(p.start_s, t->folds)) {
+        if (merge_key(t->periods[i].start_s, t->merges) == merge_key(p.start_s, t->merges)) {
             period_add(&t->periods[i], &p);
             free(p.classes);
             return;
@@ -101,17 +101,17 @@ static void keep_period(provision_traffic *t, period p)
     t->periods[t->period_count++] = p;
 }
 
-static void fold(provision_traffic *t)
+static void merge_periods(provision_traffic *t)
 {
     size_t count = t->period_count;
-    t->folds++;
+    t->merges++;
     t->period_count = 0;
     for (size_t i = 0; i < count; i++)
         keep_period(t, t->periods[i]);
 }
 
-/* An hour that was covered only in part is not the busiest for a burst in it. */
-static double busyness(const prov_hour *hour)
+/* Divides by the whole hour, so a short burst at the edge of a log does not make it the busiest. */
+static double hour_load(const prov_hour *hour)
 {
     return hour->bytes / hour->length_s;
 }
@@ -119,8 +119,8 @@ static double busyness(const prov_hour *hour)
 static int busiest_first(const void *left, const void *right)
 {
     const prov_hour *a = left, *b = right;
-    return busyness(a) != busyness(b) ? COMPARE(busyness(b), busyness(a))
-                                      : COMPARE(a->start_s, b->start_s);
+    return hour_load(a) != hour_load(b) ? COMPARE(hour_load(b), hour_load(a))
+                                        : COMPARE(a->start_s, b->start_s);
 }
 
 static bool open_hour_is_peak(const provision_traffic *t)
@@ -160,7 +160,7 @@ static void add_to_hour(provision_traffic *t, const period *p, int64_t window_s)
         hour->class_bytes[j] = t->open.classes[j].total.bytes;
 }
 
-static void read_class(const descriptor *d, double weight, tally *out)
+static void read_class(const descriptor *d, double weight, class_period *out)
 {
     double footprint[GRID_T_ROWS];
     descriptor_mean_footprint(d, footprint);
@@ -199,7 +199,7 @@ bool provision_traffic_add(void *traffic, const snapshot *window, error *err)
     add_to_hour(t, &p, window->window_s);
     keep_period(t, p);
     while (t->period_count > MOST_PERIODS)
-        fold(t);
+        merge_periods(t);
     return true;
 }
 
@@ -225,8 +225,8 @@ prov_hour *prov_traffic_hours(const provision_traffic *t, size_t *count)
 }
 
 /* Knot k + 1 is the top of row k. The footprint is known at the rows' middles. */
-static void lay_class(const tally *from, double weight, double seconds, size_t knot_count,
-                      prov_point *points)
+static void fill_class_points(const class_period *from, double weight, double seconds,
+                              size_t knot_count, prov_point *points)
 {
     volume missed = from->total;
     points[0] = (prov_point){0, 8 * missed.bytes / seconds, missed.requests / seconds};
@@ -247,7 +247,7 @@ static size_t rows_in_use(const period *periods, size_t count)
 {
     size_t rows = 1;
     for (const period *p = periods; p < periods + count; p++)
-        for (const tally *c = p->classes; c < p->classes + p->class_count; c++)
+        for (const class_period *c = p->classes; c < p->classes + p->class_count; c++)
             for (size_t row = rows; row < GRID_T_ROWS; row++)
                 if (c->reused_requests[row] > 0 || c->reused_bytes[row] > 0 ||
                     c->footprint[row] > c->footprint[row - 1])
@@ -269,8 +269,8 @@ prov_model *prov_traffic_model(const provision_traffic *t, bool peak, bool by_us
         for (unsigned k = 1; k < knot_count; k++)
             c->age_s[k] = grid_t_top(k - 1);
         for (size_t j = 0; j < periods[i].class_count; j++)
-            lay_class(&periods[i].classes[j], periods[i].bytes, seconds, knot_count,
-                      &c->points[j * knot_count]);
+            fill_class_points(&periods[i].classes[j], periods[i].bytes, seconds, knot_count,
+                              &c->points[j * knot_count]);
     }
     return m;
 }

@@ -1,9 +1,7 @@
 /* A file's bytes to a sheet's rows: decode, find the header and the separator, split. */
 #include <errno.h>
 #include <iconv.h>
-#include <stdarg.h>
 #include <stdint.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
@@ -23,18 +21,8 @@ typedef struct {
     size_t line, count;
     size_t starts[MAX_FIELDS]; /* in `texts` */
     buffer texts;
-    const char *fault; /* or NULL */
+    const char *problem; /* or NULL */
 } record;
-
-PRINTF_LIKE(3) static void warn(sheet *s, size_t line, const char *format, ...)
-{
-    char text[512];
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(text, sizeof text, format, arguments);
-    va_end(arguments);
-    *MEM_PUSH(s->warnings.items, s->warnings.count) = mem_printf("%s:%zu: %s", s->path, line, text);
-}
 
 /* Appends as UTF-8 as much as is valid `encoding`, and returns how many bytes that was. */
 static size_t convert(const char *encoding, const char *bytes, size_t length, buffer *out)
@@ -73,24 +61,26 @@ static const char *encoding_of(const char *bytes, size_t length)
 /* Leaves UTF-8 with no NUL. */
 static bool decode(sheet *s, const char *bytes, size_t length, buffer *text, error *err)
 {
-    static const char *const packed[] = {"PK\x03\x04", "\xd0\xcf\x11\xe0", "\x1f\x8b\x08"};
-    for (size_t i = 0; i < COUNT_OF(packed); i++)
-        if (length >= 4 && memcmp(bytes, packed[i], strlen(packed[i])) == 0)
+    static const char *const archives[] = {"PK\x03\x04", "\xd0\xcf\x11\xe0", "\x1f\x8b\x08"};
+    for (size_t i = 0; i < COUNT_OF(archives); i++)
+        if (length >= 4 && memcmp(bytes, archives[i], strlen(archives[i])) == 0)
             return error_set(err, "%s: a workbook or a compressed file. Save it as CSV", s->path);
     const char *encoding = encoding_of(bytes, length);
-    bool narrow = strcmp(encoding, "UTF-8") == 0;
+    bool is_utf8 = strcmp(encoding, "UTF-8") == 0;
     buffer_append(text, "", 0);
     size_t done = convert(encoding, bytes, length, text);
     if (done < length) {
         size_t line = last_line(text);
-        if (narrow)
+        if (is_utf8)
             done += convert("CP1252", bytes + done, length - done, text);
         if (done < length)
             return error_set(err, "%s:%zu: the text's encoding is unknown. Save it as CSV in UTF-8",
                              s->path, line);
-        warn(s, line,
-             "not UTF-8, so read as Windows-1252 from here. If names look wrong, save the file as "
-             "CSV in UTF-8");
+        notes_warn(s->messages,
+                   "%s:%zu: not UTF-8, so read as Windows-1252 from here. If names look wrong, "
+                   "save the file as "
+                   "CSV in UTF-8",
+                   s->path, line);
     }
     size_t kept = 0;
     for (size_t i = strncmp(text->data, "\ufeff", 3) == 0 ? 3 : 0; i < text->length; i++)
@@ -132,19 +122,25 @@ static bool take_quoted(cursor *c, buffer *out)
     }
 }
 
-/* Cuts the blanks round a field, and the apostrophe that guards a formula. */
+static const char no_break[] = "\u00a0";
+
+static char *skip_blanks(char *text)
+{
+    while (*text == ' ' || *text == '\t' || strncmp(text, no_break, 2) == 0)
+        text += *text == no_break[0] ? 2 : 1;
+    return text;
+}
+
+/* Cuts the blanks round a field, and the apostrophe that text_print_csv() puts before a formula. */
 static char *trim(char *text, char *end)
 {
-    static const char no_break[] = "\u00a0";
     while (end > text && (end[-1] == ' ' || end[-1] == '\t' ||
                           (end - text >= 2 && memcmp(end - 2, no_break, 2) == 0)))
         end -= end[-1] == no_break[1] ? 2 : 1;
     *end = '\0';
-    if (text[0] == '\'' && strspn(text + 1 + strspn(text + 1, " "), "=+-@"))
-        text++;
-    while (*text == ' ' || *text == '\t' || strncmp(text, no_break, 2) == 0)
-        text += *text == no_break[0] ? 2 : 1;
-    return text;
+    text = skip_blanks(text);
+    bool escaped = text[0] == '\'' && strspn(text + 1 + strspn(text + 1, " "), "=+-@");
+    return skip_blanks(text + escaped);
 }
 
 /* Empty fields at the end do not count. */
@@ -153,12 +149,12 @@ static void take_record(cursor *c, record *r)
     const char stops[] = {c->separator, '\r', '\n', '\0'};
     r->line = c->line;
     r->count = r->texts.length = 0;
-    r->fault = NULL;
+    r->problem = NULL;
     for (size_t index = 0;; index++, c->next++) {
         size_t start = r->texts.length;
         c->next += strspn(c->next, " ");
         if (*c->next == '"' && (c->next++, !take_quoted(c, &r->texts)))
-            r->fault = "a quote is never closed. Close it, or remove it";
+            r->problem = "a quote is never closed. Close it, or remove it";
         size_t length = strcspn(c->next, stops);
         buffer_append(&r->texts, c->next, length);
         c->next += length;
@@ -167,7 +163,7 @@ static void take_record(cursor *c, record *r)
             r->starts[index] = (size_t)(text - r->texts.data);
             r->count = *text ? index + 1 : r->count;
         } else if (*text) {
-            r->fault = "more than 512 columns. Remove those that are not needed";
+            r->problem = "more than 512 columns. Remove those that are not needed";
         }
         buffer_append(&r->texts, "", 1);
         if (at_line_end(c->next))
@@ -207,7 +203,7 @@ static bool find_header(const sheet *s, cursor *c, record *r, error *err)
             cursor trial = {c->next, c->line, *separator};
             take_record(&trial, r);
             size_t named, missing = first_missing(s, r, &named);
-            if (missing == s->column_count && named && !r->fault) {
+            if (missing == s->column_count && named && !r->problem) {
                 *c = trial;
                 return true;
             }
@@ -246,13 +242,13 @@ static bool map_header(sheet *s, const record *header, size_t *columns, error *e
                 text_resembles(field(header, i), s->columns[j].name)) {
                 char name[80];
                 text_clean(name, sizeof name, field(header, i), strlen(field(header, i)));
-                warn(s, header->line, "column '%s' is not used. Should it be %s?", name,
-                     s->columns[j].name);
+                notes_warn(s->messages, "%s:%zu: column '%s' is not used. Should it be %s?",
+                           s->path, header->line, name, s->columns[j].name);
             }
     return true;
 }
 
-static bool is_remark(const record *r)
+static bool is_blank_or_comment(const record *r)
 {
     return !r->count || (r->count == 1 && strspn(field(r, 0), "#`\x1a"));
 }
@@ -266,8 +262,10 @@ static void drop_totals(sheet *s)
             continue;
         for (size_t i = 0; i < COUNT_OF(labels); i++)
             if (strcasecmp(cell, labels[i]) == 0)
-                warn(s, sheet_line(s, --s->row_count),
-                     "taken for a row of totals and left out. If it is not one, rename it");
+                notes_warn(
+                    s->messages,
+                    "%s:%zu: taken for a row of totals and left out. If it is not one, rename it",
+                    s->path, sheet_line(s, --s->row_count));
         return;
     }
 }
@@ -279,9 +277,9 @@ static bool take_rows(sheet *s, cursor *c, record *r, error *err)
         return false;
     while (*c->next) {
         take_record(c, r);
-        if (r->fault)
-            return error_set(err, "%s:%zu: %s", s->path, r->line, r->fault);
-        if (is_remark(r))
+        if (r->problem)
+            return error_set(err, "%s:%zu: %s", s->path, r->line, r->problem);
+        if (is_blank_or_comment(r))
             continue;
         if (r->count > width)
             return error_set(err,

@@ -12,7 +12,7 @@
 typedef struct {
     char text[96]; /* as C writes it, with whatever followed the digits */
     bool has_decimals;
-} plain_number;
+} normal_number;
 
 static bool is_digit(char c)
 {
@@ -27,7 +27,7 @@ static size_t count_digits(const char *p)
     return count;
 }
 
-/* The length of what groups digits at `p`, or 0. */
+/* The length of the thousands separator at `p`, or 0. */
 static size_t grouping_length(const char *p, char decimal)
 {
     static const char *const spacers[] = {" ", "'", "_", "\u00a0", "\u202f", "\u2009", "\u2019"};
@@ -80,7 +80,7 @@ static bool take_sign(const char *cell, char *rest)
     }
 }
 
-static bool make_plain(const char *signed_cell, char decimal, plain_number *out)
+static bool normalize(const char *signed_cell, char decimal, normal_number *out)
 {
     char unsigned_cell[sizeof out->text], *to = out->text;
     if (strlen(signed_cell) >= sizeof out->text)
@@ -105,32 +105,33 @@ static bool make_plain(const char *signed_cell, char decimal, plain_number *out)
     return true;
 }
 
-/* The marks with which `cell` reads as a number. */
-static unsigned read_both_ways(const char *cell, plain_number *point, plain_number *comma)
+/* The decimal marks with which `cell` reads as a number. */
+static unsigned read_both_ways(const char *cell, normal_number *point, normal_number *comma)
 {
-    return (make_plain(cell, '.', point) ? SHEET_POINT : 0) |
-           (strpbrk(cell, ".,") && make_plain(cell, ',', comma) ? SHEET_COMMA : 0);
+    return (normalize(cell, '.', point) ? SHEET_POINT : 0) |
+           (strpbrk(cell, ".,") && normalize(cell, ',', comma) ? SHEET_COMMA : 0);
 }
 
-void sheet_note_marks(sheet *s, size_t column, const char *cell)
+void sheet_learn_decimal_mark(sheet *s, size_t column, const char *cell)
 {
-    plain_number point, comma;
+    normal_number point, comma;
     unsigned marks = strpbrk(cell, ".,") ? read_both_ways(cell, &point, &comma) : 0;
     if (marks != SHEET_POINT && marks != SHEET_COMMA)
         return;
     s->states[column].marks |= marks;
-    /* Grouping says nothing of other columns: 192.168.100.200 may be a name. */
+    /* Thousands separators are no evidence for other columns: 192.168.100.200 may be a name. */
     if (marks == SHEET_POINT ? point.has_decimals : comma.has_decimals)
         s->marks |= marks;
 }
 
 /* A cell that is no number at all comes back as it is, for its parser to refuse. */
-static bool plain_cell(const sheet *s, size_t row, size_t column, plain_number *out, error *err)
+static bool normalize_cell(const sheet *s, size_t row, size_t column, normal_number *out,
+                           error *err)
 {
     const char *cell;
     if (!sheet_name(s, row, column, &cell, err))
         return false;
-    plain_number comma;
+    normal_number comma;
     unsigned marks = read_both_ways(cell, out, &comma);
     if (marks == (SHEET_POINT | SHEET_COMMA)) {
         marks = s->states[column].marks ? s->states[column].marks : s->marks;
@@ -153,8 +154,8 @@ static bool plain_cell(const sheet *s, size_t row, size_t column, plain_number *
 bool sheet_number(const sheet *s, size_t row, size_t column, double min, double max, double *value,
                   error *err)
 {
-    plain_number plain;
-    if (!plain_cell(s, row, column, &plain, err))
+    normal_number plain;
+    if (!normalize_cell(s, row, column, &plain, err))
         return false;
     char *percent = strchr(plain.text, '%');
     if (percent && !percent[1])
@@ -174,8 +175,8 @@ bool sheet_number(const sheet *s, size_t row, size_t column, double min, double 
 static bool quantity(const sheet *s, size_t row, size_t column,
                      bool (*parse)(const char *, double *, error *), double *value, error *err)
 {
-    plain_number plain;
-    if (!plain_cell(s, row, column, &plain, err))
+    normal_number plain;
+    if (!normalize_cell(s, row, column, &plain, err))
         return false;
     if (parse(plain.text, value, err))
         return true;

@@ -9,7 +9,7 @@ enum { SHEET_POINT = 1, SHEET_COMMA = 2 };
 
 typedef struct {
     bool present;
-    unsigned marks; /* those that some cell of the column demands */
+    unsigned marks; /* the decimal marks that its unambiguous cells use */
 } sheet_column_state;
 
 struct sheet {
@@ -21,8 +21,8 @@ struct sheet {
     size_t *cells; /* by row: its line, then each column's offset in `texts` */
     size_t row_count;
     char separator; /* 0 in YAML */
-    unsigned marks; /* those that some cell uses before decimals */
-    text_list warnings;
+    unsigned marks; /* the decimal marks that the unambiguous cells of any column use */
+    notes *messages;
 };
 
 /* The index of the column that a header or key names, or the count of columns. */
@@ -38,4 +38,4 @@ bool sheet_set_cell(sheet *s, size_t column, const char *text, error *err);
 bool sheet_read_rows(sheet *s, const char *bytes, size_t length, error *err);
 
 /* Learns from a cell which decimal mark the table uses. */
-void sheet_note_marks(sheet *s, size_t column, const char *cell);
+void sheet_learn_decimal_mark(sheet *s, size_t column, const char *cell);

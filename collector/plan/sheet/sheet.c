@@ -29,7 +29,6 @@ void sheet_free(sheet *s)
     free(s->states);
     free(s->cells);
     buffer_free(&s->texts);
-    text_list_free(&s->warnings);
     free(s);
 }
 
@@ -89,35 +88,37 @@ bool sheet_set_cell(sheet *s, size_t column, const char *text, error *err)
     text_clean(clean, sizeof clean, text, length);
     row_cells(s, s->row_count - 1)[column + 1] = s->texts.length;
     buffer_append(&s->texts, clean, strlen(clean) + 1);
-    sheet_note_marks(s, column, clean);
+    sheet_learn_decimal_mark(s, column, clean);
     return true;
 }
 
 sheet *sheet_parse(const char *name, const char *bytes, size_t length, const sheet_column *columns,
-                   error *err)
+                   notes *messages, error *err)
 {
     sheet *s = sheet_new(name, columns);
+    s->messages = messages;
     if (sheet_read_rows(s, bytes, length, err))
         return s;
     sheet_free(s);
     return NULL;
 }
 
-sheet *sheet_read(const char *path, const sheet_column *columns, error *err)
+static sheet *read_file(const char *path, const sheet_column *columns, notes *messages, error *err)
 {
     buffer file = {0};
     sheet *s = buffer_read_file(&file, path, SHEET_MAX_BYTES, err)
-                   ? sheet_parse(path, file.data, file.length, columns, err)
+                   ? sheet_parse(path, file.data, file.length, columns, messages, err)
                    : NULL;
     buffer_free(&file);
     return s;
 }
 
-static bool add_map(sheet *s, const config_node *map, const char *header, error *err)
+static bool add_map(sheet *s, const char *key, const config_node *map, const char *header,
+                    error *err)
 {
     if (map->kind != CONFIG_MAP)
-        return error_set(err, "%s:%zu: expected a row such as {%s: ...}, with the keys %s",
-                         map->path, map->line, s->columns[0].name, header);
+        return error_set(err, "%s:%zu: %s: expected a row such as {%s: ...}, with the keys %s",
+                         map->path, map->line, key, s->columns[0].name, header);
     sheet_add_row(s, map->line);
     for (const config_node *cell = map->children; cell < map->children + map->count; cell++) {
         size_t column = sheet_find_column(s, cell->key);
@@ -133,27 +134,26 @@ static bool add_map(sheet *s, const config_node *map, const char *header, error 
     return true;
 }
 
-char *sheet_config_path(const config_node *node)
+static sheet *read_named_file(const config_node *node, const sheet_column *columns, notes *messages,
+                              error *err)
 {
     const char *slash = strrchr(node->path, '/');
     int directory = slash && node->text[0] != '/' ? (int)(slash - node->path) + 1 : 0;
-    return mem_printf("%.*s%s", directory, node->path, node->text);
-}
-
-static sheet *read_named_file(const config_node *node, const sheet_column *columns, error *err)
-{
-    char *path = sheet_config_path(node);
-    sheet *s = sheet_read(path, columns, err);
+    char *path = mem_printf("%.*s%s", directory, node->path, node->text);
+    sheet *s = read_file(path, columns, messages, err);
     if (!s)
         config_blame(err, node);
     free(path);
     return s;
 }
 
-sheet *sheet_from_config(const config_node *node, const sheet_column *columns, error *err)
+sheet *sheet_open(sheet_input input, const sheet_column *columns, notes *messages, error *err)
 {
+    const config_node *node = input.node;
+    if (!node)
+        return read_file(input.path, columns, messages, err);
     if (node->kind == CONFIG_TEXT && *node->text)
-        return read_named_file(node, columns, err);
+        return read_named_file(node, columns, messages, err);
     sheet *s = sheet_new(node->path, columns);
     char *header = sheet_header_text(s);
     bool ok =
@@ -161,7 +161,7 @@ sheet *sheet_from_config(const config_node *node, const sheet_column *columns, e
         error_set(err, "%s:%zu: expected a CSV file's path, or a list of rows with the keys %s",
                   node->path, node->line, header);
     for (size_t i = 0; ok && i < node->count; i++)
-        ok = add_map(s, &node->children[i], header, err);
+        ok = add_map(s, node->key, &node->children[i], header, err);
     free(header);
     if (ok)
         return s;
@@ -187,11 +187,6 @@ const char *sheet_path(const sheet *s)
 size_t sheet_line(const sheet *s, size_t row)
 {
     return row_cells(s, row)[0];
-}
-
-const text_list *sheet_warnings(const sheet *s)
-{
-    return &s->warnings;
 }
 
 const char *sheet_cell(const sheet *s, size_t row, size_t column)

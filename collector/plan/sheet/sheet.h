@@ -2,22 +2,22 @@
  *
  * A file may be UTF-8, UTF-16 or Windows-1252, with any line ends, and commas, semicolons or tabs
  * between its fields. Columns come in any order and case. Title rows, empty rows, comments, a row
- * of totals and unknown columns are passed over. Numbers may have a decimal comma and grouped
- * digits; one that can be read two ways, and that the rest of the table does not settle, is an
+ * of totals and unknown columns are skipped. Numbers may have a decimal comma and grouped
+ * digits; one that can be read two ways, and that the rest of the table does not decide, is an
  * error. Every error names the file, the line and the column.
  *
  *     enum { SITE, CACHE, PARENT };
  *     static const sheet_column columns[] = {
  *         {"site"}, {"cache_bytes"}, {"parent", .optional = true}, {NULL}};
- *     sheet *s = sheet_read(path, columns, err);
+ *     sheet *s = sheet_open((sheet_input){path}, columns, messages, err);
  *     ... sheet_name(s, row, SITE, &name, err) && sheet_size(s, row, CACHE, &bytes, err) ...
  */
 #pragma once
 
 #include <stddef.h>
 
+#include "core/base/notes.h"
 #include "core/base/options/config.h"
-#include "core/base/text.h"
 
 enum { SHEET_MAX_BYTES = 256 << 20, SHEET_MAX_CELL_BYTES = 4096 };
 
@@ -31,26 +31,32 @@ typedef struct {
 
 typedef struct sheet sheet;
 
-/* A table with no rows is an error, however it is opened. */
-sheet *sheet_read(const char *path, const sheet_column *columns, error *err);
-/* A file that is already in memory. Messages call it `name`. */
-sheet *sheet_parse(const char *name, const char *bytes, size_t length, const sheet_column *columns,
-                   error *err);
-/* `node` is a list of maps, in which an unknown key is an error, or it is the path of a file,
- * relative to the config's directory. The sheet does not refer to `node` afterwards. */
-sheet *sheet_from_config(const config_node *node, const sheet_column *columns, error *err);
-void sheet_free(sheet *s);
+/* Where a table comes from. At most one of the two is set. */
+typedef struct {
+    const char *path;
+    /* A list of maps, in which an unknown key is an error, or the path of a file, relative to the
+     * config's directory. The sheet does not refer to it once it is open. */
+    const config_node *node;
+} sheet_input;
 
-/* The path that a config's text names, taken from the config's directory. The caller frees it. */
-char *sheet_config_path(const config_node *node);
+static inline bool sheet_given(sheet_input input)
+{
+    return input.path || input.node;
+}
+
+/* A table with no rows is an error. What was guessed or left out becomes a warning in `messages`.
+ */
+sheet *sheet_open(sheet_input input, const sheet_column *columns, notes *messages, error *err);
+/* The same for a file that is already in memory. Messages call it `name`. */
+sheet *sheet_parse(const char *name, const char *bytes, size_t length, const sheet_column *columns,
+                   notes *messages, error *err);
+void sheet_free(sheet *s);
 
 size_t sheet_rows(const sheet *s);
 /* Whether an optional column is there. */
 bool sheet_has(const sheet *s, size_t column);
 const char *sheet_path(const sheet *s);
 size_t sheet_line(const sheet *s, size_t row);
-/* What was guessed or passed over, for the caller to show. */
-const text_list *sheet_warnings(const sheet *s);
 
 /* Trimmed, valid UTF-8 as text_clean() leaves it, and "" if the cell is empty or the column absent.
  * The sheet owns it. */
@@ -65,8 +71,8 @@ bool sheet_number(const sheet *s, size_t row, size_t column, double min, double 
 /* At least 0, plain or with a unit: "25GB", "1,5 TiB", "40 Mbps". */
 bool sheet_size(const sheet *s, size_t row, size_t column, double *bytes, error *err);
 bool sheet_bps(const sheet *s, size_t row, size_t column, double *bps, error *err);
-/* The index of the cell in `known`, in any case that leaves no doubt. `what` is for the message:
- * "POP". */
+/* The index of the cell in `known`. Case is ignored if only one name matches that way. `what` is
+ * for the message: "POP". */
 bool sheet_lookup(const sheet *s, size_t row, size_t column, const text_list *known,
                   const char *what, size_t *index, error *err);
 
@@ -77,5 +83,6 @@ bool sheet_check_unique(const sheet *s, size_t column, error *err);
 PRINTF_LIKE(5)
 void sheet_fill_error(error *err, const sheet *s, size_t row, size_t column, const char *format,
                       ...);
-/* The same, and is false: return sheet_error(err, s, row, SITE, "no such parent. Add it"); */
+/* The same, as an expression that is false:
+ * return sheet_error(err, s, row, SITE, "no such parent. Add it"); */
 #define sheet_error(...) (sheet_fill_error(__VA_ARGS__), error_failed())

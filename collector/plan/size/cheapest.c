@@ -63,31 +63,32 @@ double cost_in_total(const cost_model *m, double bytes)
     return storage_cost_at(m->storage, bytes) + cost_of_misses(m, bytes);
 }
 
-static void consider(const cost_model *m, double bytes, number_list *sizes)
+static void add_candidate(const cost_model *m, double bytes, number_list *sizes)
 {
     if (bytes >= m->least_bytes && bytes <= m->most_bytes)
         *MEM_PUSH(sizes->items, sizes->count) = bytes;
 }
 
-/* Past the last of them but one, the cost only rises. */
+/* Lists the sizes that could be the cheapest. Past the last knot of the savings, cost only rises.
+ */
 static bool list_candidates(const cost_model *m, number_list *sizes, error *err)
 {
-    consider(m, m->least_bytes, sizes);
-    consider(m, m->most_bytes, sizes);
-    consider(m, 1, sizes);
+    add_candidate(m, m->least_bytes, sizes);
+    add_candidate(m, m->most_bytes, sizes);
+    add_candidate(m, 1, sizes);
     const gain *g = m->saved_usd;
     for (size_t i = 1; i < g->count; i++)
         if (g->knots[i].bytes > g->knots[i - 1].bytes) {
-            consider(m, ceil(g->knots[i].bytes) - 1, sizes);
-            consider(m, ceil(g->knots[i].bytes), sizes);
+            add_candidate(m, ceil(g->knots[i].bytes) - 1, sizes);
+            add_candidate(m, ceil(g->knots[i].bytes), sizes);
         }
     double end = fmin(gain_end(g).bytes, m->most_bytes), at = m->least_bytes - 1;
     for (size_t steps = 0; (at = next_break(m->storage, at)) < end; steps++) {
         if (steps == CHEAPEST_MOST_STEPS)
             return error_usage(err, "the storage cost has over a million steps. Give a larger "
                                     "--storage-unit, or price it by the GB with --storage-cost");
-        consider(m, at, sizes);
-        consider(m, at + 1, sizes);
+        add_candidate(m, at, sizes);
+        add_candidate(m, at + 1, sizes);
     }
     mem_sort(sizes->items, sizes->count, sizeof *sizes->items, gain_size_order);
     return true;
@@ -122,7 +123,7 @@ static near_range range_within(const cost_model *m, const number_list *sizes, co
                                                 : at[last]};
 }
 
-static double all_that_is_paid_for(const cost_model *m, double bytes)
+static double round_up_to_paid_size(const cost_model *m, double bytes)
 {
     double end = fmin(next_break(m->storage, bytes - 1), m->most_bytes);
     bool flat = storage_cost_at(m->storage, end) == storage_cost_at(m->storage, bytes);
@@ -141,7 +142,7 @@ bool cheapest_find(const cost_model *m, cheapest *best, error *err)
         if (costs[i] < best->usd)
             *best = (cheapest){sizes.items[i], costs[i]};
     }
-    best->bytes = all_that_is_paid_for(m, best->bytes);
+    best->bytes = round_up_to_paid_size(m, best->bytes);
     for (size_t i = 0; ok && sizes.count && i < CHEAPEST_RANGES; i++)
         best->ranges[i] = range_within(m, &sizes, costs, best->usd, excesses[i]);
     free(costs);

@@ -54,7 +54,8 @@ typedef struct {
     near_range ranges[CHEAPEST_RANGES]; /* for 1%, 5% and 10% */
 } cheapest;
 
-/* Exact over all sizes. Of equally cheap ones it takes the least, but with all of any disk or step
- * that it pays for. Fails if the storage cost has more than CHEAPEST_MOST_STEPS steps that matter.
+/* Exact over all sizes. Of equally cheap ones it takes the smallest, rounded up to the whole of
+ * any disk or step that it pays for. Fails if the storage cost has more than CHEAPEST_MOST_STEPS
+ * steps that matter.
  */
 bool cheapest_find(const cost_model *m, cheapest *best, error *err);

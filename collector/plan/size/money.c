@@ -44,7 +44,7 @@ typedef struct {
     bool has_period;
     const char *per; /* the quantity after `per`, in `text`, or NULL */
     char text[256];  /* with plain spaces */
-} quote;
+} written_price;
 
 static bool take_word(const char **text, const char *word)
 {
@@ -55,7 +55,7 @@ static bool take_word(const char **text, const char *word)
     return true;
 }
 
-static bool take_term(const char **text, quote *q)
+static bool take_term(const char **text, written_price *q)
 {
     take_word(text, "$");
     const char *start = *text + strspn(*text, " \t");
@@ -74,7 +74,7 @@ static bool take_term(const char **text, quote *q)
 }
 
 /* A price that was pasted from a web page may have no-break spaces. False if it is too long. */
-static bool copy_plainly(const char *text, quote *q)
+static bool copy_with_plain_spaces(const char *text, written_price *q)
 {
     for (size_t length = 0; *text && length + 1 < sizeof q->text; length++) {
         bool no_break = strncmp(text, "\u00a0", 2) == 0;
@@ -84,10 +84,10 @@ static bool copy_plainly(const char *text, quote *q)
     return !*text;
 }
 
-static bool read_quote(const char *written, quote *q)
+static bool read_price(const char *written, written_price *q)
 {
-    *q = (quote){0};
-    if (!copy_plainly(written, q))
+    *q = (written_price){0};
+    if (!copy_with_plain_spaces(written, q))
         return false;
     const char *text = q->text;
     do {
@@ -99,13 +99,14 @@ static bool read_quote(const char *written, quote *q)
     return q->per || !text[strspn(text, " \t")];
 }
 
-static double monthly(const quote *q, money_terms terms)
+static double monthly(const written_price *q, money_terms terms)
 {
     return q->usd_per_month + q->usd_once / money_present_value(terms, 1);
 }
 
 /* Reads the quantity that a price is for, if it names one, and else leaves `amount` as it is. */
-static bool read_per(const quote *q, bool (*parse)(const char *, double *, error *), double *amount)
+static bool read_per(const written_price *q, bool (*parse)(const char *, double *, error *),
+                     double *amount)
 {
     error ignored;
     return !q->per || (parse(q->per, amount, &ignored) && *amount >= 1);
@@ -119,8 +120,8 @@ static bool refuse(const char *text, const char *examples, error *err)
 
 bool money_parse_monthly(const char *text, money_terms terms, double *usd_per_month, error *err)
 {
-    quote q;
-    if (!read_quote(text, &q) || q.per)
+    written_price q;
+    if (!read_price(text, &q) || q.per)
         return refuse(text, "400 (a month), 4800/year or '9000 once + 50/month'", err);
     *usd_per_month = monthly(&q, terms);
     return true;
@@ -129,9 +130,9 @@ bool money_parse_monthly(const char *text, money_terms terms, double *usd_per_mo
 bool money_parse_storage(const char *text, money_terms terms, double *usd_per_byte_month,
                          error *err)
 {
-    quote q;
+    written_price q;
     double bytes = GB_BYTES;
-    if (!read_quote(text, &q) || !read_per(&q, units_parse_size, &bytes))
+    if (!read_price(text, &q) || !read_per(&q, units_parse_size, &bytes))
         return refuse(text, "0.02 (a GB a month), 0.24/year or '300 once per 4TB'", err);
     *usd_per_byte_month = monthly(&q, terms) / bytes;
     return true;
@@ -139,9 +140,9 @@ bool money_parse_storage(const char *text, money_terms terms, double *usd_per_by
 
 bool money_parse_transfer(const char *text, money_terms terms, double *usd_per_byte, error *err)
 {
-    quote q;
+    written_price q;
     double bytes = GB_BYTES, bps = 0;
-    bool ok = read_quote(text, &q);
+    bool ok = read_price(text, &q);
     if (ok && !q.has_period && read_per(&q, units_parse_size, &bytes))
         *usd_per_byte = q.usd_per_month / bytes;
     else if (ok && q.per && strcasestr(q.per, "bps") && read_per(&q, units_parse_bps, &bps))
@@ -153,9 +154,9 @@ bool money_parse_transfer(const char *text, money_terms terms, double *usd_per_b
 
 bool money_parse_requests(const char *text, double *usd_per_request, error *err)
 {
-    quote q;
+    written_price q;
     double requests = 1e6;
-    if (!read_quote(text, &q) || q.has_period || !read_per(&q, units_parse_number, &requests))
+    if (!read_price(text, &q) || q.has_period || !read_per(&q, units_parse_number, &requests))
         return refuse(text, "0.75 (a million requests) or '0.0075 per 10000'", err);
     *usd_per_request = q.usd_per_month / requests;
     return true;

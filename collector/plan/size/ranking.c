@@ -1,9 +1,9 @@
 /* The paper keeps the objects in a splay tree. Under both policies a used object goes to the top of
- * a level, its count's for LFU and the only one for LRU, so something flatter will do. A level is
- * an array in order of use, with a Fenwick tree of sizes, and is packed when it runs out of room.
- * It also knows the bytes in all the levels above it. A step up changes that sum only for the level
- * that is left. A change of size changes it for each level below, and M requests make fewer than
- * sqrt(2M) levels. */
+ * a level, its count's for LFU and the only one for LRU, so no tree of objects is needed. A level
+ * is an array in order of use, with a Fenwick tree of sizes, and is packed when it runs out of
+ * room. It also knows the bytes in all the levels above it. A step up changes that sum only for the
+ * level that is left. A change of size changes it for each level below, and M requests make fewer
+ * than sqrt(2M) levels. */
 #include "collector/plan/size/ranking.h"
 
 #include <assert.h>
@@ -93,7 +93,7 @@ static level *level_new(uint64_t requests, level *lower, level *higher)
     return l;
 }
 
-/* Sums wrap, so the negation of a size takes it away. */
+/* Unsigned sums wrap, so adding the negation of a size subtracts it. */
 static void level_change(level *l, size_t place, uint64_t bytes)
 {
     l->bytes += bytes;

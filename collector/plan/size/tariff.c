@@ -39,6 +39,12 @@ const option_spec tariff_options[] = {
     {NULL},
 };
 
+bool tariff_load_file(option_set *set, const char *path, config_node **file, error *err)
+{
+    *file = path ? config_read(path, err) : NULL;
+    return !path || (*file && options_load_map(set, *file, err));
+}
+
 static bool is_key_of(const char *key, const char *option)
 {
     for (; *option && (*key == *option || (*key == '_' && *option == '-')); key++)
@@ -47,7 +53,7 @@ static bool is_key_of(const char *key, const char *option)
 }
 
 /* The node under `node` that gave an option this value, or NULL. */
-static const config_node *giver_of(const config_node *node, const char *value)
+static const config_node *node_with_value(const config_node *node, const char *value)
 {
     if (node->kind == CONFIG_TEXT)
         return strcmp(node->text, value) == 0 ? node : NULL;
@@ -61,14 +67,15 @@ static const config_node *giver_of(const config_node *node, const char *value)
     return NULL;
 }
 
-bool tariff_blame(const config_node *file, const char *option, const char *value, error *err)
+bool tariff_locate_error(const config_node *file, const char *option, const char *value, error *err)
 {
     err->kind = ERROR_USAGE;
     for (size_t i = 0; file && i < file->count; i++) {
         const config_node *key = &file->children[i];
-        const config_node *giver = is_key_of(key->key, option) ? giver_of(key, value) : NULL;
-        if (giver)
-            return error_at(err, "%s:%zu: %s", giver->path, giver->line, key->key);
+        const config_node *origin =
+            is_key_of(key->key, option) ? node_with_value(key, value) : NULL;
+        if (origin)
+            return error_at(err, "%s:%zu: %s", origin->path, origin->line, key->key);
     }
     return error_at(err, "--%s", option);
 }
@@ -81,12 +88,6 @@ typedef struct {
 
 /* Reads one value of an option. `key` is what stands before the last = in an item of a list. */
 typedef bool read_fn(const reader *r, const char *key, const char *text);
-
-static bool read_storage(const reader *r, const char *key, const char *text)
-{
-    (void)key;
-    return money_parse_storage(text, r->terms, &r->t->storage.usd_per_byte, r->err);
-}
 
 static bool read_fixed(const reader *r, const char *key, const char *text)
 {
@@ -104,20 +105,19 @@ static bool add_sized(const reader *r, price_list *list, const char *size, doubl
     for (size_t i = 0; i < list->count; i++)
         if (list->items[i].bytes == bytes)
             return error_set(r->err, "%.80s has two prices. Keep one of them", size);
-    *MEM_PUSH(list->items, list->count) = (sized_price){bytes, usd};
-    for (sized_price *p = &list->items[list->count - 1]; p > list->items && p[-1].bytes > bytes;
-         p--) {
+    sized_price *p = MEM_PUSH(list->items, list->count);
+    for (; p > list->items && p[-1].bytes > bytes; p--)
         *p = p[-1];
-        p[-1] = (sized_price){bytes, usd};
-    }
+    *p = (sized_price){bytes, usd};
     return true;
 }
 
-static bool read_tier(const reader *r, const char *key, const char *text)
+/* The price past a size, or with no key the general one. */
+static bool read_storage(const reader *r, const char *key, const char *text)
 {
     double usd;
-    return money_parse_storage(text, r->terms, &usd, r->err) &&
-           add_sized(r, &r->t->storage.tiers, key, usd);
+    return money_parse_storage(text, r->terms, key ? &usd : &r->t->storage.usd_per_byte, r->err) &&
+           (!key || add_sized(r, &r->t->storage.tiers, key, usd));
 }
 
 static bool read_unit(const reader *r, const char *key, const char *text)
@@ -215,7 +215,7 @@ static bool read_option(const reader *r, const tariff_settings *settings, size_t
     if (spec->type == OPTION_TEXT) {
         const char *text = *(const char *const *)field;
         *given |= text != NULL;
-        return !text || read(r, NULL, text) || tariff_blame(file, spec->name, text, r->err);
+        return !text || read(r, NULL, text) || tariff_locate_error(file, spec->name, text, r->err);
     }
     const text_list *list = field;
     if (list->count > TARIFF_MOST_ITEMS)
@@ -224,7 +224,7 @@ static bool read_option(const reader *r, const tariff_settings *settings, size_t
     *given |= list->count > 0;
     for (size_t i = 0; i < list->count; i++)
         if (!read_item(r, spec, read, list->items[i]))
-            return tariff_blame(file, spec->name, list->items[i], r->err);
+            return tariff_locate_error(file, spec->name, list->items[i], r->err);
     return true;
 }
 
@@ -238,7 +238,7 @@ bool tariff_read(const tariff_settings *settings, money_terms terms, const confi
     } parts[] = {
         {AT(storage), read_storage, &t->prices_storage},
         {AT(storage_fixed), read_fixed, &t->prices_storage},
-        {AT(tiers), read_tier, &t->prices_storage},
+        {AT(tiers), read_storage, &t->prices_storage},
         {AT(units), read_unit, &t->prices_storage},
         {AT(steps), read_step, &t->prices_storage},
         {AT(miss), read_miss, &t->prices_misses},
@@ -248,6 +248,8 @@ bool tariff_read(const tariff_settings *settings, money_terms terms, const confi
         {AT(hours), read_hours, &t->by_hour},
     };
     *t = (tariff){.utc_offset_s = settings->utc_offset_h * 3600,
+                  .cost_field = settings->cost_field,
+                  .cost_field_usd = settings->cost_field_usd,
                   .prices_misses = settings->cost_field != NULL};
     for (size_t hour = 0; hour < HOURS_A_DAY; hour++)
         t->hour_factors[hour] = NAN;
@@ -297,4 +299,49 @@ double tariff_hour_factor(const tariff *t, double from_s, double until_s)
     if (hours <= 0 || from + hours <= floor(from) + 1)
         return t->hour_factors[(int)from];
     return (factor_hours(t, from + hours) - factor_hours(t, from)) / hours;
+}
+
+enum { TRAFFIC, FIELD, PARTS };
+
+static const depth_histogram *part_of(const miss_costs *m, int part)
+{
+    return part == TRAFFIC ? m->traffic : m->field;
+}
+
+/* The price of a missed request and of a missed byte, scaled from the traffic's span to a month. */
+static volume monthly_price(const miss_costs *m, int part, const class_depths *c)
+{
+    volume usd = {0};
+    volume_add(&usd,
+               part == TRAFFIC ? tariff_miss_price(m->tariff, c->name)
+                               : (volume){0, m->tariff->cost_field_usd * 1e-6},
+               MONTH_S / m->seconds);
+    return usd;
+}
+
+double miss_costs_at(const miss_costs *m, const char *class_name, double cache_bytes)
+{
+    double usd = 0;
+    for (int part = 0; part < PARTS; part++) {
+        const depth_histogram *d = part_of(m, part);
+        for (size_t i = 0; i < d->class_count; i++) {
+            if (class_name && strcmp(class_name, d->classes[i].name) != 0)
+                continue;
+            volume missed = d->classes[i].total;
+            volume_add(&missed, depths_hits(d, i, cache_bytes), -1);
+            usd += fmax(0, weighted_sum(missed, monthly_price(m, part, &d->classes[i])));
+        }
+    }
+    return usd;
+}
+
+gain miss_costs_saved(const miss_costs *m)
+{
+    gain_builder builder = {0};
+    for (int part = 0; part < PARTS; part++) {
+        const depth_histogram *d = part_of(m, part);
+        for (size_t i = 0; i < d->class_count; i++)
+            depths_add_gain(&d->classes[i], monthly_price(m, part, &d->classes[i]), &builder);
+    }
+    return gain_build(&builder);
 }

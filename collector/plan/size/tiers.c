@@ -3,7 +3,7 @@
 #include <math.h>
 
 #include "collector/plan/size/cheapest.h"
-#include "collector/plan/size/demand.h"
+#include "collector/plan/size/depths.h"
 #include "core/base/random.h"
 
 /* Each child size that is tried takes a replay, so the search ends once it gains under this share.
@@ -85,11 +85,11 @@ static bool try_step(child_search *s, double step, error *err)
 bool tiers_solve(const hierarchy_prices *p, const tiers_traffic *traffic,
                  hierarchy_plan plans[HIERARCHY_WAYS], error *err)
 {
-    hierarchy_plan *alone = &plans[HIERARCHY_NO_PARENT], *selfish = &plans[HIERARCHY_DECENTRAL];
+    hierarchy_plan *alone = &plans[HIERARCHY_NO_PARENT], *decentral = &plans[HIERARCHY_DECENTRAL];
     *alone = children_alone(traffic, child_size(p, traffic, p->child_link + p->origin_link));
-    if (!with_best_parent(p, traffic, child_size(p, traffic, p->child_link), selfish, err))
+    if (!with_best_parent(p, traffic, child_size(p, traffic, p->child_link), decentral, err))
         return false;
-    child_search s = {p, traffic, *selfish, 0, NAN};
+    child_search s = {p, traffic, *decentral, 0, NAN};
     bool ok = try_step(&s, 0.5, err) && try_step(&s, s.step > 0 ? 1 : -0.5, err);
     for (int halvings = 2; ok && halvings <= MOST_HALVINGS; halvings++) {
         double middle = s.step, width = exp2(-halvings), before = hierarchy_cost(p, &s.best);
@@ -103,40 +103,40 @@ bool tiers_solve(const hierarchy_prices *p, const tiers_traffic *traffic,
     return ok;
 }
 
-static double use(ranking *r, const dealt_request *q, uint16_t cache)
+static double use(ranking *r, const logged_request *q, uint16_t cache)
 {
     return ranking_use(r, &(request){q->key, .size = q->size, .class_id = cache,
                                      .flags = q->size_known ? REQUEST_SIZE_KNOWN : 0});
 }
 
-gain tiers_deal(dealt_log *log, size_t children)
+gain tiers_replay_children(request_log *log, size_t children)
 {
     ranking *r = ranking_new((rank_rules){RANK_LRU, .classes_apart = true});
-    demand_tally *tally = demand_tally_new(TALLY_QUICK);
-    size_t all = demand_tally_class(tally, "*");
+    depth_counter *counter = depth_counter_new(DEPTHS_COARSE);
+    size_t all = depth_counter_class(counter, "*");
     uint64_t seed = 1;
     for (size_t i = 0; i < log->count; i++) {
-        dealt_request *q = &log->items[i];
+        logged_request *q = &log->items[i];
         q->depth = use(r, q, (uint16_t)random_below(&seed, children));
-        demand_tally_add(tally, all, q->depth, (volume){1, (double)q->bytes});
+        depth_counter_add(counter, all, q->depth, (volume){1, (double)q->bytes});
     }
     ranking_free(r);
-    return demand_tally_byte_share(tally);
+    return depth_counter_byte_share(counter);
 }
 
-bool tiers_dealt_parent(void *log, double child_bytes, gain *hit_share, error *err)
+bool tiers_replay_parent(void *log, double child_bytes, gain *hit_share, error *err)
 {
     (void)err;
-    const dealt_log *dealt = log;
+    const request_log *requests = log;
     ranking *r = ranking_new((rank_rules){RANK_LRU});
-    demand_tally *tally = demand_tally_new(TALLY_QUICK);
-    size_t all = demand_tally_class(tally, "*");
-    for (size_t i = 0; i < dealt->count; i++) {
-        const dealt_request *q = &dealt->items[i];
+    depth_counter *counter = depth_counter_new(DEPTHS_COARSE);
+    size_t all = depth_counter_class(counter, "*");
+    for (size_t i = 0; i < requests->count; i++) {
+        const logged_request *q = &requests->items[i];
         if (q->depth > child_bytes)
-            demand_tally_add(tally, all, use(r, q, 0), (volume){1, (double)q->bytes});
+            depth_counter_add(counter, all, use(r, q, 0), (volume){1, (double)q->bytes});
     }
     ranking_free(r);
-    *hit_share = demand_tally_byte_share(tally);
+    *hit_share = depth_counter_byte_share(counter);
     return true;
 }

@@ -16,27 +16,28 @@ typedef struct {
     void *context;
 } tiers_traffic;
 
-/* Every size is exact on its curve, but for the centralised child's. Each size of that has its own
- * parent's curve, so it is searched for, in 4 to 9 calls of `parent`. */
+/* Every size is the exact optimum on its curve, except the centralised child's. The parent's curve
+ * depends on that size, so it is found by a search of 4 to 9 calls of `parent`. */
 bool tiers_solve(const hierarchy_prices *p, const tiers_traffic *traffic,
                  hierarchy_plan plans[HIERARCHY_WAYS], error *err);
 
 typedef struct {
     uint64_t key, size, bytes;
     bool size_known;
-    double depth; /* in its child; set by tiers_deal() */
-} dealt_request;
+    double depth; /* in its child; set by tiers_replay_children() */
+} logged_request;
 
 typedef struct {
-    dealt_request *items;
+    logged_request *items;
     size_t count;
-} dealt_log;
+} request_log;
 
 enum { TIERS_MOST_CHILDREN = 65535 };
 
-/* Deals a log's requests to the children at random, as a balancer that ignores URLs would, with a
- * fixed seed. Returns their `child_hits`. */
-gain tiers_deal(dealt_log *log, size_t children);
+/* Sends each of a log's requests to one of the children at random, as a balancer that ignores URLs
+ * would, with a fixed seed. Returns their `child_hits`. */
+gain tiers_replay_children(request_log *log, size_t children);
 
-/* A tiers_parent_fn, whose context is a log that was dealt. It replays every request. */
-bool tiers_dealt_parent(void *log, double child_bytes, gain *hit_share, error *err);
+/* A tiers_parent_fn, whose context is a log after tiers_replay_children(). It replays every
+ * request. */
+bool tiers_replay_parent(void *log, double child_bytes, gain *hit_share, error *err);

@@ -3,27 +3,26 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "collector/plan/provision/provision.h"
-#include "collector/plan/sheet/sheet.h"
-#include "collector/service/plans/planner.h"
+#include "collector/query/planning/provision.h"
+#include "collector/report/planning/plans.h"
+#include "collector/service/plans/attempt.h"
 #include "core/base/mem.h"
 #include "core/base/notice.h"
 
-/* A good plan sits right on its limits, so with no slack each ripple in load would unseat it. */
+/* An optimal plan is exactly at its limits, so without slack any rise in load would invalidate it.
+ */
 #define MAX_SLACK 0.02
 
 typedef struct {
     option_set *options;
-    const config_node *sites_node, *today_node;
     const char *pop;
-    provision_settings settings;
-    provision_sites *sites;
-    provision_plan *today;
+    provision_setup setup;
+    notes messages; /* on how its tables were read; every record repeats them */
 } config;
 
 static const option_spec table_options[] = {
-    {"sites", OPTION_TREE, offsetof(config, sites_node)},
-    {"today", OPTION_TREE, offsetof(config, today_node)},
+    {"sites", OPTION_TREE, offsetof(config, setup.sites_input.node)},
+    {"today", OPTION_TREE, offsetof(config, setup.today_input.node)},
     {"pop", OPTION_TEXT, offsetof(config, pop)},
     {NULL},
 };
@@ -32,35 +31,23 @@ static void clear(void *context)
 {
     config *c = context;
     options_free(c->options);
-    provision_sites_free(c->sites);
-    provision_plan_free(c->today);
+    provision_setup_clear(&c->setup);
+    notes_clear(&c->messages);
     free(c);
-}
-
-static bool read_today(config *c, error *err)
-{
-    const config_node *node = c->today_node;
-    if (node->kind != CONFIG_TEXT)
-        return error_set(err, "%s:%zu: today: expected the path of a CSV file of class,site,share",
-                         node->path, node->line);
-    char *path = sheet_config_path(node);
-    c->today = provision_plan_read(path, c->sites, err);
-    free(path);
-    return c->today || config_blame(err, node);
 }
 
 static bool read_tables(config *c, const config_node *section, error *err)
 {
-    if (!c->sites_node)
+    if (!c->setup.sites_input.node)
         return error_set(err,
                          "%s:%zu: provision needs `sites`. Give a CSV file's path, or a list such "
                          "as [{site: a, cache_bytes: 4TB, capacity_bps: 10Gbps}]",
                          section->path, section->line);
-    c->sites = provision_sites_from_config(c->sites_node, err);
-    for (size_t i = 0; c->sites && i < c->sites->warnings.count; i++)
-        notice_warn("%s", c->sites->warnings.items[i]);
-    return c->sites && (!c->today_node || read_today(c, err)) &&
-           (provision_check(&c->settings, c->sites, err) || config_blame(err, section));
+    c->setup.section = section;
+    bool ok = provision_setup_read(&c->setup, &c->messages, err);
+    for (size_t i = 0; i < c->messages.warnings.count; i++)
+        notice_warn("%s", c->messages.warnings.items[i]);
+    return ok;
 }
 
 static void *configure(const config_node *section, json_t *described, error *err)
@@ -68,14 +55,14 @@ static void *configure(const config_node *section, json_t *described, error *err
     config *c = mem_array(1, sizeof *c);
     c->options = options_new();
     options_add(c->options, "provision", table_options, c);
-    options_add(c->options, "provision", provision_options, &c->settings);
+    options_add(c->options, "provision", provision_options, &c->setup.settings);
     if (!plans_load_section(c->options, section, described, err) || !read_tables(c, section, err)) {
         clear(c);
         return NULL;
     }
-    json_object_set_new(described, "sites", provision_sites_json(c->sites));
-    if (c->today)
-        json_object_set_new(described, "today", provision_plan_json(c->today));
+    json_object_set_new(described, "sites", provision_sites_json(c->setup.sites));
+    if (c->setup.today)
+        json_object_set_new(described, "today", provision_plan_json(c->setup.today));
     return c;
 }
 
@@ -86,27 +73,21 @@ static json_t *moves_json(const provision_plan *from, const provision_plan *to)
     json_t *rows = json_array();
     for (const provision_move *m = moves; m < moves + count; m++)
         json_array_append_new(rows,
-                              json_pack("{so so so so}", "class", report_text(m->class_name),
-                                        "from", report_text(m->from), "to", report_text(m->to),
-                                        "share", report_number(m->share)));
+                              json_pack("{so so so so}", "class", json_of_text(m->class_name),
+                                        "from", json_of_text(m->from), "to", json_of_text(m->to),
+                                        "share", json_of_number(m->share)));
     free(moves);
     return rows;
 }
 
 /* The share of the load that belongs to classes which the plan does not name. */
-static double unplanned_share(const provision_plan *plan, const json_t *loads)
+static double unplanned_share(const provision_plan *plan, const class_loads *loads)
 {
     double all_bps = 0, unplanned_bps = 0;
-    size_t index;
-    json_t *load;
-    json_array_foreach (loads, index, load) {
-        const char *name = json_string_value(json_object_get(load, "class"));
-        double bps = json_number_value(json_object_get(load, "load_bps"));
-        size_t i = 0;
-        while (i < plan->count && strcmp(plan->items[i].class_name, name) != 0)
-            i++;
-        all_bps += bps;
-        unplanned_bps += i == plan->count ? bps : 0;
+    for (size_t i = 0, count; i < loads->count; i++) {
+        all_bps += loads->items[i].load_bps;
+        if (!provision_plan_class(plan, loads->items[i].class_name, &count))
+            unplanned_bps += loads->items[i].load_bps;
     }
     return all_bps > 0 ? unplanned_bps / all_bps : 0;
 }
@@ -124,29 +105,20 @@ static const char *lost_site(const provision_plan *plan, const provision_sites *
     return NULL;
 }
 
-static bool judge(const provision_request *request, const provision_plan *standing,
-                  const provision_plan *made, plans_attempt *a, error *err)
+static void score_standing(const provision_result *r, const provision_plan *standing,
+                           plans_attempt *a)
 {
-    provision_verdict verdict;
-    if (!provision_judge(request, made, &verdict, err))
-        return false;
-    a->value = round(verdict.midgress_bps);
-    if (!standing)
-        return true;
-    if (!provision_judge(request, standing, &verdict, err))
-        return false;
-    a->standing_value = round(verdict.midgress_bps);
+    a->standing_value = round(r->standing_score.midgress_bps);
     a->gain = (a->standing_value - a->value) / fmax(a->standing_value, 1);
-    double unplanned = unplanned_share(standing, a->loads);
-    const char *lost = lost_site(standing, request->sites);
+    double unplanned = unplanned_share(standing, &a->loads);
+    const char *lost = lost_site(standing, r->sites);
     if (lost)
         snprintf(a->broken, sizeof a->broken, "%.80s is no longer a site", lost);
-    else if (!verdict.feasible)
-        snprintf(a->broken, sizeof a->broken, "%s", verdict.broken);
+    else if (!r->standing_score.feasible)
+        snprintf(a->broken, sizeof a->broken, "%s", r->standing_score.broken);
     else if (unplanned > a->margin)
         snprintf(a->broken, sizeof a->broken, "it gives no site to %.3g%% of the load",
                  100 * unplanned);
-    return true;
 }
 
 static bool is_stopping(void *reader)
@@ -160,28 +132,31 @@ static bool plan(const void *context, plans_attempt *a, error *err)
     provision_plan *standing = a->standing ? provision_plan_from_json(a->standing, err) : NULL;
     if (a->standing && !standing)
         return false;
-    provision_traffic *traffic = provision_traffic_new();
-    provision_request request = {&c->settings,
-                                 c->sites,
-                                 traffic,
-                                 .today = c->today ? c->today : standing,
-                                 .classes_may_be_absent = true,
-                                 .slack = fmin(a->margin, MAX_SLACK),
-                                 .stop = is_stopping,
-                                 .stop_context = a->reader};
-    a->today = request.today ? provision_plan_json(request.today) : NULL;
-    provision_plan *made = plans_read_traffic(a, c->pop, provision_traffic_add, traffic, err) &&
-                                   plans_check_traffic(a, err)
-                               ? provision_solve(&request, a->out, err)
-                               : NULL;
-    bool ok = made && judge(&request, standing, made, a, err);
+    provision_request asked = {&c->setup.settings,
+                               c->setup.sites,
+                               .today = c->setup.today ? c->setup.today : standing,
+                               .classes_may_be_absent = true,
+                               .standing = standing,
+                               .slack = fmin(a->margin, MAX_SLACK),
+                               .stop = is_stopping,
+                               .stop_context = a->subject.store};
+    a->today = asked.today ? provision_plan_json(asked.today) : NULL;
+    a->subject.which.pop = c->pop;
+    for (size_t i = 0; i < c->messages.warnings.count; i++)
+        report_warn(a->out, "%s", c->messages.warnings.items[i]);
+    provision_result *made =
+        provision_query(&a->subject, asked, &a->loads, report_provenance(a->out), err);
+    bool ok = made != NULL;
     if (ok) {
-        a->assignment = provision_plan_json(made);
-        a->changes = moves_json(standing, made);
+        report_provision(made, a->out);
+        a->assignment = provision_plan_json(made->plan);
+        a->changes = moves_json(standing, made->plan);
+        a->value = round(made->score.midgress_bps);
+        if (standing)
+            score_standing(made, standing, a);
     }
-    provision_plan_free(made);
+    provision_result_free(made);
     provision_plan_free(standing);
-    provision_traffic_free(traffic);
     return ok;
 }
 

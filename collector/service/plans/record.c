@@ -6,6 +6,7 @@
 #include <uv.h>
 #include <xxhash.h>
 
+#include "collector/service/plans/attempt.h"
 #include "core/base/mem.h"
 
 enum {
@@ -76,12 +77,25 @@ static json_t *summary_of(const plans_order *o, const plans_attempt *a, plans_ou
     /* clang-format on */
 }
 
+static json_t *loads_json(const class_loads *loads)
+{
+    json_t *rows = json_array();
+    for (size_t i = 0; i < loads->count; i++) {
+        const class_load *l = &loads->items[i];
+        json_array_append_new(rows, json_pack("{so ss so so}", "pop", json_of_text(l->pop), "class",
+                                              l->class_name, "load_bps",
+                                              json_of_number(round(l->load_bps)), "seconds",
+                                              json_of_number(round(l->seconds))));
+    }
+    return rows;
+}
+
 static json_t *whole_of(const plans_order *o, const plans_attempt *a, const plans_record *r)
 {
     json_t *whole = json_copy(r->summary), *inputs = json_deep_copy(o->described);
-    json_object_set_new(inputs, "since", report_number(a->span.since_s));
-    json_object_set_new(inputs, "until", report_number(a->span.until_s));
-    json_object_set(inputs, "loads", a->loads);
+    json_object_set_new(inputs, "since", report_number(a->subject.which.since_s));
+    json_object_set_new(inputs, "until", report_number(a->subject.which.until_s));
+    json_object_set_new(inputs, "loads", loads_json(&a->loads));
     if (a->today)
         json_object_set(inputs, "today", a->today);
     json_object_set_new(whole, "inputs", inputs);
@@ -92,14 +106,14 @@ static json_t *whole_of(const plans_order *o, const plans_attempt *a, const plan
     return whole;
 }
 
-/* The record, less as many of its bulky fields as must go for it to be sent. */
+/* The record, without as many of its large fields as must be dropped for it to be sent. */
 static json_t *message_of(json_t *whole)
 {
-    static const char *const bulky[] = {"plan", "inputs", "difference", "assignment"};
+    static const char *const large[] = {"plan", "inputs", "difference", "assignment"};
     json_t *message = json_copy(whole);
     for (size_t i = 0;
-         i < COUNT_OF(bulky) && json_dumpb(message, NULL, 0, JSON_COMPACT) > MAX_MESSAGE_BYTES; i++)
-        json_object_del(message, bulky[i]);
+         i < COUNT_OF(large) && json_dumpb(message, NULL, 0, JSON_COMPACT) > MAX_MESSAGE_BYTES; i++)
+        json_object_del(message, large[i]);
     return message;
 }
 
@@ -109,10 +123,8 @@ plans_record plans_record_make(const plans_order *o, store *reader)
     int64_t standing_id = plans_standing_id(store_sql(reader), o->planner->name);
     json_t *standing = read_assignment(store_sql(reader), standing_id);
     double until_s = (double)store_newest_s(reader);
-    plans_attempt a = {
-        reader,       {.since_s = fmax(0, until_s - o->history_s), .until_s = until_s},
-        standing,     o->margin,
-        report_new(), json_array()};
+    selection span = {.since_s = fmax(0, until_s - o->history_s), .until_s = until_s};
+    plans_attempt a = {{.store = reader, .which = span}, standing, o->margin, report_new()};
     a.value = a.standing_value = a.gain = NAN;
     error err;
     char *reason = NULL;
@@ -130,7 +142,7 @@ plans_record plans_record_make(const plans_order *o, store *reader)
     free(reason);
     json_decref(whole);
     json_decref(standing);
-    json_decref(a.loads);
+    loads_clear(&a.loads);
     json_decref(a.today);
     json_decref(a.assignment);
     json_decref(a.changes);

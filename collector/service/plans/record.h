@@ -17,7 +17,7 @@ typedef struct {
 
 typedef struct {
     plans_outcome outcome;
-    json_t *summary; /* all but the bulky fields */
+    json_t *summary; /* all but the large fields */
     json_t *message; /* to send, if it is put forward: the whole, unless that is too long */
     char *text;      /* the whole */
     double duration_s;

@@ -68,6 +68,37 @@ class Provision(Case):
         return sum(left) / self.load
 
 
+class PlanFile(Provision):
+    """`provision --today` and `simulate --plan` read a file as they read its plain equivalent."""
+
+    def read_by_both(self, rows):
+        others = "".join(f"{name},c,1\n" for name in self.loads if name != "web1")
+        path = self.write("plan.csv", "class,site,share\n" + rows + others)
+        planned = cacheprint_json(*self.words, "--today", path, "--method", "baseline")
+        replayed = cacheprint_json("simulate", self.trace, "--plan", path, *self.words[2:])
+        today = by("assignment", planned["comparison"])["today"]["miss_rate"]
+        return today, {r["site"]: r["missed_bytes"] for r in replayed["rows"] if r["class"] == "*"}
+
+    def test_both_commands_accept_the_same_files(self):
+        self.use_sites(a=(60, 3, "east"), b=(30, 1, "east"), c=(150, 2, "west"))
+        third = 1 / 3
+        readings = set()
+        for written, plain in [
+            (
+                "web1,a,0.33\nweb1,b,0.33\nweb1,c,0.33\n",
+                f"web1,a,{third}\nweb1,b,{third}\nweb1,c,{third}\n",
+            ),
+            ("web1,east,1\n", "web1,a,0.75\nweb1,b,0.25\n"),
+            ("web1,a,0.25\nweb1,a,0.25\nweb1,b,0.5\n", "web1,a,0.5\nweb1,b,0.5\n"),
+            ("'web1,b,1\n", "web1,b,1\n"),
+        ]:
+            with self.subTest(written):
+                reading = self.read_by_both(written)
+                self.assertEqual(reading, self.read_by_both(plain))
+                readings.add(reading[0])
+        self.assertEqual(len(readings), 4)
+
+
 class Methods(Provision):
     def test_the_bound_is_under_every_method_and_best_is_the_least(self):
         best, _ = self.plan()
@@ -322,7 +353,7 @@ class BadInput(Provision):
         for rows, message in [
             ("web1,a,1\nweb2,z,1\n", r"t\.csv:3: column site.*'z'"),
             ("web1,a,-1\n", r"t\.csv:2: column share"),
-            ("web1,a,0.5\nweb1,a,0.5\n", r"t\.csv:3: .*already on line 2"),
+            ("web1,a,1\nweb1,a,1\n", r"t\.csv:3: .*already on line 2.*add up to 2"),
             ("web1,a,0.5\nweb1,b,0.2\n", r"t\.csv:2: .*add up to 0.7"),
         ]:
             with self.subTest(message):

@@ -35,19 +35,19 @@ static bool fit_class(prov_layout *l, size_t j, const ring_stop *ring, size_t fi
         size_t i = ring[(first + n) % sites].site;
         double held = prov_layout_in_domain(l, j, i);
         double share = fmin(prov_layout_room(l, j, i), left / (double)(wanted - has));
-        if (held < least - PROV_SPECK && held + share >= least - PROV_SPECK) {
+        if (held < least - PROV_ZERO_SHARE && held + share >= least - PROV_ZERO_SHARE) {
             prov_layout_add(l, j, i, share);
             left -= share;
             has++;
         }
     }
-    for (size_t n = 0; n < sites && left > PROV_SPECK; n++) {
+    for (size_t n = 0; n < sites && left > PROV_ZERO_SHARE; n++) {
         size_t i = ring[(first + n) % sites].site;
         double share = fmin(left, prov_layout_room(l, j, i));
         prov_layout_add(l, j, i, share);
         left -= share;
     }
-    return left <= PROV_SPECK && has >= wanted;
+    return left <= PROV_ZERO_SHARE && has >= wanted;
 }
 
 double *prov_baseline_fit(const prov_problem *p, uint64_t seed)

@@ -41,7 +41,7 @@ static bool is_allowed(const prov_layout *l, const transfer *t)
 {
     const prov_problem *p = l->problem;
     size_t row = t->class_index * p->site_count, wanted = p->classes[t->class_index].redundancy;
-    return l->shares[row + t->to] <= p->high[row + t->to] + PROV_SPECK &&
+    return l->shares[row + t->to] <= p->high[row + t->to] + PROV_ZERO_SHARE &&
            (wanted < 2 || prov_redundancy_of(p, t->class_index, &l->shares[row]) >= wanted);
 }
 

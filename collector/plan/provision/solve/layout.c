@@ -62,7 +62,7 @@ void prov_layout_set(prov_layout *l, size_t class_index, size_t site, double sha
     const prov_problem *p = l->problem;
     size_t at = class_index * p->site_count + site;
     double before = l->shares[at];
-    share = share > PROV_SPECK ? share : 0;
+    share = share > PROV_ZERO_SHARE ? share : 0;
     if (share == before)
         return;
     l->shares[at] = share;
@@ -112,7 +112,7 @@ double prov_layout_room(const prov_layout *l, size_t class_index, size_t site)
         if (demand > 0 && spare < room * demand)
             room = spare / demand;
     }
-    return room > PROV_SPECK ? room : 0;
+    return room > PROV_ZERO_SHARE ? room : 0;
 }
 
 double prov_layout_unplaced(const prov_layout *l, size_t class_index)
@@ -120,7 +120,7 @@ double prov_layout_unplaced(const prov_layout *l, size_t class_index)
     double left = l->problem->classes[class_index].whole;
     for (size_t i = 0; i < l->problem->site_count; i++)
         left -= prov_layout_share(l, class_index, i);
-    return left > PROV_SPECK ? left : 0;
+    return left > PROV_ZERO_SHARE ? left : 0;
 }
 
 double prov_layout_in_domain(const prov_layout *l, size_t class_index, size_t site)

@@ -70,7 +70,7 @@ prov_problem *prov_cluster_problem(const prov_problem *p, const prov_problem *me
     prov_problem *inner = prov_problem_like(p, count);
     for (size_t j = 0; j < p->class_count; j++) {
         double share = metro_shares[j * metro->site_count + cluster];
-        inner->classes[j].whole = share > PROV_SPECK ? share : 0;
+        inner->classes[j].whole = share > PROV_ZERO_SHARE ? share : 0;
         inner->classes[j].redundancy = 1;
         inner->classes[j].miss_limit_bps = INFINITY;
     }

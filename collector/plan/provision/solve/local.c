@@ -70,8 +70,8 @@ static bool place_at_best(search *s, size_t j, double share, bool new_domain)
     prov_layout *l = s->layout;
     const quote *best = NULL;
     for (size_t i = 0; i < l->problem->site_count; i++) {
-        if (prov_layout_room(l, j, i) < share - PROV_SPECK ||
-            (new_domain && prov_layout_in_domain(l, j, i) >= share - PROV_SPECK))
+        if (prov_layout_room(l, j, i) < share - PROV_ZERO_SHARE ||
+            (new_domain && prov_layout_in_domain(l, j, i) >= share - PROV_ZERO_SHARE))
             continue;
         const quote *q = quote_for(s, j, i, share);
         if (!best || q->excess < best->excess - 1e-12 ||
@@ -91,14 +91,14 @@ static bool place_by_first_fit(search *s, size_t j, double share)
 {
     prov_layout *l = s->layout;
     size_t sites = l->problem->site_count, first = random_below(&s->random, sites);
-    for (size_t n = 0; n < sites && share > PROV_SPECK; n++) {
+    for (size_t n = 0; n < sites && share > PROV_ZERO_SHARE; n++) {
         size_t i = (first + n) % sites;
         double part = fmin(share, prov_layout_room(l, j, i));
         put(l, j, i, prov_layout_share(l, j, i) + part);
         s->quotes[i].share = 0;
         share -= part;
     }
-    return share <= PROV_SPECK;
+    return share <= PROV_ZERO_SHARE;
 }
 
 /* Lines 7 to 16. False if the class did not fit. */
@@ -114,11 +114,13 @@ static bool place_class(search *s, size_t j)
     }
     double least = prov_redundant_share(p, j), left;
     while (c->redundancy > 1 && prov_redundancy_of(p, j, row) < c->redundancy)
-        if (prov_layout_unplaced(l, j) < least - PROV_SPECK || !place_at_best(s, j, least, true))
+        if (prov_layout_unplaced(l, j) < least - PROV_ZERO_SHARE ||
+            !place_at_best(s, j, least, true))
             return false;
     while ((left = prov_layout_unplaced(l, j)) > 0) {
         double step = s->step * c->whole;
-        double share = left < step + 10 * PROV_SPECK || step < 10 * PROV_SPECK ? left : step;
+        double share =
+            left < step + 10 * PROV_ZERO_SHARE || step < 10 * PROV_ZERO_SHARE ? left : step;
         if (!place_at_best(s, j, share, false) && !place_by_first_fit(s, j, share))
             return false;
         if (prov_layout_unplaced(l, j) >= left)

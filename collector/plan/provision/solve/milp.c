@@ -164,7 +164,7 @@ static void add_class_at_age(programme *m, glp_prob *lp, size_t j, size_t i, siz
         double share = !by_users ? 1
                        : level   ? c->whole * (double)level / (double)m->level_count
                                  : m->start[at];
-        if (share <= PROV_SPECK)
+        if (share <= PROV_ZERO_SHARE)
             continue;
         prov_use use = prov_use_of_part(p->search->periods, by_users, (prov_part){j, share}, age_s);
         prov_column_start(&m->column, 100 * use.miss_bps / m->load_bps);

@@ -347,7 +347,7 @@ static bool solve_step(refiner *r, glp_prob *lp)
     memset(r->shares, 0, p->class_count * p->site_count * sizeof *r->shares);
     for (size_t n = 0; n < r->id_count; n++) {
         double share = glp_get_col_prim(lp, r->first_share_column + (int)n);
-        r->shares[r->ids[n] / KINDS] += share > PROV_SPECK ? share : 0;
+        r->shares[r->ids[n] / KINDS] += share > PROV_ZERO_SHARE ? share : 0;
     }
     return true;
 }

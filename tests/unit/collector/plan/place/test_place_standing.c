@@ -16,7 +16,7 @@ static double net_usd(const char *standing, double mbps)
                        place_flow_of(mbps * 0.5e6, 0, 1)};
     place_add_pair(&p, pair, (place_size[]){{2e12, 0.5}, {6e12, 1}}, 2);
     json_t *json = json_loads(standing, 0, NULL);
-    double net = place_standing_judge(json, &p, &prices).net_usd;
+    double net = place_standing_score(json, &p, &prices).net_usd;
     json_decref(json);
     place_problem_clear(&p);
     return net;

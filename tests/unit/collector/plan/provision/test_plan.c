@@ -83,20 +83,22 @@ TEST(a_newer_or_damaged_plan_is_refused)
     }
 }
 
-TEST(a_verdict_has_the_load_of_all_the_days_and_names_a_broken_rule)
+TEST(a_standing_plan_is_scored_on_all_the_days_and_its_broken_rule_is_named)
 {
     const fixture *f = *state;
     provision_site sites[] = {two_sites[0], two_sites[1]};
     provision_request asked = {&defaults, &(provision_sites){sites, 2}, f->traffic};
     provision_plan *plan = stored_plan();
-    provision_verdict verdict;
+    asked.standing = plan;
     error err = {0};
     for (int percent = 99; percent <= 101; percent += 2) {
         sites[1].capacity_bps = 0.75 * f->class_bps[0] * percent / 100;
-        assert_ok(provision_judge(&asked, plan, &verdict, &err), err);
-        assert_near(verdict.load_bps / (f->class_bps[0] + f->class_bps[1]), 1, 1e-3);
-        assert_int_equal(verdict.feasible, percent > 100);
-        assert_contains(verdict.broken, percent > 100 ? "" : "b carries");
+        provision_result *r = provision_solve(&asked, NULL, &err);
+        assert_ok(r, err);
+        assert_near(r->load_bps / (f->class_bps[0] + f->class_bps[1]), 1, 1e-3);
+        assert_int_equal(r->standing_score.feasible, percent > 100);
+        assert_contains(r->standing_score.broken, percent > 100 ? "" : "b carries");
+        provision_result_free(r);
     }
     provision_plan_free(plan);
 }
@@ -114,20 +116,18 @@ TEST(a_stopped_search_still_gives_a_whole_plan_and_passes_over_an_absent_class)
     int calls = 0;
     provision_request asked = {&settings, &(provision_sites){two_sites, 2}, f->traffic,
                                .stop = at_once, .stop_context = &calls};
-    report *out = report_new();
     error err = {0};
-    assert_null(provision_solve(&asked, out, &err));
+    assert_null(provision_solve(&asked, NULL, &err));
     assert_contains(err.text, "no class 'gone'");
     asked.classes_may_be_absent = true;
-    provision_plan *plan = provision_solve(&asked, out, &err);
-    assert_ok(plan, err);
+    provision_result *r = provision_solve(&asked, NULL, &err);
+    assert_ok(r, err);
     double sum = 0;
-    for (size_t n = 0; n < plan->count; n++)
-        sum += plan->items[n].share;
+    for (size_t n = 0; n < r->plan->count; n++)
+        sum += r->plan->items[n].share;
     assert_near(sum, 2, 1e-9);
     assert_true(calls > 0);
-    provision_plan_free(plan);
-    report_free(out);
+    provision_result_free(r);
 }
 
 int main(void)
@@ -135,7 +135,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_stored_plan_opens_and_gives_the_moves_to_another),
         cmocka_unit_test(a_newer_or_damaged_plan_is_refused),
-        cmocka_unit_test(a_verdict_has_the_load_of_all_the_days_and_names_a_broken_rule),
+        cmocka_unit_test(a_standing_plan_is_scored_on_all_the_days_and_its_broken_rule_is_named),
         cmocka_unit_test(a_stopped_search_still_gives_a_whole_plan_and_passes_over_an_absent_class),
     };
     return cmocka_run_group_tests(tests, profile_traffic, free_traffic);

@@ -13,7 +13,7 @@ static const sheet_column columns[] = {
 
 static sheet *parse(const char *text, error *err)
 {
-    return sheet_parse("t.csv", text, strlen(text), columns, err);
+    return sheet_parse("t.csv", text, strlen(text), columns, NULL, err);
 }
 
 static void expect_the_table(sheet *s, const error *err)
@@ -66,7 +66,7 @@ TEST(utf16_reads_in_both_byte_orders)
         for (size_t i = 0; latin[i]; i++)
             wide[2 + 2 * i + big] = latin[i];
         error err;
-        expect_the_table(sheet_parse("t.csv", wide, sizeof wide, columns, &err), &err);
+        expect_the_table(sheet_parse("t.csv", wide, sizeof wide, columns, NULL, &err), &err);
     }
 }
 
@@ -154,13 +154,16 @@ TEST(errors_name_the_line_and_the_column)
 TEST(guesses_are_reported)
 {
     error err;
-    sheet *s = parse("site,load,disk_byte\n\xe9,1\nTotal,1\n", &err);
+    notes messages = {0};
+    const char *text = "site,load,disk_byte\n\xe9,1\nTotal,1\n";
+    sheet *s = sheet_parse("t.csv", text, strlen(text), columns, &messages, &err);
     assert_ok(s, err);
-    const text_list *warnings = sheet_warnings(s);
+    const text_list *warnings = &messages.warnings;
     assert_int_equal(warnings->count, 3);
     assert_contains(warnings->items[0], "t.csv:2: not UTF-8");
     assert_contains(warnings->items[1], "Should it be disk_bytes?");
     assert_contains(warnings->items[2], "t.csv:3: taken for a row of totals");
+    notes_clear(&messages);
     sheet_free(s);
 }
 
@@ -168,7 +171,7 @@ static sheet *from_yaml(const char *yaml, error *err)
 {
     config_node *root = config_read(scratch_text("c.yaml", yaml), err);
     assert_ok(root, *err);
-    sheet *s = sheet_from_config(config_child(root, "sites"), columns, err);
+    sheet *s = sheet_open((sheet_input){.node = config_child(root, "sites")}, columns, NULL, err);
     config_free(root);
     return s;
 }

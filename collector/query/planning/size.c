@@ -1,0 +1,94 @@
+#include "collector/query/planning/size.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+
+#include "core/base/units.h"
+
+static bool check_rereadable(const text_list *paths, error *err)
+{
+    struct stat status;
+    for (size_t i = 0; i < paths->count; i++)
+        if (strcmp(paths->items[i], "-") == 0 ||
+            (stat(paths->items[i], &status) == 0 && S_ISFIFO(status.st_mode)))
+            return error_usage(err, "%s: --cost-field reads a log twice. Save it to a file first",
+                               paths->items[i]);
+    return true;
+}
+
+static bool read_traffic(subject s, const size_question *q, size_answer *a, provenance *p,
+                         error *err)
+{
+    const char *cost_field = q->tariff->cost_field;
+    workload_question wanted = {{q->policy}, q->weights, .hours = q->tariff};
+    if ((cost_field && !check_rereadable(&s.operands, err)) ||
+        !workload_query(&s, &wanted, &a->traffic, p, err))
+        return false;
+    if (cost_field && !a->traffic.from_logs)
+        return error_usage(err, "--cost-field reads the lines of a log, which snapshots and mixes "
+                                "do not keep. Give only access logs, without --mix");
+    s.scan.log.cost_field = cost_field;
+    return !cost_field || workload_query(&s, &wanted, &a->field, NULL, err);
+}
+
+static bool meet_targets(const size_question *q, size_answer *a, error *err)
+{
+    const depth_histogram *d = &a->traffic.shared;
+    volume *class_rates = targets_by_class(&q->targets, d, err);
+    if (!class_rates)
+        return false;
+    a->bytes = target_size(d, DEPTHS_ALL, q->rates, &a->shortfall);
+    for (size_t i = 0; i < d->class_count; i++)
+        a->bytes = fmax(a->bytes, target_size(d, i, class_rates[i], &a->shortfall));
+    free(class_rates);
+    a->reached = !a->shortfall.kind;
+    if (a->reached && a->bytes > q->tariff->most_bytes)
+        error_set(&a->shortfall,
+                  "the target needs %s, and the largest --storage-step is %s. Add a larger one, or "
+                  "lower the target",
+                  units_bytes(a->bytes).text, units_bytes(q->tariff->most_bytes).text);
+    return true;
+}
+
+bool size_query(const subject *s, const size_question *q, size_answer *a, provenance *p, error *err)
+{
+    const tariff *t = q->tariff;
+    const workload *w = &a->traffic;
+    if (!targets_check(&q->targets, err) || !read_traffic(*s, q, a, p, err) ||
+        !meet_targets(q, a, err))
+        return false;
+    /* One price list may serve many sources, so a class that is absent is no error. */
+    error absent;
+    for (size_t i = 0; i < t->class_count; i++)
+        if (!depths_check_class(&w->shared, "a price is unused", t->classes[i].name, &absent))
+            notes_warn(&p->notes, "%s", absent.text);
+    double given = s->scan.profile.cache_bytes;
+    a->current_bytes = given > 0 ? given : curve_sum(w->curve)->cache_bytes;
+    a->misses = (miss_costs){t, t->by_hour ? &w->timed : &w->shared,
+                             t->by_hour ? &a->field.timed : &a->field.shared, w->seconds};
+    a->priced = t->prices_storage && !a->shortfall.kind;
+    if (a->priced) {
+        a->saved = miss_costs_saved(&a->misses);
+        a->costs = (cost_model){&t->storage, miss_costs_at(&a->misses, NULL, 0), &a->saved,
+                                a->bytes, t->most_bytes};
+        if (!cheapest_find(&a->costs, &a->best, err))
+            return false;
+        a->bytes = a->best.bytes;
+    }
+    a->too_short = workload_too_short(w, a->bytes, &p->notes);
+    if (a->bytes > 0 && a->bytes < w->ranked.largest_bytes)
+        notes_warn(&p->notes,
+                   "the largest object takes %s, more than this cache. The figures let it flush "
+                   "the cache, so one that refuses it will do better",
+                   units_bytes(w->ranked.largest_bytes).text);
+    return true;
+}
+
+void size_answer_clear(size_answer *a)
+{
+    workload_clear(&a->traffic);
+    workload_clear(&a->field);
+    gain_free(&a->saved);
+}
