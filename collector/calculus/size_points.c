@@ -103,23 +103,21 @@ void size_points_fill(snapshot *s, const rows *const *classes)
         count++;
     s->size_point_count = 0;
     snapshot_set_size_point_count(s, count);
-    double hit_bytes[GRID_SIZE_POINTS + 1] = {0};
+    double missed_bytes[GRID_SIZE_POINTS];
+    evictions_missed_bytes(s->classes, s->class_count, missed_bytes);
     size_distribution *sizes_by_class = mem_array(s->class_count, sizeof *sizes_by_class);
     for (size_t i = 0; i < s->class_count; i++) {
         const descriptor *d = &s->classes[i];
         sizes_by_class[i] = size_distribution_of(&d->sample);
         new_bytes += fmin(d->cold.bytes, d->footprint_bytes);
-        evictions_add_hits(d, count, hit_bytes);
     }
-    double missed_bytes = s->total.bytes;
     for (size_t r = 0; r < count; r++) {
         double size = grid_size_point_bytes(r);
         double position = eviction_age_position(footprint_in_array, footprint, KNOTS, size);
         /* The stack grew by its cold misses, evenly through the window. */
         double full = new_bytes > 0 ? fmin(1, (end_bytes - size) / new_bytes) : 1;
-        missed_bytes = fmax(0, missed_bytes - hit_bytes[r]);
         s->size_points[r] =
-            (size_point){full * s->total.requests, full * missed_bytes, age_at(s, position)};
+            (size_point){full * s->total.requests, full * missed_bytes[r], age_at(s, position)};
         unsigned knot = (unsigned)position;
         double part = position - knot;
         for (size_t i = 0; i < s->class_count; i++)

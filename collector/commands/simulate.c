@@ -1,26 +1,8 @@
-#include <math.h>
-#include <stdlib.h>
-#include <unistd.h>
-
+#include "collector/report/simulate.h"
 #include "collector/commands/command.h"
-#include "collector/plan/provision/provision.h"
-#include "collector/simulation/standings.h"
 #include "collector/source/open.h"
-#include "core/base/mem.h"
-#include "core/base/units.h"
 
-enum { MOST_CACHES = 20000, MOST_THREADS = 16 };
-
-typedef struct {
-    text_list policies, rules;
-    number_list sizes;
-    const char *plan_path, *sites_path;
-    int split, by_requests;
-    bool bypass_oversize;
-    int64_t seed;
-} settings;
-
-#define AT(field) offsetof(settings, field)
+#define AT(field) offsetof(simulate_question, field)
 
 static const option_spec options[] = {
     {"policy", OPTION_LIST, AT(policies), "NAME,...", NULL,
@@ -46,9 +28,15 @@ static const option_spec options[] = {
     {NULL},
 };
 
+static const unused_options unused[] = {
+    {"window memory horizon exact popularity popularity-every sample-size",
+     "`simulate` replays every request exactly, and makes no snapshots", true},
+    {NULL},
+};
+
 static bool check_call(const command_call *call, error *err)
 {
-    const settings *s = call->settings;
+    const simulate_question *s = call->settings;
     if (!call->subject.operands.count)
         return error_usage(err, "simulate needs a log: cacheprint simulate access.log --policy all "
                                 "--sizes 1GB,10GB");
@@ -70,94 +58,16 @@ static bool check_call(const command_call *call, error *err)
     return true;
 }
 
-/* The sizes are those of the sites. */
-static routing *read_plan(const settings *s, text_list *names, number_list *sizes, report *out,
-                          error *err)
-{
-    provision_sites *sites =
-        provision_sites_read((sheet_input){s->sites_path}, report_notes(out), err);
-    if (!sites)
-        return NULL;
-    for (size_t i = 0; i < sites->count; i++) {
-        text_list_add(names, sites->items[i].name);
-        *MEM_PUSH(sizes->items, sizes->count) = fmin(sites->items[i].cache_bytes, 0x1p60);
-    }
-    routing *r = routing_read(s->plan_path, sites, report_notes(out), err);
-    provision_sites_free(sites);
-    return r;
-}
-
-static bool report_summary(const command_call *call, const simulation_summary *sum, report *out,
-                           error *err)
-{
-    if (sum->unrouted)
-        return error_set(
-            err,
-            "%s: the log has the class %s, and the plan does not. Add a row for it, or "
-            "give the --class-by that the plan was made with",
-            ((const settings *)call->settings)->plan_path, sum->unrouted);
-    if (sum->total.requests == 0)
-        return error_set(err,
-                         "%s: no request uses the cache. Name a log that has GETs answered 200",
-                         call->subject.operands.items[0]);
-    report_set(out, "lines", report_number((double)sum->lines));
-    report_set(out, "requests", report_number(sum->total.requests));
-    report_set(out, "bytes", report_number(sum->total.bytes));
-    report_note(out, "%s requests and %s in %s, from empty caches; %s lines skipped.",
-                units_count(sum->total.requests).text, units_bytes(sum->total.bytes).text,
-                units_duration((double)(sum->until_us - sum->from_us) / US_PER_S).text,
-                units_count((double)sum->lines - sum->total.requests).text);
-    return true;
-}
-
-static bool simulate(const command_call *call, simulation_plan *plan, const text_list *sites,
-                     report *out, error *err)
-{
-    if (plan->candidates.count * plan->sizes.count > MOST_CACHES)
-        return error_usage(err, "%zu policies at %zu sizes are too many caches. Ask for at most %d",
-                           plan->candidates.count, plan->sizes.count, MOST_CACHES);
-    class_table *classes = class_table_new((size_t)call->subject.scan.log.max_classes);
-    plan->classes = classes;
-    plan->threads = (size_t)call->subject.scan.threads;
-    if (!options_given(call->options, "threads"))
-        plan->threads = (size_t)fmin(fmax((double)sysconf(_SC_NPROCESSORS_ONLN), 1), MOST_THREADS);
-    simulation *s = simulation_new(plan);
-    bool ok = scan_requests(&call->subject.operands, &call->subject.scan, classes, simulation_add,
-                            s, err);
-    simulation_summary summary = simulation_finish(s);
-    ok = ok && report_summary(call, &summary, out, err);
-    if (ok)
-        standings_report(s, plan, sites, ((const settings *)call->settings)->by_requests, out);
-    simulation_free(s);
-    class_table_free(classes);
-    return ok;
-}
-
 static bool answer(const command_call *call, report *out, error *err)
 {
-    const settings *s = call->settings;
-    simulation_plan plan = {
-        .sizes = s->sizes.count
-                     ? s->sizes
-                     : (number_list){(double *)&call->subject.scan.profile.cache_bytes, 1},
-        .cache = {0, call->subject.scan.profile.idle_expiry_s, s->bypass_oversize,
-                  (uint64_t)s->seed},
-        .by_users = s->split == PROVISION_BY_USERS};
-    text_list sites = {0};
-    number_list site_sizes = {0};
-    routing *routes = NULL;
-    bool ok =
-        candidates_parse(&s->policies, &s->rules, &plan.candidates, err) && check_call(call, err);
-    if (ok && s->plan_path) {
-        plan.routing = routes = read_plan(s, &sites, &site_sizes, out, err);
-        plan.sizes = site_sizes;
-        ok = routes;
-    }
-    ok = ok && simulate(call, &plan, &sites, out, err);
-    routing_free(routes);
-    text_list_free(&sites);
-    free(site_sizes.items);
-    free(plan.candidates.items);
+    simulate_question q = *(const simulate_question *)call->settings;
+    q.threads = options_given(call->options, "threads") ? (size_t)call->subject.scan.threads : 0;
+    simulate_answer a = {0};
+    bool ok = check_call(call, err) &&
+              simulate_query(&call->subject, &q, &a, report_provenance(out), err);
+    if (ok)
+        simulate_report(&a, out);
+    simulate_answer_clear(&a);
     return ok;
 }
 
@@ -167,6 +77,7 @@ const command simulate_command = {
     .summary = "Replay a log under other eviction and admission policies, and rank them.",
     .traits = COMMAND_LOGS | COMMAND_REPORT,
     .options = options,
-    .settings_bytes = sizeof(settings),
+    .settings_bytes = sizeof(simulate_question),
+    .unused = unused,
     .answer = answer,
 };

@@ -6,7 +6,6 @@
 
 #include "core/base/mem.h"
 #include "core/base/random.h"
-
 #include "core/model/profiler.h"
 #include "core/stream/object.h"
 
@@ -184,9 +183,9 @@ simulation_summary simulation_finish(simulation *s)
     return s->summary;
 }
 
-const cache *simulation_cache(const simulation *s, size_t candidate_index, size_t size_index)
+cache *const *simulation_caches(const simulation *s, size_t candidate_index)
 {
-    return s->caches[candidate_index * s->plan.sizes.count + size_index];
+    return s->caches + candidate_index * s->plan.sizes.count;
 }
 
 void simulation_free(simulation *s)

@@ -40,4 +40,5 @@ void simulation_add(void *s, const request *requests, size_t count);
 /* Waits for the caches, which may then be read. */
 simulation_summary simulation_finish(simulation *s);
 
-const cache *simulation_cache(const simulation *s, size_t candidate_index, size_t size_index);
+/* One for each size. */
+cache *const *simulation_caches(const simulation *s, size_t candidate_index);

@@ -33,3 +33,7 @@ snapshot *codec_decode(const void *frame, size_t length, error *err);
 
 /* The same, quickly, for the head alone. The checksum is still that of the whole frame. */
 snapshot *codec_decode_head(const void *frame, size_t length, error *err);
+
+/* Reads the start of a protobuf field that has a tag of one byte and a length. Returns how many
+ * bytes those two take, or 0 if they are cut short. */
+size_t codec_field_prefix(const void *bytes, size_t length, size_t *inner_bytes);

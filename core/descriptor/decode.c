@@ -316,32 +316,36 @@ static snapshot *get_head(decoder *d, const Cp__Head *m)
     return s;
 }
 
-/* How many bytes the tag and the length take, or 0 if these bytes do not start a frame. */
-static size_t read_prefix(const uint8_t *bytes, size_t length, uint64_t *inner_bytes)
+size_t codec_field_prefix(const void *bytes, size_t length, size_t *inner_bytes)
 {
-    static const char magic_field[] = "\x0a\x04" WIRE_MAGIC;
-    size_t at = 1;
+    const uint8_t *data = bytes;
     *inner_bytes = 0;
-    if (!length || bytes[0] != WIRE_FRAME_TAG)
-        return 0;
-    do {
-        if (at == length || at > 8)
-            return 0;
-        *inner_bytes |= (uint64_t)(bytes[at] & 0x7f) << 7 * (at - 1);
-    } while (bytes[at++] & 0x80);
-    size_t magic_bytes = sizeof magic_field - 1;
-    return length - at >= magic_bytes && memcmp(bytes + at, magic_field, magic_bytes) == 0 ? at : 0;
+    for (size_t at = 1; at < length && at <= 8; at++) {
+        *inner_bytes |= (size_t)(data[at] & 0x7f) << 7 * (at - 1);
+        if (data[at] < 0x80)
+            return at + 1;
+    }
+    return 0;
+}
+
+/* The same, but 0 too if these bytes do not start a frame. */
+static size_t read_prefix(const uint8_t *bytes, size_t length, size_t *inner_bytes)
+{
+    static const char magic[] = "\x0a\x04" WIRE_MAGIC;
+    size_t at = codec_field_prefix(bytes, length, inner_bytes), magic_bytes = sizeof magic - 1;
+    bool is_frame = at && bytes[0] == WIRE_FRAME_TAG && length - at >= magic_bytes;
+    return is_frame && memcmp(bytes + at, magic, magic_bytes) == 0 ? at : 0;
 }
 
 bool codec_sniff(const void *bytes, size_t length)
 {
-    uint64_t inner_bytes;
+    size_t inner_bytes;
     return read_prefix(bytes, length, &inner_bytes);
 }
 
 bool codec_frame_length(const void *bytes, size_t length, size_t *frame_bytes, error *err)
 {
-    uint64_t inner_bytes;
+    size_t inner_bytes;
     size_t prefix = read_prefix(bytes, length, &inner_bytes);
     if (!prefix)
         return error_set(err, DAMAGED, "it does not start as a snapshot does");
@@ -356,8 +360,7 @@ bool codec_frame_length(const void *bytes, size_t length, size_t *frame_bytes, e
 
 static snapshot *decode(const void *bytes, size_t length, bool whole, error *err)
 {
-    size_t stated;
-    uint64_t inner_bytes;
+    size_t stated, inner_bytes;
     if (!codec_frame_length(bytes, length, &stated, err))
         return NULL;
     if (stated != length) {

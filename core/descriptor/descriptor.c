@@ -11,96 +11,56 @@ const double ttl_band_top_s[TTL_BANDS] = {
 };
 
 /* What the four kinds of cell have in common, so that one routine sorts, joins and adds them all.
- */
+ * Each starts with its indexes, and ends with its weights, which are doubles. */
 typedef struct {
-    size_t bytes;
+    size_t bytes, weights_offset;
     int (*compare)(const void *a, const void *b);
-    void (*add)(void *into, const void *more);
-    bool (*weighs)(const void *cell);
 } cell_kind;
 
-static bool volume_weighs(volume v)
+static int by_one_index(const void *a, const void *b)
 {
-    return v.requests > 0 || v.bytes > 0;
+    return *(const uint16_t *)a - *(const uint16_t *)b;
 }
 
-static int reuse_compare(const void *left, const void *right)
+static int by_two_indexes(const void *left, const void *right)
 {
-    const reuse_cell *a = left, *b = right;
-    return a->t != b->t ? a->t - b->t : a->s - b->s;
+    const uint16_t *a = left, *b = right;
+    return a[0] != b[0] ? a[0] - b[0] : a[1] - b[1];
 }
 
-static void reuse_add(void *into, const void *more)
+#define CELL_KIND(type, weights, compare) sizeof(type), offsetof(type, weights), compare
+
+static const cell_kind reuse_kind = {CELL_KIND(reuse_cell, weight, by_two_indexes)};
+static const cell_kind span_kind = {CELL_KIND(span_cell, seconds, by_two_indexes)};
+static const cell_kind depth_kind = {CELL_KIND(depth_cell, weight, by_one_index)};
+static const cell_kind noise_kind = {CELL_KIND(noise_row, variance, by_one_index)};
+
+static inline bool has_weight(const cell_kind *kind, const char *cell)
 {
-    volume_add(&((reuse_cell *)into)->weight, ((const reuse_cell *)more)->weight, 1);
+    for (size_t at = kind->weights_offset; at < kind->bytes; at += sizeof(double))
+        if (*(const double *)(cell + at) > 0)
+            return true;
+    return false;
 }
 
-static bool reuse_weighs(const void *cell)
+static inline void add_cell(const cell_kind *kind, char *into, const char *more)
 {
-    return volume_weighs(((const reuse_cell *)cell)->weight);
+    for (size_t at = kind->weights_offset; at < kind->bytes; at += sizeof(double))
+        *(double *)(into + at) += *(const double *)(more + at);
+    if (kind == &depth_kind) {
+        depth_cell *a = (depth_cell *)into;
+        const depth_cell *b = (const depth_cell *)more;
+        a->low = b->low < a->low ? b->low : a->low;
+        a->high = b->high > a->high ? b->high : a->high;
+    }
 }
-
-static int span_compare(const void *left, const void *right)
-{
-    const span_cell *a = left, *b = right;
-    return a->t != b->t ? a->t - b->t : a->s - b->s;
-}
-
-static void span_add(void *into, const void *more)
-{
-    ((span_cell *)into)->seconds += ((const span_cell *)more)->seconds;
-}
-
-static bool span_weighs(const void *cell)
-{
-    return ((const span_cell *)cell)->seconds > 0;
-}
-
-static int depth_compare(const void *a, const void *b)
-{
-    return ((const depth_cell *)a)->cell - ((const depth_cell *)b)->cell;
-}
-
-static void depth_add(void *into, const void *more)
-{
-    depth_cell *a = into;
-    const depth_cell *b = more;
-    a->low = b->low < a->low ? b->low : a->low;
-    a->high = b->high > a->high ? b->high : a->high;
-    volume_add(&a->weight, b->weight, 1);
-}
-
-static bool depth_weighs(const void *cell)
-{
-    return volume_weighs(((const depth_cell *)cell)->weight);
-}
-
-static int noise_compare(const void *a, const void *b)
-{
-    return ((const noise_row *)a)->t - ((const noise_row *)b)->t;
-}
-
-static void noise_add(void *into, const void *more)
-{
-    volume_add(&((noise_row *)into)->variance, ((const noise_row *)more)->variance, 1);
-}
-
-static bool noise_weighs(const void *cell)
-{
-    return volume_weighs(((const noise_row *)cell)->variance);
-}
-
-static const cell_kind reuse_kind = {sizeof(reuse_cell), reuse_compare, reuse_add, reuse_weighs};
-static const cell_kind span_kind = {sizeof(span_cell), span_compare, span_add, span_weighs};
-static const cell_kind depth_kind = {sizeof(depth_cell), depth_compare, depth_add, depth_weighs};
-static const cell_kind noise_kind = {sizeof(noise_row), noise_compare, noise_add, noise_weighs};
 
 /* Appends a cell to sorted ones, or adds it to the last of them if it has the same indexes. */
 static inline void put(const cell_kind *kind, char *cells, size_t *count, const char *cell)
 {
     char *end = cells + *count * kind->bytes;
     if (*count && kind->compare(end - kind->bytes, cell) == 0) {
-        kind->add(end - kind->bytes, cell);
+        add_cell(kind, end - kind->bytes, cell);
     } else {
         memmove(end, cell, kind->bytes);
         ++*count;
@@ -118,7 +78,7 @@ static inline void tidy(const cell_kind *kind, void *array, size_t *count)
         mem_sort(cells, all, kind->bytes, kind->compare);
     *count = 0;
     for (size_t i = 0; i < all; i++)
-        if (kind->weighs(cells + i * kind->bytes))
+        if (has_weight(kind, cells + i * kind->bytes))
             put(kind, cells, count, cells + i * kind->bytes);
 }
 

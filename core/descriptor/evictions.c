@@ -5,10 +5,10 @@
 
 #include "core/base/mem.h"
 
-/* A class in a cache of one size. */
+/* A class, at each size point. */
 typedef struct {
-    double missed_bytes;
-    double stay; /* how long those stay, against an object of no size */
+    double missed_bytes[GRID_SIZE_POINTS];
+    double stay[GRID_SIZE_POINTS]; /* how long those stay, against an object of no size */
 } leaving;
 
 /* Sums over sampled misses that start to count at one size point. */
@@ -42,7 +42,7 @@ static size_t first_size_point_older_than(const snapshot *s, double age_s)
 
 /* A sampled object is taken to miss once, and again at each later use if those lie further apart
  * than the eviction age. */
-static void find_stays(const snapshot *s, const key_sample *sample, leaving *size_points)
+static void find_stays(const snapshot *s, const key_sample *sample, double *stay)
 {
     miss_sums steps[GRID_SIZE_POINTS + 1] = {0}, sum = {0};
     for (size_t i = 0; i < sample->count; i++) {
@@ -62,58 +62,52 @@ static void find_stays(const snapshot *s, const key_sample *sample, leaving *siz
         sum.fitting_bytes += steps[r].fitting_bytes;
         sum.fitting_squares += steps[r].fitting_squares;
         double staying = sum.fitting_bytes - sum.fitting_squares / grid_size_point_bytes(r);
-        size_points[r].stay = sum.bytes >= 1 ? fmin(1, fmax(0, staying / sum.bytes)) : 1;
+        stay[r] = sum.bytes >= 1 ? fmin(1, fmax(0, staying / sum.bytes)) : 1;
     }
 }
 
-void evictions_add_hits(const descriptor *d, size_t size_point_count, double *hit_bytes)
+void evictions_missed_bytes(const descriptor *classes, size_t class_count, double *missed_bytes)
 {
-    for (size_t i = 0, r = 0; i < d->depth_count; i++) {
-        while (r < size_point_count &&
-               grid_size_point_bytes(r) < grid_top(d->depths[i].cell, GRID_DEPTH_BITS))
-            r++;
-        if (r < size_point_count)
+    double hit_bytes[GRID_SIZE_POINTS + 1] = {0}, missed = 0;
+    for (size_t c = 0; c < class_count; c++) {
+        const descriptor *d = &classes[c];
+        missed += d->total.bytes;
+        for (size_t i = 0, r = 0; i < d->depth_count; i++) {
+            while (r < GRID_SIZE_POINTS &&
+                   grid_size_point_bytes(r) < grid_top(d->depths[i].cell, GRID_DEPTH_BITS))
+                r++;
             hit_bytes[r] += d->depths[i].weight.bytes;
+        }
     }
-}
-
-static void find_misses(const snapshot *s, const descriptor *d, leaving *size_points)
-{
-    double hit_bytes[GRID_SIZE_POINTS] = {0}, missed = d->total.bytes;
-    evictions_add_hits(d, s->size_point_count, hit_bytes);
-    for (size_t r = 0; r < s->size_point_count; r++) {
-        missed -= hit_bytes[r];
-        size_points[r].missed_bytes = fmax(0, missed);
-    }
+    for (size_t r = 0; r < GRID_SIZE_POINTS; r++)
+        missed_bytes[r] = fmax(0, missed -= hit_bytes[r]);
 }
 
 void evictions_add(class_evictions *const *into, const snapshot *s)
 {
-    const size_t size_points = s->size_point_count;
-    leaving *all = mem_array(s->class_count * size_points, sizeof *all);
+    leaving *all = mem_array(s->class_count, sizeof *all);
     for (size_t c = 0; c < s->class_count; c++) {
-        find_stays(s, &s->classes[c].sample, all + c * size_points);
-        find_misses(s, &s->classes[c], all + c * size_points);
+        find_stays(s, &s->classes[c].sample, all[c].stay);
+        evictions_missed_bytes(&s->classes[c], 1, all[c].missed_bytes);
     }
-    for (size_t r = 0; r < size_points; r++) {
+    for (size_t r = 0; r < s->size_point_count; r++) {
         double missed = 0, staying = 0, age_s = s->size_points[r].eviction_age_s;
         for (size_t c = 0; c < s->class_count; c++) {
-            missed += all[c * size_points + r].missed_bytes;
-            staying += all[c * size_points + r].missed_bytes * all[c * size_points + r].stay;
+            missed += all[c].missed_bytes[r];
+            staying += all[c].missed_bytes[r] * all[c].stay[r];
         }
         /* A quick cache evicts what this window missed, and a slow one what lies at its old end. */
         bool quick = missed > 0 && age_s < snapshot_seconds(s);
         for (size_t c = 0; c < s->class_count; c++) {
-            const leaving *own = &all[c * size_points + r];
             const double *held = s->classes[c].held;
             double share =
-                quick ? own->missed_bytes / missed
+                quick ? all[c].missed_bytes[r] / missed
                       : fmax(0, held[r] - (r ? held[r - 1] : 0)) /
                             (grid_size_point_bytes(r) - (r ? grid_size_point_bytes(r - 1) : 0));
             double bytes = share * s->size_points[r].evicted_bytes;
             into[c]->bytes[r] += bytes;
             into[c]->byte_seconds[r] +=
-                bytes * age_s * (staying > 0 ? own->stay * missed / staying : 1);
+                bytes * age_s * (staying > 0 ? all[c].stay[r] * missed / staying : 1);
         }
     }
     free(all);

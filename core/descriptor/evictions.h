@@ -11,8 +11,8 @@ typedef struct {
     double byte_seconds[GRID_SIZE_POINTS], bytes[GRID_SIZE_POINTS];
 } class_evictions;
 
-/* Adds each of the class's reuses to `hit_bytes` at the first of the size points that holds it. */
-void evictions_add_hits(const descriptor *d, size_t size_point_count, double *hit_bytes);
+/* Writes the bytes that these classes miss together, at each of GRID_SIZE_POINTS. */
+void evictions_missed_bytes(const descriptor *classes, size_t class_count, double *missed_bytes);
 
 /* Adds the snapshot's class i to `into[i]`, for each of its classes. */
 void evictions_add(class_evictions *const *into, const snapshot *s);

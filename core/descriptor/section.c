@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "core/base/mem.h"
+#include "core/descriptor/codec.h"
 #include "proto/snapshot.pb-c.h"
 
 void sections_append(buffer *sections, const section *one)
@@ -29,15 +30,11 @@ void section_add(snapshot *s, const char *name, uint32_t version, const void *da
                                              s->until_us, data, length});
 }
 
-/* An item is a protobuf field: a tag of one byte, a varint length, and that many bytes. */
 size_t section_item_bytes(const buffer *items, size_t offset)
 {
-    size_t at = offset + 1, length = 0;
-    for (int shift = 0, more = 1; more && at < items->length && shift < 35; shift += 7, at++) {
-        length |= (size_t)(items->data[at] & 0x7F) << shift;
-        more = items->data[at] & 0x80;
-    }
-    return (at + length < items->length ? at + length : items->length) - offset;
+    size_t left = items->length - offset, inner_bytes;
+    size_t prefix = codec_field_prefix(items->data + offset, left, &inner_bytes);
+    return prefix && prefix + inner_bytes < left ? prefix + inner_bytes : left;
 }
 
 void sections_limit(buffer *sections, size_t most_bytes)

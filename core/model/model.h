@@ -1,6 +1,6 @@
 /* The interface of a model: something that reads the request stream, and writes its part of each
  * snapshot. The profiler drives them all. To add one, write a file that defines `NAME_model`, and
- * add NAME to EACH_MODEL below. sample/model.c is a short example.
+ * add NAME to EACH_MODEL below. sample.c is a short example.
  *
  * The profiler calls `start`, then `add` for each batch, then `close`. That is one interval: a
  * whole window, or less of it if the state is saved or a snapshot is wanted early. It adds up the

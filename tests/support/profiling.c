@@ -82,3 +82,34 @@ void profiling_free(profiling *p)
     class_table_free(p->classes);
     free(p);
 }
+
+static bool write_to(void *context, const void *bytes, size_t length)
+{
+    buffer_append(context, bytes, length);
+    return true;
+}
+
+bool profiling_read(void *context, void *bytes, size_t length)
+{
+    buffer *rest = context;
+    if (length > rest->length)
+        return false;
+    memcpy(bytes, rest->data, length);
+    *rest = (buffer){rest->data + length, rest->length - length};
+    return true;
+}
+
+buffer profiling_save(profiling *p)
+{
+    buffer saved = {0};
+    assert_true(profiler_save(p->profiler, write_to, &saved));
+    return saved;
+}
+
+profiling *profiling_load(profile_settings settings, buffer saved)
+{
+    error err;
+    profiling *p = profiling_start(settings, 0);
+    assert_ok(profiler_load(p->profiler, profiling_read, &saved, &err), err);
+    return p;
+}

@@ -31,3 +31,9 @@ profiling *profiling_start(profile_settings settings, size_t class_count);
 profiling *profiling_run(profile_settings settings, size_t class_count, const request *requests,
                          size_t count);
 void profiling_free(profiling *p);
+
+/* Its saved state, for the caller to free; and a new one that has taken such a state up. */
+buffer profiling_save(profiling *p);
+profiling *profiling_load(profile_settings settings, buffer saved);
+/* A profiler_read_fn whose context is a buffer, which it moves along. */
+bool profiling_read(void *context, void *bytes, size_t length);

@@ -120,14 +120,11 @@ static void add(void *model, request_batch *batch)
 /* A cache of each size evicts what it misses, for as much of the time as it is full. */
 static void count_evictions(snapshot *s)
 {
-    double hit_bytes[GRID_SIZE_POINTS] = {0}, missed = s->total.bytes;
-    for (size_t i = 0; i < s->class_count; i++)
-        evictions_add_hits(&s->classes[i], s->size_point_count, hit_bytes);
-    for (size_t r = 0; r < s->size_point_count; r++) {
-        missed -= hit_bytes[r];
+    double missed[GRID_SIZE_POINTS];
+    evictions_missed_bytes(s->classes, s->class_count, missed);
+    for (size_t r = 0; r < s->size_point_count; r++)
         s->size_points[r].evicted_bytes =
-            fmax(1, missed) * s->size_points[r].full_requests / s->size_points[0].full_requests;
-    }
+            fmax(1, missed[r]) * s->size_points[r].full_requests / s->size_points[0].full_requests;
 }
 
 static void close_interval(void *model, snapshot *s)

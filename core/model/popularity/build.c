@@ -221,7 +221,7 @@ static int by_popularity_and_size(const void *left, const void *right)
 static void fill_head(const popularity *p, uint16_t class_id, const detail *d,
                       popularity_span *span)
 {
-    span->name = mem_text(class_table_name(p->names, class_id));
+    span->name = mem_text(class_table_name(p->setup.classes, class_id));
     span->from_us = p->from_us;
     span->until_us = p->from_us + (p->elapsed_us / US_PER_S + 1) * US_PER_S;
     span->exact = !p->swept && p->reuse_floor == 0 && d == details;

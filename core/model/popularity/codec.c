@@ -4,6 +4,7 @@
 
 #include "core/base/mem.h"
 #include "core/base/text.h"
+#include "core/descriptor/codec.h"
 #include "core/model/popularity/span.h"
 #include "core/stream/classes.h"
 #include "proto/popularity.pb-c.h"
@@ -182,17 +183,9 @@ bool popularity_decode(const void *bytes, size_t length, popularity_list *list, 
     enum { SPAN_TAG = 1 << 3 | PROTOBUF_C_WIRE_TYPE_LENGTH_PREFIXED };
     const uint8_t *data = bytes;
     for (size_t at = 0; at < length;) {
-        if (data[at++] != SPAN_TAG)
-            return damaged(err);
-        uint64_t span_bytes = 0;
-        for (unsigned shift = 0, more = 1; more; shift += 7) {
-            if (at == length || shift > 28)
-                return damaged(err);
-            span_bytes |= (uint64_t)(data[at] & 127) << shift;
-            more = data[at++] & 128;
-        }
-        message *m = span_bytes <= length - at
-                         ? cacheprint__popularity_span__unpack(NULL, span_bytes, data + at)
+        size_t span_bytes, prefix = codec_field_prefix(data + at, length - at, &span_bytes);
+        message *m = prefix && data[at] == SPAN_TAG && span_bytes <= length - at - prefix
+                         ? cacheprint__popularity_span__unpack(NULL, span_bytes, data + at + prefix)
                          : NULL;
         if (!m)
             return damaged(err);
@@ -200,7 +193,7 @@ bool popularity_decode(const void *bytes, size_t length, popularity_list *list, 
         cacheprint__popularity_span__free_unpacked(m, NULL);
         if (!ok)
             return false;
-        at += span_bytes;
+        at += prefix + span_bytes;
     }
     return true;
 }

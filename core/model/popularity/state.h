@@ -1,4 +1,4 @@
-/* What popularity.c keeps during a span, for the files that build its descriptors and save it.
+/* What model.c keeps during a span, for the files that build its descriptors and save it.
  *
  * Every object enters the table. When a sampled table is full, a sweep keeps two sets:
  *
@@ -14,8 +14,7 @@
 #pragma once
 
 #include "core/base/hash_table.h"
-#include "core/descriptor/descriptor.h"
-#include "core/model/popularity/popularity.h"
+#include "core/model/model.h"
 #include "core/model/popularity/size_counts.h"
 
 enum { POPULARITY_LOAD_STEPS = 1024 };
@@ -45,9 +44,9 @@ typedef struct {
     uint32_t places, last_place;
 } tracked_class;
 
-struct popularity {
-    const class_table *names;
-    size_t capacity, next_capacity; /* objects, in this span and later ones; 0 for no limit */
+typedef struct {
+    model_setup setup;
+    size_t capacity; /* in objects; 0 for no limit */
 
     tracked_class *classes;
     size_t class_count;
@@ -65,7 +64,7 @@ struct popularity {
     uint64_t random, requests;
 
     int64_t from_us, elapsed_us, from_clock_us, load_step_s;
-};
+} popularity;
 
 static inline uint64_t popularity_reuse_key(uint64_t owner, unsigned s, unsigned gap)
 {
@@ -93,3 +92,11 @@ void popularity_start(popularity *p, size_t capacity, size_t slot_count);
 
 /* Makes the table of keys and the stacks, from the objects and each class's `owners`. */
 void popularity_index(popularity *p);
+
+/* Appends the span so far, which must not be empty. The span goes on. Cells are joined until it
+ * takes at most `most_bytes`, unless there are thousands of classes. */
+void popularity_write(const popularity *p, size_t most_bytes, buffer *out);
+
+/* As in model_type. A span that is loaded keeps the memory that it had until it ends. */
+void popularity_save(const void *model, record_writer *out);
+void popularity_load(void *model, record_reader *in, uint32_t version);

@@ -43,8 +43,9 @@ static void put_class(record_writer *out, const popularity *p, const tracked_cla
     record_put_whole(out, 0);
 }
 
-void popularity_save(const popularity *p, record_writer *out)
+void popularity_save(const void *model, record_writer *out)
 {
+    const popularity *p = model;
     const uint64_t wholes[] = {p->capacity,   p->slot_count,    p->swept,
                                p->random,     p->requests,      p->from_us,
                                p->elapsed_us, p->from_clock_us, p->load_step_s};
@@ -113,8 +114,10 @@ static void get_class(record_reader *in, popularity *p)
     c->last_place = (uint32_t)places - 1;
 }
 
-void popularity_load(popularity *p, record_reader *in)
+void popularity_load(void *model, record_reader *in, uint32_t version)
 {
+    (void)version;
+    popularity *p = model;
     size_t capacity = record_get_whole(in, MOST_OBJECTS);
     size_t slot_count = record_get_whole(in, 2 * MOST_OBJECTS);
     in->failed |= slot_count < 64 || (capacity && slot_count != 2 * capacity);
@@ -132,7 +135,7 @@ void popularity_load(popularity *p, record_reader *in)
     p->reuse_floor = record_get_real(in, MOST_REAL);
     p->threshold = record_get_real(in, MOST_REAL);
 
-    for (uint64_t left = record_get_whole(in, class_table_count(p->names)); left; left--)
+    for (uint64_t left = record_get_whole(in, class_table_count(p->setup.classes)); left; left--)
         get_class(in, p);
     /* In the order of a larger table's slots, keys would pile up at the start of a growing one. */
     uint64_t reuses = record_get_whole(in, capacity ? capacity : p->requests);

@@ -2,6 +2,7 @@
 
 import math
 import random
+import time
 
 import harness
 from harness import cacheprint, cacheprint_json, csv_rows, traces
@@ -198,6 +199,12 @@ class Simulate(harness.Case):
             self.assertAlmostEqual(missed["*"], whole, delta=200)
             self.assertAlmostEqual(missed["b"], at_b, delta=200)
 
+    def test_it_warns_of_the_profilers_flags(self):
+        log = self.log(skewed()[:50])
+        for flag in ("--window=5m", "--memory=8MiB", "--horizon=1d", "--exact", "--popularity"):
+            said = cacheprint("simulate", log, "--sizes", 9, flag).stderr
+            self.assertIn(f"{flag.split('=')[0]} does nothing here", said)
+
     def test_refusals(self):
         log = self.log(skewed()[:50])
         for words, message in (
@@ -212,6 +219,51 @@ class Simulate(harness.Case):
             ("c0,z,1\n", "plan.csv:2"),
         ):
             self.assertIn(message, cacheprint("simulate", log, *self.plan(shares), status=1).stderr)
+
+
+class OneStream(harness.Case):
+    """`simulate`, the LRU stack and the replay of samples read time and sizes by the same rules."""
+
+    EXPIRY = ("--idle-expiry", "10m")
+
+    def lines(self):
+        """Whole seconds, late lines, and 304s that do not give their object's size."""
+        draw, lines = random.Random(3), []
+        for i, (key, size) in enumerate(skewed()):
+            when = time.gmtime(1767225600 + i // 2 - draw.choice((0, 0, 0, 0, 3)))
+            stamp = time.strftime("%d/%b/%Y:%H:%M:%S +0000", when)
+            answer = "304 0" if i > 2000 and key < 20 and i % 5 == 0 else f"200 {size}"
+            lines.append(f'192.0.2.1 - - [{stamp}] "GET /{key} HTTP/1.1" {answer}\n')
+        return lines
+
+    def with_a_line_a_day_ahead(self, lines):
+        return lines[:99] + [lines[99].replace("01/Jan", "02/Jan")] + lines[100:]
+
+    def rates(self, command, *words):
+        rows = cacheprint_json(command, *words, "--sizes", f"{CACHE},1GB")["rows"]
+        whole = [row for row in rows if row["class"] == "*"]
+        return [row[rate] for row in whole for rate in ("request_hit_rate", "byte_hit_rate")]
+
+    def assert_close(self, got, expected, delta):
+        for one, other in zip(got, expected, strict=True):
+            self.assertAlmostEqual(one, other, delta=delta)
+
+    def test_a_line_dated_a_day_ahead_does_not_move_idle_expiry(self):
+        clean = self.write("clean.log", "".join(self.lines()))
+        wild = self.write("wild.log", "".join(self.with_a_line_a_day_ahead(self.lines())))
+        expected = self.rates("simulate", clean, *self.EXPIRY)
+        self.assertLess(expected[2], self.rates("simulate", clean)[2] - 0.1)
+        self.assert_close(self.rates("simulate", wild, *self.EXPIRY), expected, 1e-4)
+        self.assert_close(self.rates("curve", wild, "--exact", *self.EXPIRY), expected, 1e-3)
+
+    def test_two_servers_replayed_as_one_are_the_simulated_cache(self):
+        lines, files = self.lines(), [self.dir / "a.fd", self.dir / "b.fd"]
+        for i, file in enumerate(files):
+            words = ("--server", file.stem, "--window", "1m", "--exact", "-o", file)
+            half = "".join(self.with_a_line_a_day_ahead(lines[i::2]))
+            cacheprint("scan", "-", *words, input=half)
+        expected = self.rates("simulate", self.write("all.log", "".join(lines)))
+        self.assert_close(self.rates("curve", *files, "--pooled"), expected, 0.01)
 
 
 if __name__ == "__main__":

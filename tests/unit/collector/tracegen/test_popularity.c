@@ -114,32 +114,14 @@ static void assert_curve_near(const profiling *recorded, const profiling *truth,
     popularity_list_clear(&spans);
 }
 
-static bool put(void *context, const void *bytes, size_t length)
-{
-    buffer_append(context, bytes, length);
-    return true;
-}
-
-static bool get(void *context, void *bytes, size_t length)
-{
-    buffer *rest = context;
-    if (length > rest->length)
-        return false;
-    memcpy(bytes, rest->data, length);
-    *rest = (buffer){rest->data + length, rest->length - length};
-    return true;
-}
-
 /* Runs half of the requests under each of the settings, with a save and a load between. */
 static profiling *record_across_restart(profile_settings first, profile_settings second,
                                         const request *requests, size_t count)
 {
-    error err;
-    buffer saved = {0};
-    profiling *before = profiling_start(first, 1), *after = profiling_start(second, 0);
+    profiling *before = profiling_start(first, 1);
     profiler_add(before->profiler, requests, count / 2);
-    assert_true(profiler_save(before->profiler, put, &saved));
-    assert_ok(profiler_load(after->profiler, get, &(buffer){saved.data, saved.length}, &err), err);
+    buffer saved = profiling_save(before);
+    profiling *after = profiling_load(second, saved);
     profiler_add(after->profiler, requests + count / 2, count - count / 2);
     profiler_finish(after->profiler);
     profiling_free(before);

@@ -214,43 +214,18 @@ TEST(the_sample_has_just_the_objects_below_its_rate)
     free(requests);
 }
 
-static bool write_to(void *context, const void *bytes, size_t length)
-{
-    buffer_append(context, bytes, length);
-    return true;
-}
-
-static bool read_from(void *context, void *bytes, size_t length)
-{
-    buffer *rest = context;
-    if (length > rest->length)
-        return false;
-    memcpy(bytes, rest->data, length);
-    *rest = (buffer){rest->data + length, rest->length - length};
-    return true;
-}
-
-static profiling *loaded(profile_settings settings, buffer saved)
-{
-    error err;
-    profiling *p = profiling_start(settings, 0);
-    assert_ok(profiler_load(p->profiler, read_from, &saved, &err), err);
-    return p;
-}
-
 TEST(a_saved_state_goes_on_as_if_nothing_had_happened)
 {
     enum { COUNT = 100000, CUT = 60000 };
     request *requests = skewed_requests(4, COUNT, 2, 40000, 1000);
     profiling *unbroken = profiling_run(exact, 2, requests, COUNT);
     profiling *first = profiling_start(exact, 2);
-    buffer saved = {0};
     profiler_add(first->profiler, requests, CUT);
-    assert_true(profiler_save(first->profiler, write_to, &saved));
+    buffer saved = profiling_save(first);
     assert_int_equal(first->count, 0);
     /* With less memory than it was saved under, too. */
     for (int sampled = 0; sampled < 2; sampled++) {
-        profiling *second = loaded(sampled ? small : exact, saved);
+        profiling *second = profiling_load(sampled ? small : exact, saved);
         profiler_add(second->profiler, requests + CUT, COUNT - CUT);
         profiler_flush(second->profiler);
         assert_int_equal(second->count, 1);
@@ -263,7 +238,8 @@ TEST(a_saved_state_goes_on_as_if_nothing_had_happened)
     for (size_t length = 0; length < saved.length; length += 1 + length / 2) {
         error err;
         profiling *cut = profiling_start(exact, 0);
-        assert_false(profiler_load(cut->profiler, read_from, &(buffer){saved.data, length}, &err));
+        assert_false(
+            profiler_load(cut->profiler, profiling_read, &(buffer){saved.data, length}, &err));
         profiling_free(cut);
     }
     buffer_free(&saved);
@@ -279,7 +255,7 @@ static void assert_opens(const char *path)
     buffer saved = {0};
     request *requests = cycle(30, 60, 100);
     assert_ok(buffer_read_file(&saved, path, 1 << 20, &err), err);
-    profiling *p = loaded(small, saved);
+    profiling *p = profiling_load(small, saved);
     profiler_add(p->profiler, requests + 45, 15);
     profiler_flush(p->profiler);
     assert_string_equal(p->snapshots[0]->classes[0].name, "c0");
@@ -295,6 +271,7 @@ TEST(a_state_of_each_version_opens)
 {
     assert_opens(TEST_DATA "/formats/profiler-v1.state");
     assert_opens(TEST_DATA "/formats/profiler-v2.state");
+    assert_opens(TEST_DATA "/formats/profiler-v3.state");
 }
 
 int main(void)

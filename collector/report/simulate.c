@@ -1,0 +1,95 @@
+#include "collector/report/simulate.h"
+
+#include <math.h>
+
+#include "collector/report/curves.h"
+#include "core/base/units.h"
+#include "core/model/cache/policy.h"
+
+/* A terminal gets the classes only while they come to no more rows than this. */
+enum { MOST_SHOWN_ROWS = 60 };
+
+static const report_column row_columns[] = {
+    CURVES_FIRST_COLUMNS,        {"policy", NULL, REPORT_TEXT},        {"rank", NULL, REPORT_COUNT},
+    {"site", NULL, REPORT_TEXT}, {"missed_bytes", NULL, REPORT_BYTES}, {NULL},
+};
+
+static const report_column shown_columns[] = {
+    {"", "policy", REPORT_TEXT},       {"", "site", REPORT_TEXT},
+    {"", "size", REPORT_BYTES},        {"", "class", REPORT_TEXT},
+    {"", "request hits", REPORT_RATE}, {"", "byte hits", REPORT_RATE},
+    {"", "midgress", REPORT_BYTES},    {"", "eviction age", REPORT_SECONDS},
+    {"", "occupancy", REPORT_BYTES},   {NULL},
+};
+
+static const report_column ranking_columns[] = {
+    {"rank", "rank", REPORT_COUNT},
+    {"policy", "policy", REPORT_TEXT},
+    {"request_hit_rate", "request hits", REPORT_RATE},
+    {"byte_hit_rate", "byte hits", REPORT_RATE},
+    {NULL},
+};
+
+static void report_rows(const simulate_answer *a, report *out)
+{
+    report_table *rows = report_add_table(out, "rows", NULL, row_columns);
+    report_table *shown = report_add_table(out, NULL, "", shown_columns);
+    size_t classes = class_table_count(a->classes);
+    bool alone = a->candidates.count == 1;
+    bool shows_caches = alone || (!a->sites.count && a->sizes.count > 1);
+    bool shows_classes = alone && classes > 1 && classes * a->sizes.count <= MOST_SHOWN_ROWS;
+    for (size_t rank = 0; rank < a->candidates.count; rank++) {
+        const simulate_result *r = &a->results[rank];
+        for (const simulate_row *row = r->rows; row < r->rows + r->row_count; row++) {
+            const cache_stats *o = &row->stats;
+            volume rates = traffic_hit_rates((curve_point){.total = o->total, .hits = o->hits});
+            double age_s = o->evicted_bytes > 0 ? o->idle_byte_seconds / o->evicted_bytes : 0;
+            double missed = o->total.bytes - o->hits.bytes, held = fmax(o->occupancy_bytes, 0);
+            REPORT_ROW(rows, {row->cache_bytes}, {.text = row->class_name}, {rates.requests},
+                       {rates.bytes}, {age_s}, {held}, {.text = r->what->name}, {(double)rank + 1},
+                       {.text = row->site}, {missed});
+            bool whole = strcmp(row->class_name, "*") == 0;
+            if (whole ? shows_caches : shows_classes)
+                REPORT_ROW(shown, {.text = alone || row != r->rows ? NULL : r->what->name},
+                           {.text = whole ? row->site : NULL}, {whole ? row->cache_bytes : NAN},
+                           {.text = shows_classes ? row->class_name : NULL}, {rates.requests},
+                           {rates.bytes}, {missed}, {age_s > 0 ? age_s : NAN}, {held});
+        }
+    }
+}
+
+static void report_ranking(const simulate_answer *a, report *out)
+{
+    const char *title = a->sites.count       ? "All sites together"
+                        : a->sizes.count > 1 ? "The mean over the sizes"
+                                             : "";
+    report_table *t = report_add_table(out, "ranking", title, ranking_columns);
+    const simulate_result *best = a->results, *lru = NULL;
+    for (const simulate_result *r = best; r < best + a->candidates.count; r++) {
+        REPORT_ROW(t, {(double)(r - best + 1)}, {.text = r->what->name}, {r->rates.requests},
+                   {r->rates.bytes});
+        lru = r->what->policy == &lru_policy && !r->what->rule_count ? r : lru;
+    }
+    const char *weight = a->by_requests ? "request" : "byte";
+    report_advise(out, "%s has the best %s hit rate on this log, %.1f%%.", best->what->name, weight,
+                  100 * best->score);
+    if (lru && lru->score < best->score)
+        report_advise(out, "That is %.1f points above LRU, and %.1f%% fewer %ss missed.",
+                      100 * (best->score - lru->score),
+                      100 * (best->score - lru->score) / (1 - lru->score), weight);
+}
+
+void simulate_report(const simulate_answer *a, report *out)
+{
+    const simulation_summary *sum = &a->summary;
+    report_set(out, "lines", report_number((double)sum->lines));
+    report_set(out, "requests", report_number(sum->total.requests));
+    report_set(out, "bytes", report_number(sum->total.bytes));
+    report_note(out, "%s requests and %s in %s, from empty caches; %s lines skipped.",
+                units_count(sum->total.requests).text, units_bytes(sum->total.bytes).text,
+                units_duration((double)(sum->until_us - sum->from_us) / US_PER_S).text,
+                units_count((double)sum->lines - sum->total.requests).text);
+    report_rows(a, out);
+    if (a->candidates.count > 1)
+        report_ranking(a, out);
+}
