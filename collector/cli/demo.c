@@ -10,7 +10,7 @@
 #include "core/base/mem.h"
 #include "core/base/units.h"
 
-enum { DAY_S = 86400, PLAIN_DAYS = 2, SERVED_DAYS = 7, INCIDENT_HOURS = 14, STALE_S = 3 * 3600 };
+enum { PLAIN_DAYS = 2, SERVED_DAYS = 7, INCIDENT_HOURS = 14, STALE_S = 3 * 3600 };
 
 /* Each made-up site's share of the cache: they are of two generations of hardware. */
 static const double site_cache_shares[] = {0.05, 0.05, 0.45, 0.45};

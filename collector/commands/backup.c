@@ -1,5 +1,5 @@
 #include "collector/commands/command.h"
-#include "collector/store/internal.h"
+#include "collector/store/store.h"
 
 typedef struct {
     const char *data_dir, *output;

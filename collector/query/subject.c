@@ -8,7 +8,7 @@ selection subject_selection(store *reader, selection which)
     if (which.last_s && !which.since_s) {
         which.since_s =
             (which.until_s ? which.until_s : (double)store_newest_s(reader)) - which.last_s;
-        which.until_s = which.until_s ? which.until_s : (double)store_believed_s(reader);
+        which.until_s = which.until_s ? which.until_s : (double)store_plausible_end_s(reader);
     }
     return which;
 }

@@ -9,7 +9,8 @@ static double share(double part, double whole)
     return whole > 0 ? round(1e6 * part / whole) / 1e6 : NAN;
 }
 
-void summary_to_json(const summary *s, json_t *object)
+/* Adds the counts, the rates and the age to `object`, with null for what is not known. */
+static json_t *with_summary(json_t *object, const summary *s)
 {
     const summary_fields *f = &s->is;
     const struct {
@@ -33,6 +34,55 @@ void summary_to_json(const summary *s, json_t *object)
     };
     for (size_t i = 0; i < COUNT_OF(fields); i++)
         json_object_set_new(object, fields[i].key, report_number(fields[i].value));
+    return object;
+}
+
+static json_t *time_or_null(int64_t time_s)
+{
+    return time_s ? json_integer(time_s) : json_null();
+}
+
+json_t *fleet_pops_json(const fleet_caches *pops)
+{
+    json_t *list = json_array();
+    for (const fleet_cache *c = pops->items; c < pops->items + pops->count; c++) {
+        json_t *entry = json_pack(
+            "{so sI so so sI}", "pop", report_text(c->server.pop), "servers",
+            (json_int_t)c->servers, "last_heard", report_number(round(c->server.heard_s)), "newest",
+            time_or_null(c->server.newest_s), "windows", (json_int_t)c->windows);
+        json_array_append_new(list, with_summary(entry, &c->sums));
+    }
+    return list;
+}
+
+json_t *fleet_servers_json(const fleet_caches *servers)
+{
+    json_t *list = json_array();
+    for (const fleet_cache *c = servers->items; c < servers->items + servers->count; c++) {
+        const store_server *v = &c->server;
+        double ahead_s = v->said_s > v->newest_s ? round((double)v->said_s - v->heard_s) : NAN;
+        double behind_s = v->newest_s ? fmax(0, (double)(servers->newest_s - v->newest_s)) : NAN;
+        json_t *entry = json_pack(
+            "{so so sI sI so so so so}", "pop", report_text(v->pop), "server", report_text(v->name),
+            "shard", (json_int_t)v->shard, "shards", (json_int_t)v->shards, "last_heard",
+            report_number(round(v->heard_s)), "newest", time_or_null(v->newest_s), "clock_ahead_s",
+            report_number(ahead_s), "behind_s", report_number(behind_s));
+        json_object_set_new(with_summary(entry, &c->sums), "windows", json_integer(c->windows));
+        json_array_append_new(list, entry);
+    }
+    return list;
+}
+
+json_t *fleet_series_json(const fleet_series *series)
+{
+    json_t *points = json_array();
+    for (size_t i = 0; i < series->count; i++) {
+        const fleet_point *p = &series->points[i];
+        json_t *point = json_pack("{sIsIsI}", "time", (json_int_t)p->time_s, "seconds",
+                                  (json_int_t)p->seconds, "servers", (json_int_t)p->servers);
+        json_array_append_new(points, with_summary(point, &p->sums));
+    }
+    return json_pack("{sIso}", "step_s", (json_int_t)series->step_s, "points", points);
 }
 
 json_t *timeline_json(const timeline *line)
@@ -42,8 +92,7 @@ json_t *timeline_json(const timeline *line)
         const timeline_point *p = &line->points[i];
         json_t *point = json_pack("{sIsIsf}", "time", (json_int_t)p->time_s, "seconds",
                                   (json_int_t)line->step_s, "covered_s", p->covered_s);
-        summary_to_json(&p->sums, point);
-        json_array_append_new(points, point);
+        json_array_append_new(points, with_summary(point, &p->sums));
     }
     return json_pack("{sIso}", "step_s", (json_int_t)line->step_s, "points", points);
 }

@@ -1,11 +1,12 @@
 /* Summaries of traffic as JSON, for the routes and the pages. */
 #pragma once
 
+#include "collector/query/fleet.h"
 #include "collector/query/timeline.h"
 #include "collector/report/report.h"
 
-/* Sets the fields that routes give: counts, rates and the age, with null for what is not known. */
-void summary_to_json(const summary *s, json_t *object);
-
-/* A new reference. */
+/* Each is a new reference. The first two are arrays. */
+json_t *fleet_pops_json(const fleet_caches *pops);
+json_t *fleet_servers_json(const fleet_caches *servers);
+json_t *fleet_series_json(const fleet_series *series);
 json_t *timeline_json(const timeline *line);

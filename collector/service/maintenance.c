@@ -1,4 +1,4 @@
-/* Runs the store's chores (chores.h), one at a time and each kind in its turn. */
+/* Runs the store's maintenance tasks, one at a time and each kind in its turn. */
 #include <malloc.h>
 #include <math.h>
 #include <stdlib.h>
@@ -7,105 +7,97 @@
 #include "collector/store/ingest/ingest.h"
 #include "core/base/mem.h"
 #include "core/base/notice.h"
+#include "core/net/loop.h"
 #include "core/net/metrics.h"
 
 enum { RETRY_S = 5, TRIM_EVERY_S = 10 };
 
-static const chore *const chores[] = {&merge_chore, &hour_chore, &rollup_chore};
+static const maintenance_task *const tasks[] = {&merge_task, &hour_task, &rollup_task};
 
 typedef struct {
     service *service;
     store *store;
     uv_timer_t timer;
-    size_t turn; /* the chore that is under way, or was last */
+    size_t turn; /* the task that is under way, or was last */
     bool busy;
     bool settled; /* when it last looked, there was nothing to do but wait */
-    chore_work work;
-    double rest_until_s[COUNT_OF(chores)], trim_at_s;
+    task_job job;
+    double retry_at_s[COUNT_OF(tasks)], trim_at_s;
     notice_limit failure_limit, damage_limit, size_limit;
-} upkeep;
+} maintainer;
 
 static void on_timer(uv_timer_t *timer);
 
-static void wake_in(upkeep *u, double seconds)
+static void wake_in(maintainer *m, double seconds)
 {
-    uv_timer_start(&u->timer, on_timer, (uint64_t)fmin(fmax(1, 1000 * seconds), 1000), 0);
+    uv_timer_start(&m->timer, on_timer, (uint64_t)fmin(fmax(1, 1000 * seconds), 1000), 0);
 }
 
-static bool prepare(void *job, store *reader, error *err)
+static bool compute(void *job, store *reader, error *err)
 {
-    upkeep *u = job;
-    return chores[u->turn]->prepare(reader, &u->work, err);
+    maintainer *m = job;
+    return tasks[m->turn]->compute(reader, &m->job, err);
 }
 
-static bool write_outcome(upkeep *u, error *err)
+static bool save(maintainer *m)
 {
-    sql_begin(u->store->db);
-    bool ok = chores[u->turn]->finish(u->store, &u->work, err) && sql_commit(u->store->db, err);
-    sql_rollback(u->store->db);
-    service_note_write(u->service, ok ? NULL : err);
-    return ok;
+    error err;
+    store_begin(m->store);
+    tasks[m->turn]->save(m->store, &m->job);
+    return service_commit(m->service, &err);
 }
 
 /* So that one POP that cannot be merged does not hold up the others. */
-static void put_off(upkeep *u)
+static void postpone_merges(maintainer *m)
 {
     error ignored;
-    sql_begin(u->store->db);
-    sql_run(u->store->db,
-            "UPDATE windows SET due_s = ?2 WHERE pop = ?1 AND merged_version < version", "td",
-            u->work.pop, service_now_s() + RETRY_S);
-    sql_commit(u->store->db, &ignored);
+    store_begin(m->store);
+    store_reschedule_merges(m->store, m->job.span.pop, service_now_s() + RETRY_S);
+    store_commit(m->store, &ignored);
 }
 
-static void on_prepared(void *job, const error *failure)
+static void on_computed(void *job, const error *failure)
 {
-    upkeep *u = job;
-    const chore *c = chores[u->turn];
-    error err;
-    if (failure && !service_stopping(u->service))
-        notice_warn_limited(&u->failure_limit, "%s, POP '%s': %s", c->name, u->work.pop,
+    maintainer *m = job;
+    const maintenance_task *c = tasks[m->turn];
+    if (failure && !service_stopping(m->service))
+        notice_warn_limited(&m->failure_limit, "%s, POP '%s': %s", c->name, m->job.span.pop,
                             failure->text);
-    if (failure && c == &merge_chore)
-        put_off(u);
-    bool ok = !failure && write_outcome(u, &err);
-    u->rest_until_s[u->turn] = ok ? 0 : store_stopwatch_s() + 1;
-    for (size_t i = 0; ok && c == &merge_chore && i < u->work.merge_count; i++)
-        service_tell_merged(u->service, u->work.merges[i].merge);
-    chore_work_clear(&u->work);
-    u->busy = false;
-    wake_in(u, 0);
+    if (failure && c == &merge_task)
+        postpone_merges(m);
+    bool ok = !failure && save(m);
+    m->retry_at_s[m->turn] = ok ? 0 : store_monotonic_s() + 1;
+    for (size_t i = 0; ok && c == &merge_task && i < m->job.merge_count; i++)
+        service_tell_merged(m->service, m->job.merges[i].merge);
+    task_job_clear(&m->job);
+    m->busy = false;
+    wake_in(m, 0);
 }
 
-static bool expire(upkeep *u, const retention_rules *rules, double now_s)
+static bool expire(maintainer *m, const retention_rules *rules, double now_s)
 {
     error err;
-    sql *db = u->store->db;
-    sql_begin(db);
-    int64_t crowded = store_counter(u->store, "crowded_out");
-    int64_t count = chore_expire(u->store, rules, now_s);
-    if (store_counter(u->store, "crowded_out") > crowded)
-        notice_warn_limited(&u->size_limit, "the store is over --max-store-size, so its oldest "
+    store_begin(m->store);
+    int64_t crowded = store_counter(m->store, "crowded_out");
+    int64_t count = store_expire(m->store, rules, now_s);
+    if (store_counter(m->store, "crowded_out") > crowded)
+        notice_warn_limited(&m->size_limit, "the store is over --max-store-size, so its oldest "
                                             "windows go early. Raise that, or lower --retention");
-    /* Free pages are used again. They go back to the disk only when there are many. */
-    bool slack = 4 * sql_integer(db, "PRAGMA freelist_count", "") >
-                 sql_integer(db, "PRAGMA page_count", "") + 256;
-    if (slack)
-        sql_run(db, "PRAGMA incremental_vacuum(512)", "");
-    bool ok = sql_commit(db, &err);
+    bool compacted = store_compact(m->store);
+    bool ok = store_commit(m->store, &err);
     if (!ok || count)
-        service_note_write(u->service, ok ? NULL : &err);
-    return ok && (count || slack);
+        service_note_write(m->service, ok ? NULL : &err);
+    return ok && (count || compacted);
 }
 
-static bool start_chore(upkeep *u, const retention_rules *rules, double now_s)
+static bool start_task(maintainer *m, const retention_rules *rules, double now_s)
 {
-    for (size_t i = 0; i < COUNT_OF(chores); i++) {
-        u->turn = (u->turn + 1) % COUNT_OF(chores);
-        u->work = (chore_work){now_s, *rules};
-        if (store_stopwatch_s() >= u->rest_until_s[u->turn] &&
-            chores[u->turn]->find(u->store, &u->work)) {
-            service_run(u->service, SERVICE_UPKEEP, prepare, on_prepared, u);
+    for (size_t i = 0; i < COUNT_OF(tasks); i++) {
+        m->turn = (m->turn + 1) % COUNT_OF(tasks);
+        m->job = (task_job){now_s, *rules};
+        if (store_monotonic_s() >= m->retry_at_s[m->turn] &&
+            tasks[m->turn]->find(m->store, &m->job)) {
+            service_run(m->service, SERVICE_MAINTENANCE, compute, on_computed, m);
             return true;
         }
     }
@@ -114,47 +106,47 @@ static bool start_chore(upkeep *u, const retention_rules *rules, double now_s)
 
 static void on_timer(uv_timer_t *timer)
 {
-    upkeep *u = timer->data;
-    if (u->busy || service_stopping(u->service))
+    maintainer *m = timer->data;
+    if (m->busy || service_stopping(m->service))
         return;
-    const retention_rules *rules = &service_settings_of(u->service)->retention;
+    const retention_rules *rules = &service_settings_of(m->service)->retention;
     double now_s = service_now_s();
-    bool more = expire(u, rules, now_s);
-    u->busy = start_chore(u, rules, now_s);
-    u->settled = !u->busy && !more;
-    double due_s = chore_next_merge_s(u->store);
-    if (!u->busy)
-        wake_in(u, more ? 0 : due_s ? fmax(due_s - now_s, 0.02) : 1);
+    bool more = expire(m, rules, now_s);
+    m->busy = start_task(m, rules, now_s);
+    m->settled = !m->busy && !more;
+    double due_s = store_next_merge_s(m->store);
+    if (!m->busy)
+        wake_in(m, more ? 0 : due_s ? fmax(due_s - now_s, 0.02) : 1);
 }
 
-static void mend(upkeep *u, int64_t frame)
+static void repair(maintainer *m, int64_t frame)
 {
     error err;
-    notice_warn_limited(&u->damage_limit, "stored frame %lld is damaged. Check the disk",
+    notice_warn_limited(&m->damage_limit, "stored frame %lld is damaged. Check the disk",
                         (long long)frame);
-    sql_begin(u->store->db);
-    ingest_mend(u->store, frame, service_now_s());
-    service_note_write(u->service, sql_commit(u->store->db, &err) ? NULL : &err);
+    store_begin(m->store);
+    ingest_repair(m->store, frame, service_now_s());
+    service_commit(m->service, &err);
 }
 
 static void on_signal(void *state, const char *name, const json_t *detail)
 {
-    upkeep *u = state;
+    maintainer *m = state;
     if (strcmp(name, SIGNAL_DAMAGED) == 0)
-        mend(u, json_integer_value(detail));
+        repair(m, json_integer_value(detail));
     else if (strcmp(name, SIGNAL_STORED) != 0)
         return;
-    u->settled = false;
-    if (!uv_is_active((uv_handle_t *)&u->timer) || uv_timer_get_due_in(&u->timer) > 50)
-        wake_in(u, 0.05);
+    m->settled = false;
+    if (!uv_is_active((uv_handle_t *)&m->timer) || uv_timer_get_due_in(&m->timer) > 50)
+        wake_in(m, 0.05);
 }
 
 /* A merge or a query leaves much free memory in its thread's arena. */
 static void on_tick(void *state, double now_s)
 {
-    upkeep *u = state;
-    if (fabs(now_s - u->trim_at_s) >= TRIM_EVERY_S) {
-        u->trim_at_s = now_s;
+    maintainer *m = state;
+    if (fabs(now_s - m->trim_at_s) >= TRIM_EVERY_S) {
+        m->trim_at_s = now_s;
         malloc_trim(0);
     }
 }
@@ -168,34 +160,23 @@ static void reload(void *state, const void *settings)
 static void *start(service *s, const void *settings, error *err)
 {
     (void)settings;
-    sql *db = service_store(s)->db;
+    store *db = service_store(s);
     /* The wall clock may have been set back since. */
-    sql_run(db, "UPDATE windows SET due_s = 1 WHERE merged_version < version", "");
-    if (!sql_ok(db, err))
+    store_reschedule_merges(db, NULL, 1);
+    if (!store_ok(db, err))
         return NULL;
-    upkeep *u = mem_array(1, sizeof *u);
-    *u = (upkeep){s, service_store(s)};
-    uv_timer_init(service_loop(s), &u->timer);
-    u->timer.data = u;
-    wake_in(u, 0);
-    return u;
-}
-
-static void on_closed(uv_handle_t *timer)
-{
-    free(timer->data);
+    maintainer *m = mem_array(1, sizeof *m);
+    *m = (maintainer){s, service_store(s)};
+    uv_timer_init(service_loop(s), &m->timer);
+    m->timer.data = m;
+    wake_in(m, 0);
+    return m;
 }
 
 static void stop(void *state)
 {
-    upkeep *u = state;
-    uv_close((uv_handle_t *)&u->timer, on_closed);
-}
-
-static int64_t pending_windows(const upkeep *u)
-{
-    return sql_integer(u->store->db, "SELECT count(*) FROM windows WHERE merged_version < version",
-                       "");
+    maintainer *m = state;
+    LOOP_CLOSE_AND_FREE(m, &m->timer);
 }
 
 static const struct {
@@ -210,27 +191,27 @@ static const struct {
 
 static void status(void *state, json_t *out)
 {
-    const upkeep *u = state;
-    int64_t pending = pending_windows(u);
+    const maintainer *m = state;
+    int64_t pending = store_pending_windows(m->store);
     json_t *entry = json_pack("{sIsb}", "pending_windows", (json_int_t)pending, "settled",
-                              u->settled && !pending);
+                              m->settled && !pending);
     for (size_t i = 0; i < COUNT_OF(counters); i++)
         json_object_set_new(entry, counters[i].counter,
-                            json_integer(store_counter(u->store, counters[i].counter)));
+                            json_integer(store_counter(m->store, counters[i].counter)));
     json_object_set_new(out, "upkeep", entry);
 }
 
 static void metrics(void *state, buffer *out)
 {
-    const upkeep *u = state;
+    const maintainer *m = state;
     metrics_single(out, "cacheprint_collector_pending_windows", "Windows that await their merge.",
-                   (double)pending_windows(u));
+                   (double)store_pending_windows(m->store));
     for (size_t i = 0; i < COUNT_OF(counters); i++)
         metrics_single(out, counters[i].metric, counters[i].help,
-                       (double)store_counter(u->store, counters[i].counter));
+                       (double)store_counter(m->store, counters[i].counter));
 }
 
-const service_module upkeep_module = {
-    "upkeep",           .start = start,   .reload = reload,   .stop = stop,
+const service_module maintenance_module = {
+    "maintenance",      .start = start,   .reload = reload,   .stop = stop,
     .metrics = metrics, .status = status, .on_tick = on_tick, .on_signal = on_signal,
 };

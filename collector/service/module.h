@@ -25,10 +25,6 @@ typedef struct {
     bool (*check)(void *settings, error *err);
     void (*clear)(void *settings);
 
-    /* SQL scripts, ending in NULL. Each runs once in a store's life, so only ever append. Start
-     * the name of each table with the module's. */
-    const char *const *migrations;
-
     void *(*start)(service *s, const void *settings, error *err);
     void (*reload)(void *state, const void *settings);
     /* Every job's `done` has run by now. */
@@ -41,7 +37,7 @@ typedef struct {
     /* Once a second, with the wall clock. For other timers, use service_loop(). */
     void (*on_tick)(void *state, double now_s);
     /* A POP's window has been merged and stored. It comes again, with a higher revision, after a
-     * late part or server; old windows may come at any time, and so may a wild clock's. */
+     * late part or server; old windows may come at any time, and so may those of a wrong clock. */
     void (*on_merged)(void *state, const char *pop, const snapshot *merge);
     /* Another module has called service_signal(). */
     void (*on_signal)(void *state, const char *name, const json_t *detail);
@@ -63,9 +59,9 @@ void service_signal(service *s, const char *name, json_t *detail);
 typedef enum {
     SERVICE_BACKGROUND, /* one at a time, with no limit on its cost: planning, drift */
     SERVICE_QUERY,      /* for a client that waits: under the limits on a query's size and time */
-    SERVICE_GLANCE,     /* the same for a summary, which should not wait behind those */
-    SERVICE_INTAKE,     /* the last three are the collector's own */
-    SERVICE_UPKEEP,
+    SERVICE_SUMMARY,    /* the same for a summary, which should not wait behind those */
+    SERVICE_INGEST,     /* the last three are the collector's own */
+    SERVICE_MAINTENANCE,
     SERVICE_DELIVERY,
     SERVICE_LANES
 } service_lane;
@@ -81,25 +77,28 @@ typedef void service_done_fn(void *job, const error *failure);
 void service_run(service *s, service_lane lane, service_work_fn *work, service_done_fn *done,
                  void *job);
 
-/* Makes a route's answer, as `work` does, and may read `request`. NULL if it fills `err`. */
-typedef json_t *service_query_fn(void *context, const http_request *request, store *reader,
-                                 error *err);
+/* A request that is being answered off the loop. */
+typedef struct {
+    const http_request *request;
+    store *reader;
+    double timeout_s;
+    json_t *json; /* the answer. After a failure it is sent with the error, if it is set */
+    FILE *file;   /* or else the answer is this, up to where it has been written */
+} service_query;
 
-/* Runs `query` in the query lane and answers: 200 with its JSON, 400 for a usage error, 422 for any
- * other, and 503 if too many are waiting. */
-void service_answer(service *s, http_request *request, service_query_fn *query, void *context);
+typedef bool service_query_fn(service_query *q, error *err);
 
-/* The same in a lane of the caller's choice. */
-void service_answer_in(service *s, service_lane lane, http_request *request,
-                       service_query_fn *query, void *context);
+/* Runs `query` and answers: 200, 400 for a usage error, 422 for any other error, and 503 if too
+ * many are waiting. It takes over `json`, which is the first value of q->json and may be NULL. */
+void service_answer(service *s, service_lane lane, http_request *request, service_query_fn *query,
+                    json_t *json);
 
-/* ---- Telling the world ---- */
+/* ---- Sending messages ---- */
 
 /* For a module's check(): whether it is kafka://HOST:PORT/TOPIC or an http(s):// URL. */
 bool service_check_destination(const char *url, error *err);
 
 /* Sends JSON to a Kafka topic, under `key` and with the collector's Kafka settings, or POSTs it to
- * a webhook. It waits in the store, so it joins an open transaction and outlives a restart. Each
- * URL gets its messages in order and at least once; past 1,000 waiting, or a week, the oldest go.
- */
-bool service_send(service *s, const char *url, const char *key, const json_t *message, error *err);
+ * a webhook. Call it in a transaction: it waits in the store, and so outlives a restart. Each URL
+ * gets its messages in order and at least once; past 1,000 waiting, or a week, the oldest go. */
+void service_send(service *s, const char *url, const char *key, const json_t *message);

@@ -1,6 +1,7 @@
-/* The collector's life: start, reload and stop, and the calls between its modules. */
+/* `cacheprint collect`: start, reload and stop, and the calls between its modules. */
 #include "collector/service/service.h"
 
+#include <fcntl.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <time.h>
@@ -110,6 +111,13 @@ void service_note_write(service *s, const error *failure)
         s->trouble = *failure;
 }
 
+bool service_commit(service *s, error *err)
+{
+    bool ok = store_commit(s->store, err);
+    service_note_write(s, ok ? NULL : err);
+    return ok;
+}
+
 const char *service_trouble(const service *s)
 {
     return s->trouble.kind ? s->trouble.text : NULL;
@@ -119,7 +127,7 @@ void service_run(service *s, service_lane lane, service_work_fn *work, service_d
                  void *job)
 {
     const service_settings *settings = s->now.settings;
-    bool limited = lane == SERVICE_QUERY || lane == SERVICE_GLANCE;
+    bool limited = lane == SERVICE_QUERY || lane == SERVICE_SUMMARY;
     lanes_add(s->lanes, lane, limited ? settings->query_timeout_s : 0,
               limited ? settings->max_query_bytes : 0, work, done, job);
 }
@@ -133,48 +141,62 @@ bool service_admit(service *s, service_lane lane, http_request *http)
     return room;
 }
 
-void service_answer_failure(service *s, http_request *http, const error *failure)
-{
-    unsigned status = failure->kind == ERROR_USAGE ? 400 : 422;
-    http_answer_error(http, s->stopping ? 503 : status, "%s", failure->text);
-}
-
 typedef struct {
     service *service;
     http_request *http;
-    service_query_fn *query;
-    void *context;
-    json_t *answer;
+    service_query_fn *answer;
+    service_query query;
 } query_job;
 
 static bool run_query(void *job, store *reader, error *err)
 {
-    query_job *q = job;
-    q->answer = q->query(q->context, q->http, reader, err);
-    return q->answer != NULL;
+    query_job *j = job;
+    j->query.reader = reader;
+    bool ok = j->answer(&j->query, err);
+    if (store_ok(reader, err))
+        return ok;
+    json_decref(j->query.json);
+    j->query.json = NULL;
+    return false;
 }
 
-static void answer_query(void *job, const error *failure)
+static void send_file(http_request *http, FILE *file)
 {
-    query_job *q = job;
-    if (failure)
-        service_answer_failure(q->service, q->http, failure);
+    int fd = fcntl(fileno(file), F_DUPFD_CLOEXEC, 0);
+    if (fd < 0)
+        http_answer_error(http, 503, "too many files are open. Try again");
     else
-        http_answer_json(q->http, 200, q->answer);
-    free(q);
+        http_answer_file(http, "application/octet-stream", fd, (uint64_t)ftello(file));
 }
 
-void service_answer_in(service *s, service_lane lane, http_request *http, service_query_fn *query,
-                       void *context)
+static void send_answer(void *job, const error *failure)
 {
-    query_job job = {s, http, query, context};
+    query_job *j = job;
+    json_t *json = j->query.json;
+    if (!failure && j->query.file) {
+        send_file(j->http, j->query.file);
+    } else if (!failure) {
+        http_answer_json(j->http, 200, json);
+    } else if (json) {
+        json_object_set_new(json, "error", report_text(failure->text));
+        http_answer_json(j->http, j->service->stopping ? 503 : 422, json);
+    } else {
+        unsigned status = failure->kind == ERROR_USAGE ? 400 : 422;
+        http_answer_error(j->http, j->service->stopping ? 503 : status, "%s", failure->text);
+    }
+    if (j->query.file)
+        fclose(j->query.file);
+    free(j);
+}
+
+void service_answer(service *s, service_lane lane, http_request *http, service_query_fn *query,
+                    json_t *json)
+{
+    query_job job = {s, http, query, {http, NULL, s->now.settings->query_timeout_s, .json = json}};
     if (service_admit(s, lane, http))
-        service_run(s, lane, run_query, answer_query, mem_copy(&job, 1, sizeof job));
-}
-
-void service_answer(service *s, http_request *http, service_query_fn *query, void *context)
-{
-    service_answer_in(s, SERVICE_QUERY, http, query, context);
+        service_run(s, lane, run_query, send_answer, mem_copy(&job, 1, sizeof job));
+    else
+        json_decref(json);
 }
 
 static void unload(config c)
@@ -203,7 +225,7 @@ static void free_retired(service *s)
     s->retired_count = 0;
 }
 
-static bool take_up(service *s, error *err)
+static bool apply_new_settings(service *s, error *err)
 {
     config next;
     if (!load(s->now.owner, &next, err))
@@ -224,7 +246,7 @@ static void reload(service *s)
 {
     error err;
     systemd_reloading();
-    if (take_up(s, &err)) {
+    if (apply_new_settings(s, &err)) {
         s->reloads++;
         notice_info("reloaded");
     } else {
@@ -266,9 +288,7 @@ static void on_signal(uv_signal_t *handle, int number)
 
 static bool start_modules(service *s, error *err)
 {
-    for (size_t i = 0; service_modules[i]; i++)
-        if (!store_migrate(s->store, service_modules[i]->name, service_modules[i]->migrations, err))
-            return false;
+
     for (const service_module *m; (m = service_modules[s->started]); s->started++) {
         void *state = m->start ? m->start(s, s->now.settings->modules[s->started], err) : s;
         if (!state)
@@ -280,7 +300,7 @@ static bool start_modules(service *s, error *err)
     return true;
 }
 
-static void wind_down(service *s)
+static void shut_down(service *s)
 {
     s->stopping = true;
     systemd_stopping();
@@ -321,12 +341,13 @@ static bool serve(service *s, error *err)
     }
     while (ok && !s->stopping)
         uv_run(&s->loop, UV_RUN_ONCE);
-    wind_down(s);
+    shut_down(s);
     return ok;
 }
 
-bool service_main(const command_call *call, error *err)
+static bool run(const command_call *call, report *out, error *err)
 {
+    (void)out;
     /* Before any thread starts: neither library's set-up is safe to race. */
     http_client_init();
     json_object_seed(0);
@@ -342,3 +363,18 @@ bool service_main(const command_call *call, error *err)
     free(s);
     return ok;
 }
+
+static void add_options(command_call *call)
+{
+    service_add_options(call->options, call->settings);
+}
+
+const command collect_command = {
+    "collect",
+    "--data-dir DIR",
+    "Store and merge a fleet's snapshots, and answer questions about them over HTTP.",
+    COMMAND_CONFIG,
+    .settings_bytes = sizeof(service_settings),
+    .add_options = add_options,
+    .answer = run,
+};

@@ -36,12 +36,8 @@ void service_add_options(option_set *set, service_settings *settings);
 bool service_check_settings(service_settings *settings, error *err);
 void service_clear_settings(service_settings *settings);
 
-struct command_call;
+/* Runs until SIGTERM or SIGINT, or with --check only checks. SIGHUP reloads its arguments. */
 extern const struct command collect_command;
-
-/* Runs until SIGTERM or SIGINT, or with --check just checks. SIGHUP reloads, by parsing the
- * call's arguments again. */
-bool service_main(const struct command_call *call, error *err);
 
 /* ---- For the collector's own modules, on the loop ---- */
 
@@ -60,9 +56,9 @@ double service_now_s(void);
 
 /* Whether a request may have a job in the lane. If not, it has been answered. */
 bool service_admit(service *s, service_lane lane, http_request *request);
-/* Answers with a job's failure. */
-void service_answer_failure(service *s, http_request *request, const error *failure);
 
+/* Commits the writer's transaction, and notes how that went. */
+bool service_commit(service *s, error *err);
 /* Reports how a write to the store went, for the log and /healthz. `failure` is NULL if well. */
 void service_note_write(service *s, const error *failure);
 /* The last write's failure, or NULL. */

@@ -10,12 +10,12 @@
 #include "core/base/mem.h"
 
 extern const service_module drift_module, fleet_module, health_module, inputs_module, outbox_module,
-    plans_module, posts_module, publish_module, questions_module, upkeep_module, web_module;
+    plans_module, posts_module, publish_module, questions_module, maintenance_module, web_module;
 
 const service_module *const service_modules[] = {
-    &drift_module,     &fleet_module,  &health_module, &inputs_module,
-    &outbox_module,    &plans_module,  &posts_module,  &publish_module,
-    &questions_module, &upkeep_module, &web_module,    NULL,
+    &drift_module,     &fleet_module,       &health_module, &inputs_module,
+    &outbox_module,    &plans_module,       &posts_module,  &publish_module,
+    &questions_module, &maintenance_module, &web_module,    NULL,
 };
 
 static_assert(COUNT_OF(service_modules) <= SERVICE_MAX_MODULES, "too many modules");

@@ -4,6 +4,7 @@
 
 #include "collector/store/merge/mergers.h"
 #include "core/base/mem.h"
+#include "core/net/loop.h"
 
 enum { MOST_THREADS = 2, STACK_BYTES = 8 << 20 };
 
@@ -35,7 +36,7 @@ struct lanes {
     char *directory;
     lanes_after_fn *after;
     void *context;
-    replays *replays;
+    merger_cache *mergers;
     uv_mutex_t lock; /* of the queues and `closing` */
     lane_state each[SERVICE_LANES];
     queue finished;
@@ -64,15 +65,13 @@ static void perform(lanes *l, task *t, store **reader)
     store *s = *reader;
     if (!s)
         return;
-    s->limits = (store_limits){&l->stopping, t->seconds ? store_stopwatch_s() + t->seconds : 0,
-                               t->frame_bytes};
-    s->damaged_frame = 0;
-    s->replays = l->replays;
-    sql_begin(s->db);
+    double until_s = t->seconds ? store_monotonic_s() + t->seconds : 0;
+    store_set_job(s, (store_job){&l->stopping, until_s, t->frame_bytes, l->mergers});
+    store_begin(s);
     t->ok = store_in_time(s, &t->err) && t->work(t->job, s, &t->err);
-    t->damaged_frame = s->damaged_frame;
-    s->limits = (store_limits){0};
-    sql_rollback(s->db);
+    t->damaged_frame = store_take_damaged_frame(s);
+    store_set_job(s, (store_job){0});
+    store_rollback(s);
 }
 
 static void serve(void *context)
@@ -114,7 +113,7 @@ static void on_finished(uv_async_t *handle)
 lanes *lanes_new(uv_loop_t *loop, const char *directory, lanes_after_fn *after, void *context)
 {
     lanes *l = mem_array(1, sizeof *l);
-    *l = (lanes){mem_text(directory), after, context, replays_new(NULL)};
+    *l = (lanes){mem_text(directory), after, context, merger_cache_new(NULL)};
     uv_mutex_init(&l->lock);
     for (size_t i = 0; i < SERVICE_LANES; i++) {
         l->each[i].all = l;
@@ -161,11 +160,6 @@ void lanes_stop(lanes *l)
     l->stopping = true;
 }
 
-static void on_closed(uv_handle_t *handle)
-{
-    free(handle->data);
-}
-
 void lanes_free(lanes *l)
 {
     uv_mutex_lock(&l->lock);
@@ -178,7 +172,7 @@ void lanes_free(lanes *l)
         uv_cond_destroy(&each->wake);
     }
     uv_mutex_destroy(&l->lock);
-    replays_free(l->replays);
+    merger_cache_free(l->mergers);
     free(l->directory);
-    uv_close((uv_handle_t *)&l->on_finished, on_closed);
+    LOOP_CLOSE_AND_FREE(l, &l->on_finished);
 }

@@ -4,7 +4,6 @@
 #pragma once
 
 #include "collector/service/module.h"
-#include "collector/store/internal.h"
 
 typedef struct lanes lanes;
 

@@ -1,12 +1,12 @@
 /* A selection of the store as a feed. It lists what it will read first, so its cost is known before
  * any frame is decoded. A window that is pending is merged as it is read, by the code that will
  * merge it for the store: an answer holds all that was acknowledged, and does not change later. */
-#include "collector/store/merge/merge.h"
-
 #include <errno.h>
-#include <math.h>
 #include <stdlib.h>
 
+#include "collector/store/fleet.h"
+#include "collector/store/merge/merge.h"
+#include "collector/store/sql.h"
 #include "core/base/mem.h"
 #include "core/base/units.h"
 
@@ -20,7 +20,7 @@ typedef struct {
     int64_t frame; /* 0 if it is to be merged */
     int64_t version;
     double bytes;
-    size_t place;
+    size_t place; /* in the order of listing */
 } entry;
 
 typedef struct {
@@ -29,63 +29,37 @@ typedef struct {
     text_list pops;
     entry *entries;
     size_t count, next;
-    replays *replays;
+    merger_cache *mergers;
 } stored_feed;
 
-/* The selection's arguments, ?1 to ?3, and the condition on a row that has a window. */
-#define CHOSEN_TYPES "tdd"
-#define CHOSEN_ARGUMENTS(pop, which) \
-    pop, (which)->since_s, (which)->until_s ? (which)->until_s : INFINITY
-#define CHOSEN " pop = ?1 AND start_s < ?3 AND start_s + length_s > ?2 "
-#define WHOLE_HOUR " h.pop = ?1 AND h.start_s >= ?2 AND h.start_s + 3600 <= ?3 AND h.frame > 0 "
+/* Of one POP. Each gives an entry's start, length, frame, version and bytes. */
+#define WHOLE_HOURS \
+    " $5 = 1 AND h.pop = $1 AND h.start_s >= $3 AND h.start_s + 3600 <= $4 AND h.frame > 0 "
+static const char snapshots_query[] =
+    "SELECT start_s, length_s, frame, 0, frame_bytes FROM servers v CROSS JOIN snapshots"
+    " WHERE server_id = v.id AND pop = $1 AND name = coalesce($2, name) AND" IN_TIME
+    "ORDER BY name, shard, stream, first";
+/* $5 is whether to use hours, and $6 whether to use only what is merged already. */
+static const char merges_query[] =
+    "SELECT start_s, 3600, frame, 0, frame_bytes FROM hours h WHERE" WHOLE_HOURS "UNION ALL"
+    " SELECT start_s, length_s, CASE WHEN stale THEN 0 ELSE frame END, version,"
+    "  CASE WHEN stale THEN snapshot_bytes ELSE frame_bytes END"
+    " FROM (SELECT *, merged_version < version AND $6 = 0 AS stale FROM windows) AS w"
+    " WHERE pop = $1 AND" IN_TIME "AND (stale OR frame > 0) AND NOT EXISTS (SELECT 1 FROM hours h"
+    "  WHERE" WHOLE_HOURS "AND h.start_s = w.start_s / 3600 * 3600 AND fine_s = length_s)";
 
-static void add_rows(stored_feed *f, const char *pop, sqlite3_stmt *rows)
+static void list_entries(stored_feed *f, const selection *of_pop, bool hours, bool settled)
 {
-    while (sql_row(f->store->db, rows)) {
-        int64_t start_s = sqlite3_column_int64(rows, 0), length_s = sqlite3_column_int64(rows, 1);
-        entry e = {{pop, start_s, start_s + length_s, length_s},
-                   sqlite3_column_int64(rows, 2),
-                   sqlite3_column_int64(rows, 3),
-                   sqlite3_column_double(rows, 4),
-                   f->count};
+    bool by_server = of_pop->by_server || of_pop->server;
+    sql_rows rows = sql_query(f->store, by_server ? snapshots_query : merges_query, "qii", of_pop,
+                              hours, settled);
+    entry e = {{of_pop->pop}};
+    while (sql_next(&rows, "lllld", &e.span.start_s, &e.span.length_s, &e.frame, &e.version,
+                    &e.bytes)) {
+        e.span.end_s = e.span.start_s + e.span.length_s;
+        e.place = f->count;
         *MEM_PUSH(f->entries, f->count) = e;
     }
-}
-
-static void list_snapshots(stored_feed *f, const char *pop, const selection *which)
-{
-    add_rows(f, pop,
-             sql_query(f->store->db,
-                       "SELECT start_s, length_s, frame, 0, frame_bytes FROM servers v"
-                       " CROSS JOIN snapshots ON server_id = v.id"
-                       " WHERE" CHOSEN "AND name = coalesce(?4, name)"
-                       " ORDER BY name, shard, stream, first",
-                       CHOSEN_TYPES "t", CHOSEN_ARGUMENTS(pop, which), which->server));
-}
-
-static void list_merges(stored_feed *f, const char *pop, const selection *which, bool hours,
-                        bool settled)
-{
-    add_rows(f, pop,
-             sql_query(f->store->db,
-                       "SELECT start_s, 3600, frame, 0, frame_bytes FROM hours h"
-                       " WHERE ?4 AND" WHOLE_HOUR "UNION ALL"
-                       " SELECT start_s, length_s, iif(stale, 0, frame), version,"
-                       "  iif(stale, snapshot_bytes, frame_bytes)"
-                       " FROM (SELECT *, merged_version < version AND NOT ?5 AS stale FROM windows)"
-                       " AS w WHERE" CHOSEN "AND NOT (?4 AND EXISTS (SELECT 1 FROM hours h WHERE"
-                       "  h.start_s = w.start_s / 3600 * 3600 AND fine_s = length_s AND" WHOLE_HOUR
-                       ")) AND (stale OR frame > 0)",
-                       CHOSEN_TYPES "ii", CHOSEN_ARGUMENTS(pop, which), (int)hours, (int)settled));
-}
-
-static bool wants_hours(const stored_feed *f, const selection *which, int resolution)
-{
-    for (size_t i = 0; resolution == STORE_AUTO && i < f->pops.count; i++)
-        if (sql_integer(f->store->db, "SELECT sum(length_s) FROM windows WHERE" CHOSEN,
-                        CHOSEN_TYPES, CHOSEN_ARGUMENTS(f->pops.items[i], which)) > FINEST_UP_TO_S)
-            return true;
-    return resolution == STORE_HOURS;
 }
 
 static int by_start(const void *left, const void *right)
@@ -105,7 +79,7 @@ static bool too_much(double bytes, double limit, const char *what, error *err)
 
 static bool check_size(const stored_feed *f, size_t from, double *bytes, error *err)
 {
-    double limit = f->store->limits.frame_bytes;
+    double limit = f->store->job.frame_bytes;
     for (size_t i = from; i < f->count; i++)
         *bytes += f->entries[i].bytes;
     return !limit || *bytes <= limit || too_much(*bytes, limit, "the query needs at least", err);
@@ -113,7 +87,7 @@ static bool check_size(const stored_feed *f, size_t from, double *bytes, error *
 
 static bool check_windows(const stored_feed *f, error *err)
 {
-    double limit = f->store->limits.frame_bytes * WINDOW_SHARE_OF_LIMIT, bytes = 0;
+    double limit = f->store->job.frame_bytes * WINDOW_SHARE_OF_LIMIT, bytes = 0;
     for (size_t i = 0; limit && i < f->count; i++) {
         const entry *e = &f->entries[i];
         bytes =
@@ -126,12 +100,12 @@ static bool check_windows(const stored_feed *f, error *err)
 
 static snapshot *merge_now(stored_feed *f, const entry *e, error *err)
 {
-    snapshot *merge = merging_window(f->replays, f->store, &e->span, e->version, err);
+    snapshot *merge = store_merge_window(f->mergers, f->store, &e->span, e->version, err);
     const entry *later = e + 1, *end = f->entries + f->count;
     while (later < end && (later->frame || later->span.pop != e->span.pop))
         later++;
     if (later == end)
-        replays_forget(f->replays, &e->span);
+        merger_cache_forget(f->mergers, &e->span);
     return merge;
 }
 
@@ -154,7 +128,7 @@ static void rewind_feed(feed *base)
 static void close_feed(feed *base)
 {
     stored_feed *f = (stored_feed *)base;
-    replays_free(f->replays);
+    merger_cache_free(f->mergers);
     text_list_free(&f->pops);
     free(f->entries);
     free(f);
@@ -165,21 +139,21 @@ static stored_feed *open_feed(store *s, const selection *which, const store_read
 {
     stored_feed *f = mem_array(1, sizeof *f);
     *f = (stored_feed){
-        {next_snapshot, rewind_feed, close_feed}, s, .replays = replays_new(s->replays)};
+        {next_snapshot, rewind_feed, close_feed}, s, .mergers = merger_cache_new(s->job.mergers)};
     store_reading reading = how ? *how : (store_reading){0};
     if (which->pop)
         text_list_add(&f->pops, which->pop);
     bool ok = which->pop || store_pops(s, &f->pops, err);
-    bool by_server = which->by_server || which->server;
-    bool hours = !by_server && wants_hours(f, which, reading.resolution);
+    bool hours = reading.resolution == STORE_HOURS ||
+                 (reading.resolution == STORE_AUTO && store_covered_s(s, which) > FINEST_UP_TO_S);
+    ok = ok && store_ok(s, err);
     double bytes = 0;
+    selection of_pop = *which;
     for (size_t i = 0; ok && i < f->pops.count; i++) {
         size_t from = f->count;
-        if (by_server)
-            list_snapshots(f, f->pops.items[i], which);
-        else
-            list_merges(f, f->pops.items[i], which, hours, reading.settled);
-        ok = sql_ok(s->db, err) && check_size(f, from, &bytes, err);
+        of_pop.pop = f->pops.items[i];
+        list_entries(f, &of_pop, hours, reading.settled);
+        ok = store_ok(s, err) && check_size(f, from, &bytes, err);
     }
     mem_sort(f->entries, f->count, sizeof *f->entries, by_start);
     if (ok)

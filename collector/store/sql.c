@@ -1,217 +1,191 @@
 #include "collector/store/sql.h"
 
 #include <assert.h>
+#include <math.h>
 #include <stdarg.h>
-#include <stdlib.h>
-#include <string.h>
 
+#include "collector/store/driver.h"
 #include "core/base/mem.h"
 
-enum { BUSY_MS = 10000 };
+enum { MOST_ARGUMENTS = SUMMARY_COUNT + 16 };
 
-typedef struct {
-    const char *text;
-    sqlite3_stmt *statement;
-} prepared;
+static_assert(SUMMARY_COUNT == 18, "SUMMARY_MARKS needs a mark for each number");
 
-struct sql {
-    sqlite3 *handle;
-    char *path;
-    prepared *kept;
-    size_t kept_count;
-    error failure;
-};
-
-static const char *cure_for(int code)
+static sql_value integer_value(int64_t integer)
 {
-    switch (code & 0xff) {
-    case SQLITE_CORRUPT:
-    case SQLITE_NOTADB:
-        return "Put a backup in its place, or move it away to start afresh";
-    case SQLITE_FULL:
-    case SQLITE_IOERR:
-        return "Check that its disk works and has room";
-    case SQLITE_BUSY:
-        return "Close the other program that is writing to it";
-    case SQLITE_INTERRUPT:
-        return "The query ran out of time: ask about less";
-    default:
-        return "Check the path, its permissions and its disk";
+    return (sql_value){SQL_INTEGER, integer};
+}
+
+static sql_value real_value(double real)
+{
+    return (sql_value){SQL_REAL, .real = real};
+}
+
+static sql_value text_value(const char *text)
+{
+    return (sql_value){SQL_TEXT, .bytes = text, .length = text ? strlen(text) : 0};
+}
+
+/* Writes the values that one letter stands for at `v`, and returns their end. */
+static sql_value *take_argument(char letter, va_list *list, sql_value *v)
+{
+    if (letter == 'i' || letter == 'l') {
+        *v++ = integer_value(letter == 'i' ? va_arg(*list, int) : va_arg(*list, int64_t));
+    } else if (letter == 'd') {
+        *v++ = real_value(va_arg(*list, double));
+    } else if (letter == 't') {
+        *v++ = text_value(va_arg(*list, const char *));
+    } else if (letter == 'b') {
+        const void *bytes = va_arg(*list, const void *);
+        *v++ = (sql_value){SQL_BYTES, .bytes = bytes ? bytes : "", va_arg(*list, size_t)};
+    } else if (letter == 's') {
+        const summary *sums = va_arg(*list, const summary *);
+        for (size_t i = 0; i < SUMMARY_COUNT; i++)
+            *v++ = real_value(sums->numbers[i]);
+    } else if (letter == 'w') {
+        const window_span *span = va_arg(*list, const window_span *);
+        *v++ = text_value(span->pop);
+        *v++ = integer_value(span->start_s);
+        *v++ = integer_value(span->end_s);
+        *v++ = integer_value(span->length_s);
+    } else {
+        assert(letter == 'q');
+        const selection *which = va_arg(*list, const selection *);
+        *v++ = text_value(which->pop);
+        *v++ = text_value(which->server);
+        *v++ = real_value(which->since_s);
+        *v++ = real_value(which->until_s ? which->until_s : INFINITY);
     }
+    return v;
 }
 
-static bool check(sql *db, int code)
+static sql_rows execute(store *s, const char *text, const char *types, va_list *list)
 {
-    if (code != SQLITE_OK && code != SQLITE_ROW && code != SQLITE_DONE && !db->failure.kind)
-        error_set(&db->failure, "%s: %s. %s", db->path, sqlite3_errmsg(db->handle), cure_for(code));
-    return !db->failure.kind;
+    sql_value values[MOST_ARGUMENTS], *end = values;
+    for (; *types && *types != '>'; types++)
+        end = take_argument(*types, list, end);
+    size_t count = (size_t)(end - values);
+    return (sql_rows){s, s->failure.kind ? NULL : s->driver->execute(s, text, values, count)};
 }
 
-sql *sql_open(const char *path, int flags, error *err)
+/* Reads the columns that one letter stands for, and returns the index of the next. */
+static int read_column(const sql_rows *rows, int index, char letter, void *out)
 {
-    sql *db = mem_array(1, sizeof *db);
-    /* SQLite would read a relative name that starts with "file:" as a URI. */
-    char *plain = mem_printf("%s%s", strncmp(path, "file:", 5) == 0 ? "./" : "", path);
-    db->path = mem_text(path);
-    if (check(db, sqlite3_open_v2(plain, &db->handle, flags | SQLITE_OPEN_NOMUTEX, NULL)))
-        sqlite3_busy_timeout(db->handle, BUSY_MS);
-    free(plain);
-    if (sql_ok(db, err))
-        return db;
-    sql_close(db);
-    return NULL;
-}
-
-void sql_close(sql *db)
-{
-    if (!db)
-        return;
-    for (size_t i = 0; i < db->kept_count; i++)
-        sqlite3_finalize(db->kept[i].statement);
-    sqlite3_close(db->handle);
-    free(db->kept);
-    free(db->path);
-    free(db);
-}
-
-sqlite3 *sql_handle(sql *db)
-{
-    return db->handle;
-}
-
-static sqlite3_stmt *prepare(sql *db, const char *text)
-{
-    for (size_t i = 0; i < db->kept_count; i++)
-        if (db->kept[i].text == text && !sqlite3_stmt_busy(db->kept[i].statement))
-            return db->kept[i].statement;
-    sqlite3_stmt *statement = NULL;
-    int code =
-        sqlite3_prepare_v3(db->handle, text, -1, SQLITE_PREPARE_PERSISTENT, &statement, NULL);
-    if (check(db, code))
-        *MEM_PUSH(db->kept, db->kept_count) = (prepared){text, statement};
-    return statement;
-}
-
-static sqlite3_stmt *bind_all(sql *db, const char *text, const char *types, va_list arguments)
-{
-    sqlite3_stmt *q = db->failure.kind ? NULL : prepare(db, text);
-    for (int at = 1; q && *types; types++) {
-        if (*types == 'i') {
-            check(db, sqlite3_bind_int(q, at++, va_arg(arguments, int)));
-        } else if (*types == 'l') {
-            check(db, sqlite3_bind_int64(q, at++, va_arg(arguments, int64_t)));
-        } else if (*types == 'd') {
-            check(db, sqlite3_bind_double(q, at++, va_arg(arguments, double)));
-        } else if (*types == 't') {
-            check(db, sqlite3_bind_text(q, at++, va_arg(arguments, const char *), -1, NULL));
-        } else if (*types == 'b') {
-            const void *bytes = va_arg(arguments, const void *);
-            size_t length = va_arg(arguments, size_t);
-            check(db, sqlite3_bind_blob64(q, at++, length ? bytes : "", length, NULL));
-        } else {
-            assert(*types == 'D');
-            const double *numbers = va_arg(arguments, const double *);
-            for (size_t i = 0, count = va_arg(arguments, size_t); i < count; i++)
-                check(db, sqlite3_bind_double(q, at++, numbers[i]));
-        }
+    sql_value (*column)(void *, int, sql_type) = rows->store->driver->column;
+    if (letter == 's') {
+        for (int i = 0; i < SUMMARY_COUNT; i++)
+            ((summary *)out)->numbers[i] = column(rows->cursor, index + i, SQL_REAL).real;
+        return index + SUMMARY_COUNT;
     }
-    return q;
+    if (letter == 'l') {
+        *(int64_t *)out = column(rows->cursor, index, SQL_INTEGER).integer;
+    } else if (letter == 'd') {
+        *(double *)out = column(rows->cursor, index, SQL_REAL).real;
+    } else if (letter == 'b' || letter == 'm') {
+        sql_value v = column(rows->cursor, index, SQL_BYTES);
+        if (letter == 'm')
+            ranges_unpack(out, v.bytes, v.length);
+        else if (v.length)
+            buffer_append(out, v.bytes, v.length);
+    } else {
+        const char *text = column(rows->cursor, index, SQL_TEXT).bytes;
+        text = text ? text : "";
+        if (letter == 'j')
+            *(json_t **)out = json_loads(text, 0, NULL);
+        else
+            *(const char **)out = letter == 'T' ? mem_text(text) : text;
+    }
+    return index + 1;
 }
 
-#define BIND_REST(statement, db, text, types)               \
-    do {                                                    \
-        va_list arguments;                                  \
-        va_start(arguments, types);                         \
-        (statement) = bind_all(db, text, types, arguments); \
-        va_end(arguments);                                  \
+static bool step(const sql_rows *rows)
+{
+    store *s = rows->store;
+    return rows->cursor && !s->failure.kind && s->driver->next_row(s, rows->cursor);
+}
+
+static bool read_row(sql_rows *rows, const char *types, va_list *list)
+{
+    if (!step(rows)) {
+        sql_stop(rows);
+        return false;
+    }
+    for (int index = 0; *types; types++)
+        index = read_column(rows, index, *types, va_arg(*list, void *));
+    return true;
+}
+
+/* Runs `statement` with `list` as the arguments after `types`. */
+#define WITH_LIST(statement)   \
+    do {                       \
+        va_list list;          \
+        va_start(list, types); \
+        statement;             \
+        va_end(list);          \
     } while (0)
 
-sqlite3_stmt *sql_query(sql *db, const char *text, const char *types, ...)
+sql_rows sql_query(store *s, const char *text, const char *types, ...)
 {
-    sqlite3_stmt *rows;
-    BIND_REST(rows, db, text, types);
+    sql_rows rows;
+    WITH_LIST(rows = execute(s, text, types, &list));
     return rows;
 }
 
-bool sql_row(sql *db, sqlite3_stmt *rows)
+bool sql_next(sql_rows *rows, const char *types, ...)
 {
-    int code = db->failure.kind ? SQLITE_DONE : sqlite3_step(rows);
-    if (code == SQLITE_ROW)
-        return true;
-    check(db, code);
-    sql_stop(rows);
-    return false;
+    bool found;
+    WITH_LIST(found = read_row(rows, types, &list));
+    return found;
 }
 
-void sql_stop(sqlite3_stmt *rows)
+void sql_stop(sql_rows *rows)
 {
-    sqlite3_reset(rows);
+    if (rows->cursor)
+        rows->store->driver->finish(rows->store, rows->cursor);
+    rows->cursor = NULL;
 }
 
-const char *sql_text(sqlite3_stmt *rows, int column)
+bool sql_get(store *s, const char *text, const char *types, ...)
 {
-    const unsigned char *text = sqlite3_column_text(rows, column);
-    return text ? (const char *)text : "";
+    va_list list;
+    va_start(list, types);
+    sql_rows rows = execute(s, text, types, &list);
+    bool found = read_row(&rows, strchr(types, '>') + 1, &list);
+    va_end(list);
+    sql_stop(&rows);
+    return found;
 }
 
-int64_t sql_run(sql *db, const char *text, const char *types, ...)
+int64_t sql_integer(store *s, const char *text, const char *types, ...)
 {
-    sqlite3_stmt *rows;
-    BIND_REST(rows, db, text, types);
-    while (sql_row(db, rows))
-        continue;
-    return db->failure.kind ? 0 : sqlite3_changes(db->handle);
-}
-
-int64_t sql_integer(sql *db, const char *text, const char *types, ...)
-{
-    sqlite3_stmt *rows;
-    BIND_REST(rows, db, text, types);
-    int64_t value = sql_row(db, rows) ? sqlite3_column_int64(rows, 0) : 0;
-    sql_stop(rows);
+    sql_rows rows;
+    WITH_LIST(rows = execute(s, text, types, &list));
+    int64_t value = 0;
+    sql_next(&rows, "l", &value);
+    sql_stop(&rows);
     return value;
 }
 
-int64_t sql_new_id(sql *db)
+int64_t sql_run(store *s, const char *text, const char *types, ...)
 {
-    return sqlite3_last_insert_rowid(db->handle);
+    sql_rows rows;
+    WITH_LIST(rows = execute(s, text, types, &list));
+    while (step(&rows))
+        continue;
+    int64_t changed = rows.cursor ? s->driver->finish(s, rows.cursor) : 0;
+    return s->failure.kind ? 0 : changed;
 }
 
-void sql_script(sql *db, const char *text)
+void sql_texts(sql_rows rows, text_list *out)
 {
-    if (!db->failure.kind)
-        check(db, sqlite3_exec(db->handle, text, NULL, NULL, NULL));
+    for (const char *text; sql_next(&rows, "t", &text);)
+        text_list_add(out, text);
 }
 
-bool sql_ok(sql *db, error *err)
+json_t *sql_documents(sql_rows rows)
 {
-    if (!db->failure.kind)
-        return true;
-    *err = db->failure;
-    db->failure.kind = ERROR_NONE;
-    return false;
-}
-
-void sql_begin(sql *db)
-{
-    db->failure.kind = ERROR_NONE; /* of some earlier reading, which nobody asked about */
-    sql_run(db, sqlite3_db_readonly(db->handle, "main") ? "BEGIN" : "BEGIN IMMEDIATE", "");
-}
-
-bool sql_commit(sql *db, error *err)
-{
-    sql_run(db, "COMMIT", "");
-    if (sql_ok(db, err))
-        return true;
-    sql_rollback(db);
-    return false;
-}
-
-void sql_rollback(sql *db)
-{
-    for (size_t i = 0; i < db->kept_count; i++)
-        sql_stop(db->kept[i].statement);
-    if (!sqlite3_get_autocommit(db->handle))
-        sqlite3_exec(db->handle, "ROLLBACK", NULL, NULL, NULL);
-    db->failure.kind = ERROR_NONE;
+    json_t *list = json_array();
+    for (json_t *document; sql_next(&rows, "j", &document);)
+        json_array_append_new(list, document);
+    return list;
 }

@@ -1,54 +1,75 @@
-/* SQLite with prepared statements kept, typed arguments, and one check for many statements.
+/* Statements, for the store's own files. Write them in the SQL that SQLite and PostgreSQL share:
+ * $1 for an argument, least() and greatest(), ON CONFLICT with its columns, a name for each
+ * subquery, and no number used as a truth value. `text` must be a string constant.
  *
- * The first failure sticks: later statements do nothing and give no rows, until sql_ok() or
- * sql_commit() reports it. So run what belongs together, then ask once. */
+ * `types` has a letter for each argument, or for each variable that a row is read into:
+ *
+ *      as an argument                          read through a pointer to
+ *   i  int, or bool
+ *   l  int64_t                                 int64_t
+ *   d  double                                  double
+ *   t  text, or NULL                           const char *, "" for NULL, valid until the next row
+ *   T                                          char *, a copy for the caller to free
+ *   j                                          json_t *, parsed from text; a new reference
+ *   b  bytes: a pointer and a size_t           buffer, which bytes or text are appended to
+ *   m                                          range_set, which is added to
+ *   s  summary *: SUMMARY_MARKS                summary, from SUMMARY_COLUMNS
+ *   w  window_span *: the four of IN_SPAN
+ *   q  selection *: the four of OF_SERVERS and IN_TIME
+ *
+ * Text and bytes are not copied, so they must last until the last row has been read. */
 #pragma once
 
-#include <sqlite3.h>
-#include <stdint.h>
+#include <jansson.h>
 
-#include "core/base/error.h"
+#include "collector/store/windows.h"
 
-typedef struct sql sql;
+typedef struct store_driver store_driver;
 
-/* `flags` are SQLITE_OPEN_*. */
-sql *sql_open(const char *path, int flags, error *err);
-void sql_close(sql *db);
-sqlite3 *sql_handle(sql *db);
+struct store {
+    const store_driver *driver;
+    void *connection;
+    char *directory; /* also holds scratch files */
+    char *name;      /* of the database, for messages */
+    bool writer;
+    error failure;
+    store_job job;
+    int64_t damaged_frame;
+};
 
-/* `text` must be a string constant, as its address names the prepared statement. `types` has a
- * letter for each argument, which are ?1, ?2 and so on:
- *   i int   l int64_t   d double   t text, or NULL   b bytes: a pointer and then a size_t
- *   D doubles, for that many parameters in a row: a pointer and then a size_t
- * Text and bytes are not copied, so they must last until the last row has been read. */
-sqlite3_stmt *sql_query(sql *db, const char *text, const char *types, ...);
+typedef struct {
+    store *store;
+    void *cursor;
+} sql_rows;
 
-/* Steps to the next row, which sqlite3_column_*() read. To leave before the end, sql_stop(). */
-bool sql_row(sql *db, sqlite3_stmt *rows);
-void sql_stop(sqlite3_stmt *rows);
+sql_rows sql_query(store *s, const char *text, const char *types, ...);
+/* Reads the next row. To leave before it is false, call sql_stop(). */
+bool sql_next(sql_rows *rows, const char *types, ...);
+void sql_stop(sql_rows *rows);
 
-/* A column of text, and "" for NULL. Valid until the next row. */
-const char *sql_text(sqlite3_stmt *rows, int column);
-
-/* Runs one statement to its end, and returns how many rows it changed. */
-int64_t sql_run(sql *db, const char *text, const char *types, ...);
-
+/* Reads the first row, if there is one. `types` is the arguments' letters, '>' and the row's. */
+bool sql_get(store *s, const char *text, const char *types, ...);
 /* The first column of the first row, or 0. */
-int64_t sql_integer(sql *db, const char *text, const char *types, ...);
+int64_t sql_integer(store *s, const char *text, const char *types, ...);
+/* Runs a statement to its end, and returns how many rows it changed. */
+int64_t sql_run(store *s, const char *text, const char *types, ...);
+/* Adds the text in each row's first column. */
+void sql_texts(sql_rows rows, text_list *out);
+/* An array of the JSON in each row's first column. A new reference. */
+json_t *sql_documents(sql_rows rows);
 
-/* Runs any number of statements that have no arguments. `text` may be any string. */
-void sql_script(sql *db, const char *text);
+/* For 'w': a condition on `windows`, and the snapshots of those windows. */
+#define IN_SPAN                                                    \
+    " pop = $1 AND windows.start_s >= $2 AND windows.start_s < $3" \
+    " AND windows.start_s + windows.length_s <= $3 AND $4 IN (0, windows.length_s) "
+#define OF_SPAN " window_id IN (SELECT id FROM windows WHERE" IN_SPAN ") "
 
-/* The row id that the last INSERT made. */
-int64_t sql_new_id(sql *db);
+/* For 'q': conditions on `servers v`, and on windows or snapshots. */
+#define OF_SERVERS " v.pop = coalesce($1, v.pop) AND v.name = coalesce($2, v.name) "
+#define IN_TIME " start_s < $4 AND start_s + length_s > $3 "
 
-/* Whether all went well since it was last asked. */
-bool sql_ok(sql *db, error *err);
-
-/* Transactions do not nest. If anything in one failed, sql_commit() undoes it all and says why.
- * Once it has returned true, the change is on disk. */
-void sql_begin(sql *db);
-bool sql_commit(sql *db, error *err);
-
-/* Ends a transaction that only read, or gives one up. It forgets any failure. */
-void sql_rollback(sql *db);
+#define SUMMARY_NAME(name) #name ", "
+#define SUMMARY_COLUMNS SUMMARY_SUMS(SUMMARY_NAME) "cache_bytes"
+/* For 's', which must be the first argument. */
+#define SUMMARY_MARKS \
+    "$1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18"

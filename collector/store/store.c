@@ -1,115 +1,126 @@
-/* The store's small services: limits, counters, frames and the fleet's clock. */
-#include "collector/store/internal.h"
+/* Connections, transactions, limits, counters and frames. */
+#include "collector/store/store.h"
 
-#include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
-#include <string.h>
-#include <time.h>
 #include <unistd.h>
+#include <uv.h>
 
+#include "collector/store/driver.h"
 #include "core/base/file.h"
 #include "core/base/mem.h"
 
-/* A server that is silent for this long, while another is not, has no say in the clock. */
-enum { STILL_HEARD_S = 6 * HOUR_S };
-
 enum { TRIAL_BYTES = 4 << 20 };
 
-sql *store_sql(store *s)
+store *store_connect(const store_driver *driver, const char *directory, const char *name,
+                     bool writer, error *err)
 {
-    return s->db;
+    store *s = mem_array(1, sizeof *s);
+    *s = (store){driver, NULL, mem_text(directory), name ? mem_text(name) : NULL, writer};
+    driver->open(s);
+    if (store_ok(s, err))
+        return s;
+    store_close(s);
+    return NULL;
 }
 
-double store_stopwatch_s(void)
+bool store_migrate(store *s, const schema_part *part, error *err)
 {
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (double)now.tv_sec + (double)now.tv_nsec / 1e9;
+    int64_t known = 0;
+    while (part->scripts[known])
+        known++;
+    store_begin(s);
+    int64_t had = sql_integer(s, "SELECT version FROM versions WHERE part = $1", "t", part->name);
+    if (had < 0 || had > known)
+        error_set(&s->failure,
+                  "%s: its %s tables are at version %lld, and this program knows %lld. Upgrade "
+                  "Cacheprint, or restore a backup from before",
+                  s->name, part->name, (long long)had, (long long)known);
+    for (int64_t i = had; i < known && !s->failure.kind; i++)
+        s->driver->run_script(s, part->scripts[i]);
+    sql_run(s, "INSERT INTO versions VALUES ($1, $2) ON CONFLICT (part) DO UPDATE SET version = $2",
+            "tl", part->name, known);
+    return store_commit(s, err);
 }
 
-bool store_in_time(const store *s, error *err)
+store *store_open(const char *directory, error *err)
 {
-    if (s->limits.stopping && *s->limits.stopping)
-        return error_set(err, "the collector is stopping. Ask again when it is back");
-    return !s->limits.until_s || store_stopwatch_s() < s->limits.until_s ||
-           error_set(err,
-                     "the query ran past --query-timeout. Ask about a shorter time or one POP");
+    store *s = store_connect(&sqlite_driver, directory, NULL, true, err);
+    for (size_t i = 0; s && s->driver->schema[i].name; i++) {
+        if (!store_migrate(s, &s->driver->schema[i], err)) {
+            store_close(s);
+            return NULL;
+        }
+    }
+    return s;
 }
 
-bool store_expired(const store *s)
+store *store_open_reader(const char *directory, error *err)
 {
-    error ignored;
-    return !store_in_time(s, &ignored);
+    return store_connect(&sqlite_driver, directory, NULL, false, err);
+}
+
+void store_close(store *s)
+{
+    if (!s)
+        return;
+    s->driver->close(s);
+    free(s->directory);
+    free(s->name);
+    free(s);
+}
+
+bool store_ok(store *s, error *err)
+{
+    if (!s->failure.kind)
+        return true;
+    *err = s->failure;
+    s->failure.kind = ERROR_NONE;
+    return false;
+}
+
+void store_begin(store *s)
+{
+    s->failure.kind = ERROR_NONE; /* of an earlier read that nobody checked */
+    s->driver->begin(s);
+}
+
+bool store_commit(store *s, error *err)
+{
+    sql_run(s, "COMMIT", "");
+    if (store_ok(s, err))
+        return true;
+    store_rollback(s);
+    return false;
+}
+
+void store_rollback(store *s)
+{
+    s->driver->rollback(s);
+    s->failure.kind = ERROR_NONE;
 }
 
 int64_t store_counter(store *s, const char *name)
 {
-    return sql_integer(s->db, "SELECT value FROM counters WHERE name = ?1", "t", name);
+    return sql_integer(s, "SELECT value FROM counters WHERE name = $1", "t", name);
 }
 
 int64_t store_count(store *s, const char *name, int64_t more)
 {
-    sql_run(s->db,
-            "INSERT INTO counters VALUES (?1, ?2) ON CONFLICT DO UPDATE SET value = value + ?2",
-            "tl", name, more);
-    return store_counter(s, name);
+    return sql_integer(s,
+                       "INSERT INTO counters VALUES ($1, $2) ON CONFLICT (name)"
+                       " DO UPDATE SET value = counters.value + $2 RETURNING value",
+                       "tl", name, more);
 }
 
 double store_bytes(store *s)
 {
-    return (double)(sql_integer(s->db, "PRAGMA page_count", "") -
-                    sql_integer(s->db, "PRAGMA freelist_count", "")) *
-           (double)sql_integer(s->db, "PRAGMA page_size", "");
+    return s->driver->bytes(s);
 }
 
-int64_t store_put_frame(store *s, const void *bytes, size_t length)
+bool store_compact(store *s)
 {
-    sql_run(s->db, "INSERT INTO frames (bytes) VALUES (?1)", "b", bytes, length);
-    return sql_new_id(s->db);
-}
-
-/* With `copy`, it decodes only the head. */
-static snapshot *read_frame(store *s, int64_t frame, buffer *copy, error *err)
-{
-    if (!store_in_time(s, err))
-        return NULL;
-    sqlite3_stmt *row = sql_query(s->db, "SELECT bytes FROM frames WHERE id = ?1", "l", frame);
-    bool found = sql_row(s->db, row);
-    if (!found && !sql_ok(s->db, err))
-        return NULL;
-    const void *bytes = found ? sqlite3_column_blob(row, 0) : NULL;
-    size_t length = bytes ? (size_t)sqlite3_column_bytes(row, 0) : 0;
-    snapshot *decoded = (copy ? codec_decode_head : codec_decode)(bytes, length, err);
-    if (decoded && copy)
-        buffer_append(copy, bytes, length);
-    sql_stop(row);
-    if (!decoded) {
-        s->damaged_frame = frame;
-        error_set(err,
-                  "%s/" STORE_FILE ": stored frame %lld is damaged. The collector makes it "
-                  "again or sets it aside, so ask again; and check the disk",
-                  s->directory, (long long)frame);
-    }
-    return decoded;
-}
-
-bool store_copy_frame(store *s, int64_t frame, buffer *out, error *err)
-{
-    snapshot *head = read_frame(s, frame, out, err);
-    bool ok = head != NULL;
-    snapshot_free(head);
-    return ok;
-}
-
-snapshot *store_decode_frame(store *s, int64_t frame, error *err)
-{
-    return read_frame(s, frame, NULL, err);
-}
-
-FILE *store_scratch_file(const store *s, error *err)
-{
-    return file_temporary(s->directory, err);
+    return s->driver->compact(s);
 }
 
 bool store_takes_writes(store *s)
@@ -121,52 +132,92 @@ bool store_takes_writes(store *s)
         fclose(trial);
     if (!room)
         return false;
-    sql_begin(s->db);
+    store_begin(s);
     store_count(s, "trials", 1);
-    return sql_commit(s->db, &ignored);
+    return store_commit(s, &ignored);
 }
 
-int64_t store_clock_s(store *s)
+FILE *store_scratch_file(const store *s, error *err)
 {
-    sqlite3_stmt *rows = sql_query(s->db,
-                                   "SELECT newest_s, pop, name FROM servers WHERE newest_s > 0"
-                                   " AND +heard_s >= (SELECT max(heard_s) FROM servers) - ?1"
-                                   " ORDER BY newest_s DESC",
-                                   "i", STILL_HEARD_S);
-    int64_t clock_s = 0;
-    char *pop = NULL, *name = NULL;
-    while (sql_row(s->db, rows)) {
-        if (!name) {
-            clock_s = sqlite3_column_int64(rows, 0);
-            pop = mem_text(sql_text(rows, 1));
-            name = mem_text(sql_text(rows, 2));
-        } else if (strcmp(pop, sql_text(rows, 1)) != 0 || strcmp(name, sql_text(rows, 2)) != 0) {
-            clock_s = sqlite3_column_int64(rows, 0); /* not just another shard of the first */
-            break;
-        }
+    return file_temporary(s->directory, err);
+}
+
+bool store_backup(const char *directory, const char *path, error *err)
+{
+    if (access(path, F_OK) == 0)
+        return error_set(err, "%s is already there, and a backup replaces nothing. Give a new name",
+                         path);
+    store *s = store_open_reader(directory, err);
+    bool ok = s && s->driver->backup(s, path, err);
+    store_close(s);
+    return ok;
+}
+
+void store_set_job(store *s, store_job job)
+{
+    s->job = job;
+}
+
+bool store_in_time(const store *s, error *err)
+{
+    if (s->job.stopping && *s->job.stopping)
+        return error_set(err, "the collector is stopping. Ask again when it is back");
+    return !s->job.until_s || store_monotonic_s() < s->job.until_s ||
+           error_set(err,
+                     "the query ran past --query-timeout. Ask about a shorter time or one POP");
+}
+
+bool store_expired(const store *s)
+{
+    error ignored;
+    return !store_in_time(s, &ignored);
+}
+
+double store_monotonic_s(void)
+{
+    return (double)uv_hrtime() / 1e9;
+}
+
+/* Appends the frame to `bytes`, and decodes it by `decode`. If that fails, it appends nothing. */
+static snapshot *read_frame(store *s, int64_t frame, buffer *bytes,
+                            __typeof__(codec_decode) *decode, error *err)
+{
+    size_t start = bytes->length;
+    if (!store_in_time(s, err) ||
+        (!sql_get(s, "SELECT bytes FROM frames WHERE id = $1", "l>b", frame, bytes) &&
+         !store_ok(s, err)))
+        return NULL;
+    snapshot *decoded = decode(bytes->data ? bytes->data + start : "", bytes->length - start, err);
+    if (!decoded) {
+        bytes->length = start;
+        s->damaged_frame = frame;
+        error_set(err,
+                  "%s: stored frame %lld is damaged. The collector makes it again or sets it "
+                  "aside, so ask again; and check the disk",
+                  s->name, (long long)frame);
     }
-    sql_stop(rows);
-    free(pop);
-    free(name);
-    return clock_s;
+    return decoded;
 }
 
-int64_t store_believed_s(store *s)
+bool store_copy_frame(store *s, int64_t frame, buffer *out, error *err)
 {
-    return sql_integer(s->db, "SELECT coalesce(nullif(max(newest_s), 0), min(said_s)) FROM servers",
-                       "");
+    snapshot *head = read_frame(s, frame, out, codec_decode_head, err);
+    bool ok = head != NULL;
+    snapshot_free(head);
+    return ok;
 }
 
-int64_t store_newest_s(store *s)
+snapshot *store_decode_frame(store *s, int64_t frame, error *err)
 {
-    int64_t clock_s = store_clock_s(s);
-    return clock_s ? clock_s : store_believed_s(s);
+    buffer bytes = {0};
+    snapshot *decoded = read_frame(s, frame, &bytes, codec_decode, err);
+    buffer_free(&bytes);
+    return decoded;
 }
 
-bool store_pops(store *s, text_list *names, error *err)
+int64_t store_take_damaged_frame(store *s)
 {
-    sqlite3_stmt *rows = sql_query(s->db, "SELECT DISTINCT pop FROM servers ORDER BY pop", "");
-    while (sql_row(s->db, rows))
-        text_list_add(names, sql_text(rows, 0));
-    return sql_ok(s->db, err);
+    int64_t frame = s->damaged_frame;
+    s->damaged_frame = 0;
+    return frame;
 }

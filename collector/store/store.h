@@ -1,19 +1,80 @@
-/* The collector's SQLite database, as those who read it see it. A `store` is one connection, and is
- * one thread's own. store_schema.c describes the tables. */
+/* The collector's database. A `store` is one connection, and belongs to one thread. One connection
+ * writes, and any number read. sqlite/schema.c describes the tables.
+ *
+ * The first failure sticks: later calls do nothing and find nothing, until store_ok() or
+ * store_commit() reports it. So make the calls that belong together, and then check once. */
 #pragma once
 
+#include <stdatomic.h>
+#include <stdio.h>
+
 #include "collector/source/feed.h"
-#include "collector/store/sql.h"
+#include "core/descriptor/codec.h"
+
+#define STORE_FILE "cacheprint.db"
+
+enum { HOUR_S = 3600, DAY_S = 86400 };
 
 typedef struct store store;
 
-/* For a module's own tables. */
-sql *store_sql(store *s);
+/* The writer. It makes the directory and the database if need be, keeps other collectors out, and
+ * brings the schema up to date. */
+store *store_open(const char *directory, error *err);
+store *store_open_reader(const char *directory, error *err);
+void store_close(store *s);
 
-/* Whether the job that holds this reader is out of time, or the collector is stopping. */
+/* Whether all went well since the last check. */
+bool store_ok(store *s, error *err);
+
+/* Transactions do not nest. A reader's sees the store as of one moment. If anything in one failed,
+ * store_commit() undoes it all and says why. Once it has returned true, the change is on disk. */
+void store_begin(store *s);
+bool store_commit(store *s, error *err);
+/* Ends a transaction that only read, or gives one up. It forgets any failure. */
+void store_rollback(store *s);
+
+/* Counters last as long as the store, and are 0 until set. Adding returns the new value. */
+int64_t store_counter(store *s, const char *name);
+int64_t store_count(store *s, const char *name, int64_t more);
+
+/* ---- The disk ---- */
+
+/* The bytes of the database that are in use. */
+double store_bytes(store *s);
+/* Returns a little unused space to the disk if there is much, and says whether it did. */
+bool store_compact(store *s);
+/* Whether a few megabytes and a transaction can be written now. */
+bool store_takes_writes(store *s);
+/* A file on the store's disk that has no name, and so is deleted when it is closed. */
+FILE *store_scratch_file(const store *s, error *err);
+/* Copies the database as of one moment to a new file, while a collector may be using it. */
+bool store_backup(const char *directory, const char *path, error *err);
+
+/* ---- Jobs on a reader ---- */
+
+/* Zeroed, a job has no limits. */
+typedef struct {
+    const atomic_bool *stopping;
+    double until_s;               /* on the clock of store_monotonic_s() */
+    double frame_bytes;           /* of all that one feed selects */
+    struct merger_cache *mergers; /* see merge/mergers.h; may be NULL */
+} store_job;
+
+void store_set_job(store *s, store_job job);
+/* False once the job is out of time, or the collector is stopping. */
+bool store_in_time(const store *s, error *err);
 bool store_expired(const store *s);
+double store_monotonic_s(void);
 
-/* ---- Snapshots ---- */
+/* ---- Frames: encoded snapshots, by id ---- */
+
+/* Appends a frame's bytes to `out`, if its checksum is right. */
+bool store_copy_frame(store *s, int64_t frame, buffer *out, error *err);
+snapshot *store_decode_frame(store *s, int64_t frame, error *err);
+/* The last frame that did not decode since the last call, or 0. ingest_repair() takes it. */
+int64_t store_take_damaged_frame(store *s);
+
+/* ---- Feeds ---- */
 
 typedef enum {
     STORE_AUTO,   /* hours if the selected windows span more than six, else the finest */
@@ -29,20 +90,29 @@ typedef struct {
 } store_reading;
 
 /* Each POP's merges or, if `which` names a server or is by_server, the snapshots that they were
- * made from. `how` may be NULL. An empty selection is an empty feed. Close it before the job ends.
- */
+ * made from. `how` may be NULL. An empty selection is an empty feed. Close it within the job. */
 feed *store_feed(store *s, const selection *which, const store_reading *how, error *err);
-
 /* How many snapshots such a feed has. */
 size_t store_feed_length(const feed *f);
+/* Writes the frames of what store_feed() would give. */
+bool store_export(store *s, const selection *which, const store_reading *how, FILE *out,
+                  error *err);
 
-/* The end of the fleet's newest window, which one server's wild clock does not move, or 0. "The
- * last day" is what follows this less a day; a few servers may be a window ahead of it. */
+/* ---- The fleet's clock, in log time. Each is 0 for an empty store. ---- */
+
+/* The second highest of the newest times of the servers that still send, or the only one. One
+ * server with a wrong clock does not move it. Retention counts from here. */
+int64_t store_clock_s(store *s);
+/* The end of the latest window whose time is plausible, or of any window if none is. */
+int64_t store_plausible_end_s(store *s);
+/* store_clock_s(), or failing that store_plausible_end_s(). "The last day" starts a day before. */
 int64_t store_newest_s(store *s);
-
-/* The end of the latest window whose time is believed, or of any if none is. A span that is given
- * only by its length ends here, so that it leaves out what a wild clock sent. */
-int64_t store_believed_s(store *s);
-
-/* Adds the name of each POP, in order. */
-bool store_pops(store *s, text_list *names, error *err);
+/* The highest plausible log time, and the wall time of the last snapshot, of a server; with
+ * no `server`, of a POP; and with no `pop` either, of the fleet. */
+typedef struct {
+    double newest_s, heard_s;
+} store_progress;
+store_progress store_read_progress(store *s, const char *pop, const char *server);
+/* Whether the end of a snapshot's window is at most a day past the wall clock, the fleet's clock or
+ * its server's newest time. So a simulation can advance into the future, but not jump there. */
+bool store_is_plausible(store *s, const snapshot *head, double now_s);

@@ -44,14 +44,6 @@ deployment summary_deployment(const summary *s)
                         f->age_byte_seconds};
 }
 
-summary summary_read(sqlite3_stmt *row, int column)
-{
-    summary s;
-    for (int i = 0; i < SUMMARY_COUNT; i++)
-        s.numbers[i] = sqlite3_column_double(row, column + i);
-    return s;
-}
-
 void summary_add_later(summary *into, const summary *more)
 {
     for (int i = 0; i < SUMMARY_COUNT; i++)

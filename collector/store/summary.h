@@ -1,8 +1,7 @@
 /* The few numbers that are kept beside each stored snapshot and each POP's window, so that a page
- * about the fleet decodes no frame. All add, over time and over servers, but the cache's size. */
+ * about the fleet decodes no frame. All but the cache's size can be added over time. */
 #pragma once
 
-#include "collector/store/sql.h"
 #include "core/descriptor/snapshot.h"
 
 /* `observed_*` is the traffic whose lines had a cache status, and `predicted_*` that of servers
@@ -17,15 +16,6 @@
 /* clang-format on */
 
 #define SUMMARY_FIELD(name) double name;
-#define SUMMARY_NAME(name) #name ", "
-#define SUMMARY_MARK(name) "?, "
-#define SUMMARY_TOTAL(name) "total(" #name ") AS " #name ", "
-
-/* Pieces of SQL, in the order of the struct. */
-#define SUMMARY_COLUMNS SUMMARY_SUMS(SUMMARY_NAME) "cache_bytes"
-#define SUMMARY_MARKS SUMMARY_SUMS(SUMMARY_MARK) "?"
-#define SUMMARY_OVER_TIME SUMMARY_SUMS(SUMMARY_TOTAL) "max(cache_bytes) AS cache_bytes"
-#define SUMMARY_OVER_CACHES SUMMARY_SUMS(SUMMARY_TOTAL) "total(cache_bytes) AS cache_bytes"
 
 typedef struct {
     SUMMARY_SUMS(SUMMARY_FIELD)
@@ -44,8 +34,5 @@ summary summary_of(const snapshot *s);
 /* What a merge must carry for summary_of() to give these sums at a central collector. */
 deployment summary_deployment(const summary *s);
 
-/* From SUMMARY_COUNT columns, which start at `column`. */
-summary summary_read(sqlite3_stmt *row, int column);
-
-/* Adds the same cache at a later time. */
+/* Adds the same cache at a later time, and takes its size from that. */
 void summary_add_later(summary *into, const summary *more);

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "collector/store/ingest/ranges.h"
-#include "collector/store/internal.h"
+#include "collector/store/store.h"
 #include "collector/store/summary.h"
 
 /* The windows of a POP that lie within a stretch of time. */
@@ -11,13 +11,6 @@ typedef struct {
     int64_t start_s, end_s;
     int64_t length_s; /* only those of this length; 0 for all */
 } window_span;
-
-/* A condition on a row of `windows`, and the four arguments, ?1 to ?4, that go with it. */
-#define IN_SPAN                                                    \
-    " pop = ?1 AND windows.start_s >= ?2 AND windows.start_s < ?3" \
-    " AND windows.start_s + windows.length_s <= ?3 AND ?4 IN (0, windows.length_s) "
-#define SPAN_TYPES "tlll"
-#define SPAN_ARGUMENTS(span) (span)->pop, (span)->start_s, (span)->end_s, (span)->length_s
 
 typedef struct {
     double touched_s;                    /* wall time */
@@ -39,10 +32,13 @@ typedef struct {
 void window_add_snapshot(store *s, int64_t window, const snapshot_row *row, const void *frame,
                          size_t length);
 
-/* Follows a change to its snapshots: sums them up and makes it pending, to be merged by `due_s` at
- * the latest. A window that has none left goes. */
+/* Call it after a change to its snapshots. Sums their summaries, and makes the window pending, to
+ * be merged by `due_s` at the latest. A window that has no snapshot left is deleted. */
 void window_changed(store *s, int64_t window, double due_s);
 
-/* Stores the merge of that version, whose frame is `frame`. False if the window has gone. */
-bool window_put_merge(store *s, int64_t window, int64_t version, const snapshot *merge,
+/* Stores the merge of that version, whose frame is `frame`, unless the window has been deleted. */
+void window_put_merge(store *s, int64_t window, int64_t version, const snapshot *merge,
                       const buffer *frame);
+
+/* Adds a frame and returns its id. It is deleted with the row that names it. */
+int64_t window_put_frame(store *s, const void *bytes, size_t length);

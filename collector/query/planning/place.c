@@ -7,6 +7,7 @@
 
 #include "collector/plan/place/traffic.h"
 #include "collector/source/by_pop.h"
+#include "collector/store/fleet.h"
 #include "core/base/mem.h"
 
 #define SNAPSHOT_MEMORY_BYTES 256e6

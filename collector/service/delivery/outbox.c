@@ -4,17 +4,14 @@
 #include <stdlib.h>
 
 #include "collector/service/service.h"
+#include "collector/store/state/delivery.h"
 #include "core/base/mem.h"
 #include "core/base/notice.h"
 #include "core/net/http_client.h"
 #include "core/net/loop.h"
 #include "core/net/metrics.h"
 
-enum {
-    MOST_WAITING = 1000,
-    LONGEST_WAIT_S = 7 * DAY_S,
-    LONGEST_PAUSE_S = 60,
-};
+enum { LONGEST_PAUSE_S = 60 };
 
 typedef struct outbox outbox;
 
@@ -31,7 +28,7 @@ typedef struct {
 
 struct outbox {
     service *service;
-    sql *db;
+    store *db;
     destination **destinations;
     size_t count;
     uv_timer_t soon;
@@ -45,30 +42,19 @@ bool service_check_destination(const char *url, error *err)
            error_usage(err, "not a URL. Give kafka://HOST:PORT/TOPIC, or http(s)://HOST/PATH");
 }
 
-bool service_send(service *s, const char *url, const char *key, const json_t *message, error *err)
+void service_send(service *s, const char *url, const char *key, const json_t *message)
 {
     store *db = service_store(s);
-    bool own_transaction = sqlite3_get_autocommit(sql_handle(db->db));
     char *body = json_dumps(message, JSON_COMPACT | JSON_ENCODE_ANY | JSON_REAL_PRECISION(12));
-    if (own_transaction)
-        sql_begin(db->db);
-    sql_run(db->db, "INSERT INTO outbox_messages VALUES (NULL, ?1, ?2, ?3, ?4)", "tttd", url,
-            key ? key : "", body, service_now_s());
-    store_count(db, "outbox_dropped",
-                sql_run(db->db,
-                        "DELETE FROM outbox_messages WHERE at_s < ?3 OR id IN (SELECT id FROM"
-                        " outbox_messages WHERE url = ?1 ORDER BY id DESC LIMIT -1 OFFSET ?2)",
-                        "tid", url, MOST_WAITING, service_now_s() - LONGEST_WAIT_S));
+    store_count(db, "outbox_dropped", store_outbox_add(db, url, key, body, service_now_s()));
     free(body);
     service_signal(s, SIGNAL_OUTBOX, NULL);
-    /* In the caller's transaction, a failure is for its sql_commit() to report. */
-    return !own_transaction || sql_commit(db->db, err);
 }
 
 static void on_soon(uv_timer_t *timer);
 
 /* `counter` says how a message left the outbox, or is NULL if it stays. */
-static void settle(destination *d, const char *counter, const error *failure)
+static void end_attempt(destination *d, const char *counter, const error *failure)
 {
     outbox *box = d->box;
     error err;
@@ -81,13 +67,12 @@ static void settle(destination *d, const char *counter, const error *failure)
                             failure->text);
     }
     if (counter) {
-        sql_begin(box->db);
-        store_count(service_store(box->service), counter,
-                    sql_run(box->db, "DELETE FROM outbox_messages WHERE id = ?1", "l", d->message));
+        store_begin(box->db);
+        store_count(box->db, counter, store_outbox_remove(box->db, d->message));
     }
-    bool gone = counter && sql_commit(box->db, &err);
+    bool gone = counter && store_commit(box->db, &err);
     d->pause_s = gone ? 0 : fmin(2 * d->pause_s + 1, LONGEST_PAUSE_S);
-    d->retry_at_s = store_stopwatch_s() + d->pause_s;
+    d->retry_at_s = store_monotonic_s() + d->pause_s;
     d->message = 0;
     uv_timer_start(&box->soon, on_soon, 0, 0);
 }
@@ -106,15 +91,15 @@ static bool post_webhook(void *job, store *reader, error *err)
 static void on_posted(void *job, const error *failure)
 {
     destination *d = job;
-    bool hopeless = d->status == 400 || d->status == 413 || d->status == 422;
+    bool refused = d->status == 400 || d->status == 413 || d->status == 422;
     free(d->body);
-    settle(d, !failure ? "outbox_sent" : hopeless ? "outbox_dropped" : NULL, failure);
+    end_attempt(d, !failure ? "outbox_sent" : refused ? "outbox_dropped" : NULL, failure);
 }
 
 static void on_delivery(void *context, uint64_t tag, const error *failure)
 {
     (void)tag;
-    settle(context, failure ? NULL : "outbox_sent", failure);
+    end_attempt(context, failure ? NULL : "outbox_sent", failure);
 }
 
 static void send_one(destination *d, int64_t id, const char *key, const char *body)
@@ -133,7 +118,7 @@ static void send_one(destination *d, int64_t id, const char *key, const char *bo
                                          on_delivery, d, &err);
     if (!d->producer || !kafka_produce(d->producer, key, body, strlen(body), 0, &err)) {
         bool too_long = d->producer && strlen(body) > kafka_producer_limit_bytes(d->producer);
-        settle(d, too_long ? "outbox_dropped" : NULL, &err);
+        end_attempt(d, too_long ? "outbox_dropped" : NULL, &err);
     }
 }
 
@@ -150,21 +135,17 @@ static void on_tick(void *state, double now_s)
 {
     (void)now_s;
     outbox *box = state;
-    text_list oldest = {0}; /* each URL's first message: its id, URL, key and body */
-    sqlite3_stmt *rows = sql_query(box->db,
-                                   "SELECT id, url, key, body FROM outbox_messages WHERE id IN"
-                                   " (SELECT min(id) FROM outbox_messages GROUP BY url)",
-                                   "");
-    while (sql_row(box->db, rows))
-        for (int column = 0; column < 4; column++)
-            text_list_add(&oldest, sql_text(rows, column));
-    for (size_t i = 0; i < oldest.count && !service_stopping(box->service); i += 4) {
-        char *const *message = &oldest.items[i];
-        destination *d = destination_of(box, message[1]);
-        if (!d->message && store_stopwatch_s() >= d->retry_at_s)
-            send_one(d, strtoll(message[0], NULL, 10), message[2], message[3]);
+    store_message m;
+    for (const char *after = "";
+         !service_stopping(box->service) && store_outbox_next(box->db, after, &m);) {
+        destination *d = destination_of(box, m.url);
+        if (!d->message && store_monotonic_s() >= d->retry_at_s)
+            send_one(d, m.id, m.key, m.body);
+        after = d->url;
+        free(m.url);
+        free(m.key);
+        free(m.body);
     }
-    text_list_free(&oldest);
 }
 
 static void on_soon(uv_timer_t *timer)
@@ -183,7 +164,7 @@ static void *start(service *s, const void *settings, error *err)
 {
     (void)settings, (void)err;
     outbox *box = mem_array(1, sizeof *box);
-    *box = (outbox){s, service_store(s)->db};
+    *box = (outbox){s, service_store(s)};
     uv_timer_init(service_loop(s), &box->soon);
     box->soon.data = box;
     return box;
@@ -215,11 +196,10 @@ static void stop(void *state)
 
 static void metrics(void *state, buffer *out)
 {
-    outbox *box = state;
-    store *s = service_store(box->service);
+    store *s = ((outbox *)state)->db;
     metrics_single(out, "cacheprint_collector_outbox_waiting",
                    "Plans and alerts that a webhook or a topic has not yet taken.",
-                   (double)sql_integer(box->db, "SELECT count(*) FROM outbox_messages", ""));
+                   (double)store_outbox_length(s));
     metrics_single(out, "cacheprint_collector_outbox_sent_total", "Plans and alerts delivered.",
                    (double)store_counter(s, "outbox_sent"));
     metrics_single(out, "cacheprint_collector_outbox_dropped_total",
@@ -227,15 +207,7 @@ static void metrics(void *state, buffer *out)
                    (double)store_counter(s, "outbox_dropped"));
 }
 
-static const char *const migrations[] = {
-    "CREATE TABLE outbox_messages (id INTEGER PRIMARY KEY AUTOINCREMENT, url TEXT NOT NULL,"
-    "  key TEXT NOT NULL, body TEXT NOT NULL, at_s REAL NOT NULL);"
-    "CREATE INDEX outbox_by_url ON outbox_messages (url);"
-    "CREATE INDEX outbox_by_time ON outbox_messages (at_s);",
-    NULL,
-};
-
 const service_module outbox_module = {
-    "outbox",     .migrations = migrations, .start = start,     .reload = reload,
-    .stop = stop, .metrics = metrics,       .on_tick = on_tick, .on_signal = on_signal,
+    "outbox",           .start = start,     .reload = reload,       .stop = stop,
+    .metrics = metrics, .on_tick = on_tick, .on_signal = on_signal,
 };

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 
 #include "collector/service/service.h"
+#include "collector/store/state/delivery.h"
 #include "core/base/mem.h"
 #include "core/base/notice.h"
 #include "core/descriptor/section.h"
@@ -13,22 +14,18 @@
 enum { BATCH_WINDOWS = 256, BATCH_BYTES = 4 << 20 };
 
 typedef struct {
-    int64_t window, version;
-    bool confirmed;
-} parcel;
-
-typedef struct {
     service *service;
     store *store;
     kafka_producer *producer;
     http_client *client;
-    parcel parcels[BATCH_WINDOWS];
+    store_merge sent[BATCH_WINDOWS];
+    bool confirmed[BATCH_WINDOWS];
     size_t count, awaited;
     error trouble;
     notice_limit limit;
 } publisher;
 
-static void complain(publisher *p, const error *failure)
+static void note_failure(publisher *p, const error *failure)
 {
     p->trouble = *failure;
     notice_warn_limited(&p->limit, "--publish: %s", failure->text);
@@ -45,7 +42,7 @@ static bool shrink(buffer *frame, size_t limit_bytes, error *err)
     buffer_free(&s->popularity);
     sections_limit(&s->sections, limit_bytes / 2);
     for (size_t cells = 4096; frame->length > limit_bytes && cells; cells /= 2) {
-        merging_limit_samples(s, 4 * cells);
+        merge_limit_samples(s, 4 * cells);
         for (size_t i = 0; i < s->class_count; i++)
             descriptor_coarsen(&s->classes[i], cells);
         frame->length = 0;
@@ -79,46 +76,40 @@ static void send_batch(publisher *p)
         return;
     buffer body = {0};
     int64_t bytes = 0;
-    p->store->damaged_frame = 0;
-    sqlite3_stmt *rows =
-        sql_query(p->store->db,
-                  "SELECT id, merged_version, pop, frame, frame_bytes FROM windows WHERE"
-                  " published_version < merged_version AND frame > 0 ORDER BY merged_version",
-                  "");
-    /* One that cannot go stays in the queue, and holds up no other. */
-    for (size_t tried = 0;
-         tried < BATCH_WINDOWS && bytes < BATCH_BYTES && sql_row(p->store->db, rows); tried++) {
+    size_t listed = store_list_unpublished(p->store, p->sent, BATCH_WINDOWS);
+    /* A merge that cannot be sent stays in the queue, and delays no other. */
+    for (size_t i = 0; i < listed; i++) {
+        store_merge merge = p->sent[i];
         error err;
-        if (!dispatch(p, sql_text(rows, 2), sqlite3_column_int64(rows, 3), &body, &err)) {
-            complain(p, &err);
-            continue;
+        if (bytes < BATCH_BYTES && dispatch(p, merge.pop, merge.frame, &body, &err)) {
+            p->sent[p->count++] = merge;
+            bytes += merge.frame_bytes;
+        } else if (bytes < BATCH_BYTES) {
+            note_failure(p, &err);
         }
-        p->parcels[p->count++] =
-            (parcel){sqlite3_column_int64(rows, 0), sqlite3_column_int64(rows, 1)};
-        bytes += sqlite3_column_int64(rows, 4);
+        free(merge.pop);
     }
-    sql_stop(rows);
     p->awaited = p->count;
     if (p->client && p->count)
         http_client_post(p->client, "application/octet-stream", body.data, body.length);
     buffer_free(&body);
-    if (p->store->damaged_frame)
-        service_signal(p->service, SIGNAL_DAMAGED, json_integer(p->store->damaged_frame));
+    int64_t damaged_frame = store_take_damaged_frame(p->store);
+    if (damaged_frame)
+        service_signal(p->service, SIGNAL_DAMAGED, json_integer(damaged_frame));
 }
 
 static void end_batch(publisher *p)
 {
     error err;
     int64_t confirmed = 0;
-    sql_begin(p->store->db);
-    for (const parcel *sent = p->parcels; sent < p->parcels + p->count; sent++) {
-        if (sent->confirmed)
-            sql_run(p->store->db, "UPDATE windows SET published_version = ?2 WHERE id = ?1", "ll",
-                    sent->window, sent->version);
-        confirmed += sent->confirmed;
+    store_begin(p->store);
+    for (size_t i = 0; i < p->count; i++) {
+        if (p->confirmed[i])
+            store_mark_published(p->store, &p->sent[i]);
+        confirmed += p->confirmed[i];
     }
     store_count(p->store, "published", confirmed);
-    bool all = sql_commit(p->store->db, &err) && (size_t)confirmed == p->count;
+    bool all = store_commit(p->store, &err) && (size_t)confirmed == p->count;
     p->count = 0;
     if (all) { /* otherwise the next tick tries again */
         p->trouble.kind = ERROR_NONE;
@@ -129,9 +120,9 @@ static void end_batch(publisher *p)
 static void on_delivery(void *context, uint64_t tag, const error *failure)
 {
     publisher *p = context;
-    p->parcels[tag].confirmed = !failure;
+    p->confirmed[tag] = !failure;
     if (failure)
-        complain(p, failure);
+        note_failure(p, failure);
     if (!--p->awaited)
         end_batch(p);
 }
@@ -140,10 +131,10 @@ static void on_reply(void *context, int status, const error *failure)
 {
     publisher *p = context;
     if (failure)
-        complain(p, failure);
+        note_failure(p, failure);
     /* With 400 the centre has stored what it could, and set the rest aside. */
     for (size_t i = 0; i < p->count; i++)
-        p->parcels[i].confirmed = !failure || (status == 400 && strstr(failure->text, "a post"));
+        p->confirmed[i] = !failure || (status == 400 && strstr(failure->text, "a post"));
     end_batch(p);
 }
 
@@ -156,25 +147,24 @@ static void disconnect(publisher *p)
     p->count = 0;
 }
 
-/* A new destination has had nothing yet. */
-static bool note_destination(store *s, const char *url, error *err)
+static bool connect_to(publisher *p, const service_settings *settings, error *err)
 {
-    sql_begin(s->db);
-    if (sql_run(s->db, "DELETE FROM publish_destination WHERE url != ?1", "t", url))
-        sql_run(s->db, "UPDATE windows SET published_version = 0", "");
-    sql_run(s->db, "REPLACE INTO publish_destination VALUES (?1)", "t", url);
-    return sql_commit(s->db, err);
-}
-
-static http_client *new_client(uv_loop_t *loop, const service_settings *settings, publisher *p,
-                               error *err)
-{
+    uv_loop_t *loop = service_loop(p->service);
+    store_begin(p->store);
+    store_set_destination(p->store, settings->publish);
+    if (!store_commit(p->store, err))
+        return false;
+    if (kafka_is_url(settings->publish)) {
+        p->producer =
+            kafka_producer_new(loop, settings->publish, &settings->kafka, on_delivery, p, err);
+        return p->producer != NULL;
+    }
     const char *base = settings->publish;
     int length = (int)strlen(base) - (base[strlen(base) - 1] == '/');
     char *url = mem_printf("%.*s%s", length, base, strstr(base, "/v1/") ? "" : "/v1/snapshots");
-    http_client *client = http_client_new(loop, url, &settings->publishing, on_reply, p, err);
+    p->client = http_client_new(loop, url, &settings->publishing, on_reply, p, err);
     free(url);
-    return client;
+    return p->client != NULL;
 }
 
 static void on_tick(void *state, double now_s)
@@ -182,18 +172,9 @@ static void on_tick(void *state, double now_s)
     (void)now_s;
     publisher *p = state;
     const service_settings *settings = service_settings_of(p->service);
-    const char *url = settings->publish;
     error err;
-    if (url && !p->producer && !p->client) {
-        uv_loop_t *loop = service_loop(p->service);
-        bool noted = note_destination(p->store, url, &err);
-        if (noted && kafka_is_url(url))
-            p->producer = kafka_producer_new(loop, url, &settings->kafka, on_delivery, p, &err);
-        else if (noted)
-            p->client = new_client(loop, settings, p, &err);
-        if (!p->producer && !p->client)
-            complain(p, &err);
-    }
+    if (settings->publish && !p->producer && !p->client && !connect_to(p, settings, &err))
+        note_failure(p, &err);
     send_batch(p);
 }
 
@@ -214,16 +195,9 @@ bool service_check_publishing(const service_settings *settings, error *err)
         return error_usage(err, "--publish: %s is also an --input. Give another topic", url);
     if (!service_check_destination(url, err))
         return error_at(err, "--publish");
-    if (kafka_is_url(url))
-        return kafka_check(url, &settings->kafka, err) || error_at(err, "--publish");
-    uv_loop_t loop;
-    uv_loop_init(&loop);
-    http_client *trial = new_client(&loop, settings, NULL, err);
-    bool ok = trial || error_at(err, "--publish");
-    http_client_free(trial);
-    uv_run(&loop, UV_RUN_DEFAULT);
-    uv_loop_close(&loop);
-    return ok;
+    bool ok = kafka_is_url(url) ? kafka_check(url, &settings->kafka, err)
+                                : http_client_check(url, &settings->publishing, err);
+    return ok || error_at(err, "--publish");
 }
 
 static void *start(service *s, const void *settings, error *err)
@@ -249,11 +223,7 @@ static void stop(void *state)
 
 static int64_t unpublished(const publisher *p)
 {
-    return !service_settings_of(p->service)->publish
-               ? 0
-               : sql_integer(
-                     p->store->db,
-                     "SELECT count(*) FROM windows WHERE published_version < merged_version", "");
+    return service_settings_of(p->service)->publish ? store_count_unpublished(p->store) : 0;
 }
 
 static void status(void *state, json_t *out)
@@ -280,19 +250,7 @@ static void metrics(void *state, buffer *out)
                    "Merges that are still to be published.", (double)unpublished(p));
 }
 
-static const char *const migrations[] = {
-    "CREATE TABLE publish_destination (url TEXT PRIMARY KEY)",
-    NULL,
-};
-
 const service_module publish_module = {
-    "publish",
-    .migrations = migrations,
-    .start = start,
-    .reload = reload,
-    .stop = stop,
-    .metrics = metrics,
-    .status = status,
-    .on_tick = on_tick,
-    .on_merged = on_merged,
+    "publish",          .start = start,   .reload = reload,   .stop = stop,
+    .metrics = metrics, .status = status, .on_tick = on_tick, .on_merged = on_merged,
 };

@@ -4,6 +4,7 @@
 
 #include "collector/drift/alert.h"
 #include "collector/service/service.h"
+#include "collector/store/state/drift.h"
 #include "core/base/mem.h"
 #include "core/base/units.h"
 #include "core/net/metrics.h"
@@ -11,102 +12,84 @@
 enum { ALERTS_A_MESSAGE = 100 };
 
 typedef struct {
-    const char *id, *pop, *server, *class_name;
-    int kind, state;
-    double since_s, until_s;
+    alert_filter filter;
+    int kind; /* 0 for all, or its place in alert_kinds from 1 */
     int64_t limit;
-} filter;
+} question;
 
-#define AT(field) offsetof(filter, field)
+#define AT(field) offsetof(question, field)
 
 static const option_spec filter_options[] = {
-    {"id", OPTION_TEXT, AT(id)},
-    {"pop", OPTION_TEXT, AT(pop)},
-    {"server", OPTION_TEXT, AT(server)},
-    {"class", OPTION_TEXT, AT(class_name)},
+    {"id", OPTION_TEXT, AT(filter.id)},
+    {"class", OPTION_TEXT, AT(filter.class_name)},
     {"kind", OPTION_CHOICE, AT(kind), "all|traffic|neighbour|cache|agent"},
-    {"state", OPTION_CHOICE, AT(state), "all|firing|resolved"},
-    {"since", OPTION_TIME, AT(since_s)},
-    {"until", OPTION_TIME, AT(until_s)},
+    {"state", OPTION_CHOICE, AT(filter.state), "all|firing|resolved"},
     {"limit", OPTION_INTEGER, AT(limit), "N", "200", .min = 0, .max = 10000},
     {NULL},
 };
 
-/* A server is shown its POP's alerts too, as those stand for its own. */
-#define FILTERED                                                                                \
-    " FROM drift_alerts a WHERE id = coalesce(?1, id) AND pop = coalesce(?2, pop)"              \
-    " AND (?3 IS NULL OR server = ?3 OR (server IS NULL AND EXISTS (SELECT 1 FROM servers v"    \
-    "  WHERE v.pop = a.pop AND v.name = ?3)))"                                                  \
-    " AND class = coalesce(?4, class) AND kind = coalesce(?5, kind)"                            \
-    " AND ?6 IN (0, 1 + (resolved_s IS NOT NULL)) AND (resolved_s IS NULL OR resolved_s >= ?7)" \
-    " AND (?8 = 0 OR fired_s < ?8) "
-#define FILTER_TYPES "tttttidd"
-#define FILTER_ARGUMENTS(f)                                                                   \
-    (f).id, (f).pop, (f).server, (f).class_name, (f).kind ? alert_kinds[(f).kind - 1] : NULL, \
-        (f).state, (f).since_s, (f).until_s
-
-static json_t *read_alerts(sql *db, sqlite3_stmt *rows)
+bool drift_alerts_query(service_query *q, error *err)
 {
-    json_t *list = json_array();
-    while (sql_row(db, rows))
-        json_array_append_new(list, json_loads(sql_text(rows, 0), 0, NULL));
-    return list;
-}
-
-json_t *drift_alerts_query(void *context, const http_request *request, store *reader, error *err)
-{
-    (void)context;
-    sql *db = store_sql(reader);
-    filter f = {0};
+    question asked = {0};
     option_set *set = options_new();
-    options_add(set, "", filter_options, &f);
-    json_t *out = NULL;
-    if (http_request_options(request, set, err)) {
-        json_int_t total =
-            sql_integer(db, "SELECT count(*)" FILTERED, FILTER_TYPES, FILTER_ARGUMENTS(f));
-        json_int_t resolved =
-            sql_integer(db, "SELECT count(resolved_s)" FILTERED, FILTER_TYPES, FILTER_ARGUMENTS(f));
-        json_t *alerts =
-            read_alerts(db, sql_query(db,
-                                      "SELECT json" FILTERED
-                                      "ORDER BY resolved_s IS NOT NULL, fired_s DESC, id LIMIT ?9",
-                                      FILTER_TYPES "l", FILTER_ARGUMENTS(f), f.limit));
-        out = json_pack("{sI sI so}", "total", total, "firing", total - resolved, "alerts", alerts);
+    options_add(set, "", selection_options, &asked.filter.which);
+    options_add(set, "", filter_options, &asked);
+    if (http_request_options(q->request, set, err)) {
+        asked.filter.kind = asked.kind ? alert_kinds[asked.kind - 1] : NULL;
+        alert_counts counts = store_count_alerts(q->reader, &asked.filter);
+        q->json = json_pack("{sI sI so}", "total", (json_int_t)counts.total, "firing",
+                            (json_int_t)counts.firing, "alerts",
+                            store_list_alerts(q->reader, &asked.filter, asked.limit));
     }
     options_free(set);
-    if (!out || sql_ok(db, err))
-        return out;
-    json_decref(out);
-    return NULL;
+    return q->json != NULL;
 }
 
-void drift_alerts_metrics(sql *db, buffer *out)
+json_t *drift_alerts_firing(store *db, const char *kind)
+{
+    return store_list_alerts(db, &(alert_filter){.kind = kind, .state = ALERTS_FIRING}, INT64_MAX);
+}
+
+static double count_firing(store *db, const char *kind)
+{
+    return (double)store_count_alerts(db, &(alert_filter){.kind = kind, .state = ALERTS_FIRING})
+        .firing;
+}
+
+static double extra_midgress_bytes_per_s(store *db, const char *kind)
+{
+    json_t *alerts = drift_alerts_firing(db, kind);
+    double bps = 0;
+    for (size_t i = 0; i < json_array_size(alerts); i++)
+        bps += json_number_value(json_object_get(json_array_get(alerts, i), "extra_midgress_bps"));
+    json_decref(alerts);
+    return trunc(bps / 8);
+}
+
+static double count_fired(store *db, const char *kind)
+{
+    char counter[32];
+    snprintf(counter, sizeof counter, DRIFT_FIRED_COUNTER, kind);
+    return (double)store_counter(db, counter);
+}
+
+void drift_alerts_metrics(store *db, buffer *out)
 {
     static const struct {
         metric metric;
-        const char *query;
+        double (*value)(store *db, const char *kind);
     } families[] = {
-        {{"cacheprint_drift_alerts", "Drift alerts that are firing."},
-         "SELECT count(*) FROM drift_alerts WHERE resolved_s IS NULL AND kind = ?1"},
+        {{"cacheprint_drift_alerts", "Drift alerts that are firing."}, count_firing},
         {{"cacheprint_drift_extra_midgress_bytes_per_second",
           "The midgress that the firing alerts add."},
-         "SELECT total(json_extract(json, '$.extra_midgress_bps')) / 8 FROM drift_alerts"
-         " WHERE resolved_s IS NULL AND kind = ?1"},
-        {{"cacheprint_drift_alerts_fired_total", "Drift alerts that have fired."},
-         "SELECT value FROM counters WHERE name = 'drift_fired_' || ?1"},
+         extra_midgress_bytes_per_s},
+        {{"cacheprint_drift_alerts_fired_total", "Drift alerts that have fired."}, count_fired},
     };
     for (size_t i = 0; i < COUNT_OF(families); i++) {
         metrics_family(out, &families[i].metric);
         for (const char *const *kind = alert_kinds; *kind; kind++)
-            METRICS_LABELLED(out, &families[i].metric,
-                             (double)sql_integer(db, families[i].query, "t", *kind), "kind", *kind);
+            METRICS_LABELLED(out, &families[i].metric, families[i].value(db, *kind), "kind", *kind);
     }
-}
-
-json_t *drift_alerts_firing(sql *db)
-{
-    return read_alerts(db,
-                       sql_query(db, "SELECT json FROM drift_alerts WHERE resolved_s IS NULL", ""));
 }
 
 /* Alertmanager takes only text. Fields that are null or empty are left out. */
@@ -148,20 +131,18 @@ static json_t *for_alertmanager(const json_t *a, double now_s, double lease_s)
                      "endsAt", units_time(now_s + (firing ? lease_s : 0)).text);
 }
 
-bool drift_alerts_send(service *s, const text_list *urls, const json_t *alerts, double lease_s,
-                       error *err)
+void drift_alerts_send(service *s, const text_list *urls, const json_t *alerts, double lease_s)
 {
     double now_s = floor(service_now_s());
     size_t count = json_array_size(alerts);
-    bool ok = true;
-    for (size_t from = 0; ok && from < count; from += ALERTS_A_MESSAGE) {
+
+    for (size_t from = 0; from < count; from += ALERTS_A_MESSAGE) {
         json_t *message = json_array();
         for (size_t i = from; i < count && i < from + ALERTS_A_MESSAGE; i++)
             json_array_append_new(message,
                                   for_alertmanager(json_array_get(alerts, i), now_s, lease_s));
-        for (size_t i = 0; ok && i < urls->count; i++)
-            ok = service_send(s, urls->items[i], "drift", message, err);
+        for (size_t i = 0; i < urls->count; i++)
+            service_send(s, urls->items[i], "drift", message);
         json_decref(message);
     }
-    return ok;
 }

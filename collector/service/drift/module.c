@@ -6,7 +6,6 @@
 #include "collector/service/drift/alerts.h"
 #include "collector/service/drift/round.h"
 #include "collector/service/service.h"
-#include "collector/store/internal.h"
 #include "core/base/mem.h"
 #include "core/base/notice.h"
 #include "core/net/metrics.h"
@@ -39,6 +38,7 @@ static const option_spec options[] = {
 
 typedef struct {
     service *service;
+    store *store;
     const settings *settings;
     double started_s, resent_s;
     /* Servers are held to the fleet's clock as it was a little while ago. */
@@ -52,11 +52,6 @@ typedef struct {
     notice_limit limit;
 } watcher;
 
-static sql *db_of(const watcher *w)
-{
-    return store_sql(service_store(w->service));
-}
-
 static bool check(void *own, error *err)
 {
     const settings *s = own;
@@ -66,26 +61,26 @@ static bool check(void *own, error *err)
     return true;
 }
 
-static bool send_alerts(watcher *w, const json_t *alerts, error *err)
+static void send_alerts(watcher *w, const json_t *alerts)
 {
     double resend_s = w->settings->resend_s;
     double lease_s = resend_s > 0 ? fmax(RECORD_HOUR_S, LEASE_RESENDS * resend_s) : DRIFT_MEMORY_S;
-    return drift_alerts_send(w->service, &w->settings->webhooks, alerts, lease_s, err);
+    drift_alerts_send(w->service, &w->settings->webhooks, alerts, lease_s);
 }
 
 static bool store_round(watcher *w, error *err)
 {
     const drift_round *r = &w->round;
-    sql_begin(db_of(w));
-    drift_round_store(r, db_of(w));
+    store_begin(w->store);
+    drift_round_store(r, w->store);
     for (size_t i = 0; i < json_array_size(r->events); i++) {
         const json_t *a = json_array_get(r->events, i);
-        char *counter = mem_printf("drift_fired_%s", alert_text(a, "kind"));
-        store_count(service_store(w->service), counter, alert_is_firing(a));
+        char *counter = mem_printf(DRIFT_FIRED_COUNTER, alert_text(a, "kind"));
+        store_count(w->store, counter, alert_is_firing(a));
         free(counter);
     }
-    send_alerts(w, r->events, err);
-    return sql_commit(db_of(w), err);
+    send_alerts(w, r->events);
+    return store_commit(w->store, err);
 }
 
 /* The planners can do nothing about an agent, or about what is already over. */
@@ -136,7 +131,8 @@ static void begin_round(watcher *w)
     const settings *s = w->settings;
     if (w->next_pop == w->pops.count && (w->merged || w->clock_moved)) {
         text_list_free(&w->pops);
-        drift_list_pops(db_of(w), &s->detector, w->clock_s, &w->pops);
+        store_list_drift_pops(w->store, w->clock_s - DRIFT_MEMORY_S,
+                              w->clock_s - s->detector.silence_s, &w->pops);
         w->next_pop = 0;
         w->ticking = w->clock_moved;
         w->merged = w->clock_moved = false;
@@ -151,19 +147,19 @@ static void begin_round(watcher *w)
 /* Log time stands still when every agent is silent, so that of live logs runs on with the wall. */
 static double read_clock_s(const watcher *w, double now_s)
 {
-    store *s = service_store(w->service);
-    double newest_s = (double)sql_integer(s->db, "SELECT max(newest_s) FROM servers", "");
-    double heard_s = (double)sql_integer(s->db, "SELECT max(heard_s) FROM servers", "");
-    double clock_s = fmax((double)store_clock_s(s), fmin(newest_s, heard_s));
-    bool live = clock_s > 0 && fabs(heard_s - clock_s) <= LIVE_S;
-    return clock_s + (live ? fmax(0, now_s - fmax(heard_s, w->started_s)) : 0);
+    store_progress fleet = store_read_progress(w->store, NULL, NULL);
+    double clock_s = fmax((double)store_clock_s(w->store), fmin(fleet.newest_s, fleet.heard_s));
+    bool live = clock_s > 0 && fabs(fleet.heard_s - clock_s) <= LIVE_S;
+    return clock_s + (live ? fmax(0, now_s - fmax(fleet.heard_s, w->started_s)) : 0);
 }
 
 static void resend(watcher *w)
 {
     error err;
-    json_t *firing = drift_alerts_firing(db_of(w));
-    if (!send_alerts(w, firing, &err))
+    store_begin(w->store);
+    json_t *firing = drift_alerts_firing(w->store, NULL);
+    send_alerts(w, firing);
+    if (!store_commit(w->store, &err))
         notice_warn_limited(&w->limit, "posting the alerts again: %s", err.text);
     json_decref(firing);
 }
@@ -195,8 +191,10 @@ static void on_merged(void *state, const char *pop, const snapshot *merge)
 
 static void *start(service *s, const void *own, error *err)
 {
-    watcher w = {s, own, service_now_s(), service_now_s(), .merged = true};
-    return drift_check_layout(db_of(&w), err) ? mem_copy(&w, 1, sizeof w) : NULL;
+    watcher w = {s, service_store(s), own, service_now_s(), service_now_s(), .merged = true};
+    store_begin(w.store);
+    store_set_drift_layout(w.store, drift_layout());
+    return store_commit(w.store, err) ? mem_copy(&w, 1, sizeof w) : NULL;
 }
 
 static void reload(void *state, const void *own)
@@ -216,7 +214,7 @@ static void metrics(void *state, buffer *out)
         "cacheprint_drift_windows_total",
         "Servers' windows that the drift detector has read, by what it could make of them."};
     const watcher *w = state;
-    drift_alerts_metrics(db_of(w), out);
+    drift_alerts_metrics(w->store, out);
     metrics_family(out, &windows);
     for (int verdict = 0; verdict < DRIFT_VERDICTS; verdict++)
         METRICS_LABELLED(out, &windows, (double)w->counts.windows[verdict], "verdict",
@@ -227,8 +225,8 @@ static void status(void *state, json_t *out)
 {
     const watcher *w = state;
     json_int_t firing =
-        sql_integer(db_of(w), "SELECT count(*) FROM drift_alerts WHERE resolved_s IS NULL", "");
-    json_int_t until_s = sql_integer(db_of(w), "SELECT max(until_s) FROM drift_watches", "");
+        store_count_alerts(w->store, &(alert_filter){.state = ALERTS_FIRING}).firing;
+    json_int_t until_s = store_drift_until_s(w->store);
     json_object_set_new(out, "drift",
                         json_pack("{sI so sb}", "firing", firing, "until",
                                   report_number(until_s ? (double)until_s : NAN), "settled",
@@ -237,8 +235,7 @@ static void status(void *state, json_t *out)
 
 static void on_alerts(void *state, http_request *request)
 {
-    service_answer_in(((watcher *)state)->service, SERVICE_GLANCE, request, drift_alerts_query,
-                      NULL);
+    service_answer(((watcher *)state)->service, SERVICE_SUMMARY, request, drift_alerts_query, NULL);
 }
 
 static const http_route routes[] = {
@@ -252,7 +249,6 @@ const service_module drift_module = {
     .options = options,
     .settings_bytes = sizeof(settings),
     .check = check,
-    .migrations = drift_migrations,
     .start = start,
     .reload = reload,
     .stop = stop,

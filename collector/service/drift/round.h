@@ -1,22 +1,10 @@
-/* One round of the drift detector over one POP. It takes the detector's state from the store, shows
- * it the snapshots that are ready, and puts the state back with the alerts in one transaction. So
+/* One round of the drift detector over one POP. It loads the detector's state from the store, gives
+ * it the snapshots that are ready, and saves the state with the alerts in one transaction. So
  * the collector keeps nothing in memory between rounds, and a restart neither loses nor repeats. */
 #pragma once
 
 #include "collector/drift/drift.h"
-#include "collector/store/store.h"
-
-/* The scripts that make the tables. */
-extern const char *const drift_migrations[];
-
-/* Drops what another build of the detector left, which is then learnt again from the snapshots. */
-bool drift_check_layout(sql *db, error *err);
-
-typedef struct {
-    char *server; /* NULL for the POP */
-    double time_s;
-    buffer bytes;
-} drift_blob;
+#include "collector/store/state/drift.h"
 
 typedef struct {
     char *pop;
@@ -26,7 +14,7 @@ typedef struct {
     bool tick;            /* look for silent servers even if there is no new snapshot */
 
     /* What the work finds. */
-    drift_blob *hours, *states;
+    store_drift_blob *hours, *states;
     size_t hour_count, state_count;
     json_t *alerts; /* the latest of each, by id */
     json_t *events; /* each as it fired or resolved, in order */
@@ -34,13 +22,10 @@ typedef struct {
     bool more; /* more snapshots may be waiting */
 } drift_round;
 
-/* Adds the POPs that have snapshots to show, or a server that may be overdue. */
-void drift_list_pops(sql *db, const drift_settings *settings, double clock_s, text_list *pops);
-
 /* A service_work_fn. */
 bool drift_round_work(void *round, store *reader, error *err);
 
 /* In the caller's transaction. */
-void drift_round_store(const drift_round *r, sql *db);
+void drift_round_store(const drift_round *r, store *db);
 
 void drift_round_clear(drift_round *r);

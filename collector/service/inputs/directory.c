@@ -10,6 +10,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "collector/store/state/inputs.h"
 #include "core/base/mem.h"
 
 enum { BATCH_BYTES = 4 << 20, BATCH_FRAMES = 1024 };
@@ -19,11 +20,9 @@ enum { BATCH_BYTES = 4 << 20, BATCH_FRAMES = 1024 };
 /* Listing takes at most this share of the time. */
 #define LISTING_SHARE 0.02
 
-/* How far a file has been read. */
 typedef struct {
-    char *name;
-    int64_t bytes, changed_ns, offset;
-    buffer read;
+    store_file file;
+    buffer read; /* by this job */
 } progress;
 
 typedef struct {
@@ -33,7 +32,7 @@ typedef struct {
     double next_s, max_frame_bytes;
     int64_t lag;
     error trouble;
-    intake_log log;
+    input_log log;
     notice_limit limit;
 
     /* The job's. */
@@ -49,7 +48,7 @@ typedef struct {
 static bool read_at(int fd, progress *p, size_t length)
 {
     size_t had = p->read.length;
-    ssize_t got = pread(fd, buffer_extend(&p->read, length), length, p->offset + (off_t)had);
+    ssize_t got = pread(fd, buffer_extend(&p->read, length), length, p->file.offset + (off_t)had);
     p->read.length = had + (got > 0 ? (size_t)got : 0);
     return got >= 0;
 }
@@ -71,31 +70,28 @@ static bool read_frames(directory *d, int fd, progress *p)
         d->bytes += p->read.length - start;
     }
     if (ok && p->read.length) {
-        char *origin =
-            p->offset ? mem_printf("%s/%s past byte %lld", d->path, p->name, (long long)p->offset)
-                      : mem_printf("%s/%s", d->path, p->name);
+        char *origin = p->file.offset ? mem_printf("%s/%s past byte %lld", d->path, p->file.name,
+                                                   (long long)p->file.offset)
+                                      : mem_printf("%s/%s", d->path, p->file.name);
         ingest_read(&d->batch, p->read.data, p->read.length, d->max_frame_bytes, origin);
         free(origin);
     }
     if (ok)
-        p->offset = ended ? p->bytes : p->offset + (int64_t)p->read.length;
+        p->file.offset = ended ? p->file.bytes : p->file.offset + (int64_t)p->read.length;
     return ok;
 }
 
-static void look_at(directory *d, store *reader, int at, const char *name)
+static void read_file(directory *d, store *reader, int at, char *name)
 {
     struct stat info;
     if (fstatat(at, name, &info, 0) != 0 || !S_ISREG(info.st_mode))
         return;
-    progress p = {NULL, info.st_size, info.st_mtim.tv_sec * 1000000000 + info.st_mtim.tv_nsec};
-    p.offset = sql_integer(reader->db,
-                           "SELECT next FROM inputs_files WHERE directory = ?1 AND name = ?2"
-                           " AND bytes = ?3 AND changed_ns = ?4",
-                           "ttll", d->path, name, p.bytes, p.changed_ns);
-    double age_s = service_now_s() - (double)p.changed_ns / 1e9;
-    if (p.offset < p.bytes && (age_s < 0 || age_s > SETTLE_S) && d->bytes < BATCH_BYTES) {
+    progress p = {{name, info.st_size, info.st_mtim.tv_sec * 1000000000 + info.st_mtim.tv_nsec}};
+    p.file.offset = store_file_offset(reader, d->path, &p.file);
+    double age_s = service_now_s() - (double)p.file.changed_ns / 1e9;
+    if (p.file.offset < p.file.bytes && (age_s < 0 || age_s > SETTLE_S) && d->bytes < BATCH_BYTES) {
         int fd = openat(at, name, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
-        p.name = mem_text(name);
+        p.file.name = mem_text(name);
         if ((fd < 0 || !read_frames(d, fd, &p)) && errno != ENOENT)
             error_set(&d->unreadable, "%s/%s: %s. Check its permissions", d->path, name,
                       strerror(errno));
@@ -103,7 +99,7 @@ static void look_at(directory *d, store *reader, int at, const char *name)
             close(fd);
         *MEM_PUSH(d->files, d->file_count) = p;
     }
-    d->waiting += p.offset < p.bytes;
+    d->waiting += p.file.offset < p.file.bytes;
 }
 
 static int is_snapshot_file(const struct dirent *entry)
@@ -115,41 +111,40 @@ static int is_snapshot_file(const struct dirent *entry)
 static bool list_files(void *job, store *reader, error *err)
 {
     directory *d = job;
-    double began_s = store_stopwatch_s();
+    double began_s = store_monotonic_s();
     struct dirent **entries = NULL;
     int at = open(d->path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     int count = at < 0 ? -1 : scandirat(at, ".", &entries, is_snapshot_file, versionsort);
     bool ok = count >= 0 || error_set(err, "%s: %s. Check the path and its permissions", d->path,
                                       strerror(errno));
     for (int i = 0; i < count; i++) {
-        look_at(d, reader, at, entries[i]->d_name);
+        read_file(d, reader, at, entries[i]->d_name);
         free(entries[i]);
     }
     free(entries);
-    sqlite3_stmt *rows =
-        sql_query(reader->db, "SELECT name FROM inputs_files WHERE directory = ?1", "t", d->path);
-    while (ok && sql_row(reader->db, rows))
-        if (faccessat(at, sql_text(rows, 0), F_OK, 0) != 0)
-            text_list_add(&d->gone, sql_text(rows, 0));
+    text_list known = {0};
+    store_list_files(reader, d->path, &known);
+    for (size_t i = 0; ok && i < known.count; i++)
+        if (faccessat(at, known.items[i], F_OK, 0) != 0)
+            text_list_add(&d->gone, known.items[i]);
+    text_list_free(&known);
     if (at >= 0)
         close(at);
-    d->listing_s = store_stopwatch_s() - began_s;
-    return ok && sql_ok(reader->db, err);
+    d->listing_s = store_monotonic_s() - began_s;
+    return ok && store_ok(reader, err);
 }
 
 static bool store_files(directory *d, error *err)
 {
-    sql *db = service_store(d->service)->db;
+    store *db = service_store(d->service);
     if (!d->file_count && !d->gone.count)
         return true;
-    sql_begin(db);
+    store_begin(db);
     for (const progress *p = d->files; p < d->files + d->file_count; p++)
-        sql_run(db, "REPLACE INTO inputs_files VALUES (?1, ?2, ?3, ?4, ?5)", "ttlll", d->path,
-                p->name, p->bytes, p->changed_ns, p->offset);
+        store_save_file(db, d->path, &p->file);
     for (size_t i = 0; i < d->gone.count; i++)
-        sql_run(db, "DELETE FROM inputs_files WHERE directory = ?1 AND name = ?2", "tt", d->path,
-                d->gone.items[i]);
-    return intake_commit(d->service, &d->batch, &d->log, err);
+        store_forget_file(db, d->path, d->gone.items[i]);
+    return input_commit(d->service, &d->batch, &d->log, err);
 }
 
 static void close_directory(void *input)
@@ -173,9 +168,9 @@ static void on_listed(void *job, const error *failure)
     if (d->trouble.kind && !service_stopping(d->service))
         notice_warn_limited(&d->limit, "%s", d->trouble.text);
     d->lag = d->waiting;
-    d->next_s = more ? 0 : store_stopwatch_s() + d->listing_s / LISTING_SHARE;
+    d->next_s = more ? 0 : store_monotonic_s() + d->listing_s / LISTING_SHARE;
     for (size_t i = 0; i < d->file_count; i++) {
-        free(d->files[i].name);
+        free(d->files[i].file.name);
         buffer_free(&d->files[i].read);
     }
     free(d->files);
@@ -194,16 +189,11 @@ static void on_listed(void *job, const error *failure)
 static void poll_directory(void *input)
 {
     directory *d = input;
-    if (d->busy || store_stopwatch_s() < d->next_s)
+    if (d->busy || store_monotonic_s() < d->next_s)
         return;
     d->busy = true;
     d->max_frame_bytes = service_settings_of(d->service)->max_snapshot_bytes;
-    service_run(d->service, SERVICE_INTAKE, list_files, on_listed, d);
-}
-
-static bool takes(const char *name)
-{
-    return !strstr(name, "://");
+    service_run(d->service, SERVICE_INGEST, list_files, on_listed, d);
 }
 
 static bool check(const char *name, const service_settings *settings, error *err)
@@ -226,16 +216,11 @@ static void *open_directory(service *s, const char *name, error *err)
     return d;
 }
 
-static int64_t lag(const void *input)
-{
-    return ((const directory *)input)->lag;
-}
-
-static const char *trouble(const void *input)
+static input_state state(const void *input)
 {
     const directory *d = input;
-    return d->trouble.kind ? d->trouble.text : NULL;
+    return (input_state){d->lag, d->trouble.kind ? d->trouble.text : NULL};
 }
 
-const input_kind directory_input = {"directory",     takes,          check, open_directory,
-                                    close_directory, poll_directory, lag,   trouble};
+const input_kind directory_input = {"directory",     check,          open_directory,
+                                    close_directory, poll_directory, state};

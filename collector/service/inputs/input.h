@@ -1,23 +1,34 @@
-/* One --input. Each kind reads on by itself, until it is closed. */
+/* The ways in: each --input, which reads until it is closed, and posts. */
 #pragma once
 
-#include "collector/service/inputs/intake.h"
+#include "collector/service/service.h"
+#include "collector/store/ingest/ingest.h"
+#include "core/base/notice.h"
+
+typedef struct {
+    int64_t lag;              /* how many messages or files are known to be waiting */
+    const char *trouble;      /* why it cannot read, or NULL */
+    const json_t *partitions; /* those of a topic that it reads */
+} input_state;
 
 typedef struct {
     const char *kind;
-    bool (*takes)(const char *name);
     bool (*check)(const char *name, const service_settings *settings, error *err);
     /* `name` is copied. */
     void *(*open)(service *s, const char *name, error *err);
     void (*close)(void *input);
     /* Once a second; may be NULL. */
     void (*poll)(void *input);
-    /* How many messages or files are known to be waiting. */
-    int64_t (*lag)(const void *input);
-    /* Why it cannot read, or NULL. */
-    const char *(*trouble)(const void *input);
-    /* Adds what else there is to say to its entry in /v1/status; may be NULL. */
-    void (*status)(const void *input, json_t *out);
+    input_state (*state)(const void *input);
 } input_kind;
 
 extern const input_kind kafka_input, directory_input;
+
+/* Starts zeroed. */
+typedef struct {
+    notice_limit limits[INGEST_OUTCOMES];
+} input_log;
+
+/* Stores a batch, with all that the caller has written since store_begin(), and warns of what was
+ * set aside. If it fails, nothing was stored and the operator has been told. */
+bool input_commit(service *s, ingest_batch *batch, input_log *log, error *err);

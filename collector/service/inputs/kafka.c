@@ -4,6 +4,7 @@
 
 #include <stdlib.h>
 
+#include "collector/store/state/inputs.h"
 #include "core/base/mem.h"
 
 typedef struct {
@@ -11,8 +12,8 @@ typedef struct {
     char *url;
     kafka_consumer *consumer;
     json_t *partitions; /* that it has now */
-    intake_log log;
-    bool told_of_past;
+    input_log log;
+    bool warned_of_gap;
 } topic;
 
 /* Merges that are published must hold all that the partition has had: only then is the next
@@ -27,7 +28,7 @@ static bool catches_up(const topic *t)
 static bool on_messages(void *context, const kafka_message *messages, size_t count)
 {
     topic *t = context;
-    sql *db = service_store(t->service)->db;
+    store *db = service_store(t->service);
     ingest_batch batch = {0};
     for (const kafka_message *m = messages; m < messages + count; m++) {
         char *origin =
@@ -36,15 +37,11 @@ static bool on_messages(void *context, const kafka_message *messages, size_t cou
                     service_settings_of(t->service)->max_snapshot_bytes, origin);
         free(origin);
     }
-    sql_begin(db);
-    /* `next` is where this store's first gap is, so without catching up it stops at a jump. */
+    store_begin(db);
     for (const kafka_message *m = messages; m < messages + count; m++)
-        sql_run(db,
-                "INSERT INTO inputs_offsets VALUES (?1, ?2, iif(?4 OR ?3 = 0, ?3 + 1, 0))"
-                " ON CONFLICT DO UPDATE SET next = ?3 + 1 WHERE ?4 OR next = ?3",
-                "tili", t->url, (int)m->partition, m->offset, (int)catches_up(t));
+        store_note_offset(db, t->url, m->partition, m->offset, catches_up(t));
     error err;
-    bool stored = intake_commit(t->service, &batch, &t->log, &err);
+    bool stored = input_commit(t->service, &batch, &t->log, &err);
     if (stored)
         kafka_consumer_commit(t->consumer);
     ingest_clear(&batch);
@@ -54,13 +51,11 @@ static bool on_messages(void *context, const kafka_message *messages, size_t cou
 static int64_t resume_at(void *context, int32_t partition, int64_t committed)
 {
     topic *t = context;
-    sql *db = service_store(t->service)->db;
+    store *db = service_store(t->service);
     if (catches_up(t))
-        return sql_integer(db, "SELECT next FROM inputs_offsets WHERE url = ?1 AND part = ?2", "ti",
-                           t->url, (int)partition);
-    if (committed > 0 && !t->told_of_past &&
-        !sql_integer(db, "SELECT count(*) FROM inputs_offsets WHERE url = ?1", "t", t->url)) {
-        t->told_of_past = true;
+        return store_next_offset(db, t->url, partition);
+    if (committed > 0 && !t->warned_of_gap && !store_knows_topic(db, t->url)) {
+        t->warned_of_gap = true;
         notice_warn("%s: this store is new to the topic, and goes on where its group left off. For "
                     "the earlier snapshots too, give --catch-up always",
                     t->url);
@@ -122,20 +117,11 @@ static void *open_topic(service *s, const char *name, error *err)
     return NULL;
 }
 
-static int64_t lag(const void *input)
+static input_state state(const void *input)
 {
-    return kafka_consumer_lag(((const topic *)input)->consumer);
+    const topic *t = input;
+    return (input_state){kafka_consumer_lag(t->consumer), kafka_consumer_trouble(t->consumer),
+                         t->partitions};
 }
 
-static const char *trouble(const void *input)
-{
-    return kafka_consumer_trouble(((const topic *)input)->consumer);
-}
-
-static void status(const void *input, json_t *out)
-{
-    json_object_set_new(out, "partitions", json_deep_copy(((const topic *)input)->partitions));
-}
-
-const input_kind kafka_input = {"kafka", kafka_is_url, check,   open_topic, close_topic,
-                                NULL,    lag,          trouble, status};
+const input_kind kafka_input = {"kafka", check, open_topic, close_topic, NULL, state};

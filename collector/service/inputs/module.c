@@ -1,12 +1,9 @@
 /* Keeps each --input open. A reload opens them all again, so that it takes up new secrets too. */
-#include <assert.h>
 #include <stdlib.h>
 
 #include "collector/service/inputs/input.h"
 #include "core/base/mem.h"
 #include "core/net/metrics.h"
-
-static const input_kind *const kinds[] = {&kafka_input, &directory_input};
 
 typedef struct {
     const char *name; /* the settings' */
@@ -22,12 +19,25 @@ typedef struct {
     notice_limit limit;
 } inputs;
 
+bool input_commit(service *s, ingest_batch *batch, input_log *log, error *err)
+{
+    const service_settings *settings = service_settings_of(s);
+    ingest_rules rules = {service_now_s(), settings->merge_delay_s,
+                          settings->retention.retention_s};
+    ingest_store(service_store(s), batch, &rules);
+    bool ok = service_commit(s, err);
+    for (const ingest_item *item = batch->items; ok && item < batch->items + batch->count; item++)
+        if (item->why)
+            notice_warn_limited(&log->limits[item->outcome], "%s: %s%s", item->origin,
+                                item->outcome >= INGEST_DAMAGED ? "set aside: " : "", item->why);
+    if (ok)
+        service_signal(s, SIGNAL_STORED, NULL);
+    return ok;
+}
+
 static const input_kind *kind_of(const char *name)
 {
-    for (size_t i = 0; i < COUNT_OF(kinds); i++)
-        if (kinds[i]->takes(name))
-            return kinds[i];
-    return NULL;
+    return kafka_is_url(name) ? &kafka_input : &directory_input;
 }
 
 bool service_check_inputs(const service_settings *settings, error *err)
@@ -35,7 +45,7 @@ bool service_check_inputs(const service_settings *settings, error *err)
     for (size_t i = 0; i < settings->inputs.count; i++) {
         const char *name = settings->inputs.items[i];
         const input_kind *kind = kind_of(name);
-        if (!kind)
+        if (kind == &directory_input && strstr(name, "://"))
             return error_usage(err,
                                "--input: %.*s:// is not read. Give kafka://HOST:PORT/TOPIC "
                                "or a directory; agents can post to --listen",
@@ -75,10 +85,9 @@ static void reload(void *state, const void *settings)
     const text_list *names = &service_settings_of(all->service)->inputs;
     close_all(all);
     all->items = mem_array(all->count = names->count, sizeof *all->items);
-    for (size_t i = 0; i < names->count; i++) {
+    for (size_t i = 0; i < names->count; i++)
         all->items[i] = (open_input){names->items[i], kind_of(names->items[i])};
-        assert(all->items[i].kind); /* service_check_inputs() has passed them */
-    }
+
     poll_all(all, 0);
 }
 
@@ -97,14 +106,9 @@ static void stop(void *state)
     free(state);
 }
 
-static const char *trouble_of(const inputs *all, const open_input *in)
+static input_state state_of(const inputs *all, const open_input *in)
 {
-    return in->handle ? in->kind->trouble(in->handle) : all->failure.text;
-}
-
-static int64_t lag_of(const open_input *in)
-{
-    return in->handle ? in->kind->lag(in->handle) : 0;
+    return in->handle ? in->kind->state(in->handle) : (input_state){0, all->failure.text};
 }
 
 static void status(void *state, json_t *out)
@@ -112,12 +116,11 @@ static void status(void *state, json_t *out)
     const inputs *all = state;
     json_t *list = json_array();
     for (const open_input *in = all->items; in < all->items + all->count; in++) {
-        json_t *entry =
-            json_pack("{sosssIso}", "input", report_text(in->name), "kind", in->kind->kind, "lag",
-                      (json_int_t)lag_of(in), "trouble", report_text(trouble_of(all, in)));
-        if (in->handle && in->kind->status)
-            in->kind->status(in->handle, entry);
-        json_array_append_new(list, entry);
+        input_state now = state_of(all, in);
+        json_array_append_new(list, json_pack("{so ss sI so so*}", "input", report_text(in->name),
+                                              "kind", in->kind->kind, "lag", (json_int_t)now.lag,
+                                              "trouble", report_text(now.trouble), "partitions",
+                                              json_deep_copy(now.partitions)));
     }
     json_object_set_new(out, "inputs", list);
 }
@@ -130,22 +133,13 @@ static void metrics(void *state, buffer *out)
     const inputs *all = state;
     metrics_family(out, &lag);
     for (const open_input *in = all->items; in < all->items + all->count; in++)
-        METRICS_LABELLED(out, &lag, (double)lag_of(in), "input", in->name);
+        METRICS_LABELLED(out, &lag, (double)state_of(all, in).lag, "input", in->name);
     metrics_family(out, &up);
     for (const open_input *in = all->items; in < all->items + all->count; in++)
-        METRICS_LABELLED(out, &up, !trouble_of(all, in), "input", in->name);
+        METRICS_LABELLED(out, &up, !state_of(all, in).trouble, "input", in->name);
 }
 
-static const char *const migrations[] = {
-    "CREATE TABLE inputs_offsets (url TEXT NOT NULL, part INTEGER NOT NULL, next INTEGER NOT NULL,"
-    "  PRIMARY KEY (url, part)) WITHOUT ROWID;"
-    "CREATE TABLE inputs_files (directory TEXT NOT NULL, name TEXT NOT NULL,"
-    "  bytes INTEGER NOT NULL, changed_ns INTEGER NOT NULL, next INTEGER NOT NULL,"
-    "  PRIMARY KEY (directory, name)) WITHOUT ROWID;",
-    NULL,
-};
-
 const service_module inputs_module = {
-    "inputs",     .migrations = migrations, .start = start,   .reload = reload,
-    .stop = stop, .metrics = metrics,       .status = status, .on_tick = poll_all,
+    "inputs",           .start = start,   .reload = reload,    .stop = stop,
+    .metrics = metrics, .status = status, .on_tick = poll_all,
 };

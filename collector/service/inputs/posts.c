@@ -2,7 +2,7 @@
  * one transaction, so a fleet that reports all at once costs few syncs. */
 #include <stdlib.h>
 
-#include "collector/service/inputs/intake.h"
+#include "collector/service/inputs/input.h"
 #include "core/base/mem.h"
 
 enum { BATCH_BYTES = 4 << 20 };
@@ -19,7 +19,7 @@ typedef struct {
     post *taken; /* by the job that is under way */
     ingest_batch batch;
     double max_frame_bytes;
-    intake_log log;
+    input_log log;
 } posts;
 
 static bool read_posts(void *job, store *reader, error *err)
@@ -61,8 +61,8 @@ static void store_posts(void *job, const error *failure)
     posts *all = job;
     error err;
     if (!failure) {
-        sql_begin(service_store(all->service)->db);
-        failure = intake_commit(all->service, &all->batch, &all->log, &err) ? NULL : &err;
+        store_begin(service_store(all->service));
+        failure = input_commit(all->service, &all->batch, &all->log, &err) ? NULL : &err;
     }
     for (post *p; (p = all->taken); free(p)) {
         all->taken = p->next;
@@ -87,7 +87,7 @@ static void take_posts(posts *all)
     all->last = all->waiting ? all->last : &all->waiting;
     last->next = NULL;
     all->max_frame_bytes = service_settings_of(all->service)->max_snapshot_bytes;
-    service_run(all->service, SERVICE_INTAKE, read_posts, store_posts, all);
+    service_run(all->service, SERVICE_INGEST, read_posts, store_posts, all);
 }
 
 static void on_post(void *state, http_request *request)
@@ -98,7 +98,7 @@ static void on_post(void *state, http_request *request)
         http_answer_error(request, 400,
                           "the body is %s. Send a snapshot file as it is: curl --data-binary @FILE",
                           encoding ? "encoded" : "empty");
-    } else if (service_admit(all->service, SERVICE_INTAKE, request)) {
+    } else if (service_admit(all->service, SERVICE_INGEST, request)) {
         post *p = *all->last = mem_array(1, sizeof *p);
         p->request = request;
         all->last = &p->next;

@@ -33,12 +33,14 @@ static pop_loads *pop_of(plans_loads *l, const char *name)
     return &l->pops[index];
 }
 
-plans_loads *plans_loads_open(sql *db)
+plans_loads *plans_loads_open(store *db)
 {
     plans_loads *l = mem_array(1, sizeof *l);
-    sqlite3_stmt *rows = sql_query(db, "SELECT pop, loads FROM plans_loads", "");
-    while (sql_row(db, rows))
-        pop_of(l, sql_text(rows, 0))->planned = json_loads(sql_text(rows, 1), 0, NULL);
+    json_t *planned = store_planned_loads(db), *loads;
+    const char *pop;
+    json_object_foreach (planned, pop, loads)
+        pop_of(l, pop)->planned = json_incref(loads);
+    json_decref(planned);
     return l;
 }
 
@@ -127,12 +129,12 @@ void plans_loads_mark(plans_loads *l)
     }
 }
 
-void plans_loads_save(const plans_loads *l, sql *db)
+void plans_loads_save(const plans_loads *l, store *db)
 {
     for (size_t i = 0; i < l->names.count; i++) {
         char *text = json_dumps(l->pops[i].planned, JSON_COMPACT);
         if (text)
-            sql_run(db, "REPLACE INTO plans_loads VALUES (?1, ?2)", "tt", l->names.items[i], text);
+            store_save_planned_loads(db, l->names.items[i], text);
         free(text);
     }
 }

@@ -6,13 +6,13 @@
 
 #include <jansson.h>
 
-#include "collector/store/sql.h"
+#include "collector/store/state/plans.h"
 #include "core/descriptor/snapshot.h"
 
 typedef struct plans_loads plans_loads;
 
 /* Starts from the loads that were last saved. */
-plans_loads *plans_loads_open(sql *db);
+plans_loads *plans_loads_open(store *db);
 void plans_loads_free(plans_loads *l);
 
 /* Takes a merged window. One older than the POP's last two is ignored, and so is one that is well
@@ -26,4 +26,4 @@ json_t *plans_loads_change(const plans_loads *l, const char *pop, double thresho
 /* Takes the present loads for those that were planned for. */
 void plans_loads_mark(plans_loads *l);
 /* Saves the marked loads. */
-void plans_loads_save(const plans_loads *l, sql *db);
+void plans_loads_save(const plans_loads *l, store *db);

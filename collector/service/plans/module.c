@@ -64,9 +64,9 @@ static void clear(void *settings)
     }
 }
 
-static sql *db_of(const plans_state *p)
+static store *db_of(const plans_state *p)
 {
-    return store_sql(service_store(p->service));
+    return service_store(p->service);
 }
 
 unsigned plans_configured(const plans_state *p)
@@ -119,20 +119,19 @@ static bool work(void *job, store *reader, error *err)
 
 static bool store_run(run *r, error *err)
 {
-    sql *db = db_of(r->p);
-    error unsent;
-    sql_begin(db);
+    store *db = db_of(r->p);
+
+    store_begin(db);
     for (int i = 0; i < PLANS_PLANNERS; i++) {
         const plans_record *record = &r->records[i];
         if (record->text)
             plans_record_store(db, &r->orders[i], record, r->settings->keep);
         for (size_t j = 0; record->message && j < r->settings->outputs.count; j++)
-            if (!service_send(r->p->service, r->settings->outputs.items[j], plans_planners[i]->name,
-                              record->message, &unsent))
-                notice_warn("plan %lld is not sent: %s", (long long)r->orders[i].id, unsent.text);
+            service_send(r->p->service, r->settings->outputs.items[j], plans_planners[i]->name,
+                         record->message);
     }
     plans_loads_save(r->p->loads, db);
-    return sql_commit(db, err);
+    return store_commit(db, err);
 }
 
 static void count_record(plans_tally *tally, const plans_order *order, const plans_record *record)
@@ -184,7 +183,7 @@ static void begin_run(plans_state *p)
     p->demand = (plans_demand){0};
     p->running = true;
     unsigned planners = r->demand.planners & plans_configured(p);
-    int64_t id = plans_next_id(db_of(p));
+    int64_t id = store_latest_plan(db_of(p), NULL) + 1;
     for (int i = 0; i < PLANS_PLANNERS; i++)
         if (planners & 1u << i)
             r->orders[i] = (plans_order){plans_planners[i],  s->configs[i], s->described[i],
@@ -262,7 +261,7 @@ static void reload(void *state, const void *settings)
     plans_state *p = state;
     p->settings = settings;
     for (int i = 0; i < PLANS_PLANNERS; i++) {
-        int64_t id = plans_latest_id(db_of(p), plans_planners[i]->name);
+        int64_t id = store_latest_plan(db_of(p), plans_planners[i]->name);
         if (id && p->settings->configs[i] &&
             !plans_made_with(db_of(p), id, p->settings->described[i])) {
             call_for(p, 1u << i, "config", NULL);
@@ -289,13 +288,14 @@ static void *start(service *s, const void *settings, error *err)
     *p = (plans_state){s, .now_s = (double)time(NULL)};
     p->loads = plans_loads_open(db_of(p));
     for (int i = 0; i < PLANS_PLANNERS; i++) {
-        json_t *latest =
-            plans_read_summary(db_of(p), plans_latest_id(db_of(p), plans_planners[i]->name));
+        json_t *runs = store_plan_summaries(db_of(p), plans_planners[i]->name, INT64_MAX, 1);
+        json_t *latest = json_incref(json_array_get(runs, 0));
+        json_decref(runs);
         p->tallies[i].latest = latest;
         p->scheduled_s = fmax(p->scheduled_s, json_number_value(json_object_get(latest, "time")));
     }
     reload(p, settings);
-    if (sql_ok(db_of(p), err))
+    if (store_ok(db_of(p), err))
         return p;
     stop(p);
     return NULL;
@@ -308,7 +308,6 @@ const service_module plans_module = {
     .settings_bytes = sizeof(plans_settings),
     .check = check,
     .clear = clear,
-    .migrations = plans_migrations,
     .start = start,
     .reload = reload,
     .stop = stop,

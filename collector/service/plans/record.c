@@ -17,21 +17,11 @@ enum {
 
 const char *const plans_outcome_names[PLANS_OUTCOMES] = {"put_forward", "held", "failed"};
 
-const char *const plans_migrations[] = {
-    "CREATE TABLE plans_records (id INTEGER PRIMARY KEY, planner TEXT NOT NULL,"
-    " put_forward INTEGER NOT NULL, config_hash INTEGER NOT NULL, summary TEXT NOT NULL,"
-    " record TEXT NOT NULL);"
-    "CREATE INDEX plans_records_by_planner ON plans_records (planner, put_forward, id);"
-    /* The load of each POP's classes when both planners last ran: see plans_loads.h. */
-    "CREATE TABLE plans_loads (pop TEXT PRIMARY KEY, loads TEXT NOT NULL);",
-    NULL,
-};
-
 /* The standing plan's assignment, or NULL. */
-static json_t *read_assignment(sql *db, int64_t id)
+static json_t *read_assignment(store *db, int64_t id)
 {
     buffer text = {0};
-    json_t *record = plans_read_text(db, id, &text) ? json_loads(text.data, 0, NULL) : NULL;
+    json_t *record = store_read_plan(db, id, &text) ? json_loads(text.data, 0, NULL) : NULL;
     json_t *assignment = json_incref(json_object_get(record, "assignment"));
     json_decref(record);
     buffer_free(&text);
@@ -120,8 +110,8 @@ static json_t *message_of(json_t *whole)
 plans_record plans_record_make(const plans_order *o, store *reader)
 {
     uint64_t began_ns = uv_hrtime();
-    int64_t standing_id = plans_standing_id(store_sql(reader), o->planner->name);
-    json_t *standing = read_assignment(store_sql(reader), standing_id);
+    int64_t standing_id = store_standing_plan(reader, o->planner->name);
+    json_t *standing = read_assignment(reader, standing_id);
     double until_s = (double)store_newest_s(reader);
     selection span = {.since_s = fmax(0, until_s - o->history_s), .until_s = until_s};
     plans_attempt a = {{.store = reader, .which = span}, standing, o->margin, report_new()};
@@ -129,7 +119,7 @@ plans_record plans_record_make(const plans_order *o, store *reader)
     error err;
     char *reason = NULL;
     plans_record r = {PLANS_FAILED};
-    if (sql_ok(store_sql(reader), &err) && o->planner->plan(o->config, &a, &err))
+    if (store_ok(reader, &err) && o->planner->plan(o->config, &a, &err))
         r.outcome = decide(&a, &reason);
     else
         a.value = a.standing_value = a.gain = NAN;
@@ -166,71 +156,17 @@ static int64_t hash_of(const json_t *described)
     return hash;
 }
 
-void plans_record_store(sql *db, const plans_order *o, const plans_record *r, int64_t keep)
+void plans_record_store(store *db, const plans_order *o, const plans_record *r, int64_t keep)
 {
-    const char *planner = o->planner->name;
     char *summary = json_dumps(r->summary, DUMP_FLAGS);
-    sql_run(db, "INSERT INTO plans_records VALUES (?1, ?2, ?3, ?4, ?5, ?6)", "ltiltt", o->id,
-            planner, r->outcome == PLANS_PUT_FORWARD, hash_of(o->described), summary, r->text);
-    sql_run(
-        db,
-        "DELETE FROM plans_records WHERE id != ?3 AND id IN"
-        " (SELECT id FROM plans_records WHERE planner = ?1 ORDER BY id DESC LIMIT -1 OFFSET ?2)",
-        "tll", planner, keep, plans_standing_id(db, planner));
+    store_plan plan = {
+        o->id,   o->planner->name, r->outcome == PLANS_PUT_FORWARD, hash_of(o->described),
+        summary, r->text};
+    store_add_plan(db, &plan, keep);
     free(summary);
 }
 
-int64_t plans_next_id(sql *db)
+bool plans_made_with(store *db, int64_t id, const json_t *described)
 {
-    return 1 + sql_integer(db, "SELECT max(id) FROM plans_records", "");
-}
-
-int64_t plans_latest_id(sql *db, const char *planner)
-{
-    return sql_integer(db, "SELECT max(id) FROM plans_records WHERE planner = ?1", "t", planner);
-}
-
-int64_t plans_standing_id(sql *db, const char *planner)
-{
-    return sql_integer(db,
-                       "SELECT max(id) FROM plans_records WHERE planner = ?1 AND put_forward = 1",
-                       "t", planner);
-}
-
-bool plans_made_with(sql *db, int64_t id, const json_t *described)
-{
-    return sql_integer(db, "SELECT config_hash = ?2 FROM plans_records WHERE id = ?1", "ll", id,
-                       hash_of(described));
-}
-
-bool plans_read_text(sql *db, int64_t id, buffer *out)
-{
-    sqlite3_stmt *rows = sql_query(db, "SELECT record FROM plans_records WHERE id = ?1", "l", id);
-    if (!sql_row(db, rows))
-        return false;
-    buffer_append(out, sql_text(rows, 0), strlen(sql_text(rows, 0)));
-    sql_stop(rows);
-    return true;
-}
-
-json_t *plans_read_summary(sql *db, int64_t id)
-{
-    sqlite3_stmt *rows = sql_query(db, "SELECT summary FROM plans_records WHERE id = ?1", "l", id);
-    if (!sql_row(db, rows))
-        return NULL;
-    json_t *summary = json_loads(sql_text(rows, 0), 0, NULL);
-    sql_stop(rows);
-    return summary;
-}
-
-json_t *plans_read_history(sql *db, const char *planner, int64_t before, int64_t limit)
-{
-    json_t *summaries = json_array();
-    sqlite3_stmt *rows = sql_query(db,
-                                   "SELECT summary FROM plans_records WHERE planner = ?1 AND id < "
-                                   "?2 ORDER BY id DESC LIMIT ?3",
-                                   "tll", planner, before, limit);
-    while (sql_row(db, rows))
-        json_array_append_new(summaries, json_loads(sql_text(rows, 0), 0, NULL));
-    return summaries;
+    return store_plan_config_hash(db, id) == hash_of(described);
 }

@@ -8,9 +8,9 @@
 
 #define PREFIX "/v1/plans/"
 
-static sql *db_of(const plans_state *p)
+static store *db_of(const plans_state *p)
 {
-    return store_sql(service_store(p->service));
+    return service_store(p->service);
 }
 
 static void answer_text(http_request *request, unsigned status, buffer *text)
@@ -23,7 +23,7 @@ static void answer_text(http_request *request, unsigned status, buffer *text)
 static bool store_is_well(const plans_state *p, http_request *request)
 {
     error err;
-    if (sql_ok(db_of(p), &err))
+    if (store_ok(db_of(p), &err))
         return true;
     http_answer_error(request, 500, "%s", err.text);
     return false;
@@ -35,7 +35,7 @@ static void get_standing_plans(void *state, http_request *request)
     for (int i = 0; i < PLANS_PLANNERS; i++) {
         const char *name = plans_planners[i]->name;
         buffer_printf(&text, "%c\"%s\":", i ? ',' : '{', name);
-        if (!plans_read_text(db_of(state), plans_standing_id(db_of(state), name), &text))
+        if (!store_read_plan(db_of(state), store_standing_plan(db_of(state), name), &text))
             buffer_printf(&text, "null");
     }
     buffer_printf(&text, "}");
@@ -47,7 +47,7 @@ static void get_standing_plans(void *state, http_request *request)
 static void get_record(const plans_state *p, http_request *request, int64_t id, const char *cure)
 {
     buffer text = {0};
-    bool found = plans_read_text(db_of(p), id, &text);
+    bool found = store_read_plan(db_of(p), id, &text);
     if (found && store_is_well(p, request))
         answer_text(request, 200, &text);
     else if (!found && store_is_well(p, request))
@@ -71,7 +71,7 @@ static void get_history(const plans_state *p, http_request *request, const char 
     option_set *set = options_new();
     options_add(set, "", options, &which);
     if (http_request_options(request, set, &err)) {
-        json_t *runs = plans_read_history(db_of(p), planner, which.before, which.limit);
+        json_t *runs = store_plan_summaries(db_of(p), planner, which.before, which.limit);
         if (store_is_well(p, request))
             http_answer_json(request, 200, json_pack("{sO}", "runs", runs));
         json_decref(runs);
@@ -121,9 +121,9 @@ static void get_below(void *state, http_request *request)
                        : p->tallies[planner].latest   ? "Its latest run says why"
                                                     : "Wait for traffic and the first run, or POST";
     if (!*rest)
-        get_record(p, request, plans_standing_id(db_of(p), name), cure);
+        get_record(p, request, store_standing_plan(db_of(p), name), cure);
     else if (strcmp(rest, "/latest") == 0)
-        get_record(p, request, plans_latest_id(db_of(p), name), cure);
+        get_record(p, request, store_latest_plan(db_of(p), name), cure);
     else if (strcmp(rest, "/history") == 0)
         get_history(p, request, name);
     else

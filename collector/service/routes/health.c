@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "collector/service/service.h"
+#include "collector/store/fleet.h"
 #include "collector/store/ingest/ingest.h"
 #include "core/base/mem.h"
 #include "core/net/metrics.h"
@@ -34,31 +35,7 @@ static void on_metrics(void *s, http_request *request)
     buffer_free(&text);
 }
 
-typedef struct {
-    char *pop;
-    double end_s, servers;
-    summary sums;
-} pop_now;
-
-/* Each POP's newest window that has had its first merge, and so has waited for its servers. */
-static size_t read_pops(store *db, pop_now pops[MOST_POPS_IN_METRICS])
-{
-    size_t count = 0;
-    sqlite3_stmt *rows = sql_query(
-        db->db,
-        "SELECT pop, start_s + length_s, servers, " SUMMARY_COLUMNS " FROM windows WHERE id IN"
-        " (SELECT (SELECT id FROM windows w WHERE w.pop = v.pop AND start_s < v.newest_s AND"
-        "   merged_version > 0 ORDER BY start_s DESC LIMIT 1)"
-        "  FROM (SELECT pop, max(newest_s) AS newest_s FROM servers GROUP BY pop) v)"
-        " ORDER BY bytes DESC LIMIT ?1",
-        "i", MOST_POPS_IN_METRICS);
-    while (sql_row(db->db, rows))
-        pops[count++] = (pop_now){mem_text(sql_text(rows, 0)), sqlite3_column_double(rows, 1),
-                                  sqlite3_column_double(rows, 2), summary_read(rows, 3)};
-    return count;
-}
-
-#define OF(field) offsetof(pop_now, field)
+#define OF(field) offsetof(store_pop_window, field)
 #define SUM(field) OF(sums.is.field)
 
 static const metric
@@ -70,7 +47,7 @@ static const metric
     pop_predicted = {"cacheprint_pop_predicted_hit_ratio",
                      "The hit rate as deployed, with each cache at `scale` times its size."};
 
-/* A field of pop_now, over another unless that is 0. A family's rows are together. */
+/* A field of store_pop_window, over another unless that is 0. A family's rows are together. */
 static const struct {
     const metric *family;
     size_t part, whole;
@@ -90,20 +67,20 @@ static const struct {
     {&pop_predicted, SUM(double_hit_bytes), SUM(predicted_bytes), "bytes", "2"},
 };
 
-static double field_of(const pop_now *p, size_t offset)
+static double field_of(const store_pop_window *p, size_t offset)
 {
     return *(const double *)((const char *)p + offset);
 }
 
 static void pop_metrics(store *db, buffer *out)
 {
-    pop_now *pops = mem_array(MOST_POPS_IN_METRICS, sizeof *pops);
-    size_t count = read_pops(db, pops);
+    store_pop_window *pops = mem_array(MOST_POPS_IN_METRICS, sizeof *pops);
+    size_t count = store_newest_windows(db, pops, MOST_POPS_IN_METRICS);
     for (size_t i = 0; i < COUNT_OF(pop_gauges); i++) {
         const char *weight = pop_gauges[i].weight, *scale = pop_gauges[i].scale;
         if (!i || pop_gauges[i].family != pop_gauges[i - 1].family)
             metrics_family(out, pop_gauges[i].family);
-        for (const pop_now *p = pops; p < pops + count; p++) {
+        for (const store_pop_window *p = pops; p < pops + count; p++) {
             double whole = pop_gauges[i].whole ? field_of(p, pop_gauges[i].whole) : 1;
             if (whole > 0)
                 METRICS_LABELLED(out, pop_gauges[i].family, field_of(p, pop_gauges[i].part) / whole,
@@ -135,96 +112,73 @@ static void metrics(void *s, buffer *out)
     pop_metrics(db, out);
 }
 
-typedef struct {
-    service *service;
-    http_request *request;
-    json_t *json;
-} status_job;
-
-static bool add_totals(void *job, store *reader, error *err)
+static bool add_totals(service_query *q, error *err)
 {
-    json_t *out = ((status_job *)job)->json, *outcomes = json_object();
+    json_t *outcomes = json_object();
     for (size_t i = 0; i < INGEST_OUTCOMES; i++)
         json_object_set_new(outcomes, ingest_outcome_names[i],
-                            json_integer(store_counter(reader, ingest_outcome_names[i])));
-    json_object_set_new(out, "snapshots", outcomes);
-    json_object_set_new(out, "store_bytes", report_number(store_bytes(reader)));
-    int64_t newest_s = store_newest_s(reader);
-    json_object_set_new(out, "newest", newest_s ? json_integer(newest_s) : json_null());
-    sqlite3_stmt *row = sql_query(
-        reader->db,
-        "SELECT min(start_s) AS oldest, (SELECT count(DISTINCT pop) FROM servers) AS pops,"
-        " (SELECT count(*) FROM (SELECT DISTINCT pop, name FROM servers)) AS servers,"
-        " count(*) AS windows, total(lines) AS lines, round(total(requests)) AS requests,"
-        " round(total(bytes)) AS bytes FROM windows",
-        "");
-    for (int i = sql_row(reader->db, row) ? 0 : INT_MAX; i < sqlite3_column_count(row); i++)
-        json_object_set_new(out, sqlite3_column_name(row, i),
-                            report_number(sqlite3_column_type(row, i) == SQLITE_NULL
-                                              ? NAN
-                                              : sqlite3_column_double(row, i)));
-    sql_stop(row);
-    return sql_ok(reader->db, err);
-}
-
-static void send_status(void *job, const error *failure)
-{
-    status_job *j = job;
-    if (failure)
-        service_answer_failure(j->service, j->request, failure);
-    else
-        http_answer_json(j->request, 200, json_incref(j->json));
-    json_decref(j->json);
-    free(j);
+                            json_integer(store_counter(q->reader, ingest_outcome_names[i])));
+    json_object_set_new(q->json, "snapshots", outcomes);
+    store_totals t = store_read_totals(q->reader);
+    int64_t newest_s = store_newest_s(q->reader);
+    const struct {
+        const char *key;
+        double value;
+    } fields[] = {
+        {"store_bytes", store_bytes(q->reader)},
+        {"newest", newest_s ? (double)newest_s : NAN},
+        {"oldest", t.windows ? (double)t.oldest_s : NAN},
+        {"pops", (double)t.pops},
+        {"servers", (double)t.servers},
+        {"windows", (double)t.windows},
+        {"lines", t.lines},
+        {"requests", round(t.requests)},
+        {"bytes", round(t.bytes)},
+    };
+    for (size_t i = 0; i < COUNT_OF(fields); i++)
+        json_object_set_new(q->json, fields[i].key, report_number(fields[i].value));
+    return store_ok(q->reader, err);
 }
 
 static void on_status(void *s, http_request *request)
 {
-    if (!service_admit(s, SERVICE_GLANCE, request))
-        return;
-    status_job job = {s, request,
-                      json_pack("{sssoso}", "version", CACHEPRINT_VERSION, "time",
-                                report_number(floor(service_now_s())), "trouble",
-                                report_text(service_trouble(s)))};
-    service_status(s, job.json);
-    service_run(s, SERVICE_GLANCE, add_totals, send_status, mem_copy(&job, 1, sizeof job));
+    json_t *json = json_pack("{sssoso}", "version", CACHEPRINT_VERSION, "time",
+                             report_number(floor(service_now_s())), "trouble",
+                             report_text(service_trouble(s)));
+    service_status(s, json);
+    service_answer(s, SERVICE_SUMMARY, request, add_totals, json);
+}
+
+static void add_message(void *list, const ingest_aside *a)
+{
+    json_array_append_new(
+        list, json_pack("{sIsIsIsososo}", "id", (json_int_t)a->id, "time", (json_int_t)a->at_s,
+                        "bytes", (json_int_t)a->length, "origin", report_text(a->origin), "reason",
+                        report_text(a->reason), "detail", report_text(a->detail)));
+}
+
+static bool list_set_aside(service_query *q, error *err)
+{
+    q->json = json_pack("{s[]}", "messages");
+    ingest_each_aside(q->reader, add_message, json_object_get(q->json, "messages"));
+    return store_ok(q->reader, err);
 }
 
 static void on_set_aside(void *s, http_request *request)
 {
-    sql *db = service_store(s)->db;
-    json_t *list = json_array();
-    sqlite3_stmt *rows = sql_query(
-        db, "SELECT id, at_s, length, origin, reason, detail FROM set_aside ORDER BY id DESC", "");
-    while (sql_row(db, rows))
-        json_array_append_new(list, json_pack("{sIsIsIsososo}", "id", sqlite3_column_int64(rows, 0),
-                                              "time", sqlite3_column_int64(rows, 1), "bytes",
-                                              sqlite3_column_int64(rows, 2), "origin",
-                                              report_text(sql_text(rows, 3)), "reason",
-                                              report_text(sql_text(rows, 4)), "detail",
-                                              report_text(sql_text(rows, 5))));
-    error err;
-    json_t *json = json_pack("{so}", "messages", list);
-    if (sql_ok(db, &err))
-        http_answer_json(request, 200, json_incref(json));
-    else
-        service_answer_failure(s, request, &err);
-    json_decref(json);
+    service_answer(s, SERVICE_SUMMARY, request, list_set_aside, NULL);
 }
 
 static void on_one_set_aside(void *s, http_request *request)
 {
-    sql *db = service_store(s)->db;
-    sqlite3_stmt *row = sql_query(db, "SELECT bytes FROM set_aside WHERE id = ?1", "t",
-                                  strrchr(http_request_path(request), '/') + 1);
-    if (sql_row(db, row)) {
-        const void *bytes = sqlite3_column_blob(row, 0);
-        http_answer(request, 200, "application/octet-stream", bytes,
-                    (size_t)sqlite3_column_bytes(row, 0));
-    } else {
+    char *end;
+    int64_t id = strtoll(strrchr(http_request_path(request), '/') + 1, &end, 10);
+    buffer bytes = {0};
+    if (!*end && ingest_read_aside(service_store(s), id, &bytes))
+        http_answer(request, 200, "application/octet-stream", bytes.data, bytes.length);
+    else
         http_answer_error(request, 404, "no such message is kept. /v1/set-aside lists them");
-    }
-    sql_stop(row);
+    buffer_free(&bytes);
 }
 
 static const http_route routes[] = {

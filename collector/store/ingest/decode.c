@@ -19,25 +19,25 @@ const char *const ingest_outcome_names[] = {
     "stored", "duplicate", "second_scan", "damaged", "oversized", "newer_version", "conflict",
 };
 
-static uint64_t stir(uint64_t print, uint64_t more)
+static uint64_t mix_in(uint64_t hash, uint64_t more)
 {
-    return random_mix(print + 0x9e3779b97f4a7c15u) ^ more;
+    return random_mix(hash + 0x9e3779b97f4a7c15u) ^ more;
 }
 
 /* Equal for two readings of the same lines, whatever their streams. It is stored. */
-static uint64_t print_of(const snapshot *s)
+static uint64_t fingerprint_of(const snapshot *s)
 {
-    uint64_t print = XXH3_64bits(s->server, strlen(s->server));
+    uint64_t hash = XXH3_64bits(s->server, strlen(s->server));
     const uint64_t facts[] = {s->shard, s->shards, s->window_s, s->from_us, s->until_us, s->lines};
     for (size_t i = 0; i < COUNT_OF(facts); i++)
-        print = stir(print, facts[i]);
+        hash = mix_in(hash, facts[i]);
     for (size_t i = 0; i < s->class_count; i++) {
         const descriptor *d = &s->classes[i];
-        print = stir(print, (uint64_t)fmod(d->total.bytes, 0x1p63));
+        hash = mix_in(hash, (uint64_t)fmod(d->total.bytes, 0x1p63));
         for (size_t j = 0; j < d->sample.count; j++)
-            print = stir(print, d->sample.entries[j].key);
+            hash = mix_in(hash, d->sample.entries[j].key);
     }
-    return print;
+    return hash;
 }
 
 /* What the store needs of a snapshot beyond what the codec checks. NULL if all is well. */
@@ -50,13 +50,13 @@ static const char *flaw_of(const snapshot *s)
     for (size_t i = 0; i < s->class_count; i++)
         volume_add(&classes, s->classes[i].total, 1);
     if (classes.requests > MAX_LINES || classes.bytes > MAX_BYTES)
-        return "its classes' totals are beyond belief";
+        return "its classes' totals are impossibly large";
     return !s->id.first                         ? "it has no number in a stream"
            : s->window_start_s % s->window_s    ? "its window is not aligned to the epoch"
            : s->contributor_count > MAX_MEMBERS ? "it has too many contributors"
            : (double)s->lines > MAX_LINES || s->total.requests > MAX_LINES ||
                    s->total.bytes > MAX_BYTES
-               ? "its totals are beyond belief"
+               ? "its totals are impossibly large"
                : NULL;
 }
 
@@ -82,8 +82,8 @@ static bool read_item(ingest_item *item, double max_frame_bytes, error *err)
     if (!flaw) {
         item->row = (snapshot_row){0, s->id, s->revision, .sums = summary_of(s)};
         ranges_add_members(&item->row.members, s);
-        ranges_tidy(&item->row.members);
-        item->print = print_of(s);
+        ranges_normalize(&item->row.members);
+        item->fingerprint = fingerprint_of(s);
         snapshot_drop_attachments(s);
         item->head = snapshot_copy_frame(s);
     }

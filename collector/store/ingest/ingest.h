@@ -29,7 +29,7 @@ typedef struct {
     char *why;      /* of any outcome past INGEST_DUPLICATE */
     snapshot *head; /* NULL if it could not be read */
     snapshot_row row;
-    uint64_t print;
+    uint64_t fingerprint; /* equal for two scans of the same lines */
 } ingest_item;
 
 /* Zeroed, it is empty. */
@@ -50,9 +50,22 @@ typedef struct {
     double retention_s;
 } ingest_rules;
 
-/* Settles each item's outcome, inside the caller's transaction. */
+/* Decides each item's outcome, inside the caller's transaction. */
 void ingest_store(store *s, ingest_batch *batch, const ingest_rules *rules);
 
-/* Mends the store round a frame that no longer decodes: a merge is made again, and a snapshot is
- * set aside and forgotten, so that it can be sent again. Inside the caller's transaction. */
-void ingest_mend(store *s, int64_t frame, double now_s);
+/* Repairs the store after a frame did not decode: a merge is made again, and a snapshot is set
+ * aside and taken out of the ledger, so that it can be sent again. Inside the caller's transaction.
+ */
+void ingest_repair(store *s, int64_t frame, double now_s);
+
+/* A message that was set aside. */
+typedef struct {
+    int64_t id, length;
+    double at_s;
+    const char *origin, *reason, *detail;
+} ingest_aside;
+
+/* Visits each, the newest first. */
+void ingest_each_aside(store *s, void (*visit)(void *context, const ingest_aside *), void *context);
+/* Appends its bytes, or is false if it is not kept. */
+bool ingest_read_aside(store *s, int64_t id, buffer *out);

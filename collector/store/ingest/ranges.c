@@ -24,7 +24,7 @@ static int by_stream_and_first(const void *left, const void *right)
     return a->stream != b->stream ? COMPARE(a->stream, b->stream) : COMPARE(a->first, b->first);
 }
 
-void ranges_tidy(range_set *set)
+void ranges_normalize(range_set *set)
 {
     mem_sort(set->items, set->count, sizeof *set->items, by_stream_and_first);
     size_t kept = 0;
@@ -74,73 +74,11 @@ void ranges_pack(const range_set *set, buffer *out)
     }
 }
 
-void ranges_add_column(range_set *set, sqlite3_stmt *row, int column)
+void ranges_unpack(range_set *set, const char *bytes, size_t length)
 {
-    const char *bytes = sqlite3_column_blob(row, column);
-    size_t length = (size_t)sqlite3_column_bytes(row, column);
     uint64_t words[3];
     for (size_t at = 0; at + sizeof words <= length; at += sizeof words) {
         memcpy(words, bytes + at, sizeof words);
         ranges_add(set, (snapshot_id){le64toh(words[0]), le64toh(words[1]), le64toh(words[2])});
-    }
-}
-
-/* The rows of stream ?1 that meet the numbers from ?2 to ?3. */
-#define MEETING                                                                 \
-    " FROM seen WHERE stream = ?1 AND first <= ?3 AND last >= ?2 AND first >= " \
-    "coalesce((SELECT max(first) FROM seen WHERE stream = ?1 AND first <= ?2), 0)"
-
-uint64_t ledger_known(sql *db, const range_set *set)
-{
-    uint64_t known = 0;
-    for (size_t i = 0; i < set->count; i++) {
-        snapshot_id id = set->items[i];
-        known += (uint64_t)sql_integer(db, "SELECT sum(min(last, ?3) - max(first, ?2) + 1)" MEETING,
-                                       "lll", id.stream, id.first, id.last);
-    }
-    return known;
-}
-
-/* Takes out the rows that meet or touch `id`, and widens both arguments to hold them. */
-static void take_around(sql *db, snapshot_id *id, int64_t *expires_from_s)
-{
-    uint64_t below = id->first - 1, above = id->last + 1;
-    sqlite3_stmt *rows = sql_query(db, "DELETE" MEETING " RETURNING first, last, expires_from_s",
-                                   "lll", id->stream, below, above);
-    while (sql_row(db, rows)) {
-        uint64_t first = (uint64_t)sqlite3_column_int64(rows, 0);
-        uint64_t last = (uint64_t)sqlite3_column_int64(rows, 1);
-        int64_t theirs_s = sqlite3_column_int64(rows, 2);
-        id->first = first < id->first ? first : id->first;
-        id->last = last > id->last ? last : id->last;
-        *expires_from_s = theirs_s > *expires_from_s ? theirs_s : *expires_from_s;
-    }
-}
-
-static void put(sql *db, uint64_t stream, uint64_t first, uint64_t last, int64_t expires_from_s)
-{
-    if (first <= last)
-        sql_run(db, "INSERT INTO seen VALUES (?1, ?2, ?3, ?4)", "llll", stream, first, last,
-                expires_from_s);
-}
-
-void ledger_add(sql *db, const range_set *set, int64_t expires_from_s)
-{
-    for (size_t i = 0; i < set->count; i++) {
-        snapshot_id id = set->items[i];
-        int64_t latest_s = expires_from_s;
-        take_around(db, &id, &latest_s);
-        put(db, id.stream, id.first, id.last, latest_s);
-    }
-}
-
-void ledger_remove(sql *db, const range_set *set)
-{
-    for (size_t i = 0; i < set->count; i++) {
-        snapshot_id gone = set->items[i], around = gone;
-        int64_t expires_from_s = 0;
-        take_around(db, &around, &expires_from_s);
-        put(db, gone.stream, around.first, gone.first - 1, expires_from_s);
-        put(db, gone.stream, gone.last + 1, around.last, expires_from_s);
     }
 }

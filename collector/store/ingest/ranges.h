@@ -1,13 +1,12 @@
-/* Sets of snapshots' numbers, and the store's ledger of those that it has counted.
+/* Sets of snapshots' sequence numbers, as ranges within streams.
  *
  * What a stored snapshot accounts for is its members: an agent's is its own id, and a merge's are
  * its contributors. No two stored snapshots have a member in common, so each line counts once. */
 #pragma once
 
-#include "collector/store/sql.h"
 #include "core/descriptor/snapshot.h"
 
-/* Zeroed, it is empty. The queries need it tidy. */
+/* Zeroed, it is empty. Normalize it before asking about it. */
 typedef struct {
     snapshot_id *items;
     size_t count;
@@ -16,7 +15,7 @@ typedef struct {
 void ranges_add(range_set *set, snapshot_id id);
 void ranges_add_members(range_set *set, const snapshot *s);
 /* Sorts, and joins ranges that touch. */
-void ranges_tidy(range_set *set);
+void ranges_normalize(range_set *set);
 void ranges_clear(range_set *set);
 
 /* How many numbers it has. */
@@ -25,10 +24,4 @@ bool ranges_within(const range_set *part, const range_set *whole);
 
 /* As stored: stream, first and last, each in 8 bytes with the lowest first. */
 void ranges_pack(const range_set *set, buffer *out);
-void ranges_add_column(range_set *set, sqlite3_stmt *row, int column);
-
-/* How many of the set's numbers have been counted. */
-uint64_t ledger_known(sql *db, const range_set *set);
-void ledger_add(sql *db, const range_set *set, int64_t expires_from_s);
-/* Of numbers that were all counted. */
-void ledger_remove(sql *db, const range_set *set);
+void ranges_unpack(range_set *set, const char *bytes, size_t length);

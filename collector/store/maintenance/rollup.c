@@ -8,36 +8,37 @@
 #include <errno.h>
 #include <stdlib.h>
 
+#include "collector/store/sql.h"
 #include "core/base/mem.h"
 
 enum { SERVER_SAMPLE_ENTRIES = 4096, EXPIRE_AT_ONCE = 8 };
 
-static bool find_tier(store *s, chore_work *w, int tier_s, double keep_s, int64_t clock_s)
+static bool find_tier(store *s, task_job *job, int tier_s, double keep_s, int64_t clock_s)
 {
-    return chore_take_span(
-        s, w,
-        sql_query(s->db,
-                  "SELECT pop, start_s / ?1 * ?1 AS first_s, start_s / ?1 * ?1 + ?1, 0"
-                  " FROM windows w WHERE rolls_to_s = ?1 AND ages_from_s <= ?2 - ?1"
-                  " AND touched_s <= ?3 AND NOT EXISTS (SELECT 1 FROM windows o WHERE o.pop = w.pop"
-                  "  AND o.start_s BETWEEN w.start_s / ?1 * ?1 AND w.start_s / ?1 * ?1 + ?1 - 1"
-                  "  AND o.length_s <= ?1 AND (o.merged_version < o.version OR o.touched_s > ?3))"
-                  " ORDER BY ages_from_s LIMIT 1",
-                  "idd", tier_s, (double)clock_s - keep_s, w->now_s - w->rules.grace_s));
+    return sql_get(
+        s,
+        "SELECT pop, start_s / $1 * $1, start_s / $1 * $1 + $1"
+        " FROM windows w WHERE rolls_to_s = $1 AND ages_from_s <= $2 - $1"
+        " AND touched_s <= $3 AND NOT EXISTS (SELECT 1 FROM windows o WHERE o.pop = w.pop"
+        "  AND o.start_s BETWEEN w.start_s / $1 * $1 AND w.start_s / $1 * $1 + $1 - 1"
+        "  AND o.length_s <= $1 AND (o.merged_version < o.version OR o.touched_s > $3))"
+        " ORDER BY ages_from_s LIMIT 1",
+        "idd>Tll", tier_s, (double)clock_s - keep_s, job->now_s - job->rules.grace_s,
+        &job->span.pop, &job->span.start_s, &job->span.end_s);
 }
 
-static bool find_old(store *s, chore_work *w)
+static bool find_old(store *s, task_job *job)
 {
     int64_t clock_s = store_clock_s(s);
-    return find_tier(s, w, HOUR_S, w->rules.keep_windows_s, clock_s) ||
-           find_tier(s, w, DAY_S, w->rules.keep_hours_s, clock_s);
+    return find_tier(s, job, HOUR_S, job->rules.keep_windows_s, clock_s) ||
+           find_tier(s, job, DAY_S, job->rules.keep_hours_s, clock_s);
 }
 
 /* Frees the snapshot. */
-static void write_sum(chore_work *w, snapshot *sum)
+static void write_sum(task_job *job, snapshot *sum)
 {
-    chore_sum *last = &w->sums[w->sum_count - 1];
-    ranges_tidy(&last->row.members);
+    task_sum *last = &job->sums[job->sum_count - 1];
+    ranges_normalize(&last->row.members);
     if (sum->revision) {
         free(sum->contributors);
         sum->contributor_count = last->row.members.count;
@@ -46,13 +47,13 @@ static void write_sum(chore_work *w, snapshot *sum)
         sum->revision = last->row.revision;
     }
     sum->id = last->row.id;
-    sum->window_start_s = w->span.start_s;
-    sum->window_s = w->span.end_s - w->span.start_s;
-    merging_limit_cells(sum);
+    sum->window_start_s = job->span.start_s;
+    sum->window_s = job->span.end_s - job->span.start_s;
+    merge_limit_cells(sum);
     buffer frame = {0};
     codec_encode(sum, CODEC_COMPACT, &frame);
     last->frame_bytes = frame.length;
-    fwrite(frame.data, 1, frame.length, w->sum_frames);
+    fwrite(frame.data, 1, frame.length, job->sum_frames);
     buffer_free(&frame);
     snapshot_free(sum);
 }
@@ -65,20 +66,19 @@ static bool continues(const snapshot_row *row, int64_t server_id, const snapshot
            (row->revision || row->id.last + 1 == next->id.first);
 }
 
-/* Takes over `next`, which is the snapshot of the current row. Returns the sum so far. */
-static snapshot *add_row(chore_work *w, snapshot *sum, snapshot *next, sqlite3_stmt *rows)
+/* Takes over `next`, whose row is `stored`. Returns the sum so far. */
+static snapshot *add_row(task_job *job, snapshot *sum, snapshot *next, const snapshot_row *stored)
 {
-    int64_t server_id = sqlite3_column_int64(rows, 1);
-    if (sum && !continues(&w->sums[w->sum_count - 1].row, server_id, next)) {
-        write_sum(w, sum);
+    if (sum && !continues(&job->sums[job->sum_count - 1].row, stored->server_id, next)) {
+        write_sum(job, sum);
         sum = NULL;
     }
     if (!sum)
-        MEM_PUSH(w->sums, w->sum_count)->row = (snapshot_row){server_id, next->id};
-    snapshot_row *row = &w->sums[w->sum_count - 1].row;
-    summary sums = summary_read(rows, 3);
-    summary_add_later(&row->sums, &sums);
-    ranges_add_column(&row->members, rows, 2);
+        MEM_PUSH(job->sums, job->sum_count)->row = (snapshot_row){stored->server_id, next->id};
+    snapshot_row *row = &job->sums[job->sum_count - 1].row;
+    summary_add_later(&row->sums, &stored->sums);
+    for (size_t i = 0; i < stored->members.count; i++)
+        ranges_add(&row->members, stored->members.items[i]);
     row->revision = next->revision;
     row->id.first = next->revision ? next->id.first : row->id.first;
     row->id.last = next->id.last;
@@ -86,7 +86,7 @@ static snapshot *add_row(chore_work *w, snapshot *sum, snapshot *next, sqlite3_s
         return next;
     snapshot_add(sum, next);
     snapshot_free(next);
-    merging_limit_samples(sum, SERVER_SAMPLE_ENTRIES);
+    merge_limit_samples(sum, SERVER_SAMPLE_ENTRIES);
     return sum;
 }
 
@@ -95,96 +95,87 @@ static bool scratch_failed(const store *s, error *err)
     return error_set(err, "%s: %s. Make room on its disk", s->directory, strerror(errno));
 }
 
-static bool sum_servers(store *reader, chore_work *w, error *err)
+static bool sum_servers(store *reader, task_job *job, error *err)
 {
     snapshot *sum = NULL;
     bool ok = true;
-    sqlite3_stmt *rows =
-        sql_query(reader->db,
-                  "SELECT frame, server_id, members, " SUMMARY_COLUMNS " FROM snapshots"
-                  " WHERE window_id IN (SELECT id FROM windows WHERE" IN_SPAN ")"
-                  " ORDER BY server_id, stream, first",
-                  SPAN_TYPES, SPAN_ARGUMENTS(&w->span));
-    while (ok && sql_row(reader->db, rows)) {
-        snapshot *next = store_decode_frame(reader, sqlite3_column_int64(rows, 0), err);
+    sql_rows rows = sql_query(reader,
+                              "SELECT frame, server_id, members, " SUMMARY_COLUMNS " FROM snapshots"
+                              " WHERE" OF_SPAN "ORDER BY server_id, stream, first",
+                              "w", &job->span);
+    snapshot_row row = {0};
+    for (int64_t frame;
+         ok && sql_next(&rows, "llms", &frame, &row.server_id, &row.members, &row.sums);) {
+        snapshot *next = store_decode_frame(reader, frame, err);
         ok = next != NULL;
         if (ok)
-            sum = add_row(w, sum, next, rows);
+            sum = add_row(job, sum, next, &row);
+        ranges_clear(&row.members);
     }
-    sql_stop(rows);
+    sql_stop(&rows);
     if (sum)
-        write_sum(w, sum);
-    return ok && sql_ok(reader->db, err) &&
-           ((fflush(w->sum_frames) == 0 && !ferror(w->sum_frames)) || scratch_failed(reader, err));
+        write_sum(job, sum);
+    return ok && store_ok(reader, err) &&
+           ((fflush(job->sum_frames) == 0 && !ferror(job->sum_frames)) ||
+            scratch_failed(reader, err));
 }
 
-static bool roll_up(store *reader, chore_work *w, error *err)
+static bool roll_up(store *reader, task_job *job, error *err)
 {
-    w->sum_frames = store_scratch_file(reader, err);
-    return w->sum_frames && chore_sum_span(reader, w, err) && sum_servers(reader, w, err);
+    job->sum_frames = store_scratch_file(reader, err);
+    return job->sum_frames && task_sum_span(reader, job, err) && sum_servers(reader, job, err);
 }
 
-static window_times times_of(store *s, const window_span *span)
+static void save_rollup(store *s, task_job *job)
 {
+    if (!task_span_unchanged(s, job))
+        return;
     window_times times = {0};
-    sqlite3_stmt *row = sql_query(s->db,
-                                  "SELECT max(touched_s), max(ages_from_s), max(expires_from_s)"
-                                  " FROM windows WHERE" IN_SPAN,
-                                  SPAN_TYPES, SPAN_ARGUMENTS(span));
-    if (sql_row(s->db, row))
-        times = (window_times){sqlite3_column_double(row, 0), sqlite3_column_int64(row, 1),
-                               sqlite3_column_int64(row, 2)};
-    sql_stop(row);
-    return times;
-}
-
-static bool store_rollup(store *s, chore_work *w, error *err)
-{
-    if (!chore_span_unchanged(s, w))
-        return true;
-    window_times times = times_of(s, &w->span);
-    sql_run(s->db, "DELETE FROM windows WHERE" IN_SPAN, SPAN_TYPES, SPAN_ARGUMENTS(&w->span));
+    sql_get(
+        s,
+        "SELECT max(touched_s), max(ages_from_s), max(expires_from_s) FROM windows WHERE" IN_SPAN,
+        "w>dll", &job->span, &times.touched_s, &times.ages_from_s, &times.expires_from_s);
+    sql_run(s, "DELETE FROM windows WHERE" IN_SPAN, "w", &job->span);
     sql_run(
-        s->db,
-        "DELETE FROM prints WHERE pop = ?1 AND start_s >= ?2 AND start_s < ?3 AND NOT from_scan",
-        "tll", w->pop, w->span.start_s, w->span.end_s);
-    int64_t window = window_open(s, &w->span, times);
+        s, "DELETE FROM prints WHERE pop = $1 AND start_s >= $2 AND start_s < $3 AND from_scan = 0",
+        "w", &job->span);
+    int64_t window = window_open(s, &job->span, times);
     buffer frame = {0};
     bool ok = true;
-    rewind(w->sum_frames);
-    for (const chore_sum *sum = w->sums; ok && sum < w->sums + w->sum_count; sum++) {
+    rewind(job->sum_frames);
+    for (const task_sum *sum = job->sums; ok && sum < job->sums + job->sum_count; sum++) {
         frame.length = 0;
         char *bytes = buffer_extend(&frame, sum->frame_bytes);
-        ok = fread(bytes, 1, frame.length, w->sum_frames) == frame.length || scratch_failed(s, err);
+        ok = fread(bytes, 1, frame.length, job->sum_frames) == frame.length ||
+             scratch_failed(s, &s->failure);
         if (ok)
             window_add_snapshot(s, window, &sum->row, bytes, frame.length);
     }
     buffer_free(&frame);
-    window_changed(s, window, w->now_s);
-    window_put_merge(s, window, store_counter(s, "version"), w->merges->merge, &w->merges->frame);
-    sql_run(s->db, "UPDATE windows SET rolled = 1 WHERE id = ?1", "l", window);
+    window_changed(s, window, job->now_s);
+    window_put_merge(s, window, store_counter(s, "version"), job->merges->merge,
+                     &job->merges->frame);
+    sql_run(s, "UPDATE windows SET rolled = 1 WHERE id = $1", "l", window);
     store_count(s, "rollups", 1);
-    return ok;
 }
 
-const chore rollup_chore = {"rolling up", find_old, roll_up, store_rollup};
+const maintenance_task rollup_task = {"rolling up", find_old, roll_up, save_rollup};
 
 static int64_t delete_oldest(store *s, double before_s, double touched_before_s, int most)
 {
     int64_t count = 0;
-    sqlite3_stmt *rows = sql_query(
-        s->db,
-        "DELETE FROM windows WHERE id IN (SELECT id FROM windows WHERE expires_from_s <= ?1 AND"
-        " touched_s <= ?2 ORDER BY expires_from_s LIMIT ?3) RETURNING pop, start_s, length_s",
+    sql_rows rows = sql_query(
+        s,
+        "DELETE FROM windows WHERE id IN (SELECT id FROM windows WHERE expires_from_s <= $1 AND"
+        " touched_s <= $2 ORDER BY expires_from_s LIMIT $3) RETURNING pop, start_s, start_s + "
+        "length_s",
         "ddi", before_s, touched_before_s, most);
-    for (; sql_row(s->db, rows); count++)
-        sql_run(s->db, "DELETE FROM prints WHERE pop = ?1 AND start_s >= ?2 AND start_s < ?2 + ?3",
-                "tll", sql_text(rows, 0), (int64_t)sqlite3_column_int64(rows, 1),
-                (int64_t)sqlite3_column_int64(rows, 2));
+    for (window_span w = {0}; sql_next(&rows, "tll", &w.pop, &w.start_s, &w.end_s); count++)
+        sql_run(s, "DELETE FROM prints WHERE pop = $1 AND start_s >= $2 AND start_s < $3", "w", &w);
     return count;
 }
 
-int64_t chore_expire(store *s, const retention_rules *rules, double now_s)
+int64_t store_expire(store *s, const retention_rules *rules, double now_s)
 {
     double before_s = (double)store_clock_s(s) - rules->retention_s;
     int64_t count = delete_oldest(s, before_s, now_s - rules->grace_s, EXPIRE_AT_ONCE);
@@ -196,14 +187,14 @@ int64_t chore_expire(store *s, const retention_rules *rules, double now_s)
     }
     if (!count)
         return 0;
-    sql_run(s->db,
+    sql_run(s,
             "DELETE FROM servers WHERE NOT EXISTS"
             " (SELECT 1 FROM snapshots WHERE server_id = servers.id)",
             "");
-    /* A number is remembered for as long as a window may hold it, and a good while more. */
-    sql_run(s->db,
-            "DELETE FROM seen WHERE expires_from_s < ?1 AND expires_from_s <"
-            " (SELECT min(ages_from_s) FROM windows) - ?2",
+    /* A number is remembered for as long as a window may hold it, and a retention period more. */
+    sql_run(s,
+            "DELETE FROM seen WHERE expires_from_s < $1 AND expires_from_s <"
+            " (SELECT min(ages_from_s) FROM windows) - $2",
             "di", before_s - rules->retention_s, 2 * DAY_S);
     return count;
 }

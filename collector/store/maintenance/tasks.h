@@ -1,5 +1,5 @@
-/* The store's upkeep, as a table of chores. Each finds its next piece of work and does the heavy
- * part on a reader, and then the writer stores the outcome, unless the store has moved on. */
+/* The store's background work. A task finds its next job on the writer, and computes it on a
+ * reader. Then the writer stores the result, unless the windows have changed meanwhile. */
 #pragma once
 
 #include "collector/store/merge/merge.h"
@@ -12,54 +12,54 @@ typedef struct {
     int64_t window, version;
     snapshot *merge;
     buffer frame;
-} chore_merge;
+} task_merge;
 
+/* A server's snapshots, rolled up. */
 typedef struct {
     snapshot_row row;
     size_t frame_bytes;
-} chore_sum;
+} task_sum;
 
-/* One piece of work. */
+/* Set the first two members, and leave the rest zero. */
 typedef struct {
     double now_s;
     retention_rules rules;
 
-    char *pop;
-    window_span span;
+    window_span span;              /* owns its `pop` */
     int64_t version, window_count; /* the newest in the span, and how many it has */
-    chore_merge *merges;
+    task_merge *merges;
     size_t merge_count;
-    chore_sum *sums; /* each server's, rolled up; their frames are end to end in the file */
+    task_sum *sums; /* their frames are end to end in `sum_frames` */
     size_t sum_count;
     FILE *sum_frames;
-} chore_work;
+} task_job;
 
 typedef struct {
     const char *name;
-    /* Quick. Whether there is work; if so it sets `pop` and `span`. */
-    bool (*find)(store *s, chore_work *w);
-    bool (*prepare)(store *reader, chore_work *w, error *err);
+    /* Quick. Whether there is a job; if so it sets `span`. */
+    bool (*find)(store *s, task_job *job);
+    bool (*compute)(store *reader, task_job *job, error *err);
     /* In a transaction. */
-    bool (*finish)(store *s, chore_work *w, error *err);
-} chore;
+    void (*save)(store *s, task_job *job);
+} maintenance_task;
 
 /* Merges pending windows; adds up finished hours for long queries; rolls up old windows. */
-extern const chore merge_chore, hour_chore, rollup_chore;
+extern const maintenance_task merge_task, hour_task, rollup_task;
 
-/* For find(): takes the POP, the start and the end from the first row, if there is one. */
-bool chore_take_span(store *s, chore_work *w, sqlite3_stmt *rows);
+void task_job_clear(task_job *job);
 
-/* For prepare(): makes the span's one merge by merging_sum(), and notes the span's state. */
-bool chore_sum_span(store *reader, chore_work *w, error *err);
+/* For compute(): makes the span's one merge by store_sum_windows(), and notes the span's state. */
+bool task_sum_span(store *reader, task_job *job, error *err);
+/* For save(): whether the span is as task_sum_span() found it. */
+bool task_span_unchanged(store *s, const task_job *job);
 
-/* For finish(): whether the span is as chore_sum_span() found it. */
-bool chore_span_unchanged(store *s, const chore_work *w);
-
-void chore_work_clear(chore_work *w);
-
-/* When the first pending window is due, on the wall clock; 0 if none is pending. */
-double chore_next_merge_s(store *s);
+/* How many windows await their merge. */
+int64_t store_pending_windows(store *s);
+/* When the first of them is due, on the wall clock; 0 if there is none. */
+double store_next_merge_s(store *s);
+/* Sets when those of a POP are due, or with NULL those of all. */
+void store_reschedule_merges(store *s, const char *pop, double due_s);
 
 /* Deletes a few windows that are past retention, or the oldest if the store is over its size.
  * Returns how many. In a transaction. */
-int64_t chore_expire(store *s, const retention_rules *rules, double now_s);
+int64_t store_expire(store *s, const retention_rules *rules, double now_s);

@@ -1,4 +1,4 @@
-/* Brings the servers' snapshots of a span into memory, which a POP of any size must fit. */
+/* Reads the servers' snapshots of a span into bounded memory, however large the POP is. */
 #pragma once
 
 #include "collector/store/windows.h"
@@ -11,5 +11,5 @@ typedef struct {
 
 /* In an order that does not depend on their arrival. If they are many, each has fewer cells and a
  * smaller sample than it came with; totals are whole. A failure leaves the list empty. */
-bool loading_snapshots(store *s, const window_span *span, snapshot_list *list, error *err);
-void loading_clear(snapshot_list *list);
+bool store_load_snapshots(store *s, const window_span *span, snapshot_list *list, error *err);
+void snapshot_list_clear(snapshot_list *list);

@@ -5,13 +5,15 @@
 #include "collector/calculus/merge/merge.h"
 #include "collector/store/windows.h"
 
-/* A set is one thread's own, but others may name it as their `lender`: a POP that they have not met
- * then starts from a copy of the lender's merger. The lender may be NULL, and must outlive them. */
-replays *replays_new(replays *lender);
-void replays_free(replays *r);
+typedef struct merger_cache merger_cache;
+
+/* A cache is one thread's own, but others may name it as their `parent`. A POP that they do not
+ * have then starts from a copy of the parent's merger. It may be NULL, and must outlive them. */
+merger_cache *merger_cache_new(merger_cache *parent);
+void merger_cache_free(merger_cache *cache);
 
 /* A new merger, the caller's, that has seen what the POP had before the span. */
-merger *replays_merger(replays *r, store *s, const window_span *span, error *err);
+merger *merger_cache_get(merger_cache *cache, store *s, const window_span *span, error *err);
 
 /* Frees what is kept for the span's POP and length. */
-void replays_forget(replays *r, const window_span *span);
+void merger_cache_forget(merger_cache *cache, const window_span *span);

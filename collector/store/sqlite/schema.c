@@ -1,23 +1,9 @@
-/* The tables, and opening the database that holds them.
+/* The tables.
  *
  * A snapshot belongs to the window of its POP, start and length. Each change to a window gives it a
  * new version, from a counter of the whole store; it is pending until the merge of that version is
  * stored. Frames are kept apart, so that the rows which are searched and updated stay small. */
-#include "collector/store/internal.h"
-
-#include <errno.h>
-#include <fcntl.h>
-#include <stdlib.h>
-#include <string.h>
-#include <sys/file.h>
-#include <sys/stat.h>
-#include <unistd.h>
-
-#include "core/base/mem.h"
-
-enum { APPLICATION_ID = 0x43504442 }; /* "CPDB" */
-
-/* A released script never changes: append another. */
+#include "collector/store/sqlite/sqlite.h"
 
 #define SUMMARY_V1                                                                        \
     "lines REAL, requests REAL, bytes REAL, observed_requests REAL, observed_bytes REAL," \
@@ -26,13 +12,12 @@ enum { APPLICATION_ID = 0x43504442 }; /* "CPDB" */
     "half_hit_requests REAL, half_hit_bytes REAL, double_hit_requests REAL,"              \
     "double_hit_bytes REAL, aged_bytes REAL, age_byte_seconds REAL, cache_bytes REAL"
 
-static const char *const scripts[] = {
+static const char *const store_scripts[] = {
     "CREATE TABLE counters (name TEXT PRIMARY KEY, value INTEGER NOT NULL) WITHOUT ROWID;"
     "INSERT INTO counters VALUES ('identity', random());"
     "CREATE TABLE frames (id INTEGER PRIMARY KEY AUTOINCREMENT, bytes BLOB NOT NULL);"
 
-    /* One cache: a server, a shard of one, or with no name a POP that another collector merged.
-     * newest_s is its latest believable log time, and said_s that of the last snapshot to come. */
+    /* See store_server in fleet.h. */
     "CREATE TABLE servers (id INTEGER PRIMARY KEY, pop TEXT NOT NULL, name TEXT NOT NULL,"
     "  shard INTEGER NOT NULL, shards INTEGER NOT NULL, heard_s REAL NOT NULL,"
     "  newest_s INTEGER NOT NULL, said_s INTEGER NOT NULL, UNIQUE (pop, name, shard, shards));"
@@ -69,11 +54,11 @@ static const char *const scripts[] = {
     "  frame INTEGER, frame_bytes INTEGER, PRIMARY KEY (pop, start_s, fine_s)) WITHOUT ROWID;"
     "CREATE INDEX hours_wanted ON hours (start_s) WHERE frame IS NULL;"
 
-    /* Every number of every stream that was counted, as ranges that do not touch. */
+    /* The ledger: every number of every stream that was counted, as ranges that do not touch. */
     "CREATE TABLE seen (stream INTEGER NOT NULL, first INTEGER NOT NULL, last INTEGER NOT NULL,"
     "  expires_from_s INTEGER NOT NULL, PRIMARY KEY (stream, first)) WITHOUT ROWID;"
 
-    /* Digests of what snapshots hold, by which a second scan of one log is known. */
+    /* Fingerprints of snapshots' contents, which reveal a second scan of the same log. */
     "CREATE TABLE prints (pop TEXT NOT NULL, start_s INTEGER NOT NULL, print INTEGER NOT NULL,"
     "  stream INTEGER NOT NULL, from_scan INTEGER NOT NULL, PRIMARY KEY (pop, start_s, print))"
     "  WITHOUT ROWID;"
@@ -82,6 +67,7 @@ static const char *const scripts[] = {
     "  origin TEXT NOT NULL, digest INTEGER NOT NULL, reason TEXT NOT NULL, detail TEXT NOT NULL,"
     "  length INTEGER NOT NULL, bytes BLOB NOT NULL, UNIQUE (origin, digest));"
 
+    /* A frame is deleted with its row, and an hour is made again when its windows change. */
     "CREATE TRIGGER window_deleted AFTER DELETE ON windows BEGIN"
     "  DELETE FROM frames WHERE id = old.frame;"
     "  DELETE FROM snapshots WHERE window_id = old.id;"
@@ -107,112 +93,57 @@ static const char *const scripts[] = {
     NULL,
 };
 
-bool store_migrate(store *s, const char *part, const char *const *steps, error *err)
-{
-    int64_t known = 0;
-    while (steps && steps[known])
-        known++;
-    if (!known)
-        return true;
-    sql_begin(s->db);
-    int64_t had = sql_integer(s->db, "SELECT version FROM versions WHERE part = ?1", "t", part);
-    if (had < 0 || had > known) {
-        sql_rollback(s->db);
-        return error_set(err,
-                         "%s/" STORE_FILE ": its %s tables are at version %lld, and this program "
-                         "knows %lld. Upgrade Cacheprint, or restore a backup from before",
-                         s->directory, part, (long long)had, (long long)known);
-    }
-    for (int64_t i = had; i < known; i++)
-        sql_script(s->db, steps[i]);
-    sql_run(s->db, "REPLACE INTO versions VALUES (?1, ?2)", "tl", part, known);
-    return sql_commit(s->db, err);
-}
+/* `whole` marks the POP's own rows, whose `server` is empty. */
+static const char *const drift_scripts[] = {
+    "CREATE TABLE drift_layout (layout INTEGER NOT NULL);"
+    "CREATE TABLE drift_watches (pop TEXT NOT NULL, whole INTEGER NOT NULL, server TEXT NOT NULL,"
+    "  until_s INTEGER NOT NULL, state BLOB NOT NULL, UNIQUE (pop, whole, server));"
+    "CREATE TABLE drift_hours (pop TEXT NOT NULL, whole INTEGER NOT NULL, server TEXT NOT NULL,"
+    "  start_s INTEGER NOT NULL, record BLOB NOT NULL, UNIQUE (pop, whole, server, start_s));"
+    "CREATE TABLE drift_alerts (id TEXT PRIMARY KEY, pop TEXT NOT NULL, server TEXT,"
+    "  class TEXT NOT NULL, kind TEXT NOT NULL, fired_s INTEGER NOT NULL, resolved_s INTEGER,"
+    "  json TEXT NOT NULL);"
+    "CREATE INDEX drift_alerts_by_end ON drift_alerts (resolved_s);",
+    NULL,
+};
 
-static store *connect_to(const char *directory, int flags, int lock_fd, error *err)
-{
-    store *s = mem_array(1, sizeof *s);
-    char *path = mem_printf("%s/" STORE_FILE, directory);
-    *s = (store){sql_open(path, flags, err), mem_text(directory), lock_fd};
-    bool ok = s->db != NULL;
-    if (ok) {
-        int64_t id = sql_integer(s->db, "PRAGMA application_id", "");
-        bool empty = !sql_integer(s->db, "SELECT count(*) FROM sqlite_master", "");
-        ok = sql_ok(s->db, err) &&
-             (id == APPLICATION_ID || (empty && lock_fd >= 0) ||
-              error_set(err, "%s: not a collector's database. Give another --data-dir", path));
-    }
-    free(path);
-    if (ok)
-        return s;
-    store_close(s);
-    return NULL;
-}
+static const char *const inputs_scripts[] = {
+    "CREATE TABLE inputs_offsets (url TEXT NOT NULL, part INTEGER NOT NULL, next INTEGER NOT NULL,"
+    "  PRIMARY KEY (url, part)) WITHOUT ROWID;"
+    "CREATE TABLE inputs_files (directory TEXT NOT NULL, name TEXT NOT NULL,"
+    "  bytes INTEGER NOT NULL, changed_ns INTEGER NOT NULL, next INTEGER NOT NULL,"
+    "  PRIMARY KEY (directory, name)) WITHOUT ROWID;",
+    NULL,
+};
 
-static int is_expired(void *s)
-{
-    return store_expired(s);
-}
+static const char *const outbox_scripts[] = {
+    "CREATE TABLE outbox_messages (id INTEGER PRIMARY KEY AUTOINCREMENT, url TEXT NOT NULL,"
+    "  key TEXT NOT NULL, body TEXT NOT NULL, at_s REAL NOT NULL);"
+    "CREATE INDEX outbox_by_url ON outbox_messages (url);"
+    "CREATE INDEX outbox_by_time ON outbox_messages (at_s);",
+    NULL,
+};
 
-store *store_open_reader(const char *directory, error *err)
-{
-    store *s = connect_to(directory, SQLITE_OPEN_READONLY, -1, err);
-    if (s)
-        sqlite3_progress_handler(sql_handle(s->db), 100000, is_expired, s);
-    return s;
-}
+static const char *const plans_scripts[] = {
+    "CREATE TABLE plans_records (id INTEGER PRIMARY KEY, planner TEXT NOT NULL,"
+    " put_forward INTEGER NOT NULL, config_hash INTEGER NOT NULL, summary TEXT NOT NULL,"
+    " record TEXT NOT NULL);"
+    "CREATE INDEX plans_records_by_planner ON plans_records (planner, put_forward, id);"
+    "CREATE TABLE plans_loads (pop TEXT PRIMARY KEY, loads TEXT NOT NULL);",
+    NULL,
+};
 
-static int lock_directory(const char *directory, error *err)
-{
-    char *path = mem_printf("%s/", directory);
-    for (char *slash = strchr(path + 1, '/'); slash; slash = strchr(slash + 1, '/')) {
-        *slash = '\0';
-        mkdir(path, 0750);
-        *slash = '/';
-    }
-    free(path);
-    int fd = open(directory, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    if (fd < 0) {
-        error_set(err, "%s: %s. Give a --data-dir that can be made and written to", directory,
-                  strerror(errno));
-    } else if (flock(fd, LOCK_EX | LOCK_NB) != 0) {
-        error_set(err, "%s: another collector is using it. Stop that, or give another --data-dir",
-                  directory);
-        close(fd);
-        fd = -1;
-    }
-    return fd;
-}
+static const char *const publish_scripts[] = {
+    "CREATE TABLE publish_destination (url TEXT PRIMARY KEY)",
+    NULL,
+};
 
-store *store_open(const char *directory, error *err)
-{
-    int fd = lock_directory(directory, err);
-    store *s =
-        fd < 0 ? NULL : connect_to(directory, SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE, fd, err);
-    if (!s)
-        return NULL;
-    /* FULL, as a commit is a promise: the agent, or Kafka's offset, then moves on. */
-    char *setup = mem_printf(
-        "PRAGMA page_size = 8192; PRAGMA auto_vacuum = INCREMENTAL; PRAGMA application_id = %d;"
-        "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA secure_delete = OFF;"
-        "PRAGMA journal_size_limit = 33554432; PRAGMA cache_size = -16384;"
-        "CREATE TABLE IF NOT EXISTS versions (part TEXT PRIMARY KEY, version INTEGER NOT NULL);",
-        APPLICATION_ID);
-    sql_script(s->db, setup);
-    free(setup);
-    if (sql_ok(s->db, err) && store_migrate(s, "store", scripts, err))
-        return s;
-    store_close(s);
-    return NULL;
-}
-
-void store_close(store *s)
-{
-    if (!s)
-        return;
-    sql_close(s->db);
-    if (s->lock_fd >= 0)
-        close(s->lock_fd);
-    free(s->directory);
-    free(s);
-}
+const schema_part sqlite_schema[] = {
+    {"store", store_scripts},
+    {"drift", drift_scripts},
+    {"inputs", inputs_scripts},
+    {"outbox", outbox_scripts},
+    {"plans", plans_scripts},
+    {"publish", publish_scripts},
+    {NULL},
+};

@@ -1,0 +1,60 @@
+/* What a database must provide to hold the store. A driver runs the statements of sql.h, and owns
+ * all that is particular to its database: connections, locks, the schema, space and backups.
+ *
+ * A function with no `error` argument reports a failure in s->failure, unless one is there. */
+#pragma once
+
+#include "collector/store/sql.h"
+
+typedef enum { SQL_INTEGER, SQL_REAL, SQL_TEXT, SQL_BYTES } sql_type;
+
+typedef struct {
+    sql_type type;
+    int64_t integer;
+    double real;
+    const void *bytes; /* of SQL_TEXT and SQL_BYTES; NULL stands for SQL's NULL */
+    size_t length;
+} sql_value;
+
+/* A group of tables that has its own version, which is the number of its scripts that have run. */
+typedef struct {
+    const char *name;
+    const char *const *scripts; /* ending in NULL. A released script never changes: append one */
+} schema_part;
+
+struct store_driver {
+    /* Sets s->connection and s->name, even if it fails. For a writer it makes sure of the table
+     * `versions (part, version)`. A reader's statements stop once store_expired(). */
+    void (*open)(store *s);
+    void (*close)(store *s);
+    const schema_part *schema; /* ending in a row with no name */
+    /* Runs any number of statements that have no arguments. */
+    void (*run_script)(store *s, const char *text);
+
+    void (*begin)(store *s);
+    /* Also closes every cursor. It does nothing more outside a transaction. */
+    void (*rollback)(store *s);
+
+    /* Starts a statement, and returns its cursor or NULL. The address of `text` names the prepared
+     * statement. Several cursors may be open at once. A statement may leave arguments unused. */
+    void *(*execute)(store *s, const char *text, const sql_value *arguments, size_t count);
+    bool (*next_row)(store *s, void *cursor);
+    /* NULL reads as 0, or as no bytes. Bytes are valid until the next row. */
+    sql_value (*column)(void *cursor, int index, sql_type type);
+    /* Closes a cursor. If it ran to its end, returns how many rows it changed. */
+    int64_t (*finish)(store *s, void *cursor);
+
+    /* As store_bytes(), store_compact() and store_backup(). */
+    double (*bytes)(store *s);
+    bool (*compact)(store *s);
+    bool (*backup)(store *s, const char *path, error *err);
+};
+
+extern const store_driver sqlite_driver;
+
+/* Connects, and leaves the schema as it is. The file is STORE_FILE unless `name` is given. */
+store *store_connect(const store_driver *driver, const char *directory, const char *name,
+                     bool writer, error *err);
+
+/* Runs those of a part's scripts that this store has not had: all of them, or none. */
+bool store_migrate(store *s, const schema_part *part, error *err);
