@@ -15,7 +15,6 @@
 enum { MOST_CLASSES = 256, TRIES = 9 };
 
 typedef struct {
-    calculus *calculus;
     const snapshot *window;
     const descriptor *classes[MOST_CLASSES];
     snapshot *cache; /* copies of the first `count` */
@@ -24,13 +23,13 @@ typedef struct {
 
 static void sum_as_one(const bench *b)
 {
-    descriptor sum = calculus_sum(b->calculus, b->window, b->classes, b->count);
+    descriptor sum = calculus_sum(b->window, b->classes, b->count);
     descriptor_clear(&sum);
 }
 
 static void place_each(const bench *b)
 {
-    calculus_place(b->calculus, b->cache);
+    calculus_place(b->cache);
 }
 
 static void sum_directly(const bench *b)
@@ -102,11 +101,10 @@ int main(int argc, char **argv)
     if (count < 2 || count + 1 < argc) {
         status = notice_failure(&err);
     } else {
-        bench b = {calculus_new(), windows[0]};
+        bench b = {windows[0]};
         for (int i = 0; i < MOST_CLASSES; i++)
             b.classes[i] = windows[i % count]->classes;
         run(&b);
-        calculus_free(b.calculus);
     }
     while (count)
         snapshot_free(windows[--count]);

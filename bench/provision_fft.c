@@ -19,7 +19,6 @@
 #include "core/base/random.h"
 
 typedef struct {
-    calculus *calculus;
     const provision_sites *sites;
     snapshot *span;        /* every window, added */
     double *shares;        /* [site * class_count + class] */
@@ -32,7 +31,7 @@ static double cpu_s(void)
     return (double)clock() / CLOCKS_PER_SEC;
 }
 
-static double missed_bytes(calculus *c, const snapshot *s, const double *shares, double cache_bytes)
+static double missed_bytes(const snapshot *s, const double *shares, double cache_bytes)
 {
     descriptor *parts = mem_array(s->class_count, sizeof *parts);
     const descriptor **list = mem_array(s->class_count, sizeof *list);
@@ -45,7 +44,7 @@ static double missed_bytes(calculus *c, const snapshot *s, const double *shares,
             count++;
         }
     if (count) {
-        descriptor sum = calculus_sum(c, s, list, count);
+        descriptor sum = calculus_sum(s, list, count);
         missed = sum.total.bytes - descriptor_hits_alone(&sum, cache_bytes).bytes;
         descriptor_clear(&sum);
     }
@@ -56,7 +55,7 @@ static double missed_bytes(calculus *c, const snapshot *s, const double *shares,
     return missed;
 }
 
-static double plan_missed_bytes(calculus *c, const snapshot *window, const provision_sites *sites,
+static double plan_missed_bytes(const snapshot *window, const provision_sites *sites,
                                 const provision_plan *plan)
 {
     double missed = 0;
@@ -67,7 +66,7 @@ static double plan_missed_bytes(calculus *c, const snapshot *window, const provi
             if (d && strcmp(s->site, site->name) == 0)
                 shares[d - window->classes] = s->share;
         }
-        missed += missed_bytes(c, window, shares, site->cache_bytes);
+        missed += missed_bytes(window, shares, site->cache_bytes);
         free(shares);
     }
     return missed;
@@ -83,7 +82,7 @@ static double missed_with(search *s, size_t j, size_t i, double more)
 {
     double *row = &s->shares[i * s->span->class_count], held = row[j];
     row[j] += more;
-    double missed = missed_bytes(s->calculus, s->span, row, s->sites->items[i].cache_bytes);
+    double missed = missed_bytes(s->span, row, s->sites->items[i].cache_bytes);
     row[j] = held;
     return missed;
 }
@@ -156,7 +155,7 @@ static bool compare(feed *f, const provision_sites *sites, const provision_setti
                     double seconds, error *err)
 {
     provision_traffic *traffic = provision_traffic_new();
-    search s = {calculus_new(), sites, .step = settings->step};
+    search s = {sites, .step = settings->step};
     double planning_s = 0, start_s, missed = 0;
     snapshot *window;
     bool ok = true;
@@ -177,7 +176,7 @@ static bool compare(feed *f, const provision_sites *sites, const provision_setti
     ok = result && s.span;
     start_s = cpu_s();
     for (f->rewind(f); ok && (ok = f->next(f, &window, err)) && window; snapshot_free(window))
-        missed += plan_missed_bytes(s.calculus, window, sites, result->plan);
+        missed += plan_missed_bytes(window, sites, result->plan);
     if (ok) {
         printf("fft_miss_rate %f\nfft_reading_s %f\n", missed / s.span->total.bytes,
                cpu_s() - start_s);
@@ -192,7 +191,6 @@ static bool compare(feed *f, const provision_sites *sites, const provision_setti
     free(s.missed);
     free(s.load);
     snapshot_free(s.span);
-    calculus_free(s.calculus);
     provision_result_free(result);
     provision_traffic_free(traffic);
     return ok;

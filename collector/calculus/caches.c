@@ -26,18 +26,6 @@ bool caches_is_merge(const snapshot *s)
     return s->revision || s->contributor_count;
 }
 
-static int by_key(const void *key, const void *entry)
-{
-    return COMPARE(*(const uint64_t *)key, ((const sample_entry *)entry)->key);
-}
-
-const sample_entry *caches_find_key(const key_sample *sample, uint64_t key)
-{
-    return sample->count
-               ? bsearch(&key, sample->entries, sample->count, sizeof *sample->entries, by_key)
-               : NULL;
-}
-
 /* A range of sequence numbers sorts before the ranges that it contains. */
 static int by_stream(const void *left, const void *right)
 {
@@ -188,7 +176,7 @@ static lookup_result find_use(const snapshot *s, const char *name, const sample_
     const descriptor *same_name = snapshot_find_class(s, name);
     lookup_result found = MISSING;
     for (const descriptor *d = s->classes; s->class_count && d < s->classes + s->class_count; d++) {
-        const sample_entry *e = caches_find_key(&d->sample, use->key);
+        const sample_entry *e = sample_find(&d->sample, use->key);
         if (e && e->first_ms == use->first_ms && e->requests >= use->requests)
             return MATCHED;
         if ((!same_name || d == same_name) &&

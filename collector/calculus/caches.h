@@ -23,6 +23,3 @@ bool caches_same_server(const snapshot *a, const snapshot *b);
 
 /* Whether it is a collector's merge of a POP. */
 bool caches_is_merge(const snapshot *s);
-
-/* NULL if the sample lacks the key. */
-const sample_entry *caches_find_key(const key_sample *sample, uint64_t key);

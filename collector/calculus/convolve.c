@@ -84,60 +84,40 @@ typedef struct {
     size_t coarse_bins;  /* bins below this may be done again on a finer grid */
 } linear_grid;
 
-struct convolver {
-    transform transforms[LENGTHS];
-    bin *in, *out;
+/* One row's sum, and what all its grids have in common. */
+typedef struct {
+    _Alignas(64) bin in[MOST_BINS], out[MOST_BINS]; /* of a transform, aligned as FFTW planned it */
     addend *addends;
-    bin *spectra; /* for each addend its spans', then the product of all the later ones' */
-    size_t capacity;
-};
+    size_t count;
+    bin *spectra;  /* for each addend its spans', then the product of all the later ones' */
+    detrended all; /* the mean, the variance and the growth of the sum of the spans */
+    output together, spans; /* closed if each addend has its own */
+    double origin, range;
+    double finest; /* the least that any point lies above its addend's offset, if it does */
+} convolution;
 
-/* FFTW's planner is shared by the whole process, and only execution is thread-safe. */
-static pthread_mutex_t planner = PTHREAD_MUTEX_INITIALIZER;
+/* Constant once they are made. FFTW's planner is not thread-safe, but threads may share a plan. */
+static transform transforms[LENGTHS];
 
-convolver *convolver_new(void)
+static void plan_transforms(void)
 {
-    convolver *c = mem_array(1, sizeof *c);
-    c->in = (bin *)fftw_alloc_complex(2 * MOST_BINS);
-    if (!c->in)
-        abort();
-    c->out = c->in + MOST_BINS;
-    return c;
-}
-
-void convolver_free(convolver *c)
-{
-    if (!c)
-        return;
-    pthread_mutex_lock(&planner);
-    for (transform *t = c->transforms; t < c->transforms + LENGTHS; t++) {
-        if (t->forward) {
-            fftw_destroy_plan(t->forward);
-            fftw_destroy_plan(t->backward);
+    _Alignas(64) fftw_complex in[MOST_BINS], out[MOST_BINS];
+    transform *t = transforms;
+    for (int bins = FEWEST_BINS; bins <= MOST_BINS; bins *= 2, t++) {
+        t->forward = fftw_plan_dft_1d(bins, in, out, FFTW_FORWARD, FFTW_ESTIMATE);
+        t->backward = fftw_plan_dft_1d(bins, in, out, FFTW_BACKWARD, FFTW_ESTIMATE);
+        for (int k = 0; k < bins; k++) {
+            t->damp[k] = pow(DAMPING, (double)k / bins);
+            t->undamp[k] = 1 / (t->damp[k] * bins);
         }
     }
-    pthread_mutex_unlock(&planner);
-    fftw_free(c->in);
-    free(c->addends);
-    free(c->spectra);
-    free(c);
 }
 
-static const transform *transform_of(convolver *c, size_t bins)
+static const transform *transform_of(size_t bins)
 {
-    transform *t = &c->transforms[__builtin_ctzl(bins / FEWEST_BINS)];
-    if (t->forward)
-        return t;
-    fftw_complex *in = (fftw_complex *)c->in, *out = (fftw_complex *)c->out;
-    pthread_mutex_lock(&planner);
-    t->forward = fftw_plan_dft_1d((int)bins, in, out, FFTW_FORWARD, FFTW_ESTIMATE);
-    t->backward = fftw_plan_dft_1d((int)bins, in, out, FFTW_BACKWARD, FFTW_ESTIMATE);
-    pthread_mutex_unlock(&planner);
-    for (size_t k = 0; k < bins; k++) {
-        t->damp[k] = pow(DAMPING, (double)k / (double)bins);
-        t->undamp[k] = 1 / (t->damp[k] * (double)bins);
-    }
-    return t;
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, plan_transforms);
+    return &transforms[__builtin_ctzl(bins / FEWEST_BINS)];
 }
 
 static inline double larger(double a, double b)
@@ -193,7 +173,7 @@ static output output_of(log_histogram *into, volume weight, double share)
 }
 
 /* Leaves the transform of a distribution, as shares of `whole`, in c->out. */
-static void transform_distribution(convolver *c, const linear_grid *grid, const detrended *s,
+static void transform_distribution(convolution *c, const linear_grid *grid, const detrended *s,
                                    double offset, volume whole)
 {
     memset(c->in, 0, grid->bins * sizeof *c->in);
@@ -212,7 +192,7 @@ static void transform_distribution(convolver *c, const linear_grid *grid, const 
         c->in[k].requests *= unit.requests * grid->transform->damp[k];
         c->in[k].bytes *= unit.bytes * grid->transform->damp[k];
     }
-    fftw_execute(grid->transform->forward);
+    fftw_execute_dft(grid->transform->forward, (fftw_complex *)c->in, (fftw_complex *)c->out);
 }
 
 static inline bin times(bin a, bin b)
@@ -262,9 +242,9 @@ static void output_bins(const output *o, const linear_grid *grid, const bin *bin
 }
 
 /* Transforms c->in back to bins, which add up to `left`. */
-static bin *bins_of(convolver *c, const linear_grid *grid, volume left)
+static bin *bins_of(convolution *c, const linear_grid *grid, volume left)
 {
-    fftw_execute(grid->transform->backward);
+    fftw_execute_dft(grid->transform->backward, (fftw_complex *)c->in, (fftw_complex *)c->out);
     size_t last = grid->bins - 1;
     for (size_t k = 0; k < grid->bins; k++) {
         bin *b = &c->out[k];
@@ -277,7 +257,7 @@ static bin *bins_of(convolver *c, const linear_grid *grid, volume left)
 }
 
 /* Adds this grid's result to the output, except for a low end that needs a finer grid. */
-static void output_grid(convolver *c, const linear_grid *grid, output *o)
+static void output_grid(convolution *c, const linear_grid *grid, output *o)
 {
     const bin *bins = bins_of(c, grid, o->left);
     double coarseness = 0;
@@ -292,15 +272,7 @@ static void output_grid(convolver *c, const linear_grid *grid, output *o)
     output_bins(o, grid, bins, o->open ? grid->coarse_bins : 0);
 }
 
-/* What all the grids of one row have in common. */
-typedef struct {
-    size_t count;
-    output together, spans; /* closed if each addend has its own */
-    double origin, range;
-    double finest; /* the least that any point lies above its addend's offset, if it does */
-} sum;
-
-static bool convolve_on_grid(convolver *c, const linear_grid *grid, sum *s)
+static bool convolve_on_grid(convolution *c, const linear_grid *grid)
 {
     size_t n = grid->bins;
     bin earlier[MOST_BINS], together[MOST_BINS];
@@ -308,8 +280,8 @@ static bool convolve_on_grid(convolver *c, const linear_grid *grid, sum *s)
         earlier[k] = (bin){1, 0};
         together[k] = (bin){0};
     }
-    memcpy(&c->spectra[(2 * s->count - 1) * n], earlier, n * sizeof(bin));
-    for (size_t i = s->count; i--;) {
+    memcpy(&c->spectra[(2 * c->count - 1) * n], earlier, n * sizeof(bin));
+    for (size_t i = c->count; i--;) {
         const addend *a = &c->addends[i];
         bin *own = &c->spectra[2 * i * n];
         transform_distribution(c, grid, &a->spans, a->offset, a->spans.sum);
@@ -318,7 +290,7 @@ static bool convolve_on_grid(convolver *c, const linear_grid *grid, sum *s)
             (own - n)[k] = times(own[k], own[n + k]);
     }
     bool open = false;
-    for (size_t i = 0; i < s->count; i++) {
+    for (size_t i = 0; i < c->count; i++) {
         addend *a = &c->addends[i];
         const bin *own = &c->spectra[2 * i * n];
         if (a->out.open) {
@@ -327,38 +299,38 @@ static bool convolve_on_grid(convolver *c, const linear_grid *grid, sum *s)
                 c->in[k] = times(c->out[k], times(earlier[k], own[n + k]));
             output_grid(c, grid, &a->out);
             open |= a->out.open;
-        } else if (s->together.open && a->reuses.list.count) {
-            transform_distribution(c, grid, &a->reuses, a->offset, s->together.weight);
+        } else if (c->together.open && a->reuses.list.count) {
+            transform_distribution(c, grid, &a->reuses, a->offset, c->together.weight);
             for (size_t k = 0; k < n; k++)
                 volume_add(&together[k], times(c->out[k], times(earlier[k], own[n + k])), 1);
         }
         for (size_t k = 0; k < n; k++)
             earlier[k] = times(earlier[k], own[k]);
     }
-    if (s->together.open) {
+    if (c->together.open) {
         memcpy(c->in, together, n * sizeof(bin));
-        output_grid(c, grid, &s->together);
+        output_grid(c, grid, &c->together);
     }
-    if (s->spans.open) {
+    if (c->spans.open) {
         memcpy(c->in, earlier, n * sizeof(bin));
-        output_grid(c, grid, &s->spans);
+        output_grid(c, grid, &c->spans);
     }
-    return open || s->together.open || s->spans.open;
+    return open || c->together.open || c->spans.open;
 }
 
-static void convolve_on_grids(convolver *c, sum *s)
+static void convolve_on_grids(convolution *c)
 {
-    linear_grid grid = {.bins = FEWEST_BINS, .origin = s->origin};
-    while (grid.bins < MOST_BINS && s->range / (double)(grid.bins - 4) > FINE_STEP * s->origin)
+    linear_grid grid = {.bins = FEWEST_BINS, .origin = c->origin};
+    while (grid.bins < MOST_BINS && c->range / (double)(grid.bins - 4) > FINE_STEP * c->origin)
         grid.bins *= 2;
-    grid.step = larger(s->range / (double)(grid.bins - 4), larger(s->origin / 1024, 1));
-    grid.transform = transform_of(c, grid.bins);
+    grid.step = larger(c->range / (double)(grid.bins - 4), larger(c->origin / 1024, 1));
+    grid.transform = transform_of(grid.bins);
     for (;;) {
         double coarse_bins = ceil(FINE_BINS - grid.origin / grid.step);
         bool finer =
-            grid.bins == MOST_BINS && coarse_bins > 0 && grid.step > larger(16, s->finest / 16);
+            grid.bins == MOST_BINS && coarse_bins > 0 && grid.step > larger(16, c->finest / 16);
         grid.coarse_bins = finer ? (size_t)coarse_bins : 0;
-        if (!convolve_on_grid(c, &grid, s))
+        if (!convolve_on_grid(c, &grid))
             return;
         grid.step *= (coarse_bins - 0.5) / (MOST_BINS - 0.5);
     }
@@ -372,18 +344,12 @@ static double least_above(const detrended *s, double offset)
     return INFINITY;
 }
 
-/* Fills c->addends, and finds the range of their sum. `all` gets the mean, the variance and the
- * growth of the sum of the spans. */
-static sum prepare(convolver *c, const term *terms, size_t count, detrended *all)
+/* Makes the addends, and finds the range of their sum. finish() must follow. */
+static void prepare(convolution *c, const term *terms, size_t count)
 {
-    if (count > c->capacity) {
-        c->addends = mem_resize(c->addends, count, sizeof *c->addends);
-        c->spectra = mem_resize(c->spectra, 2 * count * MOST_BINS, sizeof *c->spectra);
-        c->capacity = count;
-    }
-    sum s = {.count = count, .finest = INFINITY};
+    *c = (convolution){.addends = mem_array(count, sizeof *c->addends), count, .finest = INFINITY};
+    detrended *all = &c->all;
     double widest = 0, widths = 0;
-    *all = (detrended){0};
     for (size_t i = 0; i < count; i++) {
         const row *r = terms[i].row;
         addend *a = &c->addends[i];
@@ -394,16 +360,26 @@ static sum prepare(convolver *c, const term *terms, size_t count, detrended *all
         double width = larger(a->spans.high, a->reuses.high) - a->offset;
         widest = larger(widest, width);
         widths += width;
-        s.origin += a->offset;
-        s.finest = smaller(s.finest, smaller(least_above(&a->spans, a->offset),
-                                             least_above(&a->reuses, a->offset)));
+        c->origin += a->offset;
+        c->finest = smaller(c->finest, smaller(least_above(&a->spans, a->offset),
+                                               least_above(&a->reuses, a->offset)));
         all->mean += a->spans.mean;
         all->variance += a->spans.variance;
         all->growth_bytes += a->spans.growth_bytes;
     }
-    s.range =
-        smaller(1.1 * widths, 1.1 * (all->mean - s.origin) + 5 * sqrt(all->variance) + widest);
-    return s;
+    c->range =
+        smaller(1.1 * widths, 1.1 * (all->mean - c->origin) + 5 * sqrt(all->variance) + widest);
+}
+
+/* Convolves, if any output wants it, and frees the addends. */
+static void finish(convolution *c, bool any_open)
+{
+    if (any_open) {
+        c->spectra = mem_resize(NULL, 2 * c->count * MOST_BINS, sizeof *c->spectra);
+        convolve_on_grids(c);
+        free(c->spectra);
+    }
+    free(c->addends);
 }
 
 /* Adds `share` of the growth and the skew of an addend's reuses, once the others' spans are added
@@ -418,39 +394,37 @@ static void add_growth(output *o, const addend *a, const detrended *all, double 
     }
 }
 
-void convolve_apart(convolver *c, const term *terms, size_t count)
+void convolve_apart(const term *terms, size_t count)
 {
-    detrended all;
-    sum s = prepare(c, terms, count, &all);
+    convolution c;
+    prepare(&c, terms, count);
     bool any = false;
     for (size_t i = 0; i < count; i++) {
-        addend *a = &c->addends[i];
+        addend *a = &c.addends[i];
         a->out = output_of(terms[i].apart, a->reuses.sum, share_of(a->reuses.sum, terms[i].total));
-        add_growth(&a->out, a, &all, 1);
+        add_growth(&a->out, a, &c.all, 1);
         any |= a->out.open;
     }
-    if (any)
-        convolve_on_grids(c, &s);
+    finish(&c, any);
 }
 
-void convolve_together(convolver *c, const term *terms, size_t count, log_histogram *reuses,
-                       log_histogram *spans, double seconds)
+void convolve_together(const term *terms, size_t count, log_histogram *reuses, log_histogram *spans,
+                       double seconds)
 {
-    detrended all;
-    sum s = prepare(c, terms, count, &all);
+    convolution c;
+    prepare(&c, terms, count);
     volume reused = {0}, total = {0};
     for (size_t i = 0; i < count; i++) {
-        volume_add(&reused, c->addends[i].reuses.sum, 1);
+        volume_add(&reused, c.addends[i].reuses.sum, 1);
         volume_add(&total, terms[i].total, 1);
     }
-    s.together = output_of(reuses, reused, share_of(reused, total));
+    c.together = output_of(reuses, reused, share_of(reused, total));
     for (size_t i = 0; i < count && reused.requests > 0; i++)
-        add_growth(&s.together, &c->addends[i], &all,
-                   c->addends[i].reuses.sum.requests / reused.requests);
-    s.spans = output_of(spans, (volume){seconds, 0}, SPAN_SHARE);
-    s.spans.growth = all.mean > 0 ? all.growth_bytes / all.mean : 0;
-    if (s.together.open || s.spans.open)
-        convolve_on_grids(c, &s);
+        add_growth(&c.together, &c.addends[i], &c.all,
+                   c.addends[i].reuses.sum.requests / reused.requests);
+    c.spans = output_of(spans, (volume){seconds, 0}, SPAN_SHARE);
+    c.spans.growth = c.all.mean > 0 ? c.all.growth_bytes / c.all.mean : 0;
+    finish(&c, c.together.open || c.spans.open);
 }
 
 void convolve_growing(const term *terms, size_t count, double part, log_histogram *spans,

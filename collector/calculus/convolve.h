@@ -4,11 +4,6 @@
 #include "collector/calculus/log_histogram.h"
 #include "collector/calculus/rows.h"
 
-typedef struct convolver convolver;
-
-convolver *convolver_new(void);
-void convolver_free(convolver *c);
-
 /* One class's part in a row. */
 typedef struct {
     const row *row;
@@ -18,11 +13,11 @@ typedef struct {
 
 /* Adds each term's reuses to its own histogram, at their own bytes plus the other terms' spans.
  * This is Eq. 8 of JEDI (Sabnis and Sitaraman, IMC 2022), a term at a time. */
-void convolve_apart(convolver *c, const term *terms, size_t count);
+void convolve_apart(const term *terms, size_t count);
 
 /* Adds them all to one histogram, and `seconds` of the sum of all the spans (Eq. 4) to another. */
-void convolve_together(convolver *c, const term *terms, size_t count, log_histogram *reuses,
-                       log_histogram *spans, double seconds);
+void convolve_together(const term *terms, size_t count, log_histogram *reuses, log_histogram *spans,
+                       double seconds);
 
 /* Adds `seconds` of the sum of perfectly correlated spans: quantile by quantile, over the lowest
  * `part` of each term. That is how spans add while the stacks are still filling. */

@@ -2,8 +2,6 @@
 
 #include <math.h>
 
-#include "collector/calculus/tallies.h"
-
 void misses_accumulate(miss_curve *counts)
 {
     for (size_t edge = MISS_EDGES - 1; edge--;)

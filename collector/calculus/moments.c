@@ -2,7 +2,6 @@
 
 #include <math.h>
 
-#include "collector/calculus/tallies.h"
 #include "core/base/mem.h"
 
 static double log_spread(moments m)

@@ -14,16 +14,9 @@
 
 #include "core/descriptor/snapshot.h"
 
-/* Holds FFTW's plans and buffers. One thread's own; several threads may each have one. */
-typedef struct calculus calculus;
-
-calculus *calculus_new(void);
-void calculus_free(calculus *c);
-
 /* ⊕ of at least one descriptor, as one class with the first one's name, in time that grows
  * linearly with `count`. `window` is the snapshot that they belong to; only its times are read. */
-descriptor calculus_sum(calculus *c, const snapshot *window, const descriptor *const *parts,
-                        size_t count);
+descriptor calculus_sum(const snapshot *window, const descriptor *const *parts, size_t count);
 
 /* ⊖: what is left of `whole` without `part`, which must be in it. */
 descriptor calculus_subtract(const snapshot *window, const descriptor *whole,
@@ -37,10 +30,10 @@ descriptor calculus_share(const descriptor *d, double share);
 
 /* One LRU cache that takes `count` classes. It takes over what they own, but not the array. Those
  * of one name become one by ⊕. The result has the head and the skipped lines of `window`. */
-snapshot *calculus_cache(calculus *c, const snapshot *window, descriptor *classes, size_t count);
+snapshot *calculus_cache(const snapshot *window, descriptor *classes, size_t count);
 
 /* The two steps of that. The first only borrows the classes, and leaves `total` zero. The second
  * computes the classes' `depths` and `held` from their own cells, and sets `total` and `lines`. */
-snapshot *calculus_sum_by_name(calculus *c, const snapshot *window,
-                               const descriptor *const *classes, size_t count);
-void calculus_place(calculus *c, snapshot *s);
+snapshot *calculus_sum_by_name(const snapshot *window, const descriptor *const *classes,
+                               size_t count);
+void calculus_place(snapshot *s);

@@ -2,7 +2,6 @@
 
 #include <math.h>
 
-#include "collector/calculus/tallies.h"
 #include "core/base/mem.h"
 
 /* A footprint that is proportional to t grows by at most this share over half a row. */

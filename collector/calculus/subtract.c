@@ -9,7 +9,6 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "collector/calculus/caches.h"
 #include "collector/calculus/misses.h"
 #include "collector/calculus/moments.h"
 #include "collector/calculus/operators.h"
@@ -238,7 +237,7 @@ static key_sample subtract_sample(const key_sample *whole, const descriptor *par
                                                 : whole->rate};
     for (size_t i = 0; i < whole->count; i++) {
         sample_entry e = whole->entries[i];
-        const sample_entry *theirs = caches_find_key(&part->sample, e.key);
+        const sample_entry *theirs = sample_find(&part->sample, e.key);
         if (sample_priority(e.key, e.size) >= rest.rate ||
             (theirs && theirs->requests >= e.requests))
             continue;

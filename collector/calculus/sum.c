@@ -9,28 +9,6 @@
 #include "collector/calculus/tallies.h"
 #include "core/base/mem.h"
 
-struct calculus {
-    convolver *convolver;
-    log_histogram *depths; /* one for each class of the largest cache so far */
-    size_t depth_count;
-};
-
-calculus *calculus_new(void)
-{
-    calculus *c = mem_array(1, sizeof *c);
-    c->convolver = convolver_new();
-    return c;
-}
-
-void calculus_free(calculus *c)
-{
-    if (!c)
-        return;
-    convolver_free(c->convolver);
-    free(c->depths);
-    free(c);
-}
-
 /* The descriptors of one sum, by rows, and their terms in the row that is being added. */
 typedef struct {
     rows **rows;
@@ -88,15 +66,13 @@ static key_sample union_of_samples(const descriptor *const *parts, size_t count)
     return all;
 }
 
-static void sum_cells(calculus *c, const snapshot *window, operands *o, double seconds,
-                      descriptor *sum)
+static void sum_cells(const snapshot *window, operands *o, double seconds, descriptor *sum)
 {
     log_histogram reuses = {LOG_HISTOGRAM_OF_S_CELLS}, spans = {LOG_HISTOGRAM_OF_S_CELLS};
     for (unsigned t = 0; t < o->row_count; t++) {
         double visible_share = rows_visible_share(window, t);
         operands_select_row(o, t);
-        convolve_together(c->convolver, o->terms, o->count, &reuses, &spans,
-                          visible_share * seconds);
+        convolve_together(o->terms, o->count, &reuses, &spans, visible_share * seconds);
         if (visible_share < 1)
             convolve_growing(o->terms, o->count, 1 - visible_share, &spans, seconds);
         log_histogram_take_reuses(&reuses, sum, t);
@@ -104,8 +80,7 @@ static void sum_cells(calculus *c, const snapshot *window, operands *o, double s
     }
 }
 
-descriptor calculus_sum(calculus *c, const snapshot *window, const descriptor *const *parts,
-                        size_t count)
+descriptor calculus_sum(const snapshot *window, const descriptor *const *parts, size_t count)
 {
     descriptor sum = {.name = mem_text(parts[0]->name), .sample = union_of_samples(parts, count)};
     operands o = operands_new(count);
@@ -118,7 +93,7 @@ descriptor calculus_sum(calculus *c, const snapshot *window, const descriptor *c
             operands_add(&o, window, last = parts[i], NULL);
     }
     if (o.count > 1) {
-        sum_cells(c, window, &o, seconds > 0 ? seconds : snapshot_seconds(window), &sum);
+        sum_cells(window, &o, seconds > 0 ? seconds : snapshot_seconds(window), &sum);
     } else {
         sum.reuses =
             mem_copy(last->reuses, sum.reuse_count = last->reuse_count, sizeof(reuse_cell));
@@ -148,31 +123,32 @@ static void update_totals(snapshot *s)
     s->lines = (uint64_t)fmin(round(lines), 0x1p63);
 }
 
-void calculus_place(calculus *c, snapshot *s)
+void calculus_place(snapshot *s)
 {
     update_totals(s);
-    while (c->depth_count < s->class_count)
-        *MEM_PUSH(c->depths, c->depth_count) = (log_histogram){LOG_HISTOGRAM_OF_DEPTH_CELLS};
+    log_histogram *depths = mem_array(s->class_count, sizeof *depths);
     operands o = operands_new(s->class_count);
     size_t filled = 0;
     for (size_t i = 0; i < s->class_count; i++) {
-        operands_add(&o, s, &s->classes[i], &c->depths[i]);
+        depths[i] = (log_histogram){LOG_HISTOGRAM_OF_DEPTH_CELLS};
+        operands_add(&o, s, &s->classes[i], &depths[i]);
         filled += has_cells(&s->classes[i]);
     }
     for (unsigned t = 0; filled > 1 && t < o.row_count; t++) {
         operands_select_row(&o, t);
-        convolve_apart(c->convolver, o.terms, o.count);
+        convolve_apart(o.terms, o.count);
     }
     for (size_t i = 0; i < s->class_count; i++) {
         descriptor *d = &s->classes[i];
         if (filled <= 1)
-            add_depths_of_lone_class(d, &c->depths[i]);
+            add_depths_of_lone_class(d, &depths[i]);
         free(d->depths);
         d->depths = NULL;
         d->depth_count = 0;
-        log_histogram_take_depths(&c->depths[i], d);
+        log_histogram_take_depths(&depths[i], d);
     }
     size_points_fill(s, (const rows *const *)o.rows);
+    free(depths);
     operands_free(&o);
 }
 
@@ -188,8 +164,8 @@ static int by_name_then_index(const void *left, const void *right)
     return order ? order : COMPARE(a->index, b->index);
 }
 
-snapshot *calculus_sum_by_name(calculus *c, const snapshot *window,
-                               const descriptor *const *classes, size_t count)
+snapshot *calculus_sum_by_name(const snapshot *window, const descriptor *const *classes,
+                               size_t count)
 {
     indexed_class *sorted = mem_array(count, sizeof *sorted);
     const descriptor **parts = mem_array(count, sizeof *parts);
@@ -201,7 +177,7 @@ snapshot *calculus_sum_by_name(calculus *c, const snapshot *window,
     for (size_t i = 0, end = 0; i < count; i = end) {
         for (; end < count && strcmp(sorted[end].class->name, sorted[i].class->name) == 0; end++)
             parts[end - i] = sorted[end].class;
-        s->classes[s->class_count++] = calculus_sum(c, window, parts, end - i);
+        s->classes[s->class_count++] = calculus_sum(window, parts, end - i);
     }
     s->method = s->method > SNAPSHOT_MIXED ? s->method : SNAPSHOT_MIXED;
     free(sorted);
@@ -209,13 +185,13 @@ snapshot *calculus_sum_by_name(calculus *c, const snapshot *window,
     return s;
 }
 
-snapshot *calculus_cache(calculus *c, const snapshot *window, descriptor *classes, size_t count)
+snapshot *calculus_cache(const snapshot *window, descriptor *classes, size_t count)
 {
     const descriptor **parts = mem_array(count, sizeof *parts);
     for (size_t i = 0; i < count; i++)
         parts[i] = &classes[i];
-    snapshot *s = calculus_sum_by_name(c, window, parts, count);
-    calculus_place(c, s);
+    snapshot *s = calculus_sum_by_name(window, parts, count);
+    calculus_place(s);
     for (size_t i = 0; i < count; i++)
         descriptor_clear(&classes[i]);
     free(parts);

@@ -1,5 +1,4 @@
-/* The totals that every operator carries along beside the cells that it works on, and arithmetic
- * on volumes. */
+/* The totals that every operator carries along beside the cells that it works on. */
 #pragma once
 
 #include "core/descriptor/descriptor.h"
@@ -24,14 +23,3 @@ typedef struct {
 } descriptor_list;
 
 void descriptor_list_free(descriptor_list *list);
-
-static inline volume volume_times(volume v, double factor)
-{
-    return (volume){factor * v.requests, factor * v.bytes};
-}
-
-/* One of a volume's two weights, for code that treats both alike. */
-static inline double volume_weight(volume v, bool by_bytes)
-{
-    return by_bytes ? v.bytes : v.requests;
-}

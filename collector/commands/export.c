@@ -32,7 +32,6 @@ static const option_spec options[] = {
 
 /* All the windows' classes, as one. */
 typedef struct {
-    calculus *calculus;
     descriptor sum;
     span_times times;
 } one_class;
@@ -46,7 +45,7 @@ static bool add_window(void *context, const snapshot *window, error *err)
     const descriptor **parts = mem_array(window->class_count, sizeof *parts);
     for (size_t i = 0; i < window->class_count; i++)
         parts[i] = &window->classes[i];
-    descriptor sum = calculus_sum(all->calculus, window, parts, window->class_count);
+    descriptor sum = calculus_sum(window, parts, window->class_count);
     sample_cut(&sum.sample, 0);
     descriptor_add(&all->sum, &sum);
     all->times = span_times_union(all->times, span_times_of(window));
@@ -67,7 +66,7 @@ static void warn_if_coarse(double footprint_bytes, double step_bytes, report *ou
 static bool export_tragen(const command_call *call, foreign_kind kind, double step_bytes,
                           buffer *text, report *out, error *err)
 {
-    one_class all = {calculus_new(), .times = SPAN_NO_TIMES};
+    one_class all = {.times = SPAN_NO_TIMES};
     subject_needs needs = {kind == FOREIGN_FD ? WEIGHT_REQUESTS : WEIGHT_BYTES};
     bool ok =
         subject_each_window(&call->subject, needs, add_window, &all, report_provenance(out), err) &&
@@ -79,7 +78,6 @@ static bool export_tragen(const command_call *call, foreign_kind kind, double st
         foreign_write_tragen(kind, &all.sum, all.times, step_bytes, text);
     }
     descriptor_clear(&all.sum);
-    calculus_free(all.calculus);
     return ok;
 }
 

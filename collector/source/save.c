@@ -8,10 +8,7 @@
 bool save_open(saver *s, const save_settings *settings, error *err)
 {
     *s = (saver){settings, .stream = random_unique()};
-    if (!file_draft_open(&s->file, settings->path, FILE_OUTPUT, err))
-        return false;
-    s->calculus = calculus_new();
-    return true;
+    return file_draft_open(&s->file, settings->path, FILE_OUTPUT, err);
 }
 
 static snapshot *as_one_class(const saver *s, const snapshot *window)
@@ -22,7 +19,7 @@ static snapshot *as_one_class(const saver *s, const snapshot *window)
         free(classes[i].name);
         classes[i].name = mem_text(s->settings->class_name);
     }
-    snapshot *one = calculus_cache(s->calculus, window, classes, window->class_count);
+    snapshot *one = calculus_cache(window, classes, window->class_count);
     snapshot_drop_attachments(one);
     free(classes);
     return one;
@@ -63,6 +60,5 @@ bool save_close(saver *s, bool keep, error *err)
         s->held->ends_scan = true;
         sink_take(s->file.file, s->held);
     }
-    calculus_free(s->calculus);
     return file_draft_close(&s->file, keep, err);
 }

@@ -13,7 +13,6 @@ typedef struct {
 typedef struct {
     const save_settings *settings;
     file_draft file;
-    calculus *calculus;
     uint64_t stream, count;
     snapshot *held; /* until it is known whether it is the last */
 } saver;

@@ -185,7 +185,7 @@ static snapshot *merge_and_mix(pass *p, error *err)
     p->windows[merged->method]++;
     if (plain)
         return merged;
-    snapshot *mixed = mix_apply(p->mix, merger_calculus(p->merger), merged, err);
+    snapshot *mixed = mix_apply(p->mix, merged, err);
     snapshot_free(merged);
     return mixed;
 }
@@ -297,19 +297,14 @@ static bool finish(const pass *p, provenance *out, error *err)
         found->unsampled.requests > 0 && found->sampled.requests <= 0)
         return error_set(err, "--pooled, --behind and --users replay samples, and these sources "
                               "have none. Use snapshots that Cacheprint made from a log");
-    text_list warnings = {0};
-    bool ok = !p->mix || mix_finish(p->mix, &warnings, err);
-    if (ok && out) {
+    if (out) {
         out->merged = true;
         out->mix = p->settings->mix;
         memcpy(out->windows, p->windows, sizeof p->windows);
         tell_method(p, &out->notes);
         tell_doubts(p, &out->notes);
-        for (size_t i = 0; i < warnings.count; i++)
-            notes_warn(&out->notes, "%s", warnings.items[i]);
     }
-    text_list_free(&warnings);
-    return ok;
+    return !p->mix || mix_finish(p->mix, out ? &out->notes : NULL, err);
 }
 
 bool source_each_window(feed *f, const mix_settings *settings, source_window_fn *on_window,

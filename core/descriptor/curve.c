@@ -109,23 +109,18 @@ static volume hits_at(const descriptor *d, double cache_bytes)
     return (volume){fmin(hits.requests, d->total.requests), fmin(hits.bytes, d->total.bytes)};
 }
 
-static double side(volume v, bool bytes)
-{
-    return bytes ? v.bytes : v.requests;
-}
-
 /* The variance of `hits`, taking them to be the reuses of the shortest t. The total is known
  * exactly, so the variances of the hits and of the misses bound each other. */
 static double variance_of(const descriptor *d, double hits, bool bytes)
 {
-    double below = 0, all = side(d->cold_variance, bytes);
+    double below = 0, all = volume_weight(d->cold_variance, bytes);
     size_t at = 0;
     for (size_t i = 0; i < d->noise_count; i++) {
-        double weight = 0, variance = side(d->noise[i].variance, bytes);
+        double weight = 0, variance = volume_weight(d->noise[i].variance, bytes);
         for (; at < d->reuse_count && d->reuses[at].t < d->noise[i].t; at++)
-            hits -= side(d->reuses[at].weight, bytes);
+            hits -= volume_weight(d->reuses[at].weight, bytes);
         for (; at < d->reuse_count && d->reuses[at].t == d->noise[i].t; at++)
-            weight += side(d->reuses[at].weight, bytes);
+            weight += volume_weight(d->reuses[at].weight, bytes);
         below += hits >= weight ? variance : hits > 0 ? variance * hits / weight : 0;
         all += variance;
         hits -= weight;

@@ -23,6 +23,17 @@ static inline void volume_add(volume *into, volume more, double factor)
     into->bytes += factor * more.bytes;
 }
 
+static inline volume volume_times(volume v, double factor)
+{
+    return (volume){factor * v.requests, factor * v.bytes};
+}
+
+/* One of a volume's two weights, for code that treats both alike. */
+static inline double volume_weight(volume v, bool by_bytes)
+{
+    return by_bytes ? v.bytes : v.requests;
+}
+
 /* P^r: reuses that came t after the last use, with s bytes of this class's own objects used in
  * between, the object itself included. */
 typedef struct {

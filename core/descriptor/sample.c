@@ -56,6 +56,12 @@ static int by_key(const void *a, const void *b)
     return COMPARE(((const sample_entry *)a)->key, ((const sample_entry *)b)->key);
 }
 
+const sample_entry *sample_find(const key_sample *s, uint64_t key)
+{
+    const sample_entry wanted = {key};
+    return s->count ? bsearch(&wanted, s->entries, s->count, sizeof wanted, by_key) : NULL;
+}
+
 void sample_tidy(key_sample *s)
 {
     mem_sort(s->entries, s->count, sizeof *s->entries, by_key);

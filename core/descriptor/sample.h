@@ -53,6 +53,9 @@ static inline void sample_entry_add(sample_entry *into, const sample_entry *more
     into->requests += more->requests;
 }
 
+/* NULL if the sample lacks the key. */
+const sample_entry *sample_find(const key_sample *s, uint64_t key);
+
 /* Lowers the rate to `rate`, if it is higher. */
 void sample_cut(key_sample *s, double rate);
 

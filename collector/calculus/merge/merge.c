@@ -17,7 +17,6 @@ enum { DEFAULT_OBJECTS = 3 << 15 };
 struct merger {
     merge_settings settings;
     merge_findings findings;
-    calculus *calculus;
     membership members;
     replay *replay;
     int64_t scans_began_us; /* the start of the first window of scans; INT64_MAX before it */
@@ -29,7 +28,6 @@ merger *merger_new_with(const merge_settings *settings)
     m->settings = *settings;
     m->settings.most_objects = settings->most_objects ? settings->most_objects : DEFAULT_OBJECTS;
     m->scans_began_us = INT64_MAX;
-    m->calculus = calculus_new();
     m->replay = replay_new(&m->settings, &m->members);
     return m;
 }
@@ -37,7 +35,6 @@ merger *merger_new_with(const merge_settings *settings)
 merger *merger_copy(const merger *m)
 {
     merger *copy = mem_copy(m, 1, sizeof *m);
-    copy->calculus = calculus_new();
     copy->members = membership_copy(&m->members);
     copy->replay = replay_copy(m->replay, &copy->members);
     return copy;
@@ -49,18 +46,12 @@ void merger_free(merger *m)
         return;
     replay_free(m->replay);
     membership_free(&m->members);
-    calculus_free(m->calculus);
     free(m);
 }
 
 const merge_findings *merger_findings(const merger *m)
 {
     return &m->findings;
-}
-
-calculus *merger_calculus(merger *m)
-{
-    return m->calculus;
 }
 
 static void keep_if_same(char *name, const char *other)
@@ -195,7 +186,7 @@ static snapshot *sum_caches(merger *m, const snapshot *frame, const cache_set *c
     membership_add_silent(&m->members, frame, &padded);
     for (size_t i = 0; i < padded.count; i++)
         *MEM_PUSH(classes, count) = &padded.at[i];
-    snapshot *s = calculus_sum_by_name(m->calculus, frame, classes, count);
+    snapshot *s = calculus_sum_by_name(frame, classes, count);
     descriptor_list_free(&padded);
     free(classes);
     return s;
@@ -252,7 +243,7 @@ static snapshot *merge(merger *m, const snapshot *const *snapshots, size_t count
     s->from_scan = s->ends_scan = false;
     caches_free(&caches);
     if (place && !unchanged)
-        calculus_place(m->calculus, s);
+        calculus_place(s);
     return s;
 }
 

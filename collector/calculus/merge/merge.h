@@ -6,7 +6,7 @@
 #include "core/base/text.h"
 #include "core/descriptor/snapshot.h"
 
-/* Holds FFTW's plans and buffers, and the stack that a replay carries from window to window. One
+/* Holds the stack that a replay carries from window to window. One
  * thread's own; several threads may each have one. */
 typedef struct merger merger;
 
@@ -43,9 +43,6 @@ typedef struct {
 } merge_findings;
 
 const merge_findings *merger_findings(const merger *m);
-
-/* The merger's calculus, which the caller may use too. */
-calculus *merger_calculus(merger *m);
 
 /* Adds an earlier window's snapshots, or their merge, so that a replay starts warm. It is cheap,
  * as it convolves nothing. The servers' own snapshots warm it better than their merge does.

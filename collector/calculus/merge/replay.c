@@ -268,13 +268,13 @@ static int by_object(const void *left, const void *right)
     return order ? order : COMPARE(a->counts->number, b->counts->number);
 }
 
-static void play_samples(replay *r, const cache_class *classes_played, size_t count)
+static void play_samples(replay *r, const cache_class *classes, size_t count)
 {
     sampled_object *all = NULL;
     size_t all_count = 0;
     for (size_t i = 0; i < count; i++) {
-        const key_sample *sample = &classes_played[i].descriptor->sample;
-        sampled_object s = classes_played[i].object;
+        const key_sample *sample = &classes[i].descriptor->sample;
+        sampled_object s = classes[i].object;
         for (size_t k = 0; k < sample->count; k++) {
             s.entry = &sample->entries[k];
             if (sample_priority(s.entry->key, s.entry->size) < s.counts->passed.rate)
@@ -363,7 +363,7 @@ void replay_play(replay *r, const snapshot *window, const cache_set *caches,
     r->playback.names_differ_by_server = names_differ(caches);
     for (size_t i = 0; i < r->names.count; i++)
         begin_class(r->classes[i]);
-    cache_class *classes_played = NULL;
+    cache_class *classes = NULL;
     size_t count = 0;
     for (size_t i = 0; i < caches->count; i++) {
         const snapshot *cache = caches->at[i];
@@ -374,14 +374,14 @@ void replay_play(replay *r, const snapshot *window, const cache_set *caches,
         for (size_t k = 0; k < cache->class_count; k++) {
             if (cache->classes[k].total.requests > 0) {
                 cache_class t = cache_class_of(r, cache, entries[i], &cache->classes[k]);
-                *MEM_PUSH(classes_played, count) = t;
+                *MEM_PUSH(classes, count) = t;
             }
         }
     }
     r->begun = true;
     choose_levels(r, window);
-    play_samples(r, classes_played, count);
-    free(classes_played);
+    play_samples(r, classes, count);
+    free(classes);
     for (size_t i = 0; i < r->names.count; i++)
         finish_class(r, r->classes[i], window, findings);
     history_trim(r->playback.history, window->until_us / 1000);

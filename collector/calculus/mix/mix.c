@@ -239,20 +239,20 @@ static bool check_removals(const mix *m, size_t node, bool last, error *err)
     return true;
 }
 
-static void subtract(mix *m, size_t node, calculus *c, const snapshot *window,
-                     descriptor_list *left, const descriptor_list *right)
+static void subtract(mix *m, size_t node, const snapshot *window, descriptor_list *left,
+                     const descriptor_list *right)
 {
     node_state *s = &m->states[node];
     for (size_t i = 0; i < right->count; i++) {
         size_t count = s->removed.count, k = text_list_intern(&s->removed, right->at[i].name);
         if (k == count)
             *MEM_PUSH(s->removals, count) = (removal){0};
-        removal_apply(&s->removals[k], c, window, left, &right->at[i],
+        removal_apply(&s->removals[k], window, left, &right->at[i],
                       left_side_has_others(&m->e, node));
     }
 }
 
-snapshot *mix_apply(mix *m, calculus *c, const snapshot *merged, error *err)
+snapshot *mix_apply(mix *m, const snapshot *merged, error *err)
 {
     descriptor_list *stack = mem_array(m->e.count, sizeof *stack);
     size_t depth = 0;
@@ -266,14 +266,14 @@ snapshot *mix_apply(mix *m, calculus *c, const snapshot *merged, error *err)
         } else {
             descriptor_list *right = &stack[--depth], *left = right - 1;
             if (node->kind == NODE_SUBTRACT)
-                subtract(m, i, c, merged, left, right);
+                subtract(m, i, merged, left, right);
             while (node->kind == NODE_ADD && right->count)
                 *MEM_PUSH(left->at, left->count) = right->at[--right->count];
             descriptor_list_free(right);
             ok = check_removals(m, i, false, err);
         }
     }
-    snapshot *result = ok ? calculus_cache(c, merged, stack->at, stack->count) : NULL;
+    snapshot *result = ok ? calculus_cache(merged, stack->at, stack->count) : NULL;
     while (depth)
         descriptor_list_free(&stack[--depth]);
     free(stack);
@@ -312,7 +312,7 @@ static bool refuse_name(const mix *m, const expression_node *node, error *err)
     return expression_error_at(&m->e, node->at, err);
 }
 
-static void warn_of_dates(const mix *m, text_list *warnings)
+static void warn_of_dates(const mix *m, notes *out)
 {
     const node_state *earliest = NULL, *latest = NULL;
     for (const node_state *s = m->states; s < m->states + m->e.count; s++) {
@@ -324,14 +324,13 @@ static void warn_of_dates(const mix *m, text_list *warnings)
     if (!earliest || !latest || latest->from_us + US_PER_S < earliest->until_us ||
         earliest == latest)
         return;
-    char *text = mem_printf("%s ends before %s begins, so they never compete for the cache. Add "
-                            "--align to mix them by time of day",
-                            earliest->name, latest->name);
-    text_list_add(warnings, text);
-    free(text);
+    notes_warn(out,
+               "%s ends before %s begins, so they never compete for the cache. Add "
+               "--align to mix them by time of day",
+               earliest->name, latest->name);
 }
 
-bool mix_finish(const mix *m, text_list *warnings, error *err)
+bool mix_finish(const mix *m, notes *out, error *err)
 {
     for (size_t i = 0; i < m->e.count; i++)
         if (m->states[i].name && !m->states[i].found)
@@ -340,16 +339,13 @@ bool mix_finish(const mix *m, text_list *warnings, error *err)
         const node_state *s = &m->states[i];
         if (!check_removals(m, i, true, err))
             return false;
-        for (size_t k = 0; k < s->removed.count; k++) {
-            if (!removal_leaves_objects(&s->removals[k]))
-                continue;
-            char *text = mem_printf("what is left without %s still uses many of its objects, so "
-                                    "this subtraction is only a rough guide. Try --users",
-                                    s->removed.items[k]);
-            text_list_add(warnings, text);
-            free(text);
-        }
+        for (size_t k = 0; k < s->removed.count; k++)
+            if (removal_leaves_objects(&s->removals[k]))
+                notes_warn(out,
+                           "what is left without %s still uses many of its objects, so "
+                           "this subtraction is only a rough guide. Try --users",
+                           s->removed.items[k]);
     }
-    warn_of_dates(m, warnings);
+    warn_of_dates(m, out);
     return true;
 }

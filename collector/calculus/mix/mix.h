@@ -3,6 +3,7 @@
 
 #include "collector/calculus/mix/expression.h"
 #include "collector/calculus/operators.h"
+#include "core/base/notes.h"
 
 typedef struct mix mix;
 
@@ -21,7 +22,7 @@ bool mix_select(mix *m, snapshot *s);
 bool mix_is_plain(const mix *m);
 
 /* One cache with the result, from the merge of such snapshots. NULL if a subtraction is refused. */
-snapshot *mix_apply(mix *m, calculus *c, const snapshot *merged, error *err);
+snapshot *mix_apply(mix *m, const snapshot *merged, error *err);
 
 /* After the last window: fails if a name was never found, or a subtraction is refused. */
-bool mix_finish(const mix *m, text_list *warnings, error *err);
+bool mix_finish(const mix *m, notes *out, error *err);

@@ -4,7 +4,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "collector/calculus/caches.h"
 #include "core/base/mem.h"
 #include "core/base/units.h"
 
@@ -21,7 +20,7 @@ static bool contains_part(const removal *r, const descriptor *d)
 /* The class's entry for that object, if it can have all of those requests. */
 static const sample_entry *entry_containing(const descriptor *d, const sample_entry *use)
 {
-    const sample_entry *e = caches_find_key(&d->sample, use->key);
+    const sample_entry *e = sample_find(&d->sample, use->key);
     return e && e->requests >= use->requests && e->first_ms <= use->first_ms + CLOCK_SLACK_MS &&
                    e->last_ms >= use->last_ms - CLOCK_SLACK_MS
                ? e
@@ -96,8 +95,7 @@ static int by_text(const void *a, const void *b)
 }
 
 /* Takes the chosen classes out of the list, as one. */
-static descriptor take_chosen(calculus *c, const snapshot *window, descriptor_list *from,
-                              const bool *chosen)
+static descriptor take_chosen(const snapshot *window, descriptor_list *from, const bool *chosen)
 {
     const descriptor **parts = mem_array(from->count, sizeof *parts);
     size_t count = 0;
@@ -108,7 +106,7 @@ static descriptor take_chosen(calculus *c, const snapshot *window, descriptor_li
             text_list_intern(&names, from->at[i].name);
         }
     }
-    descriptor whole = calculus_sum(c, window, parts, count);
+    descriptor whole = calculus_sum(window, parts, count);
     mem_sort(names.items, names.count, sizeof *names.items, by_text);
     buffer name = {0};
     for (size_t i = 0; i < names.count; i++)
@@ -126,7 +124,7 @@ static descriptor take_chosen(calculus *c, const snapshot *window, descriptor_li
     return whole;
 }
 
-static void subtract_chosen(removal *r, calculus *c, const snapshot *window, descriptor_list *from,
+static void subtract_chosen(removal *r, const snapshot *window, descriptor_list *from,
                             const descriptor *part)
 {
     bool *chosen = mem_array(from->count, sizeof *chosen);
@@ -136,7 +134,7 @@ static void subtract_chosen(removal *r, calculus *c, const snapshot *window, des
     if (same < from->count) {
         drop(from, same);
     } else if (count) {
-        descriptor whole = take_chosen(c, window, from, chosen);
+        descriptor whole = take_chosen(window, from, chosen);
         r->lacking.requests += fmax(0, part->total.requests - whole.total.requests);
         r->lacking.bytes += fmax(0, part->total.bytes - whole.total.bytes);
         if (!is_same_traffic(&whole, part))
@@ -148,7 +146,7 @@ static void subtract_chosen(removal *r, calculus *c, const snapshot *window, des
     free(chosen);
 }
 
-void removal_apply(removal *r, calculus *c, const snapshot *window, descriptor_list *from,
+void removal_apply(removal *r, const snapshot *window, descriptor_list *from,
                    const descriptor *part, bool optional)
 {
     for (size_t i = 0; i < part->sample.count; i++)
@@ -156,7 +154,7 @@ void removal_apply(removal *r, calculus *c, const snapshot *window, descriptor_l
     if (optional && r->missing >= r->objects / 2)
         return;
     volume_add(&r->wanted, part->total, 1);
-    subtract_chosen(r, c, window, from, part);
+    subtract_chosen(r, window, from, part);
 }
 
 bool removal_check(const removal *r, const char *name, bool last, error *err)

@@ -16,7 +16,7 @@ typedef struct {
 
 /* If its traffic is spread over several classes, they become one, named `a+b`. With `optional`,
  * traffic that the samples do not find in the list is taken to be removed already. */
-void removal_apply(removal *r, calculus *c, const snapshot *window, descriptor_list *from,
+void removal_apply(removal *r, const snapshot *window, descriptor_list *from,
                    const descriptor *part, bool optional);
 
 /* Fails if the traffic is not in the list. Before the `last` window, only if that is beyond doubt.

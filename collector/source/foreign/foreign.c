@@ -249,10 +249,8 @@ static snapshot *snapshot_of(foreign_file *files, size_t count, span_times times
         }
         add_spans(&classes[made++], &fl, seconds);
     }
-    calculus *c = calculus_new();
-    snapshot *s = calculus_cache(c, frame, classes, made);
+    snapshot *s = calculus_cache(frame, classes, made);
     s->method = made > 1 ? SNAPSHOT_MIXED : SNAPSHOT_MEASURED;
-    calculus_free(c);
     snapshot_free(frame);
     free(classes);
     return s;

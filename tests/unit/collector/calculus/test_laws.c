@@ -15,7 +15,6 @@ enum { SEEDS = 25, ROWS = 80, CELLS_A_ROW = 40, MOST_KEPT = 64 };
 /* One seed's descriptors, which are freed together. */
 typedef struct {
     uint64_t random;
-    calculus *calculus;
     snapshot *window;
     descriptor kept[MOST_KEPT];
     size_t count;
@@ -70,7 +69,7 @@ static descriptor *random_class(trial *t, const char *name)
 
 static descriptor *sum(trial *t, const descriptor *a, const descriptor *b)
 {
-    return keep(t, calculus_sum(t->calculus, t->window, (const descriptor *[]){a, b}, 2));
+    return keep(t, calculus_sum(t->window, (const descriptor *[]){a, b}, 2));
 }
 
 static descriptor *scaled(trial *t, const descriptor *d, double factor)
@@ -116,7 +115,7 @@ typedef void law(trial *t, const descriptor *a, const descriptor *b, const descr
 static void hold(void **state)
 {
     for (uint64_t seed = 1; seed <= SEEDS; seed++) {
-        trial t = {seed, calculus_new(), snapshot_new("", "")};
+        trial t = {seed, snapshot_new("", "")};
         t.window->window_s = (int64_t)WINDOW_S;
         t.window->until_us = (int64_t)(WINDOW_S * 1e6);
         descriptor *a = random_class(&t, "a"), *b = random_class(&t, "b");
@@ -124,7 +123,6 @@ static void hold(void **state)
         while (t.count)
             descriptor_clear(&t.kept[--t.count]);
         snapshot_free(t.window);
-        calculus_free(t.calculus);
     }
 }
 
@@ -153,8 +151,7 @@ LAW(the_sum_commutes)
 
 LAW(the_sum_associates)
 {
-    descriptor *at_once =
-        keep(t, calculus_sum(t->calculus, t->window, (const descriptor *[]){a, b, c}, 3));
+    descriptor *at_once = keep(t, calculus_sum(t->window, (const descriptor *[]){a, b, c}, 3));
     assert_same(sum(t, sum(t, a, b), c), at_once, 0.1);
     assert_same(sum(t, a, sum(t, b, c)), at_once, 0.1);
 }
@@ -210,7 +207,7 @@ LAW(the_simplified_descriptor_serves_where_reuses_are_like_all_sequences)
 LAW(a_caches_classes_make_up_the_sum_and_none_gains_by_sharing)
 {
     descriptor classes[] = {calculus_scale(a, 1), calculus_scale(b, 1)};
-    snapshot *cache = calculus_cache(t->calculus, t->window, classes, 2);
+    snapshot *cache = calculus_cache(t->window, classes, 2);
     descriptor *whole = sum(t, a, b);
     for (int i = 0; i < SIZES; i++) {
         double bytes = size_at(i);
