@@ -9,14 +9,14 @@
 
 enum { KIND_TRAFFIC, KIND_NEIGHBOUR, KIND_CACHE, KIND_AGENT };
 
-/* A cause with less of the loss than this, or a load that changed by less, goes unmentioned. */
+/* The summary leaves out a cause with a smaller share of the loss, and a smaller change in load. */
 #define NOTABLE_SHARE 0.15
 
 const char *const alert_kinds[] = {"traffic", "neighbour", "cache", "agent", NULL};
 
-static void say_reuse(const alert *a, buffer *out)
+static void describe_reuse(const alert *a, buffer *out)
 {
-    const alert_figures *f = &a->is;
+    const alert_figures *f = &a->figures;
     buffer_printf(out, "%.0f%% of its requests are for objects not used lately, up from %.0f%%",
                   100 * f->new_share, 100 * f->usual_new_share);
     if (a->culprit && strcmp(a->class_name, "*") == 0)
@@ -27,104 +27,103 @@ static void say_reuse(const alert *a, buffer *out)
         buffer_printf(out, ": look for a larger catalogue or cache-busting query strings");
 }
 
-static void say_unstorable(const alert *a, buffer *out)
+static void describe_unstorable(const alert *a, buffer *out)
 {
     buffer_printf(out,
                   "%.0f%% of its requests cannot be stored, up from %.0f%%: look at methods, "
                   "statuses and Cache-Control",
-                  100 * a->is.unstorable_share, 100 * a->is.usual_unstorable_share);
+                  100 * a->figures.unstorable_share, 100 * a->figures.usual_unstorable_share);
 }
 
-static void say_neighbours(const alert *a, buffer *out)
+static void describe_neighbours(const alert *a, buffer *out)
 {
     if (!a->culprit)
         buffer_printf(out, "other classes take more of the cache");
-    else if (isnan(a->is.culprit_load))
+    else if (isnan(a->figures.culprit_load))
         buffer_printf(out, "%s is new, and squeezes it", a->culprit);
     else
         buffer_printf(out,
                       "%s squeezes it, with %.1f times its usual footprint and %.1f times its "
                       "usual requests",
-                      a->culprit, a->is.culprit_footprint, a->is.culprit_load);
+                      a->culprit, a->figures.culprit_footprint, a->figures.culprit_load);
 }
 
-static void say_resized(const alert *a, buffer *out)
+static void describe_resized(const alert *a, buffer *out)
 {
     buffer_printf(out, "the cache has shrunk from %s to %s",
-                  units_bytes(a->is.usual_cache_bytes).text, units_bytes(a->is.cache_bytes).text);
+                  units_bytes(a->figures.usual_cache_bytes).text,
+                  units_bytes(a->figures.cache_bytes).text);
 }
 
-static void say_shortfall(const alert *a, buffer *out)
+static void describe_shortfall(const alert *a, buffer *out)
 {
     buffer_printf(out, "the cache falls short of its prediction");
-    if (a->is.acting_bytes > 0)
+    if (a->figures.acting_bytes > 0)
         buffer_printf(out, ", and hits as if it had %s of its %s",
-                      units_bytes(a->is.acting_bytes).text, units_bytes(a->is.cache_bytes).text);
+                      units_bytes(a->figures.acting_bytes).text,
+                      units_bytes(a->figures.cache_bytes).text);
     buffer_printf(out, ": look for a restart, a purge, a lost disk or a changed config");
 }
 
-static void say_silent(const alert *a, buffer *out)
+static void describe_silent(const alert *a, buffer *out)
 {
     buffer_printf(out, "No log lines after %s. Check the agent, its log and its output",
-                  units_time(a->is.since_s).text);
+                  units_time(a->figures.since_s).text);
 }
 
-static void say_late(const alert *a, buffer *out)
+static void describe_late(const alert *a, buffer *out)
 {
     buffer_printf(out,
                   "Snapshots come late, since %s. Check the agent's lag, its spool and its clock",
-                  units_time(a->is.since_s).text);
+                  units_time(a->figures.since_s).text);
 }
 
-static void say_skipping(const alert *a, buffer *out)
+static void describe_skipping(const alert *a, buffer *out)
 {
     buffer_printf(out,
                   "%.1f%% of the log's lines cannot be read, up from %.1f%%, since %s. Check that "
                   "--format is still the server's",
-                  100 * a->is.skipped_share, 100 * a->is.usual_skipped_share,
-                  units_time(a->is.since_s).text);
+                  100 * a->figures.skipped_share, 100 * a->figures.usual_skipped_share,
+                  units_time(a->figures.since_s).text);
 }
 
 static const struct {
     const char *name;
     int kind;
-    void (*say)(const alert *a, buffer *out);
+    void (*describe)(const alert *a, buffer *out);
 } causes[] = {
-    [CAUSE_REUSE] = {"less_reuse", KIND_TRAFFIC, say_reuse},
-    [CAUSE_UNSTORABLE] = {"unstorable", KIND_TRAFFIC, say_unstorable},
-    [CAUSE_NEIGHBOURS] = {"squeezed", KIND_NEIGHBOUR, say_neighbours},
-    [CAUSE_RESIZED] = {"resized", KIND_CACHE, say_resized},
-    [CAUSE_SHORTFALL] = {"shortfall", KIND_CACHE, say_shortfall},
-    [CAUSE_SILENT] = {"silent", KIND_AGENT, say_silent},
-    [CAUSE_LATE] = {"late", KIND_AGENT, say_late},
-    [CAUSE_SKIPPING] = {"skipping", KIND_AGENT, say_skipping},
+    [CAUSE_REUSE] = {"less_reuse", KIND_TRAFFIC, describe_reuse},
+    [CAUSE_UNSTORABLE] = {"unstorable", KIND_TRAFFIC, describe_unstorable},
+    [CAUSE_NEIGHBOURS] = {"squeezed", KIND_NEIGHBOUR, describe_neighbours},
+    [CAUSE_RESIZED] = {"resized", KIND_CACHE, describe_resized},
+    [CAUSE_SHORTFALL] = {"shortfall", KIND_CACHE, describe_shortfall},
+    [CAUSE_SILENT] = {"silent", KIND_AGENT, describe_silent},
+    [CAUSE_LATE] = {"late", KIND_AGENT, describe_late},
+    [CAUSE_SKIPPING] = {"skipping", KIND_AGENT, describe_skipping},
 };
 
-#define FIGURE(name)                         \
-    {                                        \
-#name, offsetof(alert_figures, name) \
-    }
+#define FIGURE(name) #name, offsetof(alert_figures, name)
 
 /* The figures that go into the JSON under their own names. */
 static const struct {
     const char *key;
     size_t offset;
 } plain_figures[] = {
-    FIGURE(extra_midgress_bps),
-    FIGURE(extra_midgress_bytes),
-    FIGURE(cache_bytes),
-    FIGURE(usual_cache_bytes),
-    FIGURE(restore_bytes),
-    FIGURE(acting_bytes),
-    FIGURE(load),
-    FIGURE(new_share),
-    FIGURE(usual_new_share),
-    FIGURE(unstorable_share),
-    FIGURE(usual_unstorable_share),
-    FIGURE(skipped_share),
-    FIGURE(usual_skipped_share),
-    FIGURE(culprit_load),
-    FIGURE(culprit_footprint),
+    {FIGURE(extra_midgress_bps)},
+    {FIGURE(extra_midgress_bytes)},
+    {FIGURE(cache_bytes)},
+    {FIGURE(usual_cache_bytes)},
+    {FIGURE(restore_bytes)},
+    {FIGURE(acting_bytes)},
+    {FIGURE(load)},
+    {FIGURE(new_share)},
+    {FIGURE(usual_new_share)},
+    {FIGURE(unstorable_share)},
+    {FIGURE(usual_unstorable_share)},
+    {FIGURE(skipped_share)},
+    {FIGURE(usual_skipped_share)},
+    {FIGURE(culprit_load)},
+    {FIGURE(culprit_footprint)},
 };
 
 alert_figures alert_blank(alert_cause cause, double since_s, double fired_s)
@@ -154,7 +153,7 @@ static double present_rate(const alert_figures *f, int weight)
     return rate;
 }
 
-/* Among the causes that lost anything. */
+/* Its share of the loss, among the causes whose loss is positive. */
 static double share_of(const alert_figures *f, int cause)
 {
     double lost = 0;
@@ -163,9 +162,9 @@ static double share_of(const alert_figures *f, int cause)
     return record_ratio(fmax(0, f->losses[f->weight][cause]), lost);
 }
 
-static void say_loss(const alert *a, buffer *out)
+static void describe_loss(const alert *a, buffer *out)
 {
-    const alert_figures *f = &a->is;
+    const alert_figures *f = &a->figures;
     buffer_printf(out, "The %s hit rate of %s fell from %.1f%% to %.1f%%, since %s.",
                   f->weight == BY_BYTES ? "byte" : "request",
                   strcmp(a->class_name, "*") == 0 ? "all traffic" : a->class_name,
@@ -176,7 +175,7 @@ static void say_loss(const alert *a, buffer *out)
         if (i && share_of(f, c) < NOTABLE_SHARE)
             continue;
         buffer_printf(out, " For %.0f%% of that, ", 100 * share_of(f, c));
-        causes[c].say(a, out);
+        causes[c].describe(a, out);
         buffer_printf(out, ".");
     }
     buffer_printf(out, " It adds %s of midgress. ", units_bps(f->extra_midgress_bps).text);
@@ -191,10 +190,10 @@ static void say_loss(const alert *a, buffer *out)
 static json_t *summary_json(const alert *a)
 {
     buffer text = {0};
-    if (a->is.cause < CAUSES)
-        say_loss(a, &text);
+    if (a->figures.cause < CAUSES)
+        describe_loss(a, &text);
     else
-        causes[a->is.cause].say(a, &text);
+        causes[a->figures.cause].describe(a, &text);
     buffer_printf(&text, ".");
     json_t *json = json_of_text(text.data);
     buffer_free(&text);
@@ -224,7 +223,7 @@ static json_t *kind_share_json(const alert_figures *f, int kind)
 json_t *alert_json(const alert *a)
 {
     static const char *const outcomes[] = {NULL, "recovered", "accepted", "gone"};
-    const alert_figures *f = &a->is;
+    const alert_figures *f = &a->figures;
     const char *weight = f->cause >= CAUSES ? NULL : f->weight == BY_BYTES ? "bytes" : "requests";
     const struct {
         const char *key;

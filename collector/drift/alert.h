@@ -14,7 +14,7 @@ typedef enum {
     CAUSE_RESIZED,    /* the size that the cache is said to have */
     CAUSE_SHORTFALL,  /* the observed hit rate against the predicted */
     CAUSES,
-    /* These are the agent's, and have no share. */
+    /* Faults of the agent, which have no share in a loss. */
     CAUSE_SILENT = CAUSES,
     CAUSE_LATE,
     CAUSE_SKIPPING,
@@ -26,16 +26,16 @@ typedef enum { OUTCOME_OPEN, OUTCOME_RECOVERED, OUTCOME_ACCEPTED, OUTCOME_GONE }
 typedef struct {
     alert_cause cause; /* the main one when it fired */
     alert_outcome outcome;
-    int weight; /* by which it was found */
+    int weight; /* of the hit rate that raised it */
     double since_s, fired_s, resolved_s;
     double usual_rate[WEIGHTS];     /* observed if the log tells, else predicted */
     double losses[WEIGHTS][CAUSES]; /* in that rate; negative for a gain */
     double extra_midgress_bps, extra_midgress_bytes;
     double cache_bytes, usual_cache_bytes;
-    double restore_bytes; /* the size at which the hit rate would be the usual one */
-    double acting_bytes;  /* the size of a sound cache that would hit as little as this one */
-    double load;          /* the class's requests over its usual ones */
-    double new_share, usual_new_share;               /* of its requests: not reused in time */
+    double restore_bytes;              /* the size at which the hit rate would be the usual one */
+    double acting_bytes;               /* the size of a healthy cache with the observed hit rate */
+    double load;                       /* the class's requests over its usual ones */
+    double new_share, usual_new_share; /* of its requests: not reused in time */
     double unstorable_share, usual_unstorable_share; /* of its requests */
     double skipped_share, usual_skipped_share;       /* of the log's lines */
     double culprit_load, culprit_footprint;          /* over the usual ones; NAN for a new class */
@@ -47,10 +47,10 @@ typedef struct {
     const char *server;     /* NULL for the POP as a whole */
     const char *class_name; /* "*" for all traffic */
     const char *culprit;    /* the other class that grew most, or NULL */
-    alert_figures is;
+    alert_figures figures;
 } alert;
 
-/* Figures that say nothing but these. */
+/* Figures in which all else is unknown. */
 alert_figures alert_blank(alert_cause cause, double since_s, double fired_s);
 
 /* "traffic", "neighbour", "cache" or "agent". The list ends in NULL. */
@@ -58,7 +58,7 @@ extern const char *const alert_kinds[];
 const char *alert_kind(alert_cause cause);
 bool alert_blames_cache(alert_cause cause);
 
-/* The object that docs/drift.md describes, sentences and all. A new reference. */
+/* The object that docs/drift.md describes, with its summary. A new reference. */
 json_t *alert_json(const alert *a);
 
 /* A field of such an object, or NULL if it is not text. */

@@ -5,10 +5,9 @@
 #include <xxhash.h>
 
 #include "collector/calculus/caches.h"
-#include "collector/drift/cover.h"
+#include "collector/drift/codec.h"
+#include "collector/drift/inhibit.h"
 #include "core/base/mem.h"
-
-enum { LAYOUT_VERSION = 1 };
 
 const char *const drift_verdict_names[] = {"unsized", "doubted", "warming", "learning", "compared"};
 
@@ -16,26 +15,33 @@ struct drift {
     char *pop;
     drift_settings settings;
     drift_hooks hooks;
-    cover_scene scene; /* its servers are sorted by name */
+    pop_watches caches;
     drift_counts counts;
     snapshot **parts; /* of one server's window */
     size_t part_count;
-    /* The servers of the open window so far, and the sum of those that can be believed. */
-    health_signs signs;
+    /* The servers of the open window so far, and the sum of those that can be trusted. */
+    coverage covered;
     record sum;
     size_t summed;
 };
 
 uint64_t drift_layout(void)
 {
-    const uint32_t sizes[] = {LAYOUT_VERSION, sizeof(watch), sizeof(subject), sizeof(record_tally)};
-    return XXH3_64bits(sizes, sizeof sizes) >> 1;
+    return UINT64_C(5983202886595723587);
 }
 
 drift *drift_new(const char *pop, const drift_settings *settings, const drift_hooks *hooks)
 {
-    drift d = {mem_text(pop), *settings, *hooks, {.least_drop = settings->least_drop}};
-    return mem_copy(&d, 1, sizeof d);
+    drift *d = mem_array(1, sizeof *d);
+    *d = (drift){mem_text(pop), *settings, *hooks};
+    d->caches.pop = watch_new(NULL, &d->settings, &d->hooks);
+    return d;
+}
+
+/* The POP's at 0, and then the servers'. NULL after the last. */
+static watch *watch_at(const drift *d, size_t i)
+{
+    return !i ? d->caches.pop : i <= d->caches.server_count ? d->caches.servers[i - 1] : NULL;
 }
 
 static void drop_parts(drift *d)
@@ -52,45 +58,44 @@ void drift_free(drift *d)
     if (!d)
         return;
     drop_parts(d);
-    for (size_t i = 0; i < d->scene.server_count; i++)
-        watch_free(d->scene.servers[i]);
-    watch_free(d->scene.pop);
+    for (size_t i = 0; i <= d->caches.server_count; i++)
+        watch_free(watch_at(d, i));
     record_clear(&d->sum);
-    free(d->scene.servers);
+    free(d->caches.servers);
     free(d->pop);
     free(d);
 }
 
-/* Where a server's watch is, or belongs. NULL is in its place if it is new. */
-static watch **place_of(drift *d, const char *server)
+/* A server's slot in the sorted list, which is added empty if the server is new. */
+static watch **slot_of(drift *d, const char *server)
 {
-    cover_scene *scene = &d->scene;
+    pop_watches *caches = &d->caches;
     if (!server)
-        return &scene->pop;
-    size_t low = 0, high = scene->server_count;
+        return &caches->pop;
+    size_t low = 0, high = caches->server_count;
     while (low < high) {
         size_t middle = (low + high) / 2;
-        int order = strcmp(scene->servers[middle]->server, server);
+        int order = strcmp(caches->servers[middle]->server, server);
         if (order == 0)
-            return &scene->servers[middle];
+            return &caches->servers[middle];
         *(order < 0 ? &low : &high) = middle + (order < 0);
     }
-    (void)MEM_PUSH(scene->servers, scene->server_count);
-    watch **place = scene->servers + low;
-    memmove(place + 1, place, (scene->server_count - 1 - low) * sizeof *place);
-    *place = NULL;
-    return place;
+    (void)MEM_PUSH(caches->servers, caches->server_count);
+    watch **slot = caches->servers + low;
+    memmove(slot + 1, slot, (caches->server_count - 1 - low) * sizeof *slot);
+    *slot = NULL;
+    return slot;
 }
 
 static watch *watch_of(drift *d, const char *server)
 {
-    watch **place = place_of(d, server);
-    return *place ? *place : (*place = watch_new(server));
+    watch **slot = slot_of(d, server);
+    return *slot ? *slot : (*slot = watch_new(server, &d->settings, &d->hooks));
 }
 
 static double size_of(const drift *d, watch *w, const snapshot *s)
 {
-    double *first = &w->state.first_cache_bytes;
+    double *first = &w->first_cache_bytes;
     *first = *first > 0 ? *first : s->cache_bytes;
     if (!(d->settings.cache_bytes > 0))
         return s->cache_bytes;
@@ -100,22 +105,22 @@ static double size_of(const drift *d, watch *w, const snapshot *s)
 /* A stack that drops idle objects never looks old, so its stream's age counts too. */
 static double stream_age_s(watch *w, const snapshot *s)
 {
-    if (w->state.stream != s->id.stream || !watch_until_s(w))
-        w->state.stream_began_s = (double)s->from_us / 1e6;
-    w->state.stream = s->id.stream;
-    return (double)s->window_start_s - w->state.stream_began_s;
+    if (w->stream != s->id.stream || !watch_until_s(w))
+        w->stream_began_s = (double)s->from_us / 1e6;
+    w->stream = s->id.stream;
+    return (double)s->window_start_s - w->stream_began_s;
 }
 
 /* Reads a server's window, which may be in parts and in shards. `r` is empty if it has no size. */
-static health_signs read_parts(drift *d, watch *w, record *r)
+static coverage read_parts(drift *d, watch *w, record *r)
 {
     cache_set caches = caches_of((const snapshot *const *)d->parts, d->part_count, false);
-    health_signs signs = {0};
+    coverage covered = {0};
     size_t sized = 0;
     double age_s = stream_age_s(w, caches.at[0]);
     for (size_t i = 0; i < caches.count; i++) {
-        health_signs more = health_signs_of(caches.at[i]);
-        health_join(&signs, &more);
+        coverage more = coverage_of(caches.at[i]);
+        coverage_join(&covered, &more);
         double cache_bytes = size_of(d, w, caches.at[i]);
         if (!(cache_bytes > 0))
             continue;
@@ -124,9 +129,9 @@ static health_signs read_parts(drift *d, watch *w, record *r)
         record_clear(&shard);
         sized++;
     }
-    record_side_by_side(r, sized);
+    record_as_one_cache(r, sized);
     caches_free(&caches);
-    return signs;
+    return covered;
 }
 
 static void judge_server(drift *d)
@@ -134,13 +139,13 @@ static void judge_server(drift *d)
     watch *w = d->part_count ? watch_of(d, d->parts[0]->server) : NULL;
     if (w && (double)d->parts[0]->window_start_s >= watch_until_s(w)) {
         record r = {0};
-        health_signs signs = read_parts(d, w, &r);
-        drift_verdict verdict = watch_add(w, &r, &signs, &d->settings, &d->hooks);
+        coverage covered = read_parts(d, w, &r);
+        drift_verdict verdict = watch_add(w, &r, &covered);
         d->counts.windows[verdict]++;
         d->counts.all++;
-        d->counts.with_status += r.count && r.classes[0].tally.by[BY_REQUESTS].seen > 0;
-        health_join(&d->signs, &signs);
-        if (verdict >= DRIFT_LEARNING && signs.end_s == d->signs.end_s) {
+        d->counts.with_status += r.count && r.classes[0].tally.by[BY_REQUESTS].with_status > 0;
+        coverage_join(&d->covered, &covered);
+        if (verdict >= DRIFT_LEARNING && covered.end_s == d->covered.end_s) {
             record_add(&d->sum, &r);
             d->summed++;
         }
@@ -149,80 +154,73 @@ static void judge_server(drift *d)
     drop_parts(d);
 }
 
-static void give_out(drift *d, const watch *w, const watch_class *c, episode_slot slot,
-                     drift_event event)
+static void emit_alert(drift *d, const watch *w, const class_watch *c, episode_slot slot,
+                       drift_event event)
 {
-    const episode *e = &c->is.episodes[slot];
-    const watch_class *culprit = e->culprit_key ? watch_find(w, e->culprit_key) : NULL;
+    const episode *e = &c->episodes[slot];
+    const class_watch *culprit = e->culprit_key ? watch_find(w, e->culprit_key) : NULL;
     char *name = mem_printf("%s\n%d%s\n%s\n%d %.0f", d->pop, !w->server, w->server ? w->server : "",
                             c->name, (int)slot, e->figures.since_s);
     alert a = {XXH3_64bits(name, strlen(name)), d->pop,    w->server, c->name,
                culprit ? culprit->name : NULL,  e->figures};
     free(name);
     if (event == DRIFT_FIRED) {
-        a.is.outcome = OUTCOME_OPEN;
-        a.is.resolved_s = NAN;
+        a.figures.outcome = OUTCOME_OPEN;
+        a.figures.resolved_s = NAN;
     }
     d->hooks.on_alert(d->hooks.context, &a, event);
 }
 
 static void raise_alerts(drift *d, watch *w)
 {
-    for (watch_class *c = w->classes; c < w->classes + w->class_count; c++)
+    for (class_watch *c = w->classes; c < w->classes + w->class_count; c++)
         for (episode_slot slot = 0; slot < SLOTS; slot++) {
-            episode *e = &c->is.episodes[slot];
-            if (!e->open || e->raised || !e->pressing || cover_hides(&d->scene, w, c, slot))
+            episode *e = &c->episodes[slot];
+            if (!e->open || e->raised || !e->alertable || is_inhibited(&d->caches, w, c, slot))
                 continue;
             if (slot != SLOT_SILENCE)
-                e->figures.fired_s = fmax(e->figures.fired_s, w->state.judged_s);
+                e->figures.fired_s = fmax(e->figures.fired_s, w->judged_s);
             e->raised = w->unsaved = true;
             e->changed = false;
-            give_out(d, w, c, slot, DRIFT_FIRED);
+            emit_alert(d, w, c, slot, DRIFT_FIRED);
         }
 }
 
-static void follow_alerts(drift *d, watch *w)
+static void update_alerts(drift *d, watch *w)
 {
-    for (watch_class *c = w->classes; c < w->classes + w->class_count; c++)
+    for (class_watch *c = w->classes; c < w->classes + w->class_count; c++)
         for (episode_slot slot = 0; slot < SLOTS; slot++) {
-            episode *e = &c->is.episodes[slot];
-            bool ended = e->open && !episode_lasts(e);
+            episode *e = &c->episodes[slot];
+            bool ended = e->open && !episode_is_ongoing(e);
             if (e->raised && (ended || e->changed))
-                give_out(d, w, c, slot, ended ? DRIFT_RESOLVED : DRIFT_UPDATED);
+                emit_alert(d, w, c, slot, ended ? DRIFT_RESOLVED : DRIFT_UPDATED);
             w->unsaved |= e->changed;
-            e->changed = e->pressing = false;
+            e->changed = e->alertable = false;
             if (ended)
                 *e = (episode){0};
         }
 }
 
-static void each_watch(drift *d, void (*visit)(drift *, watch *))
+static void emit_alerts(drift *d)
 {
-    if (d->scene.pop)
-        visit(d, d->scene.pop);
-    for (size_t i = 0; i < d->scene.server_count; i++)
-        visit(d, d->scene.servers[i]);
-}
-
-static void tell_alerts(drift *d)
-{
-    each_watch(d, raise_alerts);
-    each_watch(d, follow_alerts);
+    for (size_t i = 0; watch_at(d, i); i++)
+        raise_alerts(d, watch_at(d, i));
+    for (size_t i = 0; watch_at(d, i); i++)
+        update_alerts(d, watch_at(d, i));
 }
 
 void drift_judge(drift *d)
 {
     judge_server(d);
-    if (!(d->signs.end_s > d->signs.start_s))
+    if (!(d->covered.end_s > d->covered.start_s))
         return;
-    watch *pop = d->scene.server_count > 1 ? watch_of(d, NULL) : NULL;
-    record_side_by_side(&d->sum, d->summed);
-    if (pop && d->signs.start_s >= watch_until_s(pop))
-        watch_add(pop, &d->sum, &d->signs, &d->settings, &d->hooks);
+    record_as_one_cache(&d->sum, d->summed);
+    if (d->caches.server_count > 1 && d->covered.start_s >= watch_until_s(d->caches.pop))
+        watch_add(d->caches.pop, &d->sum, &d->covered);
     record_clear(&d->sum);
-    d->signs = (health_signs){0};
+    d->covered = (coverage){0};
     d->summed = 0;
-    tell_alerts(d);
+    emit_alerts(d);
 }
 
 void drift_add(drift *d, snapshot *s)
@@ -238,11 +236,9 @@ void drift_add(drift *d, snapshot *s)
 void drift_tick(drift *d, double clock_s)
 {
     drift_judge(d);
-    if (d->scene.pop)
-        watch_tick(d->scene.pop, clock_s, &d->settings, &d->hooks);
-    for (size_t i = 0; i < d->scene.server_count; i++)
-        watch_tick(d->scene.servers[i], clock_s, &d->settings, &d->hooks);
-    tell_alerts(d);
+    for (size_t i = 0; watch_at(d, i); i++)
+        watch_tick(watch_at(d, i), clock_s);
+    emit_alerts(d);
 }
 
 void drift_counts_add(drift_counts *into, const drift_counts *more)
@@ -261,12 +257,12 @@ const drift_counts *drift_count(const drift *d)
 void drift_save(drift *d, drift_save_fn *save, void *context)
 {
     buffer state = {0};
-    for (size_t i = 0; i <= d->scene.server_count; i++) {
-        watch *w = i < d->scene.server_count ? d->scene.servers[i] : d->scene.pop;
-        if (!w || !w->unsaved)
+    for (size_t i = 0; watch_at(d, i); i++) {
+        watch *w = watch_at(d, i);
+        if (!w->unsaved)
             continue;
         state.length = 0;
-        watch_pack(w, &state);
+        codec_write_watch(w, &state);
         save(context, w->server, watch_until_s(w), &state);
         w->unsaved = false;
     }
@@ -275,11 +271,13 @@ void drift_save(drift *d, drift_save_fn *save, void *context)
 
 bool drift_load(drift *d, const char *server, const void *state, size_t length)
 {
-    watch *w = watch_unpack(server, state, length);
-    if (!w)
+    watch *w = watch_new(server, &d->settings, &d->hooks);
+    if (!codec_read_watch(w, state, length)) {
+        watch_free(w);
         return false;
-    watch **place = place_of(d, server);
-    watch_free(*place);
-    *place = w;
+    }
+    watch **slot = slot_of(d, server);
+    watch_free(*slot);
+    *slot = w;
     return true;
 }

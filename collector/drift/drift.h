@@ -6,6 +6,7 @@
 #pragma once
 
 #include "collector/drift/alert.h"
+#include "core/base/buffer.h"
 #include "core/base/options/options.h"
 
 typedef struct {
@@ -43,7 +44,8 @@ typedef struct {
 
 enum { DRIFT_MEMORY_S = 8 * RECORD_DAY_S };
 
-/* Of what is kept and saved. Bytes of another layout must not be given back. */
+/* Marks a store whose hours and states codec.h can read. The value is the one that the first
+ * release wrote on 64-bit little-endian machines. Later encodings carry their own versions. */
 uint64_t drift_layout(void);
 
 typedef struct drift drift;
@@ -62,12 +64,12 @@ void drift_judge(drift *d);
 /* The same, and says that the fleet has reached this log time, which shows who is silent. */
 void drift_tick(drift *d, double clock_s);
 
-/* What could be made of a window. */
+/* Whether a window was compared with a baseline, or why not. */
 typedef enum {
     DRIFT_UNSIZED,  /* the cache's size is not known */
     DRIFT_DOUBTED,  /* the agent has missed requests */
     DRIFT_WARMING,  /* the stack is younger than the eviction age, and than a day */
-    DRIFT_LEARNING, /* there is no earlier day to hold it against */
+    DRIFT_LEARNING, /* there is no earlier day to compare it with */
     DRIFT_COMPARED,
     DRIFT_VERDICTS,
 } drift_verdict;
@@ -87,5 +89,5 @@ const drift_counts *drift_count(const drift *d);
 typedef void drift_save_fn(void *context, const char *server, double until_s, const buffer *state);
 void drift_save(drift *d, drift_save_fn *save, void *context);
 
-/* Takes one up again, before any snapshot. False if it is damaged. */
+/* Restores one such state, before any snapshot. False if it is damaged or of a later version. */
 bool drift_load(drift *d, const char *server, const void *state, size_t length);

@@ -1,26 +1,26 @@
-/* Whether a cache's agent can be believed: it may be silent, late, or skipping lines. */
+/* Checks a cache's agent, which may be silent, late, or skipping lines. */
 #pragma once
 
 #include "collector/drift/episode.h"
 
-/* What a window says of its agent. Those of a POP's servers are joined by health_join(). */
+/* The times and the lines that a window covers. coverage_join() adds those of a POP's servers. */
 typedef struct {
     double start_s, end_s;  /* of the window */
     double covered_until_s; /* its end, unless the log ends before that */
     double first_s, last_s; /* the earliest and the latest request that it is known to have */
-    double marks;           /* how many requests' times those were taken from */
+    double timed_requests;  /* how many requests' times those were taken from */
     double lines, unread;   /* all lines, and those that were malformed or too long */
-} health_signs;
+} coverage;
 
-health_signs health_signs_of(const snapshot *s);
-void health_join(health_signs *into, const health_signs *more);
+coverage coverage_of(const snapshot *s);
+void coverage_join(coverage *into, const coverage *more);
 
-/* Starts zeroed, and has no pointer. */
+/* Starts zeroed. */
 typedef struct {
-    health_signs last; /* the latest window's */
+    coverage last; /* the latest window's */
     double began_s, windows;
-    double lines, unread;   /* fading sums over the sound windows */
-    double doubted_until_s; /* the stack has missed requests that would still be in the cache */
+    double lines, unread;   /* decaying sums over the normal windows */
+    double doubted_until_s; /* until then the stack lacks objects that the cache has */
 } health;
 
 typedef struct {
@@ -30,10 +30,10 @@ typedef struct {
     /* Whether the cache had traffic in the hour that holds a time. */
     bool (*was_busy)(void *context, double time_s);
     void *context;
-} health_call;
+} health_context;
 
-/* Takes the next window. Returns whether its hit rates can be believed. */
-bool health_add(health *h, const health_signs *signs, const health_call *call);
+/* Takes the next window. Returns whether its hit rates can be trusted. */
+bool health_add(health *h, const coverage *covered, const health_context *in);
 
 /* Says that the rest of the fleet has reached `clock_s`, and this agent at least `reached_s`. */
-void health_tick(health *h, double clock_s, double reached_s, const health_call *call);
+void health_tick(health *h, double clock_s, double reached_s, const health_context *in);

@@ -3,7 +3,6 @@
  * Every number is a sum, so that records add over time and over the servers of a POP. */
 #pragma once
 
-#include "core/base/buffer.h"
 #include "core/descriptor/snapshot.h"
 
 enum {
@@ -19,19 +18,20 @@ enum { BY_REQUESTS, BY_BYTES, WEIGHTS };
 /* A class's traffic by one weight. */
 typedef struct {
     double all, storable;
-    double hits;          /* predicted at the cache's size */
-    double seen, surplus; /* the part of `all` with a cache status, and its hits over `hits` */
-    double squares;       /* of each request's weight */
-    double lumps;         /* what repeated requests for one object add to those, in bytes */
-    double sampling;      /* the variance of `hits` that a sampled stack leaves */
-    double swing;         /* hits squared over all, window by window */
-    double reuses[RECORD_AGES]; /* that came within each age */
-} record_side;
+    double hits;                /* predicted at the cache's size */
+    double with_status;         /* the part of `all` with a cache status */
+    double excess_hits;         /* the observed hits less the predicted */
+    double weight_squares;      /* the sum of each request's weight squared */
+    double repeat_variance;     /* what repeated requests for one object add to that */
+    double sampling_variance;   /* of `hits`, if the stack was sampled */
+    double window_variance;     /* the sum of each window's hits squared over its `all` */
+    double reuses[RECORD_AGES]; /* the reuses within each age */
+} weighted_tally;
 
 typedef struct {
-    record_side by[WEIGHTS];
+    weighted_tally by[WEIGHTS];
     double footprint[RECORD_AGES]; /* distinct bytes used within each age, times seconds */
-    double bulk;                   /* the squares of the distinct objects' sizes */
+    double size_squares;           /* the squares of the distinct objects' sizes */
 } record_tally;
 
 typedef struct {
@@ -41,18 +41,18 @@ typedef struct {
     double age_seconds;  /* the stack's age as each window began, times seconds */
     double full_s;       /* in windows that began with the cache full */
     double lines;
-    double caches; /* how many lie side by side in it, summed over its windows */
-} record_frame;
+    double caches; /* the number of caches in it, summed over its windows */
+} record_period;
 
 typedef struct {
     uint64_t key; /* a hash of the name */
-    char *name;   /* NULL once it has been packed */
+    char *name;   /* NULL in a record that was decoded */
     record_tally tally;
 } record_class;
 
 /* A zeroed record is empty. Any other has RECORD_WHOLE first. */
 typedef struct {
-    record_frame frame;
+    record_period period;
     record_class *classes; /* sorted by key */
     size_t count;
 } record;
@@ -69,15 +69,10 @@ const record_tally *record_find(const record *r, uint64_t key);
 /* Adds the same cache at another time. */
 void record_add(record *into, const record *more);
 void record_add_tally(record_tally *into, const record_tally *more);
-void record_add_frame(record_frame *into, const record_frame *more);
+void record_add_period(record_period *into, const record_period *more);
 
-/* Makes the sum of `count` caches' records of one window that of one large cache. */
-void record_side_by_side(record *sum, size_t count);
-
-/* Appends it, in this machine's byte order and without the names. */
-void record_pack(const record *r, buffer *out);
-/* False if the bytes are not a packed record. */
-bool record_unpack(const void *bytes, size_t length, record *out);
+/* Turns the sum of `count` caches' records of one window into the record of one large cache. */
+void record_as_one_cache(record *sum, size_t count);
 
 /* part / whole, or 0 if there is no whole. */
 static inline double record_ratio(double part, double whole)

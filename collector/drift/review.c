@@ -2,12 +2,15 @@
 
 #include <math.h>
 #include <stdlib.h>
+#include <xxhash.h>
 
+#include "core/base/hash_table.h"
 #include "core/base/mem.h"
 
 enum { RING_HOURS = DRIFT_MEMORY_S / RECORD_HOUR_S };
 
 typedef struct {
+    uint64_t key; /* of the server and the hour, modulo RING_HOURS so that old ones are replaced */
     int64_t start_s;
     buffer bytes;
 } kept_hour;
@@ -15,9 +18,7 @@ typedef struct {
 typedef struct {
     review *review;
     drift *drift;
-    json_t *places; /* of each server's ring in `rings`; the POP's is the first */
-    kept_hour (*rings)[RING_HOURS];
-    size_t ring_count;
+    HASH_TABLE(kept_hour) hours;
 } reviewed_pop;
 
 struct review {
@@ -27,18 +28,14 @@ struct review {
     size_t pop_count;
     int64_t start_s; /* of the open window */
     double clock_s;
-    json_t *alerts; /* by id */
+    json_t *alerts; /* in the order that they fired */
+    json_t *alerts_by_id;
 };
 
 static kept_hour *hour_of(reviewed_pop *p, const char *server, int64_t start_s)
 {
-    size_t ring = server ? (size_t)json_integer_value(json_object_get(p->places, server)) : 0;
-    if (server && !ring) {
-        ring = p->ring_count;
-        (void)MEM_PUSH(p->rings, p->ring_count);
-        json_object_set_new_nocheck(p->places, server, json_integer((json_int_t)ring));
-    }
-    return &p->rings[ring][(start_s / RECORD_HOUR_S % RING_HOURS + RING_HOURS) % RING_HOURS];
+    uint64_t hour = (uint64_t)(start_s / RECORD_HOUR_S % RING_HOURS + RING_HOURS) % RING_HOURS;
+    return HASH_AT(&p->hours, (server ? XXH3_64bits(server, strlen(server)) : 0) + hour);
 }
 
 static void keep_hour(void *context, const char *server, int64_t start_s, const buffer *hour)
@@ -56,16 +53,30 @@ static void find_hour(void *context, const char *server, int64_t start_s, buffer
         buffer_append(out, kept->bytes.data, kept->bytes.length);
 }
 
+static double fired_s(const json_t *a)
+{
+    return json_number_value(json_object_get(a, "time"));
+}
+
 static void on_alert(void *context, const alert *a, drift_event event)
 {
     (void)event;
-    json_t *json = alert_json(a);
-    json_object_set_new(((reviewed_pop *)context)->review->alerts, alert_text(json, "id"), json);
+    review *r = ((reviewed_pop *)context)->review;
+    json_t *json = alert_json(a), *known = json_object_get(r->alerts_by_id, alert_text(json, "id"));
+    if (known) {
+        json_object_update_new(known, json);
+        return;
+    }
+    size_t at = json_array_size(r->alerts);
+    while (at && fired_s(json_array_get(r->alerts, at - 1)) > fired_s(json))
+        at--;
+    json_array_insert(r->alerts, at, json);
+    json_object_set_new(r->alerts_by_id, alert_text(json, "id"), json);
 }
 
 review *review_new(const drift_settings *settings)
 {
-    review r = {*settings, .start_s = INT64_MIN, .alerts = json_object()};
+    review r = {*settings, .start_s = INT64_MIN, .alerts = json_array(), json_object()};
     return mem_copy(&r, 1, sizeof r);
 }
 
@@ -73,16 +84,15 @@ void review_free(review *r)
 {
     for (size_t i = 0; i < r->pop_count; i++) {
         reviewed_pop *p = r->pops[i];
-        for (size_t ring = 0; ring < p->ring_count; ring++)
-            for (size_t hour = 0; hour < RING_HOURS; hour++)
-                buffer_free(&p->rings[ring][hour].bytes);
+        HASH_EACH (hour, &p->hours)
+            buffer_free(&hour->bytes);
+        HASH_FREE(&p->hours);
         drift_free(p->drift);
-        json_decref(p->places);
-        free(p->rings);
         free(p);
     }
     text_list_free(&r->names);
     json_decref(r->alerts);
+    json_decref(r->alerts_by_id);
     free(r->pops);
     free(r);
 }
@@ -93,8 +103,7 @@ static drift *drift_of(review *r, const char *pop)
     if (index == r->pop_count) {
         reviewed_pop *p = *MEM_PUSH(r->pops, r->pop_count) = mem_array(1, sizeof *p);
         drift_hooks hooks = {p, keep_hour, find_hour, on_alert};
-        *p = (reviewed_pop){r, drift_new(pop, &r->settings, &hooks), json_object()};
-        (void)MEM_PUSH(p->rings, p->ring_count);
+        *p = (reviewed_pop){r, drift_new(pop, &r->settings, &hooks)};
     }
     return r->pops[index]->drift;
 }
@@ -115,35 +124,11 @@ void review_add(review *r, snapshot *s)
     drift_add(drift_of(r, s->pop), s);
 }
 
-typedef struct {
-    json_t *alert;
-    size_t place;
-} found_alert;
-
-static int by_time(const void *left, const void *right)
-{
-    const found_alert *a = left, *b = right;
-    int order = COMPARE(json_number_value(json_object_get(a->alert, "time")),
-                        json_number_value(json_object_get(b->alert, "time")));
-    return order ? order : COMPARE(a->place, b->place);
-}
-
 json_t *review_finish(review *r, drift_counts *counts)
 {
     tick(r, r->clock_s);
     *counts = (drift_counts){0};
     for (size_t i = 0; i < r->pop_count; i++)
         drift_counts_add(counts, drift_count(r->pops[i]->drift));
-    found_alert *found = mem_array(json_object_size(r->alerts), sizeof *found);
-    size_t count = 0;
-    for (void *at = json_object_iter(r->alerts); at; at = json_object_iter_next(r->alerts, at)) {
-        found[count] = (found_alert){json_object_iter_value(at), count};
-        count++;
-    }
-    mem_sort(found, count, sizeof *found, by_time);
-    json_t *list = json_array();
-    for (size_t i = 0; i < count; i++)
-        json_array_append(list, found[i].alert);
-    free(found);
-    return list;
+    return json_incref(r->alerts);
 }

@@ -1,5 +1,4 @@
-/* Runs the detector over a stretch of the past, for any number of POPs, with the hours in memory.
- */
+/* Runs the detector over past windows of any number of POPs, with the hours kept in memory. */
 #pragma once
 
 #include "collector/drift/drift.h"

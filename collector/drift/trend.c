@@ -1,5 +1,5 @@
 /* Three kinds of run are tested: the last window, the last two or three, and a CUSUM's streak,
- * which finds a small fall in little traffic and tells when it began. */
+ * which finds a small fall in little traffic and dates its start. */
 #include "collector/drift/trend.h"
 
 #include <math.h>
@@ -10,14 +10,14 @@ enum { FEWEST_REQUESTS = 100 };
 static const double deviations[WEIGHTS] = {4.2, 5.5};
 
 #define RECOVERY_DEVIATIONS 4.0
-#define ALONE_FACTOR 1.5 /* one window alone must fall this much further */
-#define WANDER 0.003     /* the deviation between days that no amount of traffic takes away */
-/* Until windows have told otherwise, they are taken to stray this much, as if this many had. */
-#define PRIOR_STRAY 1.3
+#define ONE_WINDOW_FACTOR 1.5 /* a run of one window must fall this much further */
+#define LEAST_DEVIATION 0.003 /* between days, however much traffic there is */
+/* The prior for the dispersion, and its weight in windows. */
+#define PRIOR_DISPERSION 1.3
 #define PRIOR_COUNT 6.0
-#define CLEAR_STRAY 2.0
-#define MOST_STRAY 9.0 /* that one run may teach, over what was known */
-#define STRAY_MEMORY_S (2.0 * RECORD_DAY_S)
+#define LASTING_DISPERSION 2.0
+#define MOST_DISPERSION 9.0 /* of one run, as a multiple of the present estimate */
+#define DISPERSION_MEMORY_S (2.0 * RECORD_DAY_S)
 
 static void evidence_add(evidence *into, const evidence *more)
 {
@@ -27,14 +27,14 @@ static void evidence_add(evidence *into, const evidence *more)
     into->seconds += more->seconds;
     into->windows += more->windows;
     for (int w = 0; w < WEIGHTS; w++) {
-        evidence_side *sum = &into->by[w];
-        const evidence_side *term = &more->by[w];
+        weighted_evidence *sum = &into->by[w];
+        const weighted_evidence *term = &more->by[w];
         sum->all += term->all;
         sum->usual += term->usual;
         sum->fall += term->fall;
-        sum->sure += term->sure;
+        sum->tested_fall += term->tested_fall;
         sum->variance += term->variance;
-        sum->lumpiness += term->lumpiness;
+        sum->repeat_deviation += term->repeat_deviation;
         for (int c = 0; c < CAUSES; c++)
             sum->losses[c] += term->losses[c];
     }
@@ -45,16 +45,17 @@ double evidence_fall(const evidence *e, int weight)
     return record_ratio(e->by[weight].fall, e->by[weight].all);
 }
 
-static double sure_fall(const evidence *e, int weight)
+static double mean_tested_fall(const evidence *e, int weight)
 {
-    return record_ratio(e->by[weight].sure, e->by[weight].all);
+    return record_ratio(e->by[weight].tested_fall, e->by[weight].all);
 }
 
 double evidence_variance(const evidence *e, int weight)
 {
-    const evidence_side *side = &e->by[weight];
-    return WANDER * WANDER +
-           record_ratio(side->variance + side->lumpiness * side->lumpiness, side->all * side->all);
+    const weighted_evidence *side = &e->by[weight];
+    return LEAST_DEVIATION * LEAST_DEVIATION +
+           record_ratio(side->variance + side->repeat_deviation * side->repeat_deviation,
+                        side->all * side->all);
 }
 
 static evidence last_windows(const trend *t, int count)
@@ -65,38 +66,39 @@ static evidence last_windows(const trend *t, int count)
     return run;
 }
 
-static double stray_factor(const trend *t, int weight)
+static double dispersion_factor(const trend *t, int weight)
 {
-    const trend_strays *s = &t->strays[weight];
-    return fmax(1, (s->sum + PRIOR_STRAY * PRIOR_COUNT) / (s->count + PRIOR_COUNT));
+    const dispersion *s = &t->dispersions[weight];
+    return fmax(1, (s->sum + PRIOR_DISPERSION * PRIOR_COUNT) / (s->count + PRIOR_COUNT));
 }
 
-/* Straying that is clearly more than chance may last, so a long run has no less of it. */
+/* Dispersion above LASTING_DISPERSION may be correlated in time, so a long run does not reduce it.
+ */
 static double deviation(const trend *t, const evidence *run, int weight)
 {
     evidence recent = last_windows(t, TREND_RECENT);
-    double chance = evidence_variance(run, weight), factor = stray_factor(t, weight);
-    double lasting = fmax(0, factor - CLEAR_STRAY) * evidence_variance(&recent, weight);
+    double chance = evidence_variance(run, weight), factor = dispersion_factor(t, weight);
+    double lasting = fmax(0, factor - LASTING_DISPERSION) * evidence_variance(&recent, weight);
     return sqrt(fmax(factor * chance, chance + lasting));
 }
 
-/* By how many times a run passes the test; it fails below 1. */
-static double strength(const trend *t, const evidence *run, int weight, double least_drop)
+/* The fall over the least that is significant. The test passes above 1. */
+static double test_ratio(const trend *t, const evidence *run, int weight, double least_drop)
 {
-    double fall = sure_fall(run, weight), bar = run->windows > 1 ? 1 : ALONE_FACTOR;
+    double fall = mean_tested_fall(run, weight), bar = run->windows > 1 ? 1 : ONE_WINDOW_FACTOR;
     if (run->by[BY_REQUESTS].all < FEWEST_REQUESTS || fall < bar * least_drop)
         return 0;
     return fall / (sqrt(bar) * deviations[weight] * deviation(t, run, weight));
 }
 
-/* Finds the run that shows a fall best, if any does. Requests are asked first: they are surer. */
+/* Finds the run with the most significant fall, if any. Requests come first, as they vary less. */
 static bool find_fall(const trend *t, double least_drop, bool streaks, evidence *best, int *weight)
 {
     double most = 1;
     for (int w = 0; w < WEIGHTS && most == 1; w++)
         for (int count = 1; count <= TREND_RECENT + streaks; count++) {
             evidence run = count > TREND_RECENT ? t->streaks[w] : last_windows(t, count);
-            double passes = strength(t, &run, w, least_drop);
+            double passes = test_ratio(t, &run, w, least_drop);
             if (passes > most) {
                 most = passes;
                 *best = run;
@@ -113,26 +115,26 @@ bool trend_is_down(const trend *t, double least_drop)
     return find_fall(t, least_drop, false, &run, &weight);
 }
 
-/* Only falls teach, so that a rise does not dull the test; and only once their streak has ended, so
- * that an incident does not. */
-static void learn_noise(trend *t, int weight)
+/* Only falls count, so that a rise does not weaken the test. They count only once their streak has
+ * ended, so that an incident does not weaken it either. */
+static void update_dispersion(trend *t, int weight)
 {
-    trend_strays *known = &t->strays[weight], *doubtful = &t->doubtful[weight];
+    dispersion *known = &t->dispersions[weight], *pending = &t->pending[weight];
     evidence run = last_windows(t, TREND_RECENT);
-    double fall = sure_fall(&run, weight), kept = exp(-t->recent[0].seconds / STRAY_MEMORY_S);
+    double fall = mean_tested_fall(&run, weight),
+           kept = exp(-t->recent[0].seconds / DISPERSION_MEMORY_S);
     if (fall > 0) {
-        doubtful->sum += fmin(fall * fall / evidence_variance(&run, weight),
-                              MOST_STRAY * stray_factor(t, weight));
-        doubtful->count++;
+        pending->sum += fmin(fall * fall / evidence_variance(&run, weight),
+                             MOST_DISPERSION * dispersion_factor(t, weight));
+        pending->count++;
     }
     if (t->streaks[weight].windows)
         return;
-    *known =
-        (trend_strays){kept * known->sum + doubtful->sum, kept * known->count + doubtful->count};
-    *doubtful = (trend_strays){0};
+    *known = (dispersion){kept * known->sum + pending->sum, kept * known->count + pending->count};
+    *pending = (dispersion){0};
 }
 
-static bool is_back(const trend *t, const evidence *run, double least_drop)
+static bool has_recovered(const trend *t, const evidence *run, double least_drop)
 {
     int w = t->weight;
     double fall = evidence_fall(run, w);
@@ -144,14 +146,14 @@ static bool is_back(const trend *t, const evidence *run, double least_drop)
 
 static trend_verdict follow_fall(trend *t, const evidence *window, double least_drop)
 {
-    evidence_add(&t->calm, window);
-    if (evidence_fall(&t->calm, t->weight) >= least_drop / 2) {
-        evidence_add(&t->fall, &t->calm);
-        t->calm = (evidence){0};
+    evidence_add(&t->after_fall, window);
+    if (evidence_fall(&t->after_fall, t->weight) >= least_drop / 2) {
+        evidence_add(&t->fall, &t->after_fall);
+        t->after_fall = (evidence){0};
         return TREND_DOWN;
     }
     evidence recent = last_windows(t, TREND_RECENT);
-    if (!is_back(t, &t->calm, least_drop) && !is_back(t, &recent, least_drop))
+    if (!has_recovered(t, &t->after_fall, least_drop) && !has_recovered(t, &recent, least_drop))
         return TREND_EASING;
     trend_restart(t);
     return TREND_RECOVERED;
@@ -165,9 +167,9 @@ trend_verdict trend_add(trend *t, const evidence *window, double least_drop)
         return follow_fall(t, window, least_drop);
     for (int w = 0; w < WEIGHTS; w++) {
         evidence_add(&t->streaks[w], window);
-        if (sure_fall(&t->streaks[w], w) < least_drop * 2 / 3)
+        if (mean_tested_fall(&t->streaks[w], w) < least_drop * 2 / 3)
             t->streaks[w] = (evidence){0};
-        learn_noise(t, w);
+        update_dispersion(t, w);
     }
     t->fallen = find_fall(t, least_drop, true, &t->fall, &t->weight);
     return t->fallen ? TREND_FELL : TREND_QUIET;
@@ -176,6 +178,6 @@ trend_verdict trend_add(trend *t, const evidence *window, double least_drop)
 void trend_restart(trend *t)
 {
     trend fresh = {0};
-    memcpy(fresh.strays, t->strays, sizeof fresh.strays);
+    memcpy(fresh.dispersions, t->dispersions, sizeof fresh.dispersions);
     *t = fresh;
 }

@@ -9,31 +9,31 @@ enum { TREND_RECENT = 3 };
 typedef struct {
     double all;
     double usual, losses[CAUSES];
-    double fall; /* the part of the losses that this trend is about */
-    double sure; /* of that, what is left for the test once luck has been given its due */
-    double variance, lumpiness;
-} evidence_side;
+    double fall;        /* the part of the losses that this trend is about */
+    double tested_fall; /* `fall` less what large objects or model error may explain */
+    double variance, repeat_deviation;
+} weighted_evidence;
 
-/* What one window, or a run of them, says against the usual. Zeroed, it is no run at all. */
+/* One window, or a run of them, compared with the baseline. Zeroed, it has no window. */
 typedef struct {
     double since_s, seconds, windows;
-    evidence_side by[WEIGHTS];
+    weighted_evidence by[WEIGHTS];
 } evidence;
 
-/* Squared falls over the variances that chance alone would give them. */
+/* Overdispersion: the sum of squared falls over the variances that chance alone would give them. */
 typedef struct {
     double sum, count;
-} trend_strays;
+} dispersion;
 
 /* Starts zeroed. */
 typedef struct {
     evidence recent[TREND_RECENT]; /* the newest first */
     evidence streaks[WEIGHTS];     /* the run over which each weight has stayed down */
-    trend_strays strays[WEIGHTS];
-    trend_strays doubtful[WEIGHTS]; /* those of the streak, which may yet prove an incident */
+    dispersion dispersions[WEIGHTS];
+    dispersion pending[WEIGHTS]; /* of the current streak, which may prove to be an incident */
     bool fallen;
-    int weight;          /* that showed the fall */
-    evidence fall, calm; /* while it has fallen: the windows that show it, and those since */
+    int weight;                /* that showed the fall */
+    evidence fall, after_fall; /* the windows that show the fall, and those since */
 } trend;
 
 typedef enum {
@@ -50,7 +50,7 @@ trend_verdict trend_add(trend *t, const evidence *window, double least_drop);
 /* Whether the last few windows alone show a fall. */
 bool trend_is_down(const trend *t, double least_drop);
 
-/* Forgets the fall and the runs, but not the noise. */
+/* Forgets the fall and the runs, but not the dispersions. */
 void trend_restart(trend *t);
 
 /* A run's mean fall, and its variance by chance alone. */

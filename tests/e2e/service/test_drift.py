@@ -1,5 +1,6 @@
 """Drift alerts in the collector: stored, served, and told to Alertmanager and the planners."""
 
+import gzip
 import json
 import shutil
 import sqlite3
@@ -86,6 +87,25 @@ class Stored(Watching):
         ]:
             self.assertEqual([alert["kind"] for alert in self.listed(**filters)], kinds, filters)
         self.assertIn("neighbour", self.collector.get("/v1/alerts", kind="x", status=400)["error"])
+
+    def test_each_version_of_the_stored_state_is_continued(self):
+        """The files hold the detector's tables after 47 hours, during an incident. The collector
+        gets only the later snapshots, so it cannot learn the baseline again."""
+        later = self.frames("a", BUST)[47:]
+        (expected,) = self.alerts(self.dir / "a.fd", size=None)
+        for version in 1, 2:
+            with self.subTest(version):
+                self.collector = start_collector(self, *QUICK, name=f"v{version}")
+                stored = (DATA / "formats" / f"drift-state-v{version}.sql.gz").read_bytes()
+                self.sql("DELETE FROM drift_layout;" + gzip.decompress(stored).decode())
+                self.assertEqual(told(self.listed(), "id", "state"), [(expected["id"], "firing")])
+                self.send(later)
+                (found,) = self.listed()
+                self.assertEqual(told([found], *STORY), told([expected], *STORY))
+                for key in "usual_request_hit_rate", "byte_hit_rate", "extra_midgress_bytes":
+                    self.assertAlmostEqual(found[key] / expected[key], 1, delta=0.01, msg=key)
+                compared = 'cacheprint_drift_windows_total{verdict="compared"}'
+                self.assertEqual(self.collector.metrics()[compared], len(later))
 
     def test_another_builds_state_is_learnt_again_and_its_alerts_stay(self):
         self.begin()
