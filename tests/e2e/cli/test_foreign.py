@@ -1,6 +1,8 @@
 """Tragen's and JEDI's files, as sources and as outputs."""
 
 import gzip
+from collections import Counter
+from itertools import accumulate
 
 import harness
 from harness import cacheprint, cacheprint_json, traces
@@ -78,6 +80,10 @@ class Foreign(harness.Case):
         log = harness.workload(self.dir / "log.csv", "csv", 2, 6, "video:2:0.003", "image:1:0.01")
         sizes = [400_000_000, 2_000_000_000, 10_000_000_000]
         truth = harness.oracle(log, sizes)
+        requests, footprint = traces.length_and_footprint(log)
+        # Tragen's cells are 200 MB wide, and a distance may be rounded a little past the footprint.
+        cells = range(0, round(1.1 * footprint), 200_000_000)
+        replayed = harness.oracle(log, [cell + cells.step for cell in cells])
         cacheprint("scan", log, "-o", self.dir / "log.fd", "--exact", "--popularity")
         for name, rate, column, unit in (
             ("fd.txt", "request_hit_rate", 1, 1e3),
@@ -88,12 +94,18 @@ class Foreign(harness.Case):
             cacheprint("export", self.dir / "log.fd", "-o", path)
             with gzip.open(path, "rt") if name.endswith(".gz") else open(path) as file:
                 header, *rows = [[float(word) for word in line.split()] for line in file]
-            self.assertAlmostEqual(header[0] / traces.length_and_footprint(log)[0], 1, delta=0.002)
-            self.assertTrue(all(row[column] * unit % 2e8 == 0 for row in rows if row[column] > 0))
+            self.assertAlmostEqual(header[0] / requests, 1, delta=0.002)
+            shares = Counter()
+            for row in rows:
+                if row[column] >= 0:
+                    shares[round(row[column] * unit)] += row[-1]
+            self.assertEqual(set(shares) - set(cells), set(), name)
+            for cell, hit_rate in zip(cells, accumulate(shares[cell] for cell in cells)):
+                expected = replayed[cell + cells.step, "*"][rate]
+                self.assertAlmostEqual(hit_rate, expected, delta=0.005, msg=f"{name} at {cell}")
             read = harness.curve(sizes, path)
             for size in sizes:
-                summed = sum(row[-1] for row in rows if 0 <= row[column] * unit < size)
-                self.assertAlmostEqual(summed, truth[size, "*"][rate], delta=0.005)
+                summed = sum(share for cell, share in shares.items() if cell < size)
                 self.assertAlmostEqual(read[size, "*"][rate], summed, delta=0.003)
 
     def test_scan_does_not_take_one_for_a_log(self):

@@ -371,8 +371,15 @@ class Mistakes(Plans):
                 self.assertIn(words, said)
 
     def test_a_share_may_be_a_percentage(self):
-        config = self.configure(plan_margin="5%", plan_load_change="150%")
-        cacheprint("collect", "--check", "--data-dir", self.dir, "-c", config)
+        self.begin(provision=False, plan_margin="5%", plan_load_change="150%", plan_history="1h")
+        first = self.run_by("place", "load")
+        self.assertEqual(first["margin"], 0.05)
+        # Video had 2 Mbps. A rise of 125% is within the threshold, and one of 175% is past it.
+        self.send(2, 1, video=4.5)
+        self.send(3, 1, video=5.5)
+        change = {"pop": "sea", "class": "video", "planned_bps": 2e6, "load_bps": 5.5e6}
+        second = self.run_by("place", "load", first["id"])
+        self.assertEqual(second["triggers"], [{"kind": "load", **change}])
 
     def test_a_bad_reload_keeps_the_old_config(self):
         self.begin()
