@@ -20,7 +20,7 @@ typedef struct {
     uv_timer_t timer;
     size_t turn; /* the task that is under way, or was last */
     bool busy;
-    bool settled; /* when it last looked, there was nothing to do but wait */
+    bool settled; /* no task had a job at the last check */
     task_job job;
     double retry_at_s[COUNT_OF(tasks)], trim_at_s;
     notice_limit failure_limit, damage_limit, size_limit;

@@ -280,7 +280,7 @@ static void on_signal(uv_signal_t *handle, int number)
     service *s = handle->data;
     if (number != SIGHUP) {
         s->stopping = true;
-        uv_signal_stop(handle); /* a second one kills, which loses nothing */
+        uv_signal_stop(handle); /* a second signal kills it, which loses no data */
     } else if (!s->stopping) {
         reload(s);
     }

@@ -24,7 +24,7 @@ typedef struct {
     http_server_settings http;
     http_client_settings publishing;
     kafka_settings kafka;
-    void *modules[SERVICE_MAX_MODULES]; /* each one's settings, which lie in `room` */
+    void *modules[SERVICE_MAX_MODULES]; /* each one's settings, which are stored in `room` */
     alignas(max_align_t) char room[SERVICE_MODULE_SETTINGS_BYTES];
 } service_settings;
 
@@ -59,7 +59,7 @@ bool service_admit(service *s, service_lane lane, http_request *request);
 
 /* Commits the writer's transaction, and notes how that went. */
 bool service_commit(service *s, error *err);
-/* Reports how a write to the store went, for the log and /healthz. `failure` is NULL if well. */
+/* Reports how a write to the store went, for the log and /healthz. `failure` may be NULL. */
 void service_note_write(service *s, const error *failure);
 /* The last write's failure, or NULL. */
 const char *service_trouble(const service *s);

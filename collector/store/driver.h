@@ -36,7 +36,8 @@ struct store_driver {
     void (*rollback)(store *s);
 
     /* Starts a statement, and returns its cursor or NULL. The address of `text` names the prepared
-     * statement. Several cursors may be open at once. A statement may leave arguments unused. */
+     * statement. Several cursors may be open at once. A statement may leave arguments unused,
+     * and relies on each argument's type being sent with it. Integers and reals have 64 bits. */
     void *(*execute)(store *s, const char *text, const sql_value *arguments, size_t count);
     bool (*next_row)(store *s, void *cursor);
     /* NULL reads as 0, or as no bytes. Bytes are valid until the next row. */

@@ -1,7 +1,6 @@
 /* Sends each stored merge to a central collector. The store is the queue: a window is marked only
- * once its revision has been confirmed, so a crash sends it again and the centre ignores the
- * repeat.
- */
+ * once its revision has been confirmed, so a crash sends it again and the central collector
+ * ignores the repeat. */
 #include <stdlib.h>
 
 #include "collector/service/service.h"
@@ -31,7 +30,7 @@ static void note_failure(publisher *p, const error *failure)
     notice_warn_limited(&p->limit, "--publish: %s", failure->text);
 }
 
-/* Gives up detail, but never a total, until the frame fits. */
+/* Drops detail until the frame fits. Its totals do not change. */
 static bool shrink(buffer *frame, size_t limit_bytes, error *err)
 {
     if (frame->length <= limit_bytes)
@@ -132,7 +131,7 @@ static void on_reply(void *context, int status, const error *failure)
     publisher *p = context;
     if (failure)
         note_failure(p, failure);
-    /* With 400 the centre has stored what it could, and set the rest aside. */
+    /* With 400 the central collector has stored what it could, and set the rest aside. */
     for (size_t i = 0; i < p->count; i++)
         p->confirmed[i] = !failure || (status == 400 && strstr(failure->text, "a post"));
     end_batch(p);

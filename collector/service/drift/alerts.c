@@ -107,8 +107,8 @@ static json_t *texts_of(const json_t *a, const char *const *keys, json_t *into)
     return into;
 }
 
-/* It tells alerts apart by their labels, so those are the fields that never change. It goes by the
- * wall clock, which an old log's times would mislead. */
+/* Alertmanager identifies an alert by its labels, so those are the fields that never change. It
+ * compares times with the wall clock, so the end is wall time and the start is never later. */
 static json_t *for_alertmanager(const json_t *a, double now_s, double lease_s)
 {
     static const char *const labels[] = {"id", "pop", "server", "class", "kind", NULL};

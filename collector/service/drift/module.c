@@ -41,7 +41,7 @@ typedef struct {
     store *store;
     const settings *settings;
     double started_s, resent_s;
-    /* Servers are held to the fleet's clock as it was a little while ago. */
+    /* Servers are compared with the fleet's clock as it was --alert-patience ago. */
     double clock_s, next_clock_s, clock_read_s;
     bool merged, clock_moved; /* since the POPs were listed */
     text_list pops;
@@ -83,7 +83,7 @@ static bool store_round(watcher *w, error *err)
     return store_commit(w->store, err);
 }
 
-/* The planners can do nothing about an agent, or about what is already over. */
+/* Logs each event. The planners are told of alerts that still fire, unless about an agent. */
 static void announce(watcher *w)
 {
     for (size_t i = 0; i < json_array_size(w->round.events); i++) {
@@ -114,7 +114,7 @@ static void on_round_done(void *job, const error *failure)
         notice_warn_limited(&w->limit, "watching POP '%s' for drift: %s", w->round.pop,
                             failure->text);
     }
-    /* One that has more waits its turn again, so that a backlog holds up no other POP. */
+    /* A POP with more to read goes after the others, so that its backlog does not delay them. */
     w->merged |= !failure && w->round.more;
     drift_round_clear(&w->round);
     if (!service_stopping(w->service))
@@ -144,7 +144,7 @@ static void begin_round(watcher *w)
     service_run(w->service, SERVICE_BACKGROUND, work, on_round_done, w);
 }
 
-/* Log time stands still when every agent is silent, so that of live logs runs on with the wall. */
+/* Log time stops when every agent is silent. For live logs, the wall time since then is added. */
 static double read_clock_s(const watcher *w, double now_s)
 {
     store_progress fleet = store_read_progress(w->store, NULL, NULL);

@@ -1,6 +1,6 @@
 /* One round of the drift detector over one POP. It loads the detector's state from the store, gives
  * it the snapshots that are ready, and saves the state with the alerts in one transaction. So
- * the collector keeps nothing in memory between rounds, and a restart neither loses nor repeats. */
+ * the collector keeps nothing in memory between rounds, and a restart loses or repeats no alert. */
 #pragma once
 
 #include "collector/drift/drift.h"

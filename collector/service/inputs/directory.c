@@ -15,7 +15,7 @@
 
 enum { BATCH_BYTES = 4 << 20, BATCH_FRAMES = 1024 };
 
-/* A file that was changed this lately may still be being written. */
+/* A file that was changed this recently may still be being written. */
 #define SETTLE_S 2.0
 /* Listing takes at most this share of the time. */
 #define LISTING_SHARE 0.02

@@ -16,8 +16,8 @@ typedef struct {
     bool warned_of_gap;
 } topic;
 
-/* Merges that are published must hold all that the partition has had: only then is the next
- * owner's merge of a window sure to hold the whole of the last owner's. */
+/* A collector that publishes reads the whole partition. Then its merge of a window contains the
+ * previous owner's merge, and can replace it. */
 static bool catches_up(const topic *t)
 {
     const service_settings *settings = service_settings_of(t->service);

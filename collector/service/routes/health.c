@@ -19,7 +19,7 @@ static void on_health(void *s, http_request *request)
                 strlen(text ? text : "ok\n"));
 }
 
-/* A load balancer sends nothing while /healthz fails, so no post would show that it is over. */
+/* A load balancer sends nothing while /healthz fails, so only a trial write shows recovery. */
 static void on_tick(void *s, double now_s)
 {
     (void)now_s;

@@ -70,7 +70,7 @@ static bool ask(service_query *q, error *err)
     call->json = true;
     report *out = report_new();
     ok = ok && command_run(call, out, err);
-    /* As on the command line, the nearest that it came is given when nothing is feasible. */
+    /* As on the command line, the closest result is given when nothing is feasible. */
     if (ok || report_has_rows(out))
         q->json = report_json(out);
     report_free(out);

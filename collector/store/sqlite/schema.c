@@ -1,4 +1,4 @@
-/* The tables.
+/* The tables. The triggers are part of the store's behaviour, so every driver must have them.
  *
  * A snapshot belongs to the window of its POP, start and length. Each change to a window gives it a
  * new version, from a counter of the whole store; it is pending until the merge of that version is

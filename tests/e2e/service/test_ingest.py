@@ -213,7 +213,9 @@ class Counting(FleetCase):
         collector = start_collector(self)
         self.assertIn("no snapshot", cacheprint("curve", collector.url, status=1).stderr)
         collector.stop()
-        self.assertIn("Check that a collector listens", cacheprint("curve", collector.url, status=1).stderr)
+        self.assertIn(
+            "Check that a collector listens", cacheprint("curve", collector.url, status=1).stderr
+        )
 
 
 if __name__ == "__main__":
