@@ -176,7 +176,7 @@ static bool compare(feed *f, const provision_sites *sites, const provision_setti
     ok = result && s.span;
     start_s = cpu_s();
     for (f->rewind(f); ok && (ok = f->next(f, &window, err)) && window; snapshot_free(window))
-        missed += plan_missed_bytes(window, sites, result->plan);
+        missed += plan_missed_bytes(window, sites, &result->plan);
     if (ok) {
         printf("fft_miss_rate %f\nfft_reading_s %f\n", missed / s.span->total.bytes,
                cpu_s() - start_s);

@@ -165,6 +165,18 @@ static void show(const hierarchy_answer *a, bool zipf, money_terms terms, report
     advise(measured ? &a->measured : &a->model, measured, terms, out);
 }
 
+static bool lacks_zipf(const command_call *call)
+{
+    return !options_given(call->options, "zipf") &&
+           !((const hierarchy_settings *)call->settings)->costs_path;
+}
+
+static const unused_options unused[] = {
+    {"objects object-size request-rate", "it describes the traffic of --zipf", true, lacks_zipf},
+    {"cache-size", "hierarchy finds the sizes itself", true},
+    {NULL},
+};
+
 static bool answer(const command_call *call, report *out, error *err)
 {
     const hierarchy_settings *s = call->settings;
@@ -191,5 +203,6 @@ const command hierarchy_command = {
     .options = hierarchy_options,
     .settings_bytes = sizeof(hierarchy_settings),
     .add_options = add_options,
+    .unused = unused,
     .answer = answer,
 };

@@ -1,7 +1,6 @@
 #include "collector/query/planning/place.h"
 #include "collector/commands/command.h"
 #include "collector/report/planning/plans.h"
-#include "core/base/mem.h"
 
 static const option_spec options[] = {
     {"pops", OPTION_TEXT, offsetof(place_setup, pops_input.path), "FILE", NULL,
@@ -23,30 +22,36 @@ static void add_options(command_call *call)
     options_default(call->options, "directives", "ttl");
 }
 
-static bool check_usage(const command_call *call, const place_setup *s, error *err)
+static bool has_flows(const command_call *call)
 {
-    static const char *const for_snapshots[] = {"ingress", "peak",  "pop",  "server",
-                                                "mix",     "since", "until"};
-    if (!s->pops_input.path)
-        return error_usage(err, "place needs --pops FILE, a table of pop,latitude,longitude");
-    if (!s->flows_input.path == !call->subject.operands.count)
-        return error_usage(err, "place takes its traffic from --flows FILE or from a SOURCE. Give "
-                                "one of the two");
-    for (size_t i = 0; s->flows_input.path && i < COUNT_OF(for_snapshots); i++)
-        if (options_given(call->options, for_snapshots[i]))
-            return error_usage(err, "--%s applies to a SOURCE, not to --flows. Leave it out",
-                               for_snapshots[i]);
-    return true;
+    return ((const place_setup *)call->settings)->flows_input.path;
 }
+
+static bool is_greedy(const command_call *call)
+{
+    return ((const place_setup *)call->settings)->settings.method == PLACE_GREEDY;
+}
+
+static const unused_options unused[] = {
+    {"ingress peak pop server mix since until",
+     "it applies to a SOURCE, not to --flows. Leave it out", false, has_flows},
+    {"tolerance", "the greedy method has no bound to come close to", true, is_greedy},
+    {"cache-size", "a server's disk is --server-disk", true},
+    {NULL},
+};
 
 static bool answer(const command_call *call, report *out, error *err)
 {
     place_setup setup = *(const place_setup *)call->settings;
+    if (!setup.pops_input.path)
+        return error_usage(err, "place needs --pops FILE, a table of pop,latitude,longitude");
+    if (has_flows(call) == (call->subject.operands.count > 0))
+        return error_usage(err, "place takes its traffic from --flows FILE or from a SOURCE. Give "
+                                "one of the two");
     setup.ignore_ttls = call->subject.scan.log.directives != LOG_DIRECTIVES_TTL;
     place_answer a = {0};
     class_loads loads = {0};
-    bool ok = check_usage(call, &setup, err) &&
-              place_setup_read(&setup, call->options, report_notes(out), err) &&
+    bool ok = place_setup_read(&setup, call->options, report_notes(out), err) &&
               place_query(&call->subject, &setup, &a, &loads, report_provenance(out), err);
     if (ok)
         report_place(&a.result, out);
@@ -64,5 +69,6 @@ const command place_command = {
     .options = options,
     .settings_bytes = sizeof(place_setup),
     .add_options = add_options,
+    .unused = unused,
     .answer = answer,
 };

@@ -25,6 +25,32 @@ static void add_options(command_call *call)
                 &((settings *)call->settings)->setup.settings);
 }
 
+static bool lacks_today(const command_call *call)
+{
+    return !((const settings *)call->settings)->setup.today_input.path;
+}
+
+static bool runs_no_search(const command_call *call)
+{
+    const settings *s = call->settings;
+    return s->setup.settings.method == PROVISION_BASELINE && !s->lp_path;
+}
+
+static bool runs_no_milp(const command_call *call)
+{
+    int method = ((const settings *)call->settings)->setup.settings.method;
+    return method == PROVISION_BASELINE || method == PROVISION_LOCAL;
+}
+
+static const unused_options unused[] = {
+    {"max-move", "it needs a plan to move from. Add --today FILE", false, lacks_today},
+    {"payback", "it needs a plan to move from. Add --today FILE", true, lacks_today},
+    {"restarts step", "baseline fit runs no local search", true, runs_no_search},
+    {"time-limit", "this method runs no MILP", true, runs_no_milp},
+    {"cache-size", "the sizes are those in --sites", true},
+    {NULL},
+};
+
 static bool answer(const command_call *call, report *out, error *err)
 {
     const settings *s = call->settings;
@@ -32,11 +58,10 @@ static bool answer(const command_call *call, report *out, error *err)
     if (!setup.sites_input.path)
         return error_usage(err, "provision needs --sites FILE, a CSV file whose header is "
                                 "site,cache_bytes,capacity_bps");
-    if (!setup.today_input.path && options_given(call->options, "max-move"))
-        return error_usage(err, "--max-move needs a plan to move from. Add --today FILE");
     class_loads loads = {0};
     bool ok = provision_setup_read(&setup, report_notes(out), err);
-    provision_request asked = {&setup.settings, setup.sites, .today = setup.today,
+    provision_request asked = {&setup.settings, setup.sites,
+                               .today = setup.today.count ? &setup.today : NULL,
                                .lp_path = s->lp_path};
     provision_result *result =
         ok ? provision_query(&call->subject, asked, &loads, report_provenance(out), err) : NULL;
@@ -57,5 +82,6 @@ const command provision_command = {
     .options = options,
     .settings_bytes = sizeof(settings),
     .add_options = add_options,
+    .unused = unused,
     .answer = answer,
 };

@@ -1,5 +1,6 @@
 #include "collector/routing/routing.h"
 
+#include <assert.h>
 #include <math.h>
 #include <stdint.h>
 #include <stdlib.h>
@@ -13,8 +14,8 @@ typedef struct {
 } range;
 
 struct routing {
-    provision_plan *plan; /* a class's number is the index of its first share */
-    size_t *first_range;  /* by class number */
+    provision_plan plan; /* a class's number is the index of its first share */
+    size_t *first_range; /* by class number */
     range *ranges;
     size_t range_count;
 };
@@ -23,7 +24,7 @@ void routing_free(routing *r)
 {
     if (!r)
         return;
-    provision_plan_free(r->plan);
+    provision_plan_clear(&r->plan);
     free(r->first_range);
     free(r->ranges);
     free(r);
@@ -39,15 +40,15 @@ static int by_class_and_row(const void *left, const void *right)
 static void add_ranges(routing *r, const provision_sites *sites)
 {
     double *by_site = mem_array(sites->count, sizeof *by_site), end = 0;
-    const provision_share *shares = r->plan->items;
-    for (size_t n = 0; n < r->plan->count; n++) {
+    const provision_share *shares = r->plan.items;
+    for (size_t n = 0; n < r->plan.count; n++) {
         r->first_range[n] = r->range_count;
         provision_sites_add_share(sites, shares[n].site, shares[n].share, by_site);
         for (size_t i = 0; i < sites->count; by_site[i++] = 0)
             if (by_site[i] > 0)
                 *MEM_PUSH(r->ranges, r->range_count) = (range){end += by_site[i], i};
-        if (n + 1 == r->plan->count ||
-            strcmp(shares[n].class_name, shares[n + 1].class_name) != 0) {
+        if (n + 1 == r->plan.count || strcmp(shares[n].class_name, shares[n + 1].class_name) != 0) {
+            assert(r->ranges); /* as the shares add up to 1 */
             r->ranges[r->range_count - 1].end = INFINITY;
             end = 0;
         }
@@ -57,16 +58,16 @@ static void add_ranges(routing *r, const provision_sites *sites)
 
 routing *routing_read(const char *path, const provision_sites *sites, notes *messages, error *err)
 {
-    provision_plan *plan = provision_plan_read((sheet_input){path}, sites, messages, err);
-    if (!plan)
+    provision_plan plan = {0};
+    if (!provision_plan_read((sheet_input){path}, sites, &plan, messages, err))
         return NULL;
-    if (plan->has_partitions)
+    if (plan.has_partitions)
         notes_warn(
             messages,
             "the plan's partitions are not simulated: the classes at a site share its cache");
-    mem_sort(plan->items, plan->count, sizeof *plan->items, by_class_and_row);
+    mem_sort(plan.items, plan.count, sizeof *plan.items, by_class_and_row);
     routing *r = mem_array(1, sizeof *r);
-    *r = (routing){plan, mem_array(plan->count, sizeof *r->first_range)};
+    *r = (routing){plan, mem_array(plan.count, sizeof *r->first_range)};
     add_ranges(r, sites);
     return r;
 }
@@ -74,8 +75,8 @@ routing *routing_read(const char *path, const provision_sites *sites, notes *mes
 size_t routing_find_class(const routing *r, const char *name)
 {
     size_t count;
-    const provision_share *first = provision_plan_class(r->plan, name, &count);
-    return first ? (size_t)(first - r->plan->items) : SIZE_MAX;
+    const provision_share *first = provision_plan_class(&r->plan, name, &count);
+    return first ? (size_t)(first - r->plan.items) : SIZE_MAX;
 }
 
 size_t routing_site(const routing *r, size_t class_number, double point)

@@ -14,7 +14,7 @@ static const sheet_column columns[] = {{"class", "source"},           {"ingress"
                                        {"transit", .optional = true}, {"pop", .optional = true},
                                        {"share", .optional = true},   {NULL}};
 
-typedef struct {
+typedef struct place_route {
     char *class_name;
     size_t pop;     /* NO_POP for all */
     size_t ingress; /* NO_POP for the POP itself */
@@ -22,12 +22,6 @@ typedef struct {
     double share; /* NAN if it was not given */
     size_t row;
 } route;
-
-struct place_ingress {
-    const place_pops *pops;
-    route *routes; /* by class, then POP */
-    size_t count;
-};
 
 static int order_of(const route *r, const char *class_name, size_t pop)
 {
@@ -76,13 +70,12 @@ static bool normalize_shares(const sheet *s, route *first, route *end, error *er
     return true;
 }
 
-place_ingress *place_read_ingress(sheet_input input, const place_pops *pops, notes *messages,
-                                  error *err)
+bool place_read_ingress(sheet_input input, const place_pops *pops, place_ingress *t,
+                        notes *messages, error *err)
 {
     sheet *s = sheet_open(input, columns, messages, err);
     if (!s)
-        return NULL;
-    place_ingress *t = mem_array(1, sizeof *t);
+        return false;
     *t = (place_ingress){pops, mem_array(sheet_rows(s), sizeof *t->routes), sheet_rows(s)};
     bool ok = sheet_has(s, INGRESS) || sheet_has(s, TRANSIT) ||
               sheet_error(err, s, 0, INGRESS, "missing. Say where each class enters the network");
@@ -98,20 +91,14 @@ place_ingress *place_read_ingress(sheet_input input, const place_pops *pops, not
         ok = normalize_shares(s, first, end, err);
     }
     sheet_free(s);
-    if (ok)
-        return t;
-    place_ingress_free(t);
-    return NULL;
+    return ok;
 }
 
-void place_ingress_free(place_ingress *table)
+void place_ingress_clear(place_ingress *table)
 {
-    if (!table)
-        return;
     for (size_t i = 0; i < table->count; i++)
         free(table->routes[i].class_name);
     free(table->routes);
-    free(table);
 }
 
 /* Sums the rows of exactly that class and `row_pop`. */
@@ -139,7 +126,7 @@ static place_flow flow_by_rows(const place_ingress *t, const char *class_name, s
 bool place_ingress_flow(const place_ingress *table, const char *class_name, size_t pop,
                         place_flow *unit)
 {
-    for (int i = 0; table && i < 4; i++) {
+    for (int i = 0; i < 4; i++) {
         *unit = flow_by_rows(table, i < 2 ? class_name : "*", i % 2 ? NO_POP : pop, pop);
         if (unit->bps > 0)
             return true;
@@ -151,7 +138,7 @@ bool place_ingress_flow(const place_ingress *table, const char *class_name, size
 json_t *place_ingress_json(const place_ingress *table)
 {
     json_t *rows = json_array();
-    for (size_t i = 0; table && i < table->count; i++) {
+    for (size_t i = 0; i < table->count; i++) {
         const route *r = &table->routes[i];
         char *const *names = table->pops->names.items;
         json_array_append_new(

@@ -6,18 +6,23 @@
 
 #include "collector/plan/place/problem.h"
 
-typedef struct place_ingress place_ingress;
+/* Zeroed, it has no rows. */
+typedef struct {
+    const place_pops *pops;     /* borrowed */
+    struct place_route *routes; /* by class, then POP */
+    size_t count;
+} place_ingress;
 
-/* It borrows `pops`. */
-place_ingress *place_read_ingress(sheet_input input, const place_pops *pops, notes *messages,
-                                  error *err);
-void place_ingress_free(place_ingress *table);
+/* Clear the table whether or not this fails. */
+bool place_read_ingress(sheet_input input, const place_pops *pops, place_ingress *t,
+                        notes *messages, error *err);
+void place_ingress_clear(place_ingress *table);
 
 /* Sets `unit` to the flow of 1 bps of a class to a POP. It uses the rows that name both, or else
  * those that name the class alone, and then tries the class `*` in the same way. If no row matches,
- * or `table` is NULL, it returns false and the traffic comes from a provider at the POP itself. */
+ * it returns false and the traffic comes from a provider at the POP itself. */
 bool place_ingress_flow(const place_ingress *table, const char *class_name, size_t pop,
                         place_flow *unit);
 
-/* The rows, as they were understood. `table` may be NULL. */
+/* The rows, as they were understood. */
 json_t *place_ingress_json(const place_ingress *table);

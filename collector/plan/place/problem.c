@@ -1,6 +1,5 @@
 #include "collector/plan/place/problem.h"
 
-#include <jansson.h>
 #include <math.h>
 #include <stdlib.h>
 #include <strings.h>
@@ -76,6 +75,19 @@ bool place_read_transit(const sheet *s, size_t row, size_t column, double *trans
                        cell);
 }
 
+size_t place_source_index(place_problem *p, const char *name)
+{
+    const json_t *known = json_object_get(p->source_indexes, name);
+    if (known)
+        return (size_t)json_integer_value(known);
+    if (!p->source_indexes)
+        p->source_indexes = json_object();
+    json_object_set_new_nocheck(p->source_indexes, name,
+                                json_integer((json_int_t)p->sources.count));
+    text_list_add(&p->sources, name);
+    return p->sources.count - 1;
+}
+
 void place_add_pair(place_problem *p, place_pair pair, const place_size *sizes, size_t count)
 {
     pair.first_size = p->size_count;
@@ -88,6 +100,7 @@ void place_add_pair(place_problem *p, place_pair pair, const place_size *sizes, 
 void place_problem_clear(place_problem *p)
 {
     text_list_free(&p->sources);
+    json_decref(p->source_indexes);
     free(p->pairs);
     free(p->sizes);
     *p = (place_problem){p->pops};
@@ -98,11 +111,10 @@ typedef struct {
     double transit, mbps, miss_mbps, disk_bytes;
 } flow_row;
 
-/* JSON objects serve as hash tables from a name to its index. */
 typedef struct {
     const sheet *s;
     place_problem *p;
-    json_t *pop_indexes, *source_indexes;
+    json_t *pop_indexes; /* a hash table of the names that were looked up */
 } flow_reader;
 
 static bool read_pop(flow_reader *r, size_t row, size_t column, size_t *pop, error *err)
@@ -134,12 +146,7 @@ static bool read_row(flow_reader *r, size_t row, flow_row *f, error *err)
                            "%g is more than the row's mbps, %g. Write the part of it that would "
                            "still miss",
                            f->miss_mbps, f->mbps);
-    const json_t *known = json_object_get(r->source_indexes, source);
-    f->source = known ? (size_t)json_integer_value(known) : r->p->sources.count;
-    if (!known) {
-        json_object_set_new(r->source_indexes, source, json_integer((json_int_t)f->source));
-        text_list_add(&r->p->sources, source);
-    }
+    f->source = place_source_index(r->p, source);
     return true;
 }
 
@@ -193,7 +200,7 @@ bool place_read_flows(sheet_input input, place_problem *p, notes *messages, erro
     sheet *s = sheet_open(input, flow_columns, messages, err);
     if (!s)
         return false;
-    flow_reader r = {s, p, json_object(), json_object()};
+    flow_reader r = {s, p, json_object()};
     flow_row *rows = mem_array(sheet_rows(s), sizeof *rows);
     bool ok = true;
     for (size_t row = 0; ok && row < sheet_rows(s); row++)
@@ -206,6 +213,5 @@ bool place_read_flows(sheet_input input, place_problem *p, notes *messages, erro
     free(rows);
     sheet_free(s);
     json_decref(r.pop_indexes);
-    json_decref(r.source_indexes);
     return ok;
 }

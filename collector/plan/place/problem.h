@@ -2,6 +2,7 @@
  * that each gets from each source. It holds no prices, so one problem serves a whole sweep. */
 #pragma once
 
+#include <jansson.h>
 #include <stdint.h>
 
 #include "collector/plan/sheet/sheet.h"
@@ -65,12 +66,15 @@ typedef struct {
 typedef struct {
     const place_pops *pops;
     text_list sources;
-    place_pair *pairs; /* each POP's are together */
+    json_t *source_indexes; /* a hash table by name */
+    place_pair *pairs;      /* each POP's are together */
     size_t pair_count;
     place_size *sizes;
     size_t size_count;
 } place_problem;
 
+/* The index of a source, which is added if it is new. */
+size_t place_source_index(place_problem *p, const char *name);
 /* Appends a pair, with its curve. */
 void place_add_pair(place_problem *p, place_pair pair, const place_size *sizes, size_t count);
 void place_problem_clear(place_problem *p);

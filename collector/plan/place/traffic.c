@@ -21,8 +21,7 @@ struct place_traffic {
     const place_ingress *ingress;
     unsigned flags;
 
-    json_t *source_indexes; /* a hash table by name */
-    source_sums **sums;     /* for each source; NULL if this POP has not seen it */
+    source_sums **sums; /* for each source; NULL if this POP has not seen it */
     double seconds, hour_seconds, peak_bps;
     int64_t hour;
 
@@ -34,38 +33,30 @@ place_traffic *place_traffic_new(place_problem *problem, const place_ingress *in
                                  unsigned flags)
 {
     place_traffic *t = mem_array(1, sizeof *t);
-    *t = (place_traffic){problem, ingress, flags, json_object(), .shortest_s = INFINITY};
+    *t = (place_traffic){problem, ingress, flags, .shortest_s = INFINITY};
     return t;
 }
 
 void place_traffic_free(place_traffic *t)
 {
-    if (!t)
-        return;
-    for (size_t i = 0; i < json_object_size(t->source_indexes); i++)
+    for (size_t i = 0; i < t->problem->sources.count; i++)
         free(t->sums[i]);
     free(t->sums);
-    json_decref(t->source_indexes);
     text_list_free(&t->unrouted);
     free(t);
 }
 
 static source_sums *sums_of(place_traffic *t, const char *name)
 {
-    const json_t *known = json_object_get(t->source_indexes, name);
-    size_t index = known ? (size_t)json_integer_value(known) : t->problem->sources.count;
-    if (!known) {
-        json_object_set_new_nocheck(t->source_indexes, name, json_integer((json_int_t)index));
-        text_list_add(&t->problem->sources, name);
+    size_t known = t->problem->sources.count, index = place_source_index(t->problem, name);
+    if (index == known)
         t->sums = mem_one_more(t->sums, index, sizeof *t->sums);
-    }
     if (!t->sums[index])
         t->sums[index] = mem_array(1, sizeof(source_sums));
     return t->sums[index];
 }
 
-/* A copy is fetched again once in each TTL, so a gap of t spans a fetch about t / TTL of the time.
- */
+/* A copy is fetched once in each TTL, so a gap of t spans a fetch about t / TTL of the time. */
 static double fresh_share(const descriptor *d, double gap_s)
 {
     double stale = 0;

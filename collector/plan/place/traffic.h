@@ -14,7 +14,7 @@ enum {
     PLACE_IGNORE_TTLS = 2,
 };
 
-/* It adds pairs to `problem`. `ingress` may be NULL. */
+/* It adds pairs to `problem`. */
 place_traffic *place_traffic_new(place_problem *problem, const place_ingress *ingress,
                                  unsigned flags);
 void place_traffic_free(place_traffic *t);

@@ -102,9 +102,9 @@ static int by_name(const void *a, const void *b)
     return strverscmp((*(const prov_class *const *)a)->name, (*(const prov_class *const *)b)->name);
 }
 
-provision_plan *prov_plan_of_shares(const prov_problem *p, const double *shares)
+provision_plan prov_plan_of_shares(const prov_problem *p, const double *shares)
 {
-    provision_plan *plan = mem_array(1, sizeof *plan);
+    provision_plan plan = {0};
     const prov_class **order = mem_array(p->class_count, sizeof *order);
     for (size_t j = 0; j < p->class_count; j++)
         order[j] = &p->classes[j];
@@ -113,7 +113,7 @@ provision_plan *prov_plan_of_shares(const prov_problem *p, const double *shares)
         const double *row = &shares[(size_t)(order[n] - p->classes) * p->site_count];
         for (size_t i = 0; i < p->site_count; i++)
             if (row[i] > PROV_ZERO_SHARE)
-                provision_plan_add(plan, order[n]->name, p->sites[i].name, row[i]);
+                provision_plan_add(&plan, order[n]->name, p->sites[i].name, row[i]);
     }
     free(order);
     return plan;
@@ -207,7 +207,7 @@ static void partition_caches(prov_instance *in)
 {
     prov_problem *p = in->problem;
     double *limits = mem_array(p->class_count, sizeof *limits);
-    /* A little inside the limit, for the curve is not quite straight between knots. */
+    /* A little inside the limit, because the curve is not quite straight between knots. */
     for (size_t j = 0; j < p->class_count; j++)
         limits[j] = p->classes[j].miss_limit_bps - 2e-4 * p->classes[j].load_bps;
     prov_model_isolate(in->blend, in->fine);

@@ -30,7 +30,7 @@ double *prov_shares_completed(const prov_problem *p, const double *shares);
 /* Rounds to millionths that add up. */
 void prov_shares_round(const prov_problem *p, double *shares);
 /* Sorted by class. */
-provision_plan *prov_plan_of_shares(const prov_problem *p, const double *shares);
+provision_plan prov_plan_of_shares(const prov_problem *p, const double *shares);
 
 /* The class's index, or class_count. */
 size_t prov_find_class(const prov_problem *p, const char *name);

@@ -17,16 +17,14 @@ enum { CLASS, SITE, SHARE, PARTITION };
 static const sheet_column columns[] = {
     {"class"}, {"site", "server"}, {"share"}, {"partition_bytes", .optional = true}, {NULL}};
 
-void provision_plan_free(provision_plan *plan)
+void provision_plan_clear(provision_plan *plan)
 {
-    if (!plan)
-        return;
     for (size_t n = 0; n < plan->count; n++) {
         free(plan->items[n].class_name);
         free(plan->items[n].site);
     }
     free(plan->items);
-    free(plan);
+    *plan = (provision_plan){0};
 }
 
 void provision_plan_add(provision_plan *plan, const char *class_name, const char *site,
@@ -105,13 +103,12 @@ static bool normalize(const sheet *s, provision_share *shares, size_t count, not
     return true;
 }
 
-provision_plan *provision_plan_read(sheet_input input, const provision_sites *sites,
-                                    notes *messages, error *err)
+bool provision_plan_read(sheet_input input, const provision_sites *sites, provision_plan *plan,
+                         notes *messages, error *err)
 {
     sheet *s = sheet_open(input, columns, messages, err);
     if (!s)
-        return NULL;
-    provision_plan *plan = mem_array(1, sizeof *plan);
+        return false;
     text_list names = {0};
     for (size_t i = 0; i < sites->count; i++) {
         text_list_add(&names, sites->items[i].name);
@@ -128,10 +125,9 @@ provision_plan *provision_plan_read(sheet_input input, const provision_sites *si
     }
     text_list_free(&names);
     sheet_free(s);
-    if (ok)
-        return plan;
-    provision_plan_free(plan);
-    return NULL;
+    if (!ok)
+        provision_plan_clear(plan);
+    return ok;
 }
 
 json_t *provision_plan_json(const provision_plan *plan)
@@ -144,14 +140,11 @@ json_t *provision_plan_json(const provision_plan *plan)
     return json_pack("{s:i,s:o}", "version", PLAN_VERSION, "shares", shares);
 }
 
-provision_plan *provision_plan_from_json(const json_t *json, error *err)
+bool provision_plan_from_json(const json_t *json, provision_plan *plan, error *err)
 {
     const json_t *shares = json_object_get(json, "shares");
-    if (json_integer_value(json_object_get(json, "version")) > PLAN_VERSION) {
-        error_set(err, "the plan was stored by a newer Cacheprint. Upgrade to read it");
-        return NULL;
-    }
-    provision_plan *plan = mem_array(1, sizeof *plan);
+    if (json_integer_value(json_object_get(json, "version")) > PLAN_VERSION)
+        return error_set(err, "the plan was stored by a newer Cacheprint. Upgrade to read it");
     bool ok = json_is_array(shares);
     for (size_t n = 0; ok && n < json_array_size(shares); n++) {
         const char *class_name, *site;
@@ -162,11 +155,11 @@ provision_plan *provision_plan_from_json(const json_t *json, error *err)
         if (ok)
             provision_plan_add(plan, class_name, site, share);
     }
-    if (ok)
-        return plan;
-    error_set(err, "not a plan. It needs `shares`, each with a class, a site and a share up to 1");
-    provision_plan_free(plan);
-    return NULL;
+    if (!ok)
+        provision_plan_clear(plan);
+    return ok ||
+           error_set(
+               err, "not a plan. It needs `shares`, each with a class, a site and a share up to 1");
 }
 
 /* `e` has one class's net change at each site. Each gain is filled from the losses in turn. */

@@ -11,7 +11,7 @@ typedef struct {
     size_t row; /* in that file; else 0 */
 } provision_share;
 
-/* It owns its names. A class's shares are next to each other. */
+/* Zeroed, it is empty. It owns its names. A class's shares are next to each other. */
 typedef struct {
     provision_share *items;
     size_t count;
@@ -19,12 +19,13 @@ typedef struct {
 } provision_plan;
 
 /* Each site must be among `sites`, or be a cluster of them. A class's shares must add up to within
- * 0.02 of 1, and are scaled to add up to 1. Rows of the same class and site add. */
-provision_plan *provision_plan_read(sheet_input input, const provision_sites *sites,
-                                    notes *messages, error *err);
+ * 0.02 of 1, and are scaled to add up to 1. Rows of the same class and site add. Here and below,
+ * `plan` starts empty, and is empty after a failure. */
+bool provision_plan_read(sheet_input input, const provision_sites *sites, provision_plan *plan,
+                         notes *messages, error *err);
 void provision_plan_add(provision_plan *plan, const char *class_name, const char *site,
                         double share);
-void provision_plan_free(provision_plan *plan);
+void provision_plan_clear(provision_plan *plan);
 
 /* The first of a class's shares, and in `*count` how many it has, which may be 0. A class that the
  * plan lacks is looked for with an apostrophe in front, as spreadsheets mark text. */
@@ -33,7 +34,7 @@ const provision_share *provision_plan_class(const provision_plan *plan, const ch
 
 /* The stored form: {"version": 1, "shares": [{"class", "site", "share"}]}. */
 json_t *provision_plan_json(const provision_plan *plan);
-provision_plan *provision_plan_from_json(const json_t *json, error *err);
+bool provision_plan_from_json(const json_t *json, provision_plan *plan, error *err);
 
 /* The names are the plans' own. `from` is NULL for a share that had no site. */
 typedef struct {

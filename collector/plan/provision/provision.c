@@ -126,13 +126,13 @@ static void sum_classes(const prov_instance *in, const double *shares, const dou
 {
     const prov_problem *p = in->problem;
     r->by_site = mem_array(p->site_count, sizeof *r->by_site);
-    r->share_usage = mem_array(r->plan->count, sizeof *r->share_usage);
-    r->share_sites = mem_array(r->plan->count, sizeof *r->share_sites);
+    r->share_usage = mem_array(r->plan.count, sizeof *r->share_usage);
+    r->share_sites = mem_array(r->plan.count, sizeof *r->share_sites);
     provision_usage *usage = run_sites(in, shares, r->by_site);
-    for (size_t n = 0; n < r->plan->count;) {
-        size_t j = prov_find_class(p, r->plan->items[n].class_name);
+    for (size_t n = 0; n < r->plan.count;) {
+        size_t j = prov_find_class(p, r->plan.items[n].class_name);
         provision_class_result *c = MEM_PUSH(r->classes, r->class_count);
-        *c = (provision_class_result){r->plan->items[n].class_name,
+        *c = (provision_class_result){r->plan.items[n].class_name,
                                       .today_miss_bps = p->has_today ? today_miss_bps[j] : NAN,
                                       .miss_limit_bps = p->classes[j].miss_limit_bps};
         for (size_t i = 0, at = j * p->site_count; i < p->site_count; i++, at++)
@@ -146,16 +146,16 @@ static void sum_classes(const prov_instance *in, const double *shares, const dou
     free(usage);
 }
 
-static provision_plan *plan_by_cluster(const prov_problem *p, const double *shares)
+static provision_plan plan_by_cluster(const prov_problem *p, const double *shares)
 {
     if (!prov_has_levels(p))
-        return mem_array(1, sizeof(provision_plan));
+        return (provision_plan){0};
     prov_problem *metro = prov_metro_problem(p);
     double *sums = prov_shares_new(metro);
     for (size_t j = 0; j < p->class_count; j++)
         for (size_t i = 0; i < p->site_count; i++)
             sums[j * metro->site_count + p->sites[i].domain] += shares[j * p->site_count + i];
-    provision_plan *plan = prov_plan_of_shares(metro, sums);
+    provision_plan plan = prov_plan_of_shares(metro, sums);
     free(sums);
     prov_problem_free(metro);
     return plan;
@@ -164,7 +164,7 @@ static provision_plan *plan_by_cluster(const prov_problem *p, const double *shar
 static void list_moves(const prov_problem *p, provision_result *r)
 {
     r->today = prov_plan_of_shares(p, p->today);
-    r->moves = provision_plan_moves(r->today, r->plan, &r->move_count);
+    r->moves = provision_plan_moves(&r->today, &r->plan, &r->move_count);
     for (size_t n = 0; n < r->move_count; n++) {
         provision_move *m = &r->moves[n];
         const prov_class *c = &p->classes[prov_find_class(p, m->class_name)];
@@ -188,6 +188,7 @@ static provision_result *result_of(const prov_instance *in, const prov_solution 
                             .score = score_of(p, solution->shares, NULL),
                             .baseline_score = score_baseline(p, (uint64_t)request->settings->seed),
                             .even_score = score_of(p, even, NULL),
+                            .has_today = p->has_today,
                             .milp_ran = solution->milp_ran,
                             .milp_finished = solution->milp_finished};
     if (p->has_today) {
@@ -208,9 +209,9 @@ void provision_result_free(provision_result *r)
 {
     if (!r)
         return;
-    provision_plan_free(r->plan);
-    provision_plan_free(r->cluster_plan);
-    provision_plan_free(r->today);
+    provision_plan_clear(&r->plan);
+    provision_plan_clear(&r->cluster_plan);
+    provision_plan_clear(&r->today);
     void *arrays[] = {r->share_usage, r->share_sites, r->classes,
                       r->by_site,     r->moves,       r->failures};
     for (size_t n = 0; n < COUNT_OF(arrays); n++)

@@ -94,8 +94,8 @@ typedef struct {
 /* What follows if a site or a cluster fails, and the others take its traffic without a new plan. */
 typedef struct {
     const char *name;
-    double load_bps, classes,
-        sole_classes; /* that it served; the last, that no other site served */
+    double load_bps, classes; /* that it served */
+    double sole_classes;      /* that no other site served */
     double unserved_bps, spare_bps, midgress_bps, refill_bytes;
 } provision_failure;
 
@@ -105,14 +105,15 @@ typedef struct {
     const provision_sites *sites;
     double load_bps, peak_start_s;
 
-    provision_plan *plan;            /* sorted by class */
+    provision_plan plan;             /* sorted by class */
     provision_usage *share_usage;    /* for each of its shares */
     size_t *share_sites;             /* for each of its shares, the index of the site */
-    provision_plan *cluster_plan;    /* the same by cluster; empty unless there are two levels */
+    provision_plan cluster_plan;     /* the same by cluster; empty unless there are two levels */
     provision_class_result *classes; /* in the plan's order */
     size_t class_count;
     provision_site_result *by_site;
-    provision_plan *today; /* by site, for the classes that have traffic; or NULL */
+    bool has_today;
+    provision_plan today;  /* by site, for the classes that have traffic */
     provision_move *moves; /* from `today` */
     size_t move_count;
     provision_failure *failures;

@@ -208,11 +208,6 @@ const text_list *prov_traffic_classes(const provision_traffic *t)
     return &t->names;
 }
 
-double prov_traffic_seconds(const provision_traffic *t)
-{
-    return t->seconds;
-}
-
 prov_hour *prov_traffic_hours(const provision_traffic *t, size_t *count)
 {
     prov_hour *hours = mem_copy(t->hours, BUSY_HOURS + 1, sizeof *hours);

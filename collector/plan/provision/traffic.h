@@ -20,9 +20,6 @@ const text_list *prov_traffic_classes(const provision_traffic *t);
 /* The busiest hours, at most 24, with the busiest first. The caller frees the array alone. */
 prov_hour *prov_traffic_hours(const provision_traffic *t, size_t *count);
 
-/* The seconds that the windows covered. */
-double prov_traffic_seconds(const provision_traffic *t);
-
 /* The model of all the traffic, period by period, or of the busiest hour alone. The traffic must
  * have a class. */
 prov_model *prov_traffic_model(const provision_traffic *t, bool peak, bool by_users);

@@ -9,18 +9,6 @@
 #include "collector/plan/sheet/parts.h"
 #include "core/base/mem.h"
 
-static sheet *sheet_new(const char *path, const sheet_column *columns)
-{
-    sheet *s = mem_array(1, sizeof *s);
-    s->path = mem_text(path);
-    s->columns = columns;
-    while (columns[s->column_count].name)
-        s->column_count++;
-    s->states = mem_array(s->column_count, sizeof *s->states);
-    buffer_append(&s->texts, "", 1);
-    return s;
-}
-
 void sheet_free(sheet *s)
 {
     if (!s)
@@ -92,25 +80,13 @@ bool sheet_set_cell(sheet *s, size_t column, const char *text, error *err)
     return true;
 }
 
-sheet *sheet_parse(const char *name, const char *bytes, size_t length, const sheet_column *columns,
-                   notes *messages, error *err)
-{
-    sheet *s = sheet_new(name, columns);
-    s->messages = messages;
-    if (sheet_read_rows(s, bytes, length, err))
-        return s;
-    sheet_free(s);
-    return NULL;
-}
-
-static sheet *read_file(const char *path, const sheet_column *columns, notes *messages, error *err)
+static bool read_file(sheet *s, error *err)
 {
     buffer file = {0};
-    sheet *s = buffer_read_file(&file, path, SHEET_MAX_BYTES, err)
-                   ? sheet_parse(path, file.data, file.length, columns, messages, err)
-                   : NULL;
+    bool ok = buffer_read_file(&file, s->path, SHEET_MAX_BYTES, err) &&
+              sheet_read_rows(s, file.data, file.length, err);
     buffer_free(&file);
-    return s;
+    return ok;
 }
 
 static bool add_map(sheet *s, const char *key, const config_node *map, const char *header,
@@ -134,27 +110,8 @@ static bool add_map(sheet *s, const char *key, const config_node *map, const cha
     return true;
 }
 
-static sheet *read_named_file(const config_node *node, const sheet_column *columns, notes *messages,
-                              error *err)
+static bool read_list(sheet *s, const config_node *node, error *err)
 {
-    const char *slash = strrchr(node->path, '/');
-    int directory = slash && node->text[0] != '/' ? (int)(slash - node->path) + 1 : 0;
-    char *path = mem_printf("%.*s%s", directory, node->path, node->text);
-    sheet *s = read_file(path, columns, messages, err);
-    if (!s)
-        config_blame(err, node);
-    free(path);
-    return s;
-}
-
-sheet *sheet_open(sheet_input input, const sheet_column *columns, notes *messages, error *err)
-{
-    const config_node *node = input.node;
-    if (!node)
-        return read_file(input.path, columns, messages, err);
-    if (node->kind == CONFIG_TEXT && *node->text)
-        return read_named_file(node, columns, messages, err);
-    sheet *s = sheet_new(node->path, columns);
     char *header = sheet_header_text(s);
     bool ok =
         (node->kind == CONFIG_LIST && node->count) ||
@@ -163,8 +120,32 @@ sheet *sheet_open(sheet_input input, const sheet_column *columns, notes *message
     for (size_t i = 0; ok && i < node->count; i++)
         ok = add_map(s, node->key, &node->children[i], header, err);
     free(header);
-    if (ok)
+    return ok;
+}
+
+/* A relative path in a config starts from the config's directory. */
+static char *path_named_by(const config_node *node)
+{
+    const char *slash = strrchr(node->path, '/');
+    int directory = slash && node->text[0] != '/' ? (int)(slash - node->path) + 1 : 0;
+    return mem_printf("%.*s%s", directory, node->path, node->text);
+}
+
+sheet *sheet_open(sheet_input input, const sheet_column *columns, notes *messages, error *err)
+{
+    const config_node *node = input.node;
+    bool names_file = node && node->kind == CONFIG_TEXT && *node->text;
+    sheet *s = mem_array(1, sizeof *s);
+    *s = (sheet){names_file ? path_named_by(node) : mem_text(node ? node->path : input.path),
+                 columns, .messages = messages};
+    while (columns[s->column_count].name)
+        s->column_count++;
+    s->states = mem_array(s->column_count, sizeof *s->states);
+    buffer_append(&s->texts, "", 1);
+    if (node && !names_file ? read_list(s, node, err) : read_file(s, err))
         return s;
+    if (names_file)
+        config_blame(err, node);
     sheet_free(s);
     return NULL;
 }

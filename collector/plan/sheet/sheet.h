@@ -44,12 +44,8 @@ static inline bool sheet_given(sheet_input input)
     return input.path || input.node;
 }
 
-/* A table with no rows is an error. What was guessed or left out becomes a warning in `messages`.
- */
+/* A table with no rows is an error. What was guessed or left out is a warning in `messages`. */
 sheet *sheet_open(sheet_input input, const sheet_column *columns, notes *messages, error *err);
-/* The same for a file that is already in memory. Messages call it `name`. */
-sheet *sheet_parse(const char *name, const char *bytes, size_t length, const sheet_column *columns,
-                   notes *messages, error *err);
 void sheet_free(sheet *s);
 
 size_t sheet_rows(const sheet *s);

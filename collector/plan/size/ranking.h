@@ -1,7 +1,7 @@
 /* Exact priority depth (Kelly and Reeves, "Optimal Web Cache Sizing", 2000, Eq. 10): the size of a
  * requested object and of all that rank above it, which is the least cache in which it hits.
- * Under LRU that is the reuse distance in bytes. One
- * pass gives every cache size, in O(log N) a request and about 70 bytes an object. */
+ * Under LRU that is the reuse distance in bytes. One pass gives every cache size, in O(log N) a
+ * request and about 70 bytes an object. */
 #pragma once
 
 #include <stdbool.h>

@@ -56,9 +56,8 @@ double tariff_hour_factor(const tariff *t, double from_s, double until_s);
 typedef struct {
     const tariff *tariff;
     const depth_histogram *traffic;
-    const depth_histogram
-        *field;     /* whose bytes are --cost-field's values in millionths; may be empty */
-    double seconds; /* of traffic */
+    const depth_histogram *field; /* its bytes are --cost-field in millionths; may be empty */
+    double seconds;               /* of traffic */
 } miss_costs;
 
 /* What one class's misses cost in a month, or for NULL those of all classes. */

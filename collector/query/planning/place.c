@@ -16,16 +16,14 @@ bool place_setup_read(place_setup *setup, const option_set *set, notes *messages
 {
     if (!place_check_settings(set, &setup->settings, err))
         return setup->section && config_blame(err, config_child(setup->section, "sweep"));
-    if (!place_read_pops(setup->pops_input, &setup->pops, messages, err))
-        return false;
-    if (sheet_given(setup->ingress_input))
-        setup->ingress = place_read_ingress(setup->ingress_input, &setup->pops, messages, err);
-    return setup->ingress || !sheet_given(setup->ingress_input);
+    return place_read_pops(setup->pops_input, &setup->pops, messages, err) &&
+           (!sheet_given(setup->ingress_input) ||
+            place_read_ingress(setup->ingress_input, &setup->pops, &setup->ingress, messages, err));
 }
 
 void place_setup_clear(place_setup *setup)
 {
-    place_ingress_free(setup->ingress);
+    place_ingress_clear(&setup->ingress);
     place_pops_clear(&setup->pops);
 }
 
@@ -106,7 +104,7 @@ static bool read_traffic(reader *r, place_problem *problem, error *err)
     const place_setup *setup = r->setup;
     unsigned flags =
         (setup->settings.peak ? PLACE_PEAK : 0) | (setup->ignore_ttls ? PLACE_IGNORE_TTLS : 0);
-    r->traffic = place_traffic_new(problem, setup->ingress, flags);
+    r->traffic = place_traffic_new(problem, &setup->ingress, flags);
     bool ok = r->subject.store ? read_store(r, err) : read_files(r, err);
     if (ok)
         place_traffic_explain(r->traffic, &r->p->notes);

@@ -13,7 +13,7 @@ typedef struct {
     bool ignore_ttls;                      /* see PLACE_IGNORE_TTLS */
     const config_node *section;            /* that holds the settings, for errors; or NULL */
     place_pops pops;
-    place_ingress *ingress;
+    place_ingress ingress;
 } place_setup;
 
 /* Checks the settings, which `set` has filled, and reads the POPs and the ingress table. Clear it

@@ -7,15 +7,14 @@ bool provision_setup_read(provision_setup *setup, notes *messages, error *err)
         return false;
     if (!provision_check(&setup->settings, setup->sites, err))
         return setup->section && config_blame(err, setup->section);
-    if (sheet_given(setup->today_input))
-        setup->today = provision_plan_read(setup->today_input, setup->sites, messages, err);
-    return setup->today || !sheet_given(setup->today_input);
+    return !sheet_given(setup->today_input) ||
+           provision_plan_read(setup->today_input, setup->sites, &setup->today, messages, err);
 }
 
 void provision_setup_clear(provision_setup *setup)
 {
     provision_sites_free(setup->sites);
-    provision_plan_free(setup->today);
+    provision_plan_clear(&setup->today);
 }
 
 provision_result *provision_query(const subject *s, provision_request asked, class_loads *loads,

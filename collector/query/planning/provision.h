@@ -10,7 +10,7 @@ typedef struct {
     sheet_input sites_input, today_input; /* the second is optional */
     const config_node *section;           /* that holds the settings, for errors; or NULL */
     provision_sites *sites;
-    provision_plan *today;
+    provision_plan today; /* empty if none is given */
 } provision_setup;
 
 /* Reads the tables, and checks the rules against them. Clear it whether or not this fails. */

@@ -111,16 +111,16 @@ static void add_summary(const provision_result *r, report *out)
 static void add_tables(const provision_result *r, report *out)
 {
     report_table *table = report_add_table(out, "shares", "Plan", share_columns);
-    for (size_t n = 0; n < r->plan->count; n++) {
-        const provision_share *s = &r->plan->items[n];
+    for (size_t n = 0; n < r->plan.count; n++) {
+        const provision_share *s = &r->plan.items[n];
         REPORT_ROW(table, {.text = s->class_name}, {.text = s->site}, {s->share},
                    {r->share_usage[n].load_bps},
                    {.text = r->sites->items[r->share_sites[n]].parent},
                    {r->settings->partitioned ? floor(r->share_usage[n].cached_bytes) : NAN});
     }
     table = report_add_table(out, "clusters", "Metro level", cluster_columns);
-    for (size_t n = 0; n < r->cluster_plan->count; n++) {
-        const provision_share *s = &r->cluster_plan->items[n];
+    for (size_t n = 0; n < r->cluster_plan.count; n++) {
+        const provision_share *s = &r->cluster_plan.items[n];
         REPORT_ROW(table, {.text = s->class_name}, {.text = s->site}, {s->share});
     }
     table = report_add_table(out, "classes", "Classes", class_columns);
@@ -129,7 +129,7 @@ static void add_tables(const provision_result *r, report *out)
         REPORT_ROW(table, {.text = c->name}, {u.load_bps}, {(double)c->site_count},
                    {u.cached_bytes}, {hit_rate(u.miss_rps, u.load_rps)},
                    {hit_rate(u.miss_bps, u.load_bps)},
-                   {r->today ? hit_rate(c->today_miss_bps, u.load_bps) : NAN},
+                   {r->has_today ? hit_rate(c->today_miss_bps, u.load_bps) : NAN},
                    {report_ratio(c->miss_limit_bps, u.load_bps)}, {u.miss_bps});
     }
     table = report_add_table(out, "sites", "Sites", site_columns);
@@ -165,7 +165,7 @@ static void add_comparison(const provision_result *r, report *out)
 {
     report_table *table = report_add_table(out, "comparison", "Midgress", comparison_columns);
     compare(r, table, "plan", &r->score);
-    if (r->today)
+    if (r->has_today)
         compare(r, table, "today", &r->today_score);
     double on_baseline = compare(r, table, "baseline", &r->baseline_score);
     double on_even = compare(r, table, "even", &r->even_score);
@@ -249,7 +249,7 @@ void report_provision(const provision_result *r, report *out)
     add_tables(r, out);
     add_comparison(r, out);
     add_bounds(r, out);
-    if (r->today)
+    if (r->has_today)
         advise_on_moves(r, out);
     advise_on_peak(r, out);
     add_failures(r, out);

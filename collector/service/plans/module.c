@@ -1,5 +1,5 @@
-/* Runs the planners when something calls for it, one run at a time and off the loop. Whatever calls
- * meanwhile is gathered into one next run. */
+/* Runs the planners when a trigger fires, one run at a time and off the loop. Triggers that fire
+ * during a run cause one further run. */
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -10,8 +10,8 @@
 #include "core/base/mem.h"
 #include "core/base/notice.h"
 
-/* Windows come in bursts. A run waits for a lull of this long, but not for ever. */
-enum { LULL_S = 2, LONGEST_WAIT_S = 60 };
+/* Windows come in bursts. A run waits until none has come for QUIET_S, up to a limit. */
+enum { QUIET_S = 2, LONGEST_WAIT_S = 60 };
 
 #define AT(field) offsetof(plans_settings, field)
 
@@ -43,66 +43,55 @@ static bool check(void *settings, error *err)
     for (size_t i = 0; i < s->outputs.count; i++)
         if (!service_check_destination(s->outputs.items[i], err))
             return error_usage(err, "plan-output: %s", err->text);
-    for (int i = 0; i < PLANS_PLANNERS; i++) {
-        if (!s->sections[i])
-            continue;
-        s->described[i] = json_object();
-        s->configs[i] = plans_planners[i]->configure(s->sections[i], s->described[i], err);
-        if (!s->configs[i])
+    for (int i = 0; i < PLANS_PLANNERS; i++)
+        if (s->sections[i] &&
+            !plans_config_read(plans_planners[i], s->sections[i], &s->configs[i], err))
             return error_usage(err, "%s", err->text);
-    }
     return true;
 }
 
 static void clear(void *settings)
 {
     plans_settings *s = settings;
-    for (int i = 0; i < PLANS_PLANNERS; i++) {
-        if (s->configs[i])
-            plans_planners[i]->clear(s->configs[i]);
-        json_decref(s->described[i]);
-    }
-}
-
-static store *db_of(const plans_state *p)
-{
-    return service_store(p->service);
+    for (int i = 0; i < PLANS_PLANNERS; i++)
+        plans_config_clear(plans_planners[i], &s->configs[i]);
 }
 
 unsigned plans_configured(const plans_state *p)
 {
     unsigned planners = 0;
     for (int i = 0; i < PLANS_PLANNERS; i++)
-        planners |= p->settings->configs[i] ? 1u << i : 0;
+        planners |= p->settings->sections[i] ? 1u << i : 0;
     return planners;
 }
 
-/* Takes over `detail`, an object or NULL, which replaces that of an earlier call of this kind. */
-static void call_for(plans_state *p, unsigned planners, const char *kind, json_t *detail)
+/* Takes over `detail`, an object or NULL, which replaces that of an earlier trigger of this kind.
+ */
+static void add_trigger(plans_state *p, unsigned planners, const char *kind, json_t *detail)
 {
-    plans_demand *d = &p->demand;
+    plans_pending *next = &p->pending;
     json_t *trigger = json_pack("{ss}", "kind", kind);
     json_object_update_missing(trigger, detail);
     json_decref(detail);
-    if (!d->triggers) {
-        d->triggers = json_array();
-        d->since_s = p->now_s;
+    if (!next->triggers) {
+        next->triggers = json_array();
+        next->since_s = p->now_s;
     }
-    d->planners |= planners;
-    for (size_t i = 0; i < json_array_size(d->triggers); i++) {
-        const json_t *earlier = json_object_get(json_array_get(d->triggers, i), "kind");
+    next->planners |= planners;
+    for (size_t i = 0; i < json_array_size(next->triggers); i++) {
+        const json_t *earlier = json_object_get(json_array_get(next->triggers, i), "kind");
         if (strcmp(json_string_value(earlier), kind) == 0) {
-            json_array_set_new(d->triggers, i, trigger);
+            json_array_set_new(next->triggers, i, trigger);
             return;
         }
     }
-    json_array_append_new(d->triggers, trigger);
+    json_array_append_new(next->triggers, trigger);
 }
 
 typedef struct {
     plans_state *p;
     const plans_settings *settings;
-    plans_demand demand;
+    plans_pending pending;
     plans_order orders[PLANS_PLANNERS]; /* zero for a planner that is not to run */
     plans_record records[PLANS_PLANNERS];
 } run;
@@ -113,13 +102,13 @@ static bool work(void *job, store *reader, error *err)
     for (int i = 0; i < PLANS_PLANNERS; i++)
         if (r->orders[i].planner)
             r->records[i] = plans_record_make(&r->orders[i], reader);
-    /* A search that was cut off is no basis for advice. */
+    /* A search that was cut off may give a poor plan, so it is not stored. */
     return !store_expired(reader) || error_set(err, "the collector is stopping. Ask again later");
 }
 
 static bool store_run(run *r, error *err)
 {
-    store *db = db_of(r->p);
+    store *db = r->p->db;
 
     store_begin(db);
     for (int i = 0; i < PLANS_PLANNERS; i++) {
@@ -134,7 +123,7 @@ static bool store_run(run *r, error *err)
     return store_commit(db, err);
 }
 
-static void count_record(plans_tally *tally, const plans_order *order, const plans_record *record)
+static void count_record(plans_counts *counts, const plans_order *order, const plans_record *record)
 {
     const json_t *reason = json_object_get(record->summary, "reason");
     if (record->outcome == PLANS_PUT_FORWARD)
@@ -143,10 +132,10 @@ static void count_record(plans_tally *tally, const plans_order *order, const pla
     else if (record->outcome == PLANS_FAILED)
         notice_warn("%s: run %lld failed: %s", order->planner->name, (long long)order->id,
                     json_string_value(reason));
-    tally->runs[record->outcome]++;
-    tally->duration_s = record->duration_s;
-    json_decref(tally->latest);
-    tally->latest = json_incref(record->summary);
+    counts->runs[record->outcome]++;
+    counts->duration_s = record->duration_s;
+    json_decref(counts->latest);
+    counts->latest = json_incref(record->summary);
 }
 
 static void begin_run(plans_state *p);
@@ -160,18 +149,18 @@ static void done(void *job, const error *failure)
         failure = &err;
     if (failure)
         notice_warn("a run of the planners is lost: %s", failure->text);
-    for (size_t i = 0; i < r->demand.client_count; i++)
-        plans_answer_client(r->demand.clients[i], r->records, failure);
-    json_decref(r->demand.triggers);
+    for (size_t i = 0; i < r->pending.client_count; i++)
+        plans_answer_client(r->pending.clients[i], r->records, failure);
+    json_decref(r->pending.triggers);
     for (int i = 0; i < PLANS_PLANNERS; i++) {
         if (!failure && r->records[i].text)
-            count_record(&p->tallies[i], &r->orders[i], &r->records[i]);
+            count_record(&p->counts[i], &r->orders[i], &r->records[i]);
         plans_record_clear(&r->records[i]);
     }
     free(r);
     p->running = false;
-    /* If the collector is stopping, this run fails at once, which answers them. */
-    if (p->demand.client_count)
+    /* While the collector stops, this run fails at once, so the waiting clients get an answer. */
+    if (p->pending.client_count)
         begin_run(p);
 }
 
@@ -179,16 +168,16 @@ static void begin_run(plans_state *p)
 {
     const plans_settings *s = p->settings;
     run *r = mem_array(1, sizeof *r);
-    *r = (run){p, s, p->demand};
-    p->demand = (plans_demand){0};
+    *r = (run){p, s, p->pending};
+    p->pending = (plans_pending){0};
     p->running = true;
-    unsigned planners = r->demand.planners & plans_configured(p);
-    int64_t id = store_latest_plan(db_of(p), NULL) + 1;
+    unsigned planners = r->pending.planners & plans_configured(p);
+    int64_t id = store_latest_plan(p->db, NULL) + 1;
     for (int i = 0; i < PLANS_PLANNERS; i++)
         if (planners & 1u << i)
-            r->orders[i] = (plans_order){plans_planners[i],  s->configs[i], s->described[i],
-                                         r->demand.triggers, id++,          p->now_s,
-                                         s->history_s,       s->margin};
+            r->orders[i] = (plans_order){
+                plans_planners[i], &s->configs[i], r->pending.triggers, id++, p->now_s,
+                s->history_s,      s->margin};
     if (planners == plans_configured(p)) {
         plans_loads_mark(p->loads);
         p->ran_s = p->now_s;
@@ -198,15 +187,15 @@ static void begin_run(plans_state *p)
 
 void plans_request(plans_state *p, plans_client client)
 {
-    call_for(p, client.planners, "request", NULL);
+    add_trigger(p, client.planners, "request", NULL);
     /* The request is what sets this run off, so it comes first. */
-    json_t *triggers = p->demand.triggers;
+    json_t *triggers = p->pending.triggers;
     size_t last = json_array_size(triggers) - 1;
-    if (!p->demand.client_count && last) {
+    if (!p->pending.client_count && last) {
         json_array_insert(triggers, 0, json_array_get(triggers, last));
         json_array_remove(triggers, last + 1);
     }
-    p->demand.clients[p->demand.client_count++] = client;
+    p->pending.clients[p->pending.client_count++] = client;
     if (!p->running)
         begin_run(p);
 }
@@ -215,21 +204,21 @@ static void on_tick(void *state, double now_s)
 {
     plans_state *p = state;
     const plans_settings *s = p->settings;
-    plans_demand *d = &p->demand;
+    plans_pending *next = &p->pending;
     p->now_s = now_s;
     /* fabs(), as the clock may be set back. */
     if (s->every_s > 0 && fabs(now_s - p->scheduled_s) >= s->every_s && plans_configured(p) &&
-        store_newest_s(service_store(p->service))) {
+        store_newest_s(p->db)) {
         p->scheduled_s = now_s;
-        call_for(p, PLANS_ALL, "schedule", NULL);
-        d->urgent = true;
+        add_trigger(p, PLANS_ALL, "schedule", NULL);
+        next->urgent = true;
     }
-    if (p->running || !d->triggers)
+    if (p->running || !next->triggers)
         return;
-    bool cool = d->urgent || fabs(now_s - p->ran_s) >= s->cooldown_s;
+    bool cooled_down = next->urgent || fabs(now_s - p->ran_s) >= s->cooldown_s;
     double longest_s = s->every_s > 0 ? fmin(LONGEST_WAIT_S, s->every_s) : LONGEST_WAIT_S;
-    bool lull = fabs(now_s - p->arrived_s) > LULL_S || fabs(now_s - d->since_s) >= longest_s;
-    if (cool && lull && store_newest_s(service_store(p->service)))
+    bool quiet = fabs(now_s - p->arrived_s) > QUIET_S || fabs(now_s - next->since_s) >= longest_s;
+    if (cooled_down && quiet && store_newest_s(p->db))
         begin_run(p);
 }
 
@@ -239,11 +228,11 @@ static void on_merged(void *state, const char *pop, const snapshot *merge)
     if (!plans_configured(p))
         return;
     p->arrived_s = p->now_s;
-    plans_loads_add(p->loads, pop, merge, store_newest_s(service_store(p->service)));
+    plans_loads_add(p->loads, pop, merge, store_newest_s(p->db));
     double threshold = p->settings->load_change;
     json_t *change = threshold > 0 ? plans_loads_change(p->loads, pop, threshold) : NULL;
     if (change)
-        call_for(p, PLANS_ALL, "load", change);
+        add_trigger(p, PLANS_ALL, "load", change);
 }
 
 static void on_signal(void *state, const char *name, const json_t *detail)
@@ -252,7 +241,7 @@ static void on_signal(void *state, const char *name, const json_t *detail)
     if (strcmp(name, SIGNAL_STORED) == 0)
         p->arrived_s = p->now_s;
     else if (strcmp(name, "drift") == 0 && plans_configured(p))
-        call_for(p, PLANS_ALL, "drift", json_pack("{so?}", "alert", json_deep_copy(detail)));
+        add_trigger(p, PLANS_ALL, "drift", json_pack("{so?}", "alert", json_deep_copy(detail)));
 }
 
 /* Plans again if a planner's last record was made with another config. */
@@ -261,13 +250,13 @@ static void reload(void *state, const void *settings)
     plans_state *p = state;
     p->settings = settings;
     for (int i = 0; i < PLANS_PLANNERS; i++) {
-        int64_t id = store_latest_plan(db_of(p), plans_planners[i]->name);
-        if (id && p->settings->configs[i] &&
-            !plans_made_with(db_of(p), id, p->settings->described[i])) {
-            call_for(p, 1u << i, "config", NULL);
-            p->demand.urgent = true;
+        int64_t id = store_latest_plan(p->db, plans_planners[i]->name);
+        if (id && p->settings->sections[i] &&
+            !plans_made_with(p->db, id, p->settings->configs[i].described)) {
+            add_trigger(p, 1u << i, "config", NULL);
+            p->pending.urgent = true;
         }
-        if (!id && p->settings->configs[i])
+        if (!id && p->settings->sections[i])
             p->scheduled_s = 0;
     }
 }
@@ -275,9 +264,9 @@ static void reload(void *state, const void *settings)
 static void stop(void *state)
 {
     plans_state *p = state;
-    json_decref(p->demand.triggers);
+    json_decref(p->pending.triggers);
     for (int i = 0; i < PLANS_PLANNERS; i++)
-        json_decref(p->tallies[i].latest);
+        json_decref(p->counts[i].latest);
     plans_loads_free(p->loads);
     free(p);
 }
@@ -285,17 +274,17 @@ static void stop(void *state)
 static void *start(service *s, const void *settings, error *err)
 {
     plans_state *p = mem_array(1, sizeof *p);
-    *p = (plans_state){s, .now_s = (double)time(NULL)};
-    p->loads = plans_loads_open(db_of(p));
+    *p = (plans_state){s, service_store(s), .now_s = (double)time(NULL)};
+    p->loads = plans_loads_open(p->db);
     for (int i = 0; i < PLANS_PLANNERS; i++) {
-        json_t *runs = store_plan_summaries(db_of(p), plans_planners[i]->name, INT64_MAX, 1);
+        json_t *runs = store_plan_summaries(p->db, plans_planners[i]->name, INT64_MAX, 1);
         json_t *latest = json_incref(json_array_get(runs, 0));
         json_decref(runs);
-        p->tallies[i].latest = latest;
+        p->counts[i].latest = latest;
         p->scheduled_s = fmax(p->scheduled_s, json_number_value(json_object_get(latest, "time")));
     }
     reload(p, settings);
-    if (store_ok(db_of(p), err))
+    if (store_ok(p->db, err))
         return p;
     stop(p);
     return NULL;

@@ -1,48 +1,16 @@
 /* Forward-cache placement, from the config's `place` section. */
 #include <math.h>
-#include <stdlib.h>
 
 #include "collector/plan/place/standing.h"
 #include "collector/query/planning/place.h"
 #include "collector/report/planning/plans.h"
 #include "collector/service/plans/attempt.h"
-#include "core/base/mem.h"
-#include "core/base/notice.h"
 
-typedef struct {
-    option_set *options;
-    place_setup setup;
-} config;
-
-static const option_spec table_options[] = {
-    {"pops", OPTION_TREE, offsetof(config, setup.pops_input.node)},
-    {"ingress", OPTION_TREE, offsetof(config, setup.ingress_input.node)},
+static const option_spec options[] = {
+    {"pops", OPTION_TREE, offsetof(place_setup, pops_input.node)},
+    {"ingress", OPTION_TREE, offsetof(place_setup, ingress_input.node)},
     {NULL},
 };
-
-static void clear(void *context)
-{
-    config *c = context;
-    options_free(c->options);
-    place_setup_clear(&c->setup);
-    free(c);
-}
-
-static bool read_tables(config *c, const config_node *section, error *err)
-{
-    if (!c->setup.pops_input.node)
-        return error_set(err,
-                         "%s:%zu: place needs `pops`. Give a CSV file's path, or a list such as "
-                         "[{pop: sea, latitude: 47.6, longitude: -122.3}]",
-                         section->path, section->line);
-    notes messages = {0};
-    c->setup.section = section;
-    bool ok = place_setup_read(&c->setup, c->options, &messages, err);
-    for (size_t i = 0; i < messages.warnings.count; i++)
-        notice_warn("%s", messages.warnings.items[i]);
-    notes_clear(&messages);
-    return ok;
-}
 
 static json_t *pops_json(const place_pops *pops)
 {
@@ -54,19 +22,25 @@ static json_t *pops_json(const place_pops *pops)
     return rows;
 }
 
-static void *configure(const config_node *section, json_t *described, error *err)
+static void clear(void *setup)
 {
-    config *c = mem_array(1, sizeof *c);
-    c->options = options_new();
-    options_add(c->options, "place", table_options, c);
-    options_add(c->options, "place", place_options, &c->setup.settings);
-    if (!plans_load_section(c->options, section, described, err) || !read_tables(c, section, err)) {
-        clear(c);
-        return NULL;
-    }
-    json_object_set_new(described, "pops", pops_json(&c->setup.pops));
-    json_object_set_new(described, "ingress", place_ingress_json(c->setup.ingress));
-    return c;
+    place_setup_clear(setup);
+}
+
+static bool read_tables(plans_config *c, const config_node *section, error *err)
+{
+    place_setup *setup = c->setup;
+    if (!setup->pops_input.node)
+        return error_set(err,
+                         "%s:%zu: place needs `pops`. Give a CSV file's path, or a list such as "
+                         "[{pop: sea, latitude: 47.6, longitude: -122.3}]",
+                         section->path, section->line);
+    setup->section = section;
+    if (!place_setup_read(setup, c->options, &c->messages, err))
+        return false;
+    json_object_set_new(c->described, "pops", pops_json(&setup->pops));
+    json_object_set_new(c->described, "ingress", place_ingress_json(&setup->ingress));
+    return true;
 }
 
 static void score_standing(plans_attempt *a, const place_problem *problem,
@@ -74,8 +48,7 @@ static void score_standing(plans_attempt *a, const place_problem *problem,
 {
     place_score score = place_standing_score(a->standing, problem, prices);
     a->standing_value = round(score.net_usd * 100) / 100;
-    /* Any gain over a benefit of 0 would be infinite, so the divisor is at least a server's cost.
-     */
+    /* Any gain on a benefit of 0 would be infinite, so divide by at least a server's cost. */
     double scale_usd = fmax(fabs(a->standing_value), fmax(prices->server_usd, 1));
     a->gain = (a->value - a->standing_value) / scale_usd;
     if (score.servers > prices->max_servers)
@@ -85,11 +58,10 @@ static void score_standing(plans_attempt *a, const place_problem *problem,
         snprintf(a->broken, sizeof a->broken, "%.80s is no longer a POP", score.lost_pop);
 }
 
-static bool plan(const void *context, plans_attempt *a, error *err)
+static bool plan(const void *setup, plans_attempt *a, error *err)
 {
-    const config *c = context;
     place_answer made = {0};
-    bool ok = place_query(&a->subject, &c->setup, &made, &a->loads, report_provenance(a->out), err);
+    bool ok = place_query(&a->subject, setup, &made, &a->loads, report_provenance(a->out), err);
     if (ok) {
         report_place(&made.result, a->out);
         a->assignment = place_standing_of(&made.problem, &made.result.plan);
@@ -102,4 +74,13 @@ static bool plan(const void *context, plans_attempt *a, error *err)
     return ok;
 }
 
-const plans_planner plans_place = {"place", "net_benefit_usd", configure, clear, plan};
+const plans_planner plans_place = {
+    .name = "place",
+    .measure = "net_benefit_usd",
+    .setup_bytes = sizeof(place_setup),
+    .own_options = options,
+    .command_options = place_options,
+    .read_tables = read_tables,
+    .clear = clear,
+    .plan = plan,
+};

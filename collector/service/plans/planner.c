@@ -1,5 +1,10 @@
 #include "collector/service/plans/planner.h"
 
+#include <stdlib.h>
+
+#include "core/base/mem.h"
+#include "core/base/notice.h"
+
 const plans_planner *const plans_planners[PLANS_PLANNERS] = {&plans_provision, &plans_place};
 
 static json_t *node_json(const config_node *node)
@@ -15,21 +20,42 @@ static json_t *node_json(const config_node *node)
     return json;
 }
 
-bool plans_load_section(option_set *set, const config_node *section, json_t *described, error *err)
+/* The section as it was written, and the default of each option that it leaves out. */
+static json_t *settings_json(const option_set *set, const config_node *section)
 {
-    if (section->kind != CONFIG_MAP)
-        return error_set(err, "%s:%zu: %s is a section. Put its keys on indented lines below it",
-                         section->path, section->line, section->key);
-    if (!options_load_map(set, section, err))
-        return false;
     json_t *settings = json_object();
     option_entry entry;
     for (size_t i = 0; options_entry(set, i, &entry); i++)
         if (entry.fallback && !options_given(set, entry.spec->name))
             json_object_set_new(settings, entry.spec->name, json_string(entry.fallback));
-    for (const config_node *key = section->children; key < section->children + section->count;
-         key++)
-        json_object_set_new(settings, key->key, node_json(key));
-    json_object_set_new(described, "settings", settings);
-    return true;
+    json_object_update_new(settings, node_json(section));
+    return settings;
+}
+
+bool plans_config_read(const plans_planner *planner, const config_node *section, plans_config *c,
+                       error *err)
+{
+    if (section->kind != CONFIG_MAP)
+        return error_set(err, "%s:%zu: %s is a section. Put its keys on indented lines below it",
+                         section->path, section->line, section->key);
+    *c = (plans_config){options_new(), mem_array(1, planner->setup_bytes)};
+    options_add(c->options, planner->name, planner->own_options, c->setup);
+    options_add(c->options, planner->name, planner->command_options, c->setup);
+    if (!options_load_map(c->options, section, err))
+        return false;
+    c->described = json_pack("{so}", "settings", settings_json(c->options, section));
+    bool ok = planner->read_tables(c, section, err);
+    for (size_t i = 0; i < c->messages.warnings.count; i++)
+        notice_warn("%s", c->messages.warnings.items[i]);
+    return ok;
+}
+
+void plans_config_clear(const plans_planner *planner, plans_config *c)
+{
+    if (c->setup)
+        planner->clear(c->setup);
+    free(c->setup);
+    options_free(c->options);
+    json_decref(c->described);
+    notes_clear(&c->messages);
 }

@@ -4,21 +4,35 @@
 
 #include "collector/store/store.h"
 #include "core/base/json.h"
+#include "core/base/notes.h"
+
+/* A planner's section of the config, once it is read. It is zeroed if there is no such section. */
+typedef struct {
+    option_set *options;
+    void *setup;       /* the planner's own */
+    json_t *described; /* its settings and tables, for the record */
+    notes messages;    /* on how its tables were read; every record repeats the warnings */
+} plans_config;
 
 typedef struct plans_attempt plans_attempt;
 
 typedef struct {
     const char *name;
     const char *measure; /* the name of its value, with the unit */
-    /* Reads its section of the config. It adds the tables that it read to `described`, by name. */
-    void *(*configure)(const config_node *section, json_t *described, error *err);
-    void (*clear)(void *config);
-    bool (*plan)(const void *config, plans_attempt *a, error *err);
+    size_t setup_bytes;
+    /* Both are bound to the setup, which starts with the settings of the planner's command. */
+    const option_spec *own_options, *command_options;
+    /* Reads the tables that the options name, and adds them to `described`. */
+    bool (*read_tables)(plans_config *c, const config_node *section, error *err);
+    void (*clear)(void *setup);
+    bool (*plan)(const void *setup, plans_attempt *a, error *err);
 } plans_planner;
 
 enum { PLANS_PLANNERS = 2 };
 extern const plans_planner plans_provision, plans_place;
 extern const plans_planner *const plans_planners[PLANS_PLANNERS];
 
-/* Fills `set` from a section, and describes each of its options in `described`. */
-bool plans_load_section(option_set *set, const config_node *section, json_t *described, error *err);
+/* Clear the config whether or not this fails. */
+bool plans_config_read(const plans_planner *planner, const config_node *section, plans_config *c,
+                       error *err);
+void plans_config_clear(const plans_planner *planner, plans_config *c);

@@ -6,70 +6,48 @@
 #include "collector/query/planning/provision.h"
 #include "collector/report/planning/plans.h"
 #include "collector/service/plans/attempt.h"
-#include "core/base/mem.h"
-#include "core/base/notice.h"
 
-/* An optimal plan is exactly at its limits, so without slack any rise in load would invalidate it.
- */
+/* An optimal plan is at its limits, so without slack any rise in load would invalidate it. */
 #define MAX_SLACK 0.02
 
 typedef struct {
-    option_set *options;
-    const char *pop;
     provision_setup setup;
-    notes messages; /* on how its tables were read; every record repeats them */
+    const char *pop;
 } config;
 
-static const option_spec table_options[] = {
+static const option_spec options[] = {
     {"sites", OPTION_TREE, offsetof(config, setup.sites_input.node)},
     {"today", OPTION_TREE, offsetof(config, setup.today_input.node)},
     {"pop", OPTION_TEXT, offsetof(config, pop)},
     {NULL},
 };
 
-static void clear(void *context)
+static void clear(void *setup)
 {
-    config *c = context;
-    options_free(c->options);
-    provision_setup_clear(&c->setup);
-    notes_clear(&c->messages);
-    free(c);
+    provision_setup_clear(setup);
 }
 
-static bool read_tables(config *c, const config_node *section, error *err)
+static bool read_tables(plans_config *c, const config_node *section, error *err)
 {
-    if (!c->setup.sites_input.node)
+    provision_setup *setup = c->setup;
+    if (!setup->sites_input.node)
         return error_set(err,
                          "%s:%zu: provision needs `sites`. Give a CSV file's path, or a list such "
                          "as [{site: a, cache_bytes: 4TB, capacity_bps: 10Gbps}]",
                          section->path, section->line);
-    c->setup.section = section;
-    bool ok = provision_setup_read(&c->setup, &c->messages, err);
-    for (size_t i = 0; i < c->messages.warnings.count; i++)
-        notice_warn("%s", c->messages.warnings.items[i]);
-    return ok;
-}
-
-static void *configure(const config_node *section, json_t *described, error *err)
-{
-    config *c = mem_array(1, sizeof *c);
-    c->options = options_new();
-    options_add(c->options, "provision", table_options, c);
-    options_add(c->options, "provision", provision_options, &c->setup.settings);
-    if (!plans_load_section(c->options, section, described, err) || !read_tables(c, section, err)) {
-        clear(c);
-        return NULL;
-    }
-    json_object_set_new(described, "sites", provision_sites_json(c->setup.sites));
-    if (c->setup.today)
-        json_object_set_new(described, "today", provision_plan_json(c->setup.today));
-    return c;
+    setup->section = section;
+    if (!provision_setup_read(setup, &c->messages, err))
+        return false;
+    json_object_set_new(c->described, "sites", provision_sites_json(setup->sites));
+    if (setup->today.count)
+        json_object_set_new(c->described, "today", provision_plan_json(&setup->today));
+    return true;
 }
 
 static json_t *moves_json(const provision_plan *from, const provision_plan *to)
 {
     size_t count;
-    provision_move *moves = provision_plan_moves(from ? from : &(provision_plan){0}, to, &count);
+    provision_move *moves = provision_plan_moves(from, to, &count);
     json_t *rows = json_array();
     for (const provision_move *m = moves; m < moves + count; m++)
         json_array_append_new(rows,
@@ -129,12 +107,13 @@ static bool is_stopping(void *reader)
 static bool plan(const void *context, plans_attempt *a, error *err)
 {
     const config *c = context;
-    provision_plan *standing = a->standing ? provision_plan_from_json(a->standing, err) : NULL;
-    if (a->standing && !standing)
+    provision_plan stored = {0};
+    if (a->standing && !provision_plan_from_json(a->standing, &stored, err))
         return false;
+    const provision_plan *standing = a->standing ? &stored : NULL;
     provision_request asked = {&c->setup.settings,
                                c->setup.sites,
-                               .today = c->setup.today ? c->setup.today : standing,
+                               .today = c->setup.today.count ? &c->setup.today : standing,
                                .classes_may_be_absent = true,
                                .standing = standing,
                                .slack = fmin(a->margin, MAX_SLACK),
@@ -142,22 +121,29 @@ static bool plan(const void *context, plans_attempt *a, error *err)
                                .stop_context = a->subject.store};
     a->today = asked.today ? provision_plan_json(asked.today) : NULL;
     a->subject.which.pop = c->pop;
-    for (size_t i = 0; i < c->messages.warnings.count; i++)
-        report_warn(a->out, "%s", c->messages.warnings.items[i]);
     provision_result *made =
         provision_query(&a->subject, asked, &a->loads, report_provenance(a->out), err);
     bool ok = made != NULL;
     if (ok) {
         report_provision(made, a->out);
-        a->assignment = provision_plan_json(made->plan);
-        a->changes = moves_json(standing, made->plan);
+        a->assignment = provision_plan_json(&made->plan);
+        a->changes = moves_json(&stored, &made->plan);
         a->value = round(made->score.midgress_bps);
         if (standing)
             score_standing(made, standing, a);
     }
     provision_result_free(made);
-    provision_plan_free(standing);
+    provision_plan_clear(&stored);
     return ok;
 }
 
-const plans_planner plans_provision = {"provision", "midgress_bps", configure, clear, plan};
+const plans_planner plans_provision = {
+    .name = "provision",
+    .measure = "midgress_bps",
+    .setup_bytes = sizeof(config),
+    .own_options = options,
+    .command_options = provision_options,
+    .read_tables = read_tables,
+    .clear = clear,
+    .plan = plan,
+};

@@ -82,7 +82,7 @@ static json_t *loads_json(const class_loads *loads)
 
 static json_t *whole_of(const plans_order *o, const plans_attempt *a, const plans_record *r)
 {
-    json_t *whole = json_copy(r->summary), *inputs = json_deep_copy(o->described);
+    json_t *whole = json_copy(r->summary), *inputs = json_deep_copy(o->config->described);
     json_object_set_new(inputs, "since", report_number(a->subject.which.since_s));
     json_object_set_new(inputs, "until", report_number(a->subject.which.until_s));
     json_object_set_new(inputs, "loads", loads_json(&a->loads));
@@ -116,10 +116,13 @@ plans_record plans_record_make(const plans_order *o, store *reader)
     selection span = {.since_s = fmax(0, until_s - o->history_s), .until_s = until_s};
     plans_attempt a = {{.store = reader, .which = span}, standing, o->margin, report_new()};
     a.value = a.standing_value = a.gain = NAN;
+    const text_list *warnings = &o->config->messages.warnings;
+    for (size_t i = 0; i < warnings->count; i++)
+        report_warn(a.out, "%s", warnings->items[i]);
     error err;
     char *reason = NULL;
     plans_record r = {PLANS_FAILED};
-    if (store_ok(reader, &err) && o->planner->plan(o->config, &a, &err))
+    if (store_ok(reader, &err) && o->planner->plan(o->config->setup, &a, &err))
         r.outcome = decide(&a, &reason);
     else
         a.value = a.standing_value = a.gain = NAN;
@@ -160,7 +163,7 @@ void plans_record_store(store *db, const plans_order *o, const plans_record *r, 
 {
     char *summary = json_dumps(r->summary, DUMP_FLAGS);
     store_plan plan = {
-        o->id,   o->planner->name, r->outcome == PLANS_PUT_FORWARD, hash_of(o->described),
+        o->id,   o->planner->name, r->outcome == PLANS_PUT_FORWARD, hash_of(o->config->described),
         summary, r->text};
     store_add_plan(db, &plan, keep);
     free(summary);

@@ -9,8 +9,7 @@ extern const char *const plans_outcome_names[PLANS_OUTCOMES];
 
 typedef struct {
     const plans_planner *planner;
-    const void *config;
-    const json_t *described; /* by its configure() */
+    const plans_config *config;
     const json_t *triggers;
     int64_t id;
     double now_s, history_s, margin;

@@ -8,11 +8,6 @@
 
 #define PREFIX "/v1/plans/"
 
-static store *db_of(const plans_state *p)
-{
-    return service_store(p->service);
-}
-
 static void answer_text(http_request *request, unsigned status, buffer *text)
 {
     buffer_append(text, "\n", 1);
@@ -20,10 +15,10 @@ static void answer_text(http_request *request, unsigned status, buffer *text)
 }
 
 /* False once it has answered with the store's failure. */
-static bool store_is_well(const plans_state *p, http_request *request)
+static bool check_store(const plans_state *p, http_request *request)
 {
     error err;
-    if (store_ok(db_of(p), &err))
+    if (store_ok(p->db, &err))
         return true;
     http_answer_error(request, 500, "%s", err.text);
     return false;
@@ -31,15 +26,16 @@ static bool store_is_well(const plans_state *p, http_request *request)
 
 static void get_standing_plans(void *state, http_request *request)
 {
+    const plans_state *p = state;
     buffer text = {0};
     for (int i = 0; i < PLANS_PLANNERS; i++) {
         const char *name = plans_planners[i]->name;
         buffer_printf(&text, "%c\"%s\":", i ? ',' : '{', name);
-        if (!store_read_plan(db_of(state), store_standing_plan(db_of(state), name), &text))
+        if (!store_read_plan(p->db, store_standing_plan(p->db, name), &text))
             buffer_printf(&text, "null");
     }
     buffer_printf(&text, "}");
-    if (store_is_well(state, request))
+    if (check_store(p, request))
         answer_text(request, 200, &text);
     buffer_free(&text);
 }
@@ -47,10 +43,10 @@ static void get_standing_plans(void *state, http_request *request)
 static void get_record(const plans_state *p, http_request *request, int64_t id, const char *cure)
 {
     buffer text = {0};
-    bool found = store_read_plan(db_of(p), id, &text);
-    if (found && store_is_well(p, request))
+    bool found = store_read_plan(p->db, id, &text);
+    if (found && check_store(p, request))
         answer_text(request, 200, &text);
-    else if (!found && store_is_well(p, request))
+    else if (!found && check_store(p, request))
         http_answer_error(request, 404, "there is no such plan. %s", cure);
     buffer_free(&text);
 }
@@ -71,8 +67,8 @@ static void get_history(const plans_state *p, http_request *request, const char 
     option_set *set = options_new();
     options_add(set, "", options, &which);
     if (http_request_options(request, set, &err)) {
-        json_t *runs = store_plan_summaries(db_of(p), planner, which.before, which.limit);
-        if (store_is_well(p, request))
+        json_t *runs = store_plan_summaries(p->db, planner, which.before, which.limit);
+        if (check_store(p, request))
             http_answer_json(request, 200, json_pack("{sO}", "runs", runs));
         json_decref(runs);
     } else {
@@ -117,13 +113,13 @@ static void get_below(void *state, http_request *request)
         return;
     }
     const char *name = plans_planners[planner]->name;
-    const char *cure = !p->settings->configs[planner] ? "Add the planner's section to the config"
-                       : p->tallies[planner].latest   ? "Its latest run says why"
-                                                    : "Wait for traffic and the first run, or POST";
+    const char *cure = !p->settings->sections[planner] ? "Add the planner's section to the config"
+                       : p->counts[planner].latest     ? "Its latest run says why"
+                                                   : "Wait for traffic and the first run, or POST";
     if (!*rest)
-        get_record(p, request, store_standing_plan(db_of(p), name), cure);
+        get_record(p, request, store_standing_plan(p->db, name), cure);
     else if (strcmp(rest, "/latest") == 0)
-        get_record(p, request, store_latest_plan(db_of(p), name), cure);
+        get_record(p, request, store_latest_plan(p->db, name), cure);
     else if (strcmp(rest, "/history") == 0)
         get_history(p, request, name);
     else
@@ -139,9 +135,9 @@ static void post(plans_state *p, http_request *request, unsigned planners)
     else if (!(planners & plans_configured(p)))
         http_answer_error(request, 409,
                           "nothing to plan. Add a `provision` or `place` section to the config");
-    else if (!store_newest_s(service_store(p->service)))
+    else if (!store_newest_s(p->db))
         http_answer_error(request, 409, "no traffic has arrived yet. Ask again once it has");
-    else if (p->demand.client_count == PLANS_MAX_WAITING)
+    else if (p->pending.client_count == PLANS_MAX_WAITING)
         http_answer_error(request, 503, "too many wait for a plan. Ask again later");
     else
         plans_request(p, (plans_client){request, planners});
@@ -211,28 +207,28 @@ void plans_metrics(void *state, buffer *out)
         return;
     metrics_single(out, "cacheprint_plan_running", "1 while the planners run.", p->running);
     metrics_single(out, "cacheprint_plan_requests", "Requests that wait for the next run.",
-                   (double)p->demand.client_count);
+                   (double)p->pending.client_count);
     metrics_family(out, &runs);
     for (int i = 0; i < PLANS_PLANNERS; i++)
-        for (int outcome = 0; p->settings->configs[i] && outcome < PLANS_OUTCOMES; outcome++)
-            METRICS_LABELLED(out, &runs, p->tallies[i].runs[outcome], "planner",
+        for (int outcome = 0; p->settings->sections[i] && outcome < PLANS_OUTCOMES; outcome++)
+            METRICS_LABELLED(out, &runs, p->counts[i].runs[outcome], "planner",
                              plans_planners[i]->name, "outcome", plans_outcome_names[outcome]);
     metrics_family(out, &duration);
     for (int i = 0; i < PLANS_PLANNERS; i++)
-        if (p->tallies[i].duration_s > 0)
-            METRICS_LABELLED(out, &duration, p->tallies[i].duration_s, "planner",
+        if (p->counts[i].duration_s > 0)
+            METRICS_LABELLED(out, &duration, p->counts[i].duration_s, "planner",
                              plans_planners[i]->name);
     metrics_family(out, &failing);
     for (int i = 0; i < PLANS_PLANNERS; i++)
-        if (p->settings->configs[i] && p->tallies[i].latest)
+        if (p->settings->sections[i] && p->counts[i].latest)
             METRICS_LABELLED(out, &failing,
-                             json_is_null(json_object_get(p->tallies[i].latest, "value")),
-                             "planner", plans_planners[i]->name);
+                             json_is_null(json_object_get(p->counts[i].latest, "value")), "planner",
+                             plans_planners[i]->name);
     for (size_t g = 0; g < COUNT_OF(record_gauges); g++) {
         metrics_family(out, &record_gauges[g].family);
         for (int i = 0; i < PLANS_PLANNERS; i++) {
-            const json_t *value = json_object_get(p->tallies[i].latest, record_gauges[g].field);
-            if (p->settings->configs[i] && json_is_number(value))
+            const json_t *value = json_object_get(p->counts[i].latest, record_gauges[g].field);
+            if (p->settings->sections[i] && json_is_number(value))
                 METRICS_LABELLED(out, &record_gauges[g].family, json_number_value(value), "planner",
                                  plans_planners[i]->name);
         }

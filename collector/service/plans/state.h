@@ -10,9 +10,7 @@ typedef struct {
     int64_t keep;
     text_list outputs;
     const config_node *sections[PLANS_PLANNERS];
-    /* Made by check(), and NULL for a planner that has no section. */
-    void *configs[PLANS_PLANNERS];
-    json_t *described[PLANS_PLANNERS];
+    plans_config configs[PLANS_PLANNERS]; /* read from those by check() */
 } plans_settings;
 
 /* A set of planners has a bit for each index in plans_planners. */
@@ -23,7 +21,7 @@ typedef struct {
     unsigned planners;
 } plans_client;
 
-/* All that has called for the next run. */
+/* The triggers and requests that wait for the next run. */
 typedef struct {
     unsigned planners;
     json_t *triggers; /* one of each kind */
@@ -31,22 +29,23 @@ typedef struct {
     bool urgent; /* it does not wait for the cooldown */
     plans_client clients[PLANS_MAX_WAITING];
     size_t client_count;
-} plans_demand;
+} plans_pending;
 
 typedef struct {
     double runs[PLANS_OUTCOMES];
     double duration_s;
     json_t *latest; /* the summary of its last record, or NULL */
-} plans_tally;
+} plans_counts;
 
 typedef struct {
     service *service;
+    store *db; /* the service's */
     const plans_settings *settings;
     plans_loads *loads;
-    plans_demand demand;
+    plans_pending pending;
     bool running;
     double now_s, ran_s, scheduled_s, arrived_s; /* by the wall clock */
-    plans_tally tallies[PLANS_PLANNERS];
+    plans_counts counts[PLANS_PLANNERS];
 } plans_state;
 
 unsigned plans_configured(const plans_state *p);

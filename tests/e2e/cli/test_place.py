@@ -136,6 +136,11 @@ class FromFlows(Case):
         for words in (("--sweep", "disk"), ("--sweep", "server=-1"), ("--peak",), ("a.log",)):
             cacheprint(*SAMPLE, *words, status=2)
 
+    def test_a_tolerance_is_for_the_exact_method(self):
+        words = (*SAMPLE, "--tolerance", 0.1)
+        self.assertNotIn("does nothing", cacheprint(*words).stderr)
+        self.assertIn("--tolerance does nothing", cacheprint(*words, "--method", "greedy").stderr)
+
 
 class FromSnapshots(Case):
     def scan(self, log, pop, *words):

@@ -68,6 +68,17 @@ class Provision(Case):
         return sum(left) / self.load
 
 
+class UnusedFlags(Provision):
+    def test_each_is_named_and_changes_nothing(self):
+        words = (*self.words, "--method", "baseline", "--csv")
+        flags = {"--payback": "1d", "--restarts": 2, "--step": 0.5, "--time-limit": "1s"}
+        done = cacheprint(*words, *(word for flag in flags.items() for word in flag))
+        self.assertEqual(done.stdout, cacheprint(*words).stdout)
+        for flag in flags:
+            self.assertIn(f"{flag} does nothing", done.stderr)
+        self.assertIn("--today", cacheprint(*words, "--max-move", 0.1, status=2).stderr)
+
+
 class PlanFile(Provision):
     """`provision --today` and `simulate --plan` read a file as they read its plain equivalent."""
 

@@ -237,6 +237,24 @@ class Partition(Traffic):
         self.assertIn("two targets", cacheprint(*words, "--target", "a=0.1", status=2).stderr)
 
 
+class UnusedFlags(Traffic):
+    def test_each_is_named_and_changes_nothing(self):
+        prices = "--storage-cost 0.02 --miss-cost 0.01"
+        for question, flags in [
+            ("size --byte-hit-rate 0.1", "--sizes=1GB --years=2 --interest-rate=0.1"),
+            (f"size {prices}", "--utc-offset=2 --cost-field-usd=2"),
+            ("depth", "--cache-size=5MB"),
+            ("partition --size 1GB", "--cache-size=5MB"),
+            (f"hierarchy {prices} --child-miss-cost 0.002", "--objects=9 --cache-size=5MB"),
+        ]:
+            with self.subTest(question):
+                words = (*question.split(), self.snapshots, "--csv")
+                done = cacheprint(*words, *flags.split())
+                self.assertEqual(done.stdout, cacheprint(*words).stdout)
+                for flag in flags.split():
+                    self.assertIn(f"{flag.split('=')[0]} does nothing", done.stderr)
+
+
 class Depth(harness.Case):
     def test_each_depth_and_the_distribution_equal_the_definition(self):
         requests = small_trace(5, 1500)

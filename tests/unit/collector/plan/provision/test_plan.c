@@ -17,12 +17,12 @@ typedef struct {
     double class_bps[2];
 } fixture;
 
-static provision_plan *stored_plan(void)
+static provision_plan stored_plan(void)
 {
     error err = {0};
     json_t *json = json_load_file(TEST_DATA "/formats/provision-plan-v1.json", 0, NULL);
-    provision_plan *plan = provision_plan_from_json(json, &err);
-    assert_ok(plan, err);
+    provision_plan plan = {0};
+    assert_ok(provision_plan_from_json(json, &plan, &err), err);
     json_decref(json);
     return plan;
 }
@@ -52,10 +52,10 @@ static int free_traffic(void **state)
 
 TEST(a_stored_plan_opens_and_gives_the_moves_to_another)
 {
-    provision_plan *from = stored_plan();
+    provision_plan from = stored_plan();
     provision_share shares[] = {{"c0", "a", 0.5}, {"c0", "b", 0.5}, {"c1", "a", 1}, {"c2", "b", 1}};
     size_t count;
-    provision_move *moves = provision_plan_moves(from, &(provision_plan){shares, 4}, &count);
+    provision_move *moves = provision_plan_moves(&from, &(provision_plan){shares, 4}, &count);
     assert_int_equal(count, 2);
     assert_string_equal(moves[0].class_name, "c0");
     assert_string_equal(moves[0].from, "b");
@@ -64,7 +64,7 @@ TEST(a_stored_plan_opens_and_gives_the_moves_to_another)
     assert_string_equal(moves[1].class_name, "c2");
     assert_null(moves[1].from);
     free(moves);
-    provision_plan_free(from);
+    provision_plan_clear(&from);
 }
 
 TEST(a_newer_or_damaged_plan_is_refused)
@@ -77,7 +77,7 @@ TEST(a_newer_or_damaged_plan_is_refused)
     for (size_t n = 0; n < sizeof cases / sizeof *cases; n++) {
         error err = {0};
         json_t *json = json_loads(cases[n][0], 0, NULL);
-        assert_null(provision_plan_from_json(json, &err));
+        assert_false(provision_plan_from_json(json, &(provision_plan){0}, &err));
         assert_contains(err.text, cases[n][1]);
         json_decref(json);
     }
@@ -88,8 +88,8 @@ TEST(a_standing_plan_is_scored_on_all_the_days_and_its_broken_rule_is_named)
     const fixture *f = *state;
     provision_site sites[] = {two_sites[0], two_sites[1]};
     provision_request asked = {&defaults, &(provision_sites){sites, 2}, f->traffic};
-    provision_plan *plan = stored_plan();
-    asked.standing = plan;
+    provision_plan plan = stored_plan();
+    asked.standing = &plan;
     error err = {0};
     for (int percent = 99; percent <= 101; percent += 2) {
         sites[1].capacity_bps = 0.75 * f->class_bps[0] * percent / 100;
@@ -100,7 +100,7 @@ TEST(a_standing_plan_is_scored_on_all_the_days_and_its_broken_rule_is_named)
         assert_contains(r->standing_score.broken, percent > 100 ? "" : "b carries");
         provision_result_free(r);
     }
-    provision_plan_free(plan);
+    provision_plan_clear(&plan);
 }
 
 static bool at_once(void *calls)
@@ -123,8 +123,8 @@ TEST(a_stopped_search_still_gives_a_whole_plan_and_passes_over_an_absent_class)
     provision_result *r = provision_solve(&asked, NULL, &err);
     assert_ok(r, err);
     double sum = 0;
-    for (size_t n = 0; n < r->plan->count; n++)
-        sum += r->plan->items[n].share;
+    for (size_t n = 0; n < r->plan.count; n++)
+        sum += r->plan.items[n].share;
     assert_near(sum, 2, 1e-9);
     assert_true(calls > 0);
     provision_result_free(r);

@@ -11,9 +11,14 @@ enum { SITE, LOAD, DISK };
 static const sheet_column columns[] = {
     {"site", "name"}, {"load"}, {"disk_bytes", .optional = true}, {NULL}};
 
+static sheet *from_bytes(const char *bytes, size_t length, notes *messages, error *err)
+{
+    return sheet_open((sheet_input){scratch_file("t.csv", bytes, length)}, columns, messages, err);
+}
+
 static sheet *parse(const char *text, error *err)
 {
-    return sheet_parse("t.csv", text, strlen(text), columns, NULL, err);
+    return from_bytes(text, strlen(text), NULL, err);
 }
 
 static void expect_the_table(sheet *s, const error *err)
@@ -66,7 +71,7 @@ TEST(utf16_reads_in_both_byte_orders)
         for (size_t i = 0; latin[i]; i++)
             wide[2 + 2 * i + big] = latin[i];
         error err;
-        expect_the_table(sheet_parse("t.csv", wide, sizeof wide, columns, NULL, &err), &err);
+        expect_the_table(from_bytes(wide, sizeof wide, NULL, &err), &err);
     }
 }
 
@@ -156,7 +161,7 @@ TEST(guesses_are_reported)
     error err;
     notes messages = {0};
     const char *text = "site,load,disk_byte\n\xe9,1\nTotal,1\n";
-    sheet *s = sheet_parse("t.csv", text, strlen(text), columns, &messages, &err);
+    sheet *s = from_bytes(text, strlen(text), &messages, &err);
     assert_ok(s, err);
     const text_list *warnings = &messages.warnings;
     assert_int_equal(warnings->count, 3);
