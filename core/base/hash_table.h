@@ -8,8 +8,8 @@
  *         ...
  *     HASH_FREE(&table);
  *
- * A slot's address is valid until the next HASH_AT or HASH_REBUILD. The same calls give the same
- * order of slots on every machine. The key UINT64_MAX is stored as UINT64_MAX - 1. */
+ * A slot's address is valid until the next HASH_AT, HASH_REMOVE or HASH_REBUILD. The same calls
+ * give the same order of slots on every machine. The key UINT64_MAX is stored as UINT64_MAX - 1. */
 #pragma once
 
 #include <stdbool.h>
@@ -42,6 +42,13 @@ typedef struct {
 } number_slot;
 typedef HASH_TABLE(number_slot) number_table;
 
+/* A table with a position in some array for each key. */
+typedef struct {
+    uint64_t key;
+    size_t index;
+} index_slot;
+typedef HASH_TABLE(index_slot) index_table;
+
 /* The key's slot, which is added and zeroed if the key is new. */
 #define HASH_AT(t, key) ((__typeof__((t)->slots))hash_at(&(t)->untyped, sizeof *(t)->slots, key))
 /* The key's slot, or NULL. */
@@ -53,6 +60,9 @@ typedef HASH_TABLE(number_slot) number_table;
  * be NULL, to keep all. It may change a slot's value. */
 #define HASH_REBUILD(t, slot_count, keep, context) \
     hash_rebuild(&(t)->untyped, sizeof *(t)->slots, slot_count, keep, context)
+/* Removes the entry in `slot`, which HASH_FIND or HASH_AT gave. */
+#define HASH_REMOVE(t, slot) \
+    hash_remove(&(t)->untyped, sizeof *(t)->slots, (size_t)((slot) - (t)->slots))
 #define HASH_FREE(t) (free((t)->slots), (t)->untyped = (hash_table){0})
 /* A loop in which `slot` points to each entry. */
 #define HASH_EACH(slot, t)                                                                \
@@ -100,4 +110,23 @@ static inline void *hash_at(hash_table *t, size_t slot_bytes, uint64_t key)
         t->count++;
     }
     return slot;
+}
+
+/* Later entries of the same run move back into the hole, so there are no tombstones. */
+static inline void hash_remove(hash_table *t, size_t slot_bytes, size_t hole)
+{
+    char *slots = t->slots;
+    for (size_t at = hole;;) {
+        at = at + 1 == t->slot_count ? 0 : at + 1;
+        const uint64_t *slot = (void *)(slots + at * slot_bytes);
+        if (*slot == HASH_NO_KEY)
+            break;
+        size_t home = hash_home(t, *slot);
+        if (at - home >= at - hole) { /* unsigned, so this holds across the table's end too */
+            memcpy(slots + hole * slot_bytes, slot, slot_bytes);
+            hole = at;
+        }
+    }
+    memset(slots + hole * slot_bytes, 0xff, sizeof(uint64_t));
+    t->count--;
 }

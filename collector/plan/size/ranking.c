@@ -34,17 +34,12 @@ typedef struct {
     size_t place;
 } object;
 
-typedef struct {
-    uint64_t key;
-    uint32_t number; /* the object's, plus 1 */
-} index_slot;
-
 struct ranking {
     rank_rules rules;
     object *objects;
     size_t object_count;
-    HASH_TABLE(index_slot) index;
-    level **lowest; /* for each cache */
+    index_table index; /* each object's, plus 1 */
+    level **lowest;    /* for each cache */
     size_t cache_count;
     uint64_t largest_bytes;
 };
@@ -185,10 +180,10 @@ void ranking_prefetch(const ranking *r, const request *next, size_t count)
     HASH_PREFETCH(&r->index, key_of(&next[3 * PREFETCH_STEP]));
     const index_slot *slot = HASH_FIND(&r->index, key_of(&next[2 * PREFETCH_STEP]));
     if (slot)
-        __builtin_prefetch(&r->objects[slot->number - 1]);
+        __builtin_prefetch(&r->objects[slot->index - 1]);
     slot = HASH_FIND(&r->index, key_of(&next[PREFETCH_STEP]));
     if (slot) {
-        const object *o = &r->objects[slot->number - 1];
+        const object *o = &r->objects[slot->index - 1];
         __builtin_prefetch(&o->level->members[o->place]);
         __builtin_prefetch(&o->level->sums[o->place]);
     }
@@ -210,12 +205,12 @@ double ranking_use(ranking *r, const request *q)
     if (q->size > r->largest_bytes)
         r->largest_bytes = q->size;
     index_slot *slot = HASH_AT(&r->index, key_of(q));
-    if (!slot->number) {
+    if (!slot->index) {
         add_object(r, q);
-        slot->number = (uint32_t)r->object_count;
+        slot->index = r->object_count;
         return INFINITY;
     }
-    object *o = &r->objects[slot->number - 1];
+    object *o = &r->objects[slot->index - 1];
     level *l = o->level;
     uint64_t depth = l->bytes_above + l->bytes - level_bytes_before(l, o->place);
     leave(o);

@@ -5,47 +5,28 @@
 #include "core/base/mem.h"
 #include "core/base/text.h"
 
-static void free_names(batch *b)
+static void free_classes(batch *b)
 {
-    while (b->class_count > CONTENT_COUNT)
+    while (b->class_count)
         free(b->classes[--b->class_count].name);
-}
-
-/* Keeps the slots at most half full. */
-static void resize_classes(batch *b, size_t slot_count)
-{
-    free(b->class_slots);
-    b->slot_count = slot_count;
-    b->class_slots = mem_array(slot_count, sizeof *b->class_slots);
-    b->classes = mem_resize(b->classes, slot_count / 2, sizeof *b->classes);
-    for (size_t id = CONTENT_COUNT; id < b->class_count; id++) {
-        size_t i = b->classes[id].hash >> 32;
-        while (b->class_slots[i & (slot_count - 1)])
-            i++;
-        b->class_slots[i & (slot_count - 1)] = (uint16_t)id;
-    }
+    HASH_FREE(&b->class_ids);
 }
 
 void batch_clear(batch *b)
 {
-    free_names(b);
-    b->class_count = CONTENT_COUNT;
-    if (!b->slot_count)
-        resize_classes(b, 256);
-    memset(b->class_slots, 0, b->slot_count * sizeof *b->class_slots);
-    for (size_t i = 0; i < CONTENT_COUNT; i++)
-        b->classes[i] = (batch_class){.id = REQUEST_NO_CLASS};
+    free_classes(b);
+    while (b->class_count < CONTENT_COUNT)
+        MEM_PUSH(b->classes, b->class_count)->id = REQUEST_NO_CLASS;
     b->count = b->missing = 0;
     b->tally = (line_tally){0};
 }
 
 void batch_free(batch *b)
 {
-    free_names(b);
+    free_classes(b);
     free(b->records);
     free(b->ranges);
     free(b->classes);
-    free(b->class_slots);
 }
 
 void batch_grow(batch *b)
@@ -55,18 +36,15 @@ void batch_grow(batch *b)
     b->ranges = mem_resize(b->ranges, b->capacity, sizeof *b->ranges);
 }
 
-uint16_t batch_add_class(batch *b, span name, uint64_t hash, size_t slot)
+uint16_t batch_add_class(batch *b, span name, uint64_t hash)
 {
     /* Only a batch that is far longer than BATCH_TEXT_BYTES can have this many. */
     if (b->class_count == REQUEST_NO_CLASS)
         return CONTENT_UNKNOWN;
-    size_t id = b->class_count++;
-    b->classes[id] =
-        (batch_class){hash, mem_copy(name.text, name.length, 1), name.length, REQUEST_NO_CLASS};
-    b->class_slots[slot] = (uint16_t)id;
-    if (b->class_count == b->slot_count / 2)
-        resize_classes(b, 2 * b->slot_count);
-    return (uint16_t)id;
+    HASH_AT(&b->class_ids, hash)->index = b->class_count;
+    *MEM_PUSH(b->classes, b->class_count) =
+        (batch_class){mem_copy(name.text, name.length, 1), name.length, REQUEST_NO_CLASS};
+    return (uint16_t)(b->class_count - 1);
 }
 
 void batch_add_unreadable(batch *b, skip_reason reason, span line, line_fault fault)

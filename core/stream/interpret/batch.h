@@ -3,6 +3,7 @@
  */
 #pragma once
 
+#include "core/base/hash_table.h"
 #include "core/log/hash.h"
 #include "core/log/headers.h"
 #include "core/log/scan/layout.h"
@@ -34,7 +35,6 @@ typedef struct {
 } byte_range;
 
 typedef struct {
-    uint64_t hash;
     char *name;
     size_t length;
     uint16_t id; /* in the class table, once the finalizer has looked it up */
@@ -64,9 +64,8 @@ typedef struct {
     size_t count, capacity;
     batch_class *classes; /* the first are the content_kinds, and have no name here */
     size_t class_count;
-    uint16_t *class_slots;
-    size_t slot_count;
-    unsigned missing; /* MISSING_ flags */
+    index_table class_ids; /* by the hash of the name */
+    unsigned missing;      /* MISSING_ flags */
     format_syntax syntax;
     line_tally tally;
 } batch;
@@ -83,7 +82,7 @@ HOT request *batch_next(batch *b)
     return &b->records[b->count];
 }
 
-uint16_t batch_add_class(batch *b, span name, uint64_t hash, size_t slot);
+uint16_t batch_add_class(batch *b, span name, uint64_t hash);
 
 /* The number of a class within the batch. */
 HOT uint16_t batch_class_id(batch *b, span name)
@@ -93,13 +92,8 @@ HOT uint16_t batch_class_id(batch *b, span name)
     if (RARELY(name.length > CLASS_NAME_BYTES))
         name.length = CLASS_NAME_BYTES;
     uint64_t hash = hash_name(name);
-    for (size_t i = hash >> 32;; i++) {
-        uint16_t id = b->class_slots[i & (b->slot_count - 1)];
-        if (RARELY(!id))
-            return batch_add_class(b, name, hash, i & (b->slot_count - 1));
-        if (USUALLY(b->classes[id].hash == hash))
-            return id;
-    }
+    const index_slot *known = HASH_FIND(&b->class_ids, hash);
+    return USUALLY(known) ? (uint16_t)known->index : batch_add_class(b, name, hash);
 }
 
 /* Adds a record for a line that could not be read. */
