@@ -3,6 +3,7 @@
 #include <string.h>
 #include <time.h>
 
+#include "core/base/clock.h"
 #include "core/base/units.h"
 #include "core/net/loop.h"
 
@@ -62,11 +63,11 @@ static void checkpoint_now(void *context)
 {
     agent *a = context;
     add_batch(a);
-    uint64_t began_ns = uv_hrtime();
+    double began_s = clock_monotonic_s();
     bool failed_before = a->checkpoints.failure.kind;
     error err;
     bool ok = state_commit(&a->state, &a->snapshotter, inputs_save(&a->inputs), &err);
-    a->checkpoints.took_s = 1e-9 * (double)(uv_hrtime() - began_ns);
+    a->checkpoints.took_s = clock_monotonic_s() - began_s;
     uint64_t pause_ms = PAUSE_PER_CHECKPOINT * in_ms(a->checkpoints.took_s);
     a->checkpoints.not_before_ms =
         loop_now_ms() + (pause_ms < MAX_PAUSE_MS ? pause_ms : MAX_PAUSE_MS);

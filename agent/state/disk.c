@@ -12,12 +12,9 @@
 bool disk_put(const char *directory, const char *name, const void *bytes, size_t length, error *err)
 {
     char *path = mem_printf("%s/%s", directory, name);
-    file_draft d;
-    bool opened = file_draft_open(&d, path, FILE_STATE, err);
+    bool ok = file_write(path, FILE_STATE, bytes, length, err);
     free(path);
-    if (opened)
-        fwrite(bytes, 1, length, d.file);
-    return opened && file_draft_close(&d, true, err);
+    return ok;
 }
 
 void disk_remove(const char *directory, const char *name)

@@ -21,11 +21,6 @@ typedef struct {
     buffer *out;
 } packer;
 
-static size_t smaller(size_t a, size_t b)
-{
-    return a < b ? a : b;
-}
-
 /* Appends `s` with `cells` a class if that comes to at most `most_bytes`. */
 static bool try_frame(packer *p, snapshot *s, size_t cells, size_t most_bytes)
 {
@@ -131,7 +126,7 @@ static void pack(packer *p, snapshot *s, bool final)
     if (s->sections.length && full_bytes(s) > p->limit_bytes)
         pack_apart(p, s, &s->sections);
     s->id = (snapshot_id){p->stream, p->next, final && p->last > p->next ? p->last : p->next};
-    size_t budget = smaller(p->limit_bytes, full_bytes(s));
+    size_t budget = MIN(p->limit_bytes, full_bytes(s));
     bool done = false;
     for (size_t cells = MAX_CELLS; !done && cells > MIN_GOOD_CELLS; cells = cells * 2 / 3)
         done = try_frame(p, s, cells, budget);
@@ -150,7 +145,7 @@ static void pack(packer *p, snapshot *s, bool final)
 
 void frames_pack(snapshot *s, uint64_t stream, uint64_t *next, size_t limit_bytes, buffer *out)
 {
-    packer p = {stream, *next, 0, smaller(limit_bytes, FRAMES_MAX_BYTES), out};
+    packer p = {stream, *next, 0, MIN(limit_bytes, FRAMES_MAX_BYTES), out};
     pack(&p, s, true);
     *next = p.next;
 }
@@ -159,7 +154,7 @@ size_t frames_length_at(const buffer *frames, size_t offset)
 {
     size_t left = frames->length - offset, length;
     error err;
-    return codec_frame_length(frames->data + offset, left, &length, &err) ? smaller(length, left)
+    return codec_frame_length(frames->data + offset, left, &length, &err) ? MIN(length, left)
                                                                           : left;
 }
 
@@ -262,8 +257,8 @@ static void merge_run(const buffer *frames, size_t start, size_t end, int level,
             buffer_free(&sum->popularity);
             sections_limit(&sum->sections, limit_bytes / 2);
         }
-        packer p = {sum->id.stream, sum->id.first, sum->id.last,
-                    smaller(limit_bytes, FRAMES_MAX_BYTES), out};
+        packer p = {sum->id.stream, sum->id.first, sum->id.last, MIN(limit_bytes, FRAMES_MAX_BYTES),
+                    out};
         pack(&p, sum, true);
         if (p.next <= p.last + 1 && out->length - before < end - start)
             return;

@@ -65,11 +65,7 @@ static void remove_entries(spool *s, size_t index, size_t count)
 }
 
 /* A merged segment comes before those that it replaces. */
-static int compare_segments(const void *a, const void *b)
-{
-    const segment *x = a, *y = b;
-    return x->first != y->first ? COMPARE(x->first, y->first) : COMPARE(y->last, x->last);
-}
+COMPARATOR(compare_segments, segment, ASCENDING(first), DESCENDING(last));
 
 static void list_segments(spool *s, DIR *names)
 {
@@ -201,8 +197,7 @@ static bool merge(spool *s, size_t index, size_t count, int level)
     segment merged = {seg->first, seg[count - 1].last, frames.length, level + 1};
     error err;
     if (ok && (count > 1 || frames.length < before) &&
-        !(ok = disk_put(s->directory, name_of(&merged).text, frames.data ? frames.data : "",
-                        frames.length, &err)))
+        !(ok = disk_put(s->directory, name_of(&merged).text, frames.data, frames.length, &err)))
         notice_warn_limited(&s->disk_limit, "%s", err.text);
     if (ok) {
         for (size_t i = 0; count > 1 && i < count; i++)

@@ -171,21 +171,10 @@ void listing_add(listing *l, const char *pattern, size_t index, bool archive)
     free(parent);
 }
 
-static int compare_files(const void *a, const void *b)
-{
-    const struct stat *x = &((const listing_entry *)a)->status,
-                      *y = &((const listing_entry *)b)->status;
-    return x->st_dev != y->st_dev ? COMPARE(x->st_dev, y->st_dev) : COMPARE(x->st_ino, y->st_ino);
-}
+COMPARATOR(compare_files, listing_entry, ASCENDING(status.st_dev), ASCENDING(status.st_ino));
 
-static int compare_entries(const void *a, const void *b)
-{
-    const listing_entry *x = a, *y = b;
-    int files = compare_files(a, b);
-    return files                ? files
-           : x->role != y->role ? COMPARE(x->role, y->role)
-                                : COMPARE(x->pattern, y->pattern);
-}
+COMPARATOR(compare_entries, listing_entry, compare_files(a, b), ASCENDING(role),
+           ASCENDING(pattern));
 
 void listing_finish(listing *l)
 {

@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "agent/tail/rotation.h"
+#include "core/base/clock.h"
 #include "core/base/mem.h"
 #include "core/base/units.h"
 #include "core/net/loop.h"
@@ -112,11 +113,8 @@ void tail_configure(tail *t, const tail_settings *settings)
  * --rotate-wait to reopen its log. */
 static bool is_unchanged_long_enough(const tail *t, const struct stat *status)
 {
-    struct timespec now;
-    clock_gettime(CLOCK_REALTIME, &now);
-    return (double)(now.tv_sec - status->st_ctim.tv_sec) +
-               1e-9 * (double)(now.tv_nsec - status->st_ctim.tv_nsec) >=
-           t->rotate_wait_s;
+    double changed_s = (double)status->st_ctim.tv_sec + (double)status->st_ctim.tv_nsec / 1e9;
+    return clock_wall_s() - changed_s >= t->rotate_wait_s;
 }
 
 static void report_if_incomplete(tail *t, const log_cursor *cursor)

@@ -40,13 +40,8 @@ static int by_stream(const void *left, const void *right)
     return order ? order : COMPARE(a->from_us, b->from_us);
 }
 
-static int by_names_then_time(const void *left, const void *right)
-{
-    const snapshot *a = *(const snapshot *const *)left, *b = *(const snapshot *const *)right;
-    int order = compare_names(a, b);
-    order = order ? order : COMPARE(a->from_us, b->from_us);
-    return order ? order : COMPARE(a->id.stream, b->id.stream);
-}
+POINTER_COMPARATOR(by_names_then_time, snapshot, compare_names(a, b), ASCENDING(from_us),
+                   ASCENDING(id.stream));
 
 static bool id_contains(snapshot_id outer, snapshot_id inner)
 {

@@ -120,16 +120,6 @@ static const transform *transform_of(size_t bins)
     return &transforms[__builtin_ctzl(bins / FEWEST_BINS)];
 }
 
-static inline double larger(double a, double b)
-{
-    return a > b ? a : b;
-}
-
-static inline double smaller(double a, double b)
-{
-    return a < b ? a : b;
-}
-
 static volume inverse_of(volume v)
 {
     return (volume){v.requests > 0 ? 1 / v.requests : 0, v.bytes > 0 ? 1 / v.bytes : 0};
@@ -145,13 +135,13 @@ static detrended detrend(distribution list, double growth)
         volume_add(&second, a->weight, a->bytes * a->bytes);
     }
     volume unit = inverse_of(s.sum);
-    double weights = larger(1, (unit.requests > 0) + (unit.bytes > 0));
+    double weights = MAX(1, (unit.requests > 0) + (unit.bytes > 0));
     s.mean = (first.requests * unit.requests + first.bytes * unit.bytes) / weights;
     double square = (second.requests * unit.requests + second.bytes * unit.bytes) / weights;
-    double variance = larger(0, square - s.mean * s.mean);
+    double variance = MAX(0, square - s.mean * s.mean);
     /* A class whose reuses come at one exact interval shows less drift than its footprint has. */
-    s.growth_bytes = smaller(growth * s.mean, sqrt(3 * variance));
-    s.variance = larger(0, variance - s.growth_bytes * s.growth_bytes / 3);
+    s.growth_bytes = MIN(growth * s.mean, sqrt(3 * variance));
+    s.variance = MAX(0, variance - s.growth_bytes * s.growth_bytes / 3);
     s.shrink = variance > 0 ? sqrt(s.variance / variance) : 0;
     s.base = s.mean * (1 - s.shrink);
     s.low = s.base + s.shrink * list.points[0].bytes;
@@ -162,7 +152,7 @@ static detrended detrend(distribution list, double growth)
 static double share_of(volume part, volume total)
 {
     volume unit = inverse_of(total);
-    return larger(part.requests * unit.requests, part.bytes * unit.bytes);
+    return MAX(part.requests * unit.requests, part.bytes * unit.bytes);
 }
 
 static output output_of(log_histogram *into, volume weight, double share)
@@ -179,7 +169,7 @@ static void transform_distribution(convolution *c, const linear_grid *grid, cons
     memset(c->in, 0, grid->bins * sizeof *c->in);
     double scale = s->shrink / grid->step, shift = (s->base - offset) / grid->step;
     for (const mass_point *a = s->list.points; a < s->list.points + s->list.count; a++) {
-        double position = larger(0, shift + scale * a->bytes);
+        double position = MAX(0, shift + scale * a->bytes);
         if (position >= (double)grid->bins)
             break;
         int k = (int)position;
@@ -216,7 +206,7 @@ static void output_group(const output *o, const linear_grid *grid, const bin_gro
 {
     double bytes = o->stretch * c->moment / weight_of(c->part);
     log_histogram_add_near(
-        o->into, bytes, larger(o->growth * bytes, grid->step / 2),
+        o->into, bytes, MAX(o->growth * bytes, grid->step / 2),
         (volume){c->part.requests * o->weight.requests, c->part.bytes * o->weight.bytes});
 }
 
@@ -248,8 +238,8 @@ static bin *bins_of(convolution *c, const linear_grid *grid, volume left)
     size_t last = grid->bins - 1;
     for (size_t k = 0; k < grid->bins; k++) {
         bin *b = &c->out[k];
-        *b = (bin){smaller(left.requests, larger(0, b->requests * grid->transform->undamp[k])),
-                   smaller(left.bytes, larger(0, b->bytes * grid->transform->undamp[k]))};
+        *b = (bin){MIN(left.requests, MAX(0, b->requests * grid->transform->undamp[k])),
+                   MIN(left.bytes, MAX(0, b->bytes * grid->transform->undamp[k]))};
         volume_add(&left, *b, -1);
     }
     volume_add(&c->out[last], left, 1);
@@ -263,8 +253,8 @@ static void output_grid(convolution *c, const linear_grid *grid, output *o)
     double coarseness = 0;
     volume low = {0};
     for (size_t k = 0; k < grid->coarse_bins; k++) {
-        coarseness += larger(bins[k].requests, bins[k].bytes) /
-                      (double)(FINE_BINS - grid->coarse_bins + k + 1);
+        coarseness +=
+            MAX(bins[k].requests, bins[k].bytes) / (double)(FINE_BINS - grid->coarse_bins + k + 1);
         volume_add(&low, bins[k], 1);
     }
     o->open = coarseness * o->share > COARSENESS_LIMIT;
@@ -323,12 +313,12 @@ static void convolve_on_grids(convolution *c)
     linear_grid grid = {.bins = FEWEST_BINS, .origin = c->origin};
     while (grid.bins < MOST_BINS && c->range / (double)(grid.bins - 4) > FINE_STEP * c->origin)
         grid.bins *= 2;
-    grid.step = larger(c->range / (double)(grid.bins - 4), larger(c->origin / 1024, 1));
+    grid.step = MAX(c->range / (double)(grid.bins - 4), MAX(c->origin / 1024, 1));
     grid.transform = transform_of(grid.bins);
     for (;;) {
         double coarse_bins = ceil(FINE_BINS - grid.origin / grid.step);
         bool finer =
-            grid.bins == MOST_BINS && coarse_bins > 0 && grid.step > larger(16, c->finest / 16);
+            grid.bins == MOST_BINS && coarse_bins > 0 && grid.step > MAX(16, c->finest / 16);
         grid.coarse_bins = finer ? (size_t)coarse_bins : 0;
         if (!convolve_on_grid(c, &grid))
             return;
@@ -356,19 +346,18 @@ static void prepare(convolution *c, const term *terms, size_t count)
         *a = (addend){.spans = detrend(r->visible_spans, r->growth), .skew = r->skew};
         if (r->reuses.count)
             a->reuses = detrend(r->reuses, r->growth);
-        a->offset = r->reuses.count ? smaller(a->spans.low, a->reuses.low) : a->spans.low;
-        double width = larger(a->spans.high, a->reuses.high) - a->offset;
-        widest = larger(widest, width);
+        a->offset = r->reuses.count ? MIN(a->spans.low, a->reuses.low) : a->spans.low;
+        double width = MAX(a->spans.high, a->reuses.high) - a->offset;
+        widest = MAX(widest, width);
         widths += width;
         c->origin += a->offset;
-        c->finest = smaller(c->finest, smaller(least_above(&a->spans, a->offset),
-                                               least_above(&a->reuses, a->offset)));
+        c->finest = fmin(
+            c->finest, fmin(least_above(&a->spans, a->offset), least_above(&a->reuses, a->offset)));
         all->mean += a->spans.mean;
         all->variance += a->spans.variance;
         all->growth_bytes += a->spans.growth_bytes;
     }
-    c->range =
-        smaller(1.1 * widths, 1.1 * (all->mean - c->origin) + 5 * sqrt(all->variance) + widest);
+    c->range = MIN(1.1 * widths, 1.1 * (all->mean - c->origin) + 5 * sqrt(all->variance) + widest);
 }
 
 /* Convolves, if any output wants it, and frees the addends. */
@@ -387,7 +376,7 @@ static void finish(convolution *c, bool any_open)
 static void add_growth(output *o, const addend *a, const detrended *all, double share)
 {
     double bytes = all->mean - a->spans.mean + a->reuses.mean;
-    double others = larger(0, all->growth_bytes - a->spans.growth_bytes);
+    double others = MAX(0, all->growth_bytes - a->spans.growth_bytes);
     if (bytes > 0) {
         o->growth += share * (others + a->reuses.growth_bytes) / bytes;
         o->stretch += share * a->skew * others / bytes;

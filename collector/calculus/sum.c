@@ -157,12 +157,8 @@ typedef struct {
     size_t index;
 } indexed_class;
 
-static int by_name_then_index(const void *left, const void *right)
-{
-    const indexed_class *a = left, *b = right;
-    int order = strcmp(a->class->name, b->class->name);
-    return order ? order : COMPARE(a->index, b->index);
-}
+COMPARATOR(by_name_then_index, indexed_class, strcmp(a->class->name, b->class->name),
+           ASCENDING(index));
 
 snapshot *calculus_sum_by_name(const snapshot *window, const descriptor *const *classes,
                                size_t count)

@@ -7,10 +7,7 @@
 #include "core/base/mem.h"
 #include "core/base/notice.h"
 
-static int by_name(const void *a, const void *b)
-{
-    return strcmp((*(const command *const *)a)->name, (*(const command *const *)b)->name);
-}
+POINTER_COMPARATOR(by_name, command, strcmp(a->name, b->name));
 
 const command **cli_commands(const command *collect)
 {

@@ -9,6 +9,7 @@
 #include "collector/source/sink.h"
 #include "collector/tracegen/spans.h"
 #include "collector/tracegen/writer.h"
+#include "core/base/clock.h"
 #include "core/base/mem.h"
 #include "core/base/notice.h"
 #include "core/base/units.h"
@@ -48,13 +49,6 @@ static const option_spec options[] = {
     {NULL},
 };
 
-static int64_t now_us(clockid_t clock)
-{
-    struct timespec now;
-    clock_gettime(clock, &now);
-    return now.tv_sec * US_PER_S + now.tv_nsec / 1000;
-}
-
 /* Writes each request once the steady clock, less `offset_us`, has reached its time. */
 static void write_paced(trace_writer *w, FILE *file, const synthetic_request *requests,
                         size_t count, int64_t offset_us)
@@ -63,7 +57,7 @@ static void write_paced(trace_writer *w, FILE *file, const synthetic_request *re
         int64_t at_us = requests[done].time_us + offset_us;
         struct timespec at = {at_us / US_PER_S, at_us % US_PER_S * 1000};
         clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &at, NULL);
-        for (at_us = now_us(CLOCK_MONOTONIC) - offset_us;
+        for (at_us = (int64_t)(US_PER_S * clock_monotonic_s()) - offset_us;
              due < count && requests[due].time_us <= at_us;)
             due++;
         trace_write(w, requests + done, due - done);
@@ -76,7 +70,7 @@ static void write_trace(const settings *s, const popularity_list *spans, uint64_
 {
     generator *g = generator_new(spans, (double)requests, (uint64_t)s->seed);
     trace_writer *w = trace_writer_new((trace_format)s->format, spans, to_link, file);
-    int64_t offset_us = now_us(CLOCK_MONOTONIC) - spans_times(spans).from_us;
+    int64_t offset_us = (int64_t)(US_PER_S * clock_monotonic_s()) - spans_times(spans).from_us;
     synthetic_request batch[BATCH_REQUESTS];
     for (size_t count; requests && !ferror(file); requests -= count) {
         count = requests < BATCH_REQUESTS ? requests : BATCH_REQUESTS;
@@ -115,7 +109,7 @@ static double set_times(const command_call *call, popularity_list *spans)
     double factor = s->rate ? s->rate * (double)(all.until_us - all.from_us) / US_PER_S / load : 1;
     int64_t start_us = options_given(call->options, "start")
                            ? llround(fmin(fmax(s->start_s, 0), LATEST_S) * US_PER_S)
-                       : s->pace ? now_us(CLOCK_REALTIME)
+                       : s->pace ? (int64_t)(US_PER_S * clock_wall_s())
                                  : all.from_us;
     for (popularity_span *span = spans->items; span < spans->items + spans->count; span++) {
         span_scale(span, factor);

@@ -118,13 +118,8 @@ static double closeness(overlap o)
                      : o.both.requests / fmax(1, fmin(o.first.requests, o.second.requests));
 }
 
-static int closest_first(const void *left, const void *right)
-{
-    const pair *a = left, *b = right;
-    int order = COMPARE(closeness(b->overlap), closeness(a->overlap));
-    order = order ? order : COMPARE(a->first, b->first);
-    return order ? order : COMPARE(a->second, b->second);
-}
+COMPARATOR(closest_first, pair, COMPARE(closeness(b->overlap), closeness(a->overlap)),
+           ASCENDING(first), ASCENDING(second));
 
 static void add_pair(const catalogues *c, const pair *p, report_table *table)
 {

@@ -9,6 +9,7 @@
 
 #include "collector/demo/process.h"
 #include "core/base/buffer.h"
+#include "core/base/file.h"
 #include "core/base/mem.h"
 #include "core/net/http_client.h"
 
@@ -51,8 +52,8 @@ static bool blame(fleet *f, const char *name, error *err)
         return error_set(err, "interrupted");
     buffer said = {0};
     if (buffer_read_file(&said, path_of(f, name, ".out"), MOST_LOG_BYTES, err))
-        error_fill(err, ERROR_INPUT, "%s failed:\n%.*s", name,
-                   said.length ? (int)said.length - 1 : 0, said.length ? said.data : "");
+        error_set(err, "%s failed:\n%.*s", name, said.length ? (int)said.length - 1 : 0,
+                  said.length ? said.data : "");
     buffer_free(&said);
     return false;
 }
@@ -100,8 +101,8 @@ fleet *fleet_start(const char *listen, error *err)
     const char *scratch = getenv("TMPDIR");
     char *directory = mem_printf("%s/cacheprint-demo-XXXXXX", scratch ? scratch : "/tmp");
     if (!mkdtemp(directory)) {
-        error_fill(err, ERROR_INPUT, "%s: %s. Set TMPDIR to a directory that can be written",
-                   directory, strerror(errno));
+        error_set(err, "%s: %s. Set TMPDIR to a directory that can be written", directory,
+                  strerror(errno));
         free(directory);
         return NULL;
     }
@@ -204,7 +205,7 @@ json_t *fleet_get(fleet *f, const char *path, error *err)
         fclose(out);
     json_t *answer = ok ? json_loadb(body, length, 0, NULL) : NULL;
     if (!out || (ok && !answer))
-        error_fill(err, ERROR_INPUT, "%s: the answer cannot be read", url);
+        error_set(err, "%s: the answer cannot be read", url);
     free(body);
     free(url);
     return answer;
@@ -237,12 +238,7 @@ bool fleet_await_run(fleet *f, const char *planner, error *err)
 const char *fleet_write(fleet *f, const char *name, const char *content, error *err)
 {
     const char *path = path_of(f, name, "");
-    FILE *file = fopen(path, "w");
-    bool written = file && fputs(content, file) >= 0;
-    if (file && fclose(file) == 0 && written)
-        return path;
-    error_fill(err, ERROR_INPUT, "%s: %s. Check that its disk has room", path, strerror(errno));
-    return NULL;
+    return file_write(path, FILE_OUTPUT, content, strlen(content), err) ? path : NULL;
 }
 
 bool fleet_configure(fleet *f, const char *yaml, error *err)

@@ -21,8 +21,7 @@ static char *find_program(const char *name, error *err)
     char *path = mem_printf("%.*s/%s", slash ? (int)(slash - own) : 1, slash ? own : ".", name);
     if (access(path, X_OK) == 0)
         return path;
-    error_fill(err, ERROR_INPUT, "%s: %s. Install %s beside cacheprint", path, strerror(errno),
-               name);
+    error_set(err, "%s: %s. Install %s beside cacheprint", path, strerror(errno), name);
     free(path);
     return NULL;
 }
@@ -56,7 +55,7 @@ bool process_start(process *p, const text_list *words, process_streams streams, 
     if (id == 0)
         become(path, arguments, ends[0], streams.log_path);
     if (id < 0)
-        error_fill(err, ERROR_INPUT, "%s: cannot start it: %s", path, strerror(errno));
+        error_set(err, "%s: cannot start it: %s", path, strerror(errno));
     if (ends[0] >= 0)
         close(ends[0]);
     *p = (process){id > 0 ? id : 0, ends[1] >= 0 ? fdopen(ends[1], "w") : NULL};

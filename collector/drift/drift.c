@@ -72,14 +72,10 @@ static watch **slot_of(drift *d, const char *server)
     pop_watches *caches = &d->caches;
     if (!server)
         return &caches->pop;
-    size_t low = 0, high = caches->server_count;
-    while (low < high) {
-        size_t middle = (low + high) / 2;
-        int order = strcmp(caches->servers[middle]->server, server);
-        if (order == 0)
-            return &caches->servers[middle];
-        *(order < 0 ? &low : &high) = middle + (order < 0);
-    }
+    size_t low =
+        BISECT(i, 0, caches->server_count, strcmp(caches->servers[i]->server, server) >= 0);
+    if (low < caches->server_count && strcmp(caches->servers[low]->server, server) == 0)
+        return &caches->servers[low];
     (void)MEM_PUSH(caches->servers, caches->server_count);
     watch **slot = caches->servers + low;
     memmove(slot + 1, slot, (caches->server_count - 1 - low) * sizeof *slot);

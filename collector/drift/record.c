@@ -97,10 +97,7 @@ static void set_window_variances(record *r)
             side->window_variance = record_ratio(side->hits * side->hits, side->all);
 }
 
-static int by_key(const void *a, const void *b)
-{
-    return COMPARE(((const record_class *)a)->key, ((const record_class *)b)->key);
-}
+COMPARATOR(by_key, record_class, ASCENDING(key));
 
 record record_of(const snapshot *s, double cache_bytes, double age_s)
 {

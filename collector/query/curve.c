@@ -17,10 +17,7 @@ static double top_size(const curve *c)
     return fmax(1000, fmax(curve_deepest_bytes(c), snapshot_footprint_bytes(curve_sum(c))));
 }
 
-static int by_size(const void *a, const void *b)
-{
-    return COMPARE(*(const double *)a, *(const double *)b);
-}
+COMPARATOR(by_size, double, COMPARE(*a, *b));
 
 /* `steps` are those of one decade, in hundredths, and end in 0. */
 static number_list sizes_between(double bottom, double top, const int *steps, double cache_bytes)

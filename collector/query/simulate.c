@@ -24,10 +24,7 @@ static routing *read_plan(const simulate_question *q, simulate_answer *a, notes 
     return r;
 }
 
-static int by_class(const void *a, const void *b)
-{
-    return strcmp(((const simulate_row *)a)->class_name, ((const simulate_row *)b)->class_name);
-}
+COMPARATOR(by_class, simulate_row, strcmp(a->class_name, b->class_name));
 
 /* Adds the rows of a candidate's caches from `first` to before `end`, taken together. */
 static void add_rows(simulate_result *r, const simulate_answer *a, cache *const *caches,
@@ -50,11 +47,7 @@ static void add_rows(simulate_result *r, const simulate_answer *a, cache *const 
     mem_sort(r->rows + whole + 1, r->row_count - whole - 1, sizeof *r->rows, by_class);
 }
 
-static int by_score(const void *left, const void *right)
-{
-    const simulate_result *a = left, *b = right;
-    return a->score != b->score ? COMPARE(b->score, a->score) : COMPARE(a->what, b->what);
-}
+COMPARATOR(by_score, simulate_result, DESCENDING(score), ASCENDING(what));
 
 static void read_results(const simulation *s, simulate_answer *a)
 {

@@ -77,12 +77,7 @@ bool heatmap_add(void *context, const snapshot *window, error *err)
     return true;
 }
 
-static int by_bytes(const void *left, const void *right)
-{
-    const class_map *a = *(class_map *const *)left, *b = *(class_map *const *)right;
-    int order = COMPARE(b->total.bytes, a->total.bytes);
-    return order ? order : strcmp(a->name, b->name);
-}
+POINTER_COMPARATOR(by_bytes, class_map, DESCENDING(total.bytes), strcmp(a->name, b->name));
 
 /* The top of the octave at which `requests`, one number an octave, add up to `wanted`. */
 static double reached_at(const double *requests, unsigned count, double wanted,

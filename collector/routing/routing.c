@@ -30,12 +30,7 @@ void routing_free(routing *r)
     free(r);
 }
 
-static int by_class_and_row(const void *left, const void *right)
-{
-    const provision_share *a = left, *b = right;
-    int order = strcmp(a->class_name, b->class_name);
-    return order ? order : COMPARE(a->row, b->row);
-}
+COMPARATOR(by_class_and_row, provision_share, strcmp(a->class_name, b->class_name), ASCENDING(row));
 
 static void add_ranges(routing *r, const provision_sites *sites)
 {

@@ -5,6 +5,7 @@
 
 #include "collector/service/service.h"
 #include "collector/store/ingest/ingest.h"
+#include "core/base/clock.h"
 #include "core/base/mem.h"
 #include "core/base/notice.h"
 #include "core/net/loop.h"
@@ -52,7 +53,7 @@ static void postpone_merges(maintainer *m)
 {
     error ignored;
     store_begin(m->store);
-    store_reschedule_merges(m->store, m->job.span.pop, service_now_s() + RETRY_S);
+    store_reschedule_merges(m->store, m->job.span.pop, clock_wall_s() + RETRY_S);
     store_commit(m->store, &ignored);
 }
 
@@ -66,7 +67,7 @@ static void on_computed(void *job, const error *failure)
     if (failure && c == &merge_task)
         postpone_merges(m);
     bool ok = !failure && save(m);
-    m->retry_at_s[m->turn] = ok ? 0 : store_monotonic_s() + 1;
+    m->retry_at_s[m->turn] = ok ? 0 : clock_monotonic_s() + 1;
     for (size_t i = 0; ok && c == &merge_task && i < m->job.merge_count; i++)
         service_tell_merged(m->service, m->job.merges[i].merge);
     task_job_clear(&m->job);
@@ -95,7 +96,7 @@ static bool start_task(maintainer *m, const retention_rules *rules, double now_s
     for (size_t i = 0; i < COUNT_OF(tasks); i++) {
         m->turn = (m->turn + 1) % COUNT_OF(tasks);
         m->job = (task_job){now_s, *rules};
-        if (store_monotonic_s() >= m->retry_at_s[m->turn] &&
+        if (clock_monotonic_s() >= m->retry_at_s[m->turn] &&
             tasks[m->turn]->find(m->store, &m->job)) {
             service_run(m->service, SERVICE_MAINTENANCE, compute, on_computed, m);
             return true;
@@ -110,7 +111,7 @@ static void on_timer(uv_timer_t *timer)
     if (m->busy || service_stopping(m->service))
         return;
     const retention_rules *rules = &service_settings_of(m->service)->retention;
-    double now_s = service_now_s();
+    double now_s = clock_wall_s();
     bool more = expire(m, rules, now_s);
     m->busy = start_task(m, rules, now_s);
     m->settled = !m->busy && !more;
@@ -125,7 +126,7 @@ static void repair(maintainer *m, int64_t frame)
     notice_warn_limited(&m->damage_limit, "stored frame %lld is damaged. Check the disk",
                         (long long)frame);
     store_begin(m->store);
-    ingest_repair(m->store, frame, service_now_s());
+    ingest_repair(m->store, frame, clock_wall_s());
     service_commit(m->service, &err);
 }
 

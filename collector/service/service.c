@@ -8,6 +8,7 @@
 
 #include "collector/commands/command.h"
 #include "collector/service/workers.h"
+#include "core/base/clock.h"
 #include "core/base/mem.h"
 #include "core/base/notice.h"
 #include "core/net/http_client.h"
@@ -64,13 +65,6 @@ bool service_stopping(const service *s)
 const service_settings *service_settings_of(const service *s)
 {
     return s->now.settings;
-}
-
-double service_now_s(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_REALTIME, &now);
-    return (double)now.tv_sec + (double)now.tv_nsec / 1e9;
 }
 
 void service_signal(service *s, const char *name, json_t *detail)
@@ -271,7 +265,7 @@ static void on_tick(uv_timer_t *timer)
     systemd_alive();
     after_job(s, 0);
     if (!s->stopping) {
-        EACH_MODULE(s, on_tick, service_now_s());
+        EACH_MODULE(s, on_tick, clock_wall_s());
     }
 }
 

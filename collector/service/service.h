@@ -51,9 +51,6 @@ bool service_check_publishing(const service_settings *settings, error *err);
 /* A job may keep this until it is done. */
 const service_settings *service_settings_of(const service *s);
 
-/* The wall clock, in epoch seconds. */
-double service_now_s(void);
-
 /* Whether a request may have a job in the lane. If not, it has been answered. */
 bool service_admit(service *s, service_lane lane, http_request *request);
 

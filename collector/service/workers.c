@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "collector/store/merge/mergers.h"
+#include "core/base/clock.h"
 #include "core/base/mem.h"
 #include "core/net/loop.h"
 
@@ -65,7 +66,7 @@ static void perform(lanes *l, task *t, store **reader)
     store *s = *reader;
     if (!s)
         return;
-    double until_s = t->seconds ? store_monotonic_s() + t->seconds : 0;
+    double until_s = t->seconds ? clock_monotonic_s() + t->seconds : 0;
     store_set_job(s, (store_job){&l->stopping, until_s, t->frame_bytes, l->mergers});
     store_begin(s);
     t->ok = store_in_time(s, &t->err) && t->work(t->job, s, &t->err);

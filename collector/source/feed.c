@@ -87,10 +87,7 @@ static void memory_close(feed *f)
     free(m);
 }
 
-static int by_feed_order(const void *a, const void *b)
-{
-    return feed_order(*(snapshot *const *)a, *(snapshot *const *)b);
-}
+POINTER_COMPARATOR(by_feed_order, snapshot, feed_order(a, b));
 
 feed *feed_of_snapshots(snapshot *const *snapshots, size_t count)
 {

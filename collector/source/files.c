@@ -178,20 +178,11 @@ static void close_feed(feed *base)
     file_feed_free((file_feed *)base);
 }
 
-static int by_feed_order(const void *a, const void *b)
-{
-    return feed_order(((const entry *)a)->head, ((const entry *)b)->head);
-}
+COMPARATOR(by_feed_order, entry, feed_order(a->head, b->head));
 
 /* A stream's snapshots by their numbers, with the widest and the newest first. */
-static int by_id(const void *left, const void *right)
-{
-    const snapshot *a = ((const entry *)left)->head, *b = ((const entry *)right)->head;
-    int order = COMPARE(a->id.stream, b->id.stream);
-    order = order ? order : COMPARE(a->id.first, b->id.first);
-    order = order ? order : COMPARE(b->id.last, a->id.last);
-    return order ? order : COMPARE(b->revision, a->revision);
-}
+COMPARATOR(by_id, entry, ASCENDING(head->id.stream), ASCENDING(head->id.first),
+           DESCENDING(head->id.last), DESCENDING(head->revision));
 
 static void drop_repeats(file_feed *f)
 {

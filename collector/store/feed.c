@@ -62,12 +62,7 @@ static void list_entries(stored_feed *f, const selection *of_pop, bool hours, bo
     }
 }
 
-static int by_start(const void *left, const void *right)
-{
-    const entry *a = left, *b = right;
-    return a->span.start_s != b->span.start_s ? COMPARE(a->span.start_s, b->span.start_s)
-                                              : COMPARE(a->place, b->place);
-}
+COMPARATOR(by_start, entry, ASCENDING(span.start_s), ASCENDING(place));
 
 static bool too_much(double bytes, double limit, const char *what, error *err)
 {

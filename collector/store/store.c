@@ -7,6 +7,7 @@
 #include <uv.h>
 
 #include "collector/store/driver.h"
+#include "core/base/clock.h"
 #include "core/base/file.h"
 #include "core/base/mem.h"
 
@@ -162,7 +163,7 @@ bool store_in_time(const store *s, error *err)
 {
     if (s->job.stopping && *s->job.stopping)
         return error_set(err, "the collector is stopping. Ask again when it is back");
-    return !s->job.until_s || store_monotonic_s() < s->job.until_s ||
+    return !s->job.until_s || clock_monotonic_s() < s->job.until_s ||
            error_set(err,
                      "the query ran past --query-timeout. Ask about a shorter time or one POP");
 }
@@ -171,11 +172,6 @@ bool store_expired(const store *s)
 {
     error ignored;
     return !store_in_time(s, &ignored);
-}
-
-double store_monotonic_s(void)
-{
-    return (double)uv_hrtime() / 1e9;
 }
 
 /* Appends the frame to `bytes`, and decodes it by `decode`. If that fails, it appends nothing. */

@@ -55,7 +55,7 @@ bool store_backup(const char *directory, const char *path, error *err);
 /* Zeroed, a job has no limits. */
 typedef struct {
     const atomic_bool *stopping;
-    double until_s;               /* on the clock of store_monotonic_s() */
+    double until_s;               /* on the clock of clock_monotonic_s() */
     double frame_bytes;           /* of all that one feed selects */
     struct merger_cache *mergers; /* see merge/mergers.h; may be NULL */
 } store_job;
@@ -64,8 +64,6 @@ void store_set_job(store *s, store_job job);
 /* False once the job is out of time, or the collector is stopping. */
 bool store_in_time(const store *s, error *err);
 bool store_expired(const store *s);
-double store_monotonic_s(void);
-
 /* ---- Frames: encoded snapshots, by id ---- */
 
 /* Appends a frame's bytes to `out`, if its checksum is right. */

@@ -137,11 +137,7 @@ static void find_step(stream *s, const timetable *t, double count)
     double total = t->sums[t->steps];
     double periods = count < total ? 0 : floor((count - total) / t->in_period) + 1;
     double skipped = periods * t->in_period, within = fmin(count - skipped, total * (1 - 1e-15));
-    size_t step = 0;
-    for (size_t high = t->steps; high - step > 1;) {
-        size_t middle = (step + high) / 2;
-        *(t->sums[middle] <= within ? &step : &high) = middle;
-    }
+    size_t step = BISECT(i, 1, t->steps, t->sums[i] > within) - 1;
     double start_s = step_start(t, step);
     s->slope_s =
         (step_start(t, step + 1) - start_s) / fmax(t->sums[step + 1] - t->sums[step], 1e-30);

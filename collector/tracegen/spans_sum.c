@@ -29,11 +29,7 @@ typedef struct {
 /* When, in steps, the class has had so many requests. */
 static double step_of(const addend *a, size_t steps, double requests)
 {
-    size_t low = 0;
-    for (size_t high = steps; high - low > 1;) {
-        size_t middle = (low + high) / 2;
-        *(a->sums[middle] <= requests ? &low : &high) = middle;
-    }
+    size_t low = BISECT(i, 1, steps, a->sums[i] > requests) - 1;
     return (double)low +
            fmin(1, (requests - a->sums[low]) / fmax(a->sums[low + 1] - a->sums[low], 1e-30));
 }

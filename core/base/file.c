@@ -80,6 +80,16 @@ bool file_draft_close(file_draft *d, bool keep, error *err)
     return ok;
 }
 
+bool file_write(const char *path, file_kind kind, const void *bytes, size_t length, error *err)
+{
+    file_draft d;
+    if (!file_draft_open(&d, path, kind, err))
+        return false;
+    if (length)
+        fwrite(bytes, 1, length, d.file);
+    return file_draft_close(&d, true, err);
+}
+
 FILE *file_temporary(const char *directory, error *err)
 {
     const char *cure = directory ? "Check its disk and permissions"

@@ -30,6 +30,9 @@ bool file_draft_open(file_draft *d, const char *path, file_kind kind, error *err
  * name is as it was. Without `keep` it does not touch `err`. */
 bool file_draft_close(file_draft *d, bool keep, error *err);
 
+/* Those two steps, for bytes that are all in memory. */
+bool file_write(const char *path, file_kind kind, const void *bytes, size_t length, error *err);
+
 /* Makes the creation, renaming or removal of `path` survive a power cut. */
 bool file_sync_name(const char *path);
 

@@ -26,13 +26,13 @@ typedef struct {
 } hash_table;
 
 /* The type of a table. A zeroed one is empty. It doubles when it is three quarters full. */
-#define HASH_TABLE(slot_type)         \
-    union {                           \
-        struct {                      \
-            slot_type *slots;         \
-            size_t slot_count, count; \
-        };                            \
-        hash_table untyped;           \
+#define HASH_TABLE(slot_type)             \
+    union {                               \
+        struct {                          \
+            __typeof__(slot_type) *slots; \
+            size_t slot_count, count;     \
+        };                                \
+        hash_table untyped;               \
     }
 
 /* A table with a number for each key. */

@@ -1,5 +1,6 @@
-/* Allocation that cannot fail: with no memory left, the program says so and aborts. Sizes that
- * come from input are checked against a stated limit first. Release everything with free(). */
+/* Allocation and arrays. Allocation cannot fail: with no memory left, the program says so and
+ * aborts. Sizes that come from input are checked against a stated limit first. Release everything
+ * with free(). */
 #pragma once
 
 #include <stddef.h>
@@ -7,6 +8,10 @@
 #include "core/base/error.h"
 
 #define COUNT_OF(array) (sizeof(array) / sizeof *(array))
+#ifndef MIN /* <sys/param.h> has the same */
+#define MIN(a, b) (((a) < (b)) ? (a) : (b))
+#define MAX(a, b) (((a) > (b)) ? (a) : (b))
+#endif
 #define MEM_NEVER_NULL __attribute__((returns_nonnull, warn_unused_result))
 
 /* Says so and aborts, for a library that could not allocate. */
@@ -35,3 +40,42 @@ void mem_sort(void *array, size_t count, size_t item_bytes,
 
 /* -1, 0 or 1, for comparison functions. */
 #define COMPARE(a, b) (((a) > (b)) - ((a) < (b)))
+
+/* Defines a comparison function for mem_sort() or bsearch(). Each of its one to five keys compares
+ * two items through the pointers `a` and `b`, and the first that is not 0 decides:
+ *
+ *     COMPARATOR(largest_first, object, DESCENDING(bytes), strcmp(a->name, b->name));
+ *
+ * POINTER_COMPARATOR is for an array of pointers to `type`. */
+#define COMPARATOR(name, type, ...) \
+    COMPARATOR_OF(name, type, left, right, __VA_ARGS__, 0, 0, 0, 0, 0)
+#define POINTER_COMPARATOR(name, type, ...)                                                      \
+    COMPARATOR_OF(name, type, *(void *const *)left, *(void *const *)right, __VA_ARGS__, 0, 0, 0, \
+                  0, 0)
+#define ASCENDING(field) COMPARE(a->field, b->field)
+#define DESCENDING(field) COMPARE(b->field, a->field)
+
+#define COMPARATOR_OF(name, type, to_a, to_b, k1, k2, k3, k4, k5, k6, ...)                  \
+    static int name(const void *left, const void *right)                                    \
+    {                                                                                       \
+        const type *a = (to_a), *b = (to_b);                                                \
+        int order;                                                                          \
+        return (order = (k1)) || (order = (k2)) || (order = (k3)) || (order = (k4)) ? order \
+                                                                                    : (k5); \
+    }                                                                                       \
+    _Static_assert((k6) == 0, "at most five keys")
+
+/* Binary search: the first `i` from `from` up to `until` for which `condition` holds, or else
+ * `until`. Once it holds, it must hold for every later `i`. */
+#define BISECT(i, from, until, condition)                  \
+    ({                                                     \
+        size_t bisect_low = (from), bisect_high = (until); \
+        while (bisect_low < bisect_high) {                 \
+            size_t i = (bisect_low + bisect_high) / 2;     \
+            if (condition)                                 \
+                bisect_high = (i);                         \
+            else                                           \
+                bisect_low = (i) + 1;                      \
+        }                                                  \
+        bisect_low;                                        \
+    })

@@ -5,30 +5,15 @@
 
 enum { SENTENCE_BYTES = 2048 };
 
-__attribute__((format(printf, 2, 0))) static void add(text_list *list, const char *format,
-                                                      va_list arguments)
+void notes_put(notes *n, bool is_warning, const char *format, ...)
 {
     char text[SENTENCE_BYTES];
+    va_list arguments;
+    va_start(arguments, format);
     vsnprintf(text, sizeof text, format, arguments);
-    text_list_intern(list, text);
-}
-
-void notes_add(notes *n, const char *format, ...)
-{
-    va_list arguments;
-    va_start(arguments, format);
-    if (n)
-        add(&n->remarks, format, arguments);
     va_end(arguments);
-}
-
-void notes_warn(notes *n, const char *format, ...)
-{
-    va_list arguments;
-    va_start(arguments, format);
     if (n)
-        add(&n->warnings, format, arguments);
-    va_end(arguments);
+        text_list_intern(is_warning ? &n->warnings : &n->remarks, text);
 }
 
 void notes_clear(notes *n)

@@ -12,7 +12,8 @@ typedef struct {
 } notes;
 
 /* Each does nothing if `n` is NULL. */
-PRINTF_LIKE(2) void notes_add(notes *n, const char *format, ...);
-PRINTF_LIKE(2) void notes_warn(notes *n, const char *format, ...);
+#define notes_add(n, ...) notes_put(n, false, __VA_ARGS__)
+#define notes_warn(n, ...) notes_put(n, true, __VA_ARGS__)
+PRINTF_LIKE(3) void notes_put(notes *n, bool is_warning, const char *format, ...);
 
 void notes_clear(notes *n);

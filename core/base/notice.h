@@ -9,17 +9,19 @@
 /* Sets the name that each message starts with. `program` must outlive every call. */
 void notice_name_program(const char *program);
 
-PRINTF_LIKE(1) void notice_info(const char *format, ...);
-PRINTF_LIKE(1) void notice_warn(const char *format, ...);
+#define notice_info(...) notice_print("", NULL, __VA_ARGS__)
+#define notice_warn(...) notice_print("warning: ", NULL, __VA_ARGS__)
 
 /* The state of one kind of warning that may repeat. Starts zeroed; one thread's own. */
 typedef struct {
-    int64_t quiet_until_s;
+    double quiet_until_s;
     uint64_t held_back;
 } notice_limit;
 
 /* Warns at most once a minute, and then says how many like it were held back. */
-PRINTF_LIKE(2) void notice_warn_limited(notice_limit *limit, const char *format, ...);
+#define notice_warn_limited(limit, ...) notice_print("warning: ", limit, __VA_ARGS__)
+
+PRINTF_LIKE(3) void notice_print(const char *level, notice_limit *limit, const char *format, ...);
 
 /* Prints the error and returns the exit status that goes with it. */
 int notice_failure(const error *err);

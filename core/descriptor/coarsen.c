@@ -60,14 +60,7 @@ static size_t join_down_to(cell_run *runs, size_t count, size_t most)
     double limits[LIMIT_STEPS] = {1e-6};
     for (size_t i = 1; i < LIMIT_STEPS; i++)
         limits[i] = limits[i - 1] * 1.5;
-    size_t low = 0, high = LIMIT_STEPS - 1;
-    while (low < high) {
-        size_t middle = (low + high) / 2;
-        if (leaves_more(runs, count, limits[middle], most))
-            low = middle + 1;
-        else
-            high = middle;
-    }
+    size_t low = BISECT(i, 0, LIMIT_STEPS - 1, !leaves_more(runs, count, limits[i], most));
     return join(runs, count, limits[low]);
 }
 
@@ -81,7 +74,8 @@ static void coarsen_reuses(descriptor *d, cell_run *runs, size_t most)
 {
     for (size_t i = 0; i < d->reuse_count; i++) {
         const reuse_cell *c = &d->reuses[i];
-        runs[i] = (cell_run){c->t, grid_s_middle(c->s), share_of(c->weight, d->total), c->weight, i};
+        runs[i] =
+            (cell_run){c->t, grid_s_middle(c->s), share_of(c->weight, d->total), c->weight, i};
     }
     d->reuse_count = join_down_to(runs, d->reuse_count, most);
     for (size_t i = 0; i < d->reuse_count; i++)
@@ -97,8 +91,7 @@ static void coarsen_spans(descriptor *d, cell_run *runs, size_t most)
     }
     d->span_count = join_down_to(runs, d->span_count, most);
     for (size_t i = 0; i < d->span_count; i++)
-        d->spans[i] =
-            (span_cell){runs[i].row, grid_s_cell(runs[i].bytes), runs[i].weight.requests};
+        d->spans[i] = (span_cell){runs[i].row, grid_s_cell(runs[i].bytes), runs[i].weight.requests};
 }
 
 static void coarsen_depths(descriptor *d, cell_run *runs, size_t most)
@@ -106,7 +99,7 @@ static void coarsen_depths(descriptor *d, cell_run *runs, size_t most)
     for (size_t i = 0; i < d->depth_count; i++) {
         const depth_cell *c = &d->depths[i];
         runs[i] = (cell_run){0, grid_depth_at(c->cell, (c->low + c->high) / 2u),
-                          share_of(c->weight, d->total), c->weight, i};
+                             share_of(c->weight, d->total), c->weight, i};
     }
     d->depth_count = join_down_to(runs, d->depth_count, most);
     for (size_t i = 0; i < d->depth_count; i++)
@@ -117,7 +110,8 @@ static void coarsen_depths(descriptor *d, cell_run *runs, size_t most)
 
 void descriptor_coarsen(descriptor *d, size_t most_reuses)
 {
-    cell_run *runs = mem_resize(NULL, d->reuse_count + d->span_count + d->depth_count, sizeof *runs);
+    cell_run *runs =
+        mem_resize(NULL, d->reuse_count + d->span_count + d->depth_count, sizeof *runs);
     if (d->reuse_count > most_reuses)
         coarsen_reuses(d, runs, most_reuses);
     if (d->span_count > most_reuses)

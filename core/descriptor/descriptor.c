@@ -22,11 +22,7 @@ static int by_one_index(const void *a, const void *b)
     return *(const uint16_t *)a - *(const uint16_t *)b;
 }
 
-static int by_two_indexes(const void *left, const void *right)
-{
-    const uint16_t *a = left, *b = right;
-    return a[0] != b[0] ? a[0] - b[0] : a[1] - b[1];
-}
+COMPARATOR(by_two_indexes, uint16_t, a[0] - b[0], a[1] - b[1]);
 
 #define CELL_KIND(type, weights, compare) sizeof(type), offsetof(type, weights), compare
 

@@ -30,14 +30,7 @@ static void add_misses(miss_sums *steps, size_t fits_from, size_t until, double 
 
 static size_t first_size_point_older_than(const snapshot *s, double age_s)
 {
-    size_t low = 0, high = s->size_point_count;
-    while (low < high) {
-        size_t middle = (low + high) / 2;
-        bool older = s->size_points[middle].eviction_age_s > age_s;
-        low = older ? low : middle + 1;
-        high = older ? middle : high;
-    }
-    return low;
+    return BISECT(i, 0, s->size_point_count, s->size_points[i].eviction_age_s > age_s);
 }
 
 /* A sampled object is taken to miss once, and again at each later use if those lie further apart

@@ -51,10 +51,7 @@ void sample_limit(key_sample *s, size_t most)
     free(priorities);
 }
 
-static int by_key(const void *a, const void *b)
-{
-    return COMPARE(((const sample_entry *)a)->key, ((const sample_entry *)b)->key);
-}
+COMPARATOR(by_key, sample_entry, ASCENDING(key));
 
 const sample_entry *sample_find(const key_sample *s, uint64_t key)
 {

@@ -90,15 +90,7 @@ snapshot *snapshot_copy(const snapshot *s)
 /* The index of the first class whose name is not before `name`. */
 static size_t place_of(const snapshot *s, const char *name)
 {
-    size_t low = 0, high = s->class_count;
-    while (low < high) {
-        size_t middle = (low + high) / 2;
-        if (strcmp(s->classes[middle].name, name) < 0)
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    return low;
+    return BISECT(i, 0, s->class_count, strcmp(s->classes[i].name, name) >= 0);
 }
 
 descriptor *snapshot_find_class(const snapshot *s, const char *name)

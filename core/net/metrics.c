@@ -11,9 +11,7 @@
 /* Appends `text` as valid UTF-8 on one line, with a backslash before each of `special`. */
 static void append_escaped(buffer *out, const char *text, const char *special)
 {
-    size_t length = strlen(text);
-    char *clean = mem_array(4 * length + 1, 1);
-    text_clean(clean, 4 * length + 1, text, length);
+    char *clean = text_clean_copy(text);
     for (const char *c = clean; *c; c++) {
         if (strchr(special, *c))
             buffer_append(out, "\\", 1);

@@ -9,6 +9,8 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "core/base/clock.h"
+
 static void notify(const char *state)
 {
     const char *path = getenv("NOTIFY_SOCKET");
@@ -34,11 +36,8 @@ void systemd_ready(void)
 
 void systemd_reloading(void)
 {
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
     char state[64];
-    snprintf(state, sizeof state, "RELOADING=1\nMONOTONIC_USEC=%lld",
-             (long long)now.tv_sec * 1000000 + now.tv_nsec / 1000);
+    snprintf(state, sizeof state, "RELOADING=1\nMONOTONIC_USEC=%.0f", 1e6 * clock_monotonic_s());
     notify(state);
 }
 

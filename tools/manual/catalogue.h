@@ -41,3 +41,21 @@ bool option_takes_value(const option_spec *spec);
 /* Appends `text`, with each character of `special` replaced by the string in the same place. */
 void append_escaped(buffer *out, const char *text, const char *special,
                     const char *const *replacements);
+
+/* ---- The glossary: terms that no option table holds ---- */
+
+/* Which man pages have a term. The reference page has them all. */
+enum { FOR_OVERVIEW = 1, FOR_COLLECT = 2, FOR_AGENT = 4 };
+
+typedef struct {
+    const char *term, *meaning;
+    unsigned pages;
+} glossary_term;
+
+/* Both lists end with a zeroed row. */
+typedef struct {
+    const char *title;
+    const glossary_term *terms;
+} glossary_section;
+
+extern const glossary_section glossary[];

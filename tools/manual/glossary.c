@@ -1,6 +1,4 @@
-#include "tools/manual/glossary.h"
-
-#include <stddef.h>
+#include "tools/manual/catalogue.h"
 
 enum { FOR_DAEMONS = FOR_COLLECT | FOR_AGENT, FOR_ALL = FOR_OVERVIEW | FOR_DAEMONS };
 

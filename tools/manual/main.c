@@ -14,13 +14,10 @@ static bool save(buffer *text, const char *directory, const char *name, const ch
                  error *err)
 {
     char *path = mem_printf("%s/%s%s", directory, name, suffix);
-    file_draft draft;
-    bool ok = file_draft_open(&draft, path, FILE_OUTPUT, err);
-    if (ok)
-        fwrite(text->data, 1, text->length, draft.file);
+    bool ok = file_write(path, FILE_OUTPUT, text->data, text->length, err);
     free(path);
     buffer_free(text);
-    return ok && file_draft_close(&draft, true, err);
+    return ok;
 }
 
 static bool save_man_pages(const catalogue *c, const char *directory, error *err)

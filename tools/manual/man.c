@@ -2,7 +2,6 @@
 #include <ctype.h>
 #include <string.h>
 
-#include "tools/manual/glossary.h"
 #include "tools/manual/pages.h"
 
 /* Left alone, these would be typeset as hyphens and accents, which no shell takes. */

@@ -4,7 +4,6 @@
 #include <string.h>
 
 #include "core/base/mem.h"
-#include "tools/manual/glossary.h"
 #include "tools/manual/pages.h"
 
 #define TABLE_HEAD "| option | default | meaning |\n|---|---|---|\n"

@@ -138,11 +138,7 @@ static void play_measured(playback *p, object *o, const sampled_object *s)
         add_use(p, o, (use){last_ms, s});
 }
 
-static int by_time(const void *left, const void *right)
-{
-    const use *a = left, *b = right;
-    return a->at_ms != b->at_ms ? COMPARE(a->at_ms, b->at_ms) : COMPARE(a->by, b->by);
-}
+COMPARATOR(by_time, use, ASCENDING(at_ms), ASCENDING(by));
 
 static unsigned group_count(const playback *p)
 {

@@ -260,13 +260,8 @@ static int compare_objects(const sampled_object *a, const sampled_object *b)
                            b->counts->joined ? 0 : b->counts->number + 1);
 }
 
-static int by_object(const void *left, const void *right)
-{
-    const sampled_object *a = left, *b = right;
-    int order = compare_objects(a, b);
-    order = order ? order : COMPARE(a->member, b->member);
-    return order ? order : COMPARE(a->counts->number, b->counts->number);
-}
+COMPARATOR(by_object, sampled_object, compare_objects(a, b), ASCENDING(member),
+           ASCENDING(counts->number));
 
 static void play_samples(replay *r, const cache_class *classes, size_t count)
 {

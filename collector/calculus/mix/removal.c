@@ -89,10 +89,7 @@ static size_t choose(const removal *r, const descriptor_list *from, const descri
     return from->count;
 }
 
-static int by_text(const void *a, const void *b)
-{
-    return strcmp(*(char *const *)a, *(char *const *)b);
-}
+POINTER_COMPARATOR(by_text, char, strcmp(a, b));
 
 /* Takes the chosen classes out of the list, as one. */
 static descriptor take_chosen(const snapshot *window, descriptor_list *from, const bool *chosen)

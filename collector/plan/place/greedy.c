@@ -54,11 +54,7 @@ static candidate best_size(const place_greedy *g, size_t index)
     return best;
 }
 
-static int by_ratio(const void *left, const void *right)
-{
-    const candidate *a = left, *b = right;
-    return a->ratio != b->ratio ? COMPARE(b->ratio, a->ratio) : COMPARE(a->pair, b->pair);
-}
+COMPARATOR(by_ratio, candidate, DESCENDING(ratio), ASCENDING(pair));
 
 place_greedy *place_greedy_new(const place_problem *p, const place_prices *prices)
 {
@@ -158,12 +154,7 @@ static trial *list_trials(place_greedy *g, size_t *count)
     return trials;
 }
 
-static int by_hope(const void *left, const void *right)
-{
-    const trial *a = left, *b = right;
-    return a->hope_usd != b->hope_usd ? COMPARE(b->hope_usd, a->hope_usd)
-                                      : COMPARE(a->servers, b->servers);
-}
+COMPARATOR(by_hope, trial, DESCENDING(hope_usd), ASCENDING(servers));
 
 bool place_greedy_solve(place_greedy *g, const place_deadline *deadline, place_plan *plan)
 {

@@ -29,12 +29,7 @@ static int order_of(const route *r, const char *class_name, size_t pop)
     return order ? order : COMPARE(r->pop, pop);
 }
 
-static int by_class_and_pop(const void *left, const void *right)
-{
-    const route *a = left, *b = right;
-    int order = order_of(a, b->class_name, b->pop);
-    return order ? order : COMPARE(a->row, b->row);
-}
+COMPARATOR(by_class_and_pop, route, order_of(a, b->class_name, b->pop), ASCENDING(row));
 
 static bool read_route(const sheet *s, const place_pops *pops, route *r, error *err)
 {
@@ -105,14 +100,7 @@ void place_ingress_clear(place_ingress *table)
 static place_flow flow_by_rows(const place_ingress *t, const char *class_name, size_t row_pop,
                                size_t pop)
 {
-    size_t low = 0, high = t->count;
-    while (low < high) {
-        size_t middle = (low + high) / 2;
-        if (order_of(&t->routes[middle], class_name, row_pop) < 0)
-            low = middle + 1;
-        else
-            high = middle;
-    }
+    size_t low = BISECT(i, 0, t->count, order_of(&t->routes[i], class_name, row_pop) >= 0);
     place_flow sum = {0};
     for (; low < t->count && !order_of(&t->routes[low], class_name, row_pop); low++) {
         const route *r = &t->routes[low];

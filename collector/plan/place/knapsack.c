@@ -67,17 +67,6 @@ typedef struct {
     double ceiling; /* the highest bound that was set aside */
 } search;
 
-/* fmin() and fmax() are calls into libm. */
-static double lesser(double a, double b)
-{
-    return a < b ? a : b;
-}
-
-static double greater(double a, double b)
-{
-    return a > b ? a : b;
-}
-
 static const knapsack_item *item_of(const search *s, size_t group, size_t item)
 {
     return &s->k->items[knapsack_start(s->k, group) + item];
@@ -154,8 +143,8 @@ static void find_base(search *s)
         for (uint32_t i = 0; i < size; i++)
             if (i != base && knapsack_fits(s->k, items[i].weight)) {
                 knapsack_item move = change(s, group, base, i);
-                doubt = lesser(doubt, doubt_of(s, &move));
-                loss = lesser(loss, -knapsack_profit(&move, s->result.prices));
+                doubt = fmin(doubt, doubt_of(s, &move));
+                loss = MIN(loss, -knapsack_profit(&move, s->result.prices));
             }
         if (isfinite(loss))
             s->core[s->core_count++] = (core_group){loss, sortable(doubt), (uint32_t)group};
@@ -206,7 +195,7 @@ static void round_base(search *s, uint32_t *choice)
 
 static double to_beat(const search *s)
 {
-    return greater(s->result.value, s->effort.known) + s->effort.slack;
+    return MAX(s->result.value, s->effort.known) + s->effort.slack;
 }
 
 /* Whether what has this bound is worth pursuing. */
@@ -214,7 +203,7 @@ static bool pursue(search *s, double bound)
 {
     if (bound > to_beat(s))
         return true;
-    s->ceiling = greater(bound, s->ceiling);
+    s->ceiling = MAX(bound, s->ceiling);
     return false;
 }
 
@@ -228,14 +217,14 @@ static void count_group(search *s, size_t group, double sign)
             continue;
         double bound = s->result.relaxed + knapsack_profit(&move, s->result.prices);
         if (bound <= s->listed_above) {
-            s->ceiling = greater(s->ceiling, bound);
+            s->ceiling = MAX(s->ceiling, bound);
             continue;
         }
         for (int j = 0; j < RING; j++)
-            gain[j] = greater(knapsack_profit(&move, s->ring[j]), gain[j]);
+            gain[j] = MAX(knapsack_profit(&move, s->ring[j]), gain[j]);
         for (int d = 0; d < 2; d++) {
-            add[d] = greater(add[d], move.weight[d]);
-            shed[d] = greater(shed[d], -move.weight[d]);
+            add[d] = MAX(add[d], move.weight[d]);
+            shed[d] = MAX(shed[d], -move.weight[d]);
         }
     }
     for (int j = 0; j < RING; j++)
@@ -254,8 +243,7 @@ static void narrow_core(search *s)
         for (size_t j = 1; j < RING; j++) {
             double shift = ring_radii[(j - 1) / COUNT_OF(ring_directions)] *
                            ring_directions[(j - 1) % COUNT_OF(ring_directions)][d];
-            s->ring[j][d] =
-                greater(0, s->result.prices[d] + shift * whole / greater(s->k->capacity[d], 1));
+            s->ring[j][d] = MAX(0, s->result.prices[d] + shift * whole / MAX(s->k->capacity[d], 1));
         }
     }
     s->listed_above = to_beat(s);
@@ -285,25 +273,16 @@ static bool appraise(search *s, state *t)
     if (!pursue(s, t->bound))
         return false;
     for (int j = 1; j < RING; j++)
-        t->bound = lesser(knapsack_profit(&over, s->ring[j]) + s->gain[j], t->bound);
+        t->bound = MIN(knapsack_profit(&over, s->ring[j]) + s->gain[j], t->bound);
     /* Among equal bounds, a state that is nearly full is the likelier to reach its own. */
     t->rank = t->bound - 1e-3 * priced_weight(s, over.weight);
     return pursue(s, t->bound);
 }
 
-static int by_weight(const void *left, const void *right)
-{
-    const knapsack_item *a = &((const state *)left)->sum, *b = &((const state *)right)->sum;
-    return a->weight[0] != b->weight[0]   ? COMPARE(a->weight[0], b->weight[0])
-           : a->weight[1] != b->weight[1] ? COMPARE(a->weight[1], b->weight[1])
-                                          : COMPARE(b->value, a->value);
-}
+COMPARATOR(by_weight, state, ASCENDING(sum.weight[0]), ASCENDING(sum.weight[1]),
+           DESCENDING(sum.value));
 
-static int by_rank(const void *left, const void *right)
-{
-    const state *a = left, *b = right;
-    return a->rank != b->rank ? COMPARE(b->rank, a->rank) : by_weight(left, right);
-}
+COMPARATOR(by_rank, state, DESCENDING(rank), by_weight(a, b));
 
 /* In order of the first weight, a state is beaten if the staircase of the earlier ones' second
  * weight and value is at or above it. */
@@ -315,14 +294,7 @@ static void drop_beaten(state_list *list)
     } *stairs = mem_resize(NULL, list->count + 1, sizeof *stairs);
     size_t height = 0, kept = 0;
     for (const state *t = list->items; t < list->items + list->count; t++) {
-        size_t low = 0, high = height;
-        while (low < high) {
-            size_t middle = (low + high) / 2;
-            if (stairs[middle].weight <= t->sum.weight[1])
-                low = middle + 1;
-            else
-                high = middle;
-        }
+        size_t low = BISECT(i, 0, height, stairs[i].weight > t->sum.weight[1]), high = low;
         if (low && stairs[low - 1].value >= t->sum.value)
             continue;
         low -= low && stairs[low - 1].weight == t->sum.weight[1];
@@ -346,7 +318,7 @@ static void thin(search *s, state_list *list, size_t width)
         return;
     mem_sort(list->items, list->count, sizeof *list->items, by_rank);
     for (; list->count > width; list->count--)
-        s->ceiling = greater(s->ceiling, list->items[list->count - 1].bound);
+        s->ceiling = MAX(s->ceiling, list->items[list->count - 1].bound);
 }
 
 static void keep(search *s, state_list *list, const state *t)
@@ -419,7 +391,7 @@ knapsack_result knapsack_solve(const knapsack *k, knapsack_effort effort, uint32
     s.base = mem_array(k->group_count, sizeof *s.base);
     s.core = mem_array(k->group_count, sizeof *s.core);
     s.result.relaxed = knapsack_relax(k, effort.slack / 8, s.result.prices, &s.result.work);
-    s.effort.slack = greater(effort.slack, 1e-11 * s.result.relaxed);
+    s.effort.slack = MAX(effort.slack, 1e-11 * s.result.relaxed);
     find_base(&s);
     round_base(&s, choice);
     s.result.work += 32.0 * (double)k->item_count;
@@ -427,7 +399,7 @@ knapsack_result knapsack_solve(const knapsack *k, knapsack_effort effort, uint32
         expand_core(&s, choice);
     else
         s.ceiling = s.result.relaxed;
-    s.result.bound = greater(s.result.value, lesser(s.ceiling, s.result.relaxed));
+    s.result.bound = MAX(s.result.value, MIN(s.ceiling, s.result.relaxed));
     free(s.base);
     free(s.core);
     return s.result;

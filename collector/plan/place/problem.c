@@ -158,12 +158,7 @@ static int by_route(const flow_row *a, const flow_row *b)
                                       : COMPARE(a->transit, b->transit);
 }
 
-static int by_route_then_row(const void *left, const void *right)
-{
-    const flow_row *a = left, *b = right;
-    int order = by_route(a, b);
-    return order ? order : COMPARE(a->row, b->row);
-}
+COMPARATOR(by_route_then_row, flow_row, by_route(a, b), ASCENDING(row));
 
 static void sum_pairs(place_problem *p, const flow_row *rows, size_t count)
 {

@@ -97,10 +97,7 @@ void prov_shares_round(const prov_problem *p, double *shares)
     }
 }
 
-static int by_name(const void *a, const void *b)
-{
-    return strverscmp((*(const prov_class *const *)a)->name, (*(const prov_class *const *)b)->name);
-}
+POINTER_COMPARATOR(by_name, prov_class, strverscmp(a->name, b->name));
 
 provision_plan prov_plan_of_shares(const prov_problem *p, const double *shares)
 {

@@ -37,13 +37,9 @@ void prov_model_free(prov_model *m)
 
 double prov_place_of_age(const prov_curves *c, double age_s)
 {
-    size_t low = 0, high = c->knot_count - 1;
-    if (age_s >= c->age_s[high])
-        return (double)high;
-    while (high - low > 1) {
-        size_t middle = (low + high) / 2;
-        *(c->age_s[middle] <= age_s ? &low : &high) = middle;
-    }
+    size_t high = BISECT(i, 1, c->knot_count, c->age_s[i] > age_s), low = high - 1;
+    if (high == c->knot_count)
+        return (double)low;
     return (double)low + (age_s - c->age_s[low]) / (c->age_s[high] - c->age_s[low]);
 }
 

@@ -16,12 +16,7 @@ typedef struct {
     bool ends_knot;
 } edge;
 
-static int cheapest_first(const void *left, const void *right)
-{
-    const edge *a = left, *b = right;
-    return a->bytes_per_bps != b->bytes_per_bps ? COMPARE(a->bytes_per_bps, b->bytes_per_bps)
-                                                : COMPARE(a->knot, b->knot);
-}
+COMPARATOR(cheapest_first, edge, ASCENDING(bytes_per_bps), ASCENDING(knot));
 
 /* The first place at which the class misses no more than the limit, or else the last knot. */
 static double place_of_limit(const prov_curves *c, size_t class_index, double limit_bps)

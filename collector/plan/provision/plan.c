@@ -34,13 +34,8 @@ void provision_plan_add(provision_plan *plan, const char *class_name, const char
         (provision_share){mem_text(class_name), mem_text(site), share};
 }
 
-static int by_class_and_site(const void *left, const void *right)
-{
-    const provision_share *a = left, *b = right;
-    int order = strcmp(a->class_name, b->class_name);
-    order = order ? order : strcmp(a->site, b->site);
-    return order ? order : COMPARE(a->row, b->row);
-}
+COMPARATOR(by_class_and_site, provision_share, strcmp(a->class_name, b->class_name),
+           strcmp(a->site, b->site), ASCENDING(row));
 
 static size_t end_of_class(const provision_share *shares, size_t first, size_t count)
 {

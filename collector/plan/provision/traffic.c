@@ -116,12 +116,7 @@ static double hour_load(const prov_hour *hour)
     return hour->bytes / hour->length_s;
 }
 
-static int busiest_first(const void *left, const void *right)
-{
-    const prov_hour *a = left, *b = right;
-    return hour_load(a) != hour_load(b) ? COMPARE(hour_load(b), hour_load(a))
-                                        : COMPARE(a->start_s, b->start_s);
-}
+COMPARATOR(busiest_first, prov_hour, COMPARE(hour_load(b), hour_load(a)), ASCENDING(start_s));
 
 static bool open_hour_is_peak(const provision_traffic *t)
 {

@@ -232,12 +232,7 @@ typedef struct {
     size_t row;
 } keyed_row;
 
-static int by_text_then_row(const void *left, const void *right)
-{
-    const keyed_row *a = left, *b = right;
-    int order = strcmp(a->text, b->text);
-    return order ? order : COMPARE(a->row, b->row);
-}
+COMPARATOR(by_text_then_row, keyed_row, strcmp(a->text, b->text), ASCENDING(row));
 
 bool sheet_check_unique(const sheet *s, size_t column, error *err)
 {

@@ -150,15 +150,9 @@ static bool is_cliff(const depth_counter *t, const class_depths *c, size_t index
     return weight > CLIFF_SHARE * weighted_sum(c->total, by);
 }
 
-static int bin_order(const void *a, const void *b)
-{
-    return COMPARE(((const depth_bin *)a)->to_bytes, ((const depth_bin *)b)->to_bytes);
-}
+COMPARATOR(bin_order, depth_bin, ASCENDING(to_bytes));
 
-static int class_order(const void *a, const void *b)
-{
-    return strcmp(((const class_depths *)a)->name, ((const class_depths *)b)->name);
-}
+COMPARATOR(class_order, class_depths, strcmp(a->name, b->name));
 
 depth_histogram depth_counter_result(const depth_counter *t)
 {

@@ -27,11 +27,7 @@ void gain_add(gain_builder *b, double from_bytes, double to_bytes, double amount
     *MEM_PUSH(b->events, b->count) = (gain_event){to_bytes, slope, RAMP_ENDS};
 }
 
-static int event_order(const void *left, const void *right)
-{
-    const gain_event *a = left, *b = right;
-    return a->bytes != b->bytes ? COMPARE(a->bytes, b->bytes) : COMPARE(a->kind, b->kind);
-}
+COMPARATOR(event_order, gain_event, ASCENDING(bytes), ASCENDING(kind));
 
 gain gain_build(gain_builder *b)
 {
@@ -68,14 +64,7 @@ void gain_free(gain *g)
 
 double gain_at(const gain *g, double bytes)
 {
-    size_t low = 0, high = g->count;
-    while (high - low > 1) {
-        size_t middle = (low + high) / 2;
-        if (g->knots[middle].bytes <= bytes)
-            low = middle;
-        else
-            high = middle;
-    }
+    size_t high = BISECT(i, 1, g->count, g->knots[i].bytes > bytes), low = high - 1;
     gain_knot a = g->knots[low];
     if (high == g->count)
         return a.value;
@@ -91,14 +80,7 @@ double gain_size_for(const gain *g, double value)
         return 0;
     if (enough > gain_end(g).value)
         return INFINITY;
-    size_t low = 0, high = g->count - 1;
-    while (high - low > 1) {
-        size_t middle = (low + high) / 2;
-        if (g->knots[middle].value < enough)
-            low = middle;
-        else
-            high = middle;
-    }
+    size_t high = BISECT(i, 1, g->count - 1, g->knots[i].value >= enough), low = high - 1;
     gain_knot a = g->knots[low], b = g->knots[high];
     return ceil(a.bytes + (b.bytes - a.bytes) * (enough - a.value) / (b.value - a.value));
 }

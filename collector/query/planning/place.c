@@ -8,6 +8,7 @@
 #include "collector/plan/place/traffic.h"
 #include "collector/source/by_pop.h"
 #include "collector/store/fleet.h"
+#include "core/base/clock.h"
 #include "core/base/mem.h"
 
 #define SNAPSHOT_MEMORY_BYTES 256e6
@@ -115,7 +116,7 @@ static bool read_traffic(reader *r, place_problem *problem, error *err)
 /* The searches end at once when the store's job is out of time, or the collector stops. */
 static double now_s(void *store_or_null)
 {
-    return store_or_null && store_expired(store_or_null) ? INFINITY : (double)uv_hrtime() / 1e9;
+    return store_or_null && store_expired(store_or_null) ? INFINITY : clock_monotonic_s();
 }
 
 bool place_query(const subject *s, const place_setup *setup, place_answer *a, class_loads *loads,

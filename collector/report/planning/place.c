@@ -55,11 +55,7 @@ typedef struct {
     size_t index;
 } ranked;
 
-static int by_falling_key(const void *left, const void *right)
-{
-    const ranked *a = left, *b = right;
-    return a->key != b->key ? COMPARE(b->key, a->key) : COMPARE(a->index, b->index);
-}
+COMPARATOR(by_falling_key, ranked, DESCENDING(key), ASCENDING(index));
 
 static void add_placement(const place_result *r, report *out)
 {

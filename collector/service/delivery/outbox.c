@@ -5,6 +5,7 @@
 
 #include "collector/service/service.h"
 #include "collector/store/state/delivery.h"
+#include "core/base/clock.h"
 #include "core/base/mem.h"
 #include "core/base/notice.h"
 #include "core/net/http_client.h"
@@ -46,7 +47,7 @@ void service_send(service *s, const char *url, const char *key, const json_t *me
 {
     store *db = service_store(s);
     char *body = json_dumps(message, JSON_COMPACT | JSON_ENCODE_ANY | JSON_REAL_PRECISION(12));
-    store_count(db, "outbox_dropped", store_outbox_add(db, url, key, body, service_now_s()));
+    store_count(db, "outbox_dropped", store_outbox_add(db, url, key, body, clock_wall_s()));
     free(body);
     service_signal(s, SIGNAL_OUTBOX, NULL);
 }
@@ -72,7 +73,7 @@ static void end_attempt(destination *d, const char *counter, const error *failur
     }
     bool gone = counter && store_commit(box->db, &err);
     d->pause_s = gone ? 0 : fmin(2 * d->pause_s + 1, LONGEST_PAUSE_S);
-    d->retry_at_s = store_monotonic_s() + d->pause_s;
+    d->retry_at_s = clock_monotonic_s() + d->pause_s;
     d->message = 0;
     uv_timer_start(&box->soon, on_soon, 0, 0);
 }
@@ -139,7 +140,7 @@ static void on_tick(void *state, double now_s)
     for (const char *after = "";
          !service_stopping(box->service) && store_outbox_next(box->db, after, &m);) {
         destination *d = destination_of(box, m.url);
-        if (!d->message && store_monotonic_s() >= d->retry_at_s)
+        if (!d->message && clock_monotonic_s() >= d->retry_at_s)
             send_one(d, m.id, m.key, m.body);
         after = d->url;
         free(m.url);

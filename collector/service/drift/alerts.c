@@ -5,6 +5,7 @@
 #include "collector/drift/alert.h"
 #include "collector/service/service.h"
 #include "collector/store/state/drift.h"
+#include "core/base/clock.h"
 #include "core/base/mem.h"
 #include "core/base/units.h"
 #include "core/net/metrics.h"
@@ -133,7 +134,7 @@ static json_t *for_alertmanager(const json_t *a, double now_s, double lease_s)
 
 void drift_alerts_send(service *s, const text_list *urls, const json_t *alerts, double lease_s)
 {
-    double now_s = floor(service_now_s());
+    double now_s = floor(clock_wall_s());
     size_t count = json_array_size(alerts);
 
     for (size_t from = 0; from < count; from += ALERTS_A_MESSAGE) {

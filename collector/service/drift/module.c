@@ -6,6 +6,7 @@
 #include "collector/service/drift/alerts.h"
 #include "collector/service/drift/round.h"
 #include "collector/service/service.h"
+#include "core/base/clock.h"
 #include "core/base/mem.h"
 #include "core/base/notice.h"
 #include "core/net/metrics.h"
@@ -140,7 +141,7 @@ static void begin_round(watcher *w)
     if (w->next_pop == w->pops.count)
         return;
     w->round = (drift_round){mem_text(w->pops.items[w->next_pop++]), s->detector, w->clock_s,
-                             service_now_s() - s->patience_s, w->ticking};
+                             clock_wall_s() - s->patience_s, w->ticking};
     service_run(w->service, SERVICE_BACKGROUND, work, on_round_done, w);
 }
 
@@ -191,7 +192,7 @@ static void on_merged(void *state, const char *pop, const snapshot *merge)
 
 static void *start(service *s, const void *own, error *err)
 {
-    watcher w = {s, service_store(s), own, service_now_s(), service_now_s(), .merged = true};
+    watcher w = {s, service_store(s), own, clock_wall_s(), clock_wall_s(), .merged = true};
     store_begin(w.store);
     store_set_drift_layout(w.store, drift_layout());
     return store_commit(w.store, err) ? mem_copy(&w, 1, sizeof w) : NULL;

@@ -11,6 +11,7 @@
 #include <unistd.h>
 
 #include "collector/store/state/inputs.h"
+#include "core/base/clock.h"
 #include "core/base/mem.h"
 
 enum { BATCH_BYTES = 4 << 20, BATCH_FRAMES = 1024 };
@@ -88,7 +89,7 @@ static void read_file(directory *d, store *reader, int at, char *name)
         return;
     progress p = {{name, info.st_size, info.st_mtim.tv_sec * 1000000000 + info.st_mtim.tv_nsec}};
     p.file.offset = store_file_offset(reader, d->path, &p.file);
-    double age_s = service_now_s() - (double)p.file.changed_ns / 1e9;
+    double age_s = clock_wall_s() - (double)p.file.changed_ns / 1e9;
     if (p.file.offset < p.file.bytes && (age_s < 0 || age_s > SETTLE_S) && d->bytes < BATCH_BYTES) {
         int fd = openat(at, name, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
         p.file.name = mem_text(name);
@@ -111,7 +112,7 @@ static int is_snapshot_file(const struct dirent *entry)
 static bool list_files(void *job, store *reader, error *err)
 {
     directory *d = job;
-    double began_s = store_monotonic_s();
+    double began_s = clock_monotonic_s();
     struct dirent **entries = NULL;
     int at = open(d->path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     int count = at < 0 ? -1 : scandirat(at, ".", &entries, is_snapshot_file, versionsort);
@@ -130,7 +131,7 @@ static bool list_files(void *job, store *reader, error *err)
     text_list_free(&known);
     if (at >= 0)
         close(at);
-    d->listing_s = store_monotonic_s() - began_s;
+    d->listing_s = clock_monotonic_s() - began_s;
     return ok && store_ok(reader, err);
 }
 
@@ -168,7 +169,7 @@ static void on_listed(void *job, const error *failure)
     if (d->trouble.kind && !service_stopping(d->service))
         notice_warn_limited(&d->limit, "%s", d->trouble.text);
     d->lag = d->waiting;
-    d->next_s = more ? 0 : store_monotonic_s() + d->listing_s / LISTING_SHARE;
+    d->next_s = more ? 0 : clock_monotonic_s() + d->listing_s / LISTING_SHARE;
     for (size_t i = 0; i < d->file_count; i++) {
         free(d->files[i].file.name);
         buffer_free(&d->files[i].read);
@@ -189,7 +190,7 @@ static void on_listed(void *job, const error *failure)
 static void poll_directory(void *input)
 {
     directory *d = input;
-    if (d->busy || store_monotonic_s() < d->next_s)
+    if (d->busy || clock_monotonic_s() < d->next_s)
         return;
     d->busy = true;
     d->max_frame_bytes = service_settings_of(d->service)->max_snapshot_bytes;

@@ -2,6 +2,7 @@
 #include <stdlib.h>
 
 #include "collector/service/inputs/input.h"
+#include "core/base/clock.h"
 #include "core/base/mem.h"
 #include "core/net/metrics.h"
 
@@ -22,8 +23,7 @@ typedef struct {
 bool input_commit(service *s, ingest_batch *batch, input_log *log, error *err)
 {
     const service_settings *settings = service_settings_of(s);
-    ingest_rules rules = {service_now_s(), settings->merge_delay_s,
-                          settings->retention.retention_s};
+    ingest_rules rules = {clock_wall_s(), settings->merge_delay_s, settings->retention.retention_s};
     ingest_store(service_store(s), batch, &rules);
     bool ok = service_commit(s, err);
     for (const ingest_item *item = batch->items; ok && item < batch->items + batch->count; item++)

@@ -7,6 +7,7 @@
 #include <xxhash.h>
 
 #include "collector/service/plans/attempt.h"
+#include "core/base/clock.h"
 #include "core/base/mem.h"
 
 enum {
@@ -109,7 +110,7 @@ static json_t *message_of(json_t *whole)
 
 plans_record plans_record_make(const plans_order *o, store *reader)
 {
-    uint64_t began_ns = uv_hrtime();
+    double began_s = clock_monotonic_s();
     int64_t standing_id = store_standing_plan(reader, o->planner->name);
     json_t *standing = read_assignment(reader, standing_id);
     double until_s = (double)store_newest_s(reader);
@@ -131,7 +132,7 @@ plans_record plans_record_make(const plans_order *o, store *reader)
     r.text = json_dumps(whole, DUMP_FLAGS);
     if (r.outcome == PLANS_PUT_FORWARD)
         r.message = message_of(whole);
-    r.duration_s = (double)(uv_hrtime() - began_ns) / 1e9;
+    r.duration_s = clock_monotonic_s() - began_s;
     free(reason);
     json_decref(whole);
     json_decref(standing);

@@ -5,6 +5,7 @@
 #include "collector/service/service.h"
 #include "collector/store/fleet.h"
 #include "collector/store/ingest/ingest.h"
+#include "core/base/clock.h"
 #include "core/base/mem.h"
 #include "core/net/metrics.h"
 
@@ -142,9 +143,9 @@ static bool add_totals(service_query *q, error *err)
 
 static void on_status(void *s, http_request *request)
 {
-    json_t *json = json_pack("{sssoso}", "version", CACHEPRINT_VERSION, "time",
-                             report_number(floor(service_now_s())), "trouble",
-                             report_text(service_trouble(s)));
+    json_t *json =
+        json_pack("{sssoso}", "version", CACHEPRINT_VERSION, "time",
+                  report_number(floor(clock_wall_s())), "trouble", report_text(service_trouble(s)));
     service_status(s, json);
     service_answer(s, SERVICE_SUMMARY, request, add_totals, json);
 }

@@ -110,12 +110,7 @@ static descriptor tragen_class(const foreign_file *by_requests, const foreign_fi
     return d;
 }
 
-static int by_kind(const void *left, const void *right)
-{
-    const foreign_row *a = left, *b = right;
-    return a->popularity != b->popularity ? COMPARE(a->popularity, b->popularity)
-                                          : COMPARE(a->size, b->size);
-}
+COMPARATOR(by_kind, foreign_row, ASCENDING(popularity), ASCENDING(size));
 
 /* A share was a count before it was rounded for printing. */
 static double requests_of(const foreign_file *f, const foreign_row *r)

@@ -16,16 +16,9 @@ typedef struct {
     size_t count;
 } row_list;
 
-static int by_cell(const void *left, const void *right)
-{
-    const foreign_row *a = left, *b = right;
-    /* Tragen's rows go by time first, and have no popularity. */
-    int order =
-        a->popularity ? COMPARE(a->popularity, b->popularity) : COMPARE(a->seconds, b->seconds);
-    order = order ? order : COMPARE(a->size, b->size);
-    order = order ? order : COMPARE(a->distance, b->distance);
-    return order ? order : COMPARE(a->seconds, b->seconds);
-}
+/* Tragen's rows go by time first, and have no popularity. */
+COMPARATOR(by_cell, foreign_row, a->popularity ? ASCENDING(popularity) : ASCENDING(seconds),
+           ASCENDING(size), ASCENDING(distance), ASCENDING(seconds));
 
 /* Sorts the rows from `first` on, and joins those of one cell. */
 static void join_rows(row_list *list, size_t first)

@@ -175,10 +175,7 @@ static void add(ingestion *in, ingest_item *item)
     *MEM_PUSH(in->changed.items, in->changed.count) = window;
 }
 
-static int by_value(const void *a, const void *b)
-{
-    return COMPARE(*(const int64_t *)a, *(const int64_t *)b);
-}
+COMPARATOR(by_value, int64_t, COMPARE(*a, *b));
 
 /* A late server means a whole new merge, so a window waits for as many as the last one had. */
 static void schedule(ingestion *in, int64_t window)

@@ -18,11 +18,7 @@ void ranges_add_members(range_set *set, const snapshot *s)
         ranges_add(set, s->contributors[i]);
 }
 
-static int by_stream_and_first(const void *left, const void *right)
-{
-    const snapshot_id *a = left, *b = right;
-    return a->stream != b->stream ? COMPARE(a->stream, b->stream) : COMPARE(a->first, b->first);
-}
+COMPARATOR(by_stream_and_first, snapshot_id, ASCENDING(stream), ASCENDING(first));
 
 void ranges_normalize(range_set *set)
 {

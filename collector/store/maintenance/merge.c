@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "collector/store/sql.h"
+#include "core/base/clock.h"
 #include "core/base/mem.h"
 
 enum { BATCH_WINDOWS = 64, BATCH_BYTES = 4 << 20 };
@@ -66,7 +67,7 @@ static bool find_pending(store *s, task_job *job)
 /* Each merge warms the next, so all pending windows up to the last due one go in time order. */
 static bool merge_pending(store *reader, task_job *job, error *err)
 {
-    double until_s = store_monotonic_s() + BATCH_S;
+    double until_s = clock_monotonic_s() + BATCH_S;
     size_t bytes = 0;
     bool ok = true;
     sql_rows rows =
@@ -77,7 +78,7 @@ static bool merge_pending(store *reader, task_job *job, error *err)
                   "tdi", job->span.pop, job->now_s, BATCH_WINDOWS);
     window_span span = {job->span.pop};
     int64_t window, version;
-    while (ok && bytes < BATCH_BYTES && store_monotonic_s() < until_s &&
+    while (ok && bytes < BATCH_BYTES && clock_monotonic_s() < until_s &&
            sql_next(&rows, "llll", &window, &span.start_s, &span.length_s, &version)) {
         span.end_s = span.start_s + span.length_s;
         snapshot *merge = store_merge_window(reader->job.mergers, reader, &span, version, err);

@@ -7,6 +7,7 @@
 
 #include "collector/store/merge/load.h"
 #include "collector/store/sql.h"
+#include "core/base/clock.h"
 #include "core/base/mem.h"
 
 enum {
@@ -86,7 +87,7 @@ static entry take(merger_cache *cache, const window_span *span)
 
 static void put_back(merger_cache *cache, entry e)
 {
-    e.used_s = store_monotonic_s();
+    e.used_s = clock_monotonic_s();
     uv_mutex_lock(&cache->lock);
     for (size_t i = cache->count; i--;) {
         if (e.used_s - cache->items[i].used_s > IDLE_S) {

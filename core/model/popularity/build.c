@@ -211,12 +211,7 @@ static void finish_kind(popularity_kind *k)
     k->spread = popularity_spread(k->size, k->spread / k->objects);
 }
 
-static int by_popularity_and_size(const void *left, const void *right)
-{
-    const popularity_kind *a = left, *b = right;
-    int order = COMPARE(a->popularity, b->popularity);
-    return order ? order : COMPARE(a->size, b->size);
-}
+COMPARATOR(by_popularity_and_size, popularity_kind, ASCENDING(popularity), ASCENDING(size));
 
 static void fill_head(const popularity *p, uint16_t class_id, const detail *d,
                       popularity_span *span)

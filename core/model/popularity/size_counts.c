@@ -151,12 +151,7 @@ static void rake_class(const class_counts *counts, sampled_object *members, size
     }
 }
 
-static int by_class_and_size(const void *left, const void *right)
-{
-    const sampled_object *a = left, *b = right;
-    return a->class_id != b->class_id ? COMPARE(a->class_id, b->class_id)
-                                      : COMPARE(a->size, b->size);
-}
+COMPARATOR(by_class_and_size, sampled_object, ASCENDING(class_id), ASCENDING(size));
 
 void size_counts_rake(const size_counts *c, sampled_object *members, size_t count)
 {

@@ -68,11 +68,7 @@ double popularity_spread(double size, double mean_square)
     return variance > 1e-10 * size * size ? fmin(sqrt(3 * variance), size) : 0;
 }
 
-static int by_cell(const void *left, const void *right)
-{
-    const popularity_reuse *a = left, *b = right;
-    return a->s != b->s ? a->s - b->s : a->gap - b->gap;
-}
+COMPARATOR(by_cell, popularity_reuse, ASCENDING(s), ASCENDING(gap));
 
 void popularity_group_tidy(popularity_group *group)
 {

@@ -27,12 +27,8 @@ struct prefix_table {
     bool in_use[ADDRESS_BITS + 1];
 };
 
-static int compare_prefixes(const void *a, const void *b)
-{
-    const prefix *x = a, *y = b;
-    return x->bits != y->bits ? COMPARE(x->bits, y->bits)
-                              : memcmp(x->address, y->address, sizeof x->address);
-}
+COMPARATOR(compare_prefixes, prefix, ASCENDING(bits),
+           memcmp(a->address, b->address, sizeof a->address));
 
 /* Returns the bit at which the family's own addresses start, or -1. */
 static int parse_address(span s, prefix *out)

@@ -124,14 +124,8 @@ static long rotation_of(const char *path)
     return number;
 }
 
-static int compare_files(const void *a, const void *b)
-{
-    const log_file *x = a, *y = b;
-    if (x->start_us != y->start_us)
-        return COMPARE(x->start_us, y->start_us);
-    long older = COMPARE(rotation_of(y->path), rotation_of(x->path));
-    return older ? (int)older : strverscmp(x->path, y->path);
-}
+COMPARATOR(compare_files, log_file, ASCENDING(start_us),
+           COMPARE(rotation_of(b->path), rotation_of(a->path)), strverscmp(a->path, b->path));
 
 static bool hash_content(const char *path, uint64_t *hash, error *err)
 {

@@ -14,10 +14,7 @@ typedef struct {
     size_t site;
 } ring_stop;
 
-static int clockwise(const void *a, const void *b)
-{
-    return COMPARE(((const ring_stop *)a)->point, ((const ring_stop *)b)->point);
-}
+COMPARATOR(clockwise, ring_stop, ASCENDING(point));
 
 static uint64_t point_of(const char *name, uint64_t seed)
 {

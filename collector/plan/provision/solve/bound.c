@@ -41,10 +41,7 @@ typedef struct {
     prov_column column;
 } relaxation;
 
-static int cheapest_first(const void *a, const void *b)
-{
-    return COMPARE(((const offer *)a)->price, ((const offer *)b)->price);
-}
+COMPARATOR(cheapest_first, offer, ASCENDING(price));
 
 static int capacity_row(const relaxation *x, size_t site, size_t hour)
 {

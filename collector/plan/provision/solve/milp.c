@@ -25,7 +25,7 @@ typedef struct {
     size_t age_count, level_count; /* each grid has one more, which is the start's */
     double load_bps;
     /* The first row or column of each kind. */
-    int class_rows, pair_rows, level_rows, capacity_rows, domain_rows, move_row, share_columns;
+    int class_rows, pair_rows, level_rows, capacity_rows, move_row, share_columns;
     int *limit_rows, *age_columns;
     prov_column column;
     prov_part *parts;
