@@ -56,13 +56,8 @@ static double least_cpu_ms(void (*job)(const bench *), const bench *b)
 
 static snapshot *last_window(const char *path, error *err)
 {
-    static const selection everything = {0};
-    file_feed *files = file_feed_new(&everything);
-    if (!file_feed_add_path(files, path, err)) {
-        file_feed_free(files);
-        return NULL;
-    }
-    feed *f = file_feed_finish(files, err);
+    file_feed *files = file_feed_new((selection){0});
+    feed *f = file_feed_finish(files, file_feed_add_path(files, path, err), err);
     snapshot *last = NULL;
     for (snapshot *s; f && f->next(f, &s, err) && s;) {
         bool full = snapshot_seconds(s) > 0.9 * (double)s->window_s && s->class_count;

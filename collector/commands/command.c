@@ -2,10 +2,9 @@
 
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 
-#include "collector/source/sink.h"
 #include "core/base/mem.h"
-#include "core/base/notice.h"
 
 #define COMMAND(name) extern const command name##_command;
 #include "commands.inc"
@@ -17,6 +16,7 @@ const command *const commands[] = {
     NULL,
 };
 
+#define SELECTING "Selecting and mixing"
 #define AT(field) offsetof(command_call, field)
 
 static const option_spec output_options[] = {
@@ -57,13 +57,14 @@ command_call *command_call_new(const command *c)
     if (has(c, COMMAND_REPORT))
         options_add(call->options, "Options", output_options, call);
     if (has(c, COMMAND_SOURCES)) {
-        options_add(call->options, "Selecting and mixing", selection_options, &call->subject.which);
-        options_add(call->options, "Selecting and mixing", mix_options, &call->subject.mix);
+        options_add(call->options, SELECTING, selection_options, &call->subject.which);
+        options_add(call->options, SELECTING, mix_options, &call->subject.mix);
     }
     if (has(c, COMMAND_LOGS))
         scan_add_options(call->options, &call->subject.scan);
     if (has(c, COMMAND_LOGS) && !has(c, COMMAND_SOURCES))
-        options_add(call->options, "Profiling", profile_label_options, &call->subject.scan.profile);
+        options_add(call->options, SCAN_PROFILING, profile_label_options,
+                    &call->subject.scan.profile);
     if (c->add_options)
         c->add_options(call);
     return call;
@@ -92,60 +93,82 @@ bool command_parse(command_call *call, int count, char *const *arguments, error 
     return true;
 }
 
-static bool check_unused(const command_call *call, const unused_options *row, report *out,
-                         error *err)
+static bool has_name(const char *names, const char *name)
 {
-    char *names = mem_text(row->names), *rest = names;
-    bool ok = true;
-    for (const char *name; ok && (name = strsep(&rest, " "));) {
-        if (!options_given(call->options, name) || (row->when && !row->when(call)))
+    size_t length = strlen(name);
+    for (const char *at = names; at && (at = strstr(at, name)); at += length)
+        if ((at == names || at[-1] == ' ') && (!at[length] || at[length] == ' '))
+            return true;
+    return false;
+}
+
+/* Why an option of the shared tables does nothing in this call, or NULL. */
+static const char *why_unused(const command_call *call, option_entry option, bool has_logs)
+{
+    const command *c = call->command;
+    const subject *s = &call->subject;
+    const char *name = option.spec->name;
+    bool scans =
+        strcmp(option.title, SCAN_READING) == 0 || strcmp(option.title, SCAN_PROFILING) == 0;
+    if (has_name(c->also_obeys, name))
+        return NULL;
+    if (strcmp(name, "last") == 0 && s->which.since_s)
+        return "--since gives the start";
+    if (!s->store && !s->operands.count && (scans || strcmp(option.title, SELECTING) == 0))
+        return "no SOURCE is named";
+    if (!scans)
+        return NULL;
+    if (strcmp(name, "cache-size") == 0 && has(c, COMMAND_SOURCES))
+        return "this answer does not depend on the size of today's cache";
+    if (!has_logs)
+        return "it is for reading a log. Give it to the scan or the agent that makes the snapshots";
+    if (has_name("popularity popularity-every", name) && !has(c, COMMAND_POPULARITY))
+        return "this answer does not use popularity-size descriptors";
+    if (has_name("memory horizon", name) && s->scan.profile.exact)
+        return "--exact keeps every object";
+    return NULL;
+}
+
+static bool check_options(const command_call *call, report *out, error *err)
+{
+    bool has_logs = subject_has_logs(&call->subject);
+    option_entry option;
+    for (size_t i = 0; options_entry(call->options, i, &option); i++) {
+        const char *name = option.spec->name;
+        if (!options_given(call->options, name))
             continue;
-        if (row->warn_only)
-            report_warn(out, "--%s does nothing here: %s", name, row->why);
-        else
-            ok = error_usage(err, "--%s does nothing here: %s", name, row->why);
+        const unused_options *row = call->command->unused;
+        while (row && row->names &&
+               !(has_name(row->names, name) && (!row->when || row->when(call))))
+            row++;
+        bool own = row && row->names;
+        const char *why = own ? row->why : why_unused(call, option, has_logs);
+        if (own && !row->warn_only)
+            return error_usage(err, "--%s does nothing here: %s", name, why);
+        if (why)
+            report_warn(out, "--%s does nothing here: %s", name, why);
     }
-    free(names);
-    return ok;
-}
-
-static void warn_if_given(const command_call *call, const char *name)
-{
-    /* These commands have a second use for a log's option. */
-    static const char *const uses[][2] = {{"generate", "format"}, {"place", "directives"}};
-    for (size_t i = 0; i < COUNT_OF(uses); i++)
-        if (strcmp(call->command->name, uses[i][0]) == 0 && strcmp(name, uses[i][1]) == 0)
-            return;
-    if (options_given(call->options, name))
-        notice_warn("--%s is for reading a log, and does nothing to snapshots. Give it to the scan "
-                    "or the agent that makes them, or name the log here",
-                    name);
-}
-
-static void warn_of_idle_options(const command_call *call)
-{
-    if (!has(call->command, COMMAND_SOURCES) || !call->subject.operands.count ||
-        subject_has_logs(&call->subject))
-        return;
-    for (const option_spec *spec = log_options; spec->name; spec++)
-        warn_if_given(call, spec->name);
-    warn_if_given(call, "idle-expiry");
-    warn_if_given(call, "shard");
+    const log_settings *log = &call->subject.scan.log;
+    if (has_logs && log->ttls.count && log->directives != LOG_DIRECTIVES_TTL &&
+        !options_given(call->options, "views"))
+        report_warn(out, "nothing expires at its --ttl unless you add --directives ttl");
+    return true;
 }
 
 bool command_run(const command_call *call, report *out, error *err)
 {
-    for (const unused_options *row = call->command->unused; row && row->names; row++)
-        if (!check_unused(call, row, out, err))
-            return false;
-    warn_of_idle_options(call);
-    return call->command->answer(call, out, err);
+    return check_options(call, out, err) && call->command->answer(call, out, err);
 }
 
-bool command_check_output(const command_call *call, const char *path, error *err)
+bool command_open_output(const command_call *call, const char *path, file_kind kind,
+                         file_draft *file, error *err)
 {
-    for (size_t i = 0; i < call->subject.operands.count; i++)
-        if (sink_would_replace(path, call->subject.operands.items[i]))
-            return error_usage(err, "-o %s: that is one of the sources. Name another file", path);
-    return true;
+    struct stat output, source;
+    bool exists = stat(path, &output) == 0 && S_ISREG(output.st_mode);
+    for (size_t i = 0; exists && i < call->subject.operands.count; i++)
+        if (stat(call->subject.operands.items[i], &source) == 0 && source.st_dev == output.st_dev &&
+            source.st_ino == output.st_ino)
+            return error_usage(err, "-o %s: that is one of the sources. Give -o another name",
+                               path);
+    return file_draft_open(file, path, kind, err);
 }

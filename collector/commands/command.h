@@ -7,6 +7,7 @@
 
 #include "collector/query/subject.h"
 #include "collector/report/report.h"
+#include "core/base/file.h"
 
 /* One run of a command: what the user gave. */
 typedef struct command_call {
@@ -27,13 +28,15 @@ enum {
     COMMAND_LOGS = 3,
     /* Those, and the options that select and mix. --pop and --server are filters. */
     COMMAND_SOURCES = 7,
-    COMMAND_REPORT = 8,  /* --csv and --json; its report is printed */
-    COMMAND_CONFIG = 16, /* -c FILE.yaml */
-    COMMAND_ROUTE = 32,  /* a collector serves it, on its own store, as /v1/NAME */
+    COMMAND_REPORT = 8,      /* --csv and --json; its report is printed */
+    COMMAND_CONFIG = 16,     /* -c FILE.yaml */
+    COMMAND_ROUTE = 32,      /* a collector serves it, on its own store, as /v1/NAME */
+    COMMAND_POPULARITY = 64, /* it uses or saves what --popularity records */
 };
 
 /* Options that a command takes, mostly from a shared table, and cannot obey. A call that gives one
- * is refused: "--window does nothing here: WHY". An array of these ends with NULL names. */
+ * is refused: "--window does nothing here: WHY". An array of these ends with NULL names.
+ * command_run() itself warns of the common cases, such as an option for logs with no log. */
 typedef struct {
     const char *names; /* with spaces between: "window memory" */
     const char *why;
@@ -51,6 +54,8 @@ typedef struct command {
     /* For options that are in other modules' tables, and for other defaults. May be NULL. */
     void (*add_options)(command_call *call);
     const unused_options *unused; /* or NULL */
+    /* Options for logs that it also obeys on snapshots, such as "cache-size"; or NULL. */
+    const char *also_obeys;
     /* A report that has rows is printed even if this fails, as when no answer is feasible. */
     bool (*answer)(const command_call *call, report *out, error *err);
 } command;
@@ -72,5 +77,6 @@ bool command_parse(command_call *call, int count, char *const *arguments, error 
 /* Refuses, or warns of, the options that the call cannot obey, and then answers it. */
 bool command_run(const command_call *call, report *out, error *err);
 
-/* Refuses to write to a file that is one of the operands. */
-bool command_check_output(const command_call *call, const char *path, error *err);
+/* file_draft_open() for -o. It refuses a file that is one of the operands. */
+bool command_open_output(const command_call *call, const char *path, file_kind kind,
+                         file_draft *file, error *err);

@@ -1,5 +1,5 @@
 #include "collector/commands/command.h"
-#include "collector/report/curves.h"
+#include "collector/report/answers.h"
 
 enum { MOST_SIZES = 2000 };
 
@@ -57,9 +57,6 @@ static bool answer(const command_call *call, report *out, error *err)
         return false;
     if (s->views)
         return answer_views(&call->subject, &s->question.sizes, out, err);
-    if (call->subject.scan.log.ttls.count && !options_given(call->options, "directives"))
-        report_warn(out,
-                    "nothing expires at its --ttl unless you add --directives ttl, or --views");
     curve_answer a = {0};
     bool ok = curve_query(&call->subject, &s->question, &a, report_provenance(out), err);
     if (ok)
@@ -75,5 +72,6 @@ const command curve_command = {
     .traits = COMMAND_SOURCES | COMMAND_REPORT | COMMAND_ROUTE,
     .options = options,
     .settings_bytes = sizeof(settings),
+    .also_obeys = "cache-size",
     .answer = answer,
 };

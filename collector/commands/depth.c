@@ -175,8 +175,5 @@ const command depth_command = {
     .traits = COMMAND_SOURCES | COMMAND_REPORT | COMMAND_ROUTE,
     .options = depth_options,
     .settings_bytes = sizeof(depth_settings),
-    .unused =
-        (const unused_options[]){
-            {"cache-size", "give --depths to see the hit rates at a size", true}, {NULL}},
     .answer = answer,
 };

@@ -1,10 +1,21 @@
-#include "collector/report/drift.h"
 #include "collector/commands/command.h"
+#include "collector/report/answers.h"
 
 static const option_spec options[] = {
     {"size", OPTION_SIZE, offsetof(drift_settings, cache_bytes), "SIZE", NULL,
      "The size of each server's cache. By default the size that its snapshots give.", 1, 0x1p60},
     DRIFT_OPTIONS,
+    {NULL},
+};
+
+static bool ignores_cache_size(const command_call *call)
+{
+    return options_given(call->options, "size") || !subject_has_logs(&call->subject);
+}
+
+static const unused_options unused[] = {
+    {"cache-size", "drift takes the size from --size, or else from the snapshots", true,
+     ignores_cache_size},
     {NULL},
 };
 
@@ -25,5 +36,7 @@ const command drift_command = {
     .traits = COMMAND_SOURCES | COMMAND_REPORT | COMMAND_ROUTE,
     .options = options,
     .settings_bytes = sizeof(drift_settings),
+    .unused = unused,
+    .also_obeys = "cache-size",
     .answer = answer,
 };

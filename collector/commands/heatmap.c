@@ -1,5 +1,5 @@
-#include "collector/report/heatmap.h"
 #include "collector/commands/command.h"
+#include "collector/report/answers.h"
 
 typedef struct {
     int64_t top;
@@ -14,12 +14,11 @@ static const option_spec options[] = {
 static bool answer(const command_call *call, report *out, error *err)
 {
     const settings *s = call->settings;
-    heatmap *h = heatmap_new();
-    bool ok = subject_each_window(&call->subject, (subject_needs){WEIGHT_BYTES}, heatmap_add, h,
-                                  report_provenance(out), err);
+    heatmap h = {0};
+    bool ok = heatmap_query(&call->subject, &h, report_provenance(out), err);
     if (ok)
-        heatmap_report(h, s->top ? (size_t)s->top : HEATMAP_CLASSES, out);
-    heatmap_free(h);
+        heatmap_report(&h, (size_t)s->top, out);
+    heatmap_clear(&h);
     return ok;
 }
 

@@ -173,7 +173,6 @@ static bool lacks_zipf(const command_call *call)
 
 static const unused_options unused[] = {
     {"objects object-size request-rate", "it describes the traffic of --zipf", true, lacks_zipf},
-    {"cache-size", "hierarchy finds the sizes itself", true},
     {NULL},
 };
 

@@ -123,7 +123,5 @@ const command partition_command = {
     .options = partition_options,
     .settings_bytes = sizeof(partition_question),
     .add_options = add_options,
-    .unused =
-        (const unused_options[]){{"cache-size", "the space to divide is --size", true}, {NULL}},
     .answer = answer,
 };

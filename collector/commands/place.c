@@ -36,7 +36,6 @@ static const unused_options unused[] = {
     {"ingress peak pop server mix since until",
      "it applies to a SOURCE, not to --flows. Leave it out", false, has_flows},
     {"tolerance", "the greedy method has no bound to come close to", true, is_greedy},
-    {"cache-size", "a server's disk is --server-disk", true},
     {NULL},
 };
 
@@ -70,5 +69,6 @@ const command place_command = {
     .settings_bytes = sizeof(place_setup),
     .add_options = add_options,
     .unused = unused,
+    .also_obeys = "directives",
     .answer = answer,
 };

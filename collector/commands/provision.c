@@ -47,7 +47,6 @@ static const unused_options unused[] = {
     {"payback", "it needs a plan to move from. Add --today FILE", true, lacks_today},
     {"restarts step", "baseline fit runs no local search", true, runs_no_search},
     {"time-limit", "this method runs no MILP", true, runs_no_milp},
-    {"cache-size", "the sizes are those in --sites", true},
     {NULL},
 };
 

@@ -2,9 +2,7 @@
 #include <unistd.h>
 
 #include "collector/commands/command.h"
-#include "collector/source/foreign/foreign.h"
 #include "collector/source/open.h"
-#include "collector/source/sink.h"
 #include "core/base/notice.h"
 #include "core/base/units.h"
 
@@ -18,21 +16,6 @@ static const option_spec options[] = {
     {NULL},
 };
 
-typedef struct {
-    FILE *file;
-    double snapshots, lines;
-    volume total;
-} progress;
-
-static void write_snapshot(void *context, snapshot *s)
-{
-    progress *p = context;
-    p->snapshots++;
-    p->lines += (double)s->lines;
-    volume_add(&p->total, s->total, 1);
-    sink_take(p->file, s);
-}
-
 static bool check_operands(const text_list *logs, const char *output, error *err)
 {
     if (!logs->count || !output)
@@ -41,15 +24,10 @@ static bool check_operands(const text_list *logs, const char *output, error *err
     if (strcmp(output, "-") == 0 && isatty(STDOUT_FILENO))
         return error_usage(err, "-o -: snapshots are not for a terminal. Name a file");
     for (size_t i = 0; i < logs->count; i++) {
-        if (sink_would_replace(output, logs->items[i]))
-            return error_usage(err, "-o %s: that is the log itself. Name another file", output);
-        if (foreign_is_file(logs->items[i]))
-            return error_set(err,
-                             "%s: a descriptor file, not a log. Read it with `cacheprint curve`",
-                             logs->items[i]);
-        if (operand_is_snapshots(logs->items[i]))
-            return error_set(err, "%s: a snapshot file, not a log. Read it with `cacheprint curve`",
-                             logs->items[i]);
+        operand_kind kind = operand_kind_of(logs->items[i]);
+        if (kind == OPERAND_FOREIGN || kind == OPERAND_SNAPSHOTS)
+            return error_set(err, "%s: a %s file, not a log. Read it with `cacheprint curve`",
+                             logs->items[i], kind == OPERAND_FOREIGN ? "descriptor" : "snapshot");
     }
     return true;
 }
@@ -58,19 +36,19 @@ static bool answer(const command_call *call, report *out, error *err)
 {
     (void)out;
     const char *output = ((const settings *)call->settings)->output;
+    const subject *s = &call->subject;
     file_draft file;
-    if (!check_operands(&call->subject.operands, output, err) ||
-        !file_draft_open(&file, output, FILE_OUTPUT, err))
+    if (!check_operands(&s->operands, output, err) ||
+        !command_open_output(call, output, FILE_OUTPUT, &file, err))
         return false;
-    progress p = {file.file};
-    if (!file_draft_close(
-            &file, scan_logs(&call->subject.operands, &call->subject.scan, write_snapshot, &p, err),
-            err))
+    scan_sink sink = {file.file};
+    if (!file_draft_close(&file, scan_logs(&s->operands, &s->scan, &sink, err), err))
         return false;
+    double lines = (double)sink.lines;
     notice_info("%s: %s requests and %s in %s snapshot%s; %s of %s lines skipped", output,
-                units_count(p.total.requests).text, units_bytes(p.total.bytes).text,
-                units_count(p.snapshots).text, p.snapshots == 1 ? "" : "s",
-                units_count(p.lines - p.total.requests).text, units_count(p.lines).text);
+                units_count(sink.total.requests).text, units_bytes(sink.total.bytes).text,
+                units_count((double)sink.count).text, sink.count == 1 ? "" : "s",
+                units_count(lines - sink.total.requests).text, units_count(lines).text);
     return true;
 }
 
@@ -78,7 +56,7 @@ const command scan_command = {
     .name = "scan",
     .operands = "LOG... -o OUT.fd",
     .summary = "Profile access logs into a snapshot file, which holds no URL.",
-    .traits = COMMAND_LOGS,
+    .traits = COMMAND_LOGS | COMMAND_POPULARITY,
     .options = options,
     .settings_bytes = sizeof(settings),
     .answer = answer,

@@ -28,8 +28,20 @@ static const option_spec options[] = {
     {NULL},
 };
 
+static bool has_sizes(const command_call *call)
+{
+    return options_given(call->options, "sizes") || options_given(call->options, "plan");
+}
+
+static bool lacks_plan(const command_call *call)
+{
+    return !options_given(call->options, "plan");
+}
+
 static const unused_options unused[] = {
-    {"window memory horizon exact popularity popularity-every sample-size",
+    {"cache-size", "the sizes are those of --sizes or --sites", true, has_sizes},
+    {"split", "it says how --plan divides a class", true, lacks_plan},
+    {"window memory horizon exact popularity popularity-every sample-size pop server",
      "`simulate` replays every request exactly, and makes no snapshots", true},
     {NULL},
 };

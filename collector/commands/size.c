@@ -120,5 +120,6 @@ const command size_command = {
     .settings_bytes = sizeof(size_settings),
     .add_options = add_options,
     .unused = unused,
+    .also_obeys = "cache-size",
     .answer = answer,
 };

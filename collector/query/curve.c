@@ -135,18 +135,18 @@ static bool query_as_deployed(const subject *s, const number_list *sizes, curve_
         return error_usage(err, "--as-deployed reads each cache as it is, so it cannot be mixed or "
                                 "pooled. `cacheprint mix` shows the two side by side");
     feed *f = subject_open(s, (subject_needs){WEIGHT_BYTES, .by_cache = true}, p, err);
-    deployed *d = f ? deployed_read(f, sizes, s->scan.profile.cache_bytes, true, traffic_add,
-                                    &a->traffic, err)
-                    : NULL;
-    bool ok = d && traffic_require_requests(&a->traffic, err);
+    deployed_question q = {traffic_add, &a->traffic, *sizes, s->scan.profile.cache_bytes,
+                           .by_scan = true};
+    deployed d = {0};
+    bool ok = f && deployed_read(f, &q, &d, err) && traffic_require_requests(&a->traffic, err);
     if (ok) {
-        a->servers = deployed_server_count(d);
-        a->cache_bytes = deployed_own_bytes(d);
-        add_rows(a, sizes->count ? *sizes : (number_list){&a->cache_bytes, 1}, d);
+        a->servers = d.server_count;
+        a->cache_bytes = d.own_bytes;
+        add_rows(a, sizes->count ? *sizes : (number_list){&a->cache_bytes, 1}, &d);
         a->predicts_today = !sizes->count;
-        a->predicted = deployed_point(d, NULL, 0);
+        a->predicted = deployed_point(&d, NULL, 0);
     }
-    deployed_free(d);
+    deployed_clear(&d);
     feed_close(f);
     return ok;
 }
@@ -174,7 +174,7 @@ static bool check_log_files(const text_list *paths, error *err)
     for (size_t i = 0; i < paths->count; i++) {
         const char *path = paths->items[i];
         struct stat status;
-        if (stat(path, &status) != 0 || !S_ISREG(status.st_mode) || operand_is_snapshots(path))
+        if (stat(path, &status) != 0 || !S_ISREG(status.st_mode) || !operand_is_log(path))
             return error_set(err, "%s: --views reads a log three times. Name a log file", path);
     }
     return paths->count ||

@@ -1,7 +1,6 @@
 #include "collector/query/subject.h"
 
 #include "collector/source/open.h"
-#include "collector/tracegen/spans.h"
 
 selection subject_selection(store *reader, selection which)
 {
@@ -79,29 +78,6 @@ bool subject_each_window(const subject *s, subject_needs needs, source_window_fn
     feed *f = subject_open(s, needs, p, err);
     bool ok = f && source_each_window(f, &s->mix, on_window, context, p, err);
     feed_close(f);
-    return ok;
-}
-
-bool subject_popularity(const subject *s, popular_traffic *traffic, provenance *p, error *err)
-{
-    feed *f = subject_open(s, (subject_needs){.popularity = true}, p, err);
-    bool ok = f && popular_read(f, &s->mix, traffic, p, err);
-    feed_close(f);
-    return ok;
-}
-
-bool subject_popularity_sum(const subject *s, popularity_span *sum, provenance *p, error *err)
-{
-    popular_traffic traffic = {0};
-    bool ok = subject_popularity(s, &traffic, p, err);
-    if (ok && traffic.fitted.count)
-        ok = error_set(err,
-                       "%s has no popularity-size descriptor. Scan its log with --popularity, and "
-                       "mix it only by +, * and share()",
-                       traffic.fitted.items[0]);
-    if (ok)
-        *sum = spans_sum(&traffic.spans);
-    popular_clear(&traffic);
     return ok;
 }
 

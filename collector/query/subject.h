@@ -4,7 +4,6 @@
  * neither the subject nor the question, prints nothing, and fills an answer that is plain data. */
 #pragma once
 
-#include "collector/source/popular.h"
 #include "collector/source/scan.h"
 #include "collector/source/source.h"
 #include "collector/store/store.h"
@@ -37,14 +36,7 @@ feed *subject_open(const subject *s, subject_needs needs, provenance *p, error *
 bool subject_each_window(const subject *s, subject_needs needs, source_window_fn *on_window,
                          void *context, provenance *p, error *err);
 
-/* Likewise for popular_read(). */
-bool subject_popularity(const subject *s, popular_traffic *traffic, provenance *p, error *err);
-
-/* The sum of those spans. Fails if a class has no popularity-size descriptor of its own. */
-bool subject_popularity_sum(const subject *s, popularity_span *sum, provenance *p, error *err);
-
-/* Whether it is imagined traffic: mixed, pooled, aligned, behind other caches or for fewer users.
- */
+/* Whether the traffic is mixed, pooled, aligned, behind other caches or for fewer users. */
 bool subject_is_what_if(const subject *s);
 
 bool subject_has_logs(const subject *s);

@@ -1,4 +1,4 @@
-#include "collector/report/curves.h"
+#include "collector/report/answers.h"
 
 #include <math.h>
 #include <stdlib.h>

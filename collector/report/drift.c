@@ -1,11 +1,11 @@
-#include "collector/report/drift.h"
+#include "collector/report/answers.h"
 
 #include <math.h>
 
 #include "core/base/mem.h"
 #include "core/base/units.h"
 
-enum { MOST_TOLD = 20 }; /* alerts that a terminal gets in words */
+enum { MOST_SUMMARIES = 20 }; /* the alerts whose summary is printed on a terminal */
 
 /* Each is a field of alert_json(). */
 static const report_column columns[] = {
@@ -51,14 +51,15 @@ static void report_alerts(json_t *alerts, report *out)
     for (size_t i = 0; i < count; i++) {
         const json_t *found = json_array_get(alerts, i);
         add_row(table, found);
-        if (i + MOST_TOLD < count)
+        if (i + MOST_SUMMARIES < count)
             continue;
         const char *server = alert_text(found, "server");
         report_note(out, "- %s%s%s", server ? server : "", server && *server ? ": " : "",
                     alert_text(found, "summary"));
     }
-    if (count > MOST_TOLD)
-        report_advise(out, "Only the last %d are told in words. --csv has them all.", MOST_TOLD);
+    if (count > MOST_SUMMARIES)
+        report_advise(out, "Only the last %d are told in words. --csv has them all.",
+                      MOST_SUMMARIES);
     report_set(out, "alerts", alerts);
 }
 

@@ -37,11 +37,6 @@ void report_free(report *r)
         free(t->title);
         free(t);
     }
-    for (size_t i = 0; i < r->plot_count; i++) {
-        free((char *)r->plots[i].title);
-        for (size_t j = 0; j < REPORT_PLOT_SERIES; j++)
-            free((char *)r->plots[i].names[j]);
-    }
     free(r->tables);
     free(r->plots);
     json_decref(r->fields);
@@ -61,20 +56,21 @@ report_table *report_add_table(report *r, const char *key, const char *title,
     return t;
 }
 
-static bool is_withheld(const report *r, const char *text)
+static bool names_missing_weight(const report *r, const char *text)
 {
     unsigned missing = text ? r->provenance.missing_weights : 0;
     return ((missing & WEIGHT_REQUESTS) && strstr(text, "request")) ||
            ((missing & WEIGHT_BYTES) && strstr(text, "byte"));
 }
 
-/* A column that only a terminal gets has no key, and a margin's follows its rate. */
-static bool hides(const report_table *t, const report_column *c)
+/* Judges a rate by its key, or by its heading if it has none. A margin goes with the rate before
+ * it. */
+static bool is_withheld(const report_table *t, const report_column *c)
 {
     if (c->unit != REPORT_RATE)
         return false;
     c -= c->heading && strcmp(c->heading, "±") == 0;
-    return is_withheld(t->owner, *c->key ? c->key : c->heading);
+    return names_missing_weight(t->owner, *c->key ? c->key : c->heading);
 }
 
 void report_add_cells(report_table *t, const report_cell *cells, size_t count)
@@ -82,20 +78,19 @@ void report_add_cells(report_table *t, const report_cell *cells, size_t count)
     assert(count == t->column_count);
     for (size_t i = 0; i < count; i++)
         *MEM_PUSH(t->cells, t->cell_count) = (report_cell){
-            hides(t, &t->columns[i]) ? NAN : cells[i].number, text_clean_copy(cells[i].text)};
+            is_withheld(t, &t->columns[i]) ? NAN : cells[i].number, text_clean_copy(cells[i].text)};
 }
 
 void report_add_plot(report *r, const report_plot *plot)
 {
     report_plot *copy = MEM_PUSH(r->plots, r->plot_count);
     *copy = *plot;
-    copy->title = text_clean_copy(plot->title);
     memset(copy->names, 0, sizeof copy->names);
     for (size_t i = 0, kept = 0; i < REPORT_PLOT_SERIES; i++) {
-        if (plot->y_unit == REPORT_RATE && is_withheld(r, plot->names[i]))
+        if (plot->y_unit == REPORT_RATE && names_missing_weight(r, plot->names[i]))
             continue;
         memcpy(copy->y[kept], plot->y[i], sizeof plot->y[i]);
-        copy->names[kept++] = text_clean_copy(plot->names[i]);
+        copy->names[kept++] = plot->names[i];
     }
 }
 
@@ -111,7 +106,7 @@ void report_advise(report *r, const char *format, ...)
     va_start(arguments, format);
     vsnprintf(text, sizeof text, format, arguments);
     va_end(arguments);
-    if (!is_withheld(r, text))
+    if (!names_missing_weight(r, text))
         buffer_printf(&r->advice, "%s%s", r->advice.length ? " " : "", text);
 }
 
@@ -140,21 +135,17 @@ static json_t *cell_json(report_cell cell, report_unit unit)
 
 static json_t *provenance_json(const provenance *p)
 {
-    json_t *json = json_object();
-    if (!p->merged)
-        return json;
     const size_t *windows = p->windows;
-    json_object_set_new(json, "merge",
-                        json_string(windows[SNAPSHOT_REPLAYED] ? "replay"
-                                    : windows[SNAPSHOT_MIXED]  ? "sum"
-                                                               : "none"));
-    json_object_set_new(json, "merged_windows",
-                        json_pack("{sIsIsI}", "none", (json_int_t)windows[SNAPSHOT_MEASURED], "sum",
-                                  (json_int_t)windows[SNAPSHOT_MIXED], "replay",
-                                  (json_int_t)windows[SNAPSHOT_REPLAYED]));
-    if (p->mix)
-        json_object_set_new(json, "mix", json_of_text(p->mix));
-    return json;
+    if (!p->merged)
+        return json_object();
+    const char *method = windows[SNAPSHOT_REPLAYED] ? "replay"
+                         : windows[SNAPSHOT_MIXED]  ? "sum"
+                                                    : "none";
+    return json_pack("{ss s{sI sI sI} so*}", "merge", method, "merged_windows", "none",
+                     (json_int_t)windows[SNAPSHOT_MEASURED], "sum",
+                     (json_int_t)windows[SNAPSHOT_MIXED], "replay",
+                     (json_int_t)windows[SNAPSHOT_REPLAYED], "mix",
+                     p->mix ? json_of_text(p->mix) : NULL);
 }
 
 json_t *report_json(const report *r)

@@ -2,7 +2,7 @@
  *
  * JSON is an object with each field, each table as an array of objects under its key, `advice` and
  * `warnings`. CSV is the first table. A terminal gets the notes, the tables, the plots and the
- * advice. A report copies every string that it is given, but for columns, which must be static. */
+ * advice. A report copies every string, but those of columns and plots, which must be static. */
 #pragma once
 
 #include <stdio.h>

@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "collector/report/curves.h"
+#include "collector/report/traffic.h"
 #include "core/base/units.h"
 #include "core/model/cache/policy.h"
 

@@ -10,7 +10,7 @@
 
 enum { PLOT_ROWS = 11, AXIS_WIDTH = 10, TICK_EVERY = 12, WRAP_WIDTH = 100 };
 
-static units_text shown(double value, report_unit unit)
+static units_text format_value(double value, report_unit unit)
 {
     units_text out = {""};
     if (!isfinite(value))
@@ -44,32 +44,32 @@ static units_text shown(double value, report_unit unit)
     }
 }
 
-/* `room` holds the text of a number. */
-static const char *cell_text(const report_table *t, size_t index, units_text *room)
+/* The result may point into `number`. */
+static const char *cell_text(const report_table *t, size_t index, units_text *number)
 {
     report_unit unit = t->columns[index % t->column_count].unit;
-    *room = shown(unit == REPORT_TEXT ? NAN : t->cells[index].number, unit);
-    return t->cells[index].text ? t->cells[index].text : room->text;
+    *number = format_value(unit == REPORT_TEXT ? NAN : t->cells[index].number, unit);
+    return t->cells[index].text ? t->cells[index].text : number->text;
 }
 
-/* Spaces are owed rather than written, so that no line ends in them. */
-static void print_cell(const char *text, size_t width, report_unit unit, size_t *owed, FILE *out)
+/* Padding is counted in `spaces` and written only before text, so that no line ends in spaces. */
+static void print_cell(const char *text, size_t width, report_unit unit, size_t *spaces, FILE *out)
 {
     size_t spare = width - text_width(text);
-    *owed += 2 + (unit == REPORT_TEXT ? 0 : spare);
+    *spaces += 2 + (unit == REPORT_TEXT ? 0 : spare);
     if (*text) {
-        fprintf(out, "%*s%s", (int)*owed, "", text);
-        *owed = 0;
+        fprintf(out, "%*s%s", (int)*spaces, "", text);
+        *spaces = 0;
     }
-    *owed += unit == REPORT_TEXT ? spare : 0;
+    *spaces += unit == REPORT_TEXT ? spare : 0;
 }
 
 static void print_table(const report_table *t, FILE *out)
 {
-    size_t *widths = mem_array(t->column_count, sizeof *widths), owed = 0;
-    units_text room;
+    size_t *widths = mem_array(t->column_count, sizeof *widths), spaces = 0;
+    units_text number;
     for (size_t i = 0; i < t->cell_count; i++) {
-        size_t j = i % t->column_count, width = text_width(cell_text(t, i, &room));
+        size_t j = i % t->column_count, width = text_width(cell_text(t, i, &number));
         if (t->columns[j].heading && width)
             widths[j] = (size_t)fmax(fmax(widths[j], width), text_width(t->columns[j].heading));
     }
@@ -77,15 +77,15 @@ static void print_table(const report_table *t, FILE *out)
         fprintf(out, "%s\n", t->title);
     for (size_t j = 0; j < t->column_count; j++)
         if (widths[j] && t->columns[j].heading)
-            print_cell(t->columns[j].heading, widths[j], t->columns[j].unit, &owed, out);
+            print_cell(t->columns[j].heading, widths[j], t->columns[j].unit, &spaces, out);
     for (size_t i = 0; i < t->cell_count; i++) {
         size_t j = i % t->column_count;
         if (!j) {
             fputc('\n', out);
-            owed = 0;
+            spaces = 0;
         }
         if (widths[j])
-            print_cell(cell_text(t, i, &room), widths[j], t->columns[j].unit, &owed, out);
+            print_cell(cell_text(t, i, &number), widths[j], t->columns[j].unit, &spaces, out);
     }
     fputc('\n', out);
     free(widths);
@@ -118,17 +118,17 @@ static void print_plot(const report_plot *plot, FILE *out)
                 }
         }
         fprintf(out, "%*s |%.*s\n", AXIS_WIDTH,
-                row % 2 ? "" : shown(low + row * step, plot->y_unit).text, length, line);
+                row % 2 ? "" : format_value(low + row * step, plot->y_unit).text, length, line);
     }
     fprintf(out, "%*s +", AXIS_WIDTH, "");
     for (int x = 0; x < REPORT_PLOT_POINTS; x++)
         fputc(x % TICK_EVERY ? '-' : '+', out);
     fprintf(out, "\n%*s", AXIS_WIDTH + 2, "");
     units_text last = {""};
-    for (int x = 0, owed = 0; x < REPORT_PLOT_POINTS; x += TICK_EVERY, owed += TICK_EVERY) {
-        units_text label = shown(plot->x[x], plot->x_unit);
+    for (int x = 0, spaces = 0; x < REPORT_PLOT_POINTS; x += TICK_EVERY, spaces += TICK_EVERY) {
+        units_text label = format_value(plot->x[x], plot->x_unit);
         if (strcmp(label.text, last.text) != 0)
-            owed -= fprintf(out, "%*s%s", owed > 0 ? owed : 0, "", label.text);
+            spaces -= fprintf(out, "%*s%s", spaces > 0 ? spaces : 0, "", label.text);
         last = label;
     }
     fputc('\n', out);

@@ -5,6 +5,17 @@
 #include "collector/query/traffic.h"
 #include "collector/report/report.h"
 
+/* What the rows of any curve start with. */
+/* clang-format off */
+#define CURVES_FIRST_COLUMNS \
+    {"size", NULL, REPORT_BYTES}, \
+    {"class", NULL, REPORT_TEXT}, \
+    {"request_hit_rate", NULL, REPORT_RATE}, \
+    {"byte_hit_rate", NULL, REPORT_RATE}, \
+    {"eviction_age_s", NULL, REPORT_SECONDS}, \
+    {"occupancy_bytes", NULL, REPORT_BYTES}
+/* clang-format on */
+
 /* Adds the fields `lines`, `requests`, `bytes`, `skipped` and their like, and a note of them. */
 void traffic_report_totals(const traffic *t, report *out);
 

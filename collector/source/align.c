@@ -1,9 +1,7 @@
 #include "collector/source/align.h"
 
 #include <math.h>
-#include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "collector/source/files.h"
 #include "collector/source/sink.h"
@@ -13,33 +11,27 @@
 #define DAY_US (86400 * US_PER_S)
 
 typedef struct {
-    char *name;
-    int64_t from_us, until_us;
-} origin;
+    text_list names;
+    span_times *times; /* beside `names` */
+    span_times all;
+    FILE *moved;
+} source_list;
 
-typedef struct {
-    origin *origins;
-    size_t count;
-    int64_t earliest_us;
-} calendar;
-
-static origin *origin_of(calendar *c, const snapshot *s)
+static span_times *times_of(source_list *sources, const snapshot *s)
 {
     char *name = mem_printf("%llx\n%s\n%s", s->from_scan ? (unsigned long long)s->id.stream : 0,
                             s->pop, s->server);
-    size_t i = 0;
-    while (i < c->count && strcmp(c->origins[i].name, name) != 0)
-        i++;
-    if (i == c->count)
-        *MEM_PUSH(c->origins, c->count) = (origin){mem_text(name), s->from_us, s->until_us};
+    size_t known = sources->names.count, i = text_list_intern(&sources->names, name);
+    if (i == known)
+        *MEM_PUSH(sources->times, known) = SPAN_NO_TIMES;
     free(name);
-    return &c->origins[i];
+    return &sources->times[i];
 }
 
-static int64_t shift_us(const calendar *c, const origin *o)
+int64_t align_shift_us(int64_t from_us, int64_t earliest_us)
 {
-    int64_t days = (o->from_us - c->earliest_us + DAY_US / 2) / DAY_US;
-    return DAY_US * (days < o->from_us / DAY_US ? days : o->from_us / DAY_US);
+    int64_t days = (from_us - earliest_us + DAY_US / 2) / DAY_US;
+    return DAY_US * (days < from_us / DAY_US ? days : from_us / DAY_US);
 }
 
 static void move_back(snapshot *s, int64_t by_us)
@@ -59,59 +51,52 @@ static void move_back(snapshot *s, int64_t by_us)
     }
 }
 
-/* Finds each source's span, or with a file, writes its snapshots there at their new times. */
-static bool read_all(feed *f, calendar *c, FILE *moved, error *err)
+static bool find_times(void *context, const snapshot *s, error *err)
 {
-    f->rewind(f);
-    for (snapshot *s; f->next(f, &s, err); snapshot_free(s)) {
-        if (!s)
-            return true;
-        origin *o = origin_of(c, s);
-        if (moved) {
-            move_back(s, shift_us(c, o));
-            sink_write(moved, s);
-            continue;
-        }
-        o->from_us = s->from_us < o->from_us ? s->from_us : o->from_us;
-        o->until_us = s->until_us > o->until_us ? s->until_us : o->until_us;
-        c->earliest_us = s->from_us < c->earliest_us ? s->from_us : c->earliest_us;
-    }
-    return false;
+    (void)err;
+    source_list *sources = context;
+    span_times *own = times_of(sources, s);
+    *own = span_times_union(*own, span_times_of(s));
+    sources->all = span_times_union(sources->all, *own);
+    return true;
 }
 
-static double share_in_common(const calendar *c)
+static bool write_moved(void *context, const snapshot *s, error *err)
 {
-    double from[] = {INFINITY, 0}, until[] = {INFINITY, 0};
-    for (size_t i = 0; i < c->count; i++) {
-        const origin *o = &c->origins[i];
-        from[0] = fmin(from[0], (double)(o->from_us - shift_us(c, o)));
-        from[1] = fmax(from[1], (double)(o->from_us - shift_us(c, o)));
-        until[0] = fmin(until[0], (double)(o->until_us - shift_us(c, o)));
-        until[1] = fmax(until[1], (double)(o->until_us - shift_us(c, o)));
+    (void)err;
+    source_list *sources = context;
+    snapshot *moved = snapshot_copy(s);
+    move_back(moved, align_shift_us(times_of(sources, s)->from_us, sources->all.from_us));
+    sink_write(sources->moved, moved);
+    snapshot_free(moved);
+    return true;
+}
+
+static double share_in_common(const source_list *sources)
+{
+    span_times any = SPAN_NO_TIMES;
+    double from_us = 0, until_us = INFINITY;
+    for (size_t i = 0; i < sources->names.count; i++) {
+        span_times own = sources->times[i];
+        int64_t by_us = align_shift_us(own.from_us, sources->all.from_us);
+        any = span_times_union(any, (span_times){own.from_us - by_us, own.until_us - by_us});
+        from_us = fmax(from_us, (double)(own.from_us - by_us));
+        until_us = fmin(until_us, (double)(own.until_us - by_us));
     }
-    return until[1] > from[0] ? fmax(0, until[0] - from[1]) / (until[1] - from[0]) : 1;
+    return any.until_us > any.from_us
+               ? fmax(0, until_us - from_us) / (double)(any.until_us - any.from_us)
+               : 1;
 }
 
 feed *align_feed(feed *f, double *common_share, error *err)
 {
-    FILE *moved = file_temporary(NULL, err);
-    if (!moved)
-        return NULL;
-    calendar c = {.earliest_us = INT64_MAX};
-    feed *aligned = NULL;
-    if (!read_all(f, &c, NULL, err) || !read_all(f, &c, moved, err)) {
-        fclose(moved);
-    } else {
-        static const selection everything = {0};
-        file_feed *files = file_feed_new(&everything);
-        if (file_feed_add_stream(files, moved, "--align", err))
-            aligned = file_feed_finish(files, err);
-        else
-            file_feed_free(files);
-    }
-    *common_share = share_in_common(&c);
-    for (size_t i = 0; i < c.count; i++)
-        free(c.origins[i].name);
-    free(c.origins);
-    return aligned;
+    file_feed *files = file_feed_new((selection){0});
+    source_list sources = {.all = SPAN_NO_TIMES,
+                           .moved = file_feed_open_temporary(files, "--align", err)};
+    bool ok = sources.moved && feed_each(f, find_times, &sources, err) &&
+              feed_each(f, write_moved, &sources, err) && file_feed_add_temporary(files, err);
+    *common_share = share_in_common(&sources);
+    text_list_free(&sources.names);
+    free(sources.times);
+    return file_feed_finish(files, ok, err);
 }

@@ -7,3 +7,6 @@
  * it can to the earliest. A source is one scan, or one server's agent. `f` stays the caller's.
  * `common_share` is the part of the whole span that every source covers. */
 feed *align_feed(feed *f, double *common_share, error *err);
+
+/* How far that moves a source that starts at `from_us`. */
+int64_t align_shift_us(int64_t from_us, int64_t earliest_us);

@@ -10,23 +10,32 @@
 #include "core/base/notice.h"
 
 /* Occupancy is summed over seconds and the age over missed bytes, until they are read. */
-typedef struct {
+struct point_sum {
     curve_point sum;
     double evicting_bytes;
-} point_sum;
-
-struct deployed {
-    size_t server_count;
-    bool by_scan;
-    double own_bytes, seconds;
-    size_t size_count;
-    text_list classes;
-    point_sum *sums; /* for all traffic and then each class: a row of sizes */
 };
 
-static double own_size(const snapshot *s, double fallback_bytes)
+/* A server's snapshots from one scan, or all those from its agents. */
+typedef struct {
+    char *name;
+    int64_t from_us, until_us;
+    double bytes;   /* its latest size */
+    bool continued; /* by a later run of the same server */
+} server_run;
+
+typedef struct {
+    deployed *d;
+    const deployed_question *q;
+    server_run *runs;
+    size_t count;
+    json_t *indexes; /* in `runs`, by name and scan */
+    int64_t covered_us;
+    bool has_rescans;
+} reading;
+
+static double own_size(const reading *r, const snapshot *s)
 {
-    return s->cache_bytes > 0 ? s->cache_bytes : fallback_bytes;
+    return s->cache_bytes > 0 ? s->cache_bytes : r->q->fallback_bytes;
 }
 
 static bool same_traffic(const snapshot *a, const snapshot *b)
@@ -36,40 +45,49 @@ static bool same_traffic(const snapshot *a, const snapshot *b)
            a->until_us == b->until_us && a->lines == b->lines && a->total.bytes == b->total.bytes;
 }
 
-/* A server's snapshots from one scan, or all those from its agents. */
-typedef struct {
-    char *name;
-    int64_t from_us, until_us;
-    double bytes; /* its latest size */
-    bool carried_on;
-} stretch;
-
-typedef struct {
-    stretch *at;
-    size_t count;
-    json_t *places; /* in `at`, by name and scan */
-} stretch_list;
-
-static void extend(stretch_list *all, const snapshot *s, uint64_t scan, double bytes)
+/* feed_each(), without the snapshots that are a second scan of the same log. */
+static bool each_distinct(feed *f, bool (*take)(reading *, const snapshot *, error *), reading *r,
+                          error *err)
 {
-    char *name = mem_printf("%s\n%s\n%u", s->pop, s->server, s->shard);
-    char *key = mem_printf("%s\n%" PRIu64, name, scan);
-    const json_t *known = json_object_get(all->places, key);
-    size_t place = known ? (size_t)json_integer_value(known) : all->count;
-    if (place >= all->count) {
-        json_object_set_new_nocheck(all->places, key, json_integer((json_int_t)place));
-        *MEM_PUSH(all->at, all->count) = (stretch){mem_text(name), s->from_us, s->until_us};
+    snapshot *s = NULL, *before = NULL;
+    bool ok = true;
+    f->rewind(f);
+    for (; ok && (ok = f->next(f, &s, err)) && s; before = s) {
+        if (same_traffic(before, s))
+            r->has_rescans = true;
+        else
+            ok = take(r, s, err);
+        snapshot_free(before);
     }
-    stretch *own = &all->at[place];
-    own->until_us = s->until_us > own->until_us ? s->until_us : own->until_us;
-    own->bytes = bytes;
-    free(key);
-    free(name);
+    snapshot_free(before);
+    return ok;
 }
 
-/* Scans of one name are one server's if they follow each other, as rotated logs do, give or take
- * a seam. Those that run side by side are of servers that were given no names of their own. */
-static bool follows(const stretch *later, const stretch *earlier)
+static bool extend_run(reading *r, const snapshot *s, error *err)
+{
+    char *name = mem_printf("%s\n%s\n%u", s->pop, s->server, s->shard);
+    char *key = mem_printf("%s\n%" PRIu64, name, r->q->by_scan && s->from_scan ? s->id.stream : 0);
+    const json_t *known = json_object_get(r->indexes, key);
+    size_t index = known ? (size_t)json_integer_value(known) : r->count;
+    if (index >= r->count) {
+        json_object_set_new_nocheck(r->indexes, key, json_integer((json_int_t)index));
+        *MEM_PUSH(r->runs, r->count) = (server_run){mem_text(name), s->from_us, s->until_us};
+    }
+    server_run *own = &r->runs[index];
+    own->until_us = s->until_us > own->until_us ? s->until_us : own->until_us;
+    own->bytes = own_size(r, s);
+    free(key);
+    free(name);
+    return r->q->totals.count || own->bytes > 0 ||
+           error_set(err,
+                     "--as-deployed: the snapshots of %s%s%s have no cache size. Give "
+                     "--cache-size to its agent or scan, or here",
+                     *s->server ? "server '" : "a server", s->server, *s->server ? "'" : "");
+}
+
+/* Scans of one name are one server's if they follow each other, as rotated logs do, with little
+ * overlap. Those of the same time are from different servers that were not named. */
+static bool follows(const server_run *later, const server_run *earlier)
 {
     int64_t overlap_us = earlier->until_us - later->from_us;
     return 2 * overlap_us <= later->until_us - later->from_us &&
@@ -77,49 +95,23 @@ static bool follows(const stretch *later, const stretch *earlier)
            strcmp(later->name, earlier->name) == 0;
 }
 
-static void count_servers(deployed *d, stretch_list *all)
+static void count_servers(deployed *d, reading *all)
 {
     for (size_t i = 0; i < all->count; i++) {
         size_t k = 0;
-        while (k < i && (all->at[k].carried_on || !follows(&all->at[i], &all->at[k])))
+        while (k < i && (all->runs[k].continued || !follows(&all->runs[i], &all->runs[k])))
             k++;
-        all->at[k].carried_on |= k < i;
+        all->runs[k].continued |= k < i;
     }
     bool all_known = true;
     for (size_t i = 0; i < all->count; i++) {
-        if (all->at[i].carried_on)
+        if (all->runs[i].continued)
             continue;
         d->server_count++;
-        d->own_bytes += all->at[i].bytes;
-        all_known &= all->at[i].bytes > 0;
+        d->own_bytes += all->runs[i].bytes;
+        all_known &= all->runs[i].bytes > 0;
     }
     d->own_bytes *= all_known;
-}
-
-static bool find_servers(deployed *d, feed *f, double fallback_bytes, bool need_sizes, error *err)
-{
-    stretch_list all = {.places = json_object()};
-    snapshot *s = NULL, *before = NULL;
-    bool ok = true;
-    f->rewind(f);
-    for (; ok && (ok = f->next(f, &s, err)) && s; before = s) {
-        double bytes = own_size(s, fallback_bytes);
-        if (!same_traffic(before, s))
-            extend(&all, s, d->by_scan && s->from_scan ? s->id.stream : 0, bytes);
-        if (need_sizes && bytes <= 0)
-            ok = error_set(err,
-                           "--as-deployed: the snapshots of %s%s%s have no cache size. Give "
-                           "--cache-size to its agent or scan, or here",
-                           *s->server ? "server '" : "a server", s->server, *s->server ? "'" : "");
-        snapshot_free(before);
-    }
-    snapshot_free(before);
-    count_servers(d, &all);
-    for (size_t i = 0; i < all.count; i++)
-        free(all.at[i].name);
-    free(all.at);
-    json_decref(all.places);
-    return ok;
 }
 
 static void add_point(point_sum *into, curve_point p, double seconds)
@@ -143,68 +135,45 @@ static point_sum *row_of(deployed *d, const char *class_name)
     return &d->sums[(index + 1) * d->size_count];
 }
 
-static void add_snapshot(deployed *d, const snapshot *s, const number_list *totals, double own)
+static bool add_snapshot(reading *r, const snapshot *s, error *err)
 {
-    double share = d->own_bytes > 0 ? own / d->own_bytes : 1.0 / (double)deployed_server_count(d);
+    deployed *d = r->d;
+    double own = own_size(r, s), seconds = snapshot_seconds(s);
+    double share = d->own_bytes > 0 ? own / d->own_bytes : 1.0 / (double)d->server_count;
     for (size_t i = 0; i < d->size_count; i++) {
-        double bytes = totals->count ? totals->items[i] * share : own;
-        add_point(&d->sums[i], curve_of_snapshot(s, CURVE_ALL, bytes), snapshot_seconds(s));
+        double bytes = r->q->totals.count ? r->q->totals.items[i] * share : own;
+        add_point(&d->sums[i], curve_of_snapshot(s, CURVE_ALL, bytes), seconds);
         for (size_t c = 0; c < s->class_count; c++)
-            add_point(&row_of(d, s->classes[c].name)[i], curve_of_snapshot(s, c, bytes),
-                      snapshot_seconds(s));
+            add_point(&row_of(d, s->classes[c].name)[i], curve_of_snapshot(s, c, bytes), seconds);
     }
+    if (s->until_us > r->covered_us || !d->seconds) {
+        d->seconds +=
+            s->from_us >= r->covered_us ? seconds : (double)(s->until_us - r->covered_us) * 1e-6;
+        r->covered_us = s->until_us;
+    }
+    return r->q->on_snapshot(r->q->context, s, err);
 }
 
-deployed *deployed_read(feed *f, const number_list *totals, double fallback_bytes, bool by_scan,
-                        source_window_fn *on_snapshot, void *context, error *err)
+bool deployed_read(feed *f, const deployed_question *q, deployed *d, error *err)
 {
-    deployed *d = mem_array(1, sizeof *d);
-    d->by_scan = by_scan;
-    d->size_count = totals->count ? totals->count : 1;
+    d->size_count = q->totals.count ? q->totals.count : 1;
     d->sums = mem_array(d->size_count, sizeof *d->sums);
-    bool ok = find_servers(d, f, fallback_bytes, !totals->count, err);
-    f->rewind(f);
-    snapshot *s = NULL, *before = NULL;
-    notice_limit repeats = {0};
-    for (int64_t covered_us = 0; ok && (ok = f->next(f, &s, err)) && s; before = s) {
-        if (same_traffic(before, s)) {
-            notice_warn_limited(&repeats,
-                                "one log seems to have been scanned twice. It counts once");
-        } else {
-            add_snapshot(d, s, totals, own_size(s, fallback_bytes));
-            ok = on_snapshot(context, s, err);
-        }
-        if (s->until_us > covered_us || !d->seconds) {
-            d->seconds += s->from_us >= covered_us ? snapshot_seconds(s)
-                                                   : (double)(s->until_us - covered_us) * 1e-6;
-            covered_us = s->until_us;
-        }
-        snapshot_free(before);
-    }
-    snapshot_free(before);
-    if (ok)
-        return d;
-    deployed_free(d);
-    return NULL;
+    reading r = {d, q, .indexes = json_object()};
+    bool ok = each_distinct(f, extend_run, &r, err);
+    count_servers(d, &r);
+    if (ok && r.has_rescans)
+        notice_warn("one log seems to have been scanned twice. It counts once");
+    for (size_t i = 0; i < r.count; i++)
+        free(r.runs[i].name);
+    free(r.runs);
+    json_decref(r.indexes);
+    return ok && each_distinct(f, add_snapshot, &r, err);
 }
 
-void deployed_free(deployed *d)
+void deployed_clear(deployed *d)
 {
-    if (!d)
-        return;
     text_list_free(&d->classes);
     free(d->sums);
-    free(d);
-}
-
-size_t deployed_server_count(const deployed *d)
-{
-    return d->server_count;
-}
-
-double deployed_own_bytes(const deployed *d)
-{
-    return d->own_bytes;
 }
 
 curve_point deployed_point(const deployed *d, const char *class_name, size_t size_index)

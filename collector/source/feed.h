@@ -18,8 +18,6 @@ typedef struct {
 /* pop, server, since and until; and last. */
 extern const option_spec selection_options[], selection_last_options[];
 
-bool selection_takes(const selection *which, const snapshot *s);
-
 /* An implementation puts this first in a struct of its own. */
 typedef struct feed feed;
 struct feed {
@@ -28,20 +26,14 @@ struct feed {
     /* Goes back to the first. */
     void (*rewind)(feed *f);
     void (*close)(feed *f);
-    unsigned guessed; /* that of all its snapshots together, where it can know */
+    unsigned guessed; /* the union of its snapshots' `guessed`, if the implementation knows it */
 };
 
-/* Takes one snapshot, which is valid until it returns. */
-typedef bool feed_snapshot_fn(void *context, const snapshot *s, error *err);
+/* Takes one snapshot or merged window, which is valid until it returns. */
+typedef bool source_window_fn(void *context, const snapshot *s, error *err);
 
 /* Rewinds the feed and hands over each snapshot, until the reader or the feed fails. */
-bool feed_each(feed *f, feed_snapshot_fn *on_snapshot, void *context, error *err);
+bool feed_each(feed *f, source_window_fn *on_snapshot, void *context, error *err);
 
 /* Takes NULL too. */
 void feed_close(feed *f);
-
-/* A feed of snapshots in memory. It takes them over, but not the array, and gives out copies. */
-feed *feed_of_snapshots(snapshot *const *snapshots, size_t count);
-
-/* Sorts two snapshots, or their heads, into a feed's order. */
-int feed_order(const snapshot *a, const snapshot *b);

@@ -1,10 +1,12 @@
 #include "collector/source/files.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "core/base/file.h"
 #include "core/base/mem.h"
 #include "core/base/notice.h"
 #include "core/base/units.h"
@@ -13,29 +15,30 @@
 typedef struct {
     char *name;
     FILE *stream; /* NULL for a path, which is opened when it is needed: there may be thousands */
-} origin;
+} input_file;
 
 typedef struct {
     snapshot *head;
-    size_t origin, length;
+    size_t file, length;
     off_t offset;
 } entry;
 
 struct file_feed {
     feed base;
-    const selection *which;
-    origin *origins;
-    size_t origin_count;
+    selection which;
+    const char *only_pop; /* during file_feed_each_pop() */
+    input_file *files;
+    size_t file_count;
     entry *entries;
     size_t count, next;
     buffer frame;
 
-    /* What there was to select from. */
+    /* What the files hold, for the error if nothing is selected. */
     text_list pops, servers;
     double first_s, last_s;
 };
 
-file_feed *file_feed_new(const selection *which)
+file_feed *file_feed_new(selection which)
 {
     file_feed *f = mem_array(1, sizeof *f);
     f->which = which;
@@ -43,16 +46,17 @@ file_feed *file_feed_new(const selection *which)
     return f;
 }
 
-void file_feed_free(file_feed *f)
+static void close_feed(feed *base)
 {
-    for (size_t i = 0; i < f->origin_count; i++) {
-        free(f->origins[i].name);
-        if (f->origins[i].stream)
-            fclose(f->origins[i].stream);
+    file_feed *f = (file_feed *)base;
+    for (size_t i = 0; i < f->file_count; i++) {
+        free(f->files[i].name);
+        if (f->files[i].stream)
+            fclose(f->files[i].stream);
     }
     for (size_t i = 0; i < f->count; i++)
         snapshot_free(f->entries[i].head);
-    free(f->origins);
+    free(f->files);
     free(f->entries);
     buffer_free(&f->frame);
     text_list_free(&f->pops);
@@ -60,8 +64,7 @@ void file_feed_free(file_feed *f)
     free(f);
 }
 
-/* Reads the next frame, or as much of it as there is. None is left if the buffer comes back empty.
- */
+/* Reads the next frame, or as much of it as there is. The buffer is empty at the file's end. */
 static bool read_frame(FILE *stream, buffer *frame, error *err)
 {
     frame->length = 0;
@@ -75,15 +78,23 @@ static bool read_frame(FILE *stream, buffer *frame, error *err)
     return !ferror(stream) || error_set(err, "%s. Check the disk", strerror(errno));
 }
 
-static void note_choice(text_list *list, const char *name)
+static void add_choice(text_list *list, const char *name)
 {
     enum { MOST_NAMED = 12 };
     if (*name && list->count < MOST_NAMED)
         text_list_intern(list, name);
 }
 
+static bool is_selected(const selection *which, const snapshot *s)
+{
+    return (!which->pop || strcmp(which->pop, s->pop) == 0) &&
+           (!which->server || strcmp(which->server, s->server) == 0) &&
+           (double)(s->window_start_s + s->window_s) > which->since_s &&
+           (!which->until_s || (double)s->window_start_s < which->until_s);
+}
+
 /* A scan writes its snapshots in order, to one file, and marks the last. */
-static bool follows(const snapshot *before, const snapshot *s)
+static bool continues_scan(const snapshot *before, const snapshot *s)
 {
     if (!before || !before->from_scan || before->ends_scan)
         return true;
@@ -92,27 +103,27 @@ static bool follows(const snapshot *before, const snapshot *s)
 
 static bool index_frames(file_feed *f, FILE *stream, bool whole_scans, error *err)
 {
-    const char *name = f->origins[f->origin_count - 1].name;
+    const char *name = f->files[f->file_count - 1].name;
     snapshot before = {0};
     for (off_t offset = 0;; offset += (off_t)f->frame.length) {
         snapshot *head = NULL;
         if (!read_frame(stream, &f->frame, err) ||
             (f->frame.length && !(head = codec_decode_head(f->frame.data, f->frame.length, err))))
             return error_at(err, "%s: at byte %lld", name, (long long)offset);
-        if (whole_scans && !follows(&before, head))
+        if (whole_scans && !continues_scan(&before, head))
             notice_warn("%s: at byte %lld: the scan's later windows are missing, so the file may "
                         "have been cut short. Copy it again, or scan its log again",
                         name, (long long)offset);
         if (!head)
             return true;
         before = *head;
-        note_choice(&f->pops, head->pop);
-        note_choice(&f->servers, head->server);
+        add_choice(&f->pops, head->pop);
+        add_choice(&f->servers, head->server);
         f->first_s = fmin(f->first_s, (double)head->window_start_s);
         f->last_s = fmax(f->last_s, (double)(head->window_start_s + head->window_s));
-        if (selection_takes(f->which, head))
+        if (is_selected(&f->which, head))
             *MEM_PUSH(f->entries, f->count) =
-                (entry){head, f->origin_count - 1, f->frame.length, offset};
+                (entry){head, f->file_count - 1, f->frame.length, offset};
         else
             snapshot_free(head);
     }
@@ -131,20 +142,27 @@ bool file_feed_add_path(file_feed *f, const char *path, error *err)
     FILE *stream = open_path(path, err);
     if (!stream)
         return false;
-    *MEM_PUSH(f->origins, f->origin_count) = (origin){mem_text(path)};
+    *MEM_PUSH(f->files, f->file_count) = (input_file){mem_text(path)};
     bool ok = index_frames(f, stream, true, err);
     fclose(stream);
     return ok;
 }
 
-bool file_feed_add_stream(file_feed *f, FILE *stream, const char *name, error *err)
+FILE *file_feed_open_temporary(file_feed *f, const char *name, error *err)
 {
-    *MEM_PUSH(f->origins, f->origin_count) = (origin){mem_text(name), stream};
+    FILE *stream = file_temporary(NULL, err);
+    *MEM_PUSH(f->files, f->file_count) = (input_file){mem_text(name), stream};
+    return stream;
+}
+
+bool file_feed_add_temporary(file_feed *f, error *err)
+{
+    FILE *stream = f->files[f->file_count - 1].stream;
     if (fflush(stream) != 0 || ferror(stream) || fseeko(stream, 0, SEEK_SET) != 0)
         return error_set(err,
                          "%s: cannot keep its snapshots in a temporary file: %s. Set TMPDIR to "
                          "a directory that has room",
-                         name, strerror(errno));
+                         f->files[f->file_count - 1].name, strerror(errno));
     return index_frames(f, stream, false, err);
 }
 
@@ -152,10 +170,13 @@ static bool next(feed *base, snapshot **out, error *err)
 {
     file_feed *f = (file_feed *)base;
     *out = NULL;
+    while (f->only_pop && f->next < f->count &&
+           strcmp(f->entries[f->next].head->pop, f->only_pop) != 0)
+        f->next++;
     if (f->next == f->count)
         return true;
     const entry *e = &f->entries[f->next++];
-    const origin *from = &f->origins[e->origin];
+    const input_file *from = &f->files[e->file];
     FILE *stream = from->stream ? from->stream : open_path(from->name, err);
     if (!stream)
         return false;
@@ -168,17 +189,22 @@ static bool next(feed *base, snapshot **out, error *err)
     return *out || error_at(err, "%s: at byte %lld", from->name, (long long)e->offset);
 }
 
-static void start_again(feed *base)
+static void rewind_feed(feed *base)
 {
     ((file_feed *)base)->next = 0;
 }
 
-static void close_feed(feed *base)
+static int by_window(const void *left, const void *right)
 {
-    file_feed_free((file_feed *)base);
+    const snapshot *a = ((const entry *)left)->head, *b = ((const entry *)right)->head;
+    int order = COMPARE(a->window_start_s, b->window_start_s);
+    order = order ? order : strcmp(a->pop, b->pop);
+    order = order ? order : strcmp(a->server, b->server);
+    order = order ? order : COMPARE(a->shard, b->shard);
+    order = order ? order : COMPARE(a->from_us, b->from_us);
+    order = order ? order : COMPARE(a->id.stream, b->id.stream);
+    return order ? order : COMPARE(a->id.first, b->id.first);
 }
-
-COMPARATOR(by_feed_order, entry, feed_order(a->head, b->head));
 
 /* A stream's snapshots by their numbers, with the widest and the newest first. */
 COMPARATOR(by_id, entry, ASCENDING(head->id.stream), ASCENDING(head->id.first),
@@ -208,11 +234,11 @@ static void list_choices(buffer *text, const char *what, const text_list *names)
         buffer_printf(text, "%s %s", i ? "," : "", names->items[i]);
 }
 
-static void say_nothing_selected(const file_feed *f, error *err)
+static void explain_no_match(const file_feed *f, error *err)
 {
-    const char *name = f->origin_count ? f->origins[0].name : "the source";
+    const char *name = f->file_count ? f->files[0].name : "the source";
     if (f->first_s > f->last_s) {
-        const selection *w = f->which;
+        const selection *w = &f->which;
         error_set(err, "%s: no snapshots%s. Check that its agents have sent a window", name,
                   w->pop || w->server || w->since_s || w->until_s
                       ? " match --pop, --server, --since and --until"
@@ -236,17 +262,36 @@ bool file_feed_times(const file_feed *f, span_times *times)
     return times->until_us > times->from_us;
 }
 
-feed *file_feed_finish(file_feed *f, error *err)
+feed *file_feed_finish(file_feed *f, bool ok, error *err)
 {
-    if (!f->count) {
-        say_nothing_selected(f, err);
-        file_feed_free(f);
+    if (ok && !f->count)
+        explain_no_match(f, err);
+    if (!ok || !f->count) {
+        close_feed(&f->base);
         return NULL;
     }
     drop_repeats(f);
-    mem_sort(f->entries, f->count, sizeof *f->entries, by_feed_order);
-    f->base = (feed){next, start_again, close_feed};
+    mem_sort(f->entries, f->count, sizeof *f->entries, by_window);
+    f->base = (feed){next, rewind_feed, close_feed};
     for (size_t i = 0; i < f->count; i++)
         f->base.guessed |= f->entries[i].head->guessed;
     return &f->base;
+}
+
+bool file_feed_each_pop(feed *files, file_feed_pop_fn *on_pop, void *context, error *err)
+{
+    assert(files->next == next);
+    file_feed *f = (file_feed *)files;
+    text_list pops = {0};
+    for (size_t i = 0; i < f->count; i++)
+        text_list_intern(&pops, f->entries[i].head->pop);
+    bool ok = true;
+    for (size_t i = 0; ok && i < pops.count; i++) {
+        f->only_pop = pops.items[i];
+        f->next = 0;
+        ok = on_pop(context, f->only_pop, files, err);
+    }
+    f->only_pop = NULL;
+    text_list_free(&pops);
+    return ok;
 }

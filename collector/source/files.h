@@ -1,4 +1,4 @@
-/* A feed of the snapshots in files. It holds their heads, and reads each body when its turn comes.
+/* A feed of the snapshots in files. It keeps their heads in memory, and reads one body at a time.
  */
 #pragma once
 
@@ -9,18 +9,24 @@
 
 typedef struct file_feed file_feed;
 
-/* `which` must outlive the calls that add to it. */
-file_feed *file_feed_new(const selection *which);
+/* Add its files, and then call file_feed_finish(). */
+file_feed *file_feed_new(selection which);
 
-/* Each checks every frame's checksum. The stream must be seekable, and becomes the feed's. */
+/* Checks every frame's checksum. */
 bool file_feed_add_path(file_feed *f, const char *path, error *err);
-bool file_feed_add_stream(file_feed *f, FILE *stream, const char *name, error *err);
+
+/* A temporary file that the feed owns. Write frames to it, then call file_feed_add_temporary(). */
+FILE *file_feed_open_temporary(file_feed *f, const char *name, error *err);
+bool file_feed_add_temporary(file_feed *f, error *err);
 
 /* The time that the snapshots so far cover. False if that is none. */
 bool file_feed_times(const file_feed *f, span_times *times);
 
 /* Puts the snapshots in order, and drops repeats and replaced revisions. Fails if none is selected,
- * or a scan's file has lost some. `f` is used up either way. */
-feed *file_feed_finish(file_feed *f, error *err);
+ * or if `ok` is false, and then frees `f`. */
+feed *file_feed_finish(file_feed *f, bool ok, error *err);
 
-void file_feed_free(file_feed *f);
+typedef bool file_feed_pop_fn(void *context, const char *pop, feed *snapshots, error *err);
+
+/* Hands over a feed from file_feed_finish() once for each POP, narrowed to that POP's snapshots. */
+bool file_feed_each_pop(feed *files, file_feed_pop_fn *on_pop, void *context, error *err);

@@ -5,24 +5,15 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 #include "collector/source/files.h"
 #include "collector/source/foreign/foreign.h"
-#include "collector/source/remote.h"
-#include "collector/source/sink.h"
 #include "core/base/mem.h"
 #include "core/descriptor/codec.h"
+#include "core/net/http_client.h"
 
 enum { MOST_DEPTH = 8 };
-
-static bool keep_or_close(file_feed *f, FILE *file, bool filled, const char *name, error *err)
-{
-    if (filled)
-        return file_feed_add_stream(f, file, name, err);
-    if (file)
-        fclose(file);
-    return false;
-}
 
 static bool ends_with(const char *text, const char *end)
 {
@@ -30,7 +21,7 @@ static bool ends_with(const char *text, const char *end)
     return length >= end_length && strcmp(text + length - end_length, end) == 0;
 }
 
-bool operand_is_snapshots(const char *path)
+static bool is_snapshot_file(const char *path)
 {
     struct stat status;
     if (stat(path, &status) != 0 || !S_ISREG(status.st_mode))
@@ -50,19 +41,23 @@ static bool is_directory(const char *path)
     return stat(path, &status) == 0 && S_ISDIR(status.st_mode);
 }
 
-static bool is_url(const char *operand)
+operand_kind operand_kind_of(const char *operand)
 {
-    return strncmp(operand, "http://", 7) == 0 || strncmp(operand, "https://", 8) == 0;
+    if (strncmp(operand, "http://", 7) == 0 || strncmp(operand, "https://", 8) == 0)
+        return OPERAND_URL;
+    return is_directory(operand)       ? OPERAND_DIRECTORY
+           : foreign_is_file(operand)  ? OPERAND_FOREIGN
+           : is_snapshot_file(operand) ? OPERAND_SNAPSHOTS
+                                       : OPERAND_LOG;
 }
 
 bool operand_is_log(const char *operand)
 {
-    return !is_url(operand) && !is_directory(operand) && !operand_is_snapshots(operand) &&
-           !foreign_is_file(operand);
+    return operand_kind_of(operand) == OPERAND_LOG;
 }
 
-static bool add_directory(file_feed *f, const char *path, int depth, size_t *found,
-                          text_list *foreign, error *err)
+/* Adds the paths of the snapshot and descriptor files under a directory. */
+static bool list_directory(const char *path, int depth, text_list *found, error *err)
 {
     struct dirent **names;
     int count = scandir(path, &names, NULL, alphasort);
@@ -71,17 +66,12 @@ static bool add_directory(file_feed *f, const char *path, int depth, size_t *fou
     bool ok = true;
     for (int i = 0; i < count; i++) {
         char *child = mem_printf("%s/%s", path, names[i]->d_name);
-        if (ok && names[i]->d_name[0] != '.') {
-            if (is_directory(child)) {
-                ok = depth == MOST_DEPTH || add_directory(f, child, depth + 1, found, foreign, err);
-            } else if (ends_with(child, ".fd")) {
-                ok = file_feed_add_path(f, child, err);
-                ++*found;
-            } else if (foreign_kind_of_name(child) != FOREIGN_UNKNOWN) {
-                text_list_add(foreign, child);
-                ++*found;
-            }
-        }
+        bool wanted = ok && names[i]->d_name[0] != '.';
+        if (wanted && is_directory(child))
+            ok = depth == MOST_DEPTH || list_directory(child, depth + 1, found, err);
+        else if (wanted &&
+                 (ends_with(child, ".fd") || foreign_kind_of_name(child) != FOREIGN_UNKNOWN))
+            text_list_add(found, child);
         free(child);
         free(names[i]);
     }
@@ -89,36 +79,62 @@ static bool add_directory(file_feed *f, const char *path, int depth, size_t *fou
     return ok;
 }
 
-static bool add_operand(file_feed *f, const char *operand, const selection *which, text_list *logs,
-                        text_list *foreign, error *err)
+static bool add_directory(file_feed *f, const char *path, text_list *foreign, error *err)
 {
-    if (is_url(operand)) {
-        FILE *file = file_temporary(NULL, err);
-        return keep_or_close(f, file, file && remote_fetch(operand, which, file, err), operand,
-                             err);
-    }
-    if (is_directory(operand)) {
-        size_t found = 0;
-        return add_directory(f, operand, 0, &found, foreign, err) &&
-               (found || error_set(err,
-                                   "%s: no snapshot files (*.fd) in this directory. To read "
-                                   "logs, name the files",
-                                   operand));
-    }
-    bool is_foreign = foreign_is_file(operand);
-    if (!is_foreign && operand_is_snapshots(operand))
-        return file_feed_add_path(f, operand, err);
-    text_list_add(is_foreign ? foreign : logs, operand);
-    return true;
+    text_list found = {0};
+    bool ok = list_directory(path, 0, &found, err);
+    if (ok && !found.count)
+        ok = error_set(
+            err, "%s: no snapshot files (*.fd) in this directory. To read logs, name the files",
+            path);
+    for (size_t i = 0; ok && i < found.count; i++)
+        if (ends_with(found.items[i], ".fd"))
+            ok = file_feed_add_path(f, found.items[i], err);
+        else
+            text_list_add(foreign, found.items[i]);
+    text_list_free(&found);
+    return ok;
 }
 
-/* Tragen's and JEDI's files describe a class and not a date, so they join the other sources' time.
- */
+static const char *variable(const char *name)
+{
+    const char *value = getenv(name);
+    return value && *value ? value : NULL;
+}
+
+static bool add_collector(file_feed *f, const char *url, const selection *which, error *err)
+{
+    if (strchr(url, '?'))
+        return error_usage(err, "a collector's URL has no query. Select with --pop, --server, "
+                                "--since and --until");
+    buffer full = {0};
+    http_client_route_url(&full, url, "/v1/snapshots");
+    buffer_printf(&full, "?by-server=%d", which->by_server);
+    http_client_add_parameter(&full, "pop", which->pop);
+    http_client_add_parameter(&full, "server", which->server);
+    if (which->since_s)
+        buffer_printf(&full, "&since=%.6f", which->since_s);
+    if (which->until_s)
+        buffer_printf(&full, "&until=%.6f", which->until_s);
+    http_client_settings settings = {variable("CACHEPRINT_TOKEN_FILE"),
+                                     variable("CACHEPRINT_CA_FILE")};
+    FILE *out = file_feed_open_temporary(f, url, err);
+    bool ok = out && http_client_get(full.data, &settings, out, err);
+    buffer_free(&full);
+    char head[64];
+    ssize_t got = ok && fflush(out) == 0 ? pread(fileno(out), head, sizeof head, 0) : 0;
+    if (got > 0 && !codec_sniff(head, (size_t)got))
+        return error_set(err, "%s: the answer is not snapshots. Give the URL of a collector",
+                         strchr(url, '@') ? strrchr(url, '@') + 1 : url); /* not the password */
+    return ok && file_feed_add_temporary(f, err);
+}
+
+/* Tragen's and JEDI's files have no date, so they are given the time of the other sources. */
 static bool add_foreign(file_feed *f, const text_list *paths, const selection *which, error *err)
 {
     span_times times;
     snapshot *s = foreign_snapshot(paths, file_feed_times(f, &times) ? &times : NULL, err);
-    FILE *file = s ? file_temporary(NULL, err) : NULL;
+    FILE *file = s ? file_feed_open_temporary(f, paths->items[0], err) : NULL;
     if (file) {
         snapshot named = *s;
         named.server = (char *)(which->server ? which->server : "");
@@ -126,7 +142,7 @@ static bool add_foreign(file_feed *f, const text_list *paths, const selection *w
         sink_write(file, &named);
     }
     snapshot_free(s);
-    return keep_or_close(f, file, file, paths->items[0], err);
+    return file && file_feed_add_temporary(f, err);
 }
 
 feed *feed_open(const text_list *operands, const scan_settings *scan, const selection *which,
@@ -135,22 +151,29 @@ feed *feed_open(const text_list *operands, const scan_settings *scan, const sele
     scan_settings labelled = *scan;
     labelled.profile.pop = which->pop;
     labelled.profile.server = which->server;
-    file_feed *f = file_feed_new(which);
+    file_feed *f = file_feed_new(*which);
     text_list logs = {0}, foreign = {0};
     bool ok = true;
-    for (size_t i = 0; ok && i < operands->count; i++)
-        ok = add_operand(f, operands->items[i], which, &logs, &foreign, err);
+    for (size_t i = 0; ok && i < operands->count; i++) {
+        const char *operand = operands->items[i];
+        operand_kind kind = operand_kind_of(operand);
+        if (kind == OPERAND_URL)
+            ok = add_collector(f, operand, which, err);
+        else if (kind == OPERAND_DIRECTORY)
+            ok = add_directory(f, operand, &foreign, err);
+        else if (kind == OPERAND_SNAPSHOTS)
+            ok = file_feed_add_path(f, operand, err);
+        else
+            text_list_add(kind == OPERAND_FOREIGN ? &foreign : &logs, operand);
+    }
     for (size_t i = 0, step = scan->logs_apart ? 1 : logs.count; ok && i < logs.count; i += step) {
         text_list stream = {logs.items + i, step};
-        FILE *file = file_temporary(NULL, err);
-        ok = keep_or_close(f, file, file && scan_logs(&stream, &labelled, sink_take, file, err),
-                           stream.items[0], err);
+        scan_sink sink = {file_feed_open_temporary(f, stream.items[0], err)};
+        ok = sink.file && scan_logs(&stream, &labelled, &sink, err) &&
+             file_feed_add_temporary(f, err);
     }
     ok = ok && (!foreign.count || add_foreign(f, &foreign, which, err));
     text_list_free(&foreign);
     text_list_free(&logs);
-    if (ok)
-        return file_feed_finish(f, err);
-    file_feed_free(f);
-    return NULL;
+    return file_feed_finish(f, ok, err);
 }

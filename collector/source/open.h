@@ -7,12 +7,20 @@
 #include "collector/source/scan.h"
 
 /* Logs and foreign files have no POP or server, so they get those that are selected. Fails if
- * nothing is selected. Warnings go to standard error. */
+ * nothing is selected. Warnings go to standard error.
+ *
+ * A collector's token is $CACHEPRINT_TOKEN, or is in the file that $CACHEPRINT_TOKEN_FILE names.
+ * For HTTPS, $CACHEPRINT_CA_FILE names the certificates to trust in place of the system's. */
 feed *feed_open(const text_list *operands, const scan_settings *scan, const selection *which,
                 error *err);
 
-/* Whether a path is a snapshot file, by its content or its name. */
-bool operand_is_snapshots(const char *path);
+typedef enum {
+    OPERAND_URL,
+    OPERAND_DIRECTORY,
+    OPERAND_FOREIGN,
+    OPERAND_SNAPSHOTS,
+    OPERAND_LOG, /* anything else */
+} operand_kind;
 
-/* Whether it is none of the other kinds of source. */
+operand_kind operand_kind_of(const char *operand);
 bool operand_is_log(const char *operand);

@@ -3,12 +3,12 @@
 #include <stdlib.h>
 
 #include "collector/calculus/mix/mix.h"
+#include "collector/source/align.h"
 #include "collector/tracegen/fit.h"
 #include "collector/tracegen/spans.h"
 #include "core/base/mem.h"
 #include "core/base/units.h"
 
-#define DAY_US (86400 * US_PER_S)
 /* A span's times are whole seconds, so it may seem to overlap the next by this much. */
 #define SLACK_US (2 * US_PER_S)
 
@@ -21,18 +21,19 @@ typedef struct {
     fit *fit;
     double requests; /* in its footprint descriptors */
     popularity_span span;
-    bool fitted, absorbed; /* by another lane */
-} lane;
+    bool fitted; /* it has no recorded span */
+    bool joined; /* into another stream */
+} class_stream;
 
 typedef struct {
-    lane *lanes;
+    class_stream *streams;
     size_t count, last;
-    bool merged; /* it is given windows of one cache, whose popularity is of no use */
-} gathering;
+    bool merged; /* it is given merged windows, whose popularity descriptors do not hold */
+} stream_list;
 
-static void gathering_clear(gathering *g)
+static void stream_list_clear(stream_list *all)
 {
-    for (lane *l = g->lanes; g->lanes && l < g->lanes + g->count; l++) {
+    for (class_stream *l = all->streams; all->streams && l < all->streams + all->count; l++) {
         free(l->name);
         free(l->server);
         free(l->pop);
@@ -40,26 +41,26 @@ static void gathering_clear(gathering *g)
         popularity_span_clear(&l->span);
         fit_free(l->fit);
     }
-    free(g->lanes);
-    *g = (gathering){0};
+    free(all->streams);
+    *all = (stream_list){0};
 }
 
-static lane *lane_of(gathering *g, const snapshot *s, const char *name)
+static class_stream *stream_of(stream_list *all, const snapshot *s, const char *name)
 {
-    uint64_t stream = g->merged ? 0 : s->id.stream;
-    for (size_t i = 0; i < g->count; i++) {
-        lane *l = &g->lanes[g->last = (g->last + 1) % g->count];
+    uint64_t stream = all->merged ? 0 : s->id.stream;
+    for (size_t i = 0; i < all->count; i++) {
+        class_stream *l = &all->streams[all->last = (all->last + 1) % all->count];
         if (l->stream == stream && strcmp(l->name, name) == 0 &&
-            (g->merged || strcmp(l->server, s->server) == 0))
+            (all->merged || strcmp(l->server, s->server) == 0))
             return l;
     }
-    lane *l = MEM_PUSH(g->lanes, g->count);
-    *l = (lane){mem_text(name), mem_text(s->server), mem_text(s->pop), stream, s->shard};
+    class_stream *l = MEM_PUSH(all->streams, all->count);
+    *l = (class_stream){mem_text(name), mem_text(s->server), mem_text(s->pop), stream, s->shard};
     return l;
 }
 
 /* A span that was shipped while still open is replaced by its later copy. */
-static void keep_span(lane *l, popularity_span *span)
+static void keep_span(class_stream *l, popularity_span *span)
 {
     popularity_span *old = l->recorded.items;
     while (old && old < l->recorded.items + l->recorded.count && old->from_us != span->from_us)
@@ -73,56 +74,42 @@ static void keep_span(lane *l, popularity_span *span)
     }
 }
 
-static bool gather(void *context, const snapshot *s, error *err)
+static bool add_snapshot(void *context, const snapshot *s, error *err)
 {
-    gathering *g = context;
+    stream_list *all = context;
     for (size_t i = 0; i < s->class_count; i++) {
         if (s->classes[i].total.requests <= 0)
             continue;
-        lane *l = lane_of(g, s, s->classes[i].name);
+        class_stream *l = stream_of(all, s, s->classes[i].name);
         l->fit = l->fit ? l->fit : fit_new(l->name);
         l->requests += s->classes[i].total.requests;
         fit_add(l->fit, s, &s->classes[i]);
     }
     popularity_list spans = {0};
-    bool ok = g->merged ||
+    bool ok = all->merged ||
               popularity_decode(s->popularity.data, s->popularity.length, &spans, err) ||
               error_at(err, "the snapshot of %s", units_time((double)s->window_start_s).text);
     for (size_t i = 0; ok && i < spans.count; i++)
-        keep_span(lane_of(g, s, spans.items[i].name), &spans.items[i]);
+        keep_span(stream_of(all, s, spans.items[i].name), &spans.items[i]);
     popularity_list_clear(&spans);
     return ok;
 }
 
-static bool gather_feed(gathering *g, feed *f, error *err)
-{
-    f->rewind(f);
-    for (snapshot *s; f->next(f, &s, err);) {
-        if (!s)
-            return true;
-        bool ok = gather(g, s, err);
-        snapshot_free(s);
-        if (!ok)
-            break;
-    }
-    return false;
-}
-
-static bool same_place(const lane *a, const lane *b)
+static bool same_cache_and_class(const class_stream *a, const class_stream *b)
 {
     return strcmp(a->name, b->name) == 0 && strcmp(a->server, b->server) == 0 &&
            strcmp(a->pop, b->pop) == 0 && a->shard == b->shard;
 }
 
 /* A second scan of one log counts once, and a later scan of the same server goes on from it. */
-static void absorb(lane *earlier, lane *l, notes *out)
+static void join_streams(class_stream *earlier, class_stream *l, notes *out)
 {
     popularity_span *a = &earlier->span, *b = &l->span;
     if (a->from_us == b->from_us && a->until_us == b->until_us &&
         earlier->requests == l->requests) {
         notes_warn(out, "two sources hold the same requests of %s, which count once", l->name);
         if (earlier->fitted && !l->fitted) {
-            earlier->absorbed = true;
+            earlier->joined = true;
             return;
         }
     } else if (a->until_us <= b->from_us + SLACK_US && earlier->fitted == l->fitted) {
@@ -134,39 +121,39 @@ static void absorb(lane *earlier, lane *l, notes *out)
     } else {
         return;
     }
-    l->absorbed = true;
+    l->joined = true;
 }
 
-static void finish_lanes(gathering *g, bool align, notes *out)
+static void finish_streams(stream_list *all, bool align, notes *out)
 {
-    if (!g->lanes)
+    if (!all->streams)
         return;
     int64_t earliest_us = INT64_MAX;
-    for (size_t i = 0; i < g->count; i++) {
-        lane *l = &g->lanes[i];
+    for (size_t i = 0; i < all->count; i++) {
+        class_stream *l = &all->streams[i];
         l->fitted = !l->recorded.count;
         l->span = l->fitted ? fit_span(l->fit) : spans_join(&l->recorded);
         earliest_us = l->span.from_us < earliest_us ? l->span.from_us : earliest_us;
     }
-    for (size_t i = 0; i < g->count; i++) {
-        popularity_span *span = &g->lanes[i].span;
-        int64_t days = align ? (span->from_us - earliest_us + DAY_US / 2) / DAY_US : 0;
-        span->from_us -= days * DAY_US;
-        span->until_us -= days * DAY_US;
-        for (size_t k = 0; k < i && !g->lanes[i].absorbed; k++)
-            if (!g->lanes[k].absorbed && same_place(&g->lanes[k], &g->lanes[i]))
-                absorb(&g->lanes[k], &g->lanes[i], out);
+    for (size_t i = 0; i < all->count; i++) {
+        popularity_span *span = &all->streams[i].span;
+        int64_t by_us = align ? align_shift_us(span->from_us, earliest_us) : 0;
+        span->from_us -= by_us;
+        span->until_us -= by_us;
+        for (size_t k = 0; k < i && !all->streams[i].joined; k++)
+            if (!all->streams[k].joined && same_cache_and_class(&all->streams[k], &all->streams[i]))
+                join_streams(&all->streams[k], &all->streams[i], out);
     }
 }
 
-static bool names(const expression_node *node, const lane *l)
+static bool names(const expression_node *node, const class_stream *l)
 {
     return node->kind == NODE_CLASS && strcmp(node->name, l->name) == 0 &&
            (!node->place || strcmp(node->place, l->server) == 0 ||
             strcmp(node->place, l->pop) == 0);
 }
 
-static bool is_named(const expression *e, const lane *l)
+static bool is_named(const expression *e, const class_stream *l)
 {
     for (size_t i = 0; i < e->count; i++)
         if (names(&e->nodes[i], l))
@@ -187,8 +174,10 @@ static bool is_linear(const expression *e)
     return true;
 }
 
-/* Adds the lane as the leaf `leaf` has it, under each operator above that. */
-static void add_term(const expression *e, size_t leaf, const lane *l, popular_traffic *traffic)
+/* Adds the stream in place of the expression's node `leaf`, with each operator above that applied.
+ */
+static void add_term(const expression *e, size_t leaf, const class_stream *l,
+                     popular_traffic *traffic)
 {
     double factor = 1, share = 1;
     for (size_t i = leaf + 1; i < e->count; i++) {
@@ -215,22 +204,23 @@ static void add_term(const expression *e, size_t leaf, const lane *l, popular_tr
         text_list_intern(&traffic->fitted, span->name);
 }
 
-static void apply(const expression *e, const gathering *g, popular_traffic *traffic)
+static void apply(const expression *e, const stream_list *all, popular_traffic *traffic)
 {
     for (size_t i = 0; i < e->count; i++)
-        for (const lane *l = g->lanes; g->lanes && l < g->lanes + g->count; l++)
-            if (!l->absorbed &&
+        for (const class_stream *l = all->streams; all->streams && l < all->streams + all->count;
+             l++)
+            if (!l->joined &&
                 (e->nodes[i].kind == NODE_OTHERS ? !is_named(e, l) : names(&e->nodes[i], l)))
                 add_term(e, i, l, traffic);
 }
 
-static bool parse(const char *text, const gathering *g, expression *e, error *err)
+static bool parse(const char *text, const stream_list *all, expression *e, error *err)
 {
     text_list known = {0};
-    for (size_t i = 0; i < g->count; i++) {
-        text_list_intern(&known, g->lanes[i].name);
-        text_list_intern(&known, g->lanes[i].server);
-        text_list_intern(&known, g->lanes[i].pop);
+    for (size_t i = 0; i < all->count; i++) {
+        text_list_intern(&known, all->streams[i].name);
+        text_list_intern(&known, all->streams[i].server);
+        text_list_intern(&known, all->streams[i].pop);
     }
     bool ok = expression_parse(text ? text : "*", &known, e, err);
     text_list_free(&known);
@@ -238,44 +228,43 @@ static bool parse(const char *text, const gathering *g, expression *e, error *er
 }
 
 /* A class that two sources have, other than as shards; or NULL. */
-static const char *shared_class(const gathering *g)
+static const char *shared_class(const stream_list *all)
 {
-    for (size_t i = 0; i < g->count; i++)
-        for (const lane *a = &g->lanes[i], *b = g->lanes; b < a; b++)
-            if (!a->absorbed && !b->absorbed && strcmp(a->name, b->name) == 0 &&
-                a->shard == b->shard)
+    for (size_t i = 0; i < all->count; i++)
+        for (const class_stream *a = &all->streams[i], *b = all->streams; b < a; b++)
+            if (!a->joined && !b->joined && strcmp(a->name, b->name) == 0 && a->shard == b->shard)
                 return a->name;
     return NULL;
 }
 
-/* Otherwise the footprint calculus takes over, and it also words the error of an unknown name. */
-static bool can_mix_alone(const gathering *g, const expression *e, const mix_settings *settings)
+/* If not, the footprint calculus does the mixing. It also reports an unknown name. */
+static bool can_mix_spans(const stream_list *all, const expression *e, const mix_settings *settings)
 {
-    /* With no popularity to lose, it is better to let it find what namesakes share. */
-    bool able = !shared_class(g);
-    for (size_t i = 0; i < g->count; i++)
-        able |= g->lanes[i].recorded.count > 0;
+    /* With no recorded popularity to keep, the calculus is better: it finds shared objects. */
+    bool able = !shared_class(all);
+    for (size_t i = 0; i < all->count; i++)
+        able |= all->streams[i].recorded.count > 0;
     for (size_t i = 0; i < e->count; i++) {
         bool known = e->nodes[i].kind != NODE_CLASS;
-        for (size_t k = 0; k < g->count; k++)
-            known |= names(&e->nodes[i], &g->lanes[k]);
+        for (size_t k = 0; k < all->count; k++)
+            known |= names(&e->nodes[i], &all->streams[k]);
         able &= known;
     }
     return able && is_linear(e) && !settings->pooled && !settings->behind_bytes &&
            (!settings->users || settings->users == 1);
 }
 
-static void warn_of_doubts(const gathering *g, const popularity_list *spans, notes *out)
+static void add_warnings(const stream_list *all, const popularity_list *spans, notes *out)
 {
-    const char *shared = shared_class(g);
+    const char *shared = shared_class(all);
     if (shared)
         notes_warn(out,
                    "several sources have %s, and are taken to share no objects. If they do, scan "
                    "their logs together, pick one with --server, or use --pooled",
                    shared);
-    for (size_t i = 0; !g->merged && i < spans->count; i++) {
-        span_times all = spans_times(spans);
-        if (spans->items[i].until_us < all.until_us - (all.until_us - all.from_us) / 2) {
+    for (size_t i = 0; !all->merged && i < spans->count; i++) {
+        span_times times = spans_times(spans);
+        if (spans->items[i].until_us < times.until_us - (times.until_us - times.from_us) / 2) {
             notes_warn(out,
                        "%s ends long before other classes do. To lay sources from different "
                        "dates over each other, add --align",
@@ -288,22 +277,23 @@ static void warn_of_doubts(const gathering *g, const popularity_list *spans, not
 bool popular_read(feed *f, const mix_settings *settings, popular_traffic *traffic, provenance *out,
                   error *err)
 {
-    gathering g = {0};
+    stream_list all = {0};
     expression e = {0};
-    bool ok = gather_feed(&g, f, err) && parse(settings->mix, &g, &e, err);
-    if (ok && !can_mix_alone(&g, &e, settings)) {
-        gathering_clear(&g);
+    bool ok = feed_each(f, add_snapshot, &all, err) && parse(settings->mix, &all, &e, err);
+    if (ok && !can_mix_spans(&all, &e, settings)) {
+        stream_list_clear(&all);
         expression_free(&e);
-        g.merged = true;
-        ok = source_each_window(f, settings, gather, &g, out, err) && parse(NULL, &g, &e, err);
+        all.merged = true;
+        ok = source_each_window(f, settings, add_snapshot, &all, out, err) &&
+             parse(NULL, &all, &e, err);
     }
     if (ok) {
-        finish_lanes(&g, settings->align && !g.merged, out ? &out->notes : NULL);
-        apply(&e, &g, traffic);
-        warn_of_doubts(&g, &traffic->spans, out ? &out->notes : NULL);
+        finish_streams(&all, settings->align && !all.merged, out ? &out->notes : NULL);
+        apply(&e, &all, traffic);
+        add_warnings(&all, &traffic->spans, out ? &out->notes : NULL);
     }
     expression_free(&e);
-    gathering_clear(&g);
+    stream_list_clear(&all);
     if (ok && !traffic->spans.count && settings->mix)
         return error_set(err, "the mix leaves no traffic. Keep at least one class in it");
     return ok && (traffic->spans.count ||

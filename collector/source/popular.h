@@ -1,4 +1,4 @@
-/* The traffic that a question is about, as popularity-size descriptors (collector/synth). */
+/* The traffic that a question is about, as popularity-size descriptors (collector/tracegen). */
 #pragma once
 
 #include "collector/source/source.h"
@@ -8,7 +8,7 @@
 typedef struct {
     /* One for each term of the mix, class and server that has requests. Each has a load. */
     popularity_list spans;
-    /* The classes whose spans were fitted to footprint descriptors, for want of their own. */
+    /* The classes whose spans were fitted to footprint descriptors, because they have none. */
     text_list fitted;
 } popular_traffic;
 

@@ -20,16 +20,16 @@ static const option_spec thread_options[] = {
 
 void scan_add_options(option_set *set, scan_settings *settings)
 {
-    options_add(set, "Reading logs", log_options, &settings->log);
-    options_add(set, "Reading logs", thread_options, settings);
-    options_add(set, "Profiling", profile_options, &settings->profile);
+    options_add(set, SCAN_READING, log_options, &settings->log);
+    options_add(set, SCAN_READING, thread_options, settings);
+    options_add(set, SCAN_PROFILING, profile_options, &settings->profile);
     models_add_options(set, &settings->profile);
 }
 
-enum { USE_BITS = 12 };
+enum { RECENT_BITS = 12 };
 
-/* Of the requests. More than this in a second class get a warning. */
-#define FEW_CROSSINGS 0.005
+/* A warning is given if more than this share of the requests are for an object of another class. */
+#define MOST_CLASS_CHANGES 0.005
 
 typedef struct {
     uint64_t key;
@@ -41,28 +41,29 @@ typedef struct {
     void *context;
     time_t started;
     int shown_percent; /* -1 while there is no bar */
-    last_use *uses;    /* by key, if the user chose the classes; else NULL */
-    double requests, crossings;
+    last_use *recent;  /* by key, if the user chose the classes; else NULL */
+    double requests, class_changes;
 } reading;
 
-/* Counts the requests whose object was last in another class, of those that it remembers. */
-static void watch_classes(reading *r, const request *requests, size_t count)
+/* Counts the requests whose object had another class at its last use, if that use is still in
+ * `recent`. */
+static void count_class_changes(reading *r, const request *requests, size_t count)
 {
     for (const request *q = requests; q < requests + count; q++) {
         if (q->skip)
             continue;
-        last_use *last = &r->uses[q->key >> (64 - USE_BITS)];
-        r->crossings += last->key == q->key && last->class_id != q->class_id;
+        last_use *last = &r->recent[q->key >> (64 - RECENT_BITS)];
+        r->class_changes += last->key == q->key && last->class_id != q->class_id;
         r->requests++;
         *last = (last_use){q->key, q->class_id};
     }
 }
 
-static void pass_on(void *context, const request *requests, size_t count)
+static void forward(void *context, const request *requests, size_t count)
 {
     reading *r = context;
-    if (r->uses)
-        watch_classes(r, requests, count);
+    if (r->recent)
+        count_class_changes(r, requests, count);
     r->on_requests(r->context, requests, count);
 }
 
@@ -103,7 +104,7 @@ static void warn_of_ttls(const log_settings *log, const class_table *classes)
     }
 }
 
-/* These are sources too, but one that is compressed or comes through a pipe is taken for a log. */
+/* A snapshot or descriptor file that is compressed or piped gets here, as if it were a log. */
 static bool refuse_other_sources(const char *head, size_t length, error *err)
 {
     if (codec_sniff(head, length))
@@ -125,73 +126,54 @@ bool scan_requests(const text_list *paths, const scan_settings *settings, class_
                    .classes = classes,
                    .threads = (int)settings->threads,
                    .by_cache = settings->by_cache,
-                   .on_requests = pass_on,
+                   .on_requests = forward,
                    .on_warning = show_warning,
                    .on_progress = isatty(STDERR_FILENO) ? show_progress : NULL,
                    .context = &r,
                    .check_head = refuse_other_sources};
     const log_settings *log = &settings->log;
     if (log->class_rules.count || (log->class_by && strcmp(log->class_by, "none") != 0))
-        r.uses = mem_array(1 << USE_BITS, sizeof *r.uses);
+        r.recent = mem_array(1 << RECENT_BITS, sizeof *r.recent);
     bool ok = log_read(&job, err);
     erase_bar(&r);
-    free(r.uses);
+    free(r.recent);
     if (ok)
         warn_of_ttls(log, classes);
-    if (ok && r.crossings > FEW_CROSSINGS * r.requests)
+    if (ok && r.class_changes > MOST_CLASS_CHANGES * r.requests)
         notice_warn("these classes share objects, and each class is taken to hold its own copy, so "
                     "the hit rates are too low. For the whole cache's, use --class-by none and "
                     "no --class-rule");
     return ok;
 }
 
-/* Holds each snapshot until the next, so that the last can be marked. */
 typedef struct {
-    snapshot_sink *on_snapshot;
-    void *context;
-    snapshot *last;
     const scan_settings *settings;
-    class_table *classes;
-} scanning;
+    const class_table *classes;
+} tap_state;
 
-static void show_to_tap(void *context, request_batch *batch)
+static void call_tap(void *context, request_batch *batch)
 {
-    const scanning *scan = context;
-    scan->settings->tap(scan->settings->tap_context, scan->classes, batch);
+    const tap_state *tap = context;
+    tap->settings->tap(tap->settings->tap_context, tap->classes, batch);
 }
 
-static const model_type tap_model = {"tap", .add = show_to_tap};
+static const model_type tap_model = {"tap", .add = call_tap};
 
-static void hold(void *context, snapshot *s)
-{
-    scanning *scan = context;
-    if (scan->last)
-        scan->on_snapshot(scan->context, scan->last);
-    s->from_scan = true;
-    scan->last = s;
-}
-
-bool scan_logs(const text_list *paths, const scan_settings *settings, snapshot_sink *on_snapshot,
-               void *context, error *err)
+bool scan_logs(const text_list *paths, const scan_settings *settings, scan_sink *sink, error *err)
 {
     class_table *classes = class_table_new((size_t)settings->log.max_classes);
-    scanning scan = {on_snapshot, context, .settings = settings, .classes = classes};
-    profiler *p = profiler_new(&settings->profile, classes, random_unique(), hold, &scan, err);
+    tap_state tap = {settings, classes};
+    profiler *p = profiler_new(&settings->profile, classes, random_unique(), sink_add, sink, err);
     const char *shard = settings->profile.shard;
     if (p && settings->tap && (!shard || strcmp(shard, "1/1") == 0))
-        profiler_attach(p, &tap_model, &scan);
+        profiler_attach(p, &tap_model, &tap);
     bool ok = p && scan_requests(paths, settings, classes, profiler_add, p, err);
     if (ok)
         profiler_finish(p);
-    if (ok && !scan.last)
+    if (ok && !sink->count)
         ok = error_set(err, "%s: no log lines%s. Name an access log that has requests in it",
                        paths->items[0], paths->count > 1 ? ", nor in the other logs" : "");
-    if (ok) {
-        scan.last->ends_scan = true;
-        on_snapshot(context, scan.last);
-    } else {
-        snapshot_free(scan.last);
-    }
+    sink_finish(sink, ok);
     profiler_free(p);
     class_table_free(classes);
     return ok;

@@ -1,6 +1,7 @@
 /* Reads finished logs for a command, with warnings and progress on standard error. */
 #pragma once
 
+#include "collector/source/sink.h"
 #include "core/model/profiler.h"
 #include "core/stream/read/reader.h"
 
@@ -16,7 +17,9 @@ typedef struct {
     void *tap_context;
 } scan_settings;
 
-/* Adds the options of all of `settings`. */
+/* Adds the options of all of `settings`, under these two titles. */
+#define SCAN_READING "Reading logs"
+#define SCAN_PROFILING "Profiling"
 void scan_add_options(option_set *set, scan_settings *settings);
 
 /* Hands over the logs' records, for a command that replays them itself. */
@@ -24,5 +27,4 @@ bool scan_requests(const text_list *paths, const scan_settings *settings, class_
                    request_sink *on_requests, void *context, error *err);
 
 /* Profiles the logs as a new stream. Fails if they hold no record. */
-bool scan_logs(const text_list *paths, const scan_settings *settings, snapshot_sink *on_snapshot,
-               void *context, error *err);
+bool scan_logs(const text_list *paths, const scan_settings *settings, scan_sink *sink, error *err);

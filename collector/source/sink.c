@@ -1,7 +1,5 @@
 #include "collector/source/sink.h"
 
-#include <sys/stat.h>
-
 #include "core/descriptor/codec.h"
 
 void sink_write(FILE *file, const snapshot *s)
@@ -12,15 +10,23 @@ void sink_write(FILE *file, const snapshot *s)
     buffer_free(&frame);
 }
 
-void sink_take(void *file, snapshot *s)
+void sink_add(void *context, snapshot *s)
 {
-    sink_write(file, s);
-    snapshot_free(s);
+    scan_sink *sink = context;
+    sink_finish(sink, false);
+    s->from_scan = true;
+    sink->last = s;
+    sink->count++;
+    sink->lines += s->lines;
+    volume_add(&sink->total, s->total, 1);
 }
 
-bool sink_would_replace(const char *path, const char *other)
+void sink_finish(scan_sink *sink, bool complete)
 {
-    struct stat first, second;
-    return stat(path, &first) == 0 && stat(other, &second) == 0 && S_ISREG(first.st_mode) &&
-           first.st_dev == second.st_dev && first.st_ino == second.st_ino;
+    if (!sink->last)
+        return;
+    sink->last->ends_scan |= complete;
+    sink_write(sink->file, sink->last);
+    snapshot_free(sink->last);
+    sink->last = NULL;
 }

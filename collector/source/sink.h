@@ -1,16 +1,24 @@
-/* Writes snapshots to a file. */
+/* Writes snapshots to a stream, whose error flag tells of a failure. */
 #pragma once
 
 #include <stdio.h>
 
-#include "core/base/file.h"
 #include "core/descriptor/snapshot.h"
 
-/* Appends a frame. The stream's error flag tells of a failure. */
+/* Appends one frame. */
 void sink_write(FILE *file, const snapshot *s);
 
-/* A snapshot_sink, whose context is the FILE. */
-void sink_take(void *file, snapshot *s);
+/* The snapshots of one scan. The last is marked, so that a reader can tell if the file was cut
+ * short. Set `file` and zero the rest. */
+typedef struct {
+    FILE *file;
+    snapshot *last; /* not yet written */
+    uint64_t count, lines;
+    volume total;
+} scan_sink;
 
-/* Whether both paths name one regular file. */
-bool sink_would_replace(const char *path, const char *other);
+/* A snapshot_sink, whose context is the scan_sink. */
+void sink_add(void *sink, snapshot *s);
+
+/* Writes the last snapshot, and marks it as the last if the scan is `complete`. */
+void sink_finish(scan_sink *sink, bool complete);

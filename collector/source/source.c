@@ -8,15 +8,14 @@
 #include "collector/calculus/merge/merge.h"
 #include "collector/calculus/mix/mix.h"
 #include "collector/source/align.h"
-#include "collector/source/windows.h"
 #include "core/base/mem.h"
 #include "core/base/units.h"
 
-/* Some 50 MB: a week of two servers' samples before any is thinned. */
+/* About 50 MB, which holds a week of two servers' samples at their full rate. */
 enum { REPLAY_OBJECTS = 3 << 18 };
 
 /* Aligned sources that share less of their time than this get a warning. */
-#define ENOUGH_IN_COMMON 0.9
+#define LEAST_COMMON_SHARE 0.9
 
 #define COLD_STARTS                                                                            \
     "the sources are scans of one time after another, and each began with an empty cache, so " \
@@ -26,7 +25,8 @@ enum { REPLAY_OBJECTS = 3 << 18 };
 
 const option_spec mix_options[] = {
     {"mix", OPTION_TEXT, AT(mix), "EXPR", NULL,
-     "The traffic to ask about, such as 'web*2 + share(video, 25%) - trial'. A lone * is every "
+     "The traffic to ask about, such as 'web*2 + share(video, 25%) - trial'. A last_head * is "
+     "every "
      "class not named, and web@NAME is one server's or POP's."},
     {"align", OPTION_FLAG, AT(align), NULL, NULL,
      "Lay sources from different dates over each other, by time of day. Each log is then a source "
@@ -49,19 +49,19 @@ static bool has_fewer_users(const mix_settings *settings)
     return settings->users > 0 && settings->users < 1;
 }
 
-static bool filters(const mix_settings *settings)
+static bool drops_requests(const mix_settings *settings)
 {
     return settings->behind_bytes > 0 || has_fewer_users(settings);
 }
 
 static bool always_replays(const mix_settings *settings)
 {
-    return settings->pooled || filters(settings);
+    return settings->pooled || drops_requests(settings);
 }
 
 bool source_needs_servers(const mix_settings *settings)
 {
-    return settings->pooled || settings->align || filters(settings) ||
+    return settings->pooled || settings->align || drops_requests(settings) ||
            (settings->mix && strchr(settings->mix, '@'));
 }
 
@@ -71,11 +71,14 @@ typedef struct {
     source_window_fn *on_window;
     void *context;
 
-    window_reader reader;
-    bool selected; /* the mix took classes out of the window's snapshots, or added some */
+    feed *feed;
+    snapshot **snapshots; /* those of the current window */
+    size_t count;
+    snapshot *next; /* the first of the next window */
+    bool selected;  /* the mix took classes out of the window's snapshots, or added some */
     mix *mix;
     merger *merger;
-    snapshot *lone; /* the head of the last snapshot, while all have come from one cache */
+    snapshot *last_head; /* the head of the last snapshot, while all have come from one cache */
     bool several;
     snapshot **endings; /* the head of each scan's last snapshot */
     size_t ending_count;
@@ -86,7 +89,7 @@ typedef struct {
 
 static const snapshot *const *inputs_of(const pass *p)
 {
-    return (const snapshot *const *)p->reader.snapshots;
+    return (const snapshot *const *)p->snapshots;
 }
 
 static void new_merger(pass *p)
@@ -98,9 +101,9 @@ static void new_merger(pass *p)
                                                   p->mix ? mix_subtracted(p->mix) : NULL});
 }
 
-/* Scans of one server in turn would add up, each with its cold start. Under names of their own they
- * are replayed as one cache. */
-static void tell_scans_apart(snapshot *s)
+/* Consecutive scans of one server would be added, each with its cold start. Giving each a name of
+ * its own makes the merger replay them as one cache. */
+static void name_by_scan(snapshot *s)
 {
     if (!s->from_scan)
         return;
@@ -114,25 +117,55 @@ static void restore_name(snapshot *merged)
     merged->server[strcspn(merged->server, "\n")] = '\0';
 }
 
+static void free_window(pass *p)
+{
+    for (size_t i = 0; i < p->count; i++)
+        snapshot_free(p->snapshots[i]);
+    free(p->snapshots);
+    p->snapshots = NULL;
+    p->count = 0;
+}
+
+static bool read_next(pass *p, error *err)
+{
+    p->next = NULL;
+    return p->feed->next(p->feed, &p->next, err);
+}
+
+static bool rewind_feed(pass *p, error *err)
+{
+    snapshot_free(p->next);
+    p->feed->rewind(p->feed);
+    return read_next(p, err);
+}
+
+/* Where the snapshots' lengths differ, the longest sets the window. Past the last, `count` is 0. */
 static bool read_window(pass *p, error *err)
 {
-    if (!windows_read(&p->reader, err))
-        return false;
+    free_window(p);
     p->selected = false;
-    for (size_t i = 0; p->mix && i < p->reader.count; i++)
-        p->selected |= mix_select(p->mix, p->reader.snapshots[i]);
+    for (int64_t longest_s = 0, end_s = INT64_MAX; p->next && p->next->window_start_s < end_s;) {
+        if (p->next->window_s > longest_s) {
+            longest_s = p->next->window_s;
+            end_s = p->next->window_start_s + longest_s;
+        }
+        *MEM_PUSH(p->snapshots, p->count) = p->next;
+        p->selected |= p->mix && mix_select(p->mix, p->next);
+        if (!read_next(p, err))
+            return false;
+    }
     return true;
 }
 
-static bool is_still_lone(pass *p)
+static bool is_one_cache_so_far(pass *p)
 {
-    for (size_t i = 0; i < p->reader.count; i++) {
-        const snapshot *s = p->reader.snapshots[i], *last = p->lone;
+    for (size_t i = 0; i < p->count; i++) {
+        const snapshot *s = p->snapshots[i], *last = p->last_head;
         bool same_stack = last && s->id.stream && s->id.stream == last->id.stream;
         if (last && !(caches_same_server(last, s) && (same_stack || last->until_us <= s->from_us)))
             return false;
-        snapshot_free(p->lone);
-        p->lone = snapshot_copy_frame(s);
+        snapshot_free(p->last_head);
+        p->last_head = snapshot_copy_frame(s);
     }
     return true;
 }
@@ -140,10 +173,10 @@ static bool is_still_lone(pass *p)
 static void look_for_restarts(pass *p)
 {
     const snapshot *const *inputs = inputs_of(p);
-    for (size_t i = 0; i < p->reader.count && !p->restarted; i++)
+    for (size_t i = 0; i < p->count && !p->restarted; i++)
         if (inputs[i]->ends_scan)
             *MEM_PUSH(p->endings, p->ending_count) = snapshot_copy_frame(inputs[i]);
-    for (size_t i = 0; i < p->reader.count; i++) {
+    for (size_t i = 0; i < p->count; i++) {
         const snapshot *s = inputs[i];
         for (size_t k = 0; s->from_scan && s->id.first == 1 && k < p->ending_count; k++) {
             const snapshot *last = p->endings[k];
@@ -154,9 +187,9 @@ static void look_for_restarts(pass *p)
     }
 }
 
-/* Most questions are about one cache, whose past a merger has no use for. So it is shown the
- * earlier windows only when a second cache turns up. */
-static bool catch_up(pass *p, error *err)
+/* A merger needs no history while there is only one cache, as in most questions. So the earlier
+ * windows are read again and given to it only when a second cache appears. */
+static bool warm_merger(pass *p, error *err)
 {
     p->several = true;
     if (always_replays(p->settings))
@@ -164,12 +197,12 @@ static bool catch_up(pass *p, error *err)
     new_merger(p);
     if (!p->done)
         return true;
-    windows_close(&p->reader);
-    p->reader = (window_reader){p->reader.feed};
+    if (!rewind_feed(p, err))
+        return false;
     for (size_t i = 0; i < p->done; i++) {
         if (!read_window(p, err))
             return false;
-        merger_warm(p->merger, inputs_of(p), p->reader.count);
+        merger_warm(p->merger, inputs_of(p), p->count);
     }
     return read_window(p, err);
 }
@@ -177,10 +210,10 @@ static bool catch_up(pass *p, error *err)
 static snapshot *merge_and_mix(pass *p, error *err)
 {
     bool plain = !p->mix || (mix_is_plain(p->mix) && !p->selected);
-    for (size_t i = 0; p->settings->pooled && !filters(p->settings) && i < p->reader.count; i++)
-        tell_scans_apart(p->reader.snapshots[i]);
+    for (size_t i = 0; p->settings->pooled && !drops_requests(p->settings) && i < p->count; i++)
+        name_by_scan(p->snapshots[i]);
     snapshot *merged =
-        (plain ? merger_merge : merger_merge_classes)(p->merger, inputs_of(p), p->reader.count);
+        (plain ? merger_merge : merger_merge_classes)(p->merger, inputs_of(p), p->count);
     restore_name(merged);
     p->windows[merged->method]++;
     if (plain)
@@ -194,9 +227,10 @@ static bool run(pass *p, error *err)
 {
     new_merger(p);
     for (;; p->done++) {
-        if (!read_window(p, err) || (!p->several && !is_still_lone(p) && !catch_up(p, err)))
+        if (!read_window(p, err) ||
+            (!p->several && !is_one_cache_so_far(p) && !warm_merger(p, err)))
             return false;
-        if (!p->reader.count)
+        if (!p->count)
             return true;
         look_for_restarts(p);
         snapshot *window = merge_and_mix(p, err);
@@ -207,31 +241,27 @@ static bool run(pass *p, error *err)
     }
 }
 
-static bool list_classes(feed *f, text_list *names, error *err)
+static bool list_names(void *names, const snapshot *s, error *err)
 {
-    f->rewind(f);
-    for (snapshot *s; f->next(f, &s, err); snapshot_free(s)) {
-        if (!s)
-            return true;
-        for (size_t i = 0; i < s->class_count; i++)
-            text_list_intern(names, s->classes[i].name);
-        text_list_intern(names, s->server);
-        text_list_intern(names, s->pop);
-    }
-    return false;
+    (void)err;
+    for (size_t i = 0; i < s->class_count; i++)
+        text_list_intern(names, s->classes[i].name);
+    text_list_intern(names, s->server);
+    text_list_intern(names, s->pop);
+    return true;
 }
 
 static bool read_mix(pass *p, feed *f, error *err)
 {
     const char *text = p->settings->mix;
     text_list known = {0};
-    if (text && (!expression_is_ambiguous(text) || list_classes(f, &known, err)))
+    if (text && (!expression_is_ambiguous(text) || feed_each(f, list_names, &known, err)))
         p->mix = mix_new(text, &known, err);
     text_list_free(&known);
     return !text || p->mix;
 }
 
-static void tell_method(const pass *p, notes *out)
+static void note_method(const pass *p, notes *out)
 {
     const merge_findings *found = merger_findings(p->merger);
     const size_t *windows = p->windows;
@@ -254,7 +284,7 @@ static void tell_method(const pass *p, notes *out)
                       : "");
 }
 
-static void tell_doubts(const pass *p, notes *out)
+static void add_warnings(const pass *p, notes *out)
 {
     const merge_findings *found = merger_findings(p->merger);
     double all = found->sampled.requests + found->unsampled.requests;
@@ -262,13 +292,14 @@ static void tell_doubts(const pass *p, notes *out)
         notes_warn(out,
                    "some sources hold the same requests, as from a second scan of one log. They "
                    "count once. For twice the traffic, use --mix");
-    if (found->unsampled.requests > 0.01 * all && (found->most_caches > 1 || filters(p->settings)))
+    if (found->unsampled.requests > 0.01 * all &&
+        (found->most_caches > 1 || drops_requests(p->settings)))
         notes_warn(out, "%.0f%% of the requests come with no sample of their objects, so %s",
                    100 * found->unsampled.requests / all,
-                   filters(p->settings) || found->shared.requests > 0
+                   drops_requests(p->settings) || found->shared.requests > 0
                        ? "that part of the answer is a rough guide"
                        : "their sources are taken to share none");
-    if (p->restarted && filters(p->settings))
+    if (p->restarted && drops_requests(p->settings))
         notes_warn(out, COLD_STARTS "Scan each server's logs together");
     else if (p->restarted && !p->settings->pooled)
         notes_warn(
@@ -283,7 +314,7 @@ static void tell_doubts(const pass *p, notes *out)
         notes_warn(out, "the servers' caches were warm before the first window here, and the "
                         "replay was not, so the hit rates of large caches are too low. Select "
                         "more of the past");
-    if (p->common_share < ENOUGH_IN_COMMON)
+    if (p->common_share < LEAST_COMMON_SHARE)
         notes_warn(out,
                    "--align: the sources are all there for only %.0f%% of the time, and are mixed "
                    "only then. Select spans of the same length and hours",
@@ -293,7 +324,7 @@ static void tell_doubts(const pass *p, notes *out)
 static bool finish(const pass *p, provenance *out, error *err)
 {
     const merge_findings *found = merger_findings(p->merger);
-    if ((filters(p->settings) || (p->settings->pooled && found->most_caches > 1)) &&
+    if ((drops_requests(p->settings) || (p->settings->pooled && found->most_caches > 1)) &&
         found->unsampled.requests > 0 && found->sampled.requests <= 0)
         return error_set(err, "--pooled, --behind and --users replay samples, and these sources "
                               "have none. Use snapshots that Cacheprint made from a log");
@@ -301,8 +332,8 @@ static bool finish(const pass *p, provenance *out, error *err)
         out->merged = true;
         out->mix = p->settings->mix;
         memcpy(out->windows, p->windows, sizeof p->windows);
-        tell_method(p, &out->notes);
-        tell_doubts(p, &out->notes);
+        note_method(p, &out->notes);
+        add_warnings(p, &out->notes);
     }
     return !p->mix || mix_finish(p->mix, out ? &out->notes : NULL, err);
 }
@@ -317,10 +348,11 @@ bool source_each_window(feed *f, const mix_settings *settings, source_window_fn 
     feed *aligned = NULL;
     bool ok = read_mix(&p, f, err) &&
               (!settings->align || (aligned = align_feed(f, &p.common_share, err)));
-    p.reader.feed = aligned ? aligned : f;
-    ok = ok && run(&p, err) && finish(&p, out, err);
-    windows_close(&p.reader);
-    snapshot_free(p.lone);
+    p.feed = aligned ? aligned : f;
+    ok = ok && rewind_feed(&p, err) && run(&p, err) && finish(&p, out, err);
+    free_window(&p);
+    snapshot_free(p.next);
+    snapshot_free(p.last_head);
     for (size_t i = 0; i < p.ending_count; i++)
         snapshot_free(p.endings[i]);
     free(p.endings);

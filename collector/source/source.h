@@ -27,9 +27,6 @@ typedef struct {
     unsigned missing_weights;              /* WEIGHT_ bits: hit rates by these are guesses */
 } provenance;
 
-/* Takes one window, which is valid until it returns. */
-typedef bool source_window_fn(void *context, const snapshot *window, error *err);
-
 /* Rewinds the feed and hands over its windows in time order, in memory that does not grow with
  * their number. A snapshot that is there twice counts once. While there has been only one
  * cache, and no setting changes its traffic, its windows are handed over as they were measured.

@@ -61,13 +61,14 @@ static bool measure_children(const workload *w, double *children, tiers_traffic 
 {
     depth_counter *counter = depth_counter_new(DEPTHS_SHARED);
     double any_size = 1, wanted = *children;
-    deployed *d =
-        deployed_read(w->feed, &(number_list){&any_size, 1}, 0, true, count_window, counter, err);
+    deployed_question q = {count_window, counter, {&any_size, 1}, .by_scan = true};
+    deployed d = {0};
+    bool ok = deployed_read(w->feed, &q, &d, err);
     curves->child_hits = depth_counter_byte_share(counter);
-    if (!d)
+    *children = (double)d.server_count;
+    deployed_clear(&d);
+    if (!ok)
         return false;
-    *children = (double)deployed_server_count(d);
-    deployed_free(d);
     if (wanted && wanted != *children)
         notes_warn(messages,
                    "the measured rows are for the %.0f server%s in the sources, not for %.0f "

@@ -6,12 +6,10 @@
 #include <uv.h>
 
 #include "collector/plan/place/traffic.h"
-#include "collector/source/by_pop.h"
+#include "collector/source/files.h"
 #include "collector/store/fleet.h"
 #include "core/base/clock.h"
 #include "core/base/mem.h"
-
-#define SNAPSHOT_MEMORY_BYTES 256e6
 
 bool place_setup_read(place_setup *setup, const option_set *set, notes *messages, error *err)
 {
@@ -76,13 +74,12 @@ static bool read_files(reader *r, error *err)
 {
     r->seen = mem_array(r->setup->pops.names.count, sizeof *r->seen);
     feed *f = subject_open(&r->subject, (subject_needs){WEIGHT_BYTES}, NULL, err);
-    bool ok = f && by_pop_each(f, SNAPSHOT_MEMORY_BYTES, read_pop_of_files, r, err);
+    bool ok = f && file_feed_each_pop(f, read_pop_of_files, r, err);
     feed_close(f);
     free(r->seen);
     return ok;
 }
 
-/* A store can select one POP, so its snapshots need not be sorted by POP in memory. */
 static bool read_store(reader *r, error *err)
 {
     text_list stored = {0};

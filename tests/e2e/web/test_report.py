@@ -1,6 +1,7 @@
 """`report` in Chromium and `heatmap`, against replays of the log."""
 
 import collections
+import json
 import math
 
 from harness import (
@@ -112,6 +113,15 @@ class Commands(Case):
         }
         self.assertEqual({cell["class"] for cell in cells}, {"web"})
         self.assertEqual(found, dict(expected))
+
+    def test_a_mix_with_a_cache_size(self):
+        """Drift then reads the mix too. That once freed the mix's text twice."""
+        log = small_log(self)
+        page = cacheprint("report", log, "--mix", "web*2", "--cache-size", "100MB", "-o", "-")
+        content = json.loads(page.stdout.split('id="content">')[1].split("</script>")[0])
+        web = sum(request.name == "web" for request in lru.read(log))
+        self.assertEqual(content["curve"]["requests"], 2 * web)
+        self.assertEqual(content["drift"]["mix"], "web*2")
 
     def test_a_failure_loses_nothing(self):
         log, page = small_log(self), self.write("report.html", "the last one")

@@ -1,7 +1,10 @@
-#include "collector/web/page.h"
+/* The page of `cacheprint report`. It holds its styles, scripts and data, and its content security
+ * policy lets it load nothing else. */
+#include "collector/report/answers.h"
 
 #include <inttypes.h>
 
+#include "collector/report/fleet.h"
 #include "collector/web/assets.h"
 #include "core/base/random.h"
 
@@ -17,7 +20,8 @@ static int write_without_markup(const char *json, size_t length, void *out)
     return 0;
 }
 
-void page_write_report(const json_t *content, FILE *out)
+/* `content` is the `Report` of web/types.d.ts. */
+static void write_page(const json_t *content, FILE *out)
 {
     char nonce[33];
     snprintf(nonce, sizeof nonce, "%016" PRIx64 "%016" PRIx64, random_unique(), random_unique());
@@ -37,4 +41,23 @@ void page_write_report(const json_t *content, FILE *out)
             "</script>\n<script nonce=\"%s\">\n%s</script>\n"
             "<script type=\"module\" nonce=\"%s\">\n%s</script>\n</html>\n",
             nonce, web_chart_js, nonce, web_report_js);
+}
+
+void overview_write(overview_answer *a, const char *title, report *out, FILE *page)
+{
+    report *map = report_new(), *alerts = report_new();
+    *report_provenance(alerts) = a->drift_provenance;
+    a->drift_provenance = (provenance){0};
+    curves_report(&a->curve, out);
+    heatmap_report(&a->heatmap, 0, map);
+    if (a->drift.alerts)
+        drift_report(&a->drift, alerts);
+    json_t *content = json_pack("{ss so so so so so}", "version", CACHEPRINT_VERSION, "title",
+                                json_of_text(title), "curve", report_json(out), "heatmap",
+                                report_json(map), "series", timeline_json(&a->timeline), "drift",
+                                a->drift.alerts ? report_json(alerts) : json_null());
+    write_page(content, page);
+    json_decref(content);
+    report_free(map);
+    report_free(alerts);
 }

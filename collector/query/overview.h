@@ -1,0 +1,19 @@
+/* The curve, the heat map, the timeline and the drift of one source, which is opened once. */
+#pragma once
+
+#include "collector/query/curve.h"
+#include "collector/query/drift.h"
+#include "collector/query/heatmap.h"
+#include "collector/query/timeline.h"
+
+typedef struct {
+    curve_answer curve;
+    heatmap heatmap;
+    timeline timeline;
+    drift_answer drift; /* with the default settings; no `alerts` if the cache's size is unknown */
+    provenance drift_provenance;
+} overview_answer;
+
+/* The answer starts zeroed. Clear it whether or not this succeeds. */
+bool overview_query(const subject *s, overview_answer *a, provenance *p, error *err);
+void overview_answer_clear(overview_answer *a);

@@ -1,0 +1,112 @@
+"""A command that cannot obey an option says so."""
+
+import re
+import shlex
+
+from harness import Case, cacheprint, cacheprint_json, main, workload
+
+PRICES = "--storage-cost 2 --miss-cost 0.02"
+HIERARCHY = f"hierarchy {PRICES} --child-miss-cost 0.002 --children 4"
+# Every command that reads snapshots, with what it needs beside a SOURCE.
+COMMANDS = [
+    "curve",
+    "depth",
+    "drift --size 10MB",
+    "export --as fd",
+    "generate --requests 10 --output-format csv",
+    "heatmap",
+    HIERARCHY,
+    "mix",
+    "overlap --by class",
+    "partition --size 10MB",
+    "place --pops pops.csv",
+    "popularity",
+    "provision --sites sites.csv",
+    "report -o page.html",
+    f"size {PRICES}",
+]
+OBEYED_ON_SNAPSHOTS = {
+    "curve": {"cache-size"},
+    "generate": {"format"},
+    "mix": {"cache-size"},
+    "place": {"directives"},
+    "report": {"cache-size"},
+    "size": {"cache-size"},
+}
+VALUES = {"SIZE": "1MB", "DURATION": "1h", "N": "16"}
+
+# A call, an option that it cannot obey, and more words with which it can.
+CASES = [
+    ("curve log.csv", "--popularity", None),
+    ("curve log.csv --exact", "--horizon 1d", None),
+    ("heatmap log.csv", "--cache-size 1MB", None),
+    ("drift log.csv --size 1MB", "--cache-size 2MB", None),
+    ("mix log.csv", "--popularity", "-o mixed.fd"),
+    ("popularity log.fd --show curve", "--bins 2", "--show sizes"),
+    ("popularity log.fd --csv", "--sizes 1MB", "--show curve"),
+    ("simulate log.csv --sizes 1MB", "--window 5m", None),
+    ("simulate log.csv --sizes 1MB", "--pop sea", None),
+    ("simulate log.csv --sizes 1MB", "--cache-size 2MB", None),
+    ("simulate log.csv --sizes 1MB", "--split users", None),
+    (f"{HIERARCHY} --zipf 0.8 --objects 1e4 --object-size 1MB --request-rate 9", "--pop a", None),
+]
+
+
+def warned_of(done):
+    return set(re.findall(r"--([\w-]+) does nothing here: ", done.stderr))
+
+
+class Options(Case):
+    def setUp(self):
+        super().setUp()
+        workload(self.dir / "log.csv", "csv", 1, 1, "web:0.3:0.01", "video:0.1:0.01")
+        self.write("pops.csv", "pop,latitude,longitude\nsea,47.6,-122.3\n")
+        self.write("sites.csv", "site,cache_bytes,capacity_bps\na,10MB,1Gbps\n")
+        self.run_words("scan log.csv --popularity -o log.fd")
+
+    def run_words(self, words, **more):
+        return cacheprint(*shlex.split(words), cwd=self.dir, **more)
+
+    def test_the_list_has_every_command_that_reads_snapshots(self):
+        names = re.findall(r"^  (\w+) ", cacheprint("--help").stdout, re.M)
+        readers = {name for name in names if "--since" in cacheprint(name, "--help").stdout}
+        self.assertEqual(readers, {command.split()[0] for command in COMMANDS})
+
+    def test_options_for_logs_are_warned_of_on_snapshots(self):
+        for command in COMMANDS:
+            name = command.split()[0]
+            section = cacheprint(name, "--help").stdout.split("\nReading logs")[1]
+            section = re.match(r".*?\nProfiling.*?(\n\n|$)", section, re.S)[0]
+            options = dict(re.findall(r"^  --([\w-]+) ?(\S*)", section, re.M))
+            self.assertLessEqual({"format", "threads", "window", "sample-size"}, set(options))
+            words = [
+                f"--{option}" + (f"={VALUES.get(value, value.split('|')[0])}" if value else "")
+                for option, value in options.items()
+            ]
+            with self.subTest(name):
+                self.assertEqual(warned_of(self.run_words(f"{command} log.fd")), set())
+                self.assertEqual(
+                    warned_of(self.run_words(f"{command} log.fd {shlex.join(words)}")),
+                    set(options) - OBEYED_ON_SNAPSHOTS.get(name, set()),
+                )
+
+    def test_an_option_that_is_warned_of_changes_nothing(self):
+        for call, option, cure in CASES:
+            with self.subTest(f"{call} {option}"):
+                done = self.run_words(f"{call} {option}")
+                self.assertEqual(warned_of(done), {option.split()[0][2:]})
+                self.assertEqual(done.stdout, self.run_words(call).stdout)
+                if cure:
+                    self.assertEqual(warned_of(self.run_words(f"{call} {option} {cure}")), set())
+
+    def test_json_has_the_warning(self):
+        (warning,) = cacheprint_json("curve", self.dir / "log.fd", "--window", "5m")["warnings"]
+        self.assertIn("--window does nothing here", warning)
+
+    def test_what_the_release_refused_is_refused(self):
+        done = self.run_words("provision log.fd --sites sites.csv --max-move 0.1", status=2)
+        self.assertEqual(warned_of(done), {"max-move"})
+
+
+if __name__ == "__main__":
+    main()
