@@ -70,8 +70,8 @@ static bool read_row(const sheet *s, size_t row, const text_list *names, provisi
         !sheet_lookup(s, row, SITE, names, "site", &site, err) ||
         !sheet_number(s, row, SHARE, 0, 1, &share, err))
         return false;
-    provision_plan_add(plan, class_name, names->items[site], share);
-    plan->items[row].row = row;
+    *MEM_PUSH(plan->items, plan->count) =
+        (provision_share){mem_text(class_name), mem_text(names->items[site]), share, row};
     plan->has_partitions |= *sheet_cell(s, row, PARTITION) != '\0';
     return true;
 }
