@@ -55,8 +55,6 @@ static void drop_parts(drift *d)
 
 void drift_free(drift *d)
 {
-    if (!d)
-        return;
     drop_parts(d);
     for (size_t i = 0; i <= d->caches.server_count; i++)
         watch_free(watch_at(d, i));
@@ -233,7 +231,7 @@ void drift_tick(drift *d, double clock_s)
 {
     drift_judge(d);
     for (size_t i = 0; watch_at(d, i); i++)
-        watch_tick(watch_at(d, i), clock_s);
+        health_tick(watch_at(d, i), clock_s);
     emit_alerts(d);
 }
 
@@ -273,7 +271,8 @@ bool drift_load(drift *d, const char *server, const void *state, size_t length)
         return false;
     }
     watch **slot = slot_of(d, server);
-    watch_free(*slot);
+    if (*slot)
+        watch_free(*slot);
     *slot = w;
     return true;
 }

@@ -2,10 +2,12 @@
 
 #include <math.h>
 
+#include "collector/drift/watch.h"
 #include "core/base/units.h"
 #include "core/stream/request.h"
 
 enum {
+    BUSY_LINES = 30,    /* in an hour */
     FEWEST_WINDOWS = 3, /* before anything counts as a change */
     FEWEST_MISSING = 30 /* requests that a silence, or lines that a skipping, must have cost */
 };
@@ -57,37 +59,48 @@ void coverage_join(coverage *into, const coverage *more)
     into->unread += more->unread;
 }
 
-/* A quiet site has gaps by chance, and one that closes at night has them every day. */
-static bool is_unusual_gap(const health *h, double until_s, const health_context *in)
+static bool was_busy(const watch *w, double time_s)
 {
-    double from_s = h->last.last_s;
-    double per_s = h->last.timed_requests / fmax(from_s - h->last.start_s, in->silence_s);
-    if (h->windows < FEWEST_WINDOWS || until_s - from_s < in->silence_s ||
+    const coverage *last = &w->health.last;
+    double length_s = fmax(RECORD_HOUR_S, last->end_s - last->start_s);
+    record r = watch_find_hour(w, time_s - fmod(time_s, length_s), last);
+    bool busy = r.period.lines >= BUSY_LINES;
+    record_clear(&r);
+    return busy;
+}
+
+/* A quiet site has gaps by chance, and one that closes at night has them every day. */
+static bool is_unusual_gap(const watch *w, double until_s)
+{
+    const health *h = &w->health;
+    double from_s = h->last.last_s, silence_s = w->settings->silence_s;
+    double per_s = h->last.timed_requests / fmax(from_s - h->last.start_s, silence_s);
+    if (h->windows < FEWEST_WINDOWS || until_s - from_s < silence_s ||
         per_s * (until_s - from_s) < FEWEST_MISSING)
         return false;
     for (int hour = 0; hour < 24; hour++) {
-        double time_s = from_s + in->silence_s + hour * RECORD_HOUR_S;
-        if (time_s <= until_s - (hour ? in->silence_s : 0) &&
-            (time_s - RECORD_DAY_S < h->began_s ||
-             in->was_busy(in->context, time_s - RECORD_DAY_S)))
+        double time_s = from_s + silence_s + hour * RECORD_HOUR_S;
+        if (time_s <= until_s - (hour ? silence_s : 0) &&
+            (time_s - RECORD_DAY_S < h->began_s || was_busy(w, time_s - RECORD_DAY_S)))
             return true;
     }
     return until_s - from_s > RECORD_DAY_S;
 }
 
 /* Requests that the stack missed matter for twice the lost time, or until the cache evicts them. */
-static void distrust(health *h, double from_s, double lost_s, const health_context *in)
+static void distrust(watch *w, double from_s, double lost_s)
 {
-    double span_s = fmin(RECORD_DAY_S, fmin(in->eviction_age_s, 2 * lost_s));
-    h->doubted_until_s = fmax(h->doubted_until_s, from_s + span_s);
+    double span_s = fmin(RECORD_DAY_S, fmin(w->eviction_age_s, 2 * lost_s));
+    w->health.doubted_until_s = fmax(w->health.doubted_until_s, from_s + span_s);
 }
 
-static void check_gap(health *h, const coverage *covered, const health_context *in)
+static void check_gap(watch *w, const coverage *covered)
 {
-    episode *e = &in->episodes[SLOT_SILENCE];
+    health *h = &w->health;
+    episode *e = &w->classes[0].episodes[SLOT_SILENCE];
     double since_s = h->last.last_s;
     bool gap = episode_is_ongoing(e) ? covered->start_s > h->last.end_s
-                                     : is_unusual_gap(h, covered->first_s, in);
+                                     : is_unusual_gap(w, covered->first_s);
     if (!gap) {
         if (episode_is_ongoing(e) && e->figures.cause != CAUSE_LATE) {
             e->figures.cause = CAUSE_LATE;
@@ -96,14 +109,15 @@ static void check_gap(health *h, const coverage *covered, const health_context *
         return;
     }
     if (!episode_is_ongoing(e))
-        episode_begin(e, CAUSE_SILENT, since_s, since_s + in->silence_s);
+        episode_begin(e, CAUSE_SILENT, since_s, since_s + w->settings->silence_s);
     episode_end(e, OUTCOME_RECOVERED, fmax(covered->first_s, e->figures.fired_s));
-    distrust(h, covered->first_s, covered->first_s - since_s, in);
+    distrust(w, covered->first_s, covered->first_s - since_s);
 }
 
-static void check_skipping(health *h, const coverage *covered, const health_context *in)
+static void check_skipping(watch *w, const coverage *covered)
 {
-    episode *e = &in->episodes[SLOT_SKIPPING];
+    health *h = &w->health;
+    episode *e = &w->classes[0].episodes[SLOT_SKIPPING];
     double usual = record_ratio(h->unread, h->lines), expected = usual * covered->lines;
     double extra = covered->unread - expected,
            least = fmax(LEAST_SKIPPED_RISE, usual) * covered->lines;
@@ -127,28 +141,31 @@ static void check_skipping(health *h, const coverage *covered, const health_cont
     e->figures.usual_skipped_share = usual;
     e->lost = extra;
     e->changed = e->alertable = true;
-    distrust(h, covered->end_s, share * (covered->end_s - e->figures.since_s), in);
+    distrust(w, covered->end_s, share * (covered->end_s - e->figures.since_s));
 }
 
-bool health_add(health *h, const coverage *covered, const health_context *in)
+bool health_add(watch *w, const coverage *covered)
 {
+    health *h = &w->health;
     if (h->windows)
-        check_gap(h, covered, in);
+        check_gap(w, covered);
     else
         h->began_s = covered->first_s;
-    check_skipping(h, covered, in);
+    check_skipping(w, covered);
     h->last = *covered;
     h->windows++;
     return covered->start_s >= h->doubted_until_s;
 }
 
-void health_tick(health *h, double clock_s, double reached_s, const health_context *in)
+void health_tick(watch *w, double clock_s)
 {
-    episode *e = &in->episodes[SLOT_SILENCE];
-    double leeway_s = h->last.end_s - h->last.start_s + in->silence_s;
+    health *h = &w->health;
+    episode *e = &w->classes[0].episodes[SLOT_SILENCE];
+    double reached_s = w->hooks->reached_s ? w->hooks->reached_s(w->hooks->context, w->server) : 0;
+    double leeway_s = h->last.end_s - h->last.start_s + w->settings->silence_s;
     double due_s = fmax(h->last.end_s, reached_s) + leeway_s;
     if (!e->open && clock_s >= due_s && clock_s - h->last.last_s < EPISODE_LONGEST_S &&
-        is_unusual_gap(h, clock_s, in))
+        is_unusual_gap(w, clock_s))
         episode_begin(e, CAUSE_SILENT, h->last.last_s, due_s);
     else if (episode_is_ongoing(e) && e->figures.cause == CAUSE_LATE &&
              clock_s < h->last.end_s + leeway_s)
@@ -157,4 +174,10 @@ void health_tick(health *h, double clock_s, double reached_s, const health_conte
         episode_end(e, e->figures.cause == CAUSE_LATE ? OUTCOME_ACCEPTED : OUTCOME_GONE,
                     e->figures.since_s + EPISODE_LONGEST_S);
     e->alertable = episode_is_ongoing(e);
+    /* A server that is gone sends no window that could end its other episodes. */
+    for (size_t i = 0; e->figures.outcome == OUTCOME_GONE && i < w->class_count; i++)
+        for (episode *other = w->classes[i].episodes; other < w->classes[i].episodes + SLOTS;
+             other++)
+            if (episode_is_ongoing(other))
+                episode_end(other, OUTCOME_GONE, e->figures.resolved_s);
 }

@@ -23,17 +23,10 @@ typedef struct {
     double doubted_until_s; /* until then the stack lacks objects that the cache has */
 } health;
 
-typedef struct {
-    episode *episodes; /* SLOTS of them */
-    double silence_s;
-    double eviction_age_s;
-    /* Whether the cache had traffic in the hour that holds a time. */
-    bool (*was_busy)(void *context, double time_s);
-    void *context;
-} health_context;
+struct watch;
 
 /* Takes the next window. Returns whether its hit rates can be trusted. */
-bool health_add(health *h, const coverage *covered, const health_context *in);
+bool health_add(struct watch *w, const coverage *covered);
 
-/* Says that the rest of the fleet has reached `clock_s`, and this agent at least `reached_s`. */
-void health_tick(health *h, double clock_s, double reached_s, const health_context *in);
+/* Says that the rest of the fleet has reached `clock_s`, which shows a silent or late agent. */
+void health_tick(struct watch *w, double clock_s);

@@ -6,8 +6,6 @@
 #include "collector/drift/codec.h"
 #include "core/base/mem.h"
 
-enum { BUSY_LINES = 30 };
-
 class_watch *watch_add_class(watch *w, uint64_t key, const char *name)
 {
     w->classes = mem_resize(w->classes, w->class_count + 1, sizeof *w->classes);
@@ -27,8 +25,6 @@ watch *watch_new(const char *server, const drift_settings *settings, const drift
 
 void watch_free(watch *w)
 {
-    if (!w)
-        return;
     for (size_t i = 0; i < w->class_count; i++)
         free(w->classes[i].name);
     record_clear(&w->hour);
@@ -73,38 +69,20 @@ static int64_t hour_length_s(const coverage *covered)
     return (int64_t)fmax(RECORD_HOUR_S, covered->end_s - covered->start_s);
 }
 
-/* Empty if there is none of that length. */
-static record find_hour(const watch *w, int64_t start_s, int64_t length_s)
+record watch_find_hour(const watch *w, double time_s, const coverage *like)
 {
     buffer encoded = {0};
-    w->hooks->find_hour(w->hooks->context, w->server, start_s, &encoded);
-    record r = codec_read_hour(length_s, encoded.data, encoded.length);
+    w->hooks->find_hour(w->hooks->context, w->server, hour_start_s(time_s), &encoded);
+    record r = codec_read_hour(hour_length_s(like), encoded.data, encoded.length);
     buffer_free(&encoded);
     return r;
-}
-
-static bool was_busy(void *context, double time_s)
-{
-    const watch *w = context;
-    int64_t length_s = hour_length_s(&w->health.last);
-    record r = find_hour(w, hour_start_s(time_s - fmod(time_s, (double)length_s)), length_s);
-    bool busy = r.period.lines >= BUSY_LINES;
-    record_clear(&r);
-    return busy;
-}
-
-static health_context health_context_of(watch *w)
-{
-    return (health_context){w->classes[0].episodes, w->settings->silence_s, w->eviction_age_s,
-                            was_busy, w};
 }
 
 static bool judge_classes(watch *w, const record *r, const coverage *covered)
 {
     record days[BASELINE_DAYS];
     for (int d = 0; d < BASELINE_DAYS; d++)
-        days[d] = find_hour(w, hour_start_s(covered->start_s) - (d + 1) * RECORD_DAY_S,
-                            hour_length_s(covered));
+        days[d] = watch_find_hour(w, covered->start_s - (d + 1) * RECORD_DAY_S, covered);
     cache_window window = {r, days, covered->start_s, w->judged_s, w->settings->least_drop};
     for (size_t i = 0; i < w->class_count; i++)
         window.cache_drifted |= class_watch_drifted_days(&w->classes[i], covered->start_s);
@@ -144,9 +122,8 @@ drift_verdict watch_add(watch *w, const record *r, const coverage *covered)
     w->judged_s = ceil(covered->covered_until_s);
     w->unsaved = true;
 
-    health_context in = health_context_of(w);
     drift_verdict verdict = r->count ? DRIFT_DOUBTED : DRIFT_UNSIZED;
-    if (health_add(&w->health, covered, &in) && r->count) {
+    if (health_add(w, covered) && r->count) {
         class_view whole;
         view_of(r, RECORD_WHOLE, &whole);
         w->eviction_age_s = view_age_s(view_eviction_position(&whole));
@@ -161,17 +138,4 @@ drift_verdict watch_add(watch *w, const record *r, const coverage *covered)
     if (covered->end_s >= (double)(hour_s + length_s))
         close_hour(w);
     return verdict;
-}
-
-void watch_tick(watch *w, double clock_s)
-{
-    health_context in = health_context_of(w);
-    double reached_s = w->hooks->reached_s ? w->hooks->reached_s(w->hooks->context, w->server) : 0;
-    health_tick(&w->health, clock_s, reached_s, &in);
-    /* A server that is gone sends no window that could end its other episodes. */
-    if (in.episodes[SLOT_SILENCE].figures.outcome == OUTCOME_GONE)
-        for (size_t i = 0; i < w->class_count; i++)
-            for (episode *e = w->classes[i].episodes; e < w->classes[i].episodes + SLOTS; e++)
-                if (episode_is_ongoing(e))
-                    episode_end(e, OUTCOME_GONE, in.episodes[SLOT_SILENCE].figures.resolved_s);
 }

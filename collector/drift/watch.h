@@ -6,7 +6,7 @@
 #include "collector/drift/health.h"
 
 /* codec.c lists the members that are stored. */
-typedef struct {
+typedef struct watch {
     char *server; /* NULL for the POP */
     const drift_settings *settings;
     const drift_hooks *hooks;
@@ -34,7 +34,8 @@ double watch_until_s(const watch *w);
 class_watch *watch_find(const watch *w, uint64_t key);
 class_watch *watch_add_class(watch *w, uint64_t key, const char *name);
 
+/* The record of an earlier hour. Empty if none was kept for windows of the length of `like`. */
+record watch_find_hour(const watch *w, double time_s, const coverage *like);
+
 /* Takes the next window. `r` is empty if nothing of it can be trusted. */
 drift_verdict watch_add(watch *w, const record *r, const coverage *covered);
-
-void watch_tick(watch *w, double clock_s);

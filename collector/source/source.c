@@ -96,9 +96,9 @@ static void new_merger(pass *p)
 {
     const mix_settings *s = p->settings;
     merger_free(p->merger);
-    p->merger = merger_new_with(&(merge_settings){s->pooled, !p->several && !always_replays(s),
-                                                  s->behind_bytes, s->users, REPLAY_OBJECTS,
-                                                  p->mix ? mix_subtracted(p->mix) : NULL});
+    p->merger = merger_new(&(merge_settings){s->pooled, !p->several && !always_replays(s),
+                                             s->behind_bytes, s->users, REPLAY_OBJECTS,
+                                             p->mix ? mix_subtracted(p->mix) : NULL});
 }
 
 /* Consecutive scans of one server would be added, each with its cold start. Giving each a name of

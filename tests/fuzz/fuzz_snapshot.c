@@ -31,7 +31,7 @@ static void check_merges(snapshot *s)
     neighbour->from_scan = s->from_scan = false;
     for (size_t i = 0; i < s->class_count; i++)
         descriptor_coarsen(&neighbour->classes[i], 8);
-    merger *m = merger_new_with(&(merge_settings){0});
+    merger *m = merger_new(&(merge_settings){0});
     snapshot *merge = merger_merge(m, (const snapshot *const[]){s, neighbour}, 2);
     check_stored(merge);
     snapshot_add(merge, s);

@@ -3,23 +3,11 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "core/base/hash_table.h"
 #include "core/base/mem.h"
 #include "core/descriptor/grid.h"
 #include "core/descriptor/sample.h"
 
 enum { LEVELS_PER_OCTAVE = 4, FIRST_CAPACITY = 1024 };
-
-typedef struct {
-    int64_t since_ms[HISTORY_LEVELS]; /* never later at a coarser level */
-} level_gaps;
-
-struct history {
-    HASH_TABLE(history_slot) objects;
-    size_t most;
-    level_gaps *gaps;
-    size_t class_count;
-};
 
 double history_rate(unsigned level)
 {
@@ -45,56 +33,47 @@ unsigned history_level_of_priority(double priority)
     return above ? above - 1 : 0;
 }
 
-history *history_new(size_t most_objects)
+history history_new(size_t most_objects)
 {
-    history *h = mem_array(1, sizeof *h);
-    h->most = most_objects;
-    HASH_REBUILD(&h->objects, FIRST_CAPACITY, NULL, NULL);
+    history h = {.most = most_objects};
+    HASH_REBUILD(&h.objects, FIRST_CAPACITY, NULL, NULL);
     return h;
 }
 
-history *history_copy(const history *h)
+history history_copy(const history *h)
 {
-    history *copy = mem_copy(h, 1, sizeof *h);
-    copy->objects.slots = mem_copy(h->objects.slots, h->objects.slot_count, sizeof(history_slot));
-    copy->gaps = mem_copy(h->gaps, h->class_count, sizeof *h->gaps);
+    history copy = *h;
+    copy.objects.slots = mem_copy(h->objects.slots, h->objects.slot_count, sizeof(history_slot));
+    copy.kept_since_ms = mem_copy(h->kept_since_ms, h->class_count, sizeof *h->kept_since_ms);
     return copy;
 }
 
 void history_free(history *h)
 {
-    if (!h)
-        return;
     HASH_FREE(&h->objects);
-    free(h->gaps);
-    free(h);
+    free(h->kept_since_ms);
 }
 
 void history_add_class(history *h)
 {
-    h->gaps = mem_resize(h->gaps, h->class_count + 1, sizeof *h->gaps);
-    level_gaps *l = &h->gaps[h->class_count++];
+    h->kept_since_ms = mem_resize(h->kept_since_ms, h->class_count + 1, sizeof *h->kept_since_ms);
     for (unsigned level = 0; level < HISTORY_LEVELS; level++)
-        l->since_ms[level] = HISTORY_NEVER;
+        h->kept_since_ms[h->class_count][level] = HISTORY_NEVER;
+    h->class_count++;
 }
 
 void history_add_gap(history *h, size_t class_number, unsigned level, int64_t until_ms)
 {
-    int64_t *since_ms = h->gaps[class_number].since_ms;
+    int64_t *since_ms = h->kept_since_ms[class_number];
     while (level--)
         since_ms[level] = since_ms[level] < until_ms ? until_ms : since_ms[level];
-}
-
-int64_t history_kept_since_ms(const history *h, size_t class_number, unsigned level)
-{
-    return h->gaps[class_number].since_ms[level];
 }
 
 static bool is_kept(void *object, void *context)
 {
     const history_slot *slot = object;
     return slot->used_ms != HISTORY_NEVER &&
-           slot->used_ms >= history_kept_since_ms(context, slot->class_number, slot->level);
+           slot->used_ms >= ((history *)context)->kept_since_ms[slot->class_number][slot->level];
 }
 
 /* Leaves out what no level can use any more, and leaves the table at most three-eighths full. */
@@ -106,11 +85,6 @@ static void rebuild(history *h)
     while (capacity / 8 * 3 < kept)
         capacity *= 2;
     HASH_REBUILD(&h->objects, capacity, is_kept, h);
-}
-
-void history_prefetch(const history *h, uint64_t key)
-{
-    HASH_PREFETCH(&h->objects, key);
 }
 
 history_slot *history_slot_of(history *h, uint64_t key)

@@ -6,9 +6,7 @@
  * memory, the levels with the highest rates (the finest) drop their oldest objects. */
 #pragma once
 
-#include <stdbool.h>
-#include <stddef.h>
-#include <stdint.h>
+#include "core/base/hash_table.h"
 
 /* Level 0 is SAMPLE_RATE_ALL, and the rate halves every four levels. */
 enum { HISTORY_LEVELS = 128 };
@@ -28,10 +26,17 @@ typedef struct {
     uint16_t member, size_bits; /* of the last use: the low bits of each */
 } history_slot;
 
-typedef struct history history;
+typedef struct {
+    HASH_TABLE(history_slot) objects;
+    size_t most;
+    /* For each class and level, the end of its latest gap, or HISTORY_NEVER if it had none. It is
+     * never later at a coarser level. */
+    int64_t (*kept_since_ms)[HISTORY_LEVELS];
+    size_t class_count;
+} history;
 
-history *history_new(size_t most_objects);
-history *history_copy(const history *h);
+history history_new(size_t most_objects);
+history history_copy(const history *h);
 void history_free(history *h);
 
 /* Adds a class, whose number is the count of those before it. */
@@ -39,11 +44,6 @@ void history_add_class(history *h);
 
 /* Records that a class's levels finer than `level` have a gap that ends at `until_ms`. */
 void history_add_gap(history *h, size_t class_number, unsigned level, int64_t until_ms);
-
-/* The end of the level's latest gap, or HISTORY_NEVER if it had none. */
-int64_t history_kept_since_ms(const history *h, size_t class_number, unsigned level);
-
-void history_prefetch(const history *h, uint64_t key);
 
 /* Finds or adds a slot, which is valid until the next call. */
 history_slot *history_slot_of(history *h, uint64_t key);

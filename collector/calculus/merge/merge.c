@@ -22,7 +22,7 @@ struct merger {
     int64_t scans_began_us; /* the start of the first window of scans; INT64_MAX before it */
 };
 
-merger *merger_new_with(const merge_settings *settings)
+merger *merger_new(const merge_settings *settings)
 {
     merger *m = mem_array(1, sizeof *m);
     m->settings = *settings;

@@ -2,19 +2,11 @@
 #pragma once
 
 #include "collector/calculus/operators.h"
-#include "core/base/error.h"
 #include "core/base/text.h"
-#include "core/descriptor/snapshot.h"
 
 /* Holds the stack that a replay carries from window to window. One
  * thread's own; several threads may each have one. */
 typedef struct merger merger;
-
-/* A merger in the same state, in a few milliseconds. A merger can take each window only once. So a
- * window that may have to be merged again is merged on a copy, and given to the original when the
- * next window begins. */
-merger *merger_copy(const merger *m);
-void merger_free(merger *m);
 
 typedef struct {
     bool pooled; /* forces a replay; otherwise the samples' overlap chooses between that and ⊕ */
@@ -29,7 +21,13 @@ typedef struct {
     const text_list *apart;
 } merge_settings;
 
-merger *merger_new_with(const merge_settings *settings);
+merger *merger_new(const merge_settings *settings);
+
+/* A merger in the same state, in a few milliseconds. A merger can take each window only once. So a
+ * window that may have to be merged again is merged on a copy, and given to the original when the
+ * next window begins. */
+merger *merger_copy(const merger *m);
+void merger_free(merger *m);
 
 /* Counts over the merges so far. */
 typedef struct {

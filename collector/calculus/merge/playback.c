@@ -112,15 +112,15 @@ static uint64_t target_key(const sampled_object *s, bool joined, unsigned group)
 
 void playback_prefetch(const playback *p, const sampled_object *s)
 {
-    history_prefetch(p->history, measured_key(s));
-    history_prefetch(p->history, target_key(s, s->counts->joined, 0));
+    HASH_PREFETCH(&p->history.objects, measured_key(s));
+    HASH_PREFETCH(&p->history.objects, target_key(s, s->counts->joined, 0));
 }
 
 /* Replays it on its own server, and lists the uses that go on to the target cache. */
 static void play_measured(playback *p, object *o, const sampled_object *s)
 {
     const sample_entry *e = s->entry;
-    history_slot *slot = history_slot_of(p->history, measured_key(s));
+    history_slot *slot = history_slot_of(&p->history, measured_key(s));
     double before_ms = time_of(slot), at_ms = (double)e->first_ms, last_ms = (double)e->last_ms;
     mark_used(slot, o, s, last_ms);
     for (uint64_t left = o->busy || !e->requests ? 1 : e->requests; left--;) {
@@ -182,7 +182,7 @@ static void play_target(playback *p, const object *o, unsigned group)
     if (first == end)
         return;
     const sampled_object *by = first->by;
-    history_slot *slot = history_slot_of(p->history, target_key(by, by->counts->joined, group));
+    history_slot *slot = history_slot_of(&p->history, target_key(by, by->counts->joined, group));
     if (!group && slot->used_ms != HISTORY_NEVER)
         by->counts->cross_server +=
             p->is_other_server(p->context, by, slot->member, slot->class_number);
@@ -208,7 +208,7 @@ static void play_target(playback *p, const object *o, unsigned group)
  * key alone, which is the slot that the class will use once it is joined. */
 static void detect_renaming(playback *p, const object *o, const sampled_object *s)
 {
-    history_slot *slot = history_slot_of(p->history, target_key(s, true, 0));
+    history_slot *slot = history_slot_of(&p->history, target_key(s, true, 0));
     bool renamed = slot->used_ms != HISTORY_NEVER && slot->class_number != s->counts->number &&
                    slot->size_bits == (uint16_t)s->entry->size &&
                    p->is_other_server(p->context, s, slot->member, slot->class_number);

@@ -30,7 +30,7 @@ typedef struct {
 } sampled_object;
 
 typedef struct {
-    history *history;
+    history history;
     double users;                /* the share of the requests that is kept */
     bool filters;                /* not all requests reach the target cache */
     bool names_differ_by_server; /* the servers differ in what classes they have */

@@ -86,7 +86,7 @@ replay *replay_copy(const replay *r, const membership *members)
 {
     replay *copy = mem_copy(r, 1, sizeof *r);
     copy->members = members;
-    copy->playback.history = history_copy(r->playback.history);
+    copy->playback.history = history_copy(&r->playback.history);
     copy->playback.context = copy;
     copy->playback.uses = NULL;
     copy->playback.use_capacity = 0;
@@ -103,15 +103,13 @@ replay *replay_copy(const replay *r, const membership *members)
 
 void replay_free(replay *r)
 {
-    if (!r)
-        return;
     for (size_t i = 0; i < r->names.count; i++) {
         free(r->classes[i]->counts.passed.entries);
         free(r->classes[i]);
     }
     free(r->classes);
     text_list_free(&r->names);
-    history_free(r->playback.history);
+    history_free(&r->playback.history);
     free(r->playback.uses);
     free(r);
 }
@@ -125,7 +123,7 @@ static class_state *class_named(replay *r, const char *name)
         c->counts.number = (uint32_t)i;
         c->rate = SAMPLE_RATE_ALL;
         c->apart = apart && text_list_find(apart, name) < apart->count;
-        history_add_class(r->playback.history);
+        history_add_class(&r->playback.history);
     }
     return r->classes[i];
 }
@@ -218,21 +216,20 @@ static double reach_s(int64_t since_ms, const snapshot *window)
  * history. */
 static void allocate_levels(replay *r, class_state *c, const snapshot *window)
 {
-    history *h = r->playback.history;
+    history *h = &r->playback.history;
     replay_counts *own = &c->counts;
     own->finest = history_level_of_rate(c->rate);
     history_add_gap(h, own->number, own->finest, window->until_us / 1000);
     if (own->finest == HISTORY_LEVELS)
         return;
     own->passed.rate = history_rate(own->finest);
-    int64_t oldest_ms = history_kept_since_ms(h, own->number, HISTORY_LEVELS - 1);
+    const int64_t *since_ms = h->kept_since_ms[own->number];
     unsigned coarsest = own->finest;
-    while (history_kept_since_ms(h, own->number, coarsest) > oldest_ms)
+    while (since_ms[coarsest] > since_ms[HISTORY_LEVELS - 1])
         coarsest++;
     own->levels = mem_array(own->level_count = coarsest + 1 - own->finest, sizeof *own->levels);
     for (size_t i = 0; i < own->level_count; i++)
-        own->levels[i].reach_s =
-            reach_s(history_kept_since_ms(h, own->number, own->finest + i), window);
+        own->levels[i].reach_s = reach_s(since_ms[own->finest + i], window);
 }
 
 static void choose_levels(replay *r, const snapshot *window)
@@ -311,8 +308,7 @@ static void finish_class(replay *r, class_state *c, const snapshot *window,
             misses_accumulate(&own->levels[i].measured);
         }
         double servers = own->pairs > 0 ? own->pairs / fmax(own->same_pairs, 1e-9) : 1;
-        int64_t since_ms =
-            history_kept_since_ms(r->playback.history, own->number, HISTORY_LEVELS - 1);
+        int64_t since_ms = r->playback.history.kept_since_ms[own->number][HISTORY_LEVELS - 1];
         double kept_s = fmin(reach_s(since_ms, window), reach_s(r->target_since_ms, window));
         estimate_inputs e = {c->reference,
                              own->levels,
@@ -379,7 +375,7 @@ void replay_play(replay *r, const snapshot *window, const cache_set *caches,
     free(classes);
     for (size_t i = 0; i < r->names.count; i++)
         finish_class(r, r->classes[i], window, findings);
-    history_trim(r->playback.history, window->until_us / 1000);
+    history_trim(&r->playback.history, window->until_us / 1000);
 }
 
 bool replay_correct(replay *r, const snapshot *window, descriptor *sum)

@@ -49,7 +49,7 @@ static bool is_lone(store *s, const window_span *span)
 
 static snapshot *merge_snapshots(merger_cache *cache, store *s, const window_span *span, error *err)
 {
-    merger *m = is_lone(s, span) ? merger_new_with(&(merge_settings){.lone = true})
+    merger *m = is_lone(s, span) ? merger_new(&(merge_settings){.lone = true})
                                  : merger_cache_get(cache, s, span, err);
     snapshot_list list = {0};
     snapshot *merge = m && store_load_snapshots(s, span, &list, err)

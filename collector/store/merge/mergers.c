@@ -205,7 +205,7 @@ merger *merger_cache_get(merger_cache *cache, store *s, const window_span *span,
     if (!is_current(&e, s, span) || e.objects > objects) {
         discard(&e);
         e = (entry){mem_text(span->pop), span->length_s,
-                    merger_new_with(&(merge_settings){.most_objects = objects}), objects};
+                    merger_new(&(merge_settings){.most_objects = objects}), objects};
     }
     window_span unseen = {span->pop, e.until_s, span->start_s, span->length_s};
     if (!warm_from_history(e.merger, s, &unseen, err)) {
