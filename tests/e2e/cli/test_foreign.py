@@ -79,7 +79,6 @@ class Foreign(harness.Case):
     def test_written_files_sum_to_the_logs_hit_rates_and_read_back(self):
         log = harness.workload(self.dir / "log.csv", "csv", 2, 6, "video:2:0.003", "image:1:0.01")
         sizes = [400_000_000, 2_000_000_000, 10_000_000_000]
-        truth = harness.oracle(log, sizes)
         requests, footprint = traces.length_and_footprint(log)
         # Tragen's cells are 200 MB wide, and a distance may be rounded a little past the footprint.
         cells = range(0, round(1.1 * footprint), 200_000_000)
