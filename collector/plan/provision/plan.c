@@ -1,5 +1,6 @@
 #include "collector/plan/provision/plan.h"
 
+#include <assert.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -70,8 +71,8 @@ static bool read_row(const sheet *s, size_t row, const text_list *names, provisi
         !sheet_lookup(s, row, SITE, names, "site", &site, err) ||
         !sheet_number(s, row, SHARE, 0, 1, &share, err))
         return false;
-    *MEM_PUSH(plan->items, plan->count) =
-        (provision_share){mem_text(class_name), mem_text(names->items[site]), share, row};
+    provision_plan_add(plan, class_name, names->items[site], share);
+    plan->items[row].row = row;
     plan->has_partitions |= *sheet_cell(s, row, PARTITION) != '\0';
     return true;
 }
@@ -104,6 +105,7 @@ bool provision_plan_read(sheet_input input, const provision_sites *sites, provis
     sheet *s = sheet_open(input, columns, messages, err);
     if (!s)
         return false;
+    assert(sites->count > 0);
     text_list names = {0};
     for (size_t i = 0; i < sites->count; i++) {
         text_list_add(&names, sites->items[i].name);
