@@ -63,8 +63,7 @@ command_call *command_call_new(const command *c)
     if (has(c, COMMAND_LOGS))
         scan_add_options(call->options, &call->subject.scan);
     if (has(c, COMMAND_LOGS) && !has(c, COMMAND_SOURCES))
-        options_add(call->options, SCAN_PROFILING, profile_label_options,
-                    &call->subject.scan.profile);
+        options_add(call->options, "Profiling", profile_label_options, &call->subject.scan.profile);
     if (c->add_options)
         c->add_options(call);
     return call;
@@ -102,14 +101,31 @@ static bool has_name(const char *names, const char *name)
     return false;
 }
 
+static bool any_given(const command_call *call, const char *names)
+{
+    option_entry option;
+    for (size_t i = 0; options_entry(call->options, i, &option); i++)
+        if (has_name(names, option.spec->name) && options_given(call->options, option.spec->name))
+            return true;
+    return false;
+}
+
+static const unused_options *find_unused(const command_call *call, const char *name)
+{
+    for (const unused_options *row = call->command->unused; row && row->names; row++)
+        if (has_name(row->names, name) && (!row->when || row->when(call)) &&
+            (!row->with || any_given(call, row->with)) && !any_given(call, row->without))
+            return row;
+    return NULL;
+}
+
 /* Why an option of the shared tables does nothing in this call, or NULL. */
 static const char *why_unused(const command_call *call, option_entry option, bool has_logs)
 {
     const command *c = call->command;
     const subject *s = &call->subject;
     const char *name = option.spec->name;
-    bool scans =
-        strcmp(option.title, SCAN_READING) == 0 || strcmp(option.title, SCAN_PROFILING) == 0;
+    bool scans = scan_has_option(&option);
     if (has_name(c->also_obeys, name))
         return NULL;
     if (strcmp(name, "last") == 0 && s->which.since_s)
@@ -137,13 +153,9 @@ static bool check_options(const command_call *call, report *out, error *err)
         const char *name = option.spec->name;
         if (!options_given(call->options, name))
             continue;
-        const unused_options *row = call->command->unused;
-        while (row && row->names &&
-               !(has_name(row->names, name) && (!row->when || row->when(call))))
-            row++;
-        bool own = row && row->names;
-        const char *why = own ? row->why : why_unused(call, option, has_logs);
-        if (own && !row->warn_only)
+        const unused_options *row = find_unused(call, name);
+        const char *why = row ? row->why : why_unused(call, option, has_logs);
+        if (row && !row->warn_only)
             return error_usage(err, "--%s does nothing here: %s", name, why);
         if (why)
             report_warn(out, "--%s does nothing here: %s", name, why);

@@ -40,8 +40,10 @@ enum {
 typedef struct {
     const char *names; /* with spaces between: "window memory" */
     const char *why;
-    bool warn_only;                         /* version 0.1.0 accepted them, so the call goes on */
-    bool (*when)(const command_call *call); /* NULL for always */
+    bool warn_only; /* version 0.1.0 accepted them, so the call goes on */
+    /* The row applies only if all of these hold. Each may be NULL. */
+    bool (*when)(const command_call *call);
+    const char *with, *without; /* one of the first options is given, and none of the second */
 } unused_options;
 
 typedef struct command {

@@ -8,14 +8,15 @@ static const option_spec options[] = {
     {NULL},
 };
 
-static bool ignores_cache_size(const command_call *call)
+static bool lacks_logs(const command_call *call)
 {
-    return options_given(call->options, "size") || !subject_has_logs(&call->subject);
+    return !subject_has_logs(&call->subject);
 }
 
 static const unused_options unused[] = {
-    {"cache-size", "drift takes the size from --size, or else from the snapshots", true,
-     ignores_cache_size},
+    {"cache-size", "snapshots have their own sizes. To replace them, give --size", true,
+     lacks_logs},
+    {"cache-size", "--size gives the size", true, .with = "size"},
     {NULL},
 };
 

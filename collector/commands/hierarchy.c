@@ -165,14 +165,9 @@ static void show(const hierarchy_answer *a, bool zipf, money_terms terms, report
     advise(measured ? &a->measured : &a->model, measured, terms, out);
 }
 
-static bool lacks_zipf(const command_call *call)
-{
-    return !options_given(call->options, "zipf") &&
-           !((const hierarchy_settings *)call->settings)->costs_path;
-}
-
 static const unused_options unused[] = {
-    {"objects object-size request-rate", "it describes the traffic of --zipf", true, lacks_zipf},
+    {"objects object-size request-rate", "it describes the traffic of --zipf", true,
+     .without = "zipf costs"},
     {NULL},
 };
 

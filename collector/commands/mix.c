@@ -2,14 +2,13 @@
 
 #include "collector/commands/command.h"
 #include "collector/report/answers.h"
-#include "collector/source/save.h"
 
 enum { MOST_SIZES = 100, LONGEST_NAME = 200 };
 
 typedef struct {
     mix_question question;
     const char *output;
-    saver save;
+    mix_sink save;
 } settings;
 
 #define AT(field) offsetof(settings, field)
@@ -56,20 +55,16 @@ static bool query_and_save(const command_call *call, mix_answer *a, provenance *
     file_draft file;
     if (!command_open_output(call, s->output, FILE_OUTPUT, &file, err))
         return false;
-    saver save = {s->save.class_name, s->save.simplified, {file.file}};
-    bool ok = mix_query(&call->subject, &(mix_question){s->question.sizes, save_window, &save}, a,
-                        p, err);
+    mix_sink save = {s->save.class_name, s->save.simplified, {file.file}};
+    bool ok = mix_query(&call->subject, &(mix_question){s->question.sizes, sink_save_window, &save},
+                        a, p, err);
     sink_finish(&save.sink, ok);
     return file_draft_close(&file, ok, err);
 }
 
-static bool saves_nothing(const command_call *call)
-{
-    return !((const settings *)call->settings)->output;
-}
-
 static const unused_options unused[] = {
-    {"popularity popularity-every", "it is for a saved mix. Add -o OUT.fd", true, saves_nothing},
+    {"popularity popularity-every", "it is for a saved mix. Add -o OUT.fd", true,
+     .without = "output"},
     {NULL},
 };
 

@@ -22,11 +22,6 @@ static void add_options(command_call *call)
     options_default(call->options, "directives", "ttl");
 }
 
-static bool has_flows(const command_call *call)
-{
-    return ((const place_setup *)call->settings)->flows_input.path;
-}
-
 static bool is_greedy(const command_call *call)
 {
     return ((const place_setup *)call->settings)->settings.method == PLACE_GREEDY;
@@ -34,7 +29,7 @@ static bool is_greedy(const command_call *call)
 
 static const unused_options unused[] = {
     {"ingress peak pop server mix since until",
-     "it applies to a SOURCE, not to --flows. Leave it out", false, has_flows},
+     "it applies to a SOURCE, not to --flows. Leave it out", false, .with = "flows"},
     {"tolerance", "the greedy method has no bound to come close to", true, is_greedy},
     {NULL},
 };
@@ -44,7 +39,7 @@ static bool answer(const command_call *call, report *out, error *err)
     place_setup setup = *(const place_setup *)call->settings;
     if (!setup.pops_input.path)
         return error_usage(err, "place needs --pops FILE, a table of pop,latitude,longitude");
-    if (has_flows(call) == (call->subject.operands.count > 0))
+    if (!setup.flows_input.path == !call->subject.operands.count)
         return error_usage(err, "place takes its traffic from --flows FILE or from a SOURCE. Give "
                                 "one of the two");
     setup.ignore_ttls = call->subject.scan.log.directives != LOG_DIRECTIVES_TTL;

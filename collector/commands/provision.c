@@ -25,11 +25,6 @@ static void add_options(command_call *call)
                 &((settings *)call->settings)->setup.settings);
 }
 
-static bool lacks_today(const command_call *call)
-{
-    return !((const settings *)call->settings)->setup.today_input.path;
-}
-
 static bool runs_no_search(const command_call *call)
 {
     const settings *s = call->settings;
@@ -43,8 +38,8 @@ static bool runs_no_milp(const command_call *call)
 }
 
 static const unused_options unused[] = {
-    {"max-move", "it needs a plan to move from. Add --today FILE", false, lacks_today},
-    {"payback", "it needs a plan to move from. Add --today FILE", true, lacks_today},
+    {"max-move", "it needs a plan to move from. Add --today FILE", false, .without = "today"},
+    {"payback", "it needs a plan to move from. Add --today FILE", true, .without = "today"},
     {"restarts step", "baseline fit runs no local search", true, runs_no_search},
     {"time-limit", "this method runs no MILP", true, runs_no_milp},
     {NULL},

@@ -1,5 +1,5 @@
-#include "collector/report/simulate.h"
 #include "collector/commands/command.h"
+#include "collector/report/answers.h"
 #include "collector/source/open.h"
 
 #define AT(field) offsetof(simulate_question, field)
@@ -28,19 +28,9 @@ static const option_spec options[] = {
     {NULL},
 };
 
-static bool has_sizes(const command_call *call)
-{
-    return options_given(call->options, "sizes") || options_given(call->options, "plan");
-}
-
-static bool lacks_plan(const command_call *call)
-{
-    return !options_given(call->options, "plan");
-}
-
 static const unused_options unused[] = {
-    {"cache-size", "the sizes are those of --sizes or --sites", true, has_sizes},
-    {"split", "it says how --plan divides a class", true, lacks_plan},
+    {"cache-size", "the sizes are those of --sizes or --sites", true, .with = "sizes plan"},
+    {"split", "it says how --plan divides a class", true, .without = "plan"},
     {"window memory horizon exact popularity popularity-every sample-size pop server",
      "`simulate` replays every request exactly, and makes no snapshots", true},
     {NULL},

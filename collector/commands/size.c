@@ -62,30 +62,11 @@ static unsigned weights_needed(const size_question *q, const option_set *given)
 }
 
 /* A --costs file is read later, and may hold any price. */
-static bool lacks_prices(const command_call *call)
-{
-    const size_settings *s = call->settings;
-    const tariff_settings *p = &s->prices;
-    return !s->costs_path && !p->miss && !p->request && !p->cost_field && !p->class_miss.count &&
-           !p->class_request.count;
-}
-
-static bool lacks_hours(const command_call *call)
-{
-    const size_settings *s = call->settings;
-    return !s->costs_path && !s->prices.hours.count;
-}
-
-static bool lacks_cost_field(const command_call *call)
-{
-    const size_settings *s = call->settings;
-    return !s->costs_path && !s->prices.cost_field;
-}
-
 static const unused_options unused[] = {
-    {"sizes interest-rate years", "without prices there is no cost to show", true, lacks_prices},
-    {"utc-offset", "it is the clock of --hour-factor", true, lacks_hours},
-    {"cost-field-usd", "it is the unit of --cost-field", true, lacks_cost_field},
+    {"sizes interest-rate years", "without prices there is no cost to show", true,
+     .without = "costs miss-cost request-cost cost-field class-miss-cost class-request-cost"},
+    {"utc-offset", "it is the clock of --hour-factor", true, .without = "costs hour-factor"},
+    {"cost-field-usd", "it is the unit of --cost-field", true, .without = "costs cost-field"},
     {NULL},
 };
 

@@ -4,7 +4,6 @@
 #include <stdlib.h>
 #include <sys/param.h>
 
-#include "collector/query/timeline.h"
 #include "core/base/mem.h"
 
 static void add_window(summary *sums, const summary *window)
@@ -66,7 +65,7 @@ static int64_t step_for(int64_t span_s)
 {
     static const int64_t steps[] = {1, 5, 10, 30, 60, 300, 900, 1800, HOUR_S, 6 * HOUR_S, DAY_S};
     size_t i = 0;
-    while (i + 1 < COUNT_OF(steps) && span_s > steps[i] * TIMELINE_POINTS)
+    while (i + 1 < COUNT_OF(steps) && span_s > steps[i] * CHART_POINTS)
         i++;
     return steps[i];
 }

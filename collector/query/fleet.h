@@ -4,7 +4,7 @@
 
 #include "collector/store/fleet.h"
 
-enum { SERIES_MAX_POINTS = 20000 };
+enum { CHART_POINTS = 600, SERIES_MAX_POINTS = 20000 };
 
 /* A server's or a POP's traffic. Its cache's size is the largest that it had. */
 typedef struct {

@@ -5,6 +5,7 @@
 #include "collector/query/mix.h"
 #include "collector/query/overlap.h"
 #include "collector/query/overview.h"
+#include "collector/query/simulate.h"
 #include "collector/query/traces.h"
 #include "collector/report/report.h"
 #include "collector/tracegen/writer.h"
@@ -14,6 +15,7 @@ void curves_report(const curve_answer *a, report *out);
 void curves_report_views(const curve_answer views[CURVE_VIEWS], report *out);
 void drift_report(const drift_answer *a, report *out);
 void mix_report(const mix_answer *a, const mix_settings *asked, report *out);
+void simulate_report(const simulate_answer *a, report *out);
 void overlap_report(const overlap_answer *a, report *out);
 
 /* For the `top` classes with the most bytes. 0 is the default number. */

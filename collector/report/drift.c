@@ -58,8 +58,7 @@ static void report_alerts(json_t *alerts, report *out)
                     alert_text(found, "summary"));
     }
     if (count > MOST_SUMMARIES)
-        report_advise(out, "Only the last %d are told in words. --csv has them all.",
-                      MOST_SUMMARIES);
+        report_advise(out, "Only the last %d are described. --csv has them all.", MOST_SUMMARIES);
     report_set(out, "alerts", alerts);
 }
 
@@ -69,20 +68,20 @@ static void report_windows(const drift_counts *counts, bool quiet, report *out)
     json_t *verdicts = json_object();
     for (int verdict = 0; verdict < DRIFT_VERDICTS; verdict++)
         json_object_set_new(verdicts, drift_verdict_names[verdict],
-                            report_number((double)windows[verdict]));
+                            json_of_number((double)windows[verdict]));
     report_set(out, "windows", verdicts);
-    report_note(out, "%s of %s windows were held against the same hours of earlier days.",
+    report_note(out, "%s of %s windows were compared with the same hours of earlier days.",
                 units_count((double)windows[DRIFT_COMPARED]).text,
                 units_count((double)counts->all).text);
     if (!counts->with_status)
         report_note(out,
                     "The log has no cache status, so a fault of the cache itself cannot show.");
     if (windows[DRIFT_UNSIZED])
-        report_warn(out,
-                    "%s windows have no cache size, so their hit rates went unwatched. Give --size",
-                    units_count((double)windows[DRIFT_UNSIZED]).text);
+        report_warn(
+            out, "%s windows have no cache size, so their hit rates were not checked. Give --size",
+            units_count((double)windows[DRIFT_UNSIZED]).text);
     if (!windows[DRIFT_COMPARED])
-        report_warn(out, "no window has an earlier day to be held against, so no change in the "
+        report_warn(out, "no window has an earlier day to compare with, so no change in the "
                          "traffic can show. Give two days or more, in windows that divide a day");
     else if (quiet)
         report_advise(out, "No drift: no hit rate fell below what is usual for its hour.");

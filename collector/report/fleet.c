@@ -33,7 +33,7 @@ static json_t *with_summary(json_t *object, const summary *s)
         {"cache_bytes", f->cache_bytes > 0 ? f->cache_bytes : NAN},
     };
     for (size_t i = 0; i < COUNT_OF(fields); i++)
-        json_object_set_new(object, fields[i].key, report_number(fields[i].value));
+        json_object_set_new(object, fields[i].key, json_of_number(fields[i].value));
     return object;
 }
 
@@ -47,9 +47,9 @@ json_t *fleet_pops_json(const fleet_caches *pops)
     json_t *list = json_array();
     for (const fleet_cache *c = pops->items; c < pops->items + pops->count; c++) {
         json_t *entry = json_pack(
-            "{so sI so so sI}", "pop", report_text(c->server.pop), "servers",
-            (json_int_t)c->servers, "last_heard", report_number(round(c->server.heard_s)), "newest",
-            time_or_null(c->server.newest_s), "windows", (json_int_t)c->windows);
+            "{so sI so so sI}", "pop", json_of_text(c->server.pop), "servers",
+            (json_int_t)c->servers, "last_heard", json_of_number(round(c->server.heard_s)),
+            "newest", time_or_null(c->server.newest_s), "windows", (json_int_t)c->windows);
         json_array_append_new(list, with_summary(entry, &c->sums));
     }
     return list;
@@ -63,10 +63,10 @@ json_t *fleet_servers_json(const fleet_caches *servers)
         double ahead_s = v->said_s > v->newest_s ? round((double)v->said_s - v->heard_s) : NAN;
         double behind_s = v->newest_s ? fmax(0, (double)(servers->newest_s - v->newest_s)) : NAN;
         json_t *entry = json_pack(
-            "{so so sI sI so so so so}", "pop", report_text(v->pop), "server", report_text(v->name),
-            "shard", (json_int_t)v->shard, "shards", (json_int_t)v->shards, "last_heard",
-            report_number(round(v->heard_s)), "newest", time_or_null(v->newest_s), "clock_ahead_s",
-            report_number(ahead_s), "behind_s", report_number(behind_s));
+            "{so so sI sI so so so so}", "pop", json_of_text(v->pop), "server",
+            json_of_text(v->name), "shard", (json_int_t)v->shard, "shards", (json_int_t)v->shards,
+            "last_heard", json_of_number(round(v->heard_s)), "newest", time_or_null(v->newest_s),
+            "clock_ahead_s", json_of_number(ahead_s), "behind_s", json_of_number(behind_s));
         json_object_set_new(with_summary(entry, &c->sums), "windows", json_integer(c->windows));
         json_array_append_new(list, entry);
     }

@@ -1,8 +1,7 @@
 /* Summaries of traffic as JSON, for the routes and the pages. */
 #pragma once
 
-#include "collector/query/fleet.h"
-#include "collector/query/timeline.h"
+#include "collector/query/overview.h"
 #include "collector/report/report.h"
 
 /* Each is a new reference. The first two are arrays. */

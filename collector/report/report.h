@@ -56,11 +56,8 @@ void report_add_cells(report_table *t, const report_cell *cells, size_t count);
 /* A field of the JSON. It takes over the reference to `value`. */
 void report_set(report *r, const char *key, json_t *value);
 
-#define report_number json_of_number
-#define report_text json_of_text
-
 /* For a query to fill. Its remarks go above the tables on a terminal. Its warnings go into the
- * JSON, and a command prints them on standard error. Once it says that a weight is missing, each
+ * JSON, and a command prints them on standard error. Once it has `missing_weights`, each
  * rate, series and sentence of advice that has the word "request", or "byte", is left out. */
 provenance *report_provenance(report *r);
 

@@ -1,4 +1,4 @@
-#include "collector/report/simulate.h"
+#include "collector/report/answers.h"
 
 #include <math.h>
 
@@ -82,9 +82,9 @@ static void report_ranking(const simulate_answer *a, report *out)
 void simulate_report(const simulate_answer *a, report *out)
 {
     const simulation_summary *sum = &a->summary;
-    report_set(out, "lines", report_number((double)sum->lines));
-    report_set(out, "requests", report_number(sum->total.requests));
-    report_set(out, "bytes", report_number(sum->total.bytes));
+    report_set(out, "lines", json_of_number((double)sum->lines));
+    report_set(out, "requests", json_of_number(sum->total.requests));
+    report_set(out, "bytes", json_of_number(sum->total.bytes));
     report_note(out, "%s requests and %s in %s, from empty caches; %s lines skipped.",
                 units_count(sum->total.requests).text, units_bytes(sum->total.bytes).text,
                 units_duration((double)(sum->until_us - sum->from_us) / US_PER_S).text,

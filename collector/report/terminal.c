@@ -8,7 +8,7 @@
 #include "core/base/mem.h"
 #include "core/base/units.h"
 
-enum { PLOT_ROWS = 11, AXIS_WIDTH = 10, TICK_EVERY = 12, WRAP_WIDTH = 100 };
+enum { PLOT_ROWS = 11, AXIS_WIDTH = 10, TICK_EVERY = 12 };
 
 static units_text format_value(double value, report_unit unit)
 {
@@ -134,20 +134,6 @@ static void print_plot(const report_plot *plot, FILE *out)
     fputc('\n', out);
 }
 
-static void print_wrapped(const char *text, FILE *out)
-{
-    for (size_t column = 0; *text;) {
-        size_t length = strcspn(text, " ");
-        if (column && column + 1 + length > WRAP_WIDTH) {
-            fputc('\n', out);
-            column = 0;
-        }
-        column += (size_t)fprintf(out, "%s%.*s", column ? " " : "", (int)length, text);
-        text += length + (text[length] == ' ');
-    }
-    fputc('\n', out);
-}
-
 /* Leaves a blank line before every block but the first. */
 static void start_block(bool *started, FILE *out)
 {
@@ -160,7 +146,7 @@ void report_print_terminal(const report *r, FILE *out)
 {
     bool started = r->provenance.notes.remarks.count > 0;
     for (size_t i = 0; i < r->provenance.notes.remarks.count; i++)
-        print_wrapped(r->provenance.notes.remarks.items[i], out);
+        text_print_wrapped(r->provenance.notes.remarks.items[i], 0, 0, out);
     for (size_t i = 0; i < r->table_count; i++)
         if (r->tables[i]->title && r->tables[i]->cell_count) {
             start_block(&started, out);
@@ -172,6 +158,6 @@ void report_print_terminal(const report *r, FILE *out)
     }
     if (r->advice.length) {
         start_block(&started, out);
-        print_wrapped(r->advice.data, out);
+        text_print_wrapped(r->advice.data, 0, 0, out);
     }
 }

@@ -27,8 +27,8 @@ void traffic_report_totals(const traffic *t, report *out)
     buffer reasons = {0};
     double skipped = 0, unreadable = 0;
     for (const skipped_lines *s = sum->skipped; s && s < sum->skipped + sum->skipped_count; s++) {
-        json_object_set_new(lines, s->reason, report_number(round(s->weight.requests)));
-        json_object_set_new(bytes, s->reason, report_number(round(s->weight.bytes)));
+        json_object_set_new(lines, s->reason, json_of_number(round(s->weight.requests)));
+        json_object_set_new(bytes, s->reason, json_of_number(round(s->weight.bytes)));
         buffer_printf(&reasons, "%s%s %s",
                       reasons.length ? ", " : " Skipped: ", units_count(s->weight.requests).text,
                       s->reason);
@@ -36,13 +36,13 @@ void traffic_report_totals(const traffic *t, report *out)
         unreadable += strcmp(s->reason, "malformed") == 0 ? s->weight.requests : 0;
     }
     double requests = round(sum->total.requests);
-    report_set(out, "lines", report_number(requests + skipped));
-    report_set(out, "requests", report_number(requests));
-    report_set(out, "bytes", report_number(round(sum->total.bytes)));
+    report_set(out, "lines", json_of_number(requests + skipped));
+    report_set(out, "requests", json_of_number(requests));
+    report_set(out, "bytes", json_of_number(round(sum->total.bytes)));
     report_set(out, "skipped", lines);
     report_set(out, "skipped_bytes", bytes);
-    report_set(out, "from", report_number(floor((double)sum->from_us / US_PER_S)));
-    report_set(out, "until", report_number(ceil((double)sum->until_us / US_PER_S)));
+    report_set(out, "from", json_of_number(floor((double)sum->from_us / US_PER_S)));
+    report_set(out, "until", json_of_number(ceil((double)sum->until_us / US_PER_S)));
     report_set(out, "exact", json_boolean(sum->exact));
     report_note(out, "%s requests and %s in %s from %s, %s.%s%s", units_count(requests).text,
                 units_bytes(sum->total.bytes).text, units_duration(snapshot_seconds(sum)).text,
@@ -93,7 +93,7 @@ static void report_classes(const traffic *t, const snapshot *sum, report *out)
         if (sum->class_count > 1 && traffic_shows_class(t, i))
             report_add_cells(shown, row, COUNT_OF(row));
     }
-    report_set(out, "busy_hour", report_number(hour ? hour->window_start_s : NAN));
+    report_set(out, "busy_hour", json_of_number(hour ? hour->window_start_s : NAN));
 }
 
 static void add_share_row(report_table *table, const char *name, volume part, volume whole)

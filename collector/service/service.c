@@ -172,7 +172,7 @@ static void send_answer(void *job, const error *failure)
     } else if (!failure) {
         http_answer_json(j->http, 200, json);
     } else if (json) {
-        json_object_set_new(json, "error", report_text(failure->text));
+        json_object_set_new(json, "error", json_of_text(failure->text));
         http_answer_json(j->http, j->service->stopping ? 503 : 422, json);
     } else {
         unsigned status = failure->kind == ERROR_USAGE ? 400 : 422;

@@ -18,12 +18,20 @@ static const option_spec thread_options[] = {
     {NULL},
 };
 
+#define READING "Reading logs"
+#define PROFILING "Profiling"
+
 void scan_add_options(option_set *set, scan_settings *settings)
 {
-    options_add(set, SCAN_READING, log_options, &settings->log);
-    options_add(set, SCAN_READING, thread_options, settings);
-    options_add(set, SCAN_PROFILING, profile_options, &settings->profile);
+    options_add(set, READING, log_options, &settings->log);
+    options_add(set, READING, thread_options, settings);
+    options_add(set, PROFILING, profile_options, &settings->profile);
     models_add_options(set, &settings->profile);
+}
+
+bool scan_has_option(const option_entry *option)
+{
+    return strcmp(option->title, READING) == 0 || strcmp(option->title, PROFILING) == 0;
 }
 
 enum { RECENT_BITS = 12 };

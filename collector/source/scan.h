@@ -17,10 +17,9 @@ typedef struct {
     void *tap_context;
 } scan_settings;
 
-/* Adds the options of all of `settings`, under these two titles. */
-#define SCAN_READING "Reading logs"
-#define SCAN_PROFILING "Profiling"
+/* Adds the options of all of `settings`. */
 void scan_add_options(option_set *set, scan_settings *settings);
+bool scan_has_option(const option_entry *option);
 
 /* Hands over the logs' records, for a command that replays them itself. */
 bool scan_requests(const text_list *paths, const scan_settings *settings, class_table *classes,

@@ -25,7 +25,7 @@ enum { REPLAY_OBJECTS = 3 << 18 };
 
 const option_spec mix_options[] = {
     {"mix", OPTION_TEXT, AT(mix), "EXPR", NULL,
-     "The traffic to ask about, such as 'web*2 + share(video, 25%) - trial'. A last_head * is "
+     "The traffic to ask about, such as 'web*2 + share(video, 25%) - trial'. A lone * is "
      "every "
      "class not named, and web@NAME is one server's or POP's."},
     {"align", OPTION_FLAG, AT(align), NULL, NULL,
@@ -75,12 +75,12 @@ typedef struct {
     snapshot **snapshots; /* those of the current window */
     size_t count;
     snapshot *next; /* the first of the next window */
-    bool selected;  /* the mix took classes out of the window's snapshots, or added some */
+    bool selected;  /* the mix removed or added classes in this window */
     mix *mix;
     merger *merger;
-    snapshot *last_head; /* the head of the last snapshot, while all have come from one cache */
-    bool several;
-    snapshot **endings; /* the head of each scan's last snapshot */
+    snapshot *last_head; /* the head of the last snapshot, while all are from one cache */
+    bool several;        /* a second cache has appeared */
+    snapshot **endings;  /* the head of each scan's last snapshot */
     size_t ending_count;
     bool restarted; /* some cache's windows come from one scan after another */
     size_t windows[SNAPSHOT_REPLAYED + 1], done;
@@ -280,7 +280,7 @@ static void note_method(const pass *p, notes *out)
     else if (windows[SNAPSHOT_MIXED])
         notes_add(out, "Merged into one cache by the sum of descriptors%s.",
                   found->most_caches > 1 && found->unsampled.requests <= 0 && !subtracts
-                      ? ": the sources share no objects to speak of"
+                      ? ": the sources share almost no objects"
                       : "");
 }
 

@@ -74,6 +74,21 @@ void text_clean(char *out, size_t out_bytes, const char *text, size_t length)
     out[used] = '\0';
 }
 
+void text_print_wrapped(const char *text, int column, int indent, FILE *out)
+{
+    enum { WIDTH = 100 };
+    while (*text) {
+        int length = (int)strcspn(text, " ");
+        if (column > indent && column + 1 + length > WIDTH) {
+            fputc('\n', out);
+            column = 0;
+        }
+        column += fprintf(out, "%*s%.*s", column > indent ? 1 : indent - column, "", length, text);
+        text += length + (text[length] == ' ');
+    }
+    fputc('\n', out);
+}
+
 size_t text_width(const char *text)
 {
     size_t width = 0;

@@ -28,6 +28,10 @@ char *text_clean_copy(const char *text);
 /* One CSV field. Text that a spreadsheet would run as a formula gets an apostrophe in front. */
 void text_print_csv(const char *text, FILE *out);
 
+/* Prints a paragraph in lines of up to 100 columns that start at column `indent`. The stream is at
+ * `column`, which is at most that. */
+void text_print_wrapped(const char *text, int column, int indent, FILE *out);
+
 /* How many characters `text` has. */
 size_t text_width(const char *text);
 

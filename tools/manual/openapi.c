@@ -10,34 +10,18 @@
 #define BEGIN_MARK "  # From here to the next mark, `make docs` writes this file.\n"
 #define END_MARK "    # This is the end of what `make docs` writes.\n"
 
-/* A collector reads snapshots and answers in JSON, so most options of a scan or of printing do
- * nothing there. These do. */
-static const char *const scan_options_in_use[] = {"cache-size"};
-
 /* The file has these itself. Every route that reads snapshots takes them. */
 static const char *const reading_parameters[] = {"last", "resolution", "settled"};
 
-static bool is_in(const option_spec *table, const option_spec *spec)
+/* A collector reads snapshots and answers in JSON, so the options for logs and for printing do
+ * nothing there. The exception is --cache-size. */
+static bool is_parameter(const option_entry *e)
 {
-    while (table->name && table != spec)
-        table++;
-    return table->name;
-}
-
-static bool is_parameter(const catalogue *c, const option_spec *spec)
-{
-    if (spec->local || spec->type == OPTION_TREE || strcmp(spec->name, "csv") == 0 ||
-        strcmp(spec->name, "json") == 0)
-        return false;
-    if (is_in(selection_options, spec))
-        return true;
-    for (size_t i = 0; is_in(profile_options, spec) && i < COUNT_OF(scan_options_in_use); i++)
-        if (strcmp(spec->name, scan_options_in_use[i]) == 0)
-            return true;
-    const topic *scan = c->topics;
-    while (scan->command != command_find(commands, "scan"))
-        scan++;
-    return !topic_option(scan, spec);
+    const char *name = e->spec->name;
+    if (scan_has_option(e))
+        return strcmp(name, "cache-size") == 0;
+    return !e->spec->local && e->spec->type != OPTION_TREE && strcmp(name, "csv") != 0 &&
+           strcmp(name, "json") != 0;
 }
 
 static bool is_route(const topic *t)
@@ -127,7 +111,7 @@ static void put_path(buffer *out, const catalogue *c, const topic *t)
     put_string(out, t->summary);
     buffer_printf(out, "\n      tags: [questions]\n      parameters:\n");
     for (const option_entry *e = t->options; e < t->options + t->option_count; e++) {
-        if (!is_parameter(c, e->spec))
+        if (!is_parameter(e))
             continue;
         if (is_common(c, e->spec)) {
             put_reference(out, e->spec->name);
@@ -164,7 +148,7 @@ bool openapi_refresh(const catalogue *c, const char *present, buffer *out, error
     while (!is_route(any))
         any++;
     for (const option_entry *e = any->options; e < any->options + any->option_count; e++)
-        if (is_parameter(c, e->spec) && is_common(c, e->spec)) {
+        if (is_parameter(e) && is_common(c, e->spec)) {
             buffer_printf(out, "    %s:\n      ", e->spec->name);
             put_parameter(out, e, 6);
         }

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "collector/report/planning/plans.h"
+#include "collector/report/traffic.h"
 #include "core/base/mem.h"
 
 /* The most pairs, and the most sources or largest pairs, that a terminal is shown. */
@@ -18,7 +19,7 @@ static void add_pair(const place_result *r, size_t index, size_t size, place_tot
 
 static double air_miles(const place_totals *t)
 {
-    return report_ratio(t->traffic.bps_miles, t->traffic.bps);
+    return traffic_share(t->traffic.bps_miles, t->traffic.bps);
 }
 
 #define PAIR_COLUMNS                                                                    \
@@ -42,7 +43,7 @@ static void add_pair_row(const place_result *r, size_t index, bool flagged, repo
     const report_cell cells[] = {{.text = r->problem->pops->names.items[pair->pop]},
                                  {.text = r->problem->sources.items[pair->source]},
                                  {t.traffic.bps},
-                                 {report_ratio(t.hit_bps, t.traffic.bps)},
+                                 {traffic_share(t.hit_bps, t.traffic.bps)},
                                  {t.disk_bytes},
                                  {air_miles(&t)},
                                  {t.saving_usd},
@@ -118,7 +119,7 @@ static void add_pops(const place_result *r, report *out)
                             : by_disk ? "disk"
                                       : "throughput"},
                    {t->cached_pairs}, {t->traffic.bps},
-                   {report_ratio(t->cached_bps, t->traffic.bps)}, {t->load_bps}, {t->hit_bps},
+                   {traffic_share(t->cached_bps, t->traffic.bps)}, {t->load_bps}, {t->hit_bps},
                    {t->disk_bytes}, {air_miles(t)},
                    {t->saving_usd - servers * r->prices.server_usd});
     }
@@ -144,7 +145,7 @@ static void add_sources(const place_result *r, report *out)
     report_table *table = report_add_table(out, "sources", shown ? "Each source" : NULL, columns);
     for (const place_totals *t = totals; t < totals + names->count; t++)
         REPORT_ROW(table, {.text = names->items[t - totals]}, {t->cached_pairs}, {t->traffic.bps},
-                   {report_ratio(t->cached_bps, t->traffic.bps)}, {air_miles(t)}, {t->saving_usd});
+                   {traffic_share(t->cached_bps, t->traffic.bps)}, {air_miles(t)}, {t->saving_usd});
     free(totals);
 }
 
@@ -172,7 +173,7 @@ static void add_comparison(const place_result *r, report *out)
         place_totals t = place_totals_of(r->problem, &r->prices, plan);
         double servers = plan ? plan->server_count : 0;
         REPORT_ROW(table, {.text = plans[i].name}, {servers},
-                   {report_ratio(t.cached_bps, t.traffic.bps)}, {t.backbone_usd}, {t.transit_usd},
+                   {traffic_share(t.cached_bps, t.traffic.bps)}, {t.backbone_usd}, {t.transit_usd},
                    {servers * r->prices.server_usd}, {plan ? plan->net_usd : 0},
                    {servers <= r->prices.max_servers});
     }
@@ -225,7 +226,7 @@ static void add_sweep(const place_result *r, report *out)
     double all_bps = place_totals_of(r->problem, &r->prices, NULL).traffic.bps;
     for (const place_sweep_point *p = r->sweep; p < r->sweep + r->sweep_count; p++)
         REPORT_ROW(table, {.text = p->price}, {p->price_usd}, {p->servers},
-                   {report_ratio(p->cached_bps, all_bps)}, {p->net_usd}, {p->bound_usd},
+                   {traffic_share(p->cached_bps, all_bps)}, {p->net_usd}, {p->bound_usd},
                    {p->everywhere_usd});
 }
 
@@ -253,7 +254,7 @@ static void add_fields(const place_result *r, const place_totals *t, report *out
     report_set(out, "gap", json_of_number(gap_of(&r->proof)));
     report_set(out, "saving_usd", cents(t->saving_usd));
     report_set(out, "servers", json_of_number(r->plan.server_count));
-    report_set(out, "coverage", json_of_number(report_ratio(t->cached_bps, t->traffic.bps)));
+    report_set(out, "coverage", json_of_number(traffic_share(t->cached_bps, t->traffic.bps)));
     report_set(
         out, "prices",
         json_pack("{so so so so so so}", "backbone_usd", json_of_number(prices->backbone_usd),

@@ -17,9 +17,3 @@ void report_place(const place_result *r, report *out);
 void report_size(const size_answer *a, const number_list *sizes, money_terms terms, report *out);
 /* The fields that say how much traffic was read, and how. */
 void report_workload(const workload *w, report *out);
-
-/* An empty cell where there is no whole. */
-static inline double report_ratio(double part, double whole)
-{
-    return whole > 0 ? part / whole : NAN;
-}

@@ -1,6 +1,7 @@
 #include <math.h>
 
 #include "collector/report/planning/plans.h"
+#include "collector/report/traffic.h"
 
 static const char *const method_names[] = {"best", "local", "baseline", "milp"};
 
@@ -130,7 +131,7 @@ static void add_tables(const provision_result *r, report *out)
                    {u.cached_bytes}, {hit_rate(u.miss_rps, u.load_rps)},
                    {hit_rate(u.miss_bps, u.load_bps)},
                    {r->has_today ? hit_rate(c->today_miss_bps, u.load_bps) : NAN},
-                   {report_ratio(c->miss_limit_bps, u.load_bps)}, {u.miss_bps});
+                   {traffic_share(c->miss_limit_bps, u.load_bps)}, {u.miss_bps});
     }
     table = report_add_table(out, "sites", "Sites", site_columns);
     for (size_t i = 0; i < r->sites->count; i++) {
@@ -138,8 +139,8 @@ static void add_tables(const provision_result *r, report *out)
         provision_usage u = r->by_site[i].usage;
         REPORT_ROW(table, {.text = site->name}, {.text = site->parent}, {site->cache_bytes},
                    {site->capacity_bps}, {u.load_bps},
-                   {report_ratio(u.load_bps, site->capacity_bps)},
-                   {report_ratio(r->by_site[i].peak_bps, site->capacity_bps)},
+                   {traffic_share(u.load_bps, site->capacity_bps)},
+                   {traffic_share(r->by_site[i].peak_bps, site->capacity_bps)},
                    {r->by_site[i].eviction_age_s}, {hit_rate(u.miss_rps, u.load_rps)},
                    {hit_rate(u.miss_bps, u.load_bps)}, {u.miss_bps});
     }
@@ -155,7 +156,7 @@ static void add_tables(const provision_result *r, report *out)
 static double compare(const provision_result *r, report_table *table, const char *name,
                       const provision_score *other)
 {
-    double saving = report_ratio(other->midgress_bps - r->score.midgress_bps, other->midgress_bps);
+    double saving = traffic_share(other->midgress_bps - r->score.midgress_bps, other->midgress_bps);
     REPORT_ROW(table, {.text = name}, {other->midgress_bps}, {other->midgress_bps / r->load_bps},
                {other == &r->score ? NAN : saving}, {other->feasible});
     return isfinite(saving) ? saving : 0;
@@ -179,7 +180,7 @@ static void add_comparison(const provision_result *r, report *out)
 
 static void add_bounds(const provision_result *r, report *out)
 {
-    double gap = r->cost_bps > 0 ? report_ratio(r->cost_bps, r->lower_bound_bps) - 1 : 0;
+    double gap = r->cost_bps > 0 ? traffic_share(r->cost_bps, r->lower_bound_bps) - 1 : 0;
     report_set(out, "cost_bps", json_of_number(round(r->cost_bps)));
     report_set(out, "search_cost_bps", json_of_number(round(r->search_cost_bps)));
     report_set(out, "lower_bound_bps", json_of_number(floor(r->lower_bound_bps)));
@@ -213,7 +214,7 @@ static void advise_on_peak(const provision_result *r, report *out)
     const char *fullest = NULL;
     double most = 1.001;
     for (size_t i = 0; i < r->sites->count; i++) {
-        double peak = report_ratio(r->by_site[i].peak_bps, r->sites->items[i].capacity_bps);
+        double peak = traffic_share(r->by_site[i].peak_bps, r->sites->items[i].capacity_bps);
         if (peak > most) {
             most = peak;
             fullest = r->sites->items[i].name;

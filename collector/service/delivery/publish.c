@@ -236,7 +236,7 @@ static void status(void *state, json_t *out)
                             : json_pack("{sIsIso}", "waiting", (json_int_t)unpublished(p),
                                         "published",
                                         (json_int_t)store_counter(p->store, "published"), "trouble",
-                                        report_text(trouble)));
+                                        json_of_text(trouble)));
 }
 
 static void metrics(void *state, buffer *out)

@@ -230,7 +230,7 @@ static void status(void *state, json_t *out)
     json_int_t until_s = store_drift_until_s(w->store);
     json_object_set_new(out, "drift",
                         json_pack("{sI so sb}", "firing", firing, "until",
-                                  report_number(until_s ? (double)until_s : NAN), "settled",
+                                  json_of_number(until_s ? (double)until_s : NAN), "settled",
                                   !w->merged && !w->round.pop));
 }
 

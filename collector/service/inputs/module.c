@@ -117,9 +117,9 @@ static void status(void *state, json_t *out)
     json_t *list = json_array();
     for (const open_input *in = all->items; in < all->items + all->count; in++) {
         input_state now = state_of(all, in);
-        json_array_append_new(list, json_pack("{so ss sI so so*}", "input", report_text(in->name),
+        json_array_append_new(list, json_pack("{so ss sI so so*}", "input", json_of_text(in->name),
                                               "kind", in->kind->kind, "lag", (json_int_t)now.lag,
-                                              "trouble", report_text(now.trouble), "partitions",
+                                              "trouble", json_of_text(now.trouble), "partitions",
                                               json_deep_copy(now.partitions)));
     }
     json_object_set_new(out, "inputs", list);

@@ -48,7 +48,7 @@ static void answer(const post *p, const ingest_batch *batch)
         json_object_set_new(json, ingest_outcome_names[i], json_integer(counts[i]));
     if (bad) {
         char *text = mem_printf("%s: %s", bad->origin, bad->why);
-        json_object_set_new(json, "error", report_text(text));
+        json_object_set_new(json, "error", json_of_text(text));
         free(text);
     }
     http_answer_json(p->request, !bad ? 200 : bad->outcome == INGEST_OVERSIZED ? 413 : 400, json);

@@ -73,7 +73,7 @@ void plans_loads_add(plans_loads *l, const char *pop, const snapshot *merge, int
     *w = (window_loads){merge->window_start_s, json_object()};
     for (const descriptor *d = merge->classes; d < merge->classes + merge->class_count; d++) {
         double bps = 8 * (d->total.bytes + d->uncacheable.bytes) / (double)merge->window_s;
-        json_object_set_new(w->loads, d->name, report_number(round(bps)));
+        json_object_set_new(w->loads, d->name, json_of_number(round(bps)));
     }
 }
 
@@ -112,8 +112,8 @@ json_t *plans_loads_change(const plans_loads *l, const char *pop, double thresho
             continue;
         largest = fabs(now - planned);
         json_decref(change);
-        change = json_pack("{so ss so so}", "pop", report_text(pop), "class", name, "planned_bps",
-                           report_number(planned), "load_bps", report_number(now));
+        change = json_pack("{so ss so so}", "pop", json_of_text(pop), "class", name, "planned_bps",
+                           json_of_number(planned), "load_bps", json_of_number(now));
     }
     json_decref(either);
     json_decref(present);

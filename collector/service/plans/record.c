@@ -58,13 +58,13 @@ static json_t *summary_of(const plans_order *o, const plans_attempt *a, plans_ou
         "trigger", json_deep_copy(json_object_get(first, "kind")),
         "triggers", json_deep_copy(o->triggers),
         "outcome", plans_outcome_names[outcome],
-        "reason", report_text(reason),
+        "reason", json_of_text(reason),
         "measure", o->planner->measure,
-        "value", report_number(a->value),
-        "standing_id", report_number(standing_id ? (double)standing_id : NAN),
-        "standing_value", report_number(a->standing_value),
-        "gain", report_number(a->gain),
-        "margin", report_number(a->margin));
+        "value", json_of_number(a->value),
+        "standing_id", json_of_number(standing_id ? (double)standing_id : NAN),
+        "standing_value", json_of_number(a->standing_value),
+        "gain", json_of_number(a->gain),
+        "margin", json_of_number(a->margin));
     /* clang-format on */
 }
 
@@ -84,8 +84,8 @@ static json_t *loads_json(const class_loads *loads)
 static json_t *whole_of(const plans_order *o, const plans_attempt *a, const plans_record *r)
 {
     json_t *whole = json_copy(r->summary), *inputs = json_deep_copy(o->config->described);
-    json_object_set_new(inputs, "since", report_number(a->subject.which.since_s));
-    json_object_set_new(inputs, "until", report_number(a->subject.which.until_s));
+    json_object_set_new(inputs, "since", json_of_number(a->subject.which.since_s));
+    json_object_set_new(inputs, "until", json_of_number(a->subject.which.until_s));
     json_object_set_new(inputs, "loads", loads_json(&a->loads));
     if (a->today)
         json_object_set(inputs, "today", a->today);

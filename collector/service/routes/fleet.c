@@ -54,8 +54,8 @@ static bool answer(service_query *q, error *err)
                         : list_caches(q->reader, &which, err);
     }
     if (fields) {
-        q->json = json_pack("{soso}", "since", report_number(which.since_s), "until",
-                            report_number(which.until_s));
+        q->json = json_pack("{soso}", "since", json_of_number(which.since_s), "until",
+                            json_of_number(which.until_s));
         json_object_update_new(q->json, fields);
     }
     options_free(set);

@@ -137,15 +137,15 @@ static bool add_totals(service_query *q, error *err)
         {"bytes", round(t.bytes)},
     };
     for (size_t i = 0; i < COUNT_OF(fields); i++)
-        json_object_set_new(q->json, fields[i].key, report_number(fields[i].value));
+        json_object_set_new(q->json, fields[i].key, json_of_number(fields[i].value));
     return store_ok(q->reader, err);
 }
 
 static void on_status(void *s, http_request *request)
 {
-    json_t *json =
-        json_pack("{sssoso}", "version", CACHEPRINT_VERSION, "time",
-                  report_number(floor(clock_wall_s())), "trouble", report_text(service_trouble(s)));
+    json_t *json = json_pack("{sssoso}", "version", CACHEPRINT_VERSION, "time",
+                             json_of_number(floor(clock_wall_s())), "trouble",
+                             json_of_text(service_trouble(s)));
     service_status(s, json);
     service_answer(s, SERVICE_SUMMARY, request, add_totals, json);
 }
@@ -154,8 +154,8 @@ static void add_message(void *list, const ingest_aside *a)
 {
     json_array_append_new(
         list, json_pack("{sIsIsIsososo}", "id", (json_int_t)a->id, "time", (json_int_t)a->at_s,
-                        "bytes", (json_int_t)a->length, "origin", report_text(a->origin), "reason",
-                        report_text(a->reason), "detail", report_text(a->detail)));
+                        "bytes", (json_int_t)a->length, "origin", json_of_text(a->origin), "reason",
+                        json_of_text(a->reason), "detail", json_of_text(a->detail)));
 }
 
 static bool list_set_aside(service_query *q, error *err)

@@ -1,6 +1,6 @@
-/* Makes a snapshot of the field's files. Their cells are far coarser than ours at short distances
- * and times, so a row is spread evenly over its distances, and each piece gets the time within the
- * row's cell that its distance implies (fluid.h). */
+/* Makes a snapshot of Tragen's and JEDI's files. Their cells are far coarser than a snapshot's at
+ * short distances and times. So a row is spread evenly over its reuse distances, and each piece
+ * gets the reuse time that its distance implies (fluid.h), limited to the row's cell. */
 #include "collector/source/foreign/foreign.h"
 
 #include <math.h>
@@ -12,7 +12,7 @@
 #include "core/base/random.h"
 #include "core/base/units.h"
 
-/* What lies this far into the first cell is put at one distance. */
+/* Distances below this share of the first cell all go to one cell of the grid. */
 #define FINEST_PART 0x1p-10
 
 /* The part of a row that is in one cell of our grid. Start it with pieces_of(). */
@@ -75,8 +75,8 @@ static double share_sum(const foreign_file *f)
     return sum;
 }
 
-/* Either file may be the other one again, and its weight is then a guess: that of the mean reuse.
- * They may be of different traces, so all but their shares comes from the first. */
+/* If one file is missing, the other is passed for both, and the missing weight is that of the mean
+ * reuse. The two may be of different traces, so only the shares are taken from the second. */
 static descriptor tragen_class(const foreign_file *by_requests, const foreign_file *by_bytes,
                                double seconds, fluid *fl)
 {
@@ -128,11 +128,11 @@ static popularity_group jedi_group(const foreign_file *f, const foreign_row *row
     double objects = 0, reuses = 0, rate = f->total.requests / seconds_of(f);
     /* An object that is used p times has gaps of at most 1/p of the trace on average, which for a
      * hot one is far less than the first cell. */
-    double reach = rows->size + 2 * fluid_bytes(fl, f->total.requests / rows->popularity) + 1;
+    double farthest = rows->size + 2 * fluid_bytes(fl, f->total.requests / rows->popularity) + 1;
     for (const foreign_row *r = rows; r < rows + count; r++) {
         *(r->distance < 0 ? &objects : &reuses) += requests_of(f, r);
         piece p = r->distance == 0 && rows->size < f->step_bytes
-                      ? pieces_of(rows->size, fmin(reach, f->step_bytes))
+                      ? pieces_of(rows->size, fmin(farthest, f->step_bytes))
                       : pieces_of_row(f, r);
         while (r->distance >= 0 && next_piece(&p))
             *MEM_PUSH(group.reuses, group.reuse_count) = (popularity_reuse){
@@ -173,7 +173,8 @@ static descriptor jedi_class(foreign_file *f, span_times times, fluid *fl, buffe
     return d;
 }
 
-/* P^a is not in the files. Each row is spread over the mean footprints of its times. */
+/* The files have no all-sequence part (P^a). Each row is spread over the mean footprints of its
+ * times. */
 static void add_spans(descriptor *d, const fluid *fl, double seconds)
 {
     double rate = d->total.requests / seconds, farthest = 0;
@@ -190,8 +191,8 @@ static void add_spans(descriptor *d, const fluid *fl, double seconds)
 }
 
 /* The file of that name and kind, or else `file` itself. */
-static const foreign_file *partner(const foreign_file *files, size_t count,
-                                   const foreign_file *file, foreign_kind kind)
+static const foreign_file *find_sibling(const foreign_file *files, size_t count,
+                                        const foreign_file *file, foreign_kind kind)
 {
     for (size_t i = 0; i < count; i++)
         if (files[i].kind == kind && strcmp(files[i].name, file->name) == 0)
@@ -203,7 +204,7 @@ static span_times own_times(const foreign_file *files, size_t count)
 {
     double seconds = 0;
     for (size_t i = 0; i < count; i++)
-        seconds = fmax(seconds, seconds_of(partner(files, count, &files[i], FOREIGN_FD)));
+        seconds = fmax(seconds, seconds_of(find_sibling(files, count, &files[i], FOREIGN_FD)));
     int64_t from_us = llround(files->from_s * US_PER_S);
     return (span_times){from_us, from_us + llround(fmax(seconds, 1) * US_PER_S)};
 }
@@ -230,11 +231,11 @@ static snapshot *snapshot_of(foreign_file *files, size_t count, span_times times
     size_t made = 0;
     fluid fl;
     for (foreign_file *f = files; f < files + count; f++) {
-        const foreign_file *by_requests = partner(files, count, f, FOREIGN_FD);
-        const foreign_file *by_bytes = partner(files, count, f, FOREIGN_BFD);
+        const foreign_file *by_requests = find_sibling(files, count, f, FOREIGN_FD);
+        const foreign_file *by_bytes = find_sibling(files, count, f, FOREIGN_BFD);
         if (f->kind == FOREIGN_PFD) {
             classes[made] = jedi_class(f, times, &fl, &frame->popularity);
-        } else if (f == by_requests && partner(files, count, f, FOREIGN_PFD) == f) {
+        } else if (f == by_requests && find_sibling(files, count, f, FOREIGN_PFD) == f) {
             classes[made] = tragen_class(by_requests, by_bytes, seconds, &fl);
             frame->guessed |= by_requests != by_bytes ? 0
                               : f->kind == FOREIGN_FD ? WEIGHT_BYTES
@@ -257,13 +258,13 @@ snapshot *foreign_snapshot(const text_list *paths, const span_times *times, erro
     bool ok = true;
     for (size_t i = 0; ok && i < paths->count; i++) {
         ok = foreign_read(paths->items[i], &files[i], err);
-        const foreign_file *twin = partner(files, i, &files[i], files[i].kind);
-        if (ok && twin != &files[i])
+        const foreign_file *repeat = find_sibling(files, i, &files[i], files[i].kind);
+        if (ok && repeat != &files[i])
             ok = error_set(err,
                            "%s and %s are both the class %s. Name each once, or rename one, as in "
                            "other.%s",
-                           paths->items[twin - files], paths->items[i], twin->name,
-                           twin->kind == FOREIGN_PFD ? "pfd.txt" : "fd.txt");
+                           paths->items[repeat - files], paths->items[i], repeat->name,
+                           repeat->kind == FOREIGN_PFD ? "pfd.txt" : "fd.txt");
     }
     snapshot *s = NULL;
     if (ok)

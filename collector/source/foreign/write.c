@@ -1,5 +1,5 @@
-/* Writes the field's files. Their readers take the stack to start empty, so a reuse that is further
- * away than all of the file's bytes is written as a first use. */
+/* Writes Tragen's and JEDI's files. Their readers start with an empty stack, so a reuse that is
+ * further away than all of the file's bytes is written as a first use. */
 #include <math.h>
 #include <stdlib.h>
 
@@ -99,7 +99,7 @@ static double rounded(double value)
     return fmax(1, round(value / step) * step);
 }
 
-/* The first uses of a group, with its reuses for the time being in `seconds`. */
+/* The rows of a group's first uses: one for each rounded popularity and size. */
 static row_list list_kinds(const popularity_group *group)
 {
     row_list kinds = {0};
@@ -115,22 +115,22 @@ typedef struct {
     uint64_t random;
 } jedi_cells;
 
-/* Deals a group's reuses to its kinds in whole requests, so that the rows are no more than those.
- */
+/* Divides a group's reuses among its kinds in whole requests, so that there are no more rows than
+ * requests. */
 static void add_jedi_rows(const popularity_group *group, jedi_cells *c, row_list *list)
 {
     row_list kinds = list_kinds(group);
-    double claims = 0;
+    double reuses = 0;
     for (size_t k = 0; k < kinds.count; k++)
-        claims += kinds.rows[k].share * (kinds.rows[k].popularity - 1 + 1e-9);
+        reuses += kinds.rows[k].share * (kinds.rows[k].popularity - 1 + 1e-9);
     for (const foreign_row *kind = kinds.rows; kind < kinds.rows + kinds.count; kind++) {
         *MEM_PUSH(list->rows, list->count) = *kind;
-        double part = kind->share * (kind->popularity - 1 + 1e-9) / claims,
-               owed = random_unit(&c->random);
+        double part = kind->share * (kind->popularity - 1 + 1e-9) / reuses,
+               carry = random_unit(&c->random);
         for (const popularity_reuse *r = group->reuses; r && r < group->reuses + group->reuse_count;
              r++) {
-            owed += part * r->requests;
-            if (owed < 1)
+            carry += part * r->requests;
+            if (carry < 1)
                 continue;
             double low = grid_s_bottom(r->s);
             double distance =
@@ -139,8 +139,8 @@ static void add_jedi_rows(const popularity_group *group, jedi_cells *c, row_list
             *MEM_PUSH(list->rows, list->count) = (foreign_row){
                 kind->popularity, kind->size,
                 floor_to(distance, foreign_cell_bytes(FOREIGN_PFD, c->step_bytes, distance)),
-                floor_to(seconds, FOREIGN_STEP_S), floor(owed)};
-            owed -= floor(owed);
+                floor_to(seconds, FOREIGN_STEP_S), floor(carry)};
+            carry -= floor(carry);
         }
     }
     free(kinds.rows);

@@ -4,7 +4,7 @@
 #include "core/base/buffer.h"
 #include "core/base/options/options.h"
 
-enum { HELP_COLUMN = 32, HELP_WIDTH = 100 };
+enum { HELP_COLUMN = 32 };
 
 bool options_want_help(int count, char *const *arguments)
 {
@@ -12,21 +12,6 @@ bool options_want_help(int count, char *const *arguments)
         if (strcmp(arguments[i], "-h") == 0 || strcmp(arguments[i], "--help") == 0)
             return true;
     return false;
-}
-
-static void print_wrapped(const char *text, int column, FILE *out)
-{
-    for (bool first = true; *text; first = false) {
-        int length = (int)strcspn(text, " ");
-        if (first ? column >= HELP_COLUMN : column + 1 + length > HELP_WIDTH) {
-            fputc('\n', out);
-            column = 0;
-        }
-        int gap = column < HELP_COLUMN ? HELP_COLUMN - column : 1;
-        column += fprintf(out, "%*s%.*s", gap, "", length, text);
-        text += length + (text[length] == ' ');
-    }
-    fputc('\n', out);
 }
 
 void options_print_help(const option_set *set, FILE *out)
@@ -47,7 +32,9 @@ void options_print_help(const option_set *set, FILE *out)
         buffer_printf(&text, "%s", e.spec->help);
         if (e.fallback)
             buffer_printf(&text, " (default: %s)", e.fallback);
-        print_wrapped(text.data, column, out);
+        if (column >= HELP_COLUMN)
+            fputc('\n', out);
+        text_print_wrapped(text.data, column >= HELP_COLUMN ? 0 : column, HELP_COLUMN, out);
         buffer_free(&text);
     }
 }
