@@ -34,7 +34,7 @@ static const option_spec following_options[] = {
     {"rotated", OPTION_LIST, AT(inputs.files.archives), "GLOB", NULL,
      "Where rotated logs go, if not beside the live one under its name with a number or a date."},
     {"rotate-wait", OPTION_DURATION, AT(inputs.files.rotate_wait_s), "DURATION", "30s",
-     "How long a rotated or deleted file must be still before it is let go.", 0, DAY_S},
+     "How long a rotated or deleted file must be unchanged before it is closed.", 0, DAY_S},
     {"idle-flush", OPTION_DURATION, AT(idle_flush_s), "DURATION", "30s",
      "Ship what the open window has, once the logs have been idle for this long.", 0.1, DAY_S},
     {"checkpoint-every", OPTION_DURATION, AT(checkpoint_every_s), "DURATION", "1m",

@@ -58,7 +58,7 @@ def against_a_replay(out: Figures, scratch: Path) -> None:
 
 
 def band(out: Figures, scratch: Path) -> None:
-    """The exact stack is the truth here, as the replay above has vouched for it."""
+    """The exact stack is the truth here, as the replay above has checked it."""
     inside: dict[str, list[bool]] = {weight: [] for weight in WEIGHTS}
     for seed in range(1, BAND_SEEDS + 1):
         log = harness.workload(scratch / "band.csv", "csv", seed, 24, *BAND_CLASSES)

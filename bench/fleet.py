@@ -187,7 +187,7 @@ def week(home: Path) -> None:
             show_latency(collector, what, ask, most_s)
 
 
-def glance(home: Path) -> None:
+def summaries(home: Path) -> None:
     """These routes decode no snapshot, so small ones serve."""
     fleet = Fleet(template(home, "quiet", ["web:0.2"]), 1000, 20)
     with on_one_core(home) as collector:
@@ -207,7 +207,7 @@ def glance(home: Path) -> None:
             show_latency(collector, f"1000 servers: {path}", lambda: collector.call(path), 1)
 
 
-PARTS = {part.__name__: part for part in (size, load, shapes, kafka, week, month, glance)}
+PARTS = {part.__name__: part for part in (size, load, shapes, kafka, week, month, summaries)}
 
 
 def main() -> None:

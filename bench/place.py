@@ -19,7 +19,7 @@ Pairs = dict[tuple[str, str], list[float]]
 
 
 def outside_bound(pairs: Pairs, server_usd: float, most_servers: int) -> float:
-    """A bound that owes nothing to the planner. Servers are at least any blend of load and disk,
+    """A bound computed without the planner. Servers are at least any blend of load and disk,
     so charge each pair for such a blend, at no less than a server's real price, and take every pair
     that still pays. What is charged over the real price is refunded for the budget's servers."""
     by_pop = defaultdict(list)

@@ -888,7 +888,7 @@ components:
         drift: {type: object, properties: {firing: *count, until: *maybe, settled: *flag}}
         publish: {type: object, nullable: true, properties: {waiting: *count, published: *count, trouble: *name}}
 
-    # ---- The fleet at a glance ----
+    # ---- Fleet summaries ----
 
     Summary:
       type: object

@@ -88,7 +88,7 @@ static void save_streams(const inputs *all)
     }
 }
 
-static bool holds(stream_input *const *streams, size_t count, const stream_input *in)
+static bool contains(stream_input *const *streams, size_t count, const stream_input *in)
 {
     for (size_t i = 0; i < count; i++)
         if (streams[i] == in)
@@ -101,7 +101,7 @@ static void close_all_but(stream_input **streams, size_t count, stream_input *co
                           size_t kept_count)
 {
     for (size_t i = 0; i < count; i++)
-        if (!holds(kept, kept_count, streams[i]))
+        if (!contains(kept, kept_count, streams[i]))
             close_stream(streams[i]);
     free(streams);
 }

@@ -13,7 +13,7 @@
 #include "core/base/mem.h"
 #include "core/net/http_client.h"
 
-enum { POLL_US = 20000, OPENING_S = 180, MOST_LOG_BYTES = 1 << 24 };
+enum { POLL_US = 20000, OPENING_S = 180, MAX_LOG_BYTES = 1 << 24 };
 
 struct fleet {
     char *directory, *url;
@@ -46,12 +46,12 @@ static void add_words(text_list *list, const char *const *words)
 #define ADD_WORDS(list, ...) add_words(list, (const char *const[]){__VA_ARGS__, NULL})
 
 /* Fails with what the program `name` said. */
-static bool blame(fleet *f, const char *name, error *err)
+static bool fail_with_output(fleet *f, const char *name, error *err)
 {
     if (interrupted)
         return error_set(err, "interrupted");
     buffer said = {0};
-    if (buffer_read_file(&said, path_of(f, name, ".out"), MOST_LOG_BYTES, err))
+    if (buffer_read_file(&said, path_of(f, name, ".out"), MAX_LOG_BYTES, err))
         error_set(err, "%s failed:\n%.*s", name, said.length ? (int)said.length - 1 : 0,
                   said.length ? said.data : "");
     buffer_free(&said);
@@ -62,7 +62,8 @@ static bool blame(fleet *f, const char *name, error *err)
 static bool pause_briefly(fleet *f, error *err)
 {
     usleep(POLL_US);
-    return (!interrupted && !process_has_ended(&f->collector)) || blame(f, "collector", err);
+    return (!interrupted && !process_has_ended(&f->collector)) ||
+           fail_with_output(f, "collector", err);
 }
 
 /* Waits for `text` and a line's end in the collector's log, and returns what is between them. */
@@ -71,7 +72,7 @@ static char *await_line(fleet *f, const char *text, error *err)
     char *rest = NULL;
     while (!rest && pause_briefly(f, err)) {
         buffer said = {0};
-        buffer_read_file(&said, path_of(f, "collector", ".out"), MOST_LOG_BYTES, err);
+        buffer_read_file(&said, path_of(f, "collector", ".out"), MAX_LOG_BYTES, err);
         const char *start = said.length ? strstr(said.data, text) : NULL;
         const char *end = start ? strchr(start += strlen(text), '\n') : NULL;
         rest = end ? mem_printf("%.*s", (int)(end - start), start) : NULL;
@@ -166,10 +167,11 @@ static bool run_agents(fleet *f, const network_pop *pop, network_span span, cons
         logs[i] = agents[i].input;
         text_list_free(&words);
     }
-    bool ok = started && (network_write_logs(pop, span, logs) || blame(f, names[0], err));
+    bool ok =
+        started && (network_write_logs(pop, span, logs) || fail_with_output(f, names[0], err));
     for (int i = 0; i < NETWORK_SERVERS; i++)
         if ((!process_wait(&agents[i]) || interrupted) && started)
-            ok = blame(f, names[i], err);
+            ok = fail_with_output(f, names[i], err);
     return ok;
 }
 

@@ -31,7 +31,7 @@ static const traffic_class classes[] = {
 };
 
 #define CLASS_COUNT COUNT_OF(classes)
-#define DAILY_SWING 0.6
+#define DAILY_AMPLITUDE 0.6
 
 /* Objects are numbered. Those that a server holds form a ring through the server's own node, most
  * recently used first. */
@@ -110,14 +110,15 @@ bool network_write_logs(const network_pop *pop, network_span span, FILE *const *
         ok &= fputs("time,key,size,class,cache_status\n", logs[server]) >= 0;
     }
     uint64_t random = (uint64_t)(pop - network_pops) + 1;
-    double peak_per_s = (1 + DAILY_SWING) * pop->load * requests_per_s, elapsed_s = 0;
+    double peak_per_s = (1 + DAILY_AMPLITUDE) * pop->load * requests_per_s, elapsed_s = 0;
     while (ok) {
         elapsed_s -= log(1 - random_unit(&random)) / peak_per_s;
         double time_s = (double)span.from_s + elapsed_s;
         if (time_s + 0.001 >= (double)span.until_s)
             break;
         double hours = fmod(time_s, 86400) / 3600 - pop->peak_hour;
-        if (random_unit(&random) * (1 + DAILY_SWING) > 1 + DAILY_SWING * cos(M_PI * hours / 12))
+        if (random_unit(&random) * (1 + DAILY_AMPLITUDE) >
+            1 + DAILY_AMPLITUDE * cos(M_PI * hours / 12))
             continue;
         size_t c = pick_class(&random, requests_per_s);
         bool grown = pop == network_pops && span.incident_s && time_s >= (double)span.incident_s;

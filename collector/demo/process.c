@@ -26,8 +26,8 @@ static char *find_program(const char *name, error *err)
     return NULL;
 }
 
-static _Noreturn void become(const char *path, char *const *arguments, int input,
-                             const char *log_path)
+static _Noreturn void exec_child(const char *path, char *const *arguments, int input,
+                                 const char *log_path)
 {
     prctl(PR_SET_PDEATHSIG, SIGTERM);
     signal(SIGPIPE, SIG_DFL);
@@ -53,7 +53,7 @@ bool process_start(process *p, const text_list *words, process_streams streams, 
     fflush(stdout);
     pid_t id = streams.piped && pipe2(ends, O_CLOEXEC) != 0 ? -1 : fork();
     if (id == 0)
-        become(path, arguments, ends[0], streams.log_path);
+        exec_child(path, arguments, ends[0], streams.log_path);
     if (id < 0)
         error_set(err, "%s: cannot start it: %s", path, strerror(errno));
     if (ends[0] >= 0)

@@ -8,11 +8,11 @@
 #include "core/base/hash_table.h"
 #include "core/base/mem.h"
 
-enum { SIZE_BITS = 1, SIZE_CELLS = 1 + (50 << SIZE_BITS), MOST_LENGTH = 1000 };
+enum { SIZE_BITS = 1, SIZE_CELLS = 1 + (50 << SIZE_BITS), MAX_LENGTH = 1000 };
 
 /* The share of its round that a reused object is meant to live, and the most that it may. */
-#define ROOMY_LIFE 0.4
-#define TIGHT_LIFE 0.95
+#define WANTED_LIFETIME 0.4
+#define MAX_LIFETIME 0.95
 
 typedef struct {
     double objects, sum, squares;
@@ -50,7 +50,7 @@ void fit_free(fit *f)
     free(f);
 }
 
-static void note_size(size_cell *cells, double size, double objects)
+static void add_size(size_cell *cells, double size, double objects)
 {
     size = fmin(size, 0x1p49);
     size_cell *c = &cells[grid_cell(size, SIZE_BITS, SIZE_CELLS)];
@@ -72,7 +72,7 @@ void fit_add(fit *f, const snapshot *window, const descriptor *d)
     }
     for (size_t i = 0; i < d->sample.count; i++) {
         uint64_t size = d->sample.entries[i].size;
-        note_size(f->sizes, (double)size, 1 / fmax(sample_chance(d->sample.rate, size), 1e-12));
+        add_size(f->sizes, (double)size, 1 / fmax(sample_chance(d->sample.rate, size), 1e-12));
     }
 }
 
@@ -81,14 +81,14 @@ typedef struct {
     popularity_kind kinds[SIZE_CELLS];
     double logs[SIZE_CELLS];
     size_t count;
-} palette;
+} size_mix;
 
 static double mean_size(volume v)
 {
     return v.requests > 0 ? v.bytes / v.requests : 0;
 }
 
-static void mix_palette(const fit *f, volume cold, palette *p)
+static void make_size_mix(const fit *f, volume cold, size_mix *p)
 {
     size_cell cells[SIZE_CELLS];
     memcpy(cells, f->sizes, sizeof cells);
@@ -96,13 +96,14 @@ static void mix_palette(const fit *f, volume cold, palette *p)
     for (size_t i = 0; i < SIZE_CELLS; i++)
         objects += cells[i].objects;
     for (int step = -24; objects == 0 && step <= 24; step++)
-        note_size(cells, mean_size(cold) * exp(step / 8.0 - 0.5), exp(-step * step / 128.0));
-    /* Every mean must be within reach, though the sample may have missed a large, hot object. */
-    double trace = 1e-7 * fmax(objects, 1);
-    note_size(cells, mean_size(cold), trace);
+        add_size(cells, mean_size(cold) * exp(step / 8.0 - 0.5), exp(-step * step / 128.0));
+    /* Tilting must be able to reach every mean, though the sample may have missed a large, hot
+     * object. */
+    double tiny_count = 1e-7 * fmax(objects, 1);
+    add_size(cells, mean_size(cold), tiny_count);
     for (size_t s = 0; s < GRID_S_CELLS; s++)
         if (f->reused[s].requests > 0)
-            note_size(cells, mean_size(f->reused[s]), trace);
+            add_size(cells, mean_size(f->reused[s]), tiny_count);
     for (const size_cell *c = cells; c < cells + SIZE_CELLS; c++) {
         if (c->objects <= 0)
             continue;
@@ -113,9 +114,9 @@ static void mix_palette(const fit *f, volume cold, palette *p)
     }
 }
 
-/* Finds the shares nearest to the palette's whose mean size is `size`: each times a power of its
- * size. Returns the mean that they have. */
-static double lean(const palette *p, double size, double *shares)
+/* Exponential tilting: gives the mix a mean size of `size`, by multiplying each share by a power of
+ * its size. Returns the mean that they have. */
+static double tilt_to_mean(const size_mix *p, double size, double *shares)
 {
     double low = -16, high = 16, sum = 0, mean = 0;
     for (int round = 0; round < 20; round++) {
@@ -139,16 +140,16 @@ static double length_needed(const fit *f, volume cold, double requests)
     unsigned s = GRID_S_CELLS - 1;
     for (double beyond = 0; s && (beyond += f->reused[s].requests) < 1e-3 * requests;)
         s--;
-    return fmin(fmax(grid_s_bottom(s) / fmax(cold.bytes, 1), 1), MOST_LENGTH);
+    return fmin(fmax(grid_s_bottom(s) / fmax(cold.bytes, 1), 1), MAX_LENGTH);
 }
 
 /* One group for each size, with its reuses and as yet no objects. */
-static void deal_reuses(const fit *f, const palette *p, double length, popularity_group *groups)
+static void assign_reuses(const fit *f, const size_mix *p, double length, popularity_group *groups)
 {
     double(*shares)[SIZE_CELLS] = mem_array(GRID_S_CELLS, sizeof *shares);
     for (size_t s = 0; s < GRID_S_CELLS; s++)
         if (f->reused[s].requests > 0)
-            lean(p, mean_size(f->reused[s]), shares[s]);
+            tilt_to_mean(p, mean_size(f->reused[s]), shares[s]);
     HASH_EACH (cell, &f->reuses) {
         for (size_t k = 0; k < p->count; k++) {
             double requests = length * cell->value * shares[cell->key >> 8][k];
@@ -160,31 +161,33 @@ static void deal_reuses(const fit *f, const palette *p, double length, popularit
     free(shares);
 }
 
-/* What a group's reuses ask for. */
+/* How many objects a group must have for its reuses to fit in a round. */
 typedef struct {
     double reuses, fewest, wanted; /* the last two are objects */
-} need;
+} object_range;
 
-static need need_of(const popularity_group *group, const fluid *fl, double size, double requests,
-                    double cold_objects)
+static object_range object_range_of(const popularity_group *group, const fluid *fl, double size,
+                                    double requests, double cold_objects)
 {
-    double reuses = 0, lives = 0;
+    double reuses = 0, lifetimes = 0;
     for (size_t i = 0; i < group->reuse_count; i++) {
         reuses += group->reuses[i].requests;
-        lives += group->reuses[i].requests * fluid_reuse_gap(fl, group->reuses[i], size) / requests;
+        lifetimes +=
+            group->reuses[i].requests * fluid_reuse_gap(fl, group->reuses[i], size) / requests;
     }
-    return (need){reuses, fmin(reuses, lives / TIGHT_LIFE),
-                  fmin(reuses, fmax(lives / ROOMY_LIFE, cold_objects / 2))};
+    return (object_range){reuses, fmin(reuses, lifetimes / MAX_LIFETIME),
+                          fmin(reuses, fmax(lifetimes / WANTED_LIFETIME, cold_objects / 2))};
 }
 
-/* How far from the fewest objects to those wanted the first uses go, by both weights. */
-static double generosity(const need *needs, const palette *p, volume cold)
+/* Each object takes a first use. This is how far there are enough, by both weights: from 0 for the
+ * fewest objects to 1 for those wanted. */
+static double affordable_share(const object_range *ranges, const size_mix *p, volume cold)
 {
     volume more = {0};
     for (size_t k = 0; k < p->count; k++) {
         volume one = {1, p->kinds[k].size};
-        volume_add(&cold, one, -needs[k].fewest);
-        volume_add(&more, one, needs[k].wanted - needs[k].fewest);
+        volume_add(&cold, one, -ranges[k].fewest);
+        volume_add(&more, one, ranges[k].wanted - ranges[k].fewest);
     }
     double room =
         fmin(cold.requests / fmax(more.requests, 1e-9), cold.bytes / fmax(more.bytes, 1e-9));
@@ -192,12 +195,12 @@ static double generosity(const need *needs, const palette *p, volume cold)
 }
 
 /* The first uses that are left are of objects that are never used again. */
-static void add_single_uses(popularity_span *span, const palette *p, volume left)
+static void add_single_uses(popularity_span *span, const size_mix *p, volume left)
 {
     if (left.requests < 0.5 && span->group_count)
         return;
     double shares[SIZE_CELLS];
-    lean(p, fmax(mean_size(left), 0), shares);
+    tilt_to_mean(p, fmax(mean_size(left), 0), shares);
     popularity_group *group = MEM_PUSH(span->groups, span->group_count);
     for (size_t k = 0; k < p->count; k++) {
         popularity_kind kind = p->kinds[k];
@@ -207,13 +210,13 @@ static void add_single_uses(popularity_span *span, const palette *p, volume left
     }
 }
 
-static void add_groups(const fit *f, volume cold, double requests, double length, const palette *p,
+static void add_groups(const fit *f, volume cold, double requests, double length, const size_mix *p,
                        popularity_span *span)
 {
     popularity_group groups[SIZE_CELLS] = {0};
-    deal_reuses(f, p, length, groups);
+    assign_reuses(f, p, length, groups);
     double reused_bytes[GRID_S_CELLS], cold_shares[SIZE_CELLS], squares = 0;
-    double size = lean(p, mean_size(cold), cold_shares);
+    double size = tilt_to_mean(p, mean_size(cold), cold_shares);
     for (size_t k = 0; k < p->count; k++)
         squares += cold_shares[k] * p->kinds[k].size * p->kinds[k].size;
     for (size_t s = 0; s < GRID_S_CELLS; s++)
@@ -221,21 +224,21 @@ static void add_groups(const fit *f, volume cold, double requests, double length
     fluid fl;
     fluid_of_tallies(&fl, reused_bytes, cold, requests, squares / fmax(size, 1));
 
-    need needs[SIZE_CELLS];
+    object_range ranges[SIZE_CELLS];
     for (size_t k = 0; k < p->count; k++)
-        needs[k] =
-            need_of(&groups[k], &fl, p->kinds[k].size, requests, cold_shares[k] * cold.requests);
-    double part = generosity(needs, p, cold);
+        ranges[k] = object_range_of(&groups[k], &fl, p->kinds[k].size, requests,
+                                    cold_shares[k] * cold.requests);
+    double part = affordable_share(ranges, p, cold);
     for (size_t k = 0; k < p->count; k++) {
-        if (needs[k].reuses < 0.5) {
+        if (ranges[k].reuses < 0.5) {
             free(groups[k].reuses);
             continue;
         }
         popularity_kind *kind = MEM_PUSH(groups[k].kinds, groups[k].kind_count);
         *kind = p->kinds[k];
         kind->objects =
-            fmax(1, round(needs[k].fewest + part * (needs[k].wanted - needs[k].fewest)));
-        kind->popularity = 1 + needs[k].reuses / kind->objects;
+            fmax(1, round(ranges[k].fewest + part * (ranges[k].wanted - ranges[k].fewest)));
+        kind->popularity = 1 + ranges[k].reuses / kind->objects;
         volume_add(&cold, (volume){1, kind->size}, -kind->objects);
         popularity_group_tidy(&groups[k]);
         *MEM_PUSH(span->groups, span->group_count) = groups[k];
@@ -256,12 +259,12 @@ popularity_span fit_span(const fit *f)
     volume total = f->cold, cold = f->cold;
     for (size_t s = 0; s < GRID_S_CELLS; s++)
         volume_add(&total, f->reused[s], 1);
-    if (cold.requests < total.requests / MOST_LENGTH && cold.requests < 1)
-        volume_add(&cold, total, 1.0 / MOST_LENGTH);
+    if (cold.requests < total.requests / MAX_LENGTH && cold.requests < 1)
+        volume_add(&cold, total, 1.0 / MAX_LENGTH);
     double length = length_needed(f, cold, total.requests);
     volume_add(&cold, cold, length - 1);
-    palette p = {0};
-    mix_palette(f, cold, &p);
+    size_mix p = {0};
+    make_size_mix(f, cold, &p);
     add_groups(f, cold, length * total.requests, length, &p, &span);
     return span;
 }

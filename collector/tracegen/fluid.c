@@ -2,13 +2,13 @@
 
 #include <math.h>
 
-/* s and the recorded gap count equally over a stretch of this many lumps. */
-#define EVEN_LUMPS 20
+/* s and the recorded gap have equal weight at a reuse distance of this many typical objects. */
+#define EQUAL_WEIGHT_OBJECTS 20
 
 void fluid_of_tallies(fluid *f, const double *reused_bytes, volume cold, double requests,
-                      double lump_bytes)
+                      double typical_bytes)
 {
-    f->lump_bytes = lump_bytes;
+    f->typical_bytes = typical_bytes;
     double missed = cold.bytes, passage = 0;
     for (unsigned s = 0; s < GRID_S_CELLS; s++)
         missed += reused_bytes[s];
@@ -22,7 +22,7 @@ void fluid_of_tallies(fluid *f, const double *reused_bytes, volume cold, double 
     }
     for (unsigned gap = 0; gap < POPULARITY_GAP_CELLS; gap++) {
         double bytes = fluid_bytes(f, popularity_gap_middle(gap));
-        f->trust[gap] = bytes / fmax(bytes + EVEN_LUMPS * lump_bytes, 1);
+        f->distance_weight[gap] = bytes / fmax(bytes + EQUAL_WEIGHT_OBJECTS * typical_bytes, 1);
     }
 }
 
@@ -51,7 +51,7 @@ double fluid_gap(const fluid *f, double bytes)
 
 double fluid_bytes(const fluid *f, double gap)
 {
-    /* t only nears the trace's length, and is taken to be there when the footprint is. */
+    /* t approaches the trace's length without reaching it, so the gap is capped just below. */
     gap = fmin(gap, 0.99 * f->gap_at[GRID_S_CELLS - 1]);
     unsigned s = 0;
     for (unsigned step = 512; step; step /= 2)
@@ -63,7 +63,7 @@ double fluid_bytes(const fluid *f, double gap)
 
 double fluid_reuse_gap(const fluid *f, popularity_reuse cell, double size)
 {
-    double trust = f->trust[cell.gap];
-    return fmax(1, trust * fluid_gap(f, grid_s_middle(cell.s) - size) +
-                       (1 - trust) * popularity_gap_middle(cell.gap));
+    double distance_weight = f->distance_weight[cell.gap];
+    return fmax(1, distance_weight * fluid_gap(f, grid_s_middle(cell.s) - size) +
+                       (1 - distance_weight) * popularity_gap_middle(cell.gap));
 }

@@ -68,7 +68,8 @@ static timetable *timetables_new(const popularity_list *spans)
         set_period(t, days * DAY_S);
         all_recur &= t->in_period > 1e-3 * t->sums[t->steps];
     }
-    /* A class that is only in the odd hours at the start comes again if the period takes them in.
+    /* A class that has requests only in the part of a day at the start recurs if the period
+     * includes that part.
      */
     for (size_t i = 0; !all_recur && i < spans->count; i++)
         set_period(&tables[i], days > 0 ? ceil(end_s / DAY_S) * DAY_S : end_s);

@@ -1,5 +1,5 @@
 /* Time here counts requests. It passes in ticks: the objects that are due in one make their
- * requests, which are then sorted, and wait in the calendar for their next. */
+ * requests, which are then sorted, and wait in a calendar queue for their next. */
 #include "collector/tracegen/schedule.h"
 
 #include <math.h>
@@ -13,12 +13,12 @@
 
 enum {
     TICK_REQUESTS = 16384,
-    MOST_TICK_REQUESTS = 1 << 18,
-    MOST_DAYS = 4096, /* of the calendar, each a tick long */
+    MAX_TICK_REQUESTS = 1 << 18,
+    MAX_BUCKETS = 4096, /* of the calendar queue, each a tick long */
     PAGE_OBJECTS = 24,
     GAP_BITS = 4,
     GAP_CELLS = 56 << GAP_BITS,
-    MANY_GAPS = 48, /* with more, an object's life is its mean */
+    MANY_GAPS = 48, /* with more, an object's lifetime is its mean */
     STAGGER_ROUNDS = 5,
 };
 
@@ -40,36 +40,36 @@ typedef struct page {
     object objects[PAGE_OBJECTS];
 } page;
 
-/* What bears one group's objects. */
+/* Makes the objects of one popularity group. */
 typedef struct {
     const popularity_group *group;
     quantiles sizes, gaps, places;
     double objects;          /* in a round */
     double mean_gaps;        /* of an object, in the span */
     double more_gaps;        /* a factor, for objects that stay through a stretched round */
-    double longest_life;     /* of nearly all its objects */
+    double longest_lifetime; /* of nearly all its objects */
     double trend;            /* the share of its objects whose gaps rise, or if negative fall */
     double stagger;          /* from -1 to 1: how far its rounds move from the others' */
     uint64_t serial, random; /* the serial number of its next object */
 
     double round, start, length, carry, offset;
-    uint64_t born, count, order; /* in this round */
+    uint64_t started, count, order; /* in this round */
 } cohort;
 
 struct schedule {
     cohort *cohorts;
-    double *bear_at; /* by cohort: none of its unborn objects is due before this */
+    double *next_object_at; /* by cohort: none of its new objects starts before this */
     size_t cohort_count;
     double rounds, round_length;
 
-    page **days, *spare;
-    size_t day_count;
+    page **buckets, *spare;
+    size_t bucket_count;
     uint64_t tick;
     unsigned tick_bits;
     double tick_start, tick_end;
 
     schedule_entry *made, *sorted;
-    uint32_t *moments, *starts; /* of each entry that was made, and of each moment */
+    uint32_t *times, *starts; /* of each entry that was made, and of each half step of time */
     size_t made_count, room;
 };
 
@@ -87,7 +87,7 @@ static inline uint64_t shuffle(uint64_t x, uint64_t count, uint64_t seed)
 }
 
 /* An object has one gap from each of as many equal shares of its cohort's. Every other share is
- * read from its far end, so that a long gap comes with a short one and lives vary little. */
+ * read from its far end, so that a long gap comes with a short one and lifetimes vary little. */
 static inline double gap_quantile(uint64_t share, double within, double shares)
 {
     return ((double)(int64_t)share + (share & 1 ? 1 - within : within)) / shares;
@@ -108,27 +108,27 @@ static inline double next_quantile(const object *o)
     return gap_quantile(share, random_fraction(o->serial * GOLDEN), o->gaps);
 }
 
-static double life_of(const cohort *c, uint32_t gaps, double within)
+static double lifetime_of(const cohort *c, uint32_t gaps, double within)
 {
     if (gaps > MANY_GAPS)
         return gaps * c->gaps.mean;
-    double life = 0;
+    double lifetime = 0;
     for (uint32_t share = 0; share < gaps; share++)
-        life += gap_of(c, share, within, gaps);
-    return life;
+        lifetime += gap_of(c, share, within, gaps);
+    return lifetime;
 }
 
-static void put_off(schedule *s, const object *o)
+static void enqueue(schedule *s, const object *o)
 {
-    page **day = &s->days[(uint64_t)(int64_t)o->due >> s->tick_bits & (s->day_count - 1)];
-    if (!*day || (*day)->count == PAGE_OBJECTS) {
+    page **bucket = &s->buckets[(uint64_t)(int64_t)o->due >> s->tick_bits & (s->bucket_count - 1)];
+    if (!*bucket || (*bucket)->count == PAGE_OBJECTS) {
         page *fresh = s->spare ? s->spare : mem_array(1, sizeof *fresh);
         s->spare = fresh->next;
-        fresh->next = *day;
+        fresh->next = *bucket;
         fresh->count = 0;
-        *day = fresh;
+        *bucket = fresh;
     }
-    (*day)->objects[(*day)->count++] = *o;
+    (*bucket)->objects[(*bucket)->count++] = *o;
 }
 
 static void make_room(schedule *s)
@@ -136,7 +136,7 @@ static void make_room(schedule *s)
     s->room = 2 * s->room + 64;
     s->made = mem_resize(s->made, s->room, sizeof *s->made);
     s->sorted = mem_resize(s->sorted, s->room, sizeof *s->sorted);
-    s->moments = mem_resize(s->moments, s->room, sizeof *s->moments);
+    s->times = mem_resize(s->times, s->room, sizeof *s->times);
 }
 
 static void run_object(schedule *s, object o)
@@ -146,14 +146,14 @@ static void run_object(schedule *s, object o)
     while (o.due < s->tick_end) {
         if (s->made_count == s->room)
             make_room(s);
-        s->moments[s->made_count] = (uint32_t)(2 * (o.due - s->tick_start));
+        s->times[s->made_count] = (uint32_t)(2 * (o.due - s->tick_start));
         s->made[s->made_count++] = (schedule_entry){key, o.size, !o.gaps_used};
         if (o.gaps_used == o.gaps)
             return;
         o.due += o.gap_scale * quantiles_at(&c->gaps, next_quantile(&o));
         o.gaps_used++;
     }
-    put_off(s, &o);
+    enqueue(s, &o);
 }
 
 /* If all cohorts' rounds ended together, the whole catalogue would change at once. So they drift
@@ -168,31 +168,31 @@ static void start_round(const schedule *s, cohort *c)
 {
     c->start = round_start(s, c, c->round);
     c->length = round_start(s, c, ++c->round) - c->start;
-    /* Past the planned end, new objects wait for the stragglers. */
+    /* Past the planned end, new objects wait until the last of the old ones are done. */
     c->start += c->round > s->rounds ? s->round_length / 2 : 0;
     c->carry += c->objects;
     c->count = (uint64_t)c->carry;
     c->carry -= (double)c->count;
-    c->born = 0;
+    c->started = 0;
     c->order = random_next(&c->random);
     c->offset = random_unit(&c->random);
 }
 
-/* When an object of this life starts, if `share` of the round's objects come before it. */
-static double birth(const cohort *c, double share, double life)
+/* When an object of this lifetime starts, if `share` of the round's objects come before it. */
+static double start_time(const cohort *c, double share, double lifetime)
 {
-    double room = c->length * (1 - c->group->before - c->group->after) - life;
+    double room = c->length * (1 - c->group->before - c->group->after) - lifetime;
     double at =
         c->length * c->group->before + quantiles_at(&c->places, share) * (room > 0 ? room : 0);
-    return c->start + (at < c->length - life ? at : c->length - life);
+    return c->start + (at < c->length - lifetime ? at : c->length - lifetime);
 }
 
-static object bear(const schedule *s, cohort *c)
+static object new_object(const schedule *s, cohort *c)
 {
     double count = (double)(int64_t)c->count;
-    double share = ((double)(int64_t)shuffle(c->born, c->count, c->order) + c->offset) / count;
+    double share = ((double)(int64_t)shuffle(c->started, c->count, c->order) + c->offset) / count;
     const quantile_piece *piece = quantiles_piece(&c->sizes, share);
-    double gaps = c->group->kinds[piece - c->sizes.pieces].popularity - 1, life = 0;
+    double gaps = c->group->kinds[piece - c->sizes.pieces].popularity - 1, lifetime = 0;
     object o = {.serial = c->serial++,
                 .size = (uint64_t)(int64_t)(piece->base + piece->slope * share + 0.5),
                 .cohort = (uint32_t)(c - s->cohorts)};
@@ -200,16 +200,17 @@ static object bear(const schedule *s, cohort *c)
         o.gaps = (uint32_t)fmin(gaps * c->more_gaps + random_unit(&c->random), UINT32_MAX);
         /* A group's objects live about equally long, so those with more gaps have shorter ones. */
         double scale = c->mean_gaps / gaps * c->length / s->round_length;
-        life = scale * life_of(c, o.gaps, random_fraction(o.serial * GOLDEN));
-        if (life > c->length) {
-            scale *= c->length / life;
-            life = c->length;
+        lifetime = scale * lifetime_of(c, o.gaps, random_fraction(o.serial * GOLDEN));
+        if (lifetime > c->length) {
+            scale *= c->length / lifetime;
+            lifetime = c->length;
         }
         o.gap_scale = (float)scale;
         if (random_unit(&c->random) < fabs(c->trend))
             o.order = c->trend > 0 ? GAPS_RISING : GAPS_FALLING;
     }
-    o.due = birth(c, ((double)(int64_t)c->born++ + random_unit(&c->random)) / count, life);
+    o.due =
+        start_time(c, ((double)(int64_t)c->started++ + random_unit(&c->random)) / count, lifetime);
     o.due = o.due > s->tick_start ? o.due : s->tick_start;
     return o;
 }
@@ -218,12 +219,13 @@ static object bear(const schedule *s, cohort *c)
 static double run_cohort(schedule *s, cohort *c)
 {
     for (;;) {
-        double life = c->length * fmin(1, c->longest_life / s->round_length);
-        while (c->born < c->count) {
-            double at = birth(c, (double)(int64_t)c->born / (double)(int64_t)c->count, life);
+        double lifetime = c->length * fmin(1, c->longest_lifetime / s->round_length);
+        while (c->started < c->count) {
+            double at =
+                start_time(c, (double)(int64_t)c->started / (double)(int64_t)c->count, lifetime);
             if (at >= s->tick_end)
                 return at;
-            run_object(s, bear(s, c));
+            run_object(s, new_object(s, c));
         }
         start_round(s, c);
         if (c->start >= s->tick_end)
@@ -231,7 +233,8 @@ static double run_cohort(schedule *s, cohort *c)
     }
 }
 
-/* An object's next gap is three dependent reads away, so a page's objects take each together. */
+/* An object's next gap is three dependent reads away, so each read is prefetched for a whole page.
+ */
 static void fetch_gaps(const schedule *s, const page *due)
 {
     const uint32_t *guides[PAGE_OBJECTS];
@@ -253,8 +256,8 @@ static void run_tick(schedule *s)
 {
     s->tick_start = s->tick_end;
     s->tick_end = (double)((s->tick + 1) << s->tick_bits);
-    page **day = &s->days[s->tick++ & (s->day_count - 1)], *due = *day;
-    *day = NULL;
+    page **bucket = &s->buckets[s->tick++ & (s->bucket_count - 1)], *due = *bucket;
+    *bucket = NULL;
     for (page *next; due; due = next) {
         next = due->next;
         for (size_t at = 0; next && at < sizeof *next; at += 64)
@@ -266,25 +269,25 @@ static void run_tick(schedule *s)
         s->spare = due;
     }
     for (size_t i = 0; i < s->cohort_count; i++)
-        if (s->bear_at[i] < s->tick_end)
-            s->bear_at[i] = run_cohort(s, &s->cohorts[i]);
+        if (s->next_object_at[i] < s->tick_end)
+            s->next_object_at[i] = run_cohort(s, &s->cohorts[i]);
 }
 
 const schedule_entry *schedule_next(schedule *s, size_t *count)
 {
     for (s->made_count = 0; !s->made_count;)
         run_tick(s);
-    size_t moments = (size_t)2 << s->tick_bits;
-    memset(s->starts, 0, moments * sizeof *s->starts);
+    size_t times = (size_t)2 << s->tick_bits;
+    memset(s->starts, 0, times * sizeof *s->starts);
     for (size_t i = 0; i < s->made_count; i++)
-        s->starts[s->moments[i]]++;
-    for (uint32_t i = 0, sum = 0; i < moments; i++) {
+        s->starts[s->times[i]]++;
+    for (uint32_t i = 0, sum = 0; i < times; i++) {
         uint32_t here = s->starts[i];
         s->starts[i] = sum;
         sum += here;
     }
     for (size_t i = 0; i < s->made_count; i++)
-        s->sorted[s->starts[s->moments[i]]++] = s->made[i];
+        s->sorted[s->starts[s->times[i]]++] = s->made[i];
     *count = s->made_count;
     return s->sorted;
 }
@@ -357,17 +360,17 @@ static void start_cohort(const schedule *s, cohort *c, const popularity_group *g
         list_gaps(c, group, f);
         c->mean_gaps = c->gaps.weight / c->sizes.weight;
         uint32_t gaps = (uint32_t)fmin(ceil(c->mean_gaps), UINT32_MAX);
-        c->longest_life = fmax(life_of(c, gaps, 0), life_of(c, gaps, 1));
+        c->longest_lifetime = fmax(lifetime_of(c, gaps, 0), lifetime_of(c, gaps, 1));
         c->trend = trend_of(c, gaps < MANY_GAPS ? gaps : MANY_GAPS);
     }
-    /* A longer round has more objects. But a catalogue's hot objects just go on, and so do those
-     * that are too few for their number to be rounded. */
-    double life = c->mean_gaps * c->gaps.mean / s->round_length * stretch;
-    bool stay = c->mean_gaps > MANY_GAPS && (life > 0.5 || c->sizes.weight < 32);
+    /* A longer round has more objects. But long-lived popular objects get more requests instead,
+     * and so do those that are too few for their number to be rounded. */
+    double lifetime = c->mean_gaps * c->gaps.mean / s->round_length * stretch;
+    bool stay = c->mean_gaps > MANY_GAPS && (lifetime > 0.5 || c->sizes.weight < 32);
     c->more_gaps = stay ? stretch : 1;
-    c->longest_life *= c->more_gaps;
+    c->longest_lifetime *= c->more_gaps;
     c->objects = c->sizes.weight * (stay ? 1 : stretch);
-    c->stagger = (2 * random_unit(&c->random) - 1) * fmin(1, 2 * life);
+    c->stagger = (2 * random_unit(&c->random) - 1) * fmin(1, 2 * lifetime);
     c->carry = random_unit(&c->random);
     c->serial = random_next(&c->random);
 }
@@ -384,19 +387,19 @@ schedule *schedule_new(const popularity_span *span, double requests, uint64_t se
     fluid_of_span(f, span, s->rounds > STAGGER_ROUNDS ? length : length / s->rounds);
     s->cohort_count = span->group_count;
     s->cohorts = mem_array(s->cohort_count, sizeof *s->cohorts);
-    s->bear_at = mem_array(s->cohort_count, sizeof *s->bear_at);
+    s->next_object_at = mem_array(s->cohort_count, sizeof *s->next_object_at);
     for (size_t i = 0; i < s->cohort_count; i++) {
         s->cohorts[i].random = random_next(&seed);
         start_cohort(s, &s->cohorts[i], &span->groups[i], f, length / s->rounds);
     }
     free(f);
 
-    double tick = fmax(fmax(TICK_REQUESTS, (double)s->cohort_count), s->round_length / MOST_DAYS);
-    s->tick_bits = (unsigned)log2(fmax(1, fmin(fmin(tick, MOST_TICK_REQUESTS), s->round_length)));
-    for (s->day_count = 1;
-         s->day_count < MOST_DAYS && (double)(s->day_count << s->tick_bits) < s->round_length;)
-        s->day_count *= 2;
-    s->days = mem_array(s->day_count, sizeof(page *));
+    double tick = fmax(fmax(TICK_REQUESTS, (double)s->cohort_count), s->round_length / MAX_BUCKETS);
+    s->tick_bits = (unsigned)log2(fmax(1, fmin(fmin(tick, MAX_TICK_REQUESTS), s->round_length)));
+    for (s->bucket_count = 1; s->bucket_count < MAX_BUCKETS &&
+                              (double)(s->bucket_count << s->tick_bits) < s->round_length;)
+        s->bucket_count *= 2;
+    s->buckets = mem_array(s->bucket_count, sizeof(page *));
     s->starts = mem_array((size_t)2 << s->tick_bits, sizeof *s->starts);
     return s;
 }
@@ -418,10 +421,11 @@ void schedule_free(schedule *s)
         quantiles_free(&s->cohorts[i].gaps);
         quantiles_free(&s->cohorts[i].places);
     }
-    for (size_t i = 0; i < s->day_count; i++)
-        free_pages(s->days[i]);
+    for (size_t i = 0; i < s->bucket_count; i++)
+        free_pages(s->buckets[i]);
     free_pages(s->spare);
-    void *arrays[] = {s->cohorts, s->bear_at, s->days, s->made, s->sorted, s->moments, s->starts};
+    void *arrays[] = {s->cohorts, s->next_object_at, s->buckets, s->made,
+                      s->sorted,  s->times,          s->starts};
     for (size_t i = 0; i < COUNT_OF(arrays); i++)
         free(arrays[i]);
     free(s);

@@ -12,7 +12,7 @@ typedef struct {
     int64_t from_us, until_us;
 } span_times;
 
-/* What leaves any times as they are in a union. */
+/* The empty range, from which a union starts. */
 #define SPAN_NO_TIMES ((span_times){INT64_MAX, 0})
 
 static inline span_times span_times_union(span_times a, span_times b)

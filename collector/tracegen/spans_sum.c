@@ -9,7 +9,7 @@
 #include "collector/tracegen/spans.h"
 #include "core/base/mem.h"
 
-enum { MOST_DRAWS = 128, MOST_DRAWS_TIMES_PAIRS = 1 << 14, CELL_PIECES = 50000 };
+enum { MAX_DRAWS = 128, MAX_DRAWS_TIMES_PAIRS = 1 << 14, CELL_PIECES = 50000 };
 
 typedef struct {
     fluid fluid;
@@ -22,8 +22,8 @@ typedef struct {
     size_t count, steps, draws;
     double load;
     uint64_t random;
-    /* For the class whose turn it is: the others' bytes for each of its own requests in a gap. */
-    double bytes_per_request[POPULARITY_GAP_CELLS][MOST_DRAWS];
+    /* For the current class: the others' bytes for each of its own requests in a gap. */
+    double bytes_per_request[POPULARITY_GAP_CELLS][MAX_DRAWS];
 } summing;
 
 /* When, in steps, the class has had so many requests. */
@@ -40,11 +40,12 @@ static double requests_by(const addend *a, size_t steps, double step)
     return a->sums[whole] + (step - (double)whole) * (a->sums[whole + 1] - a->sums[whole]);
 }
 
-/* P^a(s | t), as a lognormal with the mean footprint and the variance of a sum of lumps. */
+/* P^a(s | t), as a lognormal with the mean footprint and the variance of a sum of object sizes. */
 static double draw_footprint(const addend *a, double requests, uint64_t *random)
 {
     double mean = fluid_bytes(&a->fluid, requests);
-    double variance = log1p(a->fluid.lump_bytes / fmax(mean, 1) * fmax(0, 1 - requests / a->load));
+    double variance =
+        log1p(a->fluid.typical_bytes / fmax(mean, 1) * fmax(0, 1 - requests / a->load));
     double radius = sqrt(-2 * variance * log1p(-random_unit(random)));
     return mean * exp(radius * cos(2 * M_PI * random_unit(random)) - variance / 2);
 }
@@ -115,7 +116,7 @@ popularity_span spans_sum(const popularity_list *spans)
     summing *u = mem_array(1, sizeof *u);
     u->count = spans->count;
     u->steps = sum.load_count;
-    u->draws = 1 + (size_t)fmin(MOST_DRAWS - 1, MOST_DRAWS_TIMES_PAIRS / pow((double)u->count, 2));
+    u->draws = 1 + (size_t)fmin(MAX_DRAWS - 1, MAX_DRAWS_TIMES_PAIRS / pow((double)u->count, 2));
     u->addends = mem_array(u->count, sizeof *u->addends);
     for (size_t i = 0; i < u->count; i++) {
         start_addend(&u->addends[i], &spans->items[i], times);

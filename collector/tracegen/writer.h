@@ -11,7 +11,7 @@ typedef enum { TRACE_CSV, TRACE_ORACLE_GENERAL, TRACE_NGINX } trace_format;
 
 typedef struct trace_writer trace_writer;
 
-/* Writes the header, if the format has one. The stream's error flag tells of a failure.
+/* Writes the header, if the format has one. The stream's error flag is set on a failure.
  *
  * An oracleGeneral record names the position of its object's next request, which a stream cannot
  * know, and so has -1 there. If `to_link`, the file is left for trace_link_records(). */

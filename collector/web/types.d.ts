@@ -129,7 +129,7 @@ interface Routes extends Record<`plans/${keyof Plans}/history`, {runs: PlanRun[]
     plans: Plans;
 }
 
-/** What cli/cmd_report.c puts into a page. */
+/** What `cacheprint report` puts into a page. */
 interface Report extends Fields<'version'|'title', never> {
     curve: Curve;
     heatmap: Heatmap;

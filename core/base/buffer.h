@@ -1,4 +1,5 @@
-/* Bytes that grow. A zeroed buffer is empty; once written to, `data` ends in a NUL past `length`.
+/* A growable byte array. A zeroed buffer is empty; once written to, `data` ends in a NUL past
+ * `length`.
  */
 #pragma once
 

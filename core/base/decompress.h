@@ -7,7 +7,7 @@
 
 typedef enum { COMPRESSION_NONE, COMPRESSION_GZIP, COMPRESSION_ZSTD } compression;
 
-/* Judges by the first bytes of a file. Four are enough. */
+/* Detects it from the first bytes of a file. Four are enough. */
 compression compression_of(const void *head, size_t length);
 
 typedef struct decompressor decompressor;

@@ -1,4 +1,4 @@
-/* JSON values whose making cannot fail. Each is a new reference. */
+/* JSON constructors that cannot fail. Each is a new reference. */
 #pragma once
 
 #include <jansson.h>

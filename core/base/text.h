@@ -1,4 +1,4 @@
-/* Lists of strings, and users' text made fit to store and show. */
+/* Lists of strings, and users' text escaped for storage and display. */
 #pragma once
 
 #include <stdbool.h>
@@ -35,5 +35,5 @@ void text_print_wrapped(const char *text, int column, int indent, FILE *out);
 /* How many characters `text` has. */
 size_t text_width(const char *text);
 
-/* Whether `typed` may be a slip of the hand for `word`. */
+/* Whether `typed` may be a typo for `word`. */
 bool text_resembles(const char *typed, const char *word);

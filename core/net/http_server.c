@@ -20,7 +20,7 @@ enum {
     OTHER_DESCRIPTORS = 256,
 };
 
-static void on_soon(uv_timer_t *timer);
+static void on_wake(uv_timer_t *timer);
 
 static void run(http_server *server)
 {
@@ -33,10 +33,10 @@ static void run(http_server *server)
     }
     if (timed)
         /* libuv would run a timer of 0 again before it polls anything else. */
-        uv_timer_start(&server->soon, on_soon, wait_ms ? wait_ms : 1, 0);
+        uv_timer_start(&server->wake, on_wake, wait_ms ? wait_ms : 1, 0);
 }
 
-static void on_soon(uv_timer_t *timer)
+static void on_wake(uv_timer_t *timer)
 {
     run(timer->data);
 }
@@ -49,10 +49,10 @@ static void on_ready(uv_poll_t *poll, int status, int events)
 
 void http_server_wake(http_server *server)
 {
-    uv_timer_start(&server->soon, on_soon, 0, 0);
+    uv_timer_start(&server->wake, on_wake, 0, 0);
 }
 
-static void forget(http_peer *peer)
+static void remove_peer(http_peer *peer)
 {
     if (peer->next)
         peer->next->link = peer->link;
@@ -64,18 +64,18 @@ static void forget(http_peer *peer)
         free(peer);
 }
 
-static void lend_scrap(uv_handle_t *handle, size_t wanted, uv_buf_t *room)
+static void lend_discard_buffer(uv_handle_t *handle, size_t wanted, uv_buf_t *room)
 {
     (void)handle, (void)wanted;
-    static _Thread_local char scrap[1 << 15];
-    *room = uv_buf_init(scrap, sizeof scrap);
+    static _Thread_local char discarded[1 << 15];
+    *room = uv_buf_init(discarded, sizeof discarded);
 }
 
 static void on_drained(uv_stream_t *stream, ssize_t length, const uv_buf_t *room)
 {
     (void)room;
     if (length < 0)
-        forget(stream->data);
+        remove_peer(stream->data);
 }
 
 /* Closing a socket with unread bytes resets it, and a client that is still sending its body would
@@ -92,7 +92,7 @@ static bool start_draining(http_peer *peer)
     peer->fd = fd;
     peer->deadline_ms = uv_now(loop) + DRAIN_MS;
     if (uv_tcp_open(&peer->drain, fd) == 0)
-        return uv_read_start((uv_stream_t *)&peer->drain, lend_scrap, on_drained) == 0;
+        return uv_read_start((uv_stream_t *)&peer->drain, lend_discard_buffer, on_drained) == 0;
     close(fd);
     return false;
 }
@@ -104,7 +104,7 @@ static void on_connection(void *context, struct MHD_Connection *connection, void
     http_peer *peer = *state;
     if (what == MHD_CONNECTION_NOTIFY_CLOSED) {
         if (server->closing || !peer->unread_body || !start_draining(peer))
-            forget(peer);
+            remove_peer(peer);
         return;
     }
     *state = peer = mem_array(1, sizeof *peer);
@@ -130,7 +130,7 @@ static enum MHD_Result may_connect(void *context, const struct sockaddr *from, s
 }
 
 /* libmicrohttpd times out only a silent client. This ends one that sends a byte now and then. */
-static void on_sweep(uv_timer_t *timer)
+static void close_overdue(uv_timer_t *timer)
 {
     http_server *server = timer->data;
     for (http_peer *peer = server->peers, *next; peer; peer = next) {
@@ -138,7 +138,7 @@ static void on_sweep(uv_timer_t *timer)
         if (!peer->deadline_ms || peer->deadline_ms > uv_now(timer->loop))
             continue;
         if (peer->draining)
-            forget(peer);
+            remove_peer(peer);
         else
             shutdown(peer->fd, SHUT_RDWR);
     }
@@ -212,11 +212,11 @@ http_server *http_server_open(uv_loop_t *loop, const http_server_settings *setti
     fit_descriptors(&server->access);
     uv_poll_init(loop, &server->poll,
                  MHD_get_daemon_info(server->daemon, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd);
-    uv_timer_init(loop, &server->soon);
+    uv_timer_init(loop, &server->wake);
     uv_timer_init(loop, &server->sweep);
-    server->poll.data = server->soon.data = server->sweep.data = server;
+    server->poll.data = server->wake.data = server->sweep.data = server;
     uv_poll_start(&server->poll, UV_READABLE, on_ready);
-    uv_timer_start(&server->sweep, on_sweep, SWEEP_MS, SWEEP_MS);
+    uv_timer_start(&server->sweep, close_overdue, SWEEP_MS, SWEEP_MS);
     return server;
 }
 
@@ -230,7 +230,7 @@ bool http_server_reload(http_server *server, const http_server_settings *setting
     http_access next, *now = &server->access;
     if (!http_access_read(&next, settings, err))
         return false;
-    /* The new token, or the lack of one, was judged for the new address alone. */
+    /* The new token, or the lack of one, was checked for the new address alone. */
     bool ok = memcmp(&next.address.any, &now->address.any, now->address.length) == 0 ||
               error_usage(err, "--listen cannot change while it runs. Restart to move it");
     if (ok) {
@@ -279,12 +279,12 @@ void http_server_close(http_server *server)
     if (!server)
         return;
     server->closing = true;
-    LOOP_CLOSE_AND_FREE(server, &server->poll, &server->soon, &server->sweep);
+    LOOP_CLOSE_AND_FREE(server, &server->poll, &server->wake, &server->sweep);
     MHD_run(server->daemon); /* sends the answers that are waiting */
     MHD_stop_daemon(server->daemon);
     for (http_peer *peer = server->peers, *next; peer; peer = next) {
         next = peer->next;
-        forget(peer);
+        remove_peer(peer);
     }
     http_access_clear(&server->access);
     buffer_free(&server->url);

@@ -1,7 +1,7 @@
 /* An HTTP server on a libuv loop. Every function is for the loop's thread.
  *
- * It listens on loopback unless told otherwise, and any other address needs a token, or the
- * operator's word that it should not. A client gives the token as `Authorization: Bearer`, or, as a
+ * It listens on loopback unless told otherwise, and any other address needs a token, or
+ * --listen-without-token. A client gives the token as `Authorization: Bearer`, or, as a
  * browser does, as the password of Basic authentication. A refusal is JSON: {"error": "..."}. */
 #pragma once
 

@@ -1,4 +1,4 @@
-/* Where the server listens, and whom it lets in. */
+/* Where the server listens, and which requests it accepts. */
 #include "core/net/http_server_parts.h"
 
 #include <arpa/inet.h>
@@ -91,7 +91,7 @@ void http_access_clear(http_access *access)
     buffer_free(&access->key);
 }
 
-/* In a time that does not depend on how much of it is right. */
+/* A constant-time comparison. */
 static bool is_token(const buffer *token, const char *given)
 {
     size_t length = strlen(given);
@@ -129,7 +129,7 @@ static bool is_cross_site(const http_request *request, const char *host)
     return origin && !(name && host && strcasecmp(name + 3, host) == 0);
 }
 
-unsigned http_access_judge(const http_access *access, const http_request *request, bool open,
+unsigned http_access_check(const http_access *access, const http_request *request, bool open,
                            error *why)
 {
     const char *host = http_request_header(request, "Host");

@@ -6,7 +6,7 @@
 #include "core/net/address.h"
 #include "core/net/http_server.h"
 
-/* What the settings come to, once their files are read and their address is looked up. */
+/* The settings, once their files are read and their address is looked up. */
 typedef struct {
     socket_address address;
     buffer token, certificate, key;
@@ -19,7 +19,7 @@ bool http_access_read(http_access *access, const http_server_settings *settings,
 void http_access_clear(http_access *access);
 
 /* 0 if the request may go on; else a status, and the reason in `why`. */
-unsigned http_access_judge(const http_access *access, const http_request *request, bool open,
+unsigned http_access_check(const http_access *access, const http_request *request, bool open,
                            error *why);
 
 /* A listening socket, or -1. It fills `url`. */
@@ -45,7 +45,7 @@ enum { HTTP_STATUSES = 600 };
 struct http_server {
     struct MHD_Daemon *daemon;
     uv_poll_t poll;
-    uv_timer_t soon, sweep;
+    uv_timer_t wake, sweep;
     http_access access;
     buffer url;
     http_binding *bindings;

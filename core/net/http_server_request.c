@@ -44,8 +44,8 @@ void http_answer_header(http_request *request, const char *name, const char *val
     text_list_add(&request->headers, value);
 }
 
-static void settle(http_request *request, unsigned status, const char *content_type,
-                   struct MHD_Response *response)
+static void set_answer(http_request *request, unsigned status, const char *content_type,
+                       struct MHD_Response *response)
 {
     assert(!request->status && status < HTTP_STATUSES);
     request->status = status;
@@ -69,8 +69,8 @@ static void settle(http_request *request, unsigned status, const char *content_t
 void http_answer(http_request *request, unsigned status, const char *content_type,
                  const void *bytes, size_t length)
 {
-    settle(request, status, content_type,
-           MHD_create_response_from_buffer(length, (void *)bytes, MHD_RESPMEM_MUST_COPY));
+    set_answer(request, status, content_type,
+               MHD_create_response_from_buffer(length, (void *)bytes, MHD_RESPMEM_MUST_COPY));
 }
 
 static int append_json(const char *bytes, size_t length, void *out)
@@ -129,7 +129,7 @@ void http_answer_file(http_request *request, const char *content_type, int fd, u
         MHD_create_response_from_callback(length, 256 << 10, read_block, file, close_file);
     if (!response)
         close_file(file);
-    settle(request, MHD_HTTP_OK, content_type, response);
+    set_answer(request, MHD_HTTP_OK, content_type, response);
 }
 
 /* How well a route's path matches: 0 not at all, and more for a longer match. */
@@ -195,7 +195,7 @@ static enum MHD_Result add_parameter(void *context, enum MHD_ValueKind kind, con
 }
 
 /* Refuses what can be refused before the body is read. */
-static void judge_head(http_request *request)
+static void check_head(http_request *request)
 {
     struct MHD_Connection *connection = request->connection;
     MHD_get_connection_values(connection, MHD_GET_ARGUMENT_KIND, add_parameter, request);
@@ -206,7 +206,7 @@ static void judge_head(http_request *request)
     const http_route *route = request->binding.route;
     error why;
     unsigned status =
-        http_access_judge(&request->server->access, request, route && route->open, &why);
+        http_access_check(&request->server->access, request, route && route->open, &why);
     size_t head_bytes =
         MHD_get_connection_info(connection, MHD_CONNECTION_INFO_REQUEST_HEADER_SIZE)->header_size;
     if (request->peer->over_limit || request->server->closing) {
@@ -251,7 +251,7 @@ enum MHD_Result http_request_step(void *server, struct MHD_Connection *connectio
             server, connection,
             MHD_get_connection_info(connection, MHD_CONNECTION_INFO_SOCKET_CONTEXT)->socket_context,
             .method = strcmp(method, "HEAD") == 0 ? "GET" : method, .path = mem_text(path)};
-        judge_head(request);
+        check_head(request);
         return request->status ? send_answer(request) : MHD_YES;
     }
     if (*upload_bytes) {

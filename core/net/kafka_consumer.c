@@ -2,7 +2,7 @@
 
 #include "core/base/mem.h"
 #include "core/net/kafka_client.h"
-#include "core/net/kafka_lanes.h"
+#include "core/net/kafka_merge.h"
 
 enum { BATCH_MESSAGES = 1024, BATCH_BYTES = 4 << 20, RETRY_MS = 400, COMMIT_WAIT_MS = 5000 };
 
@@ -10,7 +10,7 @@ struct kafka_consumer {
     kafka_client client;
     kafka_handlers handlers;
     rd_kafka_topic_partition_list_t *taken; /* each partition's next offset, while it is ours */
-    kafka_lanes lanes;                      /* has none unless it reads in time order */
+    kafka_merge merge;                      /* is empty unless it reads in time order */
     bool revoking;
     uint64_t retry_at_ms; /* of a batch that was not taken; else 0 */
     size_t count, bytes;
@@ -60,7 +60,7 @@ static bool has_partition(rd_kafka_topic_partition_list_t *list, const rd_kafka_
 }
 
 /* Whoever gets these partitions next reads their untaken messages again. */
-static void forget(kafka_consumer *c, rd_kafka_topic_partition_list_t *list)
+static void drop_partitions(kafka_consumer *c, rd_kafka_topic_partition_list_t *list)
 {
     size_t kept = 0;
     for (size_t i = 0; i < c->count; i++) {
@@ -101,9 +101,9 @@ static void on_rebalance(rd_kafka_t *handle, rd_kafka_resp_err_t code,
     for (int i = 0; i < list->cnt; i++) {
         partitions[i] = list->elems[i].partition;
         if (assign && c->handlers.in_time_order)
-            kafka_lanes_open(&c->lanes, partitions[i], uv_now(c->client.tick.loop));
+            kafka_merge_open(&c->merge, partitions[i], uv_now(c->client.tick.loop));
         else
-            kafka_lanes_close(&c->lanes, partitions[i]);
+            kafka_merge_close(&c->merge, partitions[i]);
     }
     c->revoking = !assign;
     __auto_type handler = assign ? c->handlers.on_assign : c->handlers.on_revoke;
@@ -112,7 +112,7 @@ static void on_rebalance(rd_kafka_t *handle, rd_kafka_resp_err_t code,
     c->revoking = false;
     free(partitions);
     if (!assign)
-        forget(c, list);
+        drop_partitions(c, list);
     else if (c->handlers.resume_at && list->cnt)
         choose_offsets(c, list);
     const char *protocol = rd_kafka_rebalance_protocol(handle);
@@ -152,7 +152,7 @@ static void leave(kafka_consumer *c)
     drop_batch(c);
     if (c->client.handle)
         rd_kafka_consumer_close(c->client.handle);
-    kafka_lanes_clear(&c->lanes);
+    kafka_merge_clear(&c->merge);
     kafka_client_disconnect(&c->client);
     while (c->taken->cnt)
         rd_kafka_topic_partition_list_del_by_idx(c->taken, 0);
@@ -162,9 +162,9 @@ static rd_kafka_message_t *next_message(kafka_consumer *c)
 {
     uint64_t now_ms = uv_now(c->client.tick.loop);
     rd_kafka_message_t *m;
-    while (!(m = kafka_lanes_take(&c->lanes, now_ms)) &&
+    while (!(m = kafka_merge_take(&c->merge, now_ms)) &&
            (m = rd_kafka_consumer_poll(c->client.handle, 0)) &&
-           kafka_lanes_put(&c->lanes, m, now_ms))
+           kafka_merge_put(&c->merge, m, now_ms))
         continue;
     return m;
 }

@@ -42,7 +42,7 @@ static void serve(kafka_client *client)
 {
     while (client->handle && rd_kafka_poll(client->handle, 0) > 0)
         continue;
-    /* An idempotent producer that has lost its place stays broken; the next message makes another.
+    /* An idempotent producer cannot recover from a fatal error; the next message makes another.
      */
     if (client->fatal)
         abandon((kafka_producer *)client);

@@ -113,7 +113,7 @@ rd_kafka_conf_t *kafka_configure(const char *url, const char *const *defaults,
         {"log_level", "4"},
         {"socket.keepalive.enable", "true"},
         {"reconnect.backoff.max.ms", "5000"},
-        {"statistics.interval.ms", "5000"}, /* the only word of a broker that is back */
+        {"statistics.interval.ms", "5000"}, /* the only sign that a broker is back */
     };
     rd_kafka_conf_t *conf = rd_kafka_conf_new();
     for (size_t i = 0; i < COUNT_OF(shared); i++)

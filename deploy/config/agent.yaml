@@ -1,7 +1,7 @@
 # The Cacheprint agent. Each key is an option of cacheprint-agent(1).
 # Start it:        systemctl enable --now cacheprint-agent
 # After an edit:   systemctl reload cacheprint-agent      (it checks this file first)
-# A line that starts with # and no space is a setting to take up.
+# A line that starts with # and no space is a setting that you can uncomment.
 
 # The access logs of one cache. The format is recognised; those that tell the most are in
 # /usr/share/cacheprint-agent/log-formats, and write cacheprint.log beside the usual log.

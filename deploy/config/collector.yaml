@@ -1,7 +1,7 @@
 # The Cacheprint collector. Each key is an option of `cacheprint collect`; see cacheprint-collect(1).
 # Start it:        systemctl enable --now cacheprint
 # After an edit:   systemctl reload cacheprint      (it checks this file first)
-# A line that starts with # and no space is a setting to take up.
+# A line that starts with # and no space is a setting that you can uncomment.
 
 data-dir: /var/lib/cacheprint
 

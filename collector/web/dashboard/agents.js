@@ -77,7 +77,8 @@ function searchableAgents(agents, typed) {
 /** @param {Params} params */
 export async function agentsView(params) {
     const [agents, status] = await Promise.all([askAgents({}), ask('status')]);
-    const count = (/** @type {string} */ mood) => agents.filter(a => a.health.mood === mood).length;
+    const count = (/** @type {string} */ level) =>
+        agents.filter(a => a.health.level === level).length;
     const setAside = SET_ASIDE.reduce((sum, outcome) => sum + status.snapshots[outcome], 0);
     const why = el('a', {href: 'v1/set-aside'}, 'See why');
     const troubles = status.inputs.filter(input => input.trouble)

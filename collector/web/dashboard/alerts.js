@@ -10,7 +10,7 @@ import {go, link} from './address.js';
 import {ask} from './api.js';
 import {namedOptions} from './cache.js';
 
-const MOST_CARDS = 10;
+const MAX_CARDS = 10;
 const CONTEXT_S = 2 * DAY_S;  // that a single alert's charts show before it, and after
 const QUIET_CURE = 'Each hour is held against the same hour of earlier days. That needs a day of ' +
     'history, and each agent\'s --cache-size. To be woken, give the collector:';
@@ -70,7 +70,7 @@ export async function alertsView({id, pop, server, kind}) {
         chooser('pop', 'POP', [['', 'all'], ...namedOptions(pops.map(p => p.pop))], pop ?? '',
             value => go({pop: value, server: ''})),
         chooser('kind', 'Kind', [['', 'all'], ...kinds], kind ?? '', value => go({kind: value})));
-    const carded = firingOf(alerts).slice(0, MOST_CARDS);
+    const carded = firingOf(alerts).slice(0, MAX_CARDS);
     const listed = alerts.filter(alert => !carded.includes(alert));
     return [
         title,

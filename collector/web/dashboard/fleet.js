@@ -12,10 +12,10 @@ import {agentsTable, HEALTH_COLUMN, SERVER_COLUMN} from './agents.js';
 import {ask} from './api.js';
 import {agentsText, askAgents, healthOfAll, healthState, noAgents} from './health.js';
 
-const MOST_NOTICES = 3;
+const MAX_NOTICES = 3;
 
 /** @param {Params} params */
-function trail({pop, server}) {
+function breadcrumbs({pop, server}) {
     if (server)
         return [
             link('fleet', {}, 'Fleet'), pop && ' / ', pop && link('fleet', {pop}, pop),
@@ -34,8 +34,8 @@ function alertLine(alert) {
 
 /** @param {Alert[]} firing at least one @param {Params} where */
 function alertsNotice(firing, where) {
-    const more = firing.length - MOST_NOTICES;
-    return notice('bad', ...firing.slice(0, MOST_NOTICES).map(alertLine),
+    const more = firing.length - MAX_NOTICES;
+    return notice('bad', ...firing.slice(0, MAX_NOTICES).map(alertLine),
         more > 0 && el('p', {}, link('alerts', where, counted(more, 'more alert'))));
 }
 
@@ -66,7 +66,7 @@ function fleetTiles(now, agents) {
         tile('Midgress', midgress, `of ${asBps(bpsOf(now.bytes, now.seconds))} served`),
         tile('Eviction age', asDuration(now.eviction_age_s),
             `in ${asBytes(now.cache_bytes)} of cache`),
-        tile('Agents', health.text, link('agents', {}, 'Every agent'), health.mood),
+        tile('Agents', health.text, link('agents', {}, 'Every agent'), health.level),
     ]);
 }
 
@@ -111,7 +111,7 @@ function membersCard(params, pops, agents, alerts) {
     return card('POPs', 'The last hour', table('pops', rows, [
         {title: 'POP', value: p => p.pop, cell: ({pop}) => link('fleet', {pop}, nameOf(pop))},
         {title: 'Servers', value: p => p.servers, format: asCount},
-        {title: 'Agents', value: p => p.health.mood, cell: p => healthState(p.health)},
+        {title: 'Agents', value: p => p.health.level, cell: p => healthState(p.health)},
         ...summary,
     ]));
 }
@@ -126,13 +126,13 @@ export async function fleetView(params) {
         ask('alerts', {...where, limit: '1000'}),
     ]);
     if (!agents.length)
-        return [heading(trail(params), ''), noAgents(where)];
+        return [heading(breadcrumbs(params), ''), noAgents(where)];
     const firing = firingOf(alerts);
     const members = membersCard(params, pops, agents, firing);
     const controls = rangeAndWeight(params);
     if (!series.points.length) {
         return [
-            heading(trail(params), agentsText(agents), ...controls),
+            heading(breadcrumbs(params), agentsText(agents), ...controls),
             empty('No traffic in this time',
                 'Choose a longer one, or see below what its agents say.'),
             members,
@@ -143,7 +143,8 @@ export async function fleetView(params) {
     const now = before && before.servers > newest.servers ? before : newest;
     const span = `the ${asDuration(now.seconds)} to ${asTime(now.time + now.seconds)} UTC`;
     return [
-        heading(trail(params), `${agentsText(agents)}. Figures are for ${span}.`, ...controls),
+        heading(
+            breadcrumbs(params), `${agentsText(agents)}. Figures are for ${span}.`, ...controls),
         firing.length > 0 && alertsNotice(firing, where),
         fleetTiles(now, agents),
         ...seriesCards(series, weightOf(params), alerts),

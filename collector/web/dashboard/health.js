@@ -5,7 +5,7 @@ import {empty, state} from '../shared/parts.js';
 
 import {ask, collectorUrl} from './api.js';
 
-/** @typedef {{mood: import('../shared/parts.js').Mood, text: string, cure: string}} Health */
+/** @typedef {{level: import('../shared/parts.js').Level, text: string, cure: string}} Health */
 /** @typedef {Server & {health: Health, heard_ago_s: number}} Agent */
 
 const LATE_WINDOWS = 2;
@@ -28,24 +28,24 @@ const SEVERITY = {
 function healthOf(server, agoS, windowS, causes) {
     const behindS = server.behind_s ?? 0;
     if (causes.includes('silent') || agoS > Math.max(LEAST_SILENCE_S, SILENT_WINDOWS * windowS))
-        return {mood: 'bad', text: 'Silent', cure: 'Check that the agent runs and its log grows.'};
+        return {level: 'bad', text: 'Silent', cure: 'Check that the agent runs and its log grows.'};
     if (server.clock_ahead_s) {
         const cure =
             `Its log is ${asDuration(server.clock_ahead_s)} ahead. Set the server's clock.`;
-        return {mood: 'warn', text: 'Wrong clock', cure};
+        return {level: 'warn', text: 'Wrong clock', cure};
     }
     if (causes.includes('late') || behindS > Math.max(LEAST_LATENESS_S, LATE_WINDOWS * windowS))
-        return {mood: 'warn', text: 'Late', cure: 'Check that the agent runs and can ship.'};
+        return {level: 'warn', text: 'Late', cure: 'Check that the agent runs and can ship.'};
     if (causes.includes('skipping'))
-        return {mood: 'warn', text: 'Skipping lines', cure: 'Check --format against the log.'};
+        return {level: 'warn', text: 'Skipping lines', cure: 'Check --format against the log.'};
     if (!server.cache_bytes)
-        return {mood: 'warn', text: 'No cache size', cure: 'Give the agent --cache-size.'};
-    return {mood: 'good', text: 'Healthy', cure: ''};
+        return {level: 'warn', text: 'No cache size', cure: 'Give the agent --cache-size.'};
+    return {level: 'good', text: 'Healthy', cure: ''};
 }
 
 /** @param {Agent} agent */
 export function severityOf(agent) {
-    return SEVERITY[agent.health.mood];
+    return SEVERITY[agent.health.level];
 }
 
 /**
@@ -78,13 +78,13 @@ export function healthOfAll(agents) {
     if (agents.length === 1)
         return agents[0].health;
     const unwell = agents.filter(severityOf);
-    return unwell.length ? {mood: unwell[0].health.mood, text: `${unwell.length} unwell`}
-                         : {mood: 'good', text: `${agents.length} healthy`};
+    return unwell.length ? {level: unwell[0].health.level, text: `${unwell.length} unwell`}
+                         : {level: 'good', text: `${agents.length} healthy`};
 }
 
 /** @param {Omit<Health, 'cure'>} health */
-export function healthState({mood, text}) {
-    return state(mood, text);
+export function healthState({level, text}) {
+    return state(level, text);
 }
 
 /** @param {Agent[]} agents */

@@ -21,15 +21,15 @@ import {whatIfView} from './whatif.js';
  * @property {string} name in its address
  * @property {string} title
  * @property {(params: Params) => Promise<import('../shared/dom.js').Child[]>} draw
- * @property {boolean} [placed] it keeps the POP and the server of the view before
- * @property {boolean} [still] it is not refreshed, as the user is working on it
+ * @property {boolean} [keepsPlace] it keeps the POP and the server of the view before
+ * @property {boolean} [noRefresh] it is not refreshed, as the user is working on it
  */
 
 /** @type {View[]} */
 const VIEWS = [
     {name: 'fleet', title: 'Fleet', draw: fleetView},
-    {name: 'curves', title: 'Curves', draw: curvesView, placed: true},
-    {name: 'what-if', title: 'What if', draw: whatIfView, placed: true, still: true},
+    {name: 'curves', title: 'Curves', draw: curvesView, keepsPlace: true},
+    {name: 'what-if', title: 'What if', draw: whatIfView, keepsPlace: true, noRefresh: true},
     {name: 'alerts', title: 'Alerts', draw: alertsView},
     {name: 'provisioning', title: 'Provisioning', draw: provisioningView},
     {name: 'placement', title: 'Placement', draw: placementView},
@@ -37,7 +37,7 @@ const VIEWS = [
 ];
 
 /** @type {View} */
-const LOST = {
+const NOT_FOUND = {
     name: '',
     title: 'Not found',
     draw: async () => [heading(['Not found'], ''),
@@ -45,21 +45,21 @@ const LOST = {
 };
 
 const REFRESH_MS = 30000;
-const IDLE_MS = 10000;  // nothing is drawn again under the user's hands
+const IDLE_MS = 10000;  // no refresh for this long after a key or a click
 
 let drawings = 0;
 let touchedMs = -Infinity;
 let firingCount = 0;
 
 function presentView() {
-    return VIEWS.find(({name}) => name === address().view) ?? LOST;
+    return VIEWS.find(({name}) => name === address().view) ?? NOT_FOUND;
 }
 
 function drawTabs() {
     const {pop, server} = address().params;
     const present = presentView();
     fill(byId('views'), VIEWS.map(view => {
-        const href = hrefOf(view.name, view.placed ? {pop, server} : {});
+        const href = hrefOf(view.name, view.keepsPlace ? {pop, server} : {});
         const count = view.name === 'alerts' && firingCount > 0 &&
             el('span', {class: 'count', title: 'firing'}, String(firingCount));
         return el('a', {id: `tab-${view.name}`, href, 'aria-current': view === present && 'page'},
@@ -99,7 +99,7 @@ function drawFailure(view, failure, refreshing) {
 /** @param {boolean} refreshing */
 async function drawView(refreshing) {
     const [view, main, drawing] = [presentView(), byId('view'), ++drawings];
-    const keep = refreshing && view.still && !!main.querySelector('canvas');
+    const keep = refreshing && view.noRefresh && !!main.querySelector('canvas');
     main.setAttribute('aria-busy', String(!refreshing));
     try {
         const [content, status] =

@@ -16,7 +16,7 @@ const PLACEMENT = {
 };
 
 /** @type {Record<string, string>} */
-const RIVAL_PLANS = {
+const PLAN_NAMES = {
     exact: 'The best plan',
     greedy: 'The greedy plan',
     everywhere: 'Cache everywhere',
@@ -32,8 +32,8 @@ function benefitCard({by_servers: points, servers}) {
         y: {title: 'Net benefit', format: asUsd},
         xs: points.map(point => point.servers),
         lines: [
-            lineOf(RIVAL_PLANS.exact, 'tone-0', points.map(point => point.net_benefit_usd)),
-            lineOf(RIVAL_PLANS.greedy, 'tone-7', points.map(point => point.greedy_usd), 'dashed'),
+            lineOf(PLAN_NAMES.exact, 'tone-0', points.map(point => point.net_benefit_usd)),
+            lineOf(PLAN_NAMES.greedy, 'tone-7', points.map(point => point.greedy_usd), 'dashed'),
         ],
         marks: [{x: servers, label: `The plan, ${counted(servers, 'server')}`}],
         tall: true,
@@ -43,7 +43,7 @@ function benefitCard({by_servers: points, servers}) {
 /** @param {PlacePlan} plan */
 function costsCard(plan) {
     const costs = table('costs', plan.comparison, [
-        {title: 'Plan', value: row => RIVAL_PLANS[row.plan] ?? row.plan},
+        {title: 'Plan', value: row => PLAN_NAMES[row.plan] ?? row.plan},
         {title: 'Servers', value: row => row.servers, format: asCount},
         {title: 'Backbone', value: row => row.backbone_usd, format: asUsd},
         {title: 'Transit', value: row => row.transit_usd, format: asUsd},

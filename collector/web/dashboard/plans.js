@@ -7,7 +7,7 @@ import {table} from '../shared/table.js';
 
 import {ask} from './api.js';
 
-/** @type {Record<string, [import('../shared/parts.js').Mood, string]>} */
+/** @type {Record<string, [import('../shared/parts.js').Level, string]>} */
 const OUTCOMES = {
     put_forward: ['good', 'Put forward'],
     held: ['warn', 'Held'],

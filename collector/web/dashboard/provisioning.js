@@ -11,7 +11,7 @@ import {colour} from '../shared/theme.js';
 
 import {planView} from './plans.js';
 
-const MOST_BARS = 16;
+const MAX_BARS = 16;
 const NO_TODAY = 'To compare with what is in force, name its file as provision.today.';
 
 const PROVISIONING = {
@@ -31,7 +31,7 @@ function assignmentCard(title, shares, plan) {
     const classes = [...plan.classes].sort((a, b) => b.load_bps - a.load_bps);
     const loads = new Map(classes.map(c => [c.class, c.load_bps]));
     const sites =
-        [...plan.sites].sort((a, b) => b.capacity_bps - a.capacity_bps).slice(0, MOST_BARS);
+        [...plan.sites].sort((a, b) => b.capacity_bps - a.capacity_bps).slice(0, MAX_BARS);
     const groups = classGroups([...loads.keys()]).map(group => {
         const own = shares.filter(share => group.names.has(share.class));
         const data = sites.map(

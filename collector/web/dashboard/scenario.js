@@ -11,12 +11,12 @@ import {parseBytes} from '../shared/format.js';
  *     own, as a multiple of that class
  */
 
-export const MOST_FACTOR = 1000;
+export const MAX_FACTOR = 1000;
 
 /** @param {string|undefined} text */
 export function parseFactor(text) {
     const factor = text?.trim() ? Number(text) : NaN;
-    return factor >= 0 && factor <= MOST_FACTOR ? factor : null;
+    return factor >= 0 && factor <= MAX_FACTOR ? factor : null;
 }
 
 /** @param {Params} params @param {Curve} curve of today @returns {Scenario} */

@@ -6,7 +6,7 @@ import {asBytes, parseBytes} from '../shared/format.js';
 import {card, chooser, note} from '../shared/parts.js';
 
 import {namedOptions} from './cache.js';
-import {MOST_FACTOR, parseFactor} from './scenario.js';
+import {MAX_FACTOR, parseFactor} from './scenario.js';
 
 /** @typedef {import('./scenario.js').Scenario} Scenario */
 
@@ -57,7 +57,7 @@ function factorInput(id, label, value, onFactor) {
         id,
         type: 'number',
         min: 0,
-        max: MOST_FACTOR,
+        max: MAX_FACTOR,
         step: 'any',
         required: true,
         value,

@@ -10,7 +10,7 @@ import {card, columns, empty, heading, note, warningsOf, weightChooser} from '..
 import {seriesCards} from '../shared/series.js';
 import {themeButton} from '../shared/theme.js';
 
-const MOST_ALERTS = 50;
+const MAX_ALERTS = 50;
 
 /** @type {Report} */
 const report = JSON.parse(byId('content').textContent ?? '');
@@ -31,9 +31,9 @@ function driftCards(drift) {
     if (drift.alerts.length > 0) {
         return [
             el('h2', {}, `Drift: ${counted(drift.alerts.length, 'alert')}`),
-            ...drift.alerts.slice(-MOST_ALERTS).map(alert => alertCard(alert)),
-            drift.alerts.length > MOST_ALERTS &&
-                note(`These are the last ${MOST_ALERTS}. "cacheprint drift" lists them all.`),
+            ...drift.alerts.slice(-MAX_ALERTS).map(alert => alertCard(alert)),
+            drift.alerts.length > MAX_ALERTS &&
+                note(`These are the last ${MAX_ALERTS}. "cacheprint drift" lists them all.`),
         ];
     }
     if (!drift.windows.compared) {
@@ -47,7 +47,7 @@ function driftCards(drift) {
                 'below what is usual for its hour.'))];
 }
 
-function colophon() {
+function footer() {
     const {lines, skipped} = report.curve;
     const reasons = Object.entries(skipped).map(([why, count]) => `${asCount(count)} ${why}`);
     return note(`Cacheprint ${report.version} read ${counted(lines, 'line')}`,
@@ -75,7 +75,7 @@ function drawReport(change) {
         ...seriesCards(series, weight, drift?.alerts ?? []),
         series.points.length < 4 && note('For more points in time, give a shorter --window.'),
         ...driftCards(drift),
-        colophon(),
+        footer(),
     ]);
 }
 

@@ -3,7 +3,7 @@
 import {el} from './dom.js';
 
 /** @typedef {import('./dom.js').Child} Child */
-/** @typedef {'good'|'warn'|'bad'} Mood */
+/** @typedef {'good'|'warn'|'bad'} Level */
 
 /** @param {Child[]} title @param {string} subtitle @param {...Child} controls */
 export function heading(title, subtitle, ...controls) {
@@ -24,11 +24,11 @@ export function columns(...cards) {
 }
 
 /**
- * @param {string} label @param {string} value @param {Child} [detail] @param {Mood|false} [mood]
+ * @param {string} label @param {string} value @param {Child} [detail] @param {Level|false} [level]
  */
-export function tile(label, value, detail, mood) {
+export function tile(label, value, detail, level) {
     return el('div', {class: 'tile'}, el('dt', {}, label),
-        el('dd', {}, el('strong', {class: mood}, value), el('small', {}, detail)));
+        el('dd', {}, el('strong', {class: level}, value), el('small', {}, detail)));
 }
 
 /** @param {Child[]} figures each a tile() */
@@ -41,9 +41,9 @@ export function note(...text) {
     return el('p', {class: 'note'}, ...text);
 }
 
-/** @param {Mood} mood @param {...Child} text */
-export function notice(mood, ...text) {
-    return el('div', {class: `notice ${mood}`}, el('div', {}, ...text));
+/** @param {Level} level @param {...Child} text */
+export function notice(level, ...text) {
+    return el('div', {class: `notice ${level}`}, el('div', {}, ...text));
 }
 
 /** @param {string} message of the collector's, which has no capital and no full stop */
@@ -56,9 +56,9 @@ export function warningsOf(answer) {
     return answer.warnings.map(warning => notice('warn', sentence(warning)));
 }
 
-/** @param {Mood} mood @param {string} text which says the same as the colour */
-export function state(mood, text) {
-    return el('span', {class: `state ${mood}`}, text);
+/** @param {Level} level @param {string} text which says the same as the colour */
+export function state(level, text) {
+    return el('span', {class: `state ${level}`}, text);
 }
 
 /** @param {string} title @param {string} cure what to do about it @param {string} [example] */

@@ -93,8 +93,9 @@ static bool read_stream(reader *r, config_node *root)
 }
 
 /* Text pasted from a web page may have no-break spaces, which YAML does not take for spaces. They
- * are mended where a space is syntax: in the indentation, and after a colon, a dash or a comma. */
-static void mend_spaces(buffer *text)
+ * are replaced where a space is syntax: in the indentation, and after a colon, a dash or a comma.
+ */
+static void replace_no_break_spaces(buffer *text)
 {
     if (!text->length || strlen(text->data) < text->length)
         return; /* UTF-16 */
@@ -117,7 +118,7 @@ config_node *config_read(const char *path, error *err)
     yaml_parser_initialize(&r.parser);
     bool ok = buffer_read_file(&text, path, CONFIG_MAX_BYTES, err);
     if (ok) {
-        mend_spaces(&text);
+        replace_no_break_spaces(&text);
         yaml_parser_set_input_string(&r.parser, (const unsigned char *)text.data, text.length);
         ok = read_stream(&r, root);
     }

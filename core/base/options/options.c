@@ -68,7 +68,7 @@ static int choice_index(const char *choices, const char *word)
     return -1;
 }
 
-static units_text shown(const option_spec *spec, double value)
+static units_text format_bound(const option_spec *spec, double value)
 {
     units_text out;
     snprintf(out.text, sizeof out.text, "%.15g", value);
@@ -101,7 +101,7 @@ static bool parse_quantity(const option_spec *spec, const char *text, double *va
                                               : parse_number(spec, text, value, err);
     if (ok && spec->max > spec->min && (*value < spec->min || *value > spec->max))
         return error_set(err, "'%.80s' is out of range. Give from %s to %s", text,
-                         shown(spec, spec->min).text, shown(spec, spec->max).text);
+                         format_bound(spec, spec->min).text, format_bound(spec, spec->max).text);
     return ok;
 }
 

@@ -56,7 +56,7 @@ class Routes(FleetCase):
             midgress = entry[f"{kind}_midgress_bytes"] / entry["bytes"]
             self.assertAlmostEqual(midgress, 1 - by_bytes, delta=slack)
 
-    def test_the_fleet_at_a_glance(self):
+    def test_fleet_summaries(self):
         get, since = self.collector.get, EPOCH + HOUR
         [pop] = get("/v1/pops")["pops"]
         self.assertEqual((pop["pop"], pop["servers"], pop["windows"]), ("ams", 2, 6))

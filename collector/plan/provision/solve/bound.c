@@ -91,11 +91,12 @@ static size_t collect_offers(relaxation *x, size_t j)
         double most = most_share(p, j, i), today = p->today[j * p->site_count + i];
         if (most <= 0)
             continue;
-        double bulk = p->blend->by_users ? 1 / most : 1;
-        double per_byte = bulk * x->prices[x->first_priced + (int)i] / p->sites[i].cache_bytes;
+        double bytes_factor = p->blend->by_users ? 1 / most : 1;
+        double per_byte =
+            bytes_factor * x->prices[x->first_priced + (int)i] / p->sites[i].cache_bytes;
         if (fabs(per_byte - last_per_byte) > 1e-12 * per_byte)
             age = cheapest_age(p->blend->periods, j, last_per_byte = per_byte, per_bps);
-        x->uses[i] = (prov_use){bulk * age.bytes, age.miss_bps};
+        x->uses[i] = (prov_use){bytes_factor * age.bytes, age.miss_bps};
         double price = per_byte * age.bytes + per_bps * age.miss_bps;
         for (size_t h = 0; h < p->hour_count; h++)
             price += x->prices[capacity_row(x, i, h)] * p->demand_bps[h * p->class_count + j] /

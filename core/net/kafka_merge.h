@@ -12,17 +12,17 @@
 
 /* Starts zeroed. */
 typedef struct {
-    struct kafka_lane *lanes;
+    struct partition_queue *queues;
     size_t count, held_bytes;
-} kafka_lanes;
+} kafka_merge;
 
 /* Each is for a partition that the consumer has gained, or lost with all that it holds of it. */
-void kafka_lanes_open(kafka_lanes *l, int32_t partition, uint64_t now_ms);
-void kafka_lanes_close(kafka_lanes *l, int32_t partition);
-void kafka_lanes_clear(kafka_lanes *l);
+void kafka_merge_open(kafka_merge *l, int32_t partition, uint64_t now_ms);
+void kafka_merge_close(kafka_merge *l, int32_t partition);
+void kafka_merge_clear(kafka_merge *l);
 
 /* Takes over a message or a partition's end. False, for any other event, leaves it the caller's. */
-bool kafka_lanes_put(kafka_lanes *l, rd_kafka_message_t *m, uint64_t now_ms);
+bool kafka_merge_put(kafka_merge *l, rd_kafka_message_t *m, uint64_t now_ms);
 
 /* The earliest message, or NULL if there is none or it must wait. */
-rd_kafka_message_t *kafka_lanes_take(kafka_lanes *l, uint64_t now_ms);
+rd_kafka_message_t *kafka_merge_take(kafka_merge *l, uint64_t now_ms);

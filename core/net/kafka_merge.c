@@ -1,4 +1,4 @@
-#include "core/net/kafka_lanes.h"
+#include "core/net/kafka_merge.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -6,34 +6,34 @@
 #include "core/base/mem.h"
 
 enum {
-    MOST_HELD_BYTES = 64 << 20,
+    MAX_HELD_BYTES = 64 << 20,
     MESSAGE_OVERHEAD_BYTES = 320, /* librdkafka's own, for each */
-    PATIENCE_MS = 5000,
+    WAIT_MS = 5000,
 };
 
-typedef struct kafka_lane {
+typedef struct partition_queue {
     int32_t partition;
     rd_kafka_message_t **held; /* from `first` to `end` */
     size_t first, end, room;
     uint64_t awaited_until_ms; /* 0 at the partition's end */
-} lane;
+} partition_queue;
 
-static lane *find(const kafka_lanes *l, int32_t partition)
+static partition_queue *find(const kafka_merge *l, int32_t partition)
 {
     for (size_t i = 0; i < l->count; i++)
-        if (l->lanes[i].partition == partition)
-            return &l->lanes[i];
+        if (l->queues[i].partition == partition)
+            return &l->queues[i];
     return NULL;
 }
 
-static rd_kafka_message_t *pop(kafka_lanes *l, lane *from)
+static rd_kafka_message_t *pop(kafka_merge *l, partition_queue *from)
 {
     rd_kafka_message_t *m = from->held[from->first++];
     l->held_bytes -= m->len + MESSAGE_OVERHEAD_BYTES;
     return m;
 }
 
-static void push(kafka_lanes *l, lane *to, rd_kafka_message_t *m)
+static void push(kafka_merge *l, partition_queue *to, rd_kafka_message_t *m)
 {
     if (to->end == to->room) {
         if (to->first)
@@ -46,37 +46,38 @@ static void push(kafka_lanes *l, lane *to, rd_kafka_message_t *m)
     l->held_bytes += m->len + MESSAGE_OVERHEAD_BYTES;
 }
 
-void kafka_lanes_open(kafka_lanes *l, int32_t partition, uint64_t now_ms)
+void kafka_merge_open(kafka_merge *l, int32_t partition, uint64_t now_ms)
 {
-    kafka_lanes_close(l, partition);
-    *MEM_PUSH(l->lanes, l->count) = (lane){partition, .awaited_until_ms = now_ms + PATIENCE_MS};
+    kafka_merge_close(l, partition);
+    *MEM_PUSH(l->queues, l->count) =
+        (partition_queue){partition, .awaited_until_ms = now_ms + WAIT_MS};
 }
 
-void kafka_lanes_close(kafka_lanes *l, int32_t partition)
+void kafka_merge_close(kafka_merge *l, int32_t partition)
 {
-    lane *gone = find(l, partition);
+    partition_queue *gone = find(l, partition);
     if (!gone)
         return;
     while (gone->first < gone->end)
         rd_kafka_message_destroy(pop(l, gone));
     free(gone->held);
-    *gone = l->lanes[--l->count];
+    *gone = l->queues[--l->count];
 }
 
-void kafka_lanes_clear(kafka_lanes *l)
+void kafka_merge_clear(kafka_merge *l)
 {
     while (l->count)
-        kafka_lanes_close(l, l->lanes->partition);
-    free(l->lanes);
-    l->lanes = NULL;
+        kafka_merge_close(l, l->queues->partition);
+    free(l->queues);
+    l->queues = NULL;
 }
 
-bool kafka_lanes_put(kafka_lanes *l, rd_kafka_message_t *m, uint64_t now_ms)
+bool kafka_merge_put(kafka_merge *l, rd_kafka_message_t *m, uint64_t now_ms)
 {
-    lane *to = find(l, m->partition);
+    partition_queue *to = find(l, m->partition);
     if (!to || (m->err && m->err != RD_KAFKA_RESP_ERR__PARTITION_EOF))
         return false;
-    to->awaited_until_ms = m->err ? 0 : now_ms + PATIENCE_MS;
+    to->awaited_until_ms = m->err ? 0 : now_ms + WAIT_MS;
     if (m->err)
         rd_kafka_message_destroy(m);
     else
@@ -84,14 +85,14 @@ bool kafka_lanes_put(kafka_lanes *l, rd_kafka_message_t *m, uint64_t now_ms)
     return true;
 }
 
-rd_kafka_message_t *kafka_lanes_take(kafka_lanes *l, uint64_t now_ms)
+rd_kafka_message_t *kafka_merge_take(kafka_merge *l, uint64_t now_ms)
 {
-    lane *earliest = NULL;
+    partition_queue *earliest = NULL;
     int64_t earliest_ms = 0;
     for (size_t i = 0; i < l->count; i++) {
-        lane *at = &l->lanes[i];
+        partition_queue *at = &l->queues[i];
         if (at->first == at->end) {
-            if (now_ms < at->awaited_until_ms && l->held_bytes < MOST_HELD_BYTES)
+            if (now_ms < at->awaited_until_ms && l->held_bytes < MAX_HELD_BYTES)
                 return NULL;
             continue;
         }
@@ -104,6 +105,6 @@ rd_kafka_message_t *kafka_lanes_take(kafka_lanes *l, uint64_t now_ms)
     if (!earliest)
         return NULL;
     if (earliest->awaited_until_ms)
-        earliest->awaited_until_ms = now_ms + PATIENCE_MS;
+        earliest->awaited_until_ms = now_ms + WAIT_MS;
     return pop(l, earliest);
 }
