@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""How often `cacheprint drift` is quiet on steady synthetic fortnights, and right on those with an incident.
+"""How often `cacheprint drift` is quiet on steady synthetic fortnights, and right on incidents.
 
 What an incident cost is measured by replaying the log with it and without it. Its first three
 windows count if they cost some class 5 points of its request hit rate.

@@ -26,7 +26,7 @@ CACHE_BYTES, PER_SECOND, WINDOW_S = 48 << 20, 60, 20
 
 
 def fleet(figures: Figures, directory: Path) -> None:
-    """Windows of a day each take a round of their own, as live ones do, and soon have a baseline."""
+    """Windows of a day each take a round of their own, as live ones do, and soon a baseline."""
     scan = ["--window", "1d", "--cache-size", "100MB", "--sample-size", 300]
     template = make(directory / "template.fd", 1, 24 * WINDOWS, CLASSES, 0, scan=scan)
     collector = Collector(directory / "collector")

@@ -40,11 +40,6 @@ static bool is_pipe(const char *name)
     return is_inherited(name) || (stat(name, &status) == 0 && S_ISFIFO(status.st_mode));
 }
 
-static void drop_text(buffer *text, size_t length)
-{
-    memmove(text->data, text->data + length, text->length -= length);
-}
-
 /* `text` has grown by `added` bytes, and has LOG_PADDING of room after it. */
 static void feed_lines(pipe_state *p, size_t added)
 {
@@ -52,13 +47,13 @@ static void feed_lines(pipe_state *p, size_t added)
     if (p->in_long_line) {
         const char *newline = memchr(text->data, '\n', text->length);
         p->in_long_line = !newline;
-        drop_text(text, newline ? (size_t)(newline - text->data) + 1 : text->length);
+        buffer_drop(text, newline ? (size_t)(newline - text->data) + 1 : text->length);
         added = text->length;
     }
     const char *last = memrchr(text->data + text->length - added, '\n', added);
     size_t lines = last ? (size_t)(last - text->data) + 1 : 0;
     line_reader_feed(p->reader, text->data, lines);
-    drop_text(text, lines);
+    buffer_drop(text, lines);
     if (text->length > LOG_MAX_LINE_BYTES) {
         line_reader_too_long(p->reader);
         p->in_long_line = true;

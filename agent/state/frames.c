@@ -1,6 +1,5 @@
 #include "agent/state/frames.h"
 
-#include <stdlib.h>
 #include <string.h>
 
 #include "core/base/mem.h"

@@ -112,11 +112,8 @@ static bool decompress_more(log_file *file)
 
 static void drop_text_before(decoder *d, uint64_t offset)
 {
-    size_t gone =
-        offset - d->text_offset < d->text.length ? offset - d->text_offset : d->text.length;
-    if (!gone)
-        return;
-    memmove(d->text.data, d->text.data + gone, d->text.length -= gone);
+    size_t gone = MIN(offset - d->text_offset, d->text.length);
+    buffer_drop(&d->text, gone);
     d->text_offset += gone;
 }
 

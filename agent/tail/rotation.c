@@ -1,7 +1,6 @@
 #include "agent/tail/rotation.h"
 
 #include <errno.h>
-#include <limits.h>
 #include <stdlib.h>
 #include <string.h>
 #include <time.h>
@@ -16,13 +15,6 @@ enum {
     /* Fewer hashes than this may cover only a header, which unrelated logs share. */
     DISTINCTIVE_HASHES = 3,
 };
-
-static char *printable_path(const char *path)
-{
-    char text[PATH_MAX];
-    text_clean(text, sizeof text, path, strlen(path));
-    return mem_text(text);
-}
 
 static void free_patterns(rotation_pattern *patterns, size_t count)
 {
@@ -90,7 +82,7 @@ static rotation_pattern make_pattern(const rotation_tracker *r, const char *glob
     rotation_pattern p = {here ? mem_printf("%s/%s", here, glob) : mem_text(glob),
                           .archive = archive};
     free(here);
-    p.name = printable_path(p.glob);
+    p.name = text_clean_copy(p.glob);
     const rotation_pattern *known = find_pattern(r, p.name);
     p.unscanned = !known || known->unscanned;
     p.since_s = known ? known->since_s : time(NULL);
@@ -206,7 +198,7 @@ static void note_listed(const scan *s, log_cursor *cursor, listing_entry *e)
     cursor->seen_ms = s->now_ms;
     if (!cursor->path || strcmp(cursor->path, e->path) != 0) {
         free(cursor->path);
-        cursor->path = printable_path(e->path);
+        cursor->path = text_clean_copy(e->path);
     }
 }
 

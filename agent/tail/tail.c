@@ -199,10 +199,7 @@ bool tail_read(tail *t, uint64_t budget_ms)
         l->cursors[i]->at_end = false;
         open += l->cursors[i]->file != NULL;
     }
-    size_t chunk_bytes = ALL_CHUNKS_BYTES / open;
-    chunk_bytes = chunk_bytes > CHUNK_BYTES       ? CHUNK_BYTES
-                  : chunk_bytes < MIN_CHUNK_BYTES ? MIN_CHUNK_BYTES
-                                                  : chunk_bytes;
+    size_t chunk_bytes = MIN(CHUNK_BYTES, MAX(MIN_CHUNK_BYTES, ALL_CHUNKS_BYTES / open));
     t->failure.kind = ERROR_NONE;
     bool fresh_at_start = !t->scan_is_stale;
     do {

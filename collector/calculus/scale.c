@@ -1,6 +1,5 @@
 /* The two ways to have more or less of a class: ⊗ stretches t, and a share by hash shrinks s. */
 #include <math.h>
-#include <stdlib.h>
 
 #include "collector/calculus/log_histogram.h"
 #include "collector/calculus/operators.h"

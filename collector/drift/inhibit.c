@@ -1,7 +1,5 @@
 #include "collector/drift/inhibit.h"
 
-#include <math.h>
-
 /* The servers' episodes explain the POP's if they have this share of its lost requests. */
 #define EXPLAINED_SHARE 0.7
 

@@ -24,7 +24,7 @@ typedef union {
     double numbers[TALLY_NUMBERS];
 } flat_tally;
 
-uint64_t record_key(const char *class_name)
+static uint64_t record_key(const char *class_name)
 {
     return XXH3_64bits(class_name, strlen(class_name)) | 1;
 }

@@ -57,8 +57,6 @@ typedef struct {
     size_t count;
 } record;
 
-uint64_t record_key(const char *class_name);
-
 /* One window of a cache of `cache_bytes`, whose stack has been fed for at least `age_s`. */
 record record_of(const snapshot *s, double cache_bytes, double age_s);
 void record_clear(record *r);

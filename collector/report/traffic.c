@@ -1,7 +1,6 @@
 #include "collector/report/traffic.h"
 
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "core/base/mem.h"

@@ -1,7 +1,6 @@
 /* Runs the store's maintenance tasks, one at a time and each kind in its turn. */
 #include <malloc.h>
 #include <math.h>
-#include <stdlib.h>
 
 #include "collector/service/service.h"
 #include "collector/store/ingest/ingest.h"

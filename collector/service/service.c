@@ -11,7 +11,6 @@
 #include "core/base/clock.h"
 #include "core/base/mem.h"
 #include "core/base/notice.h"
-#include "core/net/http_client.h"
 #include "core/net/loop.h"
 #include "core/net/metrics.h"
 #include "core/net/systemd.h"

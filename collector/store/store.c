@@ -4,7 +4,6 @@
 #include <fcntl.h>
 #include <stdlib.h>
 #include <unistd.h>
-#include <uv.h>
 
 #include "collector/store/driver.h"
 #include "core/base/clock.h"

@@ -179,7 +179,7 @@ static object_range object_range_of(const popularity_group *group, const fluid *
                           fmin(reuses, fmax(lifetimes / WANTED_LIFETIME, cold_objects / 2))};
 }
 
-/* Each object takes a first use. This is how far there are enough, by both weights: from 0 for the
+/* Each object takes a first use. Returns how many can be had, by both weights: from 0 for the
  * fewest objects to 1 for those wanted. */
 static double affordable_share(const object_range *ranges, const size_mix *p, volume cold)
 {

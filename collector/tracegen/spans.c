@@ -4,7 +4,6 @@
 #include <stdlib.h>
 
 #include "core/base/mem.h"
-#include "core/base/random.h"
 #include "core/base/units.h"
 
 enum { LOAD_STEPS = 4096 };

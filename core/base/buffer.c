@@ -39,6 +39,12 @@ void buffer_printf(buffer *b, const char *format, ...)
     va_end(arguments);
 }
 
+void buffer_drop(buffer *b, size_t length)
+{
+    if (length)
+        memmove(b->data, b->data + length, (b->length -= length) + 1);
+}
+
 bool buffer_read_file(buffer *b, const char *path, size_t max_bytes, error *err)
 {
     FILE *file = fopen(path, "rbe");

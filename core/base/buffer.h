@@ -18,6 +18,9 @@ PRINTF_LIKE(2) void buffer_printf(buffer *b, const char *format, ...);
 /* Lengthens the buffer by `length` bytes for the caller to fill, and returns the first. */
 char *buffer_extend(buffer *b, size_t length);
 
+/* Removes the first `length` bytes. */
+void buffer_drop(buffer *b, size_t length);
+
 /* Appends a whole file, which may be a pipe. A file of more than `max_bytes` is refused. */
 bool buffer_read_file(buffer *b, const char *path, size_t max_bytes, error *err);
 

@@ -2,7 +2,6 @@
 
 #include <stdarg.h>
 #include <stdio.h>
-#include <string.h>
 
 void error_fill(error *err, error_kind kind, const char *format, ...)
 {

@@ -2,7 +2,6 @@
  * light cells are the many in the tails, so a curve moves little. */
 #include "core/descriptor/descriptor.h"
 
-#include <math.h>
 #include <stdlib.h>
 
 #include "core/base/mem.h"

@@ -1,7 +1,6 @@
 #include "core/descriptor/sample.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 #include "core/base/mem.h"
 

@@ -42,8 +42,7 @@ void sections_limit(buffer *sections, size_t most_bytes)
     size_t dropped = 0;
     while (sections->length - dropped > most_bytes)
         dropped += section_item_bytes(sections, dropped);
-    if (dropped)
-        memmove(sections->data, sections->data + dropped, (sections->length -= dropped) + 1);
+    buffer_drop(sections, dropped);
 }
 
 void sections_join(buffer *sections, const buffer *more)

@@ -4,12 +4,10 @@
 #include <arpa/inet.h>
 #include <errno.h>
 #include <netdb.h>
-#include <stdlib.h>
 #include <string.h>
 #include <strings.h>
 #include <unistd.h>
 
-#include "core/base/mem.h"
 #include "core/net/token.h"
 
 #define TOKEN_VARIABLE "CACHEPRINT_LISTEN_TOKEN"

@@ -64,7 +64,7 @@ static bool read_value(value_source source, const char *text, buffer *value, err
     if (!buffer_read_file(value, text, MAX_VALUE_BYTES, err))
         return false;
     if (strncmp(value->data, "\xEF\xBB\xBF", 3) == 0)
-        memmove(value->data, value->data + 3, (value->length -= 3) + 1);
+        buffer_drop(value, 3);
     while (value->length && strchr("\r\n", value->data[value->length - 1]))
         value->data[--value->length] = '\0';
     return true;

@@ -5,7 +5,6 @@
 #include <string.h>
 #include <uv.h>
 
-#include "core/base/mem.h"
 #include "core/base/text.h"
 
 /* Appends `text` as valid UTF-8 on one line, with a backslash before each of `special`. */

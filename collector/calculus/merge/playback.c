@@ -1,7 +1,6 @@
 #include "collector/calculus/merge/playback.h"
 
 #include <math.h>
-#include <stdlib.h>
 
 #include "core/base/mem.h"
 #include "core/base/random.h"

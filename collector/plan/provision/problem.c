@@ -256,7 +256,9 @@ prov_score prov_assess(const prov_problem *p, prov_detail detail, const double *
     return s;
 }
 
-bool prov_better(const prov_score *a, const prov_score *b)
+/* Prefers an assignment that keeps the rules. Next, one that breaks a later rule, or the same one
+ * by less. Next, the cheaper. */
+static bool prov_better(const prov_score *a, const prov_score *b)
 {
     if (a->broken != b->broken)
         return !a->broken || (b->broken && a->broken > b->broken);

@@ -108,10 +108,6 @@ typedef struct {
 prov_score prov_assess(const prov_problem *p, prov_detail detail, const double *shares,
                        double *class_miss_bps);
 
-/* Prefers an assignment that keeps the rules. Next, one that breaks a later rule, or the same one
- * by less. Next, the cheaper. */
-bool prov_better(const prov_score *a, const prov_score *b);
-
 /* The best assignment that was offered. Starts zeroed; its owner frees `shares`. */
 typedef struct {
     double *shares;

@@ -3,7 +3,6 @@
 
 #include <math.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "collector/plan/provision/instance.h"
 #include "core/base/mem.h"

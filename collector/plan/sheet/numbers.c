@@ -1,7 +1,6 @@
 /* Numbers as people write them. A cell is read once with a decimal point and once with a decimal
  * comma. Where both work and differ, as for 1,234, its column and then its table decide. */
 #include <ctype.h>
-#include <math.h>
 #include <stdio.h>
 #include <string.h>
 

@@ -5,7 +5,6 @@
 #include <string.h>
 #include <strings.h>
 
-#include "core/base/mem.h"
 #include "core/base/units.h"
 
 #define MOST_USD 1e15

@@ -274,7 +274,7 @@ void tariff_free(tariff *t)
     *t = (tariff){0};
 }
 
-volume tariff_miss_price(const tariff *t, const char *class_name)
+static volume tariff_miss_price(const tariff *t, const char *class_name)
 {
     for (const class_price *c = t->classes; c && c < t->classes + t->class_count; c++)
         if (strcmp(c->name, class_name) == 0)

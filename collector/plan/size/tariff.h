@@ -47,8 +47,6 @@ void tariff_free(tariff *t);
 bool tariff_locate_error(const config_node *file, const char *option, const char *value,
                          error *err);
 
-volume tariff_miss_price(const tariff *t, const char *class_name);
-
 /* The mean of the hours' factors over a span of epoch seconds, or the factor at one moment. */
 double tariff_hour_factor(const tariff *t, double from_s, double until_s);
 

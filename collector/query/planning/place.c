@@ -3,7 +3,6 @@
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
-#include <uv.h>
 
 #include "collector/plan/place/traffic.h"
 #include "collector/source/files.h"

@@ -3,7 +3,6 @@
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
-#include <uv.h>
 #include <xxhash.h>
 
 #include "collector/service/plans/attempt.h"

@@ -1,7 +1,6 @@
 /* Compiles a format string into the steps that scan/template.c follows. */
 #include <stdio.h>
 
-#include "core/base/mem.h"
 #include "core/log/formats/directives.h"
 #include "core/log/formats/formats.h"
 

@@ -3,8 +3,6 @@
 #include <stdio.h>
 #include <strings.h>
 
-#include "core/base/mem.h"
-
 #define LETTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
 #define SPACES " \t\r\n"
 

@@ -11,7 +11,6 @@
 #endif
 
 #include "core/base/mem.h"
-#include "core/base/random.h"
 #include "core/stream/object.h"
 
 stack *stack_new(const stack_settings *settings)

@@ -8,7 +8,6 @@
  * 1 MiB if that is more, and 8 KiB a class. */
 #include <math.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "core/base/mem.h"
 #include "core/base/random.h"

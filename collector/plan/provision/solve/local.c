@@ -1,7 +1,6 @@
 /* The paper's Algorithm 2, with its changes for redundancy (5.1) and miss-rate limits (5.2). */
 #include <math.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "collector/plan/provision/solve/layout.h"
 #include "collector/plan/provision/solve/solvers.h"
