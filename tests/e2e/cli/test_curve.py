@@ -145,7 +145,7 @@ class Output(Case):
             (["curv", log], "Did you mean 'curve'?"),
             (["curve", log, "--size", "1GB"], "Did you mean '--sizes'?"),
             (["curve", log, "--sizes", "1 barrel"], "such as 4096"),
-            (["scan", log, "-o", log], "Name another file"),
+            (["scan", log, "-o", log], "Give -o another name"),
         ):
             self.assertIn(cure, cacheprint(*words, status=2).stderr)
 
@@ -154,8 +154,8 @@ class Output(Case):
         log = self.write("a.csv", "time,key,size,class,client,parity\n" + "".join(rows))
         cacheprint("scan", log, "-o", self.dir / "a.fd")
         for words, warning in (
-            ([self.dir / "a.fd", "--server-model", "nginx"], "--server-model is for reading a log"),
-            ([self.dir / "a.fd", "--idle-expiry", "1m"], "--idle-expiry is for reading a log"),
+            ([self.dir / "a.fd", "--server-model", "nginx"], "--server-model does nothing here"),
+            ([self.dir / "a.fd", "--idle-expiry", "1m"], "--idle-expiry does nothing here"),
             ([log, "--ttl", "web=5s"], "--directives ttl"),
             ([log, "--ttl", "wbe=5s", "--directives", "ttl"], "no such class"),
             ([log, "--class-by", "client"], "classes share objects"),
