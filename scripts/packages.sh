@@ -10,7 +10,8 @@ declare -A needs=(
         libjs-chart.js"
     [test]="libcmocka-dev python3 default-jre-headless maven nginx-light logrotate openssl zstd
         glpk-utils prometheus prometheus-alertmanager varnish chromium chromium-driver
-        python3-jsonschema python3-yaml openapi-specification mandoc zsh systemd squid trafficserver"
+        python3-jsonschema python3-yaml openapi-specification mandoc zsh systemd squid trafficserver
+        haproxy caddy"
     [package]="dpkg-dev file"
     [lint]="git libcmocka-dev clang-format clang-tidy shellcheck black flake8 mypy eslint
         node-typescript"
@@ -25,7 +26,7 @@ declare -A programs=(
 )
 
 # Packages that would start a service. The tests run their own copies on loopback.
-services=" nginx-light prometheus prometheus-alertmanager varnish squid trafficserver "
+services=" nginx-light prometheus prometheus-alertmanager varnish squid trafficserver haproxy caddy "
 
 installed() {
     if [ -n "${programs[$1]:-}" ] && PATH=$PATH:/usr/sbin command -v "${programs[$1]}" >/dev/null
