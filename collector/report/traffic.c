@@ -110,11 +110,12 @@ static void add_share_row(report_table *table, const char *name, volume part, vo
         "byte_share", "of bytes", REPORT_RATE                                 \
     }
 
-/* Lines that could not be read, and other shards' lines, are no traffic of this cache. */
+/* Lines that could not be read, and those of other shards or tiers, are no traffic of this cache.
+ */
 static bool is_traffic(const skipped_lines *s)
 {
     return strcmp(s->reason, "malformed") != 0 && strcmp(s->reason, "too_long") != 0 &&
-           strcmp(s->reason, "other_shard") != 0;
+           strcmp(s->reason, "other_shard") != 0 && strcmp(s->reason, "other_tier") != 0;
 }
 
 static void report_never_hits(const snapshot *sum, report *out)

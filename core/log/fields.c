@@ -11,37 +11,38 @@
 static const struct {
     const char *role, *names;
 } known[FIELD_NAMED] = {
-    [FIELD_TIME] = {"time", "msec edgestarttimestamp reqtimesec ts timestamp timeiso8601 timelocal "
-                            "time datetime startutc starttime epoch unixtime times timesec "
-                            "timestamps timeutc timestamputc eventtime clocktime reqtime t "
-                            "edgeendtimestamp relativeunix dateaccess"},
-    [FIELD_TIME_MS] = {NULL, "timems timestampms tsms epochms"},
-    [FIELD_TIME_US] = {NULL, "timeus timestampus tsus"},
+    [FIELD_TIME] = {"time",
+                    "msec edgestarttimestamp reqtimesec ts timestamp timeiso8601 timelocal "
+                    "time datetime startutc starttime epoch unixtime times timesec "
+                    "timestamps timeutc timestamputc eventtime clocktime reqtime t "
+                    "edgeendtimestamp relativeunix dateaccess timegenerated timegeneratedutc"},
+    [FIELD_TIME_MS] = {NULL, "timems timestampms tsms epochms timemillis"},
+    [FIELD_TIME_US] = {NULL, "timeus timestampus tsus timemicros"},
     [FIELD_TIME_NS] = {NULL, "timens timestampns tsns"},
     [FIELD_DATE] = {"date", "date"},
     [FIELD_KEY] = {"key", "key cachekey objid objectid objectkey urlhash hashedpathquery "
                           "hashedhostpathquery"},
-    [FIELD_URL] = {"url", "requesturi clientrequesturi url requesturl csuri urloriginal urlfull "
-                          "httprequestrequesturl requrl httpurl"},
+    [FIELD_URL] = {"url",
+                   "requesturi clientrequesturi url requesturl csuri urloriginal urlfull "
+                   "httprequestrequesturl requrl httpurl xenvoyoriginpath xenvoyoriginalpath"},
     [FIELD_REQUEST] = {"request", "request requestline"},
     [FIELD_PATH] = {"path", "uri csuristem reqpath path requestpath clientrequestpath urlpath "
                             "documenturi object obj resource file filename id item lbn"},
     [FIELD_QUERY] =
         {"query", "args querystring query csuriquery querystr urlquery requestquery requestargs"},
-    [FIELD_HOST] = {"host", "cshost vhost virtualhost urldomain domain authority servername"},
+    [FIELD_HOST] = {"host", "cshost vhost virtualhost urldomain domain domainname authority"},
     [FIELD_METHOD] = {"method", "requestmethod method csmethod clientrequestmethod reqmethod "
                                 "httpmethod httprequestmethod httprequestrequestmethod verb"},
     [FIELD_STATUS] =
         {"status",
          "status scstatus edgeresponsestatus statuscode responsestatus "
          "httpstatus responsecode httpresponsestatuscode httprequeststatus httpstatuscode "
-         "downstreamstatus response code"},
-    [FIELD_BYTES] =
-        {"bytes",
-         "bodybytessent edgeresponsebodybytes bytes bytessent scbytes "
-         "edgeresponsebytes responsebodysize responsesize responsebytes "
-         "bodybytes sentbytes respbytes bytesout httpresponsebodybytes "
-         "httprequestresponsesize downstreamcontentsize networkbyteswritten bodysentbytes"},
+         "downstreamstatus respstatus response code"},
+    [FIELD_BYTES] = {"bytes", "bodybytessent edgeresponsebodybytes bytes bytessent scbytes "
+                              "edgeresponsebytes responsebodysize responsesize responsebytes "
+                              "bodybytes sentbytes respbytes bytesout httpresponsebodybytes "
+                              "httprequestresponsesize downstreamcontentsize networkbyteswritten "
+                              "bodysentbytes respbodysize"},
     [FIELD_SIZE] = {"size", "objsize objectsize objectbytes filesize"},
     [FIELD_PLAIN_SIZE] = {NULL, "size sizebytes sizeinbytes sizeb length len"},
     [FIELD_ORIGIN_LENGTH] = {NULL, "upstreamhttpcontentlength upstreamcontentlength"},
@@ -55,10 +56,13 @@ static const struct {
     [FIELD_CACHE] =
         {"cache",
          "upstreamcachestatus varnishhandling cachecachestatus cachestatus "
-         "xedgeresponseresulttype xedgeresulttype cache cacheresult handling "
-         "varnishhitmiss hitmiss cachehit hit httprequestcachehit xcache "
-         "senthttpxcache senthttpxcachestatus senthttpcachestatus "
-         "respheaderscachestatus respheadersxcache responsestate upstreamcache srcachefetchstatus"},
+         "xedgeresponseresulttype responseresulttype xedgeresulttype edgeresulttype resulttype "
+         "xedgedetailedresulttype cache cacheresult cachestate handling varnishhitmiss hitmiss "
+         "cachehit iscachehit fastlyiscachehit hit cached iscached fromcache httprequestcachehit "
+         "xcache xcachestatus xproxycache cfcachestatus senthttpxcache senthttpxcachestatus "
+         "senthttpcachestatus senthttpxproxycache respheaderscachestatus respheadersxcache "
+         "respheadersxcachestatus downstreamcachestatus downstreamxcache responsestate respstate "
+         "fastlyinfostate fastlycachestate upstreamcache srcachefetchstatus"},
     [FIELD_CACHEABLE] = {"cacheable", "cacheable"},
     [FIELD_CACHE_CONTROL] =
         {"cache-control",
@@ -69,10 +73,26 @@ static const struct {
                             "edgeresponsecontenttype respheaderscontenttype responsecontenttype "
                             "upstreamhttpcontenttype mimetype mime"},
     [FIELD_CLASS] = {"class", "class trafficclass"},
-    [FIELD_UPSTREAM] = {"upstream", "upstreamaddr upstream upstreamaddress originip serviceaddr"},
+    [FIELD_UPSTREAM] = {"upstream",
+                        "upstreamaddr upstream upstreamaddress originip serviceaddr upstreamhost"},
+    [FIELD_UPSTREAM_LENGTH] = {"upstream-length", "upstreamresponselength origincontentsize"},
+    [FIELD_UPSTREAM_BYTES] = {"upstream-bytes",
+                              "upstreambytesreceived httprequestcachefillbytes cachefillbytes"},
+    [FIELD_LOOKUP] = {NULL, "httprequestcachelookup cachelookup"},
+    [FIELD_VALIDATED] =
+        {NULL, "httprequestcachevalidatedwithoriginserver cachevalidatedwithoriginserver"},
+    [FIELD_IS_EDGE] = {"is-edge", "isreceivedfromclient fastlyisedge isedge varnishside"},
+    [FIELD_IS_SHIELD] = {"is-shield",
+                         "fastlyisshield isshield ismidgress fastlyffvisitsthisservice"},
+    [FIELD_SERVER] = {NULL, "srvname backendserver server"},
+    [FIELD_REQUEST_HEADERS] = {NULL, "capturedrequestheaders"},
+    [FIELD_RESPONSE_HEADERS] = {NULL, "capturedresponseheaders"},
+    [FIELD_CACHE_IDENTIFIER] = {NULL, "cacheidentifier"},
     [FIELD_IDENT] = {NULL, "logname ident rfc931 authuser"},
     [FIELD_BARE_HOST] = {NULL, "host"},
-    [FIELD_REQUEST_HOST] = {NULL, "xhostheader clientrequesthost reqhost requesthost httphost"},
+    [FIELD_SERVER_NAME] = {NULL, "servername"},
+    [FIELD_REQUEST_HOST] =
+        {NULL, "xhostheader hostheader clientrequesthost reqhost requesthost httphost"},
     [FIELD_MESSAGE] = {NULL, "log message"},
     [FIELD_FRONT] = {NULL, "combinedfront"},
     [FIELD_MIDDLE] = {NULL, "combinedmiddle"},
@@ -117,6 +137,14 @@ static field_meaning meaning_of(const field_names *names, const char *simple)
     return meaning;
 }
 
+static bool is_camel_case(span name)
+{
+    for (size_t i = 1; i < name.length; i++)
+        if (name.text[i - 1] >= 'a' && to_lower(name.text[i]) != name.text[i])
+            return true;
+    return false;
+}
+
 field_meaning fields_lookup(const field_names *names, span name)
 {
     /* JSON objects that shippers and clouds put around all of a line's own fields. */
@@ -127,6 +155,13 @@ field_meaning fields_lookup(const field_names *names, span name)
     for (size_t i = 0; i < COUNT_OF(envelopes) && !meaning.role && !meaning.named; i++)
         if (span_starts(span_of(simple), envelopes[i]))
             meaning = meaning_of(names, simple + strlen(envelopes[i]));
+    /* Azure's Log Analytics adds a letter for the type of each column. */
+    if (!meaning.role && !meaning.named &&
+        (span_ends(name, "_s") || span_ends(name, "_b") || span_ends(name, "_d")) &&
+        is_camel_case(name)) {
+        simplify((span){name.text, name.length - 2}, simple);
+        meaning = meaning_of(names, simple);
+    }
     return meaning;
 }
 
@@ -145,6 +180,8 @@ static uint64_t rivals(field_role role)
         return FIELDS_TIME & ~FIELD_BIT(FIELD_DATE);
     if (role == FIELD_URL || role == FIELD_PATH)
         return FIELDS_OBJECT & ~FIELD_BIT(FIELD_REQUEST);
+    if (role == FIELD_IS_EDGE || role == FIELD_IS_SHIELD)
+        return FIELD_BIT(FIELD_IS_EDGE) | FIELD_BIT(FIELD_IS_SHIELD);
     return role == FIELD_HOST ? FIELDS_HOST : FIELD_BIT(role);
 }
 
@@ -174,6 +211,14 @@ bool fields_map(field_names *names, const char *text, error *err)
     names->mappings[at].column = strtoul(name, NULL, 10);
     return names->mappings[at].column ||
            error_usage(err, "--field '%.80s': columns count from 1", text);
+}
+
+bool fields_are_numbered(const field_names *names)
+{
+    for (size_t i = 0; i < names->mapping_count; i++)
+        if (names->mappings[i].column)
+            return true;
+    return false;
 }
 
 field_role fields_ask(field_names *names, span name)

@@ -35,9 +35,20 @@ typedef enum {
     FIELD_TYPE,
     FIELD_CLASS,
     FIELD_UPSTREAM,
+    FIELD_UPSTREAM_LENGTH, /* of the body that was fetched */
+    FIELD_UPSTREAM_BYTES,  /* the same with its headers */
+    FIELD_LOOKUP,          /* whether the cache was asked */
+    FIELD_VALIDATED,       /* whether a hit was first confirmed by the origin */
+    FIELD_IS_EDGE,         /* whether a client sent the request, and not another cache */
+    FIELD_IS_SHIELD,
+    FIELD_SERVER,          /* HAProxy's, which is <CACHE> on a hit */
+    FIELD_REQUEST_HEADERS, /* those that HAProxy captured, as {a|b} */
+    FIELD_RESPONSE_HEADERS,
+    FIELD_CACHE_IDENTIFIER, /* LanCache's name for all the hosts of one service */
     FIELD_IDENT,     /* shows that names are the Common Log Format's, where `host` is the client */
-    FIELD_BARE_HOST, /* so it is the site only if there is no FIELD_IDENT */
-    FIELD_REQUEST_HOST, /* from the request, so it outranks those: `host` may name the machine */
+    FIELD_BARE_HOST, /* the site, the machine or the client */
+    FIELD_SERVER_NAME,  /* of the config that matched, which may serve many sites */
+    FIELD_REQUEST_HOST, /* from the request */
     FIELD_MESSAGE,      /* a whole line, inside a wrapper */
     FIELD_FRONT,        /* of a combined line: all before the time */
     FIELD_MIDDLE,       /* what lies between the time and the request */
@@ -46,11 +57,14 @@ typedef enum {
     FIELD_COUNT = FIELD_NAMED + FIELD_NAMED_LIMIT,
 } field_role;
 
+_Static_assert(FIELD_COUNT <= 64, "each role has a bit in a word");
+
 #define FIELD_BIT(role) (UINT64_C(1) << (role))
 #define FIELDS_TIME (FIELD_BIT(FIELD_DATE + 1) - FIELD_BIT(FIELD_TIME))
 #define FIELDS_OBJECT (FIELD_BIT(FIELD_PATH + 1) - FIELD_BIT(FIELD_KEY))
-#define FIELDS_HOST \
-    (FIELD_BIT(FIELD_HOST) | FIELD_BIT(FIELD_BARE_HOST) | FIELD_BIT(FIELD_REQUEST_HOST))
+#define FIELDS_HOST                                                                      \
+    (FIELD_BIT(FIELD_HOST) | FIELD_BIT(FIELD_BARE_HOST) | FIELD_BIT(FIELD_SERVER_NAME) | \
+     FIELD_BIT(FIELD_REQUEST_HOST) | FIELD_BIT(FIELD_CACHE_IDENTIFIER))
 #define FIELDS_AMOUNT (FIELD_BIT(FIELD_CONTENT_LENGTH + 1) - FIELD_BIT(FIELD_BYTES))
 
 /* The fields of one line. Only the spans whose bit is in `logged` mean anything. */
@@ -104,6 +118,9 @@ field_meaning fields_lookup(const field_names *names, span name);
 
 /* Takes one --field, "ROLE=NAME" or "ROLE=COLUMN". */
 bool fields_map(field_names *names, const char *text, error *err);
+
+/* Whether --field has given any column by its number. */
+bool fields_are_numbered(const field_names *names);
 
 /* The role under which lines will hold the field of this name. FIELD_NONE if too many are asked. */
 field_role fields_ask(field_names *names, span name);

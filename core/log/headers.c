@@ -31,56 +31,6 @@ size_t word_position(const char *list, const char *word)
     return 0;
 }
 
-cache_outcome cache_status_outcome(span status)
-{
-    /* The first that the status contains decides. */
-    static const keyword parts[] = {
-        {"pass", OUTCOME_BYPASS},         {"pipe", OUTCOME_BYPASS},
-        {"synth", OUTCOME_BYPASS},        {"dynamic", OUTCOME_BYPASS},
-        {"tunnel", OUTCOME_BYPASS},       {"denied", OUTCOME_BYPASS},
-        {"generated", OUTCOME_BYPASS},    {"redirect", OUTCOME_BYPASS},
-        {"nocache", OUTCOME_BYPASS},      {"miss", OUTCOME_MISS},
-        {"shieldhit", OUTCOME_MISS},      {"hit", OUTCOME_HIT},
-        {"unmodified", OUTCOME_HIT},      {"fail_old", OUTCOME_HIT},
-        {"refresh_ignored", OUTCOME_HIT}, {"revalidated", OUTCOME_HIT},
-        {"fwd-status=304", OUTCOME_HIT},  {"fwd=", OUTCOME_MISS},
-        {"stale", OUTCOME_HIT},           {"updating", OUTCOME_HIT},
-        {"expired", OUTCOME_MISS},        {"refresh", OUTCOME_MISS},
-        {"swapfail", OUTCOME_MISS},       {"nostore", OUTCOME_BYPASS},
-    };
-    char text[TEXT_BYTES];
-    lower(status, text);
-    /* RFC 9211's Cache-Status may go on to the key, which can hold any word. */
-    char *key = strstr(text, "key=");
-    if (key)
-        *key = '\0';
-    /* Each cache on the way appends its own, so the last is the one that wrote the log. */
-    const char *comma = strrchr(text, ','), *own = comma ? comma + 1 : text;
-    for (size_t i = 0; i < COUNT_OF(parts); i++)
-        if (strstr(own, parts[i].part))
-            return parts[i].meaning;
-    /* Cloudflare's words for an answer that never reached its cache, such as a Worker's. */
-    if (word_position("unknown none", own))
-        return OUTCOME_BYPASS;
-    return word_position("1 true yes", own)   ? OUTCOME_HIT
-           : word_position("0 false no", own) ? OUTCOME_MISS
-                                              : OUTCOME_UNKNOWN;
-}
-
-bool cache_status_is_certain(span word)
-{
-    char text[TEXT_BYTES];
-    lower(word, text);
-    /* It may be written [HIT] or cache:HIT. */
-    text[strcspn(text, "]")] = '\0';
-    const char *colon = strchr(text, ':'), *bare = colon ? colon + 1 : text;
-    return span_starts(span_of(text), "tcp_") ||
-           word_position(
-               "hit miss bypass expired stale updating revalidated pass pipe synth hitmiss "
-               "hitpass",
-               bare + strspn(bare, "[ "));
-}
-
 const char *content_kind_name(content_kind kind)
 {
     static const char *const names[] = {"web", "image", "video", "download", "default"};
@@ -139,7 +89,7 @@ static uint64_t seconds_at(const char *p)
 uint64_t cache_control_read(span header)
 {
     char text[TEXT_BYTES], *rest;
-    uint64_t no_store = 0, shared = 0, general = 0;
+    uint64_t limits = 0, shared = 0, general = 0;
     lower(header, text);
     /* Squid and Traffic Server write a space as %20. */
     for (char *p = text; (p = strstr(p, "%20"));)
@@ -150,12 +100,14 @@ uint64_t cache_control_read(span header)
             *p = ' ';
     for (char *word = strtok_r(text, ", ;", &rest); word; word = strtok_r(NULL, ", ;", &rest)) {
         /* With an argument, private and no-cache concern only the headers that they name. */
-        if (word_position("no-store private no-cache", word))
-            no_store = CONTROL_NO_STORE;
+        size_t place = word_position("no-store private no-cache", word);
+        if (place)
+            limits |= CONTROL_NO_STORE << (place - 1);
         else if (span_starts(span_of(word), "s-maxage="))
             shared = seconds_at(word + strlen("s-maxage="));
         else if (span_starts(span_of(word), "max-age="))
             general = seconds_at(word + strlen("max-age="));
     }
-    return no_store | (shared ? shared : general);
+    uint64_t ttl = shared ? shared : general;
+    return limits | ttl | (ttl == CONTROL_HAS_TTL ? CONTROL_ZERO_TTL : 0);
 }

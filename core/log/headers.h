@@ -6,14 +6,6 @@
 /* The place of `word` in a list with spaces between its words, from 1; else 0. */
 size_t word_position(const char *list, const char *word);
 
-typedef enum { OUTCOME_UNKNOWN, OUTCOME_HIT, OUTCOME_MISS, OUTCOME_BYPASS } cache_outcome;
-
-/* A hit is an answer whose body came from the cache, even if the origin was asked about it. */
-cache_outcome cache_status_outcome(span status);
-
-/* Whether a value of unknown meaning is surely a cache status. */
-bool cache_status_is_certain(span word);
-
 /* The classes that need no name from the log. */
 typedef enum {
     CONTENT_WEB,
@@ -30,7 +22,14 @@ content_kind content_kind_of_extension(span extension);
 
 #define CONTROL_TTL_MASK UINT64_C(0xffffffff)
 #define CONTROL_HAS_TTL (UINT64_C(1) << 32)
-#define CONTROL_NO_STORE (UINT64_C(1) << 33)
+
+/* The directives that keep a shared cache from sending a copy without asking the origin. */
+enum { CONTROL_LIMITS_SHIFT = 33, CONTROL_LIMIT_SETS = 16 };
+#define CONTROL_NO_STORE (UINT64_C(1) << CONTROL_LIMITS_SHIFT)
+#define CONTROL_PRIVATE (CONTROL_NO_STORE << 1)
+#define CONTROL_NO_CACHE (CONTROL_NO_STORE << 2)
+#define CONTROL_ZERO_TTL (CONTROL_NO_STORE << 3)
+#define CONTROL_FORBIDS (CONTROL_NO_STORE | CONTROL_PRIVATE | CONTROL_NO_CACHE)
 
 /* What Cache-Control tells a shared cache: the flags above, and the seconds. */
 uint64_t cache_control_read(span header);

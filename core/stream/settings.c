@@ -31,6 +31,8 @@ const option_spec log_options[] = {
      "Leaves these query parameters out of the key. A name may end in *."},
     {"keep-param", OPTION_LIST, AT(keep_params), "NAME,...", NULL,
      "Leaves all other query parameters out of the key."},
+    {"tier", OPTION_CHOICE, AT(tier), "edge|shield|all", "edge",
+     "Whose lines to read, where a CDN logs its edge and its origin shield together."},
     {"statuses", OPTION_TEXT, AT(statuses), "CODE,...", NULL,
      "The answers that the cache stores. By default 200,203,206,301,304,308."},
     {"directives", OPTION_CHOICE, AT(directives), "ignore|no-cache|ttl", "no-cache",
@@ -38,7 +40,8 @@ const option_spec log_options[] = {
     {"ttl", OPTION_LIST, AT(ttls), "CLASS=DURATION", NULL,
      "The TTL of a class's objects where the log gives none. The class * is all the rest."},
     {"slice", OPTION_SIZE, AT(slice_bytes), "SIZE", NULL,
-     "The cache stores objects in slices of this size. By default it stores them whole."},
+     "The cache stores objects in slices of this size. By default it stores them whole, or for "
+     "LanCache in slices of 1MiB."},
     {"server-model", OPTION_CHOICE, AT(server_model), "none|nginx|varnish|squid|trafficserver",
      "none", "Counts the room that this server needs for an object: its overhead and block size."},
     {"object-overhead", OPTION_TEXT, AT(object_overhead), "SIZE", NULL,

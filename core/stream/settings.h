@@ -6,6 +6,8 @@
 /* The three views of the forward-caching paper's Figure 9. */
 enum { LOG_DIRECTIVES_IGNORE, LOG_DIRECTIVES_NO_CACHE, LOG_DIRECTIVES_TTL };
 
+enum { LOG_TIER_EDGE, LOG_TIER_SHIELD, LOG_TIER_ALL };
+
 enum { LOG_SERVER_NONE, LOG_SERVER_NGINX, LOG_SERVER_VARNISH, LOG_SERVER_SQUID, LOG_SERVER_ATS };
 
 /* Zeroed settings are the defaults, but for `directives` and `max_classes`. */
@@ -23,6 +25,7 @@ typedef struct {
     bool ignore_host, ignore_query;
     text_list drop_params, keep_params;
 
+    int tier;
     const char *statuses;
     int directives;
     text_list ttls;

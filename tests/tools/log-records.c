@@ -28,14 +28,15 @@ static void print_records(void *classes, const request *records, size_t count)
 {
     for (const request *r = records; r < records + count; r++)
         printf("%" PRId64 "\t%016" PRIx64 "\t%" PRIu64 "\t%d\t%" PRIu64 "\t%s\t%s\t%" PRId64
-               "\t%s\n",
+               "\t%s\t%s\t%" PRIu64 "\n",
                r->time_us, r->key, r->size, r->flags & REQUEST_SIZE_KNOWN, r->bytes,
                r->class_id == REQUEST_NO_CLASS ? "" : class_table_name(classes, r->class_id),
                r->flags & REQUEST_HIT    ? "hit"
                : r->flags & REQUEST_MISS ? "miss"
                                          : "",
                r->flags & REQUEST_TTL_KNOWN ? (int64_t)r->ttl_s : -1,
-               r->skip ? skip_reason_name(r->skip) : "");
+               r->skip ? skip_reason_name(r->skip) : "", outcome_name(r->outcome),
+               (uint64_t)r->upstream_bytes);
 }
 
 static void print_warning(void *context, const char *text)

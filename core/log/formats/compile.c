@@ -144,7 +144,8 @@ static bool add_field(compiler *c, const directive *d, error *err)
         return error_usage(err, "it has more than %d fields", LAYOUT_MAX_STEPS);
     l->steps[l->step_count++] = (layout_step){
         .meaning = meaning,
-        .flags = (d->padded ? STEP_PADDED : 0) | (may_be_list(d) ? STEP_LIST : 0),
+        .flags = (d->padded ? STEP_PADDED : 0) | (d->braced ? STEP_BRACED : 0) |
+                 (may_be_list(d) ? STEP_LIST : 0),
         .spaces = (uint8_t)spaces_inside(d),
         .text_at = (uint16_t)c->text_length,
     };
@@ -177,11 +178,28 @@ static void finish_steps(layout *l)
     layout_finish(l);
 }
 
+/* nginx has no variable for its cache key, so the key is logged as the expression that makes it.
+ * Where the text so far is cache_key=" or "cache_key":", returns the quote that ends it. */
+static const char *end_of_cache_key(const compiler *c, const char *p)
+{
+    span text = {c->layout->text, c->text_length};
+    const layout_step *step = last_step(c);
+    bool labelled = span_ends(text, "cache_key=\"") || span_ends(text, "cache_key\":\"");
+    return labelled && (!step || step->text_length) ? strchr(p, '"') : NULL;
+}
+
 static bool compile(compiler *c, const char *format, error *err)
 {
     layout *l = c->layout;
+    directive d = {0};
     for (const char *p = format; *p;) {
-        directive d;
+        const char *quote = end_of_cache_key(c, p);
+        if (quote) {
+            if (!add_field(c, &(directive){.name = "cache_key"}, err) || !add_literal(c, '"', err))
+                return false;
+            p = quote + 1;
+            continue;
+        }
         const char *end = directives_read(l->syntax, p, &d);
         if (!end)
             return error_usage(err, "the field at '%.24s' is not complete", p);
@@ -189,6 +207,10 @@ static bool compile(compiler *c, const char *format, error *err)
             if (!add_literal(c, *p, err))
                 return false;
             p += *p == '%' && p[1] == '%' && l->syntax != SYNTAX_NGINX ? 2 : 1;
+            continue;
+        }
+        if (d.writes_nothing) {
+            p = end + strspn(end, " ");
             continue;
         }
         if ((d.open && !add_literal(c, d.open, err)) || !add_field(c, &d, err) ||
@@ -202,11 +224,13 @@ static bool compile(compiler *c, const char *format, error *err)
 
 static bool check_complete(const layout *l, error *err)
 {
-    static const char *const examples[] = {
+    static const char *const examples[SYNTAX_COUNT] = {
         [SYNTAX_NGINX] = "$msec, $request_uri and $body_bytes_sent",
         [SYNTAX_APACHE] = "%t, %r and %b",
         [SYNTAX_SQUID] = "%ts, %ru and %<st",
         [SYNTAX_ATS] = "%<cqtq>, %<cquuc> and %<pscl>",
+        [SYNTAX_HAPROXY] = "%tr, %r and %B",
+        [SYNTAX_ENVOY] = "%START_TIME%, %REQ(:PATH)% and %BYTES_SENT%",
     };
     field_role role = fields_lacking(l->logged);
     const char *lacking = fields_role_name(role);

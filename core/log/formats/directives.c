@@ -1,10 +1,10 @@
 #include "core/log/formats/directives.h"
 
 #include <stdio.h>
-#include <strings.h>
+
+#include "core/log/headers.h"
 
 #define LETTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
-#define SPACES " \t\r\n"
 
 typedef struct {
     const char *code;
@@ -52,6 +52,7 @@ static const translation squid[] = {
     {">Hs", "status"},
     {"Hs", "status"},
     {"<st", "bytes_sent"},
+    {"<bs", "upstream_response_length"},
     {"rm", "request_method"},
     {">rm", "request_method"},
     {"ru", "request_uri"},
@@ -91,6 +92,7 @@ static const translation traffic_server[] = {
     {"cquuh", "http_host"},
     {"cquup", "uri"},
     {"cqup", "path"},
+    {"sscl", "upstream_response_length"},
     {"psct", "sent_http_content_type"},
     {"nhi", "upstream_addr"},
     {"shi", "upstream_addr"},
@@ -98,6 +100,86 @@ static const translation traffic_server[] = {
     {"cqh", "http_"},
     {"psh", "sent_http_"},
     {"ssh", "upstream_http_"},
+    {NULL},
+};
+
+static const translation haproxy[] = {
+    {"t", "time"},
+    {"tr", "time"},
+    {"T", "time_local"},
+    {"Tl", "time_local"},
+    {"trg", "time_local"},
+    {"trl", "time_local"},
+    {"Ts", "msec"},
+    {"ms", "msec_frac"},
+    {"ci", "remote_addr"},
+    {"ft", "frontend_name"},
+    {"b", "backend_name"},
+    {"s", "srv_name"},
+    {"si", "upstream_addr"},
+    {"Ta", "active_time_ms"},
+    {"Tr", "response_time_ms"},
+    {"ST", "status"},
+    {"B", "bytes_sent"},
+    {"r", "request"},
+    {"HM", "request_method"},
+    {"HU", "request_uri"},
+    {"HP", "uri"},
+    {"HPO", "uri"},
+    {"HQ", "args"},
+    {"hr", "captured_request_headers"},
+    {"hs", "captured_response_headers"},
+    {NULL},
+};
+
+/* Its sample fetches, as in %[res.hdr(age)]. */
+static const translation haproxy_samples[] = {
+    {"capture.req.uri", "request_uri"},
+    {"capture.req.method", "request_method"},
+    {"capture.req.hdr", "captured_request_headers"},
+    {"capture.res.hdr", "captured_response_headers"},
+    {"url", "request_uri"},
+    {"pathq", "request_uri"},
+    {"path", "uri"},
+    {"query", "args"},
+    {"method", "request_method"},
+    {"status", "status"},
+    {"txn.status", "status"},
+    {"bytes_out", "bytes_sent"},
+    {"date", "msec"},
+    {"src", "remote_addr"},
+    {"srv_name", "srv_name"},
+    {"res.cache_hit", "cache_hit"},
+    {"hdr", "http_"},
+    {"req.hdr", "http_"},
+    {"req.fhdr", "http_"},
+    {"res.hdr", "sent_http_"},
+    {"res.fhdr", "sent_http_"},
+    {"var", "_"},
+    {NULL},
+};
+
+static const translation envoy[] = {
+    {"START_TIME", "time_iso8601"},
+    {"RESPONSE_CODE", "status"},
+    {"BYTES_SENT", "body_bytes_sent"},
+    {"DURATION", "duration_ms"},
+    {"PATH", "request_uri"},
+    {"UPSTREAM_HOST", "upstream_addr"},
+    {"DOWNSTREAM_REMOTE_ADDRESS", "remote_addr"},
+    {"REQ", "http_"},
+    {"REQUEST_HEADER", "http_"},
+    {"REQ_WITHOUT_QUERY", "http_"},
+    {"RESP", "sent_http_"},
+    {"RESPONSE_HEADER", "sent_http_"},
+    {NULL},
+};
+
+/* HTTP/2's pseudo-headers, in its %REQ(...)%. */
+static const translation envoy_pseudo_headers[] = {
+    {":METHOD", "request_method"},
+    {":PATH", "request_uri"},
+    {":AUTHORITY", "http_host"},
     {NULL},
 };
 
@@ -220,27 +302,96 @@ static const char *read_traffic_server(const char *p, directive *d)
     return close + 1;
 }
 
+/* Takes "[fetch(argument),converters]". The variable txn.NAME is known by its NAME. */
+static const char *read_haproxy_sample(const char *p, directive *d)
+{
+    const char *close = strchr(p, ']');
+    if (!close)
+        return NULL;
+    span code = {p + 1, strcspn(p + 1, "(,]")};
+    const char *start = span_end(code) + (*span_end(code) == '(');
+    if (span_is(code, "var") && start[strcspn(start, ".]")] == '.')
+        start += strcspn(start, ".") + 1;
+    translate(haproxy_samples, code, (span){start, strcspn(start, "),]")}, d);
+    return close + 1;
+}
+
+static const char *read_haproxy(const char *p, directive *d)
+{
+    /* These are never in quotes. */
+    static const char numbers[] =
+        "B ST Ta Tc Td Th Ti Tq TR Tr Ts Tt Tu Tw U ac bc bp bq cp fc fp lc ms pid rc rt sc sp sq";
+    span flags = {++p, 0};
+    if (*p == '(' && strchr(p, ')')) /* its name, for logs in JSON */
+        p = strchr(p, ')') + 1;
+    if (!(p = take_argument(p, &flags)))
+        return NULL;
+    bool quoted = memmem(flags.text, flags.length, "+Q", 2) ||
+                  (d->quotes_all && !memmem(flags.text, flags.length, "-Q", 2));
+    span code = {p, strspn(p, LETTERS)};
+    char word[8] = "";
+    if (*p != '[' && !span_to_string(code, word, sizeof word))
+        return NULL;
+    if ((d->writes_nothing = span_is(code, "o")))
+        d->quotes_all = quoted;
+    d->braced = span_is(code, "hr") || span_is(code, "hs");
+    if (quoted && !d->braced && !word_position(numbers, word))
+        d->open = d->close = '"';
+    translate(haproxy, code, code, d);
+    return *p == '[' ? read_haproxy_sample(p, d) : span_end(code);
+}
+
+/* Takes "%NAME%" or "%NAME(argument):length%". The argument A?B is header A, or else B. */
+static const char *read_envoy(const char *p, directive *d)
+{
+    span code = {p + 1, strspn(p + 1, "ABCDEFGHIJKLMNOPQRSTUVWXYZ_0123456789")};
+    span argument = {p = span_end(code), 0};
+    if (*p == '(') {
+        if (!strchr(p, ')'))
+            return NULL;
+        argument = span_between(p + 1, strchr(p, ')'));
+        p = span_end(argument) + 1;
+    }
+    p += strspn(p, ":0123456789");
+    if (!code.length || *p != '%')
+        return NULL;
+    const char *other = memchr(argument.text, '?', argument.length);
+    span last = other ? span_between(other + 1, span_end(argument)) : argument;
+    if (find(envoy_pseudo_headers, last))
+        translate(envoy_pseudo_headers, last, last, d);
+    else
+        translate(envoy, code, last, d);
+    /* Its fractions of a second are not strptime's, and the usual times need no format. */
+    if (span_is(code, "START_TIME") && argument.length && *argument.text == '%' &&
+        !span_starts(argument, "%s") && !span_starts(argument, "%Y-%m-%dT"))
+        snprintf(d->time_format, sizeof d->time_format, "%.*s", (int)argument.length,
+                 argument.text);
+    return p + 1;
+}
+
 const char *directives_read(format_syntax syntax, const char *p, directive *d)
 {
-    *d = (directive){0};
+    *d = (directive){.quotes_all = d->quotes_all};
     if (syntax == SYNTAX_NGINX)
         return *p == '$' ? read_nginx(p, d) : p;
     if (*p != '%' || p[1] == '%')
         return p;
     if (syntax == SYNTAX_ATS)
         return p[1] == '<' ? read_traffic_server(p, d) : p;
-    return syntax == SYNTAX_SQUID ? read_squid(p, d) : read_apache(p, d);
+    return syntax == SYNTAX_SQUID     ? read_squid(p, d)
+           : syntax == SYNTAX_HAPROXY ? read_haproxy(p, d)
+           : syntax == SYNTAX_ENVOY   ? read_envoy(p, d)
+                                      : read_apache(p, d);
 }
 
-/* The syntax in which the most directives mean something. */
-static format_syntax guess_syntax(const char *format)
+format_syntax directives_guess_syntax(const char *format)
 {
     format_syntax best = SYNTAX_NONE;
     size_t best_count = 0;
-    for (format_syntax syntax = SYNTAX_NGINX; syntax <= SYNTAX_ATS; syntax++) {
+    for (format_syntax syntax = SYNTAX_NGINX; syntax < SYNTAX_COUNT; syntax++) {
         size_t count = 0;
         for (const char *p = format; *p; p++) {
-            directive d;
+            directive d = {0};
             const char *end = directives_read(syntax, p, &d);
             /* Apache would read Squid's %ru as %r and a u. */
             count += end && end > p && *d.name && !is_letter(*end);
@@ -251,86 +402,4 @@ static format_syntax guess_syntax(const char *format)
         }
     }
     return best;
-}
-
-static const char *skip_spaces_and_comments(const char *p)
-{
-    while (*(p += strspn(p, SPACES)) == '#')
-        p += strcspn(p, "\n");
-    return p;
-}
-
-static const char *next_word(const char *p)
-{
-    return skip_spaces_and_comments(p + strcspn(p, SPACES));
-}
-
-/* Appends text up to `close`, with a config file's escapes undone. */
-static const char *take_text(const char *p, const char *close, buffer *out)
-{
-    for (; *p && !strchr(close, *p); p++) {
-        char c = *p;
-        if (c == '\\' && p[1] == '\n') {
-            p++;
-            continue;
-        }
-        if (c == '\\' && p[1] && strchr("\"'\\t", p[1]))
-            c = *++p == 't' ? '\t' : *p;
-        buffer_append(out, &c, 1);
-    }
-    return p;
-}
-
-static const char *take_string(const char *p, buffer *out)
-{
-    if (*p != '"' && *p != '\'')
-        return take_text(p, SPACES ";", out);
-    p = take_text(p + 1, (char[]){*p, '\0'}, out);
-    return p + (*p != '\0');
-}
-
-/* A quoted string, else the rest of the line. */
-static void take_rest(const char *p, buffer *out)
-{
-    bool quoted = *p == '"' || *p == '\'';
-    take_text(p + quoted, quoted ? (char[]){*p, '\0'} : "\r\n", out);
-}
-
-format_syntax directives_extract(const char *statement, buffer *format)
-{
-    const char *p = skip_spaces_and_comments(statement);
-    if (!*p)
-        p = statement;
-    span keyword = {p, strcspn(p, SPACES)};
-    buffer_append(format, "", 0);
-    if (span_is(keyword, "log_format")) {
-        p = next_word(next_word(p));
-        if (span_starts(span_of(p), "escape="))
-            p = next_word(p);
-        while (*p && *p != ';')
-            p = skip_spaces_and_comments(take_string(p, format));
-        return SYNTAX_NGINX;
-    }
-    if (keyword.length == 9 && strncasecmp(p, "logformat", 9) == 0) {
-        p = next_word(p);
-        bool is_apache = *p == '"' || *p == '\'';
-        take_rest(is_apache ? p : next_word(p), format);
-        return is_apache ? SYNTAX_APACHE : SYNTAX_SQUID;
-    }
-    const char *option = strstr(p, " -F ");
-    if (span_is(keyword, "varnishncsa") && option) {
-        take_string(next_word(option + 1), format);
-        return SYNTAX_APACHE;
-    }
-    if (span_is(keyword, "format:") && strstr(p, "%<")) {
-        take_rest(next_word(p), format);
-        return SYNTAX_ATS;
-    }
-    /* nginx's quoted pieces, without the statement around them. */
-    if (*p == '\'' && strchr(p, '$'))
-        while (*p == '\'')
-            p = skip_spaces_and_comments(take_string(p, format));
-    else
-        take_text(p, "\r\n", format);
-    return guess_syntax(format->data);
 }

@@ -94,16 +94,29 @@ bool layout_from_header(layout *l, span header, char delimiter, const field_name
     return words >= 3 || !fields_lacking(l->logged);
 }
 
+void layout_from_names(layout *l, const char *const *columns, size_t count, char delimiter,
+                       const field_names *names)
+{
+    start_columns(l, delimiter);
+    for (; l->step_count < count; l->step_count++)
+        if (columns[l->step_count])
+            l->steps[l->step_count].meaning = fields_lookup(names, span_of(columns[l->step_count]));
+    finish_columns(l, names);
+}
+
+size_t layout_cells(span row, char delimiter, span *cells, size_t most)
+{
+    size_t count = 0;
+    for (const char *p = row.text, *end = span_end(row); p && p < end && count < most;)
+        cells[count++] = take_cell(&p, end, delimiter, false);
+    return count;
+}
+
 bool layout_from_positions(layout *l, char delimiter, const field_names *names)
 {
     static const char *const usual[] = {"time", "key", "size", "class"};
-    start_columns(l, delimiter);
-    bool numbered = false;
-    for (size_t i = 0; i < names->mapping_count; i++)
-        numbered |= names->mappings[i].column > 0;
     /* In traces with spaces between the columns, a fourth is some feature of the request. */
-    for (; !numbered && l->step_count < (delimiter == ' ' ? 3 : 4); l->step_count++)
-        l->steps[l->step_count].meaning = fields_lookup(names, span_of(usual[l->step_count]));
-    finish_columns(l, names);
+    size_t count = fields_are_numbered(names) ? 0 : delimiter == ' ' ? 3 : 4;
+    layout_from_names(l, usual, count, delimiter, names);
     return !fields_lacking(l->logged);
 }

@@ -141,8 +141,9 @@ HOT bool split(splitter *c, span line, line_fields *f, json_pattern *pattern, bo
         if (RARELY(!(p = take_value(p, end, &value, wide))))
             return false;
         /* Caddy lists a repeated header's values, and each of these counts. */
-        if (RARELY(*start == '[') && (uint8_t)packed == FIELD_CACHE_CONTROL && value.text > start &&
-            p[-2] == '"' && p[-1] == ']')
+        if (RARELY(*start == '[') &&
+            ((uint8_t)packed == FIELD_CACHE_CONTROL || (uint8_t)packed == FIELD_CACHE) &&
+            value.text > start && p[-2] == '"' && p[-1] == ']')
             value = span_between(value.text, p - 2);
         field_meaning kept = store_value(f, ranks, packed, value);
         if (pattern)

@@ -12,7 +12,9 @@ void layout_finish(layout *l)
     l->logged = 0;
     for (uint16_t i = 0; i < l->step_count; i++) {
         field_meaning *m = &l->steps[i].meaning;
-        if (best[m->role] != &l->steps[i] || m->role == FIELD_MESSAGE)
+        /* A log with no status is not HAProxy's, whatever it calls `server`. */
+        if (best[m->role] != &l->steps[i] || m->role == FIELD_MESSAGE ||
+            (m->role == FIELD_SERVER && !best[FIELD_STATUS] && l->kind == LAYOUT_COLUMNS))
             m->role = FIELD_NONE;
         if (m->role || m->named)
             needed = i + 1;

@@ -16,7 +16,21 @@ typedef enum {
 } layout_kind;
 
 /* Whose syntax advice about the format is given in. */
-typedef enum { SYNTAX_NONE, SYNTAX_NGINX, SYNTAX_APACHE, SYNTAX_SQUID, SYNTAX_ATS } format_syntax;
+typedef enum {
+    SYNTAX_NONE,
+    SYNTAX_NGINX,
+    SYNTAX_APACHE,
+    SYNTAX_SQUID,
+    SYNTAX_ATS,
+    SYNTAX_HAPROXY,
+    SYNTAX_ENVOY,
+    SYNTAX_COUNT
+} format_syntax;
+
+typedef enum { LINE_IS_REQUEST, LINE_IS_NO_REQUEST, LINE_DOES_NOT_FIT } line_verdict;
+
+/* Does to the fields of each line what a format string cannot say. */
+typedef line_verdict line_refiner(line_fields *f);
 
 enum {
     STEP_QUOTED = 1, /* ends at a quote that no backslash escapes */
@@ -24,6 +38,7 @@ enum {
     STEP_PADDED = 4, /* spaces may come before it */
     STEP_WORD = 8,   /* ends at a space, a slash or the line's end, and what follows stays unread */
     STEP_LAST = 16,  /* runs to the end of the line */
+    STEP_BRACED = 32, /* is {text}, or else is missing together with the literal after it */
 };
 
 /* A column, or a template's field with the literal text that follows it. */
@@ -35,13 +50,15 @@ typedef struct {
     uint16_t text_at, text_length;
 } layout_step;
 
-/* It holds no pointer, so it may be copied and compared as bytes. */
+/* It owns no memory, so it may be copied and compared as bytes. */
 typedef struct {
     layout_kind kind;
     format_syntax syntax;
     escape_style escapes;
-    char delimiter;   /* of columns; NUL for a tab or a space, whichever a line has first */
-    bool is_combined; /* reads a line of the combined format as that format does */
+    char delimiter;       /* of columns; NUL for a tab or a space, whichever a line has first */
+    bool is_combined;     /* reads a line of the combined format as that format does */
+    bool has_doubts;      /* a column that matters could not be told from others, and is not read */
+    line_refiner *refine; /* may be NULL */
     uint64_t logged;
     uint16_t lead_length; /* of the literal at the start of `text`, before the first field */
     uint16_t step_count;
@@ -59,6 +76,13 @@ bool layout_compile(layout *l, const char *format, const field_names *names, err
 
 /* Reads column names. False if the line cannot be a header; it may still lack what is needed. */
 bool layout_from_header(layout *l, span header, char delimiter, const field_names *names);
+
+/* Names the columns of rows with no header. A name is NULL where it is not known. */
+void layout_from_names(layout *l, const char *const *columns, size_t count, char delimiter,
+                       const field_names *names);
+
+/* Splits a row into at most `most` cells, and returns how many. */
+size_t layout_cells(span row, char delimiter, span *cells, size_t most);
 
 /* For rows with no header: the columns that the user numbered, else time, key, size and class.
  * False if those numbered are not all that is needed. */

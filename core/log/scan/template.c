@@ -42,6 +42,24 @@ HOT const char *find_literal(const layout *l, const layout_step *step, const cha
     return NULL;
 }
 
+/* Takes the step's value and its literal, if they are there. */
+NOINLINE const char *take_braced(const layout *l, const layout_step *step, const char *p,
+                                 const char *end, span *value)
+{
+    const char *open = p + (p < end && *p == '"');
+    const char *close = open < end && *open == '{' ? memchr(open, '}', (size_t)(end - open)) : NULL;
+    *value = close ? span_between(open + 1, close) : (span){p, 0};
+    if (close)
+        p = close + 1 + (open > p && close + 1 < end);
+    if (literal_at(p, end, l->text + step->text_at, step->text_length, false))
+        return p + step->text_length;
+    /* With no value, the space before it stands for the one after. */
+    const char *literal = l->text + step->text_at + 1;
+    return !close && step->stop == ' ' && literal_at(p, end, literal, step->text_length - 1u, false)
+               ? p + step->text_length - 1
+               : NULL;
+}
+
 HOT bool split(const layout *l, span line, line_fields *f, bool wide)
 {
     const char *p = line.text, *end = span_end(line);
@@ -49,8 +67,17 @@ HOT bool split(const layout *l, span line, line_fields *f, bool wide)
         return false;
     p += l->lead_length;
     for (const layout_step *step = l->steps, *last = step + l->step_count; step < last; step++) {
-        while (RARELY(step->flags & STEP_PADDED) && p < end && *p == ' ')
-            p++;
+        if (RARELY(step->flags & (STEP_PADDED | STEP_BRACED))) {
+            if (step->flags & STEP_BRACED) {
+                span value;
+                if (!(p = take_braced(l, step, p, end, &value)))
+                    return false;
+                fields_set(f, step->meaning, value);
+                continue;
+            }
+            while (p < end && *p == ' ')
+                p++;
+        }
         const char *stop = step->flags & STEP_LAST   ? end
                            : step->flags & STEP_WORD ? bytes_find_either(p, end, ' ', '/', wide)
                                                      : find_literal(l, step, p, end, wide);

@@ -70,6 +70,9 @@ void line_tally_add(line_tally *sum, const line_tally *next)
         *sum = *next;
         sum->first_bad_line += before.lines;
     }
+    sum->unknown_statuses = before.unknown_statuses + next->unknown_statuses;
+    memcpy(sum->unknown_status, (before.unknown_statuses ? &before : next)->unknown_status,
+           sizeof sum->unknown_status);
     sum->lines = before.lines + next->lines;
     sum->readable = before.readable + next->readable;
     sum->unreadable = before.unreadable + next->unreadable;

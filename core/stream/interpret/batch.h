@@ -14,11 +14,14 @@ enum {
     BATCH_TEXT_BYTES = 128 << 10, /* what a batch is usually made from: it stays in the L2 cache */
     BATCH_SHOWN_BYTES = 240,
     /* In a record's flags, beside the REQUEST_ ones. */
+    RECORD_SLICED = 32,          /* its server stores slices of DEFAULT_SLICE_BYTES */
     RECORD_CLASS_GUESSED = 64,   /* from the extension; the key's last class counts before it */
     RECORD_CLASS_REMEMBER = 128, /* from a field that a later line of the key may lack */
+    RECORD_FLAGS = RECORD_SLICED | RECORD_CLASS_GUESSED | RECORD_CLASS_REMEMBER,
+    DEFAULT_SLICE_BYTES = 1 << 20,
 };
 
-/* What the model needs and the log does not have. */
+/* What the model needs and the log does not have, and choices that the operator must be told of. */
 enum {
     MISSING_HOST = 1,
     MISSING_SIZE = 2,
@@ -27,6 +30,12 @@ enum {
     MISSING_URL_END = 16,
     MISSING_TTL = 32,
     MISSING_ORDER = 64,
+    MISSING_COLUMN_NAMES = 1 << 16,
+    MISSING_EARLY_EVIDENCE = 1 << 17,
+    ASSUMED_EDGE = 1 << 18,
+    ASSUMED_BROWSER_HEADER = 1 << 19,
+    ASSUMED_CLIENT_HOST = 1 << 20,
+    ASSUMED_SLICES = 1 << 21,
 };
 
 /* The part of its object that a record sent. */
@@ -55,6 +64,8 @@ typedef struct {
     field_role bad_field; /* these two and `bad_value` are that line's fault */
     bool lacking;
     char bad_line[BATCH_SHOWN_BYTES], bad_value[64];
+    uint64_t unknown_statuses; /* lines whose cache status is not a known word */
+    char unknown_status[64];   /* the first of them */
 } line_tally;
 
 /* Starts zeroed, and is then cleared before each use. */

@@ -1,16 +1,22 @@
 /* What operators add to the common and combined formats: a virtual host before, and more fields
  * after. Those after are known by a name (`cache=HIT`) or by a value that can mean only one thing.
+ * So are the headers that HAProxy captures.
  */
+#include "core/log/cache_status.h"
 #include "core/log/hash.h"
-#include "core/stream/interpret/interpret.h"
+#include "core/log/shape.h"
+#include "core/stream/interpret/caching.h"
 
 /* No extra field may replace what the line has already said. */
 #define FIELDS_ADDED                                                                     \
     (FIELD_BIT(FIELD_MESSAGE) - FIELD_BIT(FIELD_ORIGIN_LENGTH) + FIELD_BIT(FIELD_HOST) + \
-     FIELD_BIT(FIELD_SIZE))
+     FIELD_BIT(FIELD_SIZE) + FIELD_BIT(FIELD_KEY))
 
 /* Kinds of text in the memo, which must differ from those that others keep there. */
 enum { MEMO_NAME = FIELD_COUNT + 1, MEMO_VALUE };
+
+/* Where a cache status with no name may stand, as cache_evidence counts places. */
+enum { PLACE_USER, PLACE_MIDDLE, PLACE_FIRST_EXTRA, PLACE_COUNT = 32 };
 
 static span take_word(span *rest)
 {
@@ -26,75 +32,80 @@ static void put_named(line_fields *f, field_meaning meaning, span value)
         fields_put(f, meaning.named, value);
 }
 
-/* A name, or an address with a port. A bare address is more likely that of a proxy or a client. */
-static bool is_site(span word)
+static bool is_in_capitals(span word)
 {
-    size_t letters = 0, colons = 0;
-    for (size_t i = 0; i < word.length; i++) {
-        char c = word.text[i];
-        if (!is_letter(c) && !is_digit(c) && c != '.' && c != '-' && c != '_' && c != ':')
-            return false;
-        letters += is_letter(c);
-        colons += c == ':';
-    }
-    return colons == 1 ? is_digit(word.text[word.length - 1]) : !colons && letters;
+    return word.length && *word.text >= 'A' && *word.text <= 'Z' && span_end(word)[-1] <= 'Z';
 }
 
-static bool is_domain(span word)
+/* Takes a value with no name that is surely a cache status, and notes where it stood. */
+static void put_status(interpreter *in, line_fields *f, span value, unsigned place)
 {
-    return is_site(word) && memchr(word.text, '.', word.length) && !is_digit(span_end(word)[-1]);
+    cache_outcome outcome = caching_status(in, value).outcome;
+    uint32_t bit = place < PLACE_COUNT ? 1u << place : 0;
+    in->evidence->hit_places |= outcome_is_hit(outcome) ? bit : 0;
+    in->evidence->miss_places |= outcome_is_miss(outcome) ? bit : 0;
+    if (!fields_have(f, FIELD_CACHE) || !is_letter(*f->at[FIELD_CACHE].text) ||
+        caching_status(in, f->at[FIELD_CACHE]).outcome == OUTCOME_UNKNOWN_WORD)
+        fields_put(f, FIELD_CACHE, value);
+}
+
+/* Where other lines have their status, a dash or an unknown word is one too. */
+static void put_if_in_place(interpreter *in, line_fields *f, span value, unsigned place)
+{
+    bool blank = !value.length || span_is(value, "-") || span_is(value, "[-]");
+    if (place >= PLACE_COUNT || fields_have(f, FIELD_CACHE))
+        return;
+    if (evidence_status_places(in->evidence) & 1u << place && (blank || is_in_capitals(value)))
+        fields_put(f, FIELD_CACHE, blank ? SPAN_EMPTY : value);
+    else if (blank && place > PLACE_USER)
+        in->evidence->shown |= SHOWN_BLANK;
 }
 
 /* In capitals, as nginx writes it, so that no ordinary user's name is taken for one. */
-static void put_if_outcome(line_fields *f, span word)
+static void put_if_status(interpreter *in, line_fields *f, span word, unsigned place)
 {
-    if (word.length && *word.text < 'a' && span_end(word)[-1] < 'a' &&
+    if (word.length > 2 && *word.text < 'a' && span_end(word)[-1] < 'a' &&
         cache_status_is_certain(word))
-        fields_put(f, FIELD_CACHE, word);
+        put_status(in, f, word, place);
+    else
+        put_if_in_place(in, f, word, place);
 }
 
-static void read_middle(line_fields *f)
+static void read_middle(interpreter *in, line_fields *f)
 {
     span word = f->at[FIELD_MIDDLE];
     if (word.length > 2 && *word.text == '"')
         word = (span){word.text + 1, word.length - 2};
-    put_if_outcome(f, word);
-    if (is_domain(word))
-        fields_put(f, FIELD_HOST, word);
+    put_if_status(in, f, word, PLACE_MIDDLE);
+    if (shape_is_domain(word))
+        fields_put(f, FIELD_SERVER_NAME, word);
 }
 
-void combined_read_front(const log_rules *rules, line_fields *f)
+void combined_read_front(interpreter *in, line_fields *f)
 {
     span rest = f->at[FIELD_FRONT], client = take_word(&rest), second = take_word(&rest);
     /* After a host come a client, an identity and a user. */
-    if (!span_is(second, "-") && memchr(rest.text, ' ', rest.length) && is_site(client)) {
-        fields_put(f, FIELD_HOST, client);
+    if (!span_is(second, "-") && memchr(rest.text, ' ', rest.length) && shape_is_site(client)) {
+        fields_put(f, FIELD_SERVER_NAME, client);
         client = second;
         take_word(&rest);
-    } else if (is_domain(second)) {
-        fields_put(f, FIELD_HOST, second); /* where lighttpd puts it */
+    } else if (shape_is_domain(second)) {
+        fields_put(f, FIELD_SERVER_NAME, second); /* where lighttpd puts it */
     }
-    if (fields_have(f, FIELD_MIDDLE))
-        read_middle(f);
-    if (rest.length > 2)
-        put_if_outcome(f, rest);
-    put_named(f, rules->client, client);
-    put_named(f, rules->user, rest);
+    if (f->logged & FIELD_BIT(FIELD_MIDDLE))
+        read_middle(in, f);
+    put_if_status(in, f, rest, PLACE_USER);
+    put_named(f, in->rules->client, client);
+    put_named(f, in->rules->user, rest);
 }
 
 static field_role role_by_value(span value)
 {
-    static const char *const types[] = {"text/",  "image/", "video/",
-                                        "audio/", "font/",  "application/"};
     if (cache_status_is_certain(value))
         return FIELD_CACHE;
     if (cache_control_read(value))
         return FIELD_CACHE_CONTROL;
-    /* A list of types is an Accept header. */
-    for (size_t i = 0; i < sizeof types / sizeof *types; i++)
-        if (span_starts(value, types[i]) && !memchr(value.text, ',', value.length))
-            return FIELD_TYPE;
-    return FIELD_NONE;
+    return shape_is_type(value) ? FIELD_TYPE : FIELD_NONE;
 }
 
 /* A field_meaning's role and its named role, packed for the memo. */
@@ -106,6 +117,9 @@ static uint64_t meaning_of(interpreter *in, span name, span value)
         return packed;
     field_meaning m = name.length ? fields_lookup(&in->rules->names, name)
                                   : (field_meaning){.role = (uint8_t)role_by_value(value)};
+    /* A bare key= is more often a customer's. */
+    if (m.role == FIELD_KEY && m.rank && !span_ends(name, "cache_key"))
+        m.role = FIELD_NONE;
     return memo_add(&in->splitter.memo, hash, m.role | m.named << 8);
 }
 
@@ -118,10 +132,11 @@ static bool may_be_keyword(span value)
     return value.length > 2 && (is_letter(*value.text) || *value.text == '[');
 }
 
-static void read_extra(interpreter *in, line_fields *f, span name, span value)
+static void read_extra(interpreter *in, line_fields *f, span name, span value, unsigned place)
 {
     uint64_t meaning = name.length ? meaning_of(in, name, value) : 0;
     uint8_t role = (uint8_t)meaning, named = (uint8_t)(meaning >> 8);
+    bool has_known_name = role;
     if (named)
         fields_put(f, named, value);
     if (!role && span_starts(value, "bytes "))
@@ -130,7 +145,11 @@ static void read_extra(interpreter *in, line_fields *f, span name, span value)
         role = FIELD_RANGE;
     else if (!role && may_be_keyword(value))
         role = (uint8_t)meaning_of(in, (span){0}, value);
-    if (FIELD_BIT(role) & FIELDS_ADDED && !fields_have(f, role))
+    if (!role)
+        put_if_in_place(in, f, value, place);
+    else if (role == FIELD_CACHE && !has_known_name)
+        put_status(in, f, value, place);
+    else if (FIELD_BIT(role) & FIELDS_ADDED && !fields_have(f, role))
         fields_put(f, role, value);
 }
 
@@ -161,8 +180,38 @@ void combined_read_rest(interpreter *in, line_fields *f)
         put_named(f, i ? in->rules->agent : in->rules->referer, take_extra(&rest, &name));
         rest = span_trim(rest);
     }
-    for (; rest.length; rest = span_trim(rest)) {
+    for (unsigned place = PLACE_FIRST_EXTRA; rest.length; rest = span_trim(rest), place++) {
         span value = take_extra(&rest, &name);
-        read_extra(in, f, name, value);
+        read_extra(in, f, name, value, place);
+    }
+}
+
+static span take_capture(span *rest)
+{
+    const char *end = span_end(*rest), *bar = bytes_find(rest->text, end, '|', false);
+    span value = span_between(rest->text, bar);
+    *rest = span_between(bar + (bar < end), end);
+    return value;
+}
+
+void combined_read_captures(interpreter *in, line_fields *f)
+{
+    span rest = fields_have(f, FIELD_REQUEST_HEADERS) ? f->at[FIELD_REQUEST_HEADERS] : SPAN_EMPTY;
+    while (rest.length) {
+        span value = take_capture(&rest);
+        if (span_starts(value, "bytes="))
+            fields_put(f, FIELD_RANGE, value);
+        else if (!fields_have(f, FIELD_HOST) && shape_is_domain(value))
+            fields_put(f, FIELD_HOST, value);
+    }
+    rest = fields_have(f, FIELD_RESPONSE_HEADERS) ? f->at[FIELD_RESPONSE_HEADERS] : SPAN_EMPTY;
+    /* A cache status among them would be that of the server behind. */
+    while (rest.length) {
+        span value = take_capture(&rest);
+        uint8_t role = span_starts(value, "bytes ") ? FIELD_CONTENT_RANGE
+                       : may_be_keyword(value)      ? (uint8_t)meaning_of(in, (span){0}, value)
+                                                    : FIELD_NONE;
+        if (role && role != FIELD_CACHE && !fields_have(f, role))
+            fields_put(f, role, value);
     }
 }

@@ -154,10 +154,11 @@ HOT void commit(finalizer *e)
         finalizer_flush(e);
 }
 
-/* One record for each slice that was sent from. `whole.bytes` is shared among them by length. */
-static void commit_slices(finalizer *e, request whole, byte_range sent)
+/* One record for each slice that was sent from. `whole.bytes` is shared among them by length, and
+ * the first has all that was fetched. */
+static void commit_slices(finalizer *e, request whole, byte_range sent, uint64_t slice)
 {
-    uint64_t slice = e->rules->slice_bytes, end = sent.first + sent.length;
+    uint64_t end = sent.first + sent.length;
     bool known = whole.flags & REQUEST_SIZE_KNOWN && whole.size >= sent.first;
     /* Some servers count headers among the bytes. */
     if (known && end > whole.size)
@@ -179,6 +180,7 @@ static void commit_slices(finalizer *e, request whole, byte_range sent)
                 ? left
                 : (uint64_t)((unsigned __int128)whole.bytes * (start + slice - from) / sent.length);
         left -= r->bytes;
+        whole.upstream_bytes = 0;
         commit(e);
         if (last)
             return;
@@ -195,7 +197,7 @@ static size_t add_plain(finalizer *e, const batch *b, size_t first, size_t end)
     for (; i < count; i++) {
         uint16_t id = record[i].class_id;
         if (RARELY(id == REQUEST_NO_CLASS || (id = classes[id].id) == REQUEST_NO_CLASS ||
-                   record[i].flags & RECORD_CLASS_REMEMBER))
+                   record[i].flags & (RECORD_CLASS_REMEMBER | RECORD_SLICED)))
             break;
         r[i] = record[i];
         r[i].class_id = id;
@@ -222,13 +224,14 @@ void finalizer_add(finalizer *e, batch *b, size_t first, size_t end)
         request *r = &e->held[e->count];
         *r = *record;
         r->class_id = choose_class(e, b, record);
-        r->flags = record->flags & ~(RECORD_CLASS_GUESSED | RECORD_CLASS_REMEMBER);
+        r->flags = record->flags & ~RECORD_FLAGS;
         if (RARELY(rules->ttl_count) && !r->skip && !(r->flags & REQUEST_TTL_KNOWN))
             give_class_ttl(e, r);
         if (honour_ttls && r->flags & REQUEST_TTL_KNOWN)
             r->flags |= REQUEST_HONOUR_TTL;
-        if (RARELY(rules->slice_bytes) && !r->skip)
-            commit_slices(e, *r, b->ranges[i]);
+        if (RARELY(rules->slice_bytes || record->flags & RECORD_SLICED) && !r->skip)
+            commit_slices(e, *r, b->ranges[i],
+                          rules->slice_bytes ? rules->slice_bytes : DEFAULT_SLICE_BYTES);
         else
             commit(e);
     }

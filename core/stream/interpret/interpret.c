@@ -5,10 +5,13 @@
 #include <strings.h>
 
 #include "core/base/random.h"
+#include "core/stream/interpret/caching.h"
 #include "core/stream/interpret/url.h"
 
 #define FIELDS_OF_CACHING \
     (FIELD_BIT(FIELD_CACHEABLE) | FIELD_BIT(FIELD_CACHE_CONTROL) | FIELD_BIT(FIELD_TTL))
+#define FIELDS_OF_UPSTREAM (FIELD_BIT(FIELD_UPSTREAM_LENGTH) | FIELD_BIT(FIELD_UPSTREAM_BYTES))
+#define FIELDS_OF_CAPTURES (FIELD_BIT(FIELD_REQUEST_HEADERS) | FIELD_BIT(FIELD_RESPONSE_HEADERS))
 #define FIELDS_OF_SIZE                                                                          \
     (FIELD_BIT(FIELD_SIZE) | FIELD_BIT(FIELD_ORIGIN_LENGTH) | FIELD_BIT(FIELD_CONTENT_LENGTH) | \
      FIELD_BIT(FIELD_CONTENT_RANGE))
@@ -81,7 +84,10 @@ HOT bool read_time(interpreter *in, const layout *l, const line_fields *f, int64
 
 HOT bool read_count(const layout *l, span text, uint64_t *value)
 {
-    return (value_digits(text, value) || value_formatted_count(text, l->delimiter == ';', value)) &&
+    /* With `option logasap`, HAProxy logs +N for an answer that has not been sent yet. */
+    return (value_digits(text, value) ||
+            (l->syntax != SYNTAX_HAPROXY &&
+             value_formatted_count(text, l->delimiter == ';', value))) &&
            *value < AMOUNT_LIMIT;
 }
 
@@ -149,6 +155,22 @@ HOT bool read_amounts(interpreter *in, const layout *l, const line_fields *f, un
     return true;
 }
 
+/* The cache holds the body as it was fetched, which is larger than what is sent with gzip. A fetch
+ * may be cut short, so that length is a lower bound too. */
+NOINLINE void read_upstream(const layout *l, const line_fields *f, request *r)
+{
+    bool is_body = fields_have(f, FIELD_UPSTREAM_LENGTH);
+    field_role role = is_body ? FIELD_UPSTREAM_LENGTH : FIELD_UPSTREAM_BYTES;
+    uint64_t bytes;
+    if (!fields_have(f, role) ||
+        (!value_digits(f->at[role], &bytes) && !read_count(l, value_last(f->at[role]), &bytes)) ||
+        bytes >= AMOUNT_LIMIT)
+        return;
+    r->upstream_bytes = bytes;
+    if (is_body && !(r->flags & REQUEST_SIZE_KNOWN) && bytes > r->size)
+        r->size = bytes;
+}
+
 /* The first byte of "bytes 100-199/1000", "bytes=100-" or "100", or of the suffix "bytes=-100". */
 static bool first_byte(span range, const request *r, uint64_t *first)
 {
@@ -200,46 +222,14 @@ NOINLINE uint64_t read_cost(const line_fields *f, field_role role, const request
     return (uint64_t)fmin(floor(sum * 1e6 + dither), (double)AMOUNT_LIMIT);
 }
 
-/* What the cache did, and what it was allowed to do */
-
-NOINLINE uint64_t parse_header(interpreter *in, field_role role, span text, uint64_t hash)
+NOINLINE void read_directives(interpreter *in, const layout *l, const line_fields *f, batch *b,
+                              request *r)
 {
-    return memo_add(&in->splitter.memo, hash,
-                    role == FIELD_CACHE           ? cache_status_outcome(text)
-                    : role == FIELD_CACHE_CONTROL ? cache_control_read(text)
-                                                  : content_kind_of_type(text));
-}
-
-HOT uint64_t cached_header(interpreter *in, field_role role, span text)
-{
-    uint64_t hash = hash_within(role, text), value;
-    return memo_find(&in->splitter.memo, hash, &value) ? value : parse_header(in, role, text, hash);
-}
-
-NOINLINE void read_directives(interpreter *in, const layout *l, const line_fields *f, request *r)
-{
-    uint64_t control = 0, ttl_s;
-    if (fields_have(f, FIELD_CACHE_CONTROL))
-        control = cached_header(in, FIELD_CACHE_CONTROL, f->at[FIELD_CACHE_CONTROL]);
-    if (fields_have(f, FIELD_CACHEABLE) &&
-        cached_header(in, FIELD_CACHE, f->at[FIELD_CACHEABLE]) == OUTCOME_MISS)
-        control |= CONTROL_NO_STORE;
+    uint64_t control = caching_read_directives(in, f, b, r), ttl_s;
     if (read_optional(l, f, FIELD_TTL, &ttl_s))
-        control = (control & CONTROL_NO_STORE) | CONTROL_HAS_TTL |
-                  (ttl_s < CONTROL_TTL_MASK ? ttl_s : CONTROL_TTL_MASK);
+        control = CONTROL_HAS_TTL | (ttl_s < CONTROL_TTL_MASK ? ttl_s : CONTROL_TTL_MASK);
     r->ttl_s = (uint32_t)control;
     r->flags |= control & CONTROL_HAS_TTL ? REQUEST_TTL_KNOWN : 0;
-    if (control & CONTROL_NO_STORE && !r->skip &&
-        in->rules->settings->directives != LOG_DIRECTIVES_IGNORE)
-        r->skip = SKIP_NO_STORE;
-}
-
-HOT void read_outcome(interpreter *in, const line_fields *f, request *r)
-{
-    uint64_t outcome = cached_header(in, FIELD_CACHE, f->at[FIELD_CACHE]);
-    r->flags |= (outcome == OUTCOME_HIT) * REQUEST_HIT | (outcome == OUTCOME_MISS) * REQUEST_MISS;
-    if (outcome == OUTCOME_BYPASS && !r->skip)
-        r->skip = SKIP_BYPASS;
 }
 
 static bool is_method(span method, const char *name)
@@ -294,7 +284,8 @@ HOT bool find_path(request_url *t, bool wide)
     return !escaped;
 }
 
-HOT void find_url(line_fields *f, request_url *t, bool wide)
+HOT void find_url(const interpreter *in, const layout *l, line_fields *f, batch *b, request_url *t,
+                  bool wide)
 {
     span none = SPAN_EMPTY;
     *t = (request_url){none, none, none, none};
@@ -312,17 +303,26 @@ HOT void find_url(line_fields *f, request_url *t, bool wide)
         RARELY(memcmp(span_end(t->url) - 9, " HTTP/", 6) == 0))
         t->url = split_request(f, t->url, wide);
     if (f->logged & FIELDS_HOST) {
-        if (fields_have(f, FIELD_REQUEST_HOST))
-            t->host = key_bare_host(f->at[FIELD_REQUEST_HOST]);
-        else if (fields_have(f, FIELD_BARE_HOST) && !(f->logged & FIELD_BIT(FIELD_IDENT)))
-            t->host = key_bare_host(f->at[FIELD_BARE_HOST]);
-        else if (fields_have(f, FIELD_HOST))
-            t->host = key_bare_host(f->at[FIELD_HOST]);
+        span bare = f->at[FIELD_BARE_HOST];
+        /* No address or port ends in a letter after f. */
+        bool is_plain =
+            (f->logged & (FIELDS_HOST | FIELD_BIT(FIELD_IDENT))) == FIELD_BIT(FIELD_BARE_HOST) &&
+            bare.length > 1 && span_end(bare)[-1] > 'f';
+        t->host = USUALLY(is_plain) ? bare : key_bare_host(key_choose_host(in, l, f, b));
     }
     t->is_url = *t->url.text == '/' || t->host.length || span_starts(t->url, "\\/");
     if (*t->url.text != '/' && t->url.length > 6 &&
         bytes_equal(t->url.text, ':', wide) & 0x38) /* after a scheme of 3 to 5 letters */
         key_split_absolute(t);
+}
+
+/* LanCache's key is its name for the service and the path, and it stores slices. */
+NOINLINE void apply_lancache(const line_fields *f, request_url *t, batch *b, request *r)
+{
+    t->host = f->at[FIELD_CACHE_IDENTIFIER];
+    t->url = span_between(t->url.text, bytes_find(t->url.text, span_end(t->url), '?', false));
+    r->flags |= RECORD_SLICED;
+    b->missing |= ASSUMED_SLICES;
 }
 
 HOT uint64_t read_key(interpreter *in, const layout *l, const line_fields *f, request_url *t,
@@ -360,7 +360,7 @@ HOT void read_class(interpreter *in, const layout *l, const line_fields *f, cons
     }
     uint64_t kind = CONTENT_UNKNOWN;
     if (fields_have(f, FIELD_TYPE))
-        kind = cached_header(in, FIELD_TYPE, f->at[FIELD_TYPE]);
+        kind = caching_value(in, FIELD_TYPE, f->at[FIELD_TYPE]);
     if (kind == CONTENT_UNKNOWN) {
         r->class_id = (uint16_t)url_content(in, t);
         r->flags |= RECORD_CLASS_GUESSED;
@@ -377,7 +377,8 @@ HOT unsigned find_missing(const layout *l, const line_fields *f, const request_u
                           unsigned status, const request *r)
 {
     unsigned missing = t->is_url && !t->host.length && l->syntax ? MISSING_HOST : 0;
-    if (RARELY(status == 206) && !(r->flags & REQUEST_SIZE_KNOWN) &&
+    missing |= l->has_doubts ? MISSING_COLUMN_NAMES : 0;
+    if (RARELY(status == 206) && !(r->flags & (REQUEST_SIZE_KNOWN | RECORD_SLICED)) &&
         !(f->logged & FIELD_BIT(FIELD_CONTENT_RANGE)))
         missing |= MISSING_SIZE;
     if (l->syntax == SYNTAX_SQUID && t->url.length == t->path.length + 1)
@@ -394,10 +395,10 @@ HOT void read_combined(interpreter *in, line_fields *f, bool wide)
 {
     span front = f->at[FIELD_FRONT], rest = f->at[FIELD_REST];
     const char *space = bytes_find(front.text, span_end(front), ' ', wide), *end = span_end(rest);
-    bool asked = in->rules->names.named_count;
+    bool asked = in->rules->names.named_count || evidence_status_places(in->evidence);
     if (RARELY(asked || !span_is(span_between(space, span_end(front)), " - -") ||
                f->logged & FIELD_BIT(FIELD_MIDDLE)))
-        combined_read_front(in->rules, f);
+        combined_read_front(in, f);
     int quotes = 0;
     for (const char *p = rest.text; p < end; p += BLOCK_BYTES)
         quotes += __builtin_popcount(bytes_equal(p, '"', wide) & bytes_before(p, end));
@@ -409,18 +410,24 @@ HOT bool read_record(interpreter *in, const layout *l, line_fields *f, batch *b,
 {
     const log_rules *rules = in->rules;
     request r = {0};
+    line_verdict verdict = l->refine ? l->refine(f) : LINE_IS_REQUEST;
+    if (RARELY(verdict != LINE_IS_REQUEST))
+        return verdict == LINE_IS_NO_REQUEST || fail_on(in, FIELD_NONE);
     if (fields_lacking(f->logged))
         return fail_on(in, fields_lacking(f->logged));
     if (!read_time(in, l, f, &r.time_us))
         return false;
     if (f->logged & FIELD_BIT(FIELD_REST) && f->logged & FIELD_BIT(FIELD_FRONT))
         read_combined(in, f, wide);
+    if (RARELY(f->logged & FIELDS_OF_CAPTURES))
+        combined_read_captures(in, f);
 
     uint64_t status = NO_STATUS;
     if (f->logged & FIELD_BIT(FIELD_STATUS)) {
         span text = f->at[FIELD_STATUS];
         if (RARELY(!value_digits(text, &status)) && !read_count(l, value_last(text), &status)) {
-            if (fields_have(f, FIELD_STATUS))
+            /* HAProxy logs -1 if no answer was sent. */
+            if (fields_have(f, FIELD_STATUS) && !span_is(text, "-1"))
                 return fail_on(in, FIELD_STATUS);
             status = 0;
         }
@@ -430,8 +437,13 @@ HOT bool read_record(interpreter *in, const layout *l, line_fields *f, batch *b,
     if (!read_amounts(in, l, f, (unsigned)status, &r))
         return false;
 
+    if (f->logged & FIELDS_OF_UPSTREAM)
+        read_upstream(l, f, &r);
+
     request_url url;
-    find_url(f, &url, wide);
+    find_url(in, l, f, b, &url, wide);
+    if (RARELY(fields_have(f, FIELD_CACHE_IDENTIFIER)))
+        apply_lancache(f, &url, b, &r);
     if (f->logged & FIELD_BIT(FIELD_METHOD) && RARELY(!span_is(f->at[FIELD_METHOD], "GET")))
         r.skip = (uint8_t)method_reason(f->at[FIELD_METHOD], (unsigned)status);
     if (!r.skip && status != NO_STATUS && !rules->stored[status])
@@ -440,15 +452,19 @@ HOT bool read_record(interpreter *in, const layout *l, line_fields *f, batch *b,
         return fail_on(in, FIELD_URL);
     r.key = read_key(in, l, f, &url, wide);
     read_class(in, l, f, &url, b, &r, wide);
-    if (fields_have(f, FIELD_CACHE))
-        read_outcome(in, f, &r);
+    if (RARELY(f->logged & FIELDS_OF_TIER || rules->settings->tier) &&
+        caching_is_other_tier(in, f, b)) {
+        r.skip = SKIP_TIER;
+        r.class_id = REQUEST_NO_CLASS;
+    }
+    caching_read_outcome(in, l, f, b, &r);
     if (f->logged & FIELDS_OF_CACHING)
-        read_directives(in, l, f, &r);
+        read_directives(in, l, f, b, &r);
     if (!r.skip)
         b->missing |= find_missing(l, f, &url, (unsigned)status, &r);
 
     request *place = batch_next(b);
-    if (RARELY(rules->slice_bytes))
+    if (RARELY(rules->slice_bytes || r.flags & RECORD_SLICED))
         b->ranges[b->count] = read_range(f, (unsigned)status, &r, b);
     if (RARELY(rules->cost))
         r.bytes = read_cost(f, rules->cost, &r);

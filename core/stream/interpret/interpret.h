@@ -2,6 +2,7 @@
 #pragma once
 
 #include "core/stream/interpret/batch.h"
+#include "core/stream/interpret/evidence.h"
 #include "core/stream/interpret/rules.h"
 
 /* Of a size or a count of bytes. It leaves room below request.h's limit for a server's overhead. */
@@ -9,9 +10,10 @@
 
 enum { REMEMBERED_TIME_BYTES = 32 };
 
-/* One thread's working state. Nothing in it changes what a line is read as. */
+/* One thread's working state. Only `evidence` changes what a line is read as. */
 typedef struct {
     const log_rules *rules;
+    cache_evidence *evidence; /* of the log that is being read */
     splitter splitter;
     scratch key, plain, name;
     pcre2_match_data *match;
@@ -21,7 +23,8 @@ typedef struct {
     field_role bad_field; /* after a failure: whose value it was, or FIELD_NONE */
 } interpreter;
 
-/* Adds one record to the batch, or is false if a value that it needs cannot be read. */
+/* Adds a record to the batch, unless the line is no request. False if a value that it needs cannot
+ * be read. */
 typedef bool interpret_fn(interpreter *in, const layout *l, line_fields *f, batch *b);
 
 interpret_fn interpret, interpret_wide;
@@ -39,8 +42,11 @@ typedef struct {
 } request_url;
 
 /* combined.c: finds the fields in FIELD_FRONT and in FIELD_REST. */
-void combined_read_front(const log_rules *rules, line_fields *f);
+void combined_read_front(interpreter *in, line_fields *f);
 void combined_read_rest(interpreter *in, line_fields *f);
+
+/* combined.c: finds the fields among the headers that HAProxy captured. */
+void combined_read_captures(interpreter *in, line_fields *f);
 
 /* Whether FIELD_REST, which holds this many quotes, is no more than a referrer, a user agent, and
  * the empty X-Forwarded-For of nginx's sample config. */
@@ -54,6 +60,9 @@ HOT bool combined_is_usual(span rest, int quotes)
 /* key.c: moves the host of an absolute URL out of `url`. */
 void key_split_absolute(request_url *t);
 span key_bare_host(span host);
+
+/* key.c: the site, from a line that has some FIELDS_HOST. */
+span key_choose_host(const interpreter *in, const layout *l, const line_fields *f, batch *b);
 
 /* key.c: the hash of a URL that has to be put together, unescaped or filtered first. */
 uint64_t key_rewritten(interpreter *in, const request_url *t, escape_style escapes);

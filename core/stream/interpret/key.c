@@ -1,6 +1,7 @@
 /* An object's key is its host in lower case, its path and its query. Servers escape a URL in
  * different ways, so the log's escapes are undone, and what they stood for is percent-encoded. */
 #include "core/log/hash.h"
+#include "core/log/shape.h"
 #include "core/stream/interpret/interpret.h"
 
 span key_bare_host(span host)
@@ -8,6 +9,47 @@ span key_bare_host(span host)
     if (host.length > 3)
         host.length -= span_ends(host, ":80") ? 3 : span_ends(host, ":443") ? 4 : 0;
     return host;
+}
+
+static bool has_dot(span name)
+{
+    return memchr(name.text, '.', name.length);
+}
+
+/* A bare `host` is the client where fields have the names of the Common Log Format. In a format
+ * string it is the server's own variable for the site. */
+static bool is_client(const layout *l, const line_fields *f, batch *b)
+{
+    span host = f->at[FIELD_BARE_HOST];
+    if (f->logged & FIELD_BIT(FIELD_IDENT))
+        return true;
+    if (l->kind == LAYOUT_TEMPLATE ||
+        (!is_digit(span_end(host)[-1]) && !memchr(host.text, ':', host.length)) ||
+        span_starts(host, "127.") || !shape_is_address(host))
+        return false;
+    b->missing |= fields_have(f, FIELD_SERVER_NAME) ? 0 : ASSUMED_CLIENT_HOST;
+    return true;
+}
+
+span key_choose_host(const interpreter *in, const layout *l, const line_fields *f, batch *b)
+{
+    if (fields_have(f, FIELD_CACHE_IDENTIFIER))
+        return f->at[FIELD_CACHE_IDENTIFIER];
+    /* CloudFront's logs differ in which of their two hosts is the distribution's own name. */
+    if (fields_have(f, FIELD_REQUEST_HOST) &&
+        !(fields_have(f, FIELD_HOST) && span_ends(f->at[FIELD_REQUEST_HOST], ".cloudfront.net")))
+        return f->at[FIELD_REQUEST_HOST];
+    bool has_bare = fields_have(f, FIELD_BARE_HOST);
+    /* Beside a field for the site, `host` is the machine, unless that field is only a label. */
+    if (fields_have(f, FIELD_HOST) &&
+        (!has_bare || has_dot(f->at[FIELD_HOST]) || !shape_is_domain(f->at[FIELD_BARE_HOST])))
+        return f->at[FIELD_HOST];
+    span name = fields_have(f, FIELD_SERVER_NAME) && !(in->evidence->shown & SHOWN_CACHE_SERVER)
+                    ? f->at[FIELD_SERVER_NAME]
+                    : SPAN_EMPTY;
+    if (!has_bare || is_client(l, f, b) || (has_dot(name) && !has_dot(f->at[FIELD_BARE_HOST])))
+        return name;
+    return f->at[FIELD_BARE_HOST];
 }
 
 void key_split_absolute(request_url *t)

@@ -74,6 +74,9 @@ static bool read_fields(log_rules *r, const log_settings *s, error *err)
             return false;
     if (s->cost_field && !ask(r, span_of(s->cost_field), "the cost", &r->cost, err))
         return false;
+    if (s->tier == LOG_TIER_SHIELD &&
+        !ask(r, span_of("is-edge"), "--tier shield", &(field_role){0}, err))
+        return false;
     r->client = fields_lookup(&r->names, span_of("remote_addr"));
     r->user = fields_lookup(&r->names, span_of("remote_user"));
     r->referer = fields_lookup(&r->names, span_of("http_referer"));
@@ -81,30 +84,46 @@ static bool read_fields(log_rules *r, const log_settings *s, error *err)
     return true;
 }
 
-static bool add_template(log_rules *r, const char *text, const named_format *row, error *err)
+/* Lines are checked for whether they are likely of a format that is a `guess`. */
+static bool add_named_format(log_rules *r, const named_format *format, bool guess, error *err)
 {
+    if (format->detect)
+        *MEM_PUSH(r->detected, r->detected_count) = format;
+    if (!format->text)
+        return true;
     compiled_format *added = MEM_PUSH(r->templates, r->template_count);
-    added->row = row;
-    bool ok = layout_compile(&added->layout, text, &r->names, err);
+    added->row = guess ? format : NULL;
+    bool ok = formats_compile(format, &added->layout, &r->names, err);
     r->template_count -= !ok;
     return ok;
 }
 
+static bool read_given_format(log_rules *r, const char *format, error *err)
+{
+    if (strpbrk(format, "$% ")) {
+        r->only = LAYOUT_TEMPLATE;
+        compiled_format *added = MEM_PUSH(r->templates, r->template_count);
+        return layout_compile(&added->layout, format, &r->names, err);
+    }
+    const named_format *f = formats_find(format, err);
+    if (!f)
+        return false;
+    r->only = f->kind;
+    for (size_t i = 0; (f = formats_at(i)); i++)
+        if (formats_has_name(f, format) && !add_named_format(r, f, false, err))
+            return false;
+    return true;
+}
+
 static bool read_format(log_rules *r, const char *format, error *err)
 {
-    if (!format || strcmp(format, "auto") == 0) {
-        /* --field may take a role from a template, which then cannot match. */
-        for (const named_format *f = named_formats; f->names; f++)
-            if (f->is_likely)
-                add_template(r, f->text, f, &(error){0});
-        return true;
-    }
-    const named_format *named = NULL;
-    bool ok = strpbrk(format, "$% ") || (named = formats_find(format, err));
-    r->only = named ? named->kind : LAYOUT_TEMPLATE;
-    if (ok && r->only == LAYOUT_TEMPLATE)
-        ok = add_template(r, named ? named->text : format, NULL, err);
-    return ok || error_at(err, "--format '%.60s%s'", format, strlen(format) > 60 ? "..." : "");
+    if (format && strcmp(format, "auto") != 0)
+        return read_given_format(r, format, err) ||
+               error_at(err, "--format '%.60s%s'", format, strlen(format) > 60 ? "..." : "");
+    /* --field may take a role from a template, which then cannot match. */
+    for (size_t i = 0; formats_at(i); i++)
+        add_named_format(r, formats_at(i), true, &(error){0});
+    return true;
 }
 
 static bool read_time(log_rules *r, const log_settings *s, error *err)
@@ -224,6 +243,7 @@ void rules_free(log_rules *r)
         free(r->asked[i].name);
     free(r->class_rules);
     free(r->templates);
+    free(r->detected);
     free(r->ttls);
     free(r->asked);
     prefix_table_free(r->prefixes);

@@ -38,7 +38,7 @@ typedef struct {
 
 typedef struct {
     layout layout;
-    const named_format *row; /* NULL for the format that the user gave */
+    const named_format *row; /* NULL for a format that the user gave */
 } compiled_format;
 
 typedef struct {
@@ -49,6 +49,8 @@ typedef struct {
     layout_kind only;           /* LAYOUT_NONE if any format will do */
     compiled_format *templates; /* those to try, in order */
     size_t template_count;
+    const named_format **detected; /* those to try, of the formats whose columns vary */
+    size_t detected_count;
     timestamp_rules time;
     field_meaning client, user, referer, agent; /* the unnamed parts of a combined line */
 

@@ -32,6 +32,23 @@ static const struct {
      "the newest line comes first, and lines are used as they come, so eviction ages, windows "
      "and mixes are wrong",
      "Put the oldest first, below any header: `tac` reverses lines"},
+    {MISSING_COLUMN_NAMES,
+     "the log has no header, and its values do not show whether a column holds the host, the query "
+     "or the cache status, so any that does is not read",
+     "Put a line with the fields' names above it, or give --field query=COLUMN and the like"},
+    {MISSING_EARLY_EVIDENCE,
+     "the log has only now shown what a missing cache status means, or that the cache stores what "
+     "Cache-Control forbids",
+     "Its earlier lines were read without that"},
+    {ASSUMED_EDGE, "the log has lines of an origin shield too, and only the edge's are read",
+     "--tier shield reads the others"},
+    {ASSUMED_BROWSER_HEADER,
+     "the server logged hits on answers whose Cache-Control forbids storing them",
+     "That header is taken to be meant for browsers, and such answers count as cacheable"},
+    {ASSUMED_CLIENT_HOST, "`host` holds addresses, which are taken to be clients and not sites",
+     "If they are sites, give --field host=host"},
+    {ASSUMED_SLICES, "LanCache stores slices of 1 MiB, so each slice counts as a request",
+     "If CACHE_SLICE_SIZE is another size, give it with --slice"},
 };
 
 void diagnostics_warn(const diagnostics *d, const char *format, ...)
@@ -73,6 +90,7 @@ static unsigned relevant_flags(const log_rules *rules, const batch *b)
     /* A request without a Host header does not show that the format lacks one. */
     if (s->ignore_host || b->tally.logged & FIELDS_HOST)
         flags &= ~MISSING_HOST;
+    flags &= ~(s->slice_bytes ? ASSUMED_SLICES : 0);
     return flags & ~(s->ignore_query ? MISSING_QUERY : 0);
 }
 
@@ -87,12 +105,11 @@ void diagnostics_add_batch(diagnostics *d, const char *name, const batch *b)
         buffer_printf(&text, "%s: %s.", name, format_gaps[i].text);
         if (format_gaps[i].cure) {
             buffer_printf(&text, " %s", format_gaps[i].cure);
-        } else if (b->syntax && !d->format_shown) {
+        } else if (formats_advised(b->syntax) && !d->format_shown) {
             /* nginx's combined format is also varnishncsa's, but only Varnish logs the host. */
-            bool varnish =
-                b->tally.logged & FIELD_BIT(FIELD_REST) && !(d->warned & MISSING_HOST) &&
-                !(b->tally.logged & (FIELD_BIT(FIELD_HOST) | FIELD_BIT(FIELD_REQUEST_HOST))) &&
-                !d->rules->settings->ignore_host;
+            bool varnish = b->tally.logged & FIELD_BIT(FIELD_REST) && !(d->warned & MISSING_HOST) &&
+                           !(b->tally.logged & FIELDS_HOST & ~FIELD_BIT(FIELD_BARE_HOST)) &&
+                           !d->rules->settings->ignore_host;
             buffer_printf(&text, " This format logs it:\n  %s",
                           formats_advised(varnish ? SYNTAX_APACHE : b->syntax));
             /* Traffic Server writes Squid's format by default. */
@@ -166,6 +183,12 @@ bool diagnostics_check(const log_rules *rules, const char *name, const line_tall
 
 void diagnostics_end_file(const diagnostics *d, const char *name, const line_tally *tally)
 {
+    if (tally->unknown_statuses)
+        diagnostics_warn(
+            d,
+            "%s: %llu of its lines have a cache status that is not known, such as '%s'. "
+            "They count as neither hits nor misses",
+            name, (unsigned long long)tally->unknown_statuses, tally->unknown_status);
     if (tally->unreadable)
         diagnostics_warn(d, "%s:%llu: skipped %s that could not be read, such as\n  %s", name,
                          (unsigned long long)tally->first_bad_line,

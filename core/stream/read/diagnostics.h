@@ -23,5 +23,5 @@ void diagnostics_add_batch(diagnostics *d, const char *name, const batch *b);
 bool diagnostics_check(const log_rules *rules, const char *name, const line_tally *tally,
                        error *err);
 
-/* Warns if lines of a log that is otherwise readable were not, and shows the first. */
+/* Warns of lines that could not be read, and of cache statuses that are not known. */
 void diagnostics_end_file(const diagnostics *d, const char *name, const line_tally *tally);

@@ -241,6 +241,11 @@ bool pipeline_next(pipeline *p, batch *b, bool *ended, error *err)
     return true;
 }
 
+cache_evidence *pipeline_evidence(pipeline *p)
+{
+    return &p->format_state.evidence;
+}
+
 const char *pipeline_name(const pipeline *p)
 {
     return input_name(p->input);

@@ -4,6 +4,7 @@
 
 #include "core/log/input/input.h"
 #include "core/stream/interpret/batch.h"
+#include "core/stream/interpret/evidence.h"
 #include "core/stream/interpret/rules.h"
 
 typedef struct pipeline pipeline;
@@ -18,6 +19,9 @@ void pipeline_add_workers(pipeline *p, int count);
 /* Swaps the next batch with `b`, which may be zeroed or used. Sets `*ended` instead if there is no
  * more. */
 bool pipeline_next(pipeline *p, batch *b, bool *ended, error *err);
+
+/* What the log has shown so far. More may be added before the first batch is read. */
+cache_evidence *pipeline_evidence(pipeline *p);
 
 const char *pipeline_name(const pipeline *p);
 

@@ -17,6 +17,7 @@ enum {
     ROTATION_OVERLAP_S = 300,
     ROTATION_OVERLAP_RECORDS = 1 << 17,
     MAX_THREADED_FILES = 4,
+    LOOK_AHEAD_BATCHES = 64,
     GIVE_UP_LINES = 100000, /* a log with this many, and none readable, is refused */
 };
 
@@ -40,6 +41,7 @@ typedef struct {
     log_rules *rules;
     finalizer *finalizer;
     diagnostics diagnostics;
+    cache_evidence evidence; /* of all the files, as they are one cache's */
     log_file *files;
     size_t count;
     log_file **open; /* a heap, with the file whose record is next at the top */
@@ -54,6 +56,7 @@ static bool open_file(reader *r, log_file *f, error *err)
     if (!in)
         return false;
     f->pipeline = pipeline_new(in, r->rules);
+    evidence_add(pipeline_evidence(f->pipeline), &r->evidence);
     span head = input_head(in);
     return !r->job->check_head || r->job->check_head(head.text, head.length, err) ||
            error_at(err, "%s", input_name(in));
@@ -86,6 +89,7 @@ static bool read_more(reader *r, log_file *f, error *err)
             return false;
     } while (!f->ended && !b->count);
     f->queued += !f->ended;
+    evidence_add(&r->evidence, pipeline_evidence(f->pipeline));
     return true;
 }
 
@@ -231,12 +235,28 @@ static void finish_file(reader *r, log_file *f)
     close_file(f);
 }
 
+/* The first lines of a log may leave it open how they are to be read. If later ones settle that,
+ * the file is read again from its start. */
+static bool look_ahead(reader *r, log_file *f, error *err)
+{
+    cache_evidence first = r->evidence;
+    while (!f->ended && f->queued < LOOK_AHEAD_BATCHES && evidence_is_open(&r->evidence))
+        if (!read_more(r, f, err))
+            return false;
+    if (!evidence_changes_reading(&first, &r->evidence))
+        return true;
+    close_file(f);
+    return open_file(r, f, err) && read_more(r, f, err);
+}
+
 static bool start_file(reader *r, log_file *f, error *err)
 {
     if (!f->pipeline && !open_file(r, f, err))
         return false;
     /* The first batch fixes the format, which the workers then start from. */
     if (!f->queued && !f->ended && !read_more(r, f, err))
+        return false;
+    if (f == r->files && f->regular && !look_ahead(r, f, err))
         return false;
     if (!f->queued) {
         finish_file(r, f);

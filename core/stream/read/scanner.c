@@ -4,6 +4,7 @@
 #include <strings.h>
 
 #include "core/base/mem.h"
+#include "core/log/formats/trace.h"
 #include "core/log/input/unwrap.h"
 #include "core/stream/interpret/fast_path.h"
 
@@ -24,7 +25,8 @@ struct scanner {
     line_fields fields;
     scratch unwrapped;
     layout candidate;
-    line_fault fault; /* the best explanation so far of why a line cannot be read */
+    format_state start; /* as it was before the text that is being scanned */
+    line_fault fault;   /* the best explanation so far of why a line cannot be read */
 };
 
 void format_state_copy(format_state *to, const format_state *from)
@@ -66,6 +68,7 @@ void scanner_free(scanner *s)
     if (!s)
         return;
     pcre2_match_data_free(s->in.match);
+    format_state_free(&s->start);
     free(s->in.key.text);
     free(s->in.plain.text);
     free(s->in.name.text);
@@ -84,7 +87,7 @@ static bool try_layout(scanner *s, const layout *l, const named_format *row, spa
     if (s->interpret(&s->in, l, f, b))
         return true;
     field_role bad = s->in.bad_field;
-    if (!s->fault.field && l != &s->candidate) {
+    if (bad && !s->fault.field && l != &s->candidate) {
         bool plain = bad == FIELD_SIZE && f->logged & FIELD_BIT(FIELD_PLAIN_SIZE);
         field_role shown = plain ? FIELD_PLAIN_SIZE : bad;
         s->fault = (line_fault){bad, fields_lacking(f->logged),
@@ -143,15 +146,33 @@ static bool try_header(scanner *s, format_state *d, span line, batch *b)
     return found && adopt(d, &s->candidate);
 }
 
-static bool try_positions(scanner *s, format_state *d, span line, batch *b)
+static bool try_detected(scanner *s, format_state *d, span line, batch *b)
 {
-    if (d->layout.kind || d->lacking || !allows(s, LAYOUT_COLUMNS))
+    const log_rules *rules = s->in.rules;
+    if (d->layout.kind || d->lacking)
         return false;
-    for (const char *c = DELIMITERS; *c; c++)
-        if (memchr(line.text, *c, line.length) &&
-            layout_from_positions(&s->candidate, *c, &s->in.rules->names) &&
+    for (size_t i = 0; i < rules->detected_count; i++)
+        if (rules->detected[i]->detect(&s->candidate, line, &rules->names) &&
             try_layout(s, &s->candidate, NULL, line, b))
             return adopt(d, &s->candidate);
+    return false;
+}
+
+static bool try_positions(scanner *s, format_state *d, span line, batch *b)
+{
+    const log_rules *rules = s->in.rules;
+    if (d->layout.kind || d->lacking || !allows(s, LAYOUT_COLUMNS))
+        return false;
+    bool is_guess = !fields_are_numbered(&rules->names);
+    d->is_no_trace |= is_guess && rules->only && rules->detected_count;
+    for (const char *c = DELIMITERS; *c; c++) {
+        if (!memchr(line.text, *c, line.length))
+            continue;
+        d->is_no_trace |= is_guess && trace_is_contradicted(line, *c, &rules->time);
+        if (!d->is_no_trace && layout_from_positions(&s->candidate, *c, &rules->names) &&
+            try_layout(s, &s->candidate, NULL, line, b))
+            return adopt(d, &s->candidate);
+    }
     return false;
 }
 
@@ -183,7 +204,7 @@ static bool recognise(scanner *s, format_state *d, span line, batch *b)
             d->trial_lines -= d->trial_lines > 0;
             return adopt(d, &rules->templates[i].layout);
         }
-    return try_positions(s, d, line, b) || try_header(s, d, line, b);
+    return try_detected(s, d, line, b) || try_positions(s, d, line, b) || try_header(s, d, line, b);
 }
 
 static span without_marks(span line)
@@ -317,7 +338,10 @@ NOINLINE const char *read_long_row(scanner *s, const format_state *d, span line,
 
 static fast_path_fn *choose_fast_path(const scanner *s, const format_state *d)
 {
-    return is_steady(d) ? fast_path_for(s->in.rules, &d->layout) : NULL;
+    /* The fast path would not see a dash where other lines have their cache status. */
+    return is_steady(d) && !evidence_status_places(&d->evidence)
+               ? fast_path_for(s->in.rules, &d->layout)
+               : NULL;
 }
 
 HOT void run(scanner *s, format_state *d, span text, batch *b, bool wide)
@@ -358,10 +382,26 @@ WIDE static void run_wide(scanner *s, format_state *d, span text, batch *b)
     run(s, d, text, b, true);
 }
 
-void scanner_run(scanner *s, format_state *d, span text, batch *b)
+static void run_once(scanner *s, format_state *d, span text, batch *b)
 {
     if (s->in.rules->wide)
         run_wide(s, d, text, b);
     else
         run(s, d, text, b, false);
+}
+
+void scanner_run(scanner *s, format_state *d, span text, batch *b)
+{
+    format_state_copy(&s->start, d);
+    s->in.evidence = &d->evidence;
+    run_once(s, d, text, b);
+    cache_evidence before = s->start.evidence, after = d->evidence;
+    if (memcmp(&before, &after, sizeof after) == 0)
+        return;
+    /* What the text has shown holds for its earlier lines too. */
+    format_state_copy(d, &s->start);
+    d->evidence = after;
+    batch_clear(b);
+    run_once(s, d, text, b);
+    b->missing |= evidence_changes_reading(&before, &after) ? MISSING_EARLY_EVIDENCE : 0;
 }

@@ -3,6 +3,7 @@
 
 #include "core/base/buffer.h"
 #include "core/stream/interpret/batch.h"
+#include "core/stream/interpret/evidence.h"
 #include "core/stream/interpret/rules.h"
 
 /* The state that carries from one line to the next. Starts zeroed. Few lines change it, so a thread
@@ -10,7 +11,9 @@
 typedef struct {
     layout layout;
     bool wrapped;
-    field_role lacking;   /* what the header does not name, if that is why there is no layout */
+    field_role lacking; /* what the header does not name, if that is why there is no layout */
+    bool is_no_trace;   /* a row has shown that columns must not be guessed by position */
+    cache_evidence evidence;
     unsigned trial_lines; /* how many more are checked against every template */
     buffer partial;       /* the start of a line that a container runtime has split */
 } format_state;
@@ -25,6 +28,6 @@ typedef struct scanner scanner;
 scanner *scanner_new(const log_rules *rules);
 void scanner_free(scanner *s);
 
-/* Adds a record for each line of `text` but blank ones, headers and comments. LOG_PADDING readable
- * bytes follow the text. */
+/* Adds to an empty batch a record for each line of `text` but blank ones, headers and comments.
+ * LOG_PADDING readable bytes follow the text. */
 void scanner_run(scanner *s, format_state *d, span text, batch *b);

@@ -8,8 +8,10 @@ import time
 from . import TOOLS, run
 
 EPOCH = 1767225600  # 2026-01-01T00:00:00Z
-Record = collections.namedtuple("Record", "time_us key size known bytes name cache ttl skip")
-TYPES = (int, str, int, lambda text: text == "1", int, str, str, int, str)
+Record = collections.namedtuple(
+    "Record", "time_us key size known bytes name cache ttl skip outcome upstream_bytes"
+)
+TYPES = (int, str, int, lambda text: text == "1", int, str, str, int, str, str, int)
 
 
 def read_log(*words, **more):
