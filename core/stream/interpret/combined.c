@@ -15,9 +15,6 @@
 /* Kinds of text in the memo, which must differ from those that others keep there. */
 enum { MEMO_NAME = FIELD_COUNT + 1, MEMO_VALUE };
 
-/* Where a cache status with no name may stand, as cache_evidence counts places. */
-enum { PLACE_USER, PLACE_MIDDLE, PLACE_FIRST_EXTRA, PLACE_COUNT = 32 };
-
 static span take_word(span *rest)
 {
     const char *end = span_end(*rest), *space = memchr(rest->text, ' ', rest->length);
@@ -38,24 +35,27 @@ static bool is_in_capitals(span word)
 }
 
 /* Takes a value with no name that is surely a cache status, and notes where it stood. */
-static void put_status(interpreter *in, line_fields *f, span value, unsigned place)
+HOT void put_status(interpreter *in, line_fields *f, span value, unsigned place)
 {
-    cache_outcome outcome = caching_status(in, value).outcome;
+    cache_evidence *e = in->evidence;
     uint32_t bit = place < PLACE_COUNT ? 1u << place : 0;
-    in->evidence->hit_places |= outcome_is_hit(outcome) ? bit : 0;
-    in->evidence->miss_places |= outcome_is_miss(outcome) ? bit : 0;
-    if (!fields_have(f, FIELD_CACHE) || !is_letter(*f->at[FIELD_CACHE].text) ||
+    if (RARELY(bit & ~evidence_status_places(e))) {
+        cache_outcome outcome = caching_status(in, value).outcome;
+        e->hit_places |= outcome_is_hit(outcome) ? bit : 0;
+        e->miss_places |= outcome_is_miss(outcome) ? bit : 0;
+    }
+    if (!fields_have(f, FIELD_CACHE) ||
         caching_status(in, f->at[FIELD_CACHE]).outcome == OUTCOME_UNKNOWN_WORD)
         fields_put(f, FIELD_CACHE, value);
 }
 
 /* Where other lines have their status, a dash or an unknown word is one too. */
-static void put_if_in_place(interpreter *in, line_fields *f, span value, unsigned place)
+HOT void put_if_in_place(interpreter *in, line_fields *f, span value, unsigned place)
 {
     bool blank = !value.length || span_is(value, "-") || span_is(value, "[-]");
-    if (place >= PLACE_COUNT || fields_have(f, FIELD_CACHE))
+    if ((!blank && !is_in_capitals(value)) || place >= PLACE_COUNT || fields_have(f, FIELD_CACHE))
         return;
-    if (evidence_status_places(in->evidence) & 1u << place && (blank || is_in_capitals(value)))
+    if (evidence_status_places(in->evidence) & 1u << place)
         fields_put(f, FIELD_CACHE, blank ? SPAN_EMPTY : value);
     else if (blank && place > PLACE_USER)
         in->evidence->shown |= SHOWN_BLANK;
@@ -124,7 +124,7 @@ static uint64_t meaning_of(interpreter *in, span name, span value)
 }
 
 /* Identifiers never repeat, and would only fill the memo. */
-static bool may_be_keyword(span value)
+HOT bool may_be_keyword(span value)
 {
     for (size_t i = 0; i < value.length && i < 4; i++)
         if (is_digit(value.text[i]))

@@ -19,10 +19,13 @@ enum {
     SHOWN_CACHE_SERVER = 1 << 5, /* HAProxy's <CACHE> */
 };
 
+/* Where a cache status with no name may stand in a combined line. */
+enum { PLACE_USER, PLACE_MIDDLE, PLACE_FIRST_EXTRA, PLACE_COUNT = 32 };
+
 /* Starts zeroed. */
 typedef struct {
     uint32_t shown;
-    /* A bit for each place in a combined line where a value with no name was a hit, or a miss. */
+    /* A bit for each place where a value with no name was a hit, or a miss. */
     uint32_t hit_places, miss_places;
     /* A bit for each set of Cache-Control's limits (headers.h) that came with a miss, or a hit. */
     uint16_t missed_limits, overruled_limits;

@@ -304,10 +304,9 @@ HOT void find_url(const interpreter *in, const layout *l, line_fields *f, batch 
         t->url = split_request(f, t->url, wide);
     if (f->logged & FIELDS_HOST) {
         span bare = f->at[FIELD_BARE_HOST];
-        /* No address or port ends in a letter after f. */
-        bool is_plain =
-            (f->logged & (FIELDS_HOST | FIELD_BIT(FIELD_IDENT))) == FIELD_BIT(FIELD_BARE_HOST) &&
-            bare.length > 1 && span_end(bare)[-1] > 'f';
+        /* A name with no port. An IPv6 address has a colon among its first five bytes. */
+        bool is_plain = (f->logged & (FIELDS_HOST | FIELD_BIT(FIELD_IDENT))) == FIELD_BIT(FIELD_BARE_HOST) &&
+            bare.length && span_end(bare)[-1] >= 'a' && !(bytes_equal(bare.text, ':', wide) & 0x1f);
         t->host = USUALLY(is_plain) ? bare : key_bare_host(key_choose_host(in, l, f, b));
     }
     t->is_url = *t->url.text == '/' || t->host.length || span_starts(t->url, "\\/");
@@ -395,14 +394,15 @@ HOT void read_combined(interpreter *in, line_fields *f, bool wide)
 {
     span front = f->at[FIELD_FRONT], rest = f->at[FIELD_REST];
     const char *space = bytes_find(front.text, span_end(front), ' ', wide), *end = span_end(rest);
-    bool asked = in->rules->names.named_count || evidence_status_places(in->evidence);
-    if (RARELY(asked || !span_is(span_between(space, span_end(front)), " - -") ||
+    bool asked = in->rules->names.named_count;
+    uint32_t places = evidence_status_places(in->evidence);
+    if (RARELY(asked || places & 1u << PLACE_USER || !span_is(span_between(space, span_end(front)), " - -") ||
                f->logged & FIELD_BIT(FIELD_MIDDLE)))
         combined_read_front(in, f);
     int quotes = 0;
     for (const char *p = rest.text; p < end; p += BLOCK_BYTES)
         quotes += __builtin_popcount(bytes_equal(p, '"', wide) & bytes_before(p, end));
-    if (asked || !combined_is_usual(rest, quotes))
+    if (asked || places || !combined_is_usual(rest, quotes))
         combined_read_rest(in, f);
 }
 
