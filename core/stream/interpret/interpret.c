@@ -305,7 +305,8 @@ HOT void find_url(const interpreter *in, const layout *l, line_fields *f, batch 
     if (f->logged & FIELDS_HOST) {
         span bare = f->at[FIELD_BARE_HOST];
         /* A name with no port. An IPv6 address has a colon among its first five bytes. */
-        bool is_plain = (f->logged & (FIELDS_HOST | FIELD_BIT(FIELD_IDENT))) == FIELD_BIT(FIELD_BARE_HOST) &&
+        bool is_plain =
+            (f->logged & (FIELDS_HOST | FIELD_BIT(FIELD_IDENT))) == FIELD_BIT(FIELD_BARE_HOST) &&
             bare.length && span_end(bare)[-1] >= 'a' && !(bytes_equal(bare.text, ':', wide) & 0x1f);
         t->host = USUALLY(is_plain) ? bare : key_bare_host(key_choose_host(in, l, f, b));
     }
@@ -396,7 +397,8 @@ HOT void read_combined(interpreter *in, line_fields *f, bool wide)
     const char *space = bytes_find(front.text, span_end(front), ' ', wide), *end = span_end(rest);
     bool asked = in->rules->names.named_count;
     uint32_t places = evidence_status_places(in->evidence);
-    if (RARELY(asked || places & 1u << PLACE_USER || !span_is(span_between(space, span_end(front)), " - -") ||
+    if (RARELY(asked || places & 1u << PLACE_USER ||
+               !span_is(span_between(space, span_end(front)), " - -") ||
                f->logged & FIELD_BIT(FIELD_MIDDLE)))
         combined_read_front(in, f);
     int quotes = 0;

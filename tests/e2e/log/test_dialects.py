@@ -1,5 +1,5 @@
 """Logs of many servers and CDNs, each of which is easy to misread. The files of
-tests/data/logs/dialects are synthetic, and EXPECTED.tsv has the figures that they were made from."""
+tests/data/logs/dialects are synthetic, and EXPECTED.tsv has their true figures."""
 
 import csv
 import json

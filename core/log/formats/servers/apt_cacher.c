@@ -14,7 +14,9 @@ static bool is_likely(const line_fields *f)
 static line_verdict refine(line_fields *f)
 {
     static const char failed[LOG_PADDING] = "500";
-    span letter = f->at[FIELD_STATUS];
+    span letter = fields_have(f, FIELD_STATUS) ? f->at[FIELD_STATUS] : SPAN_EMPTY;
+    if (fields_have(f, FIELD_PATH))
+        f->at[FIELD_PATH] = span_trim(f->at[FIELD_PATH]);
     if (span_is(letter, "I") || span_is(letter, "M"))
         return LINE_IS_NO_REQUEST;
     if (span_is(letter, "E"))

@@ -38,7 +38,8 @@ static bool take_numbers(span *rest, span numbers[NUMBERS])
 
 static line_verdict refine(line_fields *f)
 {
-    span word = f->at[FIELD_BYTES], from = span_trim(f->at[FIELD_REST]), rest = from;
+    span word = fields_have(f, FIELD_BYTES) ? f->at[FIELD_BYTES] : SPAN_EMPTY;
+    span from = span_trim(f->at[FIELD_REST]), rest = from;
     span numbers[NUMBERS], texts[TEXTS];
     while (!take_numbers(&rest, numbers)) {
         if (!take_until(&from, " ", &word))

@@ -30,7 +30,7 @@ static bool is_likely_advised(const line_fields *f)
 /* A key is of no use where no cache was asked, or where $proxy_host is not set, as with FastCGI. */
 static line_verdict refine_advised(line_fields *f)
 {
-    span key = f->at[FIELD_KEY];
+    span key = fields_have(f, FIELD_KEY) ? f->at[FIELD_KEY] : SPAN_EMPTY;
     if (!fields_have(f, FIELD_CACHE) || span_starts(key, "http-/") || span_starts(key, "https-/"))
         f->logged &= ~FIELD_BIT(FIELD_KEY);
     return LINE_IS_REQUEST;
