@@ -16,10 +16,17 @@ static bool is_common_status(span cell)
            word_position("200 204 206 301 302 304 400 401 403 404 499 500 502 503 504", text);
 }
 
+static bool is_address_with_port(span cell)
+{
+    const char *colon = memrchr(cell.text, ':', cell.length);
+    return colon && shape_is_address(span_between(cell.text, colon)) &&
+           shape_of(span_between(colon + 1, span_end(cell))) & SHAPES_WHOLE;
+}
+
 /* apt-cacher-ng's I and O stand there if it is told to log no paths. */
 static bool may_be_key(span cell, char delimiter)
 {
-    return !(shape_of(cell) & (SHAPES_OF_HTTP | SHAPE_DECIMAL)) &&
+    return !(shape_of(cell) & (SHAPES_OF_HTTP | SHAPE_DECIMAL)) && !is_address_with_port(cell) &&
            !memmem(cell.text, cell.length, " HTTP/", 6) &&
            !(delimiter == '|' && (span_is(cell, "I") || span_is(cell, "O")));
 }
@@ -53,6 +60,8 @@ bool trace_is_contradicted(span row, char delimiter, const timestamp_rules *rule
     if (shape_of(cells[KEY]) & SHAPES_OBJECT)
         return (is_common_status(cells[SIZE]) && later & (SHAPES_NUMBER | SHAPES_OF_HTTP)) ||
                (later & SHAPES_NUMBER && (largest > size || count > CLASS + 1));
+    if (!(shape_of(cells[KEY]) & SHAPES_WHOLE) && is_common_status(cells[SIZE]) && largest > size)
+        return true;
     /* Research traces go on with numbers alone, which are features of the request. */
     return later & (SHAPES_OBJECT | SHAPE_ADDRESS | SHAPE_METHOD | SHAPE_PROTOCOL) ||
            (count > CLASS + 1 && later & SHAPES_NUMBER && later & ~(SHAPES_NUMBER | SHAPE_EMPTY) &&

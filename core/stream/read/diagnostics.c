@@ -181,7 +181,7 @@ bool diagnostics_check(const log_rules *rules, const char *name, const line_tall
     return true;
 }
 
-void diagnostics_end_file(const diagnostics *d, const char *name, const line_tally *tally)
+void diagnostics_unknown_statuses(const diagnostics *d, const char *name, const line_tally *tally)
 {
     if (tally->unknown_statuses)
         diagnostics_warn(
@@ -189,6 +189,11 @@ void diagnostics_end_file(const diagnostics *d, const char *name, const line_tal
             "%s: %llu of its lines have a cache status that is not known, such as '%s'. "
             "They count as neither hits nor misses",
             name, (unsigned long long)tally->unknown_statuses, tally->unknown_status);
+}
+
+void diagnostics_end_file(const diagnostics *d, const char *name, const line_tally *tally)
+{
+    diagnostics_unknown_statuses(d, name, tally);
     if (tally->unreadable)
         diagnostics_warn(d, "%s:%llu: skipped %s that could not be read, such as\n  %s", name,
                          (unsigned long long)tally->first_bad_line,

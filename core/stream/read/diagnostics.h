@@ -23,5 +23,8 @@ void diagnostics_add_batch(diagnostics *d, const char *name, const batch *b);
 bool diagnostics_check(const log_rules *rules, const char *name, const line_tally *tally,
                        error *err);
 
+/* Warns if any line so far has had a cache status that is not known. */
+void diagnostics_unknown_statuses(const diagnostics *d, const char *name, const line_tally *tally);
+
 /* Warns of lines that could not be read, and of cache statuses that are not known. */
 void diagnostics_end_file(const diagnostics *d, const char *name, const line_tally *tally);

@@ -98,6 +98,9 @@ void log_parser_feed(log_parser *p, char *text, size_t length)
         rest = span_from(rest, piece.length);
         batch_clear(&p->batch);
         scanner_run(p->scanner, &p->format_state, piece, &p->batch);
+        /* A log that is followed has no end at which to count them, so the first are reported. */
+        if (!p->tally.unknown_statuses)
+            diagnostics_unknown_statuses(&p->diagnostics, p->name, &p->batch.tally);
         line_tally_add(&p->tally, &p->batch.tally);
         diagnostics_add_batch(&p->diagnostics, p->name, &p->batch);
         finalizer_add(p->finalizer, &p->batch, 0, p->batch.count);

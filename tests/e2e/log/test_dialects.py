@@ -179,6 +179,8 @@ NO_TRACES = [
     "1767225605,/a.jpg,900,200,512",
     "1767225605,edge-1,512,/a.jpg",
     "1767225605|O|512",
+    "1767225605,192.0.2.1:50000,12,6300",
+    "1767225605,a.example,200,6300",
     '[2026-01-01T00:00:05Z] "GET /a.jpg HTTP/1.1" 200 - 0 512 12',
     '[2026-01-01T00:00:05Z] "GET /a.jpg HTTP/1.1" 200 - 0 512 12 11 9 "-" "-" "-" "a" "-"',
     "1767225605,user:1,12,512,7,get,0",
@@ -266,7 +268,8 @@ class Dialects(harness.Case):
         self.assertEqual([(word, r.outcome) for (word, _), r in zip(cases, read)], cases)
         self.assertEqual({r.outcome for r in read if r.skip}, {"bypass", "no_cache"})
         self.assertIn("5 of its lines", read_log(path).stderr)
-        self.assertIn("'WHITE'", read_log(path).stderr)
+        for flags in ([], ["--follow"]):
+            self.assertEqual(read_log(path, *flags).stderr.count("'WHITE'"), 1)
 
     def test_a_flag_that_is_left_out_is_false(self):
         self.assertEqual(self.outcomes(self.log({}, {"cached": True})), ["miss", "hit"])
