@@ -15,6 +15,7 @@ enum { HEADER_FIELDS = 6, TRAGEN_FIELDS = 3, JEDI_FIELDS = 5, SNIFF_BYTES = 1024
 #define MOST_BYTES ((size_t)1 << 30)
 #define SHARE_TOLERANCE 0.005
 #define LATEST_S 1e10
+#define JEDI_UNMEASURED_S 1e8
 
 static const char *base_name(const char *path)
 {
@@ -199,6 +200,22 @@ static bool check_shares(foreign_file *f, error *err)
     return true;
 }
 
+/* JEDI writes a time of 1,000,000 and a distance over 10 TB for a reuse that it did not measure.
+ * Such a row gets the longest time that was measured, and at most the distance of all objects. */
+static void replace_unmeasured(foreign_file *f)
+{
+    double longest_s = 0;
+    for (size_t i = 0; i < f->row_count; i++)
+        if (f->rows[i].seconds != JEDI_UNMEASURED_S)
+            longest_s = fmax(longest_s, f->rows[i].seconds);
+    for (size_t i = 0; f->kind == FOREIGN_PFD && i < f->row_count; i++)
+        if (f->rows[i].seconds == JEDI_UNMEASURED_S) {
+            f->rows[i].seconds = longest_s;
+            f->rows[i].distance = fmin(
+                f->rows[i].distance, ceil(f->cold.bytes / FOREIGN_STEP_BYTES) * FOREIGN_STEP_BYTES);
+        }
+}
+
 /* Cells are 200 MB wide, or finer by powers of ten if the distances show it. */
 static void find_step(foreign_file *f)
 {
@@ -253,6 +270,7 @@ bool foreign_read(const char *path, foreign_file *file, error *err)
     ok = ok && ((read_header(&in, file, err) && read_rows(&in, file, err)) ||
                 error_at(err, "%s:%zu", path, in.line));
     buffer_free(&text);
+    replace_unmeasured(file);
     find_step(file);
     return ok && ((check_shares(file, err) && check_units(file, err)) || error_at(err, "%s", path));
 }
