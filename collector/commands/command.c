@@ -5,6 +5,7 @@
 #include <sys/stat.h>
 
 #include "core/base/mem.h"
+#include "core/base/notice.h"
 
 #define COMMAND(name) extern const command name##_command;
 #include "commands.inc"
@@ -169,7 +170,11 @@ static bool check_options(const command_call *call, report *out, error *err)
 
 bool command_run(const command_call *call, report *out, error *err)
 {
-    return check_options(call, out, err) && call->command->answer(call, out, err);
+    /* A daemon has no report, and its warnings would add up without end. */
+    notice_copy_warnings(has(call->command, COMMAND_REPORT) ? report_printed_warnings(out) : NULL);
+    bool ok = check_options(call, out, err) && call->command->answer(call, out, err);
+    notice_copy_warnings(NULL);
+    return ok;
 }
 
 bool command_open_output(const command_call *call, const char *path, file_kind kind,

@@ -20,5 +20,6 @@ struct report {
     report_plot *plots;
     size_t plot_count;
     provenance provenance;
-    buffer advice;
+    text_list printed_warnings;
+    buffer advice, listings;
 };

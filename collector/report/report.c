@@ -41,7 +41,9 @@ void report_free(report *r)
     free(r->plots);
     json_decref(r->fields);
     notes_clear(&r->provenance.notes);
+    text_list_free(&r->printed_warnings);
     buffer_free(&r->advice);
+    buffer_free(&r->listings);
     free(r);
 }
 
@@ -110,9 +112,19 @@ void report_advise(report *r, const char *format, ...)
         buffer_printf(&r->advice, "%s%s", r->advice.length ? " " : "", text);
 }
 
+void report_add_listing(report *r, const char *title, const char *lines)
+{
+    buffer_printf(&r->listings, "\n%s\n  %s\n", title, lines);
+}
+
 provenance *report_provenance(report *r)
 {
     return &r->provenance;
+}
+
+text_list *report_printed_warnings(report *r)
+{
+    return &r->printed_warnings;
 }
 
 bool report_has_rows(const report *r)
@@ -166,6 +178,8 @@ json_t *report_json(const report *r)
         }
         json_object_set_new(json, t->key, rows);
     }
+    for (size_t i = 0; i < r->printed_warnings.count; i++)
+        json_array_append_new(warnings, json_of_text(r->printed_warnings.items[i]));
     for (size_t i = 0; i < r->provenance.notes.warnings.count; i++)
         json_array_append_new(warnings, json_of_text(r->provenance.notes.warnings.items[i]));
     json_object_set_new(json, "advice", json_of_text(r->advice.data));

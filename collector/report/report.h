@@ -61,12 +61,18 @@ void report_set(report *r, const char *key, json_t *value);
  * rate, series and sentence of advice that has the word "request", or "byte", is left out. */
 provenance *report_provenance(report *r);
 
+/* Warnings that went to standard error as they arose. The JSON has them before the others. */
+text_list *report_printed_warnings(report *r);
+
 #define report_notes(r) (&report_provenance(r)->notes)
 #define report_note(r, ...) notes_add(report_notes(r), __VA_ARGS__)
 #define report_warn(r, ...) notes_warn(report_notes(r), __VA_ARGS__)
 
 /* A plain sentence on what to do. Several are joined. */
 PRINTF_LIKE(2) void report_advise(report *r, const char *format, ...);
+
+/* Lines that a terminal gets last, under `title` and never wrapped, so that they can be pasted. */
+void report_add_listing(report *r, const char *title, const char *lines);
 
 enum { REPORT_PLOT_POINTS = 60, REPORT_PLOT_SERIES = 3 };
 

@@ -160,4 +160,6 @@ void report_print_terminal(const report *r, FILE *out)
         start_block(&started, out);
         text_print_wrapped(r->advice.data, 0, 0, out);
     }
+    if (r->listings.length)
+        fputs(r->listings.data, out);
 }

@@ -3,14 +3,21 @@
 #include <inttypes.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <stdlib.h>
 
 #include "core/base/clock.h"
 
 static const char *program_name = "cacheprint";
+static _Thread_local text_list *copies;
 
 void notice_name_program(const char *program)
 {
     program_name = program;
+}
+
+void notice_copy_warnings(text_list *list)
+{
+    copies = list;
 }
 
 void notice_print(const char *level, notice_limit *limit, const char *format, ...)
@@ -24,6 +31,13 @@ void notice_print(const char *level, notice_limit *limit, const char *format, ..
     va_list arguments;
     va_start(arguments, format);
     vfprintf(stderr, format, arguments);
+    va_end(arguments);
+    char *text;
+    va_start(arguments, format);
+    if (copies && *level && vasprintf(&text, format, arguments) >= 0) {
+        text_list_intern(copies, text);
+        free(text);
+    }
     va_end(arguments);
     if (limit && limit->held_back)
         fprintf(stderr, " (and %" PRIu64 " more like it)", limit->held_back);

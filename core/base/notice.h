@@ -5,12 +5,16 @@
 #include <stdint.h>
 
 #include "core/base/error.h"
+#include "core/base/text.h"
 
 /* Sets the name that each message starts with. `program` must outlive every call. */
 void notice_name_program(const char *program);
 
 #define notice_info(...) notice_print("", NULL, __VA_ARGS__)
 #define notice_warn(...) notice_print("warning: ", NULL, __VA_ARGS__)
+
+/* From now on, each warning of the calling thread is also added to `list`. NULL ends that. */
+void notice_copy_warnings(text_list *list);
 
 /* The state of one kind of warning that may repeat. Starts zeroed; one thread's own. */
 typedef struct {
