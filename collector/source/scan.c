@@ -138,7 +138,8 @@ bool scan_requests(const text_list *paths, const scan_settings *settings, class_
                    .on_warning = show_warning,
                    .on_progress = isatty(STDERR_FILENO) ? show_progress : NULL,
                    .context = &r,
-                   .check_head = refuse_other_sources};
+                   .check_head = refuse_other_sources,
+                   .observer = settings->observer};
     const log_settings *log = &settings->log;
     if (log->class_rules.count || (log->class_by && strcmp(log->class_by, "none") != 0))
         r.recent = mem_array(1 << RECENT_BITS, sizeof *r.recent);

@@ -15,6 +15,7 @@ typedef struct {
      */
     void (*tap)(void *context, const class_table *classes, const request_batch *batch);
     void *tap_context;
+    const struct log_observer *observer; /* as in log_job */
 } scan_settings;
 
 /* Adds the options of all of `settings`. */

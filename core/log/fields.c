@@ -25,7 +25,7 @@ static const struct {
     [FIELD_URL] = {"url",
                    "requesturi clientrequesturi url requesturl csuri urloriginal urlfull "
                    "httprequestrequesturl requrl httpurl xenvoyoriginpath xenvoyoriginalpath"},
-    [FIELD_REQUEST] = {"request", "request requestline"},
+    [FIELD_REQUEST] = {"request", "request requestline req"},
     [FIELD_PATH] = {"path", "uri csuristem reqpath path requestpath clientrequestpath urlpath "
                             "documenturi object obj resource file filename id item lbn"},
     [FIELD_QUERY] =
@@ -93,7 +93,9 @@ static const struct {
     [FIELD_SERVER_NAME] = {NULL, "servername"},
     [FIELD_REQUEST_HOST] =
         {NULL, "xhostheader hostheader clientrequesthost reqhost requesthost httphost"},
-    [FIELD_MESSAGE] = {NULL, "log message"},
+    [FIELD_MESSAGE] = {NULL,
+                       "log message line textpayload raw resultraw sourcemessage eventoriginal "
+                       "attributesmessage bodystringvalue body content msg"},
     [FIELD_FRONT] = {NULL, "combinedfront"},
     [FIELD_MIDDLE] = {NULL, "combinedmiddle"},
     [FIELD_REST] = {NULL, "combinedrest"},
@@ -236,6 +238,16 @@ field_role fields_ask(field_names *names, span name)
     memcpy(names->named[i], simple, strlen(simple) + 1);
     names->named_count += i == names->named_count;
     return FIELD_NAMED + i;
+}
+
+field_role fields_public_role(field_role role)
+{
+    return role < FIELD_NAMED && known[role].role ? role
+           : FIELD_BIT(role) & FIELDS_TIME        ? FIELD_TIME
+           : FIELD_BIT(role) & FIELDS_HOST        ? FIELD_HOST
+           : role == FIELD_PLAIN_SIZE             ? FIELD_BYTES
+           : FIELD_BIT(role) & FIELDS_AMOUNT      ? FIELD_SIZE
+                                                  : FIELD_NONE;
 }
 
 const char *fields_role_name(field_role role)

@@ -125,6 +125,9 @@ bool fields_are_numbered(const field_names *names);
 /* The role under which lines will hold the field of this name. FIELD_NONE if too many are asked. */
 field_role fields_ask(field_names *names, span name);
 
+/* The role that stands for this one in --field. FIELD_NONE for those that only scanners use. */
+field_role fields_public_role(field_role role);
+
 /* What --field calls the role. */
 const char *fields_role_name(field_role role);
 

@@ -1,23 +1,28 @@
 /* Reads the time of a line, however it is written. */
 #pragma once
 
+#include "core/log/time_zone.h"
 #include "core/log/values.h"
 
 #define TIMESTAMP_LIMIT_US (INT64_C(1) << 58)
 
 /* What to assume where a timestamp does not say. */
 typedef struct {
-    int64_t unit_ns;    /* of a number; 0 to tell by its size */
-    int32_t zone_s;     /* east of UTC, for a time that names no zone */
-    const char *format; /* for strptime, tried first; may be NULL */
+    int64_t unit_ns;       /* of a number; 0 to tell by its size */
+    const time_zone *zone; /* of a time that names none, or names an ambiguous one; NULL for UTC */
+    const char *format;    /* for strptime, tried first; may be NULL */
 } timestamp_rules;
 
 /* Takes epoch numbers, ISO 8601, and dates whose month is a word, as in the Common Log Format and
  * HTTP. 01/02/2026 is ambiguous, and needs a `format`. */
 bool timestamp_parse(span text, const timestamp_rules *rules, int64_t *time_us);
 
-/* Reads "UTC", "+02:00", "-0500" or a common abbreviation. */
-bool timestamp_parse_zone(span text, int32_t *zone_s);
+/* Reads "+02:00", "-0500", an abbreviation that has one meaning, or a name such as Europe/Berlin.
+ */
+time_zone *timestamp_zone(const char *text, error *err);
+
+/* The zone's name in a time that cannot be read only because of that name; else empty. */
+span timestamp_unknown_zone(const char *text);
 
 /* The usual epoch time, ten digits and up to eight places, without a call. In microseconds it is
  * two words of digits. */

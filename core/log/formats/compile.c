@@ -149,6 +149,7 @@ static bool add_field(compiler *c, const directive *d, error *err)
         .spaces = (uint8_t)spaces_inside(d),
         .text_at = (uint16_t)c->text_length,
     };
+    layout_name_step(l, last_step(c), span_of(d->name));
     if (meaning.role == FIELD_TIME && !*l->time_format && *d->time_format) {
         memcpy(l->time_format, d->time_format, sizeof l->time_format);
         c->timed = last_step(c);

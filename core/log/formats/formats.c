@@ -27,7 +27,7 @@ SERVERS(DECLARE)
 
 /* These name their own fields, or have no text. */
 static const named_format other_formats[] = {
-    {"json caddy cloudflare akamai", LAYOUT_JSON},
+    {"json caddy cloudflare akamai ltsv logfmt", LAYOUT_JSON},
     {"csv tsv", LAYOUT_COLUMNS},
     {"w3c cloudfront", LAYOUT_COLUMNS},
     {"oraclegeneral", LAYOUT_BINARY},
@@ -76,6 +76,7 @@ bool formats_compile(const named_format *format, layout *l, const field_names *n
         return false;
     l->syntax = format->advice;
     l->refine = format->refine;
+    l->format_names = format->names;
     return true;
 }
 

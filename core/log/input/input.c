@@ -9,8 +9,9 @@
 
 #include "core/base/decompress.h"
 #include "core/base/mem.h"
+#include "core/log/input/json_records.h"
 
-enum { LAYER_BYTES = 64 << 10, MAX_COMPRESSIONS = 3, MAX_LAYERS = MAX_COMPRESSIONS + 3 };
+enum { LAYER_BYTES = 64 << 10, MAX_COMPRESSIONS = 3, MAX_LAYERS = MAX_COMPRESSIONS + 4 };
 
 typedef struct layer layer;
 
@@ -28,6 +29,9 @@ struct layer {
     decompressor *decompressor;
     iconv_t decoder;
     size_t unit_bytes; /* of the encoding, if there is a decoder */
+    json_records json;
+    buffer records; /* lines that `json` has made, which are produced from `records_start` on */
+    size_t records_start;
 };
 
 struct input {
@@ -115,6 +119,26 @@ static bool produce_newlines(layer *l, char *out, size_t capacity, size_t *lengt
     return true;
 }
 
+static bool produce_records(layer *l, char *out, size_t capacity, size_t *length, error *err)
+{
+    for (bool more = true; more && l->records_start == l->records.length;) {
+        span text;
+        if (!peek(l->below, 1, &text, err))
+            return false;
+        l->records.length = l->records_start = 0;
+        if ((more = text.length))
+            json_records_add(&l->json, text, &l->records);
+        else
+            json_records_finish(&l->json, &l->records);
+        l->below->start += text.length;
+    }
+    size_t ready = l->records.length - l->records_start;
+    if ((*length = ready < capacity ? ready : capacity))
+        memcpy(out, l->records.data + l->records_start, *length);
+    l->records_start += *length;
+    return true;
+}
+
 static layer *push(input *in, produce_fn *produce)
 {
     layer *l = in->top ? in->top + 1 : in->layers;
@@ -127,7 +151,7 @@ static layer *push(input *in, produce_fn *produce)
 /* Enough of the start to recognise the content. */
 static bool peek_head(input *in, span *head, error *err)
 {
-    return peek(in->top, 8 << 10, head, err);
+    return peek(in->top, INPUT_HEAD_BYTES, head, err);
 }
 
 static bool refuse_other_compressions(span head, error *err)
@@ -179,19 +203,21 @@ static bool is_coded_as(span head, const char *bom, size_t unit_bytes, size_t lo
 }
 
 /* oracleGeneral has no magic number, so it is recognised by its values. */
-static bool looks_binary(span head)
+typedef struct {
+    size_t records, sized;
+    size_t placed; /* have a possible position. No text, even in UTF-32, has its high bytes */
+} binary_evidence;
+
+static binary_evidence weigh_binary(span head)
 {
-    size_t count = head.length / BINARY_RECORD_BYTES, sized = 0;
-    count = count < 256 ? count : 256;
-    /* No text, even in UTF-32, has the zero or 0xff high bytes of a position. */
-    for (size_t i = 0; i < count; i++) {
-        const char *record = head.text + i * BINARY_RECORD_BYTES;
-        int64_t next = (int64_t)bytes_word(record + BINARY_NEXT_AT);
-        if (next != INT64_MAX && (next < -2 || next >= INT64_C(1) << 36))
-            return false;
-        sized += (uint32_t)bytes_word(record + BINARY_SIZE_AT) > 0;
+    binary_evidence e = {0};
+    for (; head.length >= BINARY_RECORD_BYTES && e.records < 256; e.records++) {
+        int64_t next = (int64_t)bytes_word(head.text + BINARY_NEXT_AT);
+        e.placed += next == INT64_MAX || (next >= -2 && next < INT64_C(1) << 36);
+        e.sized += (uint32_t)bytes_word(head.text + BINARY_SIZE_AT) > 0;
+        head = span_from(head, BINARY_RECORD_BYTES);
     }
-    return sized > count / 2;
+    return e;
 }
 
 static bool decode(input *in, error *err)
@@ -208,7 +234,12 @@ static bool decode(input *in, error *err)
     span head;
     if (!peek_head(in, &head, err))
         return false;
-    in->binary |= looks_binary(head);
+    binary_evidence e = weigh_binary(head);
+    if (in->binary && 2 * e.placed < e.records)
+        return error_set(err, "this is not an oracleGeneral trace: its bytes are not records of a "
+                              "time, an id, a size and the next request's position. Leave out "
+                              "--format to have the format recognised");
+    in->binary |= e.placed == e.records && e.sized > e.records / 2;
     if (in->binary)
         return true;
     for (size_t i = 0; i < COUNT_OF(encodings); i++)
@@ -228,7 +259,11 @@ static bool decode(input *in, error *err)
     head.length = head.length < 8 << 10 ? head.length : 8 << 10;
     if (memchr(head.text, '\r', head.length) && !memchr(head.text, '\n', head.length))
         push(in, produce_newlines);
-    return true;
+    if (!peek_head(in, &head, err))
+        return false;
+    if (json_records_needed(input_head(in)))
+        push(in, produce_records);
+    return peek_head(in, &head, err);
 }
 
 input *input_open(const char *path, bool binary, error *err)
@@ -253,6 +288,8 @@ void input_release(input *in)
         if (l->unit_bytes)
             iconv_close(l->decoder);
         decompressor_free(l->decompressor);
+        buffer_free(&l->json.record);
+        buffer_free(&l->records);
         free(l->data);
     }
     if (in->top && in->layers->fd >= 0)
@@ -281,7 +318,9 @@ bool input_is_binary(const input *in)
 
 span input_head(const input *in)
 {
-    return (span){in->top->data + in->top->start, in->top->end - in->top->start};
+    size_t length = in->top->end - in->top->start;
+    return (span){in->top->data + in->top->start,
+                  length < INPUT_HEAD_BYTES ? length : INPUT_HEAD_BYTES};
 }
 
 uint64_t input_position(const input *in)

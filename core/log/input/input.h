@@ -1,5 +1,6 @@
 /* A file's content, however it was compressed and saved: gzip and zstd are decompressed, UTF-16 and
- * UTF-32 become UTF-8 with no BOM, and a bare CR becomes a newline. The file's name is not used. */
+ * UTF-32 become UTF-8 with no BOM, a bare CR becomes a newline, and JSON gets one record on each
+ * line. The file's name is not used. */
 #pragma once
 
 #include "core/base/buffer.h"
@@ -9,9 +10,11 @@
  * and the 64-bit position of the object's next request. */
 enum { BINARY_ID_AT = 4, BINARY_SIZE_AT = 12, BINARY_NEXT_AT = 16, BINARY_RECORD_BYTES = 24 };
 
+enum { INPUT_HEAD_BYTES = 64 << 10 };
+
 typedef struct input input;
 
-/* "-" is standard input. If `binary`, the content is decompressed but not decoded as text. */
+/* "-" is standard input. If `binary`, content that is not oracleGeneral records is refused. */
 input *input_open(const char *path, bool binary, error *err);
 void input_close(input *in);
 
@@ -24,7 +27,7 @@ void input_release(input *in);
 /* Whether the content is oracleGeneral records. */
 bool input_is_binary(const input *in);
 
-/* The first few kilobytes of the content, until the first input_read(). */
+/* The first INPUT_HEAD_BYTES of the content, until the first input_read(). */
 span input_head(const input *in);
 
 /* Fills `out`, and sets `*length` to less than `capacity` only at the end. */

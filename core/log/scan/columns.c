@@ -88,7 +88,8 @@ bool layout_from_header(layout *l, span header, char delimiter, const field_name
         if (is_number && !l->step_count)
             return false;
         words += name.length && !is_number;
-        l->steps[l->step_count++].meaning = fields_lookup(names, name);
+        l->steps[l->step_count].meaning = fields_lookup(names, name);
+        layout_name_step(l, &l->steps[l->step_count++], name);
     }
     finish_columns(l, names);
     return words >= 3 || !fields_lacking(l->logged);

@@ -121,6 +121,9 @@ HOT bool split(splitter *c, span line, line_fields *f, json_pattern *pattern, bo
     while (level > levels) {
         if ((p = skip_blanks(p, end)) == end)
             return false;
+        /* A format that was written by hand may have a comma after its last member. */
+        if (RARELY(*p == ',' && p[1] != '"') && (p = skip_blanks(p + 1, end)) == end)
+            return false;
         if (*p == '}') {
             level--;
             p++;

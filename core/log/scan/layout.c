@@ -23,3 +23,12 @@ void layout_finish(layout *l)
     l->logged &= ~FIELD_BIT(FIELD_NONE);
     l->step_count = needed;
 }
+
+void layout_name_step(layout *l, layout_step *step, span name)
+{
+    if (!step->meaning.role || l->names_length + name.length + 2 > sizeof l->names)
+        return;
+    step->name_at = ++l->names_length;
+    memcpy(l->names + step->name_at, name.text, name.length);
+    l->names_length += (uint16_t)name.length;
+}

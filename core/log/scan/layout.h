@@ -7,6 +7,8 @@
 
 enum { LAYOUT_MAX_STEPS = 256, LAYOUT_TEXT_BYTES = 4096, LAYOUT_TIME_FORMAT_BYTES = 64 };
 
+enum { LAYOUT_NAMES_BYTES = 1024 };
+
 typedef enum {
     LAYOUT_NONE,
     LAYOUT_TEMPLATE,
@@ -48,6 +50,7 @@ typedef struct {
     uint8_t spaces; /* how many its value holds */
     char stop;      /* the literal's first byte */
     uint16_t text_at, text_length;
+    uint16_t name_at; /* of its name in `names`; 0 if that is not kept */
 } layout_step;
 
 /* It owns no memory, so it may be copied and compared as bytes. */
@@ -65,7 +68,13 @@ typedef struct {
     layout_step steps[LAYOUT_MAX_STEPS];
     char text[LAYOUT_TEXT_BYTES + BLOCK_BYTES];
     char time_format[LAYOUT_TIME_FORMAT_BYTES];
+    const char *format_names; /* of its named_format, or NULL */
+    char names[LAYOUT_NAMES_BYTES];
+    uint16_t names_length;
 } layout;
+
+/* Keeps the name of a step that has a role, for `inspect`. */
+void layout_name_step(layout *l, layout_step *step, span name);
 
 /* Once all steps are there: leaves each role to its best field, and drops the steps that follow the
  * last one needed. */

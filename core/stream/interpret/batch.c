@@ -18,6 +18,7 @@ void batch_clear(batch *b)
     while (b->class_count < CONTENT_COUNT)
         MEM_PUSH(b->classes, b->class_count)->id = REQUEST_NO_CLASS;
     b->count = b->missing = 0;
+    b->needs_previous = false;
     b->tally = (line_tally){0};
 }
 
@@ -47,6 +48,16 @@ uint16_t batch_add_class(batch *b, span name, uint64_t hash)
     return (uint16_t)(b->class_count - 1);
 }
 
+void batch_repeat_last(batch *b, uint64_t copies)
+{
+    b->tally.readable += copies;
+    for (; copies; copies--, b->count++) {
+        request *copy = batch_next(b);
+        *copy = copy[-1];
+        b->ranges[b->count] = b->ranges[b->count - 1];
+    }
+}
+
 void batch_add_unreadable(batch *b, skip_reason reason, span line, line_fault fault)
 {
     *batch_next(b) = (request){
@@ -63,6 +74,16 @@ void batch_add_unreadable(batch *b, skip_reason reason, span line, line_fault fa
     text_clean(t->bad_value, sizeof t->bad_value, fault.value.text, fault.value.length);
 }
 
+void batch_add_unread_value(batch *b, field_role field, span value)
+{
+    line_tally *t = &b->tally;
+    if (t->unread_values++)
+        return;
+    t->first_unread.line = t->lines;
+    t->first_unread.field = field;
+    text_clean(t->first_unread.value, sizeof t->first_unread.value, value.text, value.length);
+}
+
 void line_tally_add(line_tally *sum, const line_tally *next)
 {
     line_tally before = *sum;
@@ -76,5 +97,8 @@ void line_tally_add(line_tally *sum, const line_tally *next)
     sum->lines = before.lines + next->lines;
     sum->readable = before.readable + next->readable;
     sum->unreadable = before.unreadable + next->unreadable;
+    sum->unread_values = before.unread_values + next->unread_values;
+    sum->first_unread = before.unread_values ? before.first_unread : next->first_unread;
+    sum->first_unread.line += before.unread_values ? 0 : before.lines;
     sum->logged = before.logged | next->logged;
 }

@@ -66,6 +66,12 @@ typedef struct {
     char bad_line[BATCH_SHOWN_BYTES], bad_value[64];
     uint64_t unknown_statuses; /* lines whose cache status is not a known word */
     char unknown_status[64];   /* the first of them */
+    uint64_t unread_values;    /* of fields that a line can do without, such as a size of "n/a" */
+    struct {
+        uint64_t line;
+        field_role field;
+        char value[64];
+    } first_unread;
 } line_tally;
 
 /* Starts zeroed, and is then cleared before each use. */
@@ -77,6 +83,7 @@ typedef struct {
     size_t class_count;
     index_table class_ids; /* by the hash of the name */
     unsigned missing;      /* MISSING_ flags */
+    bool needs_previous;   /* a line repeats the message that came before the batch */
     format_syntax syntax;
     line_tally tally;
 } batch;
@@ -107,8 +114,13 @@ HOT uint16_t batch_class_id(batch *b, span name)
     return USUALLY(known) ? (uint16_t)known->index : batch_add_class(b, name, hash);
 }
 
+/* Adds copies of the last record, which was readable. */
+void batch_repeat_last(batch *b, uint64_t copies);
+
 /* Adds a record for a line that could not be read. */
 void batch_add_unreadable(batch *b, skip_reason reason, span line, line_fault fault);
+
+void batch_add_unread_value(batch *b, field_role field, span value);
 
 /* Adds the tally of the lines that follow. */
 void line_tally_add(line_tally *sum, const line_tally *next);

@@ -12,6 +12,7 @@
     (FIELD_BIT(FIELD_CACHEABLE) | FIELD_BIT(FIELD_CACHE_CONTROL) | FIELD_BIT(FIELD_TTL))
 #define FIELDS_OF_UPSTREAM (FIELD_BIT(FIELD_UPSTREAM_LENGTH) | FIELD_BIT(FIELD_UPSTREAM_BYTES))
 #define FIELDS_OF_CAPTURES (FIELD_BIT(FIELD_REQUEST_HEADERS) | FIELD_BIT(FIELD_RESPONSE_HEADERS))
+#define FIELDS_OF_LENGTH (FIELDS_AMOUNT & ~FIELD_BIT(FIELD_BYTES))
 #define FIELDS_OF_SIZE                                                                          \
     (FIELD_BIT(FIELD_SIZE) | FIELD_BIT(FIELD_ORIGIN_LENGTH) | FIELD_BIT(FIELD_CONTENT_LENGTH) | \
      FIELD_BIT(FIELD_CONTENT_RANGE))
@@ -94,6 +95,19 @@ HOT bool read_count(const layout *l, span text, uint64_t *value)
 HOT bool read_optional(const layout *l, const line_fields *f, field_role role, uint64_t *value)
 {
     return fields_have(f, role) && read_count(l, f->at[role], value);
+}
+
+/* Notes a field that the line can do without, and that holds something such as "n/a". Traces write
+ * an unknown value as -1. */
+NOINLINE void check_optional(const layout *l, const line_fields *f, uint64_t roles, batch *b)
+{
+    for (roles &= f->logged; roles; roles &= roles - 1) {
+        field_role role = (field_role)__builtin_ctzll(roles);
+        span last = value_last(f->at[role]);
+        if (fields_have(f, role) && !span_is(last, "-") && !span_is(last, "-1") &&
+            !read_count(l, last, &(uint64_t){0}) && !read_count(l, f->at[role], &(uint64_t){0}))
+            batch_add_unread_value(b, role, f->at[role]);
+    }
 }
 
 /* The digits that a text ends with. */
@@ -228,6 +242,8 @@ NOINLINE void read_directives(interpreter *in, const layout *l, const line_field
     uint64_t control = caching_read_directives(in, f, b, r), ttl_s;
     if (read_optional(l, f, FIELD_TTL, &ttl_s))
         control = CONTROL_HAS_TTL | (ttl_s < CONTROL_TTL_MASK ? ttl_s : CONTROL_TTL_MASK);
+    else if (RARELY(fields_have(f, FIELD_TTL)) && *f->at[FIELD_TTL].text != '-')
+        check_optional(l, f, FIELD_BIT(FIELD_TTL), b);
     r->ttl_s = (uint32_t)control;
     r->flags |= control & CONTROL_HAS_TTL ? REQUEST_TTL_KNOWN : 0;
 }
@@ -246,6 +262,19 @@ NOINLINE skip_reason method_reason(span method, unsigned status)
         return SKIP_PURGE;
     /* The method of a request that the server could not parse is garbage. */
     return status == 400 || !method.length || span_is(method, "-") ? SKIP_NONE : SKIP_METHOD;
+}
+
+/* An answer of 200 has a method that is a word, and a count of bytes or a dash. */
+NOINLINE void check_success(const line_fields *f, const request *r, batch *b)
+{
+    span method = r->skip == SKIP_METHOD ? span_trim(f->at[FIELD_METHOD]) : SPAN_EMPTY;
+    for (size_t i = 0; i < method.length; i++)
+        if (!is_letter(method.text[i]) && method.text[i] != '-' && method.text[i] != '_') {
+            batch_add_unread_value(b, FIELD_METHOD, method);
+            return;
+        }
+    if (!r->skip && f->logged & FIELD_BIT(FIELD_BYTES) && !f->at[FIELD_BYTES].length)
+        batch_add_unread_value(b, FIELD_BYTES, SPAN_EMPTY);
 }
 
 /* The object */
@@ -338,7 +367,7 @@ HOT uint64_t read_key(interpreter *in, const layout *l, const line_fields *f, re
     const log_settings *settings = in->rules->settings;
     if (t->is_plain && !t->host.length && !t->query.length &&
         !(has_query && (in->rules->filters_query || settings->ignore_query)))
-        return hash_text(t->url);
+        return hash_text(in->key_text = t->url);
     return key_rewritten(in, t, l->escapes);
 }
 
@@ -439,6 +468,8 @@ HOT bool read_record(interpreter *in, const layout *l, line_fields *f, batch *b,
     if (!read_amounts(in, l, f, (unsigned)status, &r))
         return false;
 
+    if (f->logged & FIELDS_OF_LENGTH && !(r.flags & REQUEST_SIZE_KNOWN))
+        check_optional(l, f, FIELDS_OF_LENGTH, b);
     if (f->logged & FIELDS_OF_UPSTREAM)
         read_upstream(l, f, &r);
 
@@ -450,6 +481,8 @@ HOT bool read_record(interpreter *in, const layout *l, line_fields *f, batch *b,
         r.skip = (uint8_t)method_reason(f->at[FIELD_METHOD], (unsigned)status);
     if (!r.skip && status != NO_STATUS && !rules->stored[status])
         r.skip = SKIP_STATUS;
+    if (RARELY(r.skip || !r.bytes) && status == 200)
+        check_success(f, &r, b);
     if (RARELY(!url.url.length && !url.host.length) && !r.skip)
         return fail_on(in, FIELD_URL);
     r.key = read_key(in, l, f, &url, wide);

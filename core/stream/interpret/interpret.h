@@ -20,6 +20,7 @@ typedef struct {
     char time_text[REMEMBERED_TIME_BYTES]; /* the last date that was parsed */
     size_t time_length;
     int64_t time_us;
+    span key_text;        /* of the last record that was not read on a fast path */
     field_role bad_field; /* after a failure: whose value it was, or FIELD_NONE */
 } interpreter;
 

@@ -147,5 +147,5 @@ uint64_t key_rewritten(interpreter *in, const request_url *t, escape_style escap
         if (mark)
             out = rules->filters_query ? filter_query(rules, mark, out) : mark;
     }
-    return hash_text(span_between(key, out));
+    return hash_text(in->key_text = span_between(key, out));
 }

@@ -130,9 +130,8 @@ static bool read_time(log_rules *r, const log_settings *s, error *err)
 {
     static const int64_t units_ns[] = {0, 1000000000, 1000000, 1000, 1};
     r->time = (timestamp_rules){.unit_ns = units_ns[s->time_unit], .format = s->time_format};
-    return !s->time_zone || timestamp_parse_zone(span_of(s->time_zone), &r->time.zone_s) ||
-           error_usage(err, "--time-zone '%.80s': write an offset from UTC, such as +02:00",
-                       s->time_zone);
+    return !s->time_zone || (r->time.zone = r->zone = timestamp_zone(s->time_zone, err)) ||
+           error_at(err, "--time-zone '%.80s'", s->time_zone);
 }
 
 static bool read_params(log_rules *r, const log_settings *s, error *err)
@@ -246,6 +245,7 @@ void rules_free(log_rules *r)
     free(r->detected);
     free(r->ttls);
     free(r->asked);
+    time_zone_free(r->zone);
     prefix_table_free(r->prefixes);
     text_list_free(&r->params);
     free(r);

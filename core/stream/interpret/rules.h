@@ -52,6 +52,7 @@ typedef struct {
     const named_format **detected; /* those to try, of the formats whose columns vary */
     size_t detected_count;
     timestamp_rules time;
+    time_zone *zone;
     field_meaning client, user, referer, agent; /* the unnamed parts of a combined line */
 
     class_input class_by;

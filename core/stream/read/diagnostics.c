@@ -2,11 +2,15 @@
 
 #include <stdarg.h>
 #include <stdio.h>
+#include <stdlib.h>
 
 #include "core/base/buffer.h"
 #include "core/base/mem.h"
+#include "core/base/units.h"
+#include "core/stream/read/order.h"
+#include "core/stream/survey/plausibility.h"
 
-enum { BACKWARD_STEPS = 8 };
+enum { FAR_BACK_STEPS = 4 }; /* in one batch: more than a clock that is set back makes */
 
 static const struct {
     unsigned flag;
@@ -29,9 +33,9 @@ static const struct {
      "count as one object",
      "If this is Varnish, start it with:\n  varnishd -p vsl_reclen=4084"},
     {MISSING_ORDER,
-     "the newest line comes first, and lines are used as they come, so eviction ages, windows "
-     "and mixes are wrong",
-     "Put the oldest first, below any header: `tac` reverses lines"},
+     "the lines are not in order of time, and are used as they come, so hit rates, eviction "
+     "ages and windows may be wrong",
+     "Sort them by time, oldest first"},
     {MISSING_COLUMN_NAMES,
      "the log has no header, and its values do not show whether a column holds the host, the query "
      "or the cache status, so any that does is not read",
@@ -62,28 +66,76 @@ void diagnostics_warn(const diagnostics *d, const char *format, ...)
         d->on_warning(d->context, text);
 }
 
-/* In a log that is in order but for late lines, time steps back no more often than forward. */
-static bool runs_backwards(const batch *b)
+typedef struct {
+    diagnostics *diagnostics;
+    const char *name;
+    error *refusal;
+    bool refused;
+} doubts;
+
+static void take_doubt(void *context, doubt found)
 {
-    size_t back = 0, forward = 0;
-    int64_t last_us = REQUEST_NO_TIME;
-    for (size_t i = 0; i < b->count; i++) {
-        int64_t time_us = b->records[i].time_us;
-        if (time_us == REQUEST_NO_TIME)
-            continue;
-        back += time_us < last_us;
-        forward += time_us > last_us && last_us != REQUEST_NO_TIME;
-        last_us = time_us;
-        if (forward > back + BACKWARD_STEPS)
-            return false;
+    doubts *all = context;
+    if (all->refused || all->diagnostics->doubted & found.check)
+        return;
+    all->diagnostics->doubted |= found.check;
+    if ((all->refused = found.certain))
+        error_set(all->refusal, "%s: %s", all->name, found.text);
+    else
+        diagnostics_warn(all->diagnostics, "%s: %s", all->name, found.text);
+}
+
+bool diagnostics_add_head(diagnostics *d, const char *name, span head, proposal *cure, error *err)
+{
+    log_sample *sample = sample_new(d->rules, head);
+    doubts all = {d, name, err};
+    proposal_clear(cure);
+    if (sample->unreadable > sample->readable)
+        *cure = proposal_make(d->rules->settings, sample);
+    plausibility_check(d->rules, sample, take_doubt, &all);
+    sample_free(sample);
+    return !all.refused;
+}
+
+static bool is_out_of_order(const batch *b)
+{
+    time_steps steps = order_steps(b, 1);
+    return steps.far_back >= FAR_BACK_STEPS || order_of(steps, false) == ORDER_NEWEST_FIRST;
+}
+
+static void count_hits(diagnostics *d, const batch *b)
+{
+    if (!(b->tally.logged & (FIELD_BIT(FIELD_CACHE) | FIELD_BIT(FIELD_SERVER))))
+        return;
+    for (const request *r = b->records; r < b->records + b->count && !d->has_miss; r++) {
+        d->hits += !r->skip && r->flags & REQUEST_HIT;
+        d->has_miss = !r->skip && r->flags & REQUEST_MISS;
     }
-    return back >= BACKWARD_STEPS && back > 10 * forward;
+}
+
+void diagnostics_check_hits(diagnostics *d, const char *name, uint64_t fewest)
+{
+    if (d->has_miss || d->hits < fewest)
+        return;
+    d->has_miss = true;
+    diagnostics_warn(d,
+                     "%s: every line that has a cache status is a hit, so the observed hit rate is "
+                     "100%%. Check that misses are logged too, and that `cacheprint inspect` shows "
+                     "the right field for the cache status",
+                     name);
+}
+
+format_syntax diagnostics_syntax(format_syntax read_as, uint64_t logged, bool has_host)
+{
+    /* nginx's combined format is also varnishncsa's, but only Varnish has the host in the URL. */
+    bool varnish = has_host && logged & FIELD_BIT(FIELD_REST) && !(logged & FIELDS_HOST);
+    return varnish ? SYNTAX_APACHE : read_as;
 }
 
 static unsigned relevant_flags(const log_rules *rules, const batch *b)
 {
     const log_settings *s = rules->settings;
-    unsigned flags = b->missing | (runs_backwards(b) ? MISSING_ORDER : 0);
+    unsigned flags = b->missing | (is_out_of_order(b) ? MISSING_ORDER : 0);
     if (s->directives == LOG_DIRECTIVES_TTL && !rules->ttl_count && b->tally.readable &&
         !(b->tally.logged & (FIELD_BIT(FIELD_TTL) | FIELD_BIT(FIELD_CACHE_CONTROL))))
         flags |= MISSING_TTL;
@@ -98,6 +150,7 @@ void diagnostics_add_batch(diagnostics *d, const char *name, const batch *b)
 {
     unsigned flags = relevant_flags(d->rules, b) & ~d->warned;
     d->warned |= flags;
+    count_hits(d, b);
     for (size_t i = 0; flags && i < COUNT_OF(format_gaps); i++) {
         if (!(flags & format_gaps[i].flag))
             continue;
@@ -106,12 +159,10 @@ void diagnostics_add_batch(diagnostics *d, const char *name, const batch *b)
         if (format_gaps[i].cure) {
             buffer_printf(&text, " %s", format_gaps[i].cure);
         } else if (formats_advised(b->syntax) && !d->format_shown) {
-            /* nginx's combined format is also varnishncsa's, but only Varnish logs the host. */
-            bool varnish = b->tally.logged & FIELD_BIT(FIELD_REST) && !(d->warned & MISSING_HOST) &&
-                           !(b->tally.logged & FIELDS_HOST & ~FIELD_BIT(FIELD_BARE_HOST)) &&
-                           !d->rules->settings->ignore_host;
-            buffer_printf(&text, " This format logs it:\n  %s",
-                          formats_advised(varnish ? SYNTAX_APACHE : b->syntax));
+            bool has_host = !(d->warned & MISSING_HOST) && !d->rules->settings->ignore_host;
+            buffer_printf(
+                &text, " This format logs it:\n  %s",
+                formats_advised(diagnostics_syntax(b->syntax, b->tally.logged, has_host)));
             /* Traffic Server writes Squid's format by default. */
             if (b->syntax == SYNTAX_SQUID && !d->rules->only)
                 buffer_printf(&text, "\nor, for Traffic Server:\n  %s",
@@ -134,9 +185,18 @@ static bool explain_unreadable(const log_rules *rules, const line_tally *t, erro
     if (span_starts(span_of(t->bad_line), "[{") ||
         strcmp(span_trim(span_of(t->bad_line)).text, "{") == 0)
         return error_set(err,
-                         "JSON must have one object on each line\n  %s\nPipe it in: jq -c "
-                         "'if type == \"array\" then .[] else . end' FILE | cacheprint ... -",
+                         "JSON must have one object on each line to be followed\n  %s\n"
+                         "`cacheprint scan` reads an array, or indented JSON, from a finished file",
                          t->bad_line);
+    span zone = timestamp_unknown_zone(t->bad_value);
+    if (FIELD_BIT(t->bad_field) & FIELDS_TIME && zone.length) {
+        span cure = memchr(zone.text, '/', zone.length) ? zone : span_of("America/Chicago");
+        return error_set(
+            err,
+            "the zone in '%s' is not known, or has several meanings\n  %s\nSay which it "
+            "is, such as --time-zone %.*s",
+            t->bad_value, t->bad_line, (int)cure.length, cure.text);
+    }
     if (FIELD_BIT(t->bad_field) & FIELDS_TIME)
         return error_set(err,
                          "'%s' cannot be read as a time\n  %s\nSay how it is written, such as "
@@ -163,11 +223,31 @@ static bool explain_unreadable(const log_rules *rules, const line_tally *t, erro
                      t->bad_line);
 }
 
+/* Lines to go below a message; empty if there is no proposal. */
+static char *cure_text(const log_rules *rules, const proposal *cure)
+{
+    bool has_flags = rules->settings->format || rules->settings->fields.count;
+    if (!cure->flags)
+        return mem_text("");
+    if (!*cure->flags)
+        return mem_text("\nThe log is read if --format and --field are left out");
+    return mem_printf("\n%s%sGoing by its values, the log is read with these flags%s:\n  %s",
+                      cure->doubt ? cure->doubt : "", cure->doubt ? " " : "",
+                      has_flags ? ", in place of those given" : "", cure->flags);
+}
+
 bool diagnostics_check(const log_rules *rules, const char *name, const line_tally *tally,
-                       error *err)
+                       const proposal *cure, error *err)
 {
     if (!tally->readable && tally->unreadable) {
-        explain_unreadable(rules, tally, err);
+        error why;
+        explain_unreadable(rules, tally, &why);
+        /* A proposal stands in place of the general advice, which is the last line. */
+        char *more = cure_text(rules, cure), *advice = *more ? strrchr(why.text, '\n') : NULL;
+        if (advice)
+            *advice = '\0';
+        error_set(err, "%s%s", why.text, more);
+        free(more);
         return error_at(err, "%s:%llu", name, (unsigned long long)tally->first_bad_line);
     }
     for (size_t i = 0; i < rules->asked_count && tally->readable; i++) {
@@ -181,6 +261,38 @@ bool diagnostics_check(const log_rules *rules, const char *name, const line_tall
     return true;
 }
 
+static void warn_of_absent_fields(const diagnostics *d, const char *name, const line_tally *tally)
+{
+    const field_names *names = &d->rules->names;
+    for (size_t i = 0; i < names->mapping_count && tally->readable; i++)
+        if (*names->mappings[i].name && !(tally->logged & FIELD_BIT(names->mappings[i].role)))
+            diagnostics_warn(d,
+                             "%s: the log has no such field as --field '%.80s' names. `cacheprint "
+                             "inspect` shows those that are used",
+                             name, d->rules->settings->fields.items[i]);
+}
+
+void diagnostics_unread_values(const diagnostics *d, const char *name, const line_tally *tally)
+{
+    static const struct {
+        field_role field;
+        const char *what, *result;
+    } rows[] = {
+        {FIELD_TTL, "TTL", "the field is passed over"},
+        {FIELD_METHOD, "method", "the line is skipped"},
+        {FIELD_BYTES, "bytes sent", "0 bytes are counted"},
+        {FIELD_SIZE, "size", "the bytes sent stand for the object's size"},
+    };
+    size_t i = 0;
+    while (i + 1 < COUNT_OF(rows) && rows[i].field != tally->first_unread.field)
+        i++;
+    if (tally->unread_values)
+        diagnostics_warn(
+            d, "%s:%llu: '%s' cannot be read as the %s, so %s. Values that cannot be read: %s",
+            name, (unsigned long long)tally->first_unread.line, tally->first_unread.value,
+            rows[i].what, rows[i].result, units_count((double)tally->unread_values).text);
+}
+
 void diagnostics_unknown_statuses(const diagnostics *d, const char *name, const line_tally *tally)
 {
     if (tally->unknown_statuses)
@@ -191,11 +303,21 @@ void diagnostics_unknown_statuses(const diagnostics *d, const char *name, const 
             name, (unsigned long long)tally->unknown_statuses, tally->unknown_status);
 }
 
-void diagnostics_end_file(const diagnostics *d, const char *name, const line_tally *tally)
+void diagnostics_end_file(const diagnostics *d, const char *name, const line_tally *tally,
+                          const proposal *cure)
 {
+    warn_of_absent_fields(d, name, tally);
+    diagnostics_unread_values(d, name, tally);
     diagnostics_unknown_statuses(d, name, tally);
-    if (tally->unreadable)
-        diagnostics_warn(d, "%s:%llu: skipped %s that could not be read, such as\n  %s", name,
-                         (unsigned long long)tally->first_bad_line,
-                         tally->unreadable == 1 ? "a line" : "lines", tally->bad_line);
+    if (!tally->unreadable)
+        return;
+    char *more = cure_text(d->rules, cure);
+    char *lines = tally->unreadable == 1
+                      ? mem_text("a line")
+                      : mem_printf("%s of %s lines", units_count((double)tally->unreadable).text,
+                                   units_count((double)(tally->readable + tally->unreadable)).text);
+    diagnostics_warn(d, "%s:%llu: skipped %s that could not be read, such as\n  %s%s", name,
+                     (unsigned long long)tally->first_bad_line, lines, tally->bad_line, more);
+    free(lines);
+    free(more);
 }

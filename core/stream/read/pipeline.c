@@ -9,7 +9,6 @@
 
 #include "core/base/mem.h"
 #include "core/stream/read/binary.h"
-#include "core/stream/read/scanner.h"
 
 enum { MAX_WORKERS = 15, CHUNKS_PER_WORKER = 6, MAX_CHUNKS = MAX_WORKERS * CHUNKS_PER_WORKER + 1 };
 enum { PAGE_BYTES = 4096 };
@@ -167,6 +166,11 @@ pipeline *pipeline_new(input *in, const log_rules *rules)
     return p;
 }
 
+void pipeline_observe(pipeline *p, line_observer *observer, void *context)
+{
+    scanner_observe(p->scanner, observer, context);
+}
+
 void pipeline_add_workers(pipeline *p, int count)
 {
     count = count < MAX_WORKERS ? count : MAX_WORKERS;
@@ -220,7 +224,8 @@ bool pipeline_next(pipeline *p, batch *b, bool *ended, error *err)
         *err = p->failure;
         return false;
     }
-    if (!format_state_equal(&c->before, &p->format_state)) {
+    if (!format_state_equal(&c->before, &p->format_state) ||
+        (c->batch.needs_previous && p->worker_count)) {
         format_state_copy(&c->before, &p->format_state);
         scan_chunk(p, p->scanner, c);
     }

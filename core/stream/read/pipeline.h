@@ -3,15 +3,16 @@
 #pragma once
 
 #include "core/log/input/input.h"
-#include "core/stream/interpret/batch.h"
-#include "core/stream/interpret/evidence.h"
-#include "core/stream/interpret/rules.h"
+#include "core/stream/read/scanner.h"
 
 typedef struct pipeline pipeline;
 
 /* Takes ownership of `in`. */
 pipeline *pipeline_new(input *in, const log_rules *rules);
 void pipeline_close(pipeline *p);
+
+/* As scanner_observe(), for a pipeline that will have no workers. */
+void pipeline_observe(pipeline *p, line_observer *observer, void *context);
 
 /* Starts threads that read ahead. Call it at most once. */
 void pipeline_add_workers(pipeline *p, int count);

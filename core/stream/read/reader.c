@@ -10,6 +10,8 @@
 #include "core/log/hash.h"
 #include "core/stream/interpret/finalizer.h"
 #include "core/stream/read/diagnostics.h"
+#include "core/stream/read/observer.h"
+#include "core/stream/read/order.h"
 #include "core/stream/read/pipeline.h"
 
 enum {
@@ -18,12 +20,17 @@ enum {
     ROTATION_OVERLAP_RECORDS = 1 << 17,
     MAX_THREADED_FILES = 4,
     LOOK_AHEAD_BATCHES = 64,
-    GIVE_UP_LINES = 100000, /* a log with this many, and none readable, is refused */
+    MAX_CHECKED_FILES = 32, /* a CDN delivers thousands, all in one format */
+    SUSPECT_HITS = 5,
+    ORDER_RECORDS = 1 << 16, /* the most that are read ahead to see which way time runs */
+    GIVE_UP_LINES = 100000,  /* a log with this many, and none readable, is refused */
 };
 
 typedef struct {
     const char *path;
-    bool regular;
+    bool regular, binary, checked;
+    proposal cure;
+    struct line_route *route; /* to the observer */
     uint64_t file_bytes, counted_bytes;
     int64_t start_us;
     uint64_t head_hash;
@@ -34,6 +41,8 @@ typedef struct {
     batch *queue; /* batches that are read ahead; `next` is the first one's next record */
     size_t queued, queue_capacity, next;
     uint64_t emitted;
+    bool reversed; /* its newest line is first, so its batches come from `reversal` */
+    reversal reversal;
 } log_file;
 
 typedef struct {
@@ -45,21 +54,56 @@ typedef struct {
     log_file *files;
     size_t count;
     log_file **open; /* a heap, with the file whose record is next at the top */
-    size_t open_count, threaded_count;
+    size_t open_count, threaded_count, checked_count;
     uint64_t total_bytes, done_bytes;
     bool overlap_warned;
 } reader;
 
-static bool open_file(reader *r, log_file *f, error *err)
+typedef struct line_route {
+    const log_observer *observer;
+    const char *name;
+} line_route;
+
+static void show_line(void *context, const scanned_line *line)
+{
+    const line_route *to = context;
+    to->observer->on_line(to->observer->context, to->name, line);
+}
+
+static void show_end(const reader *r, const log_file *f)
+{
+    const log_observer *o = r->job->observer;
+    if (o)
+        o->on_end(o->context,
+                  &(log_facts){pipeline_name(f->pipeline), f->binary, f->reversed, &f->cure});
+}
+
+/* `for_good` is false if it will be closed and opened again. */
+static bool open_file(reader *r, log_file *f, bool for_good, error *err)
 {
     input *in = input_open(f->path, r->rules->only == LAYOUT_BINARY, err);
     if (!in)
         return false;
     f->pipeline = pipeline_new(in, r->rules);
     evidence_add(pipeline_evidence(f->pipeline), &r->evidence);
+    f->binary = input_is_binary(in);
+    if (for_good && r->job->observer) {
+        f->route = mem_copy(&(line_route){r->job->observer, input_name(in)}, 1, sizeof *f->route);
+        pipeline_observe(f->pipeline, show_line, f->route);
+    }
     span head = input_head(in);
-    return !r->job->check_head || r->job->check_head(head.text, head.length, err) ||
-           error_at(err, "%s", input_name(in));
+    if (r->job->check_head && !r->job->check_head(head.text, head.length, err))
+        return error_at(err, "%s", input_name(in));
+    if (f->binary || f->checked || r->checked_count == MAX_CHECKED_FILES)
+        return true;
+    f->checked = true;
+    r->checked_count++;
+    if (diagnostics_add_head(&r->diagnostics, input_name(in), head, &f->cure, err))
+        return true;
+    /* An observer is there to show what is wrong. */
+    if (r->job->observer)
+        diagnostics_warn(&r->diagnostics, "other commands refuse %s", err->text);
+    return r->job->observer;
 }
 
 static void close_file(log_file *f)
@@ -68,10 +112,13 @@ static void close_file(log_file *f)
     for (size_t i = 0; i < f->queue_capacity; i++)
         batch_free(&f->queue[i]);
     free(f->queue);
+    free(f->route);
+    f->route = NULL;
+    reversal_clear(&f->reversal);
     f->pipeline = NULL;
     f->queue = NULL;
     f->queued = f->queue_capacity = 0;
-    f->ended = false;
+    f->ended = f->reversed = false;
 }
 
 /* Adds a batch that has records to the queue, unless the file ends. */
@@ -81,28 +128,57 @@ static bool read_more(reader *r, log_file *f, error *err)
         MEM_PUSH(f->queue, f->queue_capacity)->count = 0;
     batch *b = &f->queue[f->queued];
     do {
-        if (!pipeline_next(f->pipeline, b, &f->ended, err))
+        if (!(f->reversed ? reversal_pop(&f->reversal, b, &f->ended, err)
+                          : pipeline_next(f->pipeline, b, &f->ended, err)))
             return false;
         const line_tally *tally = pipeline_tally(f->pipeline);
         if ((f->ended || tally->readable + tally->unreadable >= GIVE_UP_LINES) &&
-            !diagnostics_check(r->rules, pipeline_name(f->pipeline), tally, err))
+            !diagnostics_check(r->rules, pipeline_name(f->pipeline), tally, &f->cure, err)) {
+            show_end(r, f);
             return false;
+        }
     } while (!f->ended && !b->count);
     f->queued += !f->ended;
     evidence_add(&r->evidence, pipeline_evidence(f->pipeline));
     return true;
 }
 
+/* Reads all the rest of a file, and queues its last batch. */
+static bool reverse_file(reader *r, log_file *f, error *err)
+{
+    while (f->queued) {
+        for (size_t i = 0; i < f->queued; i++)
+            if (!reversal_push(&f->reversal, &f->queue[i], err))
+                return error_at(err, "%s", pipeline_name(f->pipeline));
+        f->queued = 0;
+        if (!f->ended && !read_more(r, f, err))
+            return false;
+    }
+    f->reversed = true;
+    return read_more(r, f, err);
+}
+
+/* Queues the batches that have the file's oldest records. */
+static bool read_oldest(reader *r, log_file *f, error *err)
+{
+    const line_tally *tally = pipeline_tally(f->pipeline);
+    log_order order;
+    while (!(order = order_of(order_steps(f->queue, f->queued), f->ended)) && !f->ended &&
+           tally->readable < ORDER_RECORDS && tally->unreadable < 2 * GIVE_UP_LINES)
+        if (!read_more(r, f, err))
+            return false;
+    return order != ORDER_NEWEST_FIRST || reverse_file(r, f, err);
+}
+
 /* Putting the files in order */
 
 static bool find_start(reader *r, log_file *f, error *err)
 {
-    if (!open_file(r, f, err))
+    if (!open_file(r, f, !f->regular, err) || !read_oldest(r, f, err))
         return false;
-    while (!f->ended && !pipeline_tally(f->pipeline)->readable)
-        if (!read_more(r, f, err))
-            return false;
-    const batch *b = f->queued ? &f->queue[f->queued - 1] : NULL;
+    const batch *b = NULL;
+    for (size_t i = f->queued; i-- > 0;)
+        b = f->queue[i].tally.readable ? &f->queue[i] : b;
     for (size_t i = b ? b->count : 0; i-- > 0;) {
         if (b->records[i].time_us != REQUEST_NO_TIME)
             f->start_us = b->records[i].time_us;
@@ -173,6 +249,7 @@ static bool drop_copies(reader *r, error *err)
         diagnostics_warn(&r->diagnostics, "%s: has the same lines as %s, so they count once",
                          r->files[i].path, original->path);
         r->total_bytes -= r->files[i].file_bytes;
+        proposal_clear(&r->files[i].cure);
         memmove(&r->files[i], &r->files[i + 1], (--r->count - i) * sizeof *r->files);
         i--;
     }
@@ -230,39 +307,39 @@ static void heap_place(reader *r, size_t place, log_file *f)
 
 static void finish_file(reader *r, log_file *f)
 {
-    diagnostics_end_file(&r->diagnostics, pipeline_name(f->pipeline), pipeline_tally(f->pipeline));
+    diagnostics_end_file(&r->diagnostics, pipeline_name(f->pipeline), pipeline_tally(f->pipeline),
+                         &f->cure);
+    show_end(r, f);
     r->threaded_count -= f->threaded;
     close_file(f);
 }
 
 /* The first lines of a log may leave it open how they are to be read. If later ones settle that,
- * the file is read again from its start. */
+ * the file is read again from its start. An observer always sees only the second reading. */
 static bool look_ahead(reader *r, log_file *f, error *err)
 {
     cache_evidence first = r->evidence;
     while (!f->ended && f->queued < LOOK_AHEAD_BATCHES && evidence_is_open(&r->evidence))
         if (!read_more(r, f, err))
             return false;
-    if (!evidence_changes_reading(&first, &r->evidence))
+    if (!evidence_changes_reading(&first, &r->evidence) && !r->job->observer)
         return true;
     close_file(f);
-    return open_file(r, f, err) && read_more(r, f, err);
+    return open_file(r, f, true, err) && read_more(r, f, err);
 }
 
 static bool start_file(reader *r, log_file *f, error *err)
 {
-    if (!f->pipeline && !open_file(r, f, err))
-        return false;
-    /* The first batch fixes the format, which the workers then start from. */
-    if (!f->queued && !f->ended && !read_more(r, f, err))
-        return false;
-    if (f == r->files && f->regular && !look_ahead(r, f, err))
+    bool looks_ahead = f == r->files && f->regular;
+    if (!f->pipeline && !(open_file(r, f, !looks_ahead, err) && read_more(r, f, err) &&
+                          (!looks_ahead || look_ahead(r, f, err)) && read_oldest(r, f, err)))
         return false;
     if (!f->queued) {
         finish_file(r, f);
         return true;
     }
-    f->threaded = r->job->threads > 1 && r->threaded_count < MAX_THREADED_FILES;
+    f->threaded = r->job->threads > 1 && !r->job->observer && !f->ended && !f->reversed &&
+                  r->threaded_count < MAX_THREADED_FILES;
     if (f->threaded) {
         r->threaded_count++;
         pipeline_add_workers(f->pipeline, r->job->threads - 1);
@@ -380,8 +457,12 @@ bool log_read(const log_job *job, error *err)
     r.files = mem_array(r.count, sizeof *r.files);
     r.open = mem_array(r.count, sizeof *r.open);
     bool ok = order_files(&r, err) && merge(&r, err);
-    for (size_t i = 0; i < r.count; i++)
+    if (ok && r.count)
+        diagnostics_check_hits(&r.diagnostics, r.files->path, SUSPECT_HITS);
+    for (size_t i = 0; i < r.count; i++) {
         close_file(&r.files[i]);
+        proposal_clear(&r.files[i].cure);
+    }
     free(r.files);
     free(r.open);
     finalizer_free(r.finalizer);

@@ -18,7 +18,9 @@ typedef struct {
     bool by_cache; /* the question is about each cache, so files that overlap get a warning */
     /* May refuse a file by the start of its content, once that is decompressed. May be NULL. */
     bool (*check_head)(const char *head, size_t length, error *err);
+    const struct log_observer *observer; /* see observer.h; may be NULL */
 } log_job;
 
-/* Fails if a file cannot be opened or is damaged, or has records and none can be read. */
+/* Fails if a file cannot be opened or is damaged, has records and none can be read, or would surely
+ * be misread. */
 bool log_read(const log_job *job, error *err);

@@ -14,6 +14,7 @@ enum {
     HOLE_BYTES = 4, /* fewer NULs than this inside a line are part of it */
     MAX_ROW_BREAKS = 16,
     MAX_HEADER_BYTES = 16 << 10,
+    MAX_REPEATED_RECORDS = 1 << 22, /* in one batch, which bounds its memory */
 };
 
 #define DELIMITERS ",\t;| "
@@ -23,7 +24,12 @@ struct scanner {
     split_fn *split[LAYOUT_BINARY];
     interpret_fn *interpret;
     line_fields fields;
-    scratch unwrapped;
+    scratch rooms[SCANNER_MAX_WRAPPERS];
+    scanned_line line;
+    span wrapper_time; /* of the innermost wrapper that has one */
+    bool has_previous; /* `previous` of the format_state is from the text that is being scanned */
+    line_observer *observer;
+    void *observer_context;
     layout candidate;
     format_state start; /* as it was before the text that is being scanned */
     line_fault fault;   /* the best explanation so far of why a line cannot be read */
@@ -32,6 +38,9 @@ struct scanner {
 void format_state_copy(format_state *to, const format_state *from)
 {
     buffer_free(&to->partial);
+    to->previous.length = 0;
+    if (from->previous.length)
+        buffer_append(&to->previous, from->previous.data, from->previous.length);
     /* It seldom differs, and to compare is cheaper than to write. */
     if (memcmp(to, from, offsetof(format_state, partial)) != 0)
         memcpy(to, from, offsetof(format_state, partial));
@@ -48,6 +57,7 @@ bool format_state_equal(const format_state *a, const format_state *b)
 void format_state_free(format_state *d)
 {
     buffer_free(&d->partial);
+    buffer_free(&d->previous);
 }
 
 scanner *scanner_new(const log_rules *rules)
@@ -72,8 +82,15 @@ void scanner_free(scanner *s)
     free(s->in.key.text);
     free(s->in.plain.text);
     free(s->in.name.text);
-    free(s->unwrapped.text);
+    for (size_t i = 0; i < COUNT_OF(s->rooms); i++)
+        free(s->rooms[i].text);
     free(s);
+}
+
+void scanner_observe(scanner *s, line_observer *observer, void *context)
+{
+    s->observer = observer;
+    s->observer_context = context;
 }
 
 /* Recognition */
@@ -84,6 +101,8 @@ static bool try_layout(scanner *s, const layout *l, const named_format *row, spa
     line_fields *f = &s->fields;
     if (!s->split[l->kind](&s->in.splitter, l, line, f) || (row && !row->is_likely(f)))
         return false;
+    if (l->kind == LAYOUT_JSON && !(f->logged & FIELDS_TIME) && s->wrapper_time.length)
+        fields_put(f, FIELD_TIME, s->wrapper_time);
     if (s->interpret(&s->in, l, f, b))
         return true;
     field_role bad = s->in.bad_field;
@@ -153,8 +172,10 @@ static bool try_detected(scanner *s, format_state *d, span line, batch *b)
         return false;
     for (size_t i = 0; i < rules->detected_count; i++)
         if (rules->detected[i]->detect(&s->candidate, line, &rules->names) &&
-            try_layout(s, &s->candidate, NULL, line, b))
+            try_layout(s, &s->candidate, NULL, line, b)) {
+            s->candidate.format_names = rules->detected[i]->names;
             return adopt(d, &s->candidate);
+        }
     return false;
 }
 
@@ -207,6 +228,8 @@ static bool recognise(scanner *s, format_state *d, span line, batch *b)
     return try_detected(s, d, line, b) || try_positions(s, d, line, b) || try_header(s, d, line, b);
 }
 
+/* Wrappers */
+
 static span without_marks(span line)
 {
     while (span_starts(line, "\xef\xbb\xbf"))
@@ -214,6 +237,13 @@ static span without_marks(span line)
     while (line.length && line.text[line.length - 1] == '\r')
         line.length--;
     return line;
+}
+
+static span padded_text(buffer *text)
+{
+    memset(buffer_extend(text, LOG_PADDING), 0, LOG_PADDING);
+    text->length -= LOG_PADDING;
+    return (span){text->data, text->length};
 }
 
 /* Joins the pieces of a split line. False until the last has come. */
@@ -225,11 +255,102 @@ static bool join_pieces(format_state *d, unwrapped *u)
         buffer_append(&d->partial, u->text.text, u->text.length);
     if (u->partial)
         return false;
-    size_t length = d->partial.length;
-    memset(buffer_extend(&d->partial, LOG_PADDING), 0, LOG_PADDING);
-    u->text = (span){d->partial.data, length};
+    u->text = padded_text(&d->partial);
     d->partial.length = 0;
     return true;
+}
+
+/* Reads a line that has had `depth` wrappers taken off, as it is. */
+static bool read_bare(scanner *s, format_state *d, span line, unsigned depth, batch *b)
+{
+    size_t before = b->count;
+    if (!recognise(s, d, line, b))
+        return false;
+    s->line.depth = depth;
+    if (depth || b->count > before)
+        d->depth = depth;
+    return true;
+}
+
+static bool read_layer(scanner *s, format_state *d, span line, unsigned depth, batch *b);
+
+/* Reads what is inside a wrapper, which is the line's wrapper number `depth`, from 0. */
+static bool read_inside(scanner *s, format_state *d, unwrapped *u, unsigned depth, batch *b)
+{
+    if (!depth && !join_pieces(d, u)) {
+        d->depth += !d->depth;
+        return true;
+    }
+    span outer_time = s->wrapper_time;
+    if (u->time.length)
+        s->wrapper_time = u->time;
+    s->line.wrappers[depth] = u->wrapper;
+    bool read = read_layer(s, d, without_marks(u->text), depth + 1, b);
+    s->wrapper_time = outer_time;
+    return read;
+}
+
+static bool read_repeat(scanner *s, format_state *d, span text, uint64_t count, unsigned depth,
+                        batch *b)
+{
+    if (!text.length) {
+        b->needs_previous |= !s->has_previous;
+        text = padded_text(&d->previous);
+    }
+    size_t before = b->count;
+    unsigned usual_depth = d->depth;
+    bool read = text.length && before + count <= MAX_REPEATED_RECORDS &&
+                read_inside(s, d, &(unwrapped){text, "repeated message"}, depth, b);
+    d->depth = usual_depth;
+    if (read && b->count > before)
+        batch_repeat_last(b, count - 1);
+    return read;
+}
+
+static bool read_record(scanner *s, format_state *d, span line, unsigned depth, batch *b)
+{
+    unwrapped u;
+    bool found = !depth && d->line_column
+                     ? unwrap_cell(line, d->line_column, s->rooms, &u)
+                     : unwrap_record(&s->in.splitter, line, &s->rooms[depth], &u);
+    return found && read_inside(s, d, &u, depth, b);
+}
+
+/* What is inside a wrapper is tried first, because the combined format takes any text for its
+ * client. Where the last line had no more wrappers, those that are slow to rule out come last. */
+static bool read_layer(scanner *s, format_state *d, span line, unsigned depth, batch *b)
+{
+    s->line.layers[s->line.depth = depth] = line;
+    if (line.length > LOG_MAX_LINE_BYTES)
+        return false;
+    if (depth == SCANNER_MAX_WRAPPERS)
+        return read_bare(s, d, line, depth, b);
+    unwrapped u;
+    uint64_t count;
+    bool has_prefix = unwrap_prefix(line, &u);
+    if (has_prefix && read_inside(s, d, &u, depth, b))
+        return true;
+    if (unwrap_repeat(line, &u.text, &count))
+        return !has_prefix && read_repeat(s, d, u.text, count, depth, b);
+    bool usual = d->layout.kind && depth == d->depth;
+    return (!usual && read_record(s, d, line, depth, b)) || read_bare(s, d, line, depth, b) ||
+           (usual && read_record(s, d, line, depth, b));
+}
+
+/* Keeps the message of a syslog line, which the next may say was repeated. */
+static void keep_previous(scanner *s, format_state *d)
+{
+    for (unsigned i = 0; i < s->line.depth; i++) {
+        span message = s->line.layers[i + 1], quoted;
+        if (strcmp(s->line.wrappers[i], "syslog") != 0)
+            continue;
+        if (!unwrap_repeat(message, &quoted, &(uint64_t){0})) {
+            d->previous.length = 0;
+            buffer_append(&d->previous, message.text, message.length);
+            s->has_previous = true;
+        }
+        return;
+    }
 }
 
 /* Every line that is wrapped, or is not simply one more of the same format. */
@@ -237,28 +358,14 @@ NOINLINE void read_unusual(scanner *s, format_state *d, span line, batch *b)
 {
     s->fault = (line_fault){0};
     line = without_marks(line);
-    unwrapped inner = {line, false};
-    bool fits = line.length <= LOG_MAX_LINE_BYTES;
-    if (fits && unwrap(&s->in.splitter, line, &s->unwrapped, &inner)) {
-        if (!join_pieces(d, &inner)) {
-            d->wrapped = true;
-            return;
-        }
-        fits = inner.text.length <= LOG_MAX_LINE_BYTES;
-        span text = without_marks(inner.text), core;
-        if (fits && ((unwrap_again(text, &core) && recognise(s, d, without_marks(core), b)) ||
-                     recognise(s, d, text, b))) {
-            d->wrapped = true;
-            return;
-        }
-    }
-    size_t before = b->count;
-    if (fits && recognise(s, d, line, b)) {
-        d->wrapped &= b->count == before;
+    bool read = read_layer(s, d, line, 0, b);
+    keep_previous(s, d);
+    if (read || (!d->layout.kind && !d->line_column && b->tally.lines == 1 && *line.text != '{' &&
+                 (d->line_column = unwrap_line_column(line))))
         return;
-    }
     if (d->lacking && !d->layout.kind && !s->fault.field)
         s->fault = (line_fault){d->lacking, true};
+    bool fits = s->line.layers[s->line.depth].length <= LOG_MAX_LINE_BYTES;
     batch_add_unreadable(b, fits ? SKIP_MALFORMED : SKIP_TOO_LONG, line, s->fault);
 }
 
@@ -302,14 +409,17 @@ NOINLINE const char *pass_hole(const char *start, const char *stop, const char *
 /* Whether the format is known and lines come bare, so that each can go straight to its scanner. */
 HOT bool is_steady(const format_state *d)
 {
-    return d->layout.kind && !d->wrapped && !d->trial_lines;
+    return d->layout.kind && !d->depth && !d->trial_lines;
 }
 
 HOT bool read_usual(scanner *s, const format_state *d, span line, batch *b)
 {
     const layout *l = &d->layout;
     return is_steady(d) && line.length && line.length <= LOG_MAX_LINE_BYTES && *line.text != '#' &&
-           *line.text != '\xef' && s->split[l->kind](&s->in.splitter, l, line, &s->fields) &&
+           *line.text != '\xef' &&
+           !(RARELY(span_end(line)[-1] == ']') &&
+             unwrap_repeat(line, &(span){0}, &(uint64_t){0})) &&
+           s->split[l->kind](&s->in.splitter, l, line, &s->fields) &&
            s->interpret(&s->in, l, &s->fields, b);
 }
 
@@ -344,13 +454,26 @@ static fast_path_fn *choose_fast_path(const scanner *s, const format_state *d)
                : NULL;
 }
 
-HOT void run(scanner *s, format_state *d, span text, batch *b, bool wide)
+/* Shows the observer a line that has been read, and the records that it added from `first` on. */
+static void show_line(scanner *s, const format_state *d, const batch *b, size_t first)
+{
+    scanned_line *line = &s->line;
+    line->record_count = b->count > first ? b->count - first : 0;
+    line->record = line->record_count ? &b->records[first] : NULL;
+    bool readable = line->record && line->record->time_us != REQUEST_NO_TIME;
+    line->layout = readable ? &d->layout : NULL;
+    line->fields = &s->fields;
+    line->key = s->in.key_text;
+    s->observer(s->observer_context, line);
+}
+
+HOT void run(scanner *s, format_state *d, span text, batch *b, bool wide, bool observed)
 {
     fast_path_fn *fast_path = choose_fast_path(s, d);
     unsigned refusals = 0;
     for (const char *p = text.text, *end = span_end(text), *next; p < end; p = next) {
         /* A log whose lines the fast path never takes soon stops paying for the attempt. */
-        if (fast_path && refusals < FAST_PATH_ATTEMPTS) {
+        if (!observed && fast_path && refusals < FAST_PATH_ATTEMPTS) {
             next = fast_path(&s->in, &d->layout, p, end, b);
             refusals = next == p ? refusals + 1 : 0;
             if ((p = next) == end)
@@ -365,43 +488,49 @@ HOT void run(scanner *s, format_state *d, span text, batch *b, bool wide)
         }
         span line = span_between(p, stop);
         line.length -= line.length && stop[-1] == '\r';
-        if (USUALLY(read_usual(s, d, line, b)))
-            continue;
-        const char *after = line.length ? read_long_row(s, d, line, end, b) : NULL;
-        if (after)
-            next = after;
-        else
-            read_unusual(s, d, line, b);
-        fast_path = choose_fast_path(s, d);
+        size_t first = b->count;
+        if (observed)
+            s->line = (scanned_line){.layers = {line}};
+        if (RARELY(!read_usual(s, d, line, b))) {
+            const char *after = line.length ? read_long_row(s, d, line, end, b) : NULL;
+            if (after)
+                next = after;
+            else
+                read_unusual(s, d, line, b);
+            fast_path = choose_fast_path(s, d);
+        }
+        if (observed)
+            show_line(s, d, b, first);
     }
     b->syntax = d->layout.syntax;
 }
 
 WIDE static void run_wide(scanner *s, format_state *d, span text, batch *b)
 {
-    run(s, d, text, b, true);
+    run(s, d, text, b, true, false);
 }
 
-static void run_once(scanner *s, format_state *d, span text, batch *b)
+static void run_once(scanner *s, format_state *d, span text, batch *b, bool observed)
 {
-    if (s->in.rules->wide)
+    s->has_previous = false;
+    if (s->in.rules->wide && !observed)
         run_wide(s, d, text, b);
     else
-        run(s, d, text, b, false);
+        run(s, d, text, b, false, observed);
 }
 
 void scanner_run(scanner *s, format_state *d, span text, batch *b)
 {
     format_state_copy(&s->start, d);
     s->in.evidence = &d->evidence;
-    run_once(s, d, text, b);
+    run_once(s, d, text, b, false);
     cache_evidence before = s->start.evidence, after = d->evidence;
-    if (memcmp(&before, &after, sizeof after) == 0)
+    if (memcmp(&before, &after, sizeof after) == 0 && !s->observer)
         return;
     /* What the text has shown holds for its earlier lines too. */
     format_state_copy(d, &s->start);
     d->evidence = after;
     batch_clear(b);
-    run_once(s, d, text, b);
+    run_once(s, d, text, b, s->observer);
     b->missing |= evidence_changes_reading(&before, &after) ? MISSING_EARLY_EVIDENCE : 0;
 }

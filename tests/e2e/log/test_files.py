@@ -146,11 +146,10 @@ class Files(harness.Case):
         objects = len({url for _, url, _ in shaken})
         self.assertAlmostEqual(curve["rows"][0]["request_hit_rate"], 1 - objects / 3000, places=4)
 
-    def test_a_log_that_is_newest_first_gets_a_warning(self):
-        shuffled = random.Random(1).sample(LINES, len(LINES))
-        for lines, warned in ((LINES[::-1], True), (LINES, False), (shuffled, False)):
-            said = cacheprint("curve", self.write("a.log", b"".join(lines))).stderr
-            self.assertEqual("the newest line comes first" in said, warned)
+    def test_a_log_that_is_newest_first_is_reversed(self):
+        path = self.write("a.log", b"".join(LINES[::-1]))
+        assert_same(records(path), self.clean)
+        self.assertNotIn("order", read_log(path).stderr)
 
     def test_objects_and_totals_past_4_gib(self):
         size = 5 << 30

@@ -210,10 +210,10 @@ DESCRIBED = [
 
 # The flags, the text, the exit status, and what the message must say.
 REFUSED = [
-    ([], f"192.0.2.1|{ISO}|/a.jpg|200|5120", 1, ["bad.log:1:", "192.0.2.1|", "--format '$remote"]),
+    ([], f"192.0.2.1|{ISO}|/a.jpg|200|5120", 1, ["bad.log:1:", "192.0.2.1|", "--field url=3"]),
     ([], "time,url,size_kb\n5,/a.jpg,512", 1, ["bad.log:1:", "size_kb", "--field bytes=NAME"]),
     ([], "#Fields: date time cs-uri-stem\n2026-01-01 00:00:05 /a", 1, ["--field bytes=NAME"]),
-    ([], compact({"when": ISO, "url": PATH, "bytes": 1}), 1, ["--field time=NAME"]),
+    ([], compact({"when": ISO, "url": PATH, "bytes": 1}), 1, ["--field time=when"]),
     (
         [],
         "time,key,size\n01/02/2026 00:00:05,a,5",
@@ -221,8 +221,8 @@ REFUSED = [
         ["bad.log:2:", "01/02/2026", "--time-format"],
     ),
     ([], "time,key,size\n5,a,-5", 1, ["bad.log:2:", "'-5'", "size"]),
-    ([], json.dumps(json.loads(JSON), indent=1), 1, ["one object on each line"]),
-    ([], f"[{JSON},{JSON}]", 1, ["one object on each line"]),
+    (["--follow"], json.dumps(json.loads(JSON), indent=1), 1, ["one object on each line"]),
+    (["--follow"], f"[{JSON},{JSON}]", 1, ["one object on each line"]),
     (["--format", "squid"], COMBINED, 1, ["does not fit --format"]),
     (["--class-by", "customer"], JSON, 1, ["no field 'customer' for --class-by"]),
     (["--format", "sqid"], COMBINED, 2, ["'sqid'", " squid "]),

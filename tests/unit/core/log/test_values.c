@@ -91,6 +91,7 @@ TEST(dates_are_read_as_strftime_wrote_them)
         "%d.%m.%Y %H:%M:%S %z", "%B %d, %Y %I:%M:%S %p %z",
     };
     uint64_t seed = 3;
+    time_zone *east = time_zone_fixed(3600);
     for (size_t round = 0; round < 8000; round++) {
         time_t utc = 86400 + (time_t)random_below(&seed, 5000000000);
         long zone_s = 900 * ((long)random_below(&seed, 105) - 48);
@@ -98,8 +99,9 @@ TEST(dates_are_read_as_strftime_wrote_them)
         char text[TEXT_BYTES];
         gmtime_r(&(time_t){utc + zone_s}, &local)->tm_gmtoff = zone_s;
         assert_true(strftime(text, sizeof text, formats[round % COUNT_OF(formats)], &local));
-        assert_int_equal(time_of(text, (timestamp_rules){.zone_s = 3600}), utc * 1000000);
+        assert_int_equal(time_of(text, (timestamp_rules){.zone = east}), utc * 1000000);
     }
+    time_zone_free(east);
 }
 
 TEST(an_epoch_time_shows_its_unit)
@@ -125,8 +127,10 @@ TEST(an_epoch_time_shows_its_unit)
 TEST(packed_and_exported_dates_are_not_epoch_times)
 {
     assert_int_equal(time_of("20260101000005", (timestamp_rules){0}), 1767225605000000);
-    assert_int_equal(time_of("20260101010005.5", (timestamp_rules){.zone_s = 3600}),
+    time_zone *east = time_zone_fixed(3600);
+    assert_int_equal(time_of("20260101010005.5", (timestamp_rules){.zone = east}),
                      1767225605500000);
+    time_zone_free(east);
     assert_int_equal(time_of("20260101000005", (timestamp_rules){.unit_ns = 1000}), 20260101000005);
     assert_int_equal(time_of("Jan 1, 2026 @ 00:00:05.250", (timestamp_rules){0}), 1767225605250000);
 }
