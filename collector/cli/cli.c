@@ -30,7 +30,8 @@ static void print_commands(const command *const *all, FILE *out)
         out);
     for (const command *const *c = all; *c; c++)
         fprintf(out, "  %-11s%s\n", (*c)->name, (*c)->summary);
-    fputs("\nStart with `cacheprint curve access.log`. `cacheprint COMMAND --help` says more.\n",
+    fputs("\nStart with `cacheprint inspect access.log`, then `cacheprint curve "
+          "access.log`.\n`cacheprint COMMAND --help` says more.\n",
           out);
 }
 

@@ -58,8 +58,8 @@ LINES = {
     f'\treq:GET {url} HTTP/1.1\tstatus:200\tsize:{size}\tua:a "b"\treqtime:0.012',
     "LTSV in syslog": lambda t, url, size: f"{SYSLOG}time:{iso(t)}#011uri:{url}#011size:{size}",
     "logfmt": lambda t, url, size: f'ts={iso(t)} msg="a request" path="{url}" bytes={size}',
-    "Caddy's console": lambda t, url, size: f"{iso(t, '%Y/%m/%d %H:%M:%S.000')}\t\x1b[34mINFO\x1b[0m"
-    f"\thttp.log.access.log0\thandled request\t{caddy(url, size)}",
+    "Caddy's console": lambda t, url, size: f"{iso(t, '%Y/%m/%d %H:%M:%S.000')}\t"
+    f"\x1b[34mINFO\x1b[0m\thttp.log.access.log0\thandled request\t{caddy(url, size)}",
     "Caddy's console with epoch times": lambda t, url, size: f"{EPOCH + t:.9e}\tinfo"
     f"\thttp.log.access\thandled request\t{caddy(url, size)}  ",
 }
@@ -144,7 +144,7 @@ class Layouts(harness.Case):
         late = random.Random(1)
         for count, step, lateness in ((4, 1, 1), (9000, 0.001, 1), (9000, 1, 20)):
             lines = [
-                f"{EPOCH + int(i * step) - late.randrange(lateness)},k{i % 97},{1000 + i},c{i % 5}\n"
+                f"{EPOCH + int(i * step) - late.randrange(lateness)},k{i % 97},{1000 + i},{i % 5}\n"
                 for i in range(count)
             ]
             oldest_first = self.read("".join(lines))
