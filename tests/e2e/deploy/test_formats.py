@@ -265,6 +265,9 @@ class Snippets(Case):
     def test_caddy(self):
         self.assert_caddy_is_read("json")
 
+    def test_caddys_console_format(self):
+        self.assert_caddy_is_read("console")
+
     def test_varnish(self):
         words = ["-F", "-j", "none", "-T", "none", "-n", self.dir, "-s", "malloc,10m"]
         words += ["-a", f"127.0.0.1:{self.port}", "-b", f"127.0.0.1:{self.origin_port}"]

@@ -216,8 +216,7 @@ class Dialects(harness.Case):
         with open(DIALECTS / "EXPECTED.tsv") as table:
             rows = list(csv.reader(table, delimiter="\t"))[1:]
         self.assertEqual(len(rows), len(list(DIALECTS.iterdir())) - 1)
-        unread = "rsyslog-repeated loki ltsv indented-array caddy-console".split()
-        for name, *expected in (row for row in rows if row[0].split(".")[0] not in unread):
+        for name, *expected in rows:
             with self.subTest(name):
                 read = records(DIALECTS / name)
                 self.assertEqual([str(figure) for figure in figures(read)], expected)
