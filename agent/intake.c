@@ -26,9 +26,7 @@ void intake_clear(intake *in)
 
 line_reader *line_reader_new(intake *in, const char *name, request_sink *sink, void *context)
 {
-    line_reader *r = mem_array(1, sizeof *r);
-    *r = (line_reader){in, mem_text(name), sink, context};
-    return r;
+    return MEM_NEW(line_reader, in, mem_text(name), sink, context);
 }
 
 void line_reader_free(line_reader *r)

@@ -74,7 +74,7 @@ static bool write_bytes(void *saved, const void *bytes, size_t length)
 bool snapshotter_configure(snapshotter *maker, const profile_settings *settings, size_t max_classes,
                            error *err)
 {
-    buffer saved = {0};
+    AUTO(buffer) saved = {0};
     FILE *file = NULL;
     if (maker->profiler) {
         profiler_save(maker->profiler, write_bytes, &saved);
@@ -84,7 +84,6 @@ bool snapshotter_configure(snapshotter *maker, const profile_settings *settings,
     bool ok = replace_profiler(maker, settings, max_classes, file, err);
     if (file)
         fclose(file);
-    buffer_free(&saved);
     return ok;
 }
 

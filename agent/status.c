@@ -166,13 +166,12 @@ static void write_window(const snapshot *latest, double cache_bytes, buffer *out
 static void serve_metrics(void *context, http_request *call)
 {
     const agent *a = context;
-    buffer out = {0};
+    AUTO(buffer) out = {0};
     write_counters(a, &out);
     if (a->snapshotter.latest)
         write_window(a->snapshotter.latest, a->settings->profile.cache_bytes, &out);
     metrics_process(&out);
     http_answer(call, 200, METRICS_CONTENT_TYPE, out.data, out.length);
-    buffer_free(&out);
 }
 
 /* Only the agent's own faults give 503, since restarting it does not cure an outage elsewhere. */

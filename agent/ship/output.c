@@ -43,10 +43,9 @@ static void topic_send(output *o, const buffer *frames)
     t->in_flight = 1; /* for this function itself */
     for (size_t at = 0, length; at < frames->length && !t->failure.kind; at += length) {
         length = frames_length_at(frames, at);
-        snapshot *head = head_at(frames, at);
+        AUTO(snapshot) *head = head_at(frames, at);
         t->in_flight +=
             kafka_produce(t->producer, head->pop, frames->data + at, length, 0, &t->failure);
-        snapshot_free(head);
     }
     on_delivery(t, 0, NULL);
 }
@@ -123,12 +122,11 @@ static void collector_close(output *o)
 
 static output *collector_open(uv_loop_t *loop, const output_settings *settings, error *err)
 {
-    buffer url = {0};
+    AUTO(buffer) url = {0};
     http_client_route_url(&url, settings->target, "/v1/snapshots");
     collector_output *c = mem_array(1, sizeof *c);
     c->base = (output){collector_send, collector_close, NULL, FRAMES_MAX_BYTES};
     c->client = http_client_new(loop, url.data, &settings->http, on_reply, c, err);
-    buffer_free(&url);
     if (c->client)
         return &c->base;
     free(c);
@@ -156,12 +154,11 @@ typedef struct {
 static void write_file(uv_work_t *work)
 {
     directory_output *d = work->data;
-    snapshot *head = head_at(&d->frames, 0);
-    char *name = mem_printf("%016" PRIx64 "-%010" PRIu64 ".fd", head->id.stream, head->id.first);
+    AUTO(snapshot) *head = head_at(&d->frames, 0);
+    AUTO_FREE char *name =
+        mem_printf("%016" PRIx64 "-%010" PRIu64 ".fd", head->id.stream, head->id.first);
     d->written = disk_make_directory(d->path, 0777, &d->failure) &&
                  disk_put(d->path, name, d->frames.data, d->frames.length, &d->failure);
-    free(name);
-    snapshot_free(head);
 }
 
 static void directory_close(output *o)
@@ -199,10 +196,9 @@ static output *directory_open(uv_loop_t *loop, const output_settings *settings, 
 {
     if (!disk_make_directory(settings->target, 0777, err))
         return NULL;
-    directory_output *d = mem_array(1, sizeof *d);
-    d->base = (output){directory_send, directory_close, NULL, FRAMES_MAX_BYTES};
-    d->loop = loop;
-    d->path = mem_text(settings->target);
+    directory_output *d =
+        MEM_NEW(directory_output, .base = {directory_send, directory_close, NULL, FRAMES_MAX_BYTES},
+                .loop = loop, .path = mem_text(settings->target));
     d->work.data = d;
     return &d->base;
 }

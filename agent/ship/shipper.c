@@ -58,14 +58,13 @@ void shipper_use(shipper *s, output *o)
 
 void shipper_poll(shipper *s)
 {
-    buffer frames = {0};
+    AUTO(buffer) frames = {0};
     if (!s->busy && loop_now_ms() >= s->retry_at_ms && spool_peek(s->spool, &frames)) {
         frames_coarsen(&frames, s->output->frame_limit_bytes);
         s->busy = true;
         s->sending_bytes = frames.length;
         s->output->send(s->output, &frames);
     }
-    buffer_free(&frames);
 }
 
 void shipper_retry_now(shipper *s)

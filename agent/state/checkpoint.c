@@ -29,24 +29,21 @@ static bool write_bytes(void *context, const void *bytes, size_t length)
 bool checkpoint_write(const char *directory, const char *name, const json_t *head, profiler *p,
                       error *err)
 {
-    char *path = mem_printf("%s/%s", directory, name);
+    AUTO_FREE char *path = mem_printf("%s/%s", directory, name);
     file_draft draft;
-    bool opened = file_draft_open(&draft, path, FILE_STATE, err);
-    free(path);
-    if (!opened)
+    if (!file_draft_open(&draft, path, FILE_STATE, err))
         return false;
     char room[64 << 10];
     setvbuf(draft.file, room, _IOFBF, sizeof room);
     writer w = {.stream = draft.file};
     XXH3_64bits_reset(&w.hash);
-    char *json = json_dumps(head, JSON_COMPACT), *lines = mem_printf(FIRST_LINE "%s\n", json);
+    AUTO_FREE char *json = json_dumps(head, JSON_COMPACT),
+                   *lines = mem_printf(FIRST_LINE "%s\n", json);
     /* A failed write sets the stream's error flag, which file_draft_close() checks. */
     if (write_bytes(&w, lines, strlen(lines)) && (!p || profiler_save(p, write_bytes, &w))) {
         uint64_t sum = htole64(XXH3_64bits_digest(&w.hash));
         fwrite(&sum, sizeof sum, 1, draft.file);
     }
-    free(json);
-    free(lines);
     return file_draft_close(&draft, true, err);
 }
 
@@ -75,12 +72,11 @@ static checkpoint_status read_head(checkpoint *c, error *err)
         return CHECKPOINT_DAMAGED;
     }
     rewind(c->rest);
-    char *line = NULL;
+    AUTO_FREE char *line = NULL;
     size_t room = 0;
     bool known = getline(&line, &room, c->rest) > 0 && strcmp(line, FIRST_LINE) == 0;
     if (known && getline(&line, &room, c->rest) > 0)
         c->head = json_loads(line, 0, NULL);
-    free(line);
     if (c->head)
         return CHECKPOINT_OK;
     error_set(err, "a later release of Cacheprint wrote it. Run that release, or give this one "
@@ -91,7 +87,7 @@ static checkpoint_status read_head(checkpoint *c, error *err)
 checkpoint_status checkpoint_open(checkpoint *c, const char *directory, const char *name,
                                   error *err)
 {
-    char *path = mem_printf("%s/%s", directory, name);
+    AUTO_FREE char *path = mem_printf("%s/%s", directory, name);
     *c = (checkpoint){.rest = fopen(path, "rbe")};
     checkpoint_status status = errno == ENOENT ? CHECKPOINT_ABSENT : CHECKPOINT_UNUSABLE;
     if (c->rest)
@@ -100,7 +96,6 @@ checkpoint_status checkpoint_open(checkpoint *c, const char *directory, const ch
         error_set(err, "%s. Let the agent's user read it", strerror(errno));
     if (status != CHECKPOINT_OK)
         error_at(err, "%s", path);
-    free(path);
     return status;
 }
 

@@ -11,32 +11,28 @@
 
 bool disk_put(const char *directory, const char *name, const void *bytes, size_t length, error *err)
 {
-    char *path = mem_printf("%s/%s", directory, name);
-    bool ok = file_write(path, FILE_STATE, bytes, length, err);
-    free(path);
-    return ok;
+    AUTO_FREE char *path = mem_printf("%s/%s", directory, name);
+    return file_write(path, FILE_STATE, bytes, length, err);
 }
 
 void disk_remove(const char *directory, const char *name)
 {
-    char *path = mem_printf("%s/%s", directory, name);
+    AUTO_FREE char *path = mem_printf("%s/%s", directory, name);
     if (unlink(path) == 0)
         file_sync_name(path);
-    free(path);
 }
 
 void disk_rename(const char *directory, const char *from, const char *to)
 {
-    char *old = mem_printf("%s/%s", directory, from), *new = mem_printf("%s/%s", directory, to);
+    AUTO_FREE char *old = mem_printf("%s/%s", directory, from),
+                   *new = mem_printf("%s/%s", directory, to);
     if (rename(old, new) == 0)
         file_sync_name(new);
-    free(old);
-    free(new);
 }
 
 bool disk_check_directory(const char *path, error *err)
 {
-    char *nearest = mem_text(path);
+    AUTO_FREE char *nearest = mem_text(path);
     struct stat status;
     int result;
     while ((result = stat(nearest, &status)) != 0 && errno == ENOENT && strcmp(nearest, ".") != 0) {
@@ -46,21 +42,18 @@ bool disk_check_directory(const char *path, error *err)
     }
     if (result == 0 && !S_ISDIR(status.st_mode))
         errno = ENOTDIR;
-    bool ok = (result == 0 && S_ISDIR(status.st_mode) && access(nearest, W_OK | X_OK) == 0) ||
-              file_cannot_write(path, err);
-    free(nearest);
-    return ok;
+    return (result == 0 && S_ISDIR(status.st_mode) && access(nearest, W_OK | X_OK) == 0) ||
+           file_cannot_write(path, err);
 }
 
 bool disk_make_directory(const char *path, unsigned mode, error *err)
 {
-    char *parents = mem_text(path);
+    AUTO_FREE char *parents = mem_text(path);
     for (char *slash = parents; *slash && (slash = strchr(slash + 1, '/')) && slash[1];) {
         *slash = '\0';
         mkdir(parents, 0777);
         *slash = '/';
     }
-    free(parents);
     if (mkdir(path, mode) != 0 && errno != EEXIST)
         return file_cannot_write(path, err);
     return disk_check_directory(path, err);

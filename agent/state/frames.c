@@ -94,7 +94,7 @@ static size_t full_bytes(const snapshot *s)
 /* Moves the popularity or the sections of `s` into frames that have no line and no class. */
 static void pack_apart(packer *p, snapshot *s, buffer *items)
 {
-    snapshot *frame = copy_empty(s);
+    AUTO(snapshot) *frame = copy_empty(s);
     bool is_popularity = items == &s->popularity;
     buffer *carried = is_popularity ? &frame->popularity : &frame->sections;
     size_t room = p->limit_bytes - HEAD_BYTES;
@@ -114,7 +114,6 @@ static void pack_apart(packer *p, snapshot *s, buffer *items)
                         is_popularity ? "Lower --popularity-every, or do without --exact"
                                       : "Raise message.max.bytes with --kafka and on the topic");
     }
-    snapshot_free(frame);
     buffer_free(items);
 }
 
@@ -166,7 +165,8 @@ void frames_coarsen(buffer *frames, size_t limit_bytes)
     for (size_t at = 0, length; at < frames->length; at += length) {
         error err;
         length = frames_length_at(frames, at);
-        snapshot *s = length > limit_bytes ? codec_decode(frames->data + at, length, &err) : NULL;
+        AUTO(snapshot) *s =
+            length > limit_bytes ? codec_decode(frames->data + at, length, &err) : NULL;
         if (s) {
             buffer_free(&s->popularity);
             sections_limit(&s->sections, limit_bytes / 2);
@@ -174,7 +174,6 @@ void frames_coarsen(buffer *frames, size_t limit_bytes)
         } else {
             buffer_append(&out, frames->data + at, length);
         }
-        snapshot_free(s);
     }
     buffer_free(frames);
     *frames = out;
@@ -186,12 +185,11 @@ bool frames_drop_damaged(buffer *frames)
     for (size_t at = 0, length; at < before; at += length) {
         length = frames_length_at(frames, at);
         error err;
-        snapshot *head = codec_decode_head(frames->data + at, length, &err);
+        AUTO(snapshot) *head = codec_decode_head(frames->data + at, length, &err);
         if (head) {
             memmove(frames->data + kept, frames->data + at, length);
             kept += length;
         }
-        snapshot_free(head);
     }
     frames->length = kept;
     return kept == before;
@@ -269,7 +267,7 @@ static void merge_run(const buffer *frames, size_t start, size_t end, int level,
 void frames_merge(buffer *frames, int level, size_t limit_bytes)
 {
     buffer out = {0};
-    snapshot *previous = NULL;
+    AUTO(snapshot) *previous = NULL;
     size_t start = 0;
     for (size_t at = 0, length; at < frames->length; at += length) {
         error err;
@@ -282,7 +280,6 @@ void frames_merge(buffer *frames, int level, size_t limit_bytes)
         snapshot_free(previous);
         previous = head;
     }
-    snapshot_free(previous);
     if (start < frames->length)
         merge_run(frames, start, frames->length, level, limit_bytes, &out);
     buffer_free(frames);

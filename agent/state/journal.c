@@ -85,11 +85,10 @@ static void replay(journal *j, class_table *classes, request_sink *sink, void *c
             else if (class_count < COUNT_OF(class_ids))
                 class_ids[class_count++] = class_table_restore(classes, at);
         }
-        request *requests = mem_array(count, sizeof *requests);
+        AUTO_FREE request *requests = mem_array(count, sizeof *requests);
         for (size_t i = 0; i < count; i++)
             requests[i] = load_record(records + i * sizeof(stored_record), class_ids, class_count);
         sink(context, requests, count);
-        free(requests);
     }
 }
 
@@ -107,15 +106,13 @@ static uint64_t seed_of(uint64_t serial)
 journal *journal_open(const char *directory, uint64_t serial, class_table *classes,
                       request_sink *sink, void *context, error *err)
 {
-    char *path = mem_printf("%s/journal", directory);
+    AUTO_FREE char *path = mem_printf("%s/journal", directory);
     int fd = open(path, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
     if (fd < 0)
         error_set(err, "%s: %s. Let the agent's user write it", path, strerror(errno));
-    free(path);
     if (fd < 0)
         return NULL;
-    journal *j = mem_array(1, sizeof *j);
-    *j = (journal){fd, seed_of(serial)};
+    journal *j = MEM_NEW(journal, fd, seed_of(serial));
     replay(j, classes, sink, context);
     truncate_to_entries(j);
     return j;

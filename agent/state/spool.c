@@ -86,9 +86,9 @@ static void list_segments(spool *s, DIR *names)
 
 spool *spool_open(const char *directory, uint64_t next, error *err)
 {
-    spool *s = mem_array(1, sizeof *s);
-    *s = (spool){mem_printf("%s/spool", directory), mem_printf("%s/refused", directory),
-                 .cap_bytes = MAX_SEGMENT_BYTES, .frame_bytes = FRAMES_MAX_BYTES};
+    spool *s =
+        MEM_NEW(spool, mem_printf("%s/spool", directory), mem_printf("%s/refused", directory),
+                .cap_bytes = MAX_SEGMENT_BYTES, .frame_bytes = FRAMES_MAX_BYTES);
     DIR *names = NULL;
     if (disk_make_directory(s->directory, 0700, err) && !(names = opendir(s->directory)))
         error_set(err, "%s: %s. Let the agent's user read it", s->directory, strerror(errno));
@@ -116,10 +116,7 @@ void spool_close(spool *s)
 {
     if (!s)
         return;
-    free(s->directory);
-    free(s->refused_directory);
-    free(s->segments);
-    free(s);
+    MEM_FREE(s->directory, s->refused_directory, s->segments, s);
 }
 
 void spool_set_limits(spool *s, double cap_bytes, size_t frame_bytes)
@@ -163,50 +160,47 @@ void spool_roll_back(spool *s)
 /* Appends a segment's bytes. A file that has been deleted counts as empty. */
 static bool read_segment(spool *s, size_t index, buffer *frames)
 {
-    char *path = mem_printf("%s/%s", s->directory, name_of(&s->segments[index]).text);
+    AUTO_FREE char *path = mem_printf("%s/%s", s->directory, name_of(&s->segments[index]).text);
     error err;
     bool read = buffer_read_file(frames, path, MAX_SEGMENT_BYTES, &err);
     bool gone = !read && access(path, F_OK) != 0 && errno == ENOENT;
     if (!read)
         notice_warn_limited(&s->disk_limit, "%s", err.text);
-    free(path);
     return read || gone;
 }
 
 /* Replaces `count` segments with one, in which frames are joined at `level`. */
 static bool merge(spool *s, size_t index, size_t count, int level)
 {
-    buffer frames = {0};
-    bool ok = true;
-    for (size_t i = 0; ok && i < count; i++) {
-        buffer one = {0};
-        ok = read_segment(s, index + i, &one);
+    AUTO(buffer) frames = {0};
+    for (size_t i = 0; i < count; i++) {
+        AUTO(buffer) one = {0};
+        if (!read_segment(s, index + i, &one))
+            return false;
         /* A broken length would hide every frame after it. */
-        if (ok && !frames_drop_damaged(&one)) {
+        if (!frames_drop_damaged(&one)) {
             s->refusals++;
             notice_warn_limited(&s->refusal_limit, "%s/%s was damaged, and a part of it is lost",
                                 s->directory, name_of(&s->segments[index + i]).text);
         }
         buffer_append(&frames, one.data, one.length);
-        buffer_free(&one);
     }
     size_t before = frames.length;
     frames_merge(&frames, level, s->frame_bytes);
     segment *seg = &s->segments[index];
     segment merged = {seg->first, seg[count - 1].last, frames.length, level + 1};
     error err;
-    if (ok && (count > 1 || frames.length < before) &&
-        !(ok = disk_put(s->directory, name_of(&merged).text, frames.data, frames.length, &err)))
+    if ((count > 1 || frames.length < before) &&
+        !disk_put(s->directory, name_of(&merged).text, frames.data, frames.length, &err)) {
         notice_warn_limited(&s->disk_limit, "%s", err.text);
-    if (ok) {
-        for (size_t i = 0; count > 1 && i < count; i++)
-            disk_remove(s->directory, name_of(&seg[i]).text);
-        *seg = merged;
-        remove_entries(s, index + 1, count - 1);
-        s->merges += frames.length < before;
+        return false;
     }
-    buffer_free(&frames);
-    return ok;
+    for (size_t i = 0; count > 1 && i < count; i++)
+        disk_remove(s->directory, name_of(&seg[i]).text);
+    *seg = merged;
+    remove_entries(s, index + 1, count - 1);
+    s->merges += frames.length < before;
+    return true;
 }
 
 /* Merges the oldest run of segments, at the finest level not yet tried. False if there is none. */
@@ -248,8 +242,8 @@ void spool_commit(spool *s)
 /* Keeps a copy of the oldest segment. */
 static void set_aside(spool *s, const char *why)
 {
-    char *from = mem_printf("%s/%s", s->directory, name_of(s->segments).text);
-    char *to =
+    AUTO_FREE char *from = mem_printf("%s/%s", s->directory, name_of(s->segments).text);
+    AUTO_FREE char *to =
         mem_printf("%s/%02" PRIu64 ".fd", s->refused_directory, s->segments->first % REFUSED_KEPT);
     mkdir(s->refused_directory, 0700);
     unlink(to);
@@ -257,8 +251,6 @@ static void set_aside(spool *s, const char *why)
     s->refusals++;
     notice_warn_limited(&s->refusal_limit, "%s. Those snapshots are %s%s", why,
                         kept ? "set aside as " : "dropped", kept ? to : "");
-    free(from);
-    free(to);
 }
 
 bool spool_peek(spool *s, buffer *frames)

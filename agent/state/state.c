@@ -19,7 +19,7 @@ enum { LOCK_TRIES = 20, LOCK_PAUSE_US = 50000 };
 
 static bool lock(state *s, error *err)
 {
-    char *path = mem_printf("%s/lock", s->directory);
+    AUTO_FREE char *path = mem_printf("%s/lock", s->directory);
     s->lock_fd = open(path, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
     int result = -1;
     /* An agent that was just killed may take a moment to release the lock. */
@@ -34,7 +34,6 @@ static bool lock(state *s, error *err)
     else if (result != 0)
         error_set(err, "%s: %s. Give a --state-dir on a local disk that this user may write", path,
                   strerror(errno));
-    free(path);
     return result == 0;
 }
 
@@ -59,12 +58,11 @@ static bool load_head(state *s, json_t *head, snapshotter *maker, uint64_t *next
     *next_segment = (uint64_t)next;
     /* If the directory was cloned with a machine's image, the server's name differs. It then needs
      * a new stream, or its snapshots would have the ids of the original's. */
-    json_t *own = server_of(maker);
+    json_auto_t *own = server_of(maker);
     if (json_equal(server, own)) {
         maker->stream = (uint64_t)stream;
         maker->next_number = (uint64_t)next_number;
     }
-    json_decref(own);
     return true;
 }
 
@@ -83,10 +81,9 @@ static checkpoint_status recover_from(state *s, const char *name, snapshotter *m
     }
     checkpoint_close(&c);
     if (status == CHECKPOINT_DAMAGED) {
-        char *aside = mem_printf("%s.damaged", name);
+        AUTO_FREE char *aside = mem_printf("%s.damaged", name);
         disk_rename(s->directory, name, aside);
         notice_warn("%s, so it is damaged. It is set aside as %s", err->text, aside);
-        free(aside);
     }
     return status;
 }
@@ -134,16 +131,15 @@ void state_close(state *s)
 
 static bool write_checkpoint(const state *s, const snapshotter *maker, json_t *inputs, error *err)
 {
-    json_t *head = json_pack("{sI so sI sI sI sO}", "serial", (json_int_t)s->serial + 1, "server",
-                             server_of(maker), "stream", (json_int_t)maker->stream, "next_snapshot",
-                             (json_int_t)maker->next_number, "next_segment",
-                             (json_int_t)spool_next(s->spool), "inputs", inputs);
+    json_auto_t *head = json_pack("{sI so sI sI sI sO}", "serial", (json_int_t)s->serial + 1,
+                                  "server", server_of(maker), "stream", (json_int_t)maker->stream,
+                                  "next_snapshot", (json_int_t)maker->next_number, "next_segment",
+                                  (json_int_t)spool_next(s->spool), "inputs", inputs);
     bool ok = checkpoint_write(s->directory, CHECKPOINT, head, maker->profiler, err);
     error ignored;
     /* Stale positions are worse than none: they would silently count lines twice. */
     if (ok && !checkpoint_write(s->directory, POSITIONS, head, NULL, &ignored))
         disk_remove(s->directory, POSITIONS);
-    json_decref(head);
     return ok;
 }
 

@@ -10,9 +10,7 @@ enum { HEAD_BYTES = 16 << 10 };
 
 log_cursor *cursor_new(void)
 {
-    log_cursor *cursor = mem_array(1, sizeof *cursor);
-    cursor->role = ROLE_NONE;
-    return cursor;
+    return MEM_NEW(log_cursor, .role = ROLE_NONE);
 }
 
 static void release_file(log_cursor *cursor)
@@ -31,9 +29,7 @@ void cursor_free(log_cursor *cursor)
     if (!cursor)
         return;
     release_file(cursor);
-    free(cursor->path);
-    free(cursor->pattern);
-    free(cursor);
+    MEM_FREE(cursor->path, cursor->pattern, cursor);
 }
 
 /* A copy may end where reading did, so only that part of the signature can be required of it. */
@@ -166,11 +162,10 @@ void cursor_skip_to_end(log_cursor *cursor)
     uint64_t end = (uint64_t)log_file_stat(cursor->file).st_size;
     if (cursor->role <= ROLE_NAMED) {
         size_t span = end < LOG_MAX_LINE_BYTES ? end : LOG_MAX_LINE_BYTES, got;
-        char *text = mem_array(span + 1, 1);
+        AUTO_FREE char *text = mem_array(span + 1, 1);
         log_file_read(cursor->file, end - span, text, span, &got);
         const char *newline = memrchr(text, '\n', got);
         end -= span - (newline ? (size_t)(newline - text) + 1 : 0);
-        free(text);
     }
     cursor->position.offset = read_hash(cursor->file, end, &cursor->position.hash) ? end : 0;
 }

@@ -124,14 +124,12 @@ static void add_file(const search *s, const char *directory, const char *name, l
 /* A log behind a symbolic link is rotated where it really is. */
 static void search_behind_link(const search *s, const char *directory, const char *name)
 {
-    char *link = mem_printf("%s/%s", directory, name), *target = realpath(link, NULL);
+    AUTO_FREE char *link = mem_printf("%s/%s", directory, name), *target = realpath(link, NULL);
     char *slash = target ? strrchr(target, '/') : NULL;
     if (slash && slash != target) {
         *slash = '\0';
         search_directory(&(search){s->listing, slash + 1, s->index, .behind_link = true}, target);
     }
-    free(target);
-    free(link);
 }
 
 static void search_directory(const search *s, const char *directory)
@@ -159,16 +157,15 @@ static void search_directory(const search *s, const char *directory)
 void listing_add(listing *l, const char *pattern, size_t index, bool archive)
 {
     const char *slash = strrchr(pattern, '/');
-    char *parent = !slash            ? mem_text(".")
-                   : slash > pattern ? mem_printf("%.*s", (int)(slash - pattern), pattern)
-                                     : mem_text("/");
+    AUTO_FREE char *parent = !slash            ? mem_text(".")
+                             : slash > pattern ? mem_printf("%.*s", (int)(slash - pattern), pattern)
+                                               : mem_text("/");
     search s = {l, slash ? slash + 1 : pattern, index, archive};
     glob_t found = {0};
     if (glob(parent, GLOB_ONLYDIR | GLOB_NOCHECK, NULL, &found) == 0)
         for (size_t i = 0; i < found.gl_pathc; i++)
             search_directory(&s, found.gl_pathv[i]);
     globfree(&found);
-    free(parent);
 }
 
 COMPARATOR(compare_files, listing_entry, ASCENDING(status.st_dev), ASCENDING(status.st_ino));

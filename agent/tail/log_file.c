@@ -35,8 +35,7 @@ static log_file *from_descriptor(int fd)
 {
     if (fd < 0)
         return NULL;
-    log_file *file = mem_array(1, sizeof *file);
-    file->fd = fd;
+    log_file *file = MEM_NEW(log_file, .fd = fd);
     if (!S_ISREG(log_file_stat(file).st_mode)) {
         log_file_close(file);
         errno = EINVAL;

@@ -78,10 +78,9 @@ void rotation_load(rotation_tracker *r, json_t *saved, uint64_t now_ms)
 
 static rotation_pattern make_pattern(const rotation_tracker *r, const char *glob, bool archive)
 {
-    char *here = *glob == '/' ? NULL : getcwd(NULL, 0);
+    AUTO_FREE char *here = *glob == '/' ? NULL : getcwd(NULL, 0);
     rotation_pattern p = {here ? mem_printf("%s/%s", here, glob) : mem_text(glob),
                           .archive = archive};
-    free(here);
     p.name = text_clean_copy(p.glob);
     const rotation_pattern *known = find_pattern(r, p.name);
     p.unscanned = !known || known->unscanned;

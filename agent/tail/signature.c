@@ -24,7 +24,7 @@ signature signature_read(log_file *c)
 {
     static const size_t lines_at[SIGNATURE_HASHES] = {1,  2,   3,   4,   8,    16,   32,
                                                       64, 128, 256, 512, 1024, 2048, 4096};
-    char *text = mem_resize(NULL, SIGNATURE_MAX_BYTES, 1);
+    AUTO_FREE char *text = mem_resize(NULL, SIGNATURE_MAX_BYTES, 1);
     uint64_t start = log_file_skip_hole(c, 0);
     size_t got, length = 0, lines = 0;
     while (log_file_read(c, start, text, SIGNATURE_MAX_BYTES, &got) == LOG_FILE_BUSY)
@@ -45,7 +45,6 @@ signature signature_read(log_file *c)
         }
     }
     add_brief(&s, text, got, start);
-    free(text);
     return s;
 }
 

@@ -239,8 +239,6 @@ void caches_free(cache_set *set)
 {
     for (size_t i = 0; i < set->owned_count; i++)
         snapshot_free(set->owned[i]);
-    free(set->owned);
-    free(set->at);
-    free(set->ids);
+    MEM_FREE(set->owned, set->at, set->ids);
     *set = (cache_set){0};
 }

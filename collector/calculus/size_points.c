@@ -105,7 +105,7 @@ void size_points_fill(snapshot *s, const rows *const *classes)
     snapshot_set_size_point_count(s, count);
     double missed_bytes[GRID_SIZE_POINTS];
     evictions_missed_bytes(s->classes, s->class_count, missed_bytes);
-    size_distribution *sizes_by_class = mem_array(s->class_count, sizeof *sizes_by_class);
+    AUTO_FREE size_distribution *sizes_by_class = mem_array(s->class_count, sizeof *sizes_by_class);
     for (size_t i = 0; i < s->class_count; i++) {
         const descriptor *d = &s->classes[i];
         sizes_by_class[i] = size_distribution_of(&d->sample);
@@ -125,7 +125,6 @@ void size_points_fill(snapshot *s, const rows *const *classes)
                                     part * class_bytes(&s->classes[i], classes[i], knot + 1);
         allow_for_sizes(s, sizes_by_class, r);
     }
-    free(sizes_by_class);
     double position = eviction_age_position(footprint_in_array, footprint, KNOTS, s->cache_bytes);
     s->eviction_age_s = s->cache_bytes > 0 && s->cache_bytes < end_bytes ? age_at(s, position) : 0;
 }

@@ -260,10 +260,8 @@ descriptor calculus_subtract(const snapshot *window, const descriptor *whole,
     misses_make_falling(&misses);
     misses_set_totals(&misses, &rest);
 
-    rows *a = rows_new(whole, window), *b = rows_new(part, window);
+    AUTO_FREE rows *a = rows_new(whole, window), *b = rows_new(part, window);
     subtract_cells(window, a, b, &misses, descriptor_span_seconds(whole), &rest);
-    free(a);
-    free(b);
     tallies_normalize(&rest);
     return rest;
 }

@@ -126,7 +126,7 @@ static void update_totals(snapshot *s)
 void calculus_place(snapshot *s)
 {
     update_totals(s);
-    log_histogram *depths = mem_array(s->class_count, sizeof *depths);
+    AUTO_FREE log_histogram *depths = mem_array(s->class_count, sizeof *depths);
     operands o = operands_new(s->class_count);
     size_t filled = 0;
     for (size_t i = 0; i < s->class_count; i++) {
@@ -148,7 +148,6 @@ void calculus_place(snapshot *s)
         log_histogram_take_depths(&depths[i], d);
     }
     size_points_fill(s, (const rows *const *)o.rows);
-    free(depths);
     operands_free(&o);
 }
 
@@ -163,8 +162,8 @@ COMPARATOR(by_name_then_index, indexed_class, strcmp(a->class->name, b->class->n
 snapshot *calculus_sum_by_name(const snapshot *window, const descriptor *const *classes,
                                size_t count)
 {
-    indexed_class *sorted = mem_array(count, sizeof *sorted);
-    const descriptor **parts = mem_array(count, sizeof *parts);
+    AUTO_FREE indexed_class *sorted = mem_array(count, sizeof *sorted);
+    AUTO_FREE const descriptor **parts = mem_array(count, sizeof *parts);
     for (size_t i = 0; i < count; i++)
         sorted[i] = (indexed_class){classes[i], i};
     mem_sort(sorted, count, sizeof *sorted, by_name_then_index);
@@ -176,20 +175,17 @@ snapshot *calculus_sum_by_name(const snapshot *window, const descriptor *const *
         s->classes[s->class_count++] = calculus_sum(window, parts, end - i);
     }
     s->method = s->method > SNAPSHOT_MIXED ? s->method : SNAPSHOT_MIXED;
-    free(sorted);
-    free(parts);
     return s;
 }
 
 snapshot *calculus_cache(const snapshot *window, descriptor *classes, size_t count)
 {
-    const descriptor **parts = mem_array(count, sizeof *parts);
+    AUTO_FREE const descriptor **parts = mem_array(count, sizeof *parts);
     for (size_t i = 0; i < count; i++)
         parts[i] = &classes[i];
     snapshot *s = calculus_sum_by_name(window, parts, count);
     calculus_place(s);
     for (size_t i = 0; i < count; i++)
         descriptor_clear(&classes[i]);
-    free(parts);
     return s;
 }

@@ -46,7 +46,7 @@ static void add_flag(text_list *flags, const char *name, const char *value)
 static bool ship_own_logs(fleet *f, const command_call *call, error *err)
 {
     const settings *s = call->settings;
-    text_list flags = {0};
+    AUTO(text_list) flags = {0};
     text_list_add(&flags, "--from-start");
     for (size_t i = 0; i < call->subject.operands.count; i++)
         add_flag(&flags, "--input", call->subject.operands.items[i]);
@@ -54,9 +54,7 @@ static bool ship_own_logs(fleet *f, const command_call *call, error *err)
     add_flag(&flags, "--class-by", s->class_by);
     add_flag(&flags, "--cache-size", s->cache_size);
     printf("An agent reads your log and ships it to the collector.\n");
-    bool ok = fleet_run_agent(f, network_pops[0].name, &flags, err);
-    text_list_free(&flags);
-    return ok;
+    return fleet_run_agent(f, network_pops[0].name, &flags, err);
 }
 
 static bool ship_synthetic_logs(fleet *f, bool serve, error *err)
@@ -94,9 +92,8 @@ static double field(const json_t *object, const char *key)
  * footprint divided among them. */
 static bool size_sites(fleet *f, tables *t, error *err)
 {
-    char *path = mem_printf("/v1/curve?pop=%s", network_pops[0].name);
-    json_t *curve = fleet_get(f, path, err);
-    free(path);
+    AUTO_FREE char *path = mem_printf("/v1/curve?pop=%s", network_pops[0].name);
+    json_auto_t *curve = fleet_get(f, path, err);
     if (!curve)
         return false;
     double seconds = fmax(1, field(curve, "until") - field(curve, "from"));
@@ -107,7 +104,6 @@ static bool size_sites(fleet *f, tables *t, error *err)
     for (size_t i = 0; i < json_array_size(classes); i++)
         text_list_add(&t->classes,
                       json_string_value(json_object_get(json_array_get(classes, i), "class")));
-    json_decref(curve);
     return true;
 }
 
@@ -118,7 +114,7 @@ static void add_pop_row(buffer *table, const network_pop *pop)
 
 static bool write_tables(fleet *f, bool one_pop, tables *t, error *err)
 {
-    buffer sites = {0}, pops = {0}, ingress = {0};
+    AUTO(buffer) sites = {0}, pops = {0}, ingress = {0};
     buffer_printf(&sites, "site,cache_bytes,capacity_bps\n");
     for (int i = 0; i < SITES; i++)
         buffer_printf(&sites, "site%d,%.0f,%.0f\n", i + 1,
@@ -132,9 +128,6 @@ static bool write_tables(fleet *f, bool one_pop, tables *t, error *err)
     t->sites = fleet_write(f, "sites.csv", sites.data, err);
     t->pops = fleet_write(f, "pops.csv", pops.data, err);
     t->ingress = fleet_write(f, "ingress.csv", ingress.data, err);
-    buffer_free(&sites);
-    buffer_free(&pops);
-    buffer_free(&ingress);
     return t->sites && t->pops && t->ingress;
 }
 
@@ -167,7 +160,7 @@ static bool print_answers(fleet *f, bool one_pop, const tables *t, error *err)
 /* Today every site takes an even share of every class, as behind a plain hash. */
 static bool write_today(fleet *f, const tables *t, error *err)
 {
-    buffer today = {0};
+    AUTO(buffer) today = {0};
     buffer_printf(&today, "class,site,share\n");
     for (size_t c = 0; c < t->classes.count; c++) {
         for (int site = 1; site <= SITES; site++) {
@@ -177,9 +170,7 @@ static bool write_today(fleet *f, const tables *t, error *err)
             buffer_printf(&today, "\",site%d,%g\n", site, 1.0 / SITES);
         }
     }
-    bool ok = fleet_write(f, "today.csv", today.data, err);
-    buffer_free(&today);
-    return ok;
+    return fleet_write(f, "today.csv", today.data, err);
 }
 
 static bool serve(fleet *f, bool own, const tables *t, error *err)
@@ -188,13 +179,13 @@ static bool serve(fleet *f, bool own, const tables *t, error *err)
     /* The synthetic traffic is known to fit at its peak, and is light: it gets servers to scale. */
     const char *peak = own ? "" : ", peak: true";
     const char *servers = own ? "" : ", server-mbps: 50, server-disk: 200GB, server-cost: 250";
-    char *config = mem_printf("provision: {sites: sites.csv, today: today.csv, pop: %s%s}\n"
-                              "place: {pops: pops.csv, ingress: ingress.csv%s}\n",
-                              network_pops[0].name, peak, servers);
+    AUTO_FREE char *config =
+        mem_printf("provision: {sites: sites.csv, today: today.csv, pop: %s%s}\n"
+                   "place: {pops: pops.csv, ingress: ingress.csv%s}\n",
+                   network_pops[0].name, peak, servers);
     bool ok = fleet_settle(f, "drift", err) && write_today(f, t, err) &&
               fleet_configure(f, config, err) && fleet_await_run(f, "provision", err) &&
               fleet_await_run(f, "place", err);
-    free(config);
     if (ok)
         printf("\nThe dashboard is at %s/ until Ctrl-C.\n", fleet_url(f));
     return ok && fleet_serve(f, err);

@@ -31,9 +31,8 @@ static void note_signal(int number)
 
 static const char *path_of(fleet *f, const char *name, const char *ending)
 {
-    char *path = mem_printf("%s/%s%s", f->directory, name, ending);
+    AUTO_FREE char *path = mem_printf("%s/%s%s", f->directory, name, ending);
     size_t index = text_list_intern(&f->paths, path);
-    free(path);
     return f->paths.items[index];
 }
 
@@ -50,11 +49,10 @@ static bool fail_with_output(fleet *f, const char *name, error *err)
 {
     if (interrupted)
         return error_set(err, "interrupted");
-    buffer said = {0};
+    AUTO(buffer) said = {0};
     if (buffer_read_file(&said, path_of(f, name, ".out"), MAX_LOG_BYTES, err))
         error_set(err, "%s failed:\n%.*s", name, said.length ? (int)said.length - 1 : 0,
                   said.length ? said.data : "");
-    buffer_free(&said);
     return false;
 }
 
@@ -71,12 +69,11 @@ static char *await_line(fleet *f, const char *text, error *err)
 {
     char *rest = NULL;
     while (!rest && pause_briefly(f, err)) {
-        buffer said = {0};
+        AUTO(buffer) said = {0};
         buffer_read_file(&said, path_of(f, "collector", ".out"), MAX_LOG_BYTES, err);
         const char *start = said.length ? strstr(said.data, text) : NULL;
         const char *end = start ? strchr(start += strlen(text), '\n') : NULL;
         rest = end ? mem_printf("%.*s", (int)(end - start), start) : NULL;
-        buffer_free(&said);
     }
     return rest;
 }
@@ -87,13 +84,12 @@ static bool start_collector(fleet *f, const char *listen, error *err)
     if (!config)
         return false;
     /* A week of logs comes in seconds, so an agent that waits for the CPU is days late. */
-    text_list words = {0};
+    AUTO(text_list) words = {0};
     ADD_WORDS(&words, "cacheprint", "collect", "--data-dir", path_of(f, "store", ""), "--listen",
               listen, "--merge-delay", "2s", "--alert-patience", "1h", "-c", config);
     process_streams streams = {.log_path = path_of(f, "collector", ".out")};
     if (process_start(&f->collector, &words, streams, err))
         f->url = await_line(f, "listening on ", err);
-    text_list_free(&words);
     return f->url != NULL;
 }
 
@@ -110,8 +106,7 @@ fleet *fleet_start(const char *listen, error *err)
     signal(SIGINT, note_signal);
     signal(SIGTERM, note_signal);
     signal(SIGPIPE, SIG_IGN);
-    fleet *f = mem_array(1, sizeof *f);
-    f->directory = directory;
+    fleet *f = MEM_NEW(fleet, .directory = directory);
     if (start_collector(f, listen, err))
         return f;
     fleet_free(f);
@@ -131,9 +126,7 @@ void fleet_free(fleet *f)
     process_stop(&f->collector);
     nftw(f->directory, remove_entry, 16, FTW_DEPTH | FTW_PHYS);
     text_list_free(&f->paths);
-    free(f->directory);
-    free(f->url);
-    free(f);
+    MEM_FREE(f->directory, f->url, f);
 }
 
 const char *fleet_url(const fleet *f)
@@ -159,13 +152,12 @@ static bool run_agents(fleet *f, const network_pop *pop, network_span span, cons
     bool started = true;
     for (int i = 0; started && i < NETWORK_SERVERS; i++) {
         snprintf(names[i], sizeof names[i], "%s%d", pop->name, i + 1);
-        text_list words = agent_words(f, pop->name, names[i]);
+        AUTO(text_list) words = agent_words(f, pop->name, names[i]);
         ADD_WORDS(&words, "--input", "-", "--cache-size", size, "--memory", memory, "--sample-size",
                   "150");
         process_streams streams = {true, path_of(f, names[i], ".out")};
         started = process_start(&agents[i], &words, streams, err);
         logs[i] = agents[i].input;
-        text_list_free(&words);
     }
     bool ok =
         started && (network_write_logs(pop, span, logs) || fail_with_output(f, names[0], err));
@@ -187,19 +179,17 @@ bool fleet_run_pop(fleet *f, const network_pop *pop, network_span span, const ch
 
 bool fleet_run_agent(fleet *f, const char *pop, const text_list *flags, error *err)
 {
-    text_list words = agent_words(f, pop, "agent");
+    AUTO(text_list) words = agent_words(f, pop, "agent");
     for (size_t i = 0; i < flags->count; i++)
         text_list_add(&words, flags->items[i]);
     process agent;
-    bool ok = process_start(&agent, &words, (process_streams){0}, err) &&
-              (process_wait(&agent) || error_set(err, "the agent could not read the log"));
-    text_list_free(&words);
-    return ok;
+    return process_start(&agent, &words, (process_streams){0}, err) &&
+           (process_wait(&agent) || error_set(err, "the agent could not read the log"));
 }
 
 json_t *fleet_get(fleet *f, const char *path, error *err)
 {
-    char *url = mem_printf("%s%s", f->url, path), *body = NULL;
+    AUTO_FREE char *url = mem_printf("%s%s", f->url, path), *body = NULL;
     size_t length = 0;
     FILE *out = open_memstream(&body, &length);
     bool ok = out && http_client_get(url, &(http_client_settings){0}, out, err);
@@ -208,32 +198,26 @@ json_t *fleet_get(fleet *f, const char *path, error *err)
     json_t *answer = ok ? json_loadb(body, length, 0, NULL) : NULL;
     if (!out || (ok && !answer))
         error_set(err, "%s: the answer cannot be read", url);
-    free(body);
-    free(url);
     return answer;
 }
 
 bool fleet_settle(fleet *f, const char *part, error *err)
 {
-    bool settled = false;
-    while (!settled) {
-        json_t *status = pause_briefly(f, err) ? fleet_get(f, "/v1/status", err) : NULL;
-        if (!status)
-            return false;
-        settled = json_is_true(json_object_get(json_object_get(status, part), "settled"));
-        json_decref(status);
+    while (pause_briefly(f, err)) {
+        json_auto_t *status = fleet_get(f, "/v1/status", err);
+        if (!status || json_is_true(json_object_get(json_object_get(status, part), "settled")))
+            return status != NULL;
     }
-    return true;
+    return false;
 }
 
 bool fleet_await_run(fleet *f, const char *planner, error *err)
 {
-    char *path = mem_printf("/v1/plans/%s/history", planner);
+    AUTO_FREE char *path = mem_printf("/v1/plans/%s/history", planner);
     size_t runs = 0;
     for (json_t *history; !runs && pause_briefly(f, err) && (history = fleet_get(f, path, err));
          json_decref(history))
         runs = json_array_size(json_object_get(history, "runs"));
-    free(path);
     return runs > 0;
 }
 
@@ -248,14 +232,13 @@ bool fleet_configure(fleet *f, const char *yaml, error *err)
     if (!fleet_write(f, "collector.yaml", yaml, err))
         return false;
     kill(f->collector.id, SIGHUP);
-    char *rest = await_line(f, "reloaded", err);
-    free(rest);
+    AUTO_FREE char *rest = await_line(f, "reloaded", err);
     return rest != NULL;
 }
 
 bool fleet_show(fleet *f, const char *const *words, error *err)
 {
-    text_list all = {0};
+    AUTO(text_list) all = {0};
     ADD_WORDS(&all, "cacheprint");
     add_words(&all, words);
     size_t skipped = strlen(f->directory);
@@ -266,10 +249,8 @@ bool fleet_show(fleet *f, const char *const *words, error *err)
     }
     printf("\n\n");
     process command;
-    bool ok = process_start(&command, &all, (process_streams){0}, err) &&
-              (process_wait(&command) || error_set(err, "%s failed", words[0]));
-    text_list_free(&all);
-    return ok;
+    return process_start(&command, &all, (process_streams){0}, err) &&
+           (process_wait(&command) || error_set(err, "%s failed", words[0]));
 }
 
 bool fleet_serve(fleet *f, error *err)

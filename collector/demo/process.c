@@ -47,7 +47,7 @@ bool process_start(process *p, const text_list *words, process_streams streams, 
     char *path = find_program(words->items[0], err);
     if (!path)
         return false;
-    char **arguments = mem_array(words->count + 1, sizeof *arguments);
+    AUTO_FREE char **arguments = mem_array(words->count + 1, sizeof *arguments);
     memcpy(arguments, words->items, words->count * sizeof *arguments);
     int ends[2] = {-1, -1};
     fflush(stdout);
@@ -59,7 +59,6 @@ bool process_start(process *p, const text_list *words, process_streams streams, 
     if (ends[0] >= 0)
         close(ends[0]);
     *p = (process){id > 0 ? id : 0, ends[1] >= 0 ? fdopen(ends[1], "w") : NULL};
-    free(arguments);
     free(path);
     return id > 0;
 }

@@ -25,16 +25,15 @@ void routing_free(routing *r)
     if (!r)
         return;
     provision_plan_clear(&r->plan);
-    free(r->first_range);
-    free(r->ranges);
-    free(r);
+    MEM_FREE(r->first_range, r->ranges, r);
 }
 
 COMPARATOR(by_class_and_row, provision_share, strcmp(a->class_name, b->class_name), ASCENDING(row));
 
 static void add_ranges(routing *r, const provision_sites *sites)
 {
-    double *by_site = mem_array(sites->count, sizeof *by_site), end = 0;
+    AUTO_FREE double *by_site = mem_array(sites->count, sizeof *by_site);
+    double end = 0;
     const provision_share *shares = r->plan.items;
     for (size_t n = 0; n < r->plan.count; n++) {
         r->first_range[n] = r->range_count;
@@ -48,7 +47,6 @@ static void add_ranges(routing *r, const provision_sites *sites)
             end = 0;
         }
     }
-    free(by_site);
 }
 
 routing *routing_read(const char *path, const provision_sites *sites, notes *messages, error *err)
@@ -61,8 +59,7 @@ routing *routing_read(const char *path, const provision_sites *sites, notes *mes
             messages,
             "the plan's partitions are not simulated: the classes at a site share its cache");
     mem_sort(plan.items, plan.count, sizeof *plan.items, by_class_and_row);
-    routing *r = mem_array(1, sizeof *r);
-    *r = (routing){plan, mem_array(plan.count, sizeof *r->first_range)};
+    routing *r = MEM_NEW(routing, plan, mem_array(plan.count, sizeof *r->first_range));
     add_ranges(r, sites);
     return r;
 }

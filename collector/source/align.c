@@ -19,12 +19,11 @@ typedef struct {
 
 static span_times *times_of(source_list *sources, const snapshot *s)
 {
-    char *name = mem_printf("%llx\n%s\n%s", s->from_scan ? (unsigned long long)s->id.stream : 0,
-                            s->pop, s->server);
+    AUTO_FREE char *name = mem_printf(
+        "%llx\n%s\n%s", s->from_scan ? (unsigned long long)s->id.stream : 0, s->pop, s->server);
     size_t known = sources->names.count, i = text_list_intern(&sources->names, name);
     if (i == known)
         *MEM_PUSH(sources->times, known) = SPAN_NO_TIMES;
-    free(name);
     return &sources->times[i];
 }
 
@@ -65,10 +64,9 @@ static bool write_moved(void *context, const snapshot *s, error *err)
 {
     (void)err;
     source_list *sources = context;
-    snapshot *moved = snapshot_copy(s);
+    AUTO(snapshot) *moved = snapshot_copy(s);
     move_back(moved, align_shift_us(times_of(sources, s)->from_us, sources->all.from_us));
     sink_write(sources->moved, moved);
-    snapshot_free(moved);
     return true;
 }
 

@@ -49,7 +49,8 @@ static bool same_traffic(const snapshot *a, const snapshot *b)
 static bool each_distinct(feed *f, bool (*take)(reading *, const snapshot *, error *), reading *r,
                           error *err)
 {
-    snapshot *s = NULL, *before = NULL;
+    snapshot *s = NULL;
+    AUTO(snapshot) *before = NULL;
     bool ok = true;
     f->rewind(f);
     for (; ok && (ok = f->next(f, &s, err)) && s; before = s) {
@@ -59,14 +60,14 @@ static bool each_distinct(feed *f, bool (*take)(reading *, const snapshot *, err
             ok = take(r, s, err);
         snapshot_free(before);
     }
-    snapshot_free(before);
     return ok;
 }
 
 static bool extend_run(reading *r, const snapshot *s, error *err)
 {
-    char *name = mem_printf("%s\n%s\n%u", s->pop, s->server, s->shard);
-    char *key = mem_printf("%s\n%" PRIu64, name, r->q->by_scan && s->from_scan ? s->id.stream : 0);
+    AUTO_FREE char *name = mem_printf("%s\n%s\n%u", s->pop, s->server, s->shard);
+    AUTO_FREE char *key =
+        mem_printf("%s\n%" PRIu64, name, r->q->by_scan && s->from_scan ? s->id.stream : 0);
     const json_t *known = json_object_get(r->indexes, key);
     size_t index = known ? (size_t)json_integer_value(known) : r->count;
     if (index >= r->count) {
@@ -76,8 +77,6 @@ static bool extend_run(reading *r, const snapshot *s, error *err)
     server_run *own = &r->runs[index];
     own->until_us = s->until_us > own->until_us ? s->until_us : own->until_us;
     own->bytes = own_size(r, s);
-    free(key);
-    free(name);
     return r->q->totals.count || own->bytes > 0 ||
            error_set(err,
                      "--as-deployed: the snapshots of %s%s%s have no cache size. Give "

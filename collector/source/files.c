@@ -40,10 +40,7 @@ struct file_feed {
 
 file_feed *file_feed_new(selection which)
 {
-    file_feed *f = mem_array(1, sizeof *f);
-    f->which = which;
-    f->first_s = INFINITY;
-    return f;
+    return MEM_NEW(file_feed, .which = which, .first_s = INFINITY);
 }
 
 static void close_feed(feed *base)
@@ -245,13 +242,12 @@ static void explain_no_match(const file_feed *f, error *err)
                       : "");
         return;
     }
-    buffer choices = {0};
+    AUTO(buffer) choices = {0};
     list_choices(&choices, "POPs", &f->pops);
     list_choices(&choices, "servers", &f->servers);
     error_set(
         err, "%s: no snapshot matches --pop, --server, --since and --until. Choose from %s to %s%s",
         name, units_time(f->first_s).text, units_time(f->last_s).text, choices.data);
-    buffer_free(&choices);
 }
 
 bool file_feed_times(const file_feed *f, span_times *times)
@@ -282,7 +278,7 @@ bool file_feed_each_pop(feed *files, file_feed_pop_fn *on_pop, void *context, er
 {
     assert(files->next == next);
     file_feed *f = (file_feed *)files;
-    text_list pops = {0};
+    AUTO(text_list) pops = {0};
     for (size_t i = 0; i < f->count; i++)
         text_list_intern(&pops, f->entries[i].head->pop);
     bool ok = true;
@@ -292,6 +288,5 @@ bool file_feed_each_pop(feed *files, file_feed_pop_fn *on_pop, void *context, er
         ok = on_pop(context, f->only_pop, files, err);
     }
     f->only_pop = NULL;
-    text_list_free(&pops);
     return ok;
 }

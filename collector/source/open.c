@@ -65,14 +65,13 @@ static bool list_directory(const char *path, int depth, text_list *found, error 
         return error_set(err, "%s: %s. Check its permissions", path, strerror(errno));
     bool ok = true;
     for (int i = 0; i < count; i++) {
-        char *child = mem_printf("%s/%s", path, names[i]->d_name);
+        AUTO_FREE char *child = mem_printf("%s/%s", path, names[i]->d_name);
         bool wanted = ok && names[i]->d_name[0] != '.';
         if (wanted && is_directory(child))
             ok = depth == MOST_DEPTH || list_directory(child, depth + 1, found, err);
         else if (wanted &&
                  (ends_with(child, ".fd") || foreign_kind_of_name(child) != FOREIGN_UNKNOWN))
             text_list_add(found, child);
-        free(child);
         free(names[i]);
     }
     free(names);
@@ -81,7 +80,7 @@ static bool list_directory(const char *path, int depth, text_list *found, error 
 
 static bool add_directory(file_feed *f, const char *path, text_list *foreign, error *err)
 {
-    text_list found = {0};
+    AUTO(text_list) found = {0};
     bool ok = list_directory(path, 0, &found, err);
     if (ok && !found.count)
         ok = error_set(
@@ -92,7 +91,6 @@ static bool add_directory(file_feed *f, const char *path, text_list *foreign, er
             ok = file_feed_add_path(f, found.items[i], err);
         else
             text_list_add(foreign, found.items[i]);
-    text_list_free(&found);
     return ok;
 }
 
@@ -107,7 +105,7 @@ static bool add_collector(file_feed *f, const char *url, const selection *which,
     if (strchr(url, '?'))
         return error_usage(err, "a collector's URL has no query. Select with --pop, --server, "
                                 "--since and --until");
-    buffer full = {0};
+    AUTO(buffer) full = {0};
     http_client_route_url(&full, url, "/v1/snapshots");
     buffer_printf(&full, "?by-server=%d", which->by_server);
     http_client_add_parameter(&full, "pop", which->pop);
@@ -120,7 +118,6 @@ static bool add_collector(file_feed *f, const char *url, const selection *which,
                                      variable("CACHEPRINT_CA_FILE")};
     FILE *out = file_feed_open_temporary(f, url, err);
     bool ok = out && http_client_get(full.data, &settings, out, err);
-    buffer_free(&full);
     char head[64];
     ssize_t got = ok && fflush(out) == 0 ? pread(fileno(out), head, sizeof head, 0) : 0;
     if (got > 0 && !codec_sniff(head, (size_t)got))
@@ -133,7 +130,7 @@ static bool add_collector(file_feed *f, const char *url, const selection *which,
 static bool add_foreign(file_feed *f, const text_list *paths, const selection *which, error *err)
 {
     span_times times;
-    snapshot *s = foreign_snapshot(paths, file_feed_times(f, &times) ? &times : NULL, err);
+    AUTO(snapshot) *s = foreign_snapshot(paths, file_feed_times(f, &times) ? &times : NULL, err);
     FILE *file = s ? file_feed_open_temporary(f, paths->items[0], err) : NULL;
     if (file) {
         snapshot named = *s;
@@ -141,7 +138,6 @@ static bool add_foreign(file_feed *f, const text_list *paths, const selection *w
         named.pop = (char *)(which->pop ? which->pop : "");
         sink_write(file, &named);
     }
-    snapshot_free(s);
     return file && file_feed_add_temporary(f, err);
 }
 
@@ -152,7 +148,7 @@ feed *feed_open(const text_list *operands, const scan_settings *scan, const sele
     labelled.profile.pop = which->pop;
     labelled.profile.server = which->server;
     file_feed *f = file_feed_new(*which);
-    text_list logs = {0}, foreign = {0};
+    AUTO(text_list) logs = {0}, foreign = {0};
     bool ok = true;
     for (size_t i = 0; ok && i < operands->count; i++) {
         const char *operand = operands->items[i];
@@ -173,7 +169,5 @@ feed *feed_open(const text_list *operands, const scan_settings *scan, const sele
              file_feed_add_temporary(f, err);
     }
     ok = ok && (!foreign.count || add_foreign(f, &foreign, which, err));
-    text_list_free(&foreign);
-    text_list_free(&logs);
     return file_feed_finish(f, ok, err);
 }

@@ -34,9 +34,7 @@ typedef struct {
 static void stream_list_clear(stream_list *all)
 {
     for (class_stream *l = all->streams; all->streams && l < all->streams + all->count; l++) {
-        free(l->name);
-        free(l->server);
-        free(l->pop);
+        MEM_FREE(l->name, l->server, l->pop);
         popularity_list_clear(&l->recorded);
         popularity_span_clear(&l->span);
         fit_free(l->fit);
@@ -216,15 +214,13 @@ static void apply(const expression *e, const stream_list *all, popular_traffic *
 
 static bool parse(const char *text, const stream_list *all, expression *e, error *err)
 {
-    text_list known = {0};
+    AUTO(text_list) known = {0};
     for (size_t i = 0; i < all->count; i++) {
         text_list_intern(&known, all->streams[i].name);
         text_list_intern(&known, all->streams[i].server);
         text_list_intern(&known, all->streams[i].pop);
     }
-    bool ok = expression_parse(text ? text : "*", &known, e, err);
-    text_list_free(&known);
-    return ok;
+    return expression_parse(text ? text : "*", &known, e, err);
 }
 
 /* A class that two sources have, other than as shards; or NULL. */

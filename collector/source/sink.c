@@ -9,10 +9,9 @@
 
 void sink_write(FILE *file, const snapshot *s)
 {
-    buffer frame = {0};
+    AUTO(buffer) frame = {0};
     codec_encode(s, CODEC_FINE, &frame);
     fwrite(frame.data, 1, frame.length, file);
-    buffer_free(&frame);
 }
 
 void sink_add(void *context, snapshot *s)

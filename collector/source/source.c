@@ -233,10 +233,8 @@ static bool run(pass *p, error *err)
         if (!p->count)
             return true;
         look_for_restarts(p);
-        snapshot *window = merge_and_mix(p, err);
-        bool ok = window && p->on_window(p->context, window, err);
-        snapshot_free(window);
-        if (!ok)
+        AUTO(snapshot) *window = merge_and_mix(p, err);
+        if (!window || !p->on_window(p->context, window, err))
             return false;
     }
 }
@@ -254,10 +252,9 @@ static bool list_names(void *names, const snapshot *s, error *err)
 static bool read_mix(pass *p, feed *f, error *err)
 {
     const char *text = p->settings->mix;
-    text_list known = {0};
+    AUTO(text_list) known = {0};
     if (text && (!expression_is_ambiguous(text) || feed_each(f, list_names, &known, err)))
         p->mix = mix_new(text, &known, err);
-    text_list_free(&known);
     return !text || p->mix;
 }
 

@@ -35,9 +35,7 @@ struct fit {
 
 fit *fit_new(const char *class_name)
 {
-    fit *f = mem_array(1, sizeof *f);
-    f->name = mem_text(class_name);
-    return f;
+    return MEM_NEW(fit, .name = mem_text(class_name));
 }
 
 void fit_free(fit *f)
@@ -45,9 +43,7 @@ void fit_free(fit *f)
     if (!f)
         return;
     HASH_FREE(&f->reuses);
-    free(f->windows);
-    free(f->name);
-    free(f);
+    MEM_FREE(f->windows, f->name, f);
 }
 
 static void add_size(size_cell *cells, double size, double objects)
@@ -146,7 +142,7 @@ static double length_needed(const fit *f, volume cold, double requests)
 /* One group for each size, with its reuses and as yet no objects. */
 static void assign_reuses(const fit *f, const size_mix *p, double length, popularity_group *groups)
 {
-    double(*shares)[SIZE_CELLS] = mem_array(GRID_S_CELLS, sizeof *shares);
+    AUTO_FREE double(*shares)[SIZE_CELLS] = mem_array(GRID_S_CELLS, sizeof *shares);
     for (size_t s = 0; s < GRID_S_CELLS; s++)
         if (f->reused[s].requests > 0)
             tilt_to_mean(p, mean_size(f->reused[s]), shares[s]);
@@ -158,7 +154,6 @@ static void assign_reuses(const fit *f, const size_mix *p, double length, popula
                     (popularity_reuse){(uint16_t)(cell->key >> 8), (uint8_t)cell->key, requests};
         }
     }
-    free(shares);
 }
 
 /* How many objects a group must have for its reuses to fit in a round. */

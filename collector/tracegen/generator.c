@@ -195,10 +195,7 @@ void generator_free(generator *g)
     for (size_t i = 0; i < g->count; i++)
         schedule_free(g->streams[i].schedule);
     timetables_free(g->tables, g->count);
-    free(g->streams);
-    free(g->next_s);
-    free(g->winners);
-    free(g);
+    MEM_FREE(g->streams, g->next_s, g->winners, g);
 }
 
 void generator_fill(generator *g, synthetic_request *out, size_t count)

@@ -383,7 +383,7 @@ schedule *schedule_new(const popularity_span *span, double requests, uint64_t se
     s->rounds = fmin(floor(1.02 * length), round(length));
     s->round_length = span_requests * length / s->rounds;
 
-    fluid *f = mem_array(1, sizeof *f);
+    AUTO_FREE fluid *f = mem_array(1, sizeof *f);
     fluid_of_span(f, span, s->rounds > STAGGER_ROUNDS ? length : length / s->rounds);
     s->cohort_count = span->group_count;
     s->cohorts = mem_array(s->cohort_count, sizeof *s->cohorts);
@@ -392,7 +392,6 @@ schedule *schedule_new(const popularity_span *span, double requests, uint64_t se
         s->cohorts[i].random = random_next(&seed);
         start_cohort(s, &s->cohorts[i], &span->groups[i], f, length / s->rounds);
     }
-    free(f);
 
     double tick = fmax(fmax(TICK_REQUESTS, (double)s->cohort_count), s->round_length / MAX_BUCKETS);
     s->tick_bits = (unsigned)log2(fmax(1, fmin(fmin(tick, MAX_TICK_REQUESTS), s->round_length)));
@@ -424,9 +423,5 @@ void schedule_free(schedule *s)
     for (size_t i = 0; i < s->bucket_count; i++)
         free_pages(s->buckets[i]);
     free_pages(s->spare);
-    void *arrays[] = {s->cohorts, s->next_object_at, s->buckets, s->made,
-                      s->sorted,  s->times,          s->starts};
-    for (size_t i = 0; i < COUNT_OF(arrays); i++)
-        free(arrays[i]);
-    free(s);
+    MEM_FREE(s->cohorts, s->next_object_at, s->buckets, s->made, s->sorted, s->times, s->starts, s);
 }

@@ -127,7 +127,7 @@ void span_describe(const popularity_span *span, descriptor *d)
 {
     double load = span_load(span), length = load / popularity_span_requests(span);
     double seconds = (double)(span->until_us - span->from_us) / US_PER_S;
-    volume(*cells)[GRID_S_CELLS] = mem_array(POPULARITY_GAP_CELLS, sizeof *cells);
+    AUTO_FREE volume(*cells)[GRID_S_CELLS] = mem_array(POPULARITY_GAP_CELLS, sizeof *cells);
     for (const popularity_group *g = span->groups; g < span->groups + span->group_count; g++) {
         volume one = {length, length * popularity_group_size(g)};
         for (const popularity_reuse *r = g->reuses; r < g->reuses + g->reuse_count; r++)
@@ -138,7 +138,6 @@ void span_describe(const popularity_span *span, descriptor *d)
             if (cells[gap][s].requests > 0)
                 *MEM_PUSH(d->reuses, d->reuse_count) = (reuse_cell){
                     grid_t_row(popularity_gap_middle(gap) * seconds / load), s, cells[gap][s]};
-    free(cells);
     popularity_totals sum = popularity_span_totals(span);
     volume_add(&d->cold, sum.cold, length);
     volume_add(&d->total, sum.cold, length);

@@ -113,7 +113,7 @@ popularity_span spans_sum(const popularity_list *spans)
     popularity_span sum = {mem_text(spans->items[0].name)};
     span_times times = spans_times(spans);
     span_start_load(&sum, times);
-    summing *u = mem_array(1, sizeof *u);
+    AUTO_FREE summing *u = mem_array(1, sizeof *u);
     u->count = spans->count;
     u->steps = sum.load_count;
     u->draws = 1 + (size_t)fmin(MAX_DRAWS - 1, MAX_DRAWS_TIMES_PAIRS / pow((double)u->count, 2));
@@ -137,6 +137,5 @@ popularity_span spans_sum(const popularity_list *spans)
     for (size_t i = 0; i < u->count; i++)
         free(u->addends[i].sums);
     free(u->addends);
-    free(u);
     return sum;
 }

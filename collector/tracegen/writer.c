@@ -238,7 +238,7 @@ static void link_block(linker *l, record *records, size_t count, uint64_t first)
 bool trace_link_records(const char *path, uint64_t count)
 {
     int file = open(path, O_RDWR | O_CLOEXEC);
-    record *records = mem_array(LINK_RECORDS, sizeof *records);
+    AUTO_FREE record *records = mem_array(LINK_RECORDS, sizeof *records);
     linker l = {0};
     bool ok = file >= 0;
     while (ok && count) {
@@ -250,6 +250,5 @@ bool trace_link_records(const char *path, uint64_t count)
         ok = ok && pwrite(file, records, bytes, at) == (ssize_t)bytes;
     }
     HASH_FREE(&l.nexts);
-    free(records);
     return file >= 0 && close(file) == 0 && ok;
 }

@@ -6,6 +6,7 @@
 #include <stddef.h>
 
 #include "core/base/error.h"
+#include "core/base/mem.h"
 
 typedef struct {
     char *data;
@@ -26,3 +27,4 @@ bool buffer_read_file(buffer *b, const char *path, size_t max_bytes, error *err)
 
 /* Leaves it empty and usable. */
 void buffer_free(buffer *b);
+AUTO_VALUE(buffer);

@@ -20,9 +20,8 @@ bool file_cannot_write(const char *path, error *err)
 
 bool file_sync_name(const char *path)
 {
-    char *copy = mem_text(path);
+    AUTO_FREE char *copy = mem_text(path);
     int fd = open(dirname(copy), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    free(copy);
     bool ok = fd >= 0 && fsync(fd) == 0;
     if (fd >= 0)
         close(fd);
@@ -96,7 +95,7 @@ FILE *file_temporary(const char *directory, error *err)
                                  : "Set TMPDIR to a directory that can be written";
     directory = directory ? directory : getenv("TMPDIR");
     directory = directory && *directory ? directory : "/tmp";
-    char *path = mem_printf("%s/cacheprint-XXXXXX", directory);
+    AUTO_FREE char *path = mem_printf("%s/cacheprint-XXXXXX", directory);
     int fd = mkostemp(path, O_CLOEXEC);
     FILE *file = fd < 0 ? NULL : fdopen(fd, "w+b");
     if (!file)
@@ -104,6 +103,5 @@ FILE *file_temporary(const char *directory, error *err)
                   cure);
     if (fd >= 0)
         unlink(path);
-    free(path);
     return file;
 }

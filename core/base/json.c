@@ -16,9 +16,8 @@ json_t *json_of_text(const char *text)
 {
     json_t *json = text ? json_string(text) : json_null();
     if (!json) {
-        char *clean = text_clean_copy(text);
+        AUTO_FREE char *clean = text_clean_copy(text);
         json = json_string(clean);
-        free(clean);
     }
     return json;
 }

@@ -64,6 +64,12 @@ char *mem_printf(const char *format, ...)
     return checked(length < 0 ? NULL : text);
 }
 
+void mem_free_all(void *const *pointers, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        free(pointers[i]);
+}
+
 void *mem_one_more(void *array, size_t count, size_t item_bytes)
 {
     if (!(count & (count - 1)))

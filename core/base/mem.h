@@ -1,9 +1,10 @@
 /* Allocation and arrays. Allocation cannot fail: with no memory left, the program says so and
  * aborts. Sizes that come from input are checked against a stated limit first. Release everything
- * with free(). */
+ * with free(), which comes with this header. */
 #pragma once
 
 #include <stddef.h>
+#include <stdlib.h>
 
 #include "core/base/error.h"
 
@@ -25,6 +26,30 @@ MEM_NEVER_NULL void *mem_copy(const void *array, size_t count, size_t item_bytes
 MEM_NEVER_NULL void *mem_pages(size_t count, size_t item_bytes);
 MEM_NEVER_NULL char *mem_text(const char *text);
 MEM_NEVER_NULL PRINTF_LIKE(1) char *mem_printf(const char *format, ...);
+
+/* A new struct with these initialisers. It passes over the stack: not for a large one. */
+#define MEM_NEW(type, ...) ((type *)mem_copy(&(type){__VA_ARGS__}, 1, sizeof(type)))
+
+/* free() for each of the pointers. */
+#define MEM_FREE(...) mem_free_all((void *[]){__VA_ARGS__}, COUNT_OF(((void *[]){__VA_ARGS__})))
+void mem_free_all(void *const *pointers, size_t count);
+
+/* Variables that release what they hold, however their scope is left:
+ *
+ *     AUTO_FREE char *path = mem_text(...);      by free()
+ *     AUTO(buffer) text = {0};                   by buffer_free(&text), after AUTO_VALUE(buffer)
+ *     AUTO(sheet) *s = sheet_open(...);          by sheet_free(s), after AUTO_POINTER(sheet) */
+#define AUTO_FREE __attribute__((cleanup(mem_free_auto)))
+#define AUTO(type) __attribute__((cleanup(type##_auto))) type
+#define AUTO_VALUE(type) AUTO_RELEASE(type##_auto, type, type##_free(v))
+#define AUTO_POINTER(type) AUTO_RELEASE(type##_auto, type *, if (*v) type##_free(*v))
+#define AUTO_RELEASE(name, held, release)                                     \
+    static inline void name(held *v) /* NOLINT(bugprone-macro-parentheses) */ \
+    {                                                                         \
+        release;                                                              \
+    }                                                                         \
+    struct name
+AUTO_RELEASE(mem_free_auto, void, free(*(void **)v));
 
 /* Makes room for item number `count`, and zeroes it. It doubles the array at each power of two,
  * so the array must have been grown by this function alone, from NULL. */

@@ -5,6 +5,8 @@
 #include <stddef.h>
 #include <stdio.h>
 
+#include "core/base/mem.h"
+
 /* Owns its strings. A zeroed list is empty. */
 typedef struct {
     char **items;
@@ -17,6 +19,7 @@ size_t text_list_find(const text_list *list, const char *text);
 /* The index of `text`, which is added first if it is not there. */
 size_t text_list_intern(text_list *list, const char *text);
 void text_list_free(text_list *list);
+AUTO_VALUE(text_list);
 
 /* Copies `length` bytes into `out` as valid UTF-8 with no control character, each byte that does
  * not fit that rule written as \xNN. What does not fit `out_bytes` is cut between characters. */

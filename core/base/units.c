@@ -65,9 +65,8 @@ bool units_parse_share(const char *text, double *share, error *err)
 {
     size_t length = strlen(text);
     bool percent = length && text[length - 1] == '%';
-    char *number = mem_printf("%.*s", (int)(length - percent), text);
+    AUTO_FREE char *number = mem_printf("%.*s", (int)(length - percent), text);
     bool ok = units_parse_number(number, share, err);
-    free(number);
     if (ok && percent)
         *share /= 100;
     return (ok && *share >= 0 && *share <= 1) ||

@@ -109,7 +109,7 @@ static void coarsen_depths(descriptor *d, cell_run *runs, size_t most)
 
 void descriptor_coarsen(descriptor *d, size_t most_reuses)
 {
-    cell_run *runs =
+    AUTO_FREE cell_run *runs =
         mem_resize(NULL, d->reuse_count + d->span_count + d->depth_count, sizeof *runs);
     if (d->reuse_count > most_reuses)
         coarsen_reuses(d, runs, most_reuses);
@@ -118,5 +118,4 @@ void descriptor_coarsen(descriptor *d, size_t most_reuses)
     if (d->depth_count > most_reuses / 2)
         coarsen_depths(d, runs, most_reuses / 2);
     descriptor_tidy(d);
-    free(runs);
 }

@@ -79,11 +79,10 @@ void curve_add(curve *c, const snapshot *s)
         snapshot_add(c->sum, light);
         snapshot_free(light);
     }
-    class_evictions **own = mem_array(s->class_count, sizeof *own);
+    AUTO_FREE class_evictions **own = mem_array(s->class_count, sizeof *own);
     for (size_t i = 0; i < s->class_count; i++)
         own[i] = &c->evictions[snapshot_find_class(c->sum, s->classes[i].name) - c->sum->classes];
     evictions_add(own, s);
-    free(own);
 }
 
 const snapshot *curve_sum(const curve *c)

@@ -227,9 +227,8 @@ static void get_body(decoder *d, const Cp__Body *m, snapshot *s)
     s->exact = m->exact;
     s->stack_age_s = get_number(d, m->stack_age_s);
     for (size_t i = 0; i < m->n_skipped; i++) {
-        char *reason = get_name(d, m->skipped[i]->reason);
+        AUTO_FREE char *reason = get_name(d, m->skipped[i]->reason);
         snapshot_add_skipped(s, reason, get_volume(d, m->skipped[i]->weight));
-        free(reason);
     }
     snapshot_set_size_point_count(s, size_points);
     GET_FIELD(d, m->size_point_full_requests, size_point, s->size_points, size_points,
@@ -279,30 +278,18 @@ static deployment get_deployment(decoder *d, const Cp__Deployment *m)
 
 static snapshot *get_head(decoder *d, const Cp__Head *m)
 {
-    snapshot *s = mem_array(1, sizeof *s);
-    *s = (snapshot){
-        .id = get_id(d, m->id),
-        .server = get_name(d, m->server),
-        .pop = get_name(d, m->pop),
-        .shard = m->shard,
-        .shards = m->shards,
-        .window_start_s = m->window_start_s,
-        .window_s = m->window_s,
-        .from_us = m->from_us,
-        .until_us = m->until_us,
-        .from_scan = m->from_scan,
-        .ends_scan = m->ends_scan,
-        .method = (snapshot_method)m->method,
-        .guessed = m->guessed & (WEIGHT_REQUESTS | WEIGHT_BYTES),
-        .revision = m->revision,
-        .contributors = mem_array(m->n_contributors, sizeof *s->contributors),
-        .contributor_count = m->n_contributors,
-        .deployed = get_deployment(d, m->deployed),
-        .lines = m->lines,
-        .total = get_volume(d, m->total),
-        .cache_bytes = get_number(d, m->cache_bytes),
-        .eviction_age_s = get_number(d, m->eviction_age_s),
-    };
+    snapshot *s =
+        MEM_NEW(snapshot, .id = get_id(d, m->id), .server = get_name(d, m->server),
+                .pop = get_name(d, m->pop), .shard = m->shard, .shards = m->shards,
+                .window_start_s = m->window_start_s, .window_s = m->window_s, .from_us = m->from_us,
+                .until_us = m->until_us, .from_scan = m->from_scan, .ends_scan = m->ends_scan,
+                .method = (snapshot_method)m->method,
+                .guessed = m->guessed & (WEIGHT_REQUESTS | WEIGHT_BYTES), .revision = m->revision,
+                .contributors = mem_array(m->n_contributors, sizeof *s->contributors),
+                .contributor_count = m->n_contributors, .deployed = get_deployment(d, m->deployed),
+                .lines = m->lines, .total = get_volume(d, m->total),
+                .cache_bytes = get_number(d, m->cache_bytes),
+                .eviction_age_s = get_number(d, m->eviction_age_s));
     for (size_t i = 0; i < m->n_contributors; i++)
         s->contributors[i] = get_id(d, m->contributors[i]);
     expect(d, m->shard >= 1 && m->shard <= m->shards, "its shard is out of range");

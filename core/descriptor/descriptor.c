@@ -97,13 +97,7 @@ static inline void *sum(const cell_kind *kind, void *into, size_t *count, const 
 
 void descriptor_clear(descriptor *d)
 {
-    free(d->name);
-    free(d->reuses);
-    free(d->spans);
-    free(d->depths);
-    free(d->held);
-    free(d->noise);
-    free(d->sample.entries);
+    MEM_FREE(d->name, d->reuses, d->spans, d->depths, d->held, d->noise, d->sample.entries);
     *d = (descriptor){0};
 }
 
@@ -132,7 +126,7 @@ void descriptor_tidy(descriptor *d)
 static void add_later_rows(descriptor *into, const span_cell *shorter, size_t count,
                            unsigned last_row)
 {
-    span_cell *later = NULL;
+    AUTO_FREE span_cell *later = NULL;
     size_t later_count = 0, first = count;
     while (first && shorter[first - 1].t == shorter[count - 1].t)
         first--;
@@ -141,7 +135,6 @@ static void add_later_rows(descriptor *into, const span_cell *shorter, size_t co
             *MEM_PUSH(later, later_count) = (span_cell){t, shorter[i].s, shorter[i].seconds};
     if (later)
         into->spans = sum(&span_kind, into->spans, &into->span_count, later, later_count);
-    free(later);
 }
 
 static void add_spans(descriptor *into, const descriptor *more)

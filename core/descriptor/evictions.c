@@ -78,7 +78,7 @@ void evictions_missed_bytes(const descriptor *classes, size_t class_count, doubl
 
 void evictions_add(class_evictions *const *into, const snapshot *s)
 {
-    leaving *all = mem_array(s->class_count, sizeof *all);
+    AUTO_FREE leaving *all = mem_array(s->class_count, sizeof *all);
     for (size_t c = 0; c < s->class_count; c++) {
         find_stays(s, &s->classes[c].sample, all[c].stay);
         evictions_missed_bytes(&s->classes[c], 1, all[c].missed_bytes);
@@ -103,5 +103,4 @@ void evictions_add(class_evictions *const *into, const snapshot *s)
                 bytes * age_s * (staying > 0 ? all[c].stay[r] * missed / staying : 1);
         }
     }
-    free(all);
 }

@@ -43,11 +43,10 @@ void sample_limit(key_sample *s, size_t most)
 {
     if (s->count <= most)
         return;
-    double *priorities = mem_array(s->count, sizeof *priorities);
+    AUTO_FREE double *priorities = mem_array(s->count, sizeof *priorities);
     for (size_t i = 0; i < s->count; i++)
         priorities[i] = sample_priority(s->entries[i].key, s->entries[i].size);
     sample_cut(s, most ? select_rank(priorities, s->count, most) : 0);
-    free(priorities);
 }
 
 COMPARATOR(by_key, sample_entry, ASCENDING(key));

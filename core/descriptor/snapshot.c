@@ -10,14 +10,9 @@
 
 snapshot *snapshot_new(const char *server, const char *pop)
 {
-    snapshot *s = mem_array(1, sizeof *s);
-    *s = (snapshot){.server = mem_text(server ? server : ""),
-                    .pop = mem_text(pop ? pop : ""),
-                    .shard = 1,
-                    .shards = 1,
-                    .window_s = 1,
-                    .exact = true};
-    return s;
+    return MEM_NEW(snapshot, .server = mem_text(server ? server : ""),
+                   .pop = mem_text(pop ? pop : ""), .shard = 1, .shards = 1, .window_s = 1,
+                   .exact = true);
 }
 
 void snapshot_free(snapshot *s)
@@ -28,12 +23,7 @@ void snapshot_free(snapshot *s)
         descriptor_clear(&s->classes[i]);
     for (size_t i = 0; i < s->skipped_count; i++)
         free(s->skipped[i].reason);
-    free(s->classes);
-    free(s->skipped);
-    free(s->size_points);
-    free(s->contributors);
-    free(s->server);
-    free(s->pop);
+    MEM_FREE(s->classes, s->skipped, s->size_points, s->contributors, s->server, s->pop);
     snapshot_drop_attachments(s);
     free(s);
 }

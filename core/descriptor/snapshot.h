@@ -3,6 +3,7 @@
 #pragma once
 
 #include "core/base/buffer.h"
+#include "core/base/mem.h"
 #include "core/descriptor/descriptor.h"
 
 /* How the shared cache's part of a snapshot (depths, held, size points) was found. */
@@ -79,6 +80,7 @@ typedef struct {
 /* An empty, exact snapshot of a one-second window. */
 snapshot *snapshot_new(const char *server, const char *pop);
 void snapshot_free(snapshot *s);
+AUTO_POINTER(snapshot);
 snapshot *snapshot_copy(const snapshot *s);
 /* A copy of all but the classes and the size points, with `total` zero. */
 snapshot *snapshot_copy_frame(const snapshot *s);

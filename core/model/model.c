@@ -35,7 +35,7 @@ void models_merge_sections(const model_type *const *types, snapshot *s)
         const model_type *const *type = types;
         while (*type && (strcmp((*type)->name, sum.name) != 0 || (*type)->version != sum.version))
             type++;
-        buffer data = {0};
+        AUTO(buffer) data = {0};
         buffer_append(&data, sum.length ? sum.data : "", sum.length);
         for (section *more = list.items + i + 1; more < list.items + list.count; more++) {
             if (!*type || !(*type)->merge || !can_join(&sum, more))
@@ -48,7 +48,6 @@ void models_merge_sections(const model_type *const *types, snapshot *s)
         sum.data = data.data;
         sum.length = data.length;
         sections_append(&s->sections, &sum);
-        buffer_free(&data);
     }
     section_list_free(&list);
 }

@@ -163,9 +163,7 @@ void profiler_free(profiler *p)
     free(p->models);
     stream_free(p->stream);
     snapshot_free(p->earlier);
-    free(p->server);
-    free(p->pop);
-    free(p);
+    MEM_FREE(p->server, p->pop, p);
 }
 
 void profiler_add(void *context, const request *requests, size_t count)

@@ -112,9 +112,8 @@ static void get_classes(record_reader *in, class_table *classes)
 {
     size_t count = record_get_whole(in, CLASS_LIMIT + 1), length;
     for (size_t id = 0; id < count && !in->failed; id++) {
-        char *name = record_get_string(in, CLASS_NAME_BYTES - 1, &length);
+        AUTO_FREE char *name = record_get_string(in, CLASS_NAME_BYTES - 1, &length);
         in->failed |= class_table_restore(classes, name) != id;
-        free(name);
     }
 }
 
@@ -126,11 +125,10 @@ static void get_open_window(record_reader *in, profiler *p)
         p->lines += lines;
         p->skipped[reason] = (volume){(double)lines, record_get_real(in, 1e30)};
     }
-    char *frame = record_get_string(in, CODEC_MAX_FRAME_BYTES, &length);
+    AUTO_FREE char *frame = record_get_string(in, CODEC_MAX_FRAME_BYTES, &length);
     error damaged;
     if (length && !in->failed)
         in->failed = !(p->earlier = codec_decode(frame, length, &damaged));
-    free(frame);
 }
 
 typedef struct {
@@ -174,9 +172,9 @@ static bool get_sections(record_reader *in, profiler *p, error *err)
 {
     for (;;) {
         size_t length;
-        char *name = record_get_string(in, NAME_BYTES, &length), skipped[CHUNK_BYTES];
+        AUTO_FREE char *name = record_get_string(in, NAME_BYTES, &length);
+        char skipped[CHUNK_BYTES];
         const model *m = find_model(p, name);
-        free(name);
         if (!length)
             return true;
         uint32_t version = (uint32_t)record_get_whole(in, UINT32_MAX);

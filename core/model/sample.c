@@ -28,10 +28,8 @@ typedef struct {
 static void *create(const model_setup *setup)
 {
     int64_t given = *(const int64_t *)setup->own_settings;
-    samples *m = mem_array(1, sizeof *m);
-    m->classes = setup->classes;
-    m->most = given ? (size_t)given : (size_t)fmin(1200, fmax(300, setup->settings->window_s));
-    return m;
+    size_t most = given ? (size_t)given : (size_t)fmin(1200, fmax(300, setup->settings->window_s));
+    return MEM_NEW(samples, .classes = setup->classes, .most = most);
 }
 
 static void destroy(void *model)

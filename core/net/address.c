@@ -16,11 +16,10 @@ bool address_resolve(const char *text, int socket_type, socket_address *address,
         return error_usage(err, "no valid port");
     int length = colon ? (int)(colon - text) : 0;
     int bracket = length > 2 && text[0] == '[' && text[length - 1] == ']';
-    char *host =
+    AUTO_FREE char *host =
         length ? mem_printf("%.*s", length - 2 * bracket, text + bracket) : mem_text("127.0.0.1");
     struct addrinfo hints = {.ai_socktype = socket_type, .ai_flags = AI_NUMERICSERV}, *found;
     int status = getaddrinfo(host, port, &hints, &found);
-    free(host);
     if (status)
         return error_usage(err, "%s", gai_strerror(status));
     memset(address, 0, sizeof *address);

@@ -109,13 +109,12 @@ static bool set_url(transfer *t, const char *url, error *err)
 
 static bool set_token(transfer *t, const char *path, error *err)
 {
-    buffer token = {0};
+    AUTO(buffer) token = {0};
     bool ok = token_read(&token, path, "CACHEPRINT_TOKEN", err);
     if (ok && token.length) {
         curl_easy_setopt(t->easy, CURLOPT_HTTPAUTH, CURLAUTH_BEARER);
         curl_easy_setopt(t->easy, CURLOPT_XOAUTH2_BEARER, token.data);
     }
-    buffer_free(&token);
     return ok;
 }
 
@@ -173,10 +172,9 @@ static void transfer_close(transfer *t)
 
 static void set_body(transfer *t, const char *content_type, const void *body, size_t length)
 {
-    char *type = mem_printf("Content-Type: %s", content_type);
+    AUTO_FREE char *type = mem_printf("Content-Type: %s", content_type);
     curl_slist_free_all(t->headers);
     t->headers = curl_slist_append(NULL, type);
-    free(type);
     buffer_free(&t->refusal);
     curl_easy_setopt(t->easy, CURLOPT_HTTPHEADER, t->headers);
     curl_easy_setopt(t->easy, CURLOPT_POSTFIELDSIZE_LARGE, (curl_off_t)length);
@@ -187,7 +185,7 @@ static void set_body(transfer *t, const char *content_type, const void *body, si
 static bool explain_refusal(const transfer *t, int status, error *err)
 {
     const char *body = t->refusal.data ? t->refusal.data : "";
-    json_t *json = json_loads(body, 0, NULL);
+    json_auto_t *json = json_loads(body, 0, NULL);
     const char *message = json_string_value(json_object_get(json, "error"));
     char quote[1024];
     text_clean(quote, sizeof quote, message ? message : body,
@@ -199,7 +197,6 @@ static bool explain_refusal(const transfer *t, int status, error *err)
                             : ". Give the collector's token, in a file or in CACHEPRINT_TOKEN")
               : t->out && !message ? ". Give the URL of a collector, or download a log first"
                                    : "");
-    json_decref(json);
     return false;
 }
 
@@ -350,8 +347,7 @@ static int set_timeout(CURLM *multi, long ms, void *client)
 http_client *http_client_new(uv_loop_t *loop, const char *url, const http_client_settings *settings,
                              http_client_reply_fn *on_reply, void *context, error *err)
 {
-    http_client *c = mem_array(1, sizeof *c);
-    *c = (http_client){.on_reply = on_reply, .context = context};
+    http_client *c = MEM_NEW(http_client, .on_reply = on_reply, .context = context);
     uv_timer_init(loop, &c->timer);
     c->timer.data = c;
     if (!open_for_posting(&c->transfer, url, settings, err)) {

@@ -81,13 +81,12 @@ static int append_json(const char *bytes, size_t length, void *out)
 
 void http_answer_json(http_request *request, unsigned status, json_t *json)
 {
-    buffer text = {0};
+    AUTO(buffer) text = {0};
     json_dump_callback(json, append_json, &text,
                        JSON_COMPACT | JSON_ENCODE_ANY | JSON_REAL_PRECISION(12));
     json_decref(json);
     buffer_append(&text, "\n", 1);
     http_answer(request, status, "application/json", text.data, text.length);
-    buffer_free(&text);
 }
 
 void http_answer_error(http_request *request, unsigned status, const char *format, ...)
@@ -200,7 +199,7 @@ static void check_head(http_request *request)
     struct MHD_Connection *connection = request->connection;
     MHD_get_connection_values(connection, MHD_GET_ARGUMENT_KIND, add_parameter, request);
     *MEM_PUSH(request->parameters, request->parameter_count) = (http_parameter){0};
-    buffer allowed = {0};
+    AUTO(buffer) allowed = {0};
     find_route(request, &allowed);
     const char *length = http_request_header(request, "Content-Length");
     const http_route *route = request->binding.route;
@@ -229,7 +228,6 @@ static void check_head(http_request *request)
     } else {
         has_room(request, length ? strtoull(length, NULL, 10) : 0);
     }
-    buffer_free(&allowed);
     request->peer->unread_body = request->status;
 }
 
@@ -288,8 +286,6 @@ void http_request_end(void *server, struct MHD_Connection *connection, void **st
         MHD_destroy_response(request->response);
     drop_body(request);
     text_list_free(&request->headers);
-    free(request->parameters);
-    free(request->path);
-    free(request);
+    MEM_FREE(request->parameters, request->path, request);
     *state = NULL;
 }

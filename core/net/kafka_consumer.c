@@ -97,7 +97,7 @@ static void on_rebalance(rd_kafka_t *handle, rd_kafka_resp_err_t code,
 {
     kafka_consumer *c = opaque;
     bool assign = code == RD_KAFKA_RESP_ERR__ASSIGN_PARTITIONS;
-    int32_t *partitions = mem_array((size_t)list->cnt, sizeof *partitions);
+    AUTO_FREE int32_t *partitions = mem_array((size_t)list->cnt, sizeof *partitions);
     for (int i = 0; i < list->cnt; i++) {
         partitions[i] = list->elems[i].partition;
         if (assign && c->handlers.in_time_order)
@@ -110,7 +110,6 @@ static void on_rebalance(rd_kafka_t *handle, rd_kafka_resp_err_t code,
     if (handler)
         handler(c->handlers.context, partitions, (size_t)list->cnt);
     c->revoking = false;
-    free(partitions);
     if (!assign)
         drop_partitions(c, list);
     else if (c->handlers.resume_at && list->cnt)

@@ -61,13 +61,11 @@ kafka_producer *kafka_producer_new(uv_loop_t *loop, const char *url, const kafka
     rd_kafka_conf_set_dr_msg_cb(conf, on_report);
     rd_kafka_conf_get(conf, "message.max.bytes", limit, &(size_t){sizeof limit});
     size_t most = strtoul(limit, NULL, 10);
-    kafka_producer *p = mem_array(1, sizeof *p);
-    *p = (kafka_producer){
-        .client = {.conf = conf, .topic = topic, .type = RD_KAFKA_PRODUCER, .serve = serve},
-        .on_delivery = on_delivery,
-        .context = context,
-        .limit_bytes = most > KEY_AND_FRAMING_BYTES ? most - KEY_AND_FRAMING_BYTES : 0,
-    };
+    kafka_producer *p =
+        MEM_NEW(kafka_producer,
+                .client = {.conf = conf, .topic = topic, .type = RD_KAFKA_PRODUCER, .serve = serve},
+                .on_delivery = on_delivery, .context = context,
+                .limit_bytes = most > KEY_AND_FRAMING_BYTES ? most - KEY_AND_FRAMING_BYTES : 0);
     if (kafka_client_start(&p->client, loop, url, err))
         return p;
     kafka_producer_free(p);

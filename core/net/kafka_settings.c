@@ -42,9 +42,8 @@ static bool set_address(rd_kafka_conf_t *conf, const char *url, char **topic, er
                            "'%.200s' is not a Kafka URL. Write kafka://HOST:PORT/TOPIC, with only "
                            "letters, digits, '.', '_' and '-' in the topic",
                            url);
-    char *list = mem_printf("%.*s", (int)length, brokers);
+    AUTO_FREE char *list = mem_printf("%.*s", (int)length, brokers);
     rd_kafka_conf_set(conf, "bootstrap.servers", list, NULL, 0);
-    free(list);
     *topic = mem_text(name);
     return true;
 }
@@ -82,9 +81,10 @@ static bool set_property(rd_kafka_conf_t *conf, value_source source, const char 
     if (!equals || equals == pair)
         return error_usage(err, "--%s: one of them has no key. Write %s", flag,
                            kafka_options[source].value);
-    char *key = mem_printf("%.*s", (int)(equals - pair), pair), reason[512];
+    AUTO_FREE char *key = mem_printf("%.*s", (int)(equals - pair), pair);
+    char reason[512];
     bool plain = source == FROM_TEXT;
-    buffer value = {0};
+    AUTO(buffer) value = {0};
     bool ok = read_value(source, equals + 1, &value, err);
     rd_kafka_conf_res_t result =
         ok ? rd_kafka_conf_set(conf, key, value.data, reason, sizeof reason) : RD_KAFKA_CONF_OK;
@@ -99,8 +99,6 @@ static bool set_property(rd_kafka_conf_t *conf, value_source source, const char 
                     key);
     if (!ok)
         error_usage(err, "--%s %.100s: %s", flag, key, err->text);
-    buffer_free(&value);
-    free(key);
     return ok;
 }
 

@@ -10,13 +10,12 @@
 /* Appends `text` as valid UTF-8 on one line, with a backslash before each of `special`. */
 static void append_escaped(buffer *out, const char *text, const char *special)
 {
-    char *clean = text_clean_copy(text);
+    AUTO_FREE char *clean = text_clean_copy(text);
     for (const char *c = clean; *c; c++) {
         if (strchr(special, *c))
             buffer_append(out, "\\", 1);
         buffer_append(out, c, 1);
     }
-    free(clean);
 }
 
 void metrics_family(buffer *out, const metric *m)

@@ -11,7 +11,7 @@
 /* An entry points only to static tables and strings, so it outlives its set. */
 static void read_options(topic *t, const option_set *set)
 {
-    text_list titles = {0};
+    AUTO(text_list) titles = {0};
     option_entry e;
     for (size_t i = 0; options_entry(set, i, &e); i++)
         text_list_intern(&titles, e.title);
@@ -19,13 +19,12 @@ static void read_options(topic *t, const option_set *set)
         for (size_t i = 0; options_entry(set, i, &e); i++)
             if (strcmp(e.title, titles.items[group]) == 0)
                 *MEM_PUSH(t->options, t->option_count) = e;
-    text_list_free(&titles);
 }
 
 catalogue catalogue_read(void)
 {
     catalogue c = {0};
-    const command **all = cli_commands(&collect_command);
+    AUTO_FREE const command **all = cli_commands(&collect_command);
     while (all[c.command_count])
         c.command_count++;
     c.topics = mem_array(c.command_count + 1, sizeof *c.topics);
@@ -38,7 +37,6 @@ catalogue catalogue_read(void)
         read_options(&c.topics[i], call->options);
         command_call_free(call);
     }
-    free(all);
     topic *agent = &c.topics[c.command_count];
     *agent = (topic){mem_text("cacheprint-agent"), mem_text("cacheprint-agent"), SETTINGS_USAGE,
                      SETTINGS_SUMMARY};
@@ -51,11 +49,8 @@ catalogue catalogue_read(void)
 
 void catalogue_clear(catalogue *c)
 {
-    for (topic *t = c->topics; t <= c->agent; t++) {
-        free(t->name);
-        free(t->page);
-        free(t->options);
-    }
+    for (topic *t = c->topics; t <= c->agent; t++)
+        MEM_FREE(t->name, t->page, t->options);
     free(c->topics);
 }
 

@@ -13,9 +13,8 @@ enum { OPENAPI_MAX_BYTES = 4 << 20 };
 static bool save(buffer *text, const char *directory, const char *name, const char *suffix,
                  error *err)
 {
-    char *path = mem_printf("%s/%s%s", directory, name, suffix);
+    AUTO_FREE char *path = mem_printf("%s/%s%s", directory, name, suffix);
     bool ok = file_write(path, FILE_OUTPUT, text->data, text->length, err);
-    free(path);
     buffer_free(text);
     return ok;
 }
@@ -46,14 +45,13 @@ static bool save_completion(const char *program, const topic *topics, size_t cou
 static bool save_documents(const catalogue *c, const char *openapi_path, const char *directory,
                            error *err)
 {
-    buffer text = {0}, present = {0};
+    buffer text = {0};
+    AUTO(buffer) present = {0};
     reference_page(c, &text);
-    bool ok = save(&text, directory, "reference", ".md", err) &&
-              buffer_read_file(&present, openapi_path, OPENAPI_MAX_BYTES, err) &&
-              (openapi_refresh(c, present.data, &text, err) || error_at(err, "%s", openapi_path)) &&
-              save(&text, directory, "openapi", ".yaml", err);
-    buffer_free(&present);
-    return ok;
+    return save(&text, directory, "reference", ".md", err) &&
+           buffer_read_file(&present, openapi_path, OPENAPI_MAX_BYTES, err) &&
+           (openapi_refresh(c, present.data, &text, err) || error_at(err, "%s", openapi_path)) &&
+           save(&text, directory, "openapi", ".yaml", err);
 }
 
 int main(int argc, char **argv)

@@ -73,10 +73,9 @@ static void put_option(buffer *out, const option_entry *e)
     if (option_takes_value(spec))
         put_between(out, " \\fI", spec->value, "\\fR");
     buffer_printf(out, "\n");
-    buffer text = {0};
+    AUTO(buffer) text = {0};
     option_describe(spec, &text);
     put_line(out, text.data);
-    buffer_free(&text);
     if (e->fallback)
         put_between(out, "The default is \\fB", e->fallback, "\\fR.\n");
 }

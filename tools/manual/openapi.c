@@ -86,14 +86,13 @@ static void put_schema(buffer *out, const option_entry *e)
 /* The first line is the caller's to indent. */
 static void put_parameter(buffer *out, const option_entry *e, int indent)
 {
-    buffer text = {0};
+    AUTO(buffer) text = {0};
     if (option_takes_value(e->spec) && e->spec->type != OPTION_CHOICE)
         buffer_printf(&text, "`%s`. ", e->spec->value);
     option_describe(e->spec, &text);
     buffer_printf(out, "name: %s\n%*sin: query\n%*sdescription: ", e->spec->name, indent, "",
                   indent, "");
     put_string(out, text.data);
-    buffer_free(&text);
     buffer_printf(out, "\n%*sschema: ", indent, "");
     put_schema(out, e);
     buffer_printf(out, "\n");

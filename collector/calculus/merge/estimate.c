@@ -123,7 +123,7 @@ static unsigned model_row(const footprints *f, const snapshot *window, unsigned 
 void estimate_reshape(descriptor *sum, const snapshot *window, const miss_curve *misses,
                       const footprints *f)
 {
-    rows *r = rows_new(sum, window);
+    AUTO_FREE rows *r = rows_new(sum, window);
     log_histogram h = {LOG_HISTOGRAM_OF_S_CELLS};
     double seconds = descriptor_span_seconds(sum);
     free(sum->reuses);
@@ -145,7 +145,6 @@ void estimate_reshape(descriptor *sum, const snapshot *window, const miss_curve 
             log_histogram_take_spans(&h, sum, t);
         }
     }
-    free(r);
     unsigned last = GRID_T_ROWS - 1;
     if (f->measured[last] > 0)
         sum->footprint_bytes *= fmax(0, f->target[last]) / f->measured[last];

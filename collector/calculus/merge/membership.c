@@ -185,7 +185,7 @@ static void set_idle_spans(const idle_footprint *idle, double seconds, descripto
 
 void membership_add_silent(const membership *r, const snapshot *window, descriptor_list *classes)
 {
-    idle_footprint *idles = NULL;
+    AUTO_FREE idle_footprint *idles = NULL;
     size_t idle_count = 0;
     for (const member *m = r->members; r->count && m < r->members + r->count; m++) {
         double silent_s = fmax(0, (double)(window->from_us - m->head->until_us) / US_PER_S);
@@ -205,7 +205,6 @@ void membership_add_silent(const membership *r, const snapshot *window, descript
         d->footprint_bytes = idles[k].footprint_bytes;
         set_idle_spans(&idles[k], snapshot_seconds(window), d);
     }
-    free(idles);
 }
 
 /* Only a stack that began with this snapshot is known to have been empty before it. */

@@ -150,10 +150,9 @@ static void replay_window(merger *m, snapshot *frame, const cache_set *caches,
         return;
     if (m->settings.pooled)
         extend_stack_age(m, frame, caches);
-    member_id *entries = mem_array(caches->count, sizeof *entries);
+    AUTO_FREE member_id *entries = mem_array(caches->count, sizeof *entries);
     membership_update(&m->members, frame, caches, entries);
     replay_play(m->replay, frame, caches, entries, findings);
-    free(entries);
 }
 
 void merger_warm(merger *m, const snapshot *const *snapshots, size_t count)
@@ -161,16 +160,15 @@ void merger_warm(merger *m, const snapshot *const *snapshots, size_t count)
     if (!count)
         return;
     cache_set caches = caches_of(snapshots, count, m->settings.apart);
-    snapshot *frame = frame_of(&caches);
+    AUTO(snapshot) *frame = frame_of(&caches);
     replay_window(m, frame, &caches, &(merge_findings){0});
-    snapshot_free(frame);
     caches_free(&caches);
 }
 
 /* Adds the caches, and those that are silent, into one class for each name. */
 static snapshot *sum_caches(merger *m, const snapshot *frame, const cache_set *caches)
 {
-    const descriptor **classes = NULL;
+    AUTO_FREE const descriptor **classes = NULL;
     size_t count = 0;
     descriptor_list padded = {0};
     for (size_t i = 0; i < caches->count; i++) {
@@ -188,7 +186,6 @@ static snapshot *sum_caches(merger *m, const snapshot *frame, const cache_set *c
         *MEM_PUSH(classes, count) = &padded.at[i];
     snapshot *s = calculus_sum_by_name(frame, classes, count);
     descriptor_list_free(&padded);
-    free(classes);
     return s;
 }
 

@@ -72,9 +72,8 @@ static bool is_other_server(void *context, const sampled_object *s, uint16_t mem
 
 replay *replay_new(const merge_settings *settings, const membership *members)
 {
-    replay *r = mem_array(1, sizeof *r);
-    *r = (replay){*settings, members, .target_since_ms = HISTORY_NEVER,
-                  .measured_since_ms = HISTORY_NEVER};
+    replay *r = MEM_NEW(replay, *settings, members, .target_since_ms = HISTORY_NEVER,
+                        .measured_since_ms = HISTORY_NEVER);
     double users = settings->users > 0 ? settings->users : 1;
     r->playback = (playback){history_new(settings->most_objects), users,
                              users < 1 || settings->behind_bytes > 0,
@@ -262,7 +261,7 @@ COMPARATOR(by_object, sampled_object, compare_objects(a, b), ASCENDING(member),
 
 static void play_samples(replay *r, const cache_class *classes, size_t count)
 {
-    sampled_object *all = NULL;
+    AUTO_FREE sampled_object *all = NULL;
     size_t all_count = 0;
     for (size_t i = 0; i < count; i++) {
         const key_sample *sample = &classes[i].descriptor->sample;
@@ -281,7 +280,6 @@ static void play_samples(replay *r, const cache_class *classes, size_t count)
                 playback_prefetch(&r->playback, &all[end + PREFETCH_AHEAD]);
         playback_object(&r->playback, &all[i], end - i);
     }
-    free(all);
 }
 
 static void update_sharing(class_state *c)
@@ -354,7 +352,7 @@ void replay_play(replay *r, const snapshot *window, const cache_set *caches,
     r->playback.names_differ_by_server = names_differ(caches);
     for (size_t i = 0; i < r->names.count; i++)
         begin_class(r->classes[i]);
-    cache_class *classes = NULL;
+    AUTO_FREE cache_class *classes = NULL;
     size_t count = 0;
     for (size_t i = 0; i < caches->count; i++) {
         const snapshot *cache = caches->at[i];
@@ -372,7 +370,6 @@ void replay_play(replay *r, const snapshot *window, const cache_set *caches,
     r->begun = true;
     choose_levels(r, window);
     play_samples(r, classes, count);
-    free(classes);
     for (size_t i = 0; i < r->names.count; i++)
         finish_class(r, r->classes[i], window, findings);
     history_trim(&r->playback.history, window->until_us / 1000);

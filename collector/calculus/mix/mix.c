@@ -54,12 +54,11 @@ static void analyse_expression(mix *m)
         for (size_t k = i ? nodes[i - 1].first : 0; nodes[i].kind == NODE_SUBTRACT && k < i; k++)
             m->states[k].subtracted = true;
     }
-    text_list added = {0};
+    AUTO(text_list) added = {0};
     for (int subtracted = 0; subtracted < 2; subtracted++)
         for (const node_state *s = m->states; s < m->states + m->e.count; s++)
             if (s->name && s->subtracted == subtracted && !listed(&added, s->name))
                 text_list_intern(subtracted ? &m->subtracted : &added, s->name);
-    text_list_free(&added);
 }
 
 /* `*` leaves out the classes that are named, so what is taken from it may be out already. */
@@ -75,9 +74,9 @@ static bool left_side_has_others(const expression *e, size_t node)
  * a subtraction have different factors. */
 static bool check_factors(const expression *e, error *err)
 {
-    double *factors = mem_array(e->count, sizeof *factors); /* NAN where a node has several */
-    bool ok = true;
-    for (size_t i = 0; i < e->count && ok; i++) {
+    AUTO_FREE double *factors =
+        mem_array(e->count, sizeof *factors); /* NAN where a node has several */
+    for (size_t i = 0; i < e->count; i++) {
         const expression_node *node = &e->nodes[i];
         if (node->kind == NODE_CLASS || node->kind == NODE_OTHERS) {
             factors[i] = 1;
@@ -92,12 +91,11 @@ static bool check_factors(const expression *e, error *err)
                 error_set(err,
                           "the right side is not in the traffic that it is subtracted from, as the "
                           "two have different factors. Subtract first, as in (a - b)*2");
-                ok = expression_error_at(e, node->at, err);
+                return expression_error_at(e, node->at, err);
             }
         }
     }
-    free(factors);
-    return ok;
+    return true;
 }
 
 mix *mix_new(const char *text, const text_list *known, error *err)
@@ -254,7 +252,7 @@ static void subtract(mix *m, size_t node, const snapshot *window, descriptor_lis
 
 snapshot *mix_apply(mix *m, const snapshot *merged, error *err)
 {
-    descriptor_list *stack = mem_array(m->e.count, sizeof *stack);
+    AUTO_FREE descriptor_list *stack = mem_array(m->e.count, sizeof *stack);
     size_t depth = 0;
     bool ok = true;
     for (size_t i = 0; i < m->e.count && ok; i++) {
@@ -276,7 +274,6 @@ snapshot *mix_apply(mix *m, const snapshot *merged, error *err)
     snapshot *result = ok ? calculus_cache(merged, stack->at, stack->count) : NULL;
     while (depth)
         descriptor_list_free(&stack[--depth]);
-    free(stack);
     return result;
 }
 
@@ -300,7 +297,7 @@ static void suggest(buffer *out, const char *kind, const char *typed, const text
 
 static bool refuse_name(const mix *m, const expression_node *node, error *err)
 {
-    buffer text = {0};
+    AUTO(buffer) text = {0};
     if (!listed(&m->classes, node->name))
         suggest(&text, "class", node->name, &m->classes);
     else if (!listed(&m->places, node->place))
@@ -308,7 +305,6 @@ static bool refuse_name(const mix *m, const expression_node *node, error *err)
     else
         buffer_printf(&text, "%s has no class \"%s\"", node->place, node->name);
     error_set(err, "%s", text.data);
-    buffer_free(&text);
     return expression_error_at(&m->e, node->at, err);
 }
 

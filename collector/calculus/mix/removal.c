@@ -94,9 +94,9 @@ POINTER_COMPARATOR(by_text, char, strcmp(a, b));
 /* Takes the chosen classes out of the list, as one. */
 static descriptor take_chosen(const snapshot *window, descriptor_list *from, const bool *chosen)
 {
-    const descriptor **parts = mem_array(from->count, sizeof *parts);
+    AUTO_FREE const descriptor **parts = mem_array(from->count, sizeof *parts);
     size_t count = 0;
-    text_list names = {0};
+    AUTO(text_list) names = {0};
     for (size_t i = 0; i < from->count; i++) {
         if (chosen[i]) {
             parts[count++] = &from->at[i];
@@ -105,16 +105,13 @@ static descriptor take_chosen(const snapshot *window, descriptor_list *from, con
     }
     descriptor whole = calculus_sum(window, parts, count);
     mem_sort(names.items, names.count, sizeof *names.items, by_text);
-    buffer name = {0};
+    AUTO(buffer) name = {0};
     for (size_t i = 0; i < names.count; i++)
         buffer_printf(&name, "%s%s", i ? "+" : "", names.items[i]);
     char short_name[200];
     text_clean(short_name, sizeof short_name, name.data, name.length);
     free(whole.name);
     whole.name = mem_text(short_name);
-    buffer_free(&name);
-    text_list_free(&names);
-    free(parts);
     for (size_t i = from->count; i--;)
         if (chosen[i])
             drop(from, i);
@@ -124,7 +121,7 @@ static descriptor take_chosen(const snapshot *window, descriptor_list *from, con
 static void subtract_chosen(removal *r, const snapshot *window, descriptor_list *from,
                             const descriptor *part)
 {
-    bool *chosen = mem_array(from->count, sizeof *chosen);
+    AUTO_FREE bool *chosen = mem_array(from->count, sizeof *chosen);
     size_t count = choose(r, from, part, chosen), same = 0;
     while (same < from->count && !(chosen[same] && is_same_traffic(&from->at[same], part)))
         same++;
@@ -140,7 +137,6 @@ static void subtract_chosen(removal *r, const snapshot *window, descriptor_list 
     } else {
         volume_add(&r->lacking, part->total, 1);
     }
-    free(chosen);
 }
 
 void removal_apply(removal *r, const snapshot *window, descriptor_list *from,

@@ -37,15 +37,14 @@ static bool check_pops(const place_problem *p, const place_prices *prices, const
 bool place_plan_check(const place_problem *p, const place_prices *prices, const place_plan *plan,
                       error *err)
 {
-    pop_need *needs = mem_array(p->pops->names.count, sizeof *needs);
+    AUTO_FREE pop_need *needs = mem_array(p->pops->names.count, sizeof *needs);
     double before = 0, after = plan->server_count * prices->server_usd, scale = 1 + after;
-    bool ok = true;
-    for (size_t i = 0; ok && i < p->pair_count; i++) {
+    for (size_t i = 0; i < p->pair_count; i++) {
         const place_pair *pair = &p->pairs[i];
         double served = 0;
-        if (plan->sizes[i] > pair->size_count) {
-            ok = error_set(err, FAULT "%s has no such size", p->sources.items[pair->source]);
-        } else if (plan->sizes[i]) {
+        if (plan->sizes[i] > pair->size_count)
+            return error_set(err, FAULT "%s has no such size", p->sources.items[pair->source]);
+        if (plan->sizes[i]) {
             place_size size = p->sizes[pair->first_size + plan->sizes[i] - 1];
             needs[pair->pop].load_bps += pair->load_bps;
             needs[pair->pop].disk_bytes += size.disk_bytes;
@@ -56,9 +55,8 @@ bool place_plan_check(const place_problem *p, const place_prices *prices, const 
                              pair->traffic.transit_bps - served * pair->hits.transit_bps, prices);
         scale += network_usd(pair->traffic.bps_miles, pair->traffic.bps, prices);
     }
-    ok = ok && check_pops(p, prices, plan, needs, err) &&
-         (fabs(before - after - plan->net_usd) <= 1e-9 * scale ||
-          error_set(err, FAULT "it claims %.2f USD and saves %.2f", plan->net_usd, before - after));
-    free(needs);
-    return ok;
+    return check_pops(p, prices, plan, needs, err) &&
+           (fabs(before - after - plan->net_usd) <= 1e-9 * scale ||
+            error_set(err, FAULT "it claims %.2f USD and saves %.2f", plan->net_usd,
+                      before - after));
 }

@@ -71,8 +71,8 @@ static void build_table(place_exact *e, pop_table *t, size_t first, size_t end)
 
 place_exact *place_exact_new(const place_problem *p, const place_prices *prices)
 {
-    place_exact *e = mem_array(1, sizeof *e);
-    *e = (place_exact){p, *prices, mem_array(p->pops->names.count, sizeof *e->pops)};
+    place_exact *e =
+        MEM_NEW(place_exact, p, *prices, mem_array(p->pops->names.count, sizeof *e->pops));
     for (size_t first = 0, end = 0; first < p->pair_count; first = end) {
         while (end < p->pair_count && p->pairs[end].pop == p->pairs[first].pop)
             end++;
@@ -114,7 +114,7 @@ static void work_on(place_exact *e, pop_table *t, size_t servers, double slack,
                     const place_deadline *deadline)
 {
     cell *c = &t->cells[servers];
-    uint32_t *choice = mem_array(t->k.group_count, sizeof *choice);
+    AUTO_FREE uint32_t *choice = mem_array(t->k.group_count, sizeof *choice);
     t->k.capacity[0] = (double)servers * e->prices.server_bps;
     t->k.capacity[1] = (double)servers * e->prices.server_bytes;
     knapsack_effort effort = {widths[c->tries], slack, c->saving_usd, deadline};
@@ -128,7 +128,6 @@ static void work_on(place_exact *e, pop_table *t, size_t servers, double slack,
             c->items[i] = (uint8_t)choice[i];
     }
     tighten_bounds(e, t, servers, &r);
-    free(choice);
 }
 
 /* Closer together at first, where the savings bend most. */
@@ -210,8 +209,8 @@ static void write_plan(const place_exact *e, const place_question *q, const uint
 
 place_proof place_exact_solve(place_exact *e, const place_question *q, place_plan *plan)
 {
-    uint32_t *picked = mem_array(e->pop_count, sizeof *picked);
-    uint32_t *best = mem_array(e->pop_count, sizeof *best);
+    AUTO_FREE uint32_t *picked = mem_array(e->pop_count, sizeof *picked);
+    AUTO_FREE uint32_t *best = mem_array(e->pop_count, sizeof *best);
     place_proof proof = {0, e->most_usd};
     double free_until = e->work + q->free_work;
     for (bool stuck = false;;) {
@@ -235,7 +234,5 @@ place_proof place_exact_solve(place_exact *e, const place_question *q, place_pla
     }
     if (proof.status == PLACE_OPTIMAL || proof.bound_usd < proof.net_usd)
         proof.bound_usd = proof.net_usd;
-    free(picked);
-    free(best);
     return proof;
 }

@@ -58,9 +58,8 @@ COMPARATOR(by_ratio, candidate, DESCENDING(ratio), ASCENDING(pair));
 
 place_greedy *place_greedy_new(const place_problem *p, const place_prices *prices)
 {
-    place_greedy *g = mem_array(1, sizeof *g);
-    *g = (place_greedy){p, *prices, mem_array(p->pair_count, sizeof *g->ranked), 0,
-                        mem_array(p->pops->names.count, sizeof *g->uses)};
+    place_greedy *g = MEM_NEW(place_greedy, p, *prices, mem_array(p->pair_count, sizeof *g->ranked),
+                              0, mem_array(p->pops->names.count, sizeof *g->uses));
     for (size_t i = 0; i < p->pair_count; i++) {
         g->ranked[g->count] = best_size(g, i);
         g->count += g->ranked[g->count].saving_usd > 0;
@@ -73,9 +72,7 @@ void place_greedy_free(place_greedy *g)
 {
     if (!g)
         return;
-    free(g->ranked);
-    free(g->uses);
-    free(g);
+    MEM_FREE(g->ranked, g->uses, g);
 }
 
 static inline bool overflows(const place_greedy *g, const candidate *c)
@@ -159,7 +156,7 @@ COMPARATOR(by_hope, trial, DESCENDING(hope_usd), ASCENDING(servers));
 bool place_greedy_solve(place_greedy *g, const place_deadline *deadline, place_plan *plan)
 {
     size_t count;
-    trial *trials = list_trials(g, &count);
+    AUTO_FREE trial *trials = list_trials(g, &count);
     /* The surest goes first, so that a search that is cut short still has a good plan. */
     trial *surest = trials;
     for (size_t i = 0; i < count; i++)
@@ -181,7 +178,6 @@ bool place_greedy_solve(place_greedy *g, const place_deadline *deadline, place_p
             best_servers = trials[i].servers;
         }
     }
-    free(trials);
     memset(plan->sizes, 0, g->p->pair_count);
     fill(g, best_servers, &used, plan->sizes);
     place_plan_settle(g->p, &g->prices, plan);

@@ -68,7 +68,7 @@ static bool normalize_shares(const sheet *s, route *first, route *end, error *er
 bool place_read_ingress(sheet_input input, const place_pops *pops, place_ingress *t,
                         notes *messages, error *err)
 {
-    sheet *s = sheet_open(input, columns, messages, err);
+    AUTO(sheet) *s = sheet_open(input, columns, messages, err);
     if (!s)
         return false;
     *t = (place_ingress){pops, mem_array(sheet_rows(s), sizeof *t->routes), sheet_rows(s)};
@@ -85,7 +85,6 @@ bool place_read_ingress(sheet_input input, const place_pops *pops, place_ingress
             end++;
         ok = normalize_shares(s, first, end, err);
     }
-    sheet_free(s);
     return ok;
 }
 

@@ -102,7 +102,8 @@ static double doubt_of(const search *s, const knapsack_item *move)
 /* The order need only be rough, so this sorts by the top 16 bits of a float, in two passes. */
 static void sort_by_doubt(search *s)
 {
-    core_group *from = s->core, *to = mem_resize(NULL, s->core_count + 1, sizeof *to);
+    core_group *from = s->core;
+    AUTO_FREE core_group *to = mem_resize(NULL, s->core_count + 1, sizeof *to);
     for (int shift = 16; shift < 32; shift += 8) {
         uint32_t starts[257] = {0};
         for (size_t i = 0; i < s->core_count; i++)
@@ -115,7 +116,6 @@ static void sort_by_doubt(search *s)
         from = to;
         to = emptied;
     }
-    free(to);
 }
 
 /* Bits that sort as the number does. */
@@ -380,9 +380,7 @@ static void expand_core(search *s, uint32_t *choice)
         for (const step *at = &s->best_step; at; at = at->before ? &s->steps[at->before - 1] : NULL)
             choice[at->group] = at->item;
     }
-    free(lists[0].items);
-    free(lists[1].items);
-    free(s->steps);
+    MEM_FREE(lists[0].items, lists[1].items, s->steps);
 }
 
 knapsack_result knapsack_solve(const knapsack *k, knapsack_effort effort, uint32_t *choice)

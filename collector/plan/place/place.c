@@ -78,7 +78,8 @@ typedef struct {
 
 static bool add_listed_steps(size_t price, const char *list, sweep_steps *steps, error *err)
 {
-    char *copy = mem_text(list), *rest = copy;
+    AUTO_FREE char *copy = mem_text(list);
+    char *rest = copy;
     bool ok = true;
     while (ok && rest) {
         sweep_step *step = MEM_PUSH(steps->items, steps->count);
@@ -87,7 +88,6 @@ static bool add_listed_steps(size_t price, const char *list, sweep_steps *steps,
              ((step->usd >= 0 && step->usd <= MAX_PRICE_USD) ||
               error_set(err, "%g is out of range. Give from 0 to %g", step->usd, MAX_PRICE_USD));
     }
-    free(copy);
     return ok;
 }
 

@@ -36,10 +36,8 @@ static bool read_pop_rows(const sheet *s, place_pops *pops, error *err)
 
 bool place_read_pops(sheet_input input, place_pops *pops, notes *messages, error *err)
 {
-    sheet *s = sheet_open(input, pop_columns, messages, err);
-    bool ok = s && read_pop_rows(s, pops, err);
-    sheet_free(s);
-    return ok;
+    AUTO(sheet) *s = sheet_open(input, pop_columns, messages, err);
+    return s && read_pop_rows(s, pops, err);
 }
 
 void place_pops_clear(place_pops *pops)
@@ -192,21 +190,17 @@ static void warn_of_repeats(const sheet *s, const flow_row *rows, notes *message
 
 bool place_read_flows(sheet_input input, place_problem *p, notes *messages, error *err)
 {
-    sheet *s = sheet_open(input, flow_columns, messages, err);
+    AUTO(sheet) *s = sheet_open(input, flow_columns, messages, err);
     if (!s)
         return false;
-    flow_reader r = {s, p, json_object()};
-    flow_row *rows = mem_array(sheet_rows(s), sizeof *rows);
-    bool ok = true;
-    for (size_t row = 0; ok && row < sheet_rows(s); row++)
-        ok = read_row(&r, row, &rows[row], err);
-    if (ok) {
-        mem_sort(rows, sheet_rows(s), sizeof *rows, by_route_then_row);
-        warn_of_repeats(s, rows, messages);
-        sum_pairs(p, rows, sheet_rows(s));
-    }
-    free(rows);
-    sheet_free(s);
-    json_decref(r.pop_indexes);
-    return ok;
+    json_auto_t *pop_indexes = json_object();
+    flow_reader r = {s, p, pop_indexes};
+    AUTO_FREE flow_row *rows = mem_array(sheet_rows(s), sizeof *rows);
+    for (size_t row = 0; row < sheet_rows(s); row++)
+        if (!read_row(&r, row, &rows[row], err))
+            return false;
+    mem_sort(rows, sheet_rows(s), sizeof *rows, by_route_then_row);
+    warn_of_repeats(s, rows, messages);
+    sum_pairs(p, rows, sheet_rows(s));
+    return true;
 }

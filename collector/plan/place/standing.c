@@ -119,8 +119,9 @@ static json_t *resized_sources(const json_t *before, const json_t *after)
 
 static void add_change(json_t *changes, const char *name, const json_t *before, const json_t *after)
 {
-    json_t *started = sources_only_in(after, before), *stopped = sources_only_in(before, after);
-    json_t *resized = resized_sources(before, after);
+    json_auto_t *started = sources_only_in(after, before),
+                *stopped = sources_only_in(before, after);
+    json_auto_t *resized = resized_sources(before, after);
     if (json_array_size(started) + json_array_size(stopped) + json_array_size(resized) ||
         servers_of(before) != servers_of(after))
         json_array_append_new(changes,
@@ -128,9 +129,6 @@ static void add_change(json_t *changes, const char *name, const json_t *before, 
                                         (int)servers_of(before), "servers", (int)servers_of(after),
                                         "start_caching", started, "stop_caching", stopped, "resize",
                                         resized));
-    json_decref(started);
-    json_decref(stopped);
-    json_decref(resized);
 }
 
 json_t *place_standing_changes(const json_t *from, const json_t *to)

@@ -32,9 +32,7 @@ struct place_traffic {
 place_traffic *place_traffic_new(place_problem *problem, const place_ingress *ingress,
                                  unsigned flags)
 {
-    place_traffic *t = mem_array(1, sizeof *t);
-    *t = (place_traffic){problem, ingress, flags, .shortest_s = INFINITY};
-    return t;
+    return MEM_NEW(place_traffic, problem, ingress, flags, .shortest_s = INFINITY);
 }
 
 void place_traffic_free(place_traffic *t)
@@ -173,7 +171,7 @@ void place_traffic_end_pop(place_traffic *t, size_t pop)
 void place_traffic_explain(const place_traffic *t, notes *messages)
 {
     if (t->unrouted.count) {
-        buffer names = {0};
+        AUTO(buffer) names = {0};
         for (size_t i = 0; i < t->unrouted.count; i++)
             buffer_printf(&names, "%s%.80s", i ? ", " : "",
                           i < NAMES_LISTED ? t->unrouted.items[i] : "...");
@@ -182,7 +180,6 @@ void place_traffic_explain(const place_traffic *t, notes *messages)
                    "POP, and caching saves transit but no backbone. List it in the ingress table "
                    "(--ingress FILE, with the columns class,ingress,transit)",
                    names.data);
-        buffer_free(&names);
     }
     if (t->shortest_s < 0.95 * DAY_S)
         notes_warn(messages,

@@ -104,7 +104,7 @@ static bool explain_overload(const prov_instance *in, const double *shares, cons
                              error *err)
 {
     const prov_problem *p = in->problem;
-    buffer list = {0};
+    AUTO(buffer) list = {0};
     size_t count = 0;
     for (size_t i = 0; i < p->site_count; i++) {
         double over = prov_site_load_bps(p, shares, i) - p->sites[i].usable_bps;
@@ -116,7 +116,6 @@ static bool explain_overload(const prov_instance *in, const double *shares, cons
     error_set(
         err, "no plan: under %s the load does not fit the sites. Relax that, or add capacity: %s%s",
         cause, count ? list.data : "a little", count > MOST_NAMED ? ", and more" : "");
-    buffer_free(&list);
     return false;
 }
 
@@ -126,24 +125,21 @@ static bool check_linear_rules(const prov_instance *in, error *err)
     const provision_settings *settings = in->request->settings;
     if (!settings->pins.count && !settings->forbids.count && !isfinite(in->problem->move_limit_bps))
         return true;
-    prov_problem *p = prov_problem_copy(in->problem);
+    AUTO(prov_problem) *p = prov_problem_copy(in->problem);
     for (size_t j = 0; j < p->class_count; j++)
         p->classes[j].redundancy = 1;
     for (size_t i = 0; i < p->site_count; i++)
         p->sites[i].usable_bps = p->sites[i].capacity_bps;
-    double *shares = prov_fit(p, p->today);
+    AUTO_FREE double *shares = prov_fit(p, p->today);
     prov_score score = prov_assess(p, PROV_SEARCH, shares, NULL);
-    bool ok =
-        score.broken != PROV_CAPACITY || explain_overload(in, shares, "--pin and --forbid", err);
-    if (score.broken == PROV_MOVES)
-        ok = error_set(
-            err,
-            "no plan: to keep the sites' capacities and the other rules, at least %.1f%% "
-            "of the traffic must move from today's plan. Raise --max-move to %.3f",
-            100 * score.value / prov_load_bps(p), round_up(score.value / prov_load_bps(p)));
-    free(shares);
-    prov_problem_free(p);
-    return ok;
+    if (score.broken == PROV_CAPACITY)
+        return explain_overload(in, shares, "--pin and --forbid", err);
+    double moved = score.value / prov_load_bps(p);
+    return score.broken != PROV_MOVES ||
+           error_set(err,
+                     "no plan: to keep the sites' capacities and the other rules, at least %.1f%% "
+                     "of the traffic must move from today's plan. Raise --max-move to %.3f",
+                     100 * moved, round_up(moved));
 }
 
 bool prov_check_possible(const prov_instance *in, error *err)
@@ -156,12 +152,10 @@ bool prov_check_possible(const prov_instance *in, error *err)
 
 static bool is_solvable_when_grown(const prov_instance *in, const double *near, double growth)
 {
-    prov_problem *p = prov_problem_copy(in->problem);
+    AUTO(prov_problem) *p = prov_problem_copy(in->problem);
     for (size_t i = 0; i < p->site_count; i++)
         p->sites[i].cache_bytes *= growth;
-    bool solvable = !prov_stopped(p) && prov_is_solvable(p, in->request->settings, near);
-    prov_problem_free(p);
-    return solvable;
+    return !prov_stopped(p) && prov_is_solvable(p, in->request->settings, near);
 }
 
 /* How many times as large every cache must be for a plan to be found, or INFINITY. */
@@ -184,7 +178,7 @@ static double growth_needed(const prov_instance *in, const double *near)
 static void suggest_miss_rates(const prov_instance *in, const prov_solution *closest, buffer *text)
 {
     const prov_problem *p = in->problem;
-    double *miss_bps = mem_array(p->class_count, sizeof *miss_bps);
+    AUTO_FREE double *miss_bps = mem_array(p->class_count, sizeof *miss_bps);
     size_t count = 0;
     prov_assess(p, PROV_FINE, closest->shares, miss_bps);
     buffer_printf(text, "Allow");
@@ -197,7 +191,6 @@ static void suggest_miss_rates(const prov_instance *in, const prov_solution *clo
     double growth = growth_needed(in, closest->shares);
     if (isfinite(growth))
         buffer_printf(text, ", or make every cache %.2f times as large", growth);
-    free(miss_bps);
 }
 
 bool prov_explain_failure(const prov_instance *in, const prov_solution *closest, error *err)
@@ -211,7 +204,7 @@ bool prov_explain_failure(const prov_instance *in, const prov_solution *closest,
                          breach);
     if (closest->score.broken == PROV_CAPACITY)
         return explain_overload(in, closest->shares, "--min-redundancy and --min-share", err);
-    buffer cure = {0};
+    AUTO(buffer) cure = {0};
     if (closest->score.broken == PROV_MISS_RATE)
         suggest_miss_rates(in, closest, &cure);
     else if (closest->score.broken == PROV_MOVES)
@@ -222,6 +215,5 @@ bool prov_explain_failure(const prov_instance *in, const prov_solution *closest,
     if (closest->milp_ran && !closest->milp_finished)
         buffer_printf(&cure, ". The MILP ran out of time, so a longer --time-limit may find one");
     error_set(err, "no plan keeps every rule: in the closest, %s. %s", breach, cure.data);
-    buffer_free(&cure);
     return false;
 }

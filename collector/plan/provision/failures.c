@@ -12,21 +12,21 @@
 static double reassign(prov_layout *l, size_t j, double share, const bool *down, bool holders_only)
 {
     size_t sites = l->problem->site_count;
-    double *rooms = mem_array(sites, sizeof *rooms), room = 0;
+    AUTO_FREE double *rooms = mem_array(sites, sizeof *rooms);
+    double room = 0;
     for (size_t i = 0; i < sites; i++)
         if (!down[i] && (!holders_only || prov_layout_share(l, j, i) > 0))
             room += rooms[i] = prov_layout_room(l, j, i);
     double taken = fmin(share, room);
     for (size_t i = 0; taken > 0 && i < sites; i++)
         prov_layout_add(l, j, i, taken * rooms[i] / room);
-    free(rooms);
     return share - taken;
 }
 
 static provision_failure fail_over(const prov_problem *p, const double *shares, const bool *down)
 {
-    prov_layout *l = prov_layout_new(p, PROV_SEARCH, shares);
-    double *lost = mem_array(p->class_count, sizeof *lost);
+    AUTO(prov_layout) *l = prov_layout_new(p, PROV_SEARCH, shares);
+    AUTO_FREE double *lost = mem_array(p->class_count, sizeof *lost);
     provision_failure o = {0};
     for (size_t j = 0; j < p->class_count; j++) {
         for (size_t i = 0; i < p->site_count; i++)
@@ -53,22 +53,19 @@ static provision_failure fail_over(const prov_problem *p, const double *shares, 
         prov_layout_run(l, i);
         o.midgress_bps += l->site_miss_bps[i];
     }
-    free(lost);
-    prov_layout_free(l);
     return o;
 }
 
 static void add_failure(const prov_problem *p, const double *shares, const char *name,
                         double offset_bps, provision_result *r)
 {
-    bool *down = mem_array(p->site_count, sizeof *down);
+    AUTO_FREE bool *down = mem_array(p->site_count, sizeof *down);
     for (size_t i = 0; i < p->site_count; i++)
         down[i] = prov_site_is_in(&p->sites[i], name);
     provision_failure f = fail_over(p, shares, down);
     f.name = name;
     f.midgress_bps = fmax(0, f.midgress_bps + offset_bps * (1 - f.unserved_bps / r->load_bps));
     *MEM_PUSH(r->failures, r->failure_count) = f;
-    free(down);
 }
 
 void prov_add_failures(const prov_problem *p, const double *shares, provision_result *r)

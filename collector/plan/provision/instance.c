@@ -18,9 +18,7 @@ void prov_instance_free(prov_instance *in)
     prov_model_free(in->fine);
     prov_model_free(in->blend);
     prov_model_free(in->partitions);
-    free(in->hourly_bps);
-    free(in->mean_bps);
-    free(in);
+    MEM_FREE(in->hourly_bps, in->mean_bps, in);
 }
 
 size_t prov_find_class(const prov_problem *p, const char *name)
@@ -39,7 +37,7 @@ bool prov_site_is_in(const prov_site *site, const char *name)
 prov_problem *prov_problem_on_sites(const provision_sites *sites, size_t class_count)
 {
     prov_problem *p = prov_problem_new(class_count, sites->count);
-    text_list clusters = {0};
+    AUTO(text_list) clusters = {0};
     for (size_t i = 0; i < sites->count; i++) {
         const provision_site *s = &sites->items[i];
         p->sites[i] = (prov_site){
@@ -50,7 +48,6 @@ prov_problem *prov_problem_on_sites(const provision_sites *sites, size_t class_c
     for (size_t i = 0; clusters.count == 1 && i < sites->count; i++)
         p->sites[i].domain = i;
     p->domain_count = clusters.count == 1 ? sites->count : clusters.count;
-    text_list_free(&clusters);
     return p;
 }
 
@@ -69,7 +66,8 @@ double *prov_shares_of_plan(const prov_instance *in, const provision_plan *plan)
 
 double *prov_shares_completed(const prov_problem *p, const double *shares)
 {
-    double *whole = prov_shares_copy(p, shares), *weights = prov_even_weights(p);
+    double *whole = prov_shares_copy(p, shares);
+    AUTO_FREE double *weights = prov_even_weights(p);
     for (double *row = whole; row < whole + p->class_count * p->site_count; row += p->site_count) {
         double left = 1;
         for (size_t i = 0; i < p->site_count; i++)
@@ -77,7 +75,6 @@ double *prov_shares_completed(const prov_problem *p, const double *shares)
         for (size_t i = 0; left > PROV_ZERO_SHARE && i < p->site_count; i++)
             row[i] += left * weights[i];
     }
-    free(weights);
     return whole;
 }
 
@@ -102,7 +99,7 @@ POINTER_COMPARATOR(by_name, prov_class, strverscmp(a->name, b->name));
 provision_plan prov_plan_of_shares(const prov_problem *p, const double *shares)
 {
     provision_plan plan = {0};
-    const prov_class **order = mem_array(p->class_count, sizeof *order);
+    AUTO_FREE const prov_class **order = mem_array(p->class_count, sizeof *order);
     for (size_t j = 0; j < p->class_count; j++)
         order[j] = &p->classes[j];
     mem_sort(order, p->class_count, sizeof *order, by_name);
@@ -112,7 +109,6 @@ provision_plan prov_plan_of_shares(const prov_problem *p, const double *shares)
             if (row[i] > PROV_ZERO_SHARE)
                 provision_plan_add(&plan, order[n]->name, p->sites[i].name, row[i]);
     }
-    free(order);
     return plan;
 }
 
@@ -120,7 +116,7 @@ static void set_loads(prov_instance *in, notes *messages)
 {
     prov_problem *p = in->problem;
     const provision_request *request = in->request;
-    prov_hour *hours = prov_traffic_hours(request->traffic, &in->hour_count);
+    AUTO_FREE prov_hour *hours = prov_traffic_hours(request->traffic, &in->hour_count);
     in->peak_start_s = (double)hours->start_s;
     if (request->settings->peak && hours->length_s > 3600)
         notes_warn(messages,
@@ -134,7 +130,6 @@ static void set_loads(prov_instance *in, notes *messages)
         for (size_t j = 0; j < hours[h].class_count; j++)
             in->hourly_bps[h * p->class_count + j] = 8 * hours[h].class_bytes[j] / seconds;
     }
-    free(hours);
     in->mean_bps = mem_array(p->class_count, sizeof(double));
     for (size_t j = 0; j < p->class_count; j++) {
         prov_use all = prov_use_at(in->blend->periods, j, 0);
@@ -162,7 +157,7 @@ static void set_capacities(prov_problem *p, double utilization)
 static void estimate_refills(prov_problem *p)
 {
     const prov_curves *c = p->blend->periods;
-    prov_part *all = mem_array(p->class_count, sizeof *all);
+    AUTO_FREE prov_part *all = mem_array(p->class_count, sizeof *all);
     for (size_t j = 0; j < p->class_count; j++)
         all[j] = (prov_part){j, 1};
     double place = prov_place_when_full(c, all, p->class_count, prov_cache_bytes(p));
@@ -175,7 +170,6 @@ static void estimate_refills(prov_problem *p)
                     (c->age_s[k] - c->age_s[k - 1]);
         p->classes[j].refill_bytes = fmin(fmax(bits / 8, 0), warm.bytes);
     }
-    free(all);
 }
 
 static void set_today(prov_instance *in, notes *messages)
@@ -203,14 +197,13 @@ static void set_today(prov_instance *in, notes *messages)
 static void partition_caches(prov_instance *in)
 {
     prov_problem *p = in->problem;
-    double *limits = mem_array(p->class_count, sizeof *limits);
+    AUTO_FREE double *limits = mem_array(p->class_count, sizeof *limits);
     /* A little inside the limit, because the curve is not quite straight between knots. */
     for (size_t j = 0; j < p->class_count; j++)
         limits[j] = p->classes[j].miss_limit_bps - 2e-4 * p->classes[j].load_bps;
     prov_model_isolate(in->blend, in->fine);
     p->search = in->partitions = prov_model_partition(in->blend, limits);
     p->partitioned = true;
-    free(limits);
 }
 
 prov_instance *prov_instance_new(const provision_request *request, notes *messages, error *err)

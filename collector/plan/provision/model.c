@@ -13,9 +13,8 @@ enum { BLEND_KNOTS = 128, MOST_USER_STEPS = 40 };
 prov_model *prov_model_new(size_t period_count, size_t class_count, size_t knot_count,
                            bool by_users)
 {
-    prov_model *m = mem_array(1, sizeof *m);
-    *m = (prov_model){mem_array(period_count, sizeof *m->periods), period_count, class_count,
-                      by_users};
+    prov_model *m = MEM_NEW(prov_model, mem_array(period_count, sizeof *m->periods), period_count,
+                            class_count, by_users);
     for (size_t i = 0; i < period_count; i++)
         m->periods[i] = (prov_curves){knot_count, mem_array(knot_count, sizeof(double)),
                                       mem_array(class_count * knot_count, sizeof(prov_point)),
@@ -157,7 +156,7 @@ double prov_model_run(const prov_model *m, const prov_part *parts, size_t count,
 static void blend_knot(const prov_model *m, const prov_part *all, double cache_bytes,
                        prov_curves *blend, size_t knot)
 {
-    prov_use *sums = mem_array(m->class_count, sizeof *sums);
+    AUTO_FREE prov_use *sums = mem_array(m->class_count, sizeof *sums);
     double age_sum = 0, full_weight = 0;
     for (const prov_curves *c = m->periods; c < m->periods + m->period_count; c++) {
         double place = knot ? prov_place_when_full(c, all, m->class_count, cache_bytes) : 0;
@@ -180,12 +179,11 @@ static void blend_knot(const prov_model *m, const prov_part *all, double cache_b
         if (knot)
             point->bytes = fmaxf(point->bytes, point[-1].bytes);
     }
-    free(sums);
 }
 
 prov_model *prov_model_blend(const prov_model *m, double least_bytes)
 {
-    prov_part *all = mem_array(m->class_count, sizeof *all);
+    AUTO_FREE prov_part *all = mem_array(m->class_count, sizeof *all);
     for (size_t j = 0; j < m->class_count; j++)
         all[j] = (prov_part){j, 1};
     double most = 1;
@@ -199,6 +197,5 @@ prov_model *prov_model_blend(const prov_model *m, double least_bytes)
         double bytes = least * pow(0.999 * most / least, ((double)knot - 1) / (BLEND_KNOTS - 3));
         blend_knot(m, all, bytes, blend->periods, knot);
     }
-    free(all);
     return blend;
 }

@@ -82,8 +82,8 @@ static void lay_knot(const prov_curves *from, const double *places, prov_model *
 prov_model *prov_model_partition(const prov_model *m, const double *miss_limit_bps)
 {
     const prov_curves *c = m->periods;
-    double *places = mem_array(m->class_count, sizeof *places);
-    edge *edges = NULL;
+    AUTO_FREE double *places = mem_array(m->class_count, sizeof *places);
+    AUTO_FREE edge *edges = NULL;
     size_t count = 0, knot = 0;
     for (size_t j = 0; j < m->class_count; j++) {
         places[j] = place_of_limit(c, j, miss_limit_bps[j]);
@@ -98,8 +98,6 @@ prov_model *prov_model_partition(const prov_model *m, const double *miss_limit_b
         if (edges[i].ends_knot)
             lay_knot(c, places, out, knot++, edges[i].bytes_per_bps);
     }
-    free(edges);
-    free(places);
     return out;
 }
 

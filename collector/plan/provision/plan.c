@@ -102,11 +102,11 @@ static bool normalize(const sheet *s, provision_share *shares, size_t count, not
 bool provision_plan_read(sheet_input input, const provision_sites *sites, provision_plan *plan,
                          notes *messages, error *err)
 {
-    sheet *s = sheet_open(input, columns, messages, err);
+    AUTO(sheet) *s = sheet_open(input, columns, messages, err);
     if (!s)
         return false;
     assert(sites->count > 0);
-    text_list names = {0};
+    AUTO(text_list) names = {0};
     for (size_t i = 0; i < sites->count; i++) {
         text_list_add(&names, sites->items[i].name);
         if (sites->items[i].parent)
@@ -120,8 +120,6 @@ bool provision_plan_read(sheet_input input, const provision_sites *sites, provis
         end = end_of_class(plan->items, first, plan->count);
         ok = normalize(s, &plan->items[first], end - first, messages, err);
     }
-    text_list_free(&names);
-    sheet_free(s);
     if (!ok)
         provision_plan_clear(plan);
     return ok;
@@ -183,7 +181,7 @@ provision_move *provision_plan_moves(const provision_plan *from, const provision
                                      size_t *count)
 {
     size_t total = from->count + to->count, kept = 0;
-    provision_share *shares = mem_array(total, sizeof *shares);
+    AUTO_FREE provision_share *shares = mem_array(total, sizeof *shares);
     for (size_t n = 0; n < total; n++) {
         const provision_share *s = n < from->count ? &from->items[n] : &to->items[n - from->count];
         shares[n] =
@@ -201,6 +199,5 @@ provision_move *provision_plan_moves(const provision_plan *from, const provision
         end = end_of_class(shares, first, kept);
         match_changes(&shares[first], end - first, &moves, count);
     }
-    free(shares);
     return moves;
 }

@@ -11,13 +11,9 @@
 
 prov_problem *prov_problem_new(size_t class_count, size_t site_count)
 {
-    prov_problem *p = mem_array(1, sizeof *p);
-    *p = (prov_problem){mem_array(class_count, sizeof *p->classes),
-                        mem_array(site_count, sizeof *p->sites),
-                        class_count,
-                        site_count,
-                        site_count,
-                        .move_limit_bps = INFINITY};
+    prov_problem *p = MEM_NEW(prov_problem, mem_array(class_count, sizeof *p->classes),
+                              mem_array(site_count, sizeof *p->sites), class_count, site_count,
+                              site_count, .move_limit_bps = INFINITY);
     p->low = prov_shares_new(p);
     p->high = prov_shares_new(p);
     p->today = prov_shares_new(p);
@@ -59,12 +55,7 @@ void prov_problem_free(prov_problem *p)
 {
     if (!p)
         return;
-    free(p->classes);
-    free(p->sites);
-    free(p->low);
-    free(p->high);
-    free(p->today);
-    free(p);
+    MEM_FREE(p->classes, p->sites, p->low, p->high, p->today, p);
 }
 
 double *prov_shares_new(const prov_problem *p)
@@ -128,14 +119,13 @@ double prov_redundant_share(const prov_problem *p, size_t class_index)
 
 size_t prov_redundancy_of(const prov_problem *p, size_t class_index, const double *row)
 {
-    double *held = mem_array(p->domain_count, sizeof *held);
+    AUTO_FREE double *held = mem_array(p->domain_count, sizeof *held);
     double least = fmax(prov_redundant_share(p, class_index) * (1 - 1e-3), PROV_ZERO_SHARE);
     size_t count = 0;
     for (size_t i = 0; i < p->site_count; i++)
         held[p->sites[i].domain] += row[i];
     for (size_t d = 0; d < p->domain_count; d++)
         count += held[d] >= least;
-    free(held);
     return count;
 }
 
@@ -229,9 +219,9 @@ prov_score prov_assess(const prov_problem *p, prov_detail detail, const double *
                        double *class_miss_bps)
 {
     prov_score s = {0};
-    prov_part *parts = mem_array(p->class_count, sizeof *parts);
-    prov_use *uses = mem_array(p->class_count, sizeof *uses);
-    double *miss_bps = mem_array(p->class_count, sizeof *miss_bps);
+    AUTO_FREE prov_part *parts = mem_array(p->class_count, sizeof *parts);
+    AUTO_FREE prov_use *uses = mem_array(p->class_count, sizeof *uses);
+    AUTO_FREE double *miss_bps = mem_array(p->class_count, sizeof *miss_bps);
     for (size_t i = 0; i < p->site_count; i++) {
         size_t count = prov_parts_of(p, shares, i, parts);
         prov_site_run(p, detail, i, parts, count, uses);
@@ -250,9 +240,6 @@ prov_score prov_assess(const prov_problem *p, prov_detail detail, const double *
     judge_rules(p, shares, miss_bps, &s);
     if (class_miss_bps)
         memcpy(class_miss_bps, miss_bps, p->class_count * sizeof *miss_bps);
-    free(parts);
-    free(uses);
-    free(miss_bps);
     return s;
 }
 

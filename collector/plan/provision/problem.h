@@ -6,6 +6,7 @@
 #include <stdint.h>
 
 #include "collector/plan/provision/model.h"
+#include "core/base/mem.h"
 
 /* A share below this counts as zero, since a plan is printed in millionths. */
 #define PROV_ZERO_SHARE 1e-7
@@ -55,6 +56,7 @@ prov_problem *prov_problem_new(size_t class_count, size_t site_count);
 prov_problem *prov_problem_like(const prov_problem *like, size_t site_count);
 prov_problem *prov_problem_copy(const prov_problem *p);
 void prov_problem_free(prov_problem *p);
+AUTO_POINTER(prov_problem);
 
 double *prov_shares_new(const prov_problem *p);
 double *prov_shares_copy(const prov_problem *p, const double *shares);

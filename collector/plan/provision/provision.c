@@ -12,20 +12,17 @@ enum { BASELINE_RUNS = 100, FEW_BASELINE_RUNS = 10, MANY_PAIRS = 5000 };
 
 bool provision_check(const provision_settings *settings, const provision_sites *sites, error *err)
 {
-    prov_problem *p = prov_problem_on_sites(sites, 0);
-    bool ok = prov_apply_rules(p, settings, true, NULL, err);
-    prov_problem_free(p);
-    return ok;
+    AUTO(prov_problem) *p = prov_problem_on_sites(sites, 0);
+    return prov_apply_rules(p, settings, true, NULL, err);
 }
 
 /* `class_miss_bps` may be NULL. */
 static provision_score score_of(const prov_problem *p, const double *shares, double *class_miss_bps)
 {
-    double *whole = prov_shares_completed(p, shares);
+    AUTO_FREE double *whole = prov_shares_completed(p, shares);
     prov_score score = prov_assess(p, PROV_FINE, whole, class_miss_bps);
     provision_score out = {score.midgress_bps, score.moved_bps, score.refill_bytes, !score.broken};
     prov_describe_breach(p, &score, out.broken, sizeof out.broken);
-    free(whole);
     return out;
 }
 
@@ -35,20 +32,19 @@ static provision_score score_baseline(const prov_problem *p, uint64_t seed)
     int runs = p->class_count * p->site_count > MANY_PAIRS ? FEW_BASELINE_RUNS : BASELINE_RUNS;
     provision_score mean = {.feasible = true};
     for (int run = 0; run < runs; run++) {
-        double *shares = prov_baseline_fit(p, random_next(&seed));
+        AUTO_FREE double *shares = prov_baseline_fit(p, random_next(&seed));
         prov_score score = prov_assess(p, PROV_FINE, shares, NULL);
         mean.midgress_bps += score.midgress_bps / runs;
         mean.feasible &= !score.broken;
-        free(shares);
     }
     return mean;
 }
 
 static provision_score score_standing(const prov_instance *in)
 {
-    prov_problem *p = prov_problem_copy(in->problem);
-    double *shares = prov_shares_of_plan(in, in->request->standing),
-           factor = 1 + in->request->slack;
+    AUTO(prov_problem) *p = prov_problem_copy(in->problem);
+    AUTO_FREE double *shares = prov_shares_of_plan(in, in->request->standing);
+    double factor = 1 + in->request->slack;
     provision_score score = score_of(p, shares, NULL);
     for (size_t i = 0; i < p->site_count; i++)
         p->sites[i].capacity_bps *= factor;
@@ -56,8 +52,6 @@ static provision_score score_standing(const prov_instance *in)
         p->classes[j].miss_limit_bps *= factor;
     p->move_limit_bps *= factor;
     score.feasible = score.feasible || score_of(p, shares, NULL).feasible;
-    free(shares);
-    prov_problem_free(p);
     return score;
 }
 
@@ -66,8 +60,8 @@ static provision_score score_standing(const prov_instance *in)
  * widened, and the bound is lowered by as much as the fine model's cost is lower. */
 static void find_bounds(const prov_problem *problem, const double *shares, provision_result *r)
 {
-    prov_problem *p = prov_problem_copy(problem);
-    double *miss_bps = mem_array(p->class_count, sizeof *miss_bps);
+    AUTO(prov_problem) *p = prov_problem_copy(problem);
+    AUTO_FREE double *miss_bps = mem_array(p->class_count, sizeof *miss_bps);
     double search_bps = r->search_cost_bps = prov_assess(p, PROV_SEARCH, shares, miss_bps).cost_bps;
     r->lower_bound_bps = r->cost_bps = prov_assess(p, PROV_FINE, shares, NULL).cost_bps;
     r->pooled_bound_bps = fmin(prov_pooled_bound(p), r->cost_bps);
@@ -78,8 +72,6 @@ static void find_bounds(const prov_problem *problem, const double *shares, provi
         r->lower_bound_bps =
             fmax(bound_bps * fmin(1, r->cost_bps / search_bps), r->pooled_bound_bps);
     }
-    free(miss_bps);
-    prov_problem_free(p);
 }
 
 static void add_usage(provision_usage *into, provision_usage more)
@@ -100,8 +92,8 @@ static provision_usage *run_sites(const prov_instance *in, const double *shares,
     hourly.demand_bps = in->hourly_bps;
     hourly.hour_count = in->hour_count;
     provision_usage *usage = mem_array(p->class_count * p->site_count, sizeof *usage);
-    prov_part *parts = mem_array(p->class_count, sizeof *parts);
-    prov_use *uses = mem_array(p->class_count, sizeof *uses);
+    AUTO_FREE prov_part *parts = mem_array(p->class_count, sizeof *parts);
+    AUTO_FREE prov_use *uses = mem_array(p->class_count, sizeof *uses);
     for (size_t i = 0; i < p->site_count; i++) {
         size_t count = prov_parts_of(p, shares, i, parts);
         by_site[i].eviction_age_s = prov_site_run(p, PROV_FINE, i, parts, count, uses);
@@ -114,8 +106,6 @@ static provision_usage *run_sites(const prov_instance *in, const double *shares,
             add_usage(&by_site[i].usage, *pair);
         }
     }
-    free(parts);
-    free(uses);
     return usage;
 }
 
@@ -127,7 +117,7 @@ static void sum_classes(const prov_instance *in, const double *shares, const dou
     r->by_site = mem_array(p->site_count, sizeof *r->by_site);
     r->share_usage = mem_array(r->plan.count, sizeof *r->share_usage);
     r->share_sites = mem_array(r->plan.count, sizeof *r->share_sites);
-    provision_usage *usage = run_sites(in, shares, r->by_site);
+    AUTO_FREE provision_usage *usage = run_sites(in, shares, r->by_site);
     for (size_t n = 0; n < r->plan.count;) {
         size_t j = prov_find_class(p, r->plan.items[n].class_name);
         provision_class_result *c = MEM_PUSH(r->classes, r->class_count);
@@ -142,22 +132,18 @@ static void sum_classes(const prov_instance *in, const double *shares, const dou
                 r->share_sites[n++] = i;
             }
     }
-    free(usage);
 }
 
 static provision_plan plan_by_cluster(const prov_problem *p, const double *shares)
 {
     if (!prov_has_levels(p))
         return (provision_plan){0};
-    prov_problem *metro = prov_metro_problem(p);
-    double *sums = prov_shares_new(metro);
+    AUTO(prov_problem) *metro = prov_metro_problem(p);
+    AUTO_FREE double *sums = prov_shares_new(metro);
     for (size_t j = 0; j < p->class_count; j++)
         for (size_t i = 0; i < p->site_count; i++)
             sums[j * metro->site_count + p->sites[i].domain] += shares[j * p->site_count + i];
-    provision_plan plan = prov_plan_of_shares(metro, sums);
-    free(sums);
-    prov_problem_free(metro);
-    return plan;
+    return prov_plan_of_shares(metro, sums);
 }
 
 static void list_moves(const prov_problem *p, provision_result *r)
@@ -177,7 +163,8 @@ static provision_result *result_of(const prov_instance *in, const prov_solution 
     const prov_problem *p = in->problem;
     const provision_request *request = in->request;
     provision_result *r = mem_array(1, sizeof *r);
-    double *even = prov_even_spread(p), *today_miss_bps = mem_array(p->class_count, sizeof(double));
+    AUTO_FREE double *even = prov_even_spread(p),
+                     *today_miss_bps = mem_array(p->class_count, sizeof(double));
     *r = (provision_result){request->settings,
                             request->sites,
                             prov_load_bps(p),
@@ -199,8 +186,6 @@ static provision_result *result_of(const prov_instance *in, const prov_solution 
     sum_classes(in, solution->shares, today_miss_bps, r);
     find_bounds(p, solution->shares, r);
     prov_add_failures(p, solution->shares, r);
-    free(even);
-    free(today_miss_bps);
     return r;
 }
 
@@ -211,11 +196,7 @@ void provision_result_free(provision_result *r)
     provision_plan_clear(&r->plan);
     provision_plan_clear(&r->cluster_plan);
     provision_plan_clear(&r->today);
-    void *arrays[] = {r->share_usage, r->share_sites, r->classes,
-                      r->by_site,     r->moves,       r->failures};
-    for (size_t n = 0; n < COUNT_OF(arrays); n++)
-        free(arrays[n]);
-    free(r);
+    MEM_FREE(r->share_usage, r->share_sites, r->classes, r->by_site, r->moves, r->failures, r);
 }
 
 static bool export_lp(const prov_problem *p, const provision_request *request, error *err)

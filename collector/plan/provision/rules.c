@@ -73,11 +73,9 @@ static bool pin(rule_reader *b, size_t first, size_t end, const char *value, err
     if (!colon || sites_in(b->p, value))
         return set_flag(b, first, end, value, PINNED, 0, err);
     double share;
-    char *name = mem_printf("%.*s", (int)(colon - value), value);
-    bool ok = units_parse_share(colon + 1, &share, err) &&
-              set_flag(b, first, end, name, FIXED, share, err);
-    free(name);
-    return ok;
+    AUTO_FREE char *name = mem_printf("%.*s", (int)(colon - value), value);
+    return units_parse_share(colon + 1, &share, err) &&
+           set_flag(b, first, end, name, FIXED, share, err);
 }
 
 static bool forbid(rule_reader *b, size_t first, size_t end, const char *value, error *err)
@@ -119,7 +117,7 @@ static bool apply_rule(rule_reader *b, const struct rule_kind *kind, const char 
         return error_usage(err, "write it as CLASS=SITE, with * for every class");
     if (is_for_all(text))
         return kind->apply(b, 0, b->p->class_count, value, err);
-    char *name = mem_printf("%.*s", (int)(equals - text), text);
+    AUTO_FREE char *name = mem_printf("%.*s", (int)(equals - text), text);
     size_t j = prov_find_class(b->p, name);
     bool known = j < b->p->class_count, ok = kind->apply(b, j, j + known, value, err);
     if (ok && !known && !b->classes_may_be_absent)
@@ -127,7 +125,6 @@ static bool apply_rule(rule_reader *b, const struct rule_kind *kind, const char 
     if (ok && !known)
         notes_warn(b->messages, "%s %s is not applied, as the class has no traffic", kind->flag,
                    text);
-    free(name);
     return ok;
 }
 

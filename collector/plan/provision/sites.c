@@ -80,11 +80,11 @@ static bool read_row(const sheet *s, size_t row, const text_list *parents, provi
 
 provision_sites *provision_sites_read(sheet_input input, notes *messages, error *err)
 {
-    sheet *s = sheet_open(input, columns, messages, err);
+    AUTO(sheet) *s = sheet_open(input, columns, messages, err);
     if (!s)
         return NULL;
     provision_sites *sites = mem_array(1, sizeof *sites);
-    text_list parents = {0};
+    AUTO(text_list) parents = {0};
     bool ok = sheet_rows(s) <= (size_t)2 * PROVISION_MAX_SITES;
     bool too_many = !ok;
     ok = ok && sheet_check_unique(s, SITE, err);
@@ -96,8 +96,6 @@ provision_sites *provision_sites_read(sheet_input input, notes *messages, error 
     if (too_many || (ok && sites->count > PROVISION_MAX_SITES))
         ok = error_set(err, "%s: more than %d sites. Plan one metro at a time", sheet_path(s),
                        PROVISION_MAX_SITES);
-    text_list_free(&parents);
-    sheet_free(s);
     if (ok)
         return sites;
     provision_sites_free(sites);

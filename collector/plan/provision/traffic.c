@@ -52,9 +52,7 @@ void provision_traffic_free(provision_traffic *t)
         free(t->periods[i].classes);
     for (size_t i = 0; i < t->hour_count; i++)
         free(t->hours[i].class_bytes);
-    free(t->open.classes);
-    free(t->peak.classes);
-    free(t->open_hour.class_bytes);
+    MEM_FREE(t->open.classes, t->peak.classes, t->open_hour.class_bytes);
     text_list_free(&t->names);
     free(t);
 }

@@ -213,14 +213,13 @@ static bool find_header(const sheet *s, cursor *c, record *r, error *err)
                 near_missing = missing;
             }
         }
-    char *header = sheet_header_text(s);
+    AUTO_FREE char *header = sheet_header_text(s);
     if (most_named)
         error_fill(err, ERROR_INPUT, "%s:%zu: the header has no column %s. It should name %s",
                    s->path, near_line, s->columns[near_missing].name, header);
     else
         error_fill(err, ERROR_INPUT, "%s:1: %s. Start it with the line %s", s->path,
                    c->line > 1 ? "the file has no header" : "the file is empty", header);
-    free(header);
     return false;
 }
 
@@ -298,7 +297,7 @@ static bool take_rows(sheet *s, cursor *c, record *r, error *err)
 
 bool sheet_read_rows(sheet *s, const char *bytes, size_t length, error *err)
 {
-    buffer text = {0};
+    AUTO(buffer) text = {0};
     record r = {0};
     bool ok = decode(s, bytes, length, &text, err);
     cursor c = {text.data, 1};
@@ -306,6 +305,5 @@ bool sheet_read_rows(sheet *s, const char *bytes, size_t length, error *err)
     s->separator = c.separator;
     ok = ok && take_rows(s, &c, &r, err);
     buffer_free(&r.texts);
-    buffer_free(&text);
     return ok;
 }

@@ -13,9 +13,7 @@ void sheet_free(sheet *s)
 {
     if (!s)
         return;
-    free(s->path);
-    free(s->states);
-    free(s->cells);
+    MEM_FREE(s->path, s->states, s->cells);
     buffer_free(&s->texts);
     free(s);
 }
@@ -82,11 +80,9 @@ bool sheet_set_cell(sheet *s, size_t column, const char *text, error *err)
 
 static bool read_file(sheet *s, error *err)
 {
-    buffer file = {0};
-    bool ok = buffer_read_file(&file, s->path, SHEET_MAX_BYTES, err) &&
-              sheet_read_rows(s, file.data, file.length, err);
-    buffer_free(&file);
-    return ok;
+    AUTO(buffer) file = {0};
+    return buffer_read_file(&file, s->path, SHEET_MAX_BYTES, err) &&
+           sheet_read_rows(s, file.data, file.length, err);
 }
 
 static bool add_map(sheet *s, const char *key, const config_node *map, const char *header,
@@ -112,14 +108,13 @@ static bool add_map(sheet *s, const char *key, const config_node *map, const cha
 
 static bool read_list(sheet *s, const config_node *node, error *err)
 {
-    char *header = sheet_header_text(s);
+    AUTO_FREE char *header = sheet_header_text(s);
     bool ok =
         (node->kind == CONFIG_LIST && node->count) ||
         error_set(err, "%s:%zu: expected a CSV file's path, or a list of rows with the keys %s",
                   node->path, node->line, header);
     for (size_t i = 0; ok && i < node->count; i++)
         ok = add_map(s, node->key, &node->children[i], header, err);
-    free(header);
     return ok;
 }
 
@@ -135,9 +130,9 @@ sheet *sheet_open(sheet_input input, const sheet_column *columns, notes *message
 {
     const config_node *node = input.node;
     bool names_file = node && node->kind == CONFIG_TEXT && *node->text;
-    sheet *s = mem_array(1, sizeof *s);
-    *s = (sheet){names_file ? path_named_by(node) : mem_text(node ? node->path : input.path),
-                 columns, .messages = messages};
+    sheet *s =
+        MEM_NEW(sheet, names_file ? path_named_by(node) : mem_text(node ? node->path : input.path),
+                columns, .messages = messages);
     while (columns[s->column_count].name)
         s->column_count++;
     s->states = mem_array(s->column_count, sizeof *s->states);
@@ -217,13 +212,12 @@ bool sheet_lookup(const sheet *s, size_t row, size_t column, const text_list *kn
     if (*index < known->count)
         return true;
     enum { LISTED = 8 };
-    buffer names = {0};
+    AUTO(buffer) names = {0};
     for (size_t i = 0; i < known->count && i < LISTED; i++)
         buffer_printf(&names, "%s%.80s", i ? ", " : "", known->items[i]);
     sheet_fill_error(err, s, row, column, "unknown %s '%.80s'. Add that %s, or use one of: %s%s",
                      what, name, what, names.data ? names.data : "(none)",
                      known->count > LISTED ? ", ..." : "");
-    buffer_free(&names);
     return false;
 }
 
@@ -236,16 +230,14 @@ COMPARATOR(by_text_then_row, keyed_row, strcmp(a->text, b->text), ASCENDING(row)
 
 bool sheet_check_unique(const sheet *s, size_t column, error *err)
 {
-    keyed_row *rows = mem_array(s->row_count, sizeof *rows);
+    AUTO_FREE keyed_row *rows = mem_array(s->row_count, sizeof *rows);
     for (size_t i = 0; i < s->row_count; i++)
         rows[i] = (keyed_row){sheet_cell(s, i, column), i};
     mem_sort(rows, s->row_count, sizeof *rows, by_text_then_row);
-    bool ok = true;
-    for (size_t i = 1; ok && i < s->row_count; i++)
+    for (size_t i = 1; i < s->row_count; i++)
         if (*rows[i].text && strcmp(rows[i].text, rows[i - 1].text) == 0)
-            ok = sheet_error(err, s, rows[i].row, column,
-                             "duplicate '%.80s', which is on line %zu too. Remove or rename one",
-                             rows[i].text, sheet_line(s, rows[i - 1].row));
-    free(rows);
-    return ok;
+            return sheet_error(err, s, rows[i].row, column,
+                               "duplicate '%.80s', which is on line %zu too. Remove or rename one",
+                               rows[i].text, sheet_line(s, rows[i - 1].row));
+    return true;
 }

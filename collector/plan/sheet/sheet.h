@@ -16,6 +16,7 @@
 
 #include <stddef.h>
 
+#include "core/base/mem.h"
 #include "core/base/notes.h"
 #include "core/base/options/config.h"
 
@@ -47,6 +48,7 @@ static inline bool sheet_given(sheet_input input)
 /* A table with no rows is an error. What was guessed or left out is a warning in `messages`. */
 sheet *sheet_open(sheet_input input, const sheet_column *columns, notes *messages, error *err);
 void sheet_free(sheet *s);
+AUTO_POINTER(sheet);
 
 size_t sheet_rows(const sheet *s);
 /* Whether an optional column is there. */

@@ -10,9 +10,7 @@
 
 void storage_cost_free(storage_cost *s)
 {
-    free(s->tiers.items);
-    free(s->units.items);
-    free(s->steps.items);
+    MEM_FREE(s->tiers.items, s->units.items, s->steps.items);
     *s = (storage_cost){0};
 }
 
@@ -135,7 +133,7 @@ bool cheapest_find(const cost_model *m, cheapest *best, error *err)
     static const double excesses[CHEAPEST_RANGES] = {0.01, 0.05, 0.10};
     number_list sizes = {0};
     bool ok = list_candidates(m, &sizes, err);
-    double *costs = mem_array(sizes.count, sizeof *costs);
+    AUTO_FREE double *costs = mem_array(sizes.count, sizeof *costs);
     *best = (cheapest){m->least_bytes, INFINITY};
     for (size_t i = 0; ok && i < sizes.count; i++) {
         costs[i] = cost_in_total(m, sizes.items[i]);
@@ -145,7 +143,6 @@ bool cheapest_find(const cost_model *m, cheapest *best, error *err)
     best->bytes = round_up_to_paid_size(m, best->bytes);
     for (size_t i = 0; ok && sizes.count && i < CHEAPEST_RANGES; i++)
         best->ranges[i] = range_within(m, &sizes, costs, best->usd, excesses[i]);
-    free(costs);
     free(sizes.items);
     return ok;
 }

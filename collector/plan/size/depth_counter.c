@@ -38,9 +38,7 @@ depth_counter *depth_counter_new(depth_source kind)
                                     [DEPTHS_ALONE] = GRID_S_BITS,
                                     [DEPTHS_EXACT] = ALL_BITS,
                                     [DEPTHS_COARSE] = FEWEST_BITS};
-    depth_counter *t = mem_array(1, sizeof *t);
-    *t = (depth_counter){kind, bits[kind]};
-    return t;
+    return MEM_NEW(depth_counter, kind, bits[kind]);
 }
 
 void depth_counter_free(depth_counter *t)

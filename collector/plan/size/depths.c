@@ -28,12 +28,11 @@ bool depths_check_class(const depth_histogram *d, const char *option, const char
     enum { MOST_LISTED = 12 };
     if (depths_find(d, name) < d->class_count)
         return true;
-    buffer names = {0};
+    AUTO(buffer) names = {0};
     for (size_t i = 0; i < d->class_count && i < MOST_LISTED; i++)
         buffer_printf(&names, "%s%.80s", i ? ", " : "", d->classes[i].name);
     error_set(err, "%s: the traffic has no class '%.80s'. Name one of %s%s", option, name,
               names.data, d->class_count > MOST_LISTED ? ", ..." : "");
-    buffer_free(&names);
     return false;
 }
 

@@ -46,17 +46,14 @@ struct ranking {
 
 ranking *ranking_new(rank_rules rules)
 {
-    ranking *r = mem_array(1, sizeof *r);
-    r->rules = rules;
+    ranking *r = MEM_NEW(ranking, .rules = rules);
     HASH_REBUILD(&r->index, FIRST_SLOTS, NULL, NULL);
     return r;
 }
 
 static void level_free(level *l)
 {
-    free(l->members);
-    free(l->sums);
-    free(l);
+    MEM_FREE(l->members, l->sums, l);
 }
 
 void ranking_free(ranking *r)
@@ -77,8 +74,7 @@ void ranking_free(ranking *r)
 /* An empty level, linked in between two that may be NULL. */
 static level *level_new(uint64_t requests, level *lower, level *higher)
 {
-    level *l = mem_array(1, sizeof *l);
-    *l = (level){higher, lower, requests};
+    level *l = MEM_NEW(level, higher, lower, requests);
     if (lower)
         lower->higher = l;
     if (higher) {

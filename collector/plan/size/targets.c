@@ -19,11 +19,11 @@ const option_spec target_options[] = {
 static bool read_list(const text_list *list, const char *flag, volume by, const depth_histogram *d,
                       volume *rates, error *err)
 {
-    text_list names = {0};
+    AUTO(text_list) names = {0};
     bool ok = true;
     for (size_t i = 0; ok && i < list->count; i++) {
         const char *item = list->items[i], *equals = strrchr(item, '=');
-        char *name = mem_printf("%.*s", equals ? (int)(equals - item) : 0, item);
+        AUTO_FREE char *name = mem_printf("%.*s", equals ? (int)(equals - item) : 0, item);
         double rate = 0;
         if (!equals || !*name || !units_parse_share(equals + 1, &rate, err))
             ok = error_usage(err,
@@ -34,9 +34,7 @@ static bool read_list(const text_list *list, const char *flag, volume by, const 
             ok = error_usage(err, "%s: '%.80s' has two targets. Keep one of them", flag, name);
         else if (d && (ok = depths_check_class(d, flag, name, err)))
             volume_add(&rates[depths_find(d, name)], by, rate);
-        free(name);
     }
-    text_list_free(&names);
     return ok;
 }
 

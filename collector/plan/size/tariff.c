@@ -199,10 +199,8 @@ static bool read_item(const reader *r, const option_spec *spec, read_fn *read, c
     const char *equals = strrchr(item, '=');
     if (!equals || equals == item)
         return error_set(r->err, "'%.80s' lacks a part. Write %s", item, spec->value);
-    char *key = mem_printf("%.*s", (int)(equals - item), item);
-    bool ok = read(r, key, equals + 1);
-    free(key);
-    return ok;
+    AUTO_FREE char *key = mem_printf("%.*s", (int)(equals - item), item);
+    return read(r, key, equals + 1);
 }
 
 static bool read_option(const reader *r, const tariff_settings *settings, size_t offset,

@@ -95,7 +95,7 @@ static descriptor tragen_class(const foreign_file *by_requests, const foreign_fi
     add_bytes_by_distance(by_bytes, per_share[1].bytes, bytes);
     fluid_of_tallies(fl, bytes, d.cold, d.total.requests, 0);
 
-    volume(*cells)[GRID_S_CELLS] = mem_array(GRID_T_ROWS, sizeof *cells);
+    AUTO_FREE volume(*cells)[GRID_S_CELLS] = mem_array(GRID_T_ROWS, sizeof *cells);
     for (size_t i = 0; i < COUNT_OF(files); i++)
         for (const foreign_row *r = files[i]->rows; r && r < files[i]->rows + files[i]->row_count;
              r++)
@@ -106,7 +106,6 @@ static descriptor tragen_class(const foreign_file *by_requests, const foreign_fi
         for (unsigned s = 0; s < GRID_S_CELLS; s++)
             if (cells[t][s].requests > 0 || cells[t][s].bytes > 0)
                 *MEM_PUSH(d.reuses, d.reuse_count) = (reuse_cell){t, s, cells[t][s]};
-    free(cells);
     return d;
 }
 
@@ -225,9 +224,9 @@ static snapshot *new_frame(span_times times)
 
 static snapshot *snapshot_of(foreign_file *files, size_t count, span_times times)
 {
-    snapshot *frame = new_frame(times);
+    AUTO(snapshot) *frame = new_frame(times);
     double seconds = snapshot_seconds(frame);
-    descriptor *classes = mem_array(count, sizeof *classes);
+    AUTO_FREE descriptor *classes = mem_array(count, sizeof *classes);
     size_t made = 0;
     fluid fl;
     for (foreign_file *f = files; f < files + count; f++) {
@@ -247,14 +246,12 @@ static snapshot *snapshot_of(foreign_file *files, size_t count, span_times times
     }
     snapshot *s = calculus_cache(frame, classes, made);
     s->method = made > 1 ? SNAPSHOT_MIXED : SNAPSHOT_MEASURED;
-    snapshot_free(frame);
-    free(classes);
     return s;
 }
 
 snapshot *foreign_snapshot(const text_list *paths, const span_times *times, error *err)
 {
-    foreign_file *files = mem_array(paths->count, sizeof *files);
+    AUTO_FREE foreign_file *files = mem_array(paths->count, sizeof *files);
     bool ok = true;
     for (size_t i = 0; ok && i < paths->count; i++) {
         ok = foreign_read(paths->items[i], &files[i], err);
@@ -271,6 +268,5 @@ snapshot *foreign_snapshot(const text_list *paths, const span_times *times, erro
         s = snapshot_of(files, paths->count, times ? *times : own_times(files, paths->count));
     for (size_t i = 0; i < paths->count; i++)
         foreign_clear(&files[i]);
-    free(files);
     return s;
 }

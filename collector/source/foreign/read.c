@@ -48,7 +48,8 @@ static char *class_name_of(const char *path)
     const char *name = base_name(path);
     size_t length;
     split_name(name, &length);
-    char *folder = mem_printf("%.*s.", (int)(name - path), path), *real = realpath(folder, NULL);
+    AUTO_FREE char *folder = mem_printf("%.*s.", (int)(name - path), path),
+                   *real = realpath(folder, NULL);
     if (!length) {
         name = real && *base_name(real) ? base_name(real) : "default";
         length = strlen(name);
@@ -56,8 +57,6 @@ static char *class_name_of(const char *path)
     class_table *names = class_table_new(1);
     char *clean = mem_text(class_table_name(names, class_table_intern(names, name, length)));
     class_table_free(names);
-    free(folder);
-    free(real);
     return clean;
 }
 
@@ -246,13 +245,12 @@ static bool check_units(const foreign_file *f, error *err)
 bool foreign_read(const char *path, foreign_file *file, error *err)
 {
     *file = (foreign_file){foreign_kind_of_name(path), class_name_of(path)};
-    buffer text = {0};
+    AUTO(buffer) text = {0};
     bool ok = input_read_all(path, MOST_BYTES, &text, err);
     buffer_append(&text, "\n", 1);
     scanner in = {text.data, text.data + text.length};
     ok = ok && ((read_header(&in, file, err) && read_rows(&in, file, err)) ||
                 error_at(err, "%s:%zu", path, in.line));
-    buffer_free(&text);
     find_step(file);
     return ok && ((check_shares(file, err) && check_units(file, err)) || error_at(err, "%s", path));
 }

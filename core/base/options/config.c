@@ -111,9 +111,8 @@ static void replace_no_break_spaces(buffer *text)
 
 config_node *config_read(const char *path, error *err)
 {
-    buffer text = {0};
-    config_node *root = mem_array(1, sizeof *root);
-    *root = (config_node){.kind = CONFIG_MAP, .path = mem_text(path), .line = 1};
+    AUTO(buffer) text = {0};
+    config_node *root = MEM_NEW(config_node, .kind = CONFIG_MAP, .path = mem_text(path), .line = 1);
     reader r = {.path = root->path, .err = err};
     yaml_parser_initialize(&r.parser);
     bool ok = buffer_read_file(&text, path, CONFIG_MAX_BYTES, err);
@@ -124,7 +123,6 @@ config_node *config_read(const char *path, error *err)
     }
     yaml_event_delete(&r.event);
     yaml_parser_delete(&r.parser);
-    buffer_free(&text);
     if (ok)
         return root;
     config_free(root);
@@ -135,9 +133,7 @@ static void free_contents(config_node *node)
 {
     for (size_t i = 0; i < node->count; i++)
         free_contents(&node->children[i]);
-    free(node->children);
-    free(node->key);
-    free(node->text);
+    MEM_FREE(node->children, node->key, node->text);
 }
 
 void config_free(config_node *root)

@@ -28,13 +28,12 @@ void options_print_help(const option_set *set, FILE *out)
             column += fprintf(out, "--%s", e.spec->name);
         else
             column += fprintf(out, "--%s %s", e.spec->name, e.spec->value);
-        buffer text = {0};
+        AUTO(buffer) text = {0};
         buffer_printf(&text, "%s", e.spec->help);
         if (e.fallback)
             buffer_printf(&text, " (default: %s)", e.fallback);
         if (column >= HELP_COLUMN)
             fputc('\n', out);
         text_print_wrapped(text.data, column >= HELP_COLUMN ? 0 : column, HELP_COLUMN, out);
-        buffer_free(&text);
     }
 }

@@ -51,9 +51,7 @@ void options_free(option_set *set)
         clear(&set->bindings[i]);
     for (size_t i = 0; i < set->file_count; i++)
         config_free(set->files[i]);
-    free(set->bindings);
-    free(set->files);
-    free(set);
+    MEM_FREE(set->bindings, set->files, set);
 }
 
 /* The index of `word` in "a|b|c", or -1. */
@@ -84,11 +82,10 @@ static bool parse_number(const option_spec *spec, const char *text, double *valu
     bool share = spec->max == 1 || (spec->value && strcmp(spec->value, "SHARE") == 0);
     if (!share || length < 2 || text[length - 1] != '%')
         return units_parse_number(text, value, err);
-    char *digits = mem_printf("%.*s", (int)length - 1, text);
+    AUTO_FREE char *digits = mem_printf("%.*s", (int)length - 1, text);
     bool ok = units_parse_number(digits, value, err);
     if (ok)
         *value /= 100;
-    free(digits);
     return ok;
 }
 
@@ -107,11 +104,11 @@ static bool parse_quantity(const option_spec *spec, const char *text, double *va
 
 static bool store_sizes(const option_spec *spec, const char *text, number_list *list, error *err)
 {
-    char *copy = mem_text(text), *rest = copy;
+    AUTO_FREE char *copy = mem_text(text);
+    char *rest = copy;
     bool ok = true;
     while (ok && rest)
         ok = parse_quantity(spec, strsep(&rest, ","), MEM_PUSH(list->items, list->count), err);
-    free(copy);
     return ok;
 }
 
@@ -212,11 +209,10 @@ static binding *find_flag(const option_set *set, const char *flag, const char **
     }
     size_t length = strcspn(flag + 2, "=");
     *value = flag[2 + length] ? flag + 3 + length : NULL;
-    char *name = mem_printf("%.*s", (int)length, flag + 2);
+    AUTO_FREE char *name = mem_printf("%.*s", (int)length, flag + 2);
     binding *b = find(set, name);
     if (!b)
         unknown(set, "--", name, err);
-    free(name);
     return b;
 }
 
@@ -270,9 +266,9 @@ static bool store_node(binding *b, const config_node *node, error *err)
         if (item->kind != CONFIG_TEXT)
             return error_set(err, "takes plain values. Put the one on line %zu in quotes",
                              item->line);
-        char *text = item->key ? mem_printf("%s=%s", item->key, item->text) : mem_text(item->text);
+        AUTO_FREE char *text =
+            item->key ? mem_printf("%s=%s", item->key, item->text) : mem_text(item->text);
         ok = store(b, text, FROM_FILE, err);
-        free(text);
     }
     return ok;
 }

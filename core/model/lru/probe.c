@@ -35,19 +35,14 @@ struct probe {
 
 probe *probe_new(const stack *s, double idle_expiry_s)
 {
-    probe *p = mem_array(1, sizeof *p);
-    p->stack = s;
-    p->idle_expiry_us = (int64_t)(idle_expiry_s * US_PER_S);
-    return p;
+    return MEM_NEW(probe, .stack = s, .idle_expiry_us = (int64_t)(idle_expiry_s * US_PER_S));
 }
 
 void probe_free(probe *p)
 {
     if (!p)
         return;
-    free(p->classes);
-    free(p->class_bytes);
-    free(p);
+    MEM_FREE(p->classes, p->class_bytes, p);
 }
 
 /* Makes room for new classes, and finds the bottom of what a cache could hold. */

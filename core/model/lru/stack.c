@@ -15,8 +15,7 @@
 
 stack *stack_new(const stack_settings *settings)
 {
-    stack *s = mem_array(1, sizeof *s);
-    *s = (stack){.settings = *settings, .tick_shift = FIRST_TICK_SHIFT, .gain = 1};
+    stack *s = MEM_NEW(stack, .settings = *settings, .tick_shift = FIRST_TICK_SHIFT, .gain = 1);
 #ifdef __x86_64__
     s->wide_vectors = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2");
 #endif
@@ -28,14 +27,7 @@ void stack_free(stack *s)
 {
     if (!s)
         return;
-    free(s->slots);
-    free(s->weights);
-    free(s->class_ids);
-    free(s->fetched);
-    free(s->buckets);
-    free(s->trees);
-    free(s->classes);
-    free(s);
+    MEM_FREE(s->slots, s->weights, s->class_ids, s->fetched, s->buckets, s->trees, s->classes, s);
 }
 
 bool stack_is_exact(const stack *s)

@@ -115,8 +115,8 @@ static size_t keep_sampled(const stack *s, size_t kept, size_t first, size_t end
 /* One pass from the slot `first` to the newest. Without a plan, every object stays. */
 static void compact(stack *s, const thinning *plan, size_t first)
 {
-    chance *stay = mem_array(s->class_count, sizeof *stay);
-    double *bytes = mem_array(s->class_count, sizeof *bytes);
+    AUTO_FREE chance *stay = mem_array(s->class_count, sizeof *stay);
+    AUTO_FREE double *bytes = mem_array(s->class_count, sizeof *bytes);
     for (size_t c = 0; c < s->class_count; c++)
         stay[c] = CHANCE_SURE;
     size_t kept = 0, chances_end = 0;
@@ -133,8 +133,6 @@ static void compact(stack *s, const thinning *plan, size_t first)
         kept = keep_sampled(s, kept, first, end, stay);
     }
     s->used = kept;
-    free(bytes);
-    free(stay);
 }
 
 static void count_objects(stack *s)
@@ -161,9 +159,9 @@ static void thin(stack *s, size_t capacity)
 {
     int64_t now_us = stack_clock_of(s, s->now_tick);
     int64_t oldest_us = now_us - (int64_t)(s->settings.horizon_s * US_PER_S);
-    double wanted = KEPT_SHARE * (double)capacity,
-           *bytes = mem_array(s->class_count, sizeof *bytes);
-    thinning *plan = mem_array(s->class_count, sizeof *plan);
+    double wanted = KEPT_SHARE * (double)capacity;
+    AUTO_FREE double *bytes = mem_array(s->class_count, sizeof *bytes);
+    AUTO_FREE thinning *plan = mem_array(s->class_count, sizeof *plan);
     s->thinned = true;
     age_floors(s, now_us);
     stack_weigh_above(s, 0, bytes);
@@ -187,8 +185,6 @@ static void thin(stack *s, size_t capacity)
         s->classes[c].requests *= 0.99;
         s->classes[c].bytes *= 0.99;
     }
-    free(plan);
-    free(bytes);
 }
 
 void stack_sweep(stack *s, size_t class_count)

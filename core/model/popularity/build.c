@@ -119,14 +119,13 @@ static void calibrate(const popularity *p, estimate *estimates)
 
 static void rake(const popularity *p, estimate *estimates)
 {
-    sampled_object *members = mem_array(p->object_count, sizeof *members);
+    AUTO_FREE sampled_object *members = mem_array(p->object_count, sizeof *members);
     size_t count = 0;
     for (size_t id = 1; id < p->object_count; id++)
         if (estimates[id].objects > 0)
             members[count++] = (sampled_object){p->objects[id].class_id, p->objects[id].size,
                                                 estimates[id].popularity, &estimates[id].objects};
     size_counts_rake(p->size_counts, members, count);
-    free(members);
 }
 
 static double life_of(const tracked_object *o)
@@ -289,19 +288,17 @@ static void build(const popularity *p, const estimate *estimates, const detail *
 
 void popularity_write(const popularity *p, size_t most_bytes, buffer *out)
 {
-    estimate *estimates = mem_array(p->object_count, sizeof *estimates);
+    AUTO_FREE estimate *estimates = mem_array(p->object_count, sizeof *estimates);
     estimate_objects(p, estimates);
     if (p->swept && p->size_counts)
         rake(p, estimates);
     if (p->swept)
         calibrate(p, estimates);
-    buffer message = {0};
+    AUTO(buffer) message = {0};
     for (size_t i = 0; i < COUNT_OF(details) && (!i || message.length > most_bytes); i++) {
         buffer_free(&message);
         build(p, estimates, &details[i], &message);
     }
     if (message.length)
         buffer_append(out, message.data, message.length);
-    buffer_free(&message);
-    free(estimates);
 }

@@ -80,12 +80,9 @@ void popularity_encode(const popularity_span *span, buffer *out)
     top.n_spans = 1;
     size_t length = cacheprint__popularity__get_packed_size(&top);
     cacheprint__popularity__pack(&top, (uint8_t *)buffer_extend(out, length));
-    void *columns[] = {m.load,           m.group_kinds,       m.group_reuses,
-                       m.kind_objects,   m.kind_popularity,   m.kind_size,
-                       m.kind_spread,    m.reuse_s,           m.reuse_gap,
-                       m.reuse_requests, m.group_places.data, m.group_front_loading};
-    for (size_t i = 0; i < COUNT_OF(columns); i++)
-        free(columns[i]);
+    MEM_FREE(m.load, m.group_kinds, m.group_reuses, m.kind_objects, m.kind_popularity, m.kind_size,
+             m.kind_spread, m.reuse_s, m.reuse_gap, m.reuse_requests, m.group_places.data,
+             m.group_front_loading);
 }
 
 static bool columns_agree(const message *m)

@@ -31,14 +31,9 @@ enum {
 
 static void end_span(popularity *p)
 {
-    for (size_t i = 0; i < p->class_count; i++) {
-        free(p->classes[i].load);
-        free(p->classes[i].tree);
-        free(p->classes[i].owners);
-    }
-    free(p->classes);
-    free(p->objects);
-    free(p->slots);
+    for (size_t i = 0; i < p->class_count; i++)
+        MEM_FREE(p->classes[i].load, p->classes[i].tree, p->classes[i].owners);
+    MEM_FREE(p->classes, p->objects, p->slots);
     HASH_FREE(&p->reuses);
     size_counts_free(p->size_counts);
 }

@@ -12,9 +12,7 @@ void popularity_span_clear(popularity_span *span)
         free(span->groups[i].kinds);
         free(span->groups[i].reuses);
     }
-    free(span->groups);
-    free(span->load);
-    free(span->name);
+    MEM_FREE(span->groups, span->load, span->name);
     *span = (popularity_span){0};
 }
 

@@ -54,7 +54,8 @@ void popularity_save(const void *model, record_writer *out)
     record_put_real(out, p->reuse_floor);
     record_put_real(out, p->threshold);
 
-    uint32_t *numbers = mem_array(p->object_count, sizeof *numbers), count = 0;
+    AUTO_FREE uint32_t *numbers = mem_array(p->object_count, sizeof *numbers);
+    uint32_t count = 0;
     record_put_whole(out, p->class_count);
     for (size_t i = 0; i < p->class_count; i++)
         put_class(out, p, &p->classes[i], numbers, &count);
@@ -63,7 +64,6 @@ void popularity_save(const void *model, record_writer *out)
         record_put_whole(out, (uint64_t)numbers[reuse->key >> 24] << 24 | (reuse->key & 0xffffff));
         record_put_real(out, reuse->value);
     }
-    free(numbers);
 }
 
 static uint64_t get_reuse_key(record_reader *in, uint64_t most_owner)

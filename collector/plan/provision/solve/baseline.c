@@ -50,12 +50,12 @@ static bool fit_class(prov_layout *l, size_t j, const ring_stop *ring, size_t fi
 double *prov_baseline_fit(const prov_problem *p, uint64_t seed)
 {
     uint64_t random = seed, site_salt = random_next(&random), class_salt = random_next(&random);
-    ring_stop *ring = mem_array(p->site_count, sizeof *ring);
+    AUTO_FREE ring_stop *ring = mem_array(p->site_count, sizeof *ring);
     for (size_t i = 0; i < p->site_count; i++)
         ring[i] = (ring_stop){point_of(p->sites[i].name, site_salt), i};
     mem_sort(ring, p->site_count, sizeof *ring, clockwise);
-    prov_layout *l = prov_layout_new(p, PROV_SEARCH, p->low);
-    size_t *order = prov_shuffled(p->class_count, &random);
+    AUTO(prov_layout) *l = prov_layout_new(p, PROV_SEARCH, p->low);
+    AUTO_FREE size_t *order = prov_shuffled(p->class_count, &random);
     bool fitted = true;
     for (size_t n = 0; n < p->class_count; n++) {
         uint64_t point = point_of(p->classes[order[n]].name, class_salt);
@@ -65,11 +65,7 @@ double *prov_baseline_fit(const prov_problem *p, uint64_t seed)
         fitted &= fit_class(l, order[n], ring, first);
     }
     /* First fit can fill the only sites that a later class may use. */
-    double *shares = fitted ? prov_shares_copy(p, l->shares) : prov_fit(p, l->shares);
-    prov_layout_free(l);
-    free(order);
-    free(ring);
-    return shares;
+    return fitted ? prov_shares_copy(p, l->shares) : prov_fit(p, l->shares);
 }
 
 double *prov_even_weights(const prov_problem *p)
@@ -98,10 +94,10 @@ double *prov_even_weights(const prov_problem *p)
 
 double *prov_even_spread(const prov_problem *p)
 {
-    double *weights = prov_even_weights(p), *shares = prov_shares_new(p);
+    AUTO_FREE double *weights = prov_even_weights(p);
+    double *shares = prov_shares_new(p);
     for (size_t j = 0; j < p->class_count; j++)
         for (size_t i = 0; i < p->site_count; i++)
             shares[j * p->site_count + i] = p->classes[j].whole * weights[i];
-    free(weights);
     return shares;
 }

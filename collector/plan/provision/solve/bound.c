@@ -300,13 +300,7 @@ static double relax(const prov_problem *p, double known_bps, bool one_price)
     price_as_one_pool(&x);
     if (!one_price && !is_done(&x))
         prov_lp_run(improve_prices, &x);
-    free(x.limit_rows);
-    free(x.supply);
-    free(x.prices);
-    free(x.centre);
-    free(x.offers);
-    free(x.uses);
-    free(x.entries);
+    MEM_FREE(x.limit_rows, x.supply, x.prices, x.centre, x.offers, x.uses, x.entries);
     prov_column_free(&x.column);
     return x.bound > x.ceiling ? INFINITY : x.bound * unit_bps;
 }
@@ -318,7 +312,7 @@ double prov_lower_bound(const prov_problem *p, double known_bps)
 
 double prov_pooled_bound(const prov_problem *p)
 {
-    prov_problem *pool = prov_problem_like(p, 1);
+    AUTO(prov_problem) *pool = prov_problem_like(p, 1);
     prov_model period = {.period_count = 1, .class_count = p->class_count};
     pool->blend = &period;
     pool->hour_count = 0;
@@ -334,6 +328,5 @@ double prov_pooled_bound(const prov_problem *p)
         period.periods = &p->fine->periods[n];
         bound_bps += relax(pool, INFINITY, true);
     }
-    prov_problem_free(pool);
     return bound_bps;
 }

@@ -88,7 +88,7 @@ static bool improve_pair(descent *d, size_t j, size_t from, size_t to, double po
     if (attempt(d, t, 1))
         return true;
     size_t count = l->counts[to];
-    prov_part *others = mem_copy(prov_layout_parts(l, to), count, sizeof *others);
+    AUTO_FREE prov_part *others = mem_copy(prov_layout_parts(l, to), count, sizeof *others);
     bool improved = false;
     for (size_t n = 0; n < count && !improved && l->effort < d->effort; n++) {
         size_t k = others[n].class_index;
@@ -103,7 +103,6 @@ static bool improve_pair(descent *d, size_t j, size_t from, size_t to, double po
         t[1].share = other;
         improved = improved || (portion == 1 && j < k && attempt(d, t, 2));
     }
-    free(others);
     prov_layout_run(l, from);
     prov_layout_run(l, to);
     return improved;

@@ -11,19 +11,14 @@
 
 prov_layout *prov_layout_new(const prov_problem *p, prov_detail detail, const double *shares)
 {
-    prov_layout *l = mem_array(1, sizeof *l);
-    *l = (prov_layout){
-        p,
-        detail,
-        prov_shares_new(p),
-        mem_array(p->site_count * p->class_count, sizeof *l->parts),
-        mem_array(p->site_count, sizeof *l->counts),
-        mem_array(p->site_count * p->hour_count, sizeof(double)),
-        .pair_miss_bps = prov_shares_new(p),
-        .class_miss_bps = mem_array(p->class_count, sizeof(double)),
-        .site_miss_bps = mem_array(p->site_count, sizeof(double)),
-        .uses = mem_array(p->class_count, sizeof *l->uses),
-    };
+    prov_layout *l = MEM_NEW(prov_layout, p, detail, prov_shares_new(p),
+                             mem_array(p->site_count * p->class_count, sizeof *l->parts),
+                             mem_array(p->site_count, sizeof *l->counts),
+                             mem_array(p->site_count * p->hour_count, sizeof(double)),
+                             .pair_miss_bps = prov_shares_new(p),
+                             .class_miss_bps = mem_array(p->class_count, sizeof(double)),
+                             .site_miss_bps = mem_array(p->site_count, sizeof(double)),
+                             .uses = mem_array(p->class_count, sizeof *l->uses));
     for (size_t j = 0; j < p->class_count; j++)
         for (size_t i = 0, at = j * p->site_count; i < p->site_count; i++, at++) {
             l->moved_bps += p->today[at] * p->classes[j].load_bps;
@@ -38,15 +33,8 @@ prov_layout *prov_layout_new(const prov_problem *p, prov_detail detail, const do
 
 void prov_layout_free(prov_layout *l)
 {
-    free(l->shares);
-    free(l->parts);
-    free(l->counts);
-    free(l->load_bps);
-    free(l->pair_miss_bps);
-    free(l->class_miss_bps);
-    free(l->site_miss_bps);
-    free(l->uses);
-    free(l);
+    MEM_FREE(l->shares, l->parts, l->counts, l->load_bps, l->pair_miss_bps, l->class_miss_bps,
+             l->site_miss_bps, l->uses, l);
 }
 
 static void set_miss(prov_layout *l, size_t class_index, size_t site, double miss_bps)

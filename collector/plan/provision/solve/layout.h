@@ -2,6 +2,7 @@
 #pragma once
 
 #include "collector/plan/provision/problem.h"
+#include "core/base/mem.h"
 
 typedef struct {
     const prov_problem *problem;
@@ -20,6 +21,7 @@ typedef struct {
 /* Starts from `shares` with every site run, or from nothing if that is NULL. */
 prov_layout *prov_layout_new(const prov_problem *p, prov_detail detail, const double *shares);
 void prov_layout_free(prov_layout *l);
+AUTO_POINTER(prov_layout);
 
 static inline double prov_layout_share(const prov_layout *l, size_t class_index, size_t site)
 {

@@ -40,10 +40,11 @@ prov_problem *prov_metro_problem(const prov_problem *p)
 static void share_limits(const prov_problem *metro, const double *metro_shares, size_t cluster,
                          prov_problem *inner)
 {
-    double *miss_bps = mem_array(metro->class_count, sizeof *miss_bps), left_bps = 0;
+    AUTO_FREE double *miss_bps = mem_array(metro->class_count, sizeof *miss_bps);
+    double left_bps = 0;
     prov_score score = prov_assess(metro, PROV_SEARCH, metro_shares, miss_bps);
-    prov_part *parts = mem_array(metro->class_count, sizeof *parts);
-    prov_use *uses = mem_array(metro->class_count, sizeof *uses);
+    AUTO_FREE prov_part *parts = mem_array(metro->class_count, sizeof *parts);
+    AUTO_FREE prov_use *uses = mem_array(metro->class_count, sizeof *uses);
     size_t count = prov_parts_of(metro, metro_shares, cluster, parts);
     prov_site_run(metro, PROV_SEARCH, cluster, parts, count, uses);
     for (size_t k = 0; k < count; k++) {
@@ -56,9 +57,6 @@ static void share_limits(const prov_problem *metro, const double *metro_shares, 
     if (isfinite(metro->move_limit_bps))
         inner->move_limit_bps = left_bps + fmax(0, metro->move_limit_bps - score.moved_bps) *
                                                prov_load_bps(inner) / prov_load_bps(metro);
-    free(miss_bps);
-    free(parts);
-    free(uses);
 }
 
 prov_problem *prov_cluster_problem(const prov_problem *p, const prov_problem *metro,

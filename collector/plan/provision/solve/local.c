@@ -133,7 +133,7 @@ static void reassign(search *s, size_t j)
 {
     prov_layout *l = s->layout;
     const prov_problem *p = l->problem;
-    double *row = mem_copy(&l->shares[j * p->site_count], p->site_count, sizeof *row);
+    AUTO_FREE double *row = mem_copy(&l->shares[j * p->site_count], p->site_count, sizeof *row);
     double merit = p->has_today ? prov_layout_merit(l) : 0;
     double most_moved = fmax(l->moved_bps, prov_move_aim_bps(p));
     bool was_placed = prov_layout_unplaced(l, j) == 0, keep = place_class(s, j);
@@ -141,7 +141,6 @@ static void reassign(search *s, size_t j)
         keep = l->moved_bps <= most_moved && prov_layout_merit(l) <= merit;
     for (size_t i = 0; was_placed && !keep && i < p->site_count; i++)
         put(l, j, i, row[i]);
-    free(row);
 }
 
 static bool has_limits(const prov_problem *p)
@@ -155,7 +154,7 @@ static bool has_limits(const prov_problem *p)
 static void climb(search *s, prov_best *best)
 {
     const prov_problem *p = s->layout->problem;
-    size_t *order = prov_shuffled(p->class_count, &s->random);
+    AUTO_FREE size_t *order = prov_shuffled(p->class_count, &s->random);
     double before = INFINITY;
     prov_offer(best, p, PROV_SEARCH, s->layout->shares);
     for (int round = 0; round < MOST_ROUNDS && !prov_stopped(p); round++) {
@@ -167,23 +166,20 @@ static void climb(search *s, prov_best *best)
             break;
         before = merit;
     }
-    free(order);
 }
 
 void prov_local_search(const prov_problem *p, const provision_settings *settings, prov_best *best)
 {
     search s = {NULL, mem_array(p->site_count, sizeof *s.quotes), settings->step,
                 (uint64_t)settings->seed};
-    double *today = p->has_today ? prov_fit(p, p->today) : NULL;
+    AUTO_FREE double *today = p->has_today ? prov_fit(p, p->today) : NULL;
     for (int64_t run = 0; run < settings->restarts && !(run && prov_stopped(p)); run++) {
-        double *fit = today ? NULL : prov_baseline_fit(p, random_next(&s.random));
+        AUTO_FREE double *fit = today ? NULL : prov_baseline_fit(p, random_next(&s.random));
         if (fit)
             prov_offer(best, p, PROV_SEARCH, fit);
         s.layout = prov_layout_new(p, PROV_SEARCH, today ? today : has_limits(p) ? p->low : fit);
         climb(&s, best);
         prov_layout_free(s.layout);
-        free(fit);
     }
-    free(today);
     free(s.quotes);
 }

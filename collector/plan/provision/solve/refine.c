@@ -406,12 +406,7 @@ static double *run(const prov_problem *p, const double *start, prov_best *best)
         .scratch = mem_array(2 * p->site_count, sizeof *r.scratch),
     };
     prov_lp_run(descend, &r);
-    free(r.low);
-    free(r.sites);
-    free(r.limit_rows);
-    free(r.ids);
-    free(r.present);
-    free(r.duals);
+    MEM_FREE(r.low, r.sites, r.limit_rows, r.ids, r.present, r.duals);
     prov_column_free(&r.column);
     free(r.parts);
     free(r.scratch);
@@ -425,13 +420,11 @@ void prov_refine(const prov_problem *p, const double *start, prov_best *best)
 
 double *prov_fit(const prov_problem *p, const double *near)
 {
-    prov_problem *nearest = prov_problem_copy(p);
+    AUTO(prov_problem) *nearest = prov_problem_copy(p);
     memcpy(nearest->today, near, p->class_count * p->site_count * sizeof *near);
     nearest->move_limit_bps = INFINITY;
     nearest->refill_bps_per_byte = 1;
     for (size_t j = 0; j < p->class_count; j++)
         nearest->classes[j].refill_bytes = fmax(p->classes[j].load_bps, 1e-5 * prov_load_bps(p));
-    double *shares = run(nearest, near, NULL);
-    prov_problem_free(nearest);
-    return shares;
+    return run(nearest, near, NULL);
 }

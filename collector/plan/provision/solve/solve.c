@@ -27,9 +27,8 @@ typedef struct {
 static void descend(const prov_problem *p, const double *start, prov_best *best)
 {
     if (p->search->by_users) {
-        double *kept = prov_fit(p, start);
+        AUTO_FREE double *kept = prov_fit(p, start);
         prov_exchange(p, PROV_SEARCH, kept, EXCHANGE_EFFORT, best);
-        free(kept);
     } else {
         prov_refine(p, start, best);
     }
@@ -63,12 +62,11 @@ static void improve(const prov_problem *p, uint64_t seed, prov_best *best)
     for (size_t n = 0; n < 2 + tries && !prov_stopped(p); n++) {
         if (n == 1 && !tries_even)
             continue;
-        double *start = n == 0       ? prov_shares_copy(p, best->shares)
-                        : n == 1     ? prov_even_spread(p)
-                        : n % 3 == 0 ? prov_baseline_fit(p, random_next(&seed))
-                                     : shaken(p, best->shares, &seed);
+        AUTO_FREE double *start = n == 0       ? prov_shares_copy(p, best->shares)
+                                  : n == 1     ? prov_even_spread(p)
+                                  : n % 3 == 0 ? prov_baseline_fit(p, random_next(&seed))
+                                               : shaken(p, best->shares, &seed);
         descend(p, start, best);
-        free(start);
     }
 }
 
@@ -109,24 +107,20 @@ static double *level_by_level(const prov_problem *p, job *j, int method)
         return on_one_level(p, j, method);
     job part = *j;
     part.settings.time_limit_s /= 2;
-    prov_problem *metro = prov_metro_problem(p);
-    double *metro_shares = on_one_level(metro, &part, method);
+    AUTO(prov_problem) *metro = prov_metro_problem(p);
+    AUTO_FREE double *metro_shares = on_one_level(metro, &part, method);
     double *shares = metro_shares ? prov_shares_new(p) : NULL;
     part.settings.time_limit_s /= (double)p->domain_count;
     for (size_t cluster = 0; shares && cluster < p->domain_count; cluster++) {
-        prov_problem *inner = prov_cluster_problem(p, metro, metro_shares, cluster);
-        double *inner_shares = on_one_level(inner, &part, method);
+        AUTO(prov_problem) *inner = prov_cluster_problem(p, metro, metro_shares, cluster);
+        AUTO_FREE double *inner_shares = on_one_level(inner, &part, method);
         if (inner_shares) {
             prov_cluster_return(p, cluster, inner, inner_shares, shares);
         } else {
             free(shares);
             shares = NULL;
         }
-        free(inner_shares);
-        prov_problem_free(inner);
     }
-    free(metro_shares);
-    prov_problem_free(metro);
     return shares;
 }
 
@@ -135,9 +129,10 @@ static double *level_by_level(const prov_problem *p, job *j, int method)
 static void settle_limits(const prov_problem *p, job *j, int method, const double *shares,
                           prov_best *winner)
 {
-    prov_problem *shifted = prov_problem_copy(p);
-    double *fine = mem_array(p->class_count, sizeof *fine), *last = prov_shares_copy(p, shares);
-    double *rough = mem_array(p->class_count, sizeof *rough);
+    AUTO(prov_problem) *shifted = prov_problem_copy(p);
+    AUTO_FREE double *fine = mem_array(p->class_count, sizeof *fine),
+                     *last = prov_shares_copy(p, shares);
+    AUTO_FREE double *rough = mem_array(p->class_count, sizeof *rough);
     prov_offer(winner, p, PROV_FINE, shares);
     for (int round = 1; round <= CORRECTIONS && method != PROVISION_BASELINE; round++) {
         if (prov_assess(p, PROV_FINE, last, fine).broken != PROV_MISS_RATE || prov_stopped(p))
@@ -159,22 +154,17 @@ static void settle_limits(const prov_problem *p, job *j, int method, const doubl
     if (winner->score.broken == PROV_MISS_RATE && method != PROVISION_BASELINE &&
         method != PROVISION_LOCAL)
         prov_exchange(p, PROV_FINE, winner->shares, EXCHANGE_EFFORT, winner);
-    free(last);
-    free(fine);
-    free(rough);
-    prov_problem_free(shifted);
 }
 
 static bool by_method(const prov_problem *p, job *j, int method, prov_best *winner)
 {
     prov_best own = {0};
-    double *shares = level_by_level(p, j, method);
+    AUTO_FREE double *shares = level_by_level(p, j, method);
     if (!shares)
         return false;
     settle_limits(p, j, method, shares, &own);
     prov_offer(winner, p, PROV_FINE, own.shares);
     free(own.shares);
-    free(shares);
     return true;
 }
 
@@ -197,18 +187,16 @@ static void by_best(const prov_problem *p, job *j, prov_best *winner)
     by_method(p, j, PROVISION_LOCAL, winner);
     prov_offer(&best, p, PROV_SEARCH, winner->shares);
     if (prov_has_levels(p)) {
-        double *shares = level_by_level(p, j, PROVISION_BEST);
+        AUTO_FREE double *shares = level_by_level(p, j, PROVISION_BEST);
         prov_offer(&best, p, PROV_SEARCH, shares);
-        free(shares);
     }
     improve(p, (uint64_t)j->settings.seed, &best);
     settle_limits(p, j, PROVISION_BEST, best.shares, winner);
     free(best.shares);
     if (winner->score.broken && !prov_stopped(p) && isfinite(prov_lower_bound(p, INFINITY)))
         by_method(p, j, PROVISION_MILP, winner);
-    double *even = prov_even_spread(p);
+    AUTO_FREE double *even = prov_even_spread(p);
     prov_offer(winner, p, PROV_FINE, even);
-    free(even);
     polish(p, winner);
 }
 
