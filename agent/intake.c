@@ -1,6 +1,5 @@
 #include "agent/intake.h"
 
-#include <stdlib.h>
 #include <string.h>
 
 #include "core/base/mem.h"

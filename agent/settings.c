@@ -1,6 +1,5 @@
 #include "agent/settings.h"
 
-#include <stdlib.h>
 #include <string.h>
 
 #include "agent/state/disk.h"

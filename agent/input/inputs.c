@@ -1,7 +1,6 @@
 #include "agent/input/inputs.h"
 
 #include <errno.h>
-#include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -64,9 +63,8 @@ void inputs_open(inputs *all, uv_loop_t *loop, intake *in, json_t *saved)
 
 static void close_stream(stream_input *in)
 {
-    char *name = in->name;
+    AUTO_FREE char *name = in->name;
     in->kind->close(in);
-    free(name);
 }
 
 void inputs_close(inputs *all)

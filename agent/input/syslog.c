@@ -1,7 +1,6 @@
 /* Syslog datagrams, at udp://HOST:PORT or unix://PATH. */
 #include <errno.h>
 #include <linux/sock_diag.h>
-#include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>

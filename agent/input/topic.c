@@ -3,7 +3,6 @@
  * The checkpoint holds each partition's offset, and the group's is committed only after it. So the
  * group is never ahead of the checkpoint, and messages in between are passed over when they come
  * again. */
-#include <stdlib.h>
 
 #include "agent/input/stream_input.h"
 #include "core/base/mem.h"
@@ -88,13 +87,12 @@ static const char *topic_trouble(const stream_input *in)
 
 static void close_topic(stream_input *in)
 {
-    topic_state *t = (topic_state *)in;
+    AUTO_FREE topic_state *t = (topic_state *)in;
     line_reader_free(t->reader);
     t->reader = NULL; /* which tells on_revoke() that it is too late for a checkpoint */
     kafka_consumer_free(t->consumer);
     buffer_free(&t->lines);
     free(t->next_offsets);
-    free(t);
 }
 
 static stream_input *open_topic(const stream_input_args *args, error *err)

@@ -1,7 +1,6 @@
 #include "agent/ship/output.h"
 
 #include <inttypes.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "agent/state/disk.h"

@@ -1,6 +1,5 @@
 #include "agent/tail/cursor.h"
 
-#include <stdlib.h>
 #include <string.h>
 #include <xxhash.h>
 

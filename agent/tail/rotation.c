@@ -1,7 +1,6 @@
 #include "agent/tail/rotation.h"
 
 #include <errno.h>
-#include <stdlib.h>
 #include <string.h>
 #include <time.h>
 #include <unistd.h>

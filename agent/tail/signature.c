@@ -1,6 +1,5 @@
 #include "agent/tail/signature.h"
 
-#include <stdlib.h>
 #include <string.h>
 #include <xxhash.h>
 

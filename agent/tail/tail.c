@@ -1,7 +1,6 @@
 #include "agent/tail/tail.h"
 
 #include <errno.h>
-#include <stdlib.h>
 #include <string.h>
 #include <sys/inotify.h>
 #include <time.h>

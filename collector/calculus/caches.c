@@ -1,6 +1,5 @@
 #include "collector/calculus/caches.h"
 
-#include <stdlib.h>
 #include <string.h>
 
 #include "core/base/mem.h"

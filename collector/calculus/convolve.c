@@ -17,7 +17,6 @@
 #include <fftw3.h>
 #include <math.h>
 #include <pthread.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "core/base/mem.h"

@@ -1,7 +1,6 @@
 #include "collector/calculus/size_points.h"
 
 #include <math.h>
-#include <stdlib.h>
 
 #include "collector/calculus/eviction_age.h"
 #include "core/base/mem.h"

@@ -7,7 +7,6 @@
  * own miss curve gives a second estimate of the same moments, and the two estimates are weighted
  * by the inverse of their error variances. */
 #include <math.h>
-#include <stdlib.h>
 
 #include "collector/calculus/misses.h"
 #include "collector/calculus/moments.h"

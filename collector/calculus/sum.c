@@ -1,6 +1,5 @@
 /* ⊕: into one class, and into one cache in which each class keeps its name. */
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "collector/calculus/convolve.h"

@@ -1,7 +1,6 @@
 #include "collector/calculus/tallies.h"
 
 #include <math.h>
-#include <stdlib.h>
 
 #include "core/base/mem.h"
 

@@ -1,7 +1,6 @@
 /* `cacheprint demo`: the whole pipeline on one machine, with the commands that a user would type.
  */
 #include <math.h>
-#include <stdlib.h>
 #include <time.h>
 
 #include "collector/commands/command.h"

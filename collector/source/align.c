@@ -1,7 +1,6 @@
 #include "collector/source/align.h"
 
 #include <math.h>
-#include <stdlib.h>
 
 #include "collector/source/files.h"
 #include "collector/source/sink.h"

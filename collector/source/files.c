@@ -3,7 +3,6 @@
 #include <assert.h>
 #include <errno.h>
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "core/base/file.h"
@@ -45,7 +44,7 @@ file_feed *file_feed_new(selection which)
 
 static void close_feed(feed *base)
 {
-    file_feed *f = (file_feed *)base;
+    AUTO_FREE file_feed *f = (file_feed *)base;
     for (size_t i = 0; i < f->file_count; i++) {
         free(f->files[i].name);
         if (f->files[i].stream)
@@ -58,7 +57,6 @@ static void close_feed(feed *base)
     buffer_free(&f->frame);
     text_list_free(&f->pops);
     text_list_free(&f->servers);
-    free(f);
 }
 
 /* Reads the next frame, or as much of it as there is. The buffer is empty at the file's end. */

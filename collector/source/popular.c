@@ -1,7 +1,5 @@
 #include "collector/source/popular.h"
 
-#include <stdlib.h>
-
 #include "collector/calculus/mix/mix.h"
 #include "collector/source/align.h"
 #include "collector/tracegen/fit.h"

@@ -1,7 +1,6 @@
 #include "collector/source/scan.h"
 
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 #include <time.h>
 #include <unistd.h>

@@ -1,7 +1,5 @@
 #include "collector/source/sink.h"
 
-#include <stdlib.h>
-
 #include "collector/calculus/operators.h"
 #include "core/base/mem.h"
 #include "core/base/random.h"
@@ -37,7 +35,7 @@ void sink_finish(scan_sink *sink, bool complete)
 
 static snapshot *as_one_class(const mix_sink *s, const snapshot *window)
 {
-    descriptor *classes = mem_array(window->class_count, sizeof *classes);
+    AUTO_FREE descriptor *classes = mem_array(window->class_count, sizeof *classes);
     for (size_t i = 0; i < window->class_count; i++) {
         classes[i] = calculus_scale(&window->classes[i], 1);
         free(classes[i].name);
@@ -45,7 +43,6 @@ static snapshot *as_one_class(const mix_sink *s, const snapshot *window)
     }
     snapshot *one = calculus_cache(window, classes, window->class_count);
     snapshot_drop_attachments(one);
-    free(classes);
     return one;
 }
 

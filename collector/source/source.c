@@ -1,7 +1,6 @@
 #include "collector/source/source.h"
 
 #include <inttypes.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "collector/calculus/caches.h"

@@ -1,7 +1,6 @@
 #include "collector/tracegen/fit.h"
 
 #include <math.h>
-#include <stdlib.h>
 
 #include "collector/tracegen/fluid.h"
 #include "collector/tracegen/spans.h"

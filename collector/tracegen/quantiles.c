@@ -1,7 +1,6 @@
 #include "collector/tracegen/quantiles.h"
 
 #include <math.h>
-#include <stdlib.h>
 
 #include "core/base/mem.h"
 

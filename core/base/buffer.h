@@ -3,8 +3,6 @@
  */
 #pragma once
 
-#include <stddef.h>
-
 #include "core/base/error.h"
 #include "core/base/mem.h"
 

@@ -1,6 +1,5 @@
 #include "core/base/decompress.h"
 
-#include <stdlib.h>
 #include <string.h>
 #include <zlib.h>
 #include <zstd.h>

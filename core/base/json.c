@@ -1,7 +1,6 @@
 #include "core/base/json.h"
 
 #include <math.h>
-#include <stdlib.h>
 
 #include "core/base/text.h"
 

@@ -2,10 +2,7 @@
 
 #include <ctype.h>
 #include <stdint.h>
-#include <stdlib.h>
 #include <string.h>
-
-#include "core/base/mem.h"
 
 void text_list_add(text_list *list, const char *text)
 {

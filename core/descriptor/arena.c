@@ -1,7 +1,6 @@
 #include "core/descriptor/arena.h"
 
 #include <stdalign.h>
-#include <stdlib.h>
 
 #include "core/base/mem.h"
 

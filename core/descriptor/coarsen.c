@@ -2,8 +2,6 @@
  * light cells are the many in the tails, so a curve moves little. */
 #include "core/descriptor/descriptor.h"
 
-#include <stdlib.h>
-
 #include "core/base/mem.h"
 
 enum { LIMIT_STEPS = 39 }; /* the last is past 4, which joins any row whole */

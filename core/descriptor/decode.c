@@ -3,7 +3,6 @@
 #include "core/descriptor/wire.h"
 
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 #include <zstd.h>
 

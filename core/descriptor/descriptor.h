@@ -6,8 +6,6 @@
 #pragma once
 
 #include <stdbool.h>
-#include <stddef.h>
-#include <stdint.h>
 
 #include "core/descriptor/grid.h"
 #include "core/descriptor/sample.h"

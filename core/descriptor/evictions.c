@@ -1,7 +1,6 @@
 #include "core/descriptor/evictions.h"
 
 #include <math.h>
-#include <stdlib.h>
 
 #include "core/base/mem.h"
 

@@ -1,7 +1,5 @@
 #include "core/descriptor/section.h"
 
-#include <stdlib.h>
-
 #include "core/base/mem.h"
 #include "core/descriptor/codec.h"
 #include "proto/snapshot.pb-c.h"

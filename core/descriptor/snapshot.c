@@ -1,10 +1,8 @@
 #include "core/descriptor/snapshot.h"
 
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
-#include "core/base/mem.h"
 #include "core/base/units.h"
 #include "core/descriptor/section.h"
 

@@ -34,13 +34,12 @@ static void *create(const model_setup *setup)
 
 static void destroy(void *model)
 {
-    samples *m = model;
+    AUTO_FREE samples *m = model;
     for (size_t i = 0; i < m->count; i++) {
         free(m->samplers[i].sample.entries);
         HASH_FREE(&m->samplers[i].places);
     }
     free(m->samplers);
-    free(m);
 }
 
 static void make_room(key_sampler *p, size_t most)

@@ -2,7 +2,6 @@
 #include "core/net/http_server_parts.h"
 
 #include <fcntl.h>
-#include <stdlib.h>
 #include <string.h>
 #include <sys/resource.h>
 #include <unistd.h>

@@ -1,4 +1,3 @@
-#include <stdlib.h>
 
 #include "core/base/mem.h"
 #include "core/net/kafka_client.h"

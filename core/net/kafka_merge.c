@@ -1,6 +1,5 @@
 #include "core/net/kafka_merge.h"
 
-#include <stdlib.h>
 #include <string.h>
 
 #include "core/base/mem.h"

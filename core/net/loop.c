@@ -1,7 +1,6 @@
 #include "core/net/loop.h"
 
 #include <signal.h>
-#include <stdlib.h>
 
 #include "core/base/mem.h"
 

@@ -1,7 +1,6 @@
 #include "core/net/metrics.h"
 
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 #include <uv.h>
 

@@ -1,6 +1,5 @@
 #include "tools/manual/catalogue.h"
 
-#include <stdlib.h>
 #include <string.h>
 
 #include "agent/settings.h"

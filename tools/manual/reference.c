@@ -1,6 +1,5 @@
 /* The reference page, in Markdown. An option that topics share is described once. */
 #include <ctype.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "core/base/mem.h"

@@ -1,7 +1,6 @@
 #include "collector/calculus/merge/history.h"
 
 #include <math.h>
-#include <stdlib.h>
 
 #include "core/base/mem.h"
 #include "core/descriptor/grid.h"

@@ -1,7 +1,6 @@
 #include "collector/calculus/merge/membership.h"
 
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "collector/calculus/log_histogram.h"

@@ -1,7 +1,6 @@
 #include "collector/calculus/merge/replay.h"
 
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "collector/calculus/merge/overlap.h"

@@ -1,7 +1,6 @@
 #include "collector/calculus/mix/mix.h"
 
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "collector/calculus/mix/removal.h"

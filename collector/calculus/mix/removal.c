@@ -1,7 +1,6 @@
 #include "collector/calculus/mix/removal.h"
 
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "core/base/mem.h"

@@ -1,7 +1,6 @@
 /* The audit of a plan. It calls nothing that the solvers call, and it finds the benefit another
  * way: as the paper's BC + TC + CC, before and after. */
 #include <math.h>
-#include <stdlib.h>
 
 #include "collector/plan/place/plan.h"
 #include "core/base/mem.h"

@@ -8,7 +8,6 @@
 #include "collector/plan/place/exact.h"
 
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "collector/plan/place/knapsack.h"

@@ -1,7 +1,6 @@
 #include "collector/plan/place/ingress.h"
 
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "core/base/json.h"

@@ -10,7 +10,6 @@
 #include "collector/plan/place/knapsack.h"
 
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "core/base/mem.h"

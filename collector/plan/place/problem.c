@@ -1,7 +1,6 @@
 #include "collector/plan/place/problem.h"
 
 #include <math.h>
-#include <stdlib.h>
 #include <strings.h>
 
 #include "core/base/mem.h"

@@ -5,7 +5,6 @@
  * next column. That takes some tens of passes over the items, where a general solver would factor
  * a row for each group. Any prices give a valid bound, so round-off can only loosen it. */
 #include <math.h>
-#include <stdlib.h>
 
 #include "collector/plan/place/knapsack.h"
 #include "core/base/mem.h"

@@ -1,7 +1,6 @@
 #include "collector/plan/place/traffic.h"
 
 #include <math.h>
-#include <stdlib.h>
 
 #include "core/base/mem.h"
 #include "core/base/units.h"

@@ -1,6 +1,5 @@
 /* Why there is no plan, and what would give one. Each number that is suggested has been tested. */
 #include <math.h>
-#include <stdlib.h>
 
 #include "collector/plan/provision/instance.h"
 #include "core/base/buffer.h"

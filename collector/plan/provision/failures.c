@@ -1,7 +1,6 @@
 /* What happens when a site or a cluster fails, before anyone plans again. Its share of each class
  * goes to the class's other sites while they have room, and then to any site that may take it. */
 #include <math.h>
-#include <stdlib.h>
 
 #include "collector/plan/provision/instance.h"
 #include "collector/plan/provision/solve/layout.h"

@@ -1,7 +1,6 @@
 #include "collector/plan/provision/instance.h"
 
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "collector/plan/provision/traffic.h"

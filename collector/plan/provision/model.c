@@ -1,7 +1,6 @@
 #include "collector/plan/provision/model.h"
 
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "collector/calculus/eviction_age.h"

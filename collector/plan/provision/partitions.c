@@ -1,6 +1,5 @@
 /* Partitioned caches as curves of a shared one: see prov_model_partition(). */
 #include <math.h>
-#include <stdlib.h>
 
 #include "collector/plan/provision/model.h"
 #include "core/base/mem.h"

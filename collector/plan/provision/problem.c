@@ -1,10 +1,7 @@
 #include "collector/plan/provision/problem.h"
 
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
-
-#include "core/base/mem.h"
 
 /* Rules are judged to the millionths in which a plan is printed. */
 #define TOLERANCE 2e-6

@@ -2,7 +2,6 @@
 #include "collector/plan/provision/provision.h"
 
 #include <math.h>
-#include <stdlib.h>
 
 #include "collector/plan/provision/instance.h"
 #include "core/base/mem.h"

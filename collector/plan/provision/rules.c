@@ -1,6 +1,5 @@
 /* Reads the rules that users write as CLASS=VALUE into a problem. */
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "collector/plan/provision/instance.h"

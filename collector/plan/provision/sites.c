@@ -1,6 +1,5 @@
 #include "collector/plan/provision/sites.h"
 
-#include <stdlib.h>
 #include <string.h>
 #include <strings.h>
 

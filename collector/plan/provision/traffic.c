@@ -4,7 +4,6 @@
 #include "collector/plan/provision/traffic.h"
 
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "core/base/mem.h"

@@ -3,11 +3,9 @@
 #include <ctype.h>
 #include <stdarg.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "collector/plan/sheet/parts.h"
-#include "core/base/mem.h"
 
 void sheet_free(sheet *s)
 {

@@ -14,8 +14,6 @@
  */
 #pragma once
 
-#include <stddef.h>
-
 #include "core/base/mem.h"
 #include "core/base/notes.h"
 #include "core/base/options/config.h"

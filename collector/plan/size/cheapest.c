@@ -3,7 +3,6 @@
 #include "collector/plan/size/cheapest.h"
 
 #include <math.h>
-#include <stdlib.h>
 
 #include "core/base/mem.h"
 #include "core/base/options/options.h"

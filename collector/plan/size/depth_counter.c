@@ -3,7 +3,6 @@
 #include "collector/plan/size/depths.h"
 
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "core/base/hash_table.h"

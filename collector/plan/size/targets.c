@@ -1,7 +1,6 @@
 #include "collector/plan/size/targets.h"
 
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "core/base/mem.h"

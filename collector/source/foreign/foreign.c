@@ -4,7 +4,6 @@
 #include "collector/source/foreign/foreign.h"
 
 #include <math.h>
-#include <stdlib.h>
 
 #include "collector/calculus/operators.h"
 #include "collector/tracegen/fluid.h"

@@ -1,6 +1,5 @@
 #include "core/base/options/config.h"
 
-#include <stdlib.h>
 #include <string.h>
 #include <yaml.h>
 

@@ -2,8 +2,6 @@
  * are all made from it. A module declares its own table, over its own settings struct. */
 #pragma once
 
-#include <stddef.h>
-#include <stdint.h>
 #include <stdio.h>
 
 #include "core/base/error.h"

@@ -4,7 +4,6 @@
 #include "core/model/lru/histograms.h"
 
 #include <math.h>
-#include <stdlib.h>
 
 #include "core/base/mem.h"
 

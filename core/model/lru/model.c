@@ -41,11 +41,10 @@ static void *create(const model_setup *setup)
 
 static void destroy(void *model)
 {
-    lru *m = model;
+    AUTO_FREE lru *m = model;
     probe_free(m->probe);
     histograms_free(m->histograms);
     stack_free(m->stack);
-    free(m);
 }
 
 static void start(void *model, int64_t from_us)

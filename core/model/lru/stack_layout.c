@@ -2,7 +2,6 @@
 #include "core/model/lru/stack_internal.h"
 
 #include <math.h>
-#include <stdlib.h>
 
 #include "core/base/mem.h"
 

@@ -7,7 +7,6 @@
 #include "core/model/lru/stack_internal.h"
 
 #include <math.h>
-#include <stdlib.h>
 
 #include "core/base/mem.h"
 #include "core/base/units.h"

@@ -1,7 +1,6 @@
 #include "core/model/popularity/size_counts.h"
 
 #include <math.h>
-#include <stdlib.h>
 
 #include "core/base/mem.h"
 #include "core/base/random.h"

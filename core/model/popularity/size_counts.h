@@ -5,7 +5,6 @@
  * a martingale estimator, which is unbiased for each size. */
 #pragma once
 
-#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 

@@ -8,7 +8,6 @@
  * (Dantzig-Wolfe), held in a box around the best prices yet. The bound never rests on that
  * programme being solved well. */
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "collector/plan/provision/solve/lp.h"

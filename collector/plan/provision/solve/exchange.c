@@ -1,7 +1,6 @@
 /* Descent by moves and swaps between two sites. It asks only what a site would miss, so it serves
  * where linear programmes do not: shares of the users, and the model that has every period. */
 #include <math.h>
-#include <stdlib.h>
 
 #include "collector/plan/provision/solve/layout.h"
 #include "collector/plan/provision/solve/solvers.h"

@@ -3,7 +3,6 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "core/base/mem.h"
 #include "core/base/random.h"
 
 /* A point of a class's miss rate over its limit costs this many points of everyone's. */

@@ -1,6 +1,5 @@
 /* The paper's two levels: clusters within a metro, then servers within each cluster. */
 #include <math.h>
-#include <stdlib.h>
 
 #include "collector/plan/provision/solve/solvers.h"
 #include "core/base/mem.h"

@@ -2,7 +2,6 @@
 
 #include <math.h>
 #include <setjmp.h>
-#include <stdlib.h>
 
 #include "core/base/mem.h"
 

@@ -10,7 +10,6 @@
  * which saves a refill and a move, and any more. Large programmes take columns in as they pay. */
 #include <assert.h>
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "collector/plan/provision/solve/lp.h"
