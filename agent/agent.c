@@ -69,8 +69,7 @@ static void checkpoint_now(void *context)
     bool ok = state_commit(&a->state, &a->snapshotter, inputs_save(&a->inputs), &err);
     a->checkpoints.took_s = clock_monotonic_s() - began_s;
     uint64_t pause_ms = PAUSE_PER_CHECKPOINT * in_ms(a->checkpoints.took_s);
-    a->checkpoints.not_before_ms =
-        loop_now_ms() + (pause_ms < MAX_PAUSE_MS ? pause_ms : MAX_PAUSE_MS);
+    a->checkpoints.not_before_ms = loop_now_ms() + MIN(pause_ms, MAX_PAUSE_MS);
     if (!ok) {
         a->checkpoints.not_before_ms += RETRY_CHECKPOINT_MS;
         a->checkpoints.failures++;

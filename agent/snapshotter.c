@@ -33,8 +33,7 @@ static void on_snapshot(void *context, snapshot *s)
 static void free_profiler(profiler *p, class_table *classes)
 {
     profiler_free(p);
-    if (classes)
-        class_table_free(classes);
+    class_table_free(classes);
 }
 
 static bool read_bytes(void *saved, void *bytes, size_t length)

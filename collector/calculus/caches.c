@@ -7,13 +7,8 @@
 /* A smaller snapshot is taken for a piece of a larger one only on this many matching objects. */
 enum { LEAST_MATCHES = 8 };
 
-static int compare_names(const snapshot *a, const snapshot *b)
-{
-    int order = strcmp(a->pop, b->pop);
-    order = order ? order : strcmp(a->server, b->server);
-    order = order ? order : COMPARE(a->shards, b->shards);
-    return order ? order : COMPARE(a->shard, b->shard);
-}
+COMPARATOR(compare_names, snapshot, strcmp(a->pop, b->pop), strcmp(a->server, b->server),
+           ASCENDING(shards), ASCENDING(shard));
 
 bool caches_same_server(const snapshot *a, const snapshot *b)
 {
@@ -26,18 +21,10 @@ bool caches_is_merge(const snapshot *s)
 }
 
 /* A range of sequence numbers sorts before the ranges that it contains. */
-static int by_stream(const void *left, const void *right)
-{
-    const snapshot *a = *(const snapshot *const *)left, *b = *(const snapshot *const *)right;
-    int order = COMPARE(a->id.stream, b->id.stream);
-    order = order ? order : compare_names(a, b);
-    order = order ? order : COMPARE(caches_is_merge(a), caches_is_merge(b));
-    if (!order && caches_is_merge(a))
-        order = COMPARE(a->from_us, b->from_us);
-    order = order ? order : COMPARE(a->id.first, b->id.first);
-    order = order ? order : COMPARE(b->id.last, a->id.last);
-    return order ? order : COMPARE(a->from_us, b->from_us);
-}
+COMPARATOR(by_range, snapshot, ASCENDING(id.first), DESCENDING(id.last), ASCENDING(from_us));
+POINTER_COMPARATOR(by_stream, snapshot, ASCENDING(id.stream), compare_names(a, b),
+                   COMPARE(caches_is_merge(a), caches_is_merge(b)),
+                   caches_is_merge(a) ? ASCENDING(from_us) : 0, by_range(a, b));
 
 POINTER_COMPARATOR(by_names_then_time, snapshot, compare_names(a, b), ASCENDING(from_us),
                    ASCENDING(id.stream));

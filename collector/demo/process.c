@@ -44,7 +44,7 @@ static _Noreturn void exec_child(const char *path, char *const *arguments, int i
 
 bool process_start(process *p, const text_list *words, process_streams streams, error *err)
 {
-    char *path = find_program(words->items[0], err);
+    AUTO_FREE char *path = find_program(words->items[0], err);
     if (!path)
         return false;
     AUTO_FREE char **arguments = mem_array(words->count + 1, sizeof *arguments);
@@ -59,7 +59,6 @@ bool process_start(process *p, const text_list *words, process_streams streams, 
     if (ends[0] >= 0)
         close(ends[0]);
     *p = (process){id > 0 ? id : 0, ends[1] >= 0 ? fdopen(ends[1], "w") : NULL};
-    free(path);
     return id > 0;
 }
 

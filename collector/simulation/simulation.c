@@ -195,9 +195,6 @@ void simulation_free(simulation *s)
         cache_free(s->caches[i]);
     profiler_free(s->driver);
     HASH_FREE(&s->uses);
-    void *arrays[] = {s->caches,  s->routed_classes, s->filling, s->sites,
-                      s->running, s->starts,         s->workers};
-    for (size_t i = 0; i < COUNT_OF(arrays); i++)
-        free(arrays[i]);
-    free(s);
+    MEM_FREE(s->caches, s->routed_classes, s->filling, s->sites, s->running, s->starts, s->workers,
+             s);
 }

@@ -189,17 +189,10 @@ static void rewind_feed(feed *base)
     ((file_feed *)base)->next = 0;
 }
 
-static int by_window(const void *left, const void *right)
-{
-    const snapshot *a = ((const entry *)left)->head, *b = ((const entry *)right)->head;
-    int order = COMPARE(a->window_start_s, b->window_start_s);
-    order = order ? order : strcmp(a->pop, b->pop);
-    order = order ? order : strcmp(a->server, b->server);
-    order = order ? order : COMPARE(a->shard, b->shard);
-    order = order ? order : COMPARE(a->from_us, b->from_us);
-    order = order ? order : COMPARE(a->id.stream, b->id.stream);
-    return order ? order : COMPARE(a->id.first, b->id.first);
-}
+COMPARATOR(by_cache, entry, strcmp(a->head->pop, b->head->pop),
+           strcmp(a->head->server, b->head->server), ASCENDING(head->shard));
+COMPARATOR(by_window, entry, ASCENDING(head->window_start_s), by_cache(a, b),
+           ASCENDING(head->from_us), ASCENDING(head->id.stream), ASCENDING(head->id.first));
 
 /* A stream's snapshots by their numbers, with the widest and the newest first. */
 COMPARATOR(by_id, entry, ASCENDING(head->id.stream), ASCENDING(head->id.first),

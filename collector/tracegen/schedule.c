@@ -182,8 +182,7 @@ static void start_round(const schedule *s, cohort *c)
 static double start_time(const cohort *c, double share, double lifetime)
 {
     double room = c->length * (1 - c->group->before - c->group->after) - lifetime;
-    double at =
-        c->length * c->group->before + quantiles_at(&c->places, share) * (room > 0 ? room : 0);
+    double at = c->length * c->group->before + quantiles_at(&c->places, share) * MAX(room, 0);
     return c->start + (at < c->length - lifetime ? at : c->length - lifetime);
 }
 

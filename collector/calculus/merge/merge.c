@@ -229,8 +229,7 @@ static snapshot *merge(merger *m, const snapshot *const *snapshots, size_t count
     }
     m->findings.windows[method]++;
     m->findings.rescans += caches.rescans;
-    if (cache_count > m->findings.most_caches)
-        m->findings.most_caches = cache_count;
+    m->findings.most_caches = MAX(m->findings.most_caches, cache_count);
     free(s->contributors);
     s->contributors =
         mem_copy(caches.ids, s->contributor_count = caches.id_count, sizeof(snapshot_id));

@@ -147,14 +147,8 @@ static bool read_row(flow_reader *r, size_t row, flow_row *f, error *err)
     return true;
 }
 
-static int by_route(const flow_row *a, const flow_row *b)
-{
-    return a->pop != b->pop           ? COMPARE(a->pop, b->pop)
-           : a->source != b->source   ? COMPARE(a->source, b->source)
-           : a->ingress != b->ingress ? COMPARE(a->ingress, b->ingress)
-                                      : COMPARE(a->transit, b->transit);
-}
-
+COMPARATOR(by_route, flow_row, ASCENDING(pop), ASCENDING(source), ASCENDING(ingress),
+           ASCENDING(transit));
 COMPARATOR(by_route_then_row, flow_row, by_route(a, b), ASCENDING(row));
 
 static void sum_pairs(place_problem *p, const flow_row *rows, size_t count)

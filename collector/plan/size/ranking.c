@@ -197,8 +197,7 @@ static void add_object(ranking *r, const request *q)
 
 double ranking_use(ranking *r, const request *q)
 {
-    if (q->size > r->largest_bytes)
-        r->largest_bytes = q->size;
+    r->largest_bytes = MAX(q->size, r->largest_bytes);
     index_slot *slot = HASH_AT(&r->index, key_of(q));
     if (!slot->index) {
         add_object(r, q);

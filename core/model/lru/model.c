@@ -7,12 +7,44 @@
 #include "core/descriptor/curve.h"
 #include "core/descriptor/evictions.h"
 #include "core/model/lru/histograms.h"
-#include "core/model/lru/pacer.h"
 #include "core/model/lru/probe.h"
 #include "core/model/model.h"
 
 /* Readings of the stack, in a window. */
 enum { SPAN_READINGS = 60, HELD_READINGS = 32, AGE_READINGS = 48, MOST_AGE_READINGS_AT_ONCE = 16 };
+
+/* Spaces readings by a running sum, such as a window's requests or its bytes. The owner adds to
+ * `sum`, and takes a reading once that reaches `due`. Starts zeroed. */
+typedef struct {
+    double sum, due, interval, last_window_sum;
+    double covered, phase; /* by the readings so far; where in the next interval `due` lies */
+} pacer;
+
+/* Steps of the golden ratio keep the readings from lining up with a period in the traffic. */
+static void set_due(pacer *p)
+{
+    p->phase = fmod(p->phase + 0.6180339887498949, 1);
+    p->due = fmax(p->covered + p->phase * p->interval, p->sum + 0.5);
+}
+
+/* Returns how much of the sum a reading now stands for, and sets the next. Readings thin out as a
+ * window proves busier than the one before. */
+static double pacer_advance(pacer *p, int readings)
+{
+    double weight = (floor((p->sum - p->due) / p->interval) + 1) * p->interval;
+    p->covered += weight;
+    p->interval = fmax(1, fmax(p->sum, p->last_window_sum) / readings);
+    set_due(p);
+    return weight;
+}
+
+/* Starts a window that should have about so many readings, if it is as busy as the last. */
+static void pacer_restart(pacer *p, int readings)
+{
+    double sum = p->sum > 0 ? p->sum : p->last_window_sum;
+    *p = (pacer){.interval = fmax(1, sum / readings), .last_window_sum = sum, .phase = p->phase};
+    set_due(p);
+}
 
 typedef struct {
     const class_table *classes;

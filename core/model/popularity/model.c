@@ -291,8 +291,7 @@ static void advance_clock(popularity *p, int64_t clock_us, int64_t offset_us)
         p->from_us = (clock_us - offset_us) / US_PER_S * US_PER_S;
         p->from_clock_us = p->from_us + offset_us;
     }
-    if (clock_us - p->from_clock_us > p->elapsed_us)
-        p->elapsed_us = clock_us - p->from_clock_us;
+    p->elapsed_us = MAX(p->elapsed_us, clock_us - p->from_clock_us);
     while (p->elapsed_us >= p->load_step_s * US_PER_S * POPULARITY_LOAD_STEPS)
         double_load_step(p);
 }
