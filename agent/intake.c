@@ -1,6 +1,5 @@
 #include "agent/intake.h"
 
-#include <stdlib.h>
 #include <string.h>
 
 #include "core/base/mem.h"
@@ -26,9 +25,7 @@ void intake_clear(intake *in)
 
 line_reader *line_reader_new(intake *in, const char *name, request_sink *sink, void *context)
 {
-    line_reader *r = mem_array(1, sizeof *r);
-    *r = (line_reader){in, mem_text(name), sink, context};
-    return r;
+    return MEM_NEW(line_reader, in, mem_text(name), sink, context);
 }
 
 void line_reader_free(line_reader *r)

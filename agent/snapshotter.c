@@ -33,8 +33,7 @@ static void on_snapshot(void *context, snapshot *s)
 static void free_profiler(profiler *p, class_table *classes)
 {
     profiler_free(p);
-    if (classes)
-        class_table_free(classes);
+    class_table_free(classes);
 }
 
 static bool read_bytes(void *saved, void *bytes, size_t length)
@@ -74,7 +73,7 @@ static bool write_bytes(void *saved, const void *bytes, size_t length)
 bool snapshotter_configure(snapshotter *maker, const profile_settings *settings, size_t max_classes,
                            error *err)
 {
-    buffer saved = {0};
+    AUTO(buffer) saved = {0};
     FILE *file = NULL;
     if (maker->profiler) {
         profiler_save(maker->profiler, write_bytes, &saved);
@@ -84,7 +83,6 @@ bool snapshotter_configure(snapshotter *maker, const profile_settings *settings,
     bool ok = replace_profiler(maker, settings, max_classes, file, err);
     if (file)
         fclose(file);
-    buffer_free(&saved);
     return ok;
 }
 

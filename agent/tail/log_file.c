@@ -3,7 +3,6 @@
 #include <endian.h>
 #include <errno.h>
 #include <fcntl.h>
-#include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 #include <zstd.h>
@@ -35,8 +34,7 @@ static log_file *from_descriptor(int fd)
 {
     if (fd < 0)
         return NULL;
-    log_file *file = mem_array(1, sizeof *file);
-    file->fd = fd;
+    log_file *file = MEM_NEW(log_file, .fd = fd);
     if (!S_ISREG(log_file_stat(file).st_mode)) {
         log_file_close(file);
         errno = EINVAL;

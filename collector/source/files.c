@@ -3,7 +3,6 @@
 #include <assert.h>
 #include <errno.h>
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "core/base/file.h"
@@ -40,15 +39,12 @@ struct file_feed {
 
 file_feed *file_feed_new(selection which)
 {
-    file_feed *f = mem_array(1, sizeof *f);
-    f->which = which;
-    f->first_s = INFINITY;
-    return f;
+    return MEM_NEW(file_feed, .which = which, .first_s = INFINITY);
 }
 
 static void close_feed(feed *base)
 {
-    file_feed *f = (file_feed *)base;
+    AUTO_FREE file_feed *f = (file_feed *)base;
     for (size_t i = 0; i < f->file_count; i++) {
         free(f->files[i].name);
         if (f->files[i].stream)
@@ -61,7 +57,6 @@ static void close_feed(feed *base)
     buffer_free(&f->frame);
     text_list_free(&f->pops);
     text_list_free(&f->servers);
-    free(f);
 }
 
 /* Reads the next frame, or as much of it as there is. The buffer is empty at the file's end. */
@@ -194,17 +189,10 @@ static void rewind_feed(feed *base)
     ((file_feed *)base)->next = 0;
 }
 
-static int by_window(const void *left, const void *right)
-{
-    const snapshot *a = ((const entry *)left)->head, *b = ((const entry *)right)->head;
-    int order = COMPARE(a->window_start_s, b->window_start_s);
-    order = order ? order : strcmp(a->pop, b->pop);
-    order = order ? order : strcmp(a->server, b->server);
-    order = order ? order : COMPARE(a->shard, b->shard);
-    order = order ? order : COMPARE(a->from_us, b->from_us);
-    order = order ? order : COMPARE(a->id.stream, b->id.stream);
-    return order ? order : COMPARE(a->id.first, b->id.first);
-}
+COMPARATOR(by_cache, entry, strcmp(a->head->pop, b->head->pop),
+           strcmp(a->head->server, b->head->server), ASCENDING(head->shard));
+COMPARATOR(by_window, entry, ASCENDING(head->window_start_s), by_cache(a, b),
+           ASCENDING(head->from_us), ASCENDING(head->id.stream), ASCENDING(head->id.first));
 
 /* A stream's snapshots by their numbers, with the widest and the newest first. */
 COMPARATOR(by_id, entry, ASCENDING(head->id.stream), ASCENDING(head->id.first),
@@ -245,13 +233,12 @@ static void explain_no_match(const file_feed *f, error *err)
                       : "");
         return;
     }
-    buffer choices = {0};
+    AUTO(buffer) choices = {0};
     list_choices(&choices, "POPs", &f->pops);
     list_choices(&choices, "servers", &f->servers);
     error_set(
         err, "%s: no snapshot matches --pop, --server, --since and --until. Choose from %s to %s%s",
         name, units_time(f->first_s).text, units_time(f->last_s).text, choices.data);
-    buffer_free(&choices);
 }
 
 bool file_feed_times(const file_feed *f, span_times *times)
@@ -282,7 +269,7 @@ bool file_feed_each_pop(feed *files, file_feed_pop_fn *on_pop, void *context, er
 {
     assert(files->next == next);
     file_feed *f = (file_feed *)files;
-    text_list pops = {0};
+    AUTO(text_list) pops = {0};
     for (size_t i = 0; i < f->count; i++)
         text_list_intern(&pops, f->entries[i].head->pop);
     bool ok = true;
@@ -292,6 +279,5 @@ bool file_feed_each_pop(feed *files, file_feed_pop_fn *on_pop, void *context, er
         ok = on_pop(context, f->only_pop, files, err);
     }
     f->only_pop = NULL;
-    text_list_free(&pops);
     return ok;
 }

@@ -8,7 +8,6 @@
 
 #include <assert.h>
 #include <math.h>
-#include <stdlib.h>
 
 #include "core/base/hash_table.h"
 #include "core/base/mem.h"
@@ -46,17 +45,14 @@ struct ranking {
 
 ranking *ranking_new(rank_rules rules)
 {
-    ranking *r = mem_array(1, sizeof *r);
-    r->rules = rules;
+    ranking *r = MEM_NEW(ranking, .rules = rules);
     HASH_REBUILD(&r->index, FIRST_SLOTS, NULL, NULL);
     return r;
 }
 
 static void level_free(level *l)
 {
-    free(l->members);
-    free(l->sums);
-    free(l);
+    MEM_FREE(l->members, l->sums, l);
 }
 
 void ranking_free(ranking *r)
@@ -77,8 +73,7 @@ void ranking_free(ranking *r)
 /* An empty level, linked in between two that may be NULL. */
 static level *level_new(uint64_t requests, level *lower, level *higher)
 {
-    level *l = mem_array(1, sizeof *l);
-    *l = (level){higher, lower, requests};
+    level *l = MEM_NEW(level, higher, lower, requests);
     if (lower)
         lower->higher = l;
     if (higher) {
@@ -202,8 +197,7 @@ static void add_object(ranking *r, const request *q)
 
 double ranking_use(ranking *r, const request *q)
 {
-    if (q->size > r->largest_bytes)
-        r->largest_bytes = q->size;
+    r->largest_bytes = MAX(q->size, r->largest_bytes);
     index_slot *slot = HASH_AT(&r->index, key_of(q));
     if (!slot->index) {
         add_object(r, q);

@@ -31,14 +31,9 @@ enum {
 
 static void end_span(popularity *p)
 {
-    for (size_t i = 0; i < p->class_count; i++) {
-        free(p->classes[i].load);
-        free(p->classes[i].tree);
-        free(p->classes[i].owners);
-    }
-    free(p->classes);
-    free(p->objects);
-    free(p->slots);
+    for (size_t i = 0; i < p->class_count; i++)
+        MEM_FREE(p->classes[i].load, p->classes[i].tree, p->classes[i].owners);
+    MEM_FREE(p->classes, p->objects, p->slots);
     HASH_FREE(&p->reuses);
     size_counts_free(p->size_counts);
 }
@@ -296,8 +291,7 @@ static void advance_clock(popularity *p, int64_t clock_us, int64_t offset_us)
         p->from_us = (clock_us - offset_us) / US_PER_S * US_PER_S;
         p->from_clock_us = p->from_us + offset_us;
     }
-    if (clock_us - p->from_clock_us > p->elapsed_us)
-        p->elapsed_us = clock_us - p->from_clock_us;
+    p->elapsed_us = MAX(p->elapsed_us, clock_us - p->from_clock_us);
     while (p->elapsed_us >= p->load_step_s * US_PER_S * POPULARITY_LOAD_STEPS)
         double_load_step(p);
 }
