@@ -134,7 +134,7 @@ bool scan_requests(const text_list *paths, const scan_settings *settings, class_
                    .threads = (int)settings->threads,
                    .by_cache = settings->by_cache,
                    .on_requests = forward,
-                   .on_warning = show_warning,
+                   .on_warning = settings->is_second_reading ? NULL : show_warning,
                    .on_progress = isatty(STDERR_FILENO) ? show_progress : NULL,
                    .context = &r,
                    .check_head = refuse_other_sources,
@@ -145,9 +145,10 @@ bool scan_requests(const text_list *paths, const scan_settings *settings, class_
     bool ok = log_read(&job, err);
     erase_bar(&r);
     free(r.recent);
-    if (ok)
-        warn_of_ttls(log, classes);
-    if (ok && r.class_changes > MOST_CLASS_CHANGES * r.requests)
+    if (!ok || settings->is_second_reading)
+        return ok;
+    warn_of_ttls(log, classes);
+    if (r.class_changes > MOST_CLASS_CHANGES * r.requests)
         notice_warn("these classes share objects, and each class is taken to hold its own copy, so "
                     "the hit rates are too low. For the whole cache's, use --class-by none and "
                     "no --class-rule");

@@ -9,8 +9,9 @@ typedef struct {
     log_settings log;
     profile_settings profile;
     int64_t threads;
-    bool logs_apart; /* feed_open() makes a stream of each log */
-    bool by_cache;   /* as in log_job */
+    bool logs_apart;        /* feed_open() makes a stream of each log */
+    bool by_cache;          /* as in log_job */
+    bool is_second_reading; /* so its warnings have been given */
     /* If set, scan_logs() shows it every batch of the stream, unless that is one shard of several.
      */
     void (*tap)(void *context, const class_table *classes, const request_batch *batch);

@@ -85,6 +85,9 @@ static const struct {
     [FIELD_IS_SHIELD] = {"is-shield",
                          "fastlyisshield isshield ismidgress fastlyffvisitsthisservice"},
     [FIELD_SERVER] = {NULL, "srvname backendserver server"},
+    [FIELD_CACHE_SERVER] =
+        {"server", "cacheserver edgeserver serverid serveridentity serverhostname node nodename "
+                   "hostname machine instance edge xedgelocation edgecolocode pop"},
     [FIELD_REQUEST_HEADERS] = {NULL, "capturedrequestheaders"},
     [FIELD_RESPONSE_HEADERS] = {NULL, "capturedresponseheaders"},
     [FIELD_CACHE_IDENTIFIER] = {NULL, "cacheidentifier"},

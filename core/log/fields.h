@@ -42,6 +42,7 @@ typedef enum {
     FIELD_IS_EDGE,         /* whether a client sent the request, and not another cache */
     FIELD_IS_SHIELD,
     FIELD_SERVER,          /* HAProxy's, which is <CACHE> on a hit */
+    FIELD_CACHE_SERVER,    /* the machine that wrote the line */
     FIELD_REQUEST_HEADERS, /* those that HAProxy captured, as {a|b} */
     FIELD_RESPONSE_HEADERS,
     FIELD_CACHE_IDENTIFIER, /* LanCache's name for all the hosts of one service */

@@ -154,6 +154,21 @@ profiler *profiler_new(const profile_settings *settings, class_table *classes, u
     return p;
 }
 
+static void discard(void *unused, snapshot *s)
+{
+    (void)unused;
+    snapshot_free(s);
+}
+
+profiler *profiler_for(const model_type *type, void *state, class_table *classes)
+{
+    static const model_type *const no_others[] = {NULL};
+    profiler *p = profiler_new(&(profile_settings){.window_s = 86400, .models = no_others}, classes,
+                               0, discard, NULL, &(error){0});
+    profiler_attach(p, type, state);
+    return p;
+}
+
 void profiler_free(profiler *p)
 {
     if (!p)

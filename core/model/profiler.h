@@ -18,6 +18,9 @@ void profiler_free(profiler *p);
 /* Adds a model whose state the caller makes, reads and frees. Call it before the first record. */
 void profiler_attach(profiler *p, const model_type *type, void *state);
 
+/* A profiler that has only such a model, and hands over no snapshot. */
+profiler *profiler_for(const model_type *type, void *state, class_table *classes);
+
 /* A request_sink, whose context is the profiler. Each record counts once. A window ends when a
  * request of a later one arrives; a line that is a little late counts in the open window. */
 void profiler_add(void *p, const request *requests, size_t count);

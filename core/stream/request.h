@@ -41,8 +41,10 @@ typedef struct {
     int64_t time_us;              /* since the epoch, from 0 to below 2^58; may step backwards */
     uint64_t size;                /* the room that the object takes in the cache, below 2^50 */
     uint64_t bytes;               /* sent to the client, below 2^50 */
-    uint64_t upstream_bytes : 56; /* fetched for this request, below 2^50; 0 if it is not logged */
-    uint64_t outcome : 8;         /* a cache_outcome */
+    uint64_t upstream_bytes : 50; /* fetched for this request; 0 if it is not logged */
+    uint64_t outcome : 4;         /* a cache_outcome */
+    uint64_t is_partial : 1;      /* a range, a HEAD or a 304: it did not ask for the whole body */
+    uint64_t server_id : 9;       /* in the settings' log_origin, if they have one; else 0 */
     uint32_t ttl_s;
     uint16_t class_id; /* in the class_table that the reader was given */
     uint8_t flags;

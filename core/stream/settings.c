@@ -2,6 +2,12 @@
 
 #include "core/stream/classes.h"
 
+const struct log_server log_servers[] = {
+    [LOG_SERVER_NONE] = {0, 1},      [LOG_SERVER_NGINX] = {640, 4096},
+    [LOG_SERVER_VARNISH] = {400, 1}, [LOG_SERVER_SQUID] = {400, 4096},
+    [LOG_SERVER_ATS] = {1024, 512},
+};
+
 #define AT(field) offsetof(log_settings, field)
 
 const option_spec log_options[] = {
@@ -42,8 +48,8 @@ const option_spec log_options[] = {
     {"slice", OPTION_SIZE, AT(slice_bytes), "SIZE", NULL,
      "The cache stores objects in slices of this size. By default it stores them whole, or for "
      "LanCache in slices of 1MiB."},
-    {"server-model", OPTION_CHOICE, AT(server_model), "none|nginx|varnish|squid|trafficserver",
-     "none", "Counts the room that this server needs for an object: its overhead and block size."},
+    {"server-model", OPTION_CHOICE, AT(server_model), LOG_SERVER_CHOICES, "none",
+     "Counts the room that this server needs for an object: its overhead and block size."},
     {"object-overhead", OPTION_TEXT, AT(object_overhead), "SIZE", NULL,
      "Bytes stored with each object, in place of the server model's."},
     {"block-size", OPTION_TEXT, AT(block_size), "SIZE", NULL,

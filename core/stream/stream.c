@@ -116,6 +116,7 @@ static void append(request_stream *s, const request *r)
     request_batch *b = &s->batch;
     stream_clock *c = &s->clock;
     if (r->skip || !is_in_shard(&s->settings, r->key)) {
+        b->skipped_after[b->skipped_count] = (uint16_t)b->count;
         request *skipped = &b->skipped[b->skipped_count++];
         *skipped = *r;
         skipped->skip = r->skip ? r->skip : SKIP_SHARD;

@@ -10,7 +10,7 @@
  *     follows them, and the models' clock goes on from where it was.
  *   - Requests with the same whole-second timestamp are spread over that second.
  *
- * A purge is a skipped record: it is counted, and evicts nothing. */
+ * A purge is a skipped record: it is counted, and only a simulated cache obeys it. */
 #pragma once
 
 #include <stdbool.h>
@@ -33,6 +33,7 @@ typedef struct {
     float sizes[STREAM_BATCH];
     /* The others. Only the first shard gets their classes, so that a sum counts them once. */
     request skipped[STREAM_BATCH];
+    uint16_t skipped_after[STREAM_BATCH]; /* how many of `requests` came before each */
 } request_batch;
 
 typedef struct {

@@ -27,6 +27,7 @@ void batch_free(batch *b)
     free_classes(b);
     free(b->records);
     free(b->ranges);
+    free(b->servers);
     free(b->classes);
 }
 
@@ -35,6 +36,7 @@ void batch_grow(batch *b)
     b->capacity = b->capacity ? 2 * b->capacity : 1024;
     b->records = mem_resize(b->records, b->capacity, sizeof *b->records);
     b->ranges = mem_resize(b->ranges, b->capacity, sizeof *b->ranges);
+    b->servers = mem_resize(b->servers, b->capacity, sizeof *b->servers);
 }
 
 uint16_t batch_add_class(batch *b, span name, uint64_t hash)

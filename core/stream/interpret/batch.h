@@ -46,7 +46,8 @@ typedef struct {
 typedef struct {
     char *name;
     size_t length;
-    uint16_t id; /* in the class table, once the finalizer has looked it up */
+    uint16_t id;        /* in the class table, once the finalizer has looked it up */
+    uint16_t server_id; /* likewise if it names a server; else 0 */
 } batch_class;
 
 /* Why a line could not be read. Zeroed if it fits no format. */
@@ -78,6 +79,7 @@ typedef struct {
 typedef struct {
     request *records;
     byte_range *ranges; /* one for each record, if objects are sliced */
+    uint16_t *servers;  /* for each record whose `server_id` is set, its name among `classes` */
     size_t count, capacity;
     batch_class *classes; /* the first are the content_kinds, and have no name here */
     size_t class_count;

@@ -164,6 +164,8 @@ HOT void read_sizes_and_keys(split_lines *split, request *records)
         records[i].size = records[i].bytes = size;
         records[i].upstream_bytes = 0;
         records[i].outcome = OUTCOME_NOT_LOGGED;
+        records[i].is_partial = !size;
+        records[i].server_id = 0;
     }
     for (size_t i = 0; i < count; i++)
         records[i].key = hash_text(split->lines[i].key);

@@ -208,10 +208,31 @@ static size_t add_plain(finalizer *e, const batch *b, size_t first, size_t end)
     return first + i;
 }
 
+/* nginx's combined format is also varnishncsa's, but only Varnish puts the host in the URL. */
+static void note_origin(log_origin *origin, batch *b, size_t first, size_t end)
+{
+    static const int servers[SYNTAX_COUNT] = {[SYNTAX_NGINX] = LOG_SERVER_NGINX,
+                                              [SYNTAX_APACHE] = LOG_SERVER_VARNISH,
+                                              [SYNTAX_SQUID] = LOG_SERVER_SQUID,
+                                              [SYNTAX_ATS] = LOG_SERVER_ATS};
+    bool is_varnish = b->tally.logged & FIELD_BIT(FIELD_REST) && !(b->missing & MISSING_HOST) &&
+                      !(b->tally.logged & FIELDS_HOST);
+    origin->syntax = is_varnish ? SYNTAX_APACHE : (int)b->syntax;
+    origin->server = servers[origin->syntax];
+    for (size_t i = first; i < end; i++) {
+        batch_class *name = b->records[i].server_id ? &b->classes[b->servers[i]] : NULL;
+        if (name && !name->server_id)
+            name->server_id = class_table_intern(origin->servers, name->name, name->length);
+        b->records[i].server_id = name ? name->server_id : 0;
+    }
+}
+
 void finalizer_add(finalizer *e, batch *b, size_t first, size_t end)
 {
     const log_rules *rules = e->rules;
     bool honour_ttls = rules->settings->directives == LOG_DIRECTIVES_TTL;
+    if (rules->settings->origin)
+        note_origin(rules->settings->origin, b, first, end);
     e->memory = e->owner->memory;
     bool plain = !honour_ttls && !rules->ttl_count && !rules->slice_bytes &&
                  !rules->overhead_bytes && rules->block_bytes <= 1;

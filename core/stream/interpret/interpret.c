@@ -437,6 +437,17 @@ HOT void read_combined(interpreter *in, line_fields *f, bool wide)
         combined_read_rest(in, f);
 }
 
+/* Whether the line names its server. In HAProxy's, `server` is the one behind it. */
+NOINLINE bool read_server(const layout *l, const line_fields *f, batch *b)
+{
+    field_role role = fields_have(f, FIELD_CACHE_SERVER) || l->syntax == SYNTAX_HAPROXY
+                          ? FIELD_CACHE_SERVER
+                          : FIELD_SERVER;
+    if (fields_have(f, role))
+        b->servers[b->count] = batch_class_id(b, f->at[role]);
+    return fields_have(f, role);
+}
+
 HOT bool read_record(interpreter *in, const layout *l, line_fields *f, batch *b, bool wide)
 {
     const log_rules *rules = in->rules;
@@ -479,6 +490,7 @@ HOT bool read_record(interpreter *in, const layout *l, line_fields *f, batch *b,
         apply_lancache(f, &url, b, &r);
     if (f->logged & FIELD_BIT(FIELD_METHOD) && RARELY(!span_is(f->at[FIELD_METHOD], "GET")))
         r.skip = (uint8_t)method_reason(f->at[FIELD_METHOD], (unsigned)status);
+    r.is_partial = status == 206 || status == 304 || !r.bytes;
     if (!r.skip && status != NO_STATUS && !rules->stored[status])
         r.skip = SKIP_STATUS;
     if (RARELY(r.skip || !r.bytes) && status == 200)
@@ -501,6 +513,8 @@ HOT bool read_record(interpreter *in, const layout *l, line_fields *f, batch *b,
     request *place = batch_next(b);
     if (RARELY(rules->slice_bytes || r.flags & RECORD_SLICED))
         b->ranges[b->count] = read_range(f, (unsigned)status, &r, b);
+    if (RARELY(rules->settings->origin))
+        r.server_id = read_server(l, f, b);
     if (RARELY(rules->cost))
         r.bytes = read_cost(f, rules->cost, &r);
     *place = r;

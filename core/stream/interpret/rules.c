@@ -198,15 +198,8 @@ static bool read_model_size(const char *option, const char *text, uint64_t *byte
 
 static bool read_storage(log_rules *r, const log_settings *s, error *err)
 {
-    static const struct {
-        uint64_t overhead_bytes, block_bytes;
-    } models[] = {
-        [LOG_SERVER_NONE] = {0, 1},      [LOG_SERVER_NGINX] = {640, 4096},
-        [LOG_SERVER_VARNISH] = {400, 1}, [LOG_SERVER_SQUID] = {400, 4096},
-        [LOG_SERVER_ATS] = {1024, 512},
-    };
-    r->overhead_bytes = models[s->server_model].overhead_bytes;
-    r->block_bytes = models[s->server_model].block_bytes;
+    r->overhead_bytes = log_servers[s->server_model].overhead_bytes;
+    r->block_bytes = log_servers[s->server_model].block_bytes;
     if (s->slice_bytes != 0 && (s->slice_bytes < MIN_SLICE_BYTES || s->slice_bytes > 0x1p40))
         return error_usage(err, "--slice: give a size from 1KiB to 1TiB, such as 1MiB");
     r->slice_bytes = (uint64_t)s->slice_bytes;
