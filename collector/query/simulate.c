@@ -76,14 +76,14 @@ static bool replay(const subject *s, const simulate_question *q, const routing *
                            a->candidates.count, a->sizes.count, MOST_CACHES);
     a->classes = class_table_new((size_t)s->scan.log.max_classes);
     double cores = fmin(fmax((double)sysconf(_SC_NPROCESSORS_ONLN), 1), MOST_THREADS);
+    cache_model model = cache_model_ideal();
+    model.idle_expiry_s = s->scan.profile.idle_expiry_s;
+    cache_settings as_in_curve = {.oversize_flushes = !q->bypass_oversize,
+                                  .idle_keeps_room = true,
+                                  .seed = (uint64_t)q->seed};
     simulation *run = simulation_new(&(simulation_plan){
-        a->candidates,
-        a->sizes,
-        {0, s->scan.profile.idle_expiry_s, q->bypass_oversize, (uint64_t)q->seed},
-        a->classes,
-        routes,
-        q->split == PROVISION_BY_USERS,
-        q->threads ? q->threads : (size_t)cores});
+        a->candidates, a->sizes, &model, as_in_curve, a->classes, routes,
+        q->split == PROVISION_BY_USERS, q->threads ? q->threads : (size_t)cores});
     bool ok = scan_requests(&s->operands, &s->scan, a->classes, simulation_add, run, err);
     a->summary = simulation_finish(run);
     read_results(run, a);

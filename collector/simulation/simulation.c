@@ -7,7 +7,6 @@
 #include "core/base/mem.h"
 #include "core/base/random.h"
 #include "core/model/profiler.h"
-#include "core/stream/object.h"
 
 /* Long enough that a cache's objects are worth bringing into the processor's own cache. */
 enum { BATCH_REQUESTS = 1 << 18 };
@@ -16,7 +15,8 @@ struct simulation {
     simulation_plan plan;
     simulation_summary summary;
     profiler *driver;
-    cache **caches; /* by candidate, then by size */
+    cache_model *models; /* by candidate */
+    cache **caches;      /* by candidate, then by size */
     size_t cache_count;
 
     bool counts_uses;
@@ -31,7 +31,7 @@ struct simulation {
 
     /* The batch that the workers have. A site's requests are from starts[site] to the next. */
     cache_request *running;
-    size_t *starts, running_count, running_classes;
+    size_t *starts, running_count;
     atomic_size_t next_cache;
     pthread_t *workers;
     size_t worker_count;
@@ -43,7 +43,7 @@ static void *work(void *context)
     for (size_t i; (i = atomic_fetch_add(&s->next_cache, 1)) < s->cache_count;) {
         const size_t *range = s->plan.routing ? &s->starts[i % s->plan.sizes.count]
                                               : (const size_t[]){0, s->running_count};
-        cache_run(s->caches[i], s->running + range[0], range[1] - range[0], s->running_classes);
+        cache_run(s->caches[i], s->running + range[0], range[1] - range[0]);
     }
     return NULL;
 }
@@ -80,7 +80,8 @@ static void start_batch(simulation *s)
         s->running = full;
     }
     s->running_count = s->filled;
-    s->running_classes = class_table_count(s->plan.classes);
+    for (size_t i = 0; i < s->cache_count; i++)
+        cache_add_classes(s->caches[i], s->plan.classes);
     s->filled = 0;
     s->next_cache = 0;
     while (s->worker_count + 1 < s->plan.threads && s->worker_count < s->cache_count &&
@@ -111,26 +112,41 @@ static uint8_t count_use(simulation *s, uint64_t key, size_t site)
     return (uint8_t)(*uses += *uses < UINT8_MAX);
 }
 
+static void enqueue(simulation *s, const cache_request *r, size_t site)
+{
+    s->sites[s->filled] = (uint32_t)site;
+    s->filling[s->filled++] = *r;
+    if (s->filled == BATCH_REQUESTS)
+        start_batch(s);
+}
+
+static void add_purge(simulation *s, const cache_request *purge)
+{
+    size_t sites = s->plan.routing ? s->plan.sizes.count : 1;
+    for (size_t site = 0; s->plan.model->obeys_purges && site < sites; site++)
+        enqueue(s, purge, site);
+}
+
 static void add(void *model, request_batch *batch)
 {
     simulation *s = model;
     simulation_summary *sum = &s->summary;
     sum->lines += batch->count + batch->skipped_count;
-    for (size_t i = 0; i < batch->count; i++) {
-        const request *r = &batch->requests[i];
-        size_t site = s->plan.routing ? site_of(s, r) : 0;
+    cache_request requests[2 * STREAM_BATCH], *end = requests + cache_requests_of(batch, requests);
+    const request *logged = batch->requests;
+    for (cache_request *r = requests; r < end; r++) {
+        if (r->is_purge) {
+            add_purge(s, r);
+            continue;
+        }
+        size_t site = s->plan.routing ? site_of(s, logged++) : 0;
         if (site == SIZE_MAX)
             continue;
-        sum->until_us = batch->clock_us[i];
+        sum->until_us = r->time_us;
         sum->from_us = sum->total.requests > 0 ? sum->from_us : sum->until_us;
         volume_add(&sum->total, (volume){1, (double)(int64_t)r->bytes}, 1);
-        uint64_t id = object_id(r);
-        uint8_t uses = s->counts_uses ? count_use(s, id, site) : 0;
-        s->sites[s->filled] = (uint32_t)site;
-        s->filling[s->filled++] = (cache_request){id,       batch->clock_us[i], r->size,  r->bytes,
-                                                  r->ttl_s, r->class_id,        r->flags, uses};
-        if (s->filled == BATCH_REQUESTS)
-            start_batch(s);
+        r->uses = s->counts_uses ? count_use(s, r->key, site) : 0;
+        enqueue(s, r, site);
     }
 }
 
@@ -138,26 +154,23 @@ static void add(void *model, request_batch *batch)
  * and writes nothing to a snapshot. */
 static const model_type simulation_model = {"simulation", .forgets_objects = true, .add = add};
 
-static void discard(void *unused, snapshot *s)
-{
-    (void)unused;
-    snapshot_free(s);
-}
-
 simulation *simulation_new(const simulation_plan *plan)
 {
-    static const model_type *const no_others[] = {NULL};
     simulation *s = mem_array(1, sizeof *s);
     s->plan = *plan;
-    s->driver = profiler_new(&(profile_settings){.window_s = 86400, .models = no_others},
-                             plan->classes, 0, discard, NULL, &(error){0});
-    profiler_attach(s->driver, &simulation_model, s);
+    s->driver = profiler_for(&simulation_model, s, plan->classes);
+    s->models = mem_array(plan->candidates.count, sizeof *s->models);
+    for (size_t i = 0; i < plan->candidates.count; i++) {
+        s->models[i] = *plan->model;
+        s->models[i].eviction = plan->candidates.items[i];
+        s->models[i].ring &= s->models[i].eviction.policy == plan->model->eviction.policy;
+    }
     s->cache_count = plan->candidates.count * plan->sizes.count;
     s->caches = mem_array(s->cache_count, sizeof(cache *));
     for (size_t i = 0; i < s->cache_count; i++) {
         cache_settings settings = plan->cache;
         settings.bytes = plan->sizes.items[i % plan->sizes.count];
-        s->caches[i] = cache_new(&plan->candidates.items[i / plan->sizes.count], &settings);
+        s->caches[i] = cache_new(&s->models[i / plan->sizes.count], &settings);
     }
     s->counts_uses = candidates_count_uses(&plan->candidates);
     s->random = random_mix(plan->cache.seed);
@@ -196,5 +209,5 @@ void simulation_free(simulation *s)
     profiler_free(s->driver);
     HASH_FREE(&s->uses);
     MEM_FREE(s->caches, s->routed_classes, s->filling, s->sites, s->running, s->starts, s->workers,
-             s);
+             s->models, s);
 }

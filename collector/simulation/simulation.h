@@ -13,7 +13,8 @@
 typedef struct {
     candidate_list candidates;
     number_list sizes;
-    cache_settings cache; /* but for its bytes */
+    const cache_model *model; /* but for its policy and its size */
+    cache_settings cache;     /* but for its bytes */
     class_table *classes;
     /* If set, each size is a site's, and gets only the requests that this sends it: by their keys,
      * or if `by_users` at random. */

@@ -37,12 +37,18 @@ static bool refuse(const char *what, const char *typed, buffer *choices, error *
     return false;
 }
 
+candidate candidate_of(const policy *p)
+{
+    candidate c = {.policy = p};
+    snprintf(c.name, sizeof c.name, "%s", p->name);
+    return c;
+}
+
 static bool set_policy(candidate *c, const char *typed, error *err)
 {
     for (size_t i = 0; i < COUNT_OF(policies); i++) {
         if (same_word(typed, policies[i]->name) || same_word(typed, policies[i]->alias)) {
-            c->policy = policies[i];
-            snprintf(c->name, sizeof c->name, "%s", policies[i]->name);
+            *c = candidate_of(policies[i]);
             return true;
         }
     }
@@ -100,15 +106,21 @@ static bool starts_with_rule(const char *text)
     return is_rule;
 }
 
-/* A rule that follows no policy is LRU's. */
+bool candidate_parse(const char *text, candidate *out, error *err)
+{
+    char *whole = mem_printf("%s%s", starts_with_rule(text) ? "lru+" : "", text), *rest = whole;
+    bool ok = set_policy(out, strsep(&rest, "+"), err);
+    while (ok && rest)
+        ok = add_rule(out, strsep(&rest, "+"), err);
+    free(whole);
+    return ok;
+}
+
 static bool add_candidate(const char *text, const char *rules, candidate_list *out, error *err)
 {
-    char *whole = mem_printf("%s%s%s", starts_with_rule(text) ? "lru+" : "", text, rules);
-    char *rest = whole;
+    char *whole = mem_printf("%s%s", text, rules);
     candidate c = {0};
-    bool ok = set_policy(&c, strsep(&rest, "+"), err), listed = false;
-    while (ok && rest)
-        ok = add_rule(&c, strsep(&rest, "+"), err);
+    bool ok = candidate_parse(whole, &c, err), listed = false;
     free(whole);
     for (size_t i = 0; i < out->count; i++)
         listed |= strcmp(out->items[i].name, c.name) == 0;

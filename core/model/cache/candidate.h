@@ -23,6 +23,12 @@ typedef struct {
     size_t count;
 } candidate_list;
 
+/* The policy with no rule. */
+candidate candidate_of(const struct policy *p);
+
+/* Reads one. A rule that follows no policy is LRU's. */
+bool candidate_parse(const char *text, candidate *out, error *err);
+
 /* Reads lists of candidates with commas between, where `all` is each policy and LRU with each rule.
  * Every one also gets `rules`. Each is listed once. Free `out->items` whatever happens. */
 bool candidates_parse(const text_list *lists, const text_list *rules, candidate_list *out,

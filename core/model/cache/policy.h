@@ -10,12 +10,18 @@ enum { CACHE_QUEUES = 4, NO_QUEUE = CACHE_QUEUES };
 
 /* Its address holds until the cache's next request. */
 typedef struct {
-    uint64_t key, size;
+    uint64_t key;
+    uint64_t size; /* the room that it takes: with the overhead, and times its weight */
+    uint64_t body_bytes;
     int64_t used_us, stored_us;
     uint32_t newer, older; /* in its queue; 0 at an end */
+    float weight;
     uint16_t class_id;
     uint8_t queue;
-    bool is_ghost; /* it was evicted, and is only remembered */
+    bool is_ghost;   /* it was evicted, and is only remembered */
+    bool is_gone;    /* its key no longer leads to it */
+    uint8_t absence; /* the miss_cause, if it has no copy to serve */
+    uint8_t uses;    /* of a bare key, whose absence is MISS_ADMISSION */
 
     /* The policy's own, and zero at first. */
     uint32_t count;
@@ -47,7 +53,7 @@ typedef struct policy {
     void (*insert)(cache_view *c, cache_object *o);
     void (*evict)(cache_view *c); /* evicts, or makes progress towards an eviction */
     double largest_share;         /* of the cache, that one object may take; 0 for all of it */
-    bool oversize_flushes;        /* an object larger than the cache passes through it */
+    bool has_one_queue;           /* and no state, so the cache may take any object out of it */
     size_t state_bytes;           /* zeroed */
     /* Each may be NULL. The first sees a ghost that is requested, before it is forgotten. */
     void (*ghost_hit)(cache_view *c, const cache_object *ghost);

@@ -6,7 +6,8 @@ static void use(cache_view *c, cache_object *o)
 {
     const ranked *r = c->state;
     o->count += o->count < UINT32_MAX;
-    ranked_set(c, o, r->evicted_priority + o->count / (double)(o->size ? o->size : 1));
+    ranked_set(
+        c, o, r->evicted_priority + o->count * (double)o->weight / (double)(o->size ? o->size : 1));
 }
 
 const policy gdsf_policy = {

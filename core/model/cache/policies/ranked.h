@@ -1,12 +1,12 @@
 /* For policies that evict the object of least priority, and of those the one used longest ago. */
 #pragma once
 
+#include "core/model/cache/heap.h"
 #include "core/model/cache/policy.h"
 
 /* The state of such a policy. */
 typedef struct {
-    struct ranked_entry *heap;
-    size_t count, room;
+    heap heap;
     double evicted_priority; /* of the last victim */
     double clock;            /* the policy's own */
 } ranked;
