@@ -1,0 +1,24 @@
+/* One way in which a cache may work, with the limits that suit it best. */
+#pragma once
+
+#include "core/model/fit/limits.h"
+
+typedef struct {
+    cache_model model;
+    unsigned allowed; /* LIMIT_BIT() of the limits that it may have */
+    /* Hits may be on stale copies, which are then refreshed, as in Varnish's grace. */
+    bool hides_stale;
+    limit_set limits;
+} hypothesis;
+
+/* Finds its limits from nothing, and writes them into its model. */
+void hypothesis_fit(hypothesis *h, reuse_table *t, const class_table *classes);
+
+/* The same, starting from the limits that it has. With `chooses` it may add and drop some. */
+void hypothesis_refit(hypothesis *h, reuse_table *t, const class_table *classes, bool chooses);
+
+/* Other limits for the distances that `t` has now, with no new pass. */
+void hypothesis_choose(hypothesis *h, const reuse_table *t, const class_table *classes);
+
+/* Whether it has a TTL of any kind. */
+bool hypothesis_expires(const hypothesis *h);
