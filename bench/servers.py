@@ -1,103 +1,128 @@
 #!/usr/bin/env python3
-"""Predictions against real cache servers, at one size and at twice that.
+"""`fit` against real cache servers, with their defaults and with production settings.
 
-Each server gets the same synthetic requests in real time, once at each size. Both predictions come
-from the smaller cache's log alone.
+Each setting runs at one size, at half of it and at twice it, on the same synthetic requests in real
+time. The model is fitted, with no flag, on the start of the middle size's log. It is judged on the
+rest of all three logs.
 """
 
 import argparse
-import http.client
-import itertools
-import math
+import json
 import random
 import shutil
 import sys
 import tempfile
-import time
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "e2e"))
 
-from caches import STARTERS  # noqa: E402
-from harness import cacheprint_json, wait_for  # noqa: E402
+from harness import cacheprint_json  # noqa: E402
 from harness.figures import Figures  # noqa: E402
-from harness.nginx import Nginx  # noqa: E402
+from harness.fitting import Replayed, hit_rates, replay  # noqa: E402
+from harness.servers import Request, Servers, zipf_trace  # noqa: E402
 
-CACHE_BYTES, REQUESTS_PER_S, OBJECTS, SKEW = 256 << 20, 100, 100_000, 0.9
-Trace = list[tuple[str, int]]
-
-
-def make_trace(count: int) -> Trace:
-    """Zipf popularity, and lognormal sizes from 200 bytes to 2 MB around a median of 30 kB."""
-    chance = random.Random(1)
-    sizes = [30e3 * math.exp(1.4 * chance.gauss(0, 1)) for _ in range(OBJECTS)]
-    weights = list(itertools.accumulate(rank**-SKEW for rank in range(1, OBJECTS + 1)))
-    picks = chance.choices(range(OBJECTS), cum_weights=weights, k=count)
-    return [(f"/{i}.bin", int(float(f"{min(2e6, max(200, sizes[i])):.3g}"))) for i in picks]
+CACHE_BYTES, REQUESTS, OBJECTS, MEDIAN_BYTES = 256 << 20, 200_000, 100_000, 10e3
+FITTED_SHARE = 0.6
+FACTORS = (1, 0.5, 2)
+LARGE_KEY, LARGE_BYTES = 200, 5_000_000
 
 
-def replay(port: int, trace: Trace) -> None:
-    start = time.monotonic()
-    with closing(http.client.HTTPConnection("127.0.0.1", port, timeout=120)) as client:
-        for i, (path, size) in enumerate(trace):
-            time.sleep(max(0, start + i / REQUESTS_PER_S - time.monotonic()))
-            client.request("GET", path, headers={"Host": "bench.example", "X-Size": str(size)})
-            answer = client.getresponse()
-            if (answer.status, len(answer.read())) != (200, size):
-                raise SystemExit(f"port {port}: {path} gave {answer.status}")
+@dataclass
+class Setting:
+    server: str
+    name: str
+    config: dict[str, Any] = field(default_factory=dict)
+    expires: str = "1d"  # the origin's max-age
+    range_share: float = 0
+
+    def trace(self, plain: list[Request]) -> list[Request]:
+        """Squid's has one object that is over its default limit."""
+        chance = random.Random(2)
+        large = {LARGE_KEY: LARGE_BYTES} if self.server == "squid" else {}
+        return [
+            Request(key, large.get(key, size), chance.random() < self.range_share, self.expires)
+            for key, size, *_ in plain
+        ]
+
+    def log(self, directory: Path, factor: float) -> Path:
+        return directory / f"{self.server}-{self.name}-{factor}x.log"
 
 
-def run_servers(scratch: Path, names: list[str], trace: Trace) -> dict[tuple[str, int], Path]:
-    logs, ports = {}, []
-    with ExitStack() as stack:
-        origin = Nginx(scratch / "origin", CACHE_BYTES)
-        stack.callback(origin.close)
-        for size in {size for _, size in trace}:
-            origin.stock(size)
-        for name, times in itertools.product(names, (1, 2)):
-            home = scratch / f"{name}{times}"
-            home.mkdir()
-            port, log = STARTERS[name](stack, home, times * CACHE_BYTES, origin.origin_port)
-            logs[name, times] = log
-            ports.append(port)
-        with ThreadPoolExecutor(len(ports)) as pool:
-            list(pool.map(replay, ports, itertools.repeat(trace)))
-        for log in logs.values():
-            wait_for(lambda: log.read_bytes().count(b"\n") >= len(trace), f"all of {log}")
-    return logs
+RAM_CACHE = "CONFIG proxy.config.cache.ram_cache.size INT 33554432"
+SETTINGS = [
+    Setting("nginx", "defaults"),
+    Setting("nginx", "second-use", {"location": "proxy_cache_min_uses 2;"}, range_share=0.15),
+    Setting("nginx", "inactive", {"path": "keys_zone=cache:10m inactive=50s"}),
+    Setting("nginx", "key-zone", {"path": "keys_zone=cache:1m"}),
+    Setting("varnish", "defaults", expires="off"),
+    Setting("varnish", "short-ttl", expires="45s"),
+    Setting("varnish", "ranges", range_share=0.15),
+    Setting("squid", "defaults"),
+    Setting("squid", "short-ttl", expires="45s"),
+    Setting("squid", "ranges", {"settings": "maximum_object_size 100 KB"}, range_share=0.15),
+    Setting("trafficserver", "defaults"),
+    Setting("trafficserver", "short-ttl", expires="45s"),
+    Setting("trafficserver", "ranges", {"settings": RAM_CACHE}, range_share=0.15),
+]
 
 
-def compare(out: Figures, name: str, log: Path, doubled_log: Path) -> None:
-    sizes = f"{CACHE_BYTES},{2 * CACHE_BYTES}"
-    flags = ("--class-by", "none", "--server-model", name, "--sizes", sizes)
-    answer = cacheprint_json("curve", log, *flags)
-    rows = [row for row in answer["rows"] if row["class"] == "*"]
-    logged = (answer["observed"], cacheprint_json("curve", doubled_log)["observed"])
-    out.show(f"{name}: eviction age", rows[0]["eviction_age_s"], "s")
-    for what, row, real in zip(("as it is", "doubled"), rows, logged):
-        for weight in ("request", "byte"):
-            said, got = (100 * rates[f"{weight}_hit_rate"] for rates in (row, real))
-            label = f"{name}, {what}, {weight}s: {said:.2f}% predicted, {got:.2f}% logged"
-            out.show(label, abs(said - got), "points", None if name == "trafficserver" else 1)
+def record(settings: list[Setting], minutes: float, logs: Path) -> None:
+    plain = zipf_trace(REQUESTS, OBJECTS, MEDIAN_BYTES)
+    with tempfile.TemporaryDirectory() as scratch:
+        traces, kept = {}, {}
+        with Servers(scratch) as servers:
+            for setting in settings:
+                trace = setting.trace(plain)
+                for factor in FACTORS:
+                    size = int(factor * CACHE_BYTES)
+                    server = servers.start(setting.server, size, **setting.config)
+                    traces[server], kept[server.log] = trace, setting.log(logs, factor)
+            servers.replay(traces, REQUESTS / 60 / minutes)
+        for log, copy in kept.items():
+            shutil.copy(log, copy)
+
+
+def held_out(requests: list[Replayed]) -> list[Replayed]:
+    return requests[int(FITTED_SHARE * len(requests)) :]
+
+
+def judge(out: Figures, setting: Setting, logs: Path, scratch: Path) -> None:
+    log, start, model_file = setting.log(logs, 1), scratch / "start.log", scratch / "model.json"
+    lines = log.read_bytes().splitlines(keepends=True)
+    start.write_bytes(b"".join(lines[: int(FITTED_SHARE * len(lines))]))
+    model = cacheprint_json("fit", start)
+    found = "; ".join(f"{row['setting']} {row['found']}" for row in model["findings"])
+    print(f"{setting.server}, {setting.name}: {found}")
+    out.show("  agreement", 100 * model["agreement"], "%")
+    for factor in FACTORS:
+        # A cache that never filled is taken to have the size that it was given.
+        size = factor * (model["cache_bytes"] or CACHE_BYTES)
+        model_file.write_text(json.dumps({**model, "cache_bytes": size}))
+        predicted = hit_rates(held_out(replay(model_file, log)), "outcome")
+        logged = hit_rates(held_out(replay(model_file, setting.log(logs, factor))), "logged")
+        for weight, said, got in zip(("requests", "bytes"), predicted, logged):
+            label = f"  {factor}x, {weight}: {100 * said:.2f}% predicted, {100 * got:.2f}% logged"
+            out.show(label, 100 * abs(said - got), "points", 0.5 if factor == 1 else 1)
 
 
 def main() -> None:
+    names = list(dict.fromkeys(setting.server for setting in SETTINGS))
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=list(STARTERS), action="append")
-    parser.add_argument("--minutes", type=float, default=8)
-    parser.add_argument("--keep", type=Path, help="a directory that gets a copy of each log")
+    parser.add_argument("--only", choices=names, action="append")
+    parser.add_argument("--minutes", type=float, default=12, help="for each kind of server")
+    parser.add_argument("--keep", type=Path, help="a directory for the logs, which are then reused")
     asked = parser.parse_args()
-    names, out = asked.only or list(STARTERS), Figures()
-    with tempfile.TemporaryDirectory() as directory:
-        scratch = Path(directory)
-        scratch.chmod(0o755)
-        logs = run_servers(scratch, names, make_trace(int(asked.minutes * 60 * REQUESTS_PER_S)))
-        for (name, times), log in logs.items() if asked.keep else ():
-            shutil.copy(log, asked.keep / f"{name}-{times}x.log")
-        for name in names:
-            compare(out, name, logs[name, 1], logs[name, 2])
+    out = Figures()
+    with tempfile.TemporaryDirectory() as scratch:
+        logs = asked.keep or Path(scratch)
+        for name in asked.only or names:
+            settings = [setting for setting in SETTINGS if setting.server == name]
+            if missing := [setting for setting in settings if not setting.log(logs, 1).exists()]:
+                record(missing, asked.minutes, logs)
+            for setting in settings:
+                judge(out, setting, logs, Path(scratch))
     out.finish()
 
 
