@@ -146,17 +146,8 @@ reuse_table *reuse_table_new(const fit_sample *s)
 void reuse_table_free(reuse_table *t)
 {
     struct distance_scratch *x = t->scratch;
-    void *arrays[] = {x->rows,
-                      x->weights,
-                      x->objects,
-                      x->in_ram,
-                      x->disk.left_by_place,
-                      x->ram.left_by_place,
-                      t->class_starts,
-                      t->kinds,
-                      x};
-    for (size_t i = 0; i < COUNT_OF(arrays); i++)
-        free(arrays[i]);
+    MEM_FREE(x->rows, x->weights, x->objects, x->in_ram, x->disk.left_by_place,
+             x->ram.left_by_place, t->class_starts, t->kinds, x);
     for (size_t d = 0; d < DISTANCES; d++)
         free(t->cells[d]);
     free(t);
