@@ -136,6 +136,7 @@ paths:
         - *until
         - *last
         - {name: step, in: query, description: A duration. By default there are at most 600 points., schema: *text}
+        - {name: top, in: query, description: How many of the largest classes to list. By default 8., schema: *count}
       responses:
         '200':
           description: In time order.
@@ -297,15 +298,16 @@ paths:
         - $ref: '#/components/parameters/server'
         - $ref: '#/components/parameters/since'
         - $ref: '#/components/parameters/until'
+        - $ref: '#/components/parameters/last'
         - $ref: '#/components/parameters/mix'
         - $ref: '#/components/parameters/align'
         - $ref: '#/components/parameters/pooled'
         - $ref: '#/components/parameters/behind'
         - $ref: '#/components/parameters/users'
         - $ref: '#/components/parameters/cache-size'
-        - $ref: '#/components/parameters/last'
         - $ref: '#/components/parameters/resolution'
         - $ref: '#/components/parameters/settled'
+        - $ref: '#/components/parameters/doubted'
       responses:
         '200':
           description: What `cacheprint curve --json` prints.
@@ -335,15 +337,16 @@ paths:
         - $ref: '#/components/parameters/server'
         - $ref: '#/components/parameters/since'
         - $ref: '#/components/parameters/until'
+        - $ref: '#/components/parameters/last'
         - $ref: '#/components/parameters/mix'
         - $ref: '#/components/parameters/align'
         - $ref: '#/components/parameters/pooled'
         - $ref: '#/components/parameters/behind'
         - $ref: '#/components/parameters/users'
         - $ref: '#/components/parameters/cache-size'
-        - $ref: '#/components/parameters/last'
         - $ref: '#/components/parameters/resolution'
         - $ref: '#/components/parameters/settled'
+        - $ref: '#/components/parameters/doubted'
       responses:
         '200':
           description: What `cacheprint depth --json` prints.
@@ -373,15 +376,16 @@ paths:
         - $ref: '#/components/parameters/server'
         - $ref: '#/components/parameters/since'
         - $ref: '#/components/parameters/until'
+        - $ref: '#/components/parameters/last'
         - $ref: '#/components/parameters/mix'
         - $ref: '#/components/parameters/align'
         - $ref: '#/components/parameters/pooled'
         - $ref: '#/components/parameters/behind'
         - $ref: '#/components/parameters/users'
         - $ref: '#/components/parameters/cache-size'
-        - $ref: '#/components/parameters/last'
         - $ref: '#/components/parameters/resolution'
         - $ref: '#/components/parameters/settled'
+        - $ref: '#/components/parameters/doubted'
       responses:
         '200':
           description: What `cacheprint drift --json` prints.
@@ -403,15 +407,16 @@ paths:
         - $ref: '#/components/parameters/server'
         - $ref: '#/components/parameters/since'
         - $ref: '#/components/parameters/until'
+        - $ref: '#/components/parameters/last'
         - $ref: '#/components/parameters/mix'
         - $ref: '#/components/parameters/align'
         - $ref: '#/components/parameters/pooled'
         - $ref: '#/components/parameters/behind'
         - $ref: '#/components/parameters/users'
         - $ref: '#/components/parameters/cache-size'
-        - $ref: '#/components/parameters/last'
         - $ref: '#/components/parameters/resolution'
         - $ref: '#/components/parameters/settled'
+        - $ref: '#/components/parameters/doubted'
       responses:
         '200':
           description: What `cacheprint heatmap --json` prints.
@@ -433,6 +438,7 @@ paths:
         - $ref: '#/components/parameters/server'
         - $ref: '#/components/parameters/since'
         - $ref: '#/components/parameters/until'
+        - $ref: '#/components/parameters/last'
         - $ref: '#/components/parameters/mix'
         - $ref: '#/components/parameters/align'
         - $ref: '#/components/parameters/pooled'
@@ -483,9 +489,9 @@ paths:
           in: query
           description: '`N`. Requests a second, at all the children together.'
           schema: {type: number, minimum: 1.000e-09, maximum: 1.000e+15, default: 1000}
-        - $ref: '#/components/parameters/last'
         - $ref: '#/components/parameters/resolution'
         - $ref: '#/components/parameters/settled'
+        - $ref: '#/components/parameters/doubted'
       responses:
         '200':
           description: What `cacheprint hierarchy --json` prints.
@@ -507,15 +513,16 @@ paths:
         - $ref: '#/components/parameters/server'
         - $ref: '#/components/parameters/since'
         - $ref: '#/components/parameters/until'
+        - $ref: '#/components/parameters/last'
         - $ref: '#/components/parameters/mix'
         - $ref: '#/components/parameters/align'
         - $ref: '#/components/parameters/pooled'
         - $ref: '#/components/parameters/behind'
         - $ref: '#/components/parameters/users'
         - $ref: '#/components/parameters/cache-size'
-        - $ref: '#/components/parameters/last'
         - $ref: '#/components/parameters/resolution'
         - $ref: '#/components/parameters/settled'
+        - $ref: '#/components/parameters/doubted'
       responses:
         '200':
           description: What `cacheprint mix --json` prints.
@@ -537,15 +544,16 @@ paths:
         - $ref: '#/components/parameters/server'
         - $ref: '#/components/parameters/since'
         - $ref: '#/components/parameters/until'
+        - $ref: '#/components/parameters/last'
         - $ref: '#/components/parameters/mix'
         - $ref: '#/components/parameters/align'
         - $ref: '#/components/parameters/pooled'
         - $ref: '#/components/parameters/behind'
         - $ref: '#/components/parameters/users'
         - $ref: '#/components/parameters/cache-size'
-        - $ref: '#/components/parameters/last'
         - $ref: '#/components/parameters/resolution'
         - $ref: '#/components/parameters/settled'
+        - $ref: '#/components/parameters/doubted'
       responses:
         '200':
           description: What `cacheprint overlap --json` prints.
@@ -579,15 +587,16 @@ paths:
         - $ref: '#/components/parameters/server'
         - $ref: '#/components/parameters/since'
         - $ref: '#/components/parameters/until'
+        - $ref: '#/components/parameters/last'
         - $ref: '#/components/parameters/mix'
         - $ref: '#/components/parameters/align'
         - $ref: '#/components/parameters/pooled'
         - $ref: '#/components/parameters/behind'
         - $ref: '#/components/parameters/users'
         - $ref: '#/components/parameters/cache-size'
-        - $ref: '#/components/parameters/last'
         - $ref: '#/components/parameters/resolution'
         - $ref: '#/components/parameters/settled'
+        - $ref: '#/components/parameters/doubted'
       responses:
         '200':
           description: What `cacheprint partition --json` prints.
@@ -617,15 +626,16 @@ paths:
         - $ref: '#/components/parameters/server'
         - $ref: '#/components/parameters/since'
         - $ref: '#/components/parameters/until'
+        - $ref: '#/components/parameters/last'
         - $ref: '#/components/parameters/mix'
         - $ref: '#/components/parameters/align'
         - $ref: '#/components/parameters/pooled'
         - $ref: '#/components/parameters/behind'
         - $ref: '#/components/parameters/users'
         - $ref: '#/components/parameters/cache-size'
-        - $ref: '#/components/parameters/last'
         - $ref: '#/components/parameters/resolution'
         - $ref: '#/components/parameters/settled'
+        - $ref: '#/components/parameters/doubted'
       responses:
         '200':
           description: What `cacheprint popularity --json` prints.
@@ -667,6 +677,7 @@ paths:
         - $ref: '#/components/parameters/server'
         - $ref: '#/components/parameters/since'
         - $ref: '#/components/parameters/until'
+        - $ref: '#/components/parameters/last'
         - $ref: '#/components/parameters/mix'
         - $ref: '#/components/parameters/align'
         - $ref: '#/components/parameters/pooled'
@@ -729,9 +740,9 @@ paths:
           in: query
           description: '`N`. How long a purchase lasts, and present values run. 0 is for ever.'
           schema: {type: number, minimum: 0, maximum: 1000, default: 5}
-        - $ref: '#/components/parameters/last'
         - $ref: '#/components/parameters/resolution'
         - $ref: '#/components/parameters/settled'
+        - $ref: '#/components/parameters/doubted'
       responses:
         '200':
           description: What `cacheprint size --json` prints.
@@ -754,12 +765,17 @@ components:
     since:
       name: since
       in: query
-      description: '`TIME`. Only windows that end after this.'
+      description: '`TIME`. Only windows that end after this. A duration, such as 2h, means the same as --last.'
       schema: {type: string}
     until:
       name: until
       in: query
       description: '`TIME`. Only windows that start before this.'
+      schema: {type: string}
+    last:
+      name: last
+      in: query
+      description: '`DURATION`. Only this long before --until, or before the newest window.'
       schema: {type: string}
     mix:
       name: mix
@@ -792,11 +808,6 @@ components:
       description: '`SIZE`. The size of the real cache, for its eviction age and its predicted hit rate.'
       schema: {type: string}
     # This is the end of what `make docs` writes.
-    last:
-      name: last
-      in: query
-      description: A duration, in place of `since`. It counts back from `until`, or from the fleet's newest data.
-      schema: *text
     resolution:
       name: resolution
       in: query
@@ -806,6 +817,11 @@ components:
       name: settled
       in: query
       description: Use stored merges only, which is quicker, and leave out what has only just come.
+      schema: *flag
+    doubted:
+      name: doubted
+      in: query
+      description: Read the snapshots that were set aside for their time, in place of all others.
       schema: *flag
 
   securitySchemes:
@@ -835,11 +851,11 @@ components:
 
     Outcomes:
       type: object
-      description: A count of snapshots for each outcome. The last four are set aside.
+      description: A count of snapshots for each outcome. The last five are set aside.
       required: [stored, duplicate, second_scan, damaged, oversized, newer_version, conflict]
       properties:
-        {stored: *count, duplicate: *count, second_scan: *count, damaged: *count, oversized: *count,
-         newer_version: *count, conflict: *count}
+        {stored: *count, duplicate: *count, second_scan: *count, doubted: *count, damaged: *count,
+         oversized: *count, newer_version: *count, conflict: *count}
 
     SetAside:
       type: object
@@ -851,6 +867,14 @@ components:
             type: object
             required: [id, time, bytes, origin, reason, detail]
             properties: {id: *count, time: *count, bytes: *count, origin: *text, reason: *text, detail: *text}
+        doubted:
+          type: array
+          description: Snapshots whose time is not believed, by server and reason, with the times that they claim.
+          items:
+            type: object
+            properties:
+              {pop: *text, server: *text, reason: {type: string, enum: [ahead, jumped, behind, stepped_back]},
+               snapshots: *count, since: *count, until: *count, requests: *count, bytes: *number}
 
     Status:
       type: object
@@ -861,6 +885,7 @@ components:
         trouble: {type: string, nullable: true, description: Why the store cannot be written.}
         snapshots: {$ref: '#/components/schemas/Outcomes'}
         store_bytes: *number
+        disk_bytes: *number
         oldest: *maybe
         newest: *maybe
         pops: *count
@@ -898,6 +923,7 @@ components:
         {lines: *count, requests: *count, bytes: *number, skipped: *count,
          observed_request_hit_rate: *rate, observed_byte_hit_rate: *rate, observed_midgress_bytes: *maybe,
          predicted_request_hit_rate: *rate, predicted_byte_hit_rate: *rate, predicted_midgress_bytes: *maybe,
+         observed_share: *rate, predicted_share: *rate, sized_request_hit_rate: *rate, sized_byte_hit_rate: *rate,
          eviction_age_s: *maybe, cache_bytes: *maybe}
 
     Pops:
@@ -940,7 +966,15 @@ components:
                   last_heard: *heard
                   newest: *newest
                   behind_s: {type: number, nullable: true, description: How far `newest` lags the fleet's.}
-                  clock_ahead_s: {type: number, nullable: true, description: Set if its times are not believed.}
+                  clock_ahead_s: {type: number, nullable: true, description: Set if its clock is ahead.}
+                  clock_behind_s: {type: number, nullable: true, description: Set if its clock is behind.}
+                  likely_zone: {type: string, nullable: true, description: 'The offset that would explain either, as +02:00.'}
+                  doubted: {type: integer, description: Its snapshots that are set aside for their time.}
+                  agents: {type: integer, description: How many sent at once under its name.}
+                  warnings:
+                    type: array
+                    description: What is wrong with it and what to do, the worst first.
+                    items: {type: object, required: [kind, text], properties: {kind: *text, text: *text}}
 
     Series:
       type: object
@@ -949,12 +983,26 @@ components:
         since: *number
         until: *maybe
         step_s: *count
+        classes: &observed_classes
+          type: array
+          items:
+            type: object
+            properties:
+              {class: *text, requests: *count, bytes: *number, observed_request_hit_rate: *rate,
+               observed_byte_hit_rate: *rate}
         points:
           type: array
           items:
             allOf:
               - $ref: '#/components/schemas/Summary'
-              - {required: [time, seconds], properties: {time: *count, seconds: *count, servers: *count}}
+              - required: [time, seconds]
+                properties:
+                  time: *count
+                  seconds: *count
+                  covered_s: {type: number, description: What to divide its traffic by for a rate.}
+                  partial: {type: boolean, description: Some server has yet to report it.}
+                  servers: *count
+                  classes: *observed_classes
 
     Alerts:
       type: object
@@ -1053,7 +1101,7 @@ components:
             classes: {type: array, items: {type: object, properties:
               {class: *text, requests: *count, bytes: *number, byte_share: *rate, busy_hour_byte_share: *rate,
                best_request_hit_rate: *rate, best_byte_hit_rate: *rate, uncacheable_requests: *count,
-               uncacheable_bytes: *number}}}
+               uncacheable_bytes: *number, observed_request_hit_rate: *rate, observed_byte_hit_rate: *rate}}}
             never_hits: {type: array, items: {type: object, properties:
               {reason: *text, requests: *count, bytes: *number, request_share: *rate, byte_share: *rate}}}
             ttls: {type: array, items: {type: object, properties:

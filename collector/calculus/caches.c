@@ -149,10 +149,20 @@ static void add_parts(cache_set *set, bool (*is_part)(const snapshot *, const sn
     remove_nulls(set);
 }
 
-typedef enum { UNSAMPLED, MATCHED, MISSING } lookup_result;
+typedef enum { UNKNOWN, MATCHED, MISSING } lookup_result;
 
-/* Looks for an object, first used at the same moment, whatever its class is called there. */
-static lookup_result find_use(const snapshot *s, const char *name, const sample_entry *use)
+/* Whether `whole` may hold the uses that another reading of the log saw from `from_ms` on. Each
+ * reading spreads a whole second's requests in its own way. */
+static bool may_hold(const sample_entry *whole, const sample_entry *use, int64_t from_ms)
+{
+    return whole->requests >= use->requests && whole->last_ms > use->last_ms - 1000 &&
+           (whole->first_ms < from_ms || llabs(whole->first_ms - use->first_ms) < 1000);
+}
+
+/* Looks in `s` for a use that `part` has: the same object, first or last used at the same moment,
+ * whatever its class is called there. */
+static lookup_result find_use(const snapshot *s, const snapshot *part, const char *name,
+                              const sample_entry *use)
 {
     const descriptor *same_name = snapshot_find_class(s, name);
     lookup_result found = MISSING;
@@ -160,16 +170,17 @@ static lookup_result find_use(const snapshot *s, const char *name, const sample_
         const sample_entry *e = sample_find(&d->sample, use->key);
         if (e && e->first_ms == use->first_ms && e->requests >= use->requests)
             return MATCHED;
+        if (e && caches_same_server(s, part) && may_hold(e, use, part->from_us / 1000))
+            return e->last_ms == use->last_ms ? MATCHED : UNKNOWN;
         if ((!same_name || d == same_name) &&
             sample_priority(use->key, use->size) >= d->sample.rate)
-            found = UNSAMPLED;
+            found = UNKNOWN;
     }
     return found;
 }
 
-/* Whether all the requests of `s` are also in `other`. The agents of two different servers never
- * read the same log. */
-static bool is_rescan(const snapshot *s, const snapshot *other, bool keep_names)
+/* The agents of two different servers never read the same log. */
+bool caches_is_rescan(const snapshot *s, const snapshot *other, bool keep_names)
 {
     if (s->total.requests > other->total.requests || s->total.bytes > other->total.bytes ||
         s->from_us > other->until_us || other->from_us > s->until_us ||
@@ -178,28 +189,30 @@ static bool is_rescan(const snapshot *s, const snapshot *other, bool keep_names)
     bool equal = s->total.requests == other->total.requests &&
                  s->total.bytes == other->total.bytes &&
                  (s->shards != other->shards || s->shard == other->shard);
-    size_t matched = 0;
+    size_t matched = 0, uses = 0;
     for (size_t i = 0; i < s->class_count; i++) {
         const descriptor *d = &s->classes[i];
         if (keep_names && !snapshot_find_class(other, d->name))
             return false;
         for (size_t k = 0; k < d->sample.count; k++) {
-            lookup_result found = find_use(other, d->name, &d->sample.entries[k]);
+            lookup_result found = find_use(other, s, d->name, &d->sample.entries[k]);
             if (found == MISSING)
                 return false;
             matched += found == MATCHED;
+            uses++;
         }
     }
     if (!s->total.requests)
         return equal && s->lines && s->lines == other->lines && caches_same_server(s, other);
-    return equal || matched >= LEAST_MATCHES;
+    return equal || matched >= LEAST_MATCHES ||
+           (uses && matched == uses && *s->server && caches_same_server(s, other));
 }
 
 static void drop_rescans(cache_set *set, bool keep_names)
 {
     for (size_t i = set->count; i--;) {
         for (size_t k = 0; k < set->count && set->at[i]; k++) {
-            if (k != i && set->at[k] && is_rescan(set->at[i], set->at[k], keep_names)) {
+            if (k != i && set->at[k] && caches_is_rescan(set->at[i], set->at[k], keep_names)) {
                 set->at[i] = NULL;
                 set->rescans++;
             }

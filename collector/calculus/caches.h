@@ -21,5 +21,8 @@ void caches_free(cache_set *set);
 /* Whether two snapshots name the same POP, server and shard. */
 bool caches_same_server(const snapshot *a, const snapshot *b);
 
+/* Whether all the requests of `s` are also in `other`. `keep_names` is as for caches_of(). */
+bool caches_is_rescan(const snapshot *s, const snapshot *other, bool keep_names);
+
 /* Whether it is a collector's merge of a POP. */
 bool caches_is_merge(const snapshot *s);

@@ -1,47 +1,27 @@
 #include "collector/query/overview.h"
 
-static void append(timeline *line, timeline_point point)
-{
-    point.time_s -= point.time_s % line->step_s;
-    timeline_point *last = line->count ? &line->points[line->count - 1] : NULL;
-    if (last && last->time_s == point.time_s) {
-        last->covered_s += point.covered_s;
-        summary_add_later(&last->sums, &point.sums);
-    } else {
-        line->points[line->count++] = point;
-    }
-}
-
-static void widen(timeline *line, int64_t step_s)
-{
-    size_t count = line->count;
-    line->step_s = step_s;
-    line->count = 0;
-    for (size_t i = 0; i < count; i++)
-        append(line, line->points[i]);
-}
-
-static void timeline_add(timeline *line, const snapshot *window)
+static void timeline_add(series *line, double cache_bytes, const snapshot *window)
 {
     /* A merged window is read as one cache, as it is in the curve. */
     snapshot cache = *window;
     cache.method = SNAPSHOT_MEASURED;
     cache.revision = 0;
-    if (line->cache_bytes > 0)
-        cache.cache_bytes = line->cache_bytes;
+    if (cache_bytes > 0)
+        cache.cache_bytes = cache_bytes;
     cache.eviction_age_s = curve_of_snapshot(window, CURVE_ALL, cache.cache_bytes).eviction_age_s;
     if (window->window_s > line->step_s)
-        widen(line, window->window_s);
-    append(line,
-           (timeline_point){window->window_start_s, snapshot_seconds(window), summary_of(&cache)});
+        series_widen(line, window->window_s);
+    summary_row row = summary_row_of(&cache);
+    series_add(line, &row);
+    buffer_free(&row.classes);
     while (line->count > CHART_POINTS)
-        widen(line, 2 * line->step_s);
+        series_widen(line, 2 * line->step_s);
 }
 
 static bool add_window(void *context, const snapshot *window, error *err)
 {
     overview_answer *a = context;
-    timeline_add(&a->timeline, window);
+    timeline_add(&a->timeline, a->cache_bytes, window);
     return traffic_add(&a->curve.traffic, window, err) && heatmap_add(&a->heatmap, window, err);
 }
 
@@ -60,7 +40,7 @@ static bool find_drift(const subject *s, feed *f, overview_answer *a, error *err
 
 bool overview_query(const subject *s, overview_answer *a, provenance *p, error *err)
 {
-    a->timeline.cache_bytes = s->scan.profile.cache_bytes;
+    a->cache_bytes = s->scan.profile.cache_bytes;
     /* Drift watches each server as it is deployed. */
     feed *f = subject_open(s, (subject_needs){WEIGHT_BYTES, .by_server = true}, p, err);
     bool ok = f && source_each_window(f, &s->mix, add_window, a, p, err) &&
@@ -75,6 +55,7 @@ void overview_answer_clear(overview_answer *a)
 {
     curve_answer_clear(&a->curve);
     heatmap_clear(&a->heatmap);
+    series_clear(&a->timeline);
     json_decref(a->drift.alerts);
     notes_clear(&a->drift_provenance.notes);
 }

@@ -3,28 +3,14 @@
 
 #include "collector/query/curve.h"
 #include "collector/query/drift.h"
-#include "collector/query/fleet.h"
 #include "collector/query/heatmap.h"
-
-typedef struct {
-    int64_t time_s;
-    double covered_s; /* less than a step where the log begins or ends */
-    summary sums;
-} timeline_point;
-
-/* One cache's traffic and hit rates over time, like the collector's /v1/series. The step doubles
- * when there are too many points, so memory does not grow with the windows. */
-typedef struct {
-    double cache_bytes; /* in place of the windows' own, unless it is 0 */
-    int64_t step_s;
-    timeline_point points[CHART_POINTS + 1];
-    size_t count;
-} timeline;
+#include "collector/query/series.h"
 
 typedef struct {
     curve_answer curve;
     heatmap heatmap;
-    timeline timeline;
+    series timeline;    /* its step doubles as it grows, so it keeps to CHART_POINTS */
+    double cache_bytes; /* for the timeline, in place of the windows' own, unless it is 0 */
     drift_answer drift; /* with the default settings; no `alerts` if the cache's size is unknown */
     provenance drift_provenance;
 } overview_answer;

@@ -1,15 +1,14 @@
 #include "collector/query/subject.h"
 
 #include "collector/source/open.h"
+#include "collector/store/clock.h"
 
 selection subject_selection(store *reader, selection which)
 {
-    if (which.last_s && !which.since_s) {
-        which.since_s =
-            (which.until_s ? which.until_s : (double)store_newest_s(reader)) - which.last_s;
-        which.until_s = which.until_s ? which.until_s : (double)store_plausible_end_s(reader);
-    }
-    return which;
+    if (!selection_length_s(&which))
+        return which;
+    fleet_clock clock = store_clock(reader);
+    return selection_settle(which, (double)clock.newest_s, (double)clock.end_s);
 }
 
 static feed *open_store(const subject *s, selection which, bool may_be_empty, error *err)

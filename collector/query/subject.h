@@ -41,5 +41,5 @@ bool subject_is_what_if(const subject *s);
 
 bool subject_has_logs(const subject *s);
 
-/* The selection, with `last_s` turned into times by the store's newest window. */
+/* The selection, settled by the fleet's clock. */
 selection subject_selection(store *reader, selection which);

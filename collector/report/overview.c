@@ -52,10 +52,11 @@ void overview_write(overview_answer *a, const char *title, report *out, FILE *pa
     heatmap_report(&a->heatmap, 0, map);
     if (a->drift.alerts)
         drift_report(&a->drift, alerts);
-    json_t *content = json_pack("{ss so so so so so}", "version", CACHEPRINT_VERSION, "title",
-                                json_of_text(title), "curve", report_json(out), "heatmap",
-                                report_json(map), "series", timeline_json(&a->timeline), "drift",
-                                a->drift.alerts ? report_json(alerts) : json_null());
+    json_t *content =
+        json_pack("{ss so so so so so}", "version", CACHEPRINT_VERSION, "title",
+                  json_of_text(title), "curve", report_json(out), "heatmap", report_json(map),
+                  "series", series_json(&a->timeline, SERIES_CLASSES), "drift",
+                  a->drift.alerts ? report_json(alerts) : json_null());
     write_page(content, page);
     json_decref(content);
     report_free(map);

@@ -68,6 +68,8 @@ static void report_classes(const traffic *t, const snapshot *sum, report *out)
         {"best_byte_hit_rate", "best byte hits", REPORT_RATE},
         {"uncacheable_requests", NULL, REPORT_COUNT},
         {"uncacheable_bytes", NULL, REPORT_BYTES},
+        {"observed_request_hit_rate", "logged request hits", REPORT_RATE},
+        {"observed_byte_hit_rate", "logged byte hits", REPORT_RATE},
         {NULL},
     };
     const snapshot *hour = traffic_busy_hour(t);
@@ -87,6 +89,8 @@ static void report_classes(const traffic *t, const snapshot *sum, report *out)
             {traffic_share(best.bytes, d->total.bytes)},
             {d->uncacheable.requests},
             {d->uncacheable.bytes},
+            {traffic_share(d->observed_hits.requests, d->observed.requests)},
+            {traffic_share(d->observed_hits.bytes, d->observed.bytes)},
         };
         report_add_cells(all, row, COUNT_OF(row));
         if (sum->class_count > 1 && traffic_shows_class(t, i))

@@ -83,8 +83,9 @@ static bool expire(maintainer *m, const retention_rules *rules, double now_s)
     if (store_counter(m->store, "crowded_out") > crowded)
         notice_warn_limited(&m->size_limit, "the store is over --max-store-size, so its oldest "
                                             "windows go early. Raise that, or lower --retention");
-    bool compacted = store_compact(m->store);
     bool ok = store_commit(m->store, &err);
+    bool compacted = ok && store_compact(m->store, rules->max_store_bytes);
+    ok = ok && store_ok(m->store, &err);
     if (!ok || count)
         service_note_write(m->service, ok ? NULL : &err);
     return ok && (count || compacted);
@@ -161,9 +162,12 @@ static void *start(service *s, const void *settings, error *err)
 {
     (void)settings;
     store *db = service_store(s);
-    /* The wall clock may have been set back since. */
+    /* The wall clock may have been set back since, and an earlier version doubted less. */
+    store_begin(db);
+    ingest_store(db, &(ingest_batch){0},
+                 &(ingest_rules){clock_wall_s(), 0, service_settings_of(s)->retention.retention_s});
     store_reschedule_merges(db, NULL, 1);
-    if (!store_ok(db, err))
+    if (!store_commit(db, err))
         return NULL;
     maintainer *m = mem_array(1, sizeof *m);
     *m = (maintainer){s, service_store(s)};

@@ -5,7 +5,7 @@
  * alone writes to the database, so keep what runs there short. */
 #pragma once
 
-#include "collector/store/store.h"
+#include "collector/store/clock.h"
 #include "core/net/http_server.h"
 
 typedef struct service service;

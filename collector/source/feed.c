@@ -1,5 +1,7 @@
 #include "collector/source/feed.h"
 
+#include <math.h>
+
 #define AT(field) offsetof(selection, field)
 
 const option_spec selection_options[] = {
@@ -7,15 +9,30 @@ const option_spec selection_options[] = {
      "Only this POP's snapshots. A log is not filtered: it is taken to be this POP's."},
     {"server", OPTION_TEXT, AT(server), "NAME", NULL,
      "Only this server's snapshots. A log is not filtered: it is taken to be this server's."},
-    {"since", OPTION_TIME, AT(since_s), "TIME", NULL, "Only windows that end after this."},
+    {"since", OPTION_TIME, AT(since_s), "TIME", NULL,
+     "Only windows that end after this. A duration, such as 2h, means the same as --last.", -1e10,
+     1e12},
     {"until", OPTION_TIME, AT(until_s), "TIME", NULL, "Only windows that start before this."},
+    {"last", OPTION_DURATION, AT(last_s), "DURATION", NULL,
+     "Only this long before --until, or before the newest window.", 1, 1e10},
     {NULL},
 };
 
-const option_spec selection_last_options[] = {
-    {"last", OPTION_DURATION, AT(last_s), .min = 1, .max = 1e10},
-    {NULL},
-};
+double selection_length_s(const selection *which)
+{
+    return which->since_s ? fmax(0, -which->since_s) : which->last_s;
+}
+
+selection selection_settle(selection which, double newest_s, double end_s)
+{
+    double length_s = selection_length_s(&which);
+    if (length_s) {
+        which.since_s = fmax(0, (which.until_s ? which.until_s : newest_s) - length_s);
+        which.until_s = which.until_s ? which.until_s : end_s;
+        which.last_s = 0;
+    }
+    return which;
+}
 
 bool feed_each(feed *f, source_window_fn *on_snapshot, void *context, error *err)
 {

@@ -9,14 +9,19 @@
 typedef struct {
     const char *pop, *server;
     double since_s, until_s; /* windows that end after `since_s` and start before `until_s` */
-    double last_s;           /* in place of `since_s`, for a store: see subject_selection() */
+    double last_s;           /* in place of `since_s`; a negative `since_s` means the same */
     /* The reader needs each server's own snapshots. Otherwise a collector may give its stored
      * merge of a POP in their place. */
     bool by_server;
 } selection;
 
-/* pop, server, since and until; and last. */
-extern const option_spec selection_options[], selection_last_options[];
+extern const option_spec selection_options[];
+
+/* The length of time that it asks for, if it counts back from the newest window; else 0. */
+double selection_length_s(const selection *which);
+/* Turns such a length into times. It counts back from `until_s` if that is given. Otherwise it
+ * counts back from `newest_s`, and ends at `end_s`. */
+selection selection_settle(selection which, double newest_s, double end_s);
 
 /* An implementation puts this first in a struct of its own. */
 typedef struct feed feed;

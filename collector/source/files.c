@@ -13,7 +13,8 @@
 
 typedef struct {
     char *name;
-    FILE *stream; /* NULL for a path, which is opened when it is needed: there may be thousands */
+    FILE *stream;  /* NULL for a path, which is opened when it is needed: there may be thousands */
+    bool selected; /* by a collector */
 } input_file;
 
 typedef struct {
@@ -150,6 +151,12 @@ FILE *file_feed_open_temporary(file_feed *f, const char *name, error *err)
     return stream;
 }
 
+bool file_feed_add_download(file_feed *f, error *err)
+{
+    f->files[f->file_count - 1].selected = true;
+    return file_feed_add_temporary(f, err);
+}
+
 bool file_feed_add_temporary(file_feed *f, error *err)
 {
     FILE *stream = f->files[f->file_count - 1].stream;
@@ -249,8 +256,29 @@ bool file_feed_times(const file_feed *f, span_times *times)
     return times->until_us > times->from_us;
 }
 
+/* Settles a relative selection, now that the newest window is known. */
+static void keep_last(file_feed *f)
+{
+    double newest_s = 0;
+    for (size_t i = 0; i < f->count; i++)
+        newest_s = fmax(
+            newest_s, (double)(f->entries[i].head->window_start_s + f->entries[i].head->window_s));
+    selection which = selection_settle(f->which, newest_s, 0);
+    size_t kept = 0;
+    for (size_t i = 0; i < f->count; i++) {
+        const entry *e = &f->entries[i];
+        if (f->files[e->file].selected || is_selected(&which, e->head))
+            f->entries[kept++] = *e;
+        else
+            snapshot_free(e->head);
+    }
+    f->count = kept;
+}
+
 feed *file_feed_finish(file_feed *f, bool ok, error *err)
 {
+    if (selection_length_s(&f->which))
+        keep_last(f);
     if (ok && !f->count)
         explain_no_match(f, err);
     if (!ok || !f->count) {

@@ -18,6 +18,8 @@ bool file_feed_add_path(file_feed *f, const char *path, error *err);
 /* A temporary file that the feed owns. Write frames to it, then call file_feed_add_temporary(). */
 FILE *file_feed_open_temporary(file_feed *f, const char *name, error *err);
 bool file_feed_add_temporary(file_feed *f, error *err);
+/* The same, for what a collector gave: it has settled a relative selection by its own clock. */
+bool file_feed_add_download(file_feed *f, error *err);
 
 /* The time that the snapshots so far cover. False if that is none. */
 bool file_feed_times(const file_feed *f, span_times *times);

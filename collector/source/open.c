@@ -104,13 +104,15 @@ static bool add_collector(file_feed *f, const char *url, const selection *which,
 {
     if (strchr(url, '?'))
         return error_usage(err, "a collector's URL has no query. Select with --pop, --server, "
-                                "--since and --until");
+                                "--since, --until and --last");
     AUTO(buffer) full = {0};
     http_client_route_url(&full, url, "/v1/snapshots");
     buffer_printf(&full, "?by-server=%d", which->by_server);
     http_client_add_parameter(&full, "pop", which->pop);
     http_client_add_parameter(&full, "server", which->server);
-    if (which->since_s)
+    if (selection_length_s(which))
+        buffer_printf(&full, "&last=%.6f", selection_length_s(which));
+    else if (which->since_s)
         buffer_printf(&full, "&since=%.6f", which->since_s);
     if (which->until_s)
         buffer_printf(&full, "&until=%.6f", which->until_s);
@@ -123,7 +125,7 @@ static bool add_collector(file_feed *f, const char *url, const selection *which,
     if (got > 0 && !codec_sniff(head, (size_t)got))
         return error_set(err, "%s: the answer is not snapshots. Give the URL of a collector",
                          strchr(url, '@') ? strrchr(url, '@') + 1 : url); /* not the password */
-    return ok && file_feed_add_temporary(f, err);
+    return ok && file_feed_add_download(f, err);
 }
 
 /* Tragen's and JEDI's files have no date, so they are given the time of the other sources. */

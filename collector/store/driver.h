@@ -45,9 +45,10 @@ struct store_driver {
     /* Closes a cursor. If it ran to its end, returns how many rows it changed. */
     int64_t (*finish)(store *s, void *cursor);
 
-    /* As store_bytes(), store_compact() and store_backup(). */
+    /* As store_bytes(), store_disk_bytes(), store_compact() and store_backup(). */
     double (*bytes)(store *s);
-    bool (*compact)(store *s);
+    double (*disk_bytes)(store *s);
+    bool (*compact)(store *s, double most_bytes);
     bool (*backup)(store *s, const char *path, error *err);
 };
 

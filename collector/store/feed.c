@@ -37,8 +37,12 @@ typedef struct {
     " $5 = 1 AND h.pop = $1 AND h.start_s >= $3 AND h.start_s + 3600 <= $4 AND h.frame > 0 "
 static const char snapshots_query[] =
     "SELECT start_s, length_s, frame, 0, frame_bytes FROM servers v CROSS JOIN snapshots"
+    " WHERE server_id = v.id AND pop = $1 AND name = coalesce($2, name) AND repeated = 0"
+    " AND" IN_TIME "ORDER BY name, shard, stream, first";
+static const char doubted_query[] =
+    "SELECT start_s, length_s, frame, 0, frame_bytes FROM servers v CROSS JOIN doubted"
     " WHERE server_id = v.id AND pop = $1 AND name = coalesce($2, name) AND" IN_TIME
-    "ORDER BY name, shard, stream, first";
+    "ORDER BY name, shard, frame";
 /* $5 is whether to use hours, and $6 whether to use only what is merged already. */
 static const char merges_query[] =
     "SELECT start_s, 3600, frame, 0, frame_bytes FROM hours h WHERE" WHOLE_HOURS "UNION ALL"
@@ -48,11 +52,12 @@ static const char merges_query[] =
     " WHERE pop = $1 AND" IN_TIME "AND (stale OR frame > 0) AND NOT EXISTS (SELECT 1 FROM hours h"
     "  WHERE" WHOLE_HOURS "AND h.start_s = w.start_s / 3600 * 3600 AND fine_s = length_s)";
 
-static void list_entries(stored_feed *f, const selection *of_pop, bool hours, bool settled)
+static void list_entries(stored_feed *f, const selection *of_pop, bool hours,
+                         const store_reading *how)
 {
     bool by_server = of_pop->by_server || of_pop->server;
-    sql_rows rows = sql_query(f->store, by_server ? snapshots_query : merges_query, "qii", of_pop,
-                              hours, settled);
+    const char *text = how->doubted ? doubted_query : by_server ? snapshots_query : merges_query;
+    sql_rows rows = sql_query(f->store, text, "qii", of_pop, hours, how->settled);
     entry e = {{of_pop->pop}};
     while (sql_next(&rows, "lllld", &e.span.start_s, &e.span.length_s, &e.frame, &e.version,
                     &e.bytes)) {
@@ -147,7 +152,7 @@ static stored_feed *open_feed(store *s, const selection *which, const store_read
     for (size_t i = 0; ok && i < f->pops.count; i++) {
         size_t from = f->count;
         of_pop.pop = f->pops.items[i];
-        list_entries(f, &of_pop, hours, reading.settled);
+        list_entries(f, &of_pop, hours, &reading);
         ok = store_ok(s, err) && check_size(f, from, &bytes, err);
     }
     mem_sort(f->entries, f->count, sizeof *f->entries, by_start);

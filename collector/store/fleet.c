@@ -10,11 +10,12 @@ store_servers store_list_servers(store *s, const selection *which)
     store_servers list = {0};
     sql_rows rows =
         sql_query(s,
-                  "SELECT id, pop, name, shard, shards, heard_s, newest_s, said_s"
+                  "SELECT id, pop, name, shard, shards, rescanned_s,"
+                  " (SELECT count(*) FROM doubted WHERE server_id = v.id)," CLOCK_COLUMNS
                   " FROM servers v WHERE" OF_SERVERS "ORDER BY pop, name, shard, shards",
                   "q", which);
-    for (store_server v; sql_next(&rows, "lTTlldll", &v.id, &v.pop, &v.name, &v.shard, &v.shards,
-                                  &v.heard_s, &v.newest_s, &v.said_s);)
+    for (store_server v; sql_next(&rows, "lTTlldl" CLOCK_TYPES, &v.id, &v.pop, &v.name, &v.shard,
+                                  &v.shards, &v.rescanned_s, &v.doubted, CLOCK_FIELDS(v.clock));)
         *MEM_PUSH(list.items, list.count) = v;
     return list;
 }
@@ -36,29 +37,27 @@ bool store_pops(store *s, text_list *names, error *err)
 
 #define SELECTED_WINDOWS \
     " FROM windows WHERE pop IN (SELECT pop FROM servers v WHERE" OF_SERVERS ") AND" IN_TIME
-#define BY_STEP " ORDER BY start_s / $5, v.id, start_s, length_s"
 
-void store_each_summary(store *s, const selection *which, int64_t step_s, summary_row_fn *visit,
-                        void *context)
+void store_each_summary(store *s, const selection *which, summary_row_fn *visit, void *context)
 {
     static const char of_pops[] =
-        "SELECT v.id, start_s, length_s, servers, " SUMMARY_COLUMNS " FROM (SELECT pop, min(id) AS"
-        " id FROM servers v WHERE" OF_SERVERS "GROUP BY pop) AS v CROSS JOIN windows w"
-        " WHERE w.pop = v.pop AND" IN_TIME BY_STEP;
+        "SELECT v.id, length_s, start_s, length_s, servers, " SUMMARY_READ " FROM (SELECT pop,"
+        " min(id) AS id FROM servers v WHERE" OF_SERVERS "GROUP BY pop) AS v CROSS JOIN windows w"
+        " WHERE w.pop = v.pop AND" IN_TIME "ORDER BY start_s, length_s DESC";
     static const char of_one_server[] =
-        "SELECT v.id, start_s, length_s, 1, " SUMMARY_COLUMNS " FROM servers v CROSS JOIN snapshots"
-        " WHERE server_id = v.id AND" OF_SERVERS "AND" IN_TIME BY_STEP;
+        "SELECT " SNAPSHOT_ROW " FROM servers v CROSS JOIN snapshots WHERE server_id = v.id AND"
+        " repeated = 0 AND" OF_SERVERS "AND" IN_TIME "ORDER BY start_s, length_s DESC, from_s";
     /* A window's rows lie together on disk, so this order needs no sort. */
     static const char of_servers[] =
-        "SELECT server_id, start_s, length_s, 1, " SUMMARY_COLUMNS " FROM snapshots"
-        " WHERE window_id IN (SELECT id" SELECTED_WINDOWS ") ORDER BY window_id";
+        "SELECT " SNAPSHOT_ROW " FROM snapshots WHERE repeated = 0 AND"
+        " window_id IN (SELECT id" SELECTED_WINDOWS ") ORDER BY window_id";
     const char *text = which->by_server ? of_servers : of_pops;
-    sql_rows rows = sql_query(s, which->server ? of_one_server : text, "ql", which, step_s);
-    summary_row r;
-    while (sql_next(&rows, "lllls", &r.cache, &r.start_s, &r.length_s, &r.servers, &r.sums) &&
-           visit(context, &r))
+    sql_rows rows = sql_query(s, which->server ? of_one_server : text, "q", which);
+    summary_row row = {0};
+    while (sql_next(&rows, "llllls", ROW_FIELDS(row)) && visit(context, &row))
         continue;
     sql_stop(&rows);
+    buffer_free(&row.classes);
 }
 
 int64_t store_covered_s(store *s, const selection *which)
@@ -69,20 +68,32 @@ int64_t store_covered_s(store *s, const selection *which)
                        "q", which);
 }
 
-size_t store_newest_windows(store *s, store_pop_window *out, size_t most)
+bool store_read_hits(store *s, const char *pop, const char *name, double *value)
 {
-    sql_rows rows = sql_query(
-        s,
-        "SELECT pop, start_s + length_s, servers, " SUMMARY_COLUMNS " FROM windows WHERE id IN"
-        " (SELECT (SELECT id FROM windows w WHERE w.pop = v.pop AND start_s < v.newest_s AND"
-        "   merged_version > 0 ORDER BY start_s DESC LIMIT 1)"
-        "  FROM (SELECT pop, max(newest_s) AS newest_s FROM servers GROUP BY pop) AS v)"
-        " ORDER BY bytes DESC LIMIT $1",
-        "l", (int64_t)most);
-    size_t count = 0;
-    for (store_pop_window w; sql_next(&rows, "Tdds", &w.pop, &w.end_s, &w.servers, &w.sums);)
-        out[count++] = w;
-    return count;
+    return sql_get(s, "SELECT shown FROM pop_counters WHERE pop = $1 AND name = $2", "tt>d", pop,
+                   name, value);
+}
+
+void store_count_hits(store *s, const char *pop, const summary *was, const summary *is)
+{
+    summary change;
+    for (size_t i = 0; i < SUMMARY_COUNT; i++)
+        change.numbers[i] = is->numbers[i] - was->numbers[i];
+    const summary_fields *more = &change.is;
+    if (more->observed_requests != 0)
+        sql_run(
+            s,
+            "INSERT INTO pop_counters VALUES ($1, 'hit_requests', $2, 0),"
+            " ($1, 'miss_requests', $3, 0), ($1, 'hit_bytes', $4, 0), ($1, 'miss_bytes', $5, 0)"
+            " ON CONFLICT (pop, name) DO UPDATE SET value = pop_counters.value + excluded.value",
+            "tdddd", pop, more->observed_hit_requests,
+            more->observed_requests - more->observed_hit_requests, more->observed_hit_bytes,
+            more->observed_bytes - more->observed_hit_bytes);
+}
+
+void store_show_hits(store *s)
+{
+    sql_run(s, "UPDATE pop_counters SET shown = value WHERE shown < value", "");
 }
 
 store_totals store_read_totals(store *s)

@@ -7,9 +7,9 @@
 #include "collector/store/driver.h"
 #include "core/base/mem.h"
 
-enum { MOST_ARGUMENTS = SUMMARY_COUNT + 16 };
+enum { MOST_ARGUMENTS = SUMMARY_COUNT + 18 };
 
-static_assert(SUMMARY_COUNT == 18, "SUMMARY_MARKS needs a mark for each number");
+static_assert(SUMMARY_COUNT == 22, "SUMMARY_MARKS needs a mark for each number");
 
 static sql_value integer_value(int64_t integer)
 {
@@ -26,6 +26,11 @@ static sql_value text_value(const char *text)
     return (sql_value){SQL_TEXT, .bytes = text, .length = text ? strlen(text) : 0};
 }
 
+static sql_value bytes_value(const void *bytes, size_t length)
+{
+    return (sql_value){SQL_BYTES, .bytes = bytes ? bytes : "", length};
+}
+
 /* Writes the values that one letter stands for at `v`, and returns their end. */
 static sql_value *take_argument(char letter, va_list *list, sql_value *v)
 {
@@ -37,11 +42,14 @@ static sql_value *take_argument(char letter, va_list *list, sql_value *v)
         *v++ = text_value(va_arg(*list, const char *));
     } else if (letter == 'b') {
         const void *bytes = va_arg(*list, const void *);
-        *v++ = (sql_value){SQL_BYTES, .bytes = bytes ? bytes : "", va_arg(*list, size_t)};
+        *v++ = bytes_value(bytes, va_arg(*list, size_t));
     } else if (letter == 's') {
-        const summary *sums = va_arg(*list, const summary *);
+        const summary_row *row = va_arg(*list, const summary_row *);
+        *v++ = real_value(row->from_s);
+        *v++ = real_value(row->until_s);
         for (size_t i = 0; i < SUMMARY_COUNT; i++)
-            *v++ = real_value(sums->numbers[i]);
+            *v++ = real_value(row->sums.numbers[i]);
+        *v++ = bytes_value(row->classes.data, row->classes.length);
     } else if (letter == 'w') {
         const window_span *span = va_arg(*list, const window_span *);
         *v++ = text_value(span->pop);
@@ -73,9 +81,14 @@ static int read_column(const sql_rows *rows, int index, char letter, void *out)
 {
     sql_value (*column)(void *, int, sql_type) = rows->store->driver->column;
     if (letter == 's') {
+        summary_row *row = out;
+        row->from_s = column(rows->cursor, index++, SQL_REAL).real;
+        row->until_s = column(rows->cursor, index++, SQL_REAL).real;
         for (int i = 0; i < SUMMARY_COUNT; i++)
-            ((summary *)out)->numbers[i] = column(rows->cursor, index + i, SQL_REAL).real;
-        return index + SUMMARY_COUNT;
+            row->sums.numbers[i] = column(rows->cursor, index++, SQL_REAL).real;
+        row->classes.length = 0;
+        out = &row->classes;
+        letter = 'b';
     }
     if (letter == 'l') {
         *(int64_t *)out = column(rows->cursor, index, SQL_INTEGER).integer;

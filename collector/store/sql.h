@@ -13,9 +13,8 @@
  *   j                                          json_t *, parsed from text; a new reference
  *   b  bytes: a pointer and a size_t           buffer, which bytes or text are appended to
  *   m                                          range_set, which is added to
- *   s  summary *: SUMMARY_MARKS                summary, from SUMMARY_COLUMNS
- *   w  window_span *: the four of IN_SPAN
- *   q  selection *: the four of OF_SERVERS and IN_TIME
+ *   s  summary_row *: SUMMARY_MARKS            summary_row, from SUMMARY_READ; its classes are
+ * replaced w  window_span *: the four of IN_SPAN q  selection *: the four of OF_SERVERS and IN_TIME
  *
  * Text and bytes are not copied, so they must last until the last row has been read. */
 #pragma once
@@ -68,8 +67,25 @@ json_t *sql_documents(sql_rows rows);
 #define OF_SERVERS " v.pop = coalesce($1, v.pop) AND v.name = coalesce($2, v.name) "
 #define IN_TIME " start_s < $4 AND start_s + length_s > $3 "
 
+/* A server_clock, from `servers`. */
+#define CLOCK_COLUMNS " heard_s, newest_s, said_s, said_length_s, lead_s, paced "
+#define CLOCK_TYPES "dllldl"
+#define CLOCK_FIELDS(c) \
+    &(c).heard_s, &(c).newest_s, &(c).said_s, &(c).length_s, &(c).lead_s, &(c).paced
+
 #define SUMMARY_NAME(name) #name ", "
-#define SUMMARY_COLUMNS SUMMARY_SUMS(SUMMARY_NAME) "cache_bytes"
-/* For 's', which must be the first argument. */
-#define SUMMARY_MARKS \
-    "$1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18"
+/* For 's': a summary_row from `from_s` on. Rows of version 1 have no span of their own. */
+#define SUMMARY_NUMBERS SUMMARY_SUMS(SUMMARY_NAME) "cache_bytes, classes"
+#define SUMMARY_COLUMNS "from_s, until_s, " SUMMARY_NUMBERS
+#define SUMMARY_READ \
+    "coalesce(from_s, start_s), coalesce(until_s, start_s + length_s), " SUMMARY_NUMBERS
+/* As an argument, it must be the first. */
+#define SUMMARY_MARKS                                                                            \
+    "$1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, $19, $20," \
+    " $21, $22, $23, $24, $25"
+/* A whole summary_row from `snapshots`, for 'llllls' and ROW_FIELDS. Without spans, nothing shows
+ * that two streams ran at once. */
+#define SNAPSHOT_ROW                                                                  \
+    "server_id, CASE WHEN from_s IS NULL THEN 0 ELSE stream END, start_s, length_s, " \
+    "1, " SUMMARY_READ
+#define ROW_FIELDS(r) &(r).cache, &(r).lane, &(r).start_s, &(r).length_s, &(r).servers, &(r)

@@ -118,9 +118,14 @@ double store_bytes(store *s)
     return s->driver->bytes(s);
 }
 
-bool store_compact(store *s)
+double store_disk_bytes(store *s)
 {
-    return s->driver->compact(s);
+    return s->driver->disk_bytes(s);
+}
+
+bool store_compact(store *s, double most_bytes)
+{
+    return s->driver->compact(s, most_bytes);
 }
 
 bool store_takes_writes(store *s)

@@ -41,8 +41,13 @@ int64_t store_count(store *s, const char *name, int64_t more);
 
 /* The bytes of the database that are in use. */
 double store_bytes(store *s);
-/* Returns a little unused space to the disk if there is much, and says whether it did. */
-bool store_compact(store *s);
+/* The bytes that it takes on the disk, with its free pages and its write-ahead log. */
+double store_disk_bytes(store *s);
+/* Returns a little unused space to the disk if there is much, or if the disk holds more than
+ * `most_bytes` and that is not 0. True if there may be more to return. Outside a transaction. */
+bool store_compact(store *s, double most_bytes);
+/* The share of a limit on the disk that the data may take. The write-ahead log needs the rest. */
+#define STORE_DATA_SHARE 0.875
 /* Whether a few megabytes and a transaction can be written now. */
 bool store_takes_writes(store *s);
 /* A file on the store's disk that has no name, and so is deleted when it is closed. */
@@ -85,6 +90,7 @@ typedef struct {
     int resolution; /* a store_resolution */
     /* Takes each window's last stored merge, if any, and does not merge what came since. Quick. */
     bool settled;
+    bool doubted; /* reads the snapshots whose time is doubted, in place of all others */
 } store_reading;
 
 /* Each POP's merges or, if `which` names a server or is by_server, the snapshots that they were
@@ -95,22 +101,3 @@ size_t store_feed_length(const feed *f);
 /* Writes the frames of what store_feed() would give. */
 bool store_export(store *s, const selection *which, const store_reading *how, FILE *out,
                   error *err);
-
-/* ---- The fleet's clock, in log time. Each is 0 for an empty store. ---- */
-
-/* The second highest of the newest times of the servers that still send, or the only one. One
- * server with a wrong clock does not move it. Retention counts from here. */
-int64_t store_clock_s(store *s);
-/* The end of the latest window whose time is plausible, or of any window if none is. */
-int64_t store_plausible_end_s(store *s);
-/* store_clock_s(), or failing that store_plausible_end_s(). "The last day" starts a day before. */
-int64_t store_newest_s(store *s);
-/* The highest plausible log time, and the wall time of the last snapshot, of a server; with
- * no `server`, of a POP; and with no `pop` either, of the fleet. */
-typedef struct {
-    double newest_s, heard_s;
-} store_progress;
-store_progress store_read_progress(store *s, const char *pop, const char *server);
-/* Whether the end of a snapshot's window is at most a day past the wall clock, the fleet's clock or
- * its server's newest time. So a simulation can advance into the future, but not jump there. */
-bool store_is_plausible(store *s, const snapshot *head, double now_s);

@@ -1,6 +1,9 @@
 #include "collector/store/windows.h"
 
+#include <math.h>
+
 #include "collector/store/sql.h"
+#include "core/base/mem.h"
 
 /* The shortest longer tier that holds the whole window, or 0. */
 static int64_t rolls_to_s(const window_span *span)
@@ -31,6 +34,12 @@ int64_t window_put_frame(store *s, const void *bytes, size_t length)
                        length);
 }
 
+void snapshot_row_clear(snapshot_row *row)
+{
+    ranges_clear(&row->members);
+    buffer_free(&row->traffic.classes);
+}
+
 void window_add_snapshot(store *s, int64_t window, const snapshot_row *row, const void *frame,
                          size_t length)
 {
@@ -38,30 +47,62 @@ void window_add_snapshot(store *s, int64_t window, const snapshot_row *row, cons
     ranges_pack(&row->members, &members);
     sql_run(s,
             "INSERT INTO snapshots (" SUMMARY_COLUMNS ", server_id, stream, first, last, revision,"
-            " frame, frame_bytes, members, window_id, start_s, length_s) SELECT " SUMMARY_MARKS
-            ", $19, $20, $21, $22, $23, $24, $25, $26, id, start_s, length_s"
-            " FROM windows WHERE id = $27",
-            "slllllllbl", &row->sums, row->server_id, row->id.stream, row->id.first, row->id.last,
-            row->revision, window_put_frame(s, frame, length), (int64_t)length, members.data,
-            members.length, window);
+            " repeated, frame, frame_bytes, members, window_id, start_s, length_s)"
+            " SELECT " SUMMARY_MARKS ", $26, $27, $28, $29, $30, $31, $32, $33, $34,"
+            " id, start_s, length_s FROM windows WHERE id = $35",
+            "sllllllllbl", &row->traffic, row->server_id, row->id.stream, row->id.first,
+            row->id.last, row->revision, row->repeated, window_put_frame(s, frame, length),
+            (int64_t)length, members.data, members.length, window);
     buffer_free(&members);
 }
 
-#define SUM_OF(name) "sum(" #name ") AS " #name ", "
-#define SUMS SUMMARY_SUMS(SUM_OF)
-
-void window_changed(store *s, int64_t window, double due_s)
+/* Free its `classes`. */
+static summary_row sum_snapshots(store *s, int64_t window)
 {
-    /* A server's cache counts once, however many parts it sent. */
-    sql_run(s,
-            "UPDATE windows SET version = $2,"
-            " due_s = CASE WHEN merged_version < version THEN least(due_s, $3) ELSE $3 END,"
-            " (servers, snapshot_bytes, " SUMMARY_COLUMNS ") ="
-            " (SELECT count(*), sum(frame_bytes), " SUMS "sum(cache_bytes) FROM"
-            "  (SELECT sum(frame_bytes) AS frame_bytes, " SUMS "max(cache_bytes) AS cache_bytes"
-            "   FROM snapshots WHERE window_id = $1 GROUP BY server_id) AS caches) WHERE id = $1",
-            "lld", window, store_count(s, "version", 1), due_s);
-    sql_run(s, "DELETE FROM windows WHERE id = $1 AND servers = 0", "l", window);
+    summary_total total = {0};
+    summary_peak server = {0};
+    class_sums classes = {0};
+    summary_row row = {0}, sum = {.from_s = INFINITY};
+    sql_rows rows = sql_query(s,
+                              "SELECT " SNAPSHOT_ROW " FROM snapshots WHERE window_id = $1"
+                              " AND repeated = 0 ORDER BY server_id, from_s",
+                              "l", window);
+    for (int64_t last_id = 0; sql_next(&rows, "llllls", ROW_FIELDS(row)); last_id = row.cache) {
+        if (row.cache != last_id)
+            summary_peak_clear(&server);
+        summary_total_add(&total, &server, &row);
+        class_sums_add_packed(&classes, &row.classes);
+        sum.from_s = fmin(sum.from_s, row.from_s);
+        sum.until_s = fmax(sum.until_s, row.until_s);
+    }
+    summary_peak_clear(&server);
+    buffer_free(&row.classes);
+    sum.servers = total.servers;
+    sum.sums = total.sums;
+    class_sums_pack(&classes, &sum.classes);
+    return sum;
+}
+
+summary window_changed(store *s, int64_t window, double due_s)
+{
+    summary_row sum = sum_snapshots(s, window);
+    if (sum.servers)
+        sql_run(s,
+                "UPDATE windows SET (" SUMMARY_COLUMNS ") = (" SUMMARY_MARKS "), servers = $26,"
+                " version = $27,"
+                " due_s = CASE WHEN merged_version < version THEN least(due_s, $28) ELSE $28 END,"
+                " snapshot_bytes = (SELECT sum(frame_bytes) FROM snapshots WHERE window_id = $29)"
+                " WHERE id = $29",
+                "slldl", &sum, sum.servers, store_count(s, "version", 1), due_s, window);
+    else
+        sql_run(s, "DELETE FROM windows WHERE id = $1", "l", window);
+    buffer_free(&sum.classes);
+    return sum.sums;
+}
+
+void window_list_add(window_list *list, int64_t window)
+{
+    *MEM_PUSH(list->items, list->count) = window;
 }
 
 void window_put_merge(store *s, int64_t window, int64_t version, const snapshot *merge,

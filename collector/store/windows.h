@@ -26,15 +26,27 @@ typedef struct {
     snapshot_id id;
     uint64_t revision;
     range_set members;
-    summary sums;
+    summary_row traffic;
+    int64_t repeated; /* see ingest/rescans.h */
 } snapshot_row;
+
+void snapshot_row_clear(snapshot_row *row);
 
 void window_add_snapshot(store *s, int64_t window, const snapshot_row *row, const void *frame,
                          size_t length);
 
 /* Call it after a change to its snapshots. Sums their summaries, and makes the window pending, to
- * be merged by `due_s` at the latest. A window that has no snapshot left is deleted. */
-void window_changed(store *s, int64_t window, double due_s);
+ * be merged by `due_s` at the latest. A window that has no snapshot left that counts is deleted.
+ * Returns the new sums. */
+summary window_changed(store *s, int64_t window, double due_s);
+
+/* Windows' ids, perhaps with repeats. Zeroed, it is empty. */
+typedef struct {
+    int64_t *items;
+    size_t count;
+} window_list;
+
+void window_list_add(window_list *list, int64_t window);
 
 /* Stores the merge of that version, whose frame is `frame`, unless the window has been deleted. */
 void window_put_merge(store *s, int64_t window, int64_t version, const snapshot *merge,

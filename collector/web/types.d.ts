@@ -18,16 +18,20 @@ interface Answer {
 // ---- The fleet ----
 
 type Side = 'observed'|'predicted';
+type SummaryRate = `${Side|'sized'}_${Weight}_hit_rate`|`${Side}_share`;
 type Summary = Fields<never, 'lines'|'requests'|'bytes'|'skipped'>&
-    Record<`${Side}_${Weight}_hit_rate`|`${Side}_midgress_bytes`|'eviction_age_s'|'cache_bytes',
-        number|null>;
-type SeriesPoint = Summary&Fields<never, 'time'|'seconds'|'servers'>&{covered_s?: number};
+    Record<SummaryRate|`${Side}_midgress_bytes`|'eviction_age_s'|'cache_bytes', number|null>;
+type ObservedRates = Record<`observed_${Weight}_hit_rate`, number|null>;
+type ObservedClass = ObservedRates&Fields<'class', 'requests'|'bytes'>;
+type SeriesPoint = Summary&Fields<never, 'time'|'seconds'|'covered_s'|'servers'>&
+    {partial: boolean, classes: ObservedClass[]};
 type Pop = Summary&Fields<'pop', 'servers'>;
 type Server = Summary&Fields<'pop'|'server', 'shard'|'shards'|'windows'|'last_heard'>&
     Record<'newest'|'behind_s'|'clock_ahead_s', number|null>;
 
 interface Series {
     points: SeriesPoint[];
+    classes: ObservedClass[];
 }
 
 interface Status {
@@ -43,7 +47,7 @@ interface Status {
 
 type CurveRow = Rates&Fields<'class', 'size'|'eviction_age_s'|'occupancy_bytes'|`${Weight}_margin`>&
     {warming: boolean};
-type CurveClass = Fields<'class', 'requests'|'bytes'>&Record<`best_${Weight}_hit_rate`, Maybe>;
+type CurveClass = ObservedClass&Record<`best_${Weight}_hit_rate`, Maybe>;
 type NeverHit = Shares&Fields<'reason', 'requests'|'bytes'>;
 type HeatCell = Shares&Fields<'class', 'up_to_s'|'up_to_bytes'>;
 

@@ -99,8 +99,10 @@ static void accept_time(request_stream *s, int64_t time_us)
         s->tie_step_us = (int64_t)(US_PER_S / fmax(1, s->mean_ties));
         s->ties = 0;
     }
-    if (time_us >= window_end_us(s))
+    if (time_us >= window_end_us(s)) {
+        s->returned &= time_us > c->time_us + FAR_US;
         change_window(s, time_us);
+    }
     c->time_us = time_us;
 }
 
@@ -136,6 +138,8 @@ static void append(request_stream *s, const request *r)
 static void release(request_stream *s, int64_t time_us)
 {
     s->clock.holding = false;
+    if (!s->clock.started || time_us > s->clock.time_us + FAR_US)
+        s->on_trial = s->returned ? 0 : LATE_RUN;
     accept_time(s, time_us);
     append(s, &s->clock.held);
     flush(s);
@@ -149,6 +153,23 @@ void stream_release_held(request_stream *s)
                                                                               : c->held.time_us);
 }
 
+/* Releases the held record, at the time that the next line bears out. */
+static void judge_held(request_stream *s, int64_t next_us)
+{
+    stream_clock *c = &s->clock;
+    int64_t held_us = c->held.time_us, step_us = next_us - held_us;
+    if (!c->started) {
+        release(s, step_us < -FAR_US || step_us > BELIEVABLE_US ? next_us : held_us);
+        return;
+    }
+    if (held_us < c->time_us && llabs(step_us) <= FAR_US) {
+        change_window(s, held_us);
+        s->on_trial = 0;
+        s->returned = true;
+    }
+    release(s, step_us < -FAR_US ? c->time_us : held_us);
+}
+
 static void add_one(request_stream *s, const request *r)
 {
     stream_clock *c = &s->clock;
@@ -156,12 +177,11 @@ static void add_one(request_stream *s, const request *r)
         append(s, r);
         return;
     }
-    if (c->holding) {
-        int64_t step_us = r->time_us - c->held.time_us;
-        bool wrong = c->started ? step_us < -FAR_US : llabs(step_us) > BELIEVABLE_US;
-        release(s, !wrong ? c->held.time_us : c->started ? c->time_us : r->time_us);
-    }
-    if (!c->started || r->time_us > c->time_us + FAR_US) {
+    if (c->holding)
+        judge_held(s, r->time_us);
+    s->on_trial -= s->on_trial > 0;
+    if (!c->started || r->time_us > c->time_us + FAR_US ||
+        (s->on_trial && r->time_us < c->time_us - FAR_US)) {
         flush(s);
         c->held = *r;
         c->holding = true;
@@ -213,7 +233,8 @@ void stream_add(request_stream *s, const request *records, size_t count)
     const stream_clock *c = &s->clock;
     for (const request *r = records; r < records + count;) {
         size_t left = (size_t)(records + count - r);
-        if (!r->skip && c->started && !c->holding && !s->late_run && s->settings.shards == 1)
+        if (!r->skip && c->started && !c->holding && !s->late_run && !s->on_trial &&
+            s->settings.shards == 1)
             r += c->whole_seconds ? add_plain(s, r, left, true) : add_plain(s, r, left, false);
         if (r < records + count)
             add_one(s, r++);

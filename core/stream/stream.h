@@ -7,7 +7,9 @@
  *   - A line over an hour ahead is held until the next line. If that one is over an hour before it,
  *     its timestamp was wrong, and it counts at the newest time so far.
  *   - 256 lines in a row from over an hour back mean that the server's clock was set back. Log time
- *     follows them, and the models' clock goes on from where it was.
+ *     follows them, and the models' clock goes on from where it was. Two are enough within
+ *     256 lines of the log's start or of a step of over an hour ahead, as those lines were then
+ *     the wrong ones.
  *   - Requests with the same whole-second timestamp are spread over that second.
  *
  * A purge is a skipped record: it is counted, and only a simulated cache obeys it. */
@@ -57,7 +59,7 @@ typedef struct {
     int64_t clock_us;   /* of the last request */
     int64_t offset_us;  /* the clock less log time; it grows when log time is set back */
     int64_t window_start_us;
-    bool holding; /* `held` is far ahead, and waits for the next line */
+    bool holding; /* `held` is far from log time, and waits for the next line */
     request held;
 } stream_clock;
 
@@ -65,6 +67,8 @@ typedef struct {
     stream_settings settings;
     stream_clock clock;
     uint64_t late_run;      /* lines in a row from far back */
+    uint64_t on_trial;      /* lines to go until the first time, or a long step ahead, stands */
+    bool returned;          /* a trial failed in this window, so no other is held */
     double ties, mean_ties; /* requests in this whole second, and in recent ones */
     int64_t tie_step_us;
     number_table sizes;

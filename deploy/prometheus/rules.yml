@@ -67,7 +67,7 @@ groups:
 
       - alert: CacheprintSnapshotsSetAside
         expr: >-
-          increase(cacheprint_collector_snapshots_total{outcome=~"damaged|oversized|newer_version|conflict"}[1h]) > 0
+          increase(cacheprint_collector_snapshots_total{outcome=~"doubted|damaged|oversized|newer_version|conflict"}[1h]) > 0
         labels: {severity: warning}
         annotations:
           summary: "Snapshots were set aside as {{ $labels.outcome }}. /v1/set-aside lists them."

@@ -11,7 +11,7 @@
 #define END_MARK "    # This is the end of what `make docs` writes.\n"
 
 /* The file has these itself. Every route that reads snapshots takes them. */
-static const char *const reading_parameters[] = {"last", "resolution", "settled"};
+static const char *const reading_parameters[] = {"resolution", "settled", "doubted"};
 
 /* A collector reads snapshots and answers in JSON, so the options for logs and for printing do
  * nothing there. The exception is --cache-size. */

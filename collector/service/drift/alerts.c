@@ -4,6 +4,7 @@
 
 #include "collector/drift/alert.h"
 #include "collector/service/service.h"
+#include "collector/store/clock.h"
 #include "collector/store/state/drift.h"
 #include "core/base/clock.h"
 #include "core/base/mem.h"
@@ -36,6 +37,8 @@ bool drift_alerts_query(service_query *q, error *err)
     options_add(set, "", selection_options, &asked.filter.which);
     options_add(set, "", filter_options, &asked);
     if (http_request_options(q->request, set, err)) {
+        asked.filter.which =
+            selection_settle(asked.filter.which, (double)store_clock(q->reader).newest_s, 0);
         asked.filter.kind = asked.kind ? alert_kinds[asked.kind - 1] : NULL;
         alert_counts counts = store_count_alerts(q->reader, &asked.filter);
         q->json = json_pack("{sI sI so}", "total", (json_int_t)counts.total, "firing",

@@ -148,8 +148,8 @@ static void begin_round(watcher *w)
 /* Log time stops when every agent is silent. For live logs, the wall time since then is added. */
 static double read_clock_s(const watcher *w, double now_s)
 {
-    store_progress fleet = store_read_progress(w->store, NULL, NULL);
-    double clock_s = fmax((double)store_clock_s(w->store), fmin(fleet.newest_s, fleet.heard_s));
+    fleet_clock fleet = store_clock(w->store);
+    double clock_s = fmax((double)fleet.retains_s, fmin((double)fleet.end_s, fleet.heard_s));
     bool live = clock_s > 0 && fabs(fleet.heard_s - clock_s) <= LIVE_S;
     return clock_s + (live ? fmax(0, now_s - fmax(fleet.heard_s, w->started_s)) : 0);
 }

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <zstd.h>
 
+#include "collector/store/clock.h"
 #include "core/base/mem.h"
 
 enum { MOST_STATE_BYTES = 1 << 30 };

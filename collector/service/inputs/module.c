@@ -29,7 +29,7 @@ bool input_commit(service *s, ingest_batch *batch, input_log *log, error *err)
     for (const ingest_item *item = batch->items; ok && item < batch->items + batch->count; item++)
         if (item->why)
             notice_warn_limited(&log->limits[item->outcome], "%s: %s%s", item->origin,
-                                item->outcome >= INGEST_DAMAGED ? "set aside: " : "", item->why);
+                                item->outcome >= INGEST_DOUBTED ? "set aside: " : "", item->why);
     if (ok)
         service_signal(s, SIGNAL_STORED, NULL);
     return ok;

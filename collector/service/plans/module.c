@@ -208,7 +208,7 @@ static void on_tick(void *state, double now_s)
     p->now_s = now_s;
     /* fabs(), as the clock may be set back. */
     if (s->every_s > 0 && fabs(now_s - p->scheduled_s) >= s->every_s && plans_configured(p) &&
-        store_newest_s(p->db)) {
+        store_clock(p->db).newest_s) {
         p->scheduled_s = now_s;
         add_trigger(p, PLANS_ALL, "schedule", NULL);
         next->urgent = true;
@@ -218,7 +218,7 @@ static void on_tick(void *state, double now_s)
     bool cooled_down = next->urgent || fabs(now_s - p->ran_s) >= s->cooldown_s;
     double longest_s = s->every_s > 0 ? fmin(LONGEST_WAIT_S, s->every_s) : LONGEST_WAIT_S;
     bool quiet = fabs(now_s - p->arrived_s) > QUIET_S || fabs(now_s - next->since_s) >= longest_s;
-    if (cooled_down && quiet && store_newest_s(p->db))
+    if (cooled_down && quiet && store_clock(p->db).newest_s)
         begin_run(p);
 }
 
@@ -228,7 +228,7 @@ static void on_merged(void *state, const char *pop, const snapshot *merge)
     if (!plans_configured(p))
         return;
     p->arrived_s = p->now_s;
-    plans_loads_add(p->loads, pop, merge, store_newest_s(p->db));
+    plans_loads_add(p->loads, pop, merge, store_clock(p->db).newest_s);
     double threshold = p->settings->load_change;
     json_t *change = threshold > 0 ? plans_loads_change(p->loads, pop, threshold) : NULL;
     if (change)

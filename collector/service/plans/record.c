@@ -6,6 +6,7 @@
 #include <xxhash.h>
 
 #include "collector/service/plans/attempt.h"
+#include "collector/store/clock.h"
 #include "core/base/clock.h"
 #include "core/base/mem.h"
 
@@ -112,7 +113,7 @@ plans_record plans_record_make(const plans_order *o, store *reader)
     double began_s = clock_monotonic_s();
     int64_t standing_id = store_standing_plan(reader, o->planner->name);
     json_t *standing = read_assignment(reader, standing_id);
-    double until_s = (double)store_newest_s(reader);
+    double until_s = (double)store_clock(reader).newest_s;
     selection span = {.since_s = fmax(0, until_s - o->history_s), .until_s = until_s};
     plans_attempt a = {{.store = reader, .which = span}, standing, o->margin, report_new()};
     a.value = a.standing_value = a.gain = NAN;

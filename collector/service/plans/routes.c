@@ -135,7 +135,7 @@ static void post(plans_state *p, http_request *request, unsigned planners)
     else if (!(planners & plans_configured(p)))
         http_answer_error(request, 409,
                           "nothing to plan. Add a `provision` or `place` section to the config");
-    else if (!store_newest_s(p->db))
+    else if (!store_clock(p->db).newest_s)
         http_answer_error(request, 409, "no traffic has arrived yet. Ask again once it has");
     else if (p->pending.client_count == PLANS_MAX_WAITING)
         http_answer_error(request, 503, "too many wait for a plan. Ask again later");

@@ -1,13 +1,23 @@
-/* The routes that read only summaries: /v1/pops, /v1/servers and /v1/series. */
+/* What reads only summaries: /v1/pops, /v1/servers, /v1/series and the POPs' metrics. */
 #include <math.h>
 #include <stdlib.h>
 
 #include "collector/query/subject.h"
 #include "collector/report/fleet.h"
 #include "collector/service/module.h"
+#include "core/base/mem.h"
+#include "core/net/metrics.h"
 
-static const option_spec step_options[] = {
-    {"step", OPTION_DURATION, 0, .min = 1, .max = 1e10},
+enum { MOST_POPS_IN_METRICS = 500 };
+
+typedef struct {
+    double step_s;
+    int64_t top;
+} series_question;
+
+static const option_spec series_options[] = {
+    {"step", OPTION_DURATION, offsetof(series_question, step_s), .min = 1, .max = 1e10},
+    {"top", OPTION_INTEGER, offsetof(series_question, top), "N", "8", .max = CLASS_SUMS_STORED},
     {NULL},
 };
 
@@ -23,35 +33,35 @@ static json_t *list_caches(store *reader, const selection *which, error *err)
     return fields;
 }
 
-static json_t *list_series(store *reader, const selection *which, int64_t step_s, error *err)
+static json_t *list_series(store *reader, const selection *which, const series_question *asked,
+                           error *err)
 {
-    fleet_series series;
-    json_t *fields =
-        fleet_series_query(reader, which, step_s, &series, err) ? fleet_series_json(&series) : NULL;
-    free(series.points);
+    series line;
+    json_t *fields = fleet_series_query(reader, which, (int64_t)asked->step_s, &line, err)
+                         ? series_json(&line, (size_t)asked->top)
+                         : NULL;
+    series_clear(&line);
     return fields;
 }
 
 static bool answer(service_query *q, error *err)
 {
     const char *path = http_request_path(q->request);
-    bool series = strcmp(path, "/v1/series") == 0;
+    bool over_time = strcmp(path, "/v1/series") == 0;
     selection which = {.by_server = strcmp(path, "/v1/servers") == 0};
-    double step_s = 0;
+    series_question asked = {0};
     option_set *set = options_new();
     options_add(set, "", selection_options, &which);
-    options_add(set, "", selection_last_options, &which);
-    options_add(set, "", step_options, &step_s);
-    options_default(set, "last", series ? "1d" : "1h");
+    options_add(set, "", series_options, &asked);
+    options_default(set, "last", over_time ? "1d" : "1h");
     json_t *fields = NULL;
     if (http_request_options(q->request, set, err)) {
-        if (!options_given(set, "since"))
+        if (!options_given(set, "since") || which.since_s < 0)
             which = subject_selection(q->reader, which);
         else if (!which.until_s)
             which.until_s = INFINITY;
-        which.since_s = fmax(0, which.since_s);
-        fields = series ? list_series(q->reader, &which, (int64_t)step_s, err)
-                        : list_caches(q->reader, &which, err);
+        fields = over_time ? list_series(q->reader, &which, &asked, err)
+                           : list_caches(q->reader, &which, err);
     }
     if (fields) {
         q->json = json_pack("{soso}", "since", json_of_number(which.since_s), "until",
@@ -74,4 +84,93 @@ static const http_route routes[] = {
     {NULL},
 };
 
-const service_module fleet_module = {"fleet", .routes = routes};
+#define OF(field) offsetof(fleet_latest, field)
+#define SUM(field) OF(total.sums.is.field)
+
+static const metric
+    pop_time = {"cacheprint_pop_window_end_timestamp_seconds", "The end of a POP's newest window."},
+    pop_servers = {"cacheprint_pop_servers", "The servers in that window."},
+    pop_cache = {"cacheprint_pop_cache_bytes", "The sum of their caches' sizes."},
+    pop_age = {"cacheprint_pop_eviction_age_seconds", "Their eviction ages, weighted by traffic."},
+    pop_observed = {"cacheprint_pop_observed_hit_ratio", "The hit rate that their logs report."},
+    pop_predicted = {"cacheprint_pop_predicted_hit_ratio",
+                     "The hit rate as deployed, with each cache at `scale` times its size."};
+
+/* A field of fleet_latest, over another unless that is 0. A family's rows are together. */
+static const struct {
+    const metric *family;
+    size_t part, whole;
+    const char *weight, *scale;
+} pop_gauges[] = {
+    {&pop_time, OF(end_s)},
+    {&pop_cache, SUM(cache_bytes)},
+    {&pop_age, SUM(age_byte_seconds), SUM(aged_bytes)},
+    {&pop_observed, SUM(observed_hit_requests), SUM(observed_requests), "requests"},
+    {&pop_observed, SUM(observed_hit_bytes), SUM(observed_bytes), "bytes"},
+    {&pop_predicted, SUM(half_hit_requests), SUM(predicted_requests), "requests", "0.5"},
+    {&pop_predicted, SUM(half_hit_bytes), SUM(predicted_bytes), "bytes", "0.5"},
+    {&pop_predicted, SUM(predicted_hit_requests), SUM(predicted_requests), "requests", "1"},
+    {&pop_predicted, SUM(predicted_hit_bytes), SUM(predicted_bytes), "bytes", "1"},
+    {&pop_predicted, SUM(double_hit_requests), SUM(predicted_requests), "requests", "2"},
+    {&pop_predicted, SUM(double_hit_bytes), SUM(predicted_bytes), "bytes", "2"},
+};
+
+static double field_of(const fleet_latest *p, size_t offset)
+{
+    return *(const double *)((const char *)p + offset);
+}
+
+static void add_gauges(const fleet_latest *pops, size_t count, buffer *out)
+{
+    metrics_family(out, &pop_servers);
+    for (size_t k = 0; k < count; k++)
+        METRICS_LABELLED(out, &pop_servers, (double)pops[k].total.servers, "pop", pops[k].pop);
+    for (size_t i = 0; i < COUNT_OF(pop_gauges); i++) {
+        const char *weight = pop_gauges[i].weight, *scale = pop_gauges[i].scale;
+        if (!i || pop_gauges[i].family != pop_gauges[i - 1].family)
+            metrics_family(out, pop_gauges[i].family);
+        for (size_t k = 0; k < count; k++) {
+            const fleet_latest *p = &pops[k];
+            double whole = pop_gauges[i].whole ? field_of(p, pop_gauges[i].whole) : 1;
+            if (whole > 0)
+                METRICS_LABELLED(out, pop_gauges[i].family, field_of(p, pop_gauges[i].part) / whole,
+                                 "pop", p->pop, weight ? "weight" : NULL, weight,
+                                 scale ? "scale" : NULL, scale);
+        }
+    }
+}
+
+static const struct {
+    const char *name; /* in the store */
+    metric family;
+} pop_counters[] = {
+    {"hit_requests", {"cacheprint_pop_hit_requests_total", "Requests that the logs call hits."}},
+    {"miss_requests",
+     {"cacheprint_pop_miss_requests_total", "Requests that the logs call misses."}},
+    {"hit_bytes", {"cacheprint_pop_hit_bytes_total", "The bytes of the hits."}},
+    {"miss_bytes", {"cacheprint_pop_miss_bytes_total", "The bytes of the misses."}},
+};
+
+static void add_counters(store *db, const fleet_latest *pops, size_t count, buffer *out)
+{
+    for (size_t i = 0; i < COUNT_OF(pop_counters); i++) {
+        metrics_family(out, &pop_counters[i].family);
+        double value;
+        for (size_t k = 0; k < count; k++)
+            if (store_read_hits(db, pops[k].pop, pop_counters[i].name, &value))
+                METRICS_LABELLED(out, &pop_counters[i].family, round(value), "pop", pops[k].pop);
+    }
+}
+
+static void metrics(void *s, buffer *out)
+{
+    size_t count;
+    fleet_latest *pops = fleet_latest_query(service_store(s), &count);
+    add_gauges(pops, MIN(count, MOST_POPS_IN_METRICS), out);
+    add_counters(service_store(s), pops, MIN(count, MOST_POPS_IN_METRICS), out);
+    for (size_t i = 0; i < count; i++)
+        free(pops[i].pop);
+    free(pops);
+}
+
+const service_module fleet_module = {"fleet", .routes = routes, .metrics = metrics};

@@ -4,12 +4,10 @@
 
 #include "collector/service/service.h"
 #include "collector/store/fleet.h"
-#include "collector/store/ingest/ingest.h"
+#include "collector/store/ingest/doubted.h"
 #include "core/base/clock.h"
 #include "core/base/mem.h"
 #include "core/net/metrics.h"
-
-enum { MOST_POPS_IN_METRICS = 500 };
 
 static void on_health(void *s, http_request *request)
 {
@@ -36,64 +34,6 @@ static void on_metrics(void *s, http_request *request)
     buffer_free(&text);
 }
 
-#define OF(field) offsetof(store_pop_window, field)
-#define SUM(field) OF(sums.is.field)
-
-static const metric
-    pop_time = {"cacheprint_pop_window_end_timestamp_seconds", "The end of a POP's newest window."},
-    pop_servers = {"cacheprint_pop_servers", "The servers in that window."},
-    pop_cache = {"cacheprint_pop_cache_bytes", "The sum of their caches' sizes."},
-    pop_age = {"cacheprint_pop_eviction_age_seconds", "Their eviction ages, weighted by traffic."},
-    pop_observed = {"cacheprint_pop_observed_hit_ratio", "The hit rate that their logs report."},
-    pop_predicted = {"cacheprint_pop_predicted_hit_ratio",
-                     "The hit rate as deployed, with each cache at `scale` times its size."};
-
-/* A field of store_pop_window, over another unless that is 0. A family's rows are together. */
-static const struct {
-    const metric *family;
-    size_t part, whole;
-    const char *weight, *scale;
-} pop_gauges[] = {
-    {&pop_time, OF(end_s)},
-    {&pop_servers, OF(servers)},
-    {&pop_cache, SUM(cache_bytes)},
-    {&pop_age, SUM(age_byte_seconds), SUM(aged_bytes)},
-    {&pop_observed, SUM(observed_hit_requests), SUM(observed_requests), "requests"},
-    {&pop_observed, SUM(observed_hit_bytes), SUM(observed_bytes), "bytes"},
-    {&pop_predicted, SUM(half_hit_requests), SUM(predicted_requests), "requests", "0.5"},
-    {&pop_predicted, SUM(half_hit_bytes), SUM(predicted_bytes), "bytes", "0.5"},
-    {&pop_predicted, SUM(predicted_hit_requests), SUM(predicted_requests), "requests", "1"},
-    {&pop_predicted, SUM(predicted_hit_bytes), SUM(predicted_bytes), "bytes", "1"},
-    {&pop_predicted, SUM(double_hit_requests), SUM(predicted_requests), "requests", "2"},
-    {&pop_predicted, SUM(double_hit_bytes), SUM(predicted_bytes), "bytes", "2"},
-};
-
-static double field_of(const store_pop_window *p, size_t offset)
-{
-    return *(const double *)((const char *)p + offset);
-}
-
-static void pop_metrics(store *db, buffer *out)
-{
-    store_pop_window *pops = mem_array(MOST_POPS_IN_METRICS, sizeof *pops);
-    size_t count = store_newest_windows(db, pops, MOST_POPS_IN_METRICS);
-    for (size_t i = 0; i < COUNT_OF(pop_gauges); i++) {
-        const char *weight = pop_gauges[i].weight, *scale = pop_gauges[i].scale;
-        if (!i || pop_gauges[i].family != pop_gauges[i - 1].family)
-            metrics_family(out, pop_gauges[i].family);
-        for (const store_pop_window *p = pops; p < pops + count; p++) {
-            double whole = pop_gauges[i].whole ? field_of(p, pop_gauges[i].whole) : 1;
-            if (whole > 0)
-                METRICS_LABELLED(out, pop_gauges[i].family, field_of(p, pop_gauges[i].part) / whole,
-                                 "pop", p->pop, weight ? "weight" : NULL, weight,
-                                 scale ? "scale" : NULL, scale);
-        }
-    }
-    for (size_t i = 0; i < count; i++)
-        free(pops[i].pop);
-    free(pops);
-}
-
 static void metrics(void *s, buffer *out)
 {
     static const metric taken = {"cacheprint_collector_snapshots_total",
@@ -105,12 +45,14 @@ static void metrics(void *s, buffer *out)
                          ingest_outcome_names[i]);
     metrics_single(out, "cacheprint_collector_store_bytes", "The database's pages in use.",
                    store_bytes(db));
+    metrics_single(out, "cacheprint_collector_disk_bytes",
+                   "The database's files, with its free pages and its write-ahead log.",
+                   store_disk_bytes(db));
     metrics_single(out, "cacheprint_collector_store_up", "Whether the last write to it worked.",
                    !service_trouble(s));
     metrics_single(out, "cacheprint_collector_newest_timestamp_seconds",
                    "The fleet's newest log time, which one wild clock does not move.",
-                   (double)store_newest_s(db));
-    pop_metrics(db, out);
+                   (double)store_clock(db).newest_s);
 }
 
 static bool add_totals(service_query *q, error *err)
@@ -121,12 +63,13 @@ static bool add_totals(service_query *q, error *err)
                             json_integer(store_counter(q->reader, ingest_outcome_names[i])));
     json_object_set_new(q->json, "snapshots", outcomes);
     store_totals t = store_read_totals(q->reader);
-    int64_t newest_s = store_newest_s(q->reader);
+    int64_t newest_s = store_clock(q->reader).newest_s;
     const struct {
         const char *key;
         double value;
     } fields[] = {
         {"store_bytes", store_bytes(q->reader)},
+        {"disk_bytes", store_disk_bytes(q->reader)},
         {"newest", newest_s ? (double)newest_s : NAN},
         {"oldest", t.windows ? (double)t.oldest_s : NAN},
         {"pops", (double)t.pops},
@@ -158,9 +101,20 @@ static void add_message(void *list, const ingest_aside *a)
                         json_of_text(a->reason), "detail", json_of_text(a->detail)));
 }
 
+static void add_doubted(void *list, const doubted_group *g)
+{
+    json_array_append_new(list, json_pack("{so so ss sI sI sI so so}", "pop", json_of_text(g->pop),
+                                          "server", json_of_text(g->server), "reason", g->reason,
+                                          "snapshots", (json_int_t)g->snapshots, "since",
+                                          (json_int_t)g->since_s, "until", (json_int_t)g->until_s,
+                                          "requests", json_of_number(round(g->requests)), "bytes",
+                                          json_of_number(round(g->bytes))));
+}
+
 static bool list_set_aside(service_query *q, error *err)
 {
-    q->json = json_pack("{s[]}", "messages");
+    q->json = json_pack("{s[]s[]}", "messages", "doubted");
+    doubted_each(q->reader, add_doubted, json_object_get(q->json, "doubted"));
     ingest_each_aside(q->reader, add_message, json_object_get(q->json, "messages"));
     return store_ok(q->reader, err);
 }

@@ -8,6 +8,7 @@
 static const option_spec reading_options[] = {
     {"resolution", OPTION_CHOICE, offsetof(store_reading, resolution), "auto|finest|hours"},
     {"settled", OPTION_FLAG, offsetof(store_reading, settled)},
+    {"doubted", OPTION_FLAG, offsetof(store_reading, doubted)},
     {NULL},
 };
 
@@ -15,13 +16,6 @@ static const option_spec export_options[] = {
     {"by-server", OPTION_FLAG, offsetof(selection, by_server)},
     {NULL},
 };
-
-/* What a route takes beside the options of the command line. */
-static void add_store_options(option_set *set, subject *s)
-{
-    options_add(set, "", reading_options, &s->reading);
-    options_add(set, "", selection_last_options, &s->which);
-}
 
 /* The command that a request asks for, or NULL. */
 static const command *command_of(const http_request *http)
@@ -34,7 +28,7 @@ static bool export_frames(service_query *q, error *err)
 {
     subject s = {0};
     option_set *set = options_new();
-    add_store_options(set, &s);
+    options_add(set, "", reading_options, &s.reading);
     options_add(set, "", selection_options, &s.which);
     options_add(set, "", export_options, &s.which);
     bool ok = http_request_options(q->request, set, err);
@@ -60,7 +54,7 @@ static bool ask(service_query *q, error *err)
 {
     command_call *call = command_call_new(command_of(q->request));
     call->subject.store = q->reader;
-    add_store_options(call->options, &call->subject);
+    options_add(call->options, "", reading_options, &call->subject.reading);
     bool ok = true;
     for (const http_parameter *p = http_request_parameters(q->request); ok && p->name; p++)
         ok = check_time_limit(q, p, err) &&

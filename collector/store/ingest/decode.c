@@ -16,7 +16,8 @@ enum { MAX_MEMBERS = 200000 };
 #define MAX_BYTES 1e21
 
 const char *const ingest_outcome_names[] = {
-    "stored", "duplicate", "second_scan", "damaged", "oversized", "newer_version", "conflict",
+    "stored",  "duplicate", "second_scan",   "doubted",
+    "damaged", "oversized", "newer_version", "conflict",
 };
 
 static uint64_t mix_in(uint64_t hash, uint64_t more)
@@ -80,7 +81,7 @@ static bool read_item(ingest_item *item, double max_frame_bytes, error *err)
         return false;
     const char *flaw = flaw_of(s);
     if (!flaw) {
-        item->row = (snapshot_row){0, s->id, s->revision, .sums = summary_of(s)};
+        item->row = (snapshot_row){0, s->id, s->revision, .traffic = summary_row_of(s)};
         ranges_add_members(&item->row.members, s);
         ranges_normalize(&item->row.members);
         item->fingerprint = fingerprint_of(s);
@@ -121,7 +122,7 @@ void ingest_clear(ingest_batch *batch)
         free(item->origin);
         free(item->why);
         snapshot_free(item->head);
-        ranges_clear(&item->row.members);
+        snapshot_row_clear(&item->row);
     }
     free(batch->items);
     *batch = (ingest_batch){0};

@@ -10,9 +10,13 @@
 #include <stdlib.h>
 #include <xxhash.h>
 
+#include "collector/store/fleet.h"
+#include "collector/store/ingest/doubted.h"
 #include "collector/store/ingest/ledger.h"
+#include "collector/store/ingest/rescans.h"
 #include "collector/store/sql.h"
 #include "core/base/mem.h"
+#include "core/base/units.h"
 
 /* A window that has all its servers waits just long enough for the rest of a burst. */
 #define BURST_S 0.1
@@ -25,7 +29,7 @@ typedef struct {
 typedef struct {
     store *store;
     const ingest_rules *rules;
-    id_list changed; /* windows */
+    window_list changed;
 } ingestion;
 
 static void set_aside(store *s, const ingest_item *item, double now_s)
@@ -96,9 +100,10 @@ static bool supersede(ingestion *in, const ingest_item *item, uint64_t known)
     id_list old = {0};
     bool whole = find_superseded(in, item, &old) == known;
     for (size_t i = 0; whole && i < old.count; i++)
-        *MEM_PUSH(in->changed.items, in->changed.count) =
-            sql_integer(in->store, "DELETE FROM snapshots WHERE id = $1 RETURNING window_id", "l",
-                        old.items[i]);
+        window_list_add(&in->changed,
+                        sql_integer(in->store,
+                                    "DELETE FROM snapshots WHERE id = $1 RETURNING window_id", "l",
+                                    old.items[i]));
     free(old.items);
     return whole;
 }
@@ -121,11 +126,19 @@ static ingest_outcome judge_repeat(ingestion *in, ingest_item *item, uint64_t kn
                     "SELECT 1" OF_THE_WINDOW "AND first = $5 AND last = $6 AND (lines != $7 OR"
                     " $8 != (SELECT name FROM servers WHERE id = s.server_id))",
                     "tllllldt", h->pop, h->window_start_s, h->window_s, h->id.stream, h->id.first,
-                    h->id.last, item->row.sums.is.lines, h->server))
+                    h->id.last, item->row.traffic.sums.is.lines, h->server))
         return explain(item, INGEST_CONFLICT,
                        "a different snapshot has its number. If an agent's --state-dir was copied "
                        "or restored, empty it");
     return INGEST_DUPLICATE;
+}
+
+static ingest_outcome note_second_scan(ingestion *in, ingest_item *item)
+{
+    sql_run(in->store, "UPDATE servers SET rescanned_s = $3 WHERE pop = $1 AND name = $2", "ttd",
+            item->head->pop, item->head->server, in->rules->now_s);
+    return explain(item, INGEST_SECOND_SCAN,
+                   "the same lines came before, from another scan of the log, and count once");
 }
 
 static ingest_outcome judge(ingestion *in, ingest_item *item)
@@ -146,33 +159,66 @@ static ingest_outcome judge(ingestion *in, ingest_item *item)
             "INSERT INTO prints VALUES ($1, $2, $3, $4, $5)"
             " ON CONFLICT (pop, start_s, print) DO UPDATE SET stream = $4 WHERE prints.stream = $4",
             "tllli", h->pop, h->window_start_s, item->fingerprint, h->id.stream, (int)h->from_scan))
-        return explain(item, INGEST_SECOND_SCAN,
-                       "the same lines came before, from another scan of the log, and count once");
+        return note_second_scan(in, item);
     return INGEST_STORED;
 }
 
-static void add(ingestion *in, ingest_item *item)
+/* For a snapshot whose time is believed. */
+static ingest_outcome add(ingestion *in, ingest_item *item)
 {
     const snapshot *h = item->head;
     window_span span = {h->pop, h->window_start_s, h->window_start_s + h->window_s};
-    double now_s = in->rules->now_s;
-    bool plausible = store_is_plausible(in->store, h, now_s);
     int64_t highest_s = (int64_t)store_read_progress(in->store, NULL, NULL).newest_s;
-    window_times times = {now_s, plausible ? span.end_s : (int64_t)fmax(now_s, (double)highest_s)};
     /* An old log is replayed to be looked at, so its time in the store starts now. */
-    bool outdated = (double)(highest_s - times.ages_from_s) >= in->rules->retention_s;
-    times.expires_from_s = outdated ? highest_s : times.ages_from_s;
-    item->row.server_id = sql_integer(
-        in->store,
-        "INSERT INTO servers (pop, name, shard, shards, heard_s, newest_s, said_s)"
-        " VALUES ($1, $2, $3, $4, $5, $6, $7) ON CONFLICT (pop, name, shard, shards) DO UPDATE SET"
-        " heard_s = $5, newest_s = greatest(servers.newest_s, $6), said_s = $7 RETURNING id",
-        "ttlldll", h->pop, h->server, (int64_t)h->shard, (int64_t)h->shards, now_s,
-        plausible ? span.end_s : 0, span.end_s);
+    bool outdated = (double)(highest_s - span.end_s) >= in->rules->retention_s;
+    window_times times = {in->rules->now_s, span.end_s, outdated ? highest_s : span.end_s};
+    sql_run(in->store, "UPDATE servers SET newest_s = $2 WHERE id = $1 AND newest_s < $2", "ll",
+            item->row.server_id, span.end_s);
     int64_t window = window_open(in->store, &span, times);
     window_add_snapshot(in->store, window, &item->row, item->bytes, item->length);
     store_ledger_add(in->store, &item->row.members, times.expires_from_s);
-    *MEM_PUSH(in->changed.items, in->changed.count) = window;
+    window_list_add(&in->changed, window);
+    return rescans_review(in->store, item->row.server_id, h, &in->changed)
+               ? note_second_scan(in, item)
+               : INGEST_STORED;
+}
+
+static ingest_outcome judge_time(ingestion *in, ingest_item *item)
+{
+    double now_s = in->rules->now_s;
+    clock_verdict verdict = clock_judge(in->store, item->head, now_s);
+    if (verdict.earlier.doubt)
+        doubted_retract(in->store, &verdict.earlier, now_s, &in->changed);
+    item->row.server_id = verdict.server_id;
+    if (!verdict.doubt)
+        return add(in, item);
+    doubted_add(in->store, item, &verdict, now_s);
+    store_ledger_add(in->store, &item->row.members, (int64_t)now_s);
+    char *why = mem_printf("it is dated %s %s its arrival. Set the server's clock, or give its "
+                           "agent --time-zone if the log has local time",
+                           units_duration(fabs(verdict.lead_s)).text,
+                           verdict.lead_s > 0 ? "after" : "before");
+    explain(item, INGEST_DOUBTED, why);
+    free(why);
+    return INGEST_DOUBTED;
+}
+
+/* Whether a server that is ahead is believed depends on the others, which may report after it. */
+static void review_clocks(ingestion *in)
+{
+    double now_s = in->rules->now_s, lead_s = clock_believed_lead_s(in->store);
+    doubted_retract_future(in->store, lead_s, now_s, &in->changed);
+    buffer frame = {0};
+    for (int64_t server_id; (server_id = doubted_take_believed(in->store, lead_s, now_s, &frame));
+         frame.length = 0) {
+        ingest_batch one = {0};
+        ingest_read(&one, frame.data, frame.length, INFINITY, "the store");
+        one.items->row.server_id = server_id;
+        if (one.items->head)
+            add(in, one.items);
+        ingest_clear(&one);
+    }
+    buffer_free(&frame);
 }
 
 COMPARATOR(by_value, int64_t, COMPARE(*a, *b));
@@ -181,12 +227,31 @@ COMPARATOR(by_value, int64_t, COMPARE(*a, *b));
 static void schedule(ingestion *in, int64_t window)
 {
     double now_s = in->rules->now_s;
-    window_changed(in->store, window, now_s + in->rules->merge_delay_s);
+    char *pop = NULL;
+    summary_row was = {0};
+    if (!sql_get(in->store, "SELECT pop, " SUMMARY_READ " FROM windows WHERE id = $1", "l>Ts",
+                 window, &pop, &was))
+        return;
+    summary is = window_changed(in->store, window, now_s + in->rules->merge_delay_s);
+    store_count_hits(in->store, pop, &was.sums, &is);
+    buffer_free(&was.classes);
+    free(pop);
     sql_run(in->store,
             "UPDATE windows SET due_s = least(due_s, $2) WHERE id = $1 AND servers >= coalesce("
             " (SELECT servers FROM windows w WHERE w.pop = windows.pop AND w.length_s ="
             "  windows.length_s AND w.start_s = windows.start_s - windows.length_s), 0)",
             "ld", window, now_s + BURST_S);
+}
+
+static void finish_windows(ingestion *in)
+{
+    window_list *changed = &in->changed;
+    mem_sort(changed->items, changed->count, sizeof *changed->items, by_value);
+    for (size_t i = 0; i < changed->count; i++)
+        if (!i || changed->items[i] != changed->items[i - 1])
+            schedule(in, changed->items[i]);
+    store_show_hits(in->store);
+    free(changed->items);
 }
 
 void ingest_store(store *s, ingest_batch *batch, const ingest_rules *rules)
@@ -198,21 +263,18 @@ void ingest_store(store *s, ingest_batch *batch, const ingest_rules *rules)
         if (item->head)
             item->outcome = judge(&in, item);
         if (item->head && item->outcome == INGEST_STORED)
-            add(&in, item);
+            item->outcome = judge_time(&in, item);
         if (item->outcome >= INGEST_DAMAGED && aside++ < INGEST_ASIDE_COUNT)
             set_aside(s, item, rules->now_s);
         counts[item->outcome]++;
     }
     if (aside)
         trim_set_aside(s);
-    mem_sort(in.changed.items, in.changed.count, sizeof *in.changed.items, by_value);
-    for (size_t i = 0; i < in.changed.count; i++)
-        if (!i || in.changed.items[i] != in.changed.items[i - 1])
-            schedule(&in, in.changed.items[i]);
+    review_clocks(&in);
+    finish_windows(&in);
     for (size_t i = 0; i < INGEST_OUTCOMES; i++)
         if (counts[i])
             store_count(s, ingest_outcome_names[i], counts[i]);
-    free(in.changed.items);
 }
 
 void ingest_repair(store *s, int64_t frame, double now_s)
@@ -234,8 +296,11 @@ void ingest_repair(store *s, int64_t frame, double now_s)
         sql_run(s, "DELETE FROM snapshots WHERE frame = $1", "l", frame);
         trim_set_aside(s);
     }
+    sql_run(s, "DELETE FROM doubted WHERE frame = $1", "l", frame);
+    ingestion in = {s, &(ingest_rules){now_s}};
     if (window)
-        window_changed(s, window, now_s);
+        window_list_add(&in.changed, window);
+    finish_windows(&in);
     ranges_clear(&members);
     buffer_free(&bytes);
 }

@@ -9,8 +9,9 @@ enum { INGEST_MAX_FRAMES = 20000, INGEST_ASIDE_COUNT = 1000, INGEST_ASIDE_BYTES 
 typedef enum {
     INGEST_STORED,
     INGEST_DUPLICATE,   /* its numbers were all counted before */
-    INGEST_SECOND_SCAN, /* another stream gave the very same window */
-    /* The rest are set aside. */
+    INGEST_SECOND_SCAN, /* another stream gave the same requests */
+    INGEST_DOUBTED,     /* its time is not believed: see doubted.h */
+    /* The rest are refused, and set aside as they came. */
     INGEST_DAMAGED,
     INGEST_OVERSIZED,
     INGEST_NEWER,    /* of a version that this program cannot read */
@@ -50,7 +51,8 @@ typedef struct {
     double retention_s;
 } ingest_rules;
 
-/* Decides each item's outcome, inside the caller's transaction. */
+/* Decides each item's outcome, inside the caller's transaction. It then reviews what is stored by
+ * what the batch has shown of the servers' clocks, so an empty batch does just that. */
 void ingest_store(store *s, ingest_batch *batch, const ingest_rules *rules);
 
 /* Repairs the store after a frame did not decode: a merge is made again, and a snapshot is set

@@ -20,7 +20,7 @@ void task_job_clear(task_job *job)
         buffer_free(&job->merges[i].frame);
     }
     for (size_t i = 0; i < job->sum_count; i++)
-        ranges_clear(&job->sums[i].row.members);
+        snapshot_row_clear(&job->sums[i].row);
     if (job->sum_frames)
         fclose(job->sum_frames);
     free(job->merges);

@@ -1,4 +1,4 @@
-/* Rolling old windows up into hours and days, and expiring the oldest.
+/* Rolling old windows up into hours and days.
  *
  * The longer window's merge is the sum of the merges, so the calculus has still been done window by
  * window. Each server's snapshots are added up beside it, one row for each run of numbers: a gap
@@ -8,10 +8,12 @@
 #include <errno.h>
 #include <stdlib.h>
 
+#include "collector/store/clock.h"
 #include "collector/store/sql.h"
 #include "core/base/mem.h"
+#include "core/base/units.h"
 
-enum { SERVER_SAMPLE_ENTRIES = 4096, EXPIRE_AT_ONCE = 8 };
+enum { SERVER_SAMPLE_ENTRIES = 4096 };
 
 static bool find_tier(store *s, task_job *job, int tier_s, double keep_s, int64_t clock_s)
 {
@@ -29,7 +31,7 @@ static bool find_tier(store *s, task_job *job, int tier_s, double keep_s, int64_
 
 static bool find_old(store *s, task_job *job)
 {
-    int64_t clock_s = store_clock_s(s);
+    int64_t clock_s = store_clock(s).retains_s;
     return find_tier(s, job, HOUR_S, job->rules.keep_windows_s, clock_s) ||
            find_tier(s, job, DAY_S, job->rules.keep_hours_s, clock_s);
 }
@@ -46,6 +48,9 @@ static void write_sum(task_job *job, snapshot *sum)
             mem_copy(last->row.members.items, sum->contributor_count, sizeof(snapshot_id));
         sum->revision = last->row.revision;
     }
+    class_sums_pack_snapshot(sum, &last->row.traffic.classes);
+    last->row.traffic.from_s = (double)sum->from_us / US_PER_S;
+    last->row.traffic.until_s = (double)sum->until_us / US_PER_S;
     sum->id = last->row.id;
     sum->window_start_s = job->span.start_s;
     sum->window_s = job->span.end_s - job->span.start_s;
@@ -59,24 +64,25 @@ static void write_sum(task_job *job, snapshot *sum)
 }
 
 /* Another collector's revisions are numbered with gaps, and say what they hold by contributors. */
-static bool continues(const snapshot_row *row, int64_t server_id, const snapshot *next)
+static bool continues(const snapshot_row *row, const snapshot_row *stored, const snapshot *next)
 {
-    return row->server_id == server_id && row->id.stream == next->id.stream &&
-           !row->revision == !next->revision &&
+    return row->server_id == stored->server_id && row->repeated == stored->repeated &&
+           row->id.stream == next->id.stream && !row->revision == !next->revision &&
            (row->revision || row->id.last + 1 == next->id.first);
 }
 
 /* Takes over `next`, whose row is `stored`. Returns the sum so far. */
 static snapshot *add_row(task_job *job, snapshot *sum, snapshot *next, const snapshot_row *stored)
 {
-    if (sum && !continues(&job->sums[job->sum_count - 1].row, stored->server_id, next)) {
+    if (sum && !continues(&job->sums[job->sum_count - 1].row, stored, next)) {
         write_sum(job, sum);
         sum = NULL;
     }
     if (!sum)
-        MEM_PUSH(job->sums, job->sum_count)->row = (snapshot_row){stored->server_id, next->id};
+        MEM_PUSH(job->sums, job->sum_count)->row =
+            (snapshot_row){stored->server_id, next->id, .repeated = stored->repeated};
     snapshot_row *row = &job->sums[job->sum_count - 1].row;
-    summary_add_later(&row->sums, &stored->sums);
+    summary_add_later(&row->traffic.sums, &stored->traffic.sums);
     for (size_t i = 0; i < stored->members.count; i++)
         ranges_add(&row->members, stored->members.items[i]);
     row->revision = next->revision;
@@ -99,13 +105,14 @@ static bool sum_servers(store *reader, task_job *job, error *err)
 {
     snapshot *sum = NULL;
     bool ok = true;
-    sql_rows rows = sql_query(reader,
-                              "SELECT frame, server_id, members, " SUMMARY_COLUMNS " FROM snapshots"
-                              " WHERE" OF_SPAN "ORDER BY server_id, stream, first",
-                              "w", &job->span);
+    sql_rows rows =
+        sql_query(reader,
+                  "SELECT frame, server_id, repeated, members, " SUMMARY_READ " FROM snapshots"
+                  " WHERE" OF_SPAN "ORDER BY server_id, stream, first",
+                  "w", &job->span);
     snapshot_row row = {0};
-    for (int64_t frame;
-         ok && sql_next(&rows, "llms", &frame, &row.server_id, &row.members, &row.sums);) {
+    for (int64_t frame; ok && sql_next(&rows, "lllms", &frame, &row.server_id, &row.repeated,
+                                       &row.members, &row.traffic);) {
         snapshot *next = store_decode_frame(reader, frame, err);
         ok = next != NULL;
         if (ok)
@@ -113,6 +120,7 @@ static bool sum_servers(store *reader, task_job *job, error *err)
         ranges_clear(&row.members);
     }
     sql_stop(&rows);
+    snapshot_row_clear(&row);
     if (sum)
         write_sum(job, sum);
     return ok && store_ok(reader, err) &&
@@ -160,41 +168,3 @@ static void save_rollup(store *s, task_job *job)
 }
 
 const maintenance_task rollup_task = {"rolling up", find_old, roll_up, save_rollup};
-
-static int64_t delete_oldest(store *s, double before_s, double touched_before_s, int most)
-{
-    int64_t count = 0;
-    sql_rows rows = sql_query(
-        s,
-        "DELETE FROM windows WHERE id IN (SELECT id FROM windows WHERE expires_from_s <= $1 AND"
-        " touched_s <= $2 ORDER BY expires_from_s LIMIT $3) RETURNING pop, start_s, start_s + "
-        "length_s",
-        "ddi", before_s, touched_before_s, most);
-    for (window_span w = {0}; sql_next(&rows, "tll", &w.pop, &w.start_s, &w.end_s); count++)
-        sql_run(s, "DELETE FROM prints WHERE pop = $1 AND start_s >= $2 AND start_s < $3", "w", &w);
-    return count;
-}
-
-int64_t store_expire(store *s, const retention_rules *rules, double now_s)
-{
-    double before_s = (double)store_clock_s(s) - rules->retention_s;
-    int64_t count = delete_oldest(s, before_s, now_s - rules->grace_s, EXPIRE_AT_ONCE);
-    if (count) {
-        store_count(s, "expired", count);
-    } else if (rules->max_store_bytes && store_bytes(s) > rules->max_store_bytes) {
-        count = delete_oldest(s, 0x1p62, 0x1p62, 1);
-        store_count(s, "crowded_out", count);
-    }
-    if (!count)
-        return 0;
-    sql_run(s,
-            "DELETE FROM servers WHERE NOT EXISTS"
-            " (SELECT 1 FROM snapshots WHERE server_id = servers.id)",
-            "");
-    /* A number is remembered for as long as a window may hold it, and a retention period more. */
-    sql_run(s,
-            "DELETE FROM seen WHERE expires_from_s < $1 AND expires_from_s <"
-            " (SELECT min(ages_from_s) FROM windows) - $2",
-            "di", before_s - rules->retention_s, 2 * DAY_S);
-    return count;
-}

@@ -60,6 +60,6 @@ double store_next_merge_s(store *s);
 /* Sets when those of a POP are due, or with NULL those of all. */
 void store_reschedule_merges(store *s, const char *pop, double due_s);
 
-/* Deletes a few windows that are past retention, or the oldest if the store is over its size.
+/* Deletes a few things that are past retention, or one if the store is over its size.
  * Returns how many. In a transaction. */
 int64_t store_expire(store *s, const retention_rules *rules, double now_s);

@@ -34,11 +34,12 @@ static snapshot *thinned(snapshot *s, double share)
 bool store_load_snapshots(store *s, const window_span *span, snapshot_list *list, error *err)
 {
     bool ok = true;
-    sql_rows rows = sql_query(s,
-                              "SELECT frame, sum(frame_bytes) OVER () FROM snapshots"
-                              " JOIN servers v ON v.id = server_id WHERE" OF_SPAN
-                              "ORDER BY name, shards, shard, start_s, stream, first",
-                              "w", span);
+    sql_rows rows =
+        sql_query(s,
+                  "SELECT frame, sum(frame_bytes) OVER () FROM snapshots"
+                  " JOIN servers v ON v.id = server_id WHERE" OF_SPAN
+                  "AND repeated = 0 ORDER BY name, shards, shard, start_s, stream, first",
+                  "w", span);
     int64_t frame;
     for (double all_bytes; ok && sql_next(&rows, "ld", &frame, &all_bytes);) {
         double share = WHOLE_UP_TO_BYTES / all_bytes;

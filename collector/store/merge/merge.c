@@ -67,10 +67,14 @@ static snapshot *label_merge(snapshot *merge, store *s, const window_span *span,
 {
     range_set members = {0};
     summary sums = {0};
-    sql_rows rows =
-        sql_query(s, "SELECT members, " SUMMARY_COLUMNS " FROM snapshots WHERE" OF_SPAN, "w", span);
-    for (summary more; sql_next(&rows, "ms", &members, &more);)
-        summary_add_later(&sums, &more);
+    summary_row row = {0};
+    sql_rows rows = sql_query(
+        s, "SELECT members, repeated, " SUMMARY_READ " FROM snapshots WHERE" OF_SPAN, "w", span);
+    /* It lists repeats too: an earlier revision may have, and this one must hold all of that. */
+    for (int64_t repeated; sql_next(&rows, "mls", &members, &repeated, &row);)
+        if (!repeated)
+            summary_add_later(&sums, &row.sums);
+    buffer_free(&row.classes);
     merge_limit_cells(merge);
     merge->deployed = summary_deployment(&sums);
     ranges_normalize(&members);

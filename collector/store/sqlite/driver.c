@@ -221,17 +221,46 @@ static double bytes_in_use(store *s)
            (double)sql_integer(s, "PRAGMA page_size", "");
 }
 
-/* Free pages are used again, so they go back to the disk only when they are a quarter of all. */
-static bool compact(store *s)
+static double file_bytes(const store *s, const char *suffix)
 {
-    bool many = 4 * sql_integer(s, "PRAGMA freelist_count", "") >
-                sql_integer(s, "PRAGMA page_count", "") + 256;
-    if (many)
+    char *path = mem_printf("%s%s", s->name, suffix);
+    struct stat status;
+    double bytes = stat(path, &status) == 0 ? (double)status.st_size : 0;
+    free(path);
+    return bytes;
+}
+
+static double disk_bytes(store *s)
+{
+    return file_bytes(s, "") + file_bytes(s, "-wal") + file_bytes(s, "-shm");
+}
+
+/* It does not wait for readers: while one needs the log, the log stays. */
+static void truncate_log(store *s)
+{
+    sqlite3_busy_timeout(handle_of(s), 0);
+    sqlite3_wal_checkpoint_v2(handle_of(s), NULL, SQLITE_CHECKPOINT_TRUNCATE, NULL, NULL);
+    sqlite3_busy_timeout(handle_of(s), BUSY_MS);
+}
+
+/* Free pages are used again, so they go back to the disk only when they are a quarter of all, or
+ * take the room of the log. */
+static bool compact(store *s, double most_bytes)
+{
+    int64_t free_pages = sql_integer(s, "PRAGMA freelist_count", "");
+    int64_t pages = sql_integer(s, "PRAGMA page_count", "");
+    bool over = most_bytes && disk_bytes(s) > most_bytes;
+    double spare_bytes = most_bytes * (1 + STORE_DATA_SHARE) / 2 -
+                         (double)(pages * sql_integer(s, "PRAGMA page_size", ""));
+    bool shrinks = 4 * free_pages > pages + 256 || (most_bytes && free_pages && spare_bytes < 0);
+    if (shrinks)
         sql_run(s, "PRAGMA incremental_vacuum(512)", "");
-    return many;
+    if (over || (most_bytes && shrinks))
+        truncate_log(s);
+    return shrinks;
 }
 
 const store_driver sqlite_driver = {
-    open_file, close_file, sqlite_schema, run_script,   begin,   rollback,      execute,
-    next_row,  column,     finish,        bytes_in_use, compact, sqlite_backup,
+    open_file, close_file, sqlite_schema, run_script,   begin,      rollback, execute,
+    next_row,  column,     finish,        bytes_in_use, disk_bytes, compact,  sqlite_backup,
 };

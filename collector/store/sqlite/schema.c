@@ -90,6 +90,59 @@ static const char *const store_scripts[] = {
     "  DELETE FROM frames WHERE id = old.frame; END;"
     "CREATE TRIGGER hour_changed AFTER UPDATE OF frame ON hours BEGIN"
     "  DELETE FROM frames WHERE id = old.frame; END;",
+
+    /* Version 2. See summary_row in summary.h: in older rows, the span and the classes are NULL. */
+    "ALTER TABLE snapshots ADD COLUMN sized_requests DOUBLE PRECISION;"
+    "ALTER TABLE snapshots ADD COLUMN sized_bytes DOUBLE PRECISION;"
+    "ALTER TABLE snapshots ADD COLUMN sized_hit_requests DOUBLE PRECISION;"
+    "ALTER TABLE snapshots ADD COLUMN sized_hit_bytes DOUBLE PRECISION;"
+    "ALTER TABLE snapshots ADD COLUMN from_s DOUBLE PRECISION;"
+    "ALTER TABLE snapshots ADD COLUMN until_s DOUBLE PRECISION;"
+    "ALTER TABLE snapshots ADD COLUMN classes BYTEA;"
+    "ALTER TABLE windows ADD COLUMN sized_requests DOUBLE PRECISION;"
+    "ALTER TABLE windows ADD COLUMN sized_bytes DOUBLE PRECISION;"
+    "ALTER TABLE windows ADD COLUMN sized_hit_requests DOUBLE PRECISION;"
+    "ALTER TABLE windows ADD COLUMN sized_hit_bytes DOUBLE PRECISION;"
+    "ALTER TABLE windows ADD COLUMN from_s DOUBLE PRECISION;"
+    "ALTER TABLE windows ADD COLUMN until_s DOUBLE PRECISION;"
+    "ALTER TABLE windows ADD COLUMN classes BYTEA;"
+    "UPDATE snapshots SET (sized_requests, sized_bytes, sized_hit_requests, sized_hit_bytes) ="
+    "  (SELECT share * observed_requests, share * observed_bytes, share * observed_hit_requests,"
+    "   share * observed_hit_bytes"
+    "   FROM (SELECT coalesce(predicted_requests / nullif(requests, 0), 0) AS share) AS sized);"
+    "UPDATE windows SET (sized_requests, sized_bytes, sized_hit_requests, sized_hit_bytes) ="
+    "  (SELECT sum(sized_requests), sum(sized_bytes), sum(sized_hit_requests),"
+    "   sum(sized_hit_bytes) FROM snapshots WHERE window_id = windows.id);"
+    "CREATE INDEX windows_by_start ON windows (start_s);"
+
+    /* See ingest/rescans.h. */
+    "ALTER TABLE snapshots ADD COLUMN repeated BIGINT NOT NULL DEFAULT 0;"
+    "ALTER TABLE servers ADD COLUMN rescanned_s DOUBLE PRECISION NOT NULL DEFAULT 0;"
+
+    /* See server_clock in clock.h. */
+    "ALTER TABLE servers ADD COLUMN said_length_s BIGINT NOT NULL DEFAULT 0;"
+    "ALTER TABLE servers ADD COLUMN lead_s DOUBLE PRECISION NOT NULL DEFAULT 0;"
+    "ALTER TABLE servers ADD COLUMN paced BIGINT NOT NULL DEFAULT 0;"
+    "ALTER TABLE servers ADD COLUMN jumped BIGINT NOT NULL DEFAULT 0;"
+    "UPDATE servers SET said_length_s = coalesce((SELECT length_s FROM snapshots"
+    "  WHERE server_id = servers.id ORDER BY start_s DESC LIMIT 1), 0);"
+    "UPDATE servers SET lead_s = said_s - said_length_s - heard_s,"
+    "  jumped = CASE WHEN said_s > newest_s THEN 1 ELSE 0 END;"
+    "CREATE INDEX servers_by_lead ON servers (lead_s);"
+
+    /* See ingest/doubted.h. at_s is wall time. */
+    "CREATE TABLE doubted (frame BIGINT PRIMARY KEY, frame_bytes BIGINT NOT NULL,"
+    "  reason TEXT NOT NULL, at_s DOUBLE PRECISION NOT NULL, lead_s DOUBLE PRECISION NOT NULL,"
+    "  server_id BIGINT NOT NULL, start_s BIGINT NOT NULL, length_s BIGINT NOT NULL,"
+    "  stream BIGINT NOT NULL, requests DOUBLE PRECISION NOT NULL,"
+    "  bytes DOUBLE PRECISION NOT NULL);"
+    "CREATE INDEX doubted_by_time ON doubted (at_s);"
+    "CREATE INDEX doubted_by_server ON doubted (server_id);"
+
+    /* See store_read_hits() in fleet.h. `shown` is the highest that `value` has been. */
+    "CREATE TABLE pop_counters (pop TEXT NOT NULL, name TEXT NOT NULL,"
+    "  value DOUBLE PRECISION NOT NULL, shown DOUBLE PRECISION NOT NULL, PRIMARY KEY (pop, name));"
+    "CREATE INDEX pop_counters_risen ON pop_counters (pop) WHERE shown < value;",
     NULL,
 };
 

@@ -22,8 +22,8 @@ enum {
     " FROM servers v LEFT JOIN drift_watches w ON w.pop = v.pop AND whole = 0 AND server = " \
     "v.name "
 /* $2 is the horizon, and $3 how far back a new server is read. */
-#define READY                                            \
-    " s.start_s >= coalesce(w.until_s, v.newest_s - $3)" \
+#define READY                                                               \
+    " s.repeated = 0 AND s.start_s >= coalesce(w.until_s, v.newest_s - $3)" \
     " AND s.start_s < v.newest_s AND s.start_s + s.length_s <= least($2, v.newest_s) "
 
 void store_set_drift_layout(store *s, uint64_t layout)
@@ -116,6 +116,27 @@ void store_each_drift_state(store *s, const char *pop,
     for (int64_t whole; sql_next(&rows, "ltb", &whole, &server, &state); state.length = 0)
         visit(context, whole ? NULL : server, &state);
     buffer_free(&state);
+}
+
+#define WATCHED_UNTIL \
+    "(SELECT max(newest_s) FROM servers v WHERE v.pop = w.pop AND (whole = 1 OR v.name = server))"
+
+void store_rewind_drift(store *s)
+{
+    sql_rows rows =
+        sql_query(s,
+                  "UPDATE drift_watches AS w SET state = $1, until_s = " WATCHED_UNTIL
+                  " WHERE until_s > " WATCHED_UNTIL " RETURNING pop, whole, server, until_s",
+                  "b", "", (size_t)0);
+    const char *pop, *server;
+    for (int64_t whole, until_s; sql_next(&rows, "tltl", &pop, &whole, &server, &until_s);) {
+        sql_run(s, "DELETE FROM drift_hours WHERE" OF_WATCH "AND start_s >= $4", "tltl", pop, whole,
+                server, until_s);
+        sql_run(s,
+                "DELETE FROM drift_alerts WHERE pop = $1 AND resolved_s IS NULL AND"
+                " (server = $3 OR ($2 = 1 AND server IS NULL))",
+                "tlt", pop, whole, server);
+    }
 }
 
 int64_t store_drift_until_s(store *s)

@@ -40,6 +40,9 @@ void store_each_drift_state(store *s, const char *pop,
                             void *context);
 /* The latest time of any state, or 0. */
 int64_t store_drift_until_s(store *s);
+/* After snapshots were taken back: each watch that has read past its servers' newest times goes on
+ * from there. It keeps its earlier hours, and loses its state and its firing alerts. */
+void store_rewind_drift(store *s);
 
 /* Also deletes that server's hours from over DRIFT_MEMORY_S before. */
 void store_save_drift_hour(store *s, const char *pop, const store_drift_blob *hour);

@@ -11,7 +11,7 @@ import {agentsText, askAgents, healthState, noAgents, severityOf} from './health
 
 /** @typedef {import('./health.js').Agent} Agent */
 
-const SET_ASIDE = ['damaged', 'oversized', 'newer_version', 'conflict'];
+const SET_ASIDE = ['doubted', 'damaged', 'oversized', 'newer_version', 'conflict'];
 
 /** @type {import('../shared/table.js').Column<Agent>} */
 export const SERVER_COLUMN = {

@@ -56,14 +56,16 @@ function fleetTiles(now, agents) {
         const observed = now[`observed_${weight}_hit_rate`];
         const predicted = now[`predicted_${weight}_hit_rate`];
         const detail = observed === null ? 'predicted' : `observed; ${asRate(predicted)} predicted`;
-        return tile(label, asRate(observed ?? predicted), detail);
+        const share = now.predicted_share ?? 0;
+        const part = share > 0 && share < 1 ? ` for ${asRate(share)} of the bytes` : '';
+        return tile(label, asRate(observed ?? predicted), detail + part);
     }
-    const midgress = asBps(bpsOf(midgressBytesOf(now), now.seconds));
+    const midgress = asBps(bpsOf(midgressBytesOf(now), now.covered_s));
     const health = healthOfAll(agents);
     return tiles([
         rateTile('Byte hit rate', 'byte'),
         rateTile('Request hit rate', 'request'),
-        tile('Midgress', midgress, `of ${asBps(bpsOf(now.bytes, now.seconds))} served`),
+        tile('Midgress', midgress, `of ${asBps(bpsOf(now.bytes, now.covered_s))} served`),
         tile('Eviction age', asDuration(now.eviction_age_s),
             `in ${asBytes(now.cache_bytes)} of cache`),
         tile('Agents', health.text, link('agents', {}, 'Every agent'), health.level),
@@ -78,11 +80,12 @@ function fleetTiles(now, agents) {
 function summaryColumns(weight, firing) {
     const observed = (/** @type {Summary} */ s) => s[`observed_${weight}_hit_rate`];
     const predicted = (/** @type {Summary} */ s) => s[`predicted_${weight}_hit_rate`];
+    const sized = (/** @type {Summary} */ s) => s[`sized_${weight}_hit_rate`];
     return [
         {title: 'Alerts', value: firing, cell: s => firingState(firing(s))},
         {title: `Observed ${weight} hits`, value: observed, format: asRate},
         {title: 'Predicted', value: predicted, format: asRate},
-        {title: 'Gap', value: s => difference(observed(s), predicted(s)), format: asPoints},
+        {title: 'Gap', value: s => difference(sized(s), predicted(s)), format: asPoints},
         {title: 'Eviction age', value: s => s.eviction_age_s, format: asDuration},
         {title: 'Served', value: s => s.bytes, format: asBytes},
         {title: 'Midgress', value: midgressBytesOf, format: asBytes},
@@ -138,9 +141,7 @@ export async function fleetView(params) {
             members,
         ];
     }
-    // The newest window may still lack servers, and would then read as a fall in traffic.
-    const [before, newest] = [series.points.at(-2), series.points[series.points.length - 1]];
-    const now = before && before.servers > newest.servers ? before : newest;
+    const now = series.points.filter(point => !point.partial).at(-1) ?? series.points[0];
     const span = `the ${asDuration(now.seconds)} to ${asTime(now.time + now.seconds)} UTC`;
     return [
         heading(

@@ -31,7 +31,7 @@ const NEVER_HIT_REASONS = {
 };
 
 /** @param {number} rank of a class, by bytes */
-function toneOf(rank) {
+export function toneOf(rank) {
     return `tone-${Math.min(rank, CLASS_TONES)}`;
 }
 
@@ -161,6 +161,11 @@ export function classesCard(curve) {
         const at = rowAt(curve, size, c.class);
         return {...c, at, share: ratio(at?.occupancy_bytes, heldBytes)};
     });
+    /** @type {import('./table.js').Column<typeof rows[0]>[]} */
+    const observed = [
+        {title: 'Observed byte hits', value: c => c.observed_byte_hit_rate, format: asRate},
+        {title: 'Observed request hits', value: c => c.observed_request_hit_rate, format: asRate},
+    ];
     return card('Classes', `In a cache of ${asBytes(size)}`, table('classes', rows, [
         {title: 'Class', value: c => c.class},
         {title: 'Requests', value: c => c.requests, format: asCount},
@@ -171,6 +176,7 @@ export function classesCard(curve) {
         {title: 'At best', value: c => c.best_byte_hit_rate, format: asRate},
         {title: 'Request hits', value: c => c.at?.request_hit_rate, format: asRate},
         {title: 'At best', value: c => c.best_request_hit_rate, format: asRate},
+        ...rows.some(c => c.observed_request_hit_rate !== null) ? observed : [],
     ]));
 }
 

@@ -1,11 +1,13 @@
 // Hit rate, eviction age, midgress and traffic over time.
 
 import {durationAxis, timeAxis} from './axes.js';
+import {toneOf} from './curves.js';
 import {asBps, asPerSecond, asRate, asRoundRate, ratio} from './format.js';
 import {hasValues, lineChart, lineOf} from './lines.js';
 import {card, columns, note} from './parts.js';
 
 const NEEDS_SIZE = 'A prediction needs the cache\'s size: give --cache-size.';
+const WHOLE_SHARE = 0.99;
 const NOT_FULL = 'No cache has filled yet, so nothing is evicted.';
 
 /**
@@ -46,10 +48,12 @@ function measuresOf(values, weight) {
             lineOf('Predicted', 'text', values(p => value(p, 'predicted')), 'dashed'),
         ];
     }
-    const lengthS = (/** @type {SeriesPoint} */ point) => point.covered_s ?? point.seconds;
+    // A point that lacks some servers would read as a fall in traffic.
+    const lengthS = (/** @type {SeriesPoint} */ point) => point.partial ? null : point.covered_s;
     const byBytes = weight === 'byte';
     const rateTitle = byBytes ? 'Byte hit rate' : 'Request hit rate';
-    const traffic = values(p => byBytes ? bpsOf(p.bytes, lengthS(p)) : p.requests / lengthS(p));
+    const traffic =
+        values(p => byBytes ? bpsOf(p.bytes, lengthS(p)) : ratio(p.requests, lengthS(p)));
     return [
         {
             y: {title: rateTitle, format: asRate, tickFormat: asRoundRate},
@@ -72,22 +76,65 @@ function measuresOf(values, weight) {
 }
 
 /**
+ * @param {(value: (point: SeriesPoint) => Maybe) => Maybe[]} values
+ * @param {ObservedClass[]} classes
+ * @param {Weight} weight
+ * @returns {Measure[]} none unless there are classes to compare
+ */
+function classMeasures(values, classes, weight) {
+    const rate = (/** @type {ObservedClass|undefined} */ c) => c?.[`observed_${weight}_hit_rate`];
+    const lines = classes.filter(c => rate(c) !== null)
+                      .sort((a, b) => b.bytes - a.bytes)
+                      .map(({class: name}, rank) => lineOf(name, toneOf(rank),
+                               values(p => rate(p.classes.find(c => c.class === name)))));
+    const title = `Observed ${weight} hit rate by class`;
+    return lines.length > 1 ? [{y: {title, format: asRate, tickFormat: asRoundRate}, lines}] : [];
+}
+
+/**
+ * Says so if either side leaves out some servers.
+ * @param {SeriesPoint[]} points
+ */
+function coverageNotes(points) {
+    /** @param {Side} side @param {string} rest */
+    function noteOn(side, rest) {
+        const bytes = points.reduce((sum, p) => sum + p.bytes, 0);
+        const share =
+            points.reduce((sum, p) => sum + p.bytes * (p[`${side}_share`] ?? 0), 0) / bytes;
+        return share > 0 && share < WHOLE_SHARE &&
+            note(`The ${side} hit rate is for ${asRate(share)} of the bytes. ${rest}`);
+    }
+    return [
+        noteOn('predicted',
+            'The rest is from servers with no --cache-size, which count in the predicted ' +
+                'midgress with their observed misses.'),
+        noteOn('observed',
+            'The rest is logged with no cache status, and is left out of the observed midgress.'),
+    ];
+}
+
+/**
  * @param {Series} series with at least one point
  * @param {Weight} weight
  * @param {Alert[]} all those that overlap it are shaded
  */
-export function seriesCards({points}, weight, all) {
+export function seriesCards({points, classes}, weight, all) {
     const placed = withGaps(points);
     const last = points[points.length - 1];
     const [fromS, untilS] = [points[0].time, last.time + last.seconds];
     const spans = all.map(alert => ({from: alert.since, until: alert.resolved ?? untilS}));
     const alerts = spans.filter(span => span.until > fromS && span.from < untilS);
     const common = {x: timeAxis(fromS, untilS), xs: placed.map(({x}) => x), alerts};
-    const measures = measuresOf(value => placed.map(({point}) => point && value(point)), weight);
+    /** @param {(point: SeriesPoint) => Maybe} value */
+    const values = value => placed.map(({point}) => point && value(point));
+    const measures = [...measuresOf(values, weight), ...classMeasures(values, classes, weight)];
     const cards = measures.map(({y, lines, ifNone = NEEDS_SIZE}) => {
         const title = `${y.title} over time`;
         const body = lines.some(hasValues) ? lineChart({title, y, lines, ...common}) : note(ifNone);
         return card(y.title, null, body);
     });
-    return [columns(...cards.slice(0, 2)), columns(...cards.slice(2))];
+    return [
+        columns(...cards.slice(0, 2)), ...coverageNotes(points), columns(...cards.slice(2, 4)),
+        ...cards.slice(4)
+    ];
 }

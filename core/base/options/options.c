@@ -88,12 +88,29 @@ static bool parse_number(const option_spec *spec, const char *text, double *valu
     return ok;
 }
 
+/* An option whose minimum is negative also takes a duration, which is stored negated. */
+static bool parse_time(const option_spec *spec, const char *text, double *value, error *err)
+{
+    if (units_parse_time(text, value, err))
+        return true;
+    error ignored;
+    if (spec->min >= 0)
+        return false;
+    if (!units_parse_duration(text, value, &ignored) || *value < 1 || *value > -spec->min)
+        return error_set(err,
+                         "'%.80s' is not a time. Write epoch seconds, 2026-01-31, "
+                         "2026-01-31T12:00:00Z, or how long ago, such as 2h",
+                         text);
+    *value = -*value;
+    return true;
+}
+
 static bool parse_quantity(const option_spec *spec, const char *text, double *value, error *err)
 {
     bool ok = spec->type == OPTION_SIZE || spec->type == OPTION_SIZES
                   ? units_parse_size(text, value, err)
               : spec->type == OPTION_DURATION ? units_parse_duration(text, value, err)
-              : spec->type == OPTION_TIME     ? units_parse_time(text, value, err)
+              : spec->type == OPTION_TIME     ? parse_time(spec, text, value, err)
                                               : parse_number(spec, text, value, err);
     if (ok && spec->max > spec->min && (*value < spec->min || *value > spec->max))
         return error_set(err, "'%.80s' is out of range. Give from %s to %s", text,

@@ -184,11 +184,11 @@ class Counting(FleetCase):
                 answer = collector.get("/v1/curve", since=EPOCH, until=EPOCH + DAY)
                 self.assertEqual((answer["requests"], answer["bytes"]), totals(self.requests))
                 self.assertEqual(collector.status()["upkeep"]["expired"], 0)
-                if name == "far":
-                    ahead = [s["clock_ahead_s"] for s in collector.get("/v1/servers")["servers"]]
-                    self.assertEqual([bool(seconds) for seconds in ahead], [False, False, True])
-                    recent = collector.get("/v1/curve", last="2h")
-                    self.assertEqual(recent["requests"], len(self.requests))
+                wrong = "clock_behind_s" if name == "past" else "clock_ahead_s"
+                servers = collector.get("/v1/servers")["servers"]
+                self.assertEqual([bool(s[wrong]) for s in servers], [False, False, True])
+                recent = collector.get("/v1/curve", last="2h")
+                self.assertEqual(recent["requests"], len(self.requests))
 
     def test_a_directory_is_followed(self):
         inbox = self.dir / "inbox"

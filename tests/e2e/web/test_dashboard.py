@@ -11,9 +11,9 @@ from harness import CACHEPRINT, Daemon, cacheprint, csv_rows, main, wait_for
 from harness.browser import DOWN, ENTER, RIGHT, SPACE, TAB, PageCase, percent
 
 VIEWS = {
-    "#/fleet": ("Fleet", 4),
-    "#/fleet?pop=sea&last=7d": ("Fleet / sea", 4),
-    "#/fleet?pop=dal&server=dal2&by=request": ("Fleet / dal / dal2", 4),
+    "#/fleet": ("Fleet", 5),
+    "#/fleet?pop=sea&last=7d": ("Fleet / sea", 5),
+    "#/fleet?pop=dal&server=dal2&by=request": ("Fleet / dal / dal2", 5),
     "#/curves": ("Curves", 4),
     "#/what-if": ("What if", 1),
     "#/alerts": ("Alerts", 0),
@@ -65,7 +65,12 @@ class Demo(PageCase):
             ("byte-hit-rate", "Observed", lambda p: p["observed_byte_hit_rate"]),
             ("byte-hit-rate", "Predicted", lambda p: p["predicted_byte_hit_rate"]),
             ("eviction-age", "Predicted", lambda p: p["eviction_age_s"]),
-            ("midgress", "Observed", lambda p: p["observed_midgress_bytes"] / 450),
+            ("midgress", "Observed", lambda p: 8 * p["observed_midgress_bytes"] / p["covered_s"]),
+            (
+                "observed-byte-hit-rate-by-class",
+                "web",
+                lambda p: {c["class"]: c for c in p["classes"]}["web"]["observed_byte_hit_rate"],
+            ),
         ):
             drawn = dict(self.page.chart(f"{chart}-over-time"))[label]
             self.assertEqual([point["y"] for point in drawn], list(map(value, points)))

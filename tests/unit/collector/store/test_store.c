@@ -219,35 +219,35 @@ TEST(summaries_add_up_by_pop_by_server_and_over_time)
 {
     send_fleet(3);
     fleet_caches pops, servers;
-    fleet_series series;
+    series line;
     assert_ok(fleet_caches_query(db, &(selection){.since_s = START_S + WINDOW_S}, &pops, &err),
               err);
     assert_int_equal(pops.count, 2);
     assert_string_equal(pops.items->server.pop, "east");
-    assert_true(pops.items->servers == 2 && pops.items->windows == 2);
-    assert_near(pops.items->sums.is.requests, 60, 0);
-    assert_near(pops.items->sums.is.cache_bytes, 2 * CACHE_BYTES, 0);
+    assert_true(pops.items->names == 2 && pops.items->windows == 2);
+    assert_near(pops.items->total.sums.is.requests, 60, 0);
+    assert_near(pops.items->total.sums.is.cache_bytes, 2 * CACHE_BYTES, 0);
     assert_ok(fleet_caches_query(db, &(selection){"east", .by_server = true}, &servers, &err), err);
     assert_true(servers.count == 2 && servers.items[1].windows == 3);
-    assert_near(servers.items[1].sums.is.requests, 60, 0);
-    assert_ok(fleet_series_query(db, &(selection){0}, 1200, &series, &err), err);
-    assert_true(series.count == 2 && series.points->servers == 3);
-    assert_int_equal(series.points[1].time_s, START_S + 1200);
-    assert_near(series.points[0].sums.is.requests, 140, 0);
-    assert_near(series.points[1].sums.is.requests, 70, 0);
-    assert_near(series.points[0].sums.is.cache_bytes, 3 * CACHE_BYTES, 0);
+    assert_near(servers.items[1].total.sums.is.requests, 60, 0);
+    assert_ok(fleet_series_query(db, &(selection){0}, 1200, &line, &err), err);
+    assert_true(line.count == 2 && line.points->total.servers == 3);
+    assert_int_equal(line.points[1].time_s, START_S + 1200);
+    assert_near(line.points[0].total.sums.is.requests, 140, 0);
+    assert_near(line.points[1].total.sums.is.requests, 70, 0);
+    assert_near(line.points[0].total.sums.is.cache_bytes, 3 * CACHE_BYTES, 0);
     fleet_caches_free(&pops);
     fleet_caches_free(&servers);
-    free(series.points);
+    series_clear(&line);
 }
 
 TEST(one_wrong_clock_does_not_move_the_fleets)
 {
     send_fleet(2);
     send_window("west", "c", 100, 5);
-    send_window("west", "d", 1000000, 5);
-    assert_int_equal(store_clock_s(db), START_S + 2 * WINDOW_S);
-    assert_int_equal(store_plausible_end_s(db), START_S + 101 * WINDOW_S);
+    assert_int_equal(send_window("west", "d", 1000000, 5), INGEST_DOUBTED);
+    assert_int_equal(store_clock(db).retains_s, START_S + 2 * WINDOW_S);
+    assert_int_equal(store_clock(db).end_s, START_S + 2 * WINDOW_S);
     assert_near(store_read_progress(db, "east", NULL).newest_s, START_S + 2 * WINDOW_S, 0);
     assert_near(store_read_progress(db, "west", "d").newest_s, 0, 0);
 }

@@ -1,0 +1,152 @@
+"""Wrong clocks: what the collector doubts, what it says, and what stays as it was."""
+
+import time
+
+from harness import cacheprint_json, main, wait_for
+from harness.blemishes import YEAR, BlemishCase, moved, this_hour, traffic
+from harness.fleet import DAY, EPOCH, HOUR
+
+
+def now():
+    return int(time.time()) // 300 * 300
+
+
+class Ahead(BlemishCase):
+    def test_a_server_years_ahead_is_evicted_first_and_the_disk_keeps_to_the_cap(self):
+        collector = self.collect("--max-store-size", "2MB")
+        good = traffic(1, this_hour() - 2 * HOUR, 2 * HOUR)
+        frames = self.frames(good, "good")
+        collector.post(b"".join(frames[:12]))
+        wild = b"".join(self.frames(traffic(2, now() + 5 * YEAR, 4 * DAY, 5), "wild"))
+        self.assertGreater(len(wild), 2e6)
+        self.assertEqual(collector.post(wild)["stored"], 0)
+        collector.settle()
+        collector.post(b"".join(frames[12:]))
+        self.assert_surfaces(good)
+        self.assertEqual(collector.status()["upkeep"]["crowded_out"], 0)
+        self.assertIn("ahead", self.warnings("wild")["clock"])
+        wait_for(
+            lambda: sum(f.stat().st_size for f in collector.data_dir.iterdir()) <= 2e6,
+            "the files to fit",
+            seconds=20,
+        )
+
+    def test_local_time_is_named_whoever_reports_first(self):
+        logs = {name: traffic(name, now() - HOUR, HOUR) for name in "abc"}
+        local = traffic("d", now() + HOUR, HOUR)
+        for order in ("abcd", "dabc"):
+            with self.subTest(order):
+                self.collect(name=order)
+                for name in order:
+                    self.send(logs.get(name, local), name)
+                self.assert_surfaces(sum(logs.values(), []))
+                self.assertEqual(self.collector.get("/v1/series")["points"][-1]["servers"], 3)
+                self.assertEqual(self.server("d")["likely_zone"], "+02:00")
+                self.assertIn("--time-zone +02:00", self.warnings("d")["clock"])
+                self.assertEqual(self.warnings("a"), {})
+                kept = self.collector.get("/v1/curve", doubted=1, sizes=1)["requests"]
+                self.assertEqual((kept, self.doubted_requests()), (len(local), len(local)))
+
+    def test_local_time_in_old_logs_does_not_replace_the_last_hour(self):
+        self.collect()
+        logs = {name: traffic(name, EPOCH, HOUR) for name in "abc"}
+        for name, log in {**logs, "d": traffic("d", EPOCH + 2 * HOUR, HOUR)}.items():
+            self.send(log, name)
+        self.assert_surfaces(sum(logs.values(), []), last="1h")
+        self.assertEqual(self.server("d")["likely_zone"], "+02:00")
+
+    def test_a_fleet_that_is_all_ahead_is_believed_and_named(self):
+        """The second server is doubted only until the first has caught up with it."""
+        self.collect()
+        a, b = (traffic(name, now() - HOUR, 3 * HOUR) for name in "ab")
+        frames = self.frames(a, "a")
+        self.collector.post(b"".join(frames[:6]))
+        self.assertGreater(self.send(b, "b")["doubted"], 0)
+        self.collector.post(b"".join(frames[6:]))
+        self.assert_surfaces(a + b)
+        self.assertEqual([self.server(name)["likely_zone"] for name in "ab"], ["+02:00"] * 2)
+
+    def test_a_few_wrong_lines_move_no_clock(self):
+        for age, end in ("live", now()), ("old", EPOCH):
+            for at, count in (0, 1), (0, 5), (100, 5):
+                with self.subTest(age, at=at, count=count):
+                    self.collect(name=f"{age}-{at}-{count}")
+                    log = traffic(1, end - HOUR, HOUR)
+                    log[at : at + count] = moved(log[at : at + count], 15 * HOUR)
+                    self.send(log, "a")
+                    status = self.collector.status()
+                    self.assertEqual(status["newest"], end)
+                    self.assertGreaterEqual(status["requests"], len(log) - count)
+                    self.assertEqual(status["requests"] + self.doubted_requests(), len(log))
+
+    def test_drift_goes_on_after_ten_minutes_ahead(self):
+        """The hit rate falls in the third day, an hour after the clock was put right."""
+        for age, end, hours in ("live", this_hour(), 20), ("old", EPOCH, 2), ("old", EPOCH, 20):
+            with self.subTest(age, hours=hours):
+                self.collect(name=f"{age}-{hours}")
+                log = traffic(1, end - 3 * DAY, 3 * DAY, 4)
+                wrong, fall = len(log) - 4 * 900, len(log) - 3 * 900
+                log[wrong : wrong + 150] = moved(log[wrong : wrong + 150], hours * HOUR)
+                log[fall:] = [q._replace(key=f"/{q.time}", hit=False) for q in log[fall:]]
+                frames = self.frames(log, "a", window="10m")
+                for part in frames[:-23], frames[-23:]:
+                    self.collector.post(b"".join(part))
+                    self.collector.settle()
+                    wait_for(lambda: self.collector.status()["drift"]["settled"], "drift")
+                alerts = self.collector.get("/v1/alerts", kind="traffic")["alerts"]
+                self.assertTrue(alerts)
+                for alert in alerts:
+                    self.assertAlmostEqual(alert["since"], end - 3 * HOUR, delta=HOUR)
+                self.assertEqual(self.doubted_requests(), 150)
+                self.assertEqual(list(self.warnings("a")), ["doubted"])
+
+
+class Behind(BlemishCase):
+    def test_of_two_servers_the_one_years_behind_leads_nothing(self):
+        sites = self.write("sites.csv", "site,cache,capacity\none,1MB,1Gbps\n")
+        config = self.write("plans.yaml", f"provision: {{sites: {sites}}}\nplan-every: 0\n")
+        for age, end in ("live", now()), ("old", EPOCH):
+            with self.subTest(age):
+                collector = self.collect("-c", config, name=age)
+                good = traffic(1, end - HOUR, HOUR)
+                self.send(good, "good")
+                behind = traffic(2, end - 5 * YEAR, HOUR)
+                self.send([q._replace(class_name="stale") for q in behind], "behind")
+                self.assert_surfaces(good, last="1d")
+                self.assertEqual(collector.status()["newest"], end)
+                plan = collector.call("/v1/plans/provision", b"", method="POST").decode()
+                self.assertIn('"video"', plan)
+                self.assertNotIn("stale", plan)
+                self.assertIn("behind", self.warnings("behind")["clock"])
+                self.assertEqual(self.warnings("good"), {})
+
+    def test_an_old_log_replays_beside_a_live_fleet(self):
+        self.collect()
+        live, old = traffic(1, now() - HOUR, HOUR), traffic(2, EPOCH - 30 * DAY, HOUR)
+        old += moved(old, 20 * HOUR)
+        self.send(live, "live")
+        self.send(old, "old", pop="fra")
+        self.assert_surfaces(live + old)
+        self.assertEqual(self.collector.get("/v1/curve", pop="fra")["requests"], len(old))
+
+
+class Lately(BlemishCase):
+    def test_last_and_since_count_back_from_the_newest_window(self):
+        self.collect()
+        log = traffic(1, EPOCH, 5 * HOUR)
+        self.send(log, "a")
+        for source in self.collector.url, self.dir / "scan.fd":
+            for words, hours in (
+                (["--last", "2h"], 2),
+                (["--since", "2h"], 2),
+                (["--last", "2h", "--until", EPOCH + HOUR], 1),
+                (["--since", EPOCH + 2 * HOUR], 3),
+            ):
+                with self.subTest(source=source, words=words):
+                    answer = cacheprint_json("curve", source, *words)
+                    self.assertEqual(answer["requests"], hours * 360)
+        self.assert_surfaces(log[-720:], since="2h")
+
+
+if __name__ == "__main__":
+    main()
