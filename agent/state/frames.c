@@ -10,6 +10,8 @@
 enum {
     MAX_CELLS = 1200,
     MIN_GOOD_CELLS = 300, /* fewer would hurt the curves, so the snapshot is split instead */
+    /* A snapshot with more is split untried, as each level of splitting would encode it again. */
+    MAX_CLASSES = 256,
     MERGED_SAMPLE = 300,
     HEAD_BYTES = 2048, /* more than a frame with no class takes */
 };
@@ -117,6 +119,15 @@ static void pack_apart(packer *p, snapshot *s, buffer *items)
     buffer_free(items);
 }
 
+/* Appends `s` with the most cells that fit its budget, unless that is too few. */
+static bool try_good_frames(packer *p, snapshot *s)
+{
+    for (size_t cells = MAX_CELLS; cells > MIN_GOOD_CELLS; cells = cells * 2 / 3)
+        if (try_frame(p, s, cells, MIN(p->limit_bytes, full_bytes(s))))
+            return true;
+    return try_frame(p, s, MIN_GOOD_CELLS, p->limit_bytes);
+}
+
 static void pack(packer *p, snapshot *s, bool final)
 {
     if (s->popularity.length && full_bytes(s) > p->limit_bytes)
@@ -124,11 +135,7 @@ static void pack(packer *p, snapshot *s, bool final)
     if (s->sections.length && full_bytes(s) > p->limit_bytes)
         pack_apart(p, s, &s->sections);
     s->id = (snapshot_id){p->stream, p->next, final && p->last > p->next ? p->last : p->next};
-    size_t budget = MIN(p->limit_bytes, full_bytes(s));
-    bool done = false;
-    for (size_t cells = MAX_CELLS; !done && cells > MIN_GOOD_CELLS; cells = cells * 2 / 3)
-        done = try_frame(p, s, cells, budget);
-    done = done || try_frame(p, s, MIN_GOOD_CELLS, p->limit_bytes);
+    bool done = s->class_count <= MAX_CLASSES && try_good_frames(p, s);
     if (!done && s->class_count > 1) {
         snapshot *rest = split(s);
         pack(p, s, false);

@@ -6,6 +6,7 @@
 #include <math.h>
 
 #include "core/base/mem.h"
+#include "core/descriptor/arena.h"
 
 /* Requests and bytes. */
 typedef double pair __attribute__((vector_size(16)));
@@ -46,6 +47,7 @@ typedef struct {
     size_t reuse_page_count;
     uint16_t reuse_page_of[GRID_T_ROWS][ROW_PAGES]; /* a page's number plus one */
     depth_page *depth_pages[DEPTH_PAGES];
+    arena pages; /* keeps a class's pages together */
 } counts;
 
 typedef struct {
@@ -67,10 +69,7 @@ static void free_counts(counts *n)
 {
     if (!n)
         return;
-    for (size_t i = 0; i < DEPTH_PAGES; i++)
-        free(n->depth_pages[i]);
-    for (size_t i = 0; i < n->reuse_page_count; i++)
-        free(n->reuse_pages[i]);
+    arena_free(&n->pages);
     free(n->reuse_pages);
     free(n);
 }
@@ -118,11 +117,11 @@ static inline reuse_place place_reuse(counts *n, const stack_reuse *use)
     uint16_t *number = &n->reuse_page_of[row][s >> PAGE_BITS];
     depth_page **depths = &n->depth_pages[depth >> PAGE_BITS];
     if (__builtin_expect(!*number, 0)) {
-        *MEM_PUSH(n->reuse_pages, n->reuse_page_count) = mem_array(1, sizeof(reuse_page));
+        *MEM_PUSH(n->reuse_pages, n->reuse_page_count) = arena_take(&n->pages, sizeof(reuse_page));
         *number = (uint16_t)n->reuse_page_count;
     }
     if (__builtin_expect(!*depths, 0))
-        *depths = mem_array(1, sizeof **depths);
+        *depths = arena_take(&n->pages, sizeof **depths);
     reuse_place place = {&n->reuse_pages[*number - 1]->cells[s % PAGE_CELLS], &n->row_variance[row],
                          *depths, depth % PAGE_CELLS};
     __builtin_prefetch(place.cell);

@@ -158,6 +158,29 @@ static void count_evictions(snapshot *s)
             fmax(1, missed[r]) * s->size_points[r].full_requests / s->size_points[0].full_requests;
 }
 
+static bool has_class(const lru *m, size_t id)
+{
+    return histograms_has(m->histograms, id) || probe_has(m->probe, id);
+}
+
+typedef const char *class_name;
+
+COMPARATOR(by_name, class_name, strcmp(*a, *b));
+
+/* Adds the classes in the order of their names, in which adding one moves no other. */
+static void add_classes(const lru *m, snapshot *s)
+{
+    const char **names = mem_array(class_table_count(m->classes), sizeof *names);
+    size_t count = 0;
+    for (size_t id = 0; id < class_table_count(m->classes); id++)
+        if (has_class(m, id))
+            names[count++] = class_table_name(m->classes, (uint16_t)id);
+    mem_sort(names, count, sizeof *names, by_name);
+    for (size_t i = 0; i < count; i++)
+        snapshot_class(s, names[i]);
+    free(names);
+}
+
 static void close_interval(void *model, snapshot *s)
 {
     lru *m = model;
@@ -166,8 +189,9 @@ static void close_interval(void *model, snapshot *s)
     int64_t clock_us = s->until_us + m->clock->offset_us;
     probe_close(m->probe, clock_us > m->clock->clock_us ? clock_us : m->clock->clock_us,
                 (double)(s->until_us - s->from_us) / US_PER_S, s);
+    add_classes(m, s);
     for (size_t id = 0; id < class_table_count(m->classes); id++) {
-        if (!histograms_has(m->histograms, id) && !probe_has(m->probe, id))
+        if (!has_class(m, id))
             continue;
         descriptor *d = snapshot_class(s, class_table_name(m->classes, (uint16_t)id));
         histograms_finish(m->histograms, id, d);

@@ -7,13 +7,12 @@
 #include "core/base/random.h"
 #include "core/base/units.h"
 
-enum { MOST_SPAN_READINGS = 64 };
+enum { MOST_SPAN_READINGS = 64, BLOCK_CLASSES = 16 };
 
+/* A reading writes one number for every class, so neighbouring classes share their cache lines. */
 typedef struct {
-    uint16_t cells[GRID_T_ROWS][MOST_SPAN_READINGS]; /* the s cell of each reading */
-    double held[GRID_SIZE_POINTS];                   /* times requests */
-    double footprint_bytes;
-} class_readings;
+    uint16_t cells[MOST_SPAN_READINGS][GRID_T_ROWS][BLOCK_CLASSES]; /* the s cell of each reading */
+} class_block;
 
 struct probe {
     const stack *stack;
@@ -21,8 +20,11 @@ struct probe {
     uint64_t random;
     double phase; /* where in its row of t the next reading falls */
 
-    class_readings *classes;
-    double *class_bytes;
+    class_block **blocks;
+    size_t block_count;
+    /* Each has room for the classes of all the blocks. */
+    double *class_bytes;            /* after probe_close(), the footprints */
+    double *held[GRID_SIZE_POINTS]; /* times requests */
     size_t class_count;
 
     size_t span_readings;
@@ -42,16 +44,38 @@ void probe_free(probe *p)
 {
     if (!p)
         return;
-    MEM_FREE(p->classes, p->class_bytes, p);
+    for (size_t i = 0; i < p->block_count; i++)
+        free(p->blocks[i]);
+    for (size_t r = 0; r < GRID_SIZE_POINTS; r++)
+        free(p->held[r]);
+    MEM_FREE(p->blocks, p->class_bytes, p);
+}
+
+static uint16_t *cell_of(const probe *p, size_t class_id, size_t reading, unsigned t)
+{
+    return &p->blocks[class_id / BLOCK_CLASSES]->cells[reading][t][class_id % BLOCK_CLASSES];
+}
+
+static void add_classes(probe *p)
+{
+    size_t had = p->block_count * BLOCK_CLASSES;
+    p->class_count = stack_class_count(p->stack);
+    if (p->class_count <= had)
+        return;
+    while (p->block_count * BLOCK_CLASSES < p->class_count)
+        *MEM_PUSH(p->blocks, p->block_count) = mem_array(1, sizeof(class_block));
+    size_t room = p->block_count * BLOCK_CLASSES;
+    p->class_bytes = mem_resize(p->class_bytes, room, sizeof(double));
+    for (size_t r = 0; r < GRID_SIZE_POINTS; r++) {
+        p->held[r] = mem_resize(p->held[r], room, sizeof(double));
+        memset(p->held[r] + had, 0, (room - had) * sizeof(double));
+    }
 }
 
 /* Makes room for new classes, and finds the bottom of what a cache could hold. */
 static stack_place begin_reading(probe *p, int64_t clock_us)
 {
-    while (p->class_count < stack_class_count(p->stack)) {
-        p->class_bytes = mem_one_more(p->class_bytes, p->class_count, sizeof *p->class_bytes);
-        (void)MEM_PUSH(p->classes, p->class_count);
-    }
+    add_classes(p);
     return p->idle_expiry_us ? stack_place_at_time(p->stack, clock_us - p->idle_expiry_us, SIZE_MAX)
                              : 0;
 }
@@ -70,9 +94,9 @@ void probe_read_spans(probe *p, int64_t clock_us)
         stack_place last = place;
         place = stack_place_at_time(p->stack, clock_us - (int64_t)(span_s * US_PER_S), place);
         if (place != last)
-            stack_bytes_above(p->stack, place > bottom ? place : bottom, p->class_bytes);
+            stack_bytes_down_to(p->stack, last, MAX(place, bottom), p->class_bytes);
         for (size_t c = 0; c < p->class_count; c++)
-            p->classes[c].cells[t][reading] = (uint16_t)grid_s_cell(p->class_bytes[c]);
+            *cell_of(p, c, reading, t) = (uint16_t)grid_s_cell(p->class_bytes[c]);
     }
     p->rows_read[reading] = t;
 }
@@ -83,15 +107,16 @@ void probe_read_held(probe *p, int64_t clock_us, double requests)
     double above = 0, next_bytes = 0;
     for (unsigned r = 0; r < GRID_SIZE_POINTS; r++) {
         if (grid_size_point_bytes(r) >= next_bytes) {
+            stack_place last = place;
             place = stack_place_at_depth(p->stack, grid_size_point_bytes(r), &above);
             if (place <= bottom)
                 return;
-            stack_bytes_above(p->stack, place, p->class_bytes);
+            stack_bytes_down_to(p->stack, last, place, p->class_bytes);
             next_bytes = above + stack_size_below(p->stack, place);
         }
         p->size_points[r].requests += requests;
         for (size_t c = 0; c < p->class_count; c++)
-            p->classes[c].held[r] += requests * p->class_bytes[c];
+            p->held[r][c] += requests * p->class_bytes[c];
     }
 }
 
@@ -149,8 +174,6 @@ void probe_close(probe *p, int64_t clock_us, double seconds, snapshot *s)
 
     stack_place bottom = begin_reading(p, clock_us);
     double bytes = stack_bytes_above(p->stack, bottom, p->class_bytes), above;
-    for (size_t c = 0; c < p->class_count; c++)
-        p->classes[c].footprint_bytes = p->class_bytes[c];
     stack_place oldest = stack_place_at_depth(p->stack, bytes * (1 - 1e-9) - 0.5, &above);
     if (oldest)
         s->stack_age_s =
@@ -159,10 +182,10 @@ void probe_close(probe *p, int64_t clock_us, double seconds, snapshot *s)
 
 bool probe_has(const probe *p, size_t class_id)
 {
-    return class_id < p->class_count && p->classes[class_id].footprint_bytes > 0;
+    return class_id < p->class_count && p->class_bytes[class_id] > 0;
 }
 
-static void fill_spans(const probe *p, const class_readings *c, descriptor *d)
+static void fill_spans(const probe *p, size_t class_id, descriptor *d)
 {
     unsigned rows = 0;
     uint8_t readings[GRID_S_CELLS] = {0};
@@ -171,7 +194,7 @@ static void fill_spans(const probe *p, const class_readings *c, descriptor *d)
     for (unsigned t = 0; t < rows; t++) {
         unsigned low = GRID_S_CELLS, high = 0;
         for (size_t i = 0; i < p->span_readings; i++) {
-            unsigned s = c->cells[t < p->rows_read[i] ? t : p->rows_read[i] - 1][i];
+            unsigned s = *cell_of(p, class_id, i, MIN(t, p->rows_read[i] - 1));
             readings[s]++;
             low = s < low ? s : low;
             high = s > high ? s : high;
@@ -187,17 +210,18 @@ void probe_fill(const probe *p, size_t class_id, size_t size_point_count, descri
 {
     if (class_id >= p->class_count)
         return;
-    const class_readings *c = &p->classes[class_id];
-    fill_spans(p, c, d);
-    d->footprint_bytes = c->footprint_bytes;
+    fill_spans(p, class_id, d);
+    d->footprint_bytes = p->class_bytes[class_id];
     for (size_t r = 0; r < size_point_count; r++)
-        d->held[r] = c->held[r] / p->size_points[r].requests;
+        d->held[r] = p->held[r][class_id] / p->size_points[r].requests;
 }
 
 void probe_reset(probe *p)
 {
-    if (p->class_count)
-        memset(p->classes, 0, p->class_count * sizeof *p->classes);
+    for (size_t i = 0; i < p->block_count; i++)
+        memset(p->blocks[i], 0, p->span_readings * sizeof *p->blocks[i]->cells);
+    for (size_t r = 0; r < GRID_SIZE_POINTS && p->size_points[r].requests > 0; r++)
+        memset(p->held[r], 0, p->class_count * sizeof(double));
     memset(p->size_points, 0, sizeof p->size_points);
     p->span_readings = 0;
 }

@@ -83,6 +83,8 @@ double stack_size_below(const stack *s, stack_place place);
 
 /* Writes each class's bytes above the place, and returns their sum. */
 double stack_bytes_above(const stack *s, stack_place place, double *class_bytes);
+/* The same, given each class's bytes above the higher place `from`, unless that is SIZE_MAX. */
+void stack_bytes_down_to(const stack *s, stack_place from, stack_place place, double *class_bytes);
 
 void stack_save(const stack *s, record_writer *out);
 /* Into a new stack. Class ids must be below `class_count`, and no use later than `clock_us`. Damage

@@ -77,7 +77,7 @@ struct stack {
 
     /* A tree for all classes, and after it one for each. Level 0 has a node for each leaf of slots.
      * A node holds the weight under its later siblings, so a depth is one number from each level.
-     * Leaves widen with the number of classes, so the trees' share of the memory stays the same. */
+     * Leaves widen with the number of classes, which bounds the trees' memory. */
     double *trees;
     size_t tree_length, level_start[MOST_LEVELS];
     unsigned levels, leaf_bits;

@@ -6,6 +6,7 @@
 #include "core/base/mem.h"
 
 enum { LEAST_CAPACITY = 16384, LEAST_LEAF_BITS = 5, CAPACITY_STEP = 16384 };
+enum { WIDE_LEAF_SLOTS = 2048, SMALL_TREE_LEAVES = 512 };
 
 /* The index is at most four fifths full. The trees have at most this many sums a slot on their
  * lowest level and a seventh of that above it. */
@@ -84,11 +85,20 @@ void stack_set_class_room(stack *s, size_t class_count)
     s->trees = NULL;
 }
 
+/* Each reuse scans a leaf, so leaves stop widening once a class's tree is small beside the rest of
+ * what a class takes. */
+static bool is_leaf_wide_enough(const stack *s)
+{
+    size_t leaf_slots = (size_t)1 << s->leaf_bits;
+    return (double)(s->class_room + 1) <= TREE_SUMS_A_SLOT * (double)leaf_slots ||
+           leaf_slots == CAPACITY_STEP ||
+           (leaf_slots >= WIDE_LEAF_SLOTS && s->capacity / leaf_slots <= SMALL_TREE_LEAVES);
+}
+
 static void plan_trees(stack *s)
 {
     s->leaf_bits = LEAST_LEAF_BITS;
-    while ((double)(s->class_room + 1) > TREE_SUMS_A_SLOT * (1 << s->leaf_bits) &&
-           (size_t)2 << s->leaf_bits <= CAPACITY_STEP)
+    while (!is_leaf_wide_enough(s))
         s->leaf_bits++;
     s->tree_length = s->levels = 0;
     size_t nodes = s->capacity >> s->leaf_bits;

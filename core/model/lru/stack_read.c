@@ -83,3 +83,15 @@ double stack_bytes_above(const stack *s, stack_place place, double *class_bytes)
     }
     return all;
 }
+
+void stack_bytes_down_to(const stack *s, stack_place from, stack_place place, double *class_bytes)
+{
+    /* Adding the slots between the two is quicker than reading every class's tree, if they are few.
+     */
+    if (from > s->used || place > from || from - place > s->class_count * s->levels) {
+        stack_bytes_above(s, place, class_bytes);
+        return;
+    }
+    for (size_t i = place; i < from; i++)
+        class_bytes[s->class_ids[i]] += s->weights[i] < 0.5f ? 0 : s->weights[i]; /* LEAST_SIZE */
+}
