@@ -247,10 +247,11 @@ static void flush_if_idle(agent *a)
     int64_t until_us = profiler_pending_until_us(a->snapshotter.profiler);
     if (a->last_counts.lines != a->snapshotter.counts.lines)
         a->line_at_ms = now;
-    if (a->last_counts.snapshots != a->snapshotter.counts.snapshots || !until_us)
+    if (a->last_counts.snapshots != a->snapshotter.counts.snapshots ||
+        !profiler_has_pending(a->snapshotter.profiler))
         a->snapshot_at_ms = now;
     a->last_counts = a->snapshotter.counts;
-    bool past = time(NULL) >= until_us / US_PER_S + LATE_LINES_MS / 1000;
+    bool past = until_us && time(NULL) >= until_us / US_PER_S + LATE_LINES_MS / 1000;
     uint64_t idle_ms = now - a->line_at_ms;
     /* The last test is for a log whose only new lines have no timestamp. */
     if (idle_ms >= idle_flush_ms || (past && idle_ms >= LATE_LINES_MS) ||

@@ -151,7 +151,8 @@ int main(int argc, char **argv)
     } else if ((ok = settings_read(settings, p.count, p.arguments, &err)) && settings->version) {
         puts("cacheprint-agent " CACHEPRINT_VERSION);
     } else if ((ok = ok && settings_check(settings, &err)) && settings->check) {
-        notice_info("the settings are good");
+        if ((ok = inputs_check_present(&settings->inputs, &err)))
+            notice_info("the settings are good");
     } else if (ok) {
         ok = run(&p, settings, &err);
         settings = NULL;

@@ -1,8 +1,13 @@
 #include "agent/snapshotter.h"
 
+#include <stdlib.h>
+
 #include "agent/state/frames.h"
+#include "core/base/clock.h"
 #include "core/base/mem.h"
+#include "core/base/notice.h"
 #include "core/base/random.h"
+#include "core/base/units.h"
 
 static void keep_latest(snapshotter *maker, const snapshot *s)
 {
@@ -20,10 +25,38 @@ static void keep_latest(snapshotter *maker, const snapshot *s)
         sample_cut(&maker->latest->classes[i].sample, 0);
 }
 
+/* Lines that cannot be read have no time, so log time stands still, or has never begun. A snapshot
+ * of only such lines is dated by the wall clock, as far from it as the log last was. */
+static void date_unreadable(snapshotter *maker, snapshot *s, const log_quality *quality)
+{
+    int64_t now_us = (int64_t)(clock_wall_s() * US_PER_S);
+    if (s->until_us > s->from_us || (s->until_us && !quality_reads_nothing(quality)))
+        return;
+    s->from_us = s->until_us = MAX(s->until_us, now_us + maker->log_ahead_us);
+    s->window_start_s = s->until_us / US_PER_S / s->window_s * s->window_s;
+}
+
+static void follow_quality(snapshotter *maker, const snapshot *s, const log_quality *quality)
+{
+    quality_follow(&maker->quality, quality, s->window_start_s == maker->quality_start_s);
+    maker->quality_start_s = s->window_start_s;
+    AUTO_FREE char *skipping = quality_skipping_warning(&maker->quality);
+    AUTO_FREE char *other = quality_other_warning(&maker->quality);
+    if (skipping && !maker->warned_of_skipping)
+        notice_warn("%s", skipping);
+    if (other && !maker->warned_of_other)
+        notice_warn("%s", other);
+    maker->warned_of_skipping = skipping;
+    maker->warned_of_other = other;
+}
+
 /* Frames are numbered here and not by the profiler, as one snapshot may become several. */
 static void on_snapshot(void *context, snapshot *s)
 {
     snapshotter *maker = context;
+    log_quality quality = quality_of(s);
+    date_unreadable(maker, s, &quality);
+    follow_quality(maker, s, &quality);
     keep_latest(maker, s);
     uint64_t first = maker->next_number;
     frames_pack(s, maker->stream, &maker->next_number, maker->frame_limit_bytes, &maker->frames);
@@ -114,7 +147,11 @@ void snapshotter_add(void *context, const request *requests, size_t count)
     maker->counts.lines += count;
     maker->counts.by_reason[SKIP_NONE] += count - skipped;
     maker->counts.bytes += bytes;
+    int64_t before_us = profiler_time_us(maker->profiler);
     profiler_add(maker->profiler, requests, count);
+    int64_t time_us = profiler_time_us(maker->profiler);
+    if (time_us != before_us)
+        maker->log_ahead_us = time_us - (int64_t)(clock_wall_s() * US_PER_S);
 }
 
 void snapshotter_shrink(snapshotter *maker, size_t most_bytes)

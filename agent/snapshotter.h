@@ -2,6 +2,7 @@
  * snapshots as numbered frames. */
 #pragma once
 
+#include "core/descriptor/quality.h"
 #include "core/model/profiler.h"
 #include "core/stream/settings.h"
 
@@ -22,6 +23,10 @@ typedef struct {
     buffer frames;
     snapshot *latest; /* the sum of the last window's snapshots, for /metrics; may be NULL */
     snapshotter_counts counts;
+    log_quality quality;     /* of the last window */
+    int64_t quality_start_s; /* the start of that window */
+    int64_t log_ahead_us;    /* of the wall clock, when a line was last readable */
+    bool warned_of_skipping, warned_of_other;
 } snapshotter;
 
 /* Makes the profiler, or replaces it with one that has these settings and the same state. The

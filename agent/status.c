@@ -22,6 +22,7 @@ static void write_counters(const agent *a, buffer *out)
     const snapshotter_counts *counts = &a->snapshotter.counts;
     spool_state spooled = spool_inspect(a->state.spool);
     tail_state files = files_of(a);
+    const log_quality *quality = &a->snapshotter.quality;
     const struct {
         metric metric;
         double value;
@@ -32,6 +33,10 @@ static void write_counters(const agent *a, buffer *out)
         {{NAME("log_time_seconds"), "The newest time in the logs, since the epoch."},
          (double)profiler_time_us(a->snapshotter.profiler) / US_PER_S},
         {{NAME("open_files"), "Log files being followed."}, files.open_files},
+        {{NAME("input_missing"), "1 while a path or a glob of --input matches no file, else 0."},
+         files.missing != NULL},
+        {{NAME("other_bytes_ratio"), "The share of the last window's bytes in the class `other`."},
+         quality->bytes > 0 ? quality->other_bytes / quality->bytes : 0},
         {{NAME("behind_bytes"), "Bytes of those files that are not yet read."}, files.behind_bytes},
         {{NAME("snapshots_total"), "Snapshots made."}, counts->snapshots},
         {{NAME("checkpoints_total"), "Checkpoints written."}, a->checkpoints.count},
@@ -178,6 +183,8 @@ static void serve_metrics(void *context, http_request *call)
 static void serve_health(void *context, http_request *call)
 {
     const agent *a = context;
+    AUTO_FREE char *skipping = quality_skipping_warning(&a->snapshotter.quality);
+    AUTO_FREE char *other = quality_other_warning(&a->snapshotter.quality);
     const struct {
         const char *part, *text;
         bool fatal;
@@ -187,6 +194,8 @@ static void serve_health(void *context, http_request *call)
         {"input", inputs_trouble(&a->inputs)},
         {"missing", files_of(a).missing},
         {"output", shipper_trouble(&a->shipper)},
+        {"skipping", skipping},
+        {"classes", other},
     };
     json_t *problems = json_object();
     bool fatal = false;

@@ -3,6 +3,7 @@
 
 import argparse
 import os
+import random
 import re
 import sys
 import tempfile
@@ -16,7 +17,7 @@ from statistics import mean
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "e2e"))
 
 import harness  # noqa: E402
-from harness.agent import Agent, totals  # noqa: E402
+from harness.agent import EPOCH_S, Agent, totals  # noqa: E402
 from harness.collector import Collector, split_frames  # noqa: E402
 from harness.figures import Figures, cpu_seconds  # noqa: E402
 from harness.kafka import Broker  # noqa: E402
@@ -122,8 +123,41 @@ def two_agents(out: Figures, scratch: Path) -> None:
             out.show(f"{name}, {weight}s: lost or doubled", astray, most=0)
 
 
+def class_cost_s(scratch: Path, classes: int, lines: int) -> float:
+    """The least CPU time of three runs over a quarter of an hour, in three windows."""
+    log, rng = scratch / f"{classes}-{lines}.csv", random.Random(1)
+    with open(log, "w") as out:
+        out.write("time,key,size,class\n")
+        for i in range(lines):
+            site, number = rng.randrange(classes), int(1000 ** rng.random())
+            size = 1000 + number * 7919 % 50000
+            out.write(f"{EPOCH_S + 900 * i / lines:.3f},/{site}/{number},{size},site{site}\n")
+    words = (
+        "--input",
+        log,
+        "--from-start",
+        "--once",
+        "--max-classes",
+        4096,
+        "--cache-size",
+        "100MB",
+    )
+    return min(
+        cpu_seconds(harness.AGENT, *words, "--output", f"{log}.out{i}", "--state-dir", f"{log}.{i}")
+        for i in range(3)
+    )
+
+
+def many_classes(out: Figures, scratch: Path) -> None:
+    many_s = class_cost_s(scratch, 4096, 409_600)
+    out.show("4,096 classes: CPU", many_s, "s")
+    for name, lines in ("as many lines a class", 41_000), ("as many lines in all", 409_600):
+        ratio = many_s / class_cost_s(scratch, 410, lines)
+        out.show(f"4,096 classes against 410, with {name}", ratio, "times", most=12)
+
+
 def main() -> None:
-    parts = {"live": live, "two-agents": two_agents}
+    parts = {"live": live, "classes": many_classes, "two-agents": two_agents}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
     only, out = parser.parse_args().only, Figures()

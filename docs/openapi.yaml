@@ -154,7 +154,7 @@ paths:
         - {name: id, in: query, description: Only this alert., schema: *text}
         - {name: class, in: query, description: Only this class., schema: *text}
         - *pop
-        - {name: server, in: query, description: This server's alerts and its whole POP's., schema: *text}
+        - {name: server, in: query, description: This server's alerts and those of its POP that have hurt it., schema: *text}
         - {name: since, in: query, description: Only those that had not resolved by this time., schema: *text}
         - {name: until, in: query, description: Only those that fired before this time., schema: *text}
         - {name: limit, in: query, schema: {type: integer, minimum: 0, maximum: 10000, default: 200}}
@@ -162,6 +162,31 @@ paths:
         '200':
           description: Those that are firing, and then the newest first.
           content: {application/json: {schema: {$ref: '#/components/schemas/Alerts'}}}
+        default: *refusal
+
+  /v1/alerts/test:
+    post:
+      operationId: testAlertWebhooks
+      summary: Post a test alert to each --alert-webhook. With none, the status is 409.
+      tags: [fleet]
+      responses:
+        '200':
+          description: Every webhook took it. For a topic it was queued.
+          content: &tested
+            application/json:
+              schema:
+                type: object
+                required: [webhooks]
+                properties:
+                  error: *text
+                  webhooks:
+                    type: array
+                    items:
+                      type: object
+                      properties:
+                        {host: *text, outcome: {type: string, enum: [taken, queued, failed]},
+                         status: *maybe, trouble: *name}
+        '502': {description: A webhook did not take it., content: *tested}
         default: *refusal
 
   /v1/plans:
@@ -910,7 +935,17 @@ components:
           properties:
             {pending_windows: *count, settled: *flag, merges: *count, rollups: *count, expired: *count,
              crowded_out: *count}
-        drift: {type: object, properties: {firing: *count, until: *maybe, settled: *flag}}
+        drift:
+          type: object
+          properties:
+            firing: *count
+            until: *maybe
+            settled: {type: boolean, description: No stored window waits to be judged.}
+            learning: {type: string, nullable: true, description: 'What cannot yet raise an alert, and why.'}
+            servers:
+              type: object
+              description: How many had each verdict on their latest window.
+              properties: {unsized: *count, doubted: *count, warming: *count, learning: *count, compared: *count}
         publish: {type: object, nullable: true, properties: {waiting: *count, published: *count, trouble: *name}}
 
     # ---- Fleet summaries ----
@@ -1018,7 +1053,7 @@ components:
       required: [id, state, since, time, resolved, pop, server, class, kind, cause, summary, causes]
       properties:
         {id: *text, state: {type: string, enum: [firing, resolved]},
-         outcome: {type: string, nullable: true, enum: [recovered, accepted, gone, null]},
+         outcome: {type: string, nullable: true, enum: [recovered, accepted, gone, merged, null]},
          since: *number, time: *number, resolved: *maybe, pop: *name, server: *name, class: *text,
          kind: &kind {type: string, enum: [traffic, neighbour, cache, agent]},
          cause: &cause {type: string, enum: [less_reuse, unstorable, squeezed, shortfall, resized, silent, late, skipping]},
@@ -1030,7 +1065,9 @@ components:
          extra_midgress_bps: *maybe, extra_midgress_bytes: *maybe, restore_bytes: *maybe, acting_bytes: *maybe,
          cache_bytes: *maybe, usual_cache_bytes: *maybe, load: *maybe, new_share: *rate, usual_new_share: *rate,
          unstorable_share: *rate, usual_unstorable_share: *rate, skipped_share: *rate, usual_skipped_share: *rate,
-         culprit: *name, culprit_load: *maybe, culprit_footprint: *maybe}
+         culprit: *name, culprit_load: *maybe, culprit_footprint: *maybe,
+         latest_request_hit_rate: *rate, latest_byte_hit_rate: *rate, accepted_bytes: *maybe,
+         other_classes: *texts, servers: {type: array, nullable: true, items: *text}}
 
     # ---- What the answers to questions share ----
 

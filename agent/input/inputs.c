@@ -54,6 +54,35 @@ bool inputs_check(const inputs_settings *settings, error *err)
     return true;
 }
 
+static bool wants_no_other(void *context, uint64_t inode)
+{
+    (void)context, (void)inode;
+    return false;
+}
+
+/* A rotated file counts, as the live one may be about to be made again. */
+static bool matches_a_file(const char *pattern)
+{
+    listing found = {wants_no_other};
+    listing_add(&found, pattern, 0, false);
+    bool any = found.count;
+    listing_free(&found);
+    return any;
+}
+
+bool inputs_check_present(const inputs_settings *settings, error *err)
+{
+    for (size_t i = 0; i < settings->names.count; i++) {
+        const char *name = settings->names.items[i];
+        if (!kind_of(name) && !matches_a_file(name))
+            return error_set(err,
+                             "--input: %s: no such file. Check the path, and that the server "
+                             "writes this log. The other settings are good",
+                             name);
+    }
+    return true;
+}
+
 void inputs_open(inputs *all, uv_loop_t *loop, intake *in, json_t *saved)
 {
     json_t *streams = json_object_get(saved, "streams");

@@ -22,6 +22,8 @@ typedef struct {
 
 /* Checks the names without opening anything. A log need not exist yet. */
 bool inputs_check(const inputs_settings *settings, error *err);
+/* Fails if a path or a glob matches no file. A running agent waits for one instead. */
+bool inputs_check_present(const inputs_settings *settings, error *err);
 
 /* Resumes at `saved`, which may be NULL. There is no input until it is configured. */
 void inputs_open(inputs *all, uv_loop_t *loop, intake *in, json_t *saved);

@@ -12,79 +12,94 @@ enum { KIND_TRAFFIC, KIND_NEIGHBOUR, KIND_CACHE, KIND_AGENT };
 /* The summary leaves out a cause with a smaller share of the loss, and a smaller change in load. */
 #define NOTABLE_SHARE 0.15
 
+enum { MOST_CLASSES_NAMED = 3 };
+
 const char *const alert_kinds[] = {"traffic", "neighbour", "cache", "agent", NULL};
+
+/* An alert that is over is told in the past tense, and gives no advice. */
+static const char *tense(const alert *a, const char *firing, const char *over)
+{
+    return a->figures.outcome == OUTCOME_OPEN ? firing : over;
+}
+
+static void advise(const alert *a, buffer *out, const char *advice)
+{
+    buffer_printf(out, "%s", tense(a, advice, ""));
+}
 
 static void describe_reuse(const alert *a, buffer *out)
 {
     const alert_figures *f = &a->figures;
-    buffer_printf(out, "%.0f%% of its requests are for objects not used lately, up from %.0f%%",
-                  100 * f->new_share, 100 * f->usual_new_share);
+    buffer_printf(out, "%.0f%% of its requests %s for objects not used lately, up from %.0f%%",
+                  100 * f->new_share, tense(a, "are", "were"), 100 * f->usual_new_share);
     if (a->culprit && strcmp(a->class_name, "*") == 0)
-        buffer_printf(out, ", as more of the traffic is %s's", a->culprit);
+        buffer_printf(out, ", as more of the traffic %s %s's", tense(a, "is", "was"), a->culprit);
     else if (f->load < 1 - NOTABLE_SHARE)
-        buffer_printf(out, ", and it has %.0f%% of its usual requests", 100 * f->load);
+        buffer_printf(out, ", and it %s %.0f%% of its usual requests", tense(a, "has", "had"),
+                      100 * f->load);
     else
-        buffer_printf(out, ": look for a larger catalogue or cache-busting query strings");
+        advise(a, out, ": look for a larger catalogue or cache-busting query strings");
 }
 
 static void describe_unstorable(const alert *a, buffer *out)
 {
-    buffer_printf(out,
-                  "%.0f%% of its requests cannot be stored, up from %.0f%%: look at methods, "
-                  "statuses and Cache-Control",
-                  100 * a->figures.unstorable_share, 100 * a->figures.usual_unstorable_share);
+    buffer_printf(out, "%.0f%% of its requests %s be stored, up from %.0f%%",
+                  100 * a->figures.unstorable_share, tense(a, "cannot", "could not"),
+                  100 * a->figures.usual_unstorable_share);
+    advise(a, out, ": look at methods, statuses and Cache-Control");
 }
 
 static void describe_neighbours(const alert *a, buffer *out)
 {
+    const char *squeezes = tense(a, "squeezes", "squeezed");
     if (!a->culprit)
-        buffer_printf(out, "other classes take more of the cache");
+        buffer_printf(out, "other classes %s more of the cache", tense(a, "take", "took"));
     else if (isnan(a->figures.culprit_load))
-        buffer_printf(out, "%s is new, and squeezes it", a->culprit);
+        buffer_printf(out, "%s %s new, and %s it", a->culprit, tense(a, "is", "was"), squeezes);
     else
-        buffer_printf(out,
-                      "%s squeezes it, with %.1f times its usual footprint and %.1f times its "
-                      "usual requests",
-                      a->culprit, a->figures.culprit_footprint, a->figures.culprit_load);
+        buffer_printf(
+            out, "%s %s it, with %.1f times its usual footprint and %.1f times its usual requests",
+            a->culprit, squeezes, a->figures.culprit_footprint, a->figures.culprit_load);
 }
 
 static void describe_resized(const alert *a, buffer *out)
 {
-    buffer_printf(out, "the cache has shrunk from %s to %s",
+    buffer_printf(out, "the cache %s from %s to %s", tense(a, "has shrunk", "shrank"),
                   units_bytes(a->figures.usual_cache_bytes).text,
                   units_bytes(a->figures.cache_bytes).text);
 }
 
 static void describe_shortfall(const alert *a, buffer *out)
 {
-    buffer_printf(out, "the cache falls short of its prediction");
+    buffer_printf(out, "the cache %s short of its prediction", tense(a, "falls", "fell"));
     if (a->figures.acting_bytes > 0)
-        buffer_printf(out, ", and hits as if it had %s of its %s",
+        buffer_printf(out, ", and %s as if it had %s of its %s", tense(a, "hits", "hit"),
                       units_bytes(a->figures.acting_bytes).text,
                       units_bytes(a->figures.cache_bytes).text);
-    buffer_printf(out, ": look for a restart, a purge, a lost disk or a changed config");
+    advise(a, out, ": look for a restart, a purge, a lost disk or a changed config");
 }
 
 static void describe_silent(const alert *a, buffer *out)
 {
-    buffer_printf(out, "No log lines after %s. Check the agent, its log and its output",
+    buffer_printf(out, "%s after %s", tense(a, "No log lines", "The log had stopped"),
                   units_time(a->figures.since_s).text);
+    advise(a, out, ". Check the agent, its log and its output");
 }
 
 static void describe_late(const alert *a, buffer *out)
 {
-    buffer_printf(out,
-                  "Snapshots come late, since %s. Check the agent's lag, its spool and its clock",
+    buffer_printf(out, "Snapshots %s %s", tense(a, "come late, since", "came late from"),
                   units_time(a->figures.since_s).text);
+    advise(a, out, ". Check the agent's lag, its spool and its clock");
 }
 
 static void describe_skipping(const alert *a, buffer *out)
 {
-    buffer_printf(out,
-                  "%.1f%% of the log's lines cannot be read, up from %.1f%%, since %s. Check that "
-                  "--format is still the server's",
-                  100 * a->figures.skipped_share, 100 * a->figures.usual_skipped_share,
+    buffer_printf(out, "%.1f%% of the log's lines %s be read, up from %.1f%%, %s %s",
+                  100 * a->figures.skipped_share, tense(a, "cannot", "could not"),
+                  100 * a->figures.usual_skipped_share, tense(a, "since", "after"),
                   units_time(a->figures.since_s).text);
+    advise(a, out, ". Check that --format is still the server's");
 }
 
 static const struct {
@@ -109,27 +124,24 @@ static const struct {
     const char *key;
     size_t offset;
 } plain_figures[] = {
-    {FIGURE(extra_midgress_bps)},
-    {FIGURE(extra_midgress_bytes)},
-    {FIGURE(cache_bytes)},
-    {FIGURE(usual_cache_bytes)},
-    {FIGURE(restore_bytes)},
-    {FIGURE(acting_bytes)},
-    {FIGURE(load)},
-    {FIGURE(new_share)},
-    {FIGURE(usual_new_share)},
-    {FIGURE(unstorable_share)},
-    {FIGURE(usual_unstorable_share)},
-    {FIGURE(skipped_share)},
-    {FIGURE(usual_skipped_share)},
-    {FIGURE(culprit_load)},
-    {FIGURE(culprit_footprint)},
+    {FIGURE(extra_midgress_bps)}, {FIGURE(extra_midgress_bytes)},
+    {FIGURE(cache_bytes)},        {FIGURE(usual_cache_bytes)},
+    {FIGURE(restore_bytes)},      {FIGURE(acting_bytes)},
+    {FIGURE(accepted_bytes)},     {FIGURE(load)},
+    {FIGURE(new_share)},          {FIGURE(usual_new_share)},
+    {FIGURE(unstorable_share)},   {FIGURE(usual_unstorable_share)},
+    {FIGURE(skipped_share)},      {FIGURE(usual_skipped_share)},
+    {FIGURE(culprit_load)},       {FIGURE(culprit_footprint)},
 };
 
 alert_figures alert_blank(alert_cause cause, double since_s, double fired_s)
 {
-    alert_figures f = {cause, .since_s = since_s, .fired_s = fired_s, .resolved_s = NAN,
-                       .usual_rate = {NAN, NAN}};
+    alert_figures f = {cause,
+                       .since_s = since_s,
+                       .fired_s = fired_s,
+                       .resolved_s = NAN,
+                       .usual_rate = {NAN, NAN},
+                       .latest_rate = {NAN, NAN}};
     for (size_t i = 0; i < COUNT_OF(plain_figures); i++)
         *(double *)((char *)&f + plain_figures[i].offset) = NAN;
     return f;
@@ -162,14 +174,35 @@ static double share_of(const alert_figures *f, int cause)
     return record_ratio(fmax(0, f->losses[f->weight][cause]), lost);
 }
 
+static void describe_subject(const alert *a, buffer *out)
+{
+    buffer_printf(out, "The %s hit rate of %s", a->figures.weight == BY_BYTES ? "byte" : "request",
+                  strcmp(a->class_name, "*") == 0 ? "all traffic" : a->class_name);
+}
+
+static void describe_other_classes(const alert *a, buffer *out)
+{
+    const text_list *names = &a->other_classes;
+    if (!names->count || strcmp(a->class_name, "*") == 0)
+        return;
+    buffer_printf(out, " The same change %s ", tense(a, "hurts", "hurt"));
+    for (size_t i = 0; i < MIN(names->count, MOST_CLASSES_NAMED); i++)
+        buffer_printf(out, "%s%s", i ? ", " : "", names->items[i]);
+    if (names->count > MOST_CLASSES_NAMED)
+        buffer_printf(out, " and %zu more", names->count - MOST_CLASSES_NAMED);
+    buffer_printf(out, ".");
+}
+
 static void describe_loss(const alert *a, buffer *out)
 {
     const alert_figures *f = &a->figures;
-    buffer_printf(out, "The %s hit rate of %s fell from %.1f%% to %.1f%%, since %s.",
-                  f->weight == BY_BYTES ? "byte" : "request",
-                  strcmp(a->class_name, "*") == 0 ? "all traffic" : a->class_name,
+    describe_subject(a, out);
+    bool still_low = f->outcome == OUTCOME_ACCEPTED || f->outcome == OUTCOME_MERGED;
+    if (still_low && !isnan(f->latest_rate[f->weight]))
+        buffer_printf(out, " is now %.1f%%. It", 100 * f->latest_rate[f->weight]);
+    buffer_printf(out, " %s from %.1f%% to %.1f%%, %s %s.", tense(a, "fell", "had fallen"),
                   100 * f->usual_rate[f->weight], 100 * present_rate(f, f->weight),
-                  units_time(f->since_s).text);
+                  tense(a, "since", "after"), units_time(f->since_s).text);
     for (int i = 0; i < CAUSES; i++) {
         int c = (f->cause + i) % CAUSES;
         if (i && share_of(f, c) < NOTABLE_SHARE)
@@ -178,18 +211,37 @@ static void describe_loss(const alert *a, buffer *out)
         causes[c].describe(a, out);
         buffer_printf(out, ".");
     }
-    buffer_printf(out, " It adds %s of midgress. ", units_bps(f->extra_midgress_bps).text);
+    describe_other_classes(a, out);
+    buffer_printf(out, " It %s %s of midgress. ", tense(a, "adds", "added"),
+                  units_bps(f->extra_midgress_bps).text);
     if (isnan(f->restore_bytes))
-        buffer_printf(out, "No cache size is known to restore it");
+        buffer_printf(out, "No cache size %s known to restore it", tense(a, "is", "was"));
     else
-        buffer_printf(out, "A %scache of %s would restore it",
+        buffer_printf(out, "A %scache of %s would %s it",
                       f->cause == CAUSE_SHORTFALL ? "sound " : "",
-                      units_bytes(f->restore_bytes).text);
+                      units_bytes(f->restore_bytes).text, tense(a, "restore", "have restored"));
+}
+
+static void describe_outcome(const alert_figures *f, buffer *out)
+{
+    if (f->outcome == OUTCOME_RECOVERED)
+        buffer_printf(out, f->cause < CAUSES ? "Recovered: the hit rate is back to the usual. "
+                                             : "Recovered. ");
+    else if (f->outcome == OUTCOME_GONE)
+        buffer_printf(out, "Closed, as this traffic is gone. ");
+    else if (f->outcome == OUTCOME_MERGED)
+        buffer_printf(out, "Merged into a wider alert, which goes on. ");
+    else if (f->outcome == OUTCOME_ACCEPTED && f->accepted_bytes > 0)
+        buffer_printf(out, "The cache's new size of %s was accepted as the usual. ",
+                      units_bytes(f->accepted_bytes).text);
+    else if (f->outcome == OUTCOME_ACCEPTED)
+        buffer_printf(out, "The change has lasted a week, and was accepted as the usual. ");
 }
 
 static json_t *summary_json(const alert *a)
 {
     buffer text = {0};
+    describe_outcome(&a->figures, &text);
     if (a->figures.cause < CAUSES)
         describe_loss(a, &text);
     else
@@ -220,9 +272,26 @@ static json_t *kind_share_json(const alert_figures *f, int kind)
     return json_of_number(share);
 }
 
+static json_t *names_json(const text_list *names)
+{
+    json_t *list = json_array();
+    for (size_t i = 0; i < names->count; i++)
+        json_array_append_new(list, json_of_text(names->items[i]));
+    return list;
+}
+
+bool alert_concerns(const json_t *a, const char *server)
+{
+    const json_t *servers = json_object_get(a, "servers");
+    for (size_t i = 0; i < json_array_size(servers); i++)
+        if (strcmp(json_string_value(json_array_get(servers, i)), server) == 0)
+            return true;
+    return !json_array_size(servers);
+}
+
 json_t *alert_json(const alert *a)
 {
-    static const char *const outcomes[] = {NULL, "recovered", "accepted", "gone"};
+    static const char *const outcomes[] = {NULL, "recovered", "accepted", "gone", "merged"};
     const alert_figures *f = &a->figures;
     const char *weight = f->cause >= CAUSES ? NULL : f->weight == BY_BYTES ? "bytes" : "requests";
     const struct {
@@ -251,6 +320,10 @@ json_t *alert_json(const alert *a)
         {"cache_share", kind_share_json(f, KIND_CACHE)},
         {"causes", causes_json(f)},
         {"culprit", json_of_text(a->culprit)},
+        {"latest_request_hit_rate", json_of_number(f->latest_rate[BY_REQUESTS])},
+        {"latest_byte_hit_rate", json_of_number(f->latest_rate[BY_BYTES])},
+        {"other_classes", names_json(&a->other_classes)},
+        {"servers", a->servers.count ? names_json(&a->servers) : json_null()},
     };
     json_t *object = json_object();
     for (size_t i = 0; i < COUNT_OF(fields); i++)

@@ -5,6 +5,7 @@
 #include <stdint.h>
 
 #include "collector/drift/record.h"
+#include "core/base/text.h"
 
 /* The parts of a change in hit rate. They add up to it. */
 typedef enum {
@@ -20,7 +21,15 @@ typedef enum {
     CAUSE_SKIPPING,
 } alert_cause;
 
-typedef enum { OUTCOME_OPEN, OUTCOME_RECOVERED, OUTCOME_ACCEPTED, OUTCOME_GONE } alert_outcome;
+typedef enum {
+    OUTCOME_OPEN,
+    OUTCOME_RECOVERED,
+    OUTCOME_ACCEPTED, /* it lasted a week, or the agent was told of a smaller cache */
+    OUTCOME_GONE,
+    OUTCOME_MERGED, /* a wider alert reports it */
+} alert_outcome;
+
+enum { ALERT_LONGEST_S = 7 * RECORD_DAY_S }; /* a change this old becomes the baseline */
 
 /* Times are epoch seconds of log time. A figure that does not apply, or is not known, is NAN. */
 typedef struct {
@@ -29,11 +38,13 @@ typedef struct {
     int weight; /* of the hit rate that raised it */
     double since_s, fired_s, resolved_s;
     double usual_rate[WEIGHTS];     /* observed if the log tells, else predicted */
+    double latest_rate[WEIGHTS];    /* the same in the last few windows */
     double losses[WEIGHTS][CAUSES]; /* in that rate; negative for a gain */
     double extra_midgress_bps, extra_midgress_bytes;
     double cache_bytes, usual_cache_bytes;
     double restore_bytes;              /* the size at which the hit rate would be the usual one */
     double acting_bytes;               /* the size of a healthy cache with the observed hit rate */
+    double accepted_bytes;             /* the smaller size that ended it */
     double load;                       /* the class's requests over its usual ones */
     double new_share, usual_new_share; /* of its requests: not reused in time */
     double unstorable_share, usual_unstorable_share; /* of its requests */
@@ -48,6 +59,8 @@ typedef struct {
     const char *class_name; /* "*" for all traffic */
     const char *culprit;    /* the other class that grew most, or NULL */
     alert_figures figures;
+    text_list other_classes; /* that the same incident has hurt */
+    text_list servers;       /* of a POP's alert: those that it has hurt, if that is known */
 } alert;
 
 /* Figures in which all else is unknown. */
@@ -66,6 +79,9 @@ static inline const char *alert_text(const json_t *a, const char *key)
 {
     return json_string_value(json_object_get(a, key));
 }
+
+/* False if such an object is a POP's, and says that it has not hurt this server. */
+bool alert_concerns(const json_t *a, const char *server);
 
 static inline bool alert_is_firing(const json_t *a)
 {

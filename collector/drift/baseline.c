@@ -11,6 +11,7 @@ enum {
 
 /* A day is an outlier if it lies this many standard deviations from another. */
 #define OUTLIER_DEVIATIONS 4.0
+#define FEWEST_RECENT_WINDOWS 1.7 /* as a decaying sum: two short windows, or three hours */
 
 double baseline_variance(const weighted_tally *side, int weight, double rate)
 {
@@ -39,14 +40,19 @@ bool baseline_same_caches(const record_period *then, const record_period *now)
 }
 
 /* A stack that is still filling can be compared only with those that reached no further back. */
-static bool view_of_day(const record *day, uint64_t key, const class_view *now, class_view *out)
+static bool view_like_now(const record *r, uint64_t key, const class_view *now, class_view *out)
 {
-    if (!view_of(day, key, out) || out->own.by[BY_REQUESTS].all < FEWEST_REQUESTS)
+    if (!view_of(r, key, out) || out->own.by[BY_REQUESTS].all < FEWEST_REQUESTS)
         return false;
     if (!baseline_same_caches(&out->period, &now->period))
         return false;
     double reach_s = fmin(view_stack_age_s(out), view_age_s(view_eviction_position(out)));
-    if (!view_is_full(now) && view_stack_age_s(now) < 0.9 * reach_s)
+    return view_is_full(now) || view_stack_age_s(now) >= 0.9 * reach_s;
+}
+
+static bool view_of_day(const record *day, uint64_t key, const class_view *now, class_view *out)
+{
+    if (!view_like_now(day, key, now, out))
         return false;
     if (view_is_full(out))
         return true;
@@ -117,7 +123,7 @@ baseline baseline_find(const baseline_inputs *in, uint64_t key, const class_view
     const class_view *median = &views[median_day(views, normal)];
     /* If the class had drifted on every day, the change has lasted a week. */
     if (known >> WEEK_AGO & 1 && (!normal || is_weekly_pattern(in, now, &views[WEEK_AGO], median)))
-        return (baseline){1u << WEEK_AGO, views[WEEK_AGO]};
+        return (baseline){1u << WEEK_AGO, .view = views[WEEK_AGO]};
     baseline u = {0};
     for (int d = 0; d < BASELINE_DAYS; d++) {
         if (!(normal >> d & 1) || weight_below(&views[d], median, in->least_drop) < WEIGHTS ||
@@ -126,12 +132,17 @@ baseline baseline_find(const baseline_inputs *in, uint64_t key, const class_view
         u.days |= 1u << d;
         view_add(&u.view, &views[d]);
     }
+    if (!u.days && in->recent->period.windows > FEWEST_RECENT_WINDOWS &&
+        view_like_now(in->recent, key, now, &u.view))
+        u.recent = in->recent;
     return u;
 }
 
 class_view baseline_of_other(const baseline *u, const record *days, uint64_t key)
 {
     class_view sum = {0}, day;
+    if (u->recent)
+        view_of(u->recent, key, &sum);
     for (int d = 0; d < BASELINE_DAYS; d++)
         if (u->days >> d & 1) {
             view_of(&days[d], key, &day);

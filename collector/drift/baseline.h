@@ -1,5 +1,5 @@
 /* A class's baseline, which alerts call the usual: the sum of the same hour on the days before,
- * without the outliers. */
+ * without the outliers. While there is no such day, it is the recent windows. */
 #pragma once
 
 #include "collector/drift/view.h"
@@ -12,16 +12,23 @@ typedef struct {
     unsigned drifted;
     unsigned cache_drifted; /* the same for any class of its cache; used as a last resort */
     double least_drop;
+    const record *recent; /* a decaying sum of windows */
 } baseline_inputs;
 
 typedef struct {
-    unsigned days; /* a bit for each that was taken; none if nothing is known */
+    unsigned days;        /* a bit for each that was taken */
+    const record *recent; /* taken in their place, or NULL */
     class_view view;
 } baseline;
 
 baseline baseline_find(const baseline_inputs *in, uint64_t key, const class_view *now);
 
-/* Another class on the days that were taken. */
+static inline bool baseline_is_known(const baseline *u)
+{
+    return u->days || u->recent;
+}
+
+/* Another class at the times that were taken. */
 class_view baseline_of_other(const baseline *u, const record *days, uint64_t key);
 
 /* The binomial variance of a hit rate near `rate`, and the standard deviation that repeated

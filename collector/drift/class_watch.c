@@ -2,11 +2,16 @@
 
 #include <math.h>
 
-enum { RECENT_FEWEST_WINDOWS = 3, FEWEST_MISSES = 100 };
+enum { FEWEST_MISSES = 100 };
 
-#define RECENT_DECAY 0.85 /* of the sums, at each window */
-/* Recent windows are a worse baseline than earlier days, so a fall from them is discounted. */
+/* Recent windows are a worse baseline than earlier days, so a shortfall against them is discounted.
+ */
 #define RECENT_DISCOUNT (2.0 / 3)
+/* How far the daily cycle may take a hit rate from theirs, in shares of it: at any time, for each
+ * factor of e by which the class's requests have dropped, and at most for each hour since. */
+#define CYCLE_ALWAYS 0.1
+#define CYCLE_BY_LOAD 0.7
+#define CYCLE_AN_HOUR 0.15
 /* The model's error on a cache varies, by these shares of its usual error. */
 #define MODEL_ERROR_BETWEEN_DAYS 0.15
 #define MODEL_ERROR_WITHIN_DAY 0.5
@@ -38,10 +43,22 @@ unsigned class_watch_drifted_days(const class_watch *s, double time_s)
     return days;
 }
 
+bool class_watch_has_fallen(const class_watch *s)
+{
+    return s->trends[SLOT_PREDICTED].fallen || s->trends[SLOT_SHORTFALL].fallen;
+}
+
+bool class_watch_may_fall(const class_watch *s)
+{
+    return s->trends[SLOT_PREDICTED].streaks[BY_REQUESTS].windows ||
+           s->trends[SLOT_SHORTFALL].streaks[BY_REQUESTS].windows;
+}
+
 static baseline baseline_of(const class_watch *s, const cache_window *w, const class_view *now)
 {
+    bool is_low = class_watch_has_fallen(s) || class_watch_may_fall(s);
     baseline_inputs in = {w->days, class_watch_drifted_days(s, w->start_s), w->cache_drifted,
-                          w->least_drop};
+                          w->least_drop, is_low ? w->before_fall : w->recent};
     return baseline_find(&in, s->key, now);
 }
 
@@ -79,7 +96,7 @@ double class_watch_growth_share(const class_watch *whole, const cache_window *w)
     class_view now, part;
     view_of(w->now, RECORD_WHOLE, &now);
     baseline u = baseline_of(whole, w, &now);
-    if (!u.days)
+    if (!baseline_is_known(&u))
         return 1;
     double position = view_eviction_position(&u.view), counted = 0;
     for (size_t i = 1; i < w->now->count; i++) {
@@ -124,7 +141,7 @@ static bool has_status(const weighted_tally *side)
  * that fall, as no cache follows a change in traffic exactly as the model does. */
 static double tested_shortfall(double shortfall, double observed_fall)
 {
-    return 3 * shortfall < observed_fall ? 0 : fmin(shortfall, 2 * observed_fall);
+    return 3 * shortfall < observed_fall ? 0 : fmin(shortfall, observed_fall);
 }
 
 /* The prediction and the log count the same requests, so only those on which they differ vary. */
@@ -134,77 +151,91 @@ static double shortfall_variance(const weighted_tally *side, int weight)
                              fmin(0.5, fabs(record_ratio(side->excess_hits, side->with_status))));
 }
 
-static void compare_with_days(const cache_window *w, const class_view *usual_view,
-                              const class_view *now, evidence out[TREND_SLOTS])
+/* What the tests of a window depend on, besides its class's two tallies. */
+typedef struct {
+    bool status;    /* both sides have a cache status */
+    double sharing; /* how many windows share the baseline, and so its error */
+    bool all_traffic;
+    double lag_s; /* how far back the recent windows lie, if they are the baseline */
+} comparison;
+
+/* The fall from the recent windows that the daily cycle may explain. A cycle is slow, and works
+ * through the class's load, its neighbours' footprints, or for all traffic the mix of classes. */
+static double cycle_allowance(const baseline *u, const class_view *now, comparison how, double rate,
+                              double lost_to_neighbours)
 {
-    /* The windows of an hour share its baseline, and so its error. */
-    double sharing = fmax(1, RECORD_HOUR_S / now->period.seconds);
-    bool status = has_status(usual_view->own.by) && has_status(now->own.by);
+    double by_time = rate * CYCLE_AN_HOUR * how.lag_s / RECORD_HOUR_S;
+    double by_load =
+        rate * CYCLE_BY_LOAD * fmax(0, -log(load_of(now, &u->view))) + fmax(0, lost_to_neighbours);
+    return rate * CYCLE_ALWAYS + (how.all_traffic ? by_time : fmin(by_time, by_load));
+}
+
+static weighted_evidence predicted_rates(const cache_window *w, const baseline *u,
+                                         const class_view *now, comparison how, int weight)
+{
+    const weighted_tally *was = &u->view.own.by[weight], *is = &now->own.by[weight];
+    double rate = was->hits / was->all, rate_now = record_ratio(is->hits, is->all);
+    weighted_evidence e = {.usual = how.status ? baseline_hit_rate(was) : rate,
+                           .fall = rate - rate_now};
+    double squeeze = view_attribute_fall(&u->view, now, weight, e.losses);
+    e.losses[CAUSE_SHORTFALL] = how.status ? e.usual - baseline_hit_rate(is) - e.fall : 0;
+    double observed_fall = e.fall + e.losses[CAUSE_SHORTFALL];
+    /* A predicted fall counts for little if the observed rate did not fall too. */
+    e.tested_fall = fmin(e.fall - fmax(0, squeeze) * (1 - w->growth_share),
+                         how.status ? fmax(e.fall / 4, 2 * observed_fall) : INFINITY);
+    if (u->recent)
+        e.tested_fall -= cycle_allowance(u, now, how, rate, e.losses[CAUSE_NEIGHBOURS]);
+    e.variance = baseline_variance(is, weight, (rate + rate_now) / 2) +
+                 baseline_variance(was, weight, rate) * how.sharing;
+    /* The variance is at least that between this hour's windows on earlier days. */
+    if (how.sharing > 1)
+        e.variance = fmax(e.variance, was->window_variance / was->all - rate * rate);
+    e.repeat_deviation = hypot(baseline_repeat_deviation(is), baseline_repeat_deviation(was));
+    return e;
+}
+
+/* `e` is what predicted_rates() gave. */
+static weighted_evidence shortfall_rates(weighted_evidence e, const cache_window *w,
+                                         const baseline *u, const class_view *now, comparison how,
+                                         int weight)
+{
+    const weighted_tally *was = &u->view.own.by[weight], *is = &now->own.by[weight];
+    double observed_fall = e.fall + e.losses[CAUSE_SHORTFALL];
+    double model_error = fabs(e.usual - was->hits / was->all) *
+                         (u->recent ? MODEL_ERROR_WITHIN_DAY : MODEL_ERROR_BETWEEN_DAYS);
+    double shortfall = e.losses[CAUSE_SHORTFALL];
+    e.tested_fall = (u->recent ? RECENT_DISCOUNT : 1) *
+                    tested_shortfall(shortfall - model_error, observed_fall);
+    /* A prediction that rises leaves a shortfall too. If the rise is a third of it or more, only
+     * the observed fall counts, and it must stand out well from its own noise. */
+    if (-e.fall > fmax(w->least_drop, shortfall / 3)) {
+        e.fall = observed_fall;
+        e.tested_fall /= 2;
+        return e;
+    }
+    e.fall = shortfall;
+    e.variance = fmax(e.variance / 2, shortfall_variance(is, weight) +
+                                          shortfall_variance(was, weight) * how.sharing);
+    return e;
+}
+
+static void compare(const class_watch *s, const cache_window *w, const baseline *u,
+                    const class_view *now, evidence out[TREND_SLOTS])
+{
+    comparison how = {has_status(u->view.own.by) && has_status(now->own.by),
+                      u->recent ? 1 : fmax(1, RECORD_HOUR_S / now->period.seconds),
+                      s->key == RECORD_WHOLE, u->view.period.seconds};
+    const evidence *streak = &s->trends[SLOT_PREDICTED].streaks[BY_REQUESTS];
+    how.lag_s += streak->seconds;
     out[SLOT_PREDICTED] = one_window(w);
-    out[SLOT_SHORTFALL] = status ? one_window(w) : (evidence){0};
+    out[SLOT_SHORTFALL] = how.status ? one_window(w) : (evidence){0};
     for (int weight = 0; weight < WEIGHTS; weight++) {
-        const weighted_tally *was = &usual_view->own.by[weight], *is = &now->own.by[weight];
-        if (!(was->all > 0))
+        if (!(u->view.own.by[weight].all > 0))
             continue;
-        double rate = was->hits / was->all, rate_now = record_ratio(is->hits, is->all);
-        weighted_evidence e = {.usual = status ? baseline_hit_rate(was) : rate,
-                               .fall = rate - rate_now};
-        double squeeze = view_attribute_fall(usual_view, now, weight, e.losses);
-        double shortfall = status ? e.usual - baseline_hit_rate(is) - e.fall : 0;
-        double observed_fall = e.fall + shortfall;
-        e.losses[CAUSE_SHORTFALL] = shortfall;
-        /* A predicted fall counts for little if the observed rate did not fall too. */
-        e.tested_fall = fmin(e.fall - fmax(0, squeeze) * (1 - w->growth_share),
-                             status ? fmax(e.fall / 4, 2 * observed_fall) : INFINITY);
-        e.variance = baseline_variance(is, weight, (rate + rate_now) / 2) +
-                     baseline_variance(was, weight, rate) * sharing;
-        /* The variance is at least that between this hour's windows on earlier days. */
-        if (sharing > 1)
-            e.variance = fmax(e.variance, was->window_variance / was->all - rate * rate);
-        e.repeat_deviation = hypot(baseline_repeat_deviation(is), baseline_repeat_deviation(was));
-        out[SLOT_PREDICTED].by[weight] = weighted(e, is->all);
-
-        e.fall = shortfall;
-        e.tested_fall = tested_shortfall(
-            shortfall - MODEL_ERROR_BETWEEN_DAYS * fabs(e.usual - rate), observed_fall);
-        e.variance = shortfall_variance(is, weight) + shortfall_variance(was, weight) * sharing;
-        out[SLOT_SHORTFALL].by[weight] = weighted(e, is->all);
-    }
-}
-
-static evidence compare_with_recent(const class_watch *s, const cache_window *w,
-                                    const class_view *now)
-{
-    if (s->recent.period.windows < RECENT_FEWEST_WINDOWS ||
-        !baseline_same_caches(&s->recent.period, &now->period) || !has_status(now->own.by))
-        return (evidence){0};
-    evidence out = one_window(w);
-    for (int weight = 0; weight < WEIGHTS; weight++) {
-        const weighted_tally *is = &now->own.by[weight];
-        double excess_hits = record_ratio(s->recent.excess_hits[weight], s->recent.all[weight]);
-        double rate = record_ratio(s->recent.hits[weight], s->recent.all[weight]) + excess_hits;
-        weighted_evidence e = {.usual = record_ratio(is->hits, is->all) + excess_hits,
-                               .variance = shortfall_variance(is, weight),
-                               .repeat_deviation = baseline_repeat_deviation(is)};
-        e.fall = e.losses[CAUSE_SHORTFALL] = e.usual - baseline_hit_rate(is);
-        e.tested_fall =
-            RECENT_DISCOUNT * tested_shortfall(e.fall - MODEL_ERROR_WITHIN_DAY * fabs(excess_hits),
-                                               rate - baseline_hit_rate(is));
-        out.by[weight] = weighted(e, is->all);
-    }
-    return out;
-}
-
-static void update_recent(class_watch *s, const class_view *now)
-{
-    if (!baseline_same_caches(&s->recent.period, &now->period))
-        memset(&s->recent, 0, sizeof s->recent);
-    record_add_period(&s->recent.period, &now->period);
-    for (int w = 0; w < WEIGHTS; w++) {
-        const weighted_tally *is = &now->own.by[w];
-        s->recent.all[w] = RECENT_DECAY * s->recent.all[w] + is->all;
-        s->recent.hits[w] = RECENT_DECAY * s->recent.hits[w] + is->hits;
-        s->recent.excess_hits[w] = RECENT_DECAY * s->recent.excess_hits[w] + is->excess_hits;
+        double all = now->own.by[weight].all;
+        weighted_evidence e = predicted_rates(w, u, now, how, weight);
+        out[SLOT_PREDICTED].by[weight] = weighted(e, all);
+        out[SLOT_SHORTFALL].by[weight] = weighted(shortfall_rates(e, w, u, now, how, weight), all);
     }
 }
 
@@ -278,15 +309,13 @@ static void set_cache_figures(episode *e, uint64_t key, const cache_window *w, c
     double shortfall = f->losses[f->weight][CAUSE_SHORTFALL];
     bool is_shortfall = f->cause == CAUSE_SHORTFALL;
     f->cache_bytes = round(view_cache_bytes(&now));
-    f->usual_cache_bytes = u->days ? round(view_cache_bytes(&u->view)) : f->cache_bytes;
+    f->usual_cache_bytes = round(view_cache_bytes(&u->view));
     f->acting_bytes = is_shortfall ? round(view_size_for(&now, f->weight, -shortfall)) : NAN;
     if (alert_blames_cache(f->cause) && f->losses[f->weight][f->cause] > 0.75 * lost)
         f->restore_bytes = f->usual_cache_bytes;
     else
         f->restore_bytes =
             round(view_size_for(&now, f->weight, lost - (is_shortfall ? shortfall : 0)));
-    if (!u->days)
-        return;
     double position = view_eviction_position(&u->view);
     f->load = load_of(&now, &u->view);
     f->new_share = new_share(&now, position);
@@ -302,17 +331,24 @@ static void update_episode(class_watch *s, episode_slot slot, const cache_window
 {
     trend *t = &s->trends[slot];
     episode *e = &s->episodes[slot];
+    evidence latest = trend_last_windows(t, TREND_RECENT - 1);
+    evidence_pool(&latest, window);
     trend_verdict verdict = trend_add(t, window, w->least_drop);
-    if (verdict == TREND_FELL) {
+    if (verdict == TREND_FELL && !episode_is_ongoing(e)) {
         episode_begin(e, slot == SLOT_SHORTFALL ? CAUSE_SHORTFALL : main_cause(t), t->fall.since_s,
                       w->until_s);
+        e->without_days = !u->days;
+        e->mean_cache_bytes = record_mean_cache_bytes(w->now);
         mark_hours(s, hour_of(t->fall.since_s), s->hour, true);
     } else if (verdict == TREND_DOWN) {
         e->alertable = trend_is_down(t, w->least_drop);
         e->changed = true;
-    } else if (verdict == TREND_RECOVERED) {
-        episode_end(e, OUTCOME_RECOVERED, w->until_s);
+    } else if (verdict == TREND_RECOVERED && slot == SLOT_PREDICTED && e->without_days) {
+        /* A passing dip on the first day may be the daily cycle, so it joins the usual. */
+        mark_hours(s, hour_of(e->figures.since_s), s->hour, false);
     }
+    for (int weight = 0; e->open && weight < WEIGHTS; weight++)
+        e->figures.latest_rate[weight] = evidence_rate(&latest, weight);
     if (!t->fallen)
         return;
     e->lost = evidence_fall(window, t->weight) * window->by[BY_REQUESTS].all;
@@ -321,6 +357,19 @@ static void update_episode(class_watch *s, episode_slot slot, const cache_window
     if (verdict == TREND_FELL ||
         evidence_fall(window, t->weight) >= evidence_fall(&t->fall, t->weight))
         set_cache_figures(e, s->key, w, u, lost);
+}
+
+static evidence compare_shortfall_with_recent(const class_watch *s, const cache_window *w,
+                                              const class_view *now, baseline *u)
+{
+    static const record no_days[BASELINE_DAYS];
+    cache_window without_days = *w;
+    without_days.days = no_days;
+    *u = baseline_of(s, &without_days, now);
+    evidence windows[TREND_SLOTS] = {0};
+    if (u->recent)
+        compare(s, w, u, now, windows);
+    return windows[SLOT_SHORTFALL];
 }
 
 bool class_watch_judge(class_watch *s, const cache_window *w)
@@ -332,31 +381,36 @@ bool class_watch_judge(class_watch *s, const cache_window *w)
     view_of(w->now, s->key, &now);
     baseline u = baseline_of(s, w, &now);
     evidence windows[TREND_SLOTS] = {0};
-    if (u.days)
-        compare_with_days(w, &u.view, &now, windows);
-    if (!windows[SLOT_SHORTFALL].windows)
-        windows[SLOT_SHORTFALL] = compare_with_recent(s, w, &now);
-    for (episode_slot slot = 0; slot < (episode_slot)TREND_SLOTS; slot++) {
+    if (baseline_is_known(&u))
+        compare(s, w, &u, &now, windows);
+    /* The earlier days may be from before the log had a cache status. */
+    baseline with_status = u;
+    if (u.days && !windows[SLOT_SHORTFALL].windows && has_status(now.own.by))
+        windows[SLOT_SHORTFALL] = compare_shortfall_with_recent(s, w, &now, &with_status);
+    for (episode_slot slot = 0; slot < (episode_slot)TREND_SLOTS; slot++)
         if (windows[slot].windows)
-            update_episode(s, slot, w, &u, &windows[slot]);
-        s->drifted[ring_index(hour)] |= s->trends[slot].fallen;
-    }
-    if (has_status(now.own.by) && !s->trends[SLOT_SHORTFALL].fallen &&
-        evidence_fall(&windows[SLOT_SHORTFALL], BY_REQUESTS) < w->least_drop)
-        update_recent(s, &now);
+            update_episode(s, slot, w, slot == SLOT_SHORTFALL ? &with_status : &u, &windows[slot]);
+    s->drifted[ring_index(hour)] |= class_watch_has_fallen(s);
     return u.days;
+}
+
+void class_watch_end(class_watch *s, episode_slot slot, alert_outcome outcome, double now_s)
+{
+    if (episode_is_ongoing(&s->episodes[slot]))
+        episode_end(&s->episodes[slot], outcome, now_s);
+    trend_restart(&s->trends[slot]);
 }
 
 void class_watch_expire(class_watch *s, double now_s)
 {
-    for (int slot = 0; slot < TREND_SLOTS; slot++) {
-        episode *e = &s->episodes[slot];
-        bool gone = now_s - s->trends[slot].recent[0].since_s - s->trends[slot].recent[0].seconds >
-                    2 * RECORD_DAY_S;
-        if (!episode_is_ongoing(e) || (!gone && now_s - e->figures.since_s < EPISODE_LONGEST_S))
+    for (episode_slot slot = 0; slot < (episode_slot)TREND_SLOTS; slot++) {
+        const episode *e = &s->episodes[slot];
+        const trend *t = &s->trends[slot];
+        if (!episode_is_ongoing(e))
             continue;
-        episode_end(e, gone ? OUTCOME_GONE : OUTCOME_ACCEPTED, now_s);
-        trend_restart(&s->trends[slot]);
-        memset(&s->recent, 0, sizeof s->recent);
+        if (t->fallen && now_s - t->recent[0].since_s - t->recent[0].seconds > 2 * RECORD_DAY_S)
+            class_watch_end(s, slot, OUTCOME_GONE, now_s);
+        else if (now_s - e->figures.since_s >= ALERT_LONGEST_S)
+            class_watch_end(s, slot, OUTCOME_ACCEPTED, now_s);
     }
 }

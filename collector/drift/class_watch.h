@@ -13,13 +13,9 @@ typedef struct {
     uint64_t key;
     int64_t hour;                    /* since the epoch, of its latest window */
     bool drifted[CLASS_WATCH_HOURS]; /* by the hour, in a ring */
-    /* Decaying sums of the last normal windows: the baseline while there is no earlier day. */
-    struct {
-        record_period period;
-        double all[WEIGHTS], hits[WEIGHTS], excess_hits[WEIGHTS];
-    } recent;
     trend trends[TREND_SLOTS];
     episode episodes[SLOTS];
+    uint64_t part_of[SLOTS]; /* the episode_tag() of the last alert that reported it for another */
 } class_watch;
 
 /* A window of a cache, for all its classes. */
@@ -28,8 +24,9 @@ typedef struct {
     const record *days; /* as in baseline_inputs */
     double start_s, until_s;
     double least_drop;
-    unsigned cache_drifted; /* as in baseline_inputs */
-    double growth_share;    /* see class_watch_growth_share() */
+    unsigned cache_drifted;             /* as in baseline_inputs */
+    const record *recent, *before_fall; /* see `watch` */
+    double growth_share;                /* see class_watch_growth_share() */
 } cache_window;
 
 /* A bit for each day before, from yesterday, on which it had drifted at this hour. */
@@ -38,8 +35,16 @@ unsigned class_watch_drifted_days(const class_watch *s, double time_s);
 /* The share of any growth in the cache's footprint that a few very large objects cannot explain. */
 double class_watch_growth_share(const class_watch *whole, const cache_window *w);
 
-/* Takes a window in which the class has requests. Returns whether it had a baseline. */
+/* Takes a window in which the class has requests. Returns whether it had an earlier day. A trend
+ * that recovers leaves its episode for the caller to end. */
 bool class_watch_judge(class_watch *s, const cache_window *w);
+
+bool class_watch_has_fallen(const class_watch *s);
+/* Whether its last windows are lower than usual, but do not yet prove a fall. */
+bool class_watch_may_fall(const class_watch *s);
+
+/* Ends the episode of a hit rate, if there is one, and forgets its windows. */
+void class_watch_end(class_watch *s, episode_slot slot, alert_outcome outcome, double now_s);
 
 /* Ends the episodes of a hit rate that have lasted a week, or that have had no window for two
  * days. */

@@ -9,7 +9,8 @@
 #include "core/base/mem.h"
 
 #define MAGIC "CPDRIFT"
-enum { MAGIC_BYTES = sizeof MAGIC - 1, VERSION = 2 };
+enum { MAGIC_BYTES = sizeof MAGIC - 1, VERSION = 3 };
+enum { OLD_RECENT_NUMBERS = 14 };
 
 typedef struct {
     buffer *out; /* NULL when reading */
@@ -84,12 +85,13 @@ static void code_period(codec *c, record_period *p)
                  &p->full_s, &p->lines, &p->caches);
 }
 
-/* Its classes run to the end of the bytes. */
-static void code_record(codec *c, record *r)
+/* Unless it is `counted`, its classes run to the end of the bytes. */
+static void code_record(codec *c, record *r, bool counted)
 {
     code_period(c, &r->period);
+    uint64_t count = counted ? code_integer(c, r->count, 8) : c->out ? r->count : UINT64_MAX;
     c->compact = true;
-    for (size_t i = 0; c->out ? i < r->count : c->left && !c->failed; i++) {
+    for (size_t i = 0; i < count && !c->failed && (c->out || counted || c->left); i++) {
         record_class *class = c->out ? &r->classes[i] : MEM_PUSH(r->classes, r->count);
         CODE_INTEGER(c, class->key, 8);
         for (weighted_tally *t = class->tally.by; t < class->tally.by + WEIGHTS; t++) {
@@ -101,6 +103,7 @@ static void code_record(codec *c, record *r)
         code_array(c, class->tally.footprint, RECORD_AGES);
         CODE_NUMBERS(c, &class->tally.size_squares);
     }
+    c->compact = false;
 }
 
 static void code_evidence(codec *c, evidence *runs, size_t count)
@@ -153,6 +156,13 @@ static void code_episode(codec *c, episode *e)
                  &f->new_share, &f->usual_new_share, &f->unstorable_share,
                  &f->usual_unstorable_share, &f->skipped_share, &f->usual_skipped_share,
                  &f->culprit_load, &f->culprit_footprint);
+    if (c->version < 3) {
+        f->latest_rate[BY_REQUESTS] = f->latest_rate[BY_BYTES] = f->accepted_bytes = NAN;
+        return;
+    }
+    code_array(c, f->latest_rate, WEIGHTS);
+    CODE_INTEGER(c, e->without_days, 1);
+    CODE_NUMBERS(c, &e->mean_cache_bytes, &f->accepted_bytes);
 }
 
 /* With its NUL. */
@@ -174,15 +184,26 @@ static void code_class(codec *c, class_watch *s)
     CODE_INTEGER(c, s->hour, 8);
     for (size_t i = 0; i < CLASS_WATCH_HOURS; i++)
         CODE_INTEGER(c, s->drifted[i], 1);
-    code_period(c, &s->recent.period);
-    code_array(c, s->recent.all, WEIGHTS);
-    code_array(c, s->recent.hits, WEIGHTS);
-    code_array(c, s->recent.excess_hits, WEIGHTS);
+    if (c->version < 3) /* the class's recent hit rates, which are learnt again */
+        code_array(c, (double[OLD_RECENT_NUMBERS]){0}, OLD_RECENT_NUMBERS);
+    for (size_t i = 0; c->version >= 3 && i < SLOTS; i++)
+        CODE_INTEGER(c, s->part_of[i], 8);
     for (size_t i = 0; i < TREND_SLOTS; i++)
         code_trend(c, &s->trends[i]);
     for (size_t i = 0; i < SLOTS; i++)
         code_episode(c, &s->episodes[i]);
     code_text(c, &s->name);
+}
+
+/* Fills in what versions 1 and 2 lack. */
+static void take_up_old_state(watch *w)
+{
+    bool has_a_day = w->health.last.end_s - w->health.began_s > RECORD_DAY_S;
+    w->verdict = !w->eviction_age_s ? DRIFT_UNSIZED : has_a_day ? DRIFT_COMPARED : DRIFT_LEARNING;
+    for (class_watch *s = w->classes; w->server && s < w->classes + w->class_count; s++) {
+        episode *e = &s->episodes[SLOT_SHORTFALL];
+        e->mean_cache_bytes = e->figures.cache_bytes;
+    }
 }
 
 static void code_watch(codec *c, watch *w)
@@ -199,7 +220,15 @@ static void code_watch(codec *c, watch *w)
     uint64_t count = code_integer(c, w->class_count, 8);
     for (size_t i = 0; i < count && !c->failed; i++)
         code_class(c, i < w->class_count ? &w->classes[i] : watch_add_class(w, 0, ""));
-    code_record(c, &w->hour);
+    if (c->version >= 3) {
+        CODE_NUMBERS(c, &w->recent_until_s, &w->usual_from_s);
+        w->verdict = code_enum(c, w->verdict, DRIFT_COMPARED);
+        code_record(c, &w->recent, true);
+        code_record(c, &w->before_fall, true);
+    } else {
+        take_up_old_state(w);
+    }
+    code_record(c, &w->hour, false);
 }
 
 static codec writer_to(buffer *out)
@@ -215,7 +244,7 @@ static codec reader_of(const char *bytes, size_t length)
         return (codec){NULL, bytes, length, .version = 1};
     codec c = {NULL, bytes + MAGIC_BYTES, length - MAGIC_BYTES};
     c.version = (unsigned)code_integer(&c, 0, 1);
-    c.failed = c.version != VERSION;
+    c.failed = c.version < 2 || c.version > VERSION;
     return c;
 }
 
@@ -236,7 +265,7 @@ void codec_write_hour(int64_t length_s, record *r, buffer *out)
 {
     codec c = writer_to(out);
     code_integer(&c, length_s, 8);
-    code_record(&c, r);
+    code_record(&c, r, false);
 }
 
 record codec_read_hour(int64_t length_s, const void *bytes, size_t length)
@@ -244,7 +273,7 @@ record codec_read_hour(int64_t length_s, const void *bytes, size_t length)
     codec c = reader_of(bytes, length);
     record r = {0};
     if (code_integer(&c, 0, 8) == (uint64_t)length_s)
-        code_record(&c, &r);
+        code_record(&c, &r, false);
     if (c.failed)
         record_clear(&r);
     return r;

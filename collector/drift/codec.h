@@ -1,9 +1,9 @@
 /* The stored form of a watch and of an hour's record. It is the same on every machine: the members
  * that codec.c lists, in that order, as little-endian integers and IEEE 754 numbers.
  *
- * Version 2 starts with "CPDRIFT" and a byte for the version. Version 1, which is only read, has no
- * such header, and has the padding of a 64-bit C struct. A change to the lists needs a new version,
- * and a file of it in tests/data/formats. */
+ * It starts with "CPDRIFT" and a byte for the version, which is 3. Earlier ones are only read.
+ * Version 1 has no such header, and has the padding of a 64-bit C struct. A change to the lists
+ * needs a new version, and a file of it in tests/data/formats. */
 #pragma once
 
 #include "collector/drift/watch.h"

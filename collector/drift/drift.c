@@ -11,6 +11,11 @@
 
 const char *const drift_verdict_names[] = {"unsized", "doubted", "warming", "learning", "compared"};
 
+typedef struct {
+    record record;
+    size_t count;
+} server_sum;
+
 struct drift {
     char *pop;
     drift_settings settings;
@@ -19,10 +24,10 @@ struct drift {
     drift_counts counts;
     snapshot **parts; /* of one server's window */
     size_t part_count;
-    /* The servers of the open window so far, and the sum of those that can be trusted. */
+    /* The servers of the open window so far, and the sums of those that can be trusted. */
     coverage covered;
-    record sum;
-    size_t summed;
+    server_sum warm, warming;
+    bool resized; /* one of them has had its new size accepted */
 };
 
 uint64_t drift_layout(void)
@@ -38,12 +43,6 @@ drift *drift_new(const char *pop, const drift_settings *settings, const drift_ho
     return d;
 }
 
-/* The POP's at 0, and then the servers'. NULL after the last. */
-static watch *watch_at(const drift *d, size_t i)
-{
-    return !i ? d->caches.pop : i <= d->caches.server_count ? d->caches.servers[i - 1] : NULL;
-}
-
 static void drop_parts(drift *d)
 {
     for (size_t i = 0; i < d->part_count; i++)
@@ -53,12 +52,21 @@ static void drop_parts(drift *d)
     d->part_count = 0;
 }
 
+static void clear_window(drift *d)
+{
+    record_clear(&d->warm.record);
+    record_clear(&d->warming.record);
+    d->warm.count = d->warming.count = 0;
+    d->covered = (coverage){0};
+    d->resized = false;
+}
+
 void drift_free(drift *d)
 {
     drop_parts(d);
     for (size_t i = 0; i <= d->caches.server_count; i++)
-        watch_free(watch_at(d, i));
-    record_clear(&d->sum);
+        watch_free(pop_watch_at(&d->caches, i));
+    clear_window(d);
     free(d->caches.servers);
     free(d->pop);
     free(d);
@@ -139,68 +147,116 @@ static void judge_server(drift *d)
         d->counts.all++;
         d->counts.with_status += r.count && r.classes[0].tally.by[BY_REQUESTS].with_status > 0;
         coverage_join(&d->covered, &covered);
-        if (verdict >= DRIFT_LEARNING && covered.end_s == d->covered.end_s) {
-            record_add(&d->sum, &r);
-            d->summed++;
+        if (verdict >= DRIFT_WARMING && covered.end_s == d->covered.end_s) {
+            server_sum *sum = verdict == DRIFT_WARMING ? &d->warming : &d->warm;
+            record_add(&sum->record, &r);
+            sum->count++;
         }
+        d->resized |= w->usual_from_s == covered.end_s;
         record_clear(&r);
     }
     drop_parts(d);
 }
 
-static void emit_alert(drift *d, const watch *w, const class_watch *c, episode_slot slot,
-                       drift_event event)
+/* Adds the other classes and the servers that an episode's alert reports. */
+static void list_parts(const drift *d, episode_place at, alert *a)
 {
-    const episode *e = &c->episodes[slot];
+    uint64_t tag = episode_tag(at);
+    for (size_t i = 1; i < at.watch->class_count; i++)
+        if (class_is_part_of(&at.watch->classes[i], tag) && &at.watch->classes[i] != at.class)
+            text_list_add(&a->other_classes, at.watch->classes[i].name);
+    for (size_t i = 0; !at.watch->server && i < d->caches.server_count; i++) {
+        const watch *w = d->caches.servers[i];
+        size_t c = 0;
+        while (c < w->class_count && !class_is_part_of(&w->classes[c], tag))
+            c++;
+        if (c < w->class_count)
+            text_list_add(&a->servers, w->server);
+    }
+}
+
+static void emit_alert(drift *d, episode_place at, drift_event event)
+{
+    const watch *w = at.watch;
+    const episode *e = episode_at(at);
     const class_watch *culprit = e->culprit_key ? watch_find(w, e->culprit_key) : NULL;
     char *name = mem_printf("%s\n%d%s\n%s\n%d %.0f", d->pop, !w->server, w->server ? w->server : "",
-                            c->name, (int)slot, e->figures.since_s);
-    alert a = {XXH3_64bits(name, strlen(name)), d->pop,    w->server, c->name,
+                            at.class->name, (int)at.slot, e->figures.since_s);
+    alert a = {XXH3_64bits(name, strlen(name)), d->pop,    w->server, at.class->name,
                culprit ? culprit->name : NULL,  e->figures};
     free(name);
+    list_parts(d, at, &a);
     if (event == DRIFT_FIRED) {
         a.figures.outcome = OUTCOME_OPEN;
         a.figures.resolved_s = NAN;
     }
     d->hooks.on_alert(d->hooks.context, &a, event);
+    text_list_free(&a.other_classes);
+    text_list_free(&a.servers);
 }
 
-static void raise_alerts(drift *d, watch *w)
+static void announce(drift *d, episode_place at)
 {
-    for (class_watch *c = w->classes; c < w->classes + w->class_count; c++)
-        for (episode_slot slot = 0; slot < SLOTS; slot++) {
-            episode *e = &c->episodes[slot];
-            if (!e->open || e->raised || !e->alertable || is_inhibited(&d->caches, w, c, slot))
-                continue;
-            if (slot != SLOT_SILENCE)
-                e->figures.fired_s = fmax(e->figures.fired_s, w->judged_s);
-            e->raised = w->unsaved = true;
-            e->changed = false;
-            emit_alert(d, w, c, slot, DRIFT_FIRED);
-        }
+    episode *e = episode_at(at);
+    if (!e->unannounced)
+        return;
+    if (at.slot != SLOT_SILENCE)
+        e->figures.fired_s = fmax(e->figures.fired_s, at.watch->judged_s);
+    at.watch->unsaved = true;
+    e->changed = e->unannounced = false;
+    emit_alert(d, at, DRIFT_FIRED);
 }
 
-static void update_alerts(drift *d, watch *w)
+static void update(drift *d, episode_place at)
 {
-    for (class_watch *c = w->classes; c < w->classes + w->class_count; c++)
-        for (episode_slot slot = 0; slot < SLOTS; slot++) {
-            episode *e = &c->episodes[slot];
-            bool ended = e->open && !episode_is_ongoing(e);
-            if (e->raised && (ended || e->changed))
-                emit_alert(d, w, c, slot, ended ? DRIFT_RESOLVED : DRIFT_UPDATED);
-            w->unsaved |= e->changed;
-            e->changed = e->alertable = false;
-            if (ended)
-                *e = (episode){0};
-        }
+    episode *e = episode_at(at);
+    bool ended = e->open && !episode_is_ongoing(e);
+    if (e->raised && (ended || e->changed))
+        emit_alert(d, at, ended ? DRIFT_RESOLVED : DRIFT_UPDATED);
+    at.watch->unsaved |= e->changed;
+    e->changed = e->alertable = false;
+    if (e->figures.outcome == OUTCOME_MERGED) { /* it goes on as a part */
+        e->raised = false;
+        e->figures.outcome = OUTCOME_OPEN;
+        e->figures.resolved_s = NAN;
+    } else if (ended) {
+        *e = (episode){0};
+    }
+}
+
+static void each_episode(drift *d, void (*visit)(drift *d, episode_place at))
+{
+    watch *w;
+    for (size_t i = 0; (w = pop_watch_at(&d->caches, i)); i++)
+        for (class_watch *c = w->classes; c < w->classes + w->class_count; c++)
+            for (episode_slot slot = 0; slot < SLOTS; slot++)
+                visit(d, (episode_place){w, c, slot});
 }
 
 static void emit_alerts(drift *d)
 {
-    for (size_t i = 0; watch_at(d, i); i++)
-        raise_alerts(d, watch_at(d, i));
-    for (size_t i = 0; watch_at(d, i); i++)
-        update_alerts(d, watch_at(d, i));
+    inhibit_choose_alerts(&d->caches);
+    each_episode(d, announce);
+    each_episode(d, update);
+}
+
+static bool has_alert_on_cache(const watch *w)
+{
+    for (const class_watch *c = w->classes; c < w->classes + w->class_count; c++)
+        for (const episode *e = c->episodes; e < c->episodes + TREND_SLOTS; e++)
+            if (e->raised && alert_blames_cache(e->figures.cause))
+                return true;
+    return false;
+}
+
+static void judge_pop(drift *d)
+{
+    watch *pop = d->caches.pop;
+    server_sum *sum = d->warm.count ? &d->warm : &d->warming;
+    record_as_one_cache(&sum->record, sum->count);
+    watch_add(pop, &sum->record, &d->covered);
+    if (d->resized && !has_alert_on_cache(pop))
+        watch_accept_size(pop);
 }
 
 void drift_judge(drift *d)
@@ -208,12 +264,9 @@ void drift_judge(drift *d)
     judge_server(d);
     if (!(d->covered.end_s > d->covered.start_s))
         return;
-    record_as_one_cache(&d->sum, d->summed);
     if (d->caches.server_count > 1 && d->covered.start_s >= watch_until_s(d->caches.pop))
-        watch_add(d->caches.pop, &d->sum, &d->covered);
-    record_clear(&d->sum);
-    d->covered = (coverage){0};
-    d->summed = 0;
+        judge_pop(d);
+    clear_window(d);
     emit_alerts(d);
 }
 
@@ -230,8 +283,8 @@ void drift_add(drift *d, snapshot *s)
 void drift_tick(drift *d, double clock_s)
 {
     drift_judge(d);
-    for (size_t i = 0; watch_at(d, i); i++)
-        health_tick(watch_at(d, i), clock_s);
+    for (size_t i = 0; pop_watch_at(&d->caches, i); i++)
+        health_tick(pop_watch_at(&d->caches, i), clock_s);
     emit_alerts(d);
 }
 
@@ -251,13 +304,13 @@ const drift_counts *drift_count(const drift *d)
 void drift_save(drift *d, drift_save_fn *save, void *context)
 {
     buffer state = {0};
-    for (size_t i = 0; watch_at(d, i); i++) {
-        watch *w = watch_at(d, i);
+    for (size_t i = 0; pop_watch_at(&d->caches, i); i++) {
+        watch *w = pop_watch_at(&d->caches, i);
         if (!w->unsaved)
             continue;
         state.length = 0;
         codec_write_watch(w, &state);
-        save(context, w->server, watch_until_s(w), &state);
+        save(context, w->server, watch_until_s(w), w->verdict, &state);
         w->unsaved = false;
     }
     buffer_free(&state);

@@ -1,5 +1,6 @@
 /* Watches one POP for drift: each class of each server, and of the servers together, against the
- * same hours of the seven days before. It knows only log time. docs/drift.md has the method.
+ * same hours of the seven days before, or else the recent windows. It knows only log time.
+ * docs/drift.md has the method.
  *
  * The caller keeps the hours that have passed, so the detector's own state is a few kilobytes for
  * each class of each server, and can be saved after every window. */
@@ -64,7 +65,8 @@ void drift_judge(drift *d);
 /* The same, and says that the fleet has reached this log time, which shows who is silent. */
 void drift_tick(drift *d, double clock_s);
 
-/* Whether a window was compared with a baseline, or why not. */
+/* Whether a window was compared with earlier days, or why not. From DRIFT_WARMING on it is compared
+ * with the recent windows at least. */
 typedef enum {
     DRIFT_UNSIZED,  /* the cache's size is not known */
     DRIFT_DOUBTED,  /* the agent has missed requests */
@@ -85,8 +87,9 @@ void drift_counts_add(drift_counts *into, const drift_counts *more);
 const drift_counts *drift_count(const drift *d);
 
 /* Hands over the state of each server, and of the POP, that changed since it was loaded. `until_s`
- * is the end of its latest window. */
-typedef void drift_save_fn(void *context, const char *server, double until_s, const buffer *state);
+ * is the end of its latest window, and `verdict` that window's. */
+typedef void drift_save_fn(void *context, const char *server, double until_s, drift_verdict verdict,
+                           const buffer *state);
 void drift_save(drift *d, drift_save_fn *save, void *context);
 
 /* Restores one such state, before any snapshot. False if it is damaged or of a later version. */

@@ -13,19 +13,19 @@ typedef enum {
     SLOTS,
 } episode_slot;
 
-enum {
-    TREND_SLOTS = SLOT_SILENCE,
-    EPISODE_LONGEST_S = 7 * RECORD_DAY_S, /* a change this old becomes the baseline */
-};
+enum { TREND_SLOTS = SLOT_SILENCE };
 
 /* Zeroed, there is none. */
 typedef struct {
     bool open;
-    bool raised;    /* its alert has fired */
-    bool alertable; /* the latest window justifies an alert */
-    bool changed;   /* since its alert was last emitted */
-    double lost;    /* the requests, or the lines, that it cost in the latest window */
+    bool raised;      /* its alert has fired */
+    bool unannounced; /* it has just been raised, and is not yet emitted */
+    bool alertable;   /* the latest window justifies an alert */
+    bool changed;     /* since its alert was last emitted */
+    double lost;      /* the requests, or the lines, that it cost in the latest window */
     uint64_t culprit_key;
+    bool without_days;       /* it was found by comparing with the recent windows */
+    double mean_cache_bytes; /* of each cache, when it was found */
     alert_figures figures;
 } episode;
 

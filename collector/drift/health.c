@@ -4,7 +4,7 @@
 
 #include "collector/drift/watch.h"
 #include "core/base/units.h"
-#include "core/stream/request.h"
+#include "core/descriptor/quality.h"
 
 enum {
     BUSY_LINES = 30,    /* in an hour */
@@ -23,7 +23,8 @@ coverage coverage_of(const snapshot *s)
                         (double)s->until_us / US_PER_S,
                         INFINITY,
                         -INFINITY,
-                        .lines = (double)s->lines};
+                        .lines = (double)s->lines,
+                        .unread = quality_of(s).unreadable_lines};
     /* A snapshot's times always reach the window's ends, so only the sample's can show a gap there.
      */
     for (size_t c = 0; c < s->class_count; c++)
@@ -38,10 +39,6 @@ coverage coverage_of(const snapshot *s)
         covered.last_s = (double)s->until_us / US_PER_S;
         covered.timed_requests = covered.lines;
     }
-    for (size_t i = 0; i < s->skipped_count; i++)
-        if (strcmp(s->skipped[i].reason, skip_reason_name(SKIP_MALFORMED)) == 0 ||
-            strcmp(s->skipped[i].reason, skip_reason_name(SKIP_TOO_LONG)) == 0)
-            covered.unread += s->skipped[i].weight.requests;
     return covered;
 }
 
@@ -124,7 +121,7 @@ static void check_skipping(watch *w, const coverage *covered)
     if (!episode_is_ongoing(e) && h->windows >= FEWEST_WINDOWS &&
         extra >= fmax(least, fmax(FEWEST_MISSING, SKIPPED_DEVIATIONS * sqrt(expected))))
         episode_begin(e, CAUSE_SKIPPING, covered->start_s, covered->covered_until_s);
-    if (episode_is_ongoing(e) && covered->end_s - e->figures.since_s >= EPISODE_LONGEST_S) {
+    if (episode_is_ongoing(e) && covered->end_s - e->figures.since_s >= ALERT_LONGEST_S) {
         episode_end(e, OUTCOME_ACCEPTED, covered->end_s);
         h->lines = h->unread = 0;
     } else if (episode_is_ongoing(e) && extra < least / 4) {
@@ -137,7 +134,7 @@ static void check_skipping(watch *w, const coverage *covered)
         return;
     }
     double share = record_ratio(covered->unread, covered->lines);
-    e->figures.skipped_share = fmax(e->figures.skipped_share, share);
+    e->figures.skipped_share = share;
     e->figures.usual_skipped_share = usual;
     e->lost = extra;
     e->changed = e->alertable = true;
@@ -164,15 +161,15 @@ void health_tick(watch *w, double clock_s)
     double reached_s = w->hooks->reached_s ? w->hooks->reached_s(w->hooks->context, w->server) : 0;
     double leeway_s = h->last.end_s - h->last.start_s + w->settings->silence_s;
     double due_s = fmax(h->last.end_s, reached_s) + leeway_s;
-    if (!e->open && clock_s >= due_s && clock_s - h->last.last_s < EPISODE_LONGEST_S &&
+    if (!e->open && clock_s >= due_s && clock_s - h->last.last_s < ALERT_LONGEST_S &&
         is_unusual_gap(w, clock_s))
         episode_begin(e, CAUSE_SILENT, h->last.last_s, due_s);
     else if (episode_is_ongoing(e) && e->figures.cause == CAUSE_LATE &&
              clock_s < h->last.end_s + leeway_s)
         episode_end(e, OUTCOME_RECOVERED, fmax(clock_s, e->figures.fired_s));
-    else if (episode_is_ongoing(e) && clock_s - e->figures.since_s >= EPISODE_LONGEST_S)
+    else if (episode_is_ongoing(e) && clock_s - e->figures.since_s >= ALERT_LONGEST_S)
         episode_end(e, e->figures.cause == CAUSE_LATE ? OUTCOME_ACCEPTED : OUTCOME_GONE,
-                    e->figures.since_s + EPISODE_LONGEST_S);
+                    e->figures.since_s + ALERT_LONGEST_S);
     e->alertable = episode_is_ongoing(e);
     /* A server that is gone sends no window that could end its other episodes. */
     for (size_t i = 0; e->figures.outcome == OUTCOME_GONE && i < w->class_count; i++)

@@ -1,5 +1,5 @@
-/* Alert inhibition. One incident shows in each class of a cache, and in each server of a POP. Only
- * the episode that describes it best becomes an alert. */
+/* One incident is one alert. It shows in each class of a cache, and in each server of a POP, and
+ * only the episode that describes it best is raised. The others become parts of that alert. */
 #pragma once
 
 #include "collector/drift/watch.h"
@@ -10,7 +10,9 @@ typedef struct {
     size_t server_count;
 } pop_watches;
 
-/* Whether an open episode only repeats what others show. Ask about the POP before its servers, and
- * about all traffic before the classes, and set `raised` on each before asking about the next. */
-bool is_inhibited(const pop_watches *caches, const watch *w, const class_watch *c,
-                  episode_slot slot);
+/* The POP's at 0, and then the servers'. NULL after the last. */
+watch *pop_watch_at(const pop_watches *caches, size_t index);
+
+/* Sets `raised` and `unannounced` on each episode that deserves an alert of its own, and `part_of`
+ * on the classes that those report. An alert that a wider one now reports ends as merged. */
+void inhibit_choose_alerts(const pop_watches *caches);

@@ -18,6 +18,7 @@ enum {
 #define SIZE_SQUARE_RATIO 50.0
 /* A curve's margin is about this many standard deviations. */
 #define MARGIN_DEVIATIONS 2.5
+#define LEAST_DECAYED_REQUESTS 0.01
 
 typedef union {
     record_tally is;
@@ -184,6 +185,26 @@ void record_add(record *into, const record *more)
     }
     if (into->count > before.count)
         mem_sort(into->classes, into->count, sizeof *into->classes, by_key);
+}
+
+void record_decay(record *r, double factor)
+{
+    record_period *p = &r->period;
+    double *const sums[] = {&p->windows,     &p->seconds, &p->covered_s, &p->byte_seconds,
+                            &p->age_seconds, &p->full_s,  &p->lines,     &p->caches};
+    for (size_t i = 0; i < COUNT_OF(sums); i++)
+        *sums[i] *= factor;
+    size_t kept = 0;
+    for (record_class *c = r->classes; c < r->classes + r->count; c++) {
+        flat_tally flat = {c->tally};
+        for (size_t i = 0; i < TALLY_NUMBERS; i++)
+            flat.numbers[i] *= factor;
+        if (c->key == RECORD_WHOLE || flat.is.by[BY_REQUESTS].all >= LEAST_DECAYED_REQUESTS)
+            r->classes[kept++] = (record_class){c->key, c->name, flat.is};
+        else
+            free(c->name);
+    }
+    r->count = kept;
 }
 
 void record_as_one_cache(record *sum, size_t count)

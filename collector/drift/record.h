@@ -69,6 +69,9 @@ void record_add(record *into, const record *more);
 void record_add_tally(record_tally *into, const record_tally *more);
 void record_add_period(record_period *into, const record_period *more);
 
+/* Multiplies every sum by `factor`, and drops the classes that are left with next to nothing. */
+void record_decay(record *r, double factor);
+
 /* Turns the sum of `count` caches' records of one window into the record of one large cache. */
 void record_as_one_cache(record *sum, size_t count);
 
@@ -76,4 +79,11 @@ void record_as_one_cache(record *sum, size_t count);
 static inline double record_ratio(double part, double whole)
 {
     return whole > 0 ? part / whole : 0;
+}
+
+/* The size of each of its caches. */
+static inline double record_mean_cache_bytes(const record *r)
+{
+    return record_ratio(r->period.byte_seconds * r->period.windows,
+                        r->period.seconds * r->period.caches);
 }

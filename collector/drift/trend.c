@@ -19,7 +19,7 @@ static const double deviations[WEIGHTS] = {4.2, 5.5};
 #define MOST_DISPERSION 9.0 /* of one run, as a multiple of the present estimate */
 #define DISPERSION_MEMORY_S (2.0 * RECORD_DAY_S)
 
-static void evidence_add(evidence *into, const evidence *more)
+void evidence_pool(evidence *into, const evidence *more)
 {
     if (!more->windows)
         return;
@@ -45,6 +45,19 @@ double evidence_fall(const evidence *e, int weight)
     return record_ratio(e->by[weight].fall, e->by[weight].all);
 }
 
+static double mean_loss(const evidence *e, int weight)
+{
+    double lost = 0;
+    for (int c = 0; c < CAUSES; c++)
+        lost += e->by[weight].losses[c];
+    return record_ratio(lost, e->by[weight].all);
+}
+
+double evidence_rate(const evidence *e, int weight)
+{
+    return e->by[weight].usual / e->by[weight].all - mean_loss(e, weight);
+}
+
 static double mean_tested_fall(const evidence *e, int weight)
 {
     return record_ratio(e->by[weight].tested_fall, e->by[weight].all);
@@ -58,11 +71,17 @@ double evidence_variance(const evidence *e, int weight)
                         side->all * side->all);
 }
 
-static evidence last_windows(const trend *t, int count)
+bool evidence_shows_fall(const evidence *run, int weight, double least_drop, double sigmas)
+{
+    return mean_tested_fall(run, weight) >=
+           fmax(least_drop, sigmas * sqrt(evidence_variance(run, weight)));
+}
+
+evidence trend_last_windows(const trend *t, int count)
 {
     evidence run = {0};
     for (int i = 0; i < count; i++)
-        evidence_add(&run, &t->recent[i]);
+        evidence_pool(&run, &t->recent[i]);
     return run;
 }
 
@@ -76,7 +95,7 @@ static double dispersion_factor(const trend *t, int weight)
  */
 static double deviation(const trend *t, const evidence *run, int weight)
 {
-    evidence recent = last_windows(t, TREND_RECENT);
+    evidence recent = trend_last_windows(t, TREND_RECENT);
     double chance = evidence_variance(run, weight), factor = dispersion_factor(t, weight);
     double lasting = fmax(0, factor - LASTING_DISPERSION) * evidence_variance(&recent, weight);
     return sqrt(fmax(factor * chance, chance + lasting));
@@ -88,6 +107,9 @@ static double test_ratio(const trend *t, const evidence *run, int weight, double
     double fall = mean_tested_fall(run, weight), bar = run->windows > 1 ? 1 : ONE_WINDOW_FACTOR;
     if (run->by[BY_REQUESTS].all < FEWEST_REQUESTS || fall < bar * least_drop)
         return 0;
+    /* Whatever the prediction did, the hit rate that an alert reports must itself have fallen. */
+    if (mean_loss(run, weight) < least_drop / 2)
+        return 0;
     return fall / (sqrt(bar) * deviations[weight] * deviation(t, run, weight));
 }
 
@@ -97,7 +119,7 @@ static bool find_fall(const trend *t, double least_drop, bool streaks, evidence 
     double most = 1;
     for (int w = 0; w < WEIGHTS && most == 1; w++)
         for (int count = 1; count <= TREND_RECENT + streaks; count++) {
-            evidence run = count > TREND_RECENT ? t->streaks[w] : last_windows(t, count);
+            evidence run = count > TREND_RECENT ? t->streaks[w] : trend_last_windows(t, count);
             double passes = test_ratio(t, &run, w, least_drop);
             if (passes > most) {
                 most = passes;
@@ -120,7 +142,7 @@ bool trend_is_down(const trend *t, double least_drop)
 static void update_dispersion(trend *t, int weight)
 {
     dispersion *known = &t->dispersions[weight], *pending = &t->pending[weight];
-    evidence run = last_windows(t, TREND_RECENT);
+    evidence run = trend_last_windows(t, TREND_RECENT);
     double fall = mean_tested_fall(&run, weight),
            kept = exp(-t->recent[0].seconds / DISPERSION_MEMORY_S);
     if (fall > 0) {
@@ -146,13 +168,13 @@ static bool has_recovered(const trend *t, const evidence *run, double least_drop
 
 static trend_verdict follow_fall(trend *t, const evidence *window, double least_drop)
 {
-    evidence_add(&t->after_fall, window);
+    evidence_pool(&t->after_fall, window);
     if (evidence_fall(&t->after_fall, t->weight) >= least_drop / 2) {
-        evidence_add(&t->fall, &t->after_fall);
+        evidence_pool(&t->fall, &t->after_fall);
         t->after_fall = (evidence){0};
         return TREND_DOWN;
     }
-    evidence recent = last_windows(t, TREND_RECENT);
+    evidence recent = trend_last_windows(t, TREND_RECENT);
     if (!has_recovered(t, &t->after_fall, least_drop) && !has_recovered(t, &recent, least_drop))
         return TREND_EASING;
     trend_restart(t);
@@ -166,7 +188,7 @@ trend_verdict trend_add(trend *t, const evidence *window, double least_drop)
     if (t->fallen)
         return follow_fall(t, window, least_drop);
     for (int w = 0; w < WEIGHTS; w++) {
-        evidence_add(&t->streaks[w], window);
+        evidence_pool(&t->streaks[w], window);
         if (mean_tested_fall(&t->streaks[w], w) < least_drop * 2 / 3)
             t->streaks[w] = (evidence){0};
         update_dispersion(t, w);

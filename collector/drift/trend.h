@@ -53,6 +53,17 @@ bool trend_is_down(const trend *t, double least_drop);
 /* Forgets the fall and the runs, but not the dispersions. */
 void trend_restart(trend *t);
 
+/* The last `count` windows, of at most TREND_RECENT. */
+evidence trend_last_windows(const trend *t, int count);
+
+/* Whether a run's fall is at least `least_drop`, and this many standard deviations of chance. */
+bool evidence_shows_fall(const evidence *run, int weight, double least_drop, double sigmas);
+
+void evidence_pool(evidence *into, const evidence *more);
+
+/* A run's hit rate: the usual less all its losses. NAN if it has no traffic. */
+double evidence_rate(const evidence *e, int weight);
+
 /* A run's mean fall, and its variance by chance alone. */
 double evidence_fall(const evidence *e, int weight);
 double evidence_variance(const evidence *e, int weight);

@@ -81,8 +81,9 @@ static void report_windows(const drift_counts *counts, bool quiet, report *out)
             out, "%s windows have no cache size, so their hit rates were not checked. Give --size",
             units_count((double)windows[DRIFT_UNSIZED]).text);
     if (!windows[DRIFT_COMPARED])
-        report_warn(out, "no window has an earlier day to compare with, so no change in the "
-                         "traffic can show. Give two days or more, in windows that divide a day");
+        report_warn(out,
+                    "no window has an earlier day to compare with, so only a sharp fall from the "
+                    "recent windows can show. Give two days or more, in windows that divide a day");
     else if (quiet)
         report_advise(out, "No drift: no hit rate fell below what is usual for its hour.");
 }

@@ -5,6 +5,7 @@
 
 #include "core/base/mem.h"
 #include "core/base/units.h"
+#include "core/descriptor/quality.h"
 
 enum { MOST_SHOWN = 8 };
 
@@ -53,6 +54,10 @@ void traffic_report_totals(const traffic *t, report *out)
                     "%s of %s lines could not be read. If the log has a format of its own, "
                     "pass it with --format",
                     units_count(unreadable).text, units_count(requests + skipped).text);
+    log_quality quality = quality_of(sum);
+    AUTO_FREE char *other = quality_other_warning(&quality);
+    if (other)
+        report_warn(out, "%s", other);
     buffer_free(&reasons);
 }
 

@@ -39,6 +39,8 @@ typedef struct {
     /* A POP's window has been merged and stored. It comes again, with a higher revision, after a
      * late part or server; old windows may come at any time, and so may those of a wrong clock. */
     void (*on_merged)(void *state, const char *pop, const snapshot *merge);
+    /* Adds the headers that its messages to this webhook carry. They are never stored. */
+    void (*webhook_headers)(void *state, const char *url, text_list *headers);
     /* Another module has called service_signal(). */
     void (*on_signal)(void *state, const char *name, const json_t *detail);
 } service_module;
@@ -97,6 +99,9 @@ void service_answer(service *s, service_lane lane, http_request *request, servic
 
 /* For a module's check(): whether it is kafka://HOST:PORT/TOPIC or an http(s):// URL. */
 bool service_check_destination(const char *url, error *err);
+
+/* A destination's host and port, for the caller to free. Its path or its password may be secret. */
+char *service_destination_host(const char *url);
 
 /* Sends JSON to a Kafka topic, under `key` and with the collector's Kafka settings, or POSTs it to
  * a webhook. Call it in a transaction: it waits in the store, and so outlives a restart. Each URL

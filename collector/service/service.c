@@ -93,6 +93,11 @@ void service_status(service *s, json_t *out)
     EACH_MODULE(s, status, out);
 }
 
+void service_webhook_headers(service *s, const char *url, text_list *headers)
+{
+    EACH_MODULE(s, webhook_headers, url, headers);
+}
+
 void service_note_write(service *s, const error *failure)
 {
     if (failure)

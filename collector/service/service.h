@@ -65,6 +65,7 @@ void service_tell_merged(service *s, const snapshot *merge);
 /* Each gathers from every module. */
 void service_metrics(service *s, buffer *out);
 void service_status(service *s, json_t *out);
+void service_webhook_headers(service *s, const char *url, text_list *headers);
 
 /* Signals that the collector's own modules send. */
 #define SIGNAL_STORED "stored"   /* windows may be pending */

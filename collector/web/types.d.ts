@@ -77,6 +77,7 @@ interface Alert extends
     Rates, Record<AlertFigure, number|null>,
     Fields<'id'|'state'|'pop'|'class'|'kind'|'cause'|'summary', 'since'|'time'> {
     server: string|null;
+    servers?: string[]|null;
     outcome: string|null;
     found_by: string|null;
     causes: Fields<'cause', 'share'|`${Weight}_loss`>[];

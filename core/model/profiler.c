@@ -209,10 +209,15 @@ int64_t profiler_time_us(const profiler *p)
     return c->holding && !c->started ? c->held.time_us : c->time_us;
 }
 
+bool profiler_has_pending(const profiler *p)
+{
+    return p->stream->clock.holding || p->lines || p->earlier;
+}
+
 int64_t profiler_pending_until_us(const profiler *p)
 {
     const stream_clock *c = &p->stream->clock;
     int64_t time_us = profiler_time_us(p), window_us = p->stream->settings.window_us;
-    bool pending = c->holding || (c->started && (p->lines || p->earlier));
+    bool pending = c->holding || (c->started && profiler_has_pending(p));
     return pending ? time_us - time_us % window_us + window_us : 0;
 }

@@ -33,7 +33,10 @@ void profiler_flush(profiler *p);
  */
 void profiler_finish(profiler *p);
 
-/* The end of the open window in log time, if it has records that are not handed over; else 0. */
+/* Whether it has records that are not handed over. */
+bool profiler_has_pending(const profiler *p);
+
+/* The end of the open window in log time, if it has such records and any had a time; else 0. */
 int64_t profiler_pending_until_us(const profiler *p);
 
 /* The newest log time that it has accepted, or 0. */

@@ -2,6 +2,7 @@
 
 #include <arpa/inet.h>
 #include <assert.h>
+#include <ctype.h>
 #include <curl/curl.h>
 #include <errno.h>
 #include <jansson.h>
@@ -223,38 +224,69 @@ bool http_client_get(const char *url, const http_client_settings *settings, FILE
     return ok;
 }
 
-typedef struct {
-    bool (*cancelled)(void *context);
-    void *context;
-} cancellation;
-
 static int on_progress(void *context, curl_off_t a, curl_off_t b, curl_off_t c, curl_off_t d)
 {
     (void)a, (void)b, (void)c, (void)d;
-    const cancellation *cancel = context;
-    return cancel->cancelled(cancel->context);
+    const http_webhook_post *post = context;
+    return post->cancelled(post->context);
 }
 
-bool http_client_post_webhook(const char *url, const char *json, bool (*cancelled)(void *context),
-                              void *context, int *status, error *err)
+bool http_client_is_header(const char *text)
+{
+    const char *at = text;
+    while (isalnum((unsigned char)*at) || (*at && strchr("!#$%&'*+-.^_`|~", *at)))
+        at++;
+    if (at == text || *at++ != ':' || !at[strspn(at, " \t")])
+        return false;
+    while (*at == '\t' || !iscntrl((unsigned char)*at))
+        at++;
+    return !*at;
+}
+
+/* A Content-Type among them replaces the one that set_body() gave. */
+static void add_headers(transfer *t, const text_list *headers)
+{
+    struct curl_slist *all = NULL;
+    bool has_type = false;
+    for (size_t i = 0; i < headers->count; i++) {
+        all = curl_slist_append(all, headers->items[i]);
+        has_type |= strncasecmp(headers->items[i], "Content-Type:", strlen("Content-Type:")) == 0;
+    }
+    if (!has_type)
+        all = curl_slist_append(all, t->headers->data);
+    curl_slist_free_all(t->headers);
+    curl_easy_setopt(t->easy, CURLOPT_HTTPHEADER, t->headers = all);
+}
+
+static bool explain_webhook_refusal(const transfer *t, int status, error *err)
+{
+    const char *body = t->refusal.data ? t->refusal.data : "";
+    char quote[200];
+    text_clean(quote, sizeof quote, body,
+               status == 400 || status == 422 ? strcspn(body, "\r\n") : 0);
+    return error_set(err, "HTTP status %d%s%s. Check the webhook's %s", status, *quote ? ": " : "",
+                     quote, status == 401 || status == 403 ? "credentials" : "URL");
+}
+
+bool http_client_post_webhook(const http_webhook_post *post, int *status, error *err)
 {
     transfer t = {0};
-    cancellation cancel = {cancelled, context};
     CURLcode code = CURLE_URL_MALFORMAT;
-    if (transfer_open(&t, url, NULL, err)) {
-        set_body(&t, "application/json", json, strlen(json));
+    if (transfer_open(&t, post->url, NULL, err)) {
+        set_body(&t, "application/json", post->json, strlen(post->json));
+        add_headers(&t, post->headers);
         curl_easy_setopt(t.easy, CURLOPT_TIMEOUT, (long)WEBHOOK_S);
         curl_easy_setopt(t.easy, CURLOPT_XFERINFOFUNCTION, on_progress);
-        curl_easy_setopt(t.easy, CURLOPT_XFERINFODATA, &cancel);
+        curl_easy_setopt(t.easy, CURLOPT_XFERINFODATA, post);
         curl_easy_setopt(t.easy, CURLOPT_NOPROGRESS, 0L);
         code = curl_easy_perform(t.easy);
     }
     *status = status_of(&t);
+    bool ok = *status / 100 == 2 || (*status ? explain_webhook_refusal(&t, *status, err)
+                                             : error_set(err, "%s. Check that the webhook is up",
+                                                         curl_easy_strerror(code)));
     transfer_close(&t);
-    if (*status / 100 == 2)
-        return true;
-    return *status ? error_set(err, "HTTP status %d. Check the webhook's URL", *status)
-                   : error_set(err, "%s. Check that the webhook is up", curl_easy_strerror(code));
+    return ok;
 }
 
 /* ---- Posting from a loop ---- */

@@ -6,6 +6,7 @@
 #include <uv.h>
 
 #include "core/base/buffer.h"
+#include "core/base/text.h"
 
 /* Either may be NULL. */
 typedef struct {
@@ -29,11 +30,20 @@ void http_client_add_parameter(buffer *url, const char *name, const char *value)
  * minutes. For any other answer the error has the URL, the status and what the server said. */
 bool http_client_get(const char *url, const http_client_settings *settings, FILE *out, error *err);
 
+typedef struct {
+    const char *url, *json;
+    const text_list *headers; /* each as `Name: value` */
+    bool (*cancelled)(void *context);
+    void *context;
+} http_webhook_post;
+
 /* Posts to a third party, which is never given the token. It blocks for ten seconds at most, or
  * until `cancelled` returns true. `status` is 0 if no answer came. The error does not name the URL,
  * whose path may be a secret. */
-bool http_client_post_webhook(const char *url, const char *json, bool (*cancelled)(void *context),
-                              void *context, int *status, error *err);
+bool http_client_post_webhook(const http_webhook_post *post, int *status, error *err);
+
+/* Whether `text` is one header, written as `Name: value`. */
+bool http_client_is_header(const char *text);
 
 /* Finds what http_client_new() would refuse, without connecting. */
 bool http_client_check(const char *url, const http_client_settings *settings, error *err);

@@ -3,10 +3,11 @@
 # After an edit:   systemctl reload cacheprint-agent      (it checks this file first)
 # A line that starts with # and no space is a setting that you can uncomment.
 
-# The access logs of one cache. The format is recognised; those that tell the most are in
-# /usr/share/cacheprint-agent/log-formats, and write cacheprint.log beside the usual log.
+# The access logs of one cache. The advised format, which has the cache status, writes this one: copy
+# nginx.conf from /usr/share/cacheprint-agent/log-formats to /etc/nginx/conf.d/cacheprint.conf, and
+# reload nginx. Other servers' formats are beside it. A usual access.log is read too, but tells less.
 # The service reads what the group adm can. For another group: adduser cacheprint-agent GROUP
-input: [/var/log/nginx/access.log]
+input: [/var/log/nginx/cacheprint.log]
 
 # A collector's URL, or kafka://HOST:PORT/TOPIC.
 output: http://127.0.0.1:9380

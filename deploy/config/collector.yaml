@@ -27,6 +27,8 @@ listen: 127.0.0.1:9380
 # A drift alert fires when a hit rate is this far below the usual: 0.03 is 3 points.
 #alert-drop: 0.03
 #alert-webhook: [http://127.0.0.1:9093/api/v2/alerts]
+# Headers for it, one a line. To try it: curl -X POST http://127.0.0.1:9380/v1/alerts/test
+#alert-webhook-header-file: /etc/cacheprint/webhook-headers
 
 # Which site should serve which class. A planner runs only if it has a section.
 #provision:

@@ -79,6 +79,12 @@ groups:
         annotations:
           summary: "The collector at {{ $labels.instance }} cannot send its alerts or plans. Its log says where to."
 
+      - alert: CacheprintMessagesDropped
+        expr: increase(cacheprint_collector_outbox_dropped_total[1h]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "The collector at {{ $labels.instance }} dropped alerts or plans that a webhook or a topic refused. Its log says which."
+
   - name: cacheprint-agent
     rules:
       - alert: CacheprintAgentDown
@@ -87,6 +93,16 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "The agent at {{ $labels.instance }} does not answer."
+
+      # An agent that reads syslog, a pipe or a topic has no open file, but gets lines.
+      - alert: CacheprintAgentHasNoLog
+        expr: >-
+          (cacheprint_agent_open_files == 0 unless rate(cacheprint_agent_lines_total[15m]) > 0)
+          or cacheprint_agent_input_missing == 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "The agent at {{ $labels.instance }} has no log to read from an input. Check its --input, which its /healthz names."
 
       - alert: CacheprintAgentNotDelivering
         expr: cacheprint_agent_output_up == 0
@@ -117,9 +133,16 @@ groups:
 
       - alert: CacheprintAgentCannotReadLines
         expr: >-
-          rate(cacheprint_agent_skipped_lines_total{reason="malformed"}[10m])
-          / ignoring (reason) rate(cacheprint_agent_lines_total[10m]) > 0.05
+          sum without (reason) (rate(cacheprint_agent_skipped_lines_total{reason=~"malformed|too_long"}[10m]))
+          / rate(cacheprint_agent_lines_total[10m]) > 0.05
         for: 15m
         labels: {severity: warning}
         annotations:
           summary: "The agent at {{ $labels.instance }} cannot read over 5% of its lines. Has the log format changed?"
+
+      - alert: CacheprintAgentTrafficUnclassified
+        expr: cacheprint_agent_other_bytes_ratio > 0.5
+        for: 1h
+        labels: {severity: info}
+        annotations:
+          summary: "Most bytes of the agent at {{ $labels.instance }} fall into the class `other`. Raise --max-classes, or change --class-by."

@@ -210,3 +210,49 @@ tests:
           - exp_labels: {severity: warning, instance: edge1}
             exp_annotations:
               summary: "The agent at edge1 cannot read over 5% of its lines. Has the log format changed?"
+
+  - interval: 1m
+    input_series:
+      - {series: 'cacheprint_collector_outbox_dropped_total{instance="central"}', values: 0x10 1x10}
+    alert_rule_test:
+      - {alertname: CacheprintMessagesDropped, eval_time: 5m}
+      - alertname: CacheprintMessagesDropped
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: central}
+            exp_annotations:
+              summary: "The collector at central dropped alerts or plans that a webhook or a topic refused. Its log says which."
+
+  - interval: 1m
+    input_series:
+      - {series: 'cacheprint_agent_open_files{instance="mistyped"}', values: 0x30}
+      - {series: 'cacheprint_agent_lines_total{instance="mistyped"}', values: 0x30}
+      - {series: 'cacheprint_agent_open_files{instance="syslog"}', values: 0x30}
+      - {series: 'cacheprint_agent_lines_total{instance="syslog"}', values: 0+100x30}
+      - {series: 'cacheprint_agent_open_files{instance="quiet"}', values: 1x30}
+      - {series: 'cacheprint_agent_lines_total{instance="quiet"}', values: 5x30}
+      - {series: 'cacheprint_agent_input_missing{instance="one-of-two"}', values: 1x30}
+    alert_rule_test:
+      - {alertname: CacheprintAgentHasNoLog, eval_time: 10m}
+      - alertname: CacheprintAgentHasNoLog
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: mistyped}
+            exp_annotations:
+              summary: "The agent at mistyped has no log to read from an input. Check its --input, which its /healthz names."
+          - exp_labels: {severity: warning, instance: one-of-two}
+            exp_annotations:
+              summary: "The agent at one-of-two has no log to read from an input. Check its --input, which its /healthz names."
+
+  - interval: 5m
+    input_series:
+      - {series: 'cacheprint_agent_other_bytes_ratio{instance="edge1"}', values: 0.95x20}
+      - {series: 'cacheprint_agent_other_bytes_ratio{instance="edge2"}', values: 0.1x20}
+    alert_rule_test:
+      - {alertname: CacheprintAgentTrafficUnclassified, eval_time: 30m}
+      - alertname: CacheprintAgentTrafficUnclassified
+        eval_time: 70m
+        exp_alerts:
+          - exp_labels: {severity: info, instance: edge1}
+            exp_annotations:
+              summary: "Most bytes of the agent at edge1 fall into the class `other`. Raise --max-classes, or change --class-by."

@@ -22,6 +22,7 @@ typedef struct {
     kafka_producer *producer;
     int64_t message; /* the one under way, or 0 */
     char *body;      /* of a post */
+    text_list headers;
     int status;
     double pause_s, retry_at_s;
     notice_limit limit;
@@ -43,6 +44,14 @@ bool service_check_destination(const char *url, error *err)
            error_usage(err, "not a URL. Give kafka://HOST:PORT/TOPIC, or http(s)://HOST/PATH");
 }
 
+char *service_destination_host(const char *url)
+{
+    const char *host = strstr(url, "://") + 3;
+    const char *at = memrchr(host, '@', strcspn(host, "/?#"));
+    host = at ? at + 1 : host;
+    return mem_printf("%.*s", (int)strcspn(host, "/?#"), host);
+}
+
 void service_send(service *s, const char *url, const char *key, const json_t *message)
 {
     store *db = service_store(s);
@@ -60,12 +69,9 @@ static void end_attempt(destination *d, const char *counter, const error *failur
     outbox *box = d->box;
     error err;
     if (failure && !service_stopping(box->service)) {
-        /* A webhook's path, or its password, is often its secret. */
-        const char *host = strstr(d->url, "://") + 3;
-        const char *at = memrchr(host, '@', strcspn(host, "/?#"));
-        host = at ? at + 1 : host;
-        notice_warn_limited(&d->limit, "sending to %.*s: %s", (int)strcspn(host, "/?#"), host,
-                            failure->text);
+        AUTO_FREE char *host = service_destination_host(d->url);
+        notice_warn_limited(&d->limit, "sending to %s: %s. The message %s", host, failure->text,
+                            counter ? "is dropped" : "will be sent again");
     }
     if (counter) {
         store_begin(box->db);
@@ -86,7 +92,8 @@ static bool is_cancelled(void *reader)
 static bool post_webhook(void *job, store *reader, error *err)
 {
     destination *d = job;
-    return http_client_post_webhook(d->url, d->body, is_cancelled, reader, &d->status, err);
+    http_webhook_post post = {d->url, d->body, &d->headers, is_cancelled, reader};
+    return http_client_post_webhook(&post, &d->status, err);
 }
 
 static void on_posted(void *job, const error *failure)
@@ -94,6 +101,7 @@ static void on_posted(void *job, const error *failure)
     destination *d = job;
     bool refused = d->status == 400 || d->status == 413 || d->status == 422;
     free(d->body);
+    text_list_free(&d->headers);
     end_attempt(d, !failure ? "outbox_sent" : refused ? "outbox_dropped" : NULL, failure);
 }
 
@@ -111,6 +119,7 @@ static void send_one(destination *d, int64_t id, const char *key, const char *bo
     if (!kafka_is_url(d->url)) {
         d->body = mem_text(body);
         d->status = 0;
+        service_webhook_headers(s, d->url, &d->headers);
         service_run(s, SERVICE_DELIVERY, post_webhook, on_posted, d);
         return;
     }

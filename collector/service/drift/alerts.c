@@ -2,16 +2,14 @@
 
 #include <math.h>
 
-#include "collector/drift/alert.h"
+#include "collector/drift/drift.h"
 #include "collector/service/service.h"
 #include "collector/store/clock.h"
 #include "collector/store/state/drift.h"
-#include "core/base/clock.h"
+#include "core/base/json.h"
 #include "core/base/mem.h"
 #include "core/base/units.h"
 #include "core/net/metrics.h"
-
-enum { ALERTS_A_MESSAGE = 100 };
 
 typedef struct {
     alert_filter filter;
@@ -30,6 +28,35 @@ static const option_spec filter_options[] = {
     {NULL},
 };
 
+static json_t *listing_of(alert_counts counts, json_t *alerts)
+{
+    return json_pack("{sI sI so}", "total", (json_int_t)counts.total, "firing",
+                     (json_int_t)counts.firing, "alerts", alerts);
+}
+
+static json_t *list_of_fleet(store *db, const question *asked)
+{
+    return listing_of(store_count_alerts(db, &asked->filter),
+                      store_list_alerts(db, &asked->filter, asked->limit));
+}
+
+/* Leaves out its POP's alerts that have hurt only other servers. */
+static json_t *list_of_server(store *db, const question *asked)
+{
+    json_t *all = store_list_alerts(db, &asked->filter, INT64_MAX), *listed = json_array();
+    alert_counts counts = {0};
+    for (size_t i = 0; i < json_array_size(all); i++) {
+        json_t *a = json_array_get(all, i);
+        if (!alert_concerns(a, asked->filter.which.server))
+            continue;
+        counts.firing += alert_is_firing(a);
+        if (counts.total++ < asked->limit)
+            json_array_append(listed, a);
+    }
+    json_decref(all);
+    return listing_of(counts, listed);
+}
+
 bool drift_alerts_query(service_query *q, error *err)
 {
     question asked = {0};
@@ -40,10 +67,8 @@ bool drift_alerts_query(service_query *q, error *err)
         asked.filter.which =
             selection_settle(asked.filter.which, (double)store_clock(q->reader).newest_s, 0);
         asked.filter.kind = asked.kind ? alert_kinds[asked.kind - 1] : NULL;
-        alert_counts counts = store_count_alerts(q->reader, &asked.filter);
-        q->json = json_pack("{sI sI so}", "total", (json_int_t)counts.total, "firing",
-                            (json_int_t)counts.firing, "alerts",
-                            store_list_alerts(q->reader, &asked.filter, asked.limit));
+        q->json = asked.filter.which.server ? list_of_server(q->reader, &asked)
+                                            : list_of_fleet(q->reader, &asked);
     }
     options_free(set);
     return q->json != NULL;
@@ -96,57 +121,26 @@ void drift_alerts_metrics(store *db, buffer *out)
     }
 }
 
-/* Alertmanager takes only text. Fields that are null or empty are left out. */
-static json_t *texts_of(const json_t *a, const char *const *keys, json_t *into)
+void drift_alerts_learning(store *db, json_t *status)
 {
-    for (; *keys; keys++) {
-        json_t *value = json_object_get(a, *keys);
-        if (json_string_length(value))
-            json_object_set(into, *keys, value);
-        else if (json_is_integer(value))
-            json_object_set_new(into, *keys, json_sprintf("%lld", json_integer_value(value)));
-        else if (json_is_real(value))
-            json_object_set_new(into, *keys, json_sprintf("%.4g", json_real_value(value)));
+    static const char *const lacks[DRIFT_COMPARED] = {
+        [DRIFT_UNSIZED] = "no cache size is known, so hit rates are not watched. Give --cache-size",
+        [DRIFT_DOUBTED] = "the agent has missed requests, so hit rates are not watched for now",
+        [DRIFT_WARMING] = "the model of the cache is still filling, so only a sharp fall from the "
+                          "recent windows raises an alert",
+        [DRIFT_LEARNING] = "the usual day is still being learned, so only a sharp fall from the "
+                           "recent windows raises an alert",
+    };
+    double since_s = (double)(store_drift_until_s(db) - DAY_S);
+    json_t *servers = json_object();
+    AUTO(buffer) text = {0};
+    for (int verdict = 0; verdict < DRIFT_VERDICTS; verdict++) {
+        int64_t count = store_count_drift_servers(db, drift_verdict_names[verdict], since_s);
+        json_object_set_new(servers, drift_verdict_names[verdict], json_integer(count));
+        if (count && verdict < DRIFT_COMPARED)
+            buffer_printf(&text, "%sOn %s server%s %s.", text.length ? " " : "",
+                          units_count((double)count).text, count > 1 ? "s" : "", lacks[verdict]);
     }
-    return into;
-}
-
-/* Alertmanager identifies an alert by its labels, so those are the fields that never change. It
- * compares times with the wall clock, so the end is wall time and the start is never later. */
-static json_t *for_alertmanager(const json_t *a, double now_s, double lease_s)
-{
-    static const char *const labels[] = {"id", "pop", "server", "class", "kind", NULL};
-    static const char *const annotations[] = {"summary",
-                                              "cause",
-                                              "culprit",
-                                              "since",
-                                              "extra_midgress_bps",
-                                              "restore_bytes",
-                                              "traffic_share",
-                                              "neighbour_share",
-                                              "cache_share",
-                                              "outcome",
-                                              NULL};
-    bool firing = alert_is_firing(a);
-    double fired_s = fmin(json_number_value(json_object_get(a, "time")), now_s - 1);
-    json_t *fixed = json_pack("{ss ss}", "alertname", "CacheprintDrift", "severity", "warning");
-    return json_pack("{so so ss ss}", "labels", texts_of(a, labels, fixed), "annotations",
-                     texts_of(a, annotations, json_object()), "startsAt", units_time(fired_s).text,
-                     "endsAt", units_time(now_s + (firing ? lease_s : 0)).text);
-}
-
-void drift_alerts_send(service *s, const text_list *urls, const json_t *alerts, double lease_s)
-{
-    double now_s = floor(clock_wall_s());
-    size_t count = json_array_size(alerts);
-
-    for (size_t from = 0; from < count; from += ALERTS_A_MESSAGE) {
-        json_t *message = json_array();
-        for (size_t i = from; i < count && i < from + ALERTS_A_MESSAGE; i++)
-            json_array_append_new(message,
-                                  for_alertmanager(json_array_get(alerts, i), now_s, lease_s));
-        for (size_t i = 0; i < urls->count; i++)
-            service_send(s, urls->items[i], "drift", message);
-        json_decref(message);
-    }
+    json_object_set_new(status, "servers", servers);
+    json_object_set_new(status, "learning", json_of_text(text.data));
 }

@@ -1,4 +1,4 @@
-/* The stored alerts as a route, metrics and Alertmanager's format. */
+/* The stored alerts and the detector's progress, as a route, metrics and a status. */
 #pragma once
 
 #include "collector/service/module.h"
@@ -14,6 +14,5 @@ void drift_alerts_metrics(store *db, buffer *out);
 /* Every firing alert of a kind, or with NULL of any, as alert_json() made it. A new reference. */
 json_t *drift_alerts_firing(store *db, const char *kind);
 
-/* Sends such alerts to each URL, as the body of Alertmanager's POST /api/v2/alerts. One that is
- * firing is said to last for `lease_s` from now, unless it is sent again. In a transaction. */
-void drift_alerts_send(service *s, const text_list *urls, const json_t *alerts, double lease_s);
+/* Adds to `status` how many servers are in each state of the detector, and what it is learning. */
+void drift_alerts_learning(store *db, json_t *status);

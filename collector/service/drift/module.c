@@ -5,29 +5,34 @@
 
 #include "collector/service/drift/alerts.h"
 #include "collector/service/drift/round.h"
+#include "collector/service/drift/webhooks.h"
 #include "collector/service/service.h"
 #include "core/base/clock.h"
 #include "core/base/mem.h"
 #include "core/base/notice.h"
 #include "core/net/metrics.h"
 
-enum {
-    LIVE_S = 2 * RECORD_HOUR_S, /* logs that come this soon after they are written are live */
-    LEASE_RESENDS = 12,
-};
+enum { LIVE_S = 2 * RECORD_HOUR_S }; /* logs that come this soon after they are written are live */
 
 typedef struct {
     drift_settings detector;
-    text_list webhooks;
-    double resend_s, patience_s;
+    webhook_settings webhooks;
+    double patience_s;
 } settings;
 
 static const option_spec options[] = {
     DRIFT_OPTIONS,
-    {"alert-webhook", OPTION_LIST, offsetof(settings, webhooks), "URL", NULL,
+    {"alert-webhook", OPTION_LIST, offsetof(settings, webhooks.urls), "URL", NULL,
      "Where alerts are posted as they fire and resolve, such as Alertmanager's "
      "http://HOST:9093/api/v2/alerts; or a Kafka topic."},
-    {"alert-resend", OPTION_DURATION, offsetof(settings, resend_s), "DURATION", "5m",
+    {"alert-webhook-header", OPTION_LIST, offsetof(settings, webhooks.given_headers), "HEADER",
+     NULL,
+     "A header for each post to those webhooks, such as 'X-Scope-OrgID: cdn'. May be repeated."},
+    {"alert-webhook-header-file", OPTION_TEXT, offsetof(settings, webhooks.header_file), "FILE",
+     NULL,
+     "More such headers, one a line. Keep secrets here, such as 'Authorization: Bearer TOKEN'.",
+     .local = true},
+    {"alert-resend", OPTION_DURATION, offsetof(settings, webhooks.resend_s), "DURATION", "5m",
      "How often firing alerts are posted again, as Alertmanager forgets them when it restarts. 0 "
      "posts each once.",
      0, RECORD_DAY_S},
@@ -55,18 +60,12 @@ typedef struct {
 
 static bool check(void *own, error *err)
 {
-    const settings *s = own;
-    for (size_t i = 0; i < s->webhooks.count; i++)
-        if (!service_check_destination(s->webhooks.items[i], err))
-            return error_at(err, "--alert-webhook");
-    return true;
+    return webhooks_check(&((settings *)own)->webhooks, err);
 }
 
-static void send_alerts(watcher *w, const json_t *alerts)
+static void clear(void *own)
 {
-    double resend_s = w->settings->resend_s;
-    double lease_s = resend_s > 0 ? fmax(RECORD_HOUR_S, LEASE_RESENDS * resend_s) : DRIFT_MEMORY_S;
-    drift_alerts_send(w->service, &w->settings->webhooks, alerts, lease_s);
+    webhooks_clear(&((settings *)own)->webhooks);
 }
 
 static bool store_round(watcher *w, error *err)
@@ -80,7 +79,7 @@ static bool store_round(watcher *w, error *err)
         store_count(w->store, counter, alert_is_firing(a));
         free(counter);
     }
-    send_alerts(w, r->events);
+    webhooks_send(w->service, &w->settings->webhooks, r->events);
     return store_commit(w->store, err);
 }
 
@@ -159,7 +158,7 @@ static void resend(watcher *w)
     error err;
     store_begin(w->store);
     json_t *firing = drift_alerts_firing(w->store, NULL);
-    send_alerts(w, firing);
+    webhooks_send(w->service, &w->settings->webhooks, firing);
     if (!store_commit(w->store, &err))
         notice_warn_limited(&w->limit, "posting the alerts again: %s", err.text);
     json_decref(firing);
@@ -176,7 +175,8 @@ static void on_tick(void *state, double now_s)
         w->clock_read_s = now_s;
         w->clock_moved = true;
     }
-    if (s->webhooks.count && s->resend_s > 0 && fabs(now_s - w->resent_s) >= s->resend_s) {
+    double resend_s = s->webhooks.resend_s;
+    if (s->webhooks.urls.count && resend_s > 0 && fabs(now_s - w->resent_s) >= resend_s) {
         w->resent_s = now_s;
         resend(w);
     }
@@ -232,6 +232,7 @@ static void status(void *state, json_t *out)
                         json_pack("{sI so sb}", "firing", firing, "until",
                                   json_of_number(until_s ? (double)until_s : NAN), "settled",
                                   !w->merged && !w->round.pop));
+    drift_alerts_learning(w->store, json_object_get(out, "drift"));
 }
 
 static void on_alerts(void *state, http_request *request)
@@ -239,8 +240,20 @@ static void on_alerts(void *state, http_request *request)
     service_answer(((watcher *)state)->service, SERVICE_SUMMARY, request, drift_alerts_query, NULL);
 }
 
+static void on_test(void *state, http_request *request)
+{
+    const watcher *w = state;
+    webhooks_test(w->service, &w->settings->webhooks, request);
+}
+
+static void webhook_headers(void *state, const char *url, text_list *headers)
+{
+    webhooks_add_headers(&((watcher *)state)->settings->webhooks, url, headers);
+}
+
 static const http_route routes[] = {
     {"GET", "/v1/alerts", on_alerts},
+    {"POST", "/v1/alerts/test", on_test},
     {NULL},
 };
 
@@ -250,6 +263,7 @@ const service_module drift_module = {
     .options = options,
     .settings_bytes = sizeof(settings),
     .check = check,
+    .clear = clear,
     .start = start,
     .reload = reload,
     .stop = stop,
@@ -258,4 +272,5 @@ const service_module drift_module = {
     .status = status,
     .on_tick = on_tick,
     .on_merged = on_merged,
+    .webhook_headers = webhook_headers,
 };

@@ -57,7 +57,8 @@ static double reached_s(void *context, const char *server)
     return reached.heard_s > p->round->heard_after_s ? INFINITY : reached.newest_s;
 }
 
-static void keep_state(void *context, const char *server, double until_s, const buffer *state)
+static void keep_state(void *context, const char *server, double until_s, drift_verdict verdict,
+                       const buffer *state)
 {
     drift_round *r = context;
     size_t room = ZSTD_compressBound(state->length);
@@ -65,6 +66,7 @@ static void keep_state(void *context, const char *server, double until_s, const 
     size_t length = ZSTD_compress(packed, room, state->data, state->length, 1);
     *MEM_PUSH(r->states, r->state_count) =
         blob_of(server, (int64_t)until_s, packed, ZSTD_isError(length) ? 0 : length);
+    r->states[r->state_count - 1].verdict = drift_verdict_names[verdict];
     free(packed);
 }
 

@@ -157,6 +157,7 @@ static const char *const drift_scripts[] = {
     "  class TEXT NOT NULL, kind TEXT NOT NULL, fired_s INTEGER NOT NULL, resolved_s INTEGER,"
     "  json TEXT NOT NULL);"
     "CREATE INDEX drift_alerts_by_end ON drift_alerts (resolved_s);",
+    "ALTER TABLE drift_watches ADD COLUMN verdict TEXT;",
     NULL,
 };
 

@@ -99,10 +99,10 @@ store_drift_snapshot *store_drift_snapshots(store *s, const char *pop, double ho
 void store_save_drift_state(store *s, const char *pop, const store_drift_blob *state)
 {
     sql_run(s,
-            "INSERT INTO drift_watches VALUES ($1, $2, $3, $4, $5)"
-            " ON CONFLICT (pop, whole, server) DO UPDATE SET until_s = $4, state = $5",
-            "titlb", WATCH_ARGUMENTS(pop, state->server), state->time_s, state->bytes.data,
-            state->bytes.length);
+            "INSERT INTO drift_watches VALUES ($1, $2, $3, $4, $5, $6) ON CONFLICT (pop, whole,"
+            " server) DO UPDATE SET until_s = $4, state = $5, verdict = $6",
+            "titlbt", WATCH_ARGUMENTS(pop, state->server), state->time_s, state->bytes.data,
+            state->bytes.length, state->verdict);
 }
 
 void store_each_drift_state(store *s, const char *pop,
@@ -142,6 +142,13 @@ void store_rewind_drift(store *s)
 int64_t store_drift_until_s(store *s)
 {
     return sql_integer(s, "SELECT max(until_s) FROM drift_watches", "");
+}
+
+int64_t store_count_drift_servers(store *s, const char *verdict, double since_s)
+{
+    return sql_integer(
+        s, "SELECT count(*) FROM drift_watches WHERE whole = 0 AND verdict = $1 AND until_s >= $2",
+        "td", verdict, since_s);
 }
 
 void store_save_drift_hour(store *s, const char *pop, const store_drift_blob *hour)

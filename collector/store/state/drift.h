@@ -31,6 +31,7 @@ typedef struct {
     char *server;
     int64_t time_s; /* an hour's start, or the end of the last window that a state has seen */
     buffer bytes;
+    const char *verdict; /* a state's, on that window; a string constant */
 } store_drift_blob;
 
 void store_save_drift_state(store *s, const char *pop, const store_drift_blob *state);
@@ -43,6 +44,8 @@ int64_t store_drift_until_s(store *s);
 /* After snapshots were taken back: each watch that has read past its servers' newest times goes on
  * from there. It keeps its earlier hours, and loses its state and its firing alerts. */
 void store_rewind_drift(store *s);
+/* How many servers' states have that verdict, and reach `since_s`. */
+int64_t store_count_drift_servers(store *s, const char *verdict, double since_s);
 
 /* Also deletes that server's hours from over DRIFT_MEMORY_S before. */
 void store_save_drift_hour(store *s, const char *pop, const store_drift_blob *hour);

@@ -42,8 +42,9 @@ export function firingOf(alerts) {
 
 /** @param {Alert} alert */
 export function alertState(alert) {
-    return alert.state === 'firing' ? state('bad', 'Firing')
-                                    : state('good', `Resolved: ${alert.outcome}`);
+    if (alert.state === 'firing')
+        return state('bad', 'Firing');
+    return state(alert.outcome === 'recovered' ? 'good' : 'warn', `Resolved: ${alert.outcome}`);
 }
 
 /** @param {Alert} alert */

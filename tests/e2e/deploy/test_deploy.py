@@ -24,11 +24,15 @@ class Starting(Case):
     def moved(self, text):
         """With the package's paths in the scratch directory, and the programs that were built."""
         text = re.sub(r"/usr/bin/(cacheprint[\w-]*)", lambda m: str(PROGRAMS[m[1]]), text)
+        text = text.replace("/var/log/nginx", str(self.dir))
+        text = text.replace("=/logs/", f"={self.dir}/")
         return re.sub(r"/(etc|var/lib)/cacheprint", f"{self.dir}/cacheprint", text)
 
     def setUp(self):
         super().setUp()
         (self.dir / "cacheprint").mkdir()
+        for log in "access.log", "cacheprint.log":
+            self.write(log, "")
 
     def config(self, name, edit=str):
         text = edit((DEPLOY / "config" / name).read_text())
@@ -49,6 +53,7 @@ class Starting(Case):
             named = collector.read_text() + agent.read_text()
             for name in re.findall(r"cacheprint/([\w-]*(?:token|password))", named):
                 (secrets / name).write_text("secret")
+            (secrets / "webhook-headers").write_text("Authorization: Bearer secret")
             self.check("cacheprint", "collect", "-c", collector)
             self.check("cacheprint-agent", "-c", agent)
         self.assertIn("sites", yaml.safe_load(collector.read_text())["provision"])
@@ -68,7 +73,9 @@ class Starting(Case):
     def test_each_units_commands_start_reload_and_stop_its_daemon(self):
         """This test plays systemd's part, and the sandbox is not applied."""
         self.config("collector.yaml", lambda text: text.replace(":9380\n", ":0\n"))
-        elsewhere = f"input: {self.dir}/log\noutput: {self.dir}/out\nlisten: 127.0.0.1:0\n"
+        elsewhere = (
+            f"input: {self.dir}/cacheprint.log\noutput: {self.dir}/out\nlisten: 127.0.0.1:0\n"
+        )
         self.config(
             "agent.yaml", lambda t: re.sub(r"(?m)^(input|output|listen).*", "", t) + elsewhere
         )

@@ -93,11 +93,13 @@ class Stored(Watching):
         gets only the later snapshots, so it cannot learn the baseline again."""
         later = self.frames("a", BUST)[47:]
         (expected,) = self.alerts(self.dir / "a.fd", size=None)
-        for version in 1, 2:
+        for version in 1, 2, 3:
             with self.subTest(version):
                 self.collector = start_collector(self, *QUICK, name=f"v{version}")
                 stored = (DATA / "formats" / f"drift-state-v{version}.sql.gz").read_bytes()
-                self.sql("DELETE FROM drift_layout;" + gzip.decompress(stored).decode())
+                columns = '"drift_watches" (pop, whole, server, until_s, state) VALUES'
+                script = gzip.decompress(stored).decode().replace('"drift_watches" VALUES', columns)
+                self.sql("DELETE FROM drift_layout;" + script)
                 self.assertEqual(told(self.listed(), "id", "state"), [(expected["id"], "firing")])
                 self.send(later)
                 (found,) = self.listed()
@@ -116,6 +118,29 @@ class Stored(Watching):
         self.settle()
         self.assertEqual(told(self.listed(pop="fra"), *STORY), firing)
         self.assertEqual(told(self.listed(pop="sea")), [("web", "traffic", "less_reuse")])
+
+
+class Learning(Watching):
+    def test_the_status_says_what_is_still_being_learned(self):
+        self.begin()
+        frames = self.frames("a", Incident("bust", 10, 14, "web", 0.5), hours=30)
+        self.send(frames[:12])
+        drift = self.collector.status()["drift"]
+        self.assertEqual((drift["firing"], drift["servers"]["learning"]), (1, 1))
+        self.assertIn("On 1 server the usual day is still being learned", drift["learning"])
+        self.collector.kill()
+        self.collector.start()
+        self.send(frames[12:])
+        drift = self.collector.status()["drift"]
+        self.assertEqual((drift["learning"], drift["servers"]["compared"]), (None, 1))
+        self.assertEqual(told(self.listed(), "class", "outcome"), [("web", "recovered")])
+
+    def test_a_pops_alert_does_not_mark_the_server_that_it_spares(self):
+        self.begin()
+        self.send(*(self.frames(name, *[BUST] * (name != "c"), hours=48) for name in "abc"))
+        self.assertEqual(told(self.listed(server="a"), "server", "servers"), [(None, ["a", "b"])])
+        spared = self.collector.get("/v1/alerts", server="c")
+        self.assertEqual(spared, {"total": 0, "firing": 0, "alerts": []})
 
 
 class Agents(Watching):
@@ -177,6 +202,8 @@ class Told(Watching):
         wait_for(lambda: pager.taken, "the page")
         self.send(frames[48:])
         wait_for(lambda: not held(), "the alert to resolve")
+        self.collector.call("/v1/alerts/test", b"", method="POST")
+        self.assertEqual([alert["labels"]["kind"] for alert in held()], ["test"])
         self.assertEqual(self.collector.metrics()["cacheprint_collector_outbox_dropped_total"], 0)
 
     def test_the_planners_are_set_off(self):
@@ -190,9 +217,76 @@ class Told(Watching):
             (trigger["kind"], trigger["alert"]["id"]), ("drift", self.listed()[0]["id"])
         )
 
-    def test_a_bad_webhook_is_refused_at_the_start(self):
-        words = "--data-dir", self.dir / "data", "--check", "--alert-webhook", "alertmanager:9093"
-        self.assertIn("--alert-webhook", cacheprint("collect", *words, status=2).stderr)
+
+class Webhooks(Watching):
+    def try_them(self, status):
+        return json.loads(self.collector.call("/v1/alerts/test", b"", status, method="POST"))
+
+    def test_headers_go_with_every_post_and_a_resolved_message_is_its_own(self):
+        webhook = Webhook(self)
+        secrets = self.write(
+            "headers", "\ufeff# The pager's\r\nAuthorization: Bearer first\r\n\r\n"
+        )
+        words = ["--alert-webhook", webhook.url, "--alert-resend", 0]
+        words += ["--alert-webhook-header", "X-Team: cdn", "--alert-webhook-header-file", secrets]
+        self.begin(*words)
+        frames = self.frames("a", BUST)
+        self.send(frames[:48])
+        wait_for(lambda: webhook.headers, "the alert")
+        secrets.write_text("Authorization: Bearer second\n")
+        self.assertTrue(self.collector.reload())
+        self.send(frames[48:])
+        wait_for(lambda: len(webhook.headers) == 2, "its end")
+        self.assertEqual(
+            [(h["Authorization"], h["X-Team"], h["Content-Type"]) for h in webhook.headers],
+            [(f"Bearer {token}", "cdn", "application/json") for token in ("first", "second")],
+        )
+        (fired,), (resolved,) = webhook.taken
+        self.assertEqual(fired["labels"], resolved["labels"])
+        self.assertRegex(fired["annotations"]["summary"], "^The request hit rate of web fell")
+        self.assertRegex(resolved["annotations"]["summary"], "^Recovered")
+        stored = b"".join(path.read_bytes() for path in self.collector.data_dir.glob("*.db*"))
+        self.assertNotIn(b"Bearer", stored + self.collector.output().encode())
+
+    def test_an_alert_that_is_refused_is_counted_and_its_reason_logged(self):
+        webhook = Webhook(self)
+        webhook.refusing = 400
+        self.begin("--alert-webhook", webhook.url, "--alert-resend", 0)
+        dropped = "cacheprint_collector_outbox_dropped_total"
+        self.assertEqual(self.collector.metrics()[dropped], 0)
+        self.send(self.frames("a", BUST, hours=48))
+        wait_for(lambda: self.collector.metrics()[dropped] == 1, "the count")
+        self.assertRegex(self.collector.output(), "400: no such receiver.* is dropped")
+
+    def test_a_test_alert_says_what_each_webhook_answered(self):
+        good, bad = Webhook(self), Webhook(self)
+        bad.refusing = 401
+        words = "--alert-webhook", good.url, "--alert-webhook", bad.url
+        self.begin(*words, "--alert-webhook-header", "X-Team: cdn")
+        results = self.try_them(502)["webhooks"]
+        self.assertEqual(told(results, "outcome", "status"), [("taken", 204), ("failed", 401)])
+        self.assertIn("credentials", results[1]["trouble"])
+        ((alert,),) = good.taken
+        self.assertEqual((alert["labels"]["kind"], good.headers[0]["X-Team"]), ("test", "cdn"))
+        bad.refusing = False
+        self.try_them(200)
+        self.assertEqual(self.listed(), [])
+
+    def test_a_test_alert_needs_a_webhook(self):
+        self.begin()
+        self.assertIn("--alert-webhook", self.try_them(409)["error"])
+
+    def test_a_bad_webhook_or_header_is_refused_at_the_start_and_not_quoted(self):
+        for flag, value, place in [
+            ("--alert-webhook", "alertmanager:9093", "--alert-webhook"),
+            ("--alert-webhook-header", "Bearer secret", "--alert-webhook-header"),
+            ("--alert-webhook-header", "A: secret\r\nB: c", "--alert-webhook-header"),
+            ("--alert-webhook-header-file", self.write("h", "A: b\nsecret\n"), "h:2"),
+        ]:
+            words = "--data-dir", self.dir / "data", "--check", flag, value
+            said = cacheprint("collect", *words, status=2).stderr
+            self.assertIn(place, said)
+            self.assertNotIn("secret", said)
 
 
 if __name__ == "__main__":

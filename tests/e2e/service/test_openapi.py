@@ -9,6 +9,7 @@ from pathlib import Path
 from harness import ROOT, TOOLS, Case, cacheprint, debian, main, run
 from harness.busy import CONFIG, BusyCase
 from harness.collector import start_collector
+from harness.webhook import Webhook
 from harness.fleet import EPOCH, spoiled
 
 yaml, jsonschema = debian.module("yaml"), debian.module("jsonschema")
@@ -114,6 +115,8 @@ class Busy(BusyCase):
     def test_every_operation_answers_as_described(self):
         for method, path in OPERATIONS:
             body = self.frames[0] if (method, path) == ("POST", "/v1/snapshots") else None
+            if path == "/v1/alerts/test":  # this collector has no webhook
+                continue
             for url in examples(path):
                 for query in QUERIES.get(path, [""]):
                     with self.subTest(f"{method} {url}?{query}"):
@@ -161,6 +164,13 @@ class Empty(Case):
         for name in "status", "pops", "servers", "series", "alerts", "plans", "set-aside":
             hold(collector, "GET", f"/v1/{name}")
         hold(collector, "POST", "/v1/plans", status=409)
+
+    def test_a_test_alert_is_answered_as_described(self):
+        hold(start_collector(self, name="none"), "POST", "/v1/alerts/test", status=409)
+        webhook = Webhook(self)
+        collector = start_collector(self, "--alert-webhook", webhook.url)
+        for webhook.refusing, status in (False, 200), (400, 502):
+            hold(collector, "POST", "/v1/alerts/test", status=status)
 
     def test_failed_plans_are_as_described(self):
         config = json.dumps(CONFIG).replace('"1Gbps"', "1").replace('"sea"', '"lax"')

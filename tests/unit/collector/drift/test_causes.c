@@ -100,8 +100,9 @@ static unsigned days_taken(double today, const double sizes[BASELINE_DAYS], unsi
         days[d] = (record){v.period, &wholes[d], sizes[d] > 0};
     }
     class_view now = view(web, video, today, 1);
-    return baseline_find(&(baseline_inputs){days, drifted, .least_drop = 0.03}, RECORD_WHOLE, &now)
-        .days;
+    static const record none;
+    baseline_inputs in = {days, drifted, .least_drop = 0.03, .recent = &none};
+    return baseline_find(&in, RECORD_WHOLE, &now).days;
 }
 
 TEST(the_baseline_leaves_out_outliers_and_learns_a_weekly_pattern)

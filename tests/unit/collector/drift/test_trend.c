@@ -19,7 +19,8 @@ static evidence toss(int hour, int requests, double fall)
     return (evidence){3600.0 * hour,
                       3600,
                       1,
-                      {{requests, .fall = lost, .tested_fall = lost, .variance = 0.25 * requests}}};
+                      {{requests, .losses = {lost}, .fall = lost, .tested_fall = lost,
+                        .variance = 0.25 * requests}}};
 }
 
 typedef struct {
