@@ -317,7 +317,7 @@ paths:
           schema: {type: boolean}
         - name: as-deployed
           in: query
-          description: 'Keep the servers'' caches separate, each at its own size. Each of --sizes is then a total, divided among them.'
+          description: 'Keep the servers'' caches separate, each at its own size. Each of --sizes is then a total, divided among them. --mix is applied to each.'
           schema: {type: boolean}
         - $ref: '#/components/parameters/pop'
         - $ref: '#/components/parameters/server'
@@ -815,7 +815,7 @@ components:
     pooled:
       name: pooled
       in: query
-      description: 'Replay the servers'' samples as one cache, even if their catalogues look separate. It also carries the cache over from one scan to the next.'
+      description: 'Ask about one cache that takes all the servers'' traffic, by a replay of their samples. It also carries the cache over from one scan to the next.'
       schema: {type: boolean}
     behind:
       name: behind
@@ -1083,6 +1083,7 @@ components:
           enum: [none, sum, replay, as_deployed]
         merged_windows: {type: object, properties: {none: *count, sum: *count, replay: *count}}
         mix: *text
+        servers: *count
 
     Totals:
       type: object
@@ -1096,7 +1097,6 @@ components:
         from: *number
         until: *number
         exact: *flag
-        servers: *count
 
     Survey:
       type: object
@@ -1129,6 +1129,12 @@ components:
             predicted: &rates
               {type: object, nullable: true, properties: {request_hit_rate: *rate, byte_hit_rate: *rate}}
             observed: *rates
+            pooled: {type: boolean, description: "The rows are for one cache that takes several servers' traffic."}
+            deployed:
+              type: object
+              nullable: true
+              description: The separate servers, at half, all and twice their sizes. It leaves out those with no size.
+              properties: {today: *rates, half: *rates, double: *rates, eviction_age_s: *maybe, request_share: *rate}
             rows:
               type: array
               items:
@@ -1180,6 +1186,7 @@ components:
         - required: [parent_pays, rows]
           properties:
             parent_pays: *flag
+            too_short_for_model: {type: boolean, description: "The model's hit rates are too high, and its rows come last."}
             saving_usd_per_month: *maybe
             fewest_children: *maybe
             child_link_usd_per_byte_per_s: *maybe
@@ -1260,7 +1267,10 @@ components:
           properties:
             size: *maybe
             feasible: *flag
+            pooled: {type: boolean, description: "The size is that of one cache for several servers' traffic."}
             current_size: *maybe
+            current_request_hit_rate: *rate
+            current_byte_hit_rate: *rate
             request_hit_rate_margin: *maybe
             byte_hit_rate_margin: *maybe
             total_usd_per_month: *maybe

@@ -186,8 +186,9 @@ bool caches_is_rescan(const snapshot *s, const snapshot *other, bool keep_names)
         s->from_us > other->until_us || other->from_us > s->until_us ||
         !(s->from_scan || other->from_scan || caches_same_server(s, other)))
         return false;
+    if (s->total.requests == other->total.requests && s->total.bytes != other->total.bytes)
+        return false;
     bool equal = s->total.requests == other->total.requests &&
-                 s->total.bytes == other->total.bytes &&
                  (s->shards != other->shards || s->shard == other->shard);
     size_t matched = 0, uses = 0;
     for (size_t i = 0; i < s->class_count; i++) {

@@ -92,14 +92,14 @@ static double field(const json_t *object, const char *key)
 static bool size_sites(fleet *f, tables *t, error *err)
 {
     AUTO_FREE char *path = mem_printf("/v1/curve?pop=%s", network_pops[0].name);
-    json_auto_t *curve = fleet_get(f, path, err);
-    if (!curve)
+    json_auto_t *answer = fleet_get(f, path, err);
+    if (!answer)
         return false;
-    double seconds = fmax(1, field(curve, "until") - field(curve, "from"));
-    double cache_bytes = field(curve, "cache_bytes");
-    t->site_bps = ceil(fmax(1, 8 * field(curve, "bytes")) / seconds / 0.45 / SITES);
-    t->cache_bytes = cache_bytes > 0 ? cache_bytes : field(curve, "footprint_bytes") / 5 + 1;
-    const json_t *classes = json_object_get(curve, "classes");
+    double seconds = fmax(1, field(answer, "until") - field(answer, "from"));
+    double cache_bytes = field(answer, "cache_bytes");
+    t->site_bps = ceil(fmax(1, 8 * field(answer, "bytes")) / seconds / 0.45 / SITES);
+    t->cache_bytes = cache_bytes > 0 ? cache_bytes : field(answer, "footprint_bytes") / 5 + 1;
+    const json_t *classes = json_object_get(answer, "classes");
     for (size_t i = 0; i < json_array_size(classes); i++)
         text_list_add(&t->classes,
                       json_string_value(json_object_get(json_array_get(classes, i), "class")));

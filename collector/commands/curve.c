@@ -16,7 +16,7 @@ static const option_spec options[] = {
      .help = "Report ten round sizes a decade, as for a chart."},
     {"as-deployed", OPTION_FLAG, offsetof(settings, question.as_deployed), NULL, NULL,
      "Keep the servers' caches separate, each at its own size. Each of --sizes is then a total, "
-     "divided among them."},
+     "divided among them. --mix is applied to each."},
     {"views", OPTION_FLAG, offsetof(settings, views), .local = true,
      .help = "Read the logs once for each value of --directives, and show the three side by side."},
     {NULL},
@@ -29,9 +29,9 @@ static bool check(const command_call *call, error *err)
     if (q->sizes.count > MOST_SIZES)
         return error_usage(err, "--sizes: %zu sizes are too many. Give at most %d", q->sizes.count,
                            MOST_SIZES);
-    if (q->fine && (q->sizes.count || q->as_deployed || s->views))
-        return error_usage(err, "--fine chooses the sizes of one curve. Leave out --sizes, "
-                                "--as-deployed and --views");
+    if (q->fine && (q->sizes.count || s->views))
+        return error_usage(err,
+                           "--fine chooses the sizes of one curve. Leave out --sizes and --views");
     if (s->views && q->as_deployed)
         return error_usage(err, "--views is for one cache's logs. Leave out --as-deployed");
     if (s->views && options_given(call->options, "directives"))

@@ -152,17 +152,33 @@ static void advise(const hierarchy_sizes *v, bool measured, money_terms terms, r
                json_of_number(money_bandwidth_cost(terms, p->origin_link)));
 }
 
+static void add_methods(const hierarchy_answer *a, bool with_model, money_terms terms,
+                        report_table *table)
+{
+    if (!a->too_short_for_model)
+        add_rows(&a->model, false, terms, table);
+    if (a->measured.prices.children)
+        add_rows(&a->measured, true, terms, table);
+    if (a->too_short_for_model && with_model)
+        add_rows(&a->model, false, terms, table);
+}
+
 static void show(const hierarchy_answer *a, bool zipf, money_terms terms, report *out)
 {
-    report_table *table = report_add_table(out, "rows", "", columns);
-    add_rows(&a->model, false, terms, table);
+    bool measured = a->measured.prices.children == a->model.prices.children;
+    add_methods(a, true, terms, report_add_table(out, "rows", NULL, columns));
+    add_methods(a, !measured, terms, report_add_table(out, NULL, "", columns));
     if (!zipf) {
-        add_rows(&a->measured, true, terms, table);
         report_workload(&a->traffic, out);
         report_set(out, "too_short", json_boolean(a->too_short));
+        report_set(out, "too_short_for_model", json_boolean(a->too_short_for_model));
     }
-    bool measured = a->measured.prices.children == a->model.prices.children;
     advise(measured ? &a->measured : &a->model, measured, terms, out);
+    if (a->too_short_for_model)
+        report_note(out,
+                    "The model's hit rates are too high for so short a log, as it counts first "
+                    "uses as hits.%s",
+                    measured ? " --csv has its rows." : "");
 }
 
 static const unused_options unused[] = {

@@ -5,7 +5,6 @@
 
 #include "collector/calculus/mix/mix.h"
 #include "collector/source/align.h"
-#include "collector/source/deployed.h"
 #include "core/base/mem.h"
 #include "core/base/units.h"
 
@@ -13,9 +12,11 @@ typedef struct {
     const mix_question *question;
     mix_answer *answer;
     snapshot *alone; /* each class's own reuses, over all the windows */
-    deployed before;
-    bool concurrent; /* some of the sources' snapshots cover the same time */
-    mix *expression; /* or NULL */
+    deployed servers;
+    deployed_curve before;
+    double child_bytes; /* of each server, if the mix is their parent; else 0 */
+    bool concurrent;    /* some of the sources' snapshots cover the same time */
+    mix *expression;    /* or NULL */
 } comparison;
 
 static bool add_window(void *context, const snapshot *window, error *err)
@@ -40,8 +41,9 @@ static double default_size(const subject *s, const snapshot *sum)
     return unit * round(tenth / unit);
 }
 
-static bool add_source(void *context, const snapshot *s, error *err)
+static bool add_source(void *context, const snapshot *s, deployed_server server, error *err)
 {
+    (void)server;
     (void)err;
     comparison *c = context;
     const snapshot *so_far = curve_sum(c->answer->sources);
@@ -55,14 +57,18 @@ static bool read_before(comparison *c, feed *f, const mix_settings *asked, numbe
 {
     double common_share;
     feed *aligned = asked->align ? align_feed(f, &common_share, err) : NULL;
-    deployed_question q = {add_source, c, sizes,
-                           .by_scan = asked->pooled || asked->behind_bytes > 0};
-    bool ok =
-        (aligned || !asked->align) && deployed_read(aligned ? aligned : f, &q, &c->before, err);
+    feed *sources = asked->align ? aligned : f;
+    c->child_bytes = asked->behind_bytes;
+    c->servers =
+        (deployed){.each_bytes = c->child_bytes, .for_mix = !asked->pooled && c->child_bytes <= 0};
+    bool ok = sources && deployed_survey(sources, &c->servers, err);
+    number_list children = {&c->servers.total_bytes, 1};
+    deployed_question q = {NULL, c->child_bytes > 0 ? children : sizes, add_source, c};
+    ok = ok && deployed_read(sources, &c->servers, &q, &c->before, NULL, err);
     feed_close(aligned);
     /* This fails on a server's name that has a dash, and all the sources then count. */
     if (ok && asked->mix)
-        c->expression = mix_new(asked->mix, &c->before.classes, &(error){0});
+        c->expression = mix_new(asked->mix, &c->servers.classes, &(error){0});
     return ok;
 }
 
@@ -78,7 +84,12 @@ static curve_point point_of(const curve *c, const char *name, double bytes)
 static curve_point point_before(const comparison *c, const char *name, double bytes,
                                 size_t size_index)
 {
-    if (!c->concurrent && c->before.server_count == 1)
+    /* Before there is a parent there are only its children, whatever size it would have. */
+    if (c->child_bytes > 0) {
+        bytes = c->child_bytes;
+        size_index = 0;
+    }
+    if (!c->concurrent && c->servers.count == 1)
         return point_of(c->answer->sources, name, bytes);
     curve_point p = deployed_point(&c->before, name, size_index);
     /* A subtracted class is also a part of another source, so it has been counted twice. */
@@ -132,9 +143,10 @@ bool mix_query(const subject *s, const mix_question *q, mix_answer *a, provenanc
     a->sources = curve_new();
     feed *f = subject_open(s, (subject_needs){.by_server = true}, p, err);
     bool ok = f && source_each_window(f, &s->mix, add_window, &c, p, err) && compare(&c, s, f, err);
-    a->servers = c.before.server_count;
+    a->servers = c.servers.count;
     mix_free(c.expression);
-    deployed_clear(&c.before);
+    deployed_clear(&c.servers);
+    deployed_curve_clear(&c.before);
     snapshot_free(c.alone);
     feed_close(f);
     return ok;

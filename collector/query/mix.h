@@ -21,7 +21,8 @@ typedef struct {
 typedef struct {
     traffic after;
     curve *sources; /* the sum of their snapshots, which is their curve if they are one cache */
-    size_t servers; /* the separate caches that divide each size, before the mix */
+    size_t servers; /* the separate caches before the mix: they divide each size, or are its
+                       children */
     /* For each size: all the traffic, each class of the mix, and each class that it leaves out. */
     mix_row *rows;
     size_t row_count;

@@ -1,28 +1,52 @@
 #include "collector/query/overview.h"
 
-static void timeline_add(series *line, double cache_bytes, const snapshot *window)
+/* Adds one cache, or one of the separate servers, whose total is `cache_bytes` unless that is 0. */
+static void timeline_add(series *line, double cache_bytes, const snapshot *window,
+                         deployed_server server)
 {
     /* A merged window is read as one cache, as it is in the curve. */
     snapshot cache = *window;
     cache.method = SNAPSHOT_MEASURED;
     cache.revision = 0;
     if (cache_bytes > 0)
-        cache.cache_bytes = cache_bytes;
+        cache.cache_bytes = server.share * cache_bytes;
     cache.eviction_age_s = curve_of_snapshot(window, CURVE_ALL, cache.cache_bytes).eviction_age_s;
     if (window->window_s > line->step_s)
         series_widen(line, window->window_s);
     summary_row row = summary_row_of(&cache);
+    row.lane = (int64_t)server.number;
     series_add(line, &row);
     buffer_free(&row.classes);
     while (line->count > CHART_POINTS)
         series_widen(line, 2 * line->step_s);
 }
 
+static bool add_server(void *context, const snapshot *window, deployed_server server, error *err)
+{
+    overview_answer *a = context;
+    timeline_add(&a->timeline, a->cache_bytes, window, server);
+    return heatmap_add(&a->heatmap, window, err);
+}
+
 static bool add_window(void *context, const snapshot *window, error *err)
 {
     overview_answer *a = context;
-    timeline_add(&a->timeline, a->cache_bytes, window);
-    return traffic_add(&a->curve.traffic, window, err) && heatmap_add(&a->heatmap, window, err);
+    return traffic_add(&a->curve.traffic, window, err) &&
+           add_server(a, window, (deployed_server){.share = 1}, err);
+}
+
+static bool find_curve(const subject *s, feed **f, overview_answer *a, provenance *p, error *err)
+{
+    curve_question q = {.fine = true, .today_bytes = s->scan.profile.cache_bytes};
+    deployed d = {0};
+    bool apart, ok = subject_find_servers(s, f, &d, &apart, p, err);
+    if (ok && apart)
+        ok = curve_from_servers(s, *f, &d, &q, add_server, a, &a->curve, p, err);
+    else if (ok)
+        ok = source_each_window(*f, &s->mix, add_window, a, p, err) &&
+             curve_from_traffic(s, f, &q, &a->curve, p, err);
+    deployed_clear(&d);
+    return ok;
 }
 
 static bool find_drift(const subject *s, feed *f, overview_answer *a, error *err)
@@ -43,8 +67,7 @@ bool overview_query(const subject *s, overview_answer *a, provenance *p, error *
     a->cache_bytes = s->scan.profile.cache_bytes;
     /* Drift watches each server as it is deployed. */
     feed *f = subject_open(s, (subject_needs){WEIGHT_BYTES, .by_server = true}, p, err);
-    bool ok = f && source_each_window(f, &s->mix, add_window, a, p, err) &&
-              curve_from_traffic(s, &(curve_question){.fine = true}, &a->curve, err) &&
+    bool ok = f && find_curve(s, &f, a, p, err) &&
               (a->curve.cache_bytes <= 0 || find_drift(s, f, a, err));
     heatmap_finish(&a->heatmap);
     feed_close(f);

@@ -80,6 +80,49 @@ bool subject_each_window(const subject *s, subject_needs needs, source_window_fn
     return ok;
 }
 
+#define AS_ONE_CACHE \
+    "the servers are read as one pooled cache, which hits more than they do if they share objects"
+
+/* Leaves the feed as it is if the collector refuses so large a query. */
+static bool reopen_by_server(const subject *s, feed **f, deployed *d, provenance *p, error *err)
+{
+    error refusal;
+    feed *own = subject_open(s, (subject_needs){.by_server = true}, NULL, &refusal);
+    if (!own) {
+        if (p)
+            notes_warn(&p->notes, AS_ONE_CACHE ". To read them apart, %s", refusal.text);
+        return true;
+    }
+    feed_close(*f);
+    *f = own;
+    deployed_clear(d);
+    bool ok = deployed_survey(own, d, err);
+    if (ok && p && d->has_merges)
+        notes_warn(&p->notes, AS_ONE_CACHE ". The source has only merges of whole POPs. For their "
+                                           "servers, ask the collector that the agents send to");
+    return ok;
+}
+
+bool subject_find_servers(const subject *s, feed **f, deployed *d, bool *apart, provenance *p,
+                          error *err)
+{
+    *apart = false;
+    if (!deployed_survey(*f, d, err))
+        return false;
+    if (!deployed_allows(d, &s->mix) || !d->any_sized)
+        return true;
+    /* A log cannot be read again if it is a pipe. */
+    if (d->has_merges && !subject_has_logs(s) && !reopen_by_server(s, f, d, p, err))
+        return false;
+    if (p && d->unsized && !d->has_merges)
+        notes_warn(&p->notes,
+                   AS_ONE_CACHE ". To read them apart, give --cache-size to the agent or "
+                                "scan of %s",
+                   *d->unsized ? d->unsized : "each");
+    *apart = d->count + d->retired > 1 && !d->unsized && !d->has_merges;
+    return true;
+}
+
 bool subject_is_what_if(const subject *s)
 {
     return s->mix.mix || source_needs_servers(&s->mix);

@@ -4,8 +4,8 @@
  * neither the subject nor the question, prints nothing, and fills an answer that is plain data. */
 #pragma once
 
+#include "collector/source/deployed.h"
 #include "collector/source/scan.h"
-#include "collector/source/source.h"
 #include "collector/store/store.h"
 
 /* It owns nothing, so a query that reads the traffic in another way can change a copy. */
@@ -35,6 +35,13 @@ feed *subject_open(const subject *s, subject_needs needs, provenance *p, error *
 /* Opens the subject, hands over its merged and mixed windows in time order, and closes it. */
 bool subject_each_window(const subject *s, subject_needs needs, source_window_fn *on_window,
                          void *context, provenance *p, error *err);
+
+/* Finds the servers of an open feed, and sets `*apart` if the subject is to be read as deployed:
+ * they are several, their sizes are known, and no setting combines them. If the feed has a
+ * collector's merges, it is replaced by one of each server's own snapshots. Where servers must be
+ * read as one cache although that was not asked for, `p` says why. */
+bool subject_find_servers(const subject *s, feed **f, deployed *d, bool *apart, provenance *p,
+                          error *err);
 
 /* Whether the traffic is mixed, pooled, aligned, behind other caches or for fewer users. */
 bool subject_is_what_if(const subject *s);

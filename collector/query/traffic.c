@@ -34,6 +34,7 @@ bool traffic_add(void *context, const snapshot *window, error *err)
     traffic *t = context;
     t->curve = t->curve ? t->curve : curve_new();
     curve_add(t->curve, window);
+    t->size_requests += window->cache_bytes * window->total.requests;
     if (window->window_s > HOUR_S)
         return true;
     int64_t hour_s = window->window_start_s / HOUR_S * HOUR_S;
@@ -48,6 +49,11 @@ bool traffic_add(void *context, const snapshot *window, error *err)
         volume_add(&snapshot_class(t->hour, window->classes[i].name)->total,
                    window->classes[i].total, 1);
     return true;
+}
+
+double traffic_mean_cache_bytes(const traffic *t)
+{
+    return t->size_requests / fmax(1, curve_sum(t->curve)->total.requests);
 }
 
 double traffic_share(double part, double whole)

@@ -7,6 +7,7 @@
 typedef struct {
     curve *curve;               /* NULL before the first window */
     snapshot *hour, *busy_hour; /* the latest, and the busiest before it: only starts and totals */
+    double size_requests;       /* each window's cache size, times its requests */
 } traffic;
 
 /* Adds a window, in time order. It is a source_window_fn whose context is the traffic. */
@@ -15,6 +16,9 @@ void traffic_clear(traffic *t);
 
 /* Fails, with the reasons for skipping, if no request was profiled. */
 bool traffic_require_requests(const traffic *t, error *err);
+
+/* The windows' cache size, weighted by their requests. */
+double traffic_mean_cache_bytes(const traffic *t);
 
 /* The hour with the most bytes. NULL if the windows are longer than an hour. */
 const snapshot *traffic_busy_hour(const traffic *t);

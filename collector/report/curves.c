@@ -71,30 +71,86 @@ static void add_rows(const curve_answer *a, report *out)
     free(shows);
 }
 
-static json_t *rates_json(curve_point p, unsigned missing)
+static json_t *rates_json(volume hits, volume total, unsigned missing)
 {
-    volume rates = traffic_hit_rates(p);
+    volume rates = traffic_hit_rates((curve_point){total, hits});
     return json_pack("{s:o,s:o}", "request_hit_rate",
                      json_of_number(missing & WEIGHT_REQUESTS ? NAN : rates.requests),
                      "byte_hit_rate", json_of_number(missing & WEIGHT_BYTES ? NAN : rates.bytes));
 }
 
+static json_t *deployed_json(const deployment *d, const snapshot *sum)
+{
+    if (d->traffic.requests <= 0)
+        return json_null();
+    return json_pack("{so so so so so}", "today", rates_json(d->hits[AT_OWN_SIZE], d->traffic, 0),
+                     "half", rates_json(d->hits[AT_HALF_SIZE], d->traffic, 0), "double",
+                     rates_json(d->hits[AT_DOUBLE_SIZE], d->traffic, 0), "eviction_age_s",
+                     json_of_number(traffic_share(d->age_byte_seconds, d->aged_bytes)),
+                     "request_share", json_of_number(d->traffic.requests / sum->total.requests));
+}
+
+static volume percents(const deployment *d, size_t size)
+{
+    volume rates = curve_rates(d->hits[size], d->traffic);
+    return (volume){100 * rates.requests, 100 * rates.bytes};
+}
+
+static void report_deployed(const curve_answer *a, report *out)
+{
+    static const report_column deployed_columns[] = {
+        {"", "", REPORT_TEXT},
+        {"", "total size", REPORT_BYTES},
+        {"", "request hits", REPORT_RATE},
+        {"", "byte hits", REPORT_RATE},
+        {NULL},
+    };
+    static const char *const names[DEPLOYMENT_SIZES] = {"half", "today", "double"};
+    const snapshot *sum = curve_sum(a->traffic.curve);
+    const deployment *d = &a->deployed;
+    report_set(out, "pooled", json_boolean(a->pooled));
+    report_set(out, "deployed", deployed_json(d, sum));
+    if (a->pooled)
+        report_note(
+            out, "The rows by size are for one pooled cache that takes all the servers' traffic. "
+                 "For the separate caches that they are, use --as-deployed.");
+    if (d->traffic.requests <= 0 || a->only_rows)
+        return;
+    report_table *table = report_add_table(out, NULL, "The servers as deployed", deployed_columns);
+    for (size_t i = 0; i < DEPLOYMENT_SIZES; i++) {
+        volume rates = curve_rates(d->hits[i], d->traffic);
+        REPORT_ROW(table, {.text = names[i]}, {deployment_factors[i] * a->cache_bytes},
+                   {rates.requests}, {rates.bytes});
+    }
+    double left_out = 1 - d->traffic.requests / sum->total.requests;
+    if (left_out > 0.005)
+        report_warn(out,
+                    "%.0f%% of the requests are from servers with no cache size, which the figures "
+                    "as deployed leave out. Give --cache-size to each agent or scan",
+                    100 * left_out);
+}
+
 static void report_today(const curve_answer *a, report *out)
 {
+    const deployment *p = &a->predicted;
+    bool predicts = a->cache_bytes > 0 && !a->only_rows;
     bool logged = a->observed.total.requests > 0;
     unsigned missing = curve_sum(a->traffic.curve)->guessed;
     report_set(out, "cache_bytes", json_of_number(a->cache_bytes > 0 ? a->cache_bytes : NAN));
     report_set(out, "predicted",
-               a->predicts_today ? rates_json(a->predicted, missing) : json_null());
-    report_set(out, "observed", logged ? rates_json(a->observed, 0) : json_null());
-    volume predicted = curve_rates(a->predicted.hits, a->predicted.total);
+               predicts ? rates_json(p->hits[AT_OWN_SIZE], p->traffic, missing) : json_null());
+    report_set(out, "observed",
+               logged ? rates_json(a->observed.hits, a->observed.total, 0) : json_null());
+    volume predicted = percents(p, AT_OWN_SIZE);
     volume observed = curve_rates(a->observed.hits, a->observed.total);
-    if (a->predicts_today)
+    bool imagined = a->pooled && !a->predicts_deployed;
+    if (predicts)
         report_advise(out,
-                      "At today's %s the predicted hit rate is %.1f%% of requests and %.1f%% of "
+                      "%s today's %s%s the predicted hit rate is %.1f%% of requests and %.1f%% of "
                       "bytes.",
-                      units_bytes(a->cache_bytes).text, 100 * predicted.requests,
-                      100 * predicted.bytes);
+                      imagined ? "In one pooled cache of" : "At", units_bytes(a->cache_bytes).text,
+                      a->predicts_deployed ? ", as deployed," : "", predicted.requests,
+                      predicted.bytes);
     if (logged)
         report_advise(out, "The log shows hits for %.1f%% of requests and %.1f%% of bytes%s.",
                       100 * observed.requests, 100 * observed.bytes,
@@ -104,8 +160,9 @@ static void report_today(const curve_answer *a, report *out)
 
 static void add_plot(const curve_answer *a, report *out)
 {
-    report_plot plot = {"Hit rate by cache size", REPORT_BYTES, REPORT_RATE,
-                        .names = {"bytes", "requests"}};
+    report_plot plot = {a->pooled ? "Hit rate by the size of one pooled cache"
+                                  : "Hit rate by cache size",
+                        REPORT_BYTES, REPORT_RATE, .names = {"bytes", "requests"}};
     double first = pow(10, ceil(log10(a->top_bytes)) - 5);
     for (int i = 0; i < REPORT_PLOT_POINTS; i++) {
         plot.x[i] = first * pow(10, 5.0 * i / REPORT_PLOT_POINTS);
@@ -119,38 +176,37 @@ static void add_plot(const curve_answer *a, report *out)
 
 static void advise_on_size(const curve_answer *a, report *out)
 {
-    const char *weight = a->by_bytes ? "byte" : "request";
-    if (a->best_rate <= 0)
+    bool bytes = curve_is_by_bytes(a);
+    const char *weight = bytes ? "byte" : "request";
+    if (!a->servers && a->best_rate <= 0)
         report_advise(out,
                       "Nothing was asked for twice while it was fresh, so no cache would help.");
     else if (a->cache_bytes > 0)
+        report_advise(out, "Twice %s would get a %s hit rate of %.1f%%, and half of it %.1f%%.",
+                      a->predicts_deployed ? "each server's cache"
+                      : a->pooled          ? "that cache"
+                                           : "the cache",
+                      weight, volume_weight(percents(&a->predicted, AT_DOUBLE_SIZE), bytes),
+                      volume_weight(percents(&a->predicted, AT_HALF_SIZE), bytes));
+    else if (!a->servers)
         report_advise(out,
-                      "Twice the cache would get a %s hit rate of %.1f%%, and half of it %.1f%%.",
-                      weight, 100 * a->double_rate, 100 * a->half_rate);
-    else
-        report_advise(out,
-                      "A cache of %s gets a %s hit rate of %.1f%%, nine tenths of the %.1f%% that "
+                      "%s cache of %s gets a %s hit rate of %.1f%%, nine tenths of the %.1f%% that "
                       "no size can beat on this traffic.",
-                      units_bytes(a->near_best_bytes).text, weight,
+                      a->pooled ? "One pooled" : "A", units_bytes(a->near_best_bytes).text, weight,
                       100 * CURVE_NEAR_BEST * a->best_rate, 100 * a->best_rate);
 }
 
 void curves_report(const curve_answer *a, report *out)
 {
     traffic_report_totals(&a->traffic, out);
+    report_set(out, "footprint_bytes", json_of_number(round(a->footprint_bytes)));
     report_today(a, out);
-    if (a->servers) {
-        report_set(out, "merge", json_string("as_deployed"));
-        report_set(out, "servers", json_of_number((double)a->servers));
-        report_note(out, "As deployed: %zu separate cache%s. Each size is their total.", a->servers,
-                    a->servers == 1 ? "" : "s");
-    } else {
-        report_set(out, "footprint_bytes",
-                   json_of_number(round(snapshot_footprint_bytes(curve_sum(a->traffic.curve)))));
-        add_plot(a, out);
+    if (!a->servers || a->fine)
         advise_on_size(a, out);
-    }
+    if (!a->servers)
+        add_plot(a, out);
     add_rows(a, out);
+    report_deployed(a, out);
     traffic_report_tables(&a->traffic, out);
 }
 
@@ -160,6 +216,8 @@ void curves_report_views(const curve_answer views[CURVE_VIEWS], report *out)
     static const report_column view_columns[] = {
         CURVES_FIRST_COLUMNS,
         {"directives", NULL, REPORT_TEXT},
+        {"request_offload", NULL, REPORT_RATE},
+        {"byte_offload", NULL, REPORT_RATE},
         {NULL},
     };
     static const report_column side_by_side_columns[] = {
@@ -170,24 +228,34 @@ void curves_report_views(const curve_answer views[CURVE_VIEWS], report *out)
     };
     traffic_report_totals(&views[LOG_DIRECTIVES_IGNORE].traffic, out);
     report_table *rows = report_add_table(out, "rows", NULL, view_columns);
-    report_table *shown = report_add_table(out, NULL, "Hit rates, by how far directives are obeyed",
-                                           side_by_side_columns);
+    report_table *hits = report_add_table(
+        out, NULL, "Hit rates on what may be stored, as `curve --directives` gives them",
+        side_by_side_columns);
+    report_table *offload = report_add_table(
+        out, NULL, "Offload: hits as a share of all the traffic", side_by_side_columns);
+    volume all = curve_sum(views[LOG_DIRECTIVES_IGNORE].traffic.curve)->total;
     for (size_t i = 0; i < views->row_count; i++) {
         double bytes = views->rows[i].cache_bytes;
-        report_cell side_by_side[1 + 2 * CURVE_VIEWS] = {{bytes}};
+        report_cell hit_row[1 + 2 * CURVE_VIEWS] = {{bytes}};
+        report_cell offload_row[1 + 2 * CURVE_VIEWS] = {{bytes}};
         for (size_t view = 0; view < CURVE_VIEWS; view++) {
             curve_point p = views[view].rows[i].all;
-            volume rates = curve_rates(p.hits, p.total);
+            volume rates = curve_rates(p.hits, p.total), shares = curve_rates(p.hits, all);
             REPORT_ROW(rows, {bytes}, {.text = "*"}, {rates.requests}, {rates.bytes},
-                       {p.eviction_age_s}, {p.occupancy_bytes}, {.text = names[view]});
-            side_by_side[1 + 2 * view].number = rates.requests;
-            side_by_side[2 + 2 * view].number = rates.bytes;
+                       {p.eviction_age_s}, {p.occupancy_bytes}, {.text = names[view]},
+                       {shares.requests}, {shares.bytes});
+            hit_row[1 + 2 * view].number = rates.requests;
+            hit_row[2 + 2 * view].number = rates.bytes;
+            offload_row[1 + 2 * view].number = shares.requests;
+            offload_row[2 + 2 * view].number = shares.bytes;
         }
-        report_add_cells(shown, side_by_side, COUNT_OF(side_by_side));
+        report_add_cells(hits, hit_row, COUNT_OF(hit_row));
+        report_add_cells(offload, offload_row, COUNT_OF(offload_row));
     }
+    report_note(out, "The tables of classes, misses and TTLs are for --directives ttl.");
     report_advise(
         out,
-        "With no limit on its size, a cache would serve %.1f%% of the bytes if it ignored "
+        "With no limit on its size, a cache would serve %.1f%% of all the bytes if it ignored "
         "directives, %.1f%% if it honoured no-cache, and %.1f%% if it honoured TTLs too.",
         100 * views[LOG_DIRECTIVES_IGNORE].best_rate,
         100 * views[LOG_DIRECTIVES_NO_CACHE].best_rate, 100 * views[LOG_DIRECTIVES_TTL].best_rate);

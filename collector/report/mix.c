@@ -48,12 +48,10 @@ static void advise_on_parent(const mix_row *all, const snapshot *sum, const char
         volume_add(&both.total, sum->skipped[i].weight, in_child);
         volume_add(&both.hits, sum->skipped[i].weight, in_child);
     }
-    curve_point children = both;
-    volume_add(&children.hits, parent.hits, -1);
     report_advise(out,
                   "A parent of %s hits %.1f%% of the %s that reach it, which lifts the two levels "
                   "together from %.1f%% to %.1f%%.",
-                  units_bytes(all->cache_bytes).text, percent(parent), weight, percent(children),
+                  units_bytes(all->cache_bytes).text, percent(parent), weight, percent(all->before),
                   percent(both));
 }
 
@@ -77,8 +75,16 @@ void mix_report(const mix_answer *a, const mix_settings *asked, report *out)
 {
     traffic_report_totals(&a->after, out);
     report_set(out, "servers", json_of_number((double)a->servers));
-    if (a->servers > 1)
-        report_note(out, "Before: %zu separate caches that divide each size.", a->servers);
+    if (asked->behind_bytes > 0)
+        report_note(out, "Before: no parent, and %s %s.",
+                    a->servers > 1 ? "each child with" : "the child with",
+                    units_bytes(asked->behind_bytes).text);
+    else if (a->servers > 1)
+        report_note(out,
+                    "The mix is in one pooled cache. Before: %zu separate caches that divide "
+                    "each size.%s",
+                    a->servers,
+                    asked->mix ? " `curve --as-deployed --mix` keeps them separate." : "");
     else
         report_note(out, "Before: each source as it is, in a cache of that size.");
     report_table *table = report_add_table(out, "rows", "", columns);

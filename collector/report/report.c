@@ -150,14 +150,16 @@ static json_t *provenance_json(const provenance *p)
     const size_t *windows = p->windows;
     if (!p->merged)
         return json_object();
-    const char *method = windows[SNAPSHOT_REPLAYED] ? "replay"
-                         : windows[SNAPSHOT_MIXED]  ? "sum"
-                                                    : "none";
-    return json_pack("{ss s{sI sI sI} so*}", "merge", method, "merged_windows", "none",
+    const char *method = p->servers                   ? "as_deployed"
+                         : windows[SNAPSHOT_REPLAYED] ? "replay"
+                         : windows[SNAPSHOT_MIXED]    ? "sum"
+                                                      : "none";
+    return json_pack("{ss s{sI sI sI} so* so*}", "merge", method, "merged_windows", "none",
                      (json_int_t)windows[SNAPSHOT_MEASURED], "sum",
                      (json_int_t)windows[SNAPSHOT_MIXED], "replay",
                      (json_int_t)windows[SNAPSHOT_REPLAYED], "mix",
-                     p->mix ? json_of_text(p->mix) : NULL);
+                     p->mix ? json_of_text(p->mix) : NULL, "servers",
+                     p->servers ? json_integer((json_int_t)p->servers) : NULL);
 }
 
 json_t *report_json(const report *r)

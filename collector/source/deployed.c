@@ -1,116 +1,164 @@
 #include "collector/source/deployed.h"
 
 #include <inttypes.h>
-#include <jansson.h>
 #include <math.h>
 #include <string.h>
 
+#include "collector/calculus/mix/mix.h"
 #include "core/base/mem.h"
-#include "core/base/notice.h"
+#include "core/base/units.h"
 
-/* Occupancy is summed over seconds and the age over missed bytes, until they are read. */
-struct point_sum {
-    curve_point sum;
-    double evicting_bytes;
-};
+#define RETIRED_AFTER_US (86400 * US_PER_S)
 
-/* A server's snapshots from one scan, or all those from its agents. */
-typedef struct {
-    char *name;
+/* A size that moves by less than this share has not changed. */
+#define LEAST_RESIZE 0.05
+
+/* A server's snapshots from one scan, or from one state of its agent. */
+typedef struct server_run {
+    char *name, *pop;
+    uint32_t shard;
     int64_t from_us, until_us;
-    double bytes;   /* its latest size */
-    bool continued; /* by a later run of the same server */
+    double bytes, footprint_bytes; /* the latest */
+    size_t last;                   /* the index of the same server's last run */
 } server_run;
 
-typedef struct {
-    deployed *d;
-    const deployed_question *q;
-    server_run *runs;
-    size_t count;
-    json_t *indexes; /* in `runs`, by name and scan */
-    int64_t covered_us;
-    bool has_rescans;
-} reading;
+/* Occupancy is summed over seconds and the age over missed bytes, until they are read. */
+typedef struct point_sum {
+    curve_point sum;
+    double evicting_bytes;
+} point_sum;
 
-static double own_size(const reading *r, const snapshot *s)
+static char *key_of(const deployed *d, const snapshot *s)
 {
-    return s->cache_bytes > 0 ? s->cache_bytes : r->q->fallback_bytes;
+    bool by_name = s->revision || (d->for_mix && s->from_scan);
+    return mem_printf("%s\n%s\n%u\n%" PRIu64, s->pop, s->server, s->shard,
+                      by_name ? 0 : s->id.stream);
 }
 
-static bool same_traffic(const snapshot *a, const snapshot *b)
+static void note_resize(deployed *d, double before_bytes, double bytes, int64_t from_us)
 {
-    return a && a->id.stream != b->id.stream && strcmp(a->server, b->server) == 0 &&
-           strcmp(a->pop, b->pop) == 0 && a->shard == b->shard && a->from_us == b->from_us &&
-           a->until_us == b->until_us && a->lines == b->lines && a->total.bytes == b->total.bytes;
+    if (before_bytes > 0 && fabs(bytes - before_bytes) > LEAST_RESIZE * before_bytes)
+        d->resized_s = MAX(d->resized_s, from_us / US_PER_S);
 }
 
-/* feed_each(), without the snapshots that are a second scan of the same log. */
-static bool each_distinct(feed *f, bool (*take)(reading *, const snapshot *, error *), reading *r,
-                          error *err)
+static bool extend_run(void *context, const snapshot *s, error *err)
 {
-    snapshot *s = NULL;
-    AUTO(snapshot) *before = NULL;
-    bool ok = true;
-    f->rewind(f);
-    for (; ok && (ok = f->next(f, &s, err)) && s; before = s) {
-        if (same_traffic(before, s))
-            r->has_rescans = true;
-        else
-            ok = take(r, s, err);
-        snapshot_free(before);
-    }
-    return ok;
+    (void)err;
+    deployed *d = context;
+    AUTO_FREE char *key = key_of(d, s);
+    size_t known = d->keys.count, index = text_list_intern(&d->keys, key);
+    if (index == known)
+        *MEM_PUSH(d->runs, known) = (server_run){mem_text(s->server), mem_text(s->pop), s->shard,
+                                                 s->from_us, .last = index};
+    server_run *run = &d->runs[index];
+    double bytes = d->each_bytes > 0    ? d->each_bytes
+                   : s->cache_bytes > 0 ? s->cache_bytes
+                                        : d->fallback_bytes;
+    note_resize(d, run->bytes, bytes, s->from_us);
+    run->bytes = bytes;
+    run->until_us = MAX(run->until_us, s->until_us);
+    run->footprint_bytes = snapshot_footprint_bytes(s);
+    d->has_merges |= s->revision && s->method != SNAPSHOT_MEASURED;
+    for (size_t i = 0; i < s->class_count; i++)
+        text_list_intern(&d->classes, s->classes[i].name);
+    return true;
 }
 
-static bool extend_run(reading *r, const snapshot *s, error *err)
-{
-    AUTO_FREE char *name = mem_printf("%s\n%s\n%u", s->pop, s->server, s->shard);
-    AUTO_FREE char *key =
-        mem_printf("%s\n%" PRIu64, name, r->q->by_scan && s->from_scan ? s->id.stream : 0);
-    const json_t *known = json_object_get(r->indexes, key);
-    size_t index = known ? (size_t)json_integer_value(known) : r->count;
-    if (index >= r->count) {
-        json_object_set_new_nocheck(r->indexes, key, json_integer((json_int_t)index));
-        *MEM_PUSH(r->runs, r->count) = (server_run){mem_text(name), s->from_us, s->until_us};
-    }
-    server_run *own = &r->runs[index];
-    own->until_us = s->until_us > own->until_us ? s->until_us : own->until_us;
-    own->bytes = own_size(r, s);
-    return r->q->totals.count || own->bytes > 0 ||
-           error_set(err,
-                     "--as-deployed: the snapshots of %s%s%s have no cache size. Give "
-                     "--cache-size to its agent or scan, or here",
-                     *s->server ? "server '" : "a server", s->server, *s->server ? "'" : "");
-}
-
-/* Scans of one name are one server's if they follow each other, as rotated logs do, with little
- * overlap. Those of the same time are from different servers that were not named. */
+/* Runs of one name are one server's if they follow each other, as rotated logs do, with little
+ * overlap. Those of the same time are from different servers that were given the same name. */
 static bool follows(const server_run *later, const server_run *earlier)
 {
     int64_t overlap_us = earlier->until_us - later->from_us;
     return 2 * overlap_us <= later->until_us - later->from_us &&
            2 * overlap_us <= earlier->until_us - earlier->from_us &&
-           strcmp(later->name, earlier->name) == 0;
+           later->shard == earlier->shard && strcmp(later->name, earlier->name) == 0 &&
+           strcmp(later->pop, earlier->pop) == 0;
 }
 
-static void count_servers(deployed *d, reading *all)
+static void join_runs(deployed *d)
 {
-    for (size_t i = 0; i < all->count; i++) {
+    server_run *runs = d->runs;
+    for (size_t i = 0; i < d->keys.count; i++) {
         size_t k = 0;
-        while (k < i && (all->runs[k].continued || !follows(&all->runs[i], &all->runs[k])))
+        while (k < i && (runs[k].last != k || !follows(&runs[i], &runs[k])))
             k++;
-        all->runs[k].continued |= k < i;
+        runs[k].last = i;
+        note_resize(d, runs[k].bytes, runs[i].bytes, runs[i].from_us);
     }
-    bool all_known = true;
-    for (size_t i = 0; i < all->count; i++) {
-        if (all->runs[i].continued)
-            continue;
-        d->server_count++;
-        d->own_bytes += all->runs[i].bytes;
-        all_known &= all->runs[i].bytes > 0;
-    }
-    d->own_bytes *= all_known;
+    for (size_t i = d->keys.count; i--;)
+        runs[i].last = runs[runs[i].last].last;
 }
+
+static double share_of(const deployed *d, const server_run *run)
+{
+    if (d->total_bytes > 0 && run->bytes > 0)
+        return run->bytes / d->total_bytes;
+    return 1 / (double)d->count;
+}
+
+static void add_up_servers(deployed *d)
+{
+    int64_t end_us = 0;
+    for (size_t i = 0; i < d->keys.count; i++)
+        end_us = MAX(end_us, d->runs[i].until_us);
+    for (size_t i = 0; i < d->keys.count; i++) {
+        const server_run *run = &d->runs[i];
+        if (run->last != i)
+            continue;
+        if (run->until_us < end_us - RETIRED_AFTER_US) {
+            d->retired++;
+            continue;
+        }
+        d->count++;
+        d->total_bytes += run->bytes;
+        d->footprint_bytes += run->footprint_bytes;
+        d->any_sized |= run->bytes > 0;
+        d->unsized = run->bytes > 0 ? d->unsized : run->name;
+    }
+    d->total_bytes = d->unsized ? 0 : d->total_bytes;
+    for (size_t i = 0; i < d->keys.count; i++) {
+        double share = share_of(d, &d->runs[d->runs[i].last]);
+        d->top_bytes = fmax(d->top_bytes, d->runs[i].footprint_bytes / share);
+    }
+}
+
+bool deployed_survey(feed *f, deployed *d, error *err)
+{
+    if (!source_each_cache(f, NULL, d->for_mix, extend_run, d, NULL, err))
+        return false;
+    join_runs(d);
+    add_up_servers(d);
+    return true;
+}
+
+void deployed_clear(deployed *d)
+{
+    for (size_t i = 0; i < d->keys.count; i++) {
+        free(d->runs[i].name);
+        free(d->runs[i].pop);
+    }
+    free(d->runs);
+    text_list_free(&d->keys);
+    text_list_free(&d->classes);
+    *d = (deployed){d->fallback_bytes, d->each_bytes, d->for_mix};
+}
+
+bool deployed_allows(const deployed *d, const mix_settings *settings)
+{
+    /* A mix that cannot be parsed is reported when it is applied. */
+    mix *m = settings->mix ? mix_new(settings->mix, &d->classes, &(error){0}) : NULL;
+    bool subtracts = m && mix_subtracted(m)->count;
+    mix_free(m);
+    return !subtracts && !source_needs_servers(settings);
+}
+
+/* One pass over a feed that was surveyed. */
+typedef struct {
+    const deployed *servers;
+    const deployed_question *question;
+    deployed_curve *curve;
+    int64_t covered_us;
+} reading;
 
 static void add_point(point_sum *into, curve_point p, double seconds)
 {
@@ -123,65 +171,105 @@ static void add_point(point_sum *into, curve_point p, double seconds)
     into->evicting_bytes += evicting;
 }
 
-static point_sum *row_of(deployed *d, const char *class_name)
+static point_sum *row_of(deployed_curve *c, const char *class_name)
 {
-    size_t known = d->classes.count, index = text_list_intern(&d->classes, class_name);
+    size_t known = c->classes.count, index = text_list_intern(&c->classes, class_name);
     if (index == known) {
-        d->sums = mem_resize(d->sums, (known + 2) * d->size_count, sizeof *d->sums);
-        memset(&d->sums[(known + 1) * d->size_count], 0, d->size_count * sizeof *d->sums);
+        c->sums = mem_resize(c->sums, (known + 2) * c->size_count, sizeof *c->sums);
+        memset(&c->sums[(known + 1) * c->size_count], 0, c->size_count * sizeof *c->sums);
     }
-    return &d->sums[(index + 1) * d->size_count];
+    return &c->sums[(index + 1) * c->size_count];
 }
 
-static bool add_snapshot(reading *r, const snapshot *s, error *err)
+/* Reads one server's curve at its share of each total. */
+static void add_points(reading *r, const snapshot *s, double share)
 {
-    deployed *d = r->d;
-    double own = own_size(r, s), seconds = snapshot_seconds(s);
-    double share = d->own_bytes > 0 ? own / d->own_bytes : 1.0 / (double)d->server_count;
-    for (size_t i = 0; i < d->size_count; i++) {
-        double bytes = r->q->totals.count ? r->q->totals.items[i] * share : own;
-        add_point(&d->sums[i], curve_of_snapshot(s, CURVE_ALL, bytes), seconds);
-        for (size_t c = 0; c < s->class_count; c++)
-            add_point(&row_of(d, s->classes[c].name)[i], curve_of_snapshot(s, c, bytes), seconds);
+    deployed_curve *c = r->curve;
+    const double *totals = r->question->totals.items;
+    double seconds = snapshot_seconds(s);
+    for (size_t line = 0; line <= s->class_count; line++) {
+        point_sum *row = line ? row_of(c, s->classes[line - 1].name) : c->sums;
+        for (size_t i = 0; i < c->size_count; i++)
+            add_point(&row[i], curve_of_snapshot(s, line ? line - 1 : CURVE_ALL, share * totals[i]),
+                      seconds);
     }
-    if (s->until_us > r->covered_us || !d->seconds) {
-        d->seconds +=
+    if (s->until_us > r->covered_us || !c->seconds) {
+        c->seconds +=
             s->from_us >= r->covered_us ? seconds : (double)(s->until_us - r->covered_us) * 1e-6;
         r->covered_us = s->until_us;
     }
-    return r->q->on_snapshot(r->q->context, s, err);
 }
 
-bool deployed_read(feed *f, const deployed_question *q, deployed *d, error *err)
+static bool add_snapshot(void *context, const snapshot *s, error *err)
 {
-    d->size_count = q->totals.count ? q->totals.count : 1;
-    d->sums = mem_array(d->size_count, sizeof *d->sums);
-    reading r = {d, q, .indexes = json_object()};
-    bool ok = each_distinct(f, extend_run, &r, err);
-    count_servers(d, &r);
-    if (ok && r.has_rescans)
-        notice_warn("one log seems to have been scanned twice. It counts once");
-    for (size_t i = 0; i < r.count; i++)
-        free(r.runs[i].name);
-    free(r.runs);
-    json_decref(r.indexes);
-    return ok && each_distinct(f, add_snapshot, &r, err);
+    reading *r = context;
+    const deployed *d = r->servers;
+    AUTO_FREE char *key = key_of(d, s);
+    size_t index = text_list_find(&d->keys, key);
+    /* The survey left it out as a second scan, and a mix has since made it look distinct. */
+    if (index == d->keys.count)
+        return true;
+    size_t last = d->runs[index].last;
+    deployed_server server = {last, share_of(d, &d->runs[last])};
+    if (r->curve)
+        add_points(r, s, server.share);
+    const deployed_question *q = r->question;
+    return !q->on_snapshot || q->on_snapshot(q->context, s, server, err);
 }
 
-void deployed_clear(deployed *d)
+void deployed_warn(const deployed *d, notes *out)
 {
-    text_list_free(&d->classes);
-    free(d->sums);
+    if (d->retired)
+        notes_warn(out,
+                   "%zu more server%s sent nothing in the last day of the sources. That traffic "
+                   "counts, but today's total size leaves out %s",
+                   d->retired, d->retired == 1 ? " has" : "s have",
+                   d->retired == 1 ? "its cache" : "their caches");
+    if (d->resized_s)
+        notes_warn(out,
+                   "a cache's size changed at %s. The prediction is for today's sizes, and the "
+                   "log's own hits are for those of their time. To compare them, give --since",
+                   units_time((double)d->resized_s).text);
+    if (d->has_merges)
+        notes_warn(out, "some sources are a collector's merge of a POP, which is read as one "
+                        "cache. For its servers, ask the collector that their agents send to");
 }
 
-curve_point deployed_point(const deployed *d, const char *class_name, size_t size_index)
+bool deployed_read(feed *f, const deployed *d, const deployed_question *q, deployed_curve *out,
+                   provenance *p, error *err)
 {
-    size_t row = class_name ? text_list_find(&d->classes, class_name) + 1 : 0;
-    if (row > d->classes.count)
+    if (out)
+        *out = (deployed_curve){q->totals.count,
+                                .sums = mem_array(q->totals.count, sizeof *out->sums)};
+    reading r = {d, q, out};
+    if (!source_each_cache(f, q->mix, d->for_mix, add_snapshot, &r, p, err))
+        return false;
+    if (p) {
+        p->servers = d->count;
+        notes_add(&p->notes, "As deployed: %zu separate cache%s. Each size is their total.%s",
+                  d->count, d->count == 1 ? "" : "s",
+                  d->count == 1 ? ""
+                                : " For one cache that takes all their traffic, use --pooled.");
+        deployed_warn(d, &p->notes);
+    }
+    return true;
+}
+
+void deployed_curve_clear(deployed_curve *c)
+{
+    text_list_free(&c->classes);
+    free(c->sums);
+    *c = (deployed_curve){0};
+}
+
+curve_point deployed_point(const deployed_curve *c, const char *class_name, size_t size_index)
+{
+    size_t row = class_name ? text_list_find(&c->classes, class_name) + 1 : 0;
+    if (row > c->classes.count)
         return (curve_point){0};
-    const point_sum *sum = &d->sums[row * d->size_count + size_index];
+    const point_sum *sum = &c->sums[row * c->size_count + size_index];
     curve_point p = sum->sum;
-    p.occupancy_bytes /= fmax(1, d->seconds);
+    p.occupancy_bytes /= fmax(1, c->seconds);
     p.eviction_age_s /= fmax(1, sum->evicting_bytes);
     return p;
 }

@@ -20,6 +20,10 @@ enum { REPLAY_OBJECTS = 3 << 18 };
     "the sources are scans of one time after another, and each began with an empty cache, so " \
     "large caches' hit rates are too low. "
 
+#define RESCANS                                                                                    \
+    "some sources hold the same requests, as from a second scan of one log. They count once. For " \
+    "twice the traffic, use --mix"
+
 #define AT(field) offsetof(mix_settings, field)
 
 const option_spec mix_options[] = {
@@ -31,8 +35,8 @@ const option_spec mix_options[] = {
      "Lay sources from different dates over each other, by time of day. Each log is then a source "
      "of its own."},
     {"pooled", OPTION_FLAG, AT(pooled), NULL, NULL,
-     "Replay the servers' samples as one cache, even if their catalogues look separate. It also "
-     "carries the cache over from one scan to the next."},
+     "Ask about one cache that takes all the servers' traffic, by a replay of their samples. It "
+     "also carries the cache over from one scan to the next."},
     {"behind", OPTION_SIZE, AT(behind_bytes), "SIZE", NULL,
      "Ask about a parent cache that gets the misses of each server's cache of this size.", 1,
      0x1p60},
@@ -81,7 +85,8 @@ typedef struct {
     bool several;        /* a second cache has appeared */
     snapshot **endings;  /* the head of each scan's last snapshot */
     size_t ending_count;
-    bool restarted; /* some cache's windows come from one scan after another */
+    bool has_merges; /* some input is a stored merge of several servers */
+    bool restarted;  /* some cache's windows come from one scan after another */
     size_t windows[SNAPSHOT_REPLAYED + 1], done;
     double common_share;
 } pass;
@@ -149,6 +154,7 @@ static bool read_window(pass *p, error *err)
             end_s = p->next->window_start_s + longest_s;
         }
         *MEM_PUSH(p->snapshots, p->count) = p->next;
+        p->has_merges |= p->next->revision && p->next->method != SNAPSHOT_MEASURED;
         p->selected |= p->mix && mix_select(p->mix, p->next);
         if (!read_next(p, err))
             return false;
@@ -206,9 +212,15 @@ static bool warm_merger(pass *p, error *err)
     return read_window(p, err);
 }
 
+/* Whether the mix leaves this window as it is. */
+static bool is_plain(const pass *p)
+{
+    return !p->mix || (mix_is_plain(p->mix) && !p->selected);
+}
+
 static snapshot *merge_and_mix(pass *p, error *err)
 {
-    bool plain = !p->mix || (mix_is_plain(p->mix) && !p->selected);
+    bool plain = is_plain(p);
     for (size_t i = 0; p->settings->pooled && !drops_requests(p->settings) && i < p->count; i++)
         name_by_scan(p->snapshots[i]);
     snapshot *merged =
@@ -285,9 +297,7 @@ static void add_warnings(const pass *p, notes *out)
     const merge_findings *found = merger_findings(p->merger);
     double all = found->sampled.requests + found->unsampled.requests;
     if (found->rescans)
-        notes_warn(out,
-                   "some sources hold the same requests, as from a second scan of one log. They "
-                   "count once. For twice the traffic, use --mix");
+        notes_warn(out, RESCANS);
     if (found->unsampled.requests > 0.01 * all &&
         (found->most_caches > 1 || drops_requests(p->settings)))
         notes_warn(out, "%.0f%% of the requests come with no sample of their objects, so %s",
@@ -327,11 +337,24 @@ static bool finish(const pass *p, provenance *out, error *err)
     if (out) {
         out->merged = true;
         out->mix = p->settings->mix;
+        out->pooled = found->most_caches > 1 || p->has_merges;
         memcpy(out->windows, p->windows, sizeof p->windows);
         note_method(p, &out->notes);
         add_warnings(p, &out->notes);
     }
     return !p->mix || mix_finish(p->mix, out ? &out->notes : NULL, err);
+}
+
+static void clear_pass(pass *p)
+{
+    free_window(p);
+    snapshot_free(p->next);
+    snapshot_free(p->last_head);
+    for (size_t i = 0; i < p->ending_count; i++)
+        snapshot_free(p->endings[i]);
+    free(p->endings);
+    merger_free(p->merger);
+    mix_free(p->mix);
 }
 
 bool source_each_window(feed *f, const mix_settings *settings, source_window_fn *on_window,
@@ -346,14 +369,58 @@ bool source_each_window(feed *f, const mix_settings *settings, source_window_fn 
               (!settings->align || (aligned = align_feed(f, &p.common_share, err)));
     p.feed = aligned ? aligned : f;
     ok = ok && rewind_feed(&p, err) && run(&p, err) && finish(&p, out, err);
-    free_window(&p);
-    snapshot_free(p.next);
-    snapshot_free(p.last_head);
-    for (size_t i = 0; i < p.ending_count; i++)
-        snapshot_free(p.endings[i]);
-    free(p.endings);
-    merger_free(p.merger);
-    mix_free(p.mix);
+    clear_pass(&p);
     feed_close(aligned);
+    return ok;
+}
+
+POINTER_COMPARATOR(by_server, snapshot, strcmp(a->pop, b->pop), strcmp(a->server, b->server),
+                   ASCENDING(shards), ASCENDING(shard));
+
+static bool mix_alone(pass *p, const snapshot *cache, error *err)
+{
+    if (is_plain(p))
+        return p->on_window(p->context, cache, err);
+    snapshot *mixed = mix_apply(p->mix, cache, err);
+    bool ok = mixed && p->on_window(p->context, mixed, err);
+    snapshot_free(mixed);
+    return ok;
+}
+
+static bool hand_over_caches(pass *p, bool keep_names, size_t *rescans, error *err)
+{
+    mem_sort(p->snapshots, p->count, sizeof *p->snapshots, by_server);
+    const snapshot *const *inputs = inputs_of(p);
+    bool ok = true;
+    for (size_t first = 0, end = 0; ok && first < p->count; first = end) {
+        while (end < p->count && caches_same_server(inputs[first], inputs[end]))
+            end++;
+        cache_set caches = caches_of(inputs + first, end - first, keep_names);
+        for (size_t i = 0; ok && i < caches.count; i++)
+            ok = mix_alone(p, caches.at[i], err);
+        *rescans += caches.rescans;
+        caches_free(&caches);
+    }
+    return ok;
+}
+
+bool source_each_cache(feed *f, const char *mix_text, bool keep_names, source_window_fn *on_cache,
+                       void *context, provenance *out, error *err)
+{
+    mix_settings settings = {mix_text};
+    pass p = {&settings, on_cache, context, f};
+    size_t rescans = 0;
+    bool ok = read_mix(&p, f, err) && rewind_feed(&p, err);
+    for (; ok && (ok = read_window(&p, err)) && p.count; p.done++)
+        ok = hand_over_caches(&p, keep_names, &rescans, err);
+    if (ok && out) {
+        out->merged = true;
+        out->mix = mix_text;
+        out->windows[SNAPSHOT_MEASURED] = p.done;
+        if (rescans)
+            notes_warn(&out->notes, RESCANS);
+    }
+    ok = ok && (!p.mix || mix_finish(p.mix, out ? &out->notes : NULL, err));
+    clear_pass(&p);
     return ok;
 }

@@ -24,6 +24,8 @@ typedef struct {
     bool merged;                           /* windows were read, and these two are set: */
     size_t windows[SNAPSHOT_REPLAYED + 1]; /* their number, by how each was merged */
     const char *mix;                       /* borrowed from the settings */
+    bool pooled;                           /* several caches were merged into one */
+    size_t servers;                        /* that were read as deployed; else 0 */
     unsigned missing_weights;              /* WEIGHT_ bits: hit rates by these are guesses */
 } provenance;
 
@@ -33,3 +35,9 @@ typedef struct {
  * `out` may be NULL. */
 bool source_each_window(feed *f, const mix_settings *settings, source_window_fn *on_window,
                         void *context, provenance *out, error *err);
+
+/* The same without the merge: hands over each cache's own part of each window, mixed by itself as
+ * `mix_text` says, which may be NULL. A second scan counts once if it has the same server's name.
+ * `keep_names` is as for caches_of(). */
+bool source_each_cache(feed *f, const char *mix_text, bool keep_names, source_window_fn *on_cache,
+                       void *context, provenance *out, error *err);

@@ -7,24 +7,9 @@
 #include "core/base/units.h"
 #include "core/descriptor/curve.h"
 
-static deployment deployment_of_server(const snapshot *s)
-{
-    static const double factors[DEPLOYMENT_SIZES] = {0.5, 1, 2};
-    deployment d = {.aged_bytes = s->eviction_age_s > 0 ? s->total.bytes : 0};
-    d.age_byte_seconds = s->eviction_age_s * d.aged_bytes;
-    /* A replay pools servers that each keep their own copies, so it says nothing of them as they
-     * are deployed. */
-    if (s->cache_bytes > 0 && s->method != SNAPSHOT_REPLAYED) {
-        d.traffic = s->total;
-        for (size_t i = 0; i < DEPLOYMENT_SIZES; i++)
-            d.hits[i] = curve_of_snapshot(s, CURVE_ALL, s->cache_bytes * factors[i]).hits;
-    }
-    return d;
-}
-
 summary summary_of(const snapshot *s)
 {
-    deployment d = s->revision ? s->deployed : deployment_of_server(s);
+    deployment d = curve_deployment(s);
     volume observed = {0}, hits = {0};
     for (size_t i = 0; i < s->class_count; i++) {
         volume_add(&observed, s->classes[i].observed, 1);

@@ -56,6 +56,10 @@ interface Curve extends Answer, Fields<'merge', 'lines'|'requests'|'bytes'|'from
     exact: boolean;
     footprint_bytes: number;
     cache_bytes: number|null;
+    servers?: number;
+    pooled: boolean;
+    deployed: Record<'today'|'half'|'double', Rates>&{eviction_age_s: Maybe, request_share: number}|
+        null;
     observed: Rates|null;
     skipped: Record<string, number>;
     rows: CurveRow[];

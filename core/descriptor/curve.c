@@ -201,6 +201,23 @@ curve_point curve_of_snapshot(const snapshot *s, size_t class_index, double cach
     return point_of(s, class_index, NULL, cache_bytes);
 }
 
+deployment curve_deployment(const snapshot *s)
+{
+    if (s->revision)
+        return s->deployed;
+    deployment d = {.aged_bytes = s->eviction_age_s > 0 ? s->total.bytes : 0};
+    d.age_byte_seconds = s->eviction_age_s * d.aged_bytes;
+    /* A replay pools servers that each keep their own copies, so it says nothing of them as they
+     * are deployed. */
+    if (s->cache_bytes > 0 && s->method != SNAPSHOT_REPLAYED) {
+        d.traffic = s->total;
+        for (size_t i = 0; i < DEPLOYMENT_SIZES; i++)
+            d.hits[i] =
+                curve_of_snapshot(s, CURVE_ALL, s->cache_bytes * deployment_factors[i]).hits;
+    }
+    return d;
+}
+
 double curve_deepest_bytes(const curve *c)
 {
     double deepest = 0;

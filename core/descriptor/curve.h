@@ -31,6 +31,11 @@ curve_point curve_at(const curve *c, size_t class_index, double cache_bytes);
 /* The same for a single snapshot. */
 curve_point curve_of_snapshot(const snapshot *s, size_t class_index, double cache_bytes);
 
+/* What the servers behind a snapshot hit, each at half, all and twice its own size. A stored merge
+ * carries that. Otherwise the snapshot is one server's, and has no traffic here if it has no size.
+ */
+deployment curve_deployment(const snapshot *s);
+
 /* The size past which the hit rate rises no more. */
 double curve_deepest_bytes(const curve *c);
 

@@ -151,7 +151,9 @@ static void widen_window(snapshot *into, const snapshot *more)
     into->window_s = length;
 }
 
-static void add_deployment(deployment *into, const deployment *more)
+const double deployment_factors[DEPLOYMENT_SIZES] = {0.5, 1, 2};
+
+void deployment_add(deployment *into, const deployment *more)
 {
     volume_add(&into->traffic, more->traffic, 1);
     for (size_t i = 0; i < DEPLOYMENT_SIZES; i++)
@@ -178,7 +180,7 @@ static void add_frame(snapshot *into, const snapshot *more)
     into->method = more->method > into->method ? more->method : into->method;
     into->exact &= more->exact;
     into->lines += more->lines;
-    add_deployment(&into->deployed, &more->deployed);
+    deployment_add(&into->deployed, &more->deployed);
     if (more->eviction_age_s > 0)
         into->eviction_age_s =
             weighted_mean(into->eviction_age_s, into->eviction_age_s > 0 ? into->total.bytes : 0,

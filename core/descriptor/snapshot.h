@@ -33,6 +33,7 @@ typedef struct {
 } size_point;
 
 enum { AT_HALF_SIZE, AT_OWN_SIZE, AT_DOUBLE_SIZE, DEPLOYMENT_SIZES };
+extern const double deployment_factors[DEPLOYMENT_SIZES];
 
 /* Servers as the separate caches that they are, which a merge's cells no longer tell. */
 typedef struct {
@@ -41,6 +42,8 @@ typedef struct {
     double aged_bytes;       /* the traffic of those that are full */
     double age_byte_seconds; /* their eviction ages, weighted by it */
 } deployment;
+
+void deployment_add(deployment *into, const deployment *more);
 
 typedef struct {
     /* The head, which can be read without the rest. */
@@ -56,7 +59,7 @@ typedef struct {
     uint64_t revision; /* of a stored or published merge, which replaces lower ones; else 0 */
     snapshot_id *contributors; /* of such a merge */
     size_t contributor_count;
-    deployment deployed;   /* likewise; it means nothing without a revision */
+    deployment deployed;   /* of any merge, but encoded only with a revision */
     uint64_t lines;        /* records read: the classes' requests and the skipped */
     volume total;          /* the sum of the classes' totals */
     double cache_bytes;    /* the real cache's size; 0 if it was not given */

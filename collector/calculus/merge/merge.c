@@ -8,6 +8,7 @@
 #include "collector/calculus/tallies.h"
 #include "core/base/mem.h"
 #include "core/base/units.h"
+#include "core/descriptor/curve.h"
 #include "core/stream/request.h"
 
 /* The default is small, because a collector has a merger for each POP. */
@@ -233,6 +234,11 @@ static snapshot *merge(merger *m, const snapshot *const *snapshots, size_t count
     free(s->contributors);
     s->contributors =
         mem_copy(caches.ids, s->contributor_count = caches.id_count, sizeof(snapshot_id));
+    s->deployed = (deployment){0};
+    for (size_t i = 0; i < caches.count; i++) {
+        deployment own = curve_deployment(caches.at[i]);
+        deployment_add(&s->deployed, &own);
+    }
     s->id = (snapshot_id){0};
     s->revision = 0;
     s->from_scan = s->ends_scan = false;

@@ -51,8 +51,9 @@ void merger_warm(merger *m, const snapshot *const *snapshots, size_t count);
  * add; a repeat, or a second scan of the same log, counts once; then the caches are joined, and
  * classes of the same name become one. The result has the union of the samples, the sums of the
  * caches' sizes and of the line counts (once for all the shards of a log), the `method` that was
- * used, and every distinct input's id in `contributors`. Its own id and revision are zero. A cache
- * of an earlier window that is missing from this one still has its bytes in the result. */
+ * used, what they hit apart in `deployed`, and every distinct input's id in `contributors`. Its own
+ * id and revision are zero. A cache of an earlier window that is missing from this one still has
+ * its bytes in the result. */
 snapshot *merger_merge(merger *m, const snapshot *const *snapshots, size_t count);
 
 /* The same, for a caller that goes on to calculus_cache(): if the result's `method` is not

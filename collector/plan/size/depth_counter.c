@@ -115,7 +115,7 @@ void depth_counter_add(depth_counter *t, size_t class_number, double depth, volu
         add_bin(t, class_number, depth, depth, weight, 1);
 }
 
-void depth_counter_add_window(depth_counter *t, const snapshot *window, double factor)
+void depth_counter_add_window(depth_counter *t, const snapshot *window, double factor, double share)
 {
     for (size_t c = 0; c < window->class_count; c++) {
         const descriptor *d = &window->classes[c];
@@ -124,8 +124,8 @@ void depth_counter_add_window(depth_counter *t, const snapshot *window, double f
         for (size_t i = 0; t->kind == DEPTHS_SHARED && i < d->depth_count; i++) {
             const depth_cell *cell = &d->depths[i];
             double step = grid_depth_at(cell->cell, 1) - grid_depth_at(cell->cell, 0);
-            add_bin(t, number, grid_depth_at(cell->cell, cell->low) - step,
-                    grid_depth_at(cell->cell, cell->high), cell->weight, factor);
+            add_bin(t, number, (grid_depth_at(cell->cell, cell->low) - step) / share,
+                    grid_depth_at(cell->cell, cell->high) / share, cell->weight, factor);
         }
         for (size_t i = 0; t->kind == DEPTHS_ALONE && i < d->reuse_count; i++) {
             const reuse_cell *cell = &d->reuses[i];

@@ -77,8 +77,10 @@ size_t depth_counter_class(depth_counter *t, const char *name);
 /* Counts traffic of a class. A depth of INFINITY misses at any size. */
 void depth_counter_add(depth_counter *t, size_t class_number, double depth, volume weight);
 
-/* Counts a window's cells, with their weights times `factor`. */
-void depth_counter_add_window(depth_counter *t, const snapshot *window, double factor);
+/* Counts a window's cells, with their weights times `factor`. Its cache has `share` of the size
+ * that is asked about, so the depths in that cache are divided by it. */
+void depth_counter_add_window(depth_counter *t, const snapshot *window, double factor,
+                              double share);
 
 /* A snapshot does not say where in a cell its reuses lie. A cell that is far heavier than those
  * around it is a cliff, as a scan that loops makes, and part of it may hit nothing. So its reuses

@@ -3,7 +3,6 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "collector/source/deployed.h"
 #include "core/base/units.h"
 
 /* The groups count requests at all the children in `seconds`, and are changed. */
@@ -23,24 +22,34 @@ static double bytes_of(const rank_group *groups, size_t count)
 }
 
 /* Popularity below a few requests in the whole log is mostly chance. */
-static void warn_if_rare(const hierarchy_sizes *model, double seconds, notes *messages)
+static bool warn_if_rare(const hierarchy_sizes *model, double seconds, notes *messages)
 {
-    bool has_parent = model->plans[HIERARCHY_CENTRAL].parent_bytes > 0;
-    hierarchy_thresholds from = hierarchy_thresholds_of(
-        &model->prices, has_parent ? HIERARCHY_CENTRAL : HIERARCHY_NO_PARENT);
-    double gap_s = MONTH_S / model->prices.children / fmin(from.child, from.parent);
-    if (2 * gap_s > seconds)
+    for (hierarchy_way way = 0; way < HIERARCHY_WAYS; way++) {
+        hierarchy_thresholds from = hierarchy_thresholds_of(
+            &model->prices, model->plans[way].parent_bytes > 0 ? way : HIERARCHY_NO_PARENT);
+        double gap_s = MONTH_S / model->prices.children / fmin(from.child, from.parent);
+        if (2 * gap_s <= seconds)
+            continue;
         notes_warn(messages,
                    "the sources are too short for the model: it keeps objects that are requested "
                    "every %s, and %s cannot tell those from objects that never return",
                    units_duration(gap_s).text, units_duration(seconds).text);
+        return true;
+    }
+    return false;
 }
 
 static bool count_window(void *counter, const snapshot *window, error *err)
 {
     (void)err;
-    depth_counter_add_window(counter, window, 1);
+    depth_counter_add_window(counter, window, 1, 1);
     return true;
+}
+
+static bool count_child(void *counter, const snapshot *s, deployed_server server, error *err)
+{
+    (void)server;
+    return count_window(counter, s, err);
 }
 
 /* A tiers_parent_fn whose context is a feed of the children's snapshots. */
@@ -60,12 +69,12 @@ static bool measure_children(const workload *w, double *children, tiers_traffic 
                              notes *messages, error *err)
 {
     depth_counter *counter = depth_counter_new(DEPTHS_SHARED);
-    double any_size = 1, wanted = *children;
-    deployed_question q = {count_window, counter, {&any_size, 1}, .by_scan = true};
+    double wanted = *children;
+    deployed_question q = {.on_snapshot = count_child, .context = counter};
     deployed d = {0};
-    bool ok = deployed_read(w->feed, &q, &d, err);
+    bool ok = deployed_survey(w->feed, &d, err) && deployed_read(w->feed, &d, &q, NULL, NULL, err);
     curves->child_hits = depth_counter_byte_share(counter);
-    *children = (double)d.server_count;
+    *children = (double)d.count;
     deployed_clear(&d);
     if (!ok)
         return false;
@@ -133,7 +142,7 @@ bool hierarchy_query(const subject *s, const hierarchy_question *q, hierarchy_an
     a->model.bytes =
         w->exact ? bytes_of(w->groups, w->group_count) * MONTH_S / w->seconds : a->measured.bytes;
     solve_model(w->groups, w->group_count, w->seconds, &a->model);
-    warn_if_rare(&a->model, w->seconds, &p->notes);
+    a->too_short_for_model = warn_if_rare(&a->model, w->seconds, &p->notes);
     const hierarchy_plan *best = &a->measured.plans[HIERARCHY_CENTRAL];
     a->too_short = workload_too_short(w, fmax(best->child_bytes, best->parent_bytes), &p->notes);
     return true;

@@ -25,6 +25,8 @@ typedef struct {
     hierarchy_sizes measured;
     workload traffic;
     bool too_short;
+    /* The model keeps objects that came once or twice, and counts even their first use as a hit. */
+    bool too_short_for_model;
 } hierarchy_answer;
 
 /* Clear the answer's `traffic` whether or not this fails. */

@@ -22,7 +22,7 @@ static bool read_traffic(subject s, const size_question *q, size_answer *a, prov
                          error *err)
 {
     const char *cost_field = q->tariff->cost_field;
-    workload_question wanted = {{q->policy}, q->weights, .hours = q->tariff};
+    workload_question wanted = {{q->policy}, q->weights, .as_deployed = true, .hours = q->tariff};
     if ((cost_field && !check_rereadable(&s.operands, err)) ||
         !workload_query(&s, &wanted, &a->traffic, p, err))
         return false;
@@ -52,6 +52,45 @@ static bool meet_targets(const size_question *q, size_answer *a, error *err)
     return true;
 }
 
+static miss_costs miss_costs_of(const tariff *t, const workload *w, const workload *field)
+{
+    return (miss_costs){t, t->by_hour ? &w->timed : &w->shared,
+                        t->by_hour ? &field->timed : &field->shared, w->seconds};
+}
+
+static double today_bytes(const subject *s, const workload *w)
+{
+    double given = s->scan.profile.cache_bytes;
+    if (given > 0 || w->as_deployed)
+        return given > 0 ? given : w->servers.total_bytes;
+    return w->servers.unsized ? 0 : curve_sum(w->curve)->cache_bytes;
+}
+
+/* The answer to --pooled is for a cache that is not there, so today's servers are read as well. */
+static bool find_today(const subject *s, const size_question *q, size_answer *a, error *err)
+{
+    subject unpooled = *s;
+    unpooled.mix.pooled = false;
+    const deployed *servers = &a->traffic.servers;
+    workload own = {0};
+    bool again = s->mix.pooled && servers->count > 1 && servers->total_bytes > 0 &&
+                 deployed_allows(servers, &unpooled.mix) && !subject_has_logs(s);
+    workload_question wanted = {.weights = q->weights, .as_deployed = true, .hours = q->tariff};
+    bool ok = !again || workload_query(&unpooled, &wanted, &own, NULL, err);
+    const workload *w = again ? &own : &a->traffic;
+    if (ok) {
+        double bytes = today_bytes(s, w);
+        a->today = (size_today){bytes, depths_rates(&w->shared, DEPTHS_ALL, bytes), NAN,
+                                a->pooled && !w->as_deployed};
+        miss_costs misses = miss_costs_of(q->tariff, w, &a->field);
+        if (a->priced && bytes > 0)
+            a->today.usd =
+                storage_cost_at(&q->tariff->storage, bytes) + miss_costs_at(&misses, NULL, bytes);
+    }
+    workload_clear(&own);
+    return ok;
+}
+
 bool size_query(const subject *s, const size_question *q, size_answer *a, provenance *p, error *err)
 {
     const tariff *t = q->tariff;
@@ -64,10 +103,7 @@ bool size_query(const subject *s, const size_question *q, size_answer *a, proven
     for (size_t i = 0; i < t->class_count; i++)
         if (!depths_check_class(&w->shared, "a price is unused", t->classes[i].name, &absent))
             notes_warn(&p->notes, "%s", absent.text);
-    double given = s->scan.profile.cache_bytes;
-    a->current_bytes = given > 0 ? given : curve_sum(w->curve)->cache_bytes;
-    a->misses = (miss_costs){t, t->by_hour ? &w->timed : &w->shared,
-                             t->by_hour ? &a->field.timed : &a->field.shared, w->seconds};
+    a->misses = miss_costs_of(t, w, &a->field);
     a->priced = t->prices_storage && !a->shortfall.kind;
     if (a->priced) {
         a->saved = miss_costs_saved(&a->misses);
@@ -83,7 +119,9 @@ bool size_query(const subject *s, const size_question *q, size_answer *a, proven
                    "the largest object takes %s, more than this cache. The figures let it flush "
                    "the cache, so one that refuses it will do better",
                    units_bytes(w->ranked.largest_bytes).text);
-    return true;
+    a->pooled = p->pooled;
+    a->points = workload_points(w, s, a->bytes, err);
+    return a->points && find_today(s, q, a, err);
 }
 
 void size_answer_clear(size_answer *a)
@@ -91,4 +129,5 @@ void size_answer_clear(size_answer *a)
     workload_clear(&a->traffic);
     workload_clear(&a->field);
     gain_free(&a->saved);
+    free(a->points);
 }

@@ -142,7 +142,7 @@ static bool add_samples(reader *r, const snapshot *window, error *err)
 static void add_span(reader *r, const snapshot *window)
 {
     double gap_s = (double)(window->from_us - r->until_us) / US_PER_S;
-    if (!r->widest_window_s)
+    if (!r->widest_window_s || window->from_us < r->from_us)
         r->from_us = window->from_us;
     else if (gap_s > OUTAGE_S)
         r->outage_s += gap_s;
@@ -151,7 +151,7 @@ static void add_span(reader *r, const snapshot *window)
     r->widest_window_s = fmax(r->widest_window_s, (double)window->window_s);
 }
 
-static bool add_window(void *context, const snapshot *window, error *err)
+static bool add_cache(void *context, const snapshot *window, deployed_server server, error *err)
 {
     reader *r = context;
     curve_add(r->workload->curve, window);
@@ -160,15 +160,33 @@ static bool add_window(void *context, const snapshot *window, error *err)
     add_span(r, window);
     for (size_t i = 0; i < window->class_count; i++)
         volume_add(&r->expired, window->classes[i].expired, 1);
-    depth_counter_add_window(r->cells[SHARED], window, 1);
+    depth_counter_add_window(r->cells[SHARED], window, 1, server.share);
     if (r->cells[ALONE])
-        depth_counter_add_window(r->cells[ALONE], window, 1);
+        depth_counter_add_window(r->cells[ALONE], window, 1, server.share);
     if (r->cells[TIMED])
         depth_counter_add_window(r->cells[TIMED], window,
                                  tariff_hour_factor(r->question->hours,
                                                     (double)window->from_us / US_PER_S,
-                                                    (double)window->until_us / US_PER_S));
+                                                    (double)window->until_us / US_PER_S),
+                                 server.share);
     return !r->question->for_tiers || add_samples(r, window, err);
+}
+
+static bool add_window(void *context, const snapshot *window, error *err)
+{
+    return add_cache(context, window, (deployed_server){.share = 1}, err);
+}
+
+static bool read_windows(reader *r, provenance *p, error *err)
+{
+    workload *w = r->workload;
+    const subject *s = r->subject;
+    bool ok = !r->question->as_deployed ||
+              subject_find_servers(s, &w->feed, &w->servers, &w->as_deployed, p, err);
+    if (!ok || !w->as_deployed)
+        return ok && source_each_window(w->feed, &s->mix, add_window, r, p, err);
+    deployed_question q = {s->mix.mix, .on_snapshot = add_cache, .context = r};
+    return deployed_read(w->feed, &w->servers, &q, NULL, p, err);
 }
 
 static void start(reader *r)
@@ -269,8 +287,7 @@ bool workload_query(const subject *about, const workload_question *question, wor
         &tapped, (subject_needs){question->weights, .by_server = question->for_tiers}, p, err);
     if (!r->tapped)
         drop_rankings(r);
-    bool ok = w->feed && source_each_window(w->feed, &about->mix, add_window, r, p, err) &&
-              finish(r, w, err);
+    bool ok = w->feed && read_windows(r, p, err) && finish(r, w, err);
     if (ok && p)
         add_notes(r, w, &p->notes);
     drop_rankings(r);
@@ -292,6 +309,7 @@ void workload_clear(workload *w)
     free(w->log.items);
     curve_free(w->curve);
     feed_close(w->feed);
+    deployed_clear(&w->servers);
     *w = (workload){0};
 }
 
@@ -309,11 +327,31 @@ curve_point workload_point(const workload *w, size_t class_index, double cache_b
     return point;
 }
 
+curve_point *workload_points(const workload *w, const subject *s, double cache_bytes, error *err)
+{
+    bool apart = w->as_deployed && cache_bytes > 0;
+    deployed_question q = {s->mix.mix, {&cache_bytes, 1}};
+    deployed_curve servers = {0};
+    size_t count = w->shared.class_count;
+    curve_point *points = NULL;
+    if (!apart || deployed_read(w->feed, &w->servers, &q, &servers, NULL, err))
+        points = mem_array(count + 1, sizeof *points);
+    for (size_t i = 0; points && i <= count; i++)
+        points[i] = apart
+                        ? deployed_point(&servers, i < count ? w->shared.classes[i].name : NULL, 0)
+                        : workload_point(w, i < count ? i : DEPTHS_ALL, cache_bytes);
+    deployed_curve_clear(&servers);
+    return points;
+}
+
 bool workload_too_short(const workload *w, double cache_bytes, notes *messages)
 {
     const snapshot *sum = curve_sum(w->curve);
-    double footprint = w->exact ? w->ranked.bytes : snapshot_footprint_bytes(sum);
-    double age_s = curve_at(w->curve, CURVE_ALL, cache_bytes).eviction_age_s;
+    double footprint = w->as_deployed ? w->servers.footprint_bytes
+                       : w->exact     ? w->ranked.bytes
+                                      : snapshot_footprint_bytes(sum);
+    double caches = w->as_deployed ? (double)w->servers.count : 1;
+    double age_s = curve_at(w->curve, CURVE_ALL, cache_bytes / caches).eviction_age_s;
     double seen_s = fmax(sum->stack_age_s, w->seconds);
     /* The first eviction age of a log goes to filling the cache. */
     bool unfilled = cache_bytes > 0.95 * footprint,

@@ -52,7 +52,7 @@ static void add_row(const size_answer *a, size_t class_index, report_table *tabl
     const char *name = class_index == DEPTHS_ALL ? NULL : d->classes[class_index].name;
     bool priced = a->misses.tariff->prices_storage;
     volume rates = depths_rates(d, class_index, bytes);
-    curve_point point = workload_point(&a->traffic, class_index, bytes);
+    curve_point point = a->points[name ? class_index : d->class_count];
     double misses = priced ? miss_costs_at(&a->misses, name, bytes) : NAN;
     double storage = priced && !name ? storage_cost_at(&a->misses.tariff->storage, bytes) : NAN;
     REPORT_ROW(table, {.text = name ? name : "*"}, {bytes}, {rates.requests}, {rates.bytes},
@@ -67,28 +67,49 @@ static void add_size(const size_answer *a, report *out)
     add_row(a, DEPTHS_ALL, table);
     for (size_t i = 0; i < s->shared.class_count; i++)
         add_row(a, i, table);
-    volume margin = curve_rates(workload_point(s, DEPTHS_ALL, a->bytes).margin, s->shared.total);
+    volume margin = curve_rates(a->points[s->shared.class_count].margin, s->shared.total);
     report_set(out, "size", json_of_number(a->bytes));
-    report_set(out, "current_size", json_of_number(a->current_bytes > 0 ? a->current_bytes : NAN));
+    report_set(out, "current_size", json_of_number(a->today.bytes > 0 ? a->today.bytes : NAN));
+    bool known = a->today.bytes > 0 && !a->today.pooled;
+    report_set(out, "current_request_hit_rate",
+               json_of_number(known ? a->today.rates.requests : NAN));
+    report_set(out, "current_byte_hit_rate", json_of_number(known ? a->today.rates.bytes : NAN));
+    report_set(out, "pooled", json_boolean(a->pooled));
     report_set(out, "request_hit_rate_margin", json_of_number(margin.requests));
     report_set(out, "byte_hit_rate_margin", json_of_number(margin.bytes));
     report_set(out, "too_short", json_boolean(a->too_short));
 }
 
+/* What the answer's size is the size of, for "... of 10 GB". */
+static const char *kind_of(const size_answer *a)
+{
+    return a->traffic.as_deployed ? "a total" : a->pooled ? "one pooled cache" : "a cache";
+}
+
+typedef struct {
+    char text[96];
+} today_text;
+
+static today_text name_today(const size_answer *a)
+{
+    today_text name;
+    snprintf(name.text, sizeof name.text, "%stoday's %s%s",
+             a->today.pooled ? "one pooled cache of " : "", units_bytes(a->today.bytes).text,
+             a->traffic.as_deployed || (a->pooled && !a->today.pooled) ? " as deployed" : "");
+    return name;
+}
+
 static void advise_on_target(const size_answer *a, report *out)
 {
-    const depth_histogram *d = &a->traffic.shared;
-    volume rates = depths_rates(d, DEPTHS_ALL, a->bytes);
-    char today[128] = "";
-    if (a->current_bytes > 0) {
-        volume now = depths_rates(d, DEPTHS_ALL, a->current_bytes);
-        snprintf(today, sizeof today, ", where today's %s hits %.1f%% and %.1f%%",
-                 units_bytes(a->current_bytes).text, 100 * now.bytes, 100 * now.requests);
-    }
-    report_advise(out, "%s %s, which hits %.1f%% of bytes and %.1f%% of requests%s.",
-                  a->reached ? "The target needs a cache of"
-                             : "No size meets the target; the nearest is",
-                  units_bytes(a->bytes).text, 100 * rates.bytes, 100 * rates.requests, today);
+    volume rates = depths_rates(&a->traffic.shared, DEPTHS_ALL, a->bytes);
+    char today[160] = "";
+    if (a->today.bytes > 0)
+        snprintf(today, sizeof today, ", where %s hits %.1f%% and %.1f%%", name_today(a).text,
+                 100 * a->today.rates.bytes, 100 * a->today.rates.requests);
+    report_advise(out, "%s %s of %s, which hits %.1f%% of bytes and %.1f%% of requests%s.",
+                  a->reached ? "The target needs" : "No size meets the target; the nearest is",
+                  kind_of(a), units_bytes(a->bytes).text, 100 * rates.bytes, 100 * rates.requests,
+                  today);
 }
 
 /* The size that the curve is drawn around. */
@@ -107,18 +128,18 @@ static number_list curve_sizes(const size_answer *a, const number_list *asked)
         *MEM_PUSH(sizes.items, sizes.count) =
             fmin(a->costs.most_bytes, round(factors[i] * middle_size(a)));
     *MEM_PUSH(sizes.items, sizes.count) = a->best.bytes;
-    if (a->current_bytes > 0)
-        *MEM_PUSH(sizes.items, sizes.count) = a->current_bytes;
+    if (a->today.bytes > 0)
+        *MEM_PUSH(sizes.items, sizes.count) = a->today.bytes;
     mem_sort(sizes.items, sizes.count, sizeof *sizes.items, gain_size_order);
     return sizes;
 }
 
 static const char *mark_of(const size_answer *a, double bytes)
 {
-    return bytes == a->best.bytes                   ? "cheapest"
-           : bytes > 0 && bytes == a->current_bytes ? "today"
-           : bytes < a->costs.least_bytes           ? "below target"
-                                                    : NULL;
+    return bytes == a->best.bytes                 ? "cheapest"
+           : bytes > 0 && bytes == a->today.bytes ? (a->pooled ? "today's total, pooled" : "today")
+           : bytes < a->costs.least_bytes         ? "below target"
+                                                  : NULL;
 }
 
 static void add_curve(const size_answer *a, const number_list *asked, money_terms terms,
@@ -163,11 +184,10 @@ static void add_flatness(const size_answer *a, report *out)
 
 static void advise(const size_answer *a, double saving_usd, report *out)
 {
-    char against[128] = "";
+    char against[160] = "";
     if (isfinite(saving_usd))
-        snprintf(against, sizeof against, ", %s %s than today's %s",
-                 units_usd(fabs(saving_usd)).text, saving_usd < 0 ? "more" : "less",
-                 units_bytes(a->current_bytes).text);
+        snprintf(against, sizeof against, ", %s %s than %s", units_usd(fabs(saving_usd)).text,
+                 saving_usd < 0 ? "more" : "less", name_today(a).text);
     else if (a->best.bytes > 0)
         snprintf(against, sizeof against, " against %s with none",
                  units_usd(a->costs.uncached_usd).text);
@@ -176,7 +196,10 @@ static void advise(const size_answer *a, double saving_usd, report *out)
                       "No cache pays for itself at these prices: having none costs %s a month%s.",
                       units_usd(a->best.usd).text, against);
     else
-        report_advise(out, "The cheapest cache%s is %s, which costs %s a month%s.",
+        report_advise(out, "The cheapest %s%s is %s, which costs %s a month%s.",
+                      a->traffic.as_deployed ? "total"
+                      : a->pooled            ? "pooled cache"
+                                             : "cache",
                       a->costs.least_bytes > 0 ? " that meets the target" : "",
                       units_bytes(a->best.bytes).text, units_usd(a->best.usd).text, against);
 }
@@ -186,14 +209,17 @@ void report_size(const size_answer *a, const number_list *sizes, money_terms ter
     report_workload(&a->traffic, out);
     report_set(out, "feasible", json_boolean(!a->shortfall.kind));
     add_size(a, out);
+    if (a->traffic.as_deployed && a->bytes > 0)
+        report_note(out, "At %s, each server has %.3g times the size that it has today.",
+                    units_bytes(a->bytes).text, a->bytes / a->traffic.servers.total_bytes);
     if (!a->priced) {
         advise_on_target(a, out);
         return;
     }
-    double current_usd = a->current_bytes > 0 ? cost_in_total(&a->costs, a->current_bytes) : NAN;
+    double current_usd = a->today.usd;
     if (isinf(current_usd))
         report_warn(out, "today's %s is past the largest --storage-step, so it has no price",
-                    units_bytes(a->current_bytes).text);
+                    units_bytes(a->today.bytes).text);
     report_set(out, "total_usd_per_month", json_of_number(a->best.usd));
     report_set(out, "present_value_usd", json_of_number(money_present_value(terms, a->best.usd)));
     report_set(out, "no_cache_usd_per_month", json_of_number(a->costs.uncached_usd));

@@ -1,6 +1,6 @@
 // The what-if view: another size and another mix of classes, against today's.
 
-import {rankedClasses, RATE_AXIS, rateLine, referenceSize, rowAt, rowsOf, SIZE_AXIS} from '../shared/curves.js';
+import {cacheKind, deployedRow, rankedClasses, RATE_AXIS, rateLine, referenceSize, rowAt, rowsOf, SIZE_AXIS} from '../shared/curves.js';
 import {el} from '../shared/dom.js';
 import {show} from '../shared/figure.js';
 
@@ -18,9 +18,8 @@ import {addControls, classControls, sizeControls} from './whatif-form.js';
 
 /** @typedef {{curve: Curve, size: number}} Outcome a cache of that size, with that traffic */
 
-/** @param {Outcome} outcome */
-function figuresOf({curve, size}) {
-    const row = rowAt(curve, size);
+/** @param {Curve} curve @param {(Rates & {eviction_age_s: Maybe})|undefined} row */
+function figuresOf(curve, row) {
     const missedBytes = curve.bytes * (1 - (row?.byte_hit_rate ?? 0));
     return {
         byte: row?.byte_hit_rate,
@@ -32,7 +31,12 @@ function figuresOf({curve, size}) {
 
 /** @param {Outcome} today @param {Outcome} then */
 function outcomeTiles(today, then) {
-    const [before, after] = [figuresOf(today), figuresOf(then)];
+    const deployed = deployedRow(today.curve);
+    const [before, after] = [
+        figuresOf(today.curve, deployed ?? rowAt(today.curve, today.size)),
+        figuresOf(then.curve, rowAt(then.curve, then.size))
+    ];
+    const base = deployed ? ' as deployed' : today.curve.pooled ? ' if pooled' : '';
     /**
      * @param {string} label
      * @param {keyof typeof before} key
@@ -40,7 +44,7 @@ function outcomeTiles(today, then) {
      */
     function changeTile(label, key, format, asChange = signed(format)) {
         const change = asChange(difference(after[key], before[key]));
-        return tile(label, format(after[key]), `${change} from ${format(before[key])}`);
+        return tile(label, format(after[key]), `${change} from ${format(before[key])}${base}`);
     }
     return tiles([
         changeTile('Byte hit rate', 'byte', asRate, asPoints),
@@ -64,7 +68,7 @@ function outcomeChart(today, then, weight) {
     ];
     if (then.curve.mix)
         lines.push({label: 'What if', tone: 'tone-0', ...ratesOf(then)});
-    return card(`Hit rate, by ${weight}s`, null,
+    return card(`Hit rate, by ${weight}s`, `In ${cacheKind(then.curve)}`,
         lineChart({title: 'What if', x: SIZE_AXIS, y: RATE_AXIS, xs, lines, marks, tall: true}));
 }
 
@@ -76,7 +80,7 @@ function outcomeClasses(today, then, weight) {
         after: rowAt(then.curve, then.size, name),
     }));
     const rate = (/** @type {CurveRow|undefined} */ row) => row?.[`${weight}_hit_rate`];
-    return card('Each class', null, table('outcome', rows, [
+    return card('Each class', `In ${cacheKind(then.curve)}`, table('outcome', rows, [
         {title: 'Class', value: row => row.name},
         {title: `Today's ${weight} hits`, value: row => rate(row.before), format: asRate},
         {title: 'What if', value: row => rate(row.after), format: asRate},
@@ -87,12 +91,14 @@ function outcomeClasses(today, then, weight) {
 }
 
 /** @param {Params} query @param {Outcome} then */
-function commandCard({pop, server}, {curve, size}) {
+function commandCard({pop, server, 'as-deployed': apart}, {curve, size}) {
     const flags = {pop, server, since: String(curve.from), sizes: String(size), mix: curve.mix};
     const quote = (/** @type {string} */ word) =>
         /^[\w.:/-]+$/.test(word) ? word : `'${word.replaceAll('\'', '\'\\\'\'')}'`;
     const words =
         Object.entries(flags).flatMap(([name, value]) => value ? [`--${name}`, value] : []);
+    if (apart)
+        words.push('--as-deployed');
     return card('The same on the command line', null,
         el('pre', {}, ['cacheprint', 'curve', collectorUrl(), ...words].map(quote).join(' ')));
 }
@@ -157,5 +163,6 @@ async function whatIfPanels(cache, params) {
 
 /** @param {Params} params */
 export function whatIfView(params) {
-    return cacheView('What if', params, async () => null, cache => whatIfPanels(cache, params));
+    return cacheView('What if', {pooled: 'false', ...params}, async () => null,
+        cache => whatIfPanels(cache, params));
 }

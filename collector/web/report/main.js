@@ -1,7 +1,7 @@
 // The page that `cacheprint report` writes. All that it shows is in its #content.
 
 import {alertCard} from '../shared/alerts.js';
-import {classCurvesCard, classesCard, curveTiles, neverHitsCard, occupancyCard, wholeCurveCard} from '../shared/curves.js';
+import {cacheKind, classCurvesCard, classesCard, curveTiles, neverHitsCard, occupancyCard, wholeCurveCard} from '../shared/curves.js';
 import {byId, el} from '../shared/dom.js';
 import {paint, show} from '../shared/figure.js';
 import {asCount, asSpan, counted} from '../shared/format.js';
@@ -52,7 +52,7 @@ function footer() {
     const reasons = Object.entries(skipped).map(([why, count]) => `${asCount(count)} ${why}`);
     return note(`Cacheprint ${report.version} read ${counted(lines, 'line')}`,
         reasons.length > 0 && ` (skipped: ${reasons.join(', ')})`,
-        '. It predicts one LRU cache that takes all of this traffic and starts empty.');
+        `. It predicts LRU in ${cacheKind(report.curve)}, starting empty.`);
 }
 
 /** @param {Partial<typeof chosen>} change */

@@ -73,7 +73,20 @@ export function referenceSize(curve) {
     const rate = (/** @type {CurveRow} */ row) => row.byte_hit_rate ?? row.request_hit_rate ?? 0;
     const enough = 0.9 * rate(rows[rows.length - 1]);
     const size = curve.cache_bytes ?? (rows.find(row => rate(row) >= enough) ?? rows[0]).size;
-    return {x: size, label: `${curve.cache_bytes ? 'Today' : 'Near the best'}, ${asBytes(size)}`};
+    const today = curve.pooled ? 'Today\'s total, pooled' : 'Today';
+    return {x: size, label: `${curve.cache_bytes ? today : 'Near the best'}, ${asBytes(size)}`};
+}
+
+/** @param {Curve} curve @returns today's figures, if the rows are for a pooled cache */
+export function deployedRow({pooled, cache_bytes, deployed}) {
+    return pooled && cache_bytes && deployed
+        ? {...deployed.today, eviction_age_s: deployed.eviction_age_s}
+        : null;
+}
+
+/** @param {Curve} curve @returns {string} what its sizes are the size of */
+export function cacheKind({pooled, servers = 1}) {
+    return pooled ? 'one pooled cache' : servers > 1 ? `${servers} separate caches` : 'one cache';
 }
 
 /** @param {CurveRow[]} rows @param {Weight} weight */
@@ -94,13 +107,18 @@ function sizeChart(curve) {
 export function curveTiles(curve) {
     const size = referenceSize(curve).x;
     const row = rowAt(curve, size);
+    const deployed = deployedRow(curve);
+    const how = deployed || (curve.servers ?? 1) > 1 ? ' as deployed'
+        : curve.pooled                               ? ' if pooled'
+                                                     : '';
     /** @param {string} label @param {Weight} weight */
     function rateTile(label, weight) {
         const seen = curve.observed && `; ${asRate(curve.observed[`${weight}_hit_rate`])} observed`;
-        return tile(label, asRate(row?.[`${weight}_hit_rate`]), `predicted${seen ?? ''}`);
+        return tile(label, asRate((deployed ?? row)?.[`${weight}_hit_rate`]),
+            `predicted${how}${seen ?? ''}`);
     }
     const sizeLabel = curve.cache_bytes ? 'Cache size' : 'A size near the best';
-    const ageS = row?.eviction_age_s || null;
+    const ageS = (deployed ?? row)?.eviction_age_s || null;
     return tiles([
         tile(sizeLabel, asBytes(size), `the footprint is ${asBytes(curve.footprint_bytes)}`),
         rateTile('Byte hit rate', 'byte'),
@@ -118,7 +136,7 @@ export function wholeCurveCard(curve) {
         {label: 'Bytes', tone: 'tone-0', ...rateLine(rows, 'byte')},
         {label: 'Requests', tone: 'tone-7', ...rateLine(rows, 'request')},
     ];
-    return card('Hit rate by cache size',
+    return card(`Hit rate by the size of ${cacheKind(curve)}`,
         curve.exact ? 'Exact: every request was profiled' : 'Bands show the sampling error',
         lineChart({title: 'Hit rate by cache size', ...sizeChart(curve), lines}),
         warming &&
@@ -166,7 +184,7 @@ export function classesCard(curve) {
         {title: 'Observed byte hits', value: c => c.observed_byte_hit_rate, format: asRate},
         {title: 'Observed request hits', value: c => c.observed_request_hit_rate, format: asRate},
     ];
-    return card('Classes', `In a cache of ${asBytes(size)}`, table('classes', rows, [
+    return card('Classes', `With ${asBytes(size)} in ${cacheKind(curve)}`, table('classes', rows, [
         {title: 'Class', value: c => c.class},
         {title: 'Requests', value: c => c.requests, format: asCount},
         {title: 'Bytes', value: c => c.bytes, format: asBytes},

@@ -179,8 +179,12 @@ class Output(Case):
         )
         log = self.write("a.json", "\n".join(lines))
         rows = cacheprint_json("curve", log, "--views", "--sizes", "1MB")["rows"]
-        hits = {row["directives"]: round(30 * row["request_hit_rate"], 3) for row in rows}
+        hits = {row["directives"]: round(30 * row["request_offload"], 3) for row in rows}
         self.assertEqual(hits, {"ignore": 27, "no-cache": 18, "ttl": 15})
+        for row, rate in zip(rows, (27 / 30, 18 / 20, 15 / 20)):
+            words = ("--directives", row["directives"], "--sizes", "1MB")
+            for answer in (row, cacheprint_json("curve", log, *words)["rows"][0]):
+                self.assertAlmostEqual(answer["request_hit_rate"], rate)
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ EPOCH = 1767225600  # where the workload starts
 HOUR, DAY = 3600, 86400
 SIZES = [10**7, 10**8, 3 * 10**8, 10**9]
 RATES = ("request_hit_rate", "byte_hit_rate")
+EDGE_BYTES = (16_000_000, 32_000_000)
 
 
 def by_url(requests, count):
@@ -23,6 +24,24 @@ def at_random(requests, count):
     for q in requests:
         draw.choice(logs).append(q)
     return logs
+
+
+def edge_logs():
+    """Two hours of a small synthetic catalogue, as a round-robin balancer gives it to two edges."""
+    draw, ranks = random.Random(1), range(8000)
+    sizes = [draw.randrange(2000, 40000) for _ in ranks]
+    drawn = draw.choices(ranks, [(rank + 1) ** -0.8 for rank in ranks], k=36000)
+    log = [
+        lru.Request(EPOCH + i / 5, f"/{rank}", sizes[rank], "web" if rank % 3 else "image")
+        for i, rank in enumerate(drawn)
+    ]
+    return [log[::2], log[1::2]]
+
+
+def replayed_rate(logs, total_bytes, parts=EDGE_BYTES):
+    """The byte hit rate of an LRU cache for each log, when they divide a total as `parts` do."""
+    missed = [lru.misses(log, total_bytes * part / sum(parts)) for log, part in zip(logs, parts)]
+    return 1 - totals(*missed)[1] / totals(*logs)[1]
 
 
 def shifted(requests, seconds):

@@ -22,12 +22,11 @@ import tempfile
 import unittest
 from pathlib import Path
 
-from corrections import CORRECTIONS, GONE
+from corrections import CORRECTIONS, GONE, VARIES
 from harness import DATA
 from inputs import write_inputs
 
 RECORDING = bool(os.environ.get("CACHEPRINT_RECORD"))
-VARIES = "(varies)"
 RELATIVE_TOLERANCE = 1e-6
 LAST_DIGIT = 1.5e-6
 DIFFERENCES_SHOWN = 8
@@ -113,6 +112,8 @@ def correct(answer, field, right_value):
     for key in parents:
         answer = answer[int(key) if isinstance(answer, list) else key]
     key = int(last) if isinstance(answer, list) else last
+    if callable(right_value):
+        right_value = right_value(answer[key])
     if answer[key] == right_value:
         raise AssertionError(f"the correction of {field} changes nothing")
     if right_value is GONE:

@@ -45,7 +45,7 @@ TEST(a_cliff_hits_at_its_far_edge_and_a_steep_slope_stays_a_slope)
     descriptor classes[] = {{"loop", {100, 100}, .reuses = loop, .reuse_count = 3},
                             {"slope", {100, 100}, .reuses = slope, .reuse_count = 5}};
     depth_counter *t = depth_counter_new(DEPTHS_ALONE);
-    depth_counter_add_window(t, &(snapshot){.classes = classes, .class_count = 2}, 1);
+    depth_counter_add_window(t, &(snapshot){.classes = classes, .class_count = 2}, 1, 1);
     depth_histogram d = depth_counter_result(t);
     assert_near(depths_hits(&d, 0, grid_s_top(320) - 1).bytes, 1, 0);
     assert_near(depths_hits(&d, 0, grid_s_top(320)).bytes, 100, 0);
