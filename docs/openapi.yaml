@@ -1005,11 +1005,13 @@ components:
                   clock_behind_s: {type: number, nullable: true, description: Set if its clock is behind.}
                   likely_zone: {type: string, nullable: true, description: 'The offset that would explain either, as +02:00.'}
                   doubted: {type: integer, description: Its snapshots that are set aside for their time.}
+                  window_s: {type: integer, description: The length of the window that it sent last.}
+                  skipped_share: {type: number, nullable: true, description: The lines of that window that could not be read.}
                   agents: {type: integer, description: How many sent at once under its name.}
                   warnings:
                     type: array
                     description: What is wrong with it and what to do, the worst first.
-                    items: {type: object, required: [kind, text], properties: {kind: *text, text: *text}}
+                    items: {type: object, required: [kind, title, text], properties: {kind: *text, title: *text, text: *text}}
 
     Series:
       type: object

@@ -92,6 +92,8 @@ static json_t *server_json(const fleet_cache *c, const fleet_clock *fleet)
         {"clock_ahead_s", ahead_s > 0 ? ahead_s : NAN},
         {"clock_behind_s", ahead_s < 0 ? -ahead_s : NAN},
         {"doubted", (double)v->doubted},
+        {"window_s", (double)v->clock.length_s},
+        {"skipped_share", share(v->quality.unreadable_lines, v->quality.lines)},
     };
     json_t *entry =
         json_pack("{so so ss? so}", "pop", json_of_text(v->pop), "server", json_of_text(v->name),

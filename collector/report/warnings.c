@@ -17,10 +17,31 @@ units_text warnings_zone_text(double zone_s)
 /* Each gives the text for the caller to free, or NULL if all is well. */
 typedef char *warning_fn(const fleet_cache *c, const fleet_clock *fleet);
 
+static char *unreadable(const fleet_cache *c, const fleet_clock *fleet)
+{
+    (void)fleet;
+    const log_quality *q = &c->server.quality;
+    return quality_reads_nothing(q) ? quality_skipping_warning(q) : NULL;
+}
+
+static char *skipping(const fleet_cache *c, const fleet_clock *fleet)
+{
+    (void)fleet;
+    const log_quality *q = &c->server.quality;
+    return quality_reads_nothing(q) ? NULL : quality_skipping_warning(q);
+}
+
+static char *other_class(const fleet_cache *c, const fleet_clock *fleet)
+{
+    (void)fleet;
+    return quality_other_warning(&c->server.quality);
+}
+
+/* Lines that cannot be read say nothing of the clock. */
 static char *wrong_clock(const fleet_cache *c, const fleet_clock *fleet)
 {
     (void)fleet;
-    if (!c->clock.ahead_s)
+    if (!c->clock.ahead_s || quality_reads_nothing(&c->server.quality))
         return NULL;
     const char *way = c->clock.ahead_s > 0 ? "ahead" : "behind";
     units_text by = units_duration(fabs(c->clock.ahead_s));
@@ -64,17 +85,23 @@ static char *second_scan(const fleet_cache *c, const fleet_clock *fleet)
 static char *no_size(const fleet_cache *c, const fleet_clock *fleet)
 {
     (void)fleet;
-    if (!c->windows || c->total.sums.is.cache_bytes > 0)
+    if (!(c->total.sums.is.requests > 0) || c->total.sums.is.cache_bytes > 0)
         return NULL;
     return mem_text("Its hit rate cannot be predicted. Give its agent --cache-size.");
 }
 
 static const struct {
-    const char *kind;
+    const char *kind, *title;
     warning_fn *text;
 } warnings[] = {
-    {"clock", wrong_clock},       {"doubled_name", doubled_name}, {"doubted", doubted},
-    {"second_scan", second_scan}, {"no_size", no_size},
+    {"unreadable", "Cannot read its log", unreadable},
+    {"clock", "Wrong clock", wrong_clock},
+    {"skipping", "Skipping lines", skipping},
+    {"doubled_name", "Name used twice", doubled_name},
+    {"doubted", "Snapshots set aside", doubted},
+    {"second_scan", "Log read twice", second_scan},
+    {"no_size", "No cache size", no_size},
+    {"other_class", "Mostly unclassified", other_class},
 };
 
 json_t *warnings_json(const fleet_cache *server, const fleet_clock *fleet)
@@ -83,8 +110,8 @@ json_t *warnings_json(const fleet_cache *server, const fleet_clock *fleet)
     for (size_t i = 0; i < COUNT_OF(warnings); i++) {
         char *text = warnings[i].text(server, fleet);
         if (text)
-            json_array_append_new(list,
-                                  json_pack("{ss ss}", "kind", warnings[i].kind, "text", text));
+            json_array_append_new(list, json_pack("{ss ss ss}", "kind", warnings[i].kind, "title",
+                                                  warnings[i].title, "text", text));
         free(text);
     }
     return list;

@@ -5,7 +5,7 @@
 #include "collector/report/report.h"
 #include "core/base/units.h"
 
-/* An array of {kind, text}, the worst first. A new reference. */
+/* An array of {kind, title, text}, the worst first. A new reference. */
 json_t *warnings_json(const fleet_cache *server, const fleet_clock *fleet);
 
 /* An offset from UTC, as --time-zone takes it: "+02:00". */

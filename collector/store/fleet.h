@@ -3,6 +3,7 @@
 
 #include "collector/store/clock.h"
 #include "collector/store/summary.h"
+#include "core/descriptor/quality.h"
 
 /* One cache: a server, a shard of one, or with no name a POP that another collector merged. */
 typedef struct {
@@ -10,8 +11,9 @@ typedef struct {
     char *pop, *name;
     int64_t shard, shards;
     server_clock clock;
-    int64_t doubted;    /* how many of its snapshots are set aside for their time */
-    double rescanned_s; /* the wall time at which it last sent lines a second time, or 0 */
+    int64_t doubted;     /* how many of its snapshots are set aside for their time */
+    double rescanned_s;  /* the wall time at which it last sent lines a second time, or 0 */
+    log_quality quality; /* of the window that it sent last */
 } store_server;
 
 typedef struct {
@@ -22,6 +24,11 @@ typedef struct {
 /* Those of the selection's POP and server, in order of POP, name and shard. */
 store_servers store_list_servers(store *s, const selection *which);
 void store_servers_free(store_servers *list);
+
+/* For ingest: takes the quality of a server's next snapshot, whether or not its time is believed.
+ */
+void store_follow_quality(store *s, int64_t server_id, int64_t window_start_s,
+                          const log_quality *next);
 
 /* Adds the name of each POP, in order. */
 bool store_pops(store *s, text_list *names, error *err);

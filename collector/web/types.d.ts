@@ -26,8 +26,9 @@ type ObservedClass = ObservedRates&Fields<'class', 'requests'|'bytes'>;
 type SeriesPoint = Summary&Fields<never, 'time'|'seconds'|'covered_s'|'servers'>&
     {partial: boolean, classes: ObservedClass[]};
 type Pop = Summary&Fields<'pop', 'servers'>;
-type Server = Summary&Fields<'pop'|'server', 'shard'|'shards'|'windows'|'last_heard'>&
-    Record<'newest'|'behind_s'|'clock_ahead_s', number|null>;
+type Server = Summary&Fields<'pop'|'server', 'shard'|'shards'|'windows'|'window_s'|'last_heard'>&
+    Record<'newest'|'behind_s'|'skipped_share', number|null>&
+    {warnings: Fields<'kind'|'title'|'text', never>[]};
 
 interface Series {
     points: SeriesPoint[];
@@ -40,7 +41,7 @@ interface Status {
     trouble: string|null;
     snapshots: Record<string, number>;
     inputs: {input: string, trouble: string|null}[];
-    drift: {firing: number};
+    drift: {firing: number, learning: string|null};
 }
 
 // ---- Curves ----

@@ -44,10 +44,10 @@ char *quality_skipping_warning(const log_quality *q)
 {
     double share = quality_skipped_share(q);
     if (quality_reads_nothing(q))
-        return mem_text("No line of the log can be read. Check --format against the log");
+        return mem_text("No line of the log can be read. Check --format against the log.");
     if (!(share > MOST_SKIPPED_SHARE) || q->unreadable_lines < FEWEST_LINES)
         return NULL;
-    return mem_printf("%.1f%% of the log's lines cannot be read. Check --format against the log",
+    return mem_printf("%.1f%% of the log's lines cannot be read. Check --format against the log.",
                       100 * share);
 }
 
@@ -56,6 +56,6 @@ char *quality_other_warning(const log_quality *q)
     if (q->other_bytes <= MOST_OTHER_SHARE * q->bytes || q->lines < FEWEST_LINES)
         return NULL;
     return mem_printf("%.0f%% of the bytes fall into the class `other`. Raise --max-classes, or "
-                      "choose a --class-by or --prefixes that names that traffic",
+                      "choose a --class-by or --prefixes that names that traffic.",
                       100 * q->other_bytes / q->bytes);
 }

@@ -84,6 +84,7 @@ static bool read_item(ingest_item *item, double max_frame_bytes, error *err)
         item->row = (snapshot_row){0, s->id, s->revision, .traffic = summary_row_of(s)};
         ranges_add_members(&item->row.members, s);
         ranges_normalize(&item->row.members);
+        item->quality = quality_of(s);
         item->fingerprint = fingerprint_of(s);
         snapshot_drop_attachments(s);
         item->head = snapshot_copy_frame(s);

@@ -172,8 +172,11 @@ static ingest_outcome add(ingestion *in, ingest_item *item)
     /* An old log is replayed to be looked at, so its time in the store starts now. */
     bool outdated = (double)(highest_s - span.end_s) >= in->rules->retention_s;
     window_times times = {in->rules->now_s, span.end_s, outdated ? highest_s : span.end_s};
-    sql_run(in->store, "UPDATE servers SET newest_s = $2 WHERE id = $1 AND newest_s < $2", "ll",
-            item->row.server_id, span.end_s);
+    /* If a server has never read a line, its windows have only its agent's clock for a date. */
+    int64_t least_s = quality_reads_nothing(&item->quality) ? 1 : 0;
+    sql_run(in->store,
+            "UPDATE servers SET newest_s = $2 WHERE id = $1 AND newest_s BETWEEN $3 AND $2 - 1",
+            "lll", item->row.server_id, span.end_s, least_s);
     int64_t window = window_open(in->store, &span, times);
     window_add_snapshot(in->store, window, &item->row, item->bytes, item->length);
     store_ledger_add(in->store, &item->row.members, times.expires_from_s);
@@ -190,6 +193,7 @@ static ingest_outcome judge_time(ingestion *in, ingest_item *item)
     if (verdict.earlier.doubt)
         doubted_retract(in->store, &verdict.earlier, now_s, &in->changed);
     item->row.server_id = verdict.server_id;
+    store_follow_quality(in->store, verdict.server_id, item->head->window_start_s, &item->quality);
     if (!verdict.doubt)
         return add(in, item);
     doubted_add(in->store, item, &verdict, now_s);

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "collector/store/windows.h"
+#include "core/descriptor/quality.h"
 
 enum { INGEST_MAX_FRAMES = 20000, INGEST_ASIDE_COUNT = 1000, INGEST_ASIDE_BYTES = 128 << 20 };
 
@@ -30,6 +31,7 @@ typedef struct {
     char *why;      /* of any outcome past INGEST_DUPLICATE */
     snapshot *head; /* NULL if it could not be read */
     snapshot_row row;
+    log_quality quality;
     uint64_t fingerprint; /* equal for two scans of the same lines */
 } ingest_item;
 

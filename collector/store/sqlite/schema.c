@@ -130,6 +130,13 @@ static const char *const store_scripts[] = {
     "  jumped = CASE WHEN said_s > newest_s THEN 1 ELSE 0 END;"
     "CREATE INDEX servers_by_lead ON servers (lead_s);"
 
+    /* See store_follow_quality() in fleet.h. */
+    "ALTER TABLE servers ADD COLUMN recent_lines DOUBLE PRECISION;"
+    "ALTER TABLE servers ADD COLUMN recent_unreadable_lines DOUBLE PRECISION;"
+    "ALTER TABLE servers ADD COLUMN recent_bytes DOUBLE PRECISION;"
+    "ALTER TABLE servers ADD COLUMN recent_other_bytes DOUBLE PRECISION;"
+    "ALTER TABLE servers ADD COLUMN recent_start_s BIGINT;"
+
     /* See ingest/doubted.h. at_s is wall time. */
     "CREATE TABLE doubted (frame BIGINT PRIMARY KEY, frame_bytes BIGINT NOT NULL,"
     "  reason TEXT NOT NULL, at_s DOUBLE PRECISION NOT NULL, lead_s DOUBLE PRECISION NOT NULL,"

@@ -1,7 +1,7 @@
 // The view of every agent's health, and of the collector's own.
 
 import {el, fill} from '../shared/dom.js';
-import {asCount, asDuration, asRate, asTime, ratio} from '../shared/format.js';
+import {asCount, asDuration, asRate, asTime} from '../shared/format.js';
 import {card, heading, note, notice, tile, tiles} from '../shared/parts.js';
 import {table} from '../shared/table.js';
 
@@ -12,6 +12,11 @@ import {agentsText, askAgents, healthState, noAgents, severityOf} from './health
 /** @typedef {import('./health.js').Agent} Agent */
 
 const SET_ASIDE = ['doubted', 'damaged', 'oversized', 'newer_version', 'conflict'];
+
+/** @param {import('../shared/dom.js').Child[]} items */
+function lines(items) {
+    return el('div', {}, ...items.map(item => el('div', {}, item)));
+}
 
 /** @type {import('../shared/table.js').Column<Agent>} */
 export const SERVER_COLUMN = {
@@ -25,13 +30,14 @@ export const SERVER_COLUMN = {
 export const HEALTH_COLUMN = {
     title: 'Agent',
     value: agent => -severityOf(agent),
-    cell: agent => healthState(agent.health),
+    cell: ({faults, health}) => lines((faults.length ? faults : [health]).map(healthState)),
 };
 
 /** @type {import('../shared/table.js').Column<Agent>} */
 const CURE_COLUMN = {
     title: 'What to do',
-    value: agent => agent.health.cure,
+    value: agent => agent.faults[0]?.cure ?? '',
+    cell: agent => lines(agent.faults.map(fault => fault.cure)),
 };
 
 /** @param {Agent[]} agents */
@@ -44,7 +50,7 @@ export function agentsTable(agents) {
         {title: 'Log read to, UTC', value: a => a.newest, format: asTime},
         {title: 'Behind the fleet', value: a => a.behind_s, format: asDuration},
         {title: 'Lines, last hour', value: a => a.lines, format: asCount},
-        {title: 'Not profiled', value: a => ratio(a.skipped, a.lines), format: asRate},
+        {title: 'Lines skipped', value: a => a.skipped_share, format: asRate},
         ...agents.some(severityOf) ? [CURE_COLUMN] : [],
     ]);
 }
@@ -62,8 +68,9 @@ function searchableAgents(agents, typed) {
     search.setSelectionRange(typed.length, typed.length);
     function draw() {
         const wanted = search.value.trim().toLowerCase();
-        const found = agents.filter(a => [a.server, a.pop, a.health.text].some(
-                                        text => text.toLowerCase().includes(wanted)));
+        const found =
+            agents.filter(a => [a.server, a.pop, a.health.text, ...a.faults.map(f => f.text)].some(
+                              text => text.toLowerCase().includes(wanted)));
         fill(list, [found.length ? agentsTable(found) : note('None matches. Type less.')]);
     }
     search.addEventListener('input', () => {
@@ -91,7 +98,7 @@ export async function agentsView(params) {
         tiles([
             tile('Healthy', asCount(count('good'))),
             tile('Need a look', asCount(count('warn')), null, count('warn') > 0 && 'warn'),
-            tile('Silent', asCount(count('bad')), null, count('bad') > 0 && 'bad'),
+            tile('Silent or unreadable', asCount(count('bad')), null, count('bad') > 0 && 'bad'),
             tile('Snapshots stored', asCount(status.snapshots.stored)),
             tile('Snapshots set aside', asCount(setAside), setAside > 0 && why,
                 setAside > 0 && 'warn'),

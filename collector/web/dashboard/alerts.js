@@ -2,7 +2,7 @@
 
 import {alertCard, alertState, causeText, firingOf, subjectOf, weightOfAlert} from '../shared/alerts.js';
 import {asBps, asCount, asDuration, asTime, DAY_S, difference} from '../shared/format.js';
-import {card, chooser, empty, heading} from '../shared/parts.js';
+import {card, chooser, empty, heading, note} from '../shared/parts.js';
 import {seriesCards} from '../shared/series.js';
 import {table} from '../shared/table.js';
 
@@ -12,8 +12,8 @@ import {namedOptions} from './cache.js';
 
 const MAX_CARDS = 10;
 const CONTEXT_S = 2 * DAY_S;  // that a single alert's charts show before it, and after
-const QUIET_CURE = 'Each hour is held against the same hour of earlier days. That needs a day of ' +
-    'history, and each agent\'s --cache-size. To be woken, give the collector:';
+const QUIET_CURE =
+    'Each hour is compared with the same hour of earlier days. To be woken, give the collector:';
 
 /** @param {Alert} alert @param {boolean} alone */
 function linkedAlertCard(alert, alone) {
@@ -61,8 +61,8 @@ async function oneAlertView(id) {
 export async function alertsView({id, pop, server, kind}) {
     if (id)
         return oneAlertView(id);
-    const [{alerts, total, firing}, {pops}] =
-        await Promise.all([ask('alerts', {pop, server, kind, limit: '1000'}), ask('pops')]);
+    const [{alerts, total, firing}, {pops}, {drift}] = await Promise.all(
+        [ask('alerts', {pop, server, kind, limit: '1000'}), ask('pops'), ask('status')]);
     const kinds = namedOptions(['traffic', 'neighbour', 'cache', 'agent']);
     const title = heading(['Alerts'],
         `${asCount(firing)} firing and ${asCount(total - firing)} resolved` +
@@ -74,6 +74,7 @@ export async function alertsView({id, pop, server, kind}) {
     const listed = alerts.filter(alert => !carded.includes(alert));
     return [
         title,
+        drift.learning && note(drift.learning),
         !firing &&
             empty('No alert is firing', QUIET_CURE,
                 '--alert-webhook http://127.0.0.1:9093/api/v2/alerts'),

@@ -1,6 +1,6 @@
 // The fleet, a POP or a server: how it stands, how it has gone, and what it is made of.
 
-import {causeText, firingOf, subjectOf} from '../shared/alerts.js';
+import {causeText, concerns, firingOf, subjectOf} from '../shared/alerts.js';
 import {el} from '../shared/dom.js';
 import {asBps, asBytes, asCount, asDuration, asPoints, asRate, asTime, counted, difference} from '../shared/format.js';
 import {card, empty, heading, notice, state, tile, tiles} from '../shared/parts.js';
@@ -104,7 +104,7 @@ function membersCard(params, pops, agents, alerts) {
         return card('Its agent', null, agentsTable(agents));
     /** @param {{pop: string, server?: string}} place */
     const firing = ({pop, server}) =>
-        alerts.filter(a => a.pop === pop && (!server || (a.server ?? server) === server)).length;
+        alerts.filter(a => a.pop === pop && (!server || concerns(a, server))).length;
     const summary = summaryColumns(weightOf(params), firing);
     if (params.pop || pops.length === 1)
         return card('Servers', 'The last hour',

@@ -1,12 +1,14 @@
-// How each agent is doing, by its last hour of snapshots and by the alerts on it.
+// How each agent is doing, by the collector's warnings, its last snapshot and the alerts on it.
 
-import {asDuration, counted, HOUR_S} from '../shared/format.js';
+import {concerns} from '../shared/alerts.js';
+import {counted} from '../shared/format.js';
 import {empty, state} from '../shared/parts.js';
 
 import {ask, collectorUrl} from './api.js';
 
-/** @typedef {{level: import('../shared/parts.js').Level, text: string, cure: string}} Health */
-/** @typedef {Server & {health: Health, heard_ago_s: number}} Agent */
+/** @typedef {{level: import('../shared/parts.js').Level, text: string}} Health */
+/** @typedef {Health & {cure: string}} Fault */
+/** @typedef {Server & {faults: Fault[], health: Health, heard_ago_s: number}} Agent */
 
 const LATE_WINDOWS = 2;
 const SILENT_WINDOWS = 3;
@@ -18,29 +20,40 @@ const SEVERITY = {
     bad: 2
 };
 
+/** @type {Health} */
+const HEALTHY = {
+    level: 'good',
+    text: 'Healthy'
+};
+/** @type {Record<string, Fault>} by the cause of an alert */
+const FAULTS = {
+    silent: {level: 'bad', text: 'Silent', cure: 'Check that the agent runs and its log grows.'},
+    late: {level: 'warn', text: 'Late', cure: 'Check that the agent runs and can ship.'},
+    skipping: {level: 'warn', text: 'Skipping lines', cure: 'Check --format against the log.'},
+};
+
 /**
  * @param {Server} server
  * @param {number} agoS since it was last heard from
- * @param {number} windowS
  * @param {string[]} causes of the alerts that fire on it
- * @returns {Health}
+ * @returns {Fault[]} the worst first
  */
-function healthOf(server, agoS, windowS, causes) {
-    const behindS = server.behind_s ?? 0;
-    if (causes.includes('silent') || agoS > Math.max(LEAST_SILENCE_S, SILENT_WINDOWS * windowS))
-        return {level: 'bad', text: 'Silent', cure: 'Check that the agent runs and its log grows.'};
-    if (server.clock_ahead_s) {
-        const cure =
-            `Its log is ${asDuration(server.clock_ahead_s)} ahead. Set the server's clock.`;
-        return {level: 'warn', text: 'Wrong clock', cure};
-    }
-    if (causes.includes('late') || behindS > Math.max(LEAST_LATENESS_S, LATE_WINDOWS * windowS))
-        return {level: 'warn', text: 'Late', cure: 'Check that the agent runs and can ship.'};
-    if (causes.includes('skipping'))
-        return {level: 'warn', text: 'Skipping lines', cure: 'Check --format against the log.'};
-    if (!server.cache_bytes)
-        return {level: 'warn', text: 'No cache size', cure: 'Give the agent --cache-size.'};
-    return {level: 'good', text: 'Healthy', cure: ''};
+function faultsOf({warnings, behind_s, window_s}, agoS, causes) {
+    const warned = (/** @type {string} */ kind) => warnings.some(w => w.kind === kind);
+    // With either, its log time falls behind though it sends on time.
+    const explained = warned('unreadable') || warned('clock');
+    const silent = agoS > Math.max(LEAST_SILENCE_S, SILENT_WINDOWS * window_s) ||
+        (causes.includes('silent') && !explained);
+    const late = causes.includes('late') ||
+        (behind_s ?? 0) > Math.max(LEAST_LATENESS_S, LATE_WINDOWS * window_s);
+    /** @type {Fault[]} */
+    const faults = warnings.map(
+        w => ({level: w.kind === 'unreadable' ? 'bad' : 'warn', text: w.title, cure: w.text}));
+    if (silent || (late && !explained))
+        faults.unshift(silent ? FAULTS.silent : FAULTS.late);
+    if (causes.includes('skipping') && !warned('skipping') && !warned('unreadable'))
+        faults.push(FAULTS.skipping);
+    return faults;
 }
 
 /** @param {Agent} agent */
@@ -58,22 +71,16 @@ export async function askAgents({pop, server}) {
         ask('alerts', {pop, state: 'firing', kind: 'agent', limit: '10000'}),
         ask('status'),
     ]);
-    /**
-     * @type {Map<string, number>} one that has stopped has no window, so its POP's length serves
-     */
-    const windowsAnHour = new Map();
-    for (const s of servers)
-        windowsAnHour.set(s.pop, Math.max(s.windows, windowsAnHour.get(s.pop) ?? 1));
     const agents = servers.map(s => {
-        const own = alerts.filter(a => a.pop === s.pop && (a.server ?? s.server) === s.server);
+        const own = alerts.filter(a => a.pop === s.pop && concerns(a, s.server));
         const agoS = Math.max(0, time - s.last_heard);
-        const windowS = HOUR_S / (windowsAnHour.get(s.pop) ?? 1);
-        return {...s, heard_ago_s: agoS, health: healthOf(s, agoS, windowS, own.map(a => a.cause))};
+        const faults = faultsOf(s, agoS, own.map(a => a.cause));
+        return {...s, heard_ago_s: agoS, faults, health: faults[0] ?? HEALTHY};
     });
     return agents.sort((a, b) => severityOf(b) - severityOf(a));
 }
 
-/** @param {Agent[]} agents the worst first @returns {Omit<Health, 'cure'>} */
+/** @param {Agent[]} agents the worst first @returns {Health} */
 export function healthOfAll(agents) {
     if (agents.length === 1)
         return agents[0].health;
@@ -82,7 +89,7 @@ export function healthOfAll(agents) {
                          : {level: 'good', text: `${agents.length} healthy`};
 }
 
-/** @param {Omit<Health, 'cure'>} health */
+/** @param {Health} health */
 export function healthState({level, text}) {
     return state(level, text);
 }

@@ -29,6 +29,12 @@ export function subjectOf(alert) {
         (place ? ` ${alert.server ? 'on' : 'at'} ${place}` : '');
 }
 
+/** @param {Alert} alert of its POP @param {string} server @returns {boolean} whether it is hurt */
+export function concerns(alert, server) {
+    return alert.server === null ? alert.servers?.includes(server) ?? true
+                                 : alert.server === server;
+}
+
 /** @param {Alert} alert @returns {Weight} the hit rate that showed it */
 export function weightOfAlert(alert) {
     return alert.found_by === 'bytes' ? 'byte' : 'request';

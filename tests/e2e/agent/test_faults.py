@@ -21,12 +21,35 @@ class Faults(Case):
         self.agent = start_agent(self, *where, "--idle-flush", "0.2s", *words)
         self.collector.wait_for_lines(text.count(b"\n"))
 
+    def listed(self):
+        """Its entry at the collector, and its warnings there by kind."""
+        (server,) = self.collector.get("/v1/servers")["servers"]
+        return server, {w["kind"]: w["text"] for w in server["warnings"]}
+
+    def append(self, text):
+        lines = self.collector.status()["lines"] + text.count(b"\n")
+        with open(self.log, "ab") as log:
+            log.write(text)
+        self.collector.wait_for_lines(lines)
+
     def test_lines_that_cannot_be_read_are_dated_when_they_were_read(self):
         began = time.time()
         self.follow(GARBAGE * 50)
         status = self.collector.status()
         self.assertTrue(began - 300 <= status["oldest"] <= time.time(), status)
         self.assertEqual(self.agent.health()["status"], "failing")
+        server, warnings = self.listed()
+        self.assertEqual((server["skipped_share"], list(warnings)), (1, ["unreadable"]))
+        self.assertIn("--format", warnings["unreadable"])
+
+    def test_their_date_does_not_make_a_replayed_log_old(self):
+        self.collector = start_collector(self, "--merge-delay", 0)
+        for name, text, status in ("old", Traffic().text(500), 0), ("blind", GARBAGE * 50, 1):
+            (self.dir / name).write_bytes(text)
+            words = "-i", self.dir / name, "--server", name, "--state-dir", self.dir / f"{name}.d"
+            run(AGENT, *words, "-o", self.collector.url, "--from-start", "--once", status=status)
+        self.collector.settle()
+        self.assertEqual([p["requests"] for p in self.collector.get("/v1/pops")["pops"]], [500])
 
     def test_such_lines_are_shipped_though_the_log_never_pauses(self):
         self.follow(GARBAGE * 50, "--window", "1s", "--idle-flush", "1s")
@@ -41,10 +64,9 @@ class Faults(Case):
     def test_after_a_change_of_format_the_windows_go_on_from_the_logs_time(self):
         self.follow(Traffic().text(100), "--window", "1s")
         time.sleep(2)
-        with open(self.log, "ab") as log:
-            log.write(GARBAGE * 300)
-        self.collector.wait_for_lines(400)
+        self.append(GARBAGE * 300)
         self.assertTrue(12 <= self.collector.status()["newest"] - EPOCH_S < 200)
+        self.assertIn("unreadable", self.listed()[1])
 
     def test_a_share_that_has_always_been_skipped(self):
         lines = Traffic().lines(600)
@@ -52,6 +74,16 @@ class Faults(Case):
         health = self.agent.health()
         self.assertEqual(health["status"], "degraded")
         self.assertRegex(health["problems"]["skipping"], r"^40\.0% .* --format")
+        server, warnings = self.listed()
+        self.assertEqual((server["skipped_share"], list(warnings)), (0.4, ["skipping", "no_size"]))
+        self.assertEqual(warnings["skipping"], health["problems"]["skipping"])
+
+    def test_the_warning_ends_with_the_first_good_window(self):
+        traffic = Traffic()
+        self.follow(traffic.text(300) + GARBAGE * 300, "--window", "10s")
+        self.assertIn("skipping", self.listed()[1])
+        self.append(traffic.text(1000))
+        self.assertEqual(list(self.listed()[1]), ["no_size"])
 
     def test_most_bytes_in_the_class_other(self):
         traffic = Traffic(classes=[f"site{i}" for i in range(40)])
@@ -60,6 +92,7 @@ class Faults(Case):
         warning = r"9\d% of the bytes fall into the class `other`. Raise --max-classes"
         self.assertRegex(self.agent.output(), warning)
         self.assertRegex(self.agent.health()["problems"]["classes"], warning)
+        self.assertRegex(self.listed()[1]["other_class"], warning)
         self.assertRegex(
             " ".join(cacheprint_json("curve", self.collector.url)["warnings"]), warning
         )

@@ -1,0 +1,55 @@
+"""The dashboard in Chromium, on agents and servers that are not well. The logs are synthetic."""
+
+import time
+
+from harness import AGENT, main, run, wait_for
+from harness.blemishes import BlemishCase, as_log, traffic
+from harness.browser import PageCase
+from harness.drift import BUST, Drift
+from harness.fleet import HOUR
+
+GARBAGE = "a line in another format\n"
+
+
+class Agents(PageCase, BlemishCase, Drift):
+    def ship(self, server, text, **more):
+        words = "--input", self.write(f"{server}.log", text), "--state-dir", self.dir / server
+        words += "--output", self.collector.url, "--from-start", "--once"
+        run(AGENT, *words, *self.flags(server, **more), status=int(text.startswith(GARBAGE)))
+
+    def open(self, fragment):
+        self.collector.settle()
+        self.origin = self.collector.url + "/"
+        self.page.open(self.origin + fragment)
+
+    def test_every_fault_is_shown_with_its_cure(self):
+        self.collect()
+        good = as_log(traffic(1, int(time.time()) - HOUR, HOUR, every_s=1))
+        header, *lines = good.splitlines(keepends=True)
+        skipping = "".join(line + GARBAGE * (i % 3 > 0) for i, line in enumerate(lines))
+        self.ship("good", good)
+        self.ship("skips", header + skipping, size=None)
+        self.ship("blind", GARBAGE * 50, pop="fra")
+        self.open("#/agents")
+        rows = {row["Server"]: row for row in self.page.table("agents")}
+        self.assertEqual(next(iter(rows)), "blind")
+        self.assertEqual(rows["blind"]["Agent"], "Cannot read its log")
+        self.assertIn("--format", rows["blind"]["What to do"])
+        self.assertRegex(rows["skips"]["Agent"], r"Skipping lines\s*No cache size")
+        self.assertRegex(rows["skips"]["What to do"], r"(?s)^40\.0% .*--format.*--cache-size")
+        self.assertEqual(rows["skips"]["Lines skipped"], "40.0%")
+        self.page.go("#/alerts")
+        self.assertIn("only a sharp fall from the recent windows", self.page.text())
+
+    def test_a_pops_alert_marks_only_the_servers_that_it_has_hurt(self):
+        self.collect()
+        files = [Drift.server(self, name, *[BUST] * (name != "c"), hours=48) for name in "abc"]
+        self.collector.post(b"".join(path.read_bytes() for path in files))
+        wait_for(lambda: self.collector.status()["drift"]["firing"], "the alert")
+        self.open("#/fleet?pop=fra")
+        marks = {row["Server"]: "firing" in row["Alerts"] for row in self.page.table("servers")}
+        self.assertEqual(marks, {"a": True, "b": True, "c": False})
+
+
+if __name__ == "__main__":
+    main()
