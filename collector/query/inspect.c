@@ -218,7 +218,8 @@ static void find_gaps(const inspection *in, inspect_answer *a)
 {
     if (!in->has_paths && !in->has_urls)
         return;
-    a->gaps[GAP_SIZE] = in->has_unsized_range;
+    /* An answer with several ranges has no Content-Range, whatever the format. */
+    a->gaps[GAP_SIZE] = in->has_unsized_range && !(in->explained & FIELD_BIT(FIELD_CONTENT_RANGE));
     a->gaps[GAP_CACHE] = !a->hits && !a->misses;
     a->gaps[GAP_HOST] =
         !in->has_urls && !in->settings->ignore_host && !(in->logged & FIELD_BIT(FIELD_KEY));

@@ -126,7 +126,7 @@ static void add_lines(const printer *p)
     for (const inspected_line *l = a->lines; l < a->lines + a->line_count; l++) {
         const request *r = &l->record;
         REPORT_ROW(t, {floor((double)r->time_us / US_PER_S)}, {.text = l->key.text},
-                   {(double)r->bytes}, {(double)r->size},
+                   {(double)r->bytes}, {r->size ? (double)r->size : NAN},
                    {.text = r->outcome ? outcome_name(r->outcome) : NULL}, {.text = l->line.text});
         add_fact(p, "line", l->key.text, l->line.text, (double)r->bytes);
     }

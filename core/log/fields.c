@@ -24,7 +24,8 @@ static const struct {
                           "hashedhostpathquery"},
     [FIELD_URL] = {"url",
                    "requesturi clientrequesturi url requesturl csuri urloriginal urlfull "
-                   "httprequestrequesturl requrl httpurl xenvoyoriginpath xenvoyoriginalpath"},
+                   "httprequestrequesturl requrl httpurl xenvoyoriginpath xenvoyoriginalpath "
+                   "pathandquery"},
     [FIELD_REQUEST] = {"request", "request requestline req"},
     [FIELD_PATH] = {"path", "uri csuristem reqpath path requestpath clientrequestpath urlpath "
                             "documenturi object obj resource file filename id item lbn"},

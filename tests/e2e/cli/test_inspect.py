@@ -140,6 +140,16 @@ class Inspect(harness.Case):
             else:
                 self.assertIsNone(seen["best_change"])
 
+    def test_a_field_that_is_logged_is_not_asked_for(self):
+        rest = ' HIT host=a.example "max-age=60" '
+        lines = combined(0, "/a", 5, 206, more=rest + '"bytes 0-4/90"')
+        lines += combined(1, "/a", 70, 206, more=rest + '"-"')  # multipart/byteranges
+        self.assertIsNone(cacheprint_json("inspect", self.write("a.log", lines))["best_change"])
+
+    def test_a_line_with_no_body_shows_no_size(self):
+        seen = cacheprint_json("inspect", self.write("a.log", combined(0, "/a", 0, 304)))
+        self.assertIsNone(seen["lines"][0]["size"])
+
     def test_several_logs_and_a_pipe(self):
         lines = log("{epoch},{host}{url},{size}").splitlines(keepends=True)
         paths = [self.write("new", "".join(lines[:5:-1])), self.write("old", "".join(lines[:3]))]
