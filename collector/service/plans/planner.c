@@ -54,8 +54,8 @@ void plans_config_clear(const plans_planner *planner, plans_config *c)
 {
     if (c->setup)
         planner->clear(c->setup);
+    options_free(c->options); /* which clears the values that it stored in the setup */
     free(c->setup);
-    options_free(c->options);
     json_decref(c->described);
     notes_clear(&c->messages);
 }
