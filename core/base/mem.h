@@ -42,7 +42,7 @@ void mem_free_all(void *const *pointers, size_t count);
 #define AUTO_FREE __attribute__((cleanup(mem_free_auto)))
 #define AUTO(type) __attribute__((cleanup(type##_auto))) type
 #define AUTO_VALUE(type) AUTO_RELEASE(type##_auto, type, type##_free(v))
-#define AUTO_POINTER(type) AUTO_RELEASE(type##_auto, type *, if (*v) type##_free(*v))
+#define AUTO_POINTER(type) AUTO_RELEASE(type##_auto, type *, if (*v) type##_free(*v)) /* NOLINT */
 #define AUTO_RELEASE(name, held, release)                                     \
     static inline void name(held *v) /* NOLINT(bugprone-macro-parentheses) */ \
     {                                                                         \
