@@ -134,7 +134,8 @@ unsigned http_access_check(const http_access *access, const http_request *reques
     if (open)
         return 0;
     if (access->token.length && !has_token(&access->token, request)) {
-        error_set(why, "the token is missing or wrong. Send `Authorization: Bearer TOKEN`");
+        error_set(why, "the token is missing or wrong. Send `Authorization: Bearer TOKEN`, or in a "
+                       "browser give the token as the password");
         return MHD_HTTP_UNAUTHORIZED;
     }
     if (access->local_names_only && host && !is_local_name(host)) {

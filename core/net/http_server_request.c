@@ -55,8 +55,6 @@ static void set_answer(http_request *request, unsigned status, const char *conte
     http_answer_header(request, "X-Content-Type-Options", "nosniff");
     if (status == MHD_HTTP_SERVICE_UNAVAILABLE)
         http_answer_header(request, "Retry-After", "1");
-    if (status == MHD_HTTP_UNAUTHORIZED)
-        http_answer_header(request, "WWW-Authenticate", "Basic realm=\"cacheprint\"");
     char **header = request->headers.items;
     for (size_t i = 0; response && i < request->headers.count; i += 2)
         MHD_add_response_header(response, header[i], header[i + 1]);
@@ -193,6 +191,30 @@ static enum MHD_Result add_parameter(void *context, enum MHD_ValueKind kind, con
     return MHD_YES;
 }
 
+/* Some browsers show the realm in their password dialog, and all show the page if it is cancelled.
+ * A script may look its password up by the realm, so it gets the plain one. */
+static void ask_for_token(http_request *request, const char *why)
+{
+    static const char page[] =
+        "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n"
+        "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n"
+        "<title>Sign in to Cacheprint</title>\n<link rel=\"icon\" href=\"data:,\">\n"
+        "<main>\n<h1>Sign in to Cacheprint</h1>\n"
+        "<p>The password is the token, and any user name will do. The token is in the file that "
+        "<code>--listen-token-file</code> names, or in <code>$CACHEPRINT_LISTEN_TOKEN</code>.\n"
+        "<p>Reload this page to be asked again.\n</main>\n</html>\n";
+    const char *accept = http_request_header(request, "Accept");
+    if (accept && strstr(accept, "text/html")) {
+        http_answer_header(
+            request, "WWW-Authenticate",
+            "Basic realm=\"cacheprint: the password is the token, with any user name\"");
+        http_answer(request, MHD_HTTP_UNAUTHORIZED, "text/html; charset=utf-8", page, strlen(page));
+    } else {
+        http_answer_header(request, "WWW-Authenticate", "Basic realm=\"cacheprint\"");
+        http_answer_error(request, MHD_HTTP_UNAUTHORIZED, "%s", why);
+    }
+}
+
 /* Refuses what can be refused before the body is read. */
 static void check_head(http_request *request)
 {
@@ -211,6 +233,8 @@ static void check_head(http_request *request)
     if (request->peer->over_limit || request->server->closing) {
         http_answer_error(request, MHD_HTTP_SERVICE_UNAVAILABLE,
                           "no more connections are taken now. Try again");
+    } else if (status == MHD_HTTP_UNAUTHORIZED) {
+        ask_for_token(request, why.text);
     } else if (status) {
         http_answer_error(request, status, "%s", why.text);
     } else if (head_bytes > HTTP_MAX_HEAD_BYTES ||

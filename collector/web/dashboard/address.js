@@ -21,8 +21,8 @@ export function address() {
  * @param {Params} params
  */
 export function hrefOf(view, params) {
-    const {last, by} = address().params;
-    return `#/${view}${queryOf({last, by, ...params})}`;
+    const {last, since, until, by} = address().params;
+    return `#/${view}${queryOf({last, since, until, by, ...params})}`;
 }
 
 /** @param {string} view @param {Params} params @param {string} text */
@@ -44,7 +44,7 @@ export function go(changes) {
 
 /** @param {Params} changes that the view has drawn by itself */
 export function remember(changes) {
-    history.replaceState(null, '', new URL(changedHref(changes), location.href));
+    history.replaceState(history.state, '', new URL(changedHref(changes), location.href));
 }
 
 /** @param {Params} params @returns {Weight} */
@@ -52,20 +52,60 @@ export function weightOf(params) {
     return params.by === 'request' ? 'request' : 'byte';
 }
 
-/** @param {Params} params */
-export function rangeOf(params) {
-    return params.last ?? '1d';
+/**
+ * The time that a view is about, as the routes take it.
+ * @param {Params} params
+ * @returns {Params}
+ */
+export function timeOf({last, since, until}, usualRange = '1d') {
+    return since ? {since, until} : {last: last ?? usualRange, until};
+}
+
+/** @param {number} epochS as the routes and the commands take it */
+export function timeText(epochS) {
+    return new Date(1000 * epochS).toISOString().replace(/(:00)?\.\d+Z$/, '');
+}
+
+/** @param {'since'|'until'} id @param {string} label @param {string} [value] */
+function timeInput(id, label, value = '') {
+    const input = el('input', {
+        id,
+        class: 'time',
+        value: /^\d{1,11}$/.test(value) ? timeText(Number(value)) : value,
+        placeholder: 'now',
+        title: 'In UTC, as 2026-01-31 or 2026-01-31T12:00',
+    });
+    input.addEventListener('change', () => go({[id]: input.value.trim()}));
+    return el('label', {}, el('span', {}, label), input);
 }
 
 /** @param {Params} params */
-export function rangeAndWeight(params) {
-    const range = rangeOf(params);
+export function timeAndWeight(params) {
+    const {last = '', since, until} = timeOf(params);
     /** @type {[string, string][]} */
-    const ranges = RANGES.some(([known]) => known === range) ? RANGES : [...RANGES, [range, range]];
+    const ranges =
+        RANGES.some(([known]) => known === last) ? RANGES : [...RANGES, [last, last || 'fixed']];
     return [
-        chooser('last', 'Last', ranges, range, last => go({last})),
+        chooser('last', 'Last', ranges, last,
+            value => go({last: value, since: '', until: since ? '' : until})),
+        !!since && timeInput('since', 'Since', since),
+        timeInput('until', 'Until', until),
         weightChooser(weightOf(params), by => go({by})),
     ];
+}
+
+/**
+ * Chooses a POP or a server, whose name may be empty, or all of them, which is `undefined`.
+ * @param {'pop'|'server'} id
+ * @param {(string|undefined)[]} names
+ * @param {string|undefined} chosen
+ * @param {(name: string|undefined) => void} onChoice
+ */
+export function placeChooser(id, names, chosen, onChoice) {
+    const all = [...new Set([...names, chosen])];
+    return chooser(id, id === 'pop' ? 'POP' : 'Server',
+        all.map((name, i) => [String(i), name === undefined ? 'all' : nameOf(name)]),
+        String(all.indexOf(chosen)), i => onChoice(all[Number(i)]));
 }
 
 /** @param {string} name of a POP or a server, which an agent may have left empty */

@@ -6,7 +6,7 @@ import {card, chooser, empty, heading, note} from '../shared/parts.js';
 import {seriesCards} from '../shared/series.js';
 import {table} from '../shared/table.js';
 
-import {go, link} from './address.js';
+import {go, link, nameOf, placeChooser, timeText} from './address.js';
 import {ask} from './api.js';
 import {namedOptions} from './cache.js';
 
@@ -15,12 +15,24 @@ const CONTEXT_S = 2 * DAY_S;  // that a single alert's charts show before it, an
 const QUIET_CURE =
     'Each hour is compared with the same hour of earlier days. To be woken, give the collector:';
 
+/**
+ * The time of an alert that is over. One that fires is about today, so it has no fixed time.
+ * @param {Alert} alert
+ * @param {number} beforeS
+ * @returns {Params}
+ */
+function timeOfAlert({since, resolved}, beforeS) {
+    return resolved ? {since: timeText(since - beforeS), until: timeText(resolved)}
+                    : {since: '', until: ''};
+}
+
 /** @param {Alert} alert @param {boolean} alone */
 function linkedAlertCard(alert, alone) {
-    const where = {pop: alert.pop, server: alert.server ?? undefined};
+    const where = {pop: alert.pop, server: alert.server ?? undefined, ...timeOfAlert(alert, 0)};
     const size = alert.restore_bytes && String(Math.round(alert.restore_bytes));
     return alertCard(alert, !alone && link('alerts', {id: alert.id}, 'Around that time'),
-        link('fleet', where, `Open ${alert.server ?? alert.pop}`),
+        link('fleet', {...where, ...timeOfAlert(alert, DAY_S)},
+            `Open ${nameOf(alert.server ?? alert.pop)}`),
         alert.kind !== 'agent' && link('curves', {...where, class: alert.class}, 'Its curves'),
         !!size && link('what-if', {...where, size}, 'Try that size'));
 }
@@ -57,6 +69,14 @@ async function oneAlertView(id) {
     ];
 }
 
+/** @param {number} total that match @param {number} firing in the whole fleet */
+function noMatchCard(total, firing) {
+    const box = empty(total ? 'No alert that matches is firing' : 'No alert matches',
+        `The list is filtered. The whole fleet has ${asCount(firing)} firing.`);
+    box.append(link('alerts', {}, 'Show every alert'));
+    return box;
+}
+
 /** @param {Params} params */
 export async function alertsView({id, pop, server, kind}) {
     if (id)
@@ -67,15 +87,17 @@ export async function alertsView({id, pop, server, kind}) {
     const title = heading(['Alerts'],
         `${asCount(firing)} firing and ${asCount(total - firing)} resolved` +
             (server ? ` on ${server}` : ''),
-        chooser('pop', 'POP', [['', 'all'], ...namedOptions(pops.map(p => p.pop))], pop ?? '',
-            value => go({pop: value, server: ''})),
+        placeChooser('pop', [undefined, ...pops.map(p => p.pop)], pop,
+            name => go({pop: name, server: undefined})),
         chooser('kind', 'Kind', [['', 'all'], ...kinds], kind ?? '', value => go({kind: value})));
+    const filtered = pop !== undefined || server !== undefined || !!kind;
     const carded = firingOf(alerts).slice(0, MAX_CARDS);
     const listed = alerts.filter(alert => !carded.includes(alert));
     return [
         title,
         drift.learning && note(drift.learning),
-        !firing &&
+        !firing && filtered && noMatchCard(total, drift.firing),
+        !firing && !filtered &&
             empty('No alert is firing', QUIET_CURE,
                 '--alert-webhook http://127.0.0.1:9093/api/v2/alerts'),
         ...carded.map(alert => linkedAlertCard(alert, false)),

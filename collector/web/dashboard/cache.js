@@ -1,9 +1,9 @@
 // Which cache the curves and the what-if are about: one server, or a POP's servers.
 
-import {asSpan} from '../shared/format.js';
+import {asSpan, sumOf} from '../shared/format.js';
 import {chooser, empty, heading} from '../shared/parts.js';
 
-import {go, nameOf, rangeAndWeight, rangeOf} from './address.js';
+import {go, nameOf, placeChooser, timeAndWeight, timeOf} from './address.js';
 import {ask, Refusal} from './api.js';
 import {noAgents} from './health.js';
 
@@ -12,6 +12,15 @@ import {noAgents} from './health.js';
 
 /** By default. A server's recent windows are not added up into hours, so a day of them is slow. */
 const SERVER_RANGE = '6h';
+
+/** Servers as deployed are each read a window at a time. This many take about a second. */
+const USUAL_WINDOWS = 600;
+
+/** @param {Server[]} servers in their last hour @returns {string} the range to read by default */
+function deployedRange(servers) {
+    const hours = USUAL_WINDOWS / sumOf(servers, s => s.windows);
+    return hours >= 24 ? '1d' : hours >= 6 ? '6h' : '1h';
+}
 
 /** @param {string[]} names @returns {[string, string][]} */
 export function namedOptions(names) {
@@ -24,7 +33,7 @@ function cacheText({pop, server}, curve) {
         : (curve.servers ?? 1) > 1 ? ' They are as deployed: each size is their total.'
                                    : '';
     const shared = curve.merge === 'replay' ? ' They share objects, so apart they hit less.' : '';
-    const place = server || `The servers of ${nameOf(pop ?? '')}`;
+    const place = server !== undefined ? nameOf(server) : `The servers of ${nameOf(pop ?? '')}`;
     return `${place}, ${asSpan(curve.from, curve.until)}.${how}${shared}`;
 }
 
@@ -51,7 +60,7 @@ async function askCache(query, apart) {
 
 /** @param {Pop[]} pops @param {string} [server] whose POP it is; else it is the busiest */
 async function likelyPop(pops, server) {
-    const own = server ? (await ask('servers', {server})).servers[0] : undefined;
+    const own = server !== undefined ? (await ask('servers', {server})).servers[0] : undefined;
     return (own ?? pops.reduce((most, pop) => pop.bytes > most.bytes ? pop : most)).pop;
 }
 
@@ -65,39 +74,38 @@ async function likelyPop(pops, server) {
  * @returns {Promise<Child[]>}
  */
 export async function cacheView(title, params, askMore, draw) {
-    const last = params.server ? params.last ?? SERVER_RANGE : rangeOf(params);
-    const {pops} = await ask('pops', {last});
+    const {server} = params;
+    const whole = server === undefined;
+    const usualTime = timeOf(params, whole ? undefined : SERVER_RANGE);
+    const {pops} = await ask('pops', usualTime);
     if (!pops.length)
         return [heading([title], ''), noAgents({})];
-    const {server} = params;
     const pop = params.pop ?? await likelyPop(pops, server);
-    const [{servers}, traffic] = await Promise.all([
-        ask('servers', {pop}),
-        server ? ask('servers', {pop, server, last}).then(answer => answer.servers)
-               : pops.filter(p => p.pop === pop),
-    ]);
-    const names = pops.map(p => p.pop);
-    const active = servers.filter(s => s.requests > 0);
-    const separable = !server && servers.length > 1 && active.every(s => s.cache_bytes);
+    const {servers} = await ask('servers', {pop, ...whole ? {until: params.until} : usualTime});
+    const separable =
+        whole && servers.length > 1 && servers.every(s => s.cache_bytes || !s.requests);
+    const apart = separable && params.pooled !== 'true';
+    const time = apart ? timeOf(params, deployedRange(servers)) : usualTime;
     const controls = [
-        chooser('pop', 'POP', namedOptions(names), pop, value => go({pop: value, server: ''})),
-        chooser('server', 'Server', [['', 'all'], ...namedOptions(servers.map(s => s.server))],
-            server ?? '', value => go({pop, server: value})),
+        placeChooser('pop', pops.map(p => p.pop), pop, name => go({pop: name, server: undefined})),
+        placeChooser('server', [undefined, ...servers.map(s => s.server)], server,
+            name => go({pop, server: name})),
         separable &&
             chooser('pooled', 'Caches', [['false', 'as deployed'], ['true', 'pooled']],
                 params.pooled ?? '', pooled => go({pooled})),
-        ...rangeAndWeight({...params, last}),
+        ...timeAndWeight({...params, ...time}),
     ];
+    const traffic =
+        whole ? pops.filter(p => p.pop === pop) : servers.filter(s => s.server === server);
     if (!traffic.some(place => place.requests > 0)) {
         return [
             heading([title], '', ...controls),
-            empty(`No traffic from ${server ?? pop} in this time`,
+            empty(`No traffic from ${nameOf(server ?? pop)} in this time`,
                 'Choose a longer time, or another POP or server.'),
         ];
     }
-    const query = {pop, server, last, settled: 'true'};
-    const [cache, more] =
-        await Promise.all([askCache(query, separable && params.pooled !== 'true'), askMore(query)]);
+    const query = {pop, server, ...time, settled: 'true'};
+    const [cache, more] = await Promise.all([askCache(query, apart), askMore(query)]);
     return [
         heading([title], cacheText(query, cache.curve), ...controls),
         ...await draw(cache, more),

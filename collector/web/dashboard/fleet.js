@@ -7,7 +7,7 @@ import {card, empty, heading, notice, state, tile, tiles} from '../shared/parts.
 import {bpsOf, seriesCards} from '../shared/series.js';
 import {table} from '../shared/table.js';
 
-import {link, nameOf, rangeAndWeight, rangeOf, weightOf} from './address.js';
+import {link, nameOf, timeAndWeight, timeOf, weightOf} from './address.js';
 import {agentsTable, HEALTH_COLUMN, SERVER_COLUMN} from './agents.js';
 import {ask} from './api.js';
 import {agentsText, askAgents, healthOfAll, healthState, noAgents} from './health.js';
@@ -16,12 +16,11 @@ const MAX_NOTICES = 3;
 
 /** @param {Params} params */
 function breadcrumbs({pop, server}) {
-    if (server)
-        return [
-            link('fleet', {}, 'Fleet'), pop && ' / ', pop && link('fleet', {pop}, pop),
-            ` / ${server}`
-        ];
-    return pop ? [link('fleet', {}, 'Fleet'), ` / ${pop}`] : ['Fleet'];
+    const above =
+        pop !== undefined && server !== undefined ? [' / ', link('fleet', {pop}, nameOf(pop))] : [];
+    const place = server ?? pop;
+    return place === undefined ? ['Fleet']
+                               : [link('fleet', {}, 'Fleet'), ...above, ` / ${nameOf(place)}`];
 }
 
 /** @param {Alert} alert */
@@ -98,20 +97,28 @@ function summaryColumns(weight, firing) {
  * @param {Pop[]} pops
  * @param {import('./health.js').Agent[]} agents
  * @param {Alert[]} alerts those that fire
+ * @param {Server[]} [fixed] the servers' figures for a fixed time, which `pops` are for too
  */
-function membersCard(params, pops, agents, alerts) {
-    if (params.server)
+function membersCard(params, pops, agents, alerts, fixed) {
+    if (params.server !== undefined)
         return card('Its agent', null, agentsTable(agents));
     /** @param {{pop: string, server?: string}} place */
     const firing = ({pop, server}) =>
         alerts.filter(a => a.pop === pop && (!server || concerns(a, server))).length;
     const summary = summaryColumns(weightOf(params), firing);
-    if (params.pop || pops.length === 1)
-        return card('Servers', 'The last hour',
-            table('servers', agents, [SERVER_COLUMN, HEALTH_COLUMN, ...summary]));
+    const span = fixed ? 'Figures for the chosen time' : 'The last hour';
+    if (params.pop !== undefined || pops.length === 1) {
+        const servers = agents.map(a => ({
+            ...a,
+            ...fixed?.find(s => s.server === a.server && s.shard === a.shard),
+            health: a.health
+        }));
+        return card(
+            'Servers', span, table('servers', servers, [SERVER_COLUMN, HEALTH_COLUMN, ...summary]));
+    }
     const rows = pops.map(p => ({...p, health: healthOfAll(agents.filter(a => a.pop === p.pop))}))
                      .sort((a, b) => firing(b) - firing(a) || b.bytes - a.bytes);
-    return card('POPs', 'The last hour', table('pops', rows, [
+    return card('POPs', span, table('pops', rows, [
         {title: 'POP', value: p => p.pop, cell: ({pop}) => link('fleet', {pop}, nameOf(pop))},
         {title: 'Servers', value: p => p.servers, format: asCount},
         {title: 'Agents', value: p => p.health.level, cell: p => healthState(p.health)},
@@ -122,17 +129,19 @@ function membersCard(params, pops, agents, alerts) {
 /** @param {Params} params */
 export async function fleetView(params) {
     const where = {pop: params.pop, server: params.server};
-    const [series, agents, {pops}, {alerts}] = await Promise.all([
-        ask('series', {...where, last: rangeOf(params)}),
+    const fixed = params.since || params.until ? timeOf(params) : undefined;
+    const [series, agents, {pops}, {alerts}, then] = await Promise.all([
+        ask('series', {...where, ...timeOf(params)}),
         askAgents(where),
-        ask('pops'),
+        ask('pops', fixed),
         ask('alerts', {...where, limit: '1000'}),
+        fixed && ask('servers', {...where, ...fixed}),
     ]);
     if (!agents.length)
         return [heading(breadcrumbs(params), ''), noAgents(where)];
     const firing = firingOf(alerts);
-    const members = membersCard(params, pops, agents, firing);
-    const controls = rangeAndWeight(params);
+    const members = membersCard(params, pops, agents, firing, then?.servers);
+    const controls = timeAndWeight(params);
     if (!series.points.length) {
         return [
             heading(breadcrumbs(params), agentsText(agents), ...controls),

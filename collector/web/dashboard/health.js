@@ -4,6 +4,7 @@ import {concerns} from '../shared/alerts.js';
 import {counted} from '../shared/format.js';
 import {empty, state} from '../shared/parts.js';
 
+import {nameOf} from './address.js';
 import {ask, collectorUrl} from './api.js';
 
 /** @typedef {{level: import('../shared/parts.js').Level, text: string}} Health */
@@ -102,8 +103,9 @@ export function agentsText(agents) {
 
 /** @param {Params} where */
 export function noAgents({pop, server}) {
-    if (pop || server) {
-        return empty(`Nothing has come from ${server ?? pop}`,
+    const place = server ?? pop;
+    if (place !== undefined) {
+        return empty(`Nothing has come from ${nameOf(place)}`,
             'Check the name against the Fleet view, which lists all that have been heard.');
     }
     return empty('No agent has reported yet',

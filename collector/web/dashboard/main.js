@@ -4,16 +4,19 @@ import {byId, el, fill} from '../shared/dom.js';
 import {paint, show} from '../shared/figure.js';
 import {asDuration, asTime} from '../shared/format.js';
 import {empty, heading, sentence} from '../shared/parts.js';
+import {keepOrdersIn} from '../shared/table.js';
 import {themeButton} from '../shared/theme.js';
 
-import {address, hrefOf} from './address.js';
+import {address, hrefOf, nameOf, remember, timeAndWeight} from './address.js';
 import {agentsView} from './agents.js';
 import {alertsView} from './alerts.js';
-import {ask, Refusal} from './api.js';
+import {ask, Outage, Refusal} from './api.js';
 import {curvesView} from './curves.js';
 import {fleetView} from './fleet.js';
 import {placementView} from './placement.js';
 import {provisioningView} from './provisioning.js';
+import {enterEntry, leaveEntry} from './scroll.js';
+import {isOutOfDate, showOutOfDate, showUpToDate} from './trouble.js';
 import {whatIfView} from './whatif.js';
 
 /**
@@ -22,14 +25,22 @@ import {whatIfView} from './whatif.js';
  * @property {string} title
  * @property {(params: Params) => Promise<import('../shared/dom.js').Child[]>} draw
  * @property {boolean} [keepsPlace] it keeps the POP and the server of the view before
+ * @property {boolean} [hasTime] the user chooses its time
  * @property {boolean} [noRefresh] it is not refreshed, as the user is working on it
  */
 
 /** @type {View[]} */
 const VIEWS = [
-    {name: 'fleet', title: 'Fleet', draw: fleetView},
-    {name: 'curves', title: 'Curves', draw: curvesView, keepsPlace: true},
-    {name: 'what-if', title: 'What if', draw: whatIfView, keepsPlace: true, noRefresh: true},
+    {name: 'fleet', title: 'Fleet', draw: fleetView, hasTime: true},
+    {name: 'curves', title: 'Curves', draw: curvesView, hasTime: true, keepsPlace: true},
+    {
+        name: 'what-if',
+        title: 'What if',
+        draw: whatIfView,
+        hasTime: true,
+        keepsPlace: true,
+        noRefresh: true
+    },
     {name: 'alerts', title: 'Alerts', draw: alertsView},
     {name: 'provisioning', title: 'Provisioning', draw: provisioningView},
     {name: 'placement', title: 'Placement', draw: placementView},
@@ -44,10 +55,12 @@ const NOT_FOUND = {
         empty('There is no such view', 'Choose one above.')],
 };
 
+const STATUS_MS = 10000;
 const REFRESH_MS = 30000;
 const IDLE_MS = 10000;  // no refresh for this long after a key or a click
 
 let drawings = 0;
+let drawnMs = -Infinity;
 let touchedMs = -Infinity;
 let firingCount = 0;
 
@@ -66,79 +79,95 @@ function drawTabs() {
             view.title, count);
     }));
     const place = server ?? pop;
-    document.title = (firingCount ? `(${firingCount}) ` : '') +
-        [place, present.title, 'Cacheprint'].filter(Boolean).join(' · ');
+    document.title = (firingCount ? `(${firingCount}) ` : '') + [
+        place !== undefined && nameOf(place), present.title, 'Cacheprint'
+    ].filter(Boolean).join(' · ');
 }
 
 /** @param {Status} status */
-function drawStatus({newest, time, trouble, drift}) {
+function drawStatus({newest, time, drift}) {
     firingCount = drift.firing;
     const age = newest && time > newest ? `, ${asDuration(time - newest)} ago` : '';
     fill(byId('clock'), [!!newest && `Logs to ${asTime(newest)} UTC${age}`]);
-    fill(byId('trouble'), [trouble && `The collector cannot store: ${sentence(trouble)}`]);
     drawTabs();
 }
 
-/**
- * @param {View} view
- * @param {unknown} failure
- * @param {boolean} refreshing then what is on the page stays, under a warning
- */
-function drawFailure(view, failure, refreshing) {
+/** @param {View} view @param {unknown} failure */
+function failureCards(view, failure) {
     const why = sentence(/** @type {Error} */ (failure).message);
-    const refused = failure instanceof Refusal;
-    if (!refused) {
-        const cure = 'Check that it runs, and reload if its token changed. This page keeps trying.';
-        fill(byId('trouble'),
-            [`No answer from the collector, so this is out of date. ${why} ${cure}`]);
-    }
-    if (refused || !refreshing)
-        show(byId('view'), [heading([view.title], ''), empty('This cannot be shown', why)]);
+    const afresh = el('a', {id: 'afresh', href: `#/${view.name}`}, 'Start this view afresh');
+    return [
+        heading([view.title], '', ...view.hasTime ? timeAndWeight(address().params) : [], afresh),
+        empty('This cannot be shown', why),
+    ];
 }
 
 /** @param {boolean} refreshing */
 async function drawView(refreshing) {
     const [view, main, drawing] = [presentView(), byId('view'), ++drawings];
-    const keep = refreshing && view.noRefresh && !!main.querySelector('canvas');
+    const keep = refreshing && view.noRefresh && !isOutOfDate() && !!main.querySelector('canvas');
+    drawnMs = performance.now();
     main.setAttribute('aria-busy', String(!refreshing));
-    try {
-        const [content, status] =
-            await Promise.all([!keep && view.draw(address().params), ask('status')]);
-        if (drawing !== drawings)
-            return;
-        drawStatus(status);
-        if (content)
-            show(main, content);
-    } catch (failure) {
-        if (drawing !== drawings)
-            return;
-        drawFailure(view, failure, refreshing);
+    const [content, status] =
+        await Promise.allSettled([!keep && view.draw(address().params), ask('status')]);
+    if (drawing !== drawings)
+        return false;
+    if (status.status === 'fulfilled') {
+        drawStatus(status.value);
+        showUpToDate(status.value);
+    } else {
+        showOutOfDate(status.reason);
+    }
+    if (content.status === 'rejected') {
+        const failure = content.reason;
+        const refused = failure instanceof Refusal;
+        if (!refused)
+            showOutOfDate(failure);
+        // What is on the page stays, unless the collector has answered what the user just asked.
+        const stays = !refused && (refreshing || failure instanceof Outage);
+        if (!stays || !main.querySelector('h1'))
+            show(main, failureCards(view, failure));
+    } else if (content.value) {
+        show(main, content.value);
     }
     main.setAttribute('aria-busy', 'false');
+    return true;
 }
 
 async function navigate() {
     const main = byId('view');
     const followed = main.contains(document.activeElement) && document.activeElement?.matches('a');
+    const scrolledBefore = leaveEntry();
     drawTabs();
-    await drawView(false);
-    if (followed) {
+    if (!await drawView(false))
+        return;
+    if (followed)
         main.focus();
-        scrollTo(0, 0);
-    }
+    enterEntry(scrolledBefore ?? (followed ? 0 : undefined));
 }
 
-function refresh() {
-    const idle = performance.now() > touchedMs + IDLE_MS;
-    if (idle && !document.hidden && byId('view').getAttribute('aria-busy') !== 'true')
+/** The status is kept up even where the view is not: in a hidden tab, and while it is in use. */
+async function refresh(due = performance.now() > drawnMs + REFRESH_MS) {
+    try {
+        drawStatus(await ask('status'));
+    } catch (failure) {
+        showOutOfDate(failure);
+        return;
+    }
+    const wanted = isOutOfDate() || (due && performance.now() > touchedMs + IDLE_MS);
+    if (wanted && !document.hidden && byId('view').getAttribute('aria-busy') !== 'true')
         drawView(true);
 }
 
+keepOrdersIn({
+    get: id => address().params[`sort.${id}`],
+    set: (id, order) => remember({[`sort.${id}`]: order}),
+});
 byId('tools').append(themeButton(() => paint(byId('view'))));
 byId('skip').addEventListener('click', () => byId('view').focus());
 for (const touch of ['keydown', 'pointerdown'])
     addEventListener(touch, () => touchedMs = performance.now());
 addEventListener('hashchange', navigate);
-document.addEventListener('visibilitychange', refresh);
-setInterval(refresh, REFRESH_MS);
+document.addEventListener('visibilitychange', () => refresh(true));
+setInterval(() => refresh(), STATUS_MS);
 navigate();

@@ -11,9 +11,10 @@ import {bpsOf} from '../shared/series.js';
 import {table} from '../shared/table.js';
 
 import {link, remember, weightOf} from './address.js';
-import {ask, collectorUrl} from './api.js';
+import {ask, collectorUrl, Outage} from './api.js';
 import {cacheView} from './cache.js';
 import {hasTraffic, mixOf, paramsOf, scenarioOf} from './scenario.js';
+import {showOutOfDate} from './trouble.js';
 import {addControls, classControls, sizeControls} from './whatif-form.js';
 
 /** @typedef {{curve: Curve, size: number}} Outcome a cache of that size, with that traffic */
@@ -91,12 +92,13 @@ function outcomeClasses(today, then, weight) {
 }
 
 /** @param {Params} query @param {Outcome} then */
-function commandCard({pop, server, 'as-deployed': apart}, {curve, size}) {
-    const flags = {pop, server, since: String(curve.from), sizes: String(size), mix: curve.mix};
+function commandCard({pop, server, until, 'as-deployed': apart}, {curve, size}) {
+    const flags =
+        {pop, server, since: String(curve.from), until, sizes: String(size), mix: curve.mix};
     const quote = (/** @type {string} */ word) =>
         /^[\w.:/-]+$/.test(word) ? word : `'${word.replaceAll('\'', '\'\\\'\'')}'`;
-    const words =
-        Object.entries(flags).flatMap(([name, value]) => value ? [`--${name}`, value] : []);
+    const words = Object.entries(flags).flatMap(
+        ([name, value]) => value === undefined ? [] : [`--${name}`, value]);
     if (apart)
         words.push('--as-deployed');
     return card('The same on the command line', null,
@@ -126,6 +128,8 @@ async function outcomeOf({query, curve}, scenario, weight) {
             commandCard(query, then),
         ];
     } catch (failure) {
+        if (failure instanceof Outage)
+            throw failure;
         return [empty('This has no answer', sentence(/** @type {Error} */ (failure).message))];
     }
 }
@@ -146,8 +150,8 @@ async function whatIfPanels(cache, params) {
         result.setAttribute('aria-busy', 'true');
         for (let answered = 0; answered < changes;) {
             answered = changes;
-            const outcome = await outcomeOf(cache, scenario, weight);
-            if (result.isConnected)
+            const outcome = await outcomeOf(cache, scenario, weight).catch(showOutOfDate);
+            if (outcome && result.isConnected)
                 show(result, outcome);
         }
         changes = 0;

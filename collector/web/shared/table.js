@@ -1,6 +1,6 @@
 // A table that sorts by any column, and shows a long list a part at a time.
 
-import {el, fill} from './dom.js';
+import {el, fill, idFrom} from './dom.js';
 import {asCount} from './format.js';
 
 /**
@@ -16,11 +16,22 @@ const FIRST_ROWS = 25;
 const MORE_ROWS = 200;
 const NAME_ORDER = new Intl.Collator('en', {numeric: true});
 
+/** @type {Map<string, number>} the rows that each table shows, so that a refresh keeps them */
+const shownRows = new Map();
+
 /**
- * What the user did to each table, by its id, so that a refresh keeps it.
- * @type {Map<string, {column: number, falling: boolean, shown: number}>}
+ * Each table's order by its id: a column's name, after a minus if it falls.
+ * @typedef {{get: (id: string) => string|undefined, set: (id: string, order: string) => void}}
+ * Orders
  */
-const tableStates = new Map();
+
+/** @type {Orders} */
+let tableOrders = new Map();
+
+/** @param {Orders} orders */
+export function keepOrdersIn(orders) {
+    tableOrders = orders;
+}
 
 /** @param {Maybe|string} a @param {Maybe|string} b */
 function compareValues(a, b) {
@@ -31,10 +42,10 @@ function compareValues(a, b) {
 
 /** @template Row @param {Column<Row>[]} layout @param {Row} row */
 function tableRow(layout, row) {
-    return el('tr', {}, ...layout.map(({value, format, cell}) => {
+    return el('tr', {}, ...layout.map(({title, value, format, cell}) => {
         const plain = value(row);
         const text = format && typeof plain !== 'string' ? format(plain) : String(plain ?? '–');
-        return el('td', {class: format && 'number'}, cell ? cell(row) : text);
+        return el('td', {class: format && 'number', 'data-title': title}, cell ? cell(row) : text);
     }));
 }
 
@@ -45,39 +56,43 @@ function tableRow(layout, row) {
  * @param {Column<Row>[]} layout
  */
 export function table(id, rows, layout) {
-    const now = tableStates.get(id) ?? {column: -1, falling: false, shown: FIRST_ROWS};
-    tableStates.set(id, now);
     const box = el('div', {id, class: 'scroll'});
+    const titles = layout.map(({title}) => title);
+    const names =
+        titles.map((title, i) => idFrom(titles.indexOf(title) < i ? `${title} ${i}` : title));
+    let order = tableOrders.get(id) ?? '';
+    let shown = shownRows.get(id) ?? FIRST_ROWS;
 
     /** @param {Column<Row>} column @param {number} index */
     function header({title, format}, index) {
+        const [rising, falling] = [names[index], `-${names[index]}`];
         const click = () => {
-            now.falling = now.column === index ? !now.falling : Boolean(format);
-            now.column = index;
+            order = order === rising || (format && order !== falling) ? falling : rising;
+            tableOrders.set(id, order);
             draw();
         };
-        const sort = now.column === index && (now.falling ? 'descending' : 'ascending');
+        const sort = order === rising ? 'ascending' : order === falling && 'descending';
         return el('th', {scope: 'col', class: format && 'number', 'aria-sort': sort},
             el('button', {id: `${id}-by-${index}`, click}, title));
     }
 
     function showMore() {
-        now.shown += MORE_ROWS;
+        shownRows.set(id, shown += MORE_ROWS);
         draw();
     }
 
     function draw() {
-        const value = layout[now.column]?.value;
-        const sign = now.falling ? -1 : 1;
+        const value = layout[names.indexOf(order.replace(/^-/, ''))]?.value;
+        const sign = order.startsWith('-') ? -1 : 1;
         const sorted =
             value ? [...rows].sort((a, b) => sign * compareValues(value(a), value(b))) : rows;
-        const body = sorted.slice(0, now.shown).map(row => tableRow(layout, row));
+        const body = sorted.slice(0, shown).map(row => tableRow(layout, row));
         fill(box, [
             el('table', {}, el('thead', {}, el('tr', {}, ...layout.map(header))),
                 el('tbody', {}, ...body)),
-            rows.length > now.shown &&
+            rows.length > shown &&
                 el('button', {id: `${id}-more`, click: showMore},
-                    `Show more (${now.shown} of ${asCount(rows.length)})`),
+                    `Show more (${shown} of ${asCount(rows.length)})`),
         ]);
     }
 

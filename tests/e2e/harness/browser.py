@@ -48,7 +48,10 @@ class Browser:
         }
         try:
             wait_for(lambda: listening(port), "chromedriver")
-            self.url += "/" + self.call("", capabilities={"alwaysMatch": wanted})["sessionId"]
+            session = self.call("", capabilities={"alwaysMatch": wanted})
+            self.url += "/" + session["sessionId"]
+            debugger = session["capabilities"]["goog:chromeOptions"]["debuggerAddress"]
+            self.devtools_port = debugger.rpartition(":")[2]
             self.resize(1400, 900)
             self.prefer("light")
             self.call("/url", url="about:blank")

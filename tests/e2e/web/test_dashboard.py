@@ -135,7 +135,8 @@ class Demo(PageCase):
         shown = self.page.tiles()["Byte hit rate"]
         since = self.get("status")["newest"] - 86400
         asked = ["curve", self.origin, "--pop", "sea", "--since", since, "--sizes", size]
-        for words in (asked + ["--mix", mix], shlex.split(self.page.text("#result pre"))[1:]):
+        printed = shlex.split(self.page.text("#result pre"))[1:]
+        for words in (asked + ["--as-deployed", "--mix", mix], printed):
             row = csv_rows(cacheprint(*words, "--csv").stdout)[0]
             self.assertEqual(shown, percent(float(row["byte_hit_rate"])))
         self.page.open(self.page.run("return location.href"))
