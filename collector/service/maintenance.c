@@ -162,10 +162,11 @@ static void *start(service *s, const void *settings, error *err)
 {
     (void)settings;
     store *db = service_store(s);
-    /* The wall clock may have been set back since, and an earlier version doubted less. */
     store_begin(db);
+    /* An empty batch reviews the stored times: an earlier version doubted fewer. */
     ingest_store(db, &(ingest_batch){0},
                  &(ingest_rules){clock_wall_s(), 0, service_settings_of(s)->retention.retention_s});
+    /* The wall clock may have been set back since. */
     store_reschedule_merges(db, NULL, 1);
     if (!store_commit(db, err))
         return NULL;

@@ -109,6 +109,13 @@ clock_error clock_error_of(const server_clock *v, const fleet_clock *fleet)
     return (clock_error){far_behind ? past_fleet_s : 0};
 }
 
+void clock_follow_wall(store *s, double now_s)
+{
+    double back_s = store_read_progress(s, NULL, NULL).heard_s - now_s;
+    if (back_s > SLACK_S)
+        sql_run(s, "UPDATE servers SET heard_s = heard_s - $1, lead_s = lead_s + $1", "d", back_s);
+}
+
 double clock_believed_lead_s(store *s)
 {
     double least_s = 0;

@@ -78,6 +78,10 @@ typedef struct {
     clock_suspects earlier; /* stored snapshots that this one shows to be wrong */
 } clock_verdict;
 
+/* Call it before judging. If the collector's own clock was set back, it restates what is known of
+ * each server by the new one, so that none of them seems to have jumped ahead of the others. */
+void clock_follow_wall(store *s, double now_s);
+
 /* Judges a snapshot that has just come, and notes it in its server's row, made if need be. */
 clock_verdict clock_judge(store *s, const snapshot *head, double now_s);
 

@@ -74,8 +74,9 @@ void doubted_retract_future(store *s, double lead_s, double now_s, window_list *
 {
     retract(sql_query(s,
                       "SELECT id, frame, server_id FROM snapshots WHERE window_id IN"
-                      " (SELECT id FROM windows WHERE start_s > $1) ORDER BY +server_id",
-                      "l", (int64_t)(now_s + lead_s)),
+                      " (SELECT id FROM windows WHERE start_s > $1 AND start_s > touched_s + $2)"
+                      " ORDER BY +server_id",
+                      "ld", (int64_t)(now_s + lead_s), lead_s),
             DOUBT_AHEAD, now_s, changed);
 }
 

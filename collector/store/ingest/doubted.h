@@ -11,7 +11,7 @@ void doubted_add(store *s, const ingest_item *item, const clock_verdict *verdict
 
 /* These two move stored snapshots here, and add the windows that lose them to `changed`. */
 void doubted_retract(store *s, const clock_suspects *which, double now_s, window_list *changed);
-/* Those that start more than `lead_s` after `now_s`. */
+/* Those that start more than `lead_s` after both `now_s` and their own arrival. */
 void doubted_retract_future(store *s, double lead_s, double now_s, window_list *changed);
 
 /* Takes out one that came in the last hour and was doubted only for a lead of up to `lead_s`.

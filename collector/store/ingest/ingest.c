@@ -198,13 +198,11 @@ static ingest_outcome judge_time(ingestion *in, ingest_item *item)
         return add(in, item);
     doubted_add(in->store, item, &verdict, now_s);
     store_ledger_add(in->store, &item->row.members, (int64_t)now_s);
-    char *why = mem_printf("it is dated %s %s its arrival. Set the server's clock, or give its "
-                           "agent --time-zone if the log has local time",
-                           units_duration(fabs(verdict.lead_s)).text,
-                           verdict.lead_s > 0 ? "after" : "before");
-    explain(item, INGEST_DOUBTED, why);
-    free(why);
-    return INGEST_DOUBTED;
+    AUTO_FREE char *why = mem_printf(
+        "it is dated %s %s its arrival. Set the server's clock, or give its "
+        "agent --time-zone if the log has local time",
+        units_duration(fabs(verdict.lead_s)).text, verdict.lead_s > 0 ? "after" : "before");
+    return explain(item, INGEST_DOUBTED, why);
 }
 
 /* Whether a server that is ahead is believed depends on the others, which may report after it. */
@@ -212,7 +210,7 @@ static void review_clocks(ingestion *in)
 {
     double now_s = in->rules->now_s, lead_s = clock_believed_lead_s(in->store);
     doubted_retract_future(in->store, lead_s, now_s, &in->changed);
-    buffer frame = {0};
+    AUTO(buffer) frame = {0};
     for (int64_t server_id; (server_id = doubted_take_believed(in->store, lead_s, now_s, &frame));
          frame.length = 0) {
         ingest_batch one = {0};
@@ -222,7 +220,6 @@ static void review_clocks(ingestion *in)
             add(in, one.items);
         ingest_clear(&one);
     }
-    buffer_free(&frame);
 }
 
 COMPARATOR(by_value, int64_t, COMPARE(*a, *b));
@@ -231,7 +228,7 @@ COMPARATOR(by_value, int64_t, COMPARE(*a, *b));
 static void schedule(ingestion *in, int64_t window)
 {
     double now_s = in->rules->now_s;
-    char *pop = NULL;
+    AUTO_FREE char *pop = NULL;
     summary_row was = {0};
     if (!sql_get(in->store, "SELECT pop, " SUMMARY_READ " FROM windows WHERE id = $1", "l>Ts",
                  window, &pop, &was))
@@ -239,7 +236,6 @@ static void schedule(ingestion *in, int64_t window)
     summary is = window_changed(in->store, window, now_s + in->rules->merge_delay_s);
     store_count_hits(in->store, pop, &was.sums, &is);
     buffer_free(&was.classes);
-    free(pop);
     sql_run(in->store,
             "UPDATE windows SET due_s = least(due_s, $2) WHERE id = $1 AND servers >= coalesce("
             " (SELECT servers FROM windows w WHERE w.pop = windows.pop AND w.length_s ="
@@ -263,6 +259,7 @@ void ingest_store(store *s, ingest_batch *batch, const ingest_rules *rules)
     ingestion in = {s, rules};
     int64_t counts[INGEST_OUTCOMES] = {0};
     size_t aside = 0;
+    clock_follow_wall(s, rules->now_s);
     for (ingest_item *item = batch->items; item < batch->items + batch->count; item++) {
         if (item->head)
             item->outcome = judge(&in, item);

@@ -223,11 +223,9 @@ static double bytes_in_use(store *s)
 
 static double file_bytes(const store *s, const char *suffix)
 {
-    char *path = mem_printf("%s%s", s->name, suffix);
+    AUTO_FREE char *path = mem_printf("%s%s", s->name, suffix);
     struct stat status;
-    double bytes = stat(path, &status) == 0 ? (double)status.st_size : 0;
-    free(path);
-    return bytes;
+    return stat(path, &status) == 0 ? (double)status.st_size : 0;
 }
 
 static double disk_bytes(store *s)

@@ -149,7 +149,14 @@ static const char *const store_scripts[] = {
     /* See store_read_hits() in fleet.h. `shown` is the highest that `value` has been. */
     "CREATE TABLE pop_counters (pop TEXT NOT NULL, name TEXT NOT NULL,"
     "  value DOUBLE PRECISION NOT NULL, shown DOUBLE PRECISION NOT NULL, PRIMARY KEY (pop, name));"
-    "CREATE INDEX pop_counters_risen ON pop_counters (pop) WHERE shown < value;",
+    "CREATE INDEX pop_counters_risen ON pop_counters (pop) WHERE shown < value;"
+    "WITH sums AS (SELECT pop, sum(observed_requests) AS requests, sum(observed_bytes) AS bytes,"
+    "  sum(observed_hit_requests) AS hit_requests, sum(observed_hit_bytes) AS hit_bytes"
+    "  FROM windows WHERE observed_requests > 0 GROUP BY pop)"
+    "INSERT INTO pop_counters SELECT pop, 'hit_requests', hit_requests, 0 FROM sums"
+    "  UNION ALL SELECT pop, 'miss_requests', requests - hit_requests, 0 FROM sums"
+    "  UNION ALL SELECT pop, 'hit_bytes', hit_bytes, 0 FROM sums"
+    "  UNION ALL SELECT pop, 'miss_bytes', bytes - hit_bytes, 0 FROM sums;",
     NULL,
 };
 

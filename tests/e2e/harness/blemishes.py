@@ -33,6 +33,10 @@ def moved(lines, seconds):
     return [q._replace(time=q.time + seconds) for q in lines]
 
 
+def hit_rate(lines):
+    return sum(q.hit for q in lines) / len(lines)
+
+
 def as_log(lines):
     rows = (
         f"{t:.3f},{key},{size},{c},{'HIT' if hit else 'MISS'}\n" for t, key, size, c, hit in lines
@@ -74,10 +78,18 @@ class BlemishCase(Case):
     def warnings(self, name, **more):
         return {w["kind"]: w["text"] for w in self.server(name, **more)["warnings"]}
 
+    def assert_counters(self, lines, pops=("ams", "fra")):
+        metrics, hits = self.collector.metrics(), sum(q.hit for q in lines)
+        for outcome, count in ("hit", hits), ("miss", len(lines) - hits):
+            for weight, each in ("requests", 1), ("bytes", 1000):
+                name = f"cacheprint_pop_{outcome}_{weight}_total"
+                total = sum(metrics.get(f'{name}{{pop="{pop}"}}', 0) for pop in pops)
+                self.assertEqual(total, count * each, name)
+
     def doubted_requests(self):
         return sum(g["requests"] for g in self.collector.get("/v1/set-aside")["doubted"])
 
-    def assert_surfaces(self, lines, **when):
+    def assert_surfaces(self, lines, by_class=True, **when):
         """Every route and command has just these lines, in all time or in the time given."""
         self.collector.settle()
         get, url = self.collector.get, self.collector.url
@@ -87,7 +99,7 @@ class BlemishCase(Case):
             "pops": get("/v1/pops", **span)["pops"],
             "servers": get("/v1/servers", **span)["servers"],
             "series": get("/v1/series", **span)["points"],
-            "classes": get("/v1/series", **span)["classes"],
+            **({"classes": get("/v1/series", **span)["classes"]} if by_class else {}),
             "curve": [get("/v1/curve", sizes=1, **when)],
             "pooled": [get("/v1/curve", sizes=1, pooled=1, **when)],
             "command": [cacheprint_json("curve", url, "--sizes=1", *flags)],

@@ -1,9 +1,10 @@
 """Wrong clocks: what the collector doubts, what it says, and what stays as it was."""
 
+import gzip
 import time
 
-from harness import cacheprint_json, main, wait_for
-from harness.blemishes import YEAR, BlemishCase, moved, this_hour, traffic
+from harness import DATA, cacheprint_json, main, wait_for
+from harness.blemishes import YEAR, BlemishCase, hit_rate, moved, this_hour, traffic
 from harness.fleet import DAY, EPOCH, HOUR
 
 
@@ -128,6 +129,36 @@ class Behind(BlemishCase):
         self.send(old, "old", pop="fra")
         self.assert_surfaces(live + old)
         self.assertEqual(self.collector.get("/v1/curve", pop="fra")["requests"], len(old))
+
+
+class StoredDatabases(BlemishCase):
+    """Each has an hour of three servers: a, b with no size, and one whose clock says 2100."""
+
+    def check(self, file, by_class):
+        data = self.dir / "collector" / "data"
+        data.mkdir(parents=True)
+        (data / "cacheprint.db").write_bytes(
+            gzip.decompress((DATA / "formats" / file).read_bytes())
+        )
+        self.collect()
+        a, b = (traffic(name, EPOCH, HOUR, 30) for name in "ab")
+        self.assert_surfaces(a + b, by_class)
+        self.assert_counters(a + b)
+        self.assertIn("ahead", self.warnings("wild")["clock"])
+        [pop] = self.collector.get("/v1/pops")["pops"]
+        self.assertAlmostEqual(pop["sized_byte_hit_rate"], hit_rate(a), places=5)
+        self.assertAlmostEqual(pop["observed_byte_hit_rate"], hit_rate(a + b), places=5)
+        later = traffic("a", EPOCH + HOUR, HOUR, 30)
+        self.send(later, "a")
+        self.assert_surfaces(a + b + later, by_class)
+        self.assert_counters(a + b + later)
+
+    def test_the_future_is_taken_out_of_version_1(self):
+        self.check("collector-v1-wrong-clock.db.gz", by_class=False)
+        self.assertEqual(self.doubted_requests(), 120)
+
+    def test_version_2_opens(self):
+        self.check("collector-v2.db.gz", by_class=True)
 
 
 class Lately(BlemishCase):

@@ -3,12 +3,8 @@
 import random
 
 from harness import cacheprint_json, main
-from harness.blemishes import CACHE_BYTES, YEAR, BlemishCase, moved, this_hour, traffic
+from harness.blemishes import CACHE_BYTES, YEAR, BlemishCase, hit_rate, moved, this_hour, traffic
 from harness.fleet import EPOCH, HOUR
-
-
-def hit_rate(lines):
-    return sum(q.hit for q in lines) / len(lines)
 
 
 class Totals(BlemishCase):
@@ -23,14 +19,6 @@ class Totals(BlemishCase):
         self.assertTrue(rates)
         for rate in rates:
             self.assertAlmostEqual(rate / per_second, 1, delta=0.05)
-
-    def assert_counters(self, lines):
-        metrics, hits = self.collector.metrics(), sum(q.hit for q in lines)
-        for outcome, count in ("hit", hits), ("miss", len(lines) - hits):
-            for weight, each in ("requests", 1), ("bytes", 1000):
-                name = f"cacheprint_pop_{outcome}_{weight}_total"
-                total = sum(value for key, value in metrics.items() if key.startswith(name))
-                self.assertEqual(total, count * each, name)
 
 
 class Rates(Totals):
@@ -137,16 +125,18 @@ class Streams(Totals):
 class RandomFleets(Totals):
     """Each server has a window and a POP at random, and each but the first two has one blemish."""
 
-    BLEMISHES = ("years_ahead", "local_time", "excursion", "no_size", "doubled", "read_again")
+    BLEMISHES = "years_ahead years_behind local_time excursion no_size doubled read_again".split()
 
     def add_server(self, draw, name, blemish, end):
-        """Returns its streams' frames, its good lines, its wrong ones and the warning to expect."""
+        """Returns its streams' frames, its good lines, its doubted ones and its warning."""
         start = end - 3 * HOUR
         log = traffic(draw.random(), start, 3 * HOUR)
         how = {"pop": draw.choice(("ams", "fra")), "window": draw.choice(("5m", "10m", "1h"))}
         if blemish in ("years_ahead", "local_time"):
             ahead = 5 * YEAR if blemish == "years_ahead" else draw.randint(5, 12) * HOUR
             return [self.frames(moved(log, ahead), name, **how)], [], log, "clock"
+        if blemish == "years_behind":  # it is stored, as an old log would be
+            return [self.frames(moved(log, -5 * YEAR), name, pop="old")], [], [], "clock"
         if blemish == "excursion":
             at, ahead = draw.randrange(400, 900), draw.choice((20 * HOUR, YEAR))
             before, wrong, after = log[:at], log[at : at + 60], log[at + 60 :]
@@ -165,7 +155,8 @@ class RandomFleets(Totals):
         draw, end = random.Random(seed), this_hour()
         self.collect("--keep-windows", draw.choice(("2h", "2d")), "--grace", "1s", name=str(seed))
         streams, good, wrong, expected = [], [], [], {}
-        for i, blemish in enumerate([None, None, *draw.sample(self.BLEMISHES, 4)]):
+        blemishes = [None, None, *draw.sample(self.BLEMISHES, 4)]
+        for i, blemish in enumerate(blemishes):
             own, own_good, own_wrong, warning = self.add_server(draw, f"s{i}", blemish, end)
             streams, good, wrong = streams + own, good + own_good, wrong + own_wrong
             expected[f"s{i}"] = warning
@@ -174,7 +165,8 @@ class RandomFleets(Totals):
             self.collector.post(b"".join(stream[:count]))
             del stream[:count]
             streams = [s for s in streams if s]
-        self.assert_surfaces(good)
+        behind = "years_behind" in blemishes
+        self.assert_surfaces(good, **({"since": end - YEAR} if behind else {}))
         self.assert_surfaces([q for q in good if q.time >= end - HOUR], last="1h")
         self.assertEqual(self.doubted_requests(), len(wrong))
         self.assert_counters(good)

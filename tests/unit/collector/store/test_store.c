@@ -25,6 +25,7 @@ enum { WINDOW_S = 600, OBJECT_BYTES = 1000, CACHE_BYTES = 50000 };
 static const char *place;
 static store *db;
 static error err;
+static double arrival_s; /* the wall time of what is sent */
 
 static int open_store(void **state)
 {
@@ -33,6 +34,7 @@ static int open_store(void **state)
     snprintf(name, sizeof name, "store-%d", count++);
     place = scratch_path(name);
     (void)state;
+    arrival_s = NOW_S;
     db = store_open(place, &err);
     assert_ok(db, err);
     return 0;
@@ -56,7 +58,7 @@ static ingest_outcome ingest(const void *bytes, size_t length)
     ingest_batch batch = {0};
     ingest_read(&batch, bytes, length, 1e9, "a test");
     store_begin(db);
-    ingest_store(db, &batch, &(ingest_rules){NOW_S, 0, 400 * DAY_S});
+    ingest_store(db, &batch, &(ingest_rules){arrival_s, 0, 400 * DAY_S});
     commit();
     ingest_outcome outcome = batch.items->outcome;
     ingest_clear(&batch);
@@ -252,6 +254,55 @@ TEST(one_wrong_clock_does_not_move_the_fleets)
     assert_near(store_read_progress(db, "west", "d").newest_s, 0, 0);
 }
 
+/* Servers a and b send a window as it ends, and c sends the one `c_ahead` windows from that. The
+ * collector's clock is `wall_ahead_s` wrong. Returns what became of c's. */
+static ingest_outcome send_live(int64_t window, int64_t c_ahead, double wall_ahead_s)
+{
+    arrival_s = (double)(START_S + (window + 1) * WINDOW_S) + wall_ahead_s;
+    assert_int_equal(send_window("east", "a", window, 10), INGEST_STORED);
+    assert_int_equal(send_window("east", "b", window, 20), INGEST_STORED);
+    return send_window("west", "c", window + c_ahead, 40);
+}
+
+static clock_error clock_error_of_c(void)
+{
+    fleet_caches answer;
+    assert_ok(fleet_caches_query(db, &(selection){"west", .by_server = true}, &answer, &err), err);
+    clock_error found = answer.items->clock;
+    fleet_caches_free(&answer);
+    return found;
+}
+
+TEST(a_live_server_that_is_years_behind_is_doubted_from_its_first_window)
+{
+    const int64_t years = 5 * 365 * DAY_S / WINDOW_S;
+    assert_int_equal(send_live(years, -years, 0), INGEST_STORED);
+    assert_int_equal(send_live(years + 1, -years, 0), INGEST_DOUBTED);
+    assert_near(store_read_totals(db).requests, 2 * 30, 0);
+    assert_near(clock_error_of_c().ahead_s, -5 * 365 * DAY_S, 0);
+}
+
+TEST(a_live_server_west_of_utc_has_its_zone_named)
+{
+    for (int64_t window = 100; window < 103; window++)
+        assert_int_equal(send_live(window, -5 * HOUR_S / WINDOW_S, 0), INGEST_STORED);
+    assert_near(clock_error_of_c().zone_s, -5 * HOUR_S, 0);
+    assert_int_equal(store_clock(db).newest_s, START_S + 103 * WINDOW_S);
+}
+
+TEST(a_collector_whose_own_clock_is_wrong_for_a_while_loses_nothing)
+{
+    const double errors_s[] = {0, -2 * HOUR_S, 0, -1e9, 0, 1e9, 0};
+    int64_t window = 0;
+    for (size_t i = 0; i < COUNT_OF(errors_s); i++) {
+        for (int k = 0; k < 3; k++) {
+            assert_int_equal(send_live(window++, 0, errors_s[i]), INGEST_STORED);
+            assert_near(store_read_totals(db).requests, 70.0 * (double)window, 0);
+            assert_int_equal(store_clock(db).newest_s, START_S + window * WINDOW_S);
+        }
+    }
+}
+
 TEST(a_backup_holds_what_was_committed_and_replaces_nothing)
 {
     send_fleet(2);
@@ -411,6 +462,9 @@ int main(void)
         STORE_TEST(totals_are_the_same_pending_merged_and_rolled_up),
         STORE_TEST(summaries_add_up_by_pop_by_server_and_over_time),
         STORE_TEST(one_wrong_clock_does_not_move_the_fleets),
+        STORE_TEST(a_live_server_that_is_years_behind_is_doubted_from_its_first_window),
+        STORE_TEST(a_live_server_west_of_utc_has_its_zone_named),
+        STORE_TEST(a_collector_whose_own_clock_is_wrong_for_a_while_loses_nothing),
         STORE_TEST(a_backup_holds_what_was_committed_and_replaces_nothing),
         STORE_TEST(merges_are_published_once_for_each_destination),
         STORE_TEST(the_outbox_keeps_order_and_drops_the_oldest),
