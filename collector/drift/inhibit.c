@@ -54,6 +54,10 @@ static bool covers(episode_place whole, episode_place part)
     bool same_class = whole.class->key == part.class->key;
     if (same_class && whole.slot == part.slot)
         return true;
+    /* Lines that cannot be read have no time, so they leave a gap too. */
+    if (whole.slot == SLOT_SKIPPING && part.slot == SLOT_SILENCE)
+        return whole.watch == part.watch && w->figures.skipped_share > 0.5 &&
+               began_together(whole, part);
     if (alert_blames_cache(w->figures.cause) && alert_blames_cache(p->figures.cause))
         return same_class || is_of_all_traffic(whole) || p->figures.cause == CAUSE_RESIZED ||
                began_together(whole, part);

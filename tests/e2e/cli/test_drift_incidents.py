@@ -45,6 +45,10 @@ class OneAlert(Drift):
         self.assertEqual(sorted([alert["class"], *alert["other_classes"]]), ["web", "web2"])
         self.assertIn(f"hurts {alert['other_classes'][0]}.", alert["summary"])
 
+    def test_a_log_in_another_format_is_not_silent_too(self):
+        log = self.log(Incident("garble", 44, 50, "*", 1))
+        self.assertEqual(told(self.alerts(log), "cause", "outcome"), [("skipping", "recovered")])
+
 
 class Rise(Drift):
     def test_removing_a_cache_busting_parameter_raises_none(self):
