@@ -24,7 +24,7 @@ class Agents(PageCase, BlemishCase, Drift):
 
     def test_every_fault_is_shown_with_its_cure(self):
         self.collect()
-        good = as_log(traffic(1, int(time.time()) - HOUR, HOUR, every_s=1))
+        good = as_log(traffic(1, int(time.time()) // 300 * 300 - HOUR, HOUR, every_s=1))
         header, *lines = good.splitlines(keepends=True)
         skipping = "".join(line + GARBAGE * (i % 3 > 0) for i, line in enumerate(lines))
         self.ship("good", good)
