@@ -99,12 +99,17 @@ json_t *cache_model_json(const cache_model *m)
     return out;
 }
 
+static bool is_null(const config_node *node)
+{
+    return node && node->text && strcmp(node->text, "null") == 0;
+}
+
 static bool is_ignored(const config_node *node)
 {
     for (size_t i = 0; i < COUNT_OF(report_fields); i++)
         if (strcmp(node->key, report_fields[i]) == 0)
             return true;
-    return node->text && strcmp(node->text, "null") == 0 && strcmp(node->key, "class") != 0;
+    return is_null(node) && strcmp(node->key, "class") != 0;
 }
 
 static bool refuse_field(const option_set *set, const config_node *node, error *err)
@@ -166,6 +171,8 @@ static bool read_policy(const config_node *map, const char *name, cache_model *m
 {
     if (name && !candidate_parse(name, &m->eviction, err))
         return config_blame(err, config_child(map, "policy"));
+    if (!config_child(map, "ring") || is_null(config_child(map, "ring")))
+        m->ring &= m->eviction.policy == &fifo_policy;
     if (m->ring && m->eviction.policy != &fifo_policy)
         return error_set(err,
                          "%s:%zu: a ring evicts in the order of writing. Set the policy to "
@@ -179,6 +186,33 @@ static bool read_policy(const config_node *map, const char *name, cache_model *m
     return true;
 }
 
+/* A name that is no server's is refused with the other fields. */
+static int server_named_in(const config_node *map)
+{
+    cache_model named = {0};
+    config_node *node = (config_node *)config_child(map, "server_model");
+    option_set *set = options_new();
+    options_add(set, NULL, fields, &named);
+    if (node)
+        load_fields(set, &(config_node){CONFIG_MAP, .children = node, .count = 1}, &(error){0});
+    options_free(set);
+    return named.server;
+}
+
+/* The server's defaults, less those that the file says it lacks or lists anew. */
+static cache_model defaults_for(const config_node *map)
+{
+    cache_model m = cache_model_of_server(server_named_in(map));
+    for (const option_spec *spec = fields; spec->name; spec++) {
+        bool is_amount = spec->type == OPTION_SIZE || spec->type == OPTION_DURATION ||
+                         spec->type == OPTION_NUMBER;
+        if (is_amount && is_null(config_child(map, spec->name)))
+            *(double *)((char *)&m + spec->offset) = 0;
+    }
+    m.class_ttl_count = config_child(map, "class_ttls") ? 0 : m.class_ttl_count;
+    return m;
+}
+
 static bool read_model(const config_node *map, cache_model *m, error *err)
 {
     const config_node *version = config_child(map, "model_version");
@@ -187,7 +221,7 @@ static bool read_model(const config_node *map, cache_model *m, error *err)
                          "%s: the model is of version %.20s, and this program reads up to %d. "
                          "Upgrade Cacheprint here",
                          map->path, version->text, CACHE_MODEL_VERSION);
-    *m = cache_model_ideal();
+    *m = defaults_for(map);
     other_fields more = {0};
     option_set *set = options_new();
     options_add(set, NULL, fields, m);
