@@ -8,8 +8,11 @@
 #include "core/model/cache/policy.h"
 
 enum {
-    /* Servers share one sample's records, but each gets at least this many. */
+    /* Servers share this many records, which hold a day of most caches. Each gets the least. */
+    MOST_RECORDS = 1 << 20,
     LEAST_RECORDS = 1 << 16,
+    /* So that a fit's time stays in proportion to a scan's. */
+    REQUESTS_PER_RECORD = 2,
     LEAST_REQUESTS = 20, /* with a cache status, for a server to be fitted */
     MOST_SLICE_SIZES_TRIED = 4,
 };
@@ -17,6 +20,9 @@ enum {
 #define USUAL_SLICE_BYTES 0x1p20
 /* Ranges that are wrong on this share of all requests may be stored in slices. */
 #define MANY_WRONG_RANGES 0.005
+/* With under this share of the outcomes wrong, the log is not divided among caches in another way.
+ */
+#define FEW_WRONG 0.002
 
 typedef struct {
     fit_sample *sample; /* NULL until it has a request */
@@ -35,7 +41,7 @@ typedef struct {
 static void add_to_log(server_log *log, const cache_request *r, size_t count)
 {
     if (!log->sample)
-        log->sample = fit_sample_new(FIT_SAMPLE_RECORDS);
+        log->sample = fit_sample_new(MOST_RECORDS);
     fit_sample_add(log->sample, r, count);
     for (; count; count--, r++) {
         volume_add(&log->total, (volume){1, (double)(int64_t)r->bytes}, !r->is_purge);
@@ -45,7 +51,7 @@ static void add_to_log(server_log *log, const cache_request *r, size_t count)
 
 static void share_out_records(reading *r)
 {
-    size_t each = MAX((size_t)LEAST_RECORDS, FIT_SAMPLE_RECORDS / r->seen);
+    size_t each = MAX((size_t)LEAST_RECORDS, MOST_RECORDS / r->seen);
     for (size_t id = 0; id < COUNT_OF(r->servers); id++)
         if (r->servers[id].sample)
             fit_sample_limit(r->servers[id].sample, each);
@@ -84,9 +90,11 @@ static bool read_logs(const subject *s, reading *r, error *err)
     /* The model decides which TTLs are obeyed. */
     if (scan.log.directives == LOG_DIRECTIVES_TTL)
         scan.log.directives = LOG_DIRECTIVES_NO_CACHE;
-    a->classes = class_table_new((size_t)scan.log.max_classes);
-    a->origin.servers = class_table_new(LOG_MOST_SERVERS);
-    class_table_intern(a->origin.servers, "-", 1);
+    if (!a->classes) {
+        a->classes = class_table_new((size_t)scan.log.max_classes);
+        a->origin.servers = class_table_new(LOG_MOST_SERVERS);
+        class_table_intern(a->origin.servers, "-", 1);
+    }
     profiler *p = profiler_for(&sampler, r, a->classes);
     bool ok = scan_requests(&s->operands, &scan, a->classes, profiler_add, p, err);
     profiler_finish(p);
@@ -127,6 +135,8 @@ static fitted_server fit_one(const subject *s, const fit_answer *a, const fit_hi
                              const server_log *log, const char *name)
 {
     fitted_server one = {name, log->total};
+    size_t affordable = (size_t)log->total.requests / REQUESTS_PER_RECORD;
+    fit_sample_finish(log->sample, MAX(affordable, (size_t)FIT_SAMPLE_RECORDS));
     fit_run(log->sample, a->classes, hints, &one.fit);
     cache_model *m = &one.fit.model;
     m->slice_bytes = s->scan.log.slice_bytes;
@@ -157,7 +167,7 @@ static void pool_if_better(const subject *s, const reading *r, const fit_hints *
 {
     fit_answer *a = r->answer;
     double wrong = 1 - fit_answer_agreement(a);
-    if (wrong < 0.002 || r->pooled.with_status < LEAST_REQUESTS)
+    if (wrong < FEW_WRONG || r->pooled.with_status < LEAST_REQUESTS)
         return;
     fitted_server pooled = fit_one(s, a, hints, &r->pooled, NULL);
     if (1 - fit_agreement_share(&pooled.fit.score.all) > wrong / 2) {
@@ -211,11 +221,12 @@ static bool fit_servers(const subject *s, const reading *r, notes *n, error *err
                          "some thousands of requests",
                          path);
     mem_sort(a->servers, a->count, sizeof *a->servers, busiest_first);
-    if (a->count > 1)
+    if (a->count > 1 && r->seen > 1)
         pool_if_better(s, r, &hints, n);
     return true;
 }
 
+/* Adds the models of the subject's logs to the answer. */
 static bool fit_once(const subject *s, fit_answer *a, notes *n, error *err)
 {
     reading *r = mem_array(1, sizeof *r);
@@ -238,6 +249,33 @@ static bool can_read_again(const subject *s)
     return true;
 }
 
+/* Keeps the other answer in place of `a` if it has under this share of its errors, and clears it. */
+static bool take_if_better(fit_answer *a, fit_answer *other, double share)
+{
+    bool is_better = other->count && 1 - fit_answer_agreement(other) < share * (1 - fit_answer_agreement(a));
+    fit_answer worse = is_better ? *a : *other;
+    *a = is_better ? *other : *a;
+    fit_answer_clear(&worse);
+    return is_better;
+}
+
+/* Logs that name no server may be one server's rotated files, or each of its own server. */
+static bool try_logs_apart(const subject *s, fit_answer *a)
+{
+    if (s->operands.count < 2 || class_table_count(a->origin.servers) > 1 ||
+        1 - fit_answer_agreement(a) < FEW_WRONG || !can_read_again(s))
+        return false;
+    fit_answer apart = {0};
+    subject one = *s;
+    one.scan.is_second_reading = true;
+    for (size_t i = 0; i < s->operands.count; i++) {
+        one.operands = (text_list){.items = &s->operands.items[i], .count = 1};
+        one.scan.profile.server = s->operands.items[i];
+        fit_once(&one, &apart, NULL, &(error){0}); /* an empty log adds no server */
+    }
+    return take_if_better(a, &apart, 0.25);
+}
+
 /* Slices are cut as the log is read, so each size needs a reading of its own. Slices that are too
  * large give hits that the server did not have, and those that are too small the reverse. */
 static void try_slices(const subject *s, fit_answer *a)
@@ -254,12 +292,7 @@ static void try_slices(const subject *s, fit_answer *a)
         fit_answer other = {0};
         bool ok = fit_once(&sliced, &other, NULL, &(error){0});
         fit_agreement ranges = ok ? other.servers->fit.score.partial : (fit_agreement){0};
-        if (ok && 1 - fit_answer_agreement(&other) < 0.8 * (1 - fit_answer_agreement(a))) {
-            fit_answer worse = *a;
-            *a = other;
-            other = worse;
-        }
-        fit_answer_clear(&other);
+        take_if_better(a, &other, 0.8);
         double step = ranges.false_hits > ranges.false_misses ? 0.5 : 2;
         if (!ok || direction * step == 1 || fit_agreement_share(&ranges) > 1 - MANY_WRONG_RANGES)
             return;
@@ -269,9 +302,13 @@ static void try_slices(const subject *s, fit_answer *a)
 
 bool fit_query(const subject *s, fit_answer *a, provenance *p, error *err)
 {
-    if (!fit_once(s, a, p ? &p->notes : NULL, err))
+    notes *n = p ? &p->notes : NULL;
+    if (!fit_once(s, a, n, err))
         return false;
-    try_slices(s, a);
+    if (try_logs_apart(s, a))
+        notes_add(n, "The logs do not act as one cache's, so each is fitted as a server of its own.");
+    else
+        try_slices(s, a);
     return true;
 }
 

@@ -156,10 +156,15 @@ static void add_limit(const printer *p, const limit_row *row)
     const limit_estimate *e = &p->fit->limits[row->kind];
     double value = value_in(p->model, row);
     finding f = {row->setting, row->words, value, "none", "cannot tell", .range = e};
+    /* The server's own setting includes its overhead. */
+    if (row->kind == LIMIT_BYTES && p->model->overhead_bytes == 0)
+        f.value *= p->fit->usual_room_ratio;
     units_text shown = row->show(value);
     phrase evidence;
     if (e->is_found) {
-        evidence = say("from %s to %s", row->show(e->low).text, row->show(e->high).text);
+        units_text low = row->show(e->low), high = row->show(e->high);
+        evidence = strcmp(low.text, high.text) ? say("from %s to %s", low.text, high.text)
+                                               : say("no other value fits as well");
         const char *doubt = weigh_look_alike(p, row, &evidence);
         f.confidence = doubt ? doubt : confidence_in(e);
     } else if (value > 0) {

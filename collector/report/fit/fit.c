@@ -154,7 +154,7 @@ void fit_report(const fit_answer *a, report *out)
     }
     report_advise(out, "The %s the outcome of %.2f%% of the requests right.",
                   a->count > 1 ? "models get" : "model gets", 100 * fit_answer_agreement(a));
-    if (a->count == 1)
+    if (a->count == 1 && a->given_bytes == 0)
         advise_on_limits(busiest, out);
     for (size_t i = 0; a->given_bytes > 0 && i < a->count; i++)
         shortfall_report(&a->servers[i], a->given_bytes, out);

@@ -4,33 +4,15 @@
 #include "core/base/units.h"
 #include "core/model/cache/heap.h"
 #include "core/model/cache/policy.h"
-#include "core/stream/object.h"
+#include "core/model/fit/queue.h"
 
-enum { LOOK_AHEAD = 12 };
+enum { LOOK_AHEAD = 12, WARM_UP_REACHES = 3, FAR_REACHES = 2, LEAST_FAR_REUSES = 100 };
 
 #define EARLY_MEMORY 0.998 /* what is kept of the early trials at each new one */
 /* The objects that are seen to be stored early are the popular ones, which have more earlier uses
  * than the rest. On synthetic traffic the share among all objects is about this part of theirs. */
 #define EARLY_DISCOUNT 0.25
 #define NO_ROW UINT32_MAX
-
-typedef struct {
-    double bytes, keys;
-} amount;
-
-/* A queue in which objects enter at the newest end and leave from anywhere. An object's depth is
- * what has entered since it did, less what has left of that, which a Fenwick tree gives. */
-typedef struct {
-    amount entered, left;
-    amount *left_by_place; /* the tree, from 1 */
-    uint32_t places, most_places;
-} queue;
-
-typedef struct {
-    amount entered_before;
-    float bytes, keys;
-    uint32_t place; /* 0 if it is not in the queue */
-} queue_entry;
 
 typedef struct {
     queue_entry entry; /* of its copy, or of its bare key */
@@ -43,6 +25,7 @@ typedef struct {
 
 struct distance_scratch {
     uint32_t *rows; /* by record */
+    bool *is_next_found; /* by record: its object's next request found a copy */
     float *weights; /* by object, as are the next two */
     object_state *objects;
     queue_entry *in_ram;
@@ -67,50 +50,38 @@ typedef struct {
     object_state *object;
     float weight;
     double room, ttl_s, idle_s, age_s;
-    amount depth;
+    queue_amount depth;
     bool is_held; /* its copy or its key is within the model's limits */
+    bool is_next_found;
 } visit;
-
-static void queue_reset(queue *q, size_t most_places)
-{
-    free(q->left_by_place);
-    *q = (queue){.left_by_place = mem_array(most_places + 1, sizeof(amount)),
-                 .most_places = (uint32_t)most_places};
-}
-
-static inline void queue_leave(queue *q, queue_entry *e)
-{
-    for (size_t i = e->place; i && i <= q->most_places; i += i & -i) {
-        q->left_by_place[i].bytes += e->bytes;
-        q->left_by_place[i].keys += e->keys;
-    }
-    q->left.bytes += e->bytes;
-    q->left.keys += e->keys;
-    *e = (queue_entry){0};
-}
-
-static inline void queue_enter(queue *q, queue_entry *e, double bytes, float keys)
-{
-    queue_leave(q, e);
-    *e = (queue_entry){q->entered, (float)bytes, keys, ++q->places};
-    q->entered.bytes += e->bytes;
-    q->entered.keys += e->keys;
-}
-
-static inline amount queue_depth(const queue *q, const queue_entry *e)
-{
-    amount depth = {q->entered.bytes - e->entered_before.bytes - q->left.bytes,
-                    q->entered.keys - e->entered_before.keys - q->left.keys};
-    for (size_t i = e->place; i; i &= i - 1) {
-        depth.bytes += q->left_by_place[i].bytes;
-        depth.keys += q->left_by_place[i].keys;
-    }
-    return depth;
-}
 
 static bool is_scored(const fit_record *r)
 {
     return r->back && (outcome_is_hit(r->outcome) || outcome_is_miss(r->outcome));
+}
+
+static inline bool is_far(const reuse_table *t, size_t records)
+{
+    return records > FAR_REACHES * t->reach.records;
+}
+
+/* Notes what the outcomes show, whatever the model. */
+static void survey_outcomes(reuse_table *t)
+{
+    const fit_sample *s = t->sample;
+    double far = LEAST_FAR_REUSES, strays = 0;
+    t->scratch->is_next_found = mem_array(s->record_count, sizeof(bool));
+    for (size_t i = 0; i < s->record_count; i++) {
+        const fit_record *r = &s->records[i];
+        if (!is_scored(r))
+            continue;
+        bool found = t->scratch->is_next_found[i - r->back] = fit_found_copy(r->outcome);
+        t->has_hits |= found;
+        t->names_expiry |= found && r->outcome != OUTCOME_HIT;
+        far += is_far(t, r->back);
+        strays += is_far(t, r->back) && found;
+    }
+    t->stray_share = strays / far;
 }
 
 reuse_table *reuse_table_new(const fit_sample *s)
@@ -119,8 +90,10 @@ reuse_table *reuse_table_new(const fit_sample *s)
     *t = (reuse_table){s, fit_sample_reach(s),
                        .class_starts = mem_array(s->class_count + 2, sizeof(size_t)),
                        .scratch = mem_array(1, sizeof *t->scratch)};
-    /* Until then the queue lacks what the cache held when the sample began. */
-    size_t warm = MIN(2 * t->reach.records, s->record_count / 3);
+    survey_outcomes(t);
+    /* Until then the queue lacks what the cache held, and had counted, when the sample began. */
+    size_t warm = MIN(WARM_UP_REACHES * t->reach.records, s->record_count / 2);
+    t->is_short = warm < WARM_UP_REACHES * t->reach.records;
     for (size_t i = warm; i < s->record_count; i++)
         t->class_starts[s->objects[s->records[i].object].class_id + 2] += is_scored(&s->records[i]);
     for (size_t id = 0; id < s->class_count; id++)
@@ -146,11 +119,17 @@ reuse_table *reuse_table_new(const fit_sample *s)
 void reuse_table_free(reuse_table *t)
 {
     struct distance_scratch *x = t->scratch;
-    MEM_FREE(x->rows, x->weights, x->objects, x->in_ram, x->disk.left_by_place,
-             x->ram.left_by_place, t->class_starts, t->kinds, x);
+    queue_clear(&x->disk);
+    queue_clear(&x->ram);
+    MEM_FREE(x->rows, x->is_next_found, x->weights, x->objects, x->in_ram, t->class_starts, t->kinds, x);
     for (size_t d = 0; d < DISTANCES; d++)
         free(t->cells[d]);
     free(t);
+}
+
+double reuse_table_sampling_error(const reuse_table *t)
+{
+    return fit_sample_is_whole(t->sample) ? 0 : 2.5 / sqrt((double)t->reach.records + 1);
 }
 
 static inline bool is_within(double value, double limit)
@@ -300,15 +279,19 @@ static inline void follow_miss(pass *p, const visit *v)
 {
     const cache_model *m = p->model;
     object_state *o = v->object;
+    bool had_copy = o->is_stored && v->is_held;
+    bool may_be_unnamed = !p->table->names_expiry || m->drops_stale;
     bool expired = v->record->outcome == OUTCOME_EXPIRED ||
-                   (o->is_stored && v->is_held && v->age_s >= v->ttl_s);
+                   (had_copy && may_be_unnamed && v->age_s >= v->ttl_s);
     bool is_passed_on = v->record->flags & REQUEST_PARTIAL && !m->stores_ranges;
     leave_ram(p, v->record->object);
     if (is_passed_on) {
         o->is_stored &= expired;
         return;
     }
-    unsigned uses = expired ? CACHE_MOST_MIN_USES : keeps_count(m, v) ? o->uses + 1u : 1;
+    /* A client can force a miss, which leaves the object in the cache. */
+    bool stays = expired || (had_copy && v->is_next_found);
+    unsigned uses = stays ? CACHE_MOST_MIN_USES : keeps_count(m, v) ? o->uses + 1u : 1;
     o->uses = (uint8_t)MIN(uses, (unsigned)CACHE_MOST_MIN_USES);
     o->is_stored = o->uses >= m->min_uses;
     if (o->is_stored)
@@ -337,6 +320,13 @@ static void follow_purge(const pass *p, const fit_record *r)
     leave_ram(p, r->object);
 }
 
+/* A hit that no copy could have served, and that the next request does not bear out. */
+static inline bool is_stray(const pass *p, const visit *v, size_t index)
+{
+    return !v->is_next_found && is_far(p->table, index) &&
+           (!v->object->is_stored || is_far(p->table, v->record->back));
+}
+
 static void follow(pass *p, size_t index)
 {
     const fit_record *r = &p->table->sample->records[index];
@@ -346,11 +336,12 @@ static void follow(pass *p, size_t index)
         return;
     }
     visit v = begin_visit(p, r);
+    v.is_next_found = p->scratch->is_next_found[index];
     if (p->scratch->rows[index] != NO_ROW)
         note_reuse(p, &v, p->scratch->rows[index]);
     watch_early_storing(p, &v);
     bool is_logged = outcome_is_hit(r->outcome) || outcome_is_miss(r->outcome);
-    if (is_logged ? outcome_is_hit(r->outcome) : v.object->is_stored && v.is_held)
+    if (is_logged ? outcome_is_hit(r->outcome) && !is_stray(p, &v, index) : v.object->is_stored && v.is_held)
         follow_hit(p, &v);
     else
         follow_miss(p, &v);

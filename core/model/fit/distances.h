@@ -41,6 +41,12 @@ typedef struct {
     double largest_bytes; /* of the objects */
     /* Of the objects that were soon used again, those that were stored before their `min_uses`. */
     double early_share;
+    /* Of the reuses that are far beyond the reach, those that hit all the same: the traffic of
+     * another log may have fetched the object, or the status may be another cache's. */
+    double stray_share;
+    bool names_expiry; /* the log tells a stale copy from none */
+    bool has_hits;
+    bool is_short; /* the sample ends too soon for a whole warm-up */
     size_t count;
     size_t *class_starts; /* class i is from [i] to [i + 1] */
     uint8_t *kinds;
@@ -51,6 +57,9 @@ typedef struct {
 /* `s` must outlive it, unchanged. */
 reuse_table *reuse_table_new(const fit_sample *s);
 void reuse_table_free(reuse_table *t);
+
+/* The share by which sampling may move a depth in the cache's queue; 0 for a whole sample. */
+double reuse_table_sampling_error(const reuse_table *t);
 
 /* Measures them in a cache like `m`. With `hits_refresh`, any hit may have refreshed its copy. */
 void reuse_table_measure(reuse_table *t, const cache_model *m, const class_table *classes,

@@ -17,7 +17,8 @@ enum {
 /* With errors on fewer of the reuses than this, no further explanation is looked for. */
 #define FEW_ERRORS 0.001
 #define NEARLY_ALL 0.98
-#define LEAST_MARGIN 0.004
+#define LEAST_MARGIN 0.005
+#define SHORT_LOG_MARGIN 0.1
 #define ENDLESS_GRACE_S (365 * 86400.0)
 
 /* What can be counted in the sample without a model. */
@@ -139,7 +140,7 @@ static hypothesis with_policy(hypothesis h, const policy *p)
 static hypothesis with_uses(hypothesis h, int64_t min_uses, int use_counting)
 {
     h.model.min_uses = min_uses;
-    h.model.use_counting = use_counting;
+    h.model.use_counting = min_uses > 1 ? use_counting : USES_IN_QUEUE;
     return h;
 }
 
@@ -241,42 +242,64 @@ static void search_details(fitter *f)
     }
 }
 
-/* Returns the best with the other policy. */
-static hypothesis weigh_rivals(fitter *f)
+/* A `min_uses` that is too high can pass for the details that were not yet known. */
+static void weigh_admission(fitter *f)
 {
     const cache_model *m = &f->best.model;
-    int64_t other_uses = m->min_uses > 1 ? m->min_uses - 1 : 2;
-    hypothesis rival = fitted(f, with_uses(f->best, other_uses, m->use_counting));
-    note_rival(f, RIVAL_ADMISSION, &rival);
+    for (;;) {
+        bool is_lower = m->min_uses > 1;
+        hypothesis rival =
+            fitted(f, with_uses(f->best, is_lower ? m->min_uses - 1 : 2, m->use_counting));
+        note_rival(f, RIVAL_ADMISSION, &rival);
+        if (!is_lower || !keep_if_better(f, &rival))
+            return;
+        search_details(f);
+    }
+}
+
+/* Returns the best with the other policy. */
+static hypothesis weigh_policy(fitter *f)
+{
+    const cache_model *m = &f->best.model;
     bool is_lru = m->eviction.policy == &lru_policy;
-    rival = fitted(f, with_policy(f->best, is_lru ? &fifo_policy : &lru_policy));
+    hypothesis rival = fitted(f, with_policy(f->best, is_lru ? &fifo_policy : &lru_policy));
     if (evicts(&f->best))
         note_rival(f, RIVAL_POLICY, &rival);
     return rival;
 }
 
-/* The overhead shows only in how the cache's capacity in bytes moves with the objects' sizes. */
+/* A size that is found in the log is right with or without the overhead, which shows only in how
+ * the size moves with the objects' sizes. A size that the user will give is the server's own, and
+ * includes the overhead. */
 static void try_overhead(fitter *f)
 {
     const fit_hints *hints = f->hints;
+    bool has_size = f->best.model.cache_bytes > 0;
     if (hints->is_named || hints->overhead_bytes >= 0 || hints->block_bytes >= 0 ||
-        hints->server == LOG_SERVER_NONE || f->best.model.cache_bytes == 0 || !leaves_errors(f))
+        hints->server == LOG_SERVER_NONE || (has_size && !leaves_errors(f)))
         return;
     hypothesis h = f->best;
     h.model.overhead_bytes = (double)log_servers[hints->server].overhead_bytes;
     h.model.block_bytes = (double)log_servers[hints->server].block_bytes;
-    hypothesis_refit(&h, f->table, f->classes, false);
-    keep_if_better(f, &h);
+    if (has_size) {
+        hypothesis_refit(&h, f->table, f->classes, false);
+        keep_if_better(f, &h);
+    } else {
+        f->best = h;
+        f->table_is_for_best = false;
+    }
 }
 
-/* A limit on the queue is also uncertain by the noise of the sample, and by any uses that were
- * counted before the log began. */
+/* A limit on the queue is also uncertain by what the model gets wrong, by the noise of the sample,
+ * and by any uses that were counted before the log began. */
 static void widen_ranges(fitter *f)
 {
     const reuse_table *t = f->table;
-    bool has_old_counts = f->best.model.use_counting != USES_IN_QUEUE;
-    double margin = LEAST_MARGIN + (has_old_counts ? t->early_share / 2 : 0) +
-                    (fit_sample_is_whole(t->sample) ? 0 : 2.5 / sqrt((double)t->reach.records));
+    const cache_model *m = &f->best.model;
+    double margin = LEAST_MARGIN + f->best.limits.errors / fmax(1, (double)t->count);
+    margin += reuse_table_sampling_error(t) * (double)m->min_uses;
+    margin += m->use_counting != USES_IN_QUEUE ? t->early_share / 2 : 0;
+    margin += m->min_uses > 1 && t->is_short ? SHORT_LOG_MARGIN : 0;
     for (limit_kind kind = LIMIT_BYTES; kind <= LIMIT_KEYS; kind++) {
         limit_estimate *e = &f->best.limits.limits[kind].estimate;
         e->low /= e->is_found ? 1 + margin : 1;
@@ -359,7 +382,8 @@ void fit_run(const fit_sample *s, const class_table *classes, const fit_hints *h
                 .out = out};
     search_admission(&f);
     search_details(&f);
-    hypothesis other_policy = weigh_rivals(&f);
+    weigh_admission(&f);
+    hypothesis other_policy = weigh_policy(&f);
     bool is_close = other_policy.limits.cost < 2 * f.best.limits.cost && evicts(&other_policy);
     reuse_table_free(f.table);
     fit_sample_free(small);
@@ -372,6 +396,8 @@ void fit_run(const fit_sample *s, const class_table *classes, const fit_hints *h
         hypothesis_refit(&other_policy, whole, classes, true);
         note_rival(&f, RIVAL_POLICY, keep_if_better(&f, &other_policy) ? &first : &other_policy);
     }
+    f.table_is_for_best &= f.best.model.max_keys == 0;
+    hypothesis_try_without_keys(&f.best, whole, classes);
     try_overhead(&f);
     if (!f.table_is_for_best)
         reuse_table_measure(whole, &f.best.model, classes, false);

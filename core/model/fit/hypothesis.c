@@ -6,8 +6,11 @@
 enum { MOST_PASSES = 6 };
 
 #define SETTLED 0.01      /* the change in a limit that needs no further pass */
-#define WORTH_A_PASS 0.97 /* passes go on while each cuts the cost to this share */
+/* Passes go on while each cuts the cost to this share. The first pass does not count, as it is made
+ * with a guess at the limits. */
+#define WORTH_A_PASS 0.97
 #define MOST_OFFSET_S 2.5
+#define LEAST_LEAD 3 /* in cost, for a limit on keys to be taken in place of a size */
 
 /* The value that an operator is most likely to have set: the roundest one in its range. */
 static double round_value(const limit_estimate *e, const double *steps)
@@ -120,24 +123,51 @@ void hypothesis_refit(hypothesis *h, reuse_table *t, const class_table *classes,
             write_limits(h, classes);
         }
         if (stores_alike(&h->model, &before, t->largest_bytes) ||
-            (pass && h->limits.cost >= WORTH_A_PASS * cost))
+            (pass > 1 && h->limits.cost >= WORTH_A_PASS * cost))
             return;
     }
 }
 
-/* A size that is too large keeps too many counts of uses, so that too much is stored, which bears
- * the size out. Passes can settle there, so they are started again from below. */
-static void try_smaller(hypothesis *h, reuse_table *t, const class_table *classes)
+/* Whether passes that start from this many times the size end in a better one, which it then takes.
+ */
+static bool restart_from(hypothesis *h, double factor, reuse_table *t, const class_table *classes)
 {
-    while (h->model.min_uses > 1 && h->model.use_counting == USES_IN_QUEUE &&
-           h->model.eviction.policy == &fifo_policy && h->model.cache_bytes > 0) {
-        hypothesis smaller = *h;
-        smaller.model.cache_bytes *= 0.75;
-        hypothesis_refit(&smaller, t, classes, false);
-        if (smaller.limits.cost > 0.8 * h->limits.cost - 1)
-            return;
-        *h = smaller;
+    hypothesis other = *h;
+    other.model.cache_bytes *= factor;
+    hypothesis_refit(&other, t, classes, false);
+    bool is_better = other.limits.cost < 0.8 * h->limits.cost - 1;
+    *h = is_better ? other : *h;
+    return is_better && h->model.cache_bytes > 0;
+}
+
+/* Passes can settle on a wrong size that bears itself out. One that is too large keeps too many
+ * counts of uses, so that too much is stored. One that is too small passes by objects that the
+ * cache took. */
+static void try_other_sizes(hypothesis *h, reuse_table *t, const class_table *classes)
+{
+    const cache_model *m = &h->model;
+    if (m->cache_bytes == 0)
+        return;
+    if (m->cache_bytes < t->largest_bytes && m->max_object_bytes == 0)
+        restart_from(h, 1.25, t, classes);
+    bool drifts_up = m->min_uses > 1 && m->use_counting == USES_IN_QUEUE &&
+                     m->eviction.policy == &fifo_policy;
+    while (drifts_up && restart_from(h, 0.75, t, classes)) {
     }
+}
+
+void hypothesis_try_without_keys(hypothesis *h, reuse_table *t, const class_table *classes)
+{
+    if (h->model.max_keys == 0)
+        return;
+    hypothesis other = *h;
+    other.allowed &= ~LIMIT_BIT(LIMIT_KEYS);
+    hypothesis_choose(&other, t, classes);
+    hypothesis_refit(&other, t, classes, true);
+    try_other_sizes(&other, t, classes);
+    other.allowed = h->allowed;
+    if (other.limits.cost < h->limits.cost + LEAST_LEAD)
+        *h = other;
 }
 
 void hypothesis_fit(hypothesis *h, reuse_table *t, const class_table *classes)
@@ -155,7 +185,8 @@ void hypothesis_fit(hypothesis *h, reuse_table *t, const class_table *classes)
         write_limits(h, classes);
     }
     hypothesis_refit(h, t, classes, true);
-    try_smaller(h, t, classes);
+    try_other_sizes(h, t, classes);
+    hypothesis_try_without_keys(h, t, classes);
 }
 
 bool hypothesis_expires(const hypothesis *h)

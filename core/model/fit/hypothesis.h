@@ -20,5 +20,9 @@ void hypothesis_refit(hypothesis *h, reuse_table *t, const class_table *classes,
 /* Other limits for the distances that `t` has now, with no new pass. */
 void hypothesis_choose(hypothesis *h, const reuse_table *t, const class_table *classes);
 
+/* Keys and bytes run out at much the same depth, and what is stored under one limit bears that one
+ * out. So this puts a size in place of a limit on keys, unless that is worse. */
+void hypothesis_try_without_keys(hypothesis *h, reuse_table *t, const class_table *classes);
+
 /* Whether it has a TTL of any kind. */
 bool hypothesis_expires(const hypothesis *h);

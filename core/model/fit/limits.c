@@ -12,25 +12,32 @@ enum { MASKS = 1 << LIMIT_KINDS, NO_CELL = DISTANCE_CELLS - 1, LEAST_EVIDENCE = 
 
 /* A limit must explain this many misses for each hit that contradicts it. */
 #define LEAST_RATIO 4
-/* A server keeps to a time limit within about this many seconds, and this share of it. An eviction
- * age, which a time limit could be mistaken for, varies more. */
-#define CLOCK_SLACK_S 1.0
-#define CLOCK_SLACK_SHARE 0.003
+/* A time limit is blurred by this share by the grid of distances. Whole seconds, in the log or in
+ * the server's clock, blur it by this many seconds more. */
+#define GRID_BLUR 0.0005
+#define CLOCK_BLUR_S 0.6
+#define ROUND_S 5.0 /* operators set multiples of this, or just a few seconds */
+/* If a limit is blurred by a share x, the hits past it are about this times x times the hits in the
+ * last 30% before it. */
+#define PAST_PER_NEAR 1.3
 
 static const struct {
     distance_kind distance;
     double unit, origin; /* a value is distance * unit - origin */
     double cost;         /* breaks ties in favour of the more usual explanation */
     double error_cost;   /* extra, for each hit that contradicts it */
+    /* Sampling blurs bytes more than keys, and time not at all. So a limit is charged this share of
+     * the errors that sampling would cause a size, or it could pass for one. */
+    double sampling_cost;
 } rules[LIMIT_KINDS] = {
-    [LIMIT_BYTES] = {DISTANCE_BYTES, 1, 0, 2, 0},
-    [LIMIT_KEYS] = {DISTANCE_KEYS, 1, 0, 6, 2},
-    [LIMIT_IDLE] = {DISTANCE_IDLE, 1e-3, 0, 4, 6},
-    [LIMIT_OBJECT] = {DISTANCE_SIZE, 1, 0, 3, 0},
-    [LIMIT_RAM] = {DISTANCE_RAM, 1, 0, 6, 0},
-    [LIMIT_LOGGED_TTL] = {DISTANCE_OVERDUE, 1e-3, OVERDUE_ORIGIN_S, 1, 0},
-    [LIMIT_TTL] = {DISTANCE_AGE, 1e-3, 0, 5, 6},
-    [LIMIT_CLASS_TTL] = {DISTANCE_AGE, 1e-3, 0, 6, 6},
+    [LIMIT_BYTES] = {DISTANCE_BYTES, 1, 0, 2},
+    [LIMIT_KEYS] = {DISTANCE_KEYS, 1, 0, 6, 2, 0.5},
+    [LIMIT_IDLE] = {DISTANCE_IDLE, 1e-3, 0, 4, 6, 1},
+    [LIMIT_OBJECT] = {DISTANCE_SIZE, 1, 0, 3},
+    [LIMIT_RAM] = {DISTANCE_RAM, 1, 0, 6},
+    [LIMIT_LOGGED_TTL] = {DISTANCE_OVERDUE, 1e-3, OVERDUE_ORIGIN_S, 1},
+    [LIMIT_TTL] = {DISTANCE_AGE, 1e-3, 0, 5, 6, 1},
+    [LIMIT_CLASS_TTL] = {DISTANCE_AGE, 1e-3, 0, 6, 6, 1},
 };
 
 typedef struct {
@@ -42,15 +49,13 @@ typedef struct {
     int32_t *histogram;
 } search;
 
-/* A hit counts once for each limit that it contradicts, so that no limit hides behind another. */
 static int errors_of(reuse_kind kind, unsigned past)
 {
     if (!(past & LIMIT_BIT(LIMIT_RAM)))
         past &= ~LIMIT_BIT(LIMIT_BYTES);
     past &= ~LIMIT_BIT(LIMIT_RAM);
-    return kind == REUSE_HIT     ? __builtin_popcount(past)
-           : kind == REUSE_MISS  ? !past
-           : kind == REUSE_STALE ? __builtin_popcount(past & ~FRESHNESS) + !(past & FRESHNESS)
+    return kind == REUSE_HIT     ? past != 0 : kind == REUSE_MISS  ? !past
+           : kind == REUSE_STALE ? !!(past & ~FRESHNESS) + !(past & FRESHNESS)
                                  : kind == REUSE_IMPOSSIBLE;
 }
 
@@ -103,6 +108,12 @@ static void find_range(const int32_t *histogram, int first, int last, long least
     }
 }
 
+/* Only a TTL may keep everything out: a class's, or that of a cache that stores nothing. */
+static bool may_exclude_all(const reuse_table *t, const limit *l)
+{
+    return l->kind == LIMIT_CLASS_TTL || (l->kind == LIMIT_TTL && !t->has_hits);
+}
+
 /* Puts a limit where it makes the fewest errors, or turns it off if that is past every reuse. */
 static void place(search *s, limit *l)
 {
@@ -124,12 +135,41 @@ static void place(search *s, limit *l)
     find_range(s->histogram, first, last, best - (long)tolerance, near_range);
     if (first <= last)
         memset(s->histogram + first, 0, (size_t)(last - first + 1) * sizeof *s->histogram);
-    /* Only a TTL may keep everything out. */
-    bool is_found = best > sum && (best >= LEAST_EVIDENCE || LIMIT_BIT(l->kind) & FRESHNESS);
+    bool is_found = best > sum && (best >= LEAST_EVIDENCE || may_exclude_all(s->table, l));
     set_limit(s, l, is_found, best_range[0] < 0 ? -1 : (best_range[0] + best_range[1] + 1) / 2);
     l->estimate.value = value_at(l, l->cell);
     l->estimate.low = value_at(l, near_range[0] - 1);
     l->estimate.high = value_at(l, near_range[1] + 1);
+}
+
+/* Of the hits among some reuses that should all have missed, those that are too many to be strays.
+ */
+static double beyond_strays(const search *s, double hits, double misses)
+{
+    double strays = s->table->stray_share * (hits + misses);
+    return fmax(0, hits - strays - 2 * sqrt(strays));
+}
+
+/* Whether the hits stop as abruptly as a server's time limit would make them. An eviction age varies
+ * more, unless the load is very steady, and even then it is seldom a round number. */
+static bool is_sharp(const limit_estimate *e, double near)
+{
+    double off_s = fabs(remainder(e->value, ROUND_S));
+    bool is_round = e->value < 2 * ROUND_S || off_s <= CLOCK_BLUR_S + 2 * GRID_BLUR * e->value;
+    double blur = GRID_BLUR + (is_round ? CLOCK_BLUR_S / fmax(e->value, CLOCK_BLUR_S) : 0);
+    return e->contradicted <= PAST_PER_NEAR * blur * near;
+}
+
+/* `near` is the hits in the last 30% before the limit. */
+static double charge_for(const search *s, const limit *l, double near)
+{
+    if (rules[l->kind].unit < 1 && is_sharp(&l->estimate, near))
+        return rules[l->kind].cost;
+    double sampling = reuse_table_sampling_error(s->table);
+    bool is_exact = l->kind == LIMIT_KEYS && sampling == 0;
+    return rules[l->kind].cost +
+           rules[l->kind].error_cost * (is_exact ? 0.1 : 1) * l->estimate.contradicted +
+           rules[l->kind].sampling_cost * 2 * PAST_PER_NEAR * sampling * near;
 }
 
 /* Counts the evidence for a limit, and returns its charge. */
@@ -137,7 +177,7 @@ static double weigh(const search *s, limit *l, double *others_contradicted)
 {
     scope in = scope_of(s->table, l);
     unsigned others = LOOK_ALIKE & ~in.bit, near_cells = (1 << DISTANCE_BITS) / 2;
-    unsigned explained = 0, contradicted = 0, near = 0, elsewhere = 0;
+    unsigned explained = 0, contradicted = 0, near = 0, hits_elsewhere = 0, misses_elsewhere = 0;
     for (size_t i = in.first; i < in.end; i++) {
         unsigned state = s->states[i];
         int at_stake = stake(s, state, in.bit);
@@ -145,19 +185,13 @@ static double weigh(const search *s, limit *l, double *others_contradicted)
         explained += past & (at_stake < 0);
         contradicted += past & (at_stake > 0);
         near += (at_stake > 0) & ((unsigned)(l->cell - in.cells[i]) < near_cells);
-        elsewhere += s->errors[state] > s->errors[state & ~others];
+        hits_elsewhere += s->errors[state] > s->errors[state & ~others];
+        misses_elsewhere += s->errors[state] < s->errors[state & ~others];
     }
     l->estimate.explained = explained;
-    l->estimate.contradicted = contradicted;
-    *others_contradicted = in.bit & LOOK_ALIKE ? elsewhere : 0;
-    /* `near` is the hits in the last 30% before the limit. If it is blurred by a share x, about
-     * 1.3 x as many lie past it. */
-    double slack = CLOCK_SLACK_SHARE + CLOCK_SLACK_S / fmax(l->estimate.value, CLOCK_SLACK_S);
-    bool is_sharp = rules[l->kind].unit < 1 && contradicted <= 1.3 * slack * near;
-    /* Sampling blurs bytes and keys, and can make either look better. */
-    bool is_exact = l->kind == LIMIT_KEYS && fit_sample_is_whole(s->table->sample);
-    double error_cost = is_sharp ? 0 : rules[l->kind].error_cost * (is_exact ? 0.1 : 1);
-    return rules[l->kind].cost + error_cost * contradicted;
+    l->estimate.contradicted = beyond_strays(s, contradicted, explained);
+    *others_contradicted = in.bit & LOOK_ALIKE ? beyond_strays(s, hits_elsewhere, misses_elsewhere) : 0;
+    return charge_for(s, l, near);
 }
 
 static void descend(search *s)
@@ -313,15 +347,21 @@ void limits_adjust(const reuse_table *t, limit_set *set)
 
 void limits_bound_the_rest(const reuse_table *t, limit_set *set)
 {
+    search s = begin(t, set);
     for (limit *l = set->limits; l < set->limits + LIMIT_CLASS_TTL; l++) {
+        if (l->estimate.is_found)
+            continue;
         scope in = scope_of(t, l);
         int most = -1;
-        for (size_t i = 0; !l->estimate.is_found && l->kind != LIMIT_RAM && i < t->count; i++)
-            if (t->kinds[i] == REUSE_HIT || (t->kinds[i] == REUSE_STALE && !(in.bit & FRESHNESS)))
+        for (size_t i = 0; l->kind != LIMIT_RAM && i < t->count; i++) {
+            bool is_within =
+                t->kinds[i] == REUSE_HIT || (t->kinds[i] == REUSE_STALE && !(in.bit & FRESHNESS));
+            if (is_within && !s.errors[s.states[i]])
                 most = MAX(most, (int)in.cells[i]);
-        if (!l->estimate.is_found)
-            l->estimate = (limit_estimate){.low = fmax(0, value_at(l, most - 1)), .high = INFINITY};
+        }
+        l->estimate = (limit_estimate){.low = fmax(0, value_at(l, most - 1)), .high = INFINITY};
     }
+    end(&s);
 }
 
 double limits_hits_past_ttl(const reuse_table *t, double seconds)

@@ -9,8 +9,10 @@
 enum {
     LOOK_AHEAD = 12,
     FIRST_SEGMENT_REQUESTS = 16,
-    /* The rate is lowered only while the cache's reach is at least this part of the sample. */
+    /* The rate is lowered only while the cache's reach is at least this part of the sample, or this
+     * many records. */
     MOST_REACHES = 16,
+    AMPLE_REACH = FIT_SAMPLE_RECORDS / MOST_REACHES,
     /* No object has over this many records within one reach, once the sample has been full. */
     MOST_HITS_IN_REACH = 256,
     REACH_BITS = 3,
@@ -20,6 +22,8 @@ enum {
 #define RATE_ALL 2.0
 #define KEPT_SHARE 0.7 /* of a full sample */
 #define REACH_QUANTILE 0.999
+/* Where fewer reuses than this find their copy again, the hits are taken to be strays. */
+#define LEAST_KEPT_SHARE 0.05
 
 fit_sample *fit_sample_new(size_t most_records)
 {
@@ -76,27 +80,50 @@ cache_request fit_sample_request(const fit_sample *s, size_t record)
                            r->outcome,  .is_purge = r->is_purge};
 }
 
-static double quantile(const uint32_t *counts, size_t total)
+/* Reuses by their distance, in records or in time. */
+typedef struct {
+    uint32_t found[REACH_CELLS]; /* those that found a copy */
+    /* Of those whose object was last found too: the found, less LEAST_KEPT_SHARE of them all. */
+    double surplus[REACH_CELLS];
+} reach_histogram;
+
+static inline void count_reuse(reach_histogram *h, double distance, bool found, bool was_found)
 {
-    unsigned cell = 0;
-    for (size_t sum = counts[0]; (double)sum < REACH_QUANTILE * (double)total; sum += counts[cell])
-        cell++;
+    unsigned cell = grid_cell(distance, REACH_BITS, REACH_CELLS);
+    h->found[cell] += found;
+    h->surplus[cell] += was_found ? found - LEAST_KEPT_SHARE : 0;
+}
+
+static double reach_of(const reach_histogram *h)
+{
+    double surplus = 0, most = 0;
+    size_t total = 0;
+    unsigned end = REACH_CELLS, cell = 0;
+    for (unsigned i = 0; i < REACH_CELLS; i++) {
+        surplus += h->surplus[i];
+        end = surplus > most ? i : end;
+        most = fmax(most, surplus);
+        total += h->found[i];
+    }
+    end = surplus < most - 1 ? end + (1 << REACH_BITS) / 2 : REACH_CELLS;
+    for (size_t sum = h->found[0]; cell < end && (double)sum < REACH_QUANTILE * (double)total;)
+        sum += h->found[++cell];
     return grid_top(cell, REACH_BITS);
 }
 
 fit_reach fit_sample_reach(const fit_sample *s)
 {
-    uint32_t by_records[REACH_CELLS] = {0}, by_time[REACH_CELLS] = {0};
-    size_t total = 0;
+    reach_histogram by_records = {0}, by_time = {0};
     for (const fit_record *r = s->records; r < s->records + s->record_count; r++) {
-        if (!r->back || !fit_found_copy(r->outcome))
+        bool found = fit_found_copy(r->outcome);
+        if (!r->back || (!found && r->outcome != OUTCOME_MISS))
             continue;
-        by_records[grid_cell(r->back, REACH_BITS, REACH_CELLS)]++;
-        by_time[grid_cell((double)(r->time_us - (r - r->back)->time_us), REACH_BITS,
-                          REACH_CELLS)]++;
-        total++;
+        const fit_record *last = r - r->back;
+        count_reuse(&by_records, r->back, found, fit_found_copy(last->outcome));
+        count_reuse(&by_time, (double)(r->time_us - last->time_us), found,
+                    fit_found_copy(last->outcome));
     }
-    return (fit_reach){(size_t)quantile(by_records, total), quantile(by_time, total) / US_PER_S};
+    return (fit_reach){(size_t)reach_of(&by_records), reach_of(&by_time) / US_PER_S};
 }
 
 static void append(fit_sample *s, fit_record record)
@@ -183,7 +210,7 @@ static void shrink(fit_sample *s, size_t wanted)
 {
     while (s->record_count > wanted) {
         size_t reach = fit_sample_reach(s).records, dropped = 0;
-        size_t least_reach = s->most_records / MOST_REACHES;
+        size_t least_reach = MIN(s->most_records / MOST_REACHES, (size_t)AMPLE_REACH);
         s->merged_within = reach / MOST_HITS_IN_REACH;
         while (dropped + 1 < s->segment_count &&
                s->record_count - s->segments[dropped].first_record > wanted)
@@ -206,6 +233,17 @@ void fit_sample_limit(fit_sample *s, size_t most_records)
     s->records = mem_resize(s->records, s->most_records, sizeof *s->records);
     s->objects = mem_resize(s->objects, s->most_records, sizeof *s->objects);
     index_objects(s);
+}
+
+void fit_sample_finish(fit_sample *s, size_t most_records)
+{
+    double count = (double)s->record_count, reach = (double)fit_sample_reach(s).records + 1;
+    double ample = fmax(FIT_SAMPLE_RECORDS / count, AMPLE_REACH / reach);
+    double needed = fmax(0.9 * (double)most_records / count, AMPLE_REACH / reach / 2);
+    s->merged_within = (size_t)reach / MOST_HITS_IN_REACH;
+    if (ample < KEPT_SHARE || (s->record_count > most_records && needed < 1))
+        lower_rate(s, fmin(ample, needed));
+    shrink(s, most_records);
 }
 
 void fit_sample_drop_before(fit_sample *s, int64_t time_us)

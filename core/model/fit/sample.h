@@ -69,6 +69,11 @@ void fit_sample_add(fit_sample *s, const cache_request *requests, size_t count);
 /* Lowers the limit, and the sample with it. */
 void fit_sample_limit(fit_sample *s, size_t most_records);
 
+/* Thins it to what a fit needs, and to at most this many records, after which it takes no more
+ * requests. It gives up some accuracy before it drops its oldest hours, as a limit such as an idle
+ * expiry may show only at night. */
+void fit_sample_finish(fit_sample *s, size_t most_records);
+
 /* Drops the segments that start before this time, such as those from before a change of settings.
  */
 void fit_sample_drop_before(fit_sample *s, int64_t time_us);
@@ -85,7 +90,7 @@ float fit_sample_weight(const fit_sample *s, const fit_object *o);
 /* A record as a cache takes it, to replay the sample or to warm a miniature cache. */
 cache_request fit_sample_request(const fit_sample *s, size_t record);
 
-/* How long the cache remembers: nearly every copy that it found had been used within this. */
+/* How long the cache remembers: nearly every copy that it found had been used within this, but for strays. */
 typedef struct {
     size_t records;
     double seconds;
