@@ -23,10 +23,13 @@ from harness.figures import Figures  # noqa: E402
 from harness.fitting import Replayed, hit_rates, replay  # noqa: E402
 from harness.servers import Request, Servers, zipf_trace  # noqa: E402
 
-CACHE_BYTES, REQUESTS, OBJECTS, MEDIAN_BYTES = 256 << 20, 200_000, 100_000, 10e3
+REQUESTS, OBJECTS = 200_000, 100_000
+# The objects are in proportion. Traffic Server cannot run with under 128 MiB.
+CACHE_BYTES = dict(nginx=256 << 20, varnish=64 << 20, squid=64 << 20, trafficserver=256 << 20)
+MEDIAN_BYTES_PER_CACHE_BYTE = 10e3 / (256 << 20)
 FITTED_SHARE = 0.6
 FACTORS = (1, 0.5, 2)
-LARGE_KEY, LARGE_BYTES = 200, 5_000_000
+LARGE_KEY, LARGE_BYTES = 300, 5_000_000
 
 
 @dataclass
@@ -61,7 +64,7 @@ SETTINGS = [
     Setting("varnish", "ranges", range_share=0.15),
     Setting("squid", "defaults"),
     Setting("squid", "short-ttl", expires="45s"),
-    Setting("squid", "ranges", {"settings": "maximum_object_size 100 KB"}, range_share=0.15),
+    Setting("squid", "ranges", {"settings": "maximum_object_size 32 KB"}, range_share=0.15),
     Setting("trafficserver", "defaults"),
     Setting("trafficserver", "short-ttl", expires="45s"),
     Setting("trafficserver", "ranges", {"settings": RAM_CACHE}, range_share=0.15),
@@ -69,14 +72,16 @@ SETTINGS = [
 
 
 def record(settings: list[Setting], minutes: float, logs: Path) -> None:
-    plain = zipf_trace(REQUESTS, OBJECTS, MEDIAN_BYTES)
+    """The settings are those of one kind of server."""
+    cache_bytes = CACHE_BYTES[settings[0].server]
+    plain = zipf_trace(REQUESTS, OBJECTS, cache_bytes * MEDIAN_BYTES_PER_CACHE_BYTE)
     with tempfile.TemporaryDirectory() as scratch:
         traces, kept = {}, {}
         with Servers(scratch) as servers:
             for setting in settings:
                 trace = setting.trace(plain)
                 for factor in FACTORS:
-                    size = int(factor * CACHE_BYTES)
+                    size = int(factor * cache_bytes)
                     server = servers.start(setting.server, size, **setting.config)
                     traces[server], kept[server.log] = trace, setting.log(logs, factor)
             servers.replay(traces, REQUESTS / 60 / minutes)
@@ -98,7 +103,7 @@ def judge(out: Figures, setting: Setting, logs: Path, scratch: Path) -> None:
     out.show("  agreement", 100 * model["agreement"], "%")
     for factor in FACTORS:
         # A cache that never filled is taken to have the size that it was given.
-        size = factor * (model["cache_bytes"] or CACHE_BYTES)
+        size = factor * (model["cache_bytes"] or CACHE_BYTES[setting.server])
         model_file.write_text(json.dumps({**model, "cache_bytes": size}))
         predicted = hit_rates(held_out(replay(model_file, log)), "outcome")
         logged = hit_rates(held_out(replay(model_file, setting.log(logs, factor))), "logged")
@@ -108,7 +113,7 @@ def judge(out: Figures, setting: Setting, logs: Path, scratch: Path) -> None:
 
 
 def main() -> None:
-    names = list(dict.fromkeys(setting.server for setting in SETTINGS))
+    names = list(CACHE_BYTES)
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=names, action="append")
     parser.add_argument("--minutes", type=float, default=12, help="for each kind of server")

@@ -249,10 +249,12 @@ static bool can_read_again(const subject *s)
     return true;
 }
 
-/* Keeps the other answer in place of `a` if it has under this share of its errors, and clears it. */
+/* Keeps the other answer in place of `a` if it has under this share of its errors, and clears it.
+ */
 static bool take_if_better(fit_answer *a, fit_answer *other, double share)
 {
-    bool is_better = other->count && 1 - fit_answer_agreement(other) < share * (1 - fit_answer_agreement(a));
+    bool is_better =
+        other->count && 1 - fit_answer_agreement(other) < share * (1 - fit_answer_agreement(a));
     fit_answer worse = is_better ? *a : *other;
     *a = is_better ? *other : *a;
     fit_answer_clear(&worse);
@@ -306,7 +308,8 @@ bool fit_query(const subject *s, fit_answer *a, provenance *p, error *err)
     if (!fit_once(s, a, n, err))
         return false;
     if (try_logs_apart(s, a))
-        notes_add(n, "The logs do not act as one cache's, so each is fitted as a server of its own.");
+        notes_add(n,
+                  "The logs do not act as one cache's, so each is fitted as a server of its own.");
     else
         try_slices(s, a);
     return true;

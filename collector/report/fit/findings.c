@@ -226,10 +226,11 @@ static void add_details(const printer *p)
                          fit_agreement_share(&p->fit->score.partial) > 0.97 ? "sure" : "unsure",
                          "what a range, HEAD or conditional request stores if it misses"});
     if (m->overhead_bytes > 0 || m->block_bytes > 1)
-        add(p, (finding){"overhead_bytes", .found = units_bytes(m->overhead_bytes).text, "likely",
-                         say("for each object, in blocks of %s",
-                             units_bytes(fmax(1, m->block_bytes)).text)
-                             .text});
+        add(p,
+            (finding){"overhead_bytes", .found = units_bytes(m->overhead_bytes).text, "cannot tell",
+                      say("assumed: for each object, in blocks of %s",
+                          units_bytes(fmax(1, m->block_bytes)).text)
+                          .text});
 }
 
 void findings_report(const fitted_server *server, report_table *t)

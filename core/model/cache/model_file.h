@@ -9,8 +9,8 @@ enum { CACHE_MODEL_VERSION = 1 };
 /* A new object that has every field. A limit that the model lacks is null. */
 json_t *cache_model_json(const cache_model *m);
 
-/* Reads a file, which may have been edited: sizes and durations may have units, a limit that is null
- * is none, and a field that is left out has the default of `server_model`. Where the file has a
- * model for each of several servers, `server_name` picks one. If that is NULL, it is the one at the
- * top level. */
+/* Reads a file, which may have been edited: sizes and durations may have units, a limit that is
+ * null is none, and a field that is left out has the default of `server_model`. Where the file has
+ * a model for each of several servers, `server_name` picks one. If that is NULL, it is the one at
+ * the top level. */
 bool cache_model_read(const char *path, const char *server_name, cache_model *m, error *err);

@@ -24,9 +24,9 @@ typedef struct {
 } object_state;
 
 struct distance_scratch {
-    uint32_t *rows; /* by record */
+    uint32_t *rows;      /* by record */
     bool *is_next_found; /* by record: its object's next request found a copy */
-    float *weights; /* by object, as are the next two */
+    float *weights;      /* by object, as are the next two */
     object_state *objects;
     queue_entry *in_ram;
     queue disk, ram;
@@ -121,7 +121,8 @@ void reuse_table_free(reuse_table *t)
     struct distance_scratch *x = t->scratch;
     queue_clear(&x->disk);
     queue_clear(&x->ram);
-    MEM_FREE(x->rows, x->is_next_found, x->weights, x->objects, x->in_ram, t->class_starts, t->kinds, x);
+    MEM_FREE(x->rows, x->is_next_found, x->weights, x->objects, x->in_ram, t->class_starts,
+             t->kinds, x);
     for (size_t d = 0; d < DISTANCES; d++)
         free(t->cells[d]);
     free(t);
@@ -341,7 +342,8 @@ static void follow(pass *p, size_t index)
         note_reuse(p, &v, p->scratch->rows[index]);
     watch_early_storing(p, &v);
     bool is_logged = outcome_is_hit(r->outcome) || outcome_is_miss(r->outcome);
-    if (is_logged ? outcome_is_hit(r->outcome) && !is_stray(p, &v, index) : v.object->is_stored && v.is_held)
+    if (is_logged ? outcome_is_hit(r->outcome) && !is_stray(p, &v, index)
+                  : v.object->is_stored && v.is_held)
         follow_hit(p, &v);
     else
         follow_miss(p, &v);

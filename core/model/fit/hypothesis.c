@@ -5,7 +5,7 @@
 
 enum { MOST_PASSES = 6 };
 
-#define SETTLED 0.01      /* the change in a limit that needs no further pass */
+#define SETTLED 0.01 /* the change in a limit that needs no further pass */
 /* Passes go on while each cuts the cost to this share. The first pass does not count, as it is made
  * with a guess at the limits. */
 #define WORTH_A_PASS 0.97
@@ -150,8 +150,8 @@ static void try_other_sizes(hypothesis *h, reuse_table *t, const class_table *cl
         return;
     if (m->cache_bytes < t->largest_bytes && m->max_object_bytes == 0)
         restart_from(h, 1.25, t, classes);
-    bool drifts_up = m->min_uses > 1 && m->use_counting == USES_IN_QUEUE &&
-                     m->eviction.policy == &fifo_policy;
+    bool drifts_up =
+        m->min_uses > 1 && m->use_counting == USES_IN_QUEUE && m->eviction.policy == &fifo_policy;
     while (drifts_up && restart_from(h, 0.75, t, classes)) {
     }
 }

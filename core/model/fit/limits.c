@@ -54,7 +54,8 @@ static int errors_of(reuse_kind kind, unsigned past)
     if (!(past & LIMIT_BIT(LIMIT_RAM)))
         past &= ~LIMIT_BIT(LIMIT_BYTES);
     past &= ~LIMIT_BIT(LIMIT_RAM);
-    return kind == REUSE_HIT     ? past != 0 : kind == REUSE_MISS  ? !past
+    return kind == REUSE_HIT     ? past != 0
+           : kind == REUSE_MISS  ? !past
            : kind == REUSE_STALE ? !!(past & ~FRESHNESS) + !(past & FRESHNESS)
                                  : kind == REUSE_IMPOSSIBLE;
 }
@@ -150,8 +151,8 @@ static double beyond_strays(const search *s, double hits, double misses)
     return fmax(0, hits - strays - 2 * sqrt(strays));
 }
 
-/* Whether the hits stop as abruptly as a server's time limit would make them. An eviction age varies
- * more, unless the load is very steady, and even then it is seldom a round number. */
+/* Whether the hits stop as abruptly as a server's time limit would make them. An eviction age
+ * varies more, unless the load is very steady, and even then it is seldom a round number. */
 static bool is_sharp(const limit_estimate *e, double near)
 {
     double off_s = fabs(remainder(e->value, ROUND_S));
@@ -190,7 +191,8 @@ static double weigh(const search *s, limit *l, double *others_contradicted)
     }
     l->estimate.explained = explained;
     l->estimate.contradicted = beyond_strays(s, contradicted, explained);
-    *others_contradicted = in.bit & LOOK_ALIKE ? beyond_strays(s, hits_elsewhere, misses_elsewhere) : 0;
+    *others_contradicted =
+        in.bit & LOOK_ALIKE ? beyond_strays(s, hits_elsewhere, misses_elsewhere) : 0;
     return charge_for(s, l, near);
 }
 

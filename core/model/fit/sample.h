@@ -90,7 +90,8 @@ float fit_sample_weight(const fit_sample *s, const fit_object *o);
 /* A record as a cache takes it, to replay the sample or to warm a miniature cache. */
 cache_request fit_sample_request(const fit_sample *s, size_t record);
 
-/* How long the cache remembers: nearly every copy that it found had been used within this, but for strays. */
+/* How long the cache remembers: nearly every copy that it found had been used within this, but for
+ * strays. */
 typedef struct {
     size_t records;
     double seconds;

@@ -97,6 +97,9 @@ class Cache:
             self.remove(key, "idle")
         if r.key in self.serials and r.time - self.find(r.key).used > self.idle_expiry_s:
             self.remove(r.key, "idle")
+        if r.key in self.ram and r.time - self.ram[r.key].used > self.idle_expiry_s:
+            self.leave_ram(r.key)
+            self.why[r.key] = "idle"
 
     def refresh(self, r, entry):
         entry.fetched = r.time

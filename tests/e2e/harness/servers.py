@@ -18,6 +18,7 @@ from .debian import program
 
 FORMATS = ROOT / "deploy" / "log-formats"
 AS_ROOT = os.geteuid() == 0
+PIPELINED = 16  # requests that are sent at once
 
 # `expires` is what the origin gives nginx's directive of that name: "off" for no Cache-Control.
 Request = namedtuple("Request", "key size is_range expires", defaults=(False, "1d"))
@@ -70,6 +71,7 @@ cache_peer 127.0.0.1 parent {origin} 0 no-query originserver no-digest no-netdb-
 http_access allow all
 never_direct allow all
 {settings}
+cache_mem {memory_bytes} bytes
 cache_dir ufs {home}/cache {mebibytes} 4 64
 {log_format}
 access_log stdio:{home}/access.log cacheprint
@@ -165,6 +167,7 @@ class Servers(ExitStack):
     def squid(self, home, port, cache_bytes, settings=""):
         fields = dict(port=port, origin=self.origin, home=home, settings=settings)
         fields["mebibytes"] = round(cache_bytes / SQUID_FULL / 2**20)
+        fields["memory_bytes"] = cache_bytes // 4
         fields["log_format"] = advised("squid.conf", r"^logformat .*")
         (home / "squid.conf").write_text(SQUID.format(**fields))
         hand_to("proxy", home)
@@ -191,13 +194,14 @@ class Servers(ExitStack):
             os.utime(sparse.name, (10**9, 10**9))
         with ExitStack() as stack:
             clients = [stack.enter_context(Client(server.port)) for server in traces]
-            start = time.monotonic()
-            for i, requests in enumerate(zip(*traces.values())):
-                time.sleep(max(0, start + i / per_second - time.monotonic()))
-                for client, r in zip(clients, requests):
-                    client.send(r)
-                for client, r in zip(clients, requests):
-                    client.receive(r)
+            for first in range(0, len(next(iter(traces.values()))), PIPELINED):
+                start = time.monotonic()
+                batches = [trace[first : first + PIPELINED] for trace in traces.values()]
+                for client, batch in zip(clients, batches):
+                    client.send(batch)
+                for client, batch in zip(clients, batches):
+                    client.receive(batch)
+                time.sleep(max(0, start + PIPELINED / per_second - time.monotonic()))
         for server, trace in traces.items():
             wait_for(lambda: count_lines(server.log) >= len(trace), f"all of {server.log}")
 
@@ -212,7 +216,7 @@ def count_lines(log):
 
 
 class Client(socket.socket):
-    """One connection. It costs a fifth of what http.client does, as it does not copy bodies."""
+    """One connection, which pipelines requests and discards bodies without copying them."""
 
     LENGTH = re.compile(rb"\r\ncontent-length: (\d+)", re.I)
     SCRATCH = bytearray(1 << 20)
@@ -220,29 +224,35 @@ class Client(socket.socket):
     def __init__(self, port):
         super().__init__()
         self.connect(("127.0.0.1", port))
+        self.unread = b""
 
-    def send(self, r, path="/objects/"):
-        wanted = f"Range: bytes=0-{r.size // 10}\r\n" if r.is_range else ""
-        headers = f"Host: cache.example\r\nX-Size: {r.size}\r\nX-Expires: {r.expires}\r\n{wanted}"
-        self.sendall(f"GET {path}{r.key}.bin HTTP/1.1\r\n{headers}\r\n".encode())
+    def send(self, requests, path="/objects/"):
+        text = ""
+        for r in requests:
+            text += f"GET {path}{r.key}.bin HTTP/1.1\r\nHost: cache.example\r\n"
+            text += f"Range: bytes=0-{r.size // 10}\r\n" if r.is_range else ""
+            text += f"X-Size: {r.size}\r\nX-Expires: {r.expires}\r\n\r\n"
+        self.sendall(text.encode())
 
     def read_status(self):
-        data = b""
-        while (end := data.find(b"\r\n\r\n")) < 0:
+        data = self.unread
+        while (body := data.find(b"\r\n\r\n") + 4) < 4:
             data += self.recv(4096) or self.fail("it closed the connection")
-        left = int(self.LENGTH.search(data, 0, end)[1]) - (len(data) - end - 4)
+        end = body + int(self.LENGTH.search(data, 0, body)[1])
+        self.unread, left = data[end:], end - len(data)
         while left > 0:
             wanted = min(left, len(self.SCRATCH))
             left -= self.recv_into(self.SCRATCH, wanted, socket.MSG_TRUNC) or self.fail("no body")
         return int(data[9:12])
 
-    def receive(self, r):
-        if (status := self.read_status()) not in (200, 206):
-            self.fail(f"{r} gave {status}")
+    def receive(self, requests):
+        for r in requests:
+            if (status := self.read_status()) not in (200, 206):
+                self.fail(f"{r} gave {status}")
 
     def is_refused(self):
         """Asks for an object that the origin lacks, which uses no cache."""
-        self.send(Request("none", -1), "/")
+        self.send([Request("none", -1)], "/")
         return self.read_status() == 404
 
     def fail(self, what):

@@ -40,7 +40,8 @@ TEST(what_is_left_out_is_the_servers_default_and_null_is_none)
     m = read_text("{\"server_model\": \"varnish\", \"class_ttls\": []}", NULL);
     assert_int_equal(m.class_ttl_count, 0);
     assert_true(read_text("{\"server_model\": \"trafficserver\"}", NULL).ring);
-    assert_false(read_text("{\"server_model\": \"trafficserver\", \"policy\": \"lru\"}", NULL).ring);
+    assert_false(
+        read_text("{\"server_model\": \"trafficserver\", \"policy\": \"lru\"}", NULL).ring);
 }
 
 TEST(a_name_picks_one_of_several_servers)
