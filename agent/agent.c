@@ -10,6 +10,7 @@
 enum {
     READ_SLICE_MS = 50,
     CATCH_UP_CHECKPOINT_MS = 3000,
+    CATCH_UP_MS_A_CLASS = 5,   /* or this, if it is more: a checkpoint closes each class's counts */
     PAUSE_PER_CHECKPOINT = 20, /* the pause after one, in its durations: at most 5% of the time */
     MAX_PAUSE_MS = 10000,
     RETRY_CHECKPOINT_MS = 1000,
@@ -104,9 +105,11 @@ static bool is_checkpoint_due(const agent *a, bool catching_up)
                      journal_bytes(a->state.journal) > MAX_JOURNAL_BYTES))
         return true;
     uint64_t age_ms = loop_now_ms() - a->checkpoints.at_ms;
+    uint64_t spacing_ms = MAX((size_t)CATCH_UP_CHECKPOINT_MS,
+                              CATCH_UP_MS_A_CLASS * class_table_count(a->snapshotter.classes));
     bool wanted = a->snapshotter.frames.length || a->intake.wants_checkpoint;
     return loop_now_ms() >= a->checkpoints.not_before_ms &&
-           (failing || (wanted && (!catching_up || age_ms >= CATCH_UP_CHECKPOINT_MS)) ||
+           (failing || (wanted && (!catching_up || age_ms >= spacing_ms)) ||
             (a->snapshotter.counts.lines != a->checkpoints.lines &&
              age_ms >= in_ms(a->settings->checkpoint_every_s)));
 }

@@ -36,18 +36,20 @@ typedef struct {
     uint8_t low_from_top[PAGE_CELLS], high[PAGE_CELLS];
 } depth_page;
 
+/* The reuses of one row of t. */
+typedef struct {
+    pair variance;
+    reuse_page *pages[ROW_PAGES];
+} reuse_row;
+
 /* Few of the grids' cells are used, and they lie together, so they are allocated in pages. */
 typedef struct {
     pair total, unfound, unfound_variance, cold;
     estimate expired;
     pair statuses[2]; /* hits, misses */
     pair uncacheable, ttls[TTL_BANDS];
-    pair row_variance[GRID_T_ROWS];
-    reuse_page **reuse_pages;
-    size_t reuse_page_count;
-    uint16_t reuse_page_of[GRID_T_ROWS][ROW_PAGES]; /* a page's number plus one */
+    reuse_row *reuse_rows[GRID_T_ROWS];
     depth_page *depth_pages[DEPTH_PAGES];
-    arena pages; /* keeps a class's pages together */
 } counts;
 
 typedef struct {
@@ -58,6 +60,9 @@ typedef struct {
 struct histograms {
     class_histograms *classes;
     size_t count;
+    /* The window's counts and pages. Freed class by class, they would leave thousands of holes for
+     * malloc() to search. */
+    arena memory;
 };
 
 histograms *histograms_new(void)
@@ -65,21 +70,18 @@ histograms *histograms_new(void)
     return mem_array(1, sizeof(histograms));
 }
 
-static void free_counts(counts *n)
+void histograms_reset(histograms *t)
 {
-    if (!n)
-        return;
-    arena_free(&n->pages);
-    free(n->reuse_pages);
-    free(n);
+    for (size_t i = 0; i < t->count; i++)
+        t->classes[i].now = NULL;
+    arena_free(&t->memory);
 }
 
 void histograms_free(histograms *t)
 {
     if (!t)
         return;
-    for (size_t i = 0; i < t->count; i++)
-        free_counts(t->classes[i].now);
+    arena_free(&t->memory);
     free(t->classes);
     free(t);
 }
@@ -93,7 +95,7 @@ static __attribute__((noinline)) void open_class(histograms *t, size_t class_id)
 {
     while (t->count <= class_id)
         (void)MEM_PUSH(t->classes, t->count);
-    t->classes[class_id].now = mem_array(1, sizeof(counts));
+    t->classes[class_id].now = arena_take(&t->memory, sizeof(counts));
 }
 
 static inline class_histograms *class_of(histograms *t, size_t class_id)
@@ -110,20 +112,20 @@ typedef struct {
     unsigned at;
 } reuse_place;
 
-static inline reuse_place place_reuse(counts *n, const stack_reuse *use)
+static inline reuse_place place_reuse(arena *memory, counts *n, const stack_reuse *use)
 {
-    unsigned row = grid_t_row(use->gap_s), s = grid_s_cell(use->own_bytes);
-    unsigned depth = grid_depth_cell(use->shared_bytes);
-    uint16_t *number = &n->reuse_page_of[row][s >> PAGE_BITS];
+    unsigned s = grid_s_cell(use->own_bytes), depth = grid_depth_cell(use->shared_bytes);
+    reuse_row **row = &n->reuse_rows[grid_t_row(use->gap_s)];
+    if (__builtin_expect(!*row, 0))
+        *row = arena_take(memory, sizeof **row);
+    reuse_page **reuses = &(*row)->pages[s >> PAGE_BITS];
     depth_page **depths = &n->depth_pages[depth >> PAGE_BITS];
-    if (__builtin_expect(!*number, 0)) {
-        *MEM_PUSH(n->reuse_pages, n->reuse_page_count) = arena_take(&n->pages, sizeof(reuse_page));
-        *number = (uint16_t)n->reuse_page_count;
-    }
+    if (__builtin_expect(!*reuses, 0))
+        *reuses = arena_take(memory, sizeof **reuses);
     if (__builtin_expect(!*depths, 0))
-        *depths = arena_take(&n->pages, sizeof **depths);
-    reuse_place place = {&n->reuse_pages[*number - 1]->cells[s % PAGE_CELLS], &n->row_variance[row],
-                         *depths, depth % PAGE_CELLS};
+        *depths = arena_take(memory, sizeof **depths);
+    reuse_place place = {&(*reuses)->cells[s % PAGE_CELLS], &(*row)->variance, *depths,
+                         depth % PAGE_CELLS};
     __builtin_prefetch(place.cell);
     __builtin_prefetch(&place.page->cells[place.at]);
     return place;
@@ -180,7 +182,7 @@ void histograms_add_uses(histograms *t, const stack_batch *batch)
     }
     reuse_place places[STACK_BATCH];
     for (size_t k = 0, count = batch->reuse_count; k < count; k++)
-        places[k] = place_reuse(counts_of[batch->reuses[k].index], &batch->reuses[k]);
+        places[k] = place_reuse(&t->memory, counts_of[batch->reuses[k].index], &batch->reuses[k]);
     for (const stack_miss *use = batch->misses; use < batch->misses + batch->miss_count; use++) {
         counts *n = counts_of[use->index];
         pair one = ones[use->index], weight = one * (double)use->inverse_chance;
@@ -275,6 +277,23 @@ static pair estimate_reuses(class_histograms *c, estimate reused, descriptor *d)
     return sum - sum * share;
 }
 
+/* Adds the row's cells to the descriptor, and returns their sum. */
+static estimate finish_row(const reuse_row *row, unsigned t, descriptor *d)
+{
+    estimate sum = {.variance = row->variance};
+    for (unsigned page = 0; page < ROW_PAGES; page++)
+        for (unsigned i = 0; row->pages[page] && i < PAGE_CELLS; i++) {
+            pair weight = row->pages[page]->cells[i];
+            sum.weight += weight;
+            if (weight[0] > 0)
+                *MEM_PUSH(d->reuses, d->reuse_count) =
+                    (reuse_cell){t, page * PAGE_CELLS + i, volume_of(weight)};
+        }
+    if (sum.variance[0] > 0)
+        *MEM_PUSH(d->noise, d->noise_count) = (noise_row){t, volume_of(sum.variance)};
+    return sum;
+}
+
 /* Returns the reuses' total. */
 static pair finish_reuses(class_histograms *c, descriptor *d)
 {
@@ -282,17 +301,7 @@ static pair finish_reuses(class_histograms *c, descriptor *d)
     estimate rows[GRID_T_ROWS], *bins[GRID_T_ROWS], all = {0};
     pair before[GRID_T_ROWS];
     for (unsigned t = 0; t < GRID_T_ROWS; t++) {
-        rows[t] = (estimate){.variance = n->row_variance[t]};
-        for (unsigned page = 0; page < ROW_PAGES; page++)
-            for (unsigned i = 0; n->reuse_page_of[t][page] && i < PAGE_CELLS; i++) {
-                pair weight = n->reuse_pages[n->reuse_page_of[t][page] - 1]->cells[i];
-                rows[t].weight += weight;
-                if (weight[0] > 0)
-                    *MEM_PUSH(d->reuses, d->reuse_count) =
-                        (reuse_cell){t, page * PAGE_CELLS + i, volume_of(weight)};
-            }
-        if (rows[t].variance[0] > 0)
-            *MEM_PUSH(d->noise, d->noise_count) = (noise_row){t, volume_of(rows[t].variance)};
+        rows[t] = n->reuse_rows[t] ? finish_row(n->reuse_rows[t], t, d) : (estimate){0};
         before[t] = rows[t].weight;
         bins[t] = &rows[t];
         all.weight += rows[t].weight;
@@ -313,15 +322,17 @@ static pair finish_reuses(class_histograms *c, descriptor *d)
 static void finish_depths(const counts *n, pair wanted, descriptor *d)
 {
     estimate *bins[GRID_DEPTH_CELLS];
+    depth_cell cells[GRID_DEPTH_CELLS];
     for (unsigned cell = 0; cell < GRID_DEPTH_CELLS; cell++) {
         depth_page *page = n->depth_pages[cell >> PAGE_BITS];
         unsigned at = cell % PAGE_CELLS;
         if (page && page->cells[at].weight[0] > 0) {
             bins[d->depth_count] = &page->cells[at];
-            *MEM_PUSH(d->depths, d->depth_count) =
+            cells[d->depth_count++] =
                 (depth_cell){cell, UINT8_MAX - page->low_from_top[at], page->high[at]};
         }
     }
+    d->depths = mem_copy(cells, d->depth_count, sizeof *cells);
     for (int side = 0; side < 2; side++)
         adjust_to_sum(bins, d->depth_count, side, wanted[side]);
     for (size_t i = 0; i < d->depth_count; i++)
@@ -341,6 +352,4 @@ void histograms_finish(histograms *t, size_t class_id, descriptor *d)
     for (size_t i = 0; i < TTL_BANDS; i++)
         d->ttls[i] = volume_of(n->ttls[i]);
     finish_depths(n, finish_reuses(c, d), d);
-    free_counts(n);
-    c->now = NULL;
 }

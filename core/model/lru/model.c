@@ -200,6 +200,7 @@ static void close_interval(void *model, snapshot *s)
         volume_add(&s->total, d->total, 1);
     }
     count_evictions(s);
+    histograms_reset(m->histograms);
     probe_reset(m->probe);
 }
 

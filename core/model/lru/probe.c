@@ -11,7 +11,11 @@ enum { MOST_SPAN_READINGS = 64, BLOCK_CLASSES = 16 };
 
 /* A reading writes one number for every class, so neighbouring classes share their cache lines. */
 typedef struct {
-    uint16_t cells[MOST_SPAN_READINGS][GRID_T_ROWS][BLOCK_CLASSES]; /* the s cell of each reading */
+    uint16_t cells[MOST_SPAN_READINGS][BLOCK_CLASSES]; /* the s cell of each reading */
+} block_row;
+
+typedef struct {
+    block_row *rows[GRID_T_ROWS]; /* NULL until a reading reaches that far back */
 } class_block;
 
 struct probe {
@@ -20,15 +24,16 @@ struct probe {
     uint64_t random;
     double phase; /* where in its row of t the next reading falls */
 
-    class_block **blocks;
+    class_block *blocks;
     size_t block_count;
-    /* Each has room for the classes of all the blocks. */
+    size_t room; /* in each of the arrays below: for the classes of all the blocks, at least */
     double *class_bytes;            /* after probe_close(), the footprints */
     double *held[GRID_SIZE_POINTS]; /* times requests */
     size_t class_count;
 
     size_t span_readings;
     unsigned rows_read[MOST_SPAN_READINGS];
+    span_cell *spans; /* scratch, with room for the most that a class can have */
     double seconds;
     struct {
         double requests, bytes, byte_seconds;
@@ -37,7 +42,8 @@ struct probe {
 
 probe *probe_new(const stack *s, double idle_expiry_s)
 {
-    return MEM_NEW(probe, .stack = s, .idle_expiry_us = (int64_t)(idle_expiry_s * US_PER_S));
+    return MEM_NEW(probe, .stack = s, .idle_expiry_us = (int64_t)(idle_expiry_s * US_PER_S),
+                   .spans = mem_array((size_t)GRID_T_ROWS * MOST_SPAN_READINGS, sizeof(span_cell)));
 }
 
 void probe_free(probe *p)
@@ -45,31 +51,32 @@ void probe_free(probe *p)
     if (!p)
         return;
     for (size_t i = 0; i < p->block_count; i++)
-        free(p->blocks[i]);
+        for (unsigned t = 0; t < GRID_T_ROWS; t++)
+            free(p->blocks[i].rows[t]);
     for (size_t r = 0; r < GRID_SIZE_POINTS; r++)
         free(p->held[r]);
-    MEM_FREE(p->blocks, p->class_bytes, p);
+    MEM_FREE(p->blocks, p->class_bytes, p->spans, p);
 }
 
-static uint16_t *cell_of(const probe *p, size_t class_id, size_t reading, unsigned t)
+static double *widened(double *numbers, size_t had, size_t room)
 {
-    return &p->blocks[class_id / BLOCK_CLASSES]->cells[reading][t][class_id % BLOCK_CLASSES];
+    numbers = mem_resize(numbers, room, sizeof *numbers);
+    memset(numbers + had, 0, (room - had) * sizeof *numbers);
+    return numbers;
 }
 
 static void add_classes(probe *p)
 {
-    size_t had = p->block_count * BLOCK_CLASSES;
     p->class_count = stack_class_count(p->stack);
-    if (p->class_count <= had)
-        return;
     while (p->block_count * BLOCK_CLASSES < p->class_count)
-        *MEM_PUSH(p->blocks, p->block_count) = mem_array(1, sizeof(class_block));
-    size_t room = p->block_count * BLOCK_CLASSES;
-    p->class_bytes = mem_resize(p->class_bytes, room, sizeof(double));
-    for (size_t r = 0; r < GRID_SIZE_POINTS; r++) {
-        p->held[r] = mem_resize(p->held[r], room, sizeof(double));
-        memset(p->held[r] + had, 0, (room - had) * sizeof(double));
-    }
+        (void)MEM_PUSH(p->blocks, p->block_count);
+    if (p->class_count <= p->room)
+        return;
+    size_t room = MAX(2 * p->room, p->block_count * BLOCK_CLASSES);
+    p->class_bytes = widened(p->class_bytes, p->room, room);
+    for (size_t r = 0; r < GRID_SIZE_POINTS; r++)
+        p->held[r] = widened(p->held[r], p->room, room);
+    p->room = room;
 }
 
 /* Makes room for new classes, and finds the bottom of what a cache could hold. */
@@ -78,6 +85,18 @@ static stack_place begin_reading(probe *p, int64_t clock_us)
     add_classes(p);
     return p->idle_expiry_us ? stack_place_at_time(p->stack, clock_us - p->idle_expiry_us, SIZE_MAX)
                              : 0;
+}
+
+static void write_row(probe *p, size_t reading, unsigned t)
+{
+    for (size_t b = 0; b < p->block_count; b++) {
+        block_row **row = &p->blocks[b].rows[t];
+        if (!*row)
+            *row = mem_array(1, sizeof **row);
+        for (size_t i = 0; i < BLOCK_CLASSES; i++)
+            (*row)->cells[reading][i] =
+                (uint16_t)grid_s_cell(p->class_bytes[b * BLOCK_CLASSES + i]);
+    }
 }
 
 void probe_read_spans(probe *p, int64_t clock_us)
@@ -95,10 +114,16 @@ void probe_read_spans(probe *p, int64_t clock_us)
         place = stack_place_at_time(p->stack, clock_us - (int64_t)(span_s * US_PER_S), place);
         if (place != last)
             stack_bytes_down_to(p->stack, last, MAX(place, bottom), p->class_bytes);
-        for (size_t c = 0; c < p->class_count; c++)
-            *cell_of(p, c, reading, t) = (uint16_t)grid_s_cell(p->class_bytes[c]);
+        write_row(p, reading, t);
     }
     p->rows_read[reading] = t;
+}
+
+/* The compiler makes vector code of a loop over one whole block. */
+static void add_block(double *restrict sums, const double *restrict numbers, double weight)
+{
+    for (size_t i = 0; i < BLOCK_CLASSES; i++)
+        sums[i] += weight * numbers[i];
 }
 
 void probe_read_held(probe *p, int64_t clock_us, double requests)
@@ -115,8 +140,8 @@ void probe_read_held(probe *p, int64_t clock_us, double requests)
             next_bytes = above + stack_size_below(p->stack, place);
         }
         p->size_points[r].requests += requests;
-        for (size_t c = 0; c < p->class_count; c++)
-            p->held[r][c] += requests * p->class_bytes[c];
+        for (size_t c = 0; c < p->class_count; c += BLOCK_CLASSES)
+            add_block(p->held[r] + c, p->class_bytes + c, requests);
     }
 }
 
@@ -187,23 +212,27 @@ bool probe_has(const probe *p, size_t class_id)
 
 static void fill_spans(const probe *p, size_t class_id, descriptor *d)
 {
+    const class_block *block = &p->blocks[class_id / BLOCK_CLASSES];
     unsigned rows = 0;
+    size_t count = 0;
     uint8_t readings[GRID_S_CELLS] = {0};
     for (size_t i = 0; i < p->span_readings; i++)
         rows = p->rows_read[i] > rows ? p->rows_read[i] : rows;
     for (unsigned t = 0; t < rows; t++) {
         unsigned low = GRID_S_CELLS, high = 0;
         for (size_t i = 0; i < p->span_readings; i++) {
-            unsigned s = *cell_of(p, class_id, i, MIN(t, p->rows_read[i] - 1));
+            const block_row *row = block->rows[MIN(t, p->rows_read[i] - 1)];
+            unsigned s = row ? row->cells[i][class_id % BLOCK_CLASSES] : 0;
             readings[s]++;
             low = s < low ? s : low;
             high = s > high ? s : high;
         }
         for (unsigned s = low; s <= high; readings[s++] = 0)
             if (readings[s])
-                *MEM_PUSH(d->spans, d->span_count) =
+                p->spans[count++] =
                     (span_cell){t, s, p->seconds * readings[s] / (double)p->span_readings};
     }
+    d->spans = mem_copy(p->spans, d->span_count = count, sizeof *d->spans);
 }
 
 void probe_fill(const probe *p, size_t class_id, size_t size_point_count, descriptor *d)
@@ -218,8 +247,6 @@ void probe_fill(const probe *p, size_t class_id, size_t size_point_count, descri
 
 void probe_reset(probe *p)
 {
-    for (size_t i = 0; i < p->block_count; i++)
-        memset(p->blocks[i], 0, p->span_readings * sizeof *p->blocks[i]->cells);
     for (size_t r = 0; r < GRID_SIZE_POINTS && p->size_points[r].requests > 0; r++)
         memset(p->held[r], 0, p->class_count * sizeof(double));
     memset(p->size_points, 0, sizeof p->size_points);

@@ -197,6 +197,13 @@ ALWAYS_INLINE void add_to_tree(const stack *s, double *tree, size_t leaf, double
         add_to_earlier(tree + s->level_start[level] + (leaf & -(size_t)FAN), leaf % FAN, weight);
 }
 
+/* For `k` up to the lesser of `count` and the number of classes, gives the class of each of those
+ * slots at least once. So a batch costs no more with thousands of classes than with hundreds. */
+ALWAYS_INLINE size_t class_among(const stack *s, size_t first, size_t count, size_t k)
+{
+    return count < s->class_count ? s->class_ids[first + k] : k;
+}
+
 /* Puts the whole batch on top, a leaf at a time. */
 ALWAYS_INLINE void add_weights(const stack *s, stack_batch *batch, passes *p)
 {
@@ -204,6 +211,7 @@ ALWAYS_INLINE void add_weights(const stack *s, stack_batch *batch, passes *p)
     double all = 0;
     for (size_t i = 0; i < batch->count;) {
         size_t leaf = (used + i) >> s->leaf_bits, end = ((leaf + 1) << s->leaf_bits) - used;
+        size_t first = i;
         double all_in_trees = all;
         for (end = end < batch->count ? end : batch->count; i < end; i++) {
             float size = batch->sizes[i] = s->weights[used + i] = s->slots[used + i].size;
@@ -216,7 +224,8 @@ ALWAYS_INLINE void add_weights(const stack *s, stack_batch *batch, passes *p)
             c->objects++;
         }
         add_to_tree(s, s->trees, leaf, all - all_in_trees);
-        for (size_t id = 0; id < s->class_count; id++) {
+        for (size_t k = 0; k < MIN(end - first, s->class_count); k++) {
+            size_t id = class_among(s, used + first, end - first, k);
             stack_class *c = &s->classes[id];
             if (c->added != c->in_trees)
                 add_to_tree(s, tree_of(s, id), leaf, c->added - c->in_trees);
@@ -388,7 +397,8 @@ ALWAYS_INLINE void use_batch(stack *whole, stack_batch *batch)
     measure_reuses(s, batch, &p, tick_s);
     if (s->fetched || s->settings.idle_expiry_s > 0)
         expire(whole, batch, &p, tick_s);
-    for (stack_class *c = s->classes; c < s->classes + s->class_count; c++) {
+    for (size_t k = 0; k < MIN(batch->count, s->class_count); k++) {
+        stack_class *c = &s->classes[class_among(s, s->used, batch->count, k)];
         c->bytes += c->added;
         c->added = c->in_trees = 0;
     }

@@ -92,6 +92,7 @@ void stack_bytes_down_to(const stack *s, stack_place from, stack_place place, do
         stack_bytes_above(s, place, class_bytes);
         return;
     }
+    /* LEAST_SIZE counts as 0. A branch would be mispredicted at the empty slots. */
     for (size_t i = place; i < from; i++)
-        class_bytes[s->class_ids[i]] += s->weights[i] < 0.5f ? 0 : s->weights[i]; /* LEAST_SIZE */
+        class_bytes[s->class_ids[i]] += s->weights[i] * (float)(s->weights[i] >= 0.5f);
 }
