@@ -289,6 +289,21 @@ bool alert_concerns(const json_t *a, const char *server)
     return !json_array_size(servers);
 }
 
+void alert_withdraw(json_t *a, double now_s)
+{
+    static const char *const times[] = {"since", "time"};
+    for (size_t i = 0; i < COUNT_OF(times); i++)
+        if (json_number_value(json_object_get(a, times[i])) > now_s)
+            json_object_set_new(a, times[i], json_of_number(now_s));
+    json_object_set_new(a, "resolved", json_of_number(now_s));
+    json_object_set_new(a, "state", json_string("resolved"));
+    json_object_set_new(a, "outcome", json_string("withdrawn"));
+    json_object_set_new(a, "summary",
+                        json_sprintf("Withdrawn, as it was judged on windows with a wrong time. It "
+                                     "fires again if the cause is still there. It had said: %s",
+                                     alert_text(a, "summary")));
+}
+
 json_t *alert_json(const alert *a)
 {
     static const char *const outcomes[] = {NULL, "recovered", "accepted", "gone", "merged"};

@@ -83,6 +83,9 @@ static inline const char *alert_text(const json_t *a, const char *key)
 /* False if such an object is a POP's, and says that it has not hurt this server. */
 bool alert_concerns(const json_t *a, const char *server);
 
+/* Resolves such an object as `withdrawn`. None of its times stays later than `now_s`. */
+void alert_withdraw(json_t *a, double now_s);
+
 static inline bool alert_is_firing(const json_t *a)
 {
     return json_is_null(json_object_get(a, "resolved"));

@@ -105,7 +105,8 @@ static void on_round_done(void *job, const error *failure)
 {
     watcher *w = job;
     error err;
-    if (!failure && w->round.state_count && !store_round(w, &err))
+    bool changed = w->round.state_count || json_array_size(w->round.events);
+    if (!failure && changed && !store_round(w, &err))
         failure = &err;
     if (!failure) {
         announce(w);

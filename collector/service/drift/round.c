@@ -50,6 +50,19 @@ static void on_alert(void *context, const alert *a, drift_event event)
     json_object_set_new(r->alerts, alert_text(json, "id"), json);
 }
 
+/* No detector knows these alerts any more, so nothing else would resolve them. */
+static void withdraw_orphans(drift_round *r, store *reader)
+{
+    json_t *orphans = store_list_orphan_alerts(reader, r->pop);
+    for (size_t i = 0; i < json_array_size(orphans); i++) {
+        json_t *a = json_array_get(orphans, i);
+        alert_withdraw(a, (double)store_clock(reader).newest_s);
+        json_array_append(r->events, a);
+        json_object_set(r->alerts, alert_text(a, "id"), a);
+    }
+    json_decref(orphans);
+}
+
 static double reached_s(void *context, const char *server)
 {
     const pass *p = context;
@@ -125,6 +138,7 @@ bool drift_round_work(void *round, store *reader, error *err)
     drift_round *r = round;
     r->alerts = json_object();
     r->events = json_array();
+    withdraw_orphans(r, reader);
     /* A window is judged when every server has sent it, except those that are overdue. */
     double horizon_s =
         store_drift_horizon_s(reader, r->pop, r->clock_s - r->settings.silence_s, r->heard_after_s);
@@ -155,6 +169,8 @@ void drift_round_store(const drift_round *r, store *db)
         store_save_drift_state(db, r->pop, &r->states[i]);
     for (void *at = json_object_iter(r->alerts); at; at = json_object_iter_next(r->alerts, at))
         store_save_alert(db, json_object_iter_value(at));
+    /* Windows that the round has read may have been taken back meanwhile. */
+    store_rewind_drift(db, r->pop);
     if (r->hour_count)
         store_expire_drift(db, r->pop, r->clock_s);
 }

@@ -52,7 +52,7 @@ static void retract(sql_rows rows, clock_doubt doubt, double now_s, window_list 
     }
     if (count) {
         store_count(s, ingest_outcome_names[INGEST_DOUBTED], (int64_t)count);
-        store_rewind_drift(s);
+        store_rewind_drift(s, NULL);
     }
     free(found);
 }

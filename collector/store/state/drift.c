@@ -21,6 +21,10 @@ enum {
 #define WATCHED_SERVERS                                                                      \
     " FROM servers v LEFT JOIN drift_watches w ON w.pop = v.pop AND whole = 0 AND server = " \
     "v.name "
+#define ORPHAN_ALERTS                                                                  \
+    " FROM drift_alerts a JOIN drift_watches w ON w.pop = a.pop AND w.server ="        \
+    " coalesce(a.server, '') AND whole = CASE WHEN a.server IS NULL THEN 1 ELSE 0 END" \
+    " WHERE resolved_s IS NULL AND length(state) = 0 "
 /* $2 is the horizon, and $3 how far back a new server is read. */
 #define READY                                                               \
     " s.repeated = 0 AND s.start_s >= coalesce(w.until_s, v.newest_s - $3)" \
@@ -43,7 +47,8 @@ void store_list_drift_pops(store *s, double from_s, double to_s, text_list *pops
         sql_query(s,
                   "SELECT v.pop" WATCHED_SERVERS
                   "WHERE v.newest_s > coalesce(w.until_s, 0) OR w.until_s BETWEEN $1 AND $2 UNION"
-                  " SELECT pop FROM drift_alerts WHERE resolved_s IS NULL AND kind = 'agent'",
+                  " SELECT pop FROM drift_alerts WHERE resolved_s IS NULL AND kind = 'agent'"
+                  " UNION SELECT a.pop" ORPHAN_ALERTS,
                   "dd", from_s, to_s);
     sql_texts(rows, pops);
 }
@@ -121,22 +126,22 @@ void store_each_drift_state(store *s, const char *pop,
 #define WATCHED_UNTIL \
     "(SELECT max(newest_s) FROM servers v WHERE v.pop = w.pop AND (whole = 1 OR v.name = server))"
 
-void store_rewind_drift(store *s)
+void store_rewind_drift(store *s, const char *only_pop)
 {
-    sql_rows rows =
-        sql_query(s,
-                  "UPDATE drift_watches AS w SET state = $1, until_s = " WATCHED_UNTIL
-                  " WHERE until_s > " WATCHED_UNTIL " RETURNING pop, whole, server, until_s",
-                  "b", "", (size_t)0);
+    sql_rows rows = sql_query(s,
+                              "UPDATE drift_watches AS w SET state = $1, until_s = " WATCHED_UNTIL
+                              " WHERE pop = coalesce($2, pop) AND until_s > " WATCHED_UNTIL
+                              " RETURNING pop, whole, server, until_s",
+                              "bt", "", (size_t)0, only_pop);
     const char *pop, *server;
-    for (int64_t whole, until_s; sql_next(&rows, "tltl", &pop, &whole, &server, &until_s);) {
+    for (int64_t whole, until_s; sql_next(&rows, "tltl", &pop, &whole, &server, &until_s);)
         sql_run(s, "DELETE FROM drift_hours WHERE" OF_WATCH "AND start_s >= $4", "tltl", pop, whole,
                 server, until_s);
-        sql_run(s,
-                "DELETE FROM drift_alerts WHERE pop = $1 AND resolved_s IS NULL AND"
-                " (server = $3 OR ($2 = 1 AND server IS NULL))",
-                "tlt", pop, whole, server);
-    }
+}
+
+json_t *store_list_orphan_alerts(store *s, const char *pop)
+{
+    return sql_documents(sql_query(s, "SELECT json" ORPHAN_ALERTS "AND a.pop = $1", "t", pop));
 }
 
 int64_t store_drift_until_s(store *s)

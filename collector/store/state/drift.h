@@ -10,8 +10,8 @@
  */
 void store_set_drift_layout(store *s, uint64_t layout);
 
-/* Adds the POPs that have snapshots to read, a firing alert about an agent, or a server whose
- * state ends between the two times. */
+/* Adds the POPs that have snapshots to read, a firing alert about an agent, an orphan alert, or a
+ * server whose state ends between the two times. */
 void store_list_drift_pops(store *s, double from_s, double to_s, text_list *pops);
 
 /* The least log time that the POP's servers have reached, or INFINITY. It leaves out a server whose
@@ -42,8 +42,10 @@ void store_each_drift_state(store *s, const char *pop,
 /* The latest time of any state, or 0. */
 int64_t store_drift_until_s(store *s);
 /* After snapshots were taken back: each watch that has read past its servers' newest times goes on
- * from there. It keeps its earlier hours, and loses its state and its firing alerts. */
-void store_rewind_drift(store *s);
+ * from there. It keeps its earlier hours, and loses its state. `only_pop` may be NULL. */
+void store_rewind_drift(store *s, const char *only_pop);
+/* The firing alerts of the POP's watches that have so lost their state. A new reference. */
+json_t *store_list_orphan_alerts(store *s, const char *pop);
 /* How many servers' states have that verdict, and reach `since_s`. */
 int64_t store_count_drift_servers(store *s, const char *verdict, double since_s);
 

@@ -25,6 +25,12 @@ def traffic(seed, start, seconds, every_s=10, cache_bytes=CACHE_BYTES):
         name, objects = draw.choice((("web", 100), ("video", 2000)))
         key = f"/{seed}/{name}/{draw.randrange(objects)}"
         requests.append(lru.Request(start + i * every_s + 0.5, key, 1000, name))
+    return replayed(requests, cache_bytes)
+
+
+def replayed(lines, cache_bytes=CACHE_BYTES):
+    """With the status that an LRU cache logs, which starts empty."""
+    requests = [lru.Request(*q[:4]) for q in lines]
     missed = set(map(id, lru.misses(requests, cache_bytes)))
     return [Line(*q, id(q) not in missed) for q in requests]
 

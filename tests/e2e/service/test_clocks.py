@@ -1,18 +1,30 @@
 """Wrong clocks: what the collector doubts, what it says, and what stays as it was."""
 
 import gzip
+import random
 import time
 
 from harness import DATA, cacheprint_json, main, wait_for
-from harness.blemishes import YEAR, BlemishCase, hit_rate, moved, this_hour, traffic
+from harness.blemishes import YEAR, BlemishCase, hit_rate, moved, replayed, this_hour, traffic
 from harness.fleet import DAY, EPOCH, HOUR
+from harness.webhook import Webhook
 
 
 def now():
     return int(time.time()) // 300 * 300
 
 
+def busted(lines, share):
+    """That share of the URLs become unique, and the cache hits what it then would."""
+    draw = random.Random(1)
+    return replayed([q._replace(key=f"/{q.time}") if draw.random() < share else q for q in lines])
+
+
 class Ahead(BlemishCase):
+    def wait_for_drift(self):
+        self.collector.settle()
+        wait_for(lambda: self.collector.status()["drift"]["settled"], "drift")
+
     def test_a_server_years_ahead_is_evicted_first_and_the_disk_keeps_to_the_cap(self):
         collector = self.collect("--max-store-size", "2MB")
         good = traffic(1, this_hour() - 2 * HOUR, 2 * HOUR)
@@ -81,25 +93,51 @@ class Ahead(BlemishCase):
                     self.assertEqual(status["requests"] + self.doubted_requests(), len(log))
 
     def test_drift_goes_on_after_ten_minutes_ahead(self):
-        """The hit rate falls in the third day, an hour after the clock was put right."""
+        """The hit rate falls by 60% in the third day, an hour after the clock was put right."""
         for age, end, hours in ("live", this_hour(), 20), ("old", EPOCH, 2), ("old", EPOCH, 20):
             with self.subTest(age, hours=hours):
                 self.collect(name=f"{age}-{hours}")
                 log = traffic(1, end - 3 * DAY, 3 * DAY, 4)
                 wrong, fall = len(log) - 4 * 900, len(log) - 3 * 900
                 log[wrong : wrong + 150] = moved(log[wrong : wrong + 150], hours * HOUR)
-                log[fall:] = [q._replace(key=f"/{q.time}", hit=False) for q in log[fall:]]
+                usual = hit_rate(log[:fall])
+                log[fall:] = busted(log[fall:], 0.33)
+                self.assertAlmostEqual(hit_rate(log[fall:]) / usual, 0.4, delta=0.08)
                 frames = self.frames(log, "a", window="10m")
                 for part in frames[:-23], frames[-23:]:
                     self.collector.post(b"".join(part))
-                    self.collector.settle()
-                    wait_for(lambda: self.collector.status()["drift"]["settled"], "drift")
+                    self.wait_for_drift()
                 alerts = self.collector.get("/v1/alerts", kind="traffic")["alerts"]
                 self.assertTrue(alerts)
                 for alert in alerts:
                     self.assertAlmostEqual(alert["since"], end - 3 * HOUR, delta=HOUR)
                 self.assertEqual(self.doubted_requests(), 150)
                 self.assertEqual(list(self.warnings("a")), ["doubted"])
+
+    def test_an_alert_whose_windows_are_taken_back_is_resolved_at_the_webhook(self):
+        webhook = Webhook(self)
+        self.collect("--alert-webhook", webhook.url)
+        log = traffic(1, EPOCH, 12 * HOUR, 2)
+        fall, wrong, right = 8 * 1800, 10 * 1800, 11 * 1800
+        log[fall:] = busted(log[fall:], 0.6)
+        log[wrong:right] = moved(log[wrong:right], 3 * HOUR)
+        frames = self.frames(log, "a", window="10m")
+        self.collector.post(b"".join(frames[:-6]))
+        self.wait_for_drift()
+        firing = self.collector.get("/v1/alerts", state="firing")["alerts"]
+        self.assertTrue(firing)
+        self.collector.post(b"".join(frames[-6:]))
+        self.wait_for_drift()
+
+        def outcomes():
+            sent = (alert for message in webhook.taken for alert in message)
+            return {a["labels"]["id"]: a["annotations"].get("outcome") for a in sent}
+
+        for alert in firing:
+            wait_for(lambda: outcomes().get(alert["id"]) == "withdrawn", "the message", 20)
+            [after] = self.collector.get("/v1/alerts", id=alert["id"])["alerts"]
+            self.assertEqual((after["state"], after["outcome"]), ("resolved", "withdrawn"))
+            self.assertLessEqual(after["resolved"], EPOCH + 12 * HOUR)
 
 
 class Behind(BlemishCase):
