@@ -1055,7 +1055,7 @@ components:
       required: [id, state, since, time, resolved, pop, server, class, kind, cause, summary, causes]
       properties:
         {id: *text, state: {type: string, enum: [firing, resolved]},
-         outcome: {type: string, nullable: true, enum: [recovered, accepted, gone, merged, null]},
+         outcome: {type: string, nullable: true, enum: [recovered, accepted, gone, merged, withdrawn, null]},
          since: *number, time: *number, resolved: *maybe, pop: *name, server: *name, class: *text,
          kind: &kind {type: string, enum: [traffic, neighbour, cache, agent]},
          cause: &cause {type: string, enum: [less_reuse, unstorable, squeezed, shortfall, resized, silent, late, skipping]},
@@ -1273,6 +1273,8 @@ components:
             current_size: *maybe
             current_request_hit_rate: *rate
             current_byte_hit_rate: *rate
+            observed_request_hit_rate: *rate
+            observed_byte_hit_rate: *rate
             request_hit_rate_margin: *maybe
             byte_hit_rate_margin: *maybe
             total_usd_per_month: *maybe

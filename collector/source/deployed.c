@@ -10,6 +10,11 @@
 
 #define RETIRED_AFTER_US (86400 * US_PER_S)
 
+/* A sum ends at a longer gap, so that outages still show. */
+#define LONGEST_GAP_US (3600 * US_PER_S)
+
+enum { MOST_SUMMED_CLASSES = 4096 }; /* over all sums; each takes about 25 kB */
+
 /* A size that moves by less than this share has not changed. */
 #define LEAST_RESIZE 0.05
 
@@ -20,7 +25,13 @@ typedef struct server_run {
     int64_t from_us, until_us;
     double bytes, footprint_bytes; /* the latest */
     size_t last;                   /* the index of the same server's last run */
+    curve *sum;                    /* its latest */
 } server_run;
+
+typedef struct run_sum {
+    size_t run;
+    curve *windows;
+} run_sum;
 
 /* Occupancy is summed over seconds and the age over missed bytes, until they are read. */
 typedef struct point_sum {
@@ -39,6 +50,31 @@ static void note_resize(deployed *d, double before_bytes, double bytes, int64_t 
 {
     if (before_bytes > 0 && fabs(bytes - before_bytes) > LEAST_RESIZE * before_bytes)
         d->resized_s = MAX(d->resized_s, from_us / US_PER_S);
+}
+
+static void drop_sums(deployed *d)
+{
+    for (size_t i = 0; i < d->sum_count; i++)
+        curve_free(d->sums[i].windows);
+    free(d->sums);
+    d->sums = NULL;
+    d->sum_count = 0;
+}
+
+static void add_to_sum(deployed *d, server_run *run, const snapshot *s)
+{
+    if (d->summed_classes > MOST_SUMMED_CLASSES || s->total.requests <= 0)
+        return;
+    size_t had = 0;
+    if (run->sum && s->from_us - curve_sum(run->sum)->until_us <= LONGEST_GAP_US)
+        had = curve_sum(run->sum)->class_count;
+    else
+        *MEM_PUSH(d->sums, d->sum_count) =
+            (run_sum){(size_t)(run - d->runs), run->sum = curve_new()};
+    curve_add(run->sum, s);
+    d->summed_classes += curve_sum(run->sum)->class_count - had;
+    if (d->summed_classes > MOST_SUMMED_CLASSES)
+        drop_sums(d);
 }
 
 static bool extend_run(void *context, const snapshot *s, error *err)
@@ -61,6 +97,8 @@ static bool extend_run(void *context, const snapshot *s, error *err)
     d->has_merges |= s->revision && s->method != SNAPSHOT_MEASURED;
     for (size_t i = 0; i < s->class_count; i++)
         text_list_intern(&d->classes, s->classes[i].name);
+    if (d->sums_windows)
+        add_to_sum(d, run, s);
     return true;
 }
 
@@ -124,7 +162,7 @@ static void add_up_servers(deployed *d)
 
 bool deployed_survey(feed *f, deployed *d, error *err)
 {
-    if (!source_each_cache(f, NULL, d->for_mix, extend_run, d, NULL, err))
+    if (!source_each_cache(f, NULL, d->for_mix, extend_run, d, &d->surveyed, err))
         return false;
     join_runs(d);
     add_up_servers(d);
@@ -138,9 +176,11 @@ void deployed_clear(deployed *d)
         free(d->runs[i].pop);
     }
     free(d->runs);
+    drop_sums(d);
+    notes_clear(&d->surveyed.notes);
     text_list_free(&d->keys);
     text_list_free(&d->classes);
-    *d = (deployed){d->fallback_bytes, d->each_bytes, d->for_mix};
+    *d = (deployed){d->fallback_bytes, d->each_bytes, d->for_mix, d->sums_windows};
 }
 
 bool deployed_allows(const deployed *d, const mix_settings *settings)
@@ -200,21 +240,39 @@ static void add_points(reading *r, const snapshot *s, double share)
     }
 }
 
-static bool add_snapshot(void *context, const snapshot *s, error *err)
+static bool add_of_run(reading *r, size_t run, const snapshot *s, error *err)
 {
-    reading *r = context;
     const deployed *d = r->servers;
-    AUTO_FREE char *key = key_of(d, s);
-    size_t index = text_list_find(&d->keys, key);
-    /* The survey left it out as a second scan, and a mix has since made it look distinct. */
-    if (index == d->keys.count)
-        return true;
-    size_t last = d->runs[index].last;
+    size_t last = d->runs[run].last;
     deployed_server server = {last, share_of(d, &d->runs[last])};
     if (r->curve)
         add_points(r, s, server.share);
     const deployed_question *q = r->question;
     return !q->on_snapshot || q->on_snapshot(q->context, s, server, err);
+}
+
+static bool add_snapshot(void *context, const snapshot *s, error *err)
+{
+    reading *r = context;
+    AUTO_FREE char *key = key_of(r->servers, s);
+    size_t run = text_list_find(&r->servers->keys, key);
+    /* The survey may have left it out as a second scan, which a mix has since made distinct. */
+    return run == r->servers->keys.count || add_of_run(r, run, s, err);
+}
+
+static bool add_sums(reading *r, provenance *p, error *err)
+{
+    const deployed *d = r->servers;
+    for (const run_sum *sum = d->sums; sum < d->sums + d->sum_count; sum++)
+        if (!add_of_run(r, sum->run, curve_sum(sum->windows), err))
+            return false;
+    if (p) {
+        p->merged = true;
+        memcpy(p->windows, d->surveyed.windows, sizeof p->windows);
+        for (size_t i = 0; i < d->surveyed.notes.warnings.count; i++)
+            notes_warn(&p->notes, "%s", d->surveyed.notes.warnings.items[i]);
+    }
+    return true;
 }
 
 void deployed_warn(const deployed *d, notes *out)
@@ -242,7 +300,8 @@ bool deployed_read(feed *f, const deployed *d, const deployed_question *q, deplo
         *out = (deployed_curve){q->totals.count,
                                 .sums = mem_array(q->totals.count, sizeof *out->sums)};
     reading r = {d, q, out};
-    if (!source_each_cache(f, q->mix, d->for_mix, add_snapshot, &r, p, err))
+    if (d->sums && !q->mix ? !add_sums(&r, p, err)
+                           : !source_each_cache(f, q->mix, d->for_mix, add_snapshot, &r, p, err))
         return false;
     if (p) {
         p->servers = d->count;

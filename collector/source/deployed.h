@@ -6,13 +6,16 @@
 #include "collector/source/source.h"
 #include "core/descriptor/curve.h"
 
-/* The servers of a feed. Set the first three members, and leave the rest zero. */
+/* The servers of a feed. Set the first four members, and leave the rest zero. */
 typedef struct {
     double fallback_bytes; /* the size of a server whose snapshots have none */
     double each_bytes;     /* every server's size, in place of its own; or 0 */
     /* The feed is the input of a mix. Scans of one name are then one server even if they are of the
      * same time, and a second scan of a log counts if it has other classes. */
     bool for_mix;
+    /* The survey adds up each server's windows, as curve_sum() does. A question with no mix then
+     * reads those sums, and not the feed again, unless they took too much memory. */
+    bool sums_windows;
 
     size_t count;        /* of those that run today */
     size_t retired;      /* that ended over a day before the others; their traffic counts */
@@ -27,11 +30,14 @@ typedef struct {
 
     text_list keys; /* beside `runs` */
     struct server_run *runs;
+    struct run_sum *sums; /* in the order of their starts */
+    size_t sum_count, summed_classes;
+    provenance surveyed;
 } deployed;
 
 /* Reads the feed once, to find the servers. Clear `d` whether or not this succeeds. */
 bool deployed_survey(feed *f, deployed *d, error *err);
-/* Keeps the first three members. */
+/* Keeps the first four members. */
 void deployed_clear(deployed *d);
 
 /* Whether each server can be given these settings by itself: they combine no servers, and the mix

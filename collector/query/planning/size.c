@@ -66,6 +66,16 @@ static double today_bytes(const subject *s, const workload *w)
     return w->servers.unsized ? 0 : curve_sum(w->curve)->cache_bytes;
 }
 
+static volume observed_rates(const snapshot *sum)
+{
+    volume all = {0}, hits = {0};
+    for (size_t i = 0; i < sum->class_count; i++) {
+        volume_add(&all, sum->classes[i].observed, 1);
+        volume_add(&hits, sum->classes[i].observed_hits, 1);
+    }
+    return all.requests > 0 ? curve_rates(hits, all) : (volume){NAN, NAN};
+}
+
 /* The answer to --pooled is for a cache that is not there, so today's servers are read as well. */
 static bool find_today(const subject *s, const size_question *q, size_answer *a, error *err)
 {
@@ -80,8 +90,10 @@ static bool find_today(const subject *s, const size_question *q, size_answer *a,
     const workload *w = again ? &own : &a->traffic;
     if (ok) {
         double bytes = today_bytes(s, w);
-        a->today = (size_today){bytes, depths_rates(&w->shared, DEPTHS_ALL, bytes), NAN,
-                                a->pooled && !w->as_deployed};
+        a->today = (size_today){bytes, depths_rates(&w->shared, DEPTHS_ALL, bytes),
+                                subject_is_what_if(&unpooled) ? (volume){NAN, NAN}
+                                                              : observed_rates(curve_sum(w->curve)),
+                                NAN, a->pooled && !w->as_deployed};
         miss_costs misses = miss_costs_of(q->tariff, w, &a->field);
         if (a->priced && bytes > 0)
             a->today.usd =

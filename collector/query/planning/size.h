@@ -16,7 +16,8 @@ typedef struct {
 typedef struct {
     double bytes; /* 0 if it is not known */
     volume rates;
-    double usd; /* a month; NAN without a size or prices, and infinite if it is not on sale */
+    volume observed; /* the log's own hit rates; NAN if it has no cache status */
+    double usd;      /* a month; NAN without a size or prices, and infinite if it is not on sale */
     bool
         pooled; /* the servers could not be read apart, so these are for one cache of their total */
 } size_today;

@@ -181,6 +181,8 @@ static bool read_windows(reader *r, provenance *p, error *err)
 {
     workload *w = r->workload;
     const subject *s = r->subject;
+    w->servers.sums_windows =
+        !s->mix.mix && !r->cells[ALONE] && !r->cells[TIMED] && !r->question->for_tiers;
     bool ok = !r->question->as_deployed ||
               subject_find_servers(s, &w->feed, &w->servers, &w->as_deployed, p, err);
     if (!ok || !w->as_deployed)

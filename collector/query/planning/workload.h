@@ -50,7 +50,7 @@ void workload_clear(workload *w);
 curve_point workload_point(const workload *w, size_t class_index, double cache_bytes);
 
 /* The points of each class of `shared` and then of all, for the caller to free. As deployed, this
- * reads the feed again. NULL if that fails. */
+ * may read the feed again. NULL if that fails. */
 curve_point *workload_points(const workload *w, const subject *s, double cache_bytes, error *err);
 
 /* Whether the sources are too short to tell what a cache of this size does. If so, it warns. */

@@ -74,6 +74,15 @@ static void add_size(const size_answer *a, report *out)
     report_set(out, "current_request_hit_rate",
                json_of_number(known ? a->today.rates.requests : NAN));
     report_set(out, "current_byte_hit_rate", json_of_number(known ? a->today.rates.bytes : NAN));
+    volume observed = a->today.observed;
+    report_set(out, "observed_request_hit_rate", json_of_number(observed.requests));
+    report_set(out, "observed_byte_hit_rate", json_of_number(observed.bytes));
+    if (known && !isnan(observed.bytes))
+        report_note(out,
+                    "At today's size the predicted hit rate is %.1f%% of bytes and %.1f%% of "
+                    "requests. The log shows hits for %.1f%% and %.1f%%.",
+                    100 * a->today.rates.bytes, 100 * a->today.rates.requests, 100 * observed.bytes,
+                    100 * observed.requests);
     report_set(out, "pooled", json_boolean(a->pooled));
     report_set(out, "request_hit_rate_margin", json_of_number(margin.requests));
     report_set(out, "byte_hit_rate_margin", json_of_number(margin.bytes));

@@ -57,6 +57,24 @@ class RoundRobin(Case):
                 self.assert_deployed(answer["current_byte_hit_rate"], TODAY)
                 self.assert_deployed(percents(answer["advice"])[2], TODAY)
 
+    def test_a_query_too_large_to_read_by_server_is_answered_as_pooled_and_says_so(self):
+        logs = [log[i::4] for log in self.logs for i in range(4)]
+        flags = ("ams", "5m", "--cache-size", TODAY // 8)
+        frames = b"".join(f for i, log in enumerate(logs) for f in scan(log, f"e{i}", *flags))
+        collector = start_collector(
+            self, "--merge-delay", "0s", "--max-query-size", len(frames) - 1
+        )
+        collector.post(frames)
+        collector.settle()
+        for answer in (
+            cacheprint_json("size", collector.url, "--byte-hit-rate", 0.5),
+            collector.get("/v1/size", byte_hit_rate=0.5),
+        ):
+            self.assertRegex(" ".join(answer["warnings"]), "one pooled cache.*--max-query-size")
+            self.assertEqual((answer["pooled"], answer["current_byte_hit_rate"]), (True, None))
+            self.assertAlmostEqual(self.pooled_rate(answer["size"]), 0.5, delta=2 * POINT)
+            self.assertIn("needs one pooled cache", answer["advice"])
+
     def test_pooled_asks_about_one_cache_and_today_stays_as_deployed(self):
         answer = cacheprint_json("size", *self.files, "--byte-hit-rate", 0.5, "--pooled")
         self.assertAlmostEqual(self.pooled_rate(answer["size"]), 0.5, delta=2 * POINT)
