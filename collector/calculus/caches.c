@@ -1,8 +1,11 @@
 #include "collector/calculus/caches.h"
 
+#include <math.h>
 #include <string.h>
 
+#include "collector/calculus/tallies.h"
 #include "core/base/mem.h"
+#include "core/base/units.h"
 
 /* A smaller snapshot is taken for a piece of a larger one only on this many matching objects. */
 enum { LEAST_MATCHES = 8 };
@@ -209,6 +212,92 @@ bool caches_is_rescan(const snapshot *s, const snapshot *other, bool keep_names)
            (uses && matched == uses && *s->server && caches_same_server(s, other));
 }
 
+/* Whether `earlier` has the objects that `s` used only before the end of that. */
+static bool starts_with_end_of(const snapshot *s, const snapshot *earlier)
+{
+    if (!caches_same_server(s, earlier) || caches_is_merge(s) || s->from_us < earlier->from_us ||
+        s->from_us + US_PER_S >= earlier->until_us || s->until_us <= earlier->until_us)
+        return false;
+    size_t matched = 0;
+    for (size_t i = 0; i < s->class_count; i++) {
+        const descriptor *d = &s->classes[i];
+        for (size_t k = 0; k < d->sample.count; k++) {
+            const sample_entry *use = &d->sample.entries[k];
+            if (1000 * use->last_ms + US_PER_S >= earlier->until_us)
+                continue;
+            lookup_result found = find_use(earlier, s, d->name, use);
+            if (found == MISSING)
+                return false;
+            matched += found == MATCHED;
+        }
+    }
+    return matched >= LEAST_MATCHES;
+}
+
+static volume rounded(volume v)
+{
+    return (volume){round(v.requests), round(v.bytes)};
+}
+
+/* Keeps a share of its time, and the nearest whole number of requests to that share. */
+static void keep_share(descriptor *d, double share)
+{
+    descriptor whole = *d;
+    whole.noise_count = 0;
+    whole.footprint_bytes = 0;
+    double requests = d->total.requests;
+    double factor = requests > 0 ? round(share * requests) / requests : share;
+    tallies_add(d, &whole, factor - 1);
+    d->total = rounded(d->total);
+    d->observed = rounded(d->observed);
+    d->observed_hits = rounded(d->observed_hits);
+    for (size_t i = 0; i < d->reuse_count; i++)
+        d->reuses[i].weight = volume_times(d->reuses[i].weight, factor);
+    for (size_t i = 0; i < d->depth_count; i++)
+        d->depths[i].weight = volume_times(d->depths[i].weight, factor);
+    for (size_t i = 0; i < d->span_count; i++)
+        d->spans[i].seconds *= share;
+    descriptor_tidy(d);
+}
+
+static void start_at(snapshot *s, int64_t from_us)
+{
+    double share = (double)(s->until_us - from_us) / (double)(s->until_us - s->from_us);
+    double skipped = 0;
+    s->from_us = from_us;
+    s->total = (volume){0};
+    for (size_t i = 0; i < s->class_count; i++) {
+        keep_share(&s->classes[i], share);
+        volume_add(&s->total, s->classes[i].total, 1);
+    }
+    for (size_t i = 0; i < s->skipped_count; i++) {
+        s->skipped[i].weight = rounded(volume_times(s->skipped[i].weight, share));
+        skipped += s->skipped[i].weight.requests;
+    }
+    s->lines = (uint64_t)(s->total.requests + skipped);
+}
+
+bool caches_trim_rescan(snapshot *s, const snapshot *earlier)
+{
+    bool overlaps = starts_with_end_of(s, earlier);
+    if (overlaps)
+        start_at(s, earlier->until_us);
+    return overlaps;
+}
+
+/* The set is sorted by names, then by time. */
+static void trim_rescans(cache_set *set)
+{
+    for (size_t i = 1; i < set->count; i++) {
+        if (!starts_with_end_of(set->at[i], set->at[i - 1]))
+            continue;
+        snapshot *rest = *MEM_PUSH(set->owned, set->owned_count) = snapshot_copy(set->at[i]);
+        start_at(rest, set->at[i - 1]->until_us);
+        set->at[i] = rest;
+        set->rescans++;
+    }
+}
+
 static void drop_rescans(cache_set *set, bool keep_names)
 {
     for (size_t i = set->count; i--;) {
@@ -231,6 +320,8 @@ cache_set caches_of(const snapshot *const *snapshots, size_t count, bool keep_na
     add_parts(&set, same_stream);
     drop_rescans(&set, keep_names);
     mem_sort(set.at, set.count, sizeof *set.at, by_names_then_time);
+    if (!keep_names)
+        trim_rescans(&set);
     add_parts(&set, is_continued_by);
     return set;
 }

@@ -122,21 +122,29 @@ static ingest_outcome judge_repeat(ingestion *in, ingest_item *item, uint64_t kn
                     "tllll", h->pop, h->window_start_s, h->window_s, h->id.stream, h->revision) &&
         supersede(in, item, known))
         return INGEST_STORED;
+    /* One that was trimmed (rescans.h) starts later, and has fewer lines. */
     if (sql_integer(in->store,
-                    "SELECT 1" OF_THE_WINDOW "AND first = $5 AND last = $6 AND (lines != $7 OR"
+                    "SELECT 1" OF_THE_WINDOW "AND first = $5 AND last = $6 AND"
+                    " ((lines != $7 AND coalesce(from_s, 0) < $9 + 1) OR"
                     " $8 != (SELECT name FROM servers WHERE id = s.server_id))",
-                    "tllllldt", h->pop, h->window_start_s, h->window_s, h->id.stream, h->id.first,
-                    h->id.last, item->row.traffic.sums.is.lines, h->server))
+                    "tllllldtd", h->pop, h->window_start_s, h->window_s, h->id.stream, h->id.first,
+                    h->id.last, item->row.traffic.sums.is.lines, h->server,
+                    item->row.traffic.from_s))
         return explain(item, INGEST_CONFLICT,
                        "a different snapshot has its number. If an agent's --state-dir was copied "
                        "or restored, empty it");
     return INGEST_DUPLICATE;
 }
 
-static ingest_outcome note_second_scan(ingestion *in, ingest_item *item)
+static void note_rescanned(ingestion *in, const snapshot *head)
 {
     sql_run(in->store, "UPDATE servers SET rescanned_s = $3 WHERE pop = $1 AND name = $2", "ttd",
-            item->head->pop, item->head->server, in->rules->now_s);
+            head->pop, head->server, in->rules->now_s);
+}
+
+static ingest_outcome note_second_scan(ingestion *in, ingest_item *item)
+{
+    note_rescanned(in, item->head);
     return explain(item, INGEST_SECOND_SCAN,
                    "the same lines came before, from another scan of the log, and count once");
 }
@@ -181,9 +189,12 @@ static ingest_outcome add(ingestion *in, ingest_item *item)
     window_add_snapshot(in->store, window, &item->row, item->bytes, item->length);
     store_ledger_add(in->store, &item->row.members, times.expires_from_s);
     window_list_add(&in->changed, window);
-    return rescans_review(in->store, item->row.server_id, h, &in->changed)
-               ? note_second_scan(in, item)
-               : INGEST_STORED;
+    size_t changes = in->changed.count;
+    if (rescans_review(in->store, item->row.server_id, h, &in->changed))
+        return note_second_scan(in, item);
+    if (in->changed.count > changes)
+        note_rescanned(in, h);
+    return INGEST_STORED;
 }
 
 static ingest_outcome judge_time(ingestion *in, ingest_item *item)

@@ -2,7 +2,7 @@
 
 import random
 
-from harness import cacheprint_json, main
+from harness import cacheprint, cacheprint_json, main
 from harness.blemishes import CACHE_BYTES, YEAR, BlemishCase, hit_rate, moved, this_hour, traffic
 from harness.fleet import EPOCH, HOUR
 
@@ -54,6 +54,17 @@ class Rates(Totals):
                 entry["sized_byte_hit_rate"], entry["predicted_byte_hit_rate"], delta=0.01
             )
 
+    def test_size_gives_the_logged_hit_rate_beside_the_predicted(self):
+        """The caches are half the size that their agents were told."""
+        self.collect()
+        logs = [traffic(seed, EPOCH, HOUR, 2, CACHE_BYTES / 2) for seed in (1, 2)]
+        for log, name in zip(logs, "ab"):
+            self.send(log, name)
+        logged = hit_rate(logs[0] + logs[1])
+        words = ("size", self.collector.url, "--byte-hit-rate", 0.3)
+        self.assertAlmostEqual(cacheprint_json(*words)["observed_byte_hit_rate"], logged, places=5)
+        self.assertRegex(" ".join(cacheprint(*words).stdout.split()), f"hits for {logged:.1%}")
+
     def test_each_class_has_its_observed_hit_rate_and_keeps_it_when_rolled_up(self):
         self.collect("--keep-windows", "1h")
         logs = [traffic(seed, EPOCH, 4 * HOUR) for seed in (1, 2)]
@@ -100,6 +111,43 @@ class Streams(Totals):
         self.assert_surfaces(log)
         self.assertEqual(self.server("a", since=1)["agents"], 1)
 
+    def test_a_reading_of_part_of_a_rolled_up_hour_counts_nothing(self):
+        self.collect("--keep-windows", "1h")
+        log = traffic(1, EPOCH, 4 * HOUR, 2)
+        self.send(log, "a")
+        self.collector.settle()
+        self.assertGreater(self.collector.status()["upkeep"]["rollups"], 0)
+        for part in log[700:], log[:2500]:
+            self.send(part, "a")
+            self.assert_surfaces(log)
+        self.assert_counters(log)
+
+    def test_readings_that_overlap_in_part_count_once(self):
+        """The lines are evenly spaced, so the cut by time is right but for its rounding."""
+        log = traffic(1, EPOCH, HOUR - 1, 0.5)
+        for windows in ("5m", "5m"), ("1h", "5m"), ("5m", "1h"):
+            for step in (1, -1) if windows != ("5m", "1h") else (1,):
+                with self.subTest(windows, reversed=step < 0):
+                    self.collect(name=f"{'-'.join(windows)}{step}")
+                    start = 3700 if windows[0] == windows[1] else 2000
+                    parts = [log[:4000], log[start:]]
+                    frames = [
+                        b"".join(self.frames(p, "a", window=w)) for p, w in zip(parts, windows)
+                    ]
+                    files = [self.write(f"{i}.fd", data) for i, data in enumerate(frames)]
+                    for data in frames[::step] * 2:
+                        self.assertEqual(self.collector.post(data)["conflict"], 0)
+                    self.collector.settle()
+                    server, curve = self.server("a"), self.collector.get("/v1/curve")
+                    for answer in server, curve, self.collector.status():
+                        self.assertAlmostEqual(answer["requests"], len(log), delta=3)
+                        self.assertEqual(answer["bytes"], 1000 * server["requests"])
+                    self.assertEqual((server["cache_bytes"], server["skipped"]), (CACHE_BYTES, 0))
+                    self.assertEqual(list(self.warnings("a")), ["second_scan"])
+                    direct = cacheprint_json("curve", *files)
+                    self.assertAlmostEqual(direct["requests"], len(log), delta=3)
+                    self.collector.stop()
+
     def test_an_agent_that_lost_its_state_is_one_server(self):
         self.collect()
         log = traffic(1, EPOCH, HOUR)
@@ -107,6 +155,15 @@ class Streams(Totals):
         self.send(log[100:], "a")
         self.assert_surfaces(log)
         self.assertEqual((self.server("a")["cache_bytes"], self.warnings("a")), (CACHE_BYTES, {}))
+
+    def test_a_second_agent_of_one_name_that_starts_later_loses_nothing(self):
+        """The two get the same objects, at different moments."""
+        self.collect()
+        first = traffic(1, EPOCH, 2000, 0.5)
+        second = moved(traffic(1, EPOCH, 1500, 0.5), 1850.2)
+        for log in first, second:
+            self.send(log, "a")
+        self.assert_surfaces(first + second)
 
     def test_two_agents_with_one_name_are_two_caches_everywhere(self):
         self.collect()
