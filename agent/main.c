@@ -138,6 +138,16 @@ static void print_help(const agent_settings *settings)
     options_print_help(settings->options, stdout);
 }
 
+static bool check_logs(const agent_settings *settings, error *err)
+{
+    bool present = inputs_check_present(&settings->inputs, err);
+    if (present)
+        notice_info("the settings are good");
+    else if (settings->missing_ok)
+        notice_warn("%s", err->text);
+    return present || settings->missing_ok;
+}
+
 int main(int argc, char **argv)
 {
     mask_signals(SIG_BLOCK);
@@ -151,8 +161,7 @@ int main(int argc, char **argv)
     } else if ((ok = settings_read(settings, p.count, p.arguments, &err)) && settings->version) {
         puts("cacheprint-agent " CACHEPRINT_VERSION);
     } else if ((ok = ok && settings_check(settings, &err)) && settings->check) {
-        if ((ok = inputs_check_present(&settings->inputs, &err)))
-            notice_info("the settings are good");
+        ok = check_logs(settings, &err);
     } else if (ok) {
         ok = run(&p, settings, &err);
         settings = NULL;

@@ -22,6 +22,8 @@ static const option_spec running_options[] = {
      "A YAML file whose keys are these options. SIGHUP reads it again.", .letter = 'c'},
     {"check", OPTION_FLAG, AT(check),
      .help = "Check the settings and that each log exists, and exit."},
+    {"missing-ok", OPTION_FLAG, AT(missing_ok),
+     .help = "With --check, only warn of a log that does not exist."},
     {"once", OPTION_FLAG, AT(once),
      .help = "Read to the end of the logs, deliver the snapshots, and exit."},
     {"version", OPTION_FLAG, AT(version), .help = "Print the version, and exit."},

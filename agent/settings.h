@@ -14,7 +14,7 @@
 typedef struct {
     option_set *options;
     const char *config, *state_directory;
-    bool check, once, version;
+    bool check, missing_ok, once, version;
     double spool_cap_bytes, checkpoint_every_s, idle_flush_s, stop_timeout_s;
     inputs_settings inputs;
     output_settings output;
