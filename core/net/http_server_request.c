@@ -191,28 +191,55 @@ static enum MHD_Result add_parameter(void *context, enum MHD_ValueKind kind, con
     return MHD_YES;
 }
 
-/* Some browsers show the realm in their password dialog, and all show the page if it is cancelled.
- * A script may look its password up by the realm, so it gets the plain one. */
+#define SIGN_IN_COOKIE "cacheprint_sign_in"
+#define SIGN_IN_PAGE                                                                          \
+    "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n"                         \
+    "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n"              \
+    "<title>Sign in to Cacheprint</title>\n<link rel=\"icon\" href=\"data:,\">\n"             \
+    "<main style=\"margin: 22rem auto 0; max-width: 28rem; font-family: sans-serif\">\n"      \
+    "<h1>Sign in to Cacheprint</h1>\n"                                                        \
+    "<p>The password is the token, and any user name will do. The token is in the file that " \
+    "<code>--listen-token-file</code> names, or in <code>$CACHEPRINT_LISTEN_TOKEN</code>.\n"  \
+    "<p>Reload this page to be asked again.\n</main>\n"
+/* The cookie ends the loop that a browser would make if it sent a password only when challenged. */
+#define SIGN_IN_SCRIPT                                          \
+    "<script>\nconst ask = new XMLHttpRequest();\n"             \
+    "ask.open('GET', location.pathname);\n"                     \
+    "ask.setRequestHeader('Accept', 'text/html');\n"            \
+    "ask.onload = () => {\n"                                    \
+    "  if (ask.status === 401) return;\n"                       \
+    "  document.cookie = '" SIGN_IN_COOKIE "=1; max-age=10';\n" \
+    "  location.reload();\n"                                    \
+    "};\nask.send();\n</script>\n"
+
+/* Browsers send the first of these headers only as they open a page. */
+static bool is_first_visit(const http_request *request)
+{
+    const char *cookies = http_request_header(request, "Cookie");
+    return http_request_header(request, "Upgrade-Insecure-Requests") &&
+           !http_request_header(request, "Authorization") &&
+           !(cookies && strstr(cookies, SIGN_IN_COOKIE));
+}
+
+/* Few browsers show the realm, and a page that comes with a Basic challenge shows only once the
+ * dialog is cancelled. So a first visit gets the page alone, whose script then draws the challenge
+ * and the dialog above its text. A script may look its password up by the realm, so it gets the
+ * plain one. */
 static void ask_for_token(http_request *request, const char *why)
 {
-    static const char page[] =
-        "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n"
-        "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n"
-        "<title>Sign in to Cacheprint</title>\n<link rel=\"icon\" href=\"data:,\">\n"
-        "<main>\n<h1>Sign in to Cacheprint</h1>\n"
-        "<p>The password is the token, and any user name will do. The token is in the file that "
-        "<code>--listen-token-file</code> names, or in <code>$CACHEPRINT_LISTEN_TOKEN</code>.\n"
-        "<p>Reload this page to be asked again.\n</main>\n</html>\n";
     const char *accept = http_request_header(request, "Accept");
-    if (accept && strstr(accept, "text/html")) {
-        http_answer_header(
-            request, "WWW-Authenticate",
-            "Basic realm=\"cacheprint: the password is the token, with any user name\"");
-        http_answer(request, MHD_HTTP_UNAUTHORIZED, "text/html; charset=utf-8", page, strlen(page));
-    } else {
+    if (!accept || !strstr(accept, "text/html")) {
         http_answer_header(request, "WWW-Authenticate", "Basic realm=\"cacheprint\"");
         http_answer_error(request, MHD_HTTP_UNAUTHORIZED, "%s", why);
+        return;
     }
+    bool first = is_first_visit(request);
+    const char *page = first ? SIGN_IN_PAGE SIGN_IN_SCRIPT : SIGN_IN_PAGE;
+    http_answer_header(
+        request, "WWW-Authenticate",
+        first ? "Bearer realm=\"cacheprint\""
+              : "Basic realm=\"cacheprint: the password is the token, with any user name\"");
+    http_answer(request, MHD_HTTP_UNAUTHORIZED, "text/html; charset=utf-8", page, strlen(page));
 }
 
 /* Refuses what can be refused before the body is read. */

@@ -48,6 +48,16 @@ function midgressBytesOf(summary) {
     return summary.observed_midgress_bytes ?? summary.predicted_midgress_bytes;
 }
 
+/**
+ * The newest point that has every server, and more than the first moments of its time.
+ * @param {SeriesPoint[]} points
+ */
+function latestPoint(points) {
+    const whole = points.filter(point => !point.partial);
+    const filled = whole.filter(point => point.covered_s >= Math.min(point.seconds / 10, 60));
+    return filled.at(-1) ?? whole.at(-1) ?? points[0];
+}
+
 /** @param {SeriesPoint} now @param {import('./health.js').Agent[]} agents */
 function fleetTiles(now, agents) {
     /** @param {string} label @param {Weight} weight */
@@ -150,7 +160,7 @@ export async function fleetView(params) {
             members,
         ];
     }
-    const now = series.points.filter(point => !point.partial).at(-1) ?? series.points[0];
+    const now = latestPoint(series.points);
     const span = `the ${asDuration(now.seconds)} to ${asTime(now.time + now.seconds)} UTC`;
     return [
         heading(

@@ -3,10 +3,11 @@
 import json
 import urllib.parse
 
-from harness import lru, main, wait_for, workload
-from harness.browser import HOSTILE, PageCase
+from harness import cacheprint, lru, main, wait_for, workload
+from harness.blemishes import as_log, hit_rate, traffic
+from harness.browser import HOSTILE, PageCase, percent
 from harness.collector import start_collector
-from harness.fleet import HOUR, scan
+from harness.fleet import EPOCH, HOUR, scan
 
 REFRESH = "document.dispatchEvent(new Event('visibilitychange'))"
 SIZED = ("--cache-size", "20MB")
@@ -57,6 +58,17 @@ class States(PageCase):
         self.assertIn("Keep at least one class", self.page.text(".empty"))
         self.page.go("#/curves")
         self.assertIn("A size near the best", self.page.tiles())
+
+    def test_the_tiles_pass_over_a_window_that_has_hardly_begun(self):
+        collector = self.collect()
+        log = traffic(1, EPOCH, 602, 0.5)
+        log[-5:] = [q._replace(hit=False) for q in log[-5:]]
+        cacheprint("scan", "-", "-o", self.dir / "a.fd", "--window", "5m", input=as_log(log))
+        collector.post(self.dir / "a.fd")
+        collector.settle()
+        self.page.open(self.origin)
+        last_whole = [q for q in log if EPOCH + 300 <= q.time < EPOCH + 600]
+        self.assertEqual(self.page.tiles()["Byte hit rate"], percent(hit_rate(last_whole)))
 
     def test_a_token_guards_the_page_and_the_browser_passes_it_on(self):
         token = "a-token-of-some-length"

@@ -28,7 +28,7 @@ class SignIn(PageCase):
         target = self.page.devtools("Target.getTargetInfo")["targetInfo"]["targetId"]
         url = f"ws://127.0.0.1:{self.page.devtools_port}/devtools/page/{target}"
         more = {"suppress_origin": True, "http_no_proxy": ["127.0.0.1"]}
-        ids, realms = itertools.count(1), []
+        ids, realms, shown = itertools.count(1), [], 0
         with closing(websocket.create_connection(url, 120, **more)) as devtools:
 
             def send(method, **params):
@@ -37,11 +37,18 @@ class SignIn(PageCase):
             send("Page.enable")
             send("Fetch.enable", handleAuthRequests=True)
             send("Page.navigate", url=self.origin)
-            while (event := json.loads(devtools.recv())).get("method") != "Page.loadEventFired":
+            loads = 1 if passwords[-1] is CANCEL else 2
+            while loads or len(realms) < len(passwords):
+                event = json.loads(devtools.recv())
                 method, about = event.get("method"), event.get("params")
-                if method == "Fetch.requestPaused":
+                if method == "Page.loadEventFired":
+                    loads -= 1
+                elif method == "Page.frameNavigated":
+                    shown += 1
+                elif method == "Fetch.requestPaused":
                     send("Fetch.continueRequest", requestId=about["requestId"])
                 elif method == "Fetch.authRequired":
+                    self.assertEqual(shown, 1, "a page shows under the dialog")
                     password = passwords[len(realms)]
                     realms.append(about["authChallenge"]["realm"])
                     typed = {
@@ -55,11 +62,11 @@ class SignIn(PageCase):
                         requestId=about["requestId"],
                         authChallengeResponse=answer,
                     )
-        self.page.wait()
+        self.page.wait("Sign in" if passwords[-1] is CANCEL else "Fleet")
         self.assertEqual([c for c in self.page.complaints() if "401" not in c], [])
         return realms
 
-    def test_the_dialog_and_the_page_behind_it_say_that_the_token_is_the_password(self):
+    def test_the_dialog_and_the_page_under_it_say_that_the_token_is_the_password(self):
         (realm,) = self.open_and_type(CANCEL)
         self.assertIn("the password is the token", realm)
         self.assertIn("The password is the token", self.page.text())
