@@ -57,6 +57,18 @@ bool store_pops(store *s, text_list *names, error *err)
 #define SELECTED_WINDOWS \
     " FROM windows WHERE pop IN (SELECT pop FROM servers v WHERE" OF_SERVERS ") AND" IN_TIME
 
+/* False if `visit` wants no more. */
+static bool visit_rows(sql_rows rows, summary_row_fn *visit, void *context)
+{
+    summary_row row = {0};
+    bool more = true;
+    while (more && sql_next(&rows, "llllls", ROW_FIELDS(row)))
+        more = visit(context, &row);
+    sql_stop(&rows);
+    buffer_free(&row.classes);
+    return more;
+}
+
 void store_each_summary(store *s, const selection *which, summary_row_fn *visit, void *context)
 {
     static const char of_pops[] =
@@ -66,17 +78,21 @@ void store_each_summary(store *s, const selection *which, summary_row_fn *visit,
     static const char of_one_server[] =
         "SELECT " SNAPSHOT_ROW " FROM servers v CROSS JOIN snapshots WHERE server_id = v.id AND"
         " repeated = 0 AND" OF_SERVERS "AND" IN_TIME "ORDER BY start_s, length_s DESC, from_s";
-    /* A window's rows lie together on disk, so this order needs no sort. */
-    static const char of_servers[] =
-        "SELECT " SNAPSHOT_ROW " FROM snapshots WHERE repeated = 0 AND"
-        " window_id IN (SELECT id" SELECTED_WINDOWS ") ORDER BY window_id";
-    const char *text = which->by_server ? of_servers : of_pops;
-    sql_rows rows = sql_query(s, which->server ? of_one_server : text, "q", which);
-    summary_row row = {0};
-    while (sql_next(&rows, "llllls", ROW_FIELDS(row)) && visit(context, &row))
+    if (which->server || !which->by_server) {
+        visit_rows(sql_query(s, which->server ? of_one_server : of_pops, "q", which), visit,
+                   context);
+        return;
+    }
+    /* Window by window, so that only the windows need sorting. */
+    sql_rows windows =
+        sql_query(s, "SELECT id" SELECTED_WINDOWS "ORDER BY start_s, length_s DESC", "q", which);
+    static const char of_window[] =
+        "SELECT " SNAPSHOT_ROW " FROM snapshots WHERE window_id = $1 AND repeated = 0";
+    int64_t id;
+    while (sql_next(&windows, "l", &id) &&
+           visit_rows(sql_query(s, of_window, "l", id), visit, context))
         continue;
-    sql_stop(&rows);
-    buffer_free(&row.classes);
+    sql_stop(&windows);
 }
 
 int64_t store_covered_s(store *s, const selection *which)

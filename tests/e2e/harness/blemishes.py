@@ -79,6 +79,7 @@ class BlemishCase(Case):
 
     def server(self, name, **more):
         [entry] = self.collector.get("/v1/servers", server=name, **more)["servers"]
+        self.assertIn(entry, self.collector.get("/v1/servers", **more)["servers"])
         return entry
 
     def warnings(self, name, **more):

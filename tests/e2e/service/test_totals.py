@@ -165,6 +165,14 @@ class Streams(Totals):
             self.send(log, "a")
         self.assert_surfaces(first + second)
 
+    def test_two_agents_with_one_name_are_named_whatever_their_windows_and_order(self):
+        self.collect()
+        self.send(traffic(1, EPOCH, 3 * HOUR), "a")
+        self.send(traffic(2, EPOCH, 3 * HOUR), "a", window="1h")
+        [server] = self.collector.get("/v1/servers", since=1)["servers"]
+        self.assertEqual((server["agents"], server["cache_bytes"]), (2, 2 * CACHE_BYTES))
+        self.assertEqual([w["kind"] for w in server["warnings"]], ["doubled_name"])
+
     def test_two_agents_with_one_name_are_two_caches_everywhere(self):
         self.collect()
         logs = [traffic(seed, EPOCH, HOUR) for seed in (1, 2)]
@@ -202,6 +210,7 @@ class RandomFleets(Totals):
         stream = self.frames(log, name, size=None if blemish == "no_size" else CACHE_BYTES, **how)
         if blemish == "doubled":
             other = traffic(draw.random(), start, 3 * HOUR)
+            how["window"] = draw.choice(("5m", "1h"))
             return [stream, self.frames(other, name, **how)], log + other, [], "doubled_name"
         if blemish == "read_again":
             first = log[draw.randrange(300) : draw.randrange(800, len(log))]
