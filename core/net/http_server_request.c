@@ -202,21 +202,23 @@ static enum MHD_Result add_parameter(void *context, enum MHD_ValueKind kind, con
     "<code>--listen-token-file</code> names, or in <code>$CACHEPRINT_LISTEN_TOKEN</code>.\n"  \
     "<p>Reload this page to be asked again.\n</main>\n"
 /* The cookie ends the loop that a browser would make if it sent a password only when challenged. */
-#define SIGN_IN_SCRIPT                                          \
-    "<script>\nconst ask = new XMLHttpRequest();\n"             \
-    "ask.open('GET', location.pathname);\n"                     \
-    "ask.setRequestHeader('Accept', 'text/html');\n"            \
-    "ask.onload = () => {\n"                                    \
-    "  if (ask.status === 401) return;\n"                       \
-    "  document.cookie = '" SIGN_IN_COOKIE "=1; max-age=10';\n" \
-    "  location.reload();\n"                                    \
+#define SIGN_IN_SCRIPT                                                                     \
+    "<script>\nconst main = document.querySelector('main'), ask = new XMLHttpRequest();\n" \
+    "main.setAttribute('aria-busy', 'true');\n"                                            \
+    "ask.open('GET', location.pathname);\n"                                                \
+    "ask.setRequestHeader('Accept', 'text/html');\n"                                       \
+    "ask.onload = () => {\n"                                                               \
+    "  if (ask.status === 401) return main.removeAttribute('aria-busy');\n"                \
+    "  document.cookie = '" SIGN_IN_COOKIE "=1; max-age=10';\n"                            \
+    "  location.reload();\n"                                                               \
     "};\nask.send();\n</script>\n"
 
-/* Browsers send the first of these headers only as they open a page. */
+/* Browsers send Upgrade-Insecure-Requests only as they open a page. */
 static bool is_first_visit(const http_request *request)
 {
     const char *cookies = http_request_header(request, "Cookie");
     return http_request_header(request, "Upgrade-Insecure-Requests") &&
+           strcmp(request->method, "GET") == 0 && strcmp(http_request_path(request), "/") == 0 &&
            !http_request_header(request, "Authorization") &&
            !(cookies && strstr(cookies, SIGN_IN_COOKIE));
 }
@@ -235,11 +237,14 @@ static void ask_for_token(http_request *request, const char *why)
     }
     bool first = is_first_visit(request);
     const char *page = first ? SIGN_IN_PAGE SIGN_IN_SCRIPT : SIGN_IN_PAGE;
-    http_answer_header(
-        request, "WWW-Authenticate",
-        first ? "Bearer realm=\"cacheprint\""
-              : "Basic realm=\"cacheprint: the password is the token, with any user name\"");
-    http_answer(request, MHD_HTTP_UNAUTHORIZED, "text/html; charset=utf-8", page, strlen(page));
+    if (first)
+        http_answer_header(request, "Cache-Control", "no-store");
+    else
+        http_answer_header(
+            request, "WWW-Authenticate",
+            "Basic realm=\"cacheprint: the password is the token, with any user name\"");
+    http_answer(request, first ? MHD_HTTP_OK : MHD_HTTP_UNAUTHORIZED, "text/html; charset=utf-8",
+                page, strlen(page));
 }
 
 /* Refuses what can be refused before the body is read. */
