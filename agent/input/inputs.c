@@ -92,8 +92,9 @@ void inputs_open(inputs *all, uv_loop_t *loop, intake *in, json_t *saved)
 
 static void close_stream(stream_input *in)
 {
-    AUTO_FREE char *name = in->name;
+    char *name = in->name;
     in->kind->close(in);
+    free(name);
 }
 
 void inputs_close(inputs *all)
