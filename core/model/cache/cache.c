@@ -243,6 +243,21 @@ static void fetch(cache *c, cache_object *o, const cache_request *r, cache_resul
     result->written_bytes = stored ? room_of(c, r->size) : 0;
 }
 
+static void rewrite(cache *c, cache_object *on_disk, const cache_request *r, cache_result *result)
+{
+    drop_from_ram(c, r->key);
+    if ((double)r->size <= c->model->rewrite_bytes) {
+        storage_discard(c, on_disk, MISS_EXPIRED);
+        store(c, r, false);
+        result->written_bytes = room_of(c, r->size);
+    } else {
+        refresh(c, on_disk, r);
+        use(c, on_disk, r);
+        result->written_bytes = (uint64_t)c->model->rewrite_bytes;
+        storage_fill(c, r, weighted(result->written_bytes, r->weight));
+    }
+}
+
 /* Serves a copy. The RAM cache takes it if it has not yet. Either of the two may be NULL. */
 static inline void hit(cache *c, cache_object *on_disk, cache_object *in_ram,
                        const cache_request *r)
@@ -358,6 +373,8 @@ static inline __attribute__((always_inline)) cache_result serve(cache *c, const 
         adopt(c, o, r);
     } else if (outcome == OUTCOME_STALE && !is_unchanged(c, copy, r)) {
         fetch(c, o, r, &result);
+    } else if (on_disk && cache_model_rewrites(c->model, outcome)) {
+        rewrite(c, on_disk, r, &result);
     } else {
         if (outcome != OUTCOME_HIT && on_disk)
             refresh(c, on_disk, r);

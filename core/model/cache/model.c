@@ -35,6 +35,7 @@ cache_model cache_model_of_server(int server)
     case LOG_SERVER_ATS:
         m.eviction = candidate_of(&fifo_policy);
         m.ring = true;
+        m.rewrite_bytes = 4096; /* alt_rewrite_max_size */
         m.unchanged_share = 1;
         m.stores_ranges = false;
         break;

@@ -39,6 +39,9 @@ typedef struct {
     /* The disk is written in a circle, as by Traffic Server: a copy that is purged or replaced
      * keeps its room until it is overwritten. For FIFO only. */
     bool ring;
+    /* In a ring, a revalidated copy of up to this size is written anew. Of a larger one only the
+     * header is, which takes about this much room. */
+    double rewrite_bytes;
     /* An LRU cache in front, which takes an object when it hits. It still serves the object once
      * the disk has lost it. */
     double ram_bytes;
@@ -73,6 +76,12 @@ static inline uint64_t cache_model_room(const cache_model *m, uint64_t size)
 {
     uint64_t room = size + (uint64_t)m->overhead_bytes, block = (uint64_t)m->block_bytes;
     return block > 1 ? (room + block - 1) / block * block : room;
+}
+
+/* Whether a request with this outcome writes to the ring: the copy, or its header. */
+static inline bool cache_model_rewrites(const cache_model *m, cache_outcome outcome)
+{
+    return outcome == OUTCOME_REVALIDATED && m->ring && m->rewrite_bytes > 0;
 }
 
 /* The class's row, or else that of "*", or else NULL. */

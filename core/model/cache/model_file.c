@@ -22,6 +22,7 @@ static const option_spec fields[] = {
     {"overhead_bytes", OPTION_SIZE, AT(overhead_bytes), .max = 0x1p30},
     {"block_bytes", OPTION_SIZE, AT(block_bytes), .max = 0x1p30},
     {"ring", OPTION_FLAG, AT(ring)},
+    {"rewrite_bytes", OPTION_SIZE, AT(rewrite_bytes), .max = 0x1p60},
     {"ram_bytes", OPTION_SIZE, AT(ram_bytes), .max = 0x1p60},
     {"obeys_logged_ttl", OPTION_FLAG, AT(obeys_logged_ttl)},
     {"ttl_offset_s", OPTION_NUMBER, AT(ttl_offset_s), .min = -60, .max = 60},

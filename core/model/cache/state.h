@@ -50,6 +50,9 @@ void storage_grow(cache *c);
  * queue, it goes where it will be evicted first. NULL if it was evicted at once. */
 cache_object *storage_add(cache *c, const cache_request *r, uint64_t room, bool as_oldest);
 
+/* Takes room in a ring with something that no key leads to. */
+void storage_fill(cache *c, const cache_request *r, uint64_t room);
+
 /* A use of an object, which now takes `room`. It may evict any object, this one included. */
 void storage_use(cache *c, cache_object *o, uint64_t room);
 

@@ -170,6 +170,15 @@ cache_object *storage_add(cache *c, const cache_request *r, uint64_t room, bool 
     return o->is_gone || o->is_ghost ? NULL : o;
 }
 
+void storage_fill(cache *c, const cache_request *r, uint64_t room)
+{
+    cache_request filler = *r;
+    filler.key = random_mix(r->key);
+    cache_object *o = storage_add(c, &filler, room, false);
+    if (o)
+        remove_key(c, o);
+}
+
 void storage_use(cache *c, cache_object *o, uint64_t room)
 {
     bool resized = room != o->size;

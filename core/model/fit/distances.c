@@ -12,6 +12,8 @@ enum { LOOK_AHEAD = 12, WARM_UP_REACHES = 3, FAR_REACHES = 2, LEAST_FAR_REUSES =
 /* The objects that are seen to be stored early are the popular ones, which have more earlier uses
  * than the rest. On synthetic traffic the share among all objects is about this part of theirs. */
 #define EARLY_DISCOUNT 0.25
+/* A log with fewer stale copies than this for each early miss may call most of them misses. */
+#define LEAST_NAMED_SHARE 0.2
 #define NO_ROW UINT32_MAX
 
 typedef struct {
@@ -19,7 +21,7 @@ typedef struct {
     int64_t used_us, fetched_us;
     uint8_t uses;
     bool is_stored;
-    bool has_hit;           /* so its count of uses is known from here on */
+    bool has_hit;           /* so it can be stored, and its count of uses is known from here on */
     bool is_older_than_log; /* its copy was fetched before the sample starts */
 } object_state;
 
@@ -38,6 +40,7 @@ typedef struct {
     const cache_model *model;
     const cache_class_ttl **class_ttls;
     bool is_fifo, hits_refresh;
+    bool misses_may_be_stale;
     heap deadlines;
     /* Objects that may have uses from before the sample, and that missed and were soon used again;
      * and those of them that then hit. */
@@ -69,7 +72,7 @@ static inline bool is_far(const reuse_table *t, size_t records)
 static void survey_outcomes(reuse_table *t)
 {
     const fit_sample *s = t->sample;
-    double far = LEAST_FAR_REUSES, strays = 0;
+    double far = LEAST_FAR_REUSES, strays = 0, soon_stale = 0, soon_missed = 0;
     t->scratch->is_next_found = mem_array(s->record_count, sizeof(bool));
     for (size_t i = 0; i < s->record_count; i++) {
         const fit_record *r = &s->records[i];
@@ -77,11 +80,14 @@ static void survey_outcomes(reuse_table *t)
             continue;
         bool found = t->scratch->is_next_found[i - r->back] = fit_found_copy(r->outcome);
         t->has_hits |= found;
-        t->names_expiry |= found && r->outcome != OUTCOME_HIT;
+        bool is_soon = r->back <= t->reach.records / 4 && fit_found_copy((r - r->back)->outcome);
+        soon_stale += is_soon && found && r->outcome != OUTCOME_HIT;
+        soon_missed += is_soon && !found;
         far += is_far(t, r->back);
         strays += is_far(t, r->back) && found;
     }
     t->stray_share = strays / far;
+    t->names_expiry = soon_stale > LEAST_NAMED_SHARE * soon_missed;
 }
 
 reuse_table *reuse_table_new(const fit_sample *s)
@@ -164,7 +170,10 @@ static inline reuse_kind kind_of(const pass *p, const visit *v)
         return fit_found_copy(outcome) ? REUSE_IMPOSSIBLE : REUSE_UNINFORMATIVE;
     if (p->is_fifo && v->object->is_older_than_log)
         return REUSE_UNINFORMATIVE;
-    return outcome == OUTCOME_HIT ? REUSE_HIT : outcome == OUTCOME_MISS ? REUSE_MISS : REUSE_STALE;
+    if (outcome != OUTCOME_MISS)
+        return outcome == OUTCOME_HIT ? REUSE_HIT : REUSE_STALE;
+    /* An object that has never hit may have a TTL of 0. */
+    return v->object->has_hit && !p->misses_may_be_stale ? REUSE_GONE : REUSE_MISS;
 }
 
 static inline void note_reuse(const pass *p, const visit *v, size_t row)
@@ -250,6 +259,17 @@ static inline void leave_ram(const pass *p, uint32_t object)
         queue_leave(&p->scratch->ram, &p->scratch->in_ram[object]);
 }
 
+static void rewrite(const pass *p, const visit *v)
+{
+    double most_bytes = p->model->rewrite_bytes;
+    if ((double)v->record->size > most_bytes) {
+        queue_enter(&p->scratch->disk, &(queue_entry){0}, most_bytes * v->weight, v->weight);
+        return;
+    }
+    v->object->is_older_than_log = false;
+    enter(p, v);
+}
+
 static inline void follow_hit(pass *p, const visit *v)
 {
     object_state *o = v->object;
@@ -262,6 +282,8 @@ static inline void follow_hit(pass *p, const visit *v)
     o->uses = CACHE_MOST_MIN_USES;
     if (!p->is_fifo)
         enter(p, v);
+    else if (cache_model_rewrites(p->model, r->outcome))
+        rewrite(p, v);
     if (p->scratch->in_ram)
         queue_enter(&p->scratch->ram, &p->scratch->in_ram[r->object],
                     (double)r->size <= p->model->ram_bytes ? (double)r->size * v->weight : 0, 0);
@@ -281,9 +303,8 @@ static inline void follow_miss(pass *p, const visit *v)
     const cache_model *m = p->model;
     object_state *o = v->object;
     bool had_copy = o->is_stored && v->is_held;
-    bool may_be_unnamed = !p->table->names_expiry || m->drops_stale;
     bool expired = v->record->outcome == OUTCOME_EXPIRED ||
-                   (had_copy && may_be_unnamed && v->age_s >= v->ttl_s);
+                   (had_copy && p->misses_may_be_stale && v->age_s >= v->ttl_s);
     bool is_passed_on = v->record->flags & REQUEST_PARTIAL && !m->stores_ranges;
     leave_ram(p, v->record->object);
     if (is_passed_on) {
@@ -360,7 +381,8 @@ void reuse_table_measure(reuse_table *t, const cache_model *m, const class_table
               m,
               mem_array(s->class_count, sizeof(cache_class_ttl *)),
               m->eviction.policy == &fifo_policy,
-              hits_refresh};
+              hits_refresh,
+              !t->names_expiry || m->drops_stale};
     for (size_t id = 0; id < s->class_count; id++)
         p.class_ttls[id] = cache_model_class_ttl(m, class_table_name(classes, (uint16_t)id));
     memset(x->objects, 0, s->object_count * sizeof *x->objects);

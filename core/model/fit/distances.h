@@ -29,7 +29,8 @@ typedef enum {
     REUSE_UNINFORMATIVE, /* it missed, and was never stored; or its outcome is not logged */
     REUSE_HIT,
     REUSE_MISS,
-    REUSE_STALE,      /* the server found a copy that was past its TTL */
+    REUSE_GONE,  /* a miss that no TTL explains, as the server would have logged a stale copy */
+    REUSE_STALE, /* the server found a copy that was past its TTL */
     REUSE_IMPOSSIBLE, /* the server found a copy that the model never stored */
     REUSE_KINDS,
 } reuse_kind;

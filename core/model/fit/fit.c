@@ -129,10 +129,21 @@ static void note_rival(fitter *f, rival_kind kind, const hypothesis *rival)
                                        rival->limits.errors, f->best.limits.errors};
 }
 
+static void make_traffic_servers_ring(cache_model *m)
+{
+    cache_model usual = cache_model_of_server(LOG_SERVER_ATS);
+    m->eviction = usual.eviction;
+    m->ring = true;
+    m->rewrite_bytes = usual.rewrite_bytes;
+}
+
 static hypothesis with_policy(hypothesis h, const policy *p)
 {
     h.model.eviction = candidate_of(p);
-    h.model.ring = p == &fifo_policy && h.model.server == LOG_SERVER_ATS;
+    h.model.ring = false;
+    h.model.rewrite_bytes = 0;
+    if (p == &fifo_policy && h.model.server == LOG_SERVER_ATS)
+        make_traffic_servers_ring(&h.model);
     h.allowed = ALL_LIMITS;
     return h;
 }
@@ -217,24 +228,46 @@ static void search_grace(fitter *f)
     }
 }
 
+/* A server that logs stale hits and no expiry either serves any stale copy, or drops it after a
+ * grace.
+ */
+static void try_dropping_stale(fitter *f)
+{
+    hypothesis h = f->best;
+    reuse_table_measure(f->table, &h.model, f->classes, false);
+    h.model.grace_s = round(reuse_table_overdue_s(f->table, &h.model, f->classes, NEARLY_ALL));
+    h.model.drops_stale = true;
+    h = fitted(f, h);
+    if (h.limits.cost < f->best.limits.cost / 2)
+        keep_if_better(f, &h);
+}
+
 static void search_details(fitter *f)
 {
     const cache_model *m = &f->best.model;
     const double *seen = f->census.by_outcome;
-    bool names_stale = seen[OUTCOME_STALE] + seen[OUTCOME_REVALIDATED] + seen[OUTCOME_EXPIRED] > 0;
+    double refetched = seen[OUTCOME_REVALIDATED] + seen[OUTCOME_EXPIRED];
+    bool names_stale = seen[OUTCOME_STALE] + refetched > 0;
     if (f->census.partial_misses > 0)
         try_flipping(f, offsetof(cache_model, stores_ranges));
     if (f->census.purges > 0)
         try_flipping(f, offsetof(cache_model, obeys_purges));
     if (!names_stale)
         search_grace(f);
+    else if (refetched == 0 && leaves_errors(f))
+        try_dropping_stale(f);
     if (!names_stale && evicts(&f->best) && hypothesis_expires(&f->best) && leaves_errors(f))
         try_flipping(f, offsetof(cache_model, drops_stale));
     if (m->eviction.policy == &fifo_policy &&
         (hypothesis_expires(&f->best) || f->census.purges > 0))
         try_flipping(f, offsetof(cache_model, ring));
+    if (seen[OUTCOME_REVALIDATED] > 0 && leaves_errors(f)) {
+        hypothesis ring = f->best;
+        make_traffic_servers_ring(&ring.model);
+        try_instead(f, ring);
+    }
     if (leaves_errors(f)) {
-        hypothesis behind_ram = with_policy(f->best, &fifo_policy);
+        hypothesis behind_ram = m->ring ? f->best : with_policy(f->best, &fifo_policy);
         behind_ram.allowed |= LIMIT_BIT(LIMIT_RAM);
         behind_ram = fitted(f, behind_ram);
         if (behind_ram.model.ram_bytes > 0 && behind_ram.limits.cost < f->best.limits.cost / 2)
@@ -327,25 +360,28 @@ static void finish_limits(fitter *f)
     const double *seen = f->census.by_outcome;
     double served = seen[OUTCOME_STALE] / fmax(1, seen[OUTCOME_STALE] + seen[OUTCOME_EXPIRED] +
                                                       seen[OUTCOME_REVALIDATED]);
-    if (served > 0)
+    if (served > 0 && !m->drops_stale)
         m->grace_s = served > 0.95 ? ENDLESS_GRACE_S
                                    : round(reuse_table_overdue_s(f->table, m, f->classes, served));
 }
 
-/* A default of the named server holds if the log never reached it. */
+/* A server's default holds if the log fits it as well as any value. That of a named server also
+ * holds if the log never reached it. */
 static void take_defaults(fitter *f)
 {
     cache_model *m = &f->best.model, usual = cache_model_of_server(f->hints->server);
     const limit *limits = f->best.limits.limits;
-    if (!evicts(&f->best) && usual.ring) {
-        m->eviction = usual.eviction;
-        m->ring = true;
-    }
+    if (!evicts(&f->best) && usual.ring)
+        make_traffic_servers_ring(m);
+    const limit_estimate *largest = &limits[LIMIT_OBJECT].estimate;
+    if (largest->is_found && largest->low < usual.max_object_bytes &&
+        usual.max_object_bytes < largest->high)
+        m->max_object_bytes = usual.max_object_bytes;
     if (!f->hints->is_named)
         return;
     if (m->idle_expiry_s == 0 && limits[LIMIT_IDLE].estimate.low < usual.idle_expiry_s)
         m->idle_expiry_s = usual.idle_expiry_s;
-    if (m->max_object_bytes == 0 && limits[LIMIT_OBJECT].estimate.low < usual.max_object_bytes)
+    if (m->max_object_bytes == 0 && largest->low < usual.max_object_bytes)
         m->max_object_bytes = usual.max_object_bytes;
 }
 

@@ -56,6 +56,7 @@ static int errors_of(reuse_kind kind, unsigned past)
     past &= ~LIMIT_BIT(LIMIT_RAM);
     return kind == REUSE_HIT     ? past != 0
            : kind == REUSE_MISS  ? !past
+           : kind == REUSE_GONE  ? !(past & ~FRESHNESS)
            : kind == REUSE_STALE ? !!(past & ~FRESHNESS) + !(past & FRESHNESS)
                                  : kind == REUSE_IMPOSSIBLE;
 }
@@ -229,7 +230,8 @@ static limit *judge(search *s)
             continue;
         double blur;
         set->cost += weigh(s, l, &blur);
-        double ratio = l->kind == LIMIT_BYTES && blur == 0 ? 1 : LEAST_RATIO;
+        double ratio =
+            l->kind == LIMIT_BYTES && LEAST_RATIO * blur < l->estimate.explained ? 1 : LEAST_RATIO;
         double strength =
             l->estimate.explained / (LEAST_EVIDENCE + ratio * l->estimate.contradicted + blur);
         if (l->kind != LIMIT_RAM && strength < least) {

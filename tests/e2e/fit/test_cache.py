@@ -29,7 +29,8 @@ def draw_model(draw, footprint):
     model |= sometimes(obeys_purges=True)
     model |= sometimes(stores_ranges=False)
     if model["policy"] == "fifo":
-        model |= sometimes(ring=True) | sometimes(ram_bytes=model["cache_bytes"] // 4)
+        model |= sometimes(ring=True, rewrite_bytes=4096)
+        model |= sometimes(ram_bytes=model["cache_bytes"] // 4)
     return model
 
 

@@ -75,7 +75,14 @@ class Settings(Fit):
         requests = [r._replace(ttl=ttls[zlib.crc32(r.key.encode()) % 3]) for r in self.requests]
         settings = dict(cache_bytes=SIZE, obeys_logged_ttl=True)
         self.assert_finds(dict(settings, unchanged_share=1), requests)
-        self.assert_finds(dict(settings, grace_s=10, drops_stale=True), requests, plain=True)
+        for plain in (False, True):
+            self.assert_finds(dict(settings, grace_s=10, drops_stale=True), requests, plain=plain)
+
+    def test_a_size_behind_a_short_ttl_that_is_revalidated(self):
+        requests = [r._replace(ttl=100) for r in self.requests]
+        settings = dict(cache_bytes=SIZE, obeys_logged_ttl=True, unchanged_share=1)
+        self.assert_finds(dict(settings, policy="lru"), requests)
+        self.assert_finds(dict(settings, policy="fifo", ring=True, rewrite_bytes=4096), requests)
 
     def test_ranges_and_purges(self):
         requests = fitting.with_share(self.requests, 0.2, lambda r: r._replace(op="RANGE"))

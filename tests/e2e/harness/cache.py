@@ -22,6 +22,7 @@ IDEAL = dict(
     overhead_bytes=0,
     block_bytes=1,
     ring=False,
+    rewrite_bytes=0,
     ram_bytes=0,
     obeys_logged_ttl=False,
     class_ttls=(),
@@ -157,6 +158,17 @@ class Cache:
             self.touch(r, entry)
         return r.size if stored else sent(r), self.room_of(r.size) if stored else 0
 
+    def rewrite(self, r, entry):
+        """Writes a small copy anew, or a large one's header, and returns the room that it took."""
+        self.leave_ram(r.key)
+        if r.size <= self.rewrite_bytes:
+            self.store(r)
+            return self.room_of(r.size)
+        self.refresh(r, entry)
+        self.touch(r, entry)
+        self.insert(object(), Entry(self.rewrite_bytes, r.time, None))
+        return self.rewrite_bytes
+
     def leave_ram(self, key):
         if key in self.ram:
             self.ram_held -= self.ram.pop(key).room
@@ -191,6 +203,8 @@ class Cache:
             return Result(status, "none", *self.fetch(r, entry))
         if status == "REVALIDATED" and not self.unchanged_share:
             return Result("EXPIRED", "expired", *self.fetch(r, entry))
+        if status == "REVALIDATED" and on_disk and self.ring and self.rewrite_bytes:
+            return Result(status, "none", 0, self.rewrite(r, on_disk))
         if status != "HIT":
             self.refresh(r, copy)
         if on_disk:

@@ -22,7 +22,7 @@ TEST(a_file_of_version_1_opens_whole)
     json_object_foreach (stored, key, value)
         if (strcmp(key, "model_version") != 0)
             assert_true(json_equal(value, json_object_get(written, key)));
-    assert_int_equal(json_object_size(stored), 22);
+    assert_int_equal(json_object_size(stored), 23);
     json_decref(stored);
     json_decref(written);
 }
