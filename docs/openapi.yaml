@@ -227,6 +227,29 @@ paths:
         '422': {description: It failed. Its `reason` names the cure., content: *record}
         default: *refusal
 
+  /v1/plans/provision/routing:
+    get:
+      operationId: getRouting
+      summary: The standing plan as a load balancer's configuration, as `cacheprint route` writes it.
+      tags: [plans]
+      parameters:
+        - name: to
+          in: query
+          schema: {type: string, enum: [nginx, haproxy, varnish, trafficserver, envoy, json], default: json}
+        - {name: class-by, in: query, description: As the agents have it., schema: {type: string}}
+        - {name: class-rule, in: query, schema: {type: array, items: {type: string}}}
+        - {name: ignore-host, in: query, schema: {type: boolean}}
+        - {name: ignore-query, in: query, schema: {type: boolean}}
+        - {name: drop-param, in: query, schema: {type: array, items: {type: string}}}
+        - {name: keep-param, in: query, schema: {type: array, items: {type: string}}}
+      responses:
+        '200':
+          description: The file.
+          content:
+            application/json: {schema: {type: object}}
+            text/plain: {schema: {type: string}}
+        default: *refusal
+
   /v1/plans/place:
     get:
       operationId: getPlacePlan
@@ -1359,6 +1382,8 @@ components:
             difference: {type: array, nullable: true, items: {type: object, properties:
               {class: *text, from: *name, to: *name, share: *number}}}
             assignment: {anyOf: [{$ref: '#/components/schemas/Assignment'}, *nothing]}
+            buckets: {type: array, items: {type: object, properties: {class: *text, ranges:
+              {type: array, items: {type: object, properties: {first: *count, last: *count, site: *text}}}}}}
             plan: {anyOf: [{$ref: '#/components/schemas/Provision'}, *nothing]}
 
     Assignment:

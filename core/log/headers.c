@@ -59,7 +59,7 @@ content_kind content_kind_of_type(span type)
     return CONTENT_UNKNOWN;
 }
 
-content_kind content_kind_of_extension(span extension)
+const char *content_kind_extensions(content_kind kind)
 {
     static const char *const lists[] = {
         [CONTENT_WEB] = "html htm xhtml shtml php asp aspx jsp cgi css js mjs json xml rss atom "
@@ -70,10 +70,15 @@ content_kind content_kind_of_extension(span extension)
         [CONTENT_DOWNLOAD] = "bin zip gz tgz bz2 xz zst 7z rar tar exe msi msu cab dmg pkg deb rpm "
                              "apk ipa iso img jar whl gem pak patch pdf doc docx xls xlsx ppt pptx",
     };
+    return lists[kind];
+}
+
+content_kind content_kind_of_extension(span extension)
+{
     char text[TEXT_BYTES];
     lower(extension, text);
     content_kind kind = 0;
-    while (kind < CONTENT_UNKNOWN && !word_position(lists[kind], text))
+    while (kind < CONTENT_UNKNOWN && !word_position(content_kind_extensions(kind), text))
         kind++;
     return kind;
 }

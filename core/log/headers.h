@@ -19,6 +19,8 @@ typedef enum {
 const char *content_kind_name(content_kind kind);
 content_kind content_kind_of_type(span type);
 content_kind content_kind_of_extension(span extension);
+/* In lower case, with spaces between them. `kind` is below CONTENT_UNKNOWN. */
+const char *content_kind_extensions(content_kind kind);
 
 #define CONTROL_TTL_MASK UINT64_C(0xffffffff)
 #define CONTROL_HAS_TTL (UINT64_C(1) << 32)

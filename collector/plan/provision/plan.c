@@ -8,14 +8,18 @@
 #include "core/base/mem.h"
 
 enum { PLAN_VERSION = 1 };
-enum { CLASS, SITE, SHARE, PARTITION };
+enum { CLASS, SITE, SHARE, PARTITION, LOAD };
 
 /* Wide enough for shares that were rounded to two places, such as 0.33 three times. */
 #define SUM_TOLERANCE 0.0201
 #define LEAST_MOVE 1.5e-6
 
-static const sheet_column columns[] = {
-    {"class"}, {"site", "server"}, {"share"}, {"partition_bytes", .optional = true}, {NULL}};
+static const sheet_column columns[] = {{"class"},
+                                       {"site", "server"},
+                                       {"share"},
+                                       {"partition_bytes", .optional = true},
+                                       {"load_bps", .optional = true},
+                                       {NULL}};
 
 void provision_plan_clear(provision_plan *plan)
 {
@@ -72,6 +76,9 @@ static bool read_row(const sheet *s, size_t row, const text_list *names, provisi
         return false;
     provision_plan_add(plan, class_name, names->items[site], share);
     plan->items[row].row = row;
+    /* Only a rollout uses the load, so a cell that is no rate counts as empty. */
+    if (!sheet_bps(s, row, LOAD, &plan->items[row].load_bps, &(error){0}))
+        plan->items[row].load_bps = 0;
     plan->has_partitions |= *sheet_cell(s, row, PARTITION) != '\0';
     return true;
 }

@@ -8,7 +8,8 @@ typedef struct {
     char *class_name;
     char *site; /* in a plan that was read from a file, it may be a cluster */
     double share;
-    size_t row; /* in that file; else 0 */
+    size_t row;      /* in that file; else 0 */
+    double load_bps; /* as that file gave it; else 0 */
 } provision_share;
 
 /* Zeroed, it is empty. It owns its names. A class's shares are next to each other. */

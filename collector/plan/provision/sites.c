@@ -6,24 +6,20 @@
 #include "core/base/json.h"
 #include "core/base/mem.h"
 
-enum { SITE, CACHE, CAPACITY, PARENT };
+enum { SITE, CACHE, CAPACITY, PARENT, ADDRESS };
 
 static const sheet_column columns[] = {
-    {"site", "name|server"},
-    {"cache_bytes", "cache|cache_size"},
-    {"capacity_bps", "capacity"},
-    {"parent", "cluster", .optional = true},
-    {NULL},
+    {"site", "name|server"},       {"cache_bytes", "cache|cache_size"},
+    {"capacity_bps", "capacity"},  {"parent", "cluster", .optional = true},
+    {"address", .optional = true}, {NULL},
 };
 
 void provision_sites_free(provision_sites *sites)
 {
     if (!sites)
         return;
-    for (size_t i = 0; i < sites->count; i++) {
-        free(sites->items[i].name);
-        free(sites->items[i].parent);
-    }
+    for (size_t i = 0; i < sites->count; i++)
+        MEM_FREE(sites->items[i].name, sites->items[i].parent, sites->items[i].address);
     free(sites->items);
     free(sites);
 }
@@ -73,6 +69,7 @@ static bool read_row(const sheet *s, size_t row, const text_list *parents, provi
                            name);
     site.name = mem_text(name);
     site.parent = *parent ? mem_text(parent) : NULL;
+    site.address = *sheet_cell(s, row, ADDRESS) ? mem_text(sheet_cell(s, row, ADDRESS)) : NULL;
     *MEM_PUSH(sites->items, sites->count) = site;
     return true;
 }
@@ -117,6 +114,14 @@ static double weight_in(const provision_site *site, const char *name)
 {
     bool named = strcmp(site->name, name) == 0 || (site->parent && strcmp(site->parent, name) == 0);
     return named ? site->capacity_bps + 1 : 0;
+}
+
+bool provision_sites_have(const provision_sites *sites, const char *name)
+{
+    for (size_t i = 0; i < sites->count; i++)
+        if (weight_in(&sites->items[i], name) > 0)
+            return true;
+    return false;
 }
 
 void provision_sites_add_share(const provision_sites *sites, const char *name, double share,

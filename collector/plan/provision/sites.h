@@ -1,5 +1,5 @@
-/* The sites among which traffic is provisioned: the table `site,cache_bytes,capacity_bps[,parent]`.
- */
+/* The sites among which traffic is provisioned: the table `site,cache_bytes,capacity_bps`, with
+ * the optional columns `parent` and `address`. */
 #pragma once
 
 #include <jansson.h>
@@ -12,6 +12,7 @@ typedef struct {
     char *name;
     char *parent; /* its cluster, or NULL */
     double cache_bytes, capacity_bps;
+    char *address; /* where a balancer reaches it, unchecked; or NULL */
 } provision_site;
 
 /* The sites that serve traffic. A row that is another's parent is not among them. */
@@ -23,6 +24,9 @@ typedef struct {
 provision_sites *provision_sites_read(sheet_input input, notes *messages, error *err);
 json_t *provision_sites_json(const provision_sites *sites);
 void provision_sites_free(provision_sites *sites);
+
+/* Whether it is the name of a site or of a cluster. */
+bool provision_sites_have(const provision_sites *sites, const char *name);
 
 /* Adds `share` to `by_site`, which has an item for each site. If `name` is a cluster, the share is
  * divided among its servers by their capacities. An unknown name adds nothing. */

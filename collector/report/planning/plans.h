@@ -5,12 +5,15 @@
 
 #include "collector/plan/place/place.h"
 #include "collector/plan/provision/provision.h"
+#include "collector/query/planning/route.h"
 #include "collector/query/planning/size.h"
 #include "collector/report/report.h"
 #include "core/base/units.h"
 
 /* Its first table is the plan file, `class,site,share`. */
 void report_provision(const provision_result *r, report *out);
+/* What goes with the configuration: the step, and the sites' loads. */
+void report_route(const route_answer *a, report *out);
 void report_place(const place_result *r, report *out);
 
 /* The cost curve is shown at `sizes`, or if that is empty around the cheapest size. */

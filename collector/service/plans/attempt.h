@@ -9,11 +9,13 @@ struct plans_attempt {
     subject subject;        /* the store, and the span of time to plan on */
     const json_t *standing; /* its `assignment`, or NULL if there is none yet */
     double margin;
+    const json_t *standing_record; /* the whole of the standing plan's, or NULL */
 
     /* The planner fills the rest, and the caller frees it. */
     report *out;
     class_loads loads;
     json_t *today;                /* the assignment that the plan started from, if it used one */
+    json_t *buckets;              /* a provisioning plan's table for routing */
     json_t *assignment;           /* the plan, in a form with a version */
     json_t *changes;              /* from the standing plan */
     double value, standing_value; /* by the planner's measure, both on this traffic */

@@ -28,7 +28,7 @@ typedef struct {
     bool (*plan)(const void *setup, plans_attempt *a, error *err);
 } plans_planner;
 
-enum { PLANS_PLANNERS = 2 };
+enum { PLANS_PROVISION, PLANS_PLACE, PLANS_PLANNERS };
 extern const plans_planner plans_provision, plans_place;
 extern const plans_planner *const plans_planners[PLANS_PLANNERS];
 

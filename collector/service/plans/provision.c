@@ -6,6 +6,7 @@
 #include "collector/query/planning/provision.h"
 #include "collector/report/planning/plans.h"
 #include "collector/service/plans/attempt.h"
+#include "collector/service/plans/routing.h"
 
 /* An optimal plan is at its limits, so without slack any rise in load would invalidate it. */
 #define MAX_SLACK 0.02
@@ -127,6 +128,7 @@ static bool plan(const void *context, plans_attempt *a, error *err)
     if (ok) {
         report_provision(made, a->out);
         a->assignment = provision_plan_json(&made->plan);
+        a->buckets = plans_buckets(&made->plan, made->sites, a->standing_record);
         a->changes = moves_json(&stored, &made->plan);
         a->value = round(made->score.midgress_bps);
         if (standing)

@@ -18,15 +18,10 @@ enum {
 
 const char *const plans_outcome_names[PLANS_OUTCOMES] = {"put_forward", "held", "failed"};
 
-/* The standing plan's assignment, or NULL. */
-static json_t *read_assignment(store *db, int64_t id)
+json_t *plans_record_read(store *db, int64_t id)
 {
-    buffer text = {0};
-    json_t *record = store_read_plan(db, id, &text) ? json_loads(text.data, 0, NULL) : NULL;
-    json_t *assignment = json_incref(json_object_get(record, "assignment"));
-    json_decref(record);
-    buffer_free(&text);
-    return assignment;
+    AUTO(buffer) text = {0};
+    return store_read_plan(db, id, &text) ? json_loads(text.data, 0, NULL) : NULL;
 }
 
 static plans_outcome decide(const plans_attempt *a, char **reason)
@@ -92,6 +87,8 @@ static json_t *whole_of(const plans_order *o, const plans_attempt *a, const plan
     json_object_set_new(whole, "inputs", inputs);
     json_object_set(whole, "difference", a->changes ? a->changes : json_null());
     json_object_set(whole, "assignment", a->assignment ? a->assignment : json_null());
+    if (a->buckets)
+        json_object_set(whole, "buckets", a->buckets);
     json_object_set_new(whole, "plan",
                         r->outcome == PLANS_FAILED ? json_null() : report_json(a->out));
     return whole;
@@ -100,7 +97,7 @@ static json_t *whole_of(const plans_order *o, const plans_attempt *a, const plan
 /* The record, without as many of its large fields as must be dropped for it to be sent. */
 static json_t *message_of(json_t *whole)
 {
-    static const char *const large[] = {"plan", "inputs", "difference", "assignment"};
+    static const char *const large[] = {"plan", "inputs", "difference", "buckets", "assignment"};
     json_t *message = json_copy(whole);
     for (size_t i = 0;
          i < COUNT_OF(large) && json_dumpb(message, NULL, 0, JSON_COMPACT) > MAX_MESSAGE_BYTES; i++)
@@ -112,10 +109,11 @@ plans_record plans_record_make(const plans_order *o, store *reader)
 {
     double began_s = clock_monotonic_s();
     int64_t standing_id = store_standing_plan(reader, o->planner->name);
-    json_t *standing = read_assignment(reader, standing_id);
+    json_t *stored = plans_record_read(reader, standing_id);
+    const json_t *standing = json_object_get(stored, "assignment");
     double until_s = (double)store_clock(reader).newest_s;
     selection span = {.since_s = fmax(0, until_s - o->history_s), .until_s = until_s};
-    plans_attempt a = {{.store = reader, .which = span}, standing, o->margin, report_new()};
+    plans_attempt a = {{.store = reader, .which = span}, standing, o->margin, stored, report_new()};
     a.value = a.standing_value = a.gain = NAN;
     const text_list *warnings = &o->config->messages.warnings;
     for (size_t i = 0; i < warnings->count; i++)
@@ -135,7 +133,8 @@ plans_record plans_record_make(const plans_order *o, store *reader)
     r.duration_s = clock_monotonic_s() - began_s;
     free(reason);
     json_decref(whole);
-    json_decref(standing);
+    json_decref(stored);
+    json_decref(a.buckets);
     loads_clear(&a.loads);
     json_decref(a.today);
     json_decref(a.assignment);

@@ -32,3 +32,6 @@ void plans_record_store(store *db, const plans_order *order, const plans_record 
 
 /* Whether that record was made with this config. */
 bool plans_made_with(store *db, int64_t id, const json_t *described);
+
+/* A new reference to a stored record, or NULL. */
+json_t *plans_record_read(store *db, int64_t id);

@@ -2,7 +2,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "collector/service/plans/state.h"
+#include "collector/service/plans/routing.h"
 #include "core/base/mem.h"
 #include "core/net/metrics.h"
 
@@ -97,7 +97,7 @@ static void no_such_route(http_request *request)
     http_answer_error(request, 404,
                       "no such route. Under " PREFIX
                       " there are ID, provision and place, and under "
-                      "those two, latest and history");
+                      "those two, latest and history. Under provision there is routing");
 }
 
 static void get_below(void *state, http_request *request)
@@ -122,6 +122,8 @@ static void get_below(void *state, http_request *request)
         get_record(p, request, store_latest_plan(p->db, name), cure);
     else if (strcmp(rest, "/history") == 0)
         get_history(p, request, name);
+    else if (planner == PLANS_PROVISION && strcmp(rest, "/routing") == 0)
+        plans_get_routing(p, request);
     else
         no_such_route(request);
 }

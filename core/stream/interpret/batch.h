@@ -116,6 +116,14 @@ HOT uint16_t batch_class_id(batch *b, span name)
     return USUALLY(known) ? (uint16_t)known->index : batch_add_class(b, name, hash);
 }
 
+/* The name of a class by its number within the batch. Empty for REQUEST_NO_CLASS. */
+static inline span batch_class_name(const batch *b, uint16_t id)
+{
+    if (id < CONTENT_COUNT)
+        return span_of(content_kind_name((content_kind)id));
+    return id < b->class_count ? (span){b->classes[id].name, b->classes[id].length} : SPAN_EMPTY;
+}
+
 /* Adds copies of the last record, which was readable. */
 void batch_repeat_last(batch *b, uint64_t copies);
 

@@ -464,6 +464,7 @@ static void show_line(scanner *s, const format_state *d, const batch *b, size_t 
     line->layout = readable ? &d->layout : NULL;
     line->fields = &s->fields;
     line->key = s->in.key_text;
+    line->class_name = readable ? batch_class_name(b, line->record->class_id) : SPAN_EMPTY;
     s->observer(s->observer_context, line);
 }
 

@@ -42,7 +42,8 @@ typedef struct {
     size_t record_count;   /* above 1 for a repeated message */
     const layout *layout;  /* NULL unless it was read, and then the rest mean nothing */
     const line_fields *fields;
-    span key; /* the text whose hash is the record's key */
+    span key;        /* the text whose hash is the record's key */
+    span class_name; /* as this line alone gives it */
 } scanned_line;
 
 typedef void line_observer(void *context, const scanned_line *line);

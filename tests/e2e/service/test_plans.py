@@ -401,5 +401,31 @@ class Mistakes(Plans):
         self.assertIn("'ams' is left out", " ".join(self.plan("place")["plan"]["warnings"]))
 
 
+class Routing(Plans):
+    def buckets(self):
+        routing = self.collector.get("/v1/plans/provision/routing?class-by=path")
+        return {
+            (c["class"], bucket): r["site"]
+            for c in routing["classes"]
+            for r in c["ranges"]
+            for bucket in range(r["first"], r["last"] + 1)
+        }
+
+    def test_a_new_standing_plan_moves_only_the_buckets_that_must_move(self):
+        pins = ["web=a:40%", "web=b:30%", "web=c:30%"]
+        self.begin(provision={"pin": pins}, place=False)
+        self.collector.get("/v1/plans/provision/routing", status=404)
+        self.plan("provision")
+        before = self.buckets()
+        pins = ["web=a:20%", "web=b:30%", "web=c:50%"]
+        self.replan("provision", provision={"pin": pins}, place=False)
+        after = self.buckets()
+        moves = Counter((before[key], after[key]) for key in before if key[0] == "web")
+        self.assertEqual(
+            moves, {("a", "a"): 2000, ("a", "c"): 2000, ("b", "b"): 3000, ("c", "c"): 3000}
+        )
+        self.collector.get("/v1/plans/provision/routing?to=nginx&class-by=type", status=400)
+
+
 if __name__ == "__main__":
     main()
