@@ -71,7 +71,7 @@ class Starting(Case):
             run(analyze, "security", "--offline=true", "--threshold=20", unit)
 
     def test_each_units_commands_start_reload_and_stop_its_daemon(self):
-        """This test plays systemd's part, and the sandbox is not applied. The log is not there yet."""
+        """This test plays systemd's part, without the sandbox. The log is not there yet."""
         self.config("collector.yaml", lambda text: text.replace(":9380\n", ":0\n"))
         elsewhere = f"input: {self.dir}/absent.log\noutput: {self.dir}/out\nlisten: 127.0.0.1:0\n"
         self.config(
