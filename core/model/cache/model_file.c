@@ -194,10 +194,10 @@ static int server_named_in(const config_node *map)
     config_node *node = (config_node *)config_child(map, "server_model");
     option_set *set = options_new();
     options_add(set, NULL, fields, &named);
-    if (node)
-        load_fields(set, &(config_node){CONFIG_MAP, .children = node, .count = 1}, &(error){0});
+    bool ok = node && load_fields(set, &(config_node){CONFIG_MAP, .children = node, .count = 1},
+                                  &(error){0});
     options_free(set);
-    return named.server;
+    return ok ? named.server : LOG_SERVER_NONE;
 }
 
 /* The server's defaults, less those that the file says it lacks or lists anew. */
