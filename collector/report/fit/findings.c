@@ -168,7 +168,7 @@ static void add_limit(const printer *p, const limit_row *row)
         const char *doubt = weigh_look_alike(p, row, &evidence);
         f.confidence = doubt ? doubt : confidence_in(e);
     } else if (value > 0) {
-        evidence = say("assumed: the server's default, which the log never reached");
+        evidence = say("assumed: the server's default, which no hit contradicts");
     } else if (row->unseen) {
         evidence = say("%s %s", row->unseen, row->show(e->low).text);
         f.words = SETTING_NONE;

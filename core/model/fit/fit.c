@@ -24,6 +24,8 @@ enum {
 /* What can be counted in the sample without a model. */
 typedef struct {
     double by_outcome[OUTCOME_COUNT], purges, partial_misses, with_ttl;
+    /* Reuses of objects that are over the server's default limit, and those that found a copy. */
+    double large_reuses, large_found;
     /* Objects that missed on each of their first n uses and were soon used again; and their hits.
      */
     double trials[MOST_USES_TRIED + 1], stored[MOST_USES_TRIED + 1];
@@ -39,8 +41,9 @@ typedef struct {
     fit_result *out;
 } fitter;
 
-static census take_census(const fit_sample *s, size_t reach)
+static census take_census(const fit_sample *s, size_t reach, int server)
 {
+    double most_bytes = cache_model_of_server(server).max_object_bytes;
     census c = {0};
     uint8_t *misses = mem_array(s->object_count, 1); /* UINT8_MAX once the run is broken */
     for (const fit_record *r = s->records; r < s->records + s->record_count; r++) {
@@ -48,6 +51,9 @@ static census take_census(const fit_sample *s, size_t reach)
         c.purges += r->is_purge;
         c.partial_misses += r->flags & REQUEST_PARTIAL && outcome_is_miss(r->outcome);
         c.with_ttl += !!(r->flags & REQUEST_TTL_KNOWN);
+        bool is_large = r->back && most_bytes > 0 && (double)r->size > most_bytes;
+        c.large_reuses += is_large;
+        c.large_found += is_large && fit_found_copy(r->outcome);
         uint8_t *run = &misses[r->object];
         bool counts = *run <= MOST_USES_TRIED && r->back <= reach / 4 + 1 &&
                       (fit_found_copy(r->outcome) || r->outcome == OUTCOME_MISS);
@@ -89,7 +95,13 @@ static hypothesis first_hypothesis(const fitter *f)
     double refetched = seen[OUTCOME_REVALIDATED] + seen[OUTCOME_EXPIRED];
     if (refetched > 0)
         m.unchanged_share = round(100 * seen[OUTCOME_REVALIDATED] / refetched) / 100;
-    return (hypothesis){m, ALL_LIMITS};
+    /* These two have no limit on keys, and one would only stand in for their overhead. */
+    bool has_keys = m.server != LOG_SERVER_SQUID && m.server != LOG_SERVER_VARNISH;
+    /* Large objects can be too few to show a limit by themselves, and still be most of the bytes.
+     */
+    bool keeps_default = f->census.large_reuses >= LEAST_TRIALS && f->census.large_found == 0;
+    return (hypothesis){m, ALL_LIMITS & ~(has_keys ? 0 : LIMIT_BIT(LIMIT_KEYS)),
+                        .assumed_object_bytes = keeps_default ? usual.max_object_bytes : 0};
 }
 
 /* Chance alone moves a count of errors by about its root. */
@@ -144,7 +156,7 @@ static hypothesis with_policy(hypothesis h, const policy *p)
     h.model.rewrite_bytes = 0;
     if (p == &fifo_policy && h.model.server == LOG_SERVER_ATS)
         make_traffic_servers_ring(&h.model);
-    h.allowed = ALL_LIMITS;
+    h.allowed &= ALL_LIMITS;
     return h;
 }
 
@@ -414,8 +426,8 @@ void fit_run(const fit_sample *s, const class_table *classes, const fit_hints *h
     *out = (fit_result){.records = s->record_count};
     fit_sample *small = fit_sample_smaller(s, SEARCH_RECORDS);
     reuse_table *whole = reuse_table_new(s);
-    fitter f = {classes, hints, reuse_table_new(small), take_census(s, whole->reach.records),
-                .out = out};
+    fitter f = {classes, hints, reuse_table_new(small),
+                take_census(s, whole->reach.records, hints->server), .out = out};
     search_admission(&f);
     search_details(&f);
     weigh_admission(&f);

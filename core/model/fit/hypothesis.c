@@ -61,6 +61,7 @@ static void write_limits(hypothesis *h, const class_table *classes)
     m->ram_bytes = four_digits(&limits[LIMIT_RAM].estimate);
     m->idle_expiry_s = round_seconds(&limits[LIMIT_IDLE].estimate);
     m->max_object_bytes = round_object_bytes(&limits[LIMIT_OBJECT].estimate);
+    m->max_object_bytes = m->max_object_bytes ? m->max_object_bytes : h->assumed_object_bytes;
 
     const limit_estimate *past_ttl = &limits[LIMIT_LOGGED_TTL].estimate;
     bool is_grace = past_ttl->is_found && past_ttl->value > MOST_OFFSET_S;

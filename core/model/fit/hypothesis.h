@@ -8,6 +8,7 @@ typedef struct {
     unsigned allowed; /* LIMIT_BIT() of the limits that it may have */
     /* Hits may be on stale copies, which are then refreshed, as in Varnish's grace. */
     bool hides_stale;
+    double assumed_object_bytes; /* its largest object, unless a limit is found; or 0 */
     limit_set limits;
 } hypothesis;
 
