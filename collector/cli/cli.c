@@ -22,16 +22,48 @@ const command **cli_commands(const command *collect)
     return all;
 }
 
+enum { MOST_IN_GROUP = 8 };
+
+/* A command that no group names is listed in the last. */
+static const struct {
+    const char *heading, *names[MOST_IN_GROUP];
+} groups[] = {
+    {"Start here", {"advise", "inspect", "curve", "report"}},
+    {"One cache", {"fit", "size", "partition", "simulate", "depth", "heatmap", "popularity"}},
+    {"Other traffic, other arrangements", {"mix", "overlap", "hierarchy"}},
+    {"A fleet", {"collect", "provision", "route", "place", "drift", "backup", "demo"}},
+    {"Snapshots and traces", {NULL}},
+};
+
+static bool is_in_a_group(const command *c)
+{
+    for (size_t g = 0; g < COUNT_OF(groups); g++)
+        for (const char *const *name = groups[g].names; *name; name++)
+            if (strcmp(*name, c->name) == 0)
+                return true;
+    return false;
+}
+
+static void print_command(const command *c, FILE *out)
+{
+    if (c)
+        fprintf(out, "  %-11s%s\n", c->name, c->summary);
+}
+
 static void print_commands(const command *const *all, FILE *out)
 {
     fputs(
-        "Cacheprint predicts a cache's hit rate, at any size and for any mix of traffic, from its "
-        "access log.\n\nUsage: cacheprint COMMAND [OPTION]...\n\n",
+        "Cacheprint reads a cache's access log, and says why requests miss and what a change would "
+        "gain.\n\nUsage: cacheprint COMMAND [OPTION]...\n",
         out);
+    for (size_t g = 0; g < COUNT_OF(groups); g++) {
+        fprintf(out, "\n%s\n", groups[g].heading);
+        for (const char *const *name = groups[g].names; *name; name++)
+            print_command(command_find(all, *name), out);
+    }
     for (const command *const *c = all; *c; c++)
-        fprintf(out, "  %-11s%s\n", (*c)->name, (*c)->summary);
-    fputs("\nStart with `cacheprint inspect access.log`, then `cacheprint curve "
-          "access.log`.\n`cacheprint COMMAND --help` says more.\n",
+        print_command(is_in_a_group(*c) ? NULL : *c, out);
+    fputs("\nStart with `cacheprint advise access.log`. `cacheprint COMMAND --help` says more.\n",
           out);
 }
 

@@ -163,7 +163,7 @@ static bool check_options(const command_call *call, report *out, error *err)
     }
     const log_settings *log = &call->subject.scan.log;
     if (has_logs && log->ttls.count && log->directives != LOG_DIRECTIVES_TTL &&
-        !options_given(call->options, "views"))
+        !options_given(call->options, "views") && !has_name(call->command->also_obeys, "ttl"))
         report_warn(out, "nothing expires at its --ttl unless you add --directives ttl");
     return true;
 }

@@ -13,6 +13,10 @@ struct report_table {
     const report *owner;
 };
 
+typedef struct {
+    char *title, *lines;
+} report_listing;
+
 struct report {
     json_t *fields;
     report_table **tables;
@@ -21,5 +25,7 @@ struct report {
     size_t plot_count;
     provenance provenance;
     text_list printed_warnings;
-    buffer advice, listings;
+    buffer advice;
+    report_listing *listings;
+    size_t listing_count;
 };

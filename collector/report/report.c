@@ -43,7 +43,9 @@ void report_free(report *r)
     notes_clear(&r->provenance.notes);
     text_list_free(&r->printed_warnings);
     buffer_free(&r->advice);
-    buffer_free(&r->listings);
+    for (size_t i = 0; i < r->listing_count; i++)
+        MEM_FREE(r->listings[i].title, r->listings[i].lines);
+    free(r->listings);
     free(r);
 }
 
@@ -79,8 +81,10 @@ void report_add_cells(report_table *t, const report_cell *cells, size_t count)
 {
     assert(count == t->column_count);
     for (size_t i = 0; i < count; i++)
-        *MEM_PUSH(t->cells, t->cell_count) = (report_cell){
-            is_withheld(t, &t->columns[i]) ? NAN : cells[i].number, text_clean_copy(cells[i].text)};
+        *MEM_PUSH(t->cells, t->cell_count) =
+            (report_cell){is_withheld(t, &t->columns[i]) ? NAN : cells[i].number,
+                          t->columns[i].unit == REPORT_LINES ? mem_text(cells[i].text)
+                                                             : text_clean_copy(cells[i].text)};
 }
 
 void report_add_plot(report *r, const report_plot *plot)
@@ -114,7 +118,8 @@ void report_advise(report *r, const char *format, ...)
 
 void report_add_listing(report *r, const char *title, const char *lines)
 {
-    buffer_printf(&r->listings, "\n%s\n  %s\n", title, lines);
+    *MEM_PUSH(r->listings, r->listing_count) =
+        (report_listing){text_clean_copy(title), mem_text(lines)};
 }
 
 provenance *report_provenance(report *r)
@@ -137,7 +142,7 @@ bool report_has_rows(const report *r)
 
 static json_t *cell_json(report_cell cell, report_unit unit)
 {
-    if (unit == REPORT_TEXT)
+    if (unit == REPORT_TEXT || unit == REPORT_LINES)
         return json_of_text(cell.text);
     if (unit == REPORT_FLAG)
         return isnan(cell.number) ? json_null() : json_boolean(cell.number != 0);
@@ -200,7 +205,7 @@ void report_print_csv(const report *r, FILE *out)
     for (size_t i = 0; i < t->cell_count; i++) {
         report_cell cell = t->cells[i];
         report_unit unit = t->columns[i % t->column_count].unit;
-        if (unit == REPORT_TEXT)
+        if (unit == REPORT_TEXT || unit == REPORT_LINES)
             text_print_csv(cell.text ? cell.text : "", out);
         else if (isfinite(cell.number))
             fprintf(out, "%.*f", decimals[unit], cell.number + 0.0);

@@ -13,6 +13,7 @@
 /* How a terminal shows a column. CSV and JSON get the plain number. NAN is an empty cell. */
 typedef enum {
     REPORT_TEXT,
+    REPORT_LINES, /* text of the program's own, whose line breaks stay; not for a terminal */
     REPORT_FLAG,  /* 0 or 1 */
     REPORT_COUNT, /* whole */
     REPORT_NUMBER,
@@ -33,7 +34,7 @@ typedef struct {
 
 typedef struct {
     double number;
-    const char *text; /* for REPORT_TEXT */
+    const char *text; /* for REPORT_TEXT and REPORT_LINES */
 } report_cell;
 
 typedef struct report report;

@@ -134,6 +134,17 @@ static void print_plot(const report_plot *plot, FILE *out)
     fputc('\n', out);
 }
 
+static void print_listing(const report_listing *listing, FILE *out)
+{
+    fputc('\n', out);
+    text_print_wrapped(listing->title, 0, 0, out);
+    for (const char *line = listing->lines; *line; line += *line == '\n') {
+        int length = (int)strcspn(line, "\n");
+        fprintf(out, "  %.*s\n", length, line);
+        line += length;
+    }
+}
+
 /* Leaves a blank line before every block but the first. */
 static void start_block(bool *started, FILE *out)
 {
@@ -160,6 +171,6 @@ void report_print_terminal(const report *r, FILE *out)
         start_block(&started, out);
         text_print_wrapped(r->advice.data, 0, 0, out);
     }
-    if (r->listings.length)
-        fputs(r->listings.data, out);
+    for (size_t i = 0; i < r->listing_count; i++)
+        print_listing(&r->listings[i], out);
 }

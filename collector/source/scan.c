@@ -1,5 +1,6 @@
 #include "collector/source/scan.h"
 
+#include <math.h>
 #include <stdio.h>
 #include <string.h>
 #include <time.h>
@@ -9,6 +10,7 @@
 #include "core/base/mem.h"
 #include "core/base/notice.h"
 #include "core/base/random.h"
+#include "core/base/units.h"
 #include "core/descriptor/codec.h"
 
 static const option_spec thread_options[] = {
@@ -33,7 +35,7 @@ bool scan_has_option(const option_entry *option)
     return strcmp(option->title, READING) == 0 || strcmp(option->title, PROFILING) == 0;
 }
 
-enum { RECENT_BITS = 12 };
+enum { RECENT_BITS = 12, MOST_TTLS = 1 << 16 };
 
 /* A warning is given if more than this share of the requests are for an object of another class. */
 #define MOST_CLASS_CHANGES 0.005
@@ -50,6 +52,8 @@ typedef struct {
     int shown_percent; /* -1 while there is no bar */
     last_use *recent;  /* by key, if the user chose the classes; else NULL */
     double requests, class_changes;
+    index_table ttls; /* the ttl_key() of each TTL that a class has had, if --ttl is given */
+    bool notes_ttls;
 } reading;
 
 /* Counts the requests whose object had another class at its last use, if that use is still in
@@ -66,11 +70,20 @@ static void count_class_changes(reading *r, const request *requests, size_t coun
     }
 }
 
+static uint64_t ttl_key(uint16_t class_id, uint32_t ttl_s)
+{
+    return (uint64_t)class_id << 32 | ttl_s;
+}
+
 static void forward(void *context, const request *requests, size_t count)
 {
     reading *r = context;
     if (r->recent)
         count_class_changes(r, requests, count);
+    for (const request *q = requests;
+         r->ttls.count < MOST_TTLS && r->notes_ttls && q < requests + count; q++)
+        if (!q->skip)
+            HASH_AT(&r->ttls, ttl_key(q->class_id, q->ttl_s));
     r->on_requests(r->context, requests, count);
 }
 
@@ -100,14 +113,23 @@ static void show_progress(void *context, double done)
     fprintf(stderr, "\r[%-*.*s] %3d%%", width, percent * width / 100, bar, percent);
 }
 
-static void warn_of_ttls(const log_settings *log, const class_table *classes)
+static void warn_of_ttls(const reading *r, const log_settings *log, const class_table *classes)
 {
     for (size_t i = 0; i < log->ttls.count; i++) {
-        const char *text = log->ttls.items[i];
-        size_t length = (size_t)(strrchr(text, '=') - text);
-        bool rest = length == 1 && *text == '*';
-        if (!rest && class_table_find(classes, text, length) == UINT16_MAX)
+        const char *text = log->ttls.items[i], *equals = strrchr(text, '=');
+        if (!equals || strncmp(text, "*=", 2) == 0)
+            continue;
+        uint16_t id = class_table_find(classes, text, (size_t)(equals - text));
+        double seconds = 0;
+        units_parse_duration(equals + 1, &seconds, &(error){0});
+        if (id == UINT16_MAX)
             notice_warn("--ttl '%.80s': the log has no such class, so this does nothing", text);
+        else if (r->ttls.count < MOST_TTLS &&
+                 !HASH_FIND(&r->ttls, ttl_key(id, (uint32_t)fmin(ceil(seconds), UINT32_MAX))))
+            notice_warn(
+                "--ttl '%.80s': the log gives that class's TTLs, so this does nothing. To try "
+                "it in their place, give it to `cacheprint advise`",
+                text);
     }
 }
 
@@ -142,12 +164,15 @@ bool scan_requests(const text_list *paths, const scan_settings *settings, class_
     const log_settings *log = &settings->log;
     if (log->class_rules.count || (log->class_by && strcmp(log->class_by, "none") != 0))
         r.recent = mem_array(1 << RECENT_BITS, sizeof *r.recent);
+    r.notes_ttls = log->ttls.count > 0;
     bool ok = log_read(&job, err);
     erase_bar(&r);
     free(r.recent);
+    if (ok && !settings->is_second_reading)
+        warn_of_ttls(&r, log, classes);
+    HASH_FREE(&r.ttls);
     if (!ok || settings->is_second_reading)
         return ok;
-    warn_of_ttls(log, classes);
     if (r.class_changes > MOST_CLASS_CHANGES * r.requests)
         notice_warn("these classes share objects, and each class is taken to hold its own copy, so "
                     "the hit rates are too low. For the whole cache's, use --class-by none and "

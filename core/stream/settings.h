@@ -55,6 +55,7 @@ typedef struct {
     const char *cost_field;
     /* Nor is this. If set, the reader fills it in, and gives each request its `server_id`. */
     log_origin *origin;
+    const struct request_tap *tap; /* nor is this: see tap.h. It may be NULL */
     /* Not an option either: keeps to the scanners that need no AVX2. */
     bool portable;
 } log_settings;

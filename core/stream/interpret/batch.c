@@ -17,7 +17,7 @@ void batch_clear(batch *b)
     free_classes(b);
     while (b->class_count < CONTENT_COUNT)
         MEM_PUSH(b->classes, b->class_count)->id = REQUEST_NO_CLASS;
-    b->count = b->missing = 0;
+    b->count = b->text.length = b->missing = 0;
     b->needs_previous = false;
     b->tally = (line_tally){0};
 }
@@ -28,6 +28,8 @@ void batch_free(batch *b)
     free(b->records);
     free(b->ranges);
     free(b->servers);
+    free(b->text_at);
+    buffer_free(&b->text);
     free(b->classes);
 }
 
@@ -37,6 +39,32 @@ void batch_grow(batch *b)
     b->records = mem_resize(b->records, b->capacity, sizeof *b->records);
     b->ranges = mem_resize(b->ranges, b->capacity, sizeof *b->ranges);
     b->servers = mem_resize(b->servers, b->capacity, sizeof *b->servers);
+    b->text_at = mem_resize(b->text_at, b->capacity, sizeof *b->text_at);
+}
+
+/* The request_text comes first, and then what its spans hold. */
+void batch_keep_text(batch *b, const request_text *text)
+{
+    b->text_at[b->count] = (uint32_t)b->text.length;
+    char *out = buffer_extend(&b->text, sizeof *text + text->key.length + text->host.length +
+                                            text->agent.length);
+    out = mempcpy(out, text, sizeof *text);
+    out = mempcpy(out, text->key.text, text->key.length);
+    out = mempcpy(out, text->host.text, text->host.length);
+    memcpy(out, text->agent.text, text->agent.length);
+}
+
+request_text batch_text(const batch *b, size_t record)
+{
+    request_text text = {span_of(""), span_of(""), span_of(""), .path = b->path};
+    if (!b->text.length)
+        return text;
+    memcpy(&text, b->text.data + b->text_at[record], sizeof text);
+    text.key.text = b->text.data + b->text_at[record] + sizeof text;
+    text.host.text = span_end(text.key);
+    text.agent.text = span_end(text.host);
+    text.path = b->path;
+    return text;
 }
 
 uint16_t batch_add_class(batch *b, span name, uint64_t hash)
@@ -57,6 +85,8 @@ void batch_repeat_last(batch *b, uint64_t copies)
         request *copy = batch_next(b);
         *copy = copy[-1];
         b->ranges[b->count] = b->ranges[b->count - 1];
+        b->servers[b->count] = b->servers[b->count - 1];
+        b->text_at[b->count] = b->text_at[b->count - 1];
     }
 }
 

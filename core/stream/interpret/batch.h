@@ -3,12 +3,13 @@
  */
 #pragma once
 
+#include "core/base/buffer.h"
 #include "core/base/hash_table.h"
 #include "core/log/hash.h"
 #include "core/log/headers.h"
 #include "core/log/scan/layout.h"
 #include "core/stream/classes.h"
-#include "core/stream/request.h"
+#include "core/stream/tap.h"
 
 enum {
     BATCH_TEXT_BYTES = 128 << 10, /* what a batch is usually made from: it stays in the L2 cache */
@@ -80,6 +81,9 @@ typedef struct {
     request *records;
     byte_range *ranges; /* one for each record, if objects are sliced */
     uint16_t *servers;  /* for each record whose `server_id` is set, its name among `classes` */
+    uint32_t *text_at;  /* for each readable record, if there is a tap: its place in `text` */
+    buffer text;
+    const char *path; /* of the log, if the reader has set it */
     size_t count, capacity;
     batch_class *classes; /* the first are the content_kinds, and have no name here */
     size_t class_count;
@@ -123,6 +127,12 @@ static inline span batch_class_name(const batch *b, uint16_t id)
         return span_of(content_kind_name((content_kind)id));
     return id < b->class_count ? (span){b->classes[id].name, b->classes[id].length} : SPAN_EMPTY;
 }
+
+/* Keeps a copy of the next record's text, for a tap. */
+void batch_keep_text(batch *b, const request_text *text);
+
+/* The text of a record, which is valid until the batch changes. */
+request_text batch_text(const batch *b, size_t record);
 
 /* Adds copies of the last record, which was readable. */
 void batch_repeat_last(batch *b, uint64_t copies);

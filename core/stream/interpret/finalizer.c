@@ -230,12 +230,13 @@ static void note_origin(log_origin *origin, batch *b, size_t first, size_t end)
 void finalizer_add(finalizer *e, batch *b, size_t first, size_t end)
 {
     const log_rules *rules = e->rules;
+    const request_tap *tap = rules->settings->tap;
     bool honour_ttls = rules->settings->directives == LOG_DIRECTIVES_TTL;
     if (rules->settings->origin)
         note_origin(rules->settings->origin, b, first, end);
     e->memory = e->owner->memory;
     bool plain = !honour_ttls && !rules->ttl_count && !rules->slice_bytes &&
-                 !rules->overhead_bytes && rules->block_bytes <= 1;
+                 !rules->overhead_bytes && rules->block_bytes <= 1 && !tap;
     for (size_t i = first; i < end; i++) {
         if (plain && !e->memory && (i = add_plain(e, b, i, end)) == end)
             break;
@@ -250,6 +251,10 @@ void finalizer_add(finalizer *e, batch *b, size_t first, size_t end)
             give_class_ttl(e, r);
         if (honour_ttls && r->flags & REQUEST_TTL_KNOWN)
             r->flags |= REQUEST_HONOUR_TTL;
+        if (RARELY(tap) && r->time_us != REQUEST_NO_TIME) {
+            request_text text = batch_text(b, i);
+            tap->on_request(tap->context, r, &text);
+        }
         if (RARELY(rules->slice_bytes || record->flags & RECORD_SLICED) && !r->skip)
             commit_slices(e, *r, b->ranges[i],
                           rules->slice_bytes ? rules->slice_bytes : DEFAULT_SLICE_BYTES);

@@ -202,13 +202,18 @@ static bool first_byte(span range, const request *r, uint64_t *first)
     return !suffix || r->flags & REQUEST_SIZE_KNOWN;
 }
 
+static bool find_first_byte(const line_fields *f, unsigned status, const request *r,
+                            uint64_t *first)
+{
+    field_role role = fields_have(f, FIELD_CONTENT_RANGE) ? FIELD_CONTENT_RANGE : FIELD_RANGE;
+    return (status == 206 || status == NO_STATUS) && fields_have(f, role) &&
+           first_byte(f->at[role], r, first);
+}
+
 NOINLINE byte_range read_range(const line_fields *f, unsigned status, const request *r, batch *b)
 {
     byte_range part = {0, r->bytes};
-    if (status != 206 && status != NO_STATUS)
-        return part;
-    field_role role = fields_have(f, FIELD_CONTENT_RANGE) ? FIELD_CONTENT_RANGE : FIELD_RANGE;
-    if (!fields_have(f, role) || !first_byte(f->at[role], r, &part.first)) {
+    if (!find_first_byte(f, status, r, &part.first)) {
         part.first = 0;
         if (status == 206 &&
             !(f->logged & (FIELD_BIT(FIELD_CONTENT_RANGE) | FIELD_BIT(FIELD_RANGE))))
@@ -354,6 +359,12 @@ NOINLINE void apply_lancache(const line_fields *f, request_url *t, batch *b, req
     b->missing |= ASSUMED_SLICES;
 }
 
+/* Whether the line has the server's own key beside the URL. */
+HOT bool has_logged_key(const line_fields *f)
+{
+    return f->logged & FIELDS_OBJECT & ~FIELD_BIT(FIELD_KEY) && fields_have(f, FIELD_KEY);
+}
+
 HOT uint64_t read_key(interpreter *in, const layout *l, const line_fields *f, request_url *t,
                       bool wide)
 {
@@ -361,7 +372,7 @@ HOT uint64_t read_key(interpreter *in, const layout *l, const line_fields *f, re
     bool has_query = t->path.length < t->url.length;
     if (!has_query && fields_have(f, FIELD_QUERY))
         t->query = f->at[FIELD_QUERY];
-    if (RARELY(f->logged & FIELDS_OBJECT & ~FIELD_BIT(FIELD_KEY) && fields_have(f, FIELD_KEY)))
+    if (RARELY(has_logged_key(f)))
         return key_rewritten(in, &(request_url){.url = f->at[FIELD_KEY], .path = f->at[FIELD_KEY]},
                              l->escapes);
     const log_settings *settings = in->rules->settings;
@@ -448,6 +459,33 @@ NOINLINE bool read_server(const layout *l, const line_fields *f, batch *b)
     return fields_have(f, role);
 }
 
+/* The first of these fields that the line has a value for. */
+static span first_value(const line_fields *f, uint64_t roles)
+{
+    for (roles &= f->logged; roles; roles &= roles - 1)
+        if (fields_have(f, (unsigned)__builtin_ctzll(roles)))
+            return f->at[__builtin_ctzll(roles)];
+    return SPAN_EMPTY;
+}
+
+NOINLINE void keep_text(const interpreter *in, const layout *l, const line_fields *f,
+                        const request_url *t, unsigned status, const request *r, batch *b)
+{
+    span etag = first_value(f, in->rules->etag_fields);
+    /* A server that compresses an answer makes its ETag weak. */
+    etag = span_starts(etag, "W/") ? span_from(etag, 2) : etag;
+    request_text text = {in->key_text,
+                         t->host,
+                         first_value(f, in->rules->agent_fields),
+                         etag.length ? hash_text(etag) : 0,
+                         .is_logged_key = has_logged_key(f),
+                         .is_sliced = r->flags & RECORD_SLICED,
+                         .format = l->format_names};
+    if (!find_first_byte(f, status, r, &text.first_byte))
+        text.first_byte = 0;
+    batch_keep_text(b, &text);
+}
+
 HOT bool read_record(interpreter *in, const layout *l, line_fields *f, batch *b, bool wide)
 {
     const log_rules *rules = in->rules;
@@ -515,6 +553,8 @@ HOT bool read_record(interpreter *in, const layout *l, line_fields *f, batch *b,
         b->ranges[b->count] = read_range(f, (unsigned)status, &r, b);
     if (RARELY(rules->settings->origin))
         r.server_id = read_server(l, f, b);
+    if (RARELY(rules->settings->tap))
+        keep_text(in, l, f, &url, (unsigned)status, &r, b);
     if (RARELY(rules->cost))
         r.bytes = read_cost(f, rules->cost, &r);
     *place = r;

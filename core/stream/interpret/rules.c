@@ -17,6 +17,15 @@ static bool ask(log_rules *r, span name, const char *option, field_role *role, e
     return true;
 }
 
+/* Asks for a field that the log need not have, by each of its names. */
+static uint64_t ask_if_logged(log_rules *r, const char *const *names)
+{
+    uint64_t roles = 0;
+    for (; *names; names++)
+        roles |= FIELD_BIT(fields_ask(&r->names, span_of(*names)));
+    return roles & ~FIELD_BIT(FIELD_NONE);
+}
+
 static bool read_input(log_rules *r, span name, const char *option, class_input *input, error *err)
 {
     static const char *const sources[] = {[BY_NONE] = "none",
@@ -77,6 +86,11 @@ static bool read_fields(log_rules *r, const log_settings *s, error *err)
     if (s->tier == LOG_TIER_SHIELD &&
         !ask(r, span_of("is-edge"), "--tier shield", &(field_role){0}, err))
         return false;
+    if (s->tap) {
+        r->agent_fields = ask_if_logged(r, (const char *[]){"user-agent", "cs-user-agent",
+                                                            "ClientRequestUserAgent", "ua", NULL});
+        r->etag_fields = ask_if_logged(r, (const char *[]){"etag", "upstream_http_etag", NULL});
+    }
     r->client = fields_lookup(&r->names, span_of("remote_addr"));
     r->user = fields_lookup(&r->names, span_of("remote_user"));
     r->referer = fields_lookup(&r->names, span_of("http_referer"));

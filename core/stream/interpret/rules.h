@@ -60,6 +60,7 @@ typedef struct {
     size_t class_rule_count;
     prefix_table *prefixes;
     field_role cost;
+    uint64_t agent_fields, etag_fields; /* FIELD_BIT() of each that a tap may find them in */
     asked_field *asked;
     size_t asked_count;
 

@@ -36,10 +36,11 @@ log_order order_of(time_steps steps, bool whole)
     return steps.forward > 4 * steps.back ? ORDER_OLDEST_FIRST : ORDER_UNKNOWN;
 }
 
-/* In the file a batch is its records, their ranges, the names of its classes, and then this. */
+/* In the file a batch is its records, their ranges, servers and text, the names of its classes, and
+ * then this. */
 typedef struct {
     off_t start;
-    size_t count, class_count;
+    size_t count, class_count, text_bytes;
     unsigned missing;
     format_syntax syntax;
     line_tally tally;
@@ -57,9 +58,14 @@ static bool write_batch(reversal *r, const batch *b, error *err)
 {
     if (!r->file && !(r->file = file_temporary(NULL, err)))
         return false;
-    trailer t = {r->end, b->count, b->class_count, b->missing, b->syntax, b->tally};
+    trailer t = {r->end, b->count, b->class_count, b->text.length, b->missing, b->syntax, b->tally};
     fwrite(b->records, sizeof *b->records, b->count, r->file);
     fwrite(b->ranges, sizeof *b->ranges, b->count, r->file);
+    fwrite(b->servers, sizeof *b->servers, b->count, r->file);
+    if (b->text.length) {
+        fwrite(b->text_at, sizeof *b->text_at, b->count, r->file);
+        fwrite(b->text.data, 1, b->text.length, r->file);
+    }
     for (const batch_class *c = b->classes + CONTENT_COUNT; c < b->classes + b->class_count; c++) {
         fwrite(&c->length, sizeof c->length, 1, r->file);
         fwrite(c->name, 1, c->length, r->file);
@@ -88,7 +94,11 @@ static bool read_batch(reversal *r, batch *b)
     b->syntax = t.syntax;
     b->tally = t.tally;
     bool ok = read_items(r, b->records, sizeof *b->records, t.count) &&
-              read_items(r, b->ranges, sizeof *b->ranges, t.count);
+              read_items(r, b->ranges, sizeof *b->ranges, t.count) &&
+              read_items(r, b->servers, sizeof *b->servers, t.count);
+    if (ok && t.text_bytes)
+        ok = read_items(r, b->text_at, sizeof *b->text_at, t.count) &&
+             read_items(r, buffer_extend(&b->text, t.text_bytes), 1, t.text_bytes);
     for (size_t id = CONTENT_COUNT, length; ok && id < t.class_count; id++) {
         char name[CLASS_NAME_BYTES + LOG_PADDING] = "";
         ok = read_items(r, &length, sizeof length, 1) && length <= CLASS_NAME_BYTES &&
@@ -126,6 +136,8 @@ bool reversal_pop(reversal *r, batch *b, bool *ended, error *err)
     for (size_t i = 0, k = b->count - 1; i < k; i++, k--) {
         SWAP(b->records[i], b->records[k]);
         SWAP(b->ranges[i], b->ranges[k]);
+        SWAP(b->servers[i], b->servers[k]);
+        SWAP(b->text_at[i], b->text_at[k]);
     }
     return true;
 }

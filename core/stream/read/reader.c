@@ -386,6 +386,7 @@ static bool emit_until(reader *r, log_file *f, int64_t until_us, error *err)
         end++;
     if (!f->next)
         diagnostics_add_batch(&r->diagnostics, pipeline_name(f->pipeline), b);
+    b->path = f->path;
     finalizer_add(r->finalizer, b, f->next, end);
     f->emitted += end - f->next;
     f->next = end % b->count;

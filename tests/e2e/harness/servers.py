@@ -151,9 +151,10 @@ class Servers(ExitStack):
         http = NGINX_CACHE.format(log_format=log_format, path=path, location=location, **fields)
         self.run_nginx(home, port, http)
 
-    def varnish(self, home, port, cache_bytes, parameters=()):
+    def varnish(self, home, port, cache_bytes, parameters=(), vcl=None):
         words = ["-F", "-j", "none", "-T", "none", "-n", home, "-s", f"malloc,{cache_bytes}"]
-        words += ["-a", f"127.0.0.1:{port}", "-b", f"127.0.0.1:{self.origin}"]
+        words += ["-a", f"127.0.0.1:{port}"]
+        words += ["-f", vcl] if vcl else ["-b", f"127.0.0.1:{self.origin}"]
         # By default it cuts an answer short if that takes more than 50 evictions.
         for parameter in ("nuke_limit=100000", "timeout_idle=600", "cli_timeout=600", *parameters):
             words += ["-p", parameter]
@@ -185,13 +186,16 @@ class Servers(ExitStack):
         environment = {**os.environ, "PROXY_CONFIG_CONFIG_DIR": str(home)}
         self.run_daemon(home, "traffic_server", port=port, env=environment)
 
-    def replay(self, traces, per_second=math.inf):
-        """Sends each server its trace, all in step, and waits for their logs. `traces` has lists of
-        one length, by server."""
-        for size in {r.size for trace in traces.values() for r in trace}:
+    def stock_origin(self, sizes):
+        for size in sizes:
             with open(self.dir / "origin" / "sizes" / str(size), "wb") as sparse:
                 sparse.truncate(size)
             os.utime(sparse.name, (10**9, 10**9))
+
+    def replay(self, traces, per_second=math.inf):
+        """Sends each server its trace, all in step, and waits for their logs. `traces` has lists of
+        one length, by server."""
+        self.stock_origin({r.size for trace in traces.values() for r in trace})
         with ExitStack() as stack:
             clients = [stack.enter_context(Client(server.port)) for server in traces]
             for first in range(0, len(next(iter(traces.values()))), PIPELINED):
