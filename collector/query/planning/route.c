@@ -135,26 +135,45 @@ static double moved_bps(const bucket_table *target, const bucket_table *now,
     return w->seconds || all > 0 ? moved : NAN;
 }
 
-/* At worst, all the traffic that moves misses at its new site. */
-static bool choose_steps(const route_question *q, const rollout *state, int64_t goal,
-                         double left_bps, int64_t *steps, error *err)
+static double first_step_bps(const bucket_table *target, const bucket_table *now, int64_t steps,
+                             const provision_plan *plan, const weighing *w)
 {
-    bool goes_on = rollout_is_under_way(state, goal) && (!q->steps || q->steps == state->steps);
-    *steps = goes_on ? state->steps : q->steps ?: 1;
+    AUTO(bucket_table) first = buckets_copy(target);
+    buckets_first_step(&first, now, (size_t)steps);
+    return moved_bps(&first, now, plan, w);
+}
+
+/* At worst, all the traffic that moves misses at its new site. Steps have equal numbers of buckets,
+ * but not equal loads, so the next one is tried. */
+static bool choose_steps(const route_question *q, const rollout *state, int64_t goal,
+                         const bucket_table *target, const provision_plan *plan, const weighing *w,
+                         int64_t *steps, error *err)
+{
+    *steps = q->steps ?: 1;
     if (!q->origin_bps || !state->now.count)
         return true;
+    bool goes_on = rollout_is_under_way(state, goal) && (!q->steps || q->steps == state->steps);
+    *steps = goes_on ? state->steps : *steps;
+    double left_bps = moved_bps(target, &state->now, plan, w);
     if (isnan(left_bps))
         return error_usage(err, "--origin-rate needs the classes' loads. Give the plan as "
                                 "`provision --csv` prints it, with load_bps, or name a log");
-    double needed = ceil(left_bps / q->origin_bps);
-    if (needed <= (double)(*steps - (goes_on ? state->step : 0)))
-        return true;
-    if (q->steps || needed > ROUTE_MAX_STEPS)
-        return error_usage(err, "%s of traffic moves, which takes %.0f steps of %s. %s",
-                           units_bps(left_bps).text, needed, units_bps(q->origin_bps).text,
-                           needed > ROUTE_MAX_STEPS ? "Raise --origin-rate"
-                                                    : "Leave out --steps, or raise it");
-    *steps = (int64_t)needed;
+    int64_t left = *steps - (goes_on ? state->step : 0);
+    int64_t needed = MAX(left, (int64_t)fmin(ceil(left_bps / q->origin_bps), ROUTE_MAX_STEPS + 1));
+    while (needed <= ROUTE_MAX_STEPS &&
+           first_step_bps(target, &state->now, needed, plan, w) > q->origin_bps)
+        needed += 1 + needed / 8;
+    if (needed > ROUTE_MAX_STEPS)
+        return error_usage(err,
+                           "%s of traffic moves, and cannot be divided into steps of %s. Raise "
+                           "--origin-rate, or list a site that has gone until the last step",
+                           units_bps(left_bps).text, units_bps(q->origin_bps).text);
+    if (needed > left && q->steps)
+        return error_usage(err,
+                           "%s of traffic moves, which takes %d steps of %s. Leave out --steps, or "
+                           "raise it",
+                           units_bps(left_bps).text, (int)needed, units_bps(q->origin_bps).text);
+    *steps = needed > left ? needed : *steps;
     return true;
 }
 
@@ -166,7 +185,7 @@ static bool take_step(const route_question *q, const provision_plan *plan, bucke
             load_balance(target->classes[j], w->traffic[j], a->sites->count);
     AUTO(bucket_table) before = buckets_copy(&a->state.now);
     int64_t goal = q->plan_path ? rollout_goal(plan) : ROLLOUT_BACK, steps;
-    if (!choose_steps(q, &a->state, goal, moved_bps(target, &before, plan, w), &steps, err))
+    if (!choose_steps(q, &a->state, goal, target, plan, w, &steps, err))
         return false;
     rollout_step(&a->state, target, goal, steps);
     const bucket_table *after = &a->state.now;

@@ -160,7 +160,7 @@ static void write_config(const route_config *c, buffer *out)
                          "this Varnish is not to cache.\n"
                          "It sets req.http.X-Cacheprint-Site to the site's name.\n",
                          out);
-    buffer_printf(out, "vcl 4.1;\nimport directors;\nimport std;\n\n");
+    buffer_printf(out, "vcl 4.0;\nimport directors;\nimport std;\n\n");
     write_sites(c, out);
     write_rules(c->rules, out);
     write_classes(c, out);

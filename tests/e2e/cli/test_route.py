@@ -98,6 +98,21 @@ class Changes(Route):
             before = after
         self.assertIn("Step 4 of 4", self.said)
 
+    def test_a_step_keeps_to_the_origin_rate_when_the_buckets_loads_differ(self):
+        sizes = [10**6 // (1 + n) + 10**4 for n in range(9, 409)]
+        self.write("log.csv", access_log([(f"/v/{n}", size) for n, size in enumerate(sizes)]))
+        self.plan(v={"a": 1})
+        self.route()
+        self.plan(v={"b": 1})
+        rate_bps, loads = 8 * sum(sizes) / 399 / 4.01, [0]
+        words = ("log.csv", "--class-by", "path", "--buckets", "table.json")
+        while loads[-1] < 4 * rate_bps:
+            done = self.run_route(*words, "--origin-rate", f"{rate_bps}bps")
+            sites = json.loads(done.stdout)["sites"]
+            loads.append(next(site["load_bps"] for site in sites if site["site"] == "b"))
+            self.assertLessEqual(loads[-1] - loads[-2], rate_bps + 1)
+            self.assertLess(len(loads), 12)
+
     def test_the_buckets_of_a_site_that_has_gone_move_at_once(self):
         self.plan(v={"a": 0.5, "b": 0.5})
         self.route()
