@@ -1,4 +1,5 @@
 /* cacheprint-agent: the command line, the signals and the timer. */
+#include <malloc.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <sys/resource.h>
@@ -150,6 +151,8 @@ static bool check_logs(const agent_settings *settings, error *err)
 
 int main(int argc, char **argv)
 {
+    /* Left to itself, glibc raises this, and then keeps the large arrays that a fit has freed. */
+    mallopt(M_MMAP_THRESHOLD, 512 << 10);
     mask_signals(SIG_BLOCK);
     notice_name_program("cacheprint-agent");
     program p = {.count = argc - 1, .arguments = argv + 1};

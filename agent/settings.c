@@ -66,6 +66,7 @@ agent_settings *settings_new(void)
     options_add(s->options, "Following logs", following_options, s);
     options_add(s->options, "Reading lines", log_options, &s->log);
     options_add(s->options, "Profiling", profile_options, &s->profile);
+    options_add(s->options, "Profiling", model_agent_options, &s->profile.model);
     models_add_options(s->options, &s->profile);
     options_add(s->options, "Profiling", profile_label_options, &s->profile);
     options_add(s->options, "Shipping", shipping_options, s);
@@ -116,6 +117,9 @@ static bool require(bool given, const char *name, const char *example, error *er
 /* The settings of a parser and a profiler are checked by making one of each. */
 static bool check_profiling(agent_settings *s, error *err)
 {
+    s->profile.model.is_live = true;
+    if (!model_choice_read(&s->profile.model, &s->log, s->profile.server, err))
+        return false;
     class_table *classes = class_table_new((size_t)s->log.max_classes);
     s->parser = log_parser_new("--format", &s->log, classes, NULL, NULL, NULL, err);
     profiler *p = s->parser ? profiler_new(&s->profile, classes, 1, NULL, NULL, err) : NULL;

@@ -131,7 +131,7 @@ static void write_predicted(const curve *c, const size_t *chosen, size_t count, 
 {
     static const metric predicted = {
         NAME("predicted_hit_ratio"),
-        "The hit rate of an LRU cache of `scale` times --cache-size, in the last window."};
+        "The hit rate of the modelled cache at `scale` times its size, in the last window."};
     static const char *const factors[] = {"0.5", "1", "2"};
     metrics_family(out, &predicted);
     for (size_t i = 0; i < count; i++) {
@@ -145,14 +145,16 @@ static void write_predicted(const curve *c, const size_t *chosen, size_t count, 
                              "weight", "bytes");
         }
     }
-    metrics_single(out, NAME("cache_size_bytes"), "--cache-size.", cache_bytes);
+    metrics_single(out, NAME("cache_size_bytes"), "--cache-size, or else the fitted size.",
+                   cache_bytes);
     metrics_single(out, NAME("eviction_age_seconds"),
                    "How long an unused object stays in a cache of that size; 0 until it is full.",
                    curve_at(c, CURVE_ALL, cache_bytes).eviction_age_s);
 }
 
-static void write_window(const snapshot *latest, double cache_bytes, buffer *out)
+static void write_window(const snapshot *latest, double given_bytes, buffer *out)
 {
+    double cache_bytes = given_bytes > 0 ? given_bytes : latest->cache_bytes;
     curve *c = curve_new();
     curve_add(c, latest);
     const snapshot *s = curve_sum(c);
@@ -160,6 +162,11 @@ static void write_window(const snapshot *latest, double cache_bytes, buffer *out
     write_observed(s, chosen, count, out);
     if (cache_bytes > 0)
         write_predicted(c, chosen, count, cache_bytes, out);
+    model_label label;
+    if (model_label_parse(latest->model, &label) && label.agreement > 0)
+        metrics_single(out, NAME("model_agreement_ratio"),
+                       "The share of the logged outcomes that the fitted cache model gets right.",
+                       label.agreement);
     metrics_single(out, NAME("stack_age_seconds"), "How far back the stack reaches.",
                    latest->stack_age_s);
     metrics_single(out, NAME("footprint_bytes"),

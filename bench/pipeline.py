@@ -17,6 +17,7 @@ from statistics import mean
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "e2e"))
 
 import harness  # noqa: E402
+from harness import fitting  # noqa: E402
 from harness.agent import EPOCH_S, Agent, totals  # noqa: E402
 from harness.collector import Collector, split_frames  # noqa: E402
 from harness.figures import Figures, cpu_seconds  # noqa: E402
@@ -40,15 +41,24 @@ def write_paced(source: Path, log: Path, lines: int) -> float:
     return time.monotonic() - began
 
 
+def busy_log(scratch: Path) -> Path:
+    """Combined lines, with the statuses of a cache that stores on the second use."""
+    plain = harness.workload(scratch / "plain.log", "nginx", 1, LIVE_S / 3600, *BUSY)
+    (scratch / "model.json").write_text('{"cache_bytes": "20GB", "min_uses": 2}')
+    log = fitting.add_statuses(plain, scratch / "model.json", scratch / "busy.log")
+    plain.unlink()
+    return log
+
+
 def live(out: Figures, scratch: Path) -> None:
-    source = harness.workload(scratch / "busy.log", "nginx", 1, LIVE_S / 3600, *BUSY)
+    source = busy_log(scratch)
     lines = int(harness.run("wc", "-l", source).stdout.split()[0])
     floor_s = cpu_seconds("wc", "-l", source)
     for kind in ("file", "FIFO"):
         log, shipped = scratch / f"{kind}.log", scratch / f"{kind}.out"
         if kind == "FIFO":
             os.mkfifo(log)
-        how = ("--window", "1m", "--cache-size", "100GB")
+        how = ("--window", "1m")
         agent = Agent(scratch / kind, "--input", log, "--output", shipped, *how)
         try:
             took_s = write_paced(source, log, lines)
@@ -63,7 +73,10 @@ def live(out: Figures, scratch: Path) -> None:
         out.show(f"live {kind}: pace", lines / took_s / 1000, "k/s", least=99)
         out.show(f"live {kind}: CPU", 100 * cpu_s * LINES_PER_S / lines, "% core", most=5)
         out.show(f"live {kind}: CPU against wc -l", cpu_s / floor_s, "times")
-        out.show(f"live {kind}: peak memory", peak_kib / 1024, "MiB", most=64)
+        out.show(f"live {kind}: peak memory", peak_kib / 1024, "MiB", most=96)
+        out.show(
+            f"live {kind}: outcomes fitted", 100 * metrics["model_agreement_ratio"], "%", least=99
+        )
         out.show(f"live {kind}: a checkpoint", metrics["checkpoint_duration_seconds"], "s")
         out.show(f"live {kind}: lines not counted", abs(totals(shipped)["lines"] - lines), most=0)
     source.unlink()

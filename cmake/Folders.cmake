@@ -35,7 +35,7 @@ folder(agent USES core/model core/net)
 
 folder(collector/calculus USES core/descriptor core/stream OWNS fftw3.h)
 folder(collector/plan USES collector/calculus OWNS glpk.h)
-folder(collector/drift USES collector/calculus)
+folder(collector/drift USES collector/calculus core/model)
 folder(collector/routing USES collector/plan OWNS gnutls/crypto.h)
 folder(collector/advice USES core/model)
 folder(collector/tracegen USES core/model)

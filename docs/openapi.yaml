@@ -124,6 +124,18 @@ paths:
           content: {application/json: {schema: {$ref: '#/components/schemas/Servers'}}}
         default: *refusal
 
+  /v1/models:
+    get:
+      operationId: listModels
+      summary: The cache models that the agents fitted, and their changes, by default over the last day.
+      tags: [fleet]
+      parameters: [*pop, *server, *since, *until, *last]
+      responses:
+        '200':
+          description: By POP and name, and then in order of time.
+          content: {application/json: {schema: {$ref: '#/components/schemas/Models'}}}
+        default: *refusal
+
   /v1/series:
     get:
       operationId: getSeries
@@ -342,6 +354,10 @@ paths:
           in: query
           description: 'Keep the servers'' caches separate, each at its own size. Each of --sizes is then a total, divided among them. --mix is applied to each.'
           schema: {type: boolean}
+        - name: model
+          in: query
+          description: '`auto|ideal|FILE`. The cache to predict for: the one that the logged hits show, an ideal LRU cache, or the one in a file that `fit --json` wrote. By default ideal, and in a collector auto.'
+          schema: {type: string}
         - $ref: '#/components/parameters/pop'
         - $ref: '#/components/parameters/server'
         - $ref: '#/components/parameters/since'
@@ -420,6 +436,10 @@ paths:
           in: query
           description: '`DURATION`. How long a busy log may pause, or a snapshot be overdue, before its agent is reported.'
           schema: {type: string, default: '10m'}
+        - name: model
+          in: query
+          description: '`auto|ideal|FILE`. The cache to predict for: the one that the logged hits show, an ideal LRU cache, or the one in a file that `fit --json` wrote. By default ideal, and in a collector auto.'
+          schema: {type: string}
         - $ref: '#/components/parameters/pop'
         - $ref: '#/components/parameters/server'
         - $ref: '#/components/parameters/since'
@@ -482,6 +502,10 @@ paths:
           in: query
           description: '`N`. How many children share the traffic. By default, as many as the servers measured.'
           schema: {type: integer, minimum: 1, maximum: 65535}
+        - name: model
+          in: query
+          description: '`auto|ideal|FILE`. The cache to predict for: the one that the logged hits show, an ideal LRU cache, or the one in a file that `fit --json` wrote. By default ideal, and in a collector auto.'
+          schema: {type: string}
         - $ref: '#/components/parameters/pop'
         - $ref: '#/components/parameters/server'
         - $ref: '#/components/parameters/since'
@@ -557,6 +581,10 @@ paths:
           in: query
           description: '`SIZE,...`. The cache sizes to compare at, at most 100. By default today''s, or a round tenth of the footprint.'
           schema: {type: string}
+        - name: model
+          in: query
+          description: '`auto|ideal|FILE`. The cache to predict for: the one that the logged hits show, an ideal LRU cache, or the one in a file that `fit --json` wrote. By default ideal, and in a collector auto.'
+          schema: {type: string}
         - $ref: '#/components/parameters/pop'
         - $ref: '#/components/parameters/server'
         - $ref: '#/components/parameters/since'
@@ -623,6 +651,10 @@ paths:
           in: query
           description: 'Which hit rate the space that the targets leave should raise.'
           schema: {type: string, enum: ['bytes', 'requests'], default: 'bytes'}
+        - name: model
+          in: query
+          description: '`auto|ideal|FILE`. The cache to predict for: the one that the logged hits show, an ideal LRU cache, or the one in a file that `fit --json` wrote. By default ideal, and in a collector auto.'
+          schema: {type: string}
         - name: target
           in: query
           description: '`CLASS=RATE`. A byte hit rate that a class must reach, from 0 to 1. May be repeated.'
@@ -713,6 +745,10 @@ paths:
           in: query
           description: 'lfu is Perfect LFU with optional placement, and needs access logs.'
           schema: {type: string, enum: ['lru', 'lfu'], default: 'lru'}
+        - name: model
+          in: query
+          description: '`auto|ideal|FILE`. The cache to predict for: the one that the logged hits show, an ideal LRU cache, or the one in a file that `fit --json` wrote. By default ideal, and in a collector auto.'
+          schema: {type: string}
         - name: target
           in: query
           description: '`CLASS=RATE`. A byte hit rate that a class must reach, from 0 to 1. May be repeated.'
@@ -980,6 +1016,7 @@ components:
       properties:
         {lines: *count, requests: *count, bytes: *number, skipped: *count,
          observed_request_hit_rate: *rate, observed_byte_hit_rate: *rate, observed_midgress_bytes: *maybe,
+         observed_origin_offload: *maybe,
          predicted_request_hit_rate: *rate, predicted_byte_hit_rate: *rate, predicted_midgress_bytes: *maybe,
          observed_share: *rate, predicted_share: *rate, sized_request_hit_rate: *rate, sized_byte_hit_rate: *rate,
          eviction_age_s: *maybe, cache_bytes: *maybe}
@@ -1003,6 +1040,28 @@ components:
                   last_heard: &heard {type: number, description: By the wall clock.}
                   newest: &newest {type: number, nullable: true, description: The end of its latest window.}
 
+    Models:
+      type: object
+      required: [since, until, servers, changes]
+      properties:
+        since: *number
+        until: *maybe
+        servers:
+          description: Each server's latest model, with the fields of a model file.
+          type: array
+          items:
+            type: object
+            required: [pop, server, description, policy, cache_bytes, min_uses]
+            additionalProperties: true
+            properties:
+              {pop: *text, server: *text, description: *text, agreement: *rate, since: *maybe,
+               policy: *text, cache_bytes: *maybe, min_uses: *count}
+        changes:
+          type: array
+          items:
+            type: object
+            required: [time, pop, server, change]
+            properties: {time: *number, pop: *text, server: *text, change: *text}
     Servers:
       type: object
       required: [since, until, servers]
@@ -1109,6 +1168,11 @@ components:
         merged_windows: {type: object, properties: {none: *count, sum: *count, replay: *count}}
         mix: *text
         servers: *count
+        model:
+          type: object
+          description: The cache model of the prediction, unless that is an ideal LRU cache.
+          properties:
+            {description: *text, request_share: *number, request_hit_rate_gap: *maybe, byte_hit_rate_gap: *maybe}
 
     Totals:
       type: object
@@ -1149,6 +1213,7 @@ components:
         - required: [rows]
           properties:
             footprint_bytes: *maybe
+            observed_origin_offload: *maybe
             cache_bytes: *maybe
             busy_hour: *maybe
             predicted: &rates
@@ -1165,7 +1230,8 @@ components:
               items:
                 allOf:
                   - $ref: '#/components/schemas/Point'
-                  - properties: {request_margin: *maybe, byte_margin: *maybe, lower_bound: *flag, warming: *flag}
+                  - properties: {request_margin: *maybe, byte_margin: *maybe, lower_bound: *flag, warming: *flag,
+                                 origin_offload: *maybe}
             classes: {type: array, items: {type: object, properties:
               {class: *text, requests: *count, bytes: *number, byte_share: *rate, busy_hour_byte_share: *rate,
                best_request_hit_rate: *rate, best_byte_hit_rate: *rate, uncacheable_requests: *count,
@@ -1310,7 +1376,8 @@ components:
               items:
                 allOf:
                   - $ref: '#/components/schemas/Point'
-                  - properties: {miss_usd_per_month: *maybe, storage_usd_per_month: *maybe, total_usd_per_month: *maybe}
+                  - properties: {miss_usd_per_month: *maybe, storage_usd_per_month: *maybe, total_usd_per_month: *maybe,
+                                 origin_offload: *maybe}
             costs: {type: array, items: {type: object, properties:
               {size: *number, request_hit_rate: *rate, byte_hit_rate: *rate, storage_usd_per_month: *maybe,
                miss_usd_per_month: *maybe, total_usd_per_month: *maybe, present_value_usd: *maybe, mark: *name}}}

@@ -7,6 +7,7 @@
 #include "collector/calculus/size_points.h"
 #include "collector/calculus/tallies.h"
 #include "core/base/mem.h"
+#include "core/descriptor/correction.h"
 
 /* The descriptors of one sum, by rows, and their terms in the row that is being added. */
 typedef struct {
@@ -145,6 +146,7 @@ void calculus_place(snapshot *s)
         d->depths = NULL;
         d->depth_count = 0;
         log_histogram_take_depths(&depths[i], d);
+        correction_place(d);
     }
     size_points_fill(s, (const rows *const *)o.rows);
     operands_free(&o);

@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "core/base/mem.h"
+#include "core/descriptor/correction.h"
 
 static void add_amount(volume *into, volume more, double factor)
 {
@@ -28,6 +29,13 @@ static void add_noise(descriptor *into, const descriptor *more, double factor)
 
 void tallies_add(descriptor *into, const descriptor *more, double factor)
 {
+    /* A correction is a share of the traffic, so it holds for what is left of that. */
+    if (factor > 0) {
+        correction corrected = correction_of_mix(into, more, factor);
+        free(into->correction.points);
+        into->correction = corrected;
+    }
+    upstream_add(&into->upstream, &more->upstream, factor);
     add_amount(&into->total, more->total, factor);
     add_amount(&into->cold, more->cold, factor);
     add_amount(&into->expired, more->expired, factor);

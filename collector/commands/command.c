@@ -55,6 +55,9 @@ command_call *command_call_new(const command *c)
         options_add(call->options, "Options", c->options, call->settings);
     if (has(c, COMMAND_CONFIG))
         options_add(call->options, "Options", config_options, call);
+    call->subject.is_descriptive = !has(c, COMMAND_PREDICTS);
+    if (has(c, COMMAND_PREDICTS))
+        options_add(call->options, "Options", model_options, &call->subject.scan.profile.model);
     if (has(c, COMMAND_REPORT))
         options_add(call->options, "Options", output_options, call);
     if (has(c, COMMAND_SOURCES)) {
@@ -132,6 +135,8 @@ static const char *why_unused(const command_call *call, option_entry option, boo
     if (strcmp(name, "last") == 0 && s->which.since_s)
         return "--since gives the start";
     if (!s->store && !s->operands.count && (scans || strcmp(option.title, SELECTING) == 0))
+        return "no SOURCE is named";
+    if (!s->store && !s->operands.count && strcmp(name, "model") == 0)
         return "no SOURCE is named";
     if (!scans)
         return NULL;

@@ -32,6 +32,7 @@ enum {
     COMMAND_CONFIG = 16,     /* -c FILE.yaml */
     COMMAND_ROUTE = 32,      /* a collector serves it, on its own store, as /v1/NAME */
     COMMAND_POPULARITY = 64, /* it uses or saves what --popularity records */
+    COMMAND_PREDICTS = 128,  /* it takes --model */
 };
 
 /* Options that a command takes, mostly from a shared table, and cannot obey. A call that gives one

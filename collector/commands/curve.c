@@ -34,6 +34,9 @@ static bool check(const command_call *call, error *err)
                            "--fine chooses the sizes of one curve. Leave out --sizes and --views");
     if (s->views && q->as_deployed)
         return error_usage(err, "--views is for one cache's logs. Leave out --as-deployed");
+    const char *model = call->subject.scan.profile.model.name;
+    if (s->views && model && strcmp(model, "ideal") != 0)
+        return error_usage(err, "--views is for an ideal LRU cache. Leave out --model");
     if (s->views && options_given(call->options, "directives"))
         return error_usage(err, "--views shows every value of --directives. Give one of the two");
     return true;
@@ -69,7 +72,7 @@ const command curve_command = {
     .name = "curve",
     .operands = "SOURCE...",
     .summary = "Show the hit rate, eviction age and occupancy at each cache size.",
-    .traits = COMMAND_SOURCES | COMMAND_REPORT | COMMAND_ROUTE,
+    .traits = COMMAND_SOURCES | COMMAND_PREDICTS | COMMAND_REPORT | COMMAND_ROUTE,
     .options = options,
     .settings_bytes = sizeof(settings),
     .also_obeys = "cache-size",

@@ -85,7 +85,8 @@ const command mix_command = {
     .name = "mix",
     .operands = "SOURCE... [--mix EXPR] [-o OUT.fd]",
     .summary = "Compare each class before and after a mix, and save the mix as snapshots.",
-    .traits = COMMAND_SOURCES | COMMAND_POPULARITY | COMMAND_REPORT | COMMAND_ROUTE,
+    .traits =
+        COMMAND_SOURCES | COMMAND_PREDICTS | COMMAND_POPULARITY | COMMAND_REPORT | COMMAND_ROUTE,
     .options = options,
     .settings_bytes = sizeof(settings),
     .unused = unused,

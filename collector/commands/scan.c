@@ -2,6 +2,7 @@
 #include <unistd.h>
 
 #include "collector/commands/command.h"
+#include "collector/query/models/choose.h"
 #include "collector/source/open.h"
 #include "core/base/notice.h"
 #include "core/base/units.h"
@@ -34,15 +35,16 @@ static bool check_operands(const text_list *logs, const char *output, error *err
 
 static bool answer(const command_call *call, report *out, error *err)
 {
-    (void)out;
     const char *output = ((const settings *)call->settings)->output;
     const subject *s = &call->subject;
     file_draft file;
+    scan_settings scan = s->scan;
     if (!check_operands(&s->operands, output, err) ||
+        !model_choose(s, &scan, report_provenance(out), err) ||
         !command_open_output(call, output, FILE_OUTPUT, &file, err))
         return false;
     scan_sink sink = {file.file};
-    if (!file_draft_close(&file, scan_logs(&s->operands, &s->scan, &sink, err), err))
+    if (!file_draft_close(&file, scan_logs(&s->operands, &scan, &sink, err), err))
         return false;
     double lines = (double)sink.lines;
     notice_info("%s: %s requests and %s in %s snapshot%s; %s of %s lines skipped", output,
@@ -56,7 +58,7 @@ const command scan_command = {
     .name = "scan",
     .operands = "LOG... -o OUT.fd",
     .summary = "Profile access logs into a snapshot file, which holds no URL.",
-    .traits = COMMAND_LOGS | COMMAND_POPULARITY,
+    .traits = COMMAND_LOGS | COMMAND_PREDICTS | COMMAND_POPULARITY,
     .options = options,
     .settings_bytes = sizeof(settings),
     .answer = answer,

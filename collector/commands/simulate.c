@@ -6,12 +6,18 @@
 
 static const option_spec options[] = {
     {"policy", OPTION_LIST, AT(policies), "NAME,...", NULL,
-     "lru (the default), fifo, random, slru, s4lru, plru, lfu, lrfu, gdsf, arc, 2q, s3-fifo, "
+     "lru (the default, unless --model has another), fifo, random, slru, s4lru, plru, lfu, lrfu, "
+     "gdsf, arc, 2q, s3-fifo, "
      "sieve, "
      "or all. Admission rules follow a name, as in lru+nth-hit=2. Several are ranked."},
     {"admit", OPTION_LIST, AT(rules), "RULE", NULL,
      "An admission rule for every policy: nth-hit=2, size=8MB, probability=500kB or adaptsize."},
     {"sizes", OPTION_SIZES, AT(sizes), "SIZE,...", NULL, "The cache sizes.", 1, 0x1p60},
+    {"warm-up", OPTION_DURATION, AT(warm_up_s), "DURATION", NULL,
+     "Leave the start of the log, while the caches fill, out of the results.", 0, 1e10},
+    {"every", OPTION_DURATION, AT(step_s), "DURATION", NULL,
+     "Also show the hit rates in each step of this length. They are then what --csv prints.", 1,
+     1e10},
     {"rank-by", OPTION_CHOICE, AT(by_requests), "bytes|requests", "bytes",
      "The hit rate that ranks the policies."},
     {"plan", OPTION_TEXT, AT(plan_path), "FILE", NULL,
@@ -46,8 +52,6 @@ static bool check_call(const command_call *call, error *err)
         return error_usage(err, "--plan and --sites go together. Give both");
     if (s->plan_path && s->sizes.count)
         return error_usage(err, "a plan's sites have their own sizes. Leave out --sizes");
-    if (!s->plan_path && !s->sizes.count && call->subject.scan.profile.cache_bytes < 1)
-        return error_usage(err, "simulate needs cache sizes. Give such as --sizes 1GB,10GB");
     if (call->subject.scan.profile.shard)
         return error_usage(err, "--shard is for scans. To split a log over caches, use --plan");
     for (size_t i = 0; i < call->subject.operands.count; i++)
@@ -77,7 +81,7 @@ const command simulate_command = {
     .name = "simulate",
     .operands = "LOG... --policy NAME --sizes SIZE,...",
     .summary = "Replay a log under other eviction and admission policies, and rank them.",
-    .traits = COMMAND_LOGS | COMMAND_REPORT,
+    .traits = COMMAND_LOGS | COMMAND_PREDICTS | COMMAND_REPORT,
     .options = options,
     .settings_bytes = sizeof(simulate_question),
     .unused = unused,

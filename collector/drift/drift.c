@@ -8,6 +8,7 @@
 #include "collector/drift/codec.h"
 #include "collector/drift/inhibit.h"
 #include "core/base/mem.h"
+#include "core/model/miniature/label.h"
 
 const char *const drift_verdict_names[] = {"unsized", "doubted", "warming", "learning", "compared"};
 
@@ -113,6 +114,19 @@ static double stream_age_s(watch *w, const snapshot *s)
     return (double)s->window_start_s - w->stream_began_s;
 }
 
+/* Predictions move when an agent first has a model of its cache, though nothing has happened. So
+ * those before it are no baseline. */
+static void note_first_model(watch *w, const snapshot *s)
+{
+    model_label label;
+    if (!model_label_parse(s->model, &label) || *label.change || !label.since_s ||
+        (double)label.since_s < fmax(w->usual_from_s, watch_until_s(w) - (double)s->window_s))
+        return;
+    record_clear(&w->recent);
+    record_clear(&w->before_fall);
+    w->usual_from_s = (double)label.since_s + 1;
+}
+
 /* Reads a server's window, which may be in parts and in shards. `r` is empty if it has no size. */
 static coverage read_parts(drift *d, watch *w, record *r)
 {
@@ -123,6 +137,7 @@ static coverage read_parts(drift *d, watch *w, record *r)
     for (size_t i = 0; i < caches.count; i++) {
         coverage more = coverage_of(caches.at[i]);
         coverage_join(&covered, &more);
+        note_first_model(w, caches.at[i]);
         double cache_bytes = size_of(d, w, caches.at[i]);
         if (!(cache_bytes > 0))
             continue;

@@ -86,6 +86,7 @@ static void add_rows(curve_answer *a, number_list sizes, const deployed_curve *s
     for (size_t k = 0; k < sum->class_count; k++) {
         volume_add(&a->observed.total, sum->classes[k].observed, 1);
         volume_add(&a->observed.hits, sum->classes[k].observed_hits, 1);
+        upstream_add(&a->upstream, &sum->classes[k].upstream, 1);
     }
 }
 
@@ -150,13 +151,14 @@ static bool read_servers(feed *f, const deployed *d, deployed_question q, deploy
 
 /* Each merged window carries what its servers hit at the sizes that they had then. That is the
  * answer, unless today's total is another. */
-static bool find_deployed(const subject *s, feed **f, curve_answer *a, notes *messages, error *err)
+static bool find_deployed(const subject *s, feed **f, curve_answer *a, provenance *p, error *err)
 {
+    notes *messages = &p->notes;
     const snapshot *sum = curve_sum(a->traffic.curve);
     a->deployed = sum->deployed;
     if (fabs(a->cache_bytes - traffic_mean_cache_bytes(&a->traffic)) <=
             STEADY_SIZE * a->cache_bytes &&
-        s->scan.profile.cache_bytes <= 0)
+        s->scan.profile.cache_bytes <= 0 && !p->model.is_in_merges)
         return true;
     deployed d = {0};
     deployed_curve points = {0};
@@ -190,10 +192,14 @@ bool curve_from_traffic(const subject *s, feed **f, const curve_question *q, cur
     unpooled.mix.pooled = false;
     bool has_deployed =
         a->pooled && !subject_is_what_if(&unpooled) && sum->deployed.traffic.requests > 0;
-    if (has_deployed && !find_deployed(&unpooled, f, a, &p->notes, err))
+    if (has_deployed && !find_deployed(&unpooled, f, a, p, err))
         return false;
     a->predicts_deployed = has_deployed && !s->mix.pooled;
     a->predicted = a->predicts_deployed ? a->deployed : deployment_of_one(c, a->cache_bytes);
+    a->never_fills =
+        a->cache_bytes <= 0 && !a->pooled && !subject_is_what_if(s) && snapshot_is_modelled(sum);
+    if (a->never_fills)
+        a->predicted = deployment_of_one(c, UNLIMITED_BYTES);
     a->footprint_bytes = snapshot_footprint_bytes(sum);
     a->top_bytes = top_size(c);
     a->best_rate = rate_at(a, UNLIMITED_BYTES);

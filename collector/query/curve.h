@@ -38,6 +38,8 @@ typedef struct {
     /* The servers as deployed, even if `predicted` is not for them. It may have no traffic. */
     deployment deployed;
     curve_point observed; /* the total and the hits of the requests that have a logged outcome */
+    upstream_tally upstream;
+    bool never_fills; /* its model has no size, so `predicted` is for a cache with no limit */
 
     /* For one cache only. The rate is by bytes if curve_is_by_bytes(), and otherwise by requests.
      */

@@ -240,7 +240,7 @@ static bool fit_once(const subject *s, fit_answer *a, notes *n, error *err)
     return ok;
 }
 
-static bool can_read_again(const subject *s)
+bool fit_can_read_again(const subject *s)
 {
     struct stat status;
     for (size_t i = 0; i < s->operands.count; i++)
@@ -265,7 +265,7 @@ static bool take_if_better(fit_answer *a, fit_answer *other, double share)
 static bool try_logs_apart(const subject *s, fit_answer *a)
 {
     if (s->operands.count < 2 || class_table_count(a->origin.servers) > 1 ||
-        1 - fit_answer_agreement(a) < FEW_WRONG || !can_read_again(s))
+        1 - fit_answer_agreement(a) < FEW_WRONG || !fit_can_read_again(s))
         return false;
     fit_answer apart = {0};
     subject one = *s;
@@ -283,7 +283,7 @@ static bool try_logs_apart(const subject *s, fit_answer *a)
 static void try_slices(const subject *s, fit_answer *a)
 {
     const fit_score *whole = &a->servers->fit.score;
-    if (s->scan.log.slice_bytes > 0 || !can_read_again(s) ||
+    if (s->scan.log.slice_bytes > 0 || !fit_can_read_again(s) ||
         whole->partial.false_hits <= MANY_WRONG_RANGES * whole->all.total.requests)
         return;
     subject sliced = *s;

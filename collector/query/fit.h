@@ -29,3 +29,6 @@ void fit_answer_clear(fit_answer *a);
 
 /* The share of all the servers' requests whose outcomes their models get right. */
 double fit_answer_agreement(const fit_answer *a);
+
+/* Whether the subject's logs are files, and not pipes. */
+bool fit_can_read_again(const subject *s);

@@ -7,6 +7,7 @@
 #include "collector/source/align.h"
 #include "core/base/mem.h"
 #include "core/base/units.h"
+#include "core/descriptor/correction.h"
 
 typedef struct {
     const mix_question *question;
@@ -110,8 +111,12 @@ static void add_row(const comparison *c, const char *name, double bytes, size_t 
     mix_row *row = MEM_PUSH(a->rows, a->row_count);
     *row = (mix_row){bytes, name, point_of(a->after.curve, name, bytes),
                      point_before(c, name, bytes, size_index)};
-    if (own)
-        row->alone = (curve_point){own->total, descriptor_hits_alone(own, bytes)};
+    if (!own)
+        return;
+    const descriptor *mixed = snapshot_find_class(curve_sum(a->after.curve), name);
+    volume ideal = descriptor_hits_alone(own, bytes);
+    correction_point change = correction_for_hits(mixed, ideal);
+    row->alone = (curve_point){own->total, correction_hits(mixed, &change, ideal)};
 }
 
 static bool compare(comparison *c, const subject *s, feed *f, error *err)

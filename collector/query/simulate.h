@@ -6,14 +6,15 @@
 
 typedef struct {
     text_list policies, rules; /* as for candidates_parse() */
-    number_list sizes;         /* if empty, the subject's cache size */
+    number_list sizes;         /* if empty, the subject's cache size, or else its model's */
     /* A provisioning plan and its sites, in place of `sizes`; or both NULL. */
     const char *plan_path, *sites_path;
     int split;       /* PROVISION_BY_ */
     int by_requests; /* ranks by the request hit rate, not by the byte hit rate */
     bool bypass_oversize;
     int64_t seed;
-    size_t threads; /* that run the caches; 0 for one on each core */
+    double warm_up_s, step_s; /* as in simulation_plan */
+    size_t threads;           /* that run the caches; 0 for one on each core */
 } simulate_question;
 
 /* One class in one cache. */
@@ -41,6 +42,9 @@ typedef struct {
     number_list sizes;
     text_list sites; /* beside the sizes, if there is a plan */
     class_table *classes;
+    double *fetch_ratios; /* by class: the logged one if that is used, else NAN */
+    simulation_step *steps;
+    size_t step_count;
 } simulate_answer;
 
 /* The subject must be logs. Clear the answer whether or not this succeeds. */

@@ -1,5 +1,7 @@
 #include "collector/query/subject.h"
 
+#include "collector/query/models/choose.h"
+#include "collector/source/modelled.h"
 #include "collector/source/open.h"
 #include "collector/store/clock.h"
 
@@ -23,7 +25,7 @@ static feed *open_store(const subject *s, selection which, bool may_be_empty, er
     return NULL;
 }
 
-static feed *open_snapshots(const subject *s, subject_needs needs, error *err)
+static feed *open_snapshots(const subject *s, scan_settings scan, subject_needs needs, error *err)
 {
     selection which = s->which;
     which.by_server |= needs.by_server || needs.by_cache || needs.popularity || which.server ||
@@ -35,7 +37,6 @@ static feed *open_snapshots(const subject *s, subject_needs needs, error *err)
                          "directory of them or a collector's URL");
         return NULL;
     }
-    scan_settings scan = s->scan;
     scan.logs_apart = s->mix.align;
     scan.by_cache = needs.by_cache || s->mix.behind_bytes > 0;
     scan.profile.popularity |= needs.popularity;
@@ -44,7 +45,11 @@ static feed *open_snapshots(const subject *s, subject_needs needs, error *err)
 
 feed *subject_open(const subject *s, subject_needs needs, provenance *p, error *err)
 {
-    feed *f = open_snapshots(s, needs, err);
+    scan_settings scan = s->scan;
+    feed *f = model_choose(s, &scan, p, err) ? open_snapshots(s, scan, needs, err) : NULL;
+    if (f)
+        feed_use_model(f, &scan.profile.model, scan.profile.cache_bytes,
+                       s->is_descriptive ? NULL : p);
     if (!f || !f->guessed)
         return f;
     bool no_bytes = f->guessed & needs.weights & WEIGHT_BYTES;

@@ -15,7 +15,8 @@ typedef struct {
     store_reading reading; /* for the store */
     selection which;       /* here `pop` and `server` are filters */
     mix_settings mix;
-    scan_settings scan; /* for logs; in `scan.profile`, `pop` and `server` are labels */
+    scan_settings scan;  /* for logs; in `scan.profile`, `pop` and `server` are labels */
+    bool is_descriptive; /* the question predicts no hits, so it takes no cache model */
 } subject;
 
 /* What a query needs of the traffic. */

@@ -84,3 +84,8 @@ bool traffic_require_requests(const traffic *t, error *err)
     buffer_free(&reasons);
     return false;
 }
+
+double traffic_offload(double fetched_bytes, double sent_bytes)
+{
+    return 1 - traffic_share(fetched_bytes, sent_bytes);
+}

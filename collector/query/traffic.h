@@ -28,3 +28,7 @@ double traffic_share(double part, double whole);
 
 /* A point's two hit rates, each NAN if there is no such traffic. */
 volume traffic_hit_rates(curve_point p);
+
+/* Origin offload: one less the bytes fetched for each byte sent. It is below 0 where ranges fetch
+ * more than is sent, and NAN if nothing is. */
+double traffic_offload(double fetched_bytes, double sent_bytes);

@@ -13,6 +13,7 @@ static const report_column columns[] = {
     {"byte_margin", NULL, REPORT_RATE},
     {"lower_bound", NULL, REPORT_FLAG},
     {"warming", NULL, REPORT_FLAG},
+    {"origin_offload", NULL, REPORT_RATE},
     {NULL},
 };
 
@@ -23,6 +24,7 @@ static const report_column shown_columns[] = {
     {"", "±", REPORT_RATE},
     {"", "byte hits", REPORT_RATE},
     {"", "±", REPORT_RATE},
+    {"", "origin offload", REPORT_RATE},
     {"", "eviction age", REPORT_SECONDS},
     {"", "occupancy", REPORT_BYTES},
     {"", "note", REPORT_TEXT},
@@ -49,14 +51,17 @@ static void add_rows(const curve_answer *a, report *out)
                 continue;
             const char *name = line ? sum->classes[line - 1].name : "*";
             volume rates = traffic_hit_rates(p), margin = curve_rates(p.margin, p.total);
+            double offload =
+                sum->guessed & WEIGHT_BYTES ? NAN : traffic_offload(p.fetched_bytes, p.total.bytes);
             REPORT_ROW(rows, {r->cache_bytes}, {.text = name}, {rates.requests}, {rates.bytes},
                        {p.eviction_age_s}, {p.occupancy_bytes}, {margin.requests}, {margin.bytes},
-                       {r->lower_bound}, {r->warming});
+                       {r->lower_bound}, {r->warming}, {offload});
             if (!line || shows[line - 1])
                 REPORT_ROW(shown, {line ? NAN : r->cache_bytes},
                            {.text = sum->class_count > 1 ? name : NULL}, {rates.requests},
                            {sum->exact ? NAN : margin.requests}, {rates.bytes},
                            {sum->exact ? NAN : margin.bytes},
+                           {traffic_shown_offload(offload, rates.bytes)},
                            {p.eviction_age_s > 0 ? p.eviction_age_s : NAN}, {p.occupancy_bytes},
                            {.text = line ? NULL : mark});
         }
@@ -133,7 +138,7 @@ static void report_deployed(const curve_answer *a, report *out)
 static void report_today(const curve_answer *a, report *out)
 {
     const deployment *p = &a->predicted;
-    bool predicts = a->cache_bytes > 0 && !a->only_rows;
+    bool predicts = (a->cache_bytes > 0 || a->never_fills) && !a->only_rows;
     bool logged = a->observed.total.requests > 0;
     unsigned missing = curve_sum(a->traffic.curve)->guessed;
     report_set(out, "cache_bytes", json_of_number(a->cache_bytes > 0 ? a->cache_bytes : NAN));
@@ -144,7 +149,13 @@ static void report_today(const curve_answer *a, report *out)
     volume predicted = percents(p, AT_OWN_SIZE);
     volume observed = curve_rates(a->observed.hits, a->observed.total);
     bool imagined = a->pooled && !a->predicts_deployed;
-    if (predicts)
+    if (predicts && a->never_fills)
+        report_advise(
+            out,
+            "The cache does not fill, and its predicted hit rate is %.1f%% of requests and "
+            "%.1f%% of bytes.",
+            predicted.requests, predicted.bytes);
+    else if (predicts)
         report_advise(out,
                       "%s today's %s%s the predicted hit rate is %.1f%% of requests and %.1f%% of "
                       "bytes.",
@@ -154,8 +165,16 @@ static void report_today(const curve_answer *a, report *out)
     if (logged)
         report_advise(out, "The log shows hits for %.1f%% of requests and %.1f%% of bytes%s.",
                       100 * observed.requests, 100 * observed.bytes,
-                      a->cache_bytes > 0 ? ""
-                                         : "; pass --cache-size to see the prediction beside that");
+                      a->cache_bytes > 0 || a->never_fills
+                          ? ""
+                          : "; pass --cache-size to see the prediction beside that");
+    double offload = traffic_offload(a->upstream.logged_bytes, a->upstream.logged_for_bytes);
+    report_set(out, "observed_origin_offload", json_of_number(offload));
+    if (!isnan(traffic_shown_offload(offload, observed.bytes)))
+        report_note(
+            out, "The log shows %s fetched from upstream to send %s, an origin offload of %.1f%%.",
+            units_bytes(a->upstream.logged_bytes).text,
+            units_bytes(a->upstream.logged_for_bytes).text, 100 * offload);
 }
 
 static void add_plot(const curve_answer *a, report *out)

@@ -22,6 +22,13 @@ static double share(double part, double whole)
     return whole > 0 ? round(1e6 * part / whole) / 1e6 : NAN;
 }
 
+/* What misses of this many bytes fetch from upstream. */
+static double midgress_bytes(const summary_fields *f, double missed_bytes)
+{
+    double not_hit = f->bytes - f->observed_hit_bytes;
+    return round(missed_bytes * (not_hit > 0 ? 1 + f->overfetched_bytes / not_hit : 1));
+}
+
 /* Servers that have no prediction count with their observed misses, so that a gap between the two
  * midgresses is one between a prediction and its own servers. */
 static double predicted_midgress_bytes(const summary_fields *f)
@@ -29,7 +36,7 @@ static double predicted_midgress_bytes(const summary_fields *f)
     double unsized_misses =
         (f->observed_bytes - f->observed_hit_bytes) - (f->sized_bytes - f->sized_hit_bytes);
     return f->predicted_requests > 0
-               ? round(f->predicted_bytes - f->predicted_hit_bytes + unsized_misses)
+               ? midgress_bytes(f, f->predicted_bytes - f->predicted_hit_bytes + unsized_misses)
                : NAN;
 }
 
@@ -37,6 +44,9 @@ static double predicted_midgress_bytes(const summary_fields *f)
 static json_t *with_summary(json_t *object, const summary *s)
 {
     const summary_fields *f = &s->is;
+    double observed_midgress = f->observed_requests > 0
+                                   ? midgress_bytes(f, f->observed_bytes - f->observed_hit_bytes)
+                                   : NAN;
     const field fields[] = {
         {"lines", f->lines},
         {"requests", round(f->requests)},
@@ -44,8 +54,8 @@ static json_t *with_summary(json_t *object, const summary *s)
         {"skipped", fmax(0, f->lines - round(f->requests))},
         {"observed_request_hit_rate", share(f->observed_hit_requests, f->observed_requests)},
         {"observed_byte_hit_rate", share(f->observed_hit_bytes, f->observed_bytes)},
-        {"observed_midgress_bytes",
-         f->observed_requests > 0 ? round(f->observed_bytes - f->observed_hit_bytes) : NAN},
+        {"observed_midgress_bytes", observed_midgress},
+        {"observed_origin_offload", 1 - share(observed_midgress, f->observed_bytes)},
         {"predicted_request_hit_rate", share(f->predicted_hit_requests, f->predicted_requests)},
         {"predicted_byte_hit_rate", share(f->predicted_hit_bytes, f->predicted_bytes)},
         {"predicted_midgress_bytes", predicted_midgress_bytes(f)},

@@ -150,6 +150,17 @@ static json_t *cell_json(report_cell cell, report_unit unit)
     return json_of_number(round(cell.number * scale) / scale);
 }
 
+/* NULL for the ideal cache. */
+static json_t *model_json(const model_provenance *m)
+{
+    if (m->share <= 0)
+        return NULL;
+    return json_pack("{so so so so}", "description", json_of_text(m->description), "request_share",
+                     json_of_number(m->share), "request_hit_rate_gap",
+                     json_of_number(m->gap.requests), "byte_hit_rate_gap",
+                     json_of_number(m->gap.bytes));
+}
+
 static json_t *provenance_json(const provenance *p)
 {
     const size_t *windows = p->windows;
@@ -170,6 +181,9 @@ static json_t *provenance_json(const provenance *p)
 json_t *report_json(const report *r)
 {
     json_t *json = provenance_json(&r->provenance), *warnings = json_array();
+    json_t *model = model_json(&r->provenance.model);
+    if (model)
+        json_object_set_new(json, "model", model);
     json_object_update(json, r->fields);
     for (size_t i = 0; i < r->table_count; i++) {
         const report_table *t = r->tables[i];

@@ -167,3 +167,8 @@ void traffic_report_tables(const traffic *t, report *out)
     report_never_hits(sum, out);
     report_ttls(sum, out);
 }
+
+double traffic_shown_offload(double offload, double byte_hit_rate)
+{
+    return fabs(offload - byte_hit_rate) >= 0.001 ? offload : NAN;
+}

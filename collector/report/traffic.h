@@ -24,3 +24,6 @@ void traffic_report_tables(const traffic *t, report *out);
 
 /* Whether a terminal should show this class: it is among the few with the most bytes. */
 bool traffic_shows_class(const traffic *t, size_t class_index);
+
+/* The origin offload for a terminal: NAN where the byte hit rate beside it says the same. */
+double traffic_shown_offload(double offload, double byte_hit_rate);

@@ -85,9 +85,11 @@ static char *second_scan(const fleet_cache *c, const fleet_clock *fleet)
 static char *no_size(const fleet_cache *c, const fleet_clock *fleet)
 {
     (void)fleet;
-    if (!(c->total.sums.is.requests > 0) || c->total.sums.is.cache_bytes > 0)
+    if (!(c->total.sums.is.requests > 0) || c->total.sums.is.cache_bytes > 0 ||
+        c->total.sums.is.predicted_requests > 0)
         return NULL;
-    return mem_text("Its hit rate cannot be predicted. Give its agent --cache-size.");
+    return mem_text(
+        "Its hit rate cannot be predicted. Log the cache status, or give its agent --cache-size.");
 }
 
 static const struct {

@@ -6,7 +6,9 @@
 
 #include "core/base/mem.h"
 #include "core/base/random.h"
+#include "core/base/units.h"
 #include "core/model/profiler.h"
+#include "core/model/upstream.h"
 
 /* Long enough that a cache's objects are worth bringing into the processor's own cache. */
 enum { BATCH_REQUESTS = 1 << 18 };
@@ -35,6 +37,13 @@ struct simulation {
     atomic_size_t next_cache;
     pthread_t *workers;
     size_t worker_count;
+
+    int64_t counts_from_us, step_start_us, step_end_us; /* all 0 before the first request */
+    bool is_counting;
+    simulation_step *steps, *so_far; /* the second is each cache's sum of its steps */
+    size_t step_count;
+    upstream_sums *fetches; /* by class */
+    size_t fetch_count;
 };
 
 static void *work(void *context)
@@ -127,11 +136,82 @@ static void add_purge(simulation *s, const cache_request *purge)
         enqueue(s, purge, site);
 }
 
+static void run_all(simulation *s)
+{
+    start_batch(s);
+    finish_batch(s);
+}
+
+static void end_step(simulation *s)
+{
+    run_all(s);
+    for (size_t i = 0; s->plan.step_s > 0 && i < s->cache_count; i++) {
+        cache_stats stats = {0};
+        for (size_t id = 0; id < class_table_count(s->plan.classes); id++)
+            cache_add_stats(s->caches[i], id, &stats);
+        simulation_step now = {s->step_start_us, i / s->plan.sizes.count, i % s->plan.sizes.count,
+                               stats.total, stats.hits},
+                        step = now;
+        volume_add(&step.total, s->so_far[i].total, -1);
+        volume_add(&step.hits, s->so_far[i].hits, -1);
+        s->so_far[i] = now;
+        if (step.total.requests > 0)
+            *MEM_PUSH(s->steps, s->step_count) = step;
+    }
+}
+
+static void start_step(simulation *s, int64_t time_us)
+{
+    int64_t step_us = (int64_t)(s->plan.step_s * US_PER_S);
+    s->summary.has_too_many_steps =
+        step_us && s->step_count + s->cache_count > SIMULATION_MOST_STEPS;
+    bool is_last = !step_us || s->summary.has_too_many_steps;
+    s->step_start_us = is_last ? time_us : time_us - time_us % step_us;
+    s->step_end_us = is_last ? INT64_MAX : s->step_start_us + step_us;
+}
+
+/* Ends the warm-up or a step, if a request at this time comes after it. */
+static void advance(simulation *s, int64_t time_us)
+{
+    if (!s->step_end_us) {
+        s->counts_from_us = time_us + (int64_t)(s->plan.warm_up_s * US_PER_S);
+        s->is_counting = s->plan.warm_up_s == 0;
+        start_step(s, time_us);
+    }
+    if (!s->is_counting && time_us >= s->counts_from_us) {
+        run_all(s);
+        for (size_t i = 0; i < s->cache_count; i++)
+            cache_reset_stats(s->caches[i]);
+        s->is_counting = true;
+        start_step(s, time_us);
+    } else if (s->is_counting && time_us >= s->step_end_us) {
+        end_step(s);
+        start_step(s, time_us);
+    }
+}
+
+static void count_request(simulation *s, const cache_request *r, const request *logged)
+{
+    simulation_summary *sum = &s->summary;
+    if (!s->is_counting) {
+        sum->warm_up_requests++;
+        return;
+    }
+    sum->until_us = r->time_us;
+    sum->from_us = sum->total.requests > 0 ? sum->from_us : sum->until_us;
+    volume sent = {1, (double)(int64_t)r->bytes};
+    volume_add(&sum->total, sent, 1);
+    volume_add(&sum->logged, sent, !!(r->flags & (REQUEST_HIT | REQUEST_MISS)));
+    volume_add(&sum->logged_hits, sent, !!(r->flags & REQUEST_HIT));
+    while (s->fetch_count <= r->class_id)
+        (void)MEM_PUSH(s->fetches, s->fetch_count);
+    upstream_sums_add(&s->fetches[r->class_id], logged);
+}
+
 static void add(void *model, request_batch *batch)
 {
     simulation *s = model;
-    simulation_summary *sum = &s->summary;
-    sum->lines += batch->count + batch->skipped_count;
+    s->summary.lines += batch->count + batch->skipped_count;
     cache_request requests[2 * STREAM_BATCH], *end = requests + cache_requests_of(batch, requests);
     const request *logged = batch->requests;
     for (cache_request *r = requests; r < end; r++) {
@@ -139,12 +219,12 @@ static void add(void *model, request_batch *batch)
             add_purge(s, r);
             continue;
         }
-        size_t site = s->plan.routing ? site_of(s, logged++) : 0;
+        size_t site = s->plan.routing ? site_of(s, logged) : 0;
+        logged++;
         if (site == SIZE_MAX)
             continue;
-        sum->until_us = r->time_us;
-        sum->from_us = sum->total.requests > 0 ? sum->from_us : sum->until_us;
-        volume_add(&sum->total, (volume){1, (double)(int64_t)r->bytes}, 1);
+        advance(s, r->time_us);
+        count_request(s, r, logged - 1);
         r->uses = s->counts_uses ? count_use(s, r->key, site) : 0;
         enqueue(s, r, site);
     }
@@ -172,6 +252,7 @@ simulation *simulation_new(const simulation_plan *plan)
         settings.bytes = plan->sizes.items[i % plan->sizes.count];
         s->caches[i] = cache_new(&s->models[i / plan->sizes.count], &settings);
     }
+    s->so_far = mem_array(s->cache_count, sizeof *s->so_far);
     s->counts_uses = candidates_count_uses(&plan->candidates);
     s->random = random_mix(plan->cache.seed);
     s->filling = mem_resize(NULL, BATCH_REQUESTS, sizeof *s->filling);
@@ -191,9 +272,19 @@ void simulation_add(void *context, const request *requests, size_t count)
 simulation_summary simulation_finish(simulation *s)
 {
     profiler_finish(s->driver);
-    start_batch(s);
-    finish_batch(s);
+    end_step(s);
     return s->summary;
+}
+
+const simulation_step *simulation_steps(const simulation *s, size_t *count)
+{
+    *count = s->step_count;
+    return s->steps;
+}
+
+double simulation_logged_fetch_ratio(const simulation *s, size_t class_id)
+{
+    return class_id < s->fetch_count ? upstream_sums_ratio(&s->fetches[class_id]) : NAN;
 }
 
 cache *const *simulation_caches(const simulation *s, size_t candidate_index)
@@ -208,6 +299,7 @@ void simulation_free(simulation *s)
         cache_free(s->caches[i]);
     profiler_free(s->driver);
     HASH_FREE(&s->uses);
+    MEM_FREE(s->steps, s->so_far, s->fetches);
     MEM_FREE(s->caches, s->routed_classes, s->filling, s->sites, s->running, s->starts, s->workers,
              s->models, s);
 }

@@ -21,14 +21,28 @@ typedef struct {
     const routing *routing;
     bool by_users;
     size_t threads;
+    double warm_up_s; /* from the first request: the caches run, and nothing is counted */
+    double step_s;    /* of the hit rates over time; 0 for none */
 } simulation_plan;
 
 typedef struct {
     uint64_t lines;
-    volume total;
+    volume total; /* after the warm-up */
     int64_t from_us, until_us;
+    volume logged, logged_hits; /* the part of `total` with a cache status, and its hits */
+    double warm_up_requests;
+    bool has_too_many_steps; /* so the last one takes the rest of the log */
     const char *unrouted; /* a class that the routing lacks, whose requests are left out; or NULL */
 } simulation_summary;
+
+/* What one cache did in a step of time that had requests. */
+typedef struct {
+    int64_t start_us;
+    size_t candidate_index, size_index;
+    volume total, hits;
+} simulation_step;
+
+enum { SIMULATION_MOST_STEPS = 500000 }; /* of all the caches together */
 
 typedef struct simulation simulation;
 
@@ -43,3 +57,9 @@ simulation_summary simulation_finish(simulation *s);
 
 /* One for each size. */
 cache *const *simulation_caches(const simulation *s, size_t candidate_index);
+
+/* In order of time, then of candidates, then of sizes. */
+const simulation_step *simulation_steps(const simulation *s, size_t *count);
+
+/* The bytes that the log shows a class to fetch for each one that misses; NAN if it does not. */
+double simulation_logged_fetch_ratio(const simulation *s, size_t class_id);

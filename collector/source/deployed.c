@@ -206,6 +206,7 @@ static void add_point(point_sum *into, curve_point p, double seconds)
     volume_add(&into->sum.total, p.total, 1);
     volume_add(&into->sum.hits, p.hits, 1);
     volume_add(&into->sum.margin, p.margin, 1);
+    into->sum.fetched_bytes += p.fetched_bytes;
     into->sum.occupancy_bytes += p.occupancy_bytes * seconds;
     into->sum.eviction_age_s += p.eviction_age_s * evicting;
     into->evicting_bytes += evicting;

@@ -1,5 +1,9 @@
 #include "collector/source/feed.h"
 
+#include <stdlib.h>
+
+#include "collector/source/modelled.h"
+
 #include <math.h>
 
 #define AT(field) offsetof(selection, field)
@@ -34,12 +38,23 @@ selection selection_settle(selection which, double newest_s, double end_s)
     return which;
 }
 
+bool feed_next(feed *f, snapshot **out, error *err)
+{
+    if (!f->next(f, out, err))
+        return false;
+    if (!f->model || feed_model_take(f->model, *out, err))
+        return true;
+    snapshot_free(*out);
+    *out = NULL;
+    return false;
+}
+
 bool feed_each(feed *f, source_window_fn *on_snapshot, void *context, error *err)
 {
     f->rewind(f);
     snapshot *s;
     bool ok = true;
-    while (ok && (ok = f->next(f, &s, err)) && s) {
+    while (ok && (ok = feed_next(f, &s, err)) && s) {
         ok = on_snapshot(context, s, err);
         snapshot_free(s);
     }
@@ -48,6 +63,8 @@ bool feed_each(feed *f, source_window_fn *on_snapshot, void *context, error *err
 
 void feed_close(feed *f)
 {
-    if (f)
-        f->close(f);
+    if (!f)
+        return;
+    free(f->model);
+    f->close(f);
 }

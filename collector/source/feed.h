@@ -32,7 +32,11 @@ struct feed {
     void (*rewind)(feed *f);
     void (*close)(feed *f);
     unsigned guessed; /* the union of its snapshots' `guessed`, if the implementation knows it */
+    struct feed_model *model; /* see modelled.h; NULL until then */
 };
+
+/* Its `next`, under its model. */
+bool feed_next(feed *f, snapshot **out, error *err);
 
 /* Takes one snapshot or merged window, which is valid until it returns. */
 typedef bool source_window_fn(void *context, const snapshot *s, error *err);

@@ -133,7 +133,7 @@ static void free_window(pass *p)
 static bool read_next(pass *p, error *err)
 {
     p->next = NULL;
-    return p->feed->next(p->feed, &p->next, err);
+    return feed_next(p->feed, &p->next, err);
 }
 
 static bool rewind_feed(pass *p, error *err)

@@ -18,6 +18,15 @@ extern const option_spec mix_options[];
 /* Whether these settings need each server's own snapshots: see `selection`. */
 bool source_needs_servers(const mix_settings *settings);
 
+/* The cache model that an answer is for, if that is not the ideal cache. */
+typedef struct {
+    double share; /* of the requests, those that had one */
+    char description[256];
+    volume gap; /* its hit rates less the logged ones, at today's size; NAN if that is not known */
+    /* The ideal cache was asked for, and a collector's merges carry the models' `deployed`. */
+    bool is_in_merges;
+} model_provenance;
+
 /* Where an answer comes from, and what the user should know about it. Starts zeroed. */
 typedef struct {
     notes notes;
@@ -27,6 +36,7 @@ typedef struct {
     bool pooled;                           /* several caches were merged into one */
     size_t servers;                        /* that were read as deployed; else 0 */
     unsigned missing_weights;              /* WEIGHT_ bits: hit rates by these are guesses */
+    model_provenance model;
 } provenance;
 
 /* Rewinds the feed and hands over its windows in time order, in memory that does not grow with

@@ -9,7 +9,7 @@
 
 enum { MOST_ARGUMENTS = SUMMARY_COUNT + 18 };
 
-static_assert(SUMMARY_COUNT == 22, "SUMMARY_MARKS needs a mark for each number");
+static_assert(SUMMARY_COUNT == 23, "SUMMARY_MARKS needs a mark for each number");
 
 static sql_value integer_value(int64_t integer)
 {

@@ -82,7 +82,7 @@ json_t *sql_documents(sql_rows rows);
 /* As an argument, it must be the first. */
 #define SUMMARY_MARKS                                                                            \
     "$1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, $19, $20," \
-    " $21, $22, $23, $24, $25"
+    " $21, $22, $23, $24, $25, $26"
 /* A whole summary_row from `snapshots`, for 'llllls' and ROW_FIELDS. Without spans, nothing shows
  * that two streams ran at once. */
 #define SNAPSHOT_ROW                                                                  \

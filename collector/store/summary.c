@@ -5,15 +5,20 @@
 
 #include "core/base/mem.h"
 #include "core/base/units.h"
+#include "core/descriptor/correction.h"
 #include "core/descriptor/curve.h"
 
 summary summary_of(const snapshot *s)
 {
     deployment d = curve_deployment(s);
     volume observed = {0}, hits = {0};
+    double overfetched = 0;
     for (size_t i = 0; i < s->class_count; i++) {
-        volume_add(&observed, s->classes[i].observed, 1);
-        volume_add(&hits, s->classes[i].observed_hits, 1);
+        const descriptor *class = &s->classes[i];
+        volume_add(&observed, class->observed, 1);
+        volume_add(&hits, class->observed_hits, 1);
+        overfetched += (correction_fetch_ratio(class, s->cache_bytes) - 1) *
+                       (class->total.bytes - class->observed_hits.bytes);
     }
     double sized = s->total.requests > 0 ? d.traffic.requests / s->total.requests : 0;
     return (summary){{(double)s->lines,
@@ -37,6 +42,7 @@ summary summary_of(const snapshot *s)
                       sized * observed.bytes,
                       sized * hits.requests,
                       sized * hits.bytes,
+                      overfetched,
                       s->cache_bytes}};
 }
 

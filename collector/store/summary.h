@@ -7,14 +7,16 @@
 /* `observed_*` is the traffic whose lines had a cache status, and `predicted_*` that of servers
  * whose cache's size is known. `half_*` and `double_*` are its hits at those sizes. `aged_bytes` is
  * the traffic of full caches, and `age_byte_seconds` their eviction ages weighted by it. `sized_*`
- * is the part of `observed_*` that has a prediction to be compared with. */
+ * is the part of `observed_*` that has a prediction to be compared with. `overfetched_bytes` came
+ * from upstream beyond the bytes that did not hit, as when a range fetches a whole object. */
 /* clang-format off */
 #define SUMMARY_SUMS(X)                                                                     \
     X(lines) X(requests) X(bytes) X(observed_requests) X(observed_bytes)                    \
     X(observed_hit_requests) X(observed_hit_bytes) X(predicted_requests) X(predicted_bytes) \
     X(predicted_hit_requests) X(predicted_hit_bytes) X(half_hit_requests) X(half_hit_bytes) \
     X(double_hit_requests) X(double_hit_bytes) X(aged_bytes) X(age_byte_seconds)            \
-    X(sized_requests) X(sized_bytes) X(sized_hit_requests) X(sized_hit_bytes)
+    X(sized_requests) X(sized_bytes) X(sized_hit_requests) X(sized_hit_bytes)             \
+    X(overfetched_bytes)
 /* clang-format on */
 
 #define SUMMARY_FIELD(name) double name;

@@ -48,8 +48,8 @@ void window_add_snapshot(store *s, int64_t window, const snapshot_row *row, cons
     sql_run(s,
             "INSERT INTO snapshots (" SUMMARY_COLUMNS ", server_id, stream, first, last, revision,"
             " repeated, frame, frame_bytes, members, window_id, start_s, length_s)"
-            " SELECT " SUMMARY_MARKS ", $26, $27, $28, $29, $30, $31, $32, $33, $34,"
-            " id, start_s, length_s FROM windows WHERE id = $35",
+            " SELECT " SUMMARY_MARKS ", $27, $28, $29, $30, $31, $32, $33, $34, $35,"
+            " id, start_s, length_s FROM windows WHERE id = $36",
             "sllllllllbl", &row->traffic, row->server_id, row->id.stream, row->id.first,
             row->id.last, row->revision, row->repeated, window_put_frame(s, frame, length),
             (int64_t)length, members.data, members.length, window);
@@ -88,11 +88,11 @@ summary window_changed(store *s, int64_t window, double due_s)
     summary_row sum = sum_snapshots(s, window);
     if (sum.servers)
         sql_run(s,
-                "UPDATE windows SET (" SUMMARY_COLUMNS ") = (" SUMMARY_MARKS "), servers = $26,"
-                " version = $27,"
-                " due_s = CASE WHEN merged_version < version THEN least(due_s, $28) ELSE $28 END,"
-                " snapshot_bytes = (SELECT sum(frame_bytes) FROM snapshots WHERE window_id = $29)"
-                " WHERE id = $29",
+                "UPDATE windows SET (" SUMMARY_COLUMNS ") = (" SUMMARY_MARKS "), servers = $27,"
+                " version = $28,"
+                " due_s = CASE WHEN merged_version < version THEN least(due_s, $29) ELSE $29 END,"
+                " snapshot_bytes = (SELECT sum(frame_bytes) FROM snapshots WHERE window_id = $30)"
+                " WHERE id = $30",
                 "slldl", &sum, sum.servers, store_count(s, "version", 1), due_s, window);
     else
         sql_run(s, "DELETE FROM windows WHERE id = $1", "l", window);

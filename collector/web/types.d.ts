@@ -13,6 +13,7 @@ type Fields<Texts extends string, Numbers extends string> =
 interface Answer {
     advice: string;
     warnings: string[];
+    model?: {description: string};
 }
 
 // ---- The fleet ----
@@ -126,6 +127,11 @@ interface Plans {
     place: PlanRecord<PlacePlan>|null;
 }
 
+interface Models {
+    servers: {pop: string, server: string, description: string, agreement: Maybe}[];
+    changes: {time: number, pop: string, server: string, change: string}[];
+}
+
 // ---- Whole answers ----
 
 interface Routes extends Record<`plans/${keyof Plans}/history`, {runs: PlanRun[]}> {
@@ -133,6 +139,7 @@ interface Routes extends Record<`plans/${keyof Plans}/history`, {runs: PlanRun[]
     pops: {pops: Pop[]};
     servers: {servers: Server[]};
     series: Series;
+    models: Models;
     curve: Curve;
     heatmap: Heatmap;
     alerts: {total: number, firing: number, alerts: Alert[]};

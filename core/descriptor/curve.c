@@ -4,12 +4,15 @@
 #include <string.h>
 
 #include "core/base/mem.h"
+#include "core/descriptor/correction.h"
 #include "core/descriptor/evictions.h"
 
 /* The error band is this many standard deviations of the sampled weights, together with what this
  * relative error in depth would do. bench/accuracy.py measures how often it covers the truth. */
 #define BAND_DEVIATIONS 2.5
 #define BAND_DEPTH_ERROR 0.01
+/* A modelled cache that evicts during less of the traffic than this is taken not to fill. */
+#define LEAST_EVICTING_SHARE 0.02
 
 struct curve {
     snapshot *sum;
@@ -91,20 +94,7 @@ const snapshot *curve_sum(const curve *c)
 
 static volume hits_at(const descriptor *d, double cache_bytes)
 {
-    volume hits = {0};
-    unsigned edge = grid_depth_cell(cache_bytes);
-    for (size_t i = 0; i < d->depth_count && d->depths[i].cell <= edge; i++) {
-        const depth_cell *c = &d->depths[i];
-        double part = 1;
-        if (c->cell == edge) {
-            double low = grid_depth_at(edge, c->low), high = grid_depth_at(edge, c->high);
-            double step = grid_depth_at(edge, 1) - grid_depth_at(edge, 0);
-            part =
-                cache_bytes < low ? 0 : fmin(1, (cache_bytes - low + step) / (high - low + step));
-        }
-        volume_add(&hits, c->weight, part);
-    }
-    return (volume){fmin(hits.requests, d->total.requests), fmin(hits.bytes, d->total.bytes)};
+    return descriptor_hits_up_to(&(depth_cursor){d}, cache_bytes);
 }
 
 /* The variance of `hits`, taking them to be the reuses of the shortest t. The total is known
@@ -158,6 +148,36 @@ static double age_at_size_point(const snapshot *s, const class_evictions *e, siz
                                     : s->size_points[r].eviction_age_s;
 }
 
+static double within(double value, double most)
+{
+    return fmin(most, fmax(0, value));
+}
+
+/* What the classes' corrections say of the cache itself. */
+typedef struct {
+    double modelled_requests, evicting_requests, age_minutes;
+    double full_bytes, peak_bytes;
+} modelled_cache;
+
+static void add_modelled(modelled_cache *sum, const descriptor *d, const correction_point *p,
+                         double cache_bytes)
+{
+    double evicting = p->by[CORRECT_EVICTING], peak = p->by[CORRECT_PEAK_OCCUPANCY];
+    sum->modelled_requests += d->correction.share * d->total.requests;
+    sum->evicting_requests += evicting * d->total.requests;
+    sum->age_minutes += p->by[CORRECT_AGE] * d->total.requests;
+    sum->peak_bytes += cache_bytes * peak;
+    sum->full_bytes +=
+        cache_bytes * (evicting > 0 ? p->by[CORRECT_FULL_OCCUPANCY] / evicting : peak);
+}
+
+static void use_modelled(curve_point *p, const modelled_cache *m, double cache_bytes)
+{
+    bool fills = m->evicting_requests >= LEAST_EVICTING_SHARE * m->modelled_requests;
+    p->eviction_age_s = fills ? 60 * m->age_minutes / m->evicting_requests : 0;
+    p->occupancy_bytes = within(fills ? m->full_bytes : m->peak_bytes, cache_bytes);
+}
+
 static curve_point point_of(const snapshot *s, size_t class_index, const class_evictions *e,
                             double cache_bytes)
 {
@@ -165,14 +185,19 @@ static curve_point point_of(const snapshot *s, size_t class_index, const class_e
     volume variance = {0}, slope = {0};
     bracket b = bracket_of(s, cache_bytes);
     bool all = class_index == CURVE_ALL;
+    modelled_cache modelled = {0};
     for (size_t i = all ? 0 : class_index; i < (all ? s->class_count : class_index + 1); i++) {
         const descriptor *d = &s->classes[i];
         volume hits = hits_at(d, cache_bytes);
+        correction_point change = correction_at(d, cache_bytes, hits);
+        volume real = correction_hits(d, &change, hits);
         volume_add(&p.total, d->total, 1);
-        volume_add(&p.hits, hits, 1);
+        volume_add(&p.hits, real, 1);
+        p.fetched_bytes += correction_fetched_bytes(d, &change, d->total.bytes - real.bytes);
         p.occupancy_bytes +=
             between(b, b.above ? d->held[b.above - 1] : 0,
                     b.above < s->size_point_count ? d->held[b.above] : d->footprint_bytes);
+        add_modelled(&modelled, d, &change, cache_bytes);
         if (s->exact)
             continue;
         variance.requests += variance_of(d, hits.requests, false);
@@ -185,6 +210,10 @@ static curve_point point_of(const snapshot *s, size_t class_index, const class_e
     if (b.fills)
         p.eviction_age_s = between(b, b.above ? age_at_size_point(s, e, b.above - 1) : 0,
                                    age_at_size_point(s, e, b.above));
+    if (s->method == SNAPSHOT_MEASURED && 2 * modelled.modelled_requests > p.total.requests)
+        use_modelled(&p, &modelled, cache_bytes);
+    p.hits =
+        (volume){within(p.hits.requests, p.total.requests), within(p.hits.bytes, p.total.bytes)};
     return p;
 }
 
@@ -209,11 +238,18 @@ deployment curve_deployment(const snapshot *s)
     d.age_byte_seconds = s->eviction_age_s * d.aged_bytes;
     /* A replay pools servers that each keep their own copies, so it says nothing of them as they
      * are deployed. */
-    if (s->cache_bytes > 0 && s->method != SNAPSHOT_REPLAYED) {
-        d.traffic = s->total;
-        for (size_t i = 0; i < DEPLOYMENT_SIZES; i++)
-            d.hits[i] =
-                curve_of_snapshot(s, CURVE_ALL, s->cache_bytes * deployment_factors[i]).hits;
+    bool needs_no_size = s->cache_bytes <= 0 && snapshot_is_modelled(s);
+    if ((s->cache_bytes <= 0 && !needs_no_size) || s->method == SNAPSHOT_REPLAYED)
+        return d;
+    d.traffic = s->total;
+    curve_point unlimited =
+        needs_no_size ? curve_of_snapshot(s, CURVE_ALL, 0x1p60) : (curve_point){0};
+    for (size_t i = 0; i < DEPLOYMENT_SIZES; i++) {
+        double bytes =
+            deployment_factors[i] * (needs_no_size ? unlimited.occupancy_bytes : s->cache_bytes);
+        d.hits[i] = needs_no_size && i != AT_HALF_SIZE
+                        ? unlimited.hits
+                        : curve_of_snapshot(s, CURVE_ALL, bytes).hits;
     }
     return d;
 }
@@ -221,13 +257,8 @@ deployment curve_deployment(const snapshot *s)
 double curve_deepest_bytes(const curve *c)
 {
     double deepest = 0;
-    for (size_t i = 0; c->sum && i < c->sum->class_count; i++) {
-        const descriptor *d = &c->sum->classes[i];
-        if (d->depth_count) {
-            const depth_cell *last = &d->depths[d->depth_count - 1];
-            deepest = fmax(deepest, grid_depth_at(last->cell, last->high));
-        }
-    }
+    for (size_t i = 0; c->sum && i < c->sum->class_count; i++)
+        deepest = fmax(deepest, descriptor_deepest_bytes(&c->sum->classes[i]));
     return deepest;
 }
 

@@ -1,5 +1,5 @@
-/* The miss ratio curve of one LRU cache, kept as hits: what it does at each size, summed over the
- * windows that were added. */
+/* The miss ratio curve of one cache, kept as hits: what it does at each size, summed over the
+ * windows that were added. It is the ideal LRU cache's, with any correction that they carry. */
 #pragma once
 
 #include "core/descriptor/snapshot.h"
@@ -14,6 +14,7 @@ typedef struct {
     volume margin;          /* half the width of the error band on `hits`; 0 if exact */
     double eviction_age_s;  /* 0 if the cache never fills */
     double occupancy_bytes; /* the mean once full; if it never fills, what it holds at the end */
+    double fetched_bytes;   /* from upstream: the midgress */
 } curve_point;
 
 curve *curve_new(void);
@@ -33,6 +34,8 @@ curve_point curve_of_snapshot(const snapshot *s, size_t class_index, double cach
 
 /* What the servers behind a snapshot hit, each at half, all and twice its own size. A stored merge
  * carries that. Otherwise the snapshot is one server's, and has no traffic here if it has no size.
+ * But a modelled cache has no size only if it does not fill, so it is read with no limit, and its
+ * half is half of what it holds.
  */
 deployment curve_deployment(const snapshot *s);
 

@@ -10,8 +10,9 @@
 #include "core/base/text.h"
 #include "core/base/units.h"
 #include "core/descriptor/arena.h"
+#include "core/descriptor/correction.h"
 
-enum { NAME_BYTES = 1024, MOST_REASONS = 64, MOST_CLASSES = 65536 };
+enum { NAME_BYTES = 1024, MOST_REASONS = 64, MOST_CLASSES = 65536, MODEL_BYTES = 64 << 10 };
 
 #define LAST_SECOND (INT64_C(1) << 40)
 #define DAMAGED "damaged snapshot: %s. Copy it again, or scan its log again"
@@ -188,6 +189,37 @@ static void restore_sum(void *cells, size_t count, size_t cell_bytes, size_t off
     (restore_sum(cells, count, sizeof(type), offsetof(type, weight.requests), (sums).requests), \
      restore_sum(cells, count, sizeof(type), offsetof(type, weight.bytes), (sums).bytes))
 
+static void get_correction(decoder *d, const Cp__Correction *m, correction *out)
+{
+    if (!m || !expect(d,
+                      m->n_cache_bytes <= CORRECTION_MOST_POINTS && m->bits <= 52 &&
+                          m->n_steps == (size_t)m->kinds * m->n_cache_bytes,
+                      "an array has a wrong length"))
+        return;
+    *out = (correction){fmin(1, get_number(d, m->share)),
+                        mem_array(m->n_cache_bytes, sizeof *out->points), m->n_cache_bytes};
+    for (size_t i = 0; i < out->count; i++) {
+        out->points[i].cache_bytes = get_number(d, m->cache_bytes[i]);
+        expect(d, !i || m->cache_bytes[i - 1] <= m->cache_bytes[i], "its sizes are out of order");
+    }
+    for (size_t k = 0; k < MIN(m->kinds, (size_t)CORRECTION_KINDS); k++) {
+        double value = 0;
+        for (size_t i = 0; i < out->count; i++) {
+            out->points[i].by[k] = value +=
+                ldexp((double)m->steps[k * out->count + i], -(int)m->bits);
+            expect(d, fabs(value) <= 2 * WIRE_LARGEST_CORRECTION, "a number is out of range");
+        }
+    }
+}
+
+static upstream_tally get_upstream(decoder *d, const Cp__Upstream *m)
+{
+    if (!m)
+        return (upstream_tally){0};
+    return (upstream_tally){copysign(get_number(d, fabs(m->excess_bytes)), m->excess_bytes),
+                            get_number(d, m->logged_bytes), get_number(d, m->logged_for_bytes)};
+}
+
 static void get_class(decoder *d, const Cp__Class *m, const snapshot *s, descriptor *out)
 {
     out->name = get_name(d, m->name);
@@ -213,6 +245,10 @@ static void get_class(decoder *d, const Cp__Class *m, const snapshot *s, descrip
     volume_add(&reused, out->expired, -1);
     RESTORE_SUMS(reuse_cell, out->reuses, out->reuse_count, reused);
     RESTORE_SUMS(depth_cell, out->depths, out->depth_count, reused);
+    out->upstream = get_upstream(d, m->upstream);
+    get_correction(d, m->correction, &out->correction);
+    if (!d->fault)
+        correction_locate(out);
 }
 
 static void get_body(decoder *d, const Cp__Body *m, snapshot *s)
@@ -242,6 +278,8 @@ static void get_body(decoder *d, const Cp__Body *m, snapshot *s)
         expect(d, !i || strcmp(s->classes[i - 1].name, s->classes[i].name) < 0,
                "its classes are out of order");
     }
+    if (*m->model && expect(d, strlen(m->model) < MODEL_BYTES, "its cache model is too long"))
+        s->model = mem_text(m->model);
     if (m->popularity.len)
         buffer_append(&s->popularity, m->popularity.data, m->popularity.len);
     if (m->sections.len && unpack(d, &cp__sections__descriptor, m->sections.data, m->sections.len))

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "core/base/mem.h"
+#include "core/descriptor/correction.h"
 
 const double ttl_band_top_s[TTL_BANDS] = {
     0, 10, 60, 600, 3600, 6 * 3600, 86400, 7 * 86400, 30 * 86400, INFINITY,
@@ -96,7 +97,8 @@ static inline void *sum(const cell_kind *kind, void *into, size_t *count, const 
 
 void descriptor_clear(descriptor *d)
 {
-    MEM_FREE(d->name, d->reuses, d->spans, d->depths, d->held, d->noise, d->sample.entries);
+    MEM_FREE(d->name, d->reuses, d->spans, d->depths, d->held, d->noise, d->sample.entries,
+             d->correction.points);
     *d = (descriptor){0};
 }
 
@@ -108,6 +110,8 @@ descriptor descriptor_copy(const descriptor *d, size_t size_point_count)
     copy.spans = mem_copy(d->spans, d->span_count, sizeof *d->spans);
     copy.depths = mem_copy(d->depths, d->depth_count, sizeof *d->depths);
     copy.held = mem_copy(d->held, size_point_count, sizeof *d->held);
+    copy.correction.points =
+        mem_copy(d->correction.points, d->correction.count, sizeof *d->correction.points);
     copy.noise = mem_copy(d->noise, d->noise_count, sizeof *d->noise);
     copy.sample.entries = mem_copy(d->sample.entries, d->sample.count, sizeof *d->sample.entries);
     return copy;
@@ -146,8 +150,19 @@ static void add_spans(descriptor *into, const descriptor *more)
     into->spans = sum(&span_kind, into->spans, &into->span_count, more->spans, more->span_count);
 }
 
+void upstream_add(upstream_tally *into, const upstream_tally *more, double factor)
+{
+    into->excess_bytes += factor * more->excess_bytes;
+    into->logged_bytes = fmax(0, into->logged_bytes + factor * more->logged_bytes);
+    into->logged_for_bytes = fmax(0, into->logged_for_bytes + factor * more->logged_for_bytes);
+}
+
 void descriptor_add(descriptor *into, const descriptor *more)
 {
+    correction corrected = correction_of_sum(into, more);
+    free(into->correction.points);
+    into->correction = corrected;
+    upstream_add(&into->upstream, &more->upstream, 1);
     volume_add(&into->total, more->total, 1);
     volume_add(&into->cold, more->cold, 1);
     volume_add(&into->expired, more->expired, 1);
@@ -164,6 +179,36 @@ void descriptor_add(descriptor *into, const descriptor *more)
     into->noise = sum(&noise_kind, into->noise, &into->noise_count, more->noise, more->noise_count);
     add_spans(into, more);
     sample_join(&into->sample, &more->sample);
+    correction_locate(into);
+}
+
+volume descriptor_hits_up_to(depth_cursor *cursor, double cache_bytes)
+{
+    const descriptor *d = cursor->class;
+    unsigned edge = grid_depth_cell(cache_bytes);
+    while (cursor->next < d->depth_count && d->depths[cursor->next].cell < edge)
+        volume_add(&cursor->passed, d->depths[cursor->next++].weight, 1);
+    volume hits = cursor->passed;
+    if (cursor->next < d->depth_count && d->depths[cursor->next].cell == edge) {
+        const depth_cell *c = &d->depths[cursor->next];
+        double low = grid_depth_at(edge, c->low), high = grid_depth_at(edge, c->high);
+        double step = grid_depth_at(edge, 1) - grid_depth_at(edge, 0);
+        if (cache_bytes >= low)
+            volume_add(&hits, c->weight, fmin(1, (cache_bytes - low + step) / (high - low + step)));
+    }
+    return (volume){fmin(hits.requests, d->total.requests), fmin(hits.bytes, d->total.bytes)};
+}
+
+double descriptor_deepest_bytes(const descriptor *d)
+{
+    const depth_cell *last = d->depth_count ? &d->depths[d->depth_count - 1] : NULL;
+    return last ? grid_depth_at(last->cell, last->high) : 0;
+}
+
+double descriptor_fetch_ratio(const descriptor *d)
+{
+    double missed_bytes = d->total.bytes - d->observed_hits.bytes;
+    return missed_bytes >= 1 ? fmax(0, 1 + d->upstream.excess_bytes / missed_bytes) : 1;
 }
 
 void descriptor_mean_footprint(const descriptor *d, double bytes[GRID_T_ROWS])

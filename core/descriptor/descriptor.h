@@ -61,6 +61,40 @@ typedef struct {
     volume variance;
 } noise_row;
 
+/* The ways in which the real cache differs from the ideal one. See correction.h. */
+typedef enum {
+    CORRECT_REQUEST_HITS, /* added to the hit rate */
+    CORRECT_BYTE_HITS,
+    CORRECT_FETCHED, /* the bytes fetched beyond those that missed, as a share of all bytes */
+    /* The rest replace the ideal cache's figures, and are void in a mix. */
+    CORRECT_EVICTING,       /* the share of the requests that came while the cache evicted */
+    CORRECT_AGE,            /* that times its eviction age, in minutes */
+    CORRECT_FULL_OCCUPANCY, /* that times the share of the cache that the class took */
+    CORRECT_PEAK_OCCUPANCY, /* the most of the cache that it took at the end of a window */
+    CORRECTION_KINDS,
+} correction_kind;
+
+typedef struct {
+    double cache_bytes;
+    volume hit_share; /* of the class's reuses, those that hit in the ideal cache of that size */
+    double by[CORRECTION_KINDS];
+} correction_point;
+
+typedef struct {
+    double share;             /* of the requests, those that had a model. The others count as 0 */
+    correction_point *points; /* in rising order of size */
+    size_t count;
+} correction;
+
+/* What misses cost upstream, where a range can fetch a whole object. */
+typedef struct {
+    /* Fetched beyond what was sent, for the bytes that the log does not call hits. It is by the
+     * upstream's logged bytes, or else by the objects' sizes, and may be negative. */
+    double excess_bytes;
+    double logged_bytes;     /* from upstream, as logged */
+    double logged_for_bytes; /* the part of `total` from logs that have those */
+} upstream_tally;
+
 enum { TTL_BANDS = 10 };
 /* The longest TTL in each band, in seconds. */
 extern const double ttl_band_top_s[TTL_BANDS];
@@ -86,6 +120,8 @@ typedef struct {
     double *held; /* for each of the snapshot's size points, its mean bytes in a full cache of that
                      size */
 
+    correction correction; /* empty for the ideal cache */
+
     /* Empty and zero if the stack was exact. */
     noise_row *noise;
     size_t noise_count;
@@ -97,6 +133,7 @@ typedef struct {
     volume observed, observed_hits; /* the part of `total` with a cache status, and its hits */
     volume uncacheable;             /* beside `total`: skipped records of this class */
     volume ttls[TTL_BANDS];         /* the part of `total` with a known TTL */
+    upstream_tally upstream;
 } descriptor;
 
 /* Frees what it owns, and zeroes it. */
@@ -123,6 +160,24 @@ void descriptor_mean_footprint(const descriptor *d, double bytes[GRID_T_ROWS]);
 
 /* The hits that the class would get alone in an LRU cache of `cache_bytes` (Theorem 4.1). */
 volume descriptor_hits_alone(const descriptor *d, double cache_bytes);
+
+/* A place in a class's depth cells. Set `class`, and zero the rest. */
+typedef struct {
+    const descriptor *class;
+    size_t next;
+    volume passed;
+} depth_cursor;
+
+/* The class's hits in the ideal cache that it shares. Sizes must not fall from call to call. */
+volume descriptor_hits_up_to(depth_cursor *cursor, double cache_bytes);
+
+/* The size past which those rise no more. */
+double descriptor_deepest_bytes(const descriptor *d);
+
+/* The bytes that the ideal cache fetches for each byte that misses. */
+double descriptor_fetch_ratio(const descriptor *d);
+
+void upstream_add(upstream_tally *into, const upstream_tally *more, double factor);
 
 /* The seconds that each row of its spans adds up to. */
 double descriptor_span_seconds(const descriptor *d);

@@ -1,6 +1,7 @@
 #include "core/descriptor/wire.h"
 
 #include <assert.h>
+#include <math.h>
 #include <string.h>
 #include <zstd.h>
 
@@ -145,6 +146,42 @@ static Cp__Sample *put_sample(encoder *e, const key_sample *sample, int64_t star
     return m;
 }
 
+static Cp__Correction *put_correction(encoder *e, const correction *c)
+{
+    if (!c->count)
+        return NULL;
+    Cp__Correction *m = message(e, &cp__correction__descriptor);
+    m->share = fmin(1, in_range(c->share));
+    m->bits = e->bits + 4;
+    m->kinds = CORRECTION_KINDS;
+    m->cache_bytes = take(e, m->n_cache_bytes = c->count, sizeof *m->cache_bytes);
+    m->steps = take(e, CORRECTION_KINDS * c->count, sizeof *m->steps);
+    for (size_t i = 0; i < c->count; i++)
+        m->cache_bytes[i] = (float)c->points[i].cache_bytes;
+    for (correction_kind k = 0; k < CORRECTION_KINDS; k++) {
+        int64_t before = 0;
+        for (size_t i = 0; i < c->count; i++) {
+            double value =
+                fmax(-WIRE_LARGEST_CORRECTION, fmin(WIRE_LARGEST_CORRECTION, c->points[i].by[k]));
+            int64_t code = llround(ldexp(value, (int)m->bits));
+            m->steps[m->n_steps++] = code - before;
+            before = code;
+        }
+    }
+    return m;
+}
+
+static Cp__Upstream *put_upstream(encoder *e, const upstream_tally *u)
+{
+    if (u->excess_bytes == 0 && u->logged_for_bytes == 0)
+        return NULL;
+    Cp__Upstream *m = message(e, &cp__upstream__descriptor);
+    m->excess_bytes = copysign(in_range(fabs(u->excess_bytes)), u->excess_bytes);
+    m->logged_bytes = in_range(u->logged_bytes);
+    m->logged_for_bytes = in_range(u->logged_for_bytes);
+    return m;
+}
+
 static Cp__Class *put_class(encoder *e, const snapshot *s, const descriptor *d)
 {
     Cp__Class *m = message(e, &cp__class__descriptor);
@@ -160,6 +197,8 @@ static Cp__Class *put_class(encoder *e, const snapshot *s, const descriptor *d)
     m->observed = put_volume(e, d->observed);
     m->observed_hits = put_volume(e, d->observed_hits);
     m->uncacheable = put_volume(e, d->uncacheable);
+    m->correction = put_correction(e, &d->correction);
+    m->upstream = put_upstream(e, &d->upstream);
     m->ttls = take(e, TTL_BANDS, sizeof *m->ttls);
     for (size_t i = 0; i < TTL_BANDS; i++) {
         m->ttls[i] = put_volume(e, d->ttls[i]);
@@ -237,6 +276,7 @@ static ProtobufCBinaryData pack_body(encoder *e, const snapshot *s)
         m.classes[i] = put_class(e, s, &s->classes[i]);
     m.popularity = (ProtobufCBinaryData){s->popularity.length, (uint8_t *)s->popularity.data};
     m.sections = (ProtobufCBinaryData){s->sections.length, (uint8_t *)s->sections.data};
+    m.model = s->model ? s->model : m.model;
 
     ProtobufCBinaryData plain = pack(e, &m.base);
     size_t room = ZSTD_compressBound(plain.len);

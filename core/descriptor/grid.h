@@ -100,3 +100,9 @@ static inline double grid_size_point_bytes(unsigned size_point)
 {
     return 1024 * grid_top(size_point, GRID_SIZE_POINT_BITS);
 }
+
+/* The first size point that is at least this large, or else the last. */
+static inline unsigned grid_size_point_above(double bytes)
+{
+    return grid_cell(bytes / 1024, GRID_SIZE_POINT_BITS, GRID_SIZE_POINTS);
+}

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "core/base/units.h"
+#include "core/descriptor/correction.h"
 #include "core/descriptor/section.h"
 
 snapshot *snapshot_new(const char *server, const char *pop)
@@ -21,7 +22,7 @@ void snapshot_free(snapshot *s)
         descriptor_clear(&s->classes[i]);
     for (size_t i = 0; i < s->skipped_count; i++)
         free(s->skipped[i].reason);
-    MEM_FREE(s->classes, s->skipped, s->size_points, s->contributors, s->server, s->pop);
+    MEM_FREE(s->classes, s->skipped, s->size_points, s->contributors, s->server, s->pop, s->model);
     snapshot_drop_attachments(s);
     free(s);
 }
@@ -51,6 +52,7 @@ snapshot *snapshot_copy_frame(const snapshot *s)
     snapshot *copy = mem_copy(s, 1, sizeof *s);
     copy->server = mem_text(s->server);
     copy->pop = mem_text(s->pop);
+    copy->model = s->model ? mem_text(s->model) : NULL;
     copy->contributors = mem_copy(s->contributors, s->contributor_count, sizeof *s->contributors);
     copy->total = (volume){0};
     copy->skipped = NULL;
@@ -165,6 +167,10 @@ void deployment_add(deployment *into, const deployment *more)
 static void add_frame(snapshot *into, const snapshot *more)
 {
     into->guessed |= more->guessed;
+    if (more->model && (!into->model || more->until_us >= into->until_us)) {
+        free(into->model);
+        into->model = mem_text(more->model);
+    }
     if (more->until_us >= into->until_us) {
         into->stack_age_s = more->stack_age_s;
         into->until_us = more->until_us;
@@ -264,4 +270,27 @@ double snapshot_footprint_bytes(const snapshot *s)
     for (size_t i = 0; i < s->class_count; i++)
         bytes += s->classes[i].footprint_bytes;
     return bytes;
+}
+
+double snapshot_modelled_share(const snapshot *s)
+{
+    double modelled = 0, all = 0;
+    for (size_t i = 0; i < s->class_count; i++) {
+        modelled += s->classes[i].correction.share * s->classes[i].total.requests;
+        all += s->classes[i].total.requests;
+    }
+    return all > 0 ? modelled / all : 0;
+}
+
+bool snapshot_is_modelled(const snapshot *s)
+{
+    return snapshot_modelled_share(s) >= 0.95;
+}
+
+void snapshot_drop_model(snapshot *s)
+{
+    for (size_t i = 0; i < s->class_count; i++)
+        correction_drop(&s->classes[i]);
+    free(s->model);
+    s->model = NULL;
 }

@@ -78,6 +78,9 @@ typedef struct {
      * are large and few readers want them. Two are joined by putting them end to end. */
     buffer popularity;
     buffer sections; /* encoded likewise; see section.h */
+    /* The cache model behind the classes' corrections, as JSON: see core/model/miniature/label.h. A
+     * sum has the latest. NULL if there is none, and in a merge of caches whose models differ. */
+    char *model;
 } snapshot;
 
 /* An empty, exact snapshot of a one-second window. */
@@ -111,6 +114,15 @@ void snapshot_add(snapshot *into, const snapshot *more);
 
 /* The length of the span that it covers, and at least a second. */
 double snapshot_seconds(const snapshot *s);
+
+/* Of its requests, the share that a cache model's corrections cover. */
+double snapshot_modelled_share(const snapshot *s);
+
+/* Whether that is nearly all of them. */
+bool snapshot_is_modelled(const snapshot *s);
+
+/* Leaves the ideal cache: drops the model and the corrections. */
+void snapshot_drop_model(snapshot *s);
 
 /* All classes' distinct bytes at the window's end. */
 double snapshot_footprint_bytes(const snapshot *s);

@@ -7,6 +7,7 @@
 #include "proto/snapshot.pb-c.h"
 
 #define WIRE_MAGIC "CPFD"
+#define WIRE_LARGEST_CORRECTION 0x1p24
 #define WIRE_LARGEST_NUMBER 1e60
 
 enum {

@@ -9,13 +9,15 @@
 
 #include "core/base/options/options.h"
 #include "core/descriptor/snapshot.h"
+#include "core/model/miniature/choice.h"
 #include "core/model/record.h"
 #include "core/stream/classes.h"
 #include "core/stream/stream.h"
 
 /* In the order that they see each batch and each snapshot. The LRU model is first, as it fills in
- * the batch's `sizes` and adds the snapshot's classes. */
-#define EACH_MODEL(X) X(lru) X(sample) X(popularity)
+ * the batch's `sizes` and adds the snapshot's classes. The miniature caches correct what the others
+ * wrote. */
+#define EACH_MODEL(X) X(lru) X(sample) X(popularity) X(upstream) X(miniature)
 
 enum { MODELS_MOST = 8, MODEL_SETTINGS_BYTES = 128 };
 
@@ -27,7 +29,8 @@ typedef struct {
     double memory_bytes, window_s, horizon_s, idle_expiry_s, cache_bytes;
     double popularity_every_s;        /* the length of a span; 0 for one that never ends */
     const char *server, *pop, *shard; /* any may be NULL */
-    const model_type *const *models;  /* ends with NULL; or NULL for those of EACH_MODEL */
+    model_choice model;
+    const model_type *const *models; /* ends with NULL; or NULL for those of EACH_MODEL */
     _Alignas(8) char own[MODELS_MOST][MODEL_SETTINGS_BYTES]; /* beside the models */
 } profile_settings;
 
@@ -58,6 +61,8 @@ struct model_type {
 
     void (*start)(void *model, int64_t from_us);
     void (*add)(void *model, request_batch *batch);
+    /* Whether the interval should end now, as the model is about to change how it counts. */
+    bool (*needs_close)(const void *model);
     /* Writes what the interval showed, as fields or by section_add(). The head is filled in. */
     void (*close)(void *model, snapshot *s);
     void (*finish)(void *model, snapshot *s, const model_handover *why);

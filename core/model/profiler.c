@@ -183,7 +183,11 @@ void profiler_free(profiler *p)
 
 void profiler_add(void *context, const request *requests, size_t count)
 {
-    stream_add(((profiler *)context)->stream, requests, count);
+    profiler *p = context;
+    stream_add(p->stream, requests, count);
+    for (size_t i = 0; i < p->model_count; i++)
+        if (p->models[i].type->needs_close && p->models[i].type->needs_close(p->models[i].state))
+            profiler_end_interval(p, p->stream->clock.time_us);
 }
 
 static void hand_over_early(profiler *p, bool is_last)

@@ -15,8 +15,11 @@ output: http://127.0.0.1:9380
 # The checkpoint, and the snapshots that wait for delivery. Never copy it to another server.
 state-dir: /var/lib/cacheprint-agent
 
-# Set these two. Without the cache's size there is no predicted hit rate and no drift alert on it.
+# The agent learns the cache's size and settings from the log's cache status. Give the size if the
+# log has none, or to be alerted when the cache acts smaller than it should.
 #cache-size: 500GB
+
+# The group of servers that this one belongs to.
 #pop: ams
 
 # By default, the host's name.

@@ -64,6 +64,8 @@ static void add_to_frame(snapshot *frame, const snapshot *s)
 {
     keep_if_same(frame->server, s->server);
     keep_if_same(frame->pop, s->pop);
+    if (frame->model && (!s->model || strcmp(frame->model, s->model) != 0))
+        snapshot_drop_model(frame);
     frame->shard = frame->shards = 1;
     if (s->window_s > frame->window_s) {
         frame->window_start_s = s->window_start_s;
@@ -228,6 +230,9 @@ static snapshot *merge(merger *m, const snapshot *const *snapshots, size_t count
         s->cache_bytes = m->settings.behind_bytes > 0 ? 0 : s->cache_bytes;
         snapshot_drop_attachments(s);
     }
+    /* A parent is another cache than those whose models were fitted. */
+    if (m->settings.behind_bytes > 0)
+        snapshot_drop_model(s);
     m->findings.windows[method]++;
     m->findings.rescans += caches.rescans;
     m->findings.most_caches = MAX(m->findings.most_caches, cache_count);

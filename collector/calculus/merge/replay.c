@@ -396,6 +396,8 @@ bool replay_correct(replay *r, const snapshot *window, descriptor *sum)
         for (volume *ttl = sum->ttls; ttl < sum->ttls + TTL_BANDS; ttl++)
             *ttl = (volume){ttl->requests * passed.requests, ttl->bytes * passed.bytes};
         /* The logged hits are those of the measured caches, not of this one. */
+        double excess_ratio = descriptor_fetch_ratio(sum) - 1;
+        sum->upstream = (upstream_tally){excess_ratio * c->misses.at[0].bytes};
         sum->observed = sum->observed_hits = (volume){0};
         free(sum->sample.entries);
         sum->sample = tallies_copy_sample(&c->counts.passed);

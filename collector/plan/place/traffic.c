@@ -4,6 +4,7 @@
 
 #include "core/base/mem.h"
 #include "core/base/units.h"
+#include "core/descriptor/correction.h"
 
 enum { HOUR_S = 3600, DAY_S = 86400, SIZE_STEPS = 100, NAMES_LISTED = 6 };
 
@@ -81,6 +82,20 @@ static void end_hour(place_traffic *t)
         }
 }
 
+/* A cache model has applied the TTLs. */
+static void add_corrected(source_sums *sum, const descriptor *d)
+{
+    volume hits[GRID_S_CELLS];
+    correction_hits_alone(d, hits);
+    double before = 0, most = hits[GRID_S_CELLS - 1].bytes;
+    for (size_t s = 0; s < GRID_S_CELLS; s++) {
+        double gained = fmax(0, fmin(hits[s].bytes, most) - before);
+        sum->reused[s] += gained;
+        sum->fresh[s] += gained;
+        before += gained;
+    }
+}
+
 bool place_traffic_add(void *traffic, const snapshot *window, error *err)
 {
     (void)err;
@@ -97,6 +112,10 @@ bool place_traffic_add(void *traffic, const snapshot *window, error *err)
         sum->expired_bytes += d->expired.bytes;
         for (int band = 0; band < TTL_BANDS; band++)
             sum->ttl_bytes += d->ttls[band].bytes;
+        if (d->correction.count) {
+            add_corrected(sum, d);
+            continue;
+        }
         double fresh = 1;
         for (size_t i = 0; i < d->reuse_count; i++) {
             const reuse_cell *cell = &d->reuses[i];

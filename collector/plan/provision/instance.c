@@ -133,7 +133,8 @@ static void set_loads(prov_instance *in, notes *messages)
     for (size_t j = 0; j < p->class_count; j++) {
         prov_use all = prov_use_at(in->blend->periods, j, 0);
         p->classes[j].name = prov_traffic_classes(request->traffic)->items[j];
-        p->classes[j].load_bps = in->mean_bps[j] = all.miss_bps;
+        p->classes[j].fetch_ratio = prov_traffic_fetch_ratio(request->traffic, j);
+        p->classes[j].load_bps = in->mean_bps[j] = all.miss_bps / p->classes[j].fetch_ratio;
         p->classes[j].load_rps = all.miss_rps;
     }
     p->demand_bps = request->settings->peak ? in->hourly_bps : in->mean_bps;

@@ -15,7 +15,8 @@ prov_problem *prov_problem_new(size_t class_count, size_t site_count)
     p->high = prov_shares_new(p);
     p->today = prov_shares_new(p);
     for (size_t j = 0; j < class_count; j++)
-        p->classes[j] = (prov_class){.whole = 1, .miss_limit_bps = INFINITY, .redundancy = 1};
+        p->classes[j] =
+            (prov_class){.whole = 1, .miss_limit_bps = INFINITY, .redundancy = 1, .fetch_ratio = 1};
     for (size_t i = 0; i < site_count; i++)
         p->sites[i].domain = i;
     for (size_t at = 0; at < class_count * site_count; at++)

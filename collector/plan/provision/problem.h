@@ -18,6 +18,7 @@ typedef struct {
     double miss_limit_bps; /* INFINITY if it has none */
     double refill_bytes;   /* the extra misses if all of it moved to cold caches */
     size_t redundancy;
+    double fetch_ratio; /* its misses are the bytes that it fetches: this many for each one sent */
 } prov_class;
 
 typedef struct {

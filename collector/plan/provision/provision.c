@@ -78,6 +78,7 @@ static void add_usage(provision_usage *into, provision_usage more)
     into->load_bps += more.load_bps;
     into->load_rps += more.load_rps;
     into->miss_bps += more.miss_bps;
+    into->hit_bps += more.hit_bps;
     into->miss_rps += more.miss_rps;
     into->cached_bytes += more.cached_bytes;
 }
@@ -102,6 +103,7 @@ static provision_usage *run_sites(const prov_instance *in, const double *shares,
             provision_usage *pair = &usage[parts[k].class_index * p->site_count + i];
             *pair = (provision_usage){parts[k].share * c->load_bps, parts[k].share * c->load_rps,
                                       uses[k].miss_bps, uses[k].miss_rps, uses[k].bytes};
+            pair->hit_bps = pair->load_bps - pair->miss_bps / c->fetch_ratio;
             add_usage(&by_site[i].usage, *pair);
         }
     }
@@ -122,6 +124,7 @@ static void sum_classes(const prov_instance *in, const double *shares, const dou
         provision_class_result *c = MEM_PUSH(r->classes, r->class_count);
         *c = (provision_class_result){r->plan.items[n].class_name,
                                       .today_miss_bps = p->has_today ? today_miss_bps[j] : NAN,
+                                      .fetch_ratio = p->classes[j].fetch_ratio,
                                       .miss_limit_bps = p->classes[j].miss_limit_bps};
         for (size_t i = 0, at = j * p->site_count; i < p->site_count; i++, at++)
             if (shares[at] > PROV_ZERO_SHARE) {

@@ -75,6 +75,7 @@ typedef struct {
 /* What a share, a class or a site is asked for, misses, and holds in its cache or partition. */
 typedef struct {
     double load_bps, load_rps, miss_bps, miss_rps, cached_bytes;
+    double hit_bps; /* the load less `miss_bps`, unless a miss fetches more than it sends */
 } provision_usage;
 
 typedef struct {
@@ -82,6 +83,7 @@ typedef struct {
     provision_usage usage;
     size_t site_count;
     double today_miss_bps; /* NAN without a plan for today */
+    double fetch_ratio;    /* the bytes that it fetches for each one that misses */
     double miss_limit_bps; /* INFINITY without a limit */
 } provision_class_result;
 

@@ -7,8 +7,11 @@
 #include <string.h>
 
 #include "core/base/mem.h"
+#include "core/descriptor/correction.h"
 
 enum { MOST_PERIODS = 96, BUSY_HOURS = 24, HOUR_S = 3600, DAY_S = 86400 };
+
+#define LEAST_FETCH_RATIO 0.01
 
 static const int64_t merge_widths_s[] = {1, 60, 300, 900, HOUR_S};
 
@@ -36,6 +39,9 @@ struct provision_traffic {
     period open, peak;
     prov_hour open_hour, hours[BUSY_HOURS + 1];
     size_t hour_count;
+    struct {
+        double missed_bytes, fetched_bytes;
+    } fetches[PROVISION_MAX_CLASSES];
 };
 
 provision_traffic *provision_traffic_new(void)
@@ -152,6 +158,23 @@ static void add_to_hour(provision_traffic *t, const period *p, int64_t window_s)
         hour->class_bytes[j] = t->open.classes[j].total.bytes;
 }
 
+/* Adds what the real cache gains over the ideal one in each row. That may be less than nothing. */
+static void correct_class(const descriptor *d, class_period *c)
+{
+    volume ideal = {0}, before = {0};
+    for (size_t row = 0; row < GRID_T_ROWS; row++) {
+        volume reused = {c->reused_requests[row], c->reused_bytes[row]};
+        if (reused.requests <= 0)
+            continue;
+        volume_add(&ideal, reused, 1);
+        correction_point p = correction_for_hits(d, ideal);
+        volume hits = correction_hits(d, &p, ideal);
+        c->reused_requests[row] = (float)(hits.requests - before.requests);
+        c->reused_bytes[row] = (float)(hits.bytes - before.bytes);
+        before = hits;
+    }
+}
+
 static void read_class(const descriptor *d, double weight, class_period *out)
 {
     double footprint[GRID_T_ROWS];
@@ -163,6 +186,8 @@ static void read_class(const descriptor *d, double weight, class_period *out)
         out->reused_bytes[cell->t] += (float)cell->weight.bytes;
         out->reused_requests[cell->t] += (float)cell->weight.requests;
     }
+    if (d->correction.count)
+        correct_class(d, out);
 }
 
 bool provision_traffic_add(void *traffic, const snapshot *window, error *err)
@@ -185,8 +210,13 @@ bool provision_traffic_add(void *traffic, const snapshot *window, error *err)
     p.classes = mem_array(p.class_count, sizeof *p.classes);
     for (size_t j = 0; j < window->class_count; j++) {
         size_t index = text_list_find(&t->names, window->classes[j].name);
-        if (index < p.class_count)
-            read_class(&window->classes[j], p.bytes, &p.classes[index]);
+        if (index == p.class_count)
+            continue;
+        const descriptor *d = &window->classes[j];
+        read_class(d, p.bytes, &p.classes[index]);
+        double missed = d->total.bytes - d->observed_hits.bytes;
+        t->fetches[index].missed_bytes += missed;
+        t->fetches[index].fetched_bytes += missed * correction_fetch_ratio(d, window->cache_bytes);
     }
     add_to_hour(t, &p, window->window_s);
     keep_period(t, p);
@@ -198,6 +228,12 @@ bool provision_traffic_add(void *traffic, const snapshot *window, error *err)
 const text_list *prov_traffic_classes(const provision_traffic *t)
 {
     return &t->names;
+}
+
+double prov_traffic_fetch_ratio(const provision_traffic *t, size_t class_index)
+{
+    double missed = t->fetches[class_index].missed_bytes;
+    return missed > 0 ? fmax(LEAST_FETCH_RATIO, t->fetches[class_index].fetched_bytes / missed) : 1;
 }
 
 prov_hour *prov_traffic_hours(const provision_traffic *t, size_t *count)
@@ -213,19 +249,22 @@ prov_hour *prov_traffic_hours(const provision_traffic *t, size_t *count)
 
 /* Knot k + 1 is the top of row k. The footprint is known at the rows' middles. */
 static void fill_class_points(const class_period *from, double weight, double seconds,
-                              size_t knot_count, prov_point *points)
+                              double fetch_ratio, size_t knot_count, prov_point *points)
 {
-    volume missed = from->total;
-    points[0] = (prov_point){0, 8 * missed.bytes / seconds, missed.requests / seconds};
+    volume missed = from->total, left = from->total;
+    points[0] =
+        (prov_point){0, 8 * fetch_ratio * missed.bytes / seconds, missed.requests / seconds};
     for (unsigned row = 0; row + 1 < knot_count; row++) {
         unsigned next = row + 1 < GRID_T_ROWS ? row + 1 : row;
         double on =
             (grid_t_top(row) - grid_t_middle(row)) / (grid_t_middle(row + 1) - grid_t_middle(row));
         double bytes = ((1 - on) * from->footprint[row] + on * from->footprint[next]) / weight;
-        missed.bytes = fmax(0, missed.bytes - fmaxf(0, from->reused_bytes[row]));
-        missed.requests = fmax(0, missed.requests - fmaxf(0, from->reused_requests[row]));
-        points[row + 1] = (prov_point){fmax(bytes, points[row].bytes), 8 * missed.bytes / seconds,
-                                       missed.requests / seconds};
+        volume_add(&left, (volume){from->reused_requests[row], from->reused_bytes[row]}, -1);
+        missed.bytes = fmax(0, fmin(missed.bytes, left.bytes));
+        missed.requests = fmax(0, fmin(missed.requests, left.requests));
+        points[row + 1] =
+            (prov_point){fmax(bytes, points[row].bytes), 8 * fetch_ratio * missed.bytes / seconds,
+                         missed.requests / seconds};
     }
 }
 
@@ -256,7 +295,8 @@ prov_model *prov_traffic_model(const provision_traffic *t, bool peak, bool by_us
         for (unsigned k = 1; k < knot_count; k++)
             c->age_s[k] = grid_t_top(k - 1);
         for (size_t j = 0; j < periods[i].class_count; j++)
-            fill_class_points(&periods[i].classes[j], periods[i].bytes, seconds, knot_count,
+            fill_class_points(&periods[i].classes[j], periods[i].bytes, seconds,
+                              prov_traffic_fetch_ratio(t, j), knot_count,
                               &c->points[j * knot_count]);
     }
     return m;

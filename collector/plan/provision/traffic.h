@@ -23,3 +23,7 @@ prov_hour *prov_traffic_hours(const provision_traffic *t, size_t *count);
 /* The model of all the traffic, period by period, or of the busiest hour alone. The traffic must
  * have a class. */
 prov_model *prov_traffic_model(const provision_traffic *t, bool peak, bool by_users);
+
+/* The bytes that a class fetches for each one that misses. The model's misses are what is fetched.
+ */
+double prov_traffic_fetch_ratio(const provision_traffic *t, size_t class_index);

@@ -8,12 +8,14 @@
 #include "core/base/hash_table.h"
 #include "core/base/mem.h"
 #include "core/base/text.h"
+#include "core/descriptor/correction.h"
 
 enum { ALL_BITS = 52, FIRST_CUT_BITS = 20, FEWEST_BITS = 10 };
 
 /* A cliff holds this share of its class, and this many times what lies two cells to either side. */
 #define CLIFF_SHARE 0.01
 #define CLIFF_RATIO 3
+#define ROUND_OFF 1e-9
 
 typedef struct {
     uint64_t key;
@@ -28,6 +30,9 @@ struct depth_counter {
     text_list names;
     band_table *bins; /* for each class */
     volume *totals;
+    struct {
+        double missed_bytes, fetched_bytes;
+    } * fetches;
     size_t bin_count; /* of all classes */
 };
 
@@ -48,6 +53,7 @@ void depth_counter_free(depth_counter *t)
         HASH_FREE(&t->bins[i]);
     free(t->bins);
     free(t->totals);
+    free(t->fetches);
     text_list_free(&t->names);
     free(t);
 }
@@ -57,6 +63,7 @@ size_t depth_counter_class(depth_counter *t, const char *name)
     size_t known = t->names.count, number = text_list_intern(&t->names, name);
     if (number == known) {
         t->totals = mem_one_more(t->totals, known, sizeof *t->totals);
+        t->fetches = mem_one_more(t->fetches, known, sizeof *t->fetches);
         t->bins = mem_one_more(t->bins, known, sizeof *t->bins);
     }
     return number;
@@ -115,12 +122,57 @@ void depth_counter_add(depth_counter *t, size_t class_number, double depth, volu
         add_bin(t, class_number, depth, depth, weight, 1);
 }
 
+/* Writes the real cache's hits at the top of each cell, and returns how many cells that takes. */
+static size_t corrected_hits(const descriptor *d, depth_source kind, volume *hits)
+{
+    if (kind == DEPTHS_ALONE) {
+        correction_hits_alone(d, hits);
+        return GRID_S_CELLS;
+    }
+    double largest = d->correction.points[d->correction.count - 1].cache_bytes;
+    size_t count = grid_depth_cell(fmax(largest, descriptor_deepest_bytes(d))) + 1;
+    depth_cursor cursor = {d};
+    for (unsigned cell = 0; cell < count; cell++) {
+        double bytes = grid_top(cell, GRID_DEPTH_BITS);
+        volume ideal = descriptor_hits_up_to(&cursor, bytes);
+        correction_point p = correction_at(d, bytes, ideal);
+        hits[cell] = correction_hits(d, &p, ideal);
+    }
+    return count;
+}
+
+/* With noise, some cells gain less than nothing. */
+static void add_corrected(depth_counter *t, size_t number, const descriptor *d, double factor,
+                          double share)
+{
+    volume hits[GRID_DEPTH_CELLS], before = {0};
+    unsigned bits = t->kind == DEPTHS_ALONE ? GRID_S_BITS : GRID_DEPTH_BITS;
+    size_t count = corrected_hits(d, t->kind, hits);
+    for (unsigned cell = 0; cell < count; cell++) {
+        volume gained = hits[cell];
+        volume_add(&gained, before, -1);
+        if (fabs(gained.requests) <= ROUND_OFF * d->total.requests &&
+            fabs(gained.bytes) <= ROUND_OFF * d->total.bytes)
+            continue;
+        add_bin(t, number, grid_bottom(cell, bits) / share, grid_top(cell, bits) / share, gained,
+                factor);
+        before = hits[cell];
+    }
+}
+
 void depth_counter_add_window(depth_counter *t, const snapshot *window, double factor, double share)
 {
     for (size_t c = 0; c < window->class_count; c++) {
         const descriptor *d = &window->classes[c];
         size_t number = depth_counter_class(t, d->name);
         volume_add(&t->totals[number], d->total, factor);
+        double missed = d->total.bytes - d->observed_hits.bytes;
+        t->fetches[number].missed_bytes += missed;
+        t->fetches[number].fetched_bytes += missed * correction_fetch_ratio(d, window->cache_bytes);
+        if (d->correction.count) {
+            add_corrected(t, number, d, factor, share);
+            continue;
+        }
         for (size_t i = 0; t->kind == DEPTHS_SHARED && i < d->depth_count; i++) {
             const depth_cell *cell = &d->depths[i];
             double step = grid_depth_at(cell->cell, 1) - grid_depth_at(cell->cell, 0);
@@ -147,6 +199,29 @@ static bool is_cliff(const depth_counter *t, const class_depths *c, size_t index
     return weight > CLIFF_SHARE * weighted_sum(c->total, by);
 }
 
+/* Takes what a bin lacks from the deeper ones, so that the hits never fall as the cache grows. */
+static void settle_negative_bins(class_depths *c)
+{
+    volume owed = {0};
+    size_t kept = 0;
+    for (size_t i = 0; i < c->bin_count; i++) {
+        depth_bin bin = c->bins[i];
+        volume_add(&owed, bin.weight, 1);
+        bin.weight = (volume){fmax(0, owed.requests), fmax(0, owed.bytes)};
+        volume_add(&owed, bin.weight, -1);
+        if (bin.weight.requests > 0 || bin.weight.bytes > 0)
+            c->bins[kept++] = bin;
+    }
+    c->bin_count = kept;
+}
+
+double depth_counter_fetch_ratio(const depth_counter *t, const char *name)
+{
+    size_t i = text_list_find(&t->names, name);
+    bool is_known = i < t->names.count && t->fetches[i].missed_bytes > 0;
+    return is_known ? t->fetches[i].fetched_bytes / t->fetches[i].missed_bytes : 1;
+}
+
 COMPARATOR(bin_order, depth_bin, ASCENDING(to_bytes));
 
 COMPARATOR(class_order, class_depths, strcmp(a->name, b->name));
@@ -162,6 +237,8 @@ depth_histogram depth_counter_result(const depth_counter *t)
             *MEM_PUSH(c.bins, c.bin_count) = slot->bin;
         c.name = mem_text(t->names.items[number]);
         mem_sort(c.bins, c.bin_count, sizeof *c.bins, bin_order);
+        settle_negative_bins(&c);
+        c.extra_fetch = depth_counter_fetch_ratio(t, c.name) - 1;
         for (size_t i = 0; t->bits < FEWEST_BITS && i < c.bin_count; i++)
             if (is_cliff(t, &c, i, BY_REQUESTS) || is_cliff(t, &c, i, BY_BYTES))
                 c.bins[i].from_bytes = c.bins[i].to_bytes;

@@ -67,6 +67,16 @@ volume depths_rates(const depth_histogram *d, size_t class_index, double cache_b
     return curve_rates(depths_hits(d, class_index, cache_bytes), depths_total(d, class_index));
 }
 
+double depths_fetched_bytes(const depth_histogram *d, size_t class_index, double cache_bytes)
+{
+    double bytes = 0;
+    for (size_t i = 0; i < d->class_count; i++)
+        if (class_index == DEPTHS_ALL || class_index == i)
+            bytes += (1 + d->classes[i].extra_fetch) *
+                     (d->classes[i].total.bytes - depths_hits(d, i, cache_bytes).bytes);
+    return bytes;
+}
+
 void depths_add_gain(const class_depths *c, volume by, gain_builder *into)
 {
     for (size_t i = 0; i < c->bin_count; i++) {

@@ -17,6 +17,7 @@ typedef struct {
     volume total;    /* including what misses at any size */
     depth_bin *bins; /* from the shallowest */
     size_t bin_count;
+    double extra_fetch; /* the bytes fetched beyond each one that misses */
 } class_depths;
 
 typedef struct {
@@ -34,9 +35,9 @@ void depths_free(depth_histogram *d);
 #define BY_REQUESTS ((volume){1, 0})
 #define BY_BYTES ((volume){0, 1})
 
-static inline double weighted_sum(volume traffic, volume by)
+static inline double weighted_sum(volume amount, volume by)
 {
-    return traffic.requests * by.requests + traffic.bytes * by.bytes;
+    return amount.requests * by.requests + amount.bytes * by.bytes;
 }
 
 /* The index of the class, or the count of classes if there is none of that name. */
@@ -49,6 +50,9 @@ volume depths_total(const depth_histogram *d, size_t class_index);
 volume depths_hits(const depth_histogram *d, size_t class_index, double cache_bytes);
 /* Hits over the total, or 0 where there is no traffic. */
 volume depths_rates(const depth_histogram *d, size_t class_index, double cache_bytes);
+
+/* What its misses fetch from upstream. */
+double depths_fetched_bytes(const depth_histogram *d, size_t class_index, double cache_bytes);
 
 /* Adds the weighted sum of a class's hits at each size. */
 void depths_add_gain(const class_depths *c, volume by, gain_builder *into);
@@ -81,6 +85,9 @@ void depth_counter_add(depth_counter *t, size_t class_number, double depth, volu
  * that is asked about, so the depths in that cache are divided by it. */
 void depth_counter_add_window(depth_counter *t, const snapshot *window, double factor,
                               double share);
+
+/* The bytes that a class of its windows fetched for each one that missed. */
+double depth_counter_fetch_ratio(const depth_counter *t, const char *name);
 
 /* A snapshot does not say where in a cell its reuses lie. A cell that is far heavier than those
  * around it is a cliff, as a scan that loops makes, and part of it may hit nothing. So its reuses

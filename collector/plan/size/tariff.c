@@ -314,6 +314,7 @@ static volume monthly_price(const miss_costs *m, int part, const class_depths *c
                part == TRAFFIC ? tariff_miss_price(m->tariff, c->name)
                                : (volume){0, m->tariff->cost_field_usd * 1e-6},
                MONTH_S / m->seconds);
+    usd.bytes *= part == TRAFFIC ? 1 + c->extra_fetch : 1;
     return usd;
 }
 

@@ -246,6 +246,13 @@ static void add_notes(const reader *r, const workload *w, notes *messages)
                    units_duration(r->widest_window_s).text);
 }
 
+/* Exact depths come from the requests, which do not say what a miss fetches. */
+static void copy_fetch_ratios(const depth_counter *from, depth_histogram *d)
+{
+    for (size_t i = 0; i < d->class_count; i++)
+        d->classes[i].extra_fetch = depth_counter_fetch_ratio(from, d->classes[i].name) - 1;
+}
+
 static bool finish(const reader *r, workload *w, error *err)
 {
     const snapshot *sum = curve_sum(w->curve);
@@ -255,7 +262,11 @@ static bool finish(const reader *r, workload *w, error *err)
     w->seconds = fmax(1, (double)(r->until_us - r->from_us) / US_PER_S - r->outage_s);
     w->from_logs = r->tapped == round(sum->total.requests);
     bool needed = needs_requests(r->question);
-    w->exact = w->from_logs && r->rankings[SHARED] && (needed || r->expired.requests <= 0);
+    bool is_modelled = snapshot_modelled_share(sum) > 0;
+    w->exact =
+        w->from_logs && r->rankings[SHARED] && !is_modelled && (needed || r->expired.requests <= 0);
+    if (needed && is_modelled && w->from_logs)
+        return error_usage(err, "--policy and --model each name a cache. Give one of the two");
     if (needed && !w->exact)
         return error_usage(err, "LFU, and depths in objects or one by one, need the requests "
                                 "themselves, which snapshots and mixes do not keep. Give only "
@@ -264,6 +275,8 @@ static bool finish(const reader *r, workload *w, error *err)
     for (size_t view = 0; view < COUNT_OF(results); view++)
         if (r->cells[view])
             *results[view] = depth_counter_result(w->exact ? r->exact[view] : r->cells[view]);
+    for (size_t view = 0; w->exact && view < COUNT_OF(results); view++)
+        copy_fetch_ratios(r->cells[SHARED], results[view]);
     if (w->exact)
         w->ranked = ranking_totals(r->rankings[SHARED]);
     if (w->from_logs && r->rankings[COUNTS])

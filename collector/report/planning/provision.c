@@ -129,8 +129,8 @@ static void add_tables(const provision_result *r, report *out)
         provision_usage u = c->usage;
         REPORT_ROW(table, {.text = c->name}, {u.load_bps}, {(double)c->site_count},
                    {u.cached_bytes}, {hit_rate(u.miss_rps, u.load_rps)},
-                   {hit_rate(u.miss_bps, u.load_bps)},
-                   {r->has_today ? hit_rate(c->today_miss_bps, u.load_bps) : NAN},
+                   {hit_rate(u.load_bps - u.hit_bps, u.load_bps)},
+                   {r->has_today ? hit_rate(c->today_miss_bps / c->fetch_ratio, u.load_bps) : NAN},
                    {traffic_share(c->miss_limit_bps, u.load_bps)}, {u.miss_bps});
     }
     table = report_add_table(out, "sites", "Sites", site_columns);
@@ -142,7 +142,7 @@ static void add_tables(const provision_result *r, report *out)
                    {traffic_share(u.load_bps, site->capacity_bps)},
                    {traffic_share(r->by_site[i].peak_bps, site->capacity_bps)},
                    {r->by_site[i].eviction_age_s}, {hit_rate(u.miss_rps, u.load_rps)},
-                   {hit_rate(u.miss_bps, u.load_bps)}, {u.miss_bps});
+                   {hit_rate(u.load_bps - u.hit_bps, u.load_bps)}, {u.miss_bps});
     }
     table = report_add_table(out, "moves", "Moves", move_columns);
     for (size_t n = 0; n < r->move_count; n++) {

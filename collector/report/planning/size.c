@@ -2,6 +2,7 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "collector/query/traffic.h"
 #include "collector/report/planning/plans.h"
 #include "core/base/mem.h"
 
@@ -15,6 +16,7 @@ static const report_column columns[] = {
     {"miss_usd_per_month", "misses a month", REPORT_USD},
     {"storage_usd_per_month", NULL, REPORT_USD},
     {"total_usd_per_month", NULL, REPORT_USD},
+    {"origin_offload", "origin offload", REPORT_RATE},
     {NULL},
 };
 
@@ -57,7 +59,9 @@ static void add_row(const size_answer *a, size_t class_index, report_table *tabl
     double storage = priced && !name ? storage_cost_at(&a->misses.tariff->storage, bytes) : NAN;
     REPORT_ROW(table, {.text = name ? name : "*"}, {bytes}, {rates.requests}, {rates.bytes},
                {point.eviction_age_s > 0 ? point.eviction_age_s : NAN}, {point.occupancy_bytes},
-               {misses}, {storage}, {misses + storage});
+               {misses}, {storage}, {misses + storage},
+               {traffic_offload(depths_fetched_bytes(d, class_index, bytes),
+                                depths_total(d, class_index).bytes)});
 }
 
 static void add_size(const size_answer *a, report *out)

@@ -1,8 +1,10 @@
-/* What reads only summaries: /v1/pops, /v1/servers, /v1/series and the POPs' metrics. */
+/* What reads only summaries: /v1/pops, /v1/servers, /v1/series, /v1/models and the POPs' metrics.
+ */
 #include <math.h>
 #include <stdlib.h>
 
 #include "collector/query/subject.h"
+#include "collector/report/fit/fitted.h"
 #include "collector/report/fleet.h"
 #include "collector/service/module.h"
 #include "core/base/mem.h"
@@ -44,24 +46,34 @@ static json_t *list_series(store *reader, const selection *which, const series_q
     return fields;
 }
 
+static json_t *list_models(store *reader, const selection *which, error *err)
+{
+    fitted_answer models = {0};
+    subject stored = {.store = reader, .which = *which};
+    json_t *fields = fitted_query(&stored, &models, NULL, err) ? fitted_json(&models) : NULL;
+    fitted_answer_clear(&models);
+    return fields;
+}
+
 static bool answer(service_query *q, error *err)
 {
     const char *path = http_request_path(q->request);
-    bool over_time = strcmp(path, "/v1/series") == 0;
+    bool over_time = strcmp(path, "/v1/series") == 0, of_models = strcmp(path, "/v1/models") == 0;
     selection which = {.by_server = strcmp(path, "/v1/servers") == 0};
     series_question asked = {0};
     option_set *set = options_new();
     options_add(set, "", selection_options, &which);
     options_add(set, "", series_options, &asked);
-    options_default(set, "last", over_time ? "1d" : "1h");
+    options_default(set, "last", over_time || of_models ? "1d" : "1h");
     json_t *fields = NULL;
     if (http_request_options(q->request, set, err)) {
         if (!options_given(set, "since") || which.since_s < 0)
             which = subject_selection(q->reader, which);
         else if (!which.until_s)
             which.until_s = INFINITY;
-        fields = over_time ? list_series(q->reader, &which, &asked, err)
-                           : list_caches(q->reader, &which, err);
+        fields = over_time   ? list_series(q->reader, &which, &asked, err)
+                 : of_models ? list_models(q->reader, &which, err)
+                             : list_caches(q->reader, &which, err);
     }
     if (fields) {
         q->json = json_pack("{soso}", "since", json_of_number(which.since_s), "until",
@@ -81,6 +93,7 @@ static const http_route routes[] = {
     {"GET", "/v1/pops", on_request},
     {"GET", "/v1/servers", on_request},
     {"GET", "/v1/series", on_request},
+    {"GET", "/v1/models", on_request},
     {NULL},
 };
 

@@ -15,6 +15,7 @@
 #include "collector/store/ingest/ledger.h"
 #include "collector/store/ingest/rescans.h"
 #include "collector/store/sql.h"
+#include "collector/store/state/models.h"
 #include "core/base/mem.h"
 #include "core/base/units.h"
 
@@ -188,6 +189,7 @@ static ingest_outcome add(ingestion *in, ingest_item *item)
     int64_t window = window_open(in->store, &span, times);
     window_add_snapshot(in->store, window, &item->row, item->bytes, item->length);
     store_ledger_add(in->store, &item->row.members, times.expires_from_s);
+    store_note_model(in->store, item->row.server_id, h);
     window_list_add(&in->changed, window);
     size_t changes = in->changed.count;
     if (rescans_review(in->store, item->row.server_id, h, &in->changed))

@@ -5,6 +5,7 @@
 
 #include "collector/store/ingest/doubted.h"
 #include "collector/store/sql.h"
+#include "collector/store/state/models.h"
 
 enum { EXPIRE_AT_ONCE = 8 };
 
@@ -57,6 +58,7 @@ int64_t store_expire(store *s, const retention_rules *rules, double now_s)
             " AND (said_s <= newest_s OR heard_s < $1)",
             "d", now_s - DOUBTED_KEPT_S);
     sql_run(s, "DELETE FROM pop_counters WHERE pop NOT IN (SELECT pop FROM servers)", "");
+    store_expire_models(s, before_s);
     /* A number is remembered for as long as a window may hold it, and a retention period more. */
     sql_run(s,
             "DELETE FROM seen WHERE expires_from_s < $1 AND expires_from_s <"

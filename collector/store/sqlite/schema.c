@@ -157,6 +157,10 @@ static const char *const store_scripts[] = {
     "  UNION ALL SELECT pop, 'miss_requests', requests - hit_requests, 0 FROM sums"
     "  UNION ALL SELECT pop, 'hit_bytes', hit_bytes, 0 FROM sums"
     "  UNION ALL SELECT pop, 'miss_bytes', bytes - hit_bytes, 0 FROM sums;",
+
+    /* Version 3. */
+    "ALTER TABLE snapshots ADD COLUMN overfetched_bytes DOUBLE PRECISION NOT NULL DEFAULT 0;"
+    "ALTER TABLE windows ADD COLUMN overfetched_bytes DOUBLE PRECISION NOT NULL DEFAULT 0;",
     NULL,
 };
 
@@ -206,12 +210,16 @@ static const char *const publish_scripts[] = {
     NULL,
 };
 
+/* See state/models.h. until_s is the end of the last window that had the model. */
+static const char *const models_scripts[] = {
+    "CREATE TABLE models_periods (server_id BIGINT NOT NULL, since_s BIGINT NOT NULL,"
+    "  until_s BIGINT NOT NULL, label TEXT NOT NULL, PRIMARY KEY (server_id, since_s))",
+    NULL,
+};
+
 const schema_part sqlite_schema[] = {
-    {"store", store_scripts},
-    {"drift", drift_scripts},
-    {"inputs", inputs_scripts},
-    {"outbox", outbox_scripts},
-    {"plans", plans_scripts},
-    {"publish", publish_scripts},
-    {NULL},
+    {"store", store_scripts},     {"drift", drift_scripts},
+    {"inputs", inputs_scripts},   {"models", models_scripts},
+    {"outbox", outbox_scripts},   {"plans", plans_scripts},
+    {"publish", publish_scripts}, {NULL},
 };

@@ -11,6 +11,7 @@ import {link, nameOf, timeAndWeight, timeOf, weightOf} from './address.js';
 import {agentsTable, HEALTH_COLUMN, SERVER_COLUMN} from './agents.js';
 import {ask} from './api.js';
 import {agentsText, askAgents, healthOfAll, healthState, noAgents} from './health.js';
+import {changeMarks, modelCards} from './models.js';
 
 const MAX_NOTICES = 3;
 
@@ -140,11 +141,12 @@ function membersCard(params, pops, agents, alerts, fixed) {
 export async function fleetView(params) {
     const where = {pop: params.pop, server: params.server};
     const fixed = params.since || params.until ? timeOf(params) : undefined;
-    const [series, agents, {pops}, {alerts}, then] = await Promise.all([
+    const [series, agents, {pops}, {alerts}, models, then] = await Promise.all([
         ask('series', {...where, ...timeOf(params)}),
         askAgents(where),
         ask('pops', fixed),
         ask('alerts', {...where, limit: '1000'}),
+        ask('models', {...where, ...timeOf(params)}),
         fixed && ask('servers', {...where, ...fixed}),
     ]);
     if (!agents.length)
@@ -167,7 +169,8 @@ export async function fleetView(params) {
             breadcrumbs(params), `${agentsText(agents)}. Figures are for ${span}.`, ...controls),
         firing.length > 0 && alertsNotice(firing, where),
         fleetTiles(now, agents),
-        ...seriesCards(series, weightOf(params), alerts),
+        ...seriesCards(series, weightOf(params), alerts, changeMarks(models)),
         members,
+        ...modelCards(models, agents.length),
     ];
 }

@@ -115,7 +115,7 @@ export function curveTiles(curve) {
     function rateTile(label, weight) {
         const seen = curve.observed && `; ${asRate(curve.observed[`${weight}_hit_rate`])} observed`;
         return tile(label, asRate((deployed ?? row)?.[`${weight}_hit_rate`]),
-            `predicted${how}${seen ?? ''}`);
+            `predicted${curve.model ? ' by the fitted model' : ''}${how}${seen ?? ''}`);
     }
     const sizeLabel = curve.cache_bytes ? 'Cache size' : 'A size near the best';
     const ageS = (deployed ?? row)?.eviction_age_s || null;

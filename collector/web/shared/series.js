@@ -6,7 +6,8 @@ import {asBps, asPerSecond, asRate, asRoundRate, ratio} from './format.js';
 import {hasValues, lineChart, lineOf} from './lines.js';
 import {card, columns, note} from './parts.js';
 
-const NEEDS_SIZE = 'A prediction needs the cache\'s size: give --cache-size.';
+const NEEDS_SIZE =
+    'A prediction needs the cache\'s size: log the cache status, or give --cache-size.';
 const WHOLE_SHARE = 0.99;
 const NOT_FULL = 'No cache has filled yet, so nothing is evicted.';
 
@@ -117,14 +118,16 @@ function coverageNotes(points) {
  * @param {Series} series with at least one point
  * @param {Weight} weight
  * @param {Alert[]} all those that overlap it are shaded
+ * @param {{x: number, label: string}[]} [events]
  */
-export function seriesCards({points, classes}, weight, all) {
+export function seriesCards({points, classes}, weight, all, events = []) {
     const placed = withGaps(points);
     const last = points[points.length - 1];
     const [fromS, untilS] = [points[0].time, last.time + last.seconds];
     const spans = all.map(alert => ({from: alert.since, until: alert.resolved ?? untilS}));
     const alerts = spans.filter(span => span.until > fromS && span.from < untilS);
-    const common = {x: timeAxis(fromS, untilS), xs: placed.map(({x}) => x), alerts};
+    const marks = events.filter(({x}) => x >= fromS && x <= untilS);
+    const common = {x: timeAxis(fromS, untilS), xs: placed.map(({x}) => x), alerts, marks};
     /** @param {(point: SeriesPoint) => Maybe} value */
     const values = value => placed.map(({point}) => point && value(point));
     const measures = [...measuresOf(values, weight), ...classMeasures(values, classes, weight)];

@@ -111,15 +111,19 @@ static void replace_no_break_spaces(buffer *text)
 config_node *config_read(const char *path, error *err)
 {
     AUTO(buffer) text = {0};
-    config_node *root = MEM_NEW(config_node, .kind = CONFIG_MAP, .path = mem_text(path), .line = 1);
+    if (!buffer_read_file(&text, path, CONFIG_MAX_BYTES, err))
+        return NULL;
+    replace_no_break_spaces(&text);
+    return config_parse(path, text.data, text.length, err);
+}
+
+config_node *config_parse(const char *name, const char *text, size_t length, error *err)
+{
+    config_node *root = MEM_NEW(config_node, .kind = CONFIG_MAP, .path = mem_text(name), .line = 1);
     reader r = {.path = root->path, .err = err};
     yaml_parser_initialize(&r.parser);
-    bool ok = buffer_read_file(&text, path, CONFIG_MAX_BYTES, err);
-    if (ok) {
-        replace_no_break_spaces(&text);
-        yaml_parser_set_input_string(&r.parser, (const unsigned char *)text.data, text.length);
-        ok = read_stream(&r, root);
-    }
+    yaml_parser_set_input_string(&r.parser, (const unsigned char *)text, length);
+    bool ok = read_stream(&r, root);
     yaml_event_delete(&r.event);
     yaml_parser_delete(&r.parser);
     if (ok)

@@ -21,6 +21,8 @@ typedef struct config_node {
 
 /* The root is a map, which is empty for an empty file. A key given twice is an error. */
 config_node *config_read(const char *path, error *err);
+/* The same from text, which errors call `name`. */
+config_node *config_parse(const char *name, const char *text, size_t length, error *err);
 void config_free(config_node *root);
 
 /* A map's child, or NULL. */

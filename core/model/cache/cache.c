@@ -7,8 +7,6 @@
 
 enum { LOOK_AHEAD = 16 };
 
-#define NO_LIMIT_BYTES 0x1p62
-
 cache *cache_new(const cache_model *model, const cache_settings *settings)
 {
     static const cache_model ram_model = {.eviction.policy = &lru_policy};
@@ -73,16 +71,6 @@ static double seconds_since(const cache *c, int64_t time_us)
     return (double)(c->now_us - time_us) / US_PER_S;
 }
 
-static uint64_t room_of(const cache *c, uint64_t size)
-{
-    return c->settings.sizes_have_overhead ? size : cache_model_room(c->model, size);
-}
-
-static uint64_t weighted(uint64_t room, float weight)
-{
-    return weight == 1 ? room : (uint64_t)fmin((double)room * weight, NO_LIMIT_BYTES);
-}
-
 static inline double ttl_of(const cache *c, const cache_request *r)
 {
     return cache_model_ttl_s(c->model, c->classes[r->class_id].ttl, r->flags, r->ttl_s);
@@ -130,15 +118,17 @@ static void refresh(cache *c, cache_object *o, const cache_request *r)
 static void store(cache *c, const cache_request *r, bool as_oldest)
 {
     if (c->counts_in_history)
-        history_write(&c->history, r->key)->uses =
+        history_write_size(&c->history, r->key, r->size)->uses =
             c->model->use_counting == USES_FOREVER ? CACHE_MOST_MIN_USES : 0;
-    set_deadline(c, storage_add(c, r, weighted(room_of(c, r->size), r->weight), as_oldest), r);
+    set_deadline(
+        c, storage_add(c, r, storage_weighted(storage_room(c, r->size), r->weight), as_oldest), r);
 }
 
 static inline void use(cache *holder, cache_object *o, const cache_request *r)
 {
     uint64_t size = OBJECT_SIZE(r->flags, r->size, o->body_bytes);
-    uint64_t room = size == o->body_bytes ? o->size : weighted(room_of(holder, size), o->weight);
+    uint64_t room =
+        size == o->body_bytes ? o->size : storage_weighted(storage_room(holder, size), o->weight);
     o->body_bytes = size;
     storage_use(holder, o, room);
 }
@@ -148,7 +138,7 @@ static unsigned count_use(cache *c, const cache_object *bare_key, const cache_re
 {
     if (!c->counts_in_history)
         return bare_key ? bare_key->uses + 1u : 1;
-    history_entry *past = history_write(&c->history, r->key);
+    history_entry *past = history_write_size(&c->history, r->key, r->size);
     if (c->model->use_counting != USES_FOREVER &&
         object_is_idle_too_long(c->model->idle_expiry_s, seconds_since(c, past->used_us)))
         past->uses = 0;
@@ -163,7 +153,7 @@ static miss_cause obstacle(const cache *c, const cache_request *r)
     if ((r->flags & REQUEST_PARTIAL && !m->stores_ranges) ||
         cache_model_forbids_storing(m, r->flags, ttl_of(c, r)))
         return MISS_UNCACHEABLE;
-    bool too_large = room_of(c, r->size) > c->largest_room ||
+    bool too_large = storage_room(c, r->size) > c->largest_room ||
                      (m->max_object_bytes > 0 && (double)r->size > m->max_object_bytes);
     return too_large ? MISS_TOO_LARGE : MISS_NONE;
 }
@@ -240,7 +230,7 @@ static void fetch(cache *c, cache_object *o, const cache_request *r, cache_resul
     drop_from_ram(c, r->key);
     bool stored = o && !is_bare_key(o) ? replace(c, o, r) : admit(c, o, r);
     result->fetched_bytes = stored || !(r->flags & REQUEST_PARTIAL) ? r->size : r->bytes;
-    result->written_bytes = stored ? room_of(c, r->size) : 0;
+    result->written_bytes = stored ? storage_room(c, r->size) : 0;
 }
 
 static void rewrite(cache *c, cache_object *on_disk, const cache_request *r, cache_result *result)
@@ -249,12 +239,12 @@ static void rewrite(cache *c, cache_object *on_disk, const cache_request *r, cac
     if ((double)r->size <= c->model->rewrite_bytes) {
         storage_discard(c, on_disk, MISS_EXPIRED);
         store(c, r, false);
-        result->written_bytes = room_of(c, r->size);
+        result->written_bytes = storage_room(c, r->size);
     } else {
         refresh(c, on_disk, r);
         use(c, on_disk, r);
         result->written_bytes = (uint64_t)c->model->rewrite_bytes;
-        storage_fill(c, r, weighted(result->written_bytes, r->weight));
+        storage_fill(c, r, storage_weighted(result->written_bytes, r->weight));
     }
 }
 
@@ -265,7 +255,7 @@ static inline void hit(cache *c, cache_object *on_disk, cache_object *in_ram,
     if (in_ram) {
         use(c->ram, in_ram, r);
     } else if (c->ram && r->size <= c->ram->largest_room) {
-        in_ram = storage_add(c->ram, r, weighted(r->size, r->weight), false);
+        in_ram = storage_add(c->ram, r, storage_weighted(r->size, r->weight), false);
         if (in_ram)
             in_ram->stored_us = on_disk->stored_us;
     }
@@ -345,7 +335,7 @@ static void adopt(cache *c, cache_object *o, const cache_request *r)
         storage_discard(c, o, MISS_NONE);
     if (o && !c->policy->has_one_queue)
         replace(c, o, r);
-    else if (room_of(c, r->size) <= c->largest_room)
+    else if (storage_room(c, r->size) <= c->largest_room)
         store(c, r, c->policy == &fifo_policy);
 }
 

@@ -27,6 +27,7 @@ typedef struct {
     bool oversize_flushes; /* an object larger than an LRU cache empties it, and is not passed by */
     bool idle_keeps_room;  /* an idle object misses, but stays until it is evicted */
     uint64_t seed;
+    size_t most_objects; /* that the caller expects, so that no more room is reserved; or 0 */
 } cache_settings;
 
 /* One class in a cache, or a sum of them. Requests count by their weights. */

@@ -64,8 +64,9 @@ static const option_spec ttl_fields[] = {
 
 /* What `fit` writes beside the model. */
 static const char *const report_fields[] = {
-    "server",  "agreement", "observed", "predicted", "evidence", "findings", "unexplained",
-    "servers", "lines",     "requests", "bytes",     "advice",   "warnings"};
+    "server",      "agreement", "observed",    "predicted", "evidence", "findings",
+    "unexplained", "servers",   "lines",       "requests",  "bytes",    "advice",
+    "warnings",    "pop",       "description", "since",     "changes"};
 
 static json_t *json_of_choice(const char *choices, int index)
 {
@@ -267,6 +268,14 @@ bool cache_model_read(const char *path, const char *server_name, cache_model *m,
                                               path));
     ok = ok && read_model(map, m, err);
     err->kind = ok ? err->kind : ERROR_INPUT;
+    config_free(root);
+    return ok;
+}
+
+bool cache_model_parse(const char *text, cache_model *m, error *err)
+{
+    config_node *root = config_parse("a cache model", text, strlen(text), err);
+    bool ok = root && read_model(root, m, err);
     config_free(root);
     return ok;
 }

@@ -14,3 +14,6 @@ json_t *cache_model_json(const cache_model *m);
  * a model for each of several servers, `server_name` picks one. If that is NULL, it is the one at
  * the top level. */
 bool cache_model_read(const char *path, const char *server_name, cache_model *m, error *err);
+
+/* The same from one model's JSON. */
+bool cache_model_parse(const char *text, cache_model *m, error *err);

@@ -6,6 +6,8 @@
 #include "core/model/cache/history.h"
 #include "core/model/cache/policy.h"
 
+#define NO_LIMIT_BYTES 0x1p62
+
 typedef struct {
     const cache_class_ttl *ttl; /* or NULL */
     cache_stats stats;
@@ -44,6 +46,17 @@ static inline cache_object *storage_find(const cache *c, uint64_t key)
     return slot ? &c->view.objects[slot->index] : NULL;
 }
 
+/* The room that an object of this size takes. */
+static inline uint64_t storage_room(const cache *c, uint64_t size)
+{
+    return c->settings.sizes_have_overhead ? size : cache_model_room(c->model, size);
+}
+
+static inline uint64_t storage_weighted(uint64_t room, float weight)
+{
+    return weight == 1 ? room : (uint64_t)fmin((double)room * weight, NO_LIMIT_BYTES);
+}
+
 void storage_grow(cache *c);
 
 /* Evicts until `room` fits, and adds the request's object. With `as_oldest`, for a policy of one
@@ -62,6 +75,9 @@ void storage_discard(cache *c, cache_object *o, miss_cause cause);
 
 /* Notes when a copy that was just fetched is to be dropped. */
 void storage_set_deadline(cache *c, const cache_object *o, double seconds);
+
+/* The copy that a deadline was set for, or NULL if that has gone or been refreshed. */
+cache_object *storage_copy_due(const cache *c, heap_entry deadline);
 
 /* Drops the objects that are idle for too long, or past their deadlines. */
 void storage_expire(cache *c);

@@ -10,6 +10,8 @@ enum { FIRST_OBJECTS = 32 };
 void storage_grow(cache *c)
 {
     c->object_room = 2 * c->object_count + FIRST_OBJECTS;
+    if (c->object_count < c->settings.most_objects)
+        c->object_room = (uint32_t)MIN(c->object_room, c->settings.most_objects);
     cache_object *objects = mem_pages(c->object_room, sizeof *objects);
     objects[0] = (cache_object){0};
     if (c->view.objects)
@@ -174,6 +176,7 @@ void storage_fill(cache *c, const cache_request *r, uint64_t room)
 {
     cache_request filler = *r;
     filler.key = random_mix(r->key);
+    filler.size = (uint64_t)c->model->rewrite_bytes; /* for cache_list() */
     cache_object *o = storage_add(c, &filler, room, false);
     if (o)
         remove_key(c, o);
@@ -209,8 +212,7 @@ void storage_discard(cache *c, cache_object *o, miss_cause cause)
     }
 }
 
-/* The copy that a deadline was set for, or NULL if that has gone or been refreshed. */
-static cache_object *copy_of(const cache *c, heap_entry deadline)
+cache_object *storage_copy_due(const cache *c, heap_entry deadline)
 {
     cache_object *o = &c->view.objects[deadline.number];
     bool is_there = !o->is_gone && !o->is_ghost && !o->absence;
@@ -223,7 +225,7 @@ void storage_set_deadline(cache *c, const cache_object *o, double seconds)
         heap all = c->deadlines;
         c->deadlines = (heap){0};
         for (size_t i = 0; i < all.count; i++)
-            if (copy_of(c, all.entries[i]))
+            if (storage_copy_due(c, all.entries[i]))
                 heap_push(&c->deadlines, all.entries[i]);
         free(all.entries);
     }
@@ -235,7 +237,7 @@ void storage_set_deadline(cache *c, const cache_object *o, double seconds)
 void storage_expire(cache *c)
 {
     while (c->deadlines.count && c->deadlines.entries->priority <= (double)c->now_us) {
-        cache_object *o = copy_of(c, c->deadlines.entries[0]);
+        cache_object *o = storage_copy_due(c, c->deadlines.entries[0]);
         heap_pop(&c->deadlines);
         if (o)
             storage_discard(c, o, MISS_EXPIRED);

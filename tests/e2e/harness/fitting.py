@@ -1,6 +1,7 @@
 """Seeded caches of known settings, and the comparison of `fit`'s answer with them."""
 
 import random
+import subprocess
 import zlib
 from collections import namedtuple
 
@@ -66,6 +67,21 @@ def write_log(path, requests, settings, warm=0.0, plain=False):
     start = requests[0].time + warm * (requests[-1].time - requests[0].time)
     lines = cache.log_lines(requests, cache.Cache(**settings), plain=plain)
     return cache.write_log(path, lines, start)
+
+
+def add_statuses(trace, model, path):
+    """Copies a CSV trace or a combined log, and adds the statuses of a model file's cache."""
+    replay = subprocess.Popen([TOOLS / "cache-replay", model, trace], stdout=subprocess.PIPE)
+    with replay, open(trace, "rb") as lines, open(path, "wb") as out:
+        is_csv = str(trace).endswith(".csv")
+        if is_csv:
+            out.write(next(lines).rstrip() + b",cache\n")
+        form = b"%s,%s\n" if is_csv else b"%s %s\n"
+        out.writelines(
+            form % (line[:-1], result[: result.index(b" ")].upper())
+            for line, result in zip(lines, replay.stdout, strict=True)
+        )
+    return path
 
 
 def differences(model, settings):
