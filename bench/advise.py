@@ -10,6 +10,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Callable
@@ -69,7 +70,10 @@ def serve(
             servers.start(fault.server, fault.cache_bytes, lines=text, **fault.settings)
             for fault, text in zip(faults, lines)
         ]
+        start = time.monotonic()
         servers.visit(dict(zip(running, traces)))
+        # A machine that cannot keep up makes the gaps longer, and then more copies expire.
+        print(f"{directory.name}: {SECONDS} s of requests took {time.monotonic() - start:.0f} s")
     return [server.log for server in running]
 
 

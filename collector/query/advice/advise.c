@@ -5,10 +5,16 @@
 #include "core/model/cache/model_file.h"
 #include "core/model/causes/bound.h"
 
-enum { LEAST_STATUSES = 1000 }; /* for a model to be fitted */
+enum {
+    LEAST_STATUSES = 1000, /* for a model to be fitted */
+    BISECTIONS = 10,
+    BISECTED_RECORDS = 1 << 18,
+};
 
 /* A model that gets fewer of the outcomes right gets a warning. */
 #define GOOD_AGREEMENT 0.95
+#define FAR_GAP 0.05 /* between its hit rate and the log's */
+#define SMALLEST_CACHE_BYTES 0x1p16
 #define USUAL_SLICE_BYTES 0x1p20
 
 typedef struct {
@@ -92,6 +98,50 @@ static double agreement_of(const trace *t, const scenario *s)
     return agreed / t->total.requests;
 }
 
+static double logged_hits(const trace *t)
+{
+    double hits = 0;
+    for (size_t id = 0; id < t->class_count; id++)
+        for (unsigned i = 0; i < TRACE_STRATA; i++)
+            hits += trace_logged_kind(i) == LOGGED_HIT ? t->strata[id][i].total.requests : 0;
+    return hits;
+}
+
+/* Makes each server an LRU cache with its fitted TTLs, of the size that gives the logged hits. */
+static void match_hits_with_lru(const trace *t, scenario *s)
+{
+    for (cache_model *m = s->models; m < s->models + s->server_count; m++) {
+        m->eviction = cache_model_ideal().eviction;
+        m->min_uses = 1;
+        m->max_keys = m->max_object_bytes = m->idle_expiry_s = m->ram_bytes = 0;
+        m->ring = false;
+    }
+    double low = log2(SMALLEST_CACHE_BYTES), high = log2(SMALLEST_CACHE_BYTES + t->total.bytes);
+    for (int step = 0; step < BISECTIONS; step++) {
+        double middle = (low + high) / 2;
+        for (size_t i = 0; i < s->server_count; i++)
+            s->models[i].cache_bytes = round(exp2(middle));
+        *(replay_run(t, s).hits.requests < logged_hits(t) ? &low : &high) = middle;
+    }
+}
+
+/* A cache that works in some way that `fit` does not know may get a model that is far off. */
+static void replace_far_model(inquiry *q)
+{
+    trace *small = trace_smaller(q->reading.trace, BISECTED_RECORDS);
+    const trace *t = small ? small : q->reading.trace;
+    if (fabs(replay_run(t, &q->today).hits.requests - logged_hits(t)) >
+        FAR_GAP * t->total.requests) {
+        match_hits_with_lru(t, &q->today);
+        q->answer->agreement = agreement_of(t, &q->today);
+        notes_warn(&q->provenance->notes,
+                   "no fitted model comes near the logged hit rate, so this is for an LRU cache of "
+                   "%s, which does. That may not be the real size",
+                   units_bytes(q->today.models->cache_bytes).text);
+    }
+    trace_free(small);
+}
+
 /* A high `min_uses` can pass for a TTL that is shorter than most gaps between requests, and its
  * cure would gain nothing. So a poor fit is checked against the same model without it. */
 static void check_poor_fit(inquiry *q)
@@ -107,6 +157,8 @@ static void check_poor_fit(inquiry *q)
         memcpy(q->today.models, simpler.models, simpler.server_count * sizeof *simpler.models);
         a->agreement = agreement;
     }
+    if (a->agreement < GOOD_AGREEMENT)
+        replace_far_model(q);
     if (a->agreement < GOOD_AGREEMENT)
         notes_warn(
             &q->provenance->notes,

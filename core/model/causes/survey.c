@@ -41,9 +41,9 @@ static bool has_room(const url_survey *s, const url_parts *parts, uint16_t direc
         unsigned name = name_at(parts, i);
         size_t variants = count_of(&s->variants, pair_key(path, name));
         size_t paths = count_of(&s->paths, pair_key(directory, name));
-        if (variants
-                ? variants < MAX(MOST_VARIANTS, is_crowded ? 0 : MOST_VARIANTS_OF_FIRST / paths)
-                : paths < (is_crowded ? MOST_PATHS_IF_CROWDED : MOST_PATHS))
+        if (variants ? variants < MAX(MOST_VARIANTS,
+                                      is_crowded ? 0 : MOST_VARIANTS_OF_FIRST / MAX(paths, 1u))
+                     : paths < (is_crowded ? MOST_PATHS_IF_CROWDED : MOST_PATHS))
             return true;
     }
     return !parts->url.param_count && !count_of(&s->variants, pair_key(path, 0)) &&

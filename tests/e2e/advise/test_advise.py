@@ -2,6 +2,7 @@
 
 import functools
 import gzip
+import zlib
 from collections import Counter
 
 from harness import Case, cache, cacheprint, cacheprint_json, main, sites
@@ -192,6 +193,18 @@ class Whole(Advice):
             with self.subTest(seed):
                 self.assertEqual(kinds(self.advise(sites.visits(8000, seed, 1000))), [])
         self.assertIn("Nothing is worth changing", cacheprint("advise", self.log).stdout)
+
+    def test_a_cache_of_an_unknown_kind_still_gets_its_fault_found(self):
+        slots, rows = {}, []
+        for v in sites.with_params(site(), 0.3, "zx"):
+            url = sites.url_of(v)
+            slot = zlib.crc32(url.encode()) % 1500
+            rows.append(f"{v.time},{url},{v.size},{'HIT' if slots.get(slot) == url else 'MISS'}\n")
+            slots[slot] = url
+        log = self.write("direct-mapped.csv", "time,url,size,cache\n" + "".join(rows))
+        answer = cacheprint_json("advise", log)
+        self.assertEqual(kinds(answer)[0], ("drop_param", "zx"))
+        self.assertIn("do not rely on the gains", " ".join(answer["warnings"]))
 
     def test_the_bound_is_beladys_or_a_little_above(self):
         keys = [sites.url_of(v) for v in site(5000)]
