@@ -60,12 +60,8 @@ def day(count: int, seed: int, catalogue: str = "") -> list[Request]:
         sizing = random.Random(name + catalogue)
         ratios = (min(40, math.exp(sizing.gauss(0, 1))) for _ in range(objects))
         sizes = [max(100, int(float(f"{median * ratio:.2g}"))) for ratio in ratios]
-        weights = list(
-            itertools.accumulate(rank**-skew for rank in range(1, objects + 1))
-        )
-        picks = chance.choices(
-            range(objects), cum_weights=weights, k=round(share * count)
-        )
+        weights = list(itertools.accumulate(rank**-skew for rank in range(1, objects + 1)))
+        picks = chance.choices(range(objects), cum_weights=weights, k=round(share * count))
         trace += [Request(f"{name}/{catalogue}{n}", sizes[n]) for n in picks]
     chance.shuffle(trace)
     return trace
@@ -93,9 +89,7 @@ def follow(routing: dict[str, Any], trace: list[Request]) -> list[str]:
     }
     for r in trace:
         of_class = ranges[r.key.split("/")[0]]
-        found = of_class[
-            murmur2(f"cache.example/objects/{r.key}.bin".encode()) * count >> 32
-        ]
+        found = of_class[murmur2(f"cache.example/objects/{r.key}.bin".encode()) * count >> 32]
         sites.append((chance.choice(of_class) if found.get("hot") else found)["site"])
     return sites
 
@@ -118,12 +112,8 @@ class Metro:
         self.list_sites([80] * len(SITES))
         words = ("--sites", self.sites, "--exact", "--server-model", "varnish", *RULE)
         plan = cacheprint_json("provision", self.log, *words)
-        self.plan = {
-            (row["class"], row["site"]): row["share"] for row in plan["shares"]
-        }
-        self.promises = {
-            row["assignment"]: row["miss_rate"] for row in plan["comparison"]
-        }
+        self.plan = {(row["class"], row["site"]): row["share"] for row in plan["shares"]}
+        self.promises = {row["assignment"]: row["miss_rate"] for row in plan["comparison"]}
         total = sum(cache for cache, _ in SITES.values())
         self.even = {(name, s): SITES[s][0] / total for name in CLASSES for s in SITES}
 
@@ -136,35 +126,25 @@ class Metro:
 
     def route(self, shares: Shares, to: str, *words: Any) -> str:
         plan = self.dir / "plan.csv"
-        plan.write_text(
-            table("class,site,share", [(*pair, x) for pair, x in shares.items()])
-        )
-        done = cacheprint(
-            "route", plan, "--sites", self.sites, "--to", to, *RULE, *words
-        )
+        plan.write_text(table("class,site,share", [(*pair, x) for pair, x in shares.items()]))
+        done = cacheprint("route", plan, "--sites", self.sites, "--to", to, *RULE, *words)
         return str(done.stdout)
 
     def share_error(self, sent: Counter[tuple[str, str]]) -> float:
         """The worst of any class at any site, in points of the class's bytes."""
         totals = {name: sum(sent[name, site] for site in SITES) for name in CLASSES}
         pairs = itertools.product(CLASSES, SITES)
-        return 100 * max(
-            abs(sent[p] / totals[p[0]] - self.plan.get(p, 0)) for p in pairs
-        )
+        return 100 * max(abs(sent[p] / totals[p[0]] - self.plan.get(p, 0)) for p in pairs)
 
 
 def load_bps(sent: Counter[tuple[str, str]], site: str) -> float:
     return 8 * sum(sent[name, site] for name in CLASSES) / DAY_S
 
 
-def margin_used(
-    routing: dict[str, Any], sent: Counter[tuple[str, str]], margin: str
-) -> float:
+def margin_used(routing: dict[str, Any], sent: Counter[tuple[str, str]], margin: str) -> float:
     """By the site that used most of its margin."""
     sites = (site for site in routing["sites"] if site[margin])
-    return float(
-        max((load_bps(sent, s["site"]) - s["load_bps"]) / s[margin] for s in sites)
-    )
+    return float(max((load_bps(sent, s["site"]) - s["load_bps"]) / s[margin] for s in sites))
 
 
 def send(port: int, trace: list[Request]) -> None:
@@ -182,9 +162,7 @@ def send(port: int, trace: list[Request]) -> None:
 def count_lost(port: int, trace: list[Request], cache: Server) -> int:
     """Kills the cache while the trace is being sent."""
     pid, lost = int((cache.log.parent / "_.pid").read_text()), 0
-    killer, client = threading.Thread(
-        target=os.kill, args=(pid, signal.SIGKILL)
-    ), Client(port)
+    killer, client = threading.Thread(target=os.kill, args=(pid, signal.SIGKILL)), Client(port)
     for i, r in enumerate(trace):
         try:
             client.send([r])
@@ -209,9 +187,7 @@ def replay(metro: Metro, balancer: str, is_plan: bool, figures: Figures) -> None
         servers.stock_origin({r.size for r in metro.trace})
         metro.list_sites([cache.port for cache in caches])
         shares, logs = (metro.plan, [metro.log]) if is_plan else (metro.even, [])
-        port = start_balancer(
-            servers, balancer, config := metro.route(shares, balancer, *logs)
-        )
+        port = start_balancer(servers, balancer, config := metro.route(shares, balancer, *logs))
         send(port, metro.trace)
         wait_for(
             lambda: sum(count_lines(c.log) for c in caches) >= len(metro.trace),
@@ -230,12 +206,9 @@ def replay(metro: Metro, balancer: str, is_plan: bool, figures: Figures) -> None
         error = 100 * abs(missed / metro.bytes - metro.promises["plan"])
         figures.show(f"{what}: from the promise", error, "points", most=1)
         figures.show(f"{what}: worst share", metro.share_error(sent), "points", most=1)
-        stated = re.findall(
-            r"cacheprint_(\w+) had .* of ([\d.]+) kbps .* ([\d.]+) (k?)bps", config
-        )
+        stated = re.findall(r"cacheprint_(\w+) had .* of ([\d.]+) kbps .* ([\d.]+) (k?)bps", config)
         used = [
-            (load_bps(sent, site) - 1e3 * float(load))
-            / (float(margin) * (1e3 if k else 1))
+            (load_bps(sent, site) - 1e3 * float(load)) / (float(margin) * (1e3 if k else 1))
             for site, load, margin, k in stated
             if float(margin)
         ]
@@ -245,15 +218,11 @@ def replay(metro: Metro, balancer: str, is_plan: bool, figures: Figures) -> None
 
 
 def class_bytes(trace: list[Request]) -> dict[str, int]:
-    return {
-        name: sum(r.size for r in trace if r.key.startswith(name)) for name in CLASSES
-    }
+    return {name: sum(r.size for r in trace if r.key.startswith(name)) for name in CLASSES}
 
 
 def other_days(metro: Metro, figures: Figures) -> None:
-    def sent_by(
-        routing: dict[str, Any], trace: list[Request]
-    ) -> Counter[tuple[str, str]]:
+    def sent_by(routing: dict[str, Any], trace: list[Request]) -> Counter[tuple[str, str]]:
         """Each class is scaled to its logged bytes, as a margin does not cover growth."""
         sent: Counter[tuple[str, str]] = Counter()
         logged, total = class_bytes(metro.trace), class_bytes(trace)
@@ -277,9 +246,7 @@ def other_days(metro: Metro, figures: Figures) -> None:
         ("new", new, "full_margin_bps"),
     ):
         what = f"5 other days, {what} objects"
-        figures.show(
-            f"{what}: worst share", max(map(metro.share_error, days)), "points"
-        )
+        figures.show(f"{what}: worst share", max(map(metro.share_error, days)), "points")
         used = max(margin_used(routing, sent, margin) for sent in days)
         figures.show(f"{what}: most of {margin} used", used, most=1)
 
@@ -291,21 +258,14 @@ def changed_plans(metro: Metro, figures: Figures) -> None:
     before: list[str] = []
     for _ in range(10):
         weights[chance.choice(list(SITES))] *= chance.choice((0.5, 0.7, 1.5, 2))
-        new = {
-            ("web", site): weight / sum(weights.values())
-            for site, weight in weights.items()
-        }
+        new = {("web", site): weight / sum(weights.values()) for site, weight in weights.items()}
         routing = metro.route(new, "json", "--buckets", metro.dir / "buckets.json")
         after = follow(json.loads(routing), urls)
         if old:
             least = sum(max(0, new[pair] - old[pair]) for pair in new)
-            ratios.append(
-                sum(a != b for a, b in zip(before, after)) / len(urls) / least
-            )
+            ratios.append(sum(a != b for a, b in zip(before, after)) / len(urls) / least)
         old, before = new, after
-    figures.show(
-        "9 changed plans: URLs moved over the least, at worst", max(ratios), most=1.1
-    )
+    figures.show("9 changed plans: URLs moved over the least, at worst", max(ratios), most=1.1)
 
 
 def check_envoy(figures: Figures) -> None:
@@ -315,20 +275,14 @@ def check_envoy(figures: Figures) -> None:
     if not shutil.which("envoy"):
         print("Envoy is not installed, so its file is not checked.")
         return
-    result = unittest.TextTestRunner().run(
-        unittest.defaultTestLoader.loadTestsFromTestCase(Envoy)
-    )
-    figures.show(
-        "Envoy: checks that fail", len(result.failures + result.errors), most=0
-    )
+    result = unittest.TextTestRunner().run(unittest.defaultTestLoader.loadTestsFromTestCase(Envoy))
+    figures.show("Envoy: checks that fail", len(result.failures + result.errors), most=0)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--requests", type=int, default=60000)
-    parser.add_argument(
-        "--balancers", nargs="*", default=["nginx", "haproxy", "varnish"]
-    )
+    parser.add_argument("--balancers", nargs="*", default=["nginx", "haproxy", "varnish"])
     given, figures = parser.parse_args(), Figures()
     with tempfile.TemporaryDirectory() as directory:
         metro = Metro(Path(directory), given.requests)
