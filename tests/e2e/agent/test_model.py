@@ -1,9 +1,10 @@
 """An agent fits its cache by itself, and a collector answers with that model."""
 
+import shutil
 import tempfile
 from pathlib import Path
 
-from harness import Case, cache, cacheprint, cacheprint_json, fitting, main, replays
+from harness import DATA, Case, cache, cacheprint, cacheprint_json, fitting, main, replays
 from harness.collector import start_collector
 from harness.replays import listed, ship, true_rates, worst_error
 
@@ -98,6 +99,23 @@ class Agent(ModelCase):
         answer = cacheprint_json("curve", shipped, "--sizes", SIZES)
         self.assertLess(worst_error(answer, self.requests, {}), 0.3)
         self.assertNotIn("model", answer)
+
+
+class StoredFormats(Case):
+    def test_version_1_of_the_model_its_miniatures_and_its_snapshots(self):
+        # Its agent read this cache's log of the first three of the four hours in trace.csv.
+        settings, stopped = dict(SECOND_USE, cache_bytes=10**6), fitting.EPOCH + 3 * 3600
+        shutil.unpack_archive(DATA / "formats" / "agent-model-v1.tar.xz", self.dir)
+        requests, out = cache.read(self.dir / "trace.csv"), self.dir / "out"
+        self.assertEqual(fitting.differences(cacheprint_json("fit", out), settings), {})
+        lines = cache.log_lines(requests, cache.Cache(**settings))
+        log = cache.write_log(self.dir / "later.csv", lines, stopped)
+        ship(log, out, self.dir / "state", "--server", "a")
+        for since in stopped - 3600, stopped:
+            how = ("--model", "auto", "--sizes", "500kB,2MB", "--since", since)
+            answer = cacheprint_json("curve", out, *how)
+            self.assertEqual(answer["model"]["request_share"], 1)
+            self.assertLess(worst_error(answer, requests, settings, since), 0.5)
 
 
 class Collector(ModelCase):
