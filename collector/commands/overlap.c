@@ -7,6 +7,11 @@ static const option_spec options[] = {
     {NULL},
 };
 
+static const unused_options unused[] = {
+    {"idle-expiry", "the objects that are asked for do not depend on the cache", true},
+    {NULL},
+};
+
 static bool answer(const command_call *call, report *out, error *err)
 {
     overlap_answer a = {0};
@@ -24,5 +29,6 @@ const command overlap_command = {
     .traits = COMMAND_SOURCES | COMMAND_REPORT | COMMAND_ROUTE,
     .options = options,
     .settings_bytes = sizeof(overlap_unit),
+    .unused = unused,
     .answer = answer,
 };

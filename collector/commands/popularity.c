@@ -29,6 +29,7 @@ static bool shows_no_curve(const command_call *call)
 static const unused_options unused[] = {
     {"bins", "--show curve has no distribution", true, shows_only_curve},
     {"sizes", "the curve is not shown. Give --show curve", true, shows_no_curve},
+    {"idle-expiry", "a popularity-size descriptor has no expiry", true},
     {NULL},
 };
 

@@ -42,6 +42,8 @@ CASES = [
     ("heatmap log.csv", "--cache-size 1MB", None),
     ("drift log.csv --size 1MB", "--cache-size 2MB", None),
     ("mix log.csv", "--popularity", "-o mixed.fd"),
+    ("overlap log.csv --by class", "--idle-expiry 5s", None),
+    ("popularity log.csv --show curve", "--idle-expiry 5s", None),
     ("popularity log.fd --show curve", "--bins 2", "--show sizes"),
     ("popularity log.fd --csv", "--sizes 1MB", "--show curve"),
     ("simulate log.csv --sizes 1MB", "--window 5m", None),
