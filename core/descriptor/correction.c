@@ -177,9 +177,10 @@ static size_t common_sizes(const correction *a, const correction *b, double *siz
     unsigned first = grid_size_point_above(fmin(a->points->cache_bytes, b->points->cache_bytes));
     unsigned last = grid_size_point_above(
         fmax(a->points[a->count - 1].cache_bytes, b->points[b->count - 1].cache_bytes));
+    count = 0;
     for (unsigned point = first; point <= last; point++)
-        sizes[point - first] = grid_size_point_bytes(point);
-    return last - first + 1;
+        sizes[count++] = grid_size_point_bytes(point);
+    return count;
 }
 
 correction correction_of_sum(const descriptor *a, const descriptor *b)

@@ -238,6 +238,7 @@ void miniature_add(miniature *m, const cache_request *requests, const bool *was_
     if (!picked_count)
         return;
     for (size_t i = 0; i < picked_count; i++) {
+        /* NOLINTNEXTLINE(clang-analyzer-core.uninitialized.ArraySubscript): each pick set it */
         picked[i] = requests[places[i]];
         picked[i].weight = weight_of(m, picked[i].key, picked[i].size);
         m->now_us = MAX(m->now_us, picked[i].time_us);
