@@ -109,8 +109,13 @@ class Routes(FleetCase):
             ("size", "request-hit-rate", 0.2),
             ("partition", "size", "1GB"),
         ):
-            printed = cacheprint_json(name, self.collector.url, f"--{option}", value)
-            self.assertEqual(self.collector.get(f"/v1/{name}", **{option: value}), printed)
+            words, asked = (name, self.collector.url, f"--{option}", value), {option: value}
+            for model in "ideal", "auto":
+                printed = cacheprint_json(*words, "--model", model)
+                self.assertEqual(self.collector.get(f"/v1/{name}", model=model, **asked), printed)
+            # A route's default is auto, and then it does not warn that these have no model.
+            printed["warnings"] = [w for w in printed["warnings"] if "no fitted model" not in w]
+            self.assertEqual(self.collector.get(f"/v1/{name}", **asked), printed)
         self.assertEqual(len(split_frames(self.collector.call("/v1/snapshots", last="20m"))), 2)
 
     def test_refusals_say_why(self):

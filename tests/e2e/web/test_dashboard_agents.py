@@ -12,10 +12,12 @@ GARBAGE = "a line in another format\n"
 
 
 class Agents(PageCase, BlemishCase, Drift):
-    def ship(self, server, text, **more):
+    def ship(self, server, text, *flags, **more):
         words = "--input", self.write(f"{server}.log", text), "--state-dir", self.dir / server
         words += "--output", self.collector.url, "--from-start", "--once"
-        run(AGENT, *words, *self.flags(server, **more), status=int(text.startswith(GARBAGE)))
+        run(
+            AGENT, *words, *flags, *self.flags(server, **more), status=int(text.startswith(GARBAGE))
+        )
 
     def open(self, fragment):
         self.collector.settle()
@@ -28,7 +30,7 @@ class Agents(PageCase, BlemishCase, Drift):
         header, *lines = good.splitlines(keepends=True)
         skipping = "".join(line + GARBAGE * (i % 3 > 0) for i, line in enumerate(lines))
         self.ship("good", good)
-        self.ship("skips", header + skipping, size=None)
+        self.ship("skips", header + skipping, "--model", "ideal", size=None)  # so it learns no size
         self.ship("blind", GARBAGE * 50, pop="fra")
         self.open("#/agents")
         rows = {row["Server"]: row for row in self.page.table("agents")}
