@@ -3,9 +3,9 @@
 
 #include "collector/query/curve.h"
 #include "collector/query/mix.h"
+#include "collector/query/models/simulate.h"
 #include "collector/query/overlap.h"
 #include "collector/query/overview.h"
-#include "collector/query/simulate.h"
 #include "collector/query/traces.h"
 #include "collector/report/report.h"
 #include "collector/tracegen/writer.h"

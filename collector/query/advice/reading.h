@@ -1,7 +1,7 @@
 /* The readings of the logs that `advise` makes: a survey of the URLs, the fit, and the trace. */
 #pragma once
 
-#include "collector/query/fit.h"
+#include "collector/query/models/fit.h"
 #include "core/model/causes/rewrites.h"
 #include "core/model/causes/trace.h"
 

@@ -1,6 +1,6 @@
 #include "collector/query/models/choose.h"
 
-#include "collector/query/fit.h"
+#include "collector/query/models/fit.h"
 #include "collector/source/open.h"
 
 /* `fit` calls a model poor below this, too. */

@@ -1,7 +1,7 @@
 /* The parts of a fit's report. */
 #pragma once
 
-#include "collector/query/fit.h"
+#include "collector/query/models/fit.h"
 #include "collector/report/report.h"
 
 extern const report_column finding_columns[], unexplained_columns[];

@@ -1,4 +1,4 @@
-#include "collector/query/simulate.h"
+#include "collector/query/models/simulate.h"
 
 #include <math.h>
 #include <unistd.h>

@@ -1,4 +1,4 @@
-#include "collector/query/fit.h"
+#include "collector/query/models/fit.h"
 
 #include <sys/stat.h>
 
