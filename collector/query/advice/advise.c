@@ -11,8 +11,6 @@ enum {
     BISECTED_RECORDS = 1 << 18,
 };
 
-/* A model that gets fewer of the outcomes right gets a warning. */
-#define GOOD_AGREEMENT 0.95
 #define FAR_GAP 0.05 /* between its hit rate and the log's */
 #define SMALLEST_CACHE_BYTES 0x1p16
 #define USUAL_SLICE_BYTES 0x1p20
@@ -147,7 +145,7 @@ static void replace_far_model(inquiry *q)
 static void check_poor_fit(inquiry *q)
 {
     advise_answer *a = q->answer;
-    if (!(a->agreement < GOOD_AGREEMENT))
+    if (!(a->agreement < FIT_POOR_AGREEMENT))
         return;
     AUTO(scenario) simpler = scenario_copy(&q->today);
     for (size_t i = 0; i < simpler.server_count; i++)
@@ -157,9 +155,9 @@ static void check_poor_fit(inquiry *q)
         memcpy(q->today.models, simpler.models, simpler.server_count * sizeof *simpler.models);
         a->agreement = agreement;
     }
-    if (a->agreement < GOOD_AGREEMENT)
+    if (a->agreement < FIT_POOR_AGREEMENT)
         replace_far_model(q);
-    if (a->agreement < GOOD_AGREEMENT)
+    if (a->agreement < FIT_POOR_AGREEMENT)
         notes_warn(
             &q->provenance->notes,
             "the fitted model gets only %.0f%% of the logged outcomes right, so do not rely on "

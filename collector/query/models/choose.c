@@ -3,9 +3,6 @@
 #include "collector/query/models/fit.h"
 #include "collector/source/open.h"
 
-/* `fit` calls a model poor below this, too. */
-#define POOR_AGREEMENT 0.95
-
 static model_label label_of_fit(const fit_answer *a, notes *messages)
 {
     model_label label = {a->servers->fit.model, fit_answer_agreement(a)};
@@ -19,7 +16,7 @@ static model_label label_of_fit(const fit_answer *a, notes *messages)
                    "the log has %zu servers, and is read as one cache of their total size with the "
                    "settings of the busiest, %s. For each by itself, scan its own lines",
                    a->count, a->servers->name);
-    if (label.agreement < POOR_AGREEMENT)
+    if (label.agreement < FIT_POOR_AGREEMENT)
         notes_warn(
             messages,
             "the fitted model gets %.1f%% of the logged outcomes wrong, so do not rely on its "

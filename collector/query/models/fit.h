@@ -4,6 +4,9 @@
 #include "collector/query/subject.h"
 #include "core/model/fit/fit.h"
 
+/* A model that gets a smaller share of the outcomes right is not trusted with a prediction. */
+#define FIT_POOR_AGREEMENT 0.95
+
 typedef struct {
     const char *name; /* NULL if the log is taken for one cache's */
     volume total;     /* its requests that use the cache */

@@ -8,8 +8,7 @@
 /* A terminal gets the findings of no more servers than this. */
 enum { MOST_SHOWN_SERVERS = 4 };
 
-/* Past these, the model is not to be trusted with a prediction. */
-#define POOR_AGREEMENT 0.95
+/* Past this, the model is not to be trusted with a prediction. */
 #define POOR_GAP 0.01
 
 static const report_column server_columns[] = {
@@ -102,7 +101,7 @@ static void report_server(const fitted_server *server, report_table *t, report *
     double gap =
         fmax(fabs(predicted.requests - logged.requests), fabs(predicted.bytes - logged.bytes));
     const char *of = server->name ? " of " : "", *name = server->name ? server->name : "";
-    if (agreement < POOR_AGREEMENT || gap > POOR_GAP)
+    if (agreement < FIT_POOR_AGREEMENT || gap > POOR_GAP)
         report_warn(
             out,
             "the model%s%s explains the log poorly: it gets %.1f%% of the outcomes wrong, and "
