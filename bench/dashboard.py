@@ -34,7 +34,7 @@ PAGES = (
     "agents",
 )
 # Runs before a page's own scripts. The second frame begins once the first has been painted.
-STOPWATCH = """window.drawn = new Promise(done => new MutationObserver(() => {
+STOPWATCH = """() => window.drawn = new Promise(done => new MutationObserver(() => {
     if (document.querySelector('main[aria-busy=false]'))
         requestAnimationFrame(() => requestAnimationFrame(() => done(performance.now())));
 }).observe(document, {subtree: true, attributeFilter: ['aria-busy']}))"""
@@ -74,16 +74,23 @@ def fill(collector: Any, home: Path, window_s: int) -> None:
     collector.call("/v1/plans", b"")
 
 
+def devtools(browser: Any, command: str, **parameters: str) -> Any:
+    """Sends a command of Chromium's DevTools protocol to the page."""
+    session = browser.call("goog:cdp.getSession", context=browser.context)["session"]
+    sent = {"method": command, "params": parameters, "session": session}
+    return browser.call("goog:cdp.sendCommand", **sent)["result"]
+
+
 def measure(collector: Any, browser: Any, page: str, figures: Any) -> None:
     """Wall time is the figure. CPU time beside it shows how much of that was a busy machine."""
     walls_s, threads_s, before_s = [], [], cpu_s(collector)
     for _ in range(5):
-        browser.call("/url", url="about:blank")
-        browser.devtools("Performance.disable")
-        browser.devtools("Performance.enable", timeDomain="threadTicks")
-        browser.call("/url", url=f"{collector.url}/#/{page}")
+        browser.load("about:blank")
+        devtools(browser, "Performance.disable")
+        devtools(browser, "Performance.enable", timeDomain="threadTicks")
+        browser.load(f"{collector.url}/#/{page}")
         walls_s.append(browser.run("return window.drawn") / 1000)
-        metrics = browser.devtools("Performance.getMetrics")["metrics"]
+        metrics = devtools(browser, "Performance.getMetrics")["metrics"]
         threads_s += [m["value"] for m in metrics if m["name"] == "TaskDuration"]
     assert not browser.complaints() and (page == "alerts" or not browser.texts(".empty")), page
     served_s = (cpu_s(collector) - before_s) / len(walls_s)
@@ -107,8 +114,8 @@ def main() -> None:
                 fill(collector, home, arguments.window)
             wait_for(lambda: collector.status()["drift"]["settled"], "drift", PATIENCE_S)
             assert len(collector.get("/v1/servers")["servers"]) == SERVERS
-            browser = Browser()
-            browser.devtools("Page.addScriptToEvaluateOnNewDocument", source=STOPWATCH)
+            browser = Browser("chromium")
+            browser.call("script.addPreloadScript", functionDeclaration=STOPWATCH)
             print("From a page's address to its paint. CPU is the collector's + the page's.")
             for page in PAGES:
                 measure(collector, browser, page, figures)

@@ -45,4 +45,13 @@ foreach(file ${e2e_tests})
                        ENVIRONMENT "${e2e_environment}")
 endforeach()
 
+# The browser tests use Chromium, or all of them Firefox with CACHEPRINT_BROWSER=firefox. These two
+# open every view and the report, and always run in Firefox too.
+foreach(name dashboard_states report)
+  add_test(NAME e2e_web_${name}_firefox
+           COMMAND ${Python3_EXECUTABLE} -B ${PROJECT_SOURCE_DIR}/tests/e2e/web/test_${name}.py)
+  set_tests_properties(e2e_web_${name}_firefox PROPERTIES LABELS e2e TIMEOUT 1200 SKIP_RETURN_CODE 77
+                       ENVIRONMENT "${e2e_environment};CACHEPRINT_BROWSER=firefox")
+endforeach()
+
 include(tests/fuzz/Fuzz.cmake)

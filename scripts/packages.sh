@@ -11,7 +11,7 @@ declare -A needs=(
     [test]="libcmocka-dev python3 default-jre-headless maven nginx-light logrotate openssl zstd
         glpk-utils prometheus prometheus-alertmanager varnish chromium chromium-driver
         python3-jsonschema python3-yaml openapi-specification mandoc zsh systemd squid trafficserver
-        haproxy caddy tzdata python3-websocket"
+        haproxy caddy tzdata python3-websocket firefox-esr"
     [package]="dpkg-dev file"
     [lint]="git libcmocka-dev clang-format clang-tidy shellcheck black flake8 mypy eslint
         node-typescript"

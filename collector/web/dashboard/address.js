@@ -44,7 +44,7 @@ export function go(changes) {
 
 /** @param {Params} changes that the view has drawn by itself */
 export function remember(changes) {
-    history.replaceState(history.state, '', new URL(changedHref(changes), location.href));
+    history.replaceState(history.state, '', changedHref(changes));
 }
 
 /** @param {Params} params @returns {Weight} */

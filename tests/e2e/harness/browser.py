@@ -1,114 +1,147 @@
-"""Headless Chromium, driven over WebDriver, and what tests read off Cacheprint's pages."""
+"""A headless browser, and what tests read off Cacheprint's pages. It is Chromium, or Firefox with
+CACHEPRINT_BROWSER=firefox."""
 
 import base64
 import json
 import os
 import re
-import shutil
-import signal
-import tempfile
-import unittest
-import urllib.error
-import urllib.request
 from pathlib import Path
 
-from . import Case, Daemon, free_port, listening, wait_for
+from . import Case, wait_for
+from .bidi import Session
 
-TAB, ENTER, SPACE, RIGHT, DOWN = "\ue004", "\ue007", "\ue00d", "\ue014", "\ue015"
-ELEMENT = "element-6066-11e4-a52e-4f735466cecf"  # WebDriver's key for one
-FLAGS = (
-    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-    "--disable-component-update --disable-sync --disable-dev-shm-usage --no-proxy-server "
-    "--hide-scrollbars"
-).split() + ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+TAB, ENTER, SPACE, RIGHT, DOWN = "\ue004", "\ue006", "\ue00d", "\ue014", "\ue015"
 HOSTILE = "</script><img src=x onerror=owned=1><b>'\"&amp; #?*+%41"
 DRAWN = "return !!document.querySelector('main h1') && !document.querySelector('[aria-busy=true]')"
+REPORT_BREACHES = """() => addEventListener('securitypolicyviolation',
+    breach => console.error(`Content Security Policy: ${breach.violatedDirective}`))"""
+EVENTS = [
+    "log.entryAdded",
+    "network.beforeRequestSent",
+    "network.responseCompleted",
+    "network.fetchError",
+    "network.authRequired",
+]
+PAGE_LEFT = re.compile("no such frame|navigated|destroyed|Cannot find context")
 
 
 class Browser:
-    """Skips the test if there is no Chromium. It can look up no name, so it stays on loopback."""
+    """Skips the test if the browser is not installed."""
 
-    def __init__(self):
-        driver, program = shutil.which("chromedriver"), shutil.which("chromium")
-        if not driver or not program:
-            raise unittest.SkipTest("chromium and chromedriver are not both installed")
-        self.home = tempfile.TemporaryDirectory(prefix="cacheprint-browser-")
-        home, port = Path(self.home.name), free_port()
-        self.driver = Daemon(home / "driver.out", driver, f"--port={port}", start_new_session=True)
-        self.opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        self.url = f"http://127.0.0.1:{port}/session"
-        flags = [*FLAGS, f"--user-data-dir={home / 'profile'}"]
-        wanted = {
-            "goog:chromeOptions": {
-                "binary": program,
-                "args": flags + ["--no-sandbox"] * (os.geteuid() == 0),
-            },
-            "goog:loggingPrefs": {"browser": "ALL", "performance": "ALL"},
-            "timeouts": {"script": 120000},
-        }
+    def __init__(self, name=os.environ.get("CACHEPRINT_BROWSER", "chromium")):
+        self.name, self._complaints, self._requested = name, [], set()
+        self.on_password_dialog = None
+        self.session = Session(name, self._on_event)
+        self.call = self.session.call
         try:
-            wait_for(lambda: listening(port), "chromedriver")
-            session = self.call("", capabilities={"alwaysMatch": wanted})
-            self.url += "/" + session["sessionId"]
-            debugger = session["capabilities"]["goog:chromeOptions"]["debuggerAddress"]
-            self.devtools_port = debugger.rpartition(":")[2]
+            self.context = self.call("browsingContext.getTree")["contexts"][0]["context"]
+            self.load("about:blank")
+            self.call("script.addPreloadScript", functionDeclaration=REPORT_BREACHES)
+            self.call("session.subscribe", events=EVENTS, contexts=[self.context])
             self.resize(1400, 900)
             self.prefer("light")
-            self.call("/url", url="about:blank")
-            self.requested()
         except BaseException:
             self.close()
             raise
 
     def close(self):
-        os.killpg(self.driver.process.pid, signal.SIGKILL)
-        self.driver.process.wait()
-        shutil.rmtree(self.home.name, ignore_errors=True)
-        self.home.cleanup()
+        self.session.close()
 
-    def call(self, path, **body):
-        request = urllib.request.Request(self.url + path, json.dumps(body).encode())
-        try:
-            with self.opener.open(request, timeout=300) as answer:
-                return json.load(answer)["value"]
-        except urllib.error.HTTPError as refusal:
-            with refusal:
-                raise AssertionError(json.load(refusal)["value"]["message"]) from None
+    def _on_event(self, method, event):
+        if method == "log.entryAdded":
+            if event["level"] in ("warn", "error"):
+                self._complaints.append(event["text"])
+            return
+        url = event["request"]["url"]
+        if method == "network.beforeRequestSent":
+            self._requested.add(url)
+        elif method == "network.authRequired":
+            if event["isBlocked"]:
+                self.on_password_dialog(event)
+        elif method == "network.fetchError":
+            if "ABORT" not in event["errorText"].upper():
+                self._complaints.append(f"Failed to load {url}: {event['errorText']}")
+        elif event["response"]["status"] >= 400:
+            self._complaints.append(f"Failed to load {url}: {event['response']['status']}")
 
-    def devtools(self, command, **parameters):
-        return self.call("/goog/cdp/execute", cmd=command, params=parameters)
+    def _evaluate(self, context, script, *arguments):
+        function = f"""async given => JSON.stringify(
+            await (function () {{ {script} \n}})(...JSON.parse(given)) ?? null)"""
+        done = self.call(
+            "script.callFunction",
+            functionDeclaration=function,
+            arguments=[{"type": "string", "value": json.dumps(arguments)}],
+            target={"context": context},
+            awaitPromise=True,
+        )
+        if done["type"] == "exception":
+            raise AssertionError(done["exceptionDetails"]["text"])
+        return json.loads(done["result"]["value"])
 
     def run(self, script, *arguments):
-        return self.call("/execute/sync", script=script, args=arguments)
+        """Runs a function's body in the page, or in the next one if that is being replaced."""
+
+        def attempt():
+            try:
+                return [self._evaluate(self.context, script, *arguments)]
+            except AssertionError as failure:
+                if not PAGE_LEFT.search(str(failure)):
+                    raise
+                return None
+
+        return wait_for(attempt, "a page to run the script in")[0]
 
     # ---- Using a page ----
 
+    def load(self, url):
+        self.call("browsingContext.navigate", context=self.context, url=url, wait="complete")
+
     def open(self, url):
         """Loads it afresh, and waits until it is drawn."""
-        self.call("/url", url="about:blank")
-        self.call("/url", url=url)
+        self.load("about:blank")
+        self.load(url)
         self.wait()
 
     def go(self, fragment):
         """Moves to another address of the same page."""
-        script = """const [fragment, done] = arguments;
-            if (location.hash === fragment) done();
+        script = """return new Promise(done => {
+            const before = location.href;
             addEventListener('hashchange', () => done(), {once: true});
-            location.hash = fragment;"""
-        self.call("/execute/async", script=script, args=[fragment])
+            location.hash = arguments[0];
+            if (location.href === before) done();
+        })"""
+        self.run(script, fragment)
         self.wait()
 
     def wait(self, title=""):
         """Until the page is drawn, and its heading has that in it."""
         wait_for(lambda: title in self.text("h1") and self.run(DRAWN), f"the page '{title}'")
 
+    def _act(self, device, actions):
+        source = {"type": device, "id": device, "actions": actions}
+        self.call("input.performActions", context=self.context, actions=[source])
+
     def click(self, selector):
-        found = self.call("/element", using="css selector", value=selector)
-        self.call(f"/element/{found[ELEMENT]}/click")
+        script = """const target = document.querySelector(arguments[0]);
+            target.scrollIntoView({block: 'nearest', inline: 'nearest'});
+            const box = target.getClientRects()[0];
+            const [x, y] = [box.x + box.width / 2, box.y + box.height / 2].map(Math.floor);
+            if (!target.contains(document.elementFromPoint(x, y)))
+                throw new Error(`${arguments[0]} is hidden by another element`);
+            return {x, y};"""
+        move = {"type": "pointerMove", **self.run(script, selector)}
+        click = [{"type": way, "button": 0} for way in ("pointerDown", "pointerUp")]
+        self._act("pointer", [move, *click])
 
     def press(self, keys):
-        strokes = [{"type": way, "value": key} for key in keys for way in ("keyDown", "keyUp")]
-        self.call("/actions", actions=[{"type": "key", "id": "keys", "actions": strokes}])
+        ways = ("keyDown", "keyUp")
+        self._act("key", [{"type": way, "value": key} for key in keys for way in ways])
+
+    def type(self, selector, keys):
+        """Replaces what the field holds."""
+        self.click(selector)
+        self.run("document.activeElement.select()")
+        self.press(keys)
 
     def tab_to(self, selector, most=150):
         for _ in range(most):
@@ -118,12 +151,17 @@ class Browser:
         raise AssertionError(f"the keyboard cannot reach {selector}")
 
     def resize(self, width, height):
-        metrics = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
-        self.devtools("Emulation.setDeviceMetricsOverride", **metrics)
+        viewport = {"width": width, "height": height}
+        self.call("browsingContext.setViewport", context=self.context, viewport=viewport)
 
     def prefer(self, theme):
-        wish = {"name": "prefers-color-scheme", "value": theme}
-        self.devtools("Emulation.setEmulatedMedia", features=[wish])
+        if self.name == "firefox":  # which has no command for it
+            window = self.call("browsingContext.getTree", **{"moz:scope": "chrome"})["contexts"][0]
+            setting = "layout.css.prefers-color-scheme.content-override", int(theme == "light")
+            self._evaluate(window["context"], "Services.prefs.setIntPref(...arguments)", *setting)
+        else:
+            wish = {"prefers-color-scheme": theme}
+            self.call("emulation.setMediaFeaturesOverride", features=wish, contexts=[self.context])
 
     # ---- Reading it ----
 
@@ -164,20 +202,20 @@ class Browser:
         return self.run(f"return {page}.scrollWidth - {page}.clientWidth")
 
     def complaints(self):
-        """What the console has had since the last call: errors, and breaches of the policy."""
-        return [entry["message"] for entry in self.call("/se/log", type="browser")]
+        """Since the last call: errors, breaches of the policy, and "Failed to load URL: WHY"."""
+        self.run("")
+        taken, self._complaints = self._complaints, []
+        return taken
 
     def requested(self):
         """The URLs that pages have asked for since the last call."""
-        log = self.call("/se/log", type="performance")
-        events = (json.loads(entry["message"])["message"] for entry in log)
-        sent = (e["params"] for e in events if e["method"] == "Network.requestWillBeSent")
-        return {parameters["request"]["url"] for parameters in sent}
+        self.run("")
+        taken, self._requested = self._requested, set()
+        return taken
 
     def screenshot(self, path, whole=False):
-        size = self.devtools("Page.getLayoutMetrics")["cssContentSize"]
-        more = {"clip": {**size, "scale": 1}, "captureBeyondViewport": True} if whole else {}
-        taken = self.devtools("Page.captureScreenshot", **more)
+        origin = "document" if whole else "viewport"
+        taken = self.call("browsingContext.captureScreenshot", context=self.context, origin=origin)
         Path(path).write_bytes(base64.b64decode(taken["data"]))
 
 
@@ -203,10 +241,13 @@ class PageCase(Case):
 
     def tearDown(self):
         blank = self.page.blank_charts()
-        self.page.call("/url", url="about:blank")
+        self.page.load("about:blank")
         asked = {re.sub("//.*@", "//", url) for url in self.page.requested()}
         elsewhere = [url for url in asked if not url.startswith((self.origin, "data:", "about:"))]
         self.assertEqual((self.page.complaints(), elsewhere, blank), ([], [], []))
+
+    def assert_only_failed_requests(self):
+        self.assertEqual([c for c in self.page.complaints() if "Failed to load" not in c], [])
 
     def assert_only_text(self, *names):
         """Names that were made to be HOSTILE show whole, and have made no element."""

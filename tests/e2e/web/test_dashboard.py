@@ -1,10 +1,11 @@
-"""The dashboard in Chromium, on `demo --serve`: each view says what the collector knows."""
+"""The dashboard in a browser, on `demo --serve`: each view says what the collector knows."""
 
 import json
 import os
 import re
 import shlex
 import tempfile
+import urllib.request
 from pathlib import Path
 
 from harness import CACHEPRINT, Daemon, cacheprint, csv_rows, main, wait_for
@@ -21,6 +22,7 @@ VIEWS = {
     "#/placement": ("Placement", 1),
     "#/agents": ("Agents", 0),
 }
+DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 LIGHTNESS = "return Number(getComputedStyle(document.body).backgroundColor.match(/\\d+/)[0])"
 
 
@@ -41,7 +43,7 @@ class Demo(PageCase):
         cls.origin = wait_for(serving, "the demo", 1000)[1]
 
     def get(self, route):
-        with self.page.opener.open(f"{self.origin}v1/{route}") as answer:
+        with DIRECT.open(f"{self.origin}v1/{route}") as answer:
             return json.load(answer)
 
     def test_each_view_draws_at_its_own_address_wide_or_narrow(self):

@@ -1,4 +1,4 @@
-"""The dashboard in Chromium, on agents and servers that are not well. The logs are synthetic."""
+"""The dashboard in a browser, on agents and servers that are not well. The logs are synthetic."""
 
 import time
 

@@ -1,4 +1,4 @@
-"""The dashboard in Chromium, on a live collector: its servers, outages and addresses."""
+"""The dashboard in a browser, on a live collector: its servers, outages and addresses."""
 
 import shlex
 import signal
@@ -58,9 +58,6 @@ class Live(PageCase):
         return [
             point["x"] for point in dict(self.page.chart("byte-hit-rate-over-time"))["Predicted"]
         ]
-
-    def assert_only_failed_requests(self):
-        self.assertEqual([c for c in self.page.complaints() if "Failed to load" not in c], [])
 
 
 class Servers(Live):

@@ -1,11 +1,11 @@
-"""The dashboard in Chromium when things are not well: no data, a token, hostile names, trouble."""
+"""The dashboard in a browser when things are not well: no data, a token, hostile names, trouble."""
 
 import json
 import urllib.parse
 
 from harness import cacheprint, lru, main, wait_for, workload
 from harness.blemishes import as_log, hit_rate, traffic
-from harness.browser import HOSTILE, PageCase, percent
+from harness.browser import HOSTILE, TAB, PageCase, percent
 from harness.collector import start_collector
 from harness.fleet import EPOCH, HOUR, scan
 
@@ -81,8 +81,9 @@ class States(PageCase):
         self.page.open(self.origin.replace("//", f"//me:{token}@") + "#/what-if")
         self.assertIn("Byte hit rate", self.page.tiles())
         self.assertNotIn(token, self.page.text())
-        self.page.click("#size-slider")
+        self.page.type("#size", "7MB" + TAB)
         self.page.wait()
+        self.assertIn("size=7000000", self.page.run("return location.hash"))
 
     def test_the_policy_lets_no_script_of_a_page_run(self):
         self.collect()
@@ -150,7 +151,7 @@ class States(PageCase):
         collector.post(b"".join(scan(self.requests(), "a", "ams", "10m", *SIZED)))
         wait_for(lambda: self.page.run(REFRESH) or self.page.tiles(), "the fleet")
         self.assertEqual(self.page.text("#trouble"), "")
-        self.assertEqual([c for c in self.page.complaints() if "net::ERR_" not in c], [])
+        self.assert_only_failed_requests()
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""`report` in Chromium and `heatmap`, against replays of the log."""
+"""`report` in a browser and `heatmap`, against replays of the log."""
 
 import collections
 import json

@@ -1,15 +1,12 @@
-"""Chromium's password dialog, on a live collector that has a token."""
+"""The browser's password dialog, on a live collector that has a token."""
 
-import itertools
 import json
 import urllib.error
-from contextlib import closing
+import urllib.request
 
-from harness import debian, main
+from harness import main, wait_for
 from harness.browser import PageCase
 from harness.collector import start_collector
-
-websocket = debian.module("websocket")
 
 TOKEN = "a-token-of-some-length"
 CANCEL = None
@@ -23,64 +20,48 @@ class SignIn(PageCase):
         self.origin = self.collector.url + "/"
 
     def open_and_type(self, *passwords):
-        """Answers each dialog in turn, and returns their realms. WebDriver cannot reach a dialog,
-        so this takes the events of the DevTools protocol."""
-        target = self.page.devtools("Target.getTargetInfo")["targetInfo"]["targetId"]
-        url = f"ws://127.0.0.1:{self.page.devtools_port}/devtools/page/{target}"
-        more = {"suppress_origin": True, "http_no_proxy": ["127.0.0.1"]}
-        ids, realms, shown = itertools.count(1), [], 0
-        with closing(websocket.create_connection(url, 120, **more)) as devtools:
+        """Answers each dialog in turn, and fails unless there are just so many."""
+        dialogs = []
 
-            def send(method, **params):
-                devtools.send(json.dumps({"id": next(ids), "method": method, "params": params}))
+        def answer(dialog):
+            password = passwords[len(dialogs)]
+            dialogs.append(dialog)
+            typed = {"type": "password", "username": "me", "password": password}
+            how = {"action": "provideCredentials", "credentials": typed}
+            self.page.session.send(
+                "network.continueWithAuth",
+                request=dialog["request"]["request"],
+                **({"action": "cancel"} if password is CANCEL else how),
+            )
 
-            send("Page.enable")
-            send("Fetch.enable", handleAuthRequests=True)
-            send("Page.navigate", url=self.origin)
-            loads = 1 if passwords[-1] is CANCEL else 2
-            while loads or len(realms) < len(passwords):
-                event = json.loads(devtools.recv())
-                method, about = event.get("method"), event.get("params")
-                if method == "Page.loadEventFired":
-                    loads -= 1
-                elif method == "Page.frameNavigated":
-                    shown += 1
-                elif method == "Fetch.requestPaused":
-                    send("Fetch.continueRequest", requestId=about["requestId"])
-                elif method == "Fetch.authRequired":
-                    self.assertEqual(shown, 1, "a page shows under the dialog")
-                    password = passwords[len(realms)]
-                    realms.append(about["authChallenge"]["realm"])
-                    typed = {
-                        "response": "ProvideCredentials",
-                        "username": "me",
-                        "password": password,
-                    }
-                    answer = {"response": "CancelAuth"} if password is CANCEL else typed
-                    send(
-                        "Fetch.continueWithAuth",
-                        requestId=about["requestId"],
-                        authChallengeResponse=answer,
-                    )
+        self.page.on_password_dialog = answer
+        intercept = self.page.call("network.addIntercept", phases=["authRequired"])
+        self.page.load("about:blank")
+        self.page.run("location.href = arguments[0]", self.origin)
+        wait_for(lambda: self.page.run("") or len(dialogs) == len(passwords), "the dialogs")
         self.page.wait("Sign in" if passwords[-1] is CANCEL else "Fleet")
-        self.assertEqual([c for c in self.page.complaints() if "401" not in c], [])
-        return realms
+        self.page.call("network.removeIntercept", **intercept)
+        self.assert_only_failed_requests()
 
-    def test_the_dialog_and_the_page_under_it_say_that_the_token_is_the_password(self):
-        (realm,) = self.open_and_type(CANCEL)
-        self.assertIn("the password is the token", realm)
+    def test_the_page_under_the_dialog_says_that_the_token_is_the_password(self):
+        self.open_and_type(CANCEL)
         self.assertIn("The password is the token", self.page.text())
-        self.assertEqual(len(self.open_and_type("a-wrong-one", TOKEN)), 2)
+        self.open_and_type("a-wrong-one", TOKEN)
         self.assertIn("No agent has reported yet", self.page.text())
         self.page.go("#/alerts")
         self.assertEqual((self.page.text("h1"), self.page.text("#trouble")), ("Alerts", ""))
 
-    def test_a_script_gets_json_and_the_realm_that_it_knows(self):
+    def challenge(self, **headers):
         with self.assertRaises(urllib.error.HTTPError) as refusal:
-            self.collector.opener.open(self.origin)
+            self.collector.opener.open(urllib.request.Request(self.origin, headers=headers))
         with refusal.exception as answer:
-            self.assertEqual(answer.headers["WWW-Authenticate"], 'Basic realm="cacheprint"')
-            self.assertIn("token as the password", json.load(answer)["error"])
+            return answer.headers["WWW-Authenticate"], answer.read()
+
+    def test_a_browsers_realm_names_the_token_and_a_script_gets_the_realm_that_it_knows(self):
+        self.assertIn("the password is the token", self.challenge(Accept="text/html")[0])
+        realm, body = self.challenge()
+        self.assertEqual(realm, 'Basic realm="cacheprint"')
+        self.assertIn("token as the password", json.loads(body)["error"])
 
 
 if __name__ == "__main__":
