@@ -9,7 +9,8 @@ set(product collector agent)
 sources_under(support_sources tests/support)
 add_library(support STATIC ${support_sources})
 target_link_libraries(support PUBLIC ${product} PkgConfig::CMOCKA)
-target_compile_definitions(support PUBLIC TEST_DATA="${PROJECT_SOURCE_DIR}/tests/data")
+target_compile_definitions(support PUBLIC TEST_DATA="${PROJECT_SOURCE_DIR}/tests/data"
+                           PRIVATE SCRIPTS="${PROJECT_SOURCE_DIR}/scripts")
 
 file(GLOB tools CONFIGURE_DEPENDS tests/tools/*.c bench/*.c)
 foreach(file ${tools})

@@ -7,11 +7,11 @@ declare -A needs=(
     [build]="build-essential cmake pkg-config protobuf-c-compiler libprotobuf-c-dev libuv1-dev
         librdkafka-dev libfftw3-dev libxxhash-dev zlib1g-dev libzstd-dev libyaml-dev libjansson-dev
         libpcre2-dev libmicrohttpd-dev libcurl4-openssl-dev libsqlite3-dev libglpk-dev
-        libgnutls28-dev libjs-chart.js"
+        libgnutls28-dev libpq-dev libjs-chart.js"
     [test]="libcmocka-dev python3 default-jre-headless maven nginx-light logrotate openssl zstd
         glpk-utils prometheus prometheus-alertmanager varnish chromium chromium-driver
         python3-jsonschema python3-yaml openapi-specification mandoc zsh systemd squid trafficserver
-        haproxy caddy tzdata python3-websocket firefox-esr"
+        haproxy caddy tzdata python3-websocket postgresql firefox-esr"
     [package]="dpkg-dev file"
     [lint]="git libcmocka-dev clang-format clang-tidy shellcheck black flake8 mypy eslint
         node-typescript"
@@ -27,6 +27,7 @@ declare -A programs=(
 
 # Packages that would start a service. The tests run their own copies on loopback.
 services=" nginx-light prometheus prometheus-alertmanager varnish squid trafficserver haproxy caddy "
+services+="postgresql "
 
 installed() {
     if [ -n "${programs[$1]:-}" ] && PATH=$PATH:/usr/sbin command -v "${programs[$1]}" >/dev/null

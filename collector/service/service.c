@@ -223,13 +223,20 @@ static void free_retired(service *s)
     s->retired_count = 0;
 }
 
+static bool stays(const char *option, const char *was, const char *is, error *err)
+{
+    return (was && is ? strcmp(was, is) == 0 : was == is) ||
+           error_usage(err, "%s cannot change while it runs. Restart to move it", option);
+}
+
 static bool apply_new_settings(service *s, error *err)
 {
     config next;
     if (!load(s->now.owner, &next, err))
         return false;
-    if (!(strcmp(next.settings->data_dir, s->now.settings->data_dir) == 0 ||
-          error_usage(err, "--data-dir cannot change while it runs. Restart to move it")) ||
+    if (!stays("--data-dir", s->now.settings->place.directory, next.settings->place.directory,
+               err) ||
+        !stays("--store", s->now.settings->place.url, next.settings->place.url, err) ||
         !http_server_reload(s->http, &next.settings->http, err)) {
         unload(next);
         return false;
@@ -328,8 +335,8 @@ static bool serve(service *s, error *err)
     loop_watch_signals(&s->loop, s->signals, on_signal, s);
     uv_timer_init(&s->loop, &s->tick);
     s->tick.data = s;
-    s->lanes = lanes_new(&s->loop, settings->data_dir, after_job, s);
-    s->store = store_open(settings->data_dir, err);
+    s->lanes = lanes_new(&s->loop, &settings->place, after_job, s);
+    s->store = store_open(&settings->place, err);
     s->http = s->store ? http_server_open(&s->loop, &settings->http, err) : NULL;
     bool ok = s->http && start_modules(s, err);
     if (ok) {

@@ -15,7 +15,8 @@ enum { SERVICE_MAX_MODULES = 24, SERVICE_MODULE_SETTINGS_BYTES = 32 << 10 };
 typedef enum { CATCH_UP_AUTO, CATCH_UP_ALWAYS, CATCH_UP_NEVER } catch_up_rule;
 
 typedef struct {
-    const char *data_dir, *group, *publish;
+    store_place place;
+    const char *group, *publish;
     bool check;
     text_list inputs;
     int catch_up; /* a catch_up_rule */

@@ -24,8 +24,14 @@ static_assert(COUNT_OF(service_modules) <= SERVICE_MAX_MODULES, "too many module
 #define CENTURY_S (36500.0 * DAY_S)
 
 static const option_spec main_options[] = {
-    {"data-dir", OPTION_TEXT, AT(data_dir), "DIR", NULL,
-     "Where the database is kept. It is made if need be.", .local = true},
+    {"data-dir", OPTION_TEXT, AT(place.directory), "DIR", NULL,
+     "Where the database is kept. It is made if need be. With --store it holds only scratch files, "
+     "and may be left out.",
+     .local = true},
+    {"store", OPTION_TEXT, AT(place.url), "URL", NULL,
+     "Keep the data in PostgreSQL, where any number of collectors can share it: "
+     "postgresql://USER@HOST/DATABASE. The password may come from $PGPASSWORD or $PGPASSFILE.",
+     .local = true},
     {"input", OPTION_LIST, AT(inputs), "URL_OR_DIR", NULL,
      "Read snapshots from kafka://HOST:PORT/TOPIC, or from the .fd files of a directory. Posts are "
      "always taken.",
@@ -114,9 +120,16 @@ static bool check_data_dir(const char *path, error *err)
     return usable;
 }
 
+static bool check_place(const store_place *place, error *err)
+{
+    if (place->url && !store_check_url(place->url, err))
+        return error_at(err, "--store");
+    return (place->url && !place->directory) || check_data_dir(place->directory, err);
+}
+
 bool service_check_settings(service_settings *settings, error *err)
 {
-    bool ok = check_data_dir(settings->data_dir, err) && http_server_check(&settings->http, err);
+    bool ok = check_place(&settings->place, err) && http_server_check(&settings->http, err);
     if (ok && settings->retention.keep_windows_s > settings->retention.keep_hours_s)
         ok = error_usage(err, "--keep-windows is longer than --keep-hours. Raise --keep-hours too");
     ok = ok && service_check_inputs(settings, err) && service_check_publishing(settings, err);

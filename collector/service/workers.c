@@ -34,7 +34,7 @@ typedef struct {
 } lane_state;
 
 struct lanes {
-    char *directory;
+    char *directory, *url;
     lanes_after_fn *after;
     void *context;
     merger_cache *mergers;
@@ -62,7 +62,7 @@ static task *pop(queue *q)
 
 static void perform(lanes *l, task *t, store **reader)
 {
-    *reader = *reader ? *reader : store_open_reader(l->directory, &t->err);
+    *reader = *reader ? *reader : store_open_reader(&(store_place){l->directory, l->url}, &t->err);
     store *s = *reader;
     if (!s)
         return;
@@ -111,10 +111,11 @@ static void on_finished(uv_async_t *handle)
     }
 }
 
-lanes *lanes_new(uv_loop_t *loop, const char *directory, lanes_after_fn *after, void *context)
+lanes *lanes_new(uv_loop_t *loop, const store_place *place, lanes_after_fn *after, void *context)
 {
     lanes *l = mem_array(1, sizeof *l);
-    *l = (lanes){mem_text(directory), after, context, merger_cache_new(NULL)};
+    *l = (lanes){place->directory ? mem_text(place->directory) : NULL,
+                 place->url ? mem_text(place->url) : NULL, after, context, merger_cache_new(NULL)};
     uv_mutex_init(&l->lock);
     for (size_t i = 0; i < SERVICE_LANES; i++) {
         l->each[i].all = l;
@@ -174,6 +175,6 @@ void lanes_free(lanes *l)
     }
     uv_mutex_destroy(&l->lock);
     merger_cache_free(l->mergers);
-    free(l->directory);
+    MEM_FREE(l->directory, l->url);
     LOOP_CLOSE_AND_FREE(l, &l->on_finished);
 }

@@ -10,7 +10,7 @@ typedef struct lanes lanes;
 /* Follows each job's `done`, with the stored frame that it found damaged, or 0. */
 typedef void lanes_after_fn(void *context, int64_t damaged_frame);
 
-lanes *lanes_new(uv_loop_t *loop, const char *directory, lanes_after_fn *after, void *context);
+lanes *lanes_new(uv_loop_t *loop, const store_place *place, lanes_after_fn *after, void *context);
 
 /* The time limit counts from when the work starts. Zero is no limit. */
 void lanes_add(lanes *l, service_lane lane, double seconds, double frame_bytes,

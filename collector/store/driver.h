@@ -6,6 +6,8 @@
 
 #include "collector/store/sql.h"
 
+enum { SQL_MOST_ARGUMENTS = SUMMARY_COUNT + 18 };
+
 typedef enum { SQL_INTEGER, SQL_REAL, SQL_TEXT, SQL_BYTES } sql_type;
 
 typedef struct {
@@ -22,15 +24,23 @@ typedef struct {
     const char *const *scripts; /* ending in NULL. A released script never changes: append one */
 } schema_part;
 
+/* The tables that every database has, ending in a row with no name. */
+extern const schema_part store_schema[];
+
 struct store_driver {
-    /* Sets s->connection and s->name, even if it fails. For a writer it makes sure of the table
-     * `versions (part, version)`. A reader's statements stop once store_expired(). */
-    void (*open)(store *s);
+    /* `address` is a file's path or a URL. Sets s->connection and s->name, even if it fails. For a
+     * writer it makes sure of the table `versions (part, version)`. A reader's statements stop once
+     * store_expired(). */
+    void (*open)(store *s, const char *address);
     void (*close)(store *s);
-    const schema_part *schema; /* ending in a row with no name */
+    const schema_part *schema; /* its own, which follow store_schema */
     /* Runs any number of statements that have no arguments. */
     void (*run_script)(store *s, const char *text);
 
+    /* Sets s->sharing, for store_check_in(). It may be NULL, where that never changes. */
+    void (*check_in)(store *s);
+
+    /* A writer's transaction keeps every other writer waiting. */
     void (*begin)(store *s);
     /* Also closes every cursor. It does nothing more outside a transaction. */
     void (*rollback)(store *s);
@@ -45,18 +55,19 @@ struct store_driver {
     /* Closes a cursor. If it ran to its end, returns how many rows it changed. */
     int64_t (*finish)(store *s, void *cursor);
 
-    /* As store_bytes(), store_disk_bytes(), store_compact() and store_backup(). */
+    /* As store_bytes(), store_disk_bytes(), store_compact() and store_backup(). The last may
+     * be NULL. */
     double (*bytes)(store *s);
     double (*disk_bytes)(store *s);
     bool (*compact)(store *s, double most_bytes);
     bool (*backup)(store *s, const char *path, error *err);
 };
 
-extern const store_driver sqlite_driver;
+extern const store_driver sqlite_driver, postgres_driver;
 
-/* Connects, and leaves the schema as it is. The file is STORE_FILE unless `name` is given. */
-store *store_connect(const store_driver *driver, const char *directory, const char *name,
+/* Connects, and leaves the schema as it is. With no `address`, SQLite opens STORE_FILE. */
+store *store_connect(const store_driver *driver, const char *directory, const char *address,
                      bool writer, error *err);
 
-/* Runs those of a part's scripts that this store has not had: all of them, or none. */
-bool store_migrate(store *s, const schema_part *part, error *err);
+/* Runs those of the parts' scripts that this store has not had. In a transaction. */
+void store_migrate(store *s, const schema_part *parts);

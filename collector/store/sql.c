@@ -7,8 +7,6 @@
 #include "collector/store/driver.h"
 #include "core/base/mem.h"
 
-enum { MOST_ARGUMENTS = SUMMARY_COUNT + 18 };
-
 static_assert(SUMMARY_COUNT == 23, "SUMMARY_MARKS needs a mark for each number");
 
 static sql_value integer_value(int64_t integer)
@@ -29,6 +27,11 @@ static sql_value text_value(const char *text)
 static sql_value bytes_value(const void *bytes, size_t length)
 {
     return (sql_value){SQL_BYTES, .bytes = bytes ? bytes : "", length};
+}
+
+int64_t sql_seconds(double whole_s)
+{
+    return (int64_t)fmax(-0x1p62, fmin(whole_s, 0x1p62));
 }
 
 /* Writes the values that one letter stands for at `v`, and returns their end. */
@@ -61,15 +64,15 @@ static sql_value *take_argument(char letter, va_list *list, sql_value *v)
         const selection *which = va_arg(*list, const selection *);
         *v++ = text_value(which->pop);
         *v++ = text_value(which->server);
-        *v++ = real_value(which->since_s);
-        *v++ = real_value(which->until_s ? which->until_s : INFINITY);
+        *v++ = integer_value(sql_seconds(floor(which->since_s)));
+        *v++ = integer_value(sql_seconds(which->until_s ? ceil(which->until_s) : INFINITY));
     }
     return v;
 }
 
 static sql_rows execute(store *s, const char *text, const char *types, va_list *list)
 {
-    sql_value values[MOST_ARGUMENTS], *end = values;
+    sql_value values[SQL_MOST_ARGUMENTS], *end = values;
     for (; *types && *types != '>'; types++)
         end = take_argument(*types, list, end);
     size_t count = (size_t)(end - values);

@@ -1,6 +1,8 @@
 /* Statements, for the store's own files. Write them in the SQL that SQLite and PostgreSQL share:
  * $1 for an argument, least() and greatest(), ON CONFLICT with its columns, a name for each
  * subquery, and no number used as a truth value. `text` must be a string constant.
+ * Compare an integer column with an integer, or PostgreSQL uses no index. is_ours(pop) says whether
+ * a POP's maintenance falls to this collector.
  *
  * `types` has a letter for each argument, or for each variable that a row is read into:
  *
@@ -13,8 +15,9 @@
  *   j                                          json_t *, parsed from text; a new reference
  *   b  bytes: a pointer and a size_t           buffer, which bytes or text are appended to
  *   m                                          range_set, which is added to
- *   s  summary_row *: SUMMARY_MARKS            summary_row, from SUMMARY_READ; its classes are
- * replaced w  window_span *: the four of IN_SPAN q  selection *: the four of OF_SERVERS and IN_TIME
+ *   s  summary_row *: SUMMARY_MARKS            summary_row, from SUMMARY_READ, with new classes
+ *   w  window_span *: the four of IN_SPAN
+ *   q  selection *: the four of OF_SERVERS and IN_TIME
  *
  * Text and bytes are not copied, so they must last until the last row has been read. */
 #pragma once
@@ -28,9 +31,10 @@ typedef struct store_driver store_driver;
 struct store {
     const store_driver *driver;
     void *connection;
-    char *directory; /* also holds scratch files */
+    char *directory; /* for scratch files; NULL for the system's */
     char *name;      /* of the database, for messages */
-    bool writer;
+    bool writer, away;
+    store_sharing sharing;
     error failure;
     store_job job;
     int64_t damaged_frame;
@@ -45,6 +49,9 @@ sql_rows sql_query(store *s, const char *text, const char *types, ...);
 /* Reads the next row. To leave before it is false, call sql_stop(). */
 bool sql_next(sql_rows *rows, const char *types, ...);
 void sql_stop(sql_rows *rows);
+
+/* A whole number of seconds, for a time that may be infinite. */
+int64_t sql_seconds(double whole_s);
 
 /* Reads the first row, if there is one. `types` is the arguments' letters, '>' and the row's. */
 bool sql_get(store *s, const char *text, const char *types, ...);

@@ -1,8 +1,10 @@
 /* Connections, transactions, limits, counters and frames. */
 #include "collector/store/store.h"
 
+#include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "collector/store/driver.h"
@@ -12,24 +14,22 @@
 
 enum { TRIAL_BYTES = 4 << 20 };
 
-store *store_connect(const store_driver *driver, const char *directory, const char *name,
+store *store_connect(const store_driver *driver, const char *directory, const char *address,
                      bool writer, error *err)
 {
-    store *s = mem_array(1, sizeof *s);
-    *s = (store){driver, NULL, mem_text(directory), name ? mem_text(name) : NULL, writer};
-    driver->open(s);
+    store *s = MEM_NEW(store, driver, NULL, directory ? mem_text(directory) : NULL, NULL, writer);
+    driver->open(s, address);
     if (store_ok(s, err))
         return s;
     store_close(s);
     return NULL;
 }
 
-bool store_migrate(store *s, const schema_part *part, error *err)
+static void migrate_part(store *s, const schema_part *part)
 {
     int64_t known = 0;
     while (part->scripts[known])
         known++;
-    store_begin(s);
     int64_t had = sql_integer(s, "SELECT version FROM versions WHERE part = $1", "t", part->name);
     if (had < 0 || had > known)
         error_set(&s->failure,
@@ -40,24 +40,52 @@ bool store_migrate(store *s, const schema_part *part, error *err)
         s->driver->run_script(s, part->scripts[i]);
     sql_run(s, "INSERT INTO versions VALUES ($1, $2) ON CONFLICT (part) DO UPDATE SET version = $2",
             "tl", part->name, known);
-    return store_commit(s, err);
 }
 
-store *store_open(const char *directory, error *err)
+void store_migrate(store *s, const schema_part *parts)
 {
-    store *s = store_connect(&sqlite_driver, directory, NULL, true, err);
-    for (size_t i = 0; s && s->driver->schema[i].name; i++) {
-        if (!store_migrate(s, &s->driver->schema[i], err)) {
-            store_close(s);
-            return NULL;
-        }
+    for (; parts->name; parts++)
+        migrate_part(s, parts);
+}
+
+static store *connect_to(const store_place *place, bool writer, error *err)
+{
+    return store_connect(place->url ? &postgres_driver : &sqlite_driver, place->directory,
+                         place->url, writer, err);
+}
+
+static bool make_directory(const char *directory, error *err)
+{
+    AUTO_FREE char *path = mem_printf("%s/", directory);
+    for (char *slash = strchr(path + 1, '/'); slash; slash = strchr(slash + 1, '/')) {
+        *slash = '\0';
+        mkdir(path, 0750);
+        *slash = '/';
     }
-    return s;
+    return access(path, X_OK) == 0 ||
+           error_set(err, "%s: %s. Give a --data-dir that can be made and written to", directory,
+                     strerror(errno));
 }
 
-store *store_open_reader(const char *directory, error *err)
+store *store_open(const store_place *place, error *err)
 {
-    return store_connect(&sqlite_driver, directory, NULL, false, err);
+    if (place->directory && !make_directory(place->directory, err))
+        return NULL;
+    store *s = connect_to(place, true, err);
+    if (!s)
+        return NULL;
+    store_begin(s);
+    store_migrate(s, store_schema);
+    store_migrate(s, s->driver->schema);
+    if (store_commit(s, err))
+        return s;
+    store_close(s);
+    return NULL;
+}
+
+store *store_open_reader(const store_place *place, error *err)
+{
+    return connect_to(place, false, err);
 }
 
 void store_close(store *s)
@@ -113,6 +141,24 @@ int64_t store_count(store *s, const char *name, int64_t more)
                        "tl", name, more);
 }
 
+bool store_check_in(store *s, error *err)
+{
+    s->failure.kind = ERROR_NONE; /* of an earlier read that nobody checked */
+    if (s->driver->check_in)
+        s->driver->check_in(s);
+    return store_ok(s, err);
+}
+
+store_sharing store_sharing_of(const store *s)
+{
+    return s->sharing;
+}
+
+bool store_is_away(const store *s)
+{
+    return s->away;
+}
+
 double store_bytes(store *s)
 {
     return s->driver->bytes(s);
@@ -152,7 +198,7 @@ bool store_backup(const char *directory, const char *path, error *err)
     if (access(path, F_OK) == 0)
         return error_set(err, "%s is already there, and a backup replaces nothing. Give a new name",
                          path);
-    store *s = store_open_reader(directory, err);
+    store *s = store_open_reader(&(store_place){directory}, err);
     bool ok = s && s->driver->backup(s, path, err);
     store_close(s);
     return ok;

@@ -1,5 +1,5 @@
-/* The collector's database. A `store` is one connection, and belongs to one thread. One connection
- * writes, and any number read. sqlite/schema.c describes the tables.
+/* The collector's database. A `store` is one connection, and belongs to one thread. Each collector
+ * has one connection that writes, and any number that read. schema.c describes the tables.
  *
  * The first failure sticks: later calls do nothing and find nothing, until store_ok() or
  * store_commit() reports it. So make the calls that belong together, and then check once. */
@@ -17,10 +17,19 @@ enum { HOUR_S = 3600, DAY_S = 86400 };
 
 typedef struct store store;
 
-/* The writer. It makes the directory and the database if need be, keeps other collectors out, and
- * brings the schema up to date. */
-store *store_open(const char *directory, error *err);
-store *store_open_reader(const char *directory, error *err);
+/* Where a store is: in PostgreSQL if there is a URL, and else in the directory's STORE_FILE. */
+typedef struct {
+    const char *directory; /* also holds scratch files; it may be NULL if there is a URL */
+    const char *url;       /* postgresql://..., which may hold a password: never show it */
+} store_place;
+
+/* Finds what is wrong with a URL, without connecting. The error does not quote it. */
+bool store_check_url(const char *url, error *err);
+
+/* The writer. It makes the directory and the tables if need be, and brings them up to date. With
+ * SQLite it keeps other collectors out. */
+store *store_open(const store_place *place, error *err);
+store *store_open_reader(const store_place *place, error *err);
 void store_close(store *s);
 
 /* Whether all went well since the last check. */
@@ -37,6 +46,23 @@ void store_rollback(store *s);
 int64_t store_counter(store *s, const char *name);
 int64_t store_count(store *s, const char *name, int64_t more);
 
+/* ---- Collectors that share a database ---- */
+
+typedef struct {
+    int64_t collectors; /* that are connected, with this one */
+    /* One of them leads, and does what must happen once. This is 0 for the others, and a new number
+     * each time that this one gains the lead. It cannot change within a transaction. */
+    int64_t term;
+} store_sharing;
+
+/* Call it on the writer every second: one that is silent for long loses its connection. It takes
+ * the lead if that is free, and this collector's share of the POPs. False if the database is away.
+ */
+bool store_check_in(store *s, error *err);
+store_sharing store_sharing_of(const store *s);
+/* Whether the connection is lost. Any call outside a transaction tries to connect again. */
+bool store_is_away(const store *s);
+
 /* ---- The disk ---- */
 
 /* The bytes of the database that are in use. */
@@ -52,8 +78,18 @@ bool store_compact(store *s, double most_bytes);
 bool store_takes_writes(store *s);
 /* A file on the store's disk that has no name, and so is deleted when it is closed. */
 FILE *store_scratch_file(const store *s, error *err);
-/* Copies the database as of one moment to a new file, while a collector may be using it. */
+/* Copies a SQLite store as of one moment to a new file, while a collector may be using it. */
 bool store_backup(const char *directory, const char *path, error *err);
+
+typedef struct {
+    void (*on_table)(void *context, const char *table, int64_t rows); /* once it is checked */
+    void *context;
+    bool was_there; /* set if an earlier call had moved it, so that this one did nothing */
+} store_move_progress;
+
+/* Copies the directory's SQLite store, of any version, into the empty database at the URL: all of
+ * it, read back and compared, or none. The file stays as it was. */
+bool store_move(const store_place *both, store_move_progress *progress, error *err);
 
 /* ---- Jobs on a reader ---- */
 

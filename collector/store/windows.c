@@ -28,10 +28,12 @@ int64_t window_open(store *s, const window_span *span, window_times times)
         times.touched_s, times.ages_from_s, times.expires_from_s);
 }
 
-int64_t window_put_frame(store *s, const void *bytes, size_t length)
+int64_t window_put_frame(store *s, int64_t start_s, int64_t length_s, const void *bytes,
+                         size_t length)
 {
-    return sql_integer(s, "INSERT INTO frames (bytes) VALUES ($1) RETURNING id", "b", bytes,
-                       length);
+    return sql_integer(
+        s, "INSERT INTO frames (start_s, length_s, bytes) VALUES ($1, $2, $3) RETURNING id", "llb",
+        start_s, length_s, bytes, length);
 }
 
 void snapshot_row_clear(snapshot_row *row)
@@ -45,14 +47,19 @@ void window_add_snapshot(store *s, int64_t window, const snapshot_row *row, cons
 {
     buffer members = {0};
     ranges_pack(&row->members, &members);
+    int64_t frame_id =
+        sql_integer(s,
+                    "INSERT INTO frames (start_s, length_s, bytes)"
+                    " SELECT start_s, length_s, $2 FROM windows WHERE id = $1 RETURNING id",
+                    "lb", window, frame, length);
     sql_run(s,
             "INSERT INTO snapshots (" SUMMARY_COLUMNS ", server_id, stream, first, last, revision,"
             " repeated, frame, frame_bytes, members, window_id, start_s, length_s)"
             " SELECT " SUMMARY_MARKS ", $27, $28, $29, $30, $31, $32, $33, $34, $35,"
             " id, start_s, length_s FROM windows WHERE id = $36",
             "sllllllllbl", &row->traffic, row->server_id, row->id.stream, row->id.first,
-            row->id.last, row->revision, row->repeated, window_put_frame(s, frame, length),
-            (int64_t)length, members.data, members.length, window);
+            row->id.last, row->revision, row->repeated, frame_id, (int64_t)length, members.data,
+            members.length, window);
     buffer_free(&members);
 }
 
@@ -113,9 +120,11 @@ void window_put_merge(store *s, int64_t window, int64_t version, const snapshot 
             s,
             "SELECT 1 FROM windows WHERE id = $1 AND pop = $2 AND start_s = $3 AND length_s = $4",
             "ltll", window, merge->pop, merge->window_start_s, merge->window_s))
-        sql_run(s,
-                "UPDATE windows SET merged_version = $2, frame = $3, frame_bytes = $4, method = $5,"
-                " merged_requests = $6 WHERE id = $1",
-                "llllid", window, version, window_put_frame(s, frame->data, frame->length),
-                (int64_t)frame->length, (int)merge->method, merge->total.requests);
+        sql_run(
+            s,
+            "UPDATE windows SET merged_version = $2, frame = $3, frame_bytes = $4, method = $5,"
+            " merged_requests = $6 WHERE id = $1",
+            "llllid", window, version,
+            window_put_frame(s, merge->window_start_s, merge->window_s, frame->data, frame->length),
+            (int64_t)frame->length, (int)merge->method, merge->total.requests);
 }

@@ -52,5 +52,8 @@ void window_list_add(window_list *list, int64_t window);
 void window_put_merge(store *s, int64_t window, int64_t version, const snapshot *merge,
                       const buffer *frame);
 
-/* Adds a frame and returns its id. It is deleted with the row that names it. */
-int64_t window_put_frame(store *s, const void *bytes, size_t length);
+/* Adds a frame and returns its id. It is deleted with the row that names it. The start and the
+ * length are those of a stored window that it lasts as long as, or else 0. PostgreSQL partitions
+ * frames by them. */
+int64_t window_put_frame(store *s, int64_t start_s, int64_t length_s, const void *bytes,
+                         size_t length);

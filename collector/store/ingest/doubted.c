@@ -15,7 +15,7 @@ void doubted_add(store *s, const ingest_item *item, const clock_verdict *verdict
     const snapshot *h = item->head;
     const summary_fields *sums = &item->row.traffic.sums.is;
     sql_run(s, INTO_DOUBTED "VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11)", "ltddllllddl",
-            window_put_frame(s, item->bytes, item->length), clock_doubt_names[verdict->doubt],
+            window_put_frame(s, 0, 0, item->bytes, item->length), clock_doubt_names[verdict->doubt],
             now_s, verdict->lead_s, verdict->server_id, h->window_start_s, h->window_s,
             h->id.stream, sums->requests, sums->bytes, (int64_t)item->length);
 }

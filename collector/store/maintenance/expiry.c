@@ -37,11 +37,11 @@ static int64_t make_room(store *s)
 int64_t store_expire(store *s, const retention_rules *rules, double now_s)
 {
     double before_s = (double)store_clock(s).retains_s - rules->retention_s;
-    int64_t count =
-        forget_windows(sql_query(s,
-                                 DELETE_WINDOWS("WHERE expires_from_s <= $1 AND touched_s <= $2"
-                                                " ORDER BY expires_from_s LIMIT $3"),
-                                 "ddi", before_s, now_s - rules->grace_s, EXPIRE_AT_ONCE));
+    int64_t count = forget_windows(
+        sql_query(s,
+                  DELETE_WINDOWS("WHERE expires_from_s <= $1 AND touched_s <= $2"
+                                 " ORDER BY expires_from_s LIMIT $3"),
+                  "ldi", sql_seconds(floor(before_s)), now_s - rules->grace_s, EXPIRE_AT_ONCE));
     if (count)
         store_count(s, "expired", count);
     count += doubted_delete(s, now_s - DOUBTED_KEPT_S, EXPIRE_AT_ONCE);

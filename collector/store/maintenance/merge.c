@@ -47,7 +47,8 @@ int64_t store_pending_windows(store *s)
 double store_next_merge_s(store *s)
 {
     double due_s = 0;
-    sql_get(s, "SELECT min(due_s) + 0.001 FROM windows WHERE" PENDING, ">d", &due_s);
+    sql_get(s, "SELECT min(due_s) + 0.001 FROM windows WHERE" PENDING "AND is_ours(pop)", ">d",
+            &due_s);
     return due_s;
 }
 
@@ -60,7 +61,8 @@ void store_reschedule_merges(store *s, const char *pop, double due_s)
 static bool find_pending(store *s, task_job *job)
 {
     return sql_get(s,
-                   "SELECT pop FROM windows WHERE" PENDING "AND due_s <= $1 ORDER BY due_s LIMIT 1",
+                   "SELECT pop FROM windows WHERE" PENDING "AND due_s <= $1 AND is_ours(pop)"
+                   " ORDER BY due_s LIMIT 1",
                    "d>T", job->now_s, &job->span.pop);
 }
 
@@ -157,6 +159,7 @@ static bool find_hour(store *s, task_job *job)
     return sql_get(
         s,
         "SELECT pop, start_s, start_s + 3600, fine_s FROM hours h WHERE frame IS NULL"
+        " AND is_ours(pop)"
         " AND EXISTS (SELECT 1 FROM windows w WHERE w.pop = h.pop AND"
         "  w.start_s >= h.start_s + 3600 - fine_s)"
         " AND 0 <= (SELECT min(merged_version - version) FROM windows w WHERE w.pop = h.pop"
@@ -173,7 +176,8 @@ static void save_hour(store *s, task_job *job)
     sql_run(s,
             "INSERT INTO hours VALUES ($1, $2, $4, $5, $6) ON CONFLICT (pop, start_s, fine_s)"
             " DO UPDATE SET frame = $5, frame_bytes = $6",
-            "wll", &job->span, window_put_frame(s, frame->data, frame->length),
+            "wll", &job->span,
+            window_put_frame(s, job->span.start_s, job->span.length_s, frame->data, frame->length),
             (int64_t)frame->length);
 }
 

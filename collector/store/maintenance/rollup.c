@@ -6,6 +6,7 @@
 #include "collector/store/maintenance/tasks.h"
 
 #include <errno.h>
+#include <math.h>
 #include <stdlib.h>
 
 #include "collector/store/clock.h"
@@ -21,12 +22,13 @@ static bool find_tier(store *s, task_job *job, int tier_s, double keep_s, int64_
         s,
         "SELECT pop, start_s / $1 * $1, start_s / $1 * $1 + $1"
         " FROM windows w WHERE rolls_to_s = $1 AND ages_from_s <= $2 - $1"
+        " AND is_ours(pop)"
         " AND touched_s <= $3 AND NOT EXISTS (SELECT 1 FROM windows o WHERE o.pop = w.pop"
         "  AND o.start_s BETWEEN w.start_s / $1 * $1 AND w.start_s / $1 * $1 + $1 - 1"
         "  AND o.length_s <= $1 AND (o.merged_version < o.version OR o.touched_s > $3))"
         " ORDER BY ages_from_s LIMIT 1",
-        "idd>Tll", tier_s, (double)clock_s - keep_s, job->now_s - job->rules.grace_s,
-        &job->span.pop, &job->span.start_s, &job->span.end_s);
+        "ild>Tll", tier_s, sql_seconds(floor((double)clock_s - keep_s)),
+        job->now_s - job->rules.grace_s, &job->span.pop, &job->span.start_s, &job->span.end_s);
 }
 
 static bool find_old(store *s, task_job *job)

@@ -55,7 +55,7 @@ bool task_span_unchanged(store *s, const task_job *job);
 
 /* How many windows await their merge. */
 int64_t store_pending_windows(store *s);
-/* When the first of them is due, on the wall clock; 0 if there is none. */
+/* When the first that falls to this collector is due, on the wall clock; 0 if there is none. */
 double store_next_merge_s(store *s);
 /* Sets when those of a POP are due, or with NULL those of all. */
 void store_reschedule_merges(store *s, const char *pop, double due_s);

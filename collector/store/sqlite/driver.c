@@ -139,6 +139,12 @@ static void extreme(sqlite3_context *call, int count, sqlite3_value **v)
     sqlite3_result_value(call, v[rising == greatest]);
 }
 
+static void is_ours(sqlite3_context *call, int count, sqlite3_value **pop)
+{
+    (void)count, (void)pop;
+    sqlite3_result_int(call, 1);
+}
+
 static int is_expired(void *s)
 {
     return store_expired(s);
@@ -146,13 +152,6 @@ static int is_expired(void *s)
 
 static bool lock_directory(const char *directory, int *fd, error *err)
 {
-    char *path = mem_printf("%s/", directory);
-    for (char *slash = strchr(path + 1, '/'); slash; slash = strchr(slash + 1, '/')) {
-        *slash = '\0';
-        mkdir(path, 0750);
-        *slash = '/';
-    }
-    free(path);
     *fd = open(directory, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     if (*fd < 0)
         return error_set(err, "%s: %s. Give a --data-dir that can be made and written to",
@@ -176,10 +175,11 @@ static void set_up_writer(store *s)
     free(script);
 }
 
-static void open_file(store *s)
+static void open_file(store *s, const char *address)
 {
     connection *c = s->connection = mem_copy(&(connection){.lock_fd = -1}, 1, sizeof *c);
-    s->name = s->name ? s->name : mem_printf("%s/" STORE_FILE, s->directory);
+    s->name = address ? mem_text(address) : mem_printf("%s/" STORE_FILE, s->directory);
+    s->sharing = (store_sharing){.collectors = 1, .term = 1};
     if (s->writer && !lock_directory(s->directory, &c->lock_fd, &s->failure))
         return;
     /* SQLite would read a relative name that starts with "file:" as a URI. */
@@ -194,6 +194,7 @@ static void open_file(store *s)
     int pure = SQLITE_UTF8 | SQLITE_DETERMINISTIC;
     sqlite3_create_function(c->handle, "least", 2, pure, NULL, extreme, NULL, NULL);
     sqlite3_create_function(c->handle, "greatest", 2, pure, s, extreme, NULL, NULL);
+    sqlite3_create_function(c->handle, "is_ours", 1, pure, NULL, is_ours, NULL, NULL);
     bool ours = sql_integer(s, "PRAGMA application_id", "") == APPLICATION_ID ||
                 (s->writer && !sql_integer(s, "SELECT count(*) FROM sqlite_master", ""));
     if (!ours && !s->failure.kind)
@@ -259,6 +260,6 @@ static bool compact(store *s, double most_bytes)
 }
 
 const store_driver sqlite_driver = {
-    open_file, close_file, sqlite_schema, run_script,   begin,      rollback, execute,
-    next_row,  column,     finish,        bytes_in_use, disk_bytes, compact,  sqlite_backup,
+    open_file, close_file, sqlite_schema, run_script,   NULL,       begin,   rollback,      execute,
+    next_row,  column,     finish,        bytes_in_use, disk_bytes, compact, sqlite_backup,
 };

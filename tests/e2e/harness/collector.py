@@ -1,6 +1,7 @@
 """A running `cacheprint collect` on a free loopback port, and the calls that tests make to it."""
 
 import json
+import os
 import re
 import resource
 import signal
@@ -11,6 +12,7 @@ import urllib.request
 from pathlib import Path
 
 from . import CACHEPRINT, Daemon, wait_for
+from .postgres import shared_server
 
 
 class Collector:
@@ -21,6 +23,7 @@ class Collector:
 
     or, in a Case, `start_collector(self, "--input", ...)`. A restart keeps the port. The client
     sends `token` and trusts `ca_file`; the flags that make the collector ask are the caller's.
+    With CACHEPRINT_STORE=postgres, a collector that has no --store gets a database of its own.
     """
 
     def __init__(self, directory, *words, token=None, ca_file=None, **more):
@@ -29,6 +32,8 @@ class Collector:
         self.data_dir = self.dir / "data"
         self.words, self.more, self.token = list(words), more, token
         self.port, self.starts = 0, 0
+        if os.environ.get("CACHEPRINT_STORE") == "postgres" and "--store" not in words:
+            self.words += ["--store", shared_server().database()]
         context = ssl.create_default_context(cafile=ca_file) if ca_file else None
         https = [urllib.request.HTTPSHandler(context=context)] if context else []
         self.opener = urllib.request.build_opener(urllib.request.ProxyHandler({}), *https)

@@ -1,5 +1,5 @@
 /* The ledger and migrations, in the SQL that every database of the store takes. */
-#include "tests/support/check.h"
+#include "tests/support/stores.h"
 
 #include "collector/store/driver.h"
 #include "collector/store/ingest/ledger.h"
@@ -7,10 +7,11 @@
 
 enum { STREAMS = 3, NUMBERS = 60 };
 
-static store *open_store(const char *name)
+static store *open_store(void)
 {
     error err;
-    store *s = store_open(scratch_path(name), &err);
+    store_place place = empty_place();
+    store *s = store_open(&place, &err);
     assert_ok(s, err);
     return s;
 }
@@ -37,7 +38,7 @@ static range_set draw_set(uint64_t *seed, bool has[STREAMS][NUMBERS])
 
 TEST(the_ledger_agrees_with_a_table_of_every_number)
 {
-    store *s = open_store("ledger");
+    store *s = open_store();
     bool counted[STREAMS][NUMBERS] = {0};
     uint64_t seed = 1;
     size_t removals = 0;
@@ -76,25 +77,31 @@ TEST(the_ledger_agrees_with_a_table_of_every_number)
     store_close(s);
 }
 
+static bool migrate(store *s, const char *const *scripts, error *err)
+{
+    store_begin(s);
+    store_migrate(s, (const schema_part[]){{"t", scripts}, {NULL}});
+    return store_commit(s, err);
+}
+
 TEST(each_migration_runs_once_and_a_failed_upgrade_changes_nothing)
 {
     const char *scripts[] = {"CREATE TABLE t (n INTEGER); INSERT INTO t VALUES (1)", NULL, NULL,
                              NULL};
-    const schema_part part = {"t", scripts};
     error err;
-    store *s = open_store("migrations");
-    assert_ok(store_migrate(s, &part, &err), err);
+    store *s = open_store();
+    assert_ok(migrate(s, scripts, &err), err);
     scripts[1] = "UPDATE t SET n = n * 10";
     scripts[2] = "UPDATE missing SET n = 0";
-    assert_false(store_migrate(s, &part, &err));
+    assert_false(migrate(s, scripts, &err));
     assert_int_equal(sql_integer(s, "SELECT sum(n) FROM t", ""), 1);
     scripts[2] = "UPDATE t SET n = n + 2";
     for (int run = 0; run < 2; run++) {
-        assert_ok(store_migrate(s, &part, &err), err);
+        assert_ok(migrate(s, scripts, &err), err);
         assert_int_equal(sql_integer(s, "SELECT sum(n) FROM t", ""), 12);
     }
     scripts[2] = NULL;
-    assert_false(store_migrate(s, &part, &err));
+    assert_false(migrate(s, scripts, &err));
     assert_contains(err.text, "at version 3, and this program knows 2");
     store_close(s);
 }
@@ -105,5 +112,5 @@ int main(void)
         cmocka_unit_test(the_ledger_agrees_with_a_table_of_every_number),
         cmocka_unit_test(each_migration_runs_once_and_a_failed_upgrade_changes_nothing),
     };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return run_on_each_store(tests, COUNT_OF(tests));
 }

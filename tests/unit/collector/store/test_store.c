@@ -1,5 +1,5 @@
 /* The store through its interface alone: nothing here depends on which database holds it. */
-#include "tests/support/check.h"
+#include "tests/support/stores.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -22,20 +22,17 @@
 enum { WINDOW_S = 600, OBJECT_BYTES = 1000, CACHE_BYTES = 50000 };
 
 /* A new, empty store for each test. */
-static const char *place;
+static store_place place;
 static store *db;
 static error err;
 static double arrival_s; /* the wall time of what is sent */
 
 static int open_store(void **state)
 {
-    static int count;
-    char name[32];
-    snprintf(name, sizeof name, "store-%d", count++);
-    place = scratch_path(name);
+    place = empty_place();
     (void)state;
     arrival_s = NOW_S;
-    db = store_open(place, &err);
+    db = store_open(&place, &err);
     assert_ok(db, err);
     return 0;
 }
@@ -99,7 +96,7 @@ static void send_fleet(int64_t windows)
 /* Runs a task until it has no job left, and returns how many it had. */
 static int run_task(const maintenance_task *task, retention_rules rules)
 {
-    store *reader = store_open_reader(place, &err);
+    store *reader = store_open_reader(&place, &err);
     assert_ok(reader, err);
     merger_cache *mergers = merger_cache_new(NULL);
     store_set_job(reader, (store_job){.mergers = mergers});
@@ -136,7 +133,7 @@ static void assert_feed(store *s, selection which, int resolution, size_t length
 
 TEST(a_transaction_is_seen_whole_or_not_at_all)
 {
-    store *reader = store_open_reader(place, &err);
+    store *reader = store_open_reader(&place, &err);
     store_begin(db);
     assert_int_equal(store_count(db, "n", 2), 2);
     assert_int_equal(store_counter(reader, "n"), 0);
@@ -305,14 +302,16 @@ TEST(a_collector_whose_own_clock_is_wrong_for_a_while_loses_nothing)
 
 TEST(a_backup_holds_what_was_committed_and_replaces_nothing)
 {
+    if (place.url)
+        return; /* pg_dump does this, and tests/e2e/service/test_postgres.py tries it */
     send_fleet(2);
     const char *restored = scratch_path("restored");
     char *path = mem_printf("%s/" STORE_FILE, restored);
     assert_int_equal(mkdir(restored, 0700), 0);
-    assert_ok(store_backup(place, path, &err), err);
+    assert_ok(store_backup(place.directory, path, &err), err);
     send_window("east", "a", 2, 10);
-    assert_false(store_backup(place, path, &err));
-    store *copy = store_open(restored, &err);
+    assert_false(store_backup(place.directory, path, &err));
+    store *copy = store_open(&(store_place){restored}, &err);
     assert_ok(copy, err);
     assert_feed(copy, (selection){0}, STORE_FINEST, 4, 140);
     store_close(copy);
@@ -473,5 +472,5 @@ int main(void)
         STORE_TEST(alerts_are_selected_by_server_state_and_time),
         STORE_TEST(drift_reads_what_follows_its_saved_state),
     };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return run_on_each_store(tests, COUNT_OF(tests));
 }

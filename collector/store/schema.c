@@ -1,9 +1,11 @@
-/* The tables. The triggers are part of the store's behaviour, so every driver must have them.
+/* The tables, for every database. A driver runs these scripts, and then its own, which add the
+ * triggers. Write new ones in the SQL that SQLite and PostgreSQL share. postgres/schema.c lists the
+ * few words of SQLite's that it translates.
  *
  * A snapshot belongs to the window of its POP, start and length. Each change to a window gives it a
  * new version, from a counter of the whole store; it is pending until the merge of that version is
  * stored. Frames are kept apart, so that the rows which are searched and updated stay small. */
-#include "collector/store/sqlite/sqlite.h"
+#include "collector/store/driver.h"
 
 #define SUMMARY_V1                                                                        \
     "lines REAL, requests REAL, bytes REAL, observed_requests REAL, observed_bytes REAL," \
@@ -14,7 +16,6 @@
 
 static const char *const store_scripts[] = {
     "CREATE TABLE counters (name TEXT PRIMARY KEY, value INTEGER NOT NULL) WITHOUT ROWID;"
-    "INSERT INTO counters VALUES ('identity', random());"
     "CREATE TABLE frames (id INTEGER PRIMARY KEY AUTOINCREMENT, bytes BLOB NOT NULL);"
 
     /* See store_server in fleet.h. */
@@ -65,31 +66,7 @@ static const char *const store_scripts[] = {
 
     "CREATE TABLE set_aside (id INTEGER PRIMARY KEY AUTOINCREMENT, at_s REAL NOT NULL,"
     "  origin TEXT NOT NULL, digest INTEGER NOT NULL, reason TEXT NOT NULL, detail TEXT NOT NULL,"
-    "  length INTEGER NOT NULL, bytes BLOB NOT NULL, UNIQUE (origin, digest));"
-
-    /* A frame is deleted with its row, and an hour is made again when its windows change. */
-    "CREATE TRIGGER window_deleted AFTER DELETE ON windows BEGIN"
-    "  DELETE FROM frames WHERE id = old.frame;"
-    "  DELETE FROM snapshots WHERE window_id = old.id;"
-    "  UPDATE hours SET frame = NULL WHERE pop = old.pop AND fine_s = old.length_s"
-    "    AND start_s = old.start_s / 3600 * 3600;"
-    "  DELETE FROM hours WHERE pop = old.pop AND fine_s = old.length_s"
-    "    AND start_s = old.start_s / 3600 * 3600 AND NOT EXISTS (SELECT 1 FROM windows w"
-    "      WHERE w.pop = old.pop AND w.length_s = old.length_s"
-    "        AND w.start_s BETWEEN hours.start_s AND hours.start_s + 3599); END;"
-    "CREATE TRIGGER window_changed AFTER UPDATE OF version ON windows"
-    "  WHEN new.length_s < 3600 AND 3600 % new.length_s = 0"
-    "  BEGIN INSERT INTO hours (pop, start_s, fine_s)"
-    "    VALUES (new.pop, new.start_s / 3600 * 3600, new.length_s)"
-    "    ON CONFLICT DO UPDATE SET frame = NULL; END;"
-    "CREATE TRIGGER window_merged AFTER UPDATE OF frame ON windows BEGIN"
-    "  DELETE FROM frames WHERE id = old.frame; END;"
-    "CREATE TRIGGER snapshot_deleted AFTER DELETE ON snapshots BEGIN"
-    "  DELETE FROM frames WHERE id = old.frame; END;"
-    "CREATE TRIGGER hour_deleted AFTER DELETE ON hours BEGIN"
-    "  DELETE FROM frames WHERE id = old.frame; END;"
-    "CREATE TRIGGER hour_changed AFTER UPDATE OF frame ON hours BEGIN"
-    "  DELETE FROM frames WHERE id = old.frame; END;",
+    "  length INTEGER NOT NULL, bytes BLOB NOT NULL, UNIQUE (origin, digest));",
 
     /* Version 2. See summary_row in summary.h: in older rows, the span and the classes are NULL. */
     "ALTER TABLE snapshots ADD COLUMN sized_requests DOUBLE PRECISION;"
@@ -161,6 +138,11 @@ static const char *const store_scripts[] = {
     /* Version 3. */
     "ALTER TABLE snapshots ADD COLUMN overfetched_bytes DOUBLE PRECISION NOT NULL DEFAULT 0;"
     "ALTER TABLE windows ADD COLUMN overfetched_bytes DOUBLE PRECISION NOT NULL DEFAULT 0;",
+
+    /* Version 4. See window_put_frame() in windows.h. SQLite's older frames keep 0 for both. */
+    "ALTER TABLE frames ADD COLUMN start_s BIGINT NOT NULL DEFAULT 0;"
+    "ALTER TABLE frames ADD COLUMN length_s BIGINT NOT NULL DEFAULT 0;"
+    "CREATE INDEX windows_by_frame ON windows (frame);",
     NULL,
 };
 
@@ -217,7 +199,7 @@ static const char *const models_scripts[] = {
     NULL,
 };
 
-const schema_part sqlite_schema[] = {
+const schema_part store_schema[] = {
     {"store", store_scripts},     {"drift", drift_scripts},
     {"inputs", inputs_scripts},   {"models", models_scripts},
     {"outbox", outbox_scripts},   {"plans", plans_scripts},
