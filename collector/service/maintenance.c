@@ -12,7 +12,8 @@
 
 enum { RETRY_S = 5, TRIM_EVERY_S = 10 };
 
-static const maintenance_task *const tasks[] = {&merge_task, &hour_task, &rollup_task};
+static const maintenance_task *const tasks[] = {&merge_task, &hour_task, &rollup_task,
+                                                &thinning_task};
 
 typedef struct {
     service *service;
@@ -189,6 +190,7 @@ static const struct {
 } counters[] = {
     {"merges", "cacheprint_collector_merges_total", "Merges of a POP's window."},
     {"rollups", "cacheprint_collector_rollups_total", "Hours and days that were rolled up."},
+    {"thinned", "cacheprint_collector_thinned_total", "Windows, hours and days that were thinned."},
     {"expired", "cacheprint_collector_expired_total", "Windows deleted for their age."},
     {"crowded_out", "cacheprint_collector_crowded_out_total",
      "Windows deleted early for --max-store-size."},

@@ -58,6 +58,9 @@ static const option_spec sharing_options[] = {
 };
 
 static const option_spec retention_options[] = {
+    {"keep-whole", OPTION_DURATION, AT(retention.keep_whole_s), "DURATION", "1h",
+     "Snapshots older than this are thinned to a quarter of their size. Totals stay exact.", 0,
+     CENTURY_S},
     {"keep-windows", OPTION_DURATION, AT(retention.keep_windows_s), "DURATION", "2d",
      "Windows older than this are rolled up into hours.", 0, CENTURY_S},
     {"keep-hours", OPTION_DURATION, AT(retention.keep_hours_s), "DURATION", "15d",

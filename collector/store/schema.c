@@ -142,7 +142,11 @@ static const char *const store_scripts[] = {
     /* Version 4. See window_put_frame() in windows.h. SQLite's older frames keep 0 for both. */
     "ALTER TABLE frames ADD COLUMN start_s BIGINT NOT NULL DEFAULT 0;"
     "ALTER TABLE frames ADD COLUMN length_s BIGINT NOT NULL DEFAULT 0;"
-    "CREATE INDEX windows_by_frame ON windows (frame);",
+    "CREATE INDEX windows_by_frame ON windows (frame);"
+
+    /* A window that is kept_whole is yet to be thinned. Older ones stay as they are. */
+    "ALTER TABLE windows ADD COLUMN kept_whole BIGINT NOT NULL DEFAULT 0;"
+    "CREATE INDEX windows_to_thin ON windows (ages_from_s) WHERE kept_whole = 1;",
     NULL,
 };
 

@@ -107,9 +107,11 @@ bool store_in_time(const store *s, error *err);
 bool store_expired(const store *s);
 /* ---- Frames: encoded snapshots, by id ---- */
 
-/* Appends a frame's bytes to `out`, if its checksum is right. */
+/* Appends a frame's bytes to `out`, if its checksum is right. A thinned one is made ordinary. */
 bool store_copy_frame(store *s, int64_t frame, buffer *out, error *err);
 snapshot *store_decode_frame(store *s, int64_t frame, error *err);
+/* Fills the empty `out` with the frame, thinned. It stays empty if that would save nothing. */
+bool store_thin_frame(store *s, int64_t frame, buffer *out, error *err);
 /* The last frame that did not decode since the last call, or 0. ingest_repair() takes it. */
 int64_t store_take_damaged_frame(store *s);
 

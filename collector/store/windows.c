@@ -123,7 +123,7 @@ void window_put_merge(store *s, int64_t window, int64_t version, const snapshot 
         sql_run(
             s,
             "UPDATE windows SET merged_version = $2, frame = $3, frame_bytes = $4, method = $5,"
-            " merged_requests = $6 WHERE id = $1",
+            " merged_requests = $6, kept_whole = 1 WHERE id = $1",
             "llllid", window, version,
             window_put_frame(s, merge->window_start_s, merge->window_s, frame->data, frame->length),
             (int64_t)frame->length, (int)merge->method, merge->total.requests);

@@ -21,10 +21,13 @@ void task_job_clear(task_job *job)
     }
     for (size_t i = 0; i < job->sum_count; i++)
         snapshot_row_clear(&job->sums[i].row);
+    for (size_t i = 0; i < job->frame_count; i++)
+        buffer_free(&job->frames[i].bytes);
     if (job->sum_frames)
         fclose(job->sum_frames);
     free(job->merges);
     free(job->sums);
+    free(job->frames);
     free((char *)job->span.pop);
     *job = (task_job){0};
 }

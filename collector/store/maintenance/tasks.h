@@ -5,7 +5,7 @@
 #include "collector/store/merge/merge.h"
 
 typedef struct {
-    double keep_windows_s, keep_hours_s, retention_s, grace_s, max_store_bytes;
+    double keep_windows_s, keep_hours_s, retention_s, grace_s, max_store_bytes, keep_whole_s;
 } retention_rules;
 
 typedef struct {
@@ -20,6 +20,12 @@ typedef struct {
     size_t frame_bytes;
 } task_sum;
 
+/* The new bytes of a stored frame. */
+typedef struct {
+    int64_t id;
+    buffer bytes;
+} task_frame;
+
 /* Set the first two members, and leave the rest zero. */
 typedef struct {
     double now_s;
@@ -32,6 +38,8 @@ typedef struct {
     task_sum *sums; /* their frames are end to end in `sum_frames` */
     size_t sum_count;
     FILE *sum_frames;
+    task_frame *frames;
+    size_t frame_count;
 } task_job;
 
 typedef struct {
@@ -43,8 +51,9 @@ typedef struct {
     void (*save)(store *s, task_job *job);
 } maintenance_task;
 
-/* Merges pending windows; adds up finished hours for long queries; rolls up old windows. */
-extern const maintenance_task merge_task, hour_task, rollup_task;
+/* Merges pending windows; adds up finished hours for long queries; rolls up old windows; thins
+ * those that are no longer recent. */
+extern const maintenance_task merge_task, hour_task, rollup_task, thinning_task;
 
 void task_job_clear(task_job *job);
 

@@ -166,7 +166,7 @@ static void set_up_writer(store *s)
 {
     /* FULL, because the agent or Kafka's offset moves on once a commit returns. */
     char *script = mem_printf(
-        "PRAGMA page_size = 8192; PRAGMA auto_vacuum = INCREMENTAL; PRAGMA application_id = %d;"
+        "PRAGMA page_size = 4096; PRAGMA auto_vacuum = INCREMENTAL; PRAGMA application_id = %d;"
         "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA secure_delete = OFF;"
         "PRAGMA journal_size_limit = 33554432; PRAGMA cache_size = -16384;"
         "CREATE TABLE IF NOT EXISTS versions (part TEXT PRIMARY KEY, version INTEGER NOT NULL);",
@@ -253,7 +253,7 @@ static bool compact(store *s, double most_bytes)
                          (double)(pages * sql_integer(s, "PRAGMA page_size", ""));
     bool shrinks = 4 * free_pages > pages + 256 || (most_bytes && free_pages && spare_bytes < 0);
     if (shrinks)
-        sql_run(s, "PRAGMA incremental_vacuum(512)", "");
+        sql_run(s, "PRAGMA incremental_vacuum(1024)", "");
     if (over || (most_bytes && shrinks))
         truncate_log(s);
     return shrinks;

@@ -52,6 +52,23 @@ class Retention(FleetCase):
             query(collector, f"SELECT id FROM frames EXCEPT SELECT * FROM ({named})"), []
         )
 
+    def test_thinning_keeps_the_totals_and_the_curves_in_less_room(self):
+        whole = start_collector(self, *AT_ONCE, "--keep-whole", "1w", name="whole")
+        thinned = start_collector(self, *AT_ONCE)
+        for collector in (whole, thinned):
+            collector.post(self.everything)
+            others = self.move_clock(collector, 1)
+        wait_for(lambda: thinned.status()["upkeep"]["thinned"] == 12, "thinning")
+        self.assertEqual(whole.status()["upkeep"]["thinned"], 0)
+        room = "SELECT sum(length(frames.bytes)) FROM frames JOIN snapshots ON frames.id = frame"
+        self.assertLess(query(thinned, room)[0][0], query(whole, room)[0][0] * 0.7)
+        self.assert_holds(thinned, self.requests, others)
+        for words in (("--pop", "ams"), ("--server", "b"), ("--pop", "ams", "--as-deployed")):
+            self.assert_curve(thinned, curve(SIZES, whole.url, *words), 0.1, *words)
+        self.assert_curve(thinned, oracle(self.trace, SIZES), 0.5, "--pop", "ams")
+        self.assertEqual(thinned.post(self.everything)["duplicate"], 24)
+        cacheprint("backup", "--data-dir", thinned.data_dir, "-o", self.dir / "copy.db")
+
     def test_a_window_that_comes_after_its_hour_was_rolled_up(self):
         collector = start_collector(self, *AT_ONCE)
         collector.post(b"".join(self.frames[0] + self.frames[1][:3] + self.frames[1][4:]))
@@ -172,7 +189,7 @@ class Database(FleetCase):
         self.assert_holds(collector, self.requests)
 
     def test_damage_in_the_store_is_reported_and_mended(self):
-        collector = start_collector(self, *AT_ONCE)
+        collector = start_collector(self, *AT_ONCE, "--keep-whole", "1d")
         collector.post(self.everything)
         for table, words in (("windows", {}), ("snapshots", {"pooled": 1})):
             collector.settle()
