@@ -137,29 +137,41 @@ static void use_output(agent *a, output *o)
     a->snapshotter.frame_limit_bytes = o->frame_limit_bytes;
 }
 
-/* A default port that is taken is only a warning, so that several agents can run on one host. */
-static bool use_listener(agent *a, const agent_settings *s, error *err)
+/* Leaves `opened` NULL if none is wanted, or the present one will do. A default port that is taken
+ * is only a warning, so that several agents can run on one host. */
+static bool prepare_listener(agent *a, const agent_settings *s, http_server **opened, error *err)
 {
-    if (!settings_listen(s)) {
+    *opened = NULL;
+    if (!settings_listen(s))
+        return true;
+    if (a->listener)
+        return http_server_may_reload(a->listener, &s->listener, err);
+    if ((*opened = http_server_open(a->loop, &s->listener, err)))
+        return true;
+    if (options_given(s->options, "listen"))
+        return false;
+    notice_warn("%s. The agent runs without /metrics and /healthz", err->text);
+    return true;
+}
+
+static void use_listener(agent *a, const agent_settings *s, http_server *opened)
+{
+    error err;
+    if (opened) {
+        a->listener = opened;
+        http_server_route(opened, agent_routes, a);
+        notice_info("serving /metrics and /healthz at %s", http_server_url(opened));
+    } else if (!settings_listen(s)) {
         http_server_close(a->listener);
         a->listener = NULL;
-        return true;
+    } else if (a->listener && !http_server_reload(a->listener, &s->listener, &err)) {
+        notice_warn("%s. /metrics and /healthz stay as they were", err.text);
     }
-    if (a->listener)
-        return http_server_reload(a->listener, &s->listener, err);
-    a->listener = http_server_open(a->loop, &s->listener, err);
-    if (a->listener) {
-        http_server_route(a->listener, agent_routes, a);
-        notice_info("serving /metrics and /healthz at %s", http_server_url(a->listener));
-    } else if (!options_given(s->options, "listen")) {
-        notice_warn("%s. The agent runs without /metrics and /healthz", err->text);
-        return true;
-    }
-    return a->listener;
 }
 
 static void apply_limits_and_checkpoint(agent *a)
 {
+    a->shipper.overdue_after_s = a->settings->overdue_after_s;
     spool_set_limits(a->state.spool, a->settings->spool_cap_bytes,
                      a->snapshotter.frame_limit_bytes);
     checkpoint_now(a);
@@ -196,12 +208,29 @@ bool agent_open(agent *a, uv_loop_t *loop, agent_settings *settings, error *err)
     a->shipper.spool = a->state.spool;
     update_intake(a, settings);
     inputs_open(&a->inputs, loop, &a->intake, a->state.inputs);
-    if (!inputs_configure(&a->inputs, &settings->inputs, err) ||
-        (settings->once && !check_once(a, err)))
+    if (!inputs_prepare(&a->inputs, &settings->inputs, err)) {
+        inputs_abandon(&a->inputs);
+        return false;
+    }
+    inputs_switch(&a->inputs, &settings->inputs);
+    if (settings->once && !check_once(a, err))
         return false;
     apply_limits_and_checkpoint(a);
     a->line_at_ms = a->snapshot_at_ms = loop_now_ms();
-    return use_listener(a, settings, err);
+    http_server *listener;
+    if (!prepare_listener(a, settings, &listener, err))
+        return false;
+    use_listener(a, settings, listener);
+    return true;
+}
+
+void agent_add_trials(const agent *a, const agent_settings *next, kafka_trial *trial)
+{
+    const char *target = next->output.target;
+    inputs_add_trials(&a->inputs, &next->inputs, trial);
+    if (kafka_is_url(target) && strcmp(target, a->settings->output.target) == 0 &&
+        !shipper_trouble(&a->shipper))
+        kafka_trial_add(trial, target, NULL, &next->kafka);
 }
 
 bool agent_reload(agent *a, agent_settings *settings, error *err)
@@ -210,18 +239,21 @@ bool agent_reload(agent *a, agent_settings *settings, error *err)
         return error_set(err, "the agent is stopping");
     if (strcmp(settings->state_directory, a->settings->state_directory) != 0)
         return error_usage(err, "state-dir cannot change while the agent runs. Restart it");
-    output *o = output_open(a->loop, &settings->output, err);
-    if (!o)
-        return false;
     checkpoint_now(a); /* so that a Kafka input can commit before it is replaced */
-    if (!use_profile(a, settings, err) || !use_listener(a, settings, err) ||
-        !inputs_configure(&a->inputs, &settings->inputs, err)) {
-        error ignored; /* these settings have worked before */
-        use_profile(a, a->settings, &ignored);
-        use_listener(a, a->settings, &ignored);
-        o->close(o);
+    /* The stack comes last, since a smaller one cannot be undone. */
+    output *o = NULL;
+    http_server *listener = NULL;
+    if (!prepare_listener(a, settings, &listener, err) ||
+        !inputs_prepare(&a->inputs, &settings->inputs, err) ||
+        !(o = output_open(a->loop, &settings->output, err)) || !use_profile(a, settings, err)) {
+        http_server_close(listener);
+        inputs_abandon(&a->inputs);
+        if (o)
+            o->close(o);
         return false;
     }
+    use_listener(a, settings, listener);
+    inputs_switch(&a->inputs, &settings->inputs);
     use_output(a, o);
     settings_free(a->settings);
     a->settings = settings;
@@ -285,6 +317,7 @@ static agent_activity follow(agent *a)
     if (a->snapshotter.frames.length > most_frame_bytes(a)) /* the disk is full */
         snapshotter_shrink(&a->snapshotter, most_frame_bytes(a) / 2);
     shipper_poll(&a->shipper);
+    a->snapshotter.frame_limit_bytes = a->shipper.output->frame_limit_bytes;
     return more ? AGENT_BUSY : AGENT_IDLE;
 }
 

@@ -36,6 +36,7 @@ typedef struct {
         notice_limit failure_limit;
     } checkpoints;
     uint64_t reloads, failed_reloads;
+    bool last_reload_failed;
 } agent;
 
 /* Takes ownership of checked settings. The positions of the logs are on disk when it returns. `a`
@@ -44,7 +45,11 @@ bool agent_open(agent *a, uv_loop_t *loop, agent_settings *settings, error *err)
 /* Run the loop once more afterwards. */
 void agent_close(agent *a);
 
-/* Takes ownership of checked settings. On failure the caller keeps them, and the old ones stay. */
+/* Adds each Kafka client that works now, and that `next` would replace. */
+void agent_add_trials(const agent *a, const agent_settings *next, kafka_trial *trial);
+
+/* Takes ownership of checked settings. On failure the caller keeps them, and nothing has changed.
+ */
 bool agent_reload(agent *a, agent_settings *settings, error *err);
 
 typedef enum { AGENT_IDLE, AGENT_BUSY, AGENT_DONE } agent_activity;

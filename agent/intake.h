@@ -11,6 +11,7 @@ typedef enum {
     LOSS_TRUNCATION, /* a log was truncated, so its last lines may be in no file */
     LOSS_FILE,       /* a file vanished, or was damaged, before it was read to its end */
     LOSS_DATAGRAM,   /* the kernel dropped or truncated a syslog message */
+    LOSS_TOPIC,      /* Kafka removed messages before they were read */
     LOSS_COUNT,
 } loss_kind;
 

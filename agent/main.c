@@ -2,6 +2,7 @@
 #include <malloc.h>
 #include <signal.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/resource.h>
 
 #include "agent/agent.h"
@@ -18,6 +19,8 @@ typedef struct {
     uv_idle_t backlog; /* runs in place of the timer while there is a backlog */
     uv_signal_t signals[LOOP_SIGNALS];
     uint64_t alive_at_ms;
+    agent_settings *next; /* of a reload, while its trial runs */
+    kafka_trial *trial;
 } program;
 
 static void on_timer(uv_timer_t *timer);
@@ -53,21 +56,47 @@ static void on_backlog(uv_idle_t *backlog)
     step(backlog->data);
 }
 
+static void end_reload(void *context, const error *failure)
+{
+    program *p = context;
+    error err;
+    if (!failure && !agent_reload(&p->agent, p->next, &err))
+        failure = &err;
+    p->agent.last_reload_failed = failure;
+    if (failure) {
+        p->agent.failed_reloads++;
+        notice_warn("%s. The old settings stay in force", failure->text);
+        settings_free(p->next);
+    } else {
+        p->agent.reloads++;
+        notice_info("reloaded the settings");
+    }
+    p->next = NULL;
+    p->trial = NULL;
+    systemd_ready();
+}
+
+static void cancel_reload(program *p)
+{
+    kafka_trial_cancel(p->trial);
+    settings_free(p->next);
+    p->trial = NULL;
+    p->next = NULL;
+}
+
 static void reload(program *p)
 {
     systemd_reloading();
-    agent_settings *settings = settings_new();
+    cancel_reload(p);
+    p->next = settings_new();
     error err;
-    if (settings_read(settings, p->count, p->arguments, &err) && settings_check(settings, &err) &&
-        agent_reload(&p->agent, settings, &err)) {
-        p->agent.reloads++;
-        notice_info("reloaded the settings");
-    } else {
-        p->agent.failed_reloads++;
-        notice_warn("%s. The old settings stay in force", err.text);
-        settings_free(settings);
+    if (!settings_read(p->next, p->count, p->arguments, &err) || !settings_check(p->next, &err)) {
+        end_reload(p, &err);
+        return;
     }
-    systemd_ready();
+    p->trial = kafka_trial_new();
+    agent_add_trials(&p->agent, p->next, p->trial);
+    kafka_trial_start(p->trial, p->timer.loop, end_reload, p);
 }
 
 static void on_signal(uv_signal_t *handle, int number)
@@ -114,12 +143,14 @@ static bool run(program *p, agent_settings *settings, error *err)
     bool ok = agent_open(&p->agent, loop, settings, err);
     if (ok) {
         if (!settings->once)
-            notice_info("ready, and shipping to %s", settings->output.target);
+            notice_info("ready, and shipping to %.*s", (int)strcspn(settings->output.target, "?"),
+                        settings->output.target);
         systemd_ready();
         uv_idle_start(&p->backlog, on_backlog);
         uv_run(loop, UV_RUN_DEFAULT);
         ok = agent_succeeded(&p->agent, err);
     }
+    cancel_reload(p);
     agent_close(&p->agent);
     uv_close((uv_handle_t *)&p->timer, NULL);
     uv_close((uv_handle_t *)&p->backlog, NULL);

@@ -15,7 +15,7 @@ typedef struct {
     option_set *options;
     const char *config, *state_directory;
     bool check, missing_ok, once, version;
-    double spool_cap_bytes, checkpoint_every_s, idle_flush_s, stop_timeout_s;
+    double spool_cap_bytes, checkpoint_every_s, idle_flush_s, stop_timeout_s, overdue_after_s;
     inputs_settings inputs;
     output_settings output;
     log_settings log;

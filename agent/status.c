@@ -58,11 +58,17 @@ static void write_counters(const agent *a, buffer *out)
          a->shipper.counts.failures},
         {{NAME("last_delivery_timestamp_seconds"), "When a delivery was last confirmed, or 0."},
          a->shipper.delivered_at_s},
+        {{NAME("oldest_undelivered_age_seconds"), "How long the oldest snapshot has waited, or 0."},
+         shipper_backlog_age_s(&a->shipper)},
+        {{NAME("input_up"), "0 while an input cannot be read, or is a compacted topic, else 1."},
+         !inputs_trouble(&a->inputs)},
         {{NAME("output_up"), "0 while snapshots are known not to get through, else 1."},
          !shipper_trouble(&a->shipper)},
         {{NAME("reloads_total"), "Reloads of the config that took effect."}, a->reloads},
         {{NAME("reload_failures_total"), "Reloads that left the old config in force."},
          a->failed_reloads},
+        {{NAME("last_reload_successful"), "0 if the last reload was refused, else 1."},
+         !a->last_reload_failed},
     };
     for (size_t i = 0; i < COUNT_OF(rows); i++)
         metrics_single(out, rows[i].metric.name, rows[i].metric.help, rows[i].value);
@@ -76,8 +82,10 @@ static void write_counters(const agent *a, buffer *out)
 
     static const metric losses = {NAME("losses_total"),
                                   "Events in which lines may have been lost."};
-    static const char *const kinds[LOSS_COUNT] = {
-        [LOSS_TRUNCATION] = "truncation", [LOSS_FILE] = "file", [LOSS_DATAGRAM] = "datagram"};
+    static const char *const kinds[LOSS_COUNT] = {[LOSS_TRUNCATION] = "truncation",
+                                                  [LOSS_FILE] = "file",
+                                                  [LOSS_DATAGRAM] = "datagram",
+                                                  [LOSS_TOPIC] = "topic"};
     metrics_family(out, &losses);
     for (loss_kind kind = 0; kind < LOSS_COUNT; kind++)
         METRICS_LABELLED(out, &losses, a->intake.losses[kind], "kind", kinds[kind]);

@@ -332,7 +332,7 @@ paths:
       tags: [health]
       security: []
       responses:
-        '200': {description: It can., content: *plain}
+        '200': {description: 'It can. The text is `ok`, or `degraded:` and the part of each problem.', content: *plain}
         '503': {description: 'The store cannot be written, or it is stopping.', content: *plain}
 
   # From here to the next mark, `make docs` writes this file.
@@ -967,6 +967,15 @@ components:
         version: *text
         time: {type: integer, description: The wall clock.}
         trouble: {type: string, nullable: true, description: Why the store cannot be written.}
+        problems:
+          type: array
+          description: All that is wrong now.
+          items:
+            type: object
+            properties:
+              part: {type: string, enum: [store, input, compaction, loss, publish, outbox]}
+              text: *text
+        refused_reload: {type: string, nullable: true, description: Why the last reload was refused.}
         snapshots: {$ref: '#/components/schemas/Outcomes'}
         store_bytes: *number
         disk_bytes: *number
@@ -989,6 +998,16 @@ components:
               lag: {type: integer, description: Messages or files still to store.}
               trouble: *name
               partitions: {type: array, items: *count}
+              gaps:
+                type: array
+                description: The messages of a topic that this store lacks, by cause.
+                items:
+                  type: object
+                  properties:
+                    cause: {type: string, enum: [retention, compaction, truncation, skipped]}
+                    gaps: *count
+                    messages: {type: integer, description: 'For skipped it is an upper bound, and for a truncation 0.'}
+                    last: {type: integer, description: When the latest was found.}
         upkeep:
           type: object
           properties:

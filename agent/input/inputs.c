@@ -150,32 +150,53 @@ static stream_input *find_or_open(const inputs *all, const stream_input_kind *ki
     return in;
 }
 
-bool inputs_configure(inputs *all, const inputs_settings *settings, error *err)
+void inputs_add_trials(const inputs *all, const inputs_settings *next, kafka_trial *trial)
 {
-    tail_settings files = settings->files;
-    stream_input **streams = mem_array(settings->names.count, sizeof *streams);
-    size_t count = 0;
-    bool ok = true;
+    for (size_t i = 0; i < all->stream_count; i++) {
+        const stream_input *in = all->streams[i];
+        if (in->kind->add_trial && text_list_find(&next->names, in->name) < next->names.count)
+            in->kind->add_trial(in, next->kafka, trial);
+    }
+}
+
+bool inputs_prepare(inputs *all, const inputs_settings *settings, error *err)
+{
+    all->prepared = mem_array(settings->names.count, sizeof *all->prepared);
     save_streams(all);
-    for (size_t i = 0; ok && i < settings->names.count; i++) {
+    for (size_t i = 0; i < settings->names.count; i++) {
         const char *name = settings->names.items[i];
         const stream_input_kind *kind = kind_of(name);
         if (!kind)
-            text_list_add(&files.logs, name);
-        else if ((ok = (streams[count] = find_or_open(all, kind, name, settings, err))))
-            count++;
+            continue;
+        stream_input *in = find_or_open(all, kind, name, settings, err);
+        if (!in)
+            return false;
+        all->prepared[all->prepared_count++] = in;
     }
-    if (ok) {
-        close_all_but(all->streams, all->stream_count, streams, count);
-        all->streams = streams;
-        all->stream_count = count;
-        all->has_files = files.logs.count;
-        tail_configure(all->tail, &files);
-    } else {
-        close_all_but(streams, count, all->streams, all->stream_count);
-    }
+    return true;
+}
+
+void inputs_switch(inputs *all, const inputs_settings *settings)
+{
+    close_all_but(all->streams, all->stream_count, all->prepared, all->prepared_count);
+    all->streams = all->prepared;
+    all->stream_count = all->prepared_count;
+    all->prepared = NULL;
+    all->prepared_count = 0;
+    tail_settings files = settings->files;
+    for (size_t i = 0; i < settings->names.count; i++)
+        if (!kind_of(settings->names.items[i]))
+            text_list_add(&files.logs, settings->names.items[i]);
+    all->has_files = files.logs.count;
+    tail_configure(all->tail, &files);
     text_list_free(&files.logs);
-    return ok;
+}
+
+void inputs_abandon(inputs *all)
+{
+    close_all_but(all->prepared, all->prepared_count, all->streams, all->stream_count);
+    all->prepared = NULL;
+    all->prepared_count = 0;
 }
 
 bool inputs_read(inputs *all, uint64_t budget_ms)

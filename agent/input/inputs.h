@@ -15,8 +15,8 @@ typedef struct {
     intake *intake;
     tail *tail;
     bool has_files;
-    stream_input **streams;
-    size_t stream_count;
+    stream_input **streams, **prepared;
+    size_t stream_count, prepared_count;
     json_t *saved; /* the streams' positions, by name, for when they are opened */
 } inputs;
 
@@ -29,8 +29,15 @@ bool inputs_check_present(const inputs_settings *settings, error *err);
 void inputs_open(inputs *all, uv_loop_t *loop, intake *in, json_t *saved);
 void inputs_close(inputs *all);
 
-/* Opens what is new and closes what is gone. After a failure nothing has changed. */
-bool inputs_configure(inputs *all, const inputs_settings *settings, error *err);
+/* Adds each topic that works now, and that `next` keeps. */
+void inputs_add_trials(const inputs *all, const inputs_settings *next, kafka_trial *trial);
+
+/* Opens what is new, which reads nothing until the loop runs. Before then, and even after a
+ * failure, call one of the other two. The first closes what is gone, and the second leaves all as
+ * it was. */
+bool inputs_prepare(inputs *all, const inputs_settings *settings, error *err);
+void inputs_switch(inputs *all, const inputs_settings *settings);
+void inputs_abandon(inputs *all);
 
 /* Reads for about this long at most. True if it stopped with more to read. */
 bool inputs_read(inputs *all, uint64_t budget_ms);

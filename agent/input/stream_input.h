@@ -27,6 +27,8 @@ typedef struct {
     json_t *(*save)(const stream_input *in);
     void (*committed)(stream_input *in); /* a checkpoint now covers all its lines */
     const char *(*trouble)(const stream_input *in);
+    /* Before a reload that keeps it: adds itself, with the next settings, if it works now. */
+    void (*add_trial)(const stream_input *in, const kafka_settings *next, kafka_trial *trial);
     bool reopens; /* it is reopened on a reload, as other settings affect it */
 } stream_input_kind;
 

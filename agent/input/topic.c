@@ -18,6 +18,7 @@ typedef struct {
     size_t partition_count;
     bool unsaved; /* it has taken lines since the last checkpoint */
     buffer lines;
+    notice_limit gap_limit;
 } topic_state;
 
 static int64_t *next_offset(topic_state *t, size_t partition)
@@ -36,10 +37,26 @@ static bool is_counted(topic_state *t, const kafka_message *m, int64_t next)
     return end < 0 || end >= next;
 }
 
-static bool on_messages(void *context, const kafka_message *messages, size_t count)
+/* A new group starts wherever the topic does, and the checkpoint may be ahead of the group. */
+static void note_gap(topic_state *t, const kafka_gap *gap)
+{
+    int64_t counted = *next_offset(t, (size_t)gap->partition);
+    int64_t lost = gap->count - MAX(counted - gap->first, 0);
+    bool before_start = gap->cause == KAFKA_GAP_RETENTION && !gap->first && !counted;
+    if (gap->cause != KAFKA_GAP_TRUNCATION && (before_start || lost <= 0))
+        return;
+    AUTO_FREE char *why = kafka_gap_explain(gap->cause, lost);
+    t->intake->losses[LOSS_TOPIC]++;
+    notice_warn_limited(&t->gap_limit, "%s, partition %d: %s", t->base.name, gap->partition, why);
+}
+
+static bool on_batch(void *context, const kafka_batch *batch)
 {
     topic_state *t = context;
-    for (const kafka_message *m = messages; m < messages + count; m++) {
+    for (size_t i = 0; i < batch->gap_count; i++)
+        note_gap(t, &batch->gaps[i]);
+    for (const kafka_message *m = batch->messages; m < batch->messages + batch->message_count;
+         m++) {
         int64_t *next = next_offset(t, (size_t)m->partition);
         if (is_counted(t, m, *next))
             continue;
@@ -82,7 +99,9 @@ static json_t *save_topic(const stream_input *in)
 
 static const char *topic_trouble(const stream_input *in)
 {
-    return kafka_consumer_trouble(((const topic_state *)in)->consumer);
+    const kafka_consumer *consumer = ((const topic_state *)in)->consumer;
+    const char *trouble = kafka_consumer_trouble(consumer);
+    return trouble ? trouble : kafka_consumer_compaction(consumer);
 }
 
 static void close_topic(stream_input *in)
@@ -106,7 +125,7 @@ static stream_input *open_topic(const stream_input_args *args, error *err)
     for (size_t i = 0; i < json_array_size(offsets); i++)
         *next_offset(t, i) = json_integer_value(json_array_get(offsets, i));
     kafka_handlers handlers = {
-        .on_messages = on_messages, .on_revoke = on_revoke, .context = t, .in_time_order = true};
+        .on_batch = on_batch, .on_revoke = on_revoke, .context = t, .in_time_order = true};
     t->consumer = kafka_consumer_new(args->loop, args->name, GROUP, args->kafka, handlers, err);
     if (t->consumer)
         return &t->base;
@@ -116,7 +135,13 @@ static stream_input *open_topic(const stream_input_args *args, error *err)
 
 static bool check_topic(const stream_input_args *args, error *err)
 {
-    return kafka_check(args->name, args->kafka, err);
+    return kafka_check(args->name, GROUP, args->kafka, err);
+}
+
+static void add_trial(const stream_input *in, const kafka_settings *next, kafka_trial *trial)
+{
+    if (!kafka_consumer_trouble(((const topic_state *)in)->consumer))
+        kafka_trial_add(trial, in->name, GROUP, next);
 }
 
 const stream_input_kind topic_input = {.matches = kafka_is_url,
@@ -126,4 +151,5 @@ const stream_input_kind topic_input = {.matches = kafka_is_url,
                                        .save = save_topic,
                                        .committed = on_committed,
                                        .trouble = topic_trouble,
+                                       .add_trial = add_trial,
                                        .reopens = true};

@@ -7,8 +7,6 @@
 #include "agent/state/frames.h"
 #include "core/base/mem.h"
 
-enum { MIN_FRAME_LIMIT_BYTES = 8192 };
-
 static snapshot *head_at(const buffer *frames, size_t offset)
 {
     error err;
@@ -30,6 +28,7 @@ static void on_delivery(void *context, uint64_t tag, const error *failure)
     topic_output *t = context;
     if (failure)
         t->failure = *failure;
+    t->base.frame_limit_bytes = kafka_producer_limit_bytes(t->producer);
     if (--t->in_flight == 0)
         t->base.done(t->base.context, t->failure.kind ? OUTPUT_FAILED : OUTPUT_DELIVERED,
                      t->failure.kind ? t->failure.text : NULL);
@@ -64,19 +63,18 @@ static output *topic_open(uv_loop_t *loop, const output_settings *settings, erro
 {
     topic_output *t = mem_array(1, sizeof *t);
     t->producer = kafka_producer_new(loop, settings->target, settings->kafka, on_delivery, t, err);
-    size_t limit = t->producer ? kafka_producer_limit_bytes(t->producer) : 0;
-    t->base = (output){topic_send, topic_close, topic_trouble, limit};
-    if (limit >= MIN_FRAME_LIMIT_BYTES)
-        return &t->base;
-    if (t->producer)
-        error_usage(err, "--kafka message.max.bytes: too small for a snapshot. Give 10000 or more");
-    topic_close(&t->base);
-    return NULL;
+    if (!t->producer) {
+        free(t);
+        return NULL;
+    }
+    t->base =
+        (output){topic_send, topic_close, topic_trouble, kafka_producer_limit_bytes(t->producer)};
+    return &t->base;
 }
 
 static bool topic_check(const output_settings *settings, error *err)
 {
-    return kafka_check(settings->target, settings->kafka, err);
+    return kafka_check(settings->target, NULL, settings->kafka, err);
 }
 
 /* ---- A collector: one POST for all the frames ---- */
@@ -209,9 +207,9 @@ static bool directory_check(const output_settings *settings, error *err)
         colon && colon[1] && !strchr(target, '/') && !colon[1 + strspn(colon + 1, "0123456789")];
     if (is_address || strstr(target, "://"))
         return error_usage(err,
-                           "--output: '%.200s' is not known. Give kafka://HOST:PORT/TOPIC, a "
+                           "--output: '%.*s' is not known. Give kafka://HOST:PORT/TOPIC, a "
                            "collector's http:// or https:// URL, or a directory",
-                           target);
+                           (int)MIN(strcspn(target, strchr(target, '@') ? ":" : "?"), 200), target);
     return disk_check_directory(target, err);
 }
 

@@ -29,7 +29,7 @@ struct output {
     void (*close)(output *o);
     /* Returns why delivery is stalled, or NULL. The pointer may be NULL. */
     const char *(*trouble)(const output *o);
-    size_t frame_limit_bytes;
+    size_t frame_limit_bytes; /* may fall after a failure */
 
     /* Set by whoever opened it. `why` is NULL for a delivery. */
     void (*done)(void *context, output_result result, const char *why);

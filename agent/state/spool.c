@@ -2,6 +2,7 @@
 
 #include <dirent.h>
 #include <errno.h>
+#include <fcntl.h>
 #include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
@@ -10,6 +11,7 @@
 
 #include "agent/state/disk.h"
 #include "agent/state/frames.h"
+#include "core/base/clock.h"
 #include "core/base/mem.h"
 #include "core/base/notice.h"
 #include "core/base/units.h"
@@ -25,6 +27,7 @@ typedef struct {
     uint64_t first, last;
     size_t bytes;
     int levels_tried; /* of merging */
+    double since_s;   /* when its oldest snapshot was spooled, which is its file's time too */
 } segment;
 
 struct spool {
@@ -76,6 +79,7 @@ static void list_segments(spool *s, DIR *names)
         if (strcmp(e->d_name, name_of(&seg).text) == 0 &&
             fstatat(dirfd(names), e->d_name, &status, 0) == 0) {
             seg.bytes = (size_t)status.st_size;
+            seg.since_s = (double)status.st_mtim.tv_sec + (double)status.st_mtim.tv_nsec / 1e9;
             push(s, seg);
         } else if (e->d_name[0] == '.' && strstr(e->d_name, ".fd.tmp")) {
             unlinkat(dirfd(names), e->d_name, 0);
@@ -138,7 +142,7 @@ bool spool_stage(spool *s, const buffer *frames, error *err)
         while (end < frames->length &&
                end + frames_length_at(frames, end) - start <= segment_limit(s))
             end += frames_length_at(frames, end);
-        segment seg = {spool_next(s), spool_next(s), end - start};
+        segment seg = {spool_next(s), spool_next(s), end - start, .since_s = clock_wall_s()};
         if (!disk_put(s->directory, name_of(&seg).text, frames->data + start, seg.bytes, err))
             return false;
         push(s, seg);
@@ -169,6 +173,13 @@ static bool read_segment(spool *s, size_t index, buffer *frames)
     return read || gone;
 }
 
+static void keep_time(const spool *s, const segment *seg)
+{
+    AUTO_FREE char *path = mem_printf("%s/%s", s->directory, name_of(seg).text);
+    struct timespec since = {(time_t)seg->since_s};
+    utimensat(AT_FDCWD, path, (struct timespec[]){since, since}, 0);
+}
+
 /* Replaces `count` segments with one, in which frames are joined at `level`. */
 static bool merge(spool *s, size_t index, size_t count, int level)
 {
@@ -188,13 +199,14 @@ static bool merge(spool *s, size_t index, size_t count, int level)
     size_t before = frames.length;
     frames_merge(&frames, level, s->frame_bytes);
     segment *seg = &s->segments[index];
-    segment merged = {seg->first, seg[count - 1].last, frames.length, level + 1};
+    segment merged = {seg->first, seg[count - 1].last, frames.length, level + 1, seg->since_s};
     error err;
     if ((count > 1 || frames.length < before) &&
         !disk_put(s->directory, name_of(&merged).text, frames.data, frames.length, &err)) {
         notice_warn_limited(&s->disk_limit, "%s", err.text);
         return false;
     }
+    keep_time(s, &merged);
     for (size_t i = 0; count > 1 && i < count; i++)
         disk_remove(s->directory, name_of(&seg[i]).text);
     *seg = merged;
@@ -275,6 +287,11 @@ void spool_refused(spool *s, const char *why)
 {
     set_aside(s, why);
     spool_delivered(s);
+}
+
+double spool_oldest_s(const spool *s)
+{
+    return s->count ? s->segments->since_s : 0;
 }
 
 spool_state spool_inspect(const spool *s)

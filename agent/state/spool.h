@@ -33,6 +33,9 @@ bool spool_peek(spool *s, buffer *frames);
 void spool_delivered(spool *s);
 void spool_refused(spool *s, const char *why);
 
+/* When the oldest segment was written, by the wall clock; 0 if there is none. */
+double spool_oldest_s(const spool *s);
+
 typedef struct {
     size_t segments;
     double bytes; /* in whole blocks */

@@ -7,8 +7,10 @@
 
 #include "collector/store/clock.h"
 #include "core/net/http_server.h"
+#include "core/net/kafka.h"
 
 typedef struct service service;
+typedef struct service_settings service_settings;
 
 /* Any member but `name` may be zero. `state` is what start() returned, or with no start() the
  * service. */
@@ -22,17 +24,21 @@ typedef struct {
     size_t settings_bytes;
     /* Runs for --check, at the start and before each reload. It may keep what it derives in the
      * settings, and then clear() frees that, whether or not check() passed or even ran. */
-    bool (*check)(void *settings, error *err);
+    bool (*check)(void *settings, const kafka_settings *kafka, error *err);
     void (*clear)(void *settings);
 
     void *(*start)(service *s, const void *settings, error *err);
+    /* Before a reload: adds each Kafka client that works now, and that `next` would replace. */
+    void (*add_trials)(void *state, const service_settings *next, kafka_trial *trial);
+    /* It cannot fail, so check() must find all that is wrong with the settings. */
     void (*reload)(void *state, const void *settings);
     /* Every job's `done` has run by now. */
     void (*stop)(void *state);
 
     const http_route *routes; /* their context is `state` */
     void (*metrics)(void *state, buffer *out);
-    void (*status)(void *state, json_t *out); /* adds fields to /v1/status */
+    void (*status)(void *state, json_t *out);   /* adds fields to /v1/status */
+    void (*problems)(void *state, json_t *out); /* by service_add_problem() */
 
     /* Once a second, with the wall clock. For other timers, use service_loop(). */
     void (*on_tick)(void *state, double now_s);
@@ -55,6 +61,10 @@ bool service_stopping(const service *s);
 
 /* Calls every module's on_signal before it returns. Takes over `detail`, which may be NULL. */
 void service_signal(service *s, const char *name, json_t *detail);
+
+/* Adds to what /healthz, /v1/status and the dashboard say is wrong, unless `text` is NULL. `part`
+ * is one word, which is shown without a token. */
+void service_add_problem(json_t *problems, const char *part, const char *text);
 
 /* ---- Work off the loop ---- */
 
@@ -98,7 +108,7 @@ void service_answer(service *s, service_lane lane, http_request *request, servic
 /* ---- Sending messages ---- */
 
 /* For a module's check(): whether it is kafka://HOST:PORT/TOPIC or an http(s):// URL. */
-bool service_check_destination(const char *url, error *err);
+bool service_check_destination(const char *url, const kafka_settings *kafka, error *err);
 
 /* A destination's host and port, for the caller to free. Its path or its password may be secret. */
 char *service_destination_host(const char *url);

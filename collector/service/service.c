@@ -37,6 +37,9 @@ struct service {
     bool stopping;
     error trouble;
     notice_limit trouble_limit;
+    config next;        /* while `trial` runs */
+    kafka_trial *trial; /* of a reload, or NULL */
+    error refusal;      /* of the last reload, or ERROR_NONE */
     uint64_t reloads, failed_reloads;
 };
 
@@ -85,12 +88,33 @@ void service_metrics(service *s, buffer *out)
     metrics_family(out, &reloads);
     METRICS_LABELLED(out, &reloads, (double)s->reloads, "outcome", "taken");
     METRICS_LABELLED(out, &reloads, (double)s->failed_reloads, "outcome", "refused");
+    metrics_single(out, "cacheprint_collector_last_reload_successful",
+                   "0 if the last reload was refused, so that the config on disk is not in force.",
+                   !s->refusal.kind);
     EACH_MODULE(s, metrics, out);
 }
 
 void service_status(service *s, json_t *out)
 {
+    json_object_set_new(out, "problems", service_problems(s));
+    json_object_set_new(out, "refused_reload",
+                        json_of_text(s->refusal.kind ? s->refusal.text : NULL));
     EACH_MODULE(s, status, out);
+}
+
+void service_add_problem(json_t *problems, const char *part, const char *text)
+{
+    if (text)
+        json_array_append_new(problems,
+                              json_pack("{ss so}", "part", part, "text", json_of_text(text)));
+}
+
+json_t *service_problems(service *s)
+{
+    json_t *problems = json_array();
+    service_add_problem(problems, "store", service_trouble(s));
+    EACH_MODULE(s, problems, problems);
+    return problems;
 }
 
 void service_webhook_headers(service *s, const char *url, text_list *headers)
@@ -223,42 +247,76 @@ static void free_retired(service *s)
     s->retired_count = 0;
 }
 
+static void end_reload(service *s, const error *failure)
+{
+    s->refusal.kind = ERROR_NONE;
+    if (failure) {
+        s->refusal = *failure;
+        s->failed_reloads++;
+        notice_warn("not reloaded, so the old config stays: %s", failure->text);
+    } else {
+        s->reloads++;
+        notice_info("reloaded");
+    }
+    systemd_ready();
+}
+
+/* The listener is the last thing that can refuse, and it then changes nothing. */
+static void after_trial(void *context, const error *failure)
+{
+    service *s = context;
+    error err;
+    s->trial = NULL;
+    if (!failure && !http_server_reload(s->http, &s->next.settings->http, &err))
+        failure = &err;
+    if (failure) {
+        unload(s->next);
+    } else {
+        *MEM_PUSH(s->retired, s->retired_count) = s->now;
+        s->now = s->next;
+        EACH_MODULE(s, reload, s->now.settings->modules[each]);
+    }
+    end_reload(s, failure);
+}
+
+static void cancel_reload(service *s)
+{
+    if (s->trial)
+        unload(s->next);
+    kafka_trial_cancel(s->trial);
+    s->trial = NULL;
+}
+
 static bool stays(const char *option, const char *was, const char *is, error *err)
 {
     return (was && is ? strcmp(was, is) == 0 : was == is) ||
            error_usage(err, "%s cannot change while it runs. Restart to move it", option);
 }
 
-static bool apply_new_settings(service *s, error *err)
+static bool load_next(service *s, error *err)
 {
-    config next;
-    if (!load(s->now.owner, &next, err))
+    if (!load(s->now.owner, &s->next, err))
         return false;
-    if (!stays("--data-dir", s->now.settings->place.directory, next.settings->place.directory,
-               err) ||
-        !stays("--store", s->now.settings->place.url, next.settings->place.url, err) ||
-        !http_server_reload(s->http, &next.settings->http, err)) {
-        unload(next);
-        return false;
-    }
-    *MEM_PUSH(s->retired, s->retired_count) = s->now;
-    s->now = next;
-    EACH_MODULE(s, reload, next.settings->modules[each]);
-    return true;
+    const store_place *was = &s->now.settings->place, *is = &s->next.settings->place;
+    bool ok = stays("--data-dir", was->directory, is->directory, err) &&
+              stays("--store", was->url, is->url, err);
+    if (!ok)
+        unload(s->next);
+    return ok;
 }
 
 static void reload(service *s)
 {
     error err;
     systemd_reloading();
-    if (apply_new_settings(s, &err)) {
-        s->reloads++;
-        notice_info("reloaded");
-    } else {
-        s->failed_reloads++;
-        notice_warn("not reloaded, so the old config stays: %s", err.text);
+    cancel_reload(s);
+    if (!load_next(s, &err)) {
+        end_reload(s, &err);
+        return;
     }
-    systemd_ready();
+    s->trial = kafka_trial_new();
+    EACH_MODULE(s, add_trials, s->next.settings, s->trial);
+    kafka_trial_start(s->trial, &s->loop, after_trial, s);
 }
 
 static void after_job(void *context, int64_t damaged_frame)
@@ -309,6 +367,7 @@ static void shut_down(service *s)
 {
     s->stopping = true;
     systemd_stopping();
+    cancel_reload(s);
     lanes_stop(s->lanes);
     while (lanes_load(s->lanes, SERVICE_LANES))
         uv_run(&s->loop, UV_RUN_ONCE);

@@ -14,7 +14,7 @@ enum { SERVICE_MAX_MODULES = 24, SERVICE_MODULE_SETTINGS_BYTES = 32 << 10 };
 
 typedef enum { CATCH_UP_AUTO, CATCH_UP_ALWAYS, CATCH_UP_NEVER } catch_up_rule;
 
-typedef struct {
+struct service_settings {
     store_place place;
     const char *group, *publish;
     bool check;
@@ -27,7 +27,7 @@ typedef struct {
     kafka_settings kafka;
     void *modules[SERVICE_MAX_MODULES]; /* each one's settings, which are stored in `room` */
     alignas(max_align_t) char room[SERVICE_MODULE_SETTINGS_BYTES];
-} service_settings;
+};
 
 /* Binds the collector's options, and every module's, to zeroed settings. */
 void service_add_options(option_set *set, service_settings *settings);
@@ -66,6 +66,7 @@ void service_tell_merged(service *s, const snapshot *merge);
 /* Each gathers from every module. */
 void service_metrics(service *s, buffer *out);
 void service_status(service *s, json_t *out);
+json_t *service_problems(service *s);
 void service_webhook_headers(service *s, const char *url, text_list *headers);
 
 /* Signals that the collector's own modules send. */

@@ -137,7 +137,8 @@ bool service_check_settings(service_settings *settings, error *err)
         ok = error_usage(err, "--keep-windows is longer than --keep-hours. Raise --keep-hours too");
     ok = ok && service_check_inputs(settings, err) && service_check_publishing(settings, err);
     for (size_t i = 0; ok && service_modules[i]; i++)
-        ok = !service_modules[i]->check || service_modules[i]->check(settings->modules[i], err);
+        ok = !service_modules[i]->check ||
+             service_modules[i]->check(settings->modules[i], &settings->kafka, err);
     return ok || error_usage(err, "%s", err->text);
 }
 

@@ -308,6 +308,20 @@ bool http_client_check(const char *url, const http_client_settings *settings, er
     return ok;
 }
 
+/* A web server or a proxy's sign-in page may answer 200 to anything, and keep nothing. */
+static bool is_page(const transfer *t, error *err)
+{
+    const char *type = NULL;
+    curl_easy_getinfo(t->easy, CURLINFO_CONTENT_TYPE, &type);
+    if (!type || strncasecmp(type, "text/html", strlen("text/html")) != 0)
+        return false;
+    error_set(err,
+              "%s: the answer is a web page, and not a collector's. Check the URL, and any "
+              "proxy in between",
+              t->url);
+    return true;
+}
+
 static void advance(http_client *c, curl_socket_t socket, int events)
 {
     int running, left;
@@ -317,7 +331,7 @@ static void advance(http_client *c, curl_socket_t socket, int events)
         return;
     error failure;
     CURLcode code = done->data.result;
-    bool ok = transfer_succeeded(&c->transfer, code, &failure);
+    bool ok = transfer_succeeded(&c->transfer, code, &failure) && !is_page(&c->transfer, &failure);
     int status = code == CURLE_OK ? status_of(&c->transfer) : 0;
     curl_multi_remove_handle(c->multi, c->transfer.easy);
     c->busy = false;

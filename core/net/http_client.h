@@ -52,7 +52,8 @@ bool http_client_check(const char *url, const http_client_settings *settings, er
  * no progress for a minute. */
 typedef struct http_client http_client;
 
-/* `status` is 0 if no answer came. `failure` is NULL if it is 2xx. It may post again. */
+/* `status` is 0 if no answer came. `failure` is NULL if it is 2xx and no web page. It may post
+ * again. */
 typedef void http_client_reply_fn(void *context, int status, const error *failure);
 
 /* Reads the token and checks the URL, without connecting. */

@@ -224,14 +224,30 @@ static bool same_bytes(const buffer *a, const buffer *b)
     return a->length == b->length && (!a->length || memcmp(a->data, b->data, a->length) == 0);
 }
 
+/* The new token, or the lack of one, was checked for the new address alone. */
+static bool keeps_address(const http_access *now, const http_access *next, error *err)
+{
+    return memcmp(&next->address.any, &now->address.any, now->address.length) == 0 ||
+           error_usage(err, "--listen cannot change while it runs. Restart to move it");
+}
+
+bool http_server_may_reload(const http_server *server, const http_server_settings *settings,
+                            error *err)
+{
+    http_access next;
+    if (!http_access_read(&next, settings, err))
+        return false;
+    bool ok = keeps_address(&server->access, &next, err);
+    http_access_clear(&next);
+    return ok;
+}
+
 bool http_server_reload(http_server *server, const http_server_settings *settings, error *err)
 {
     http_access next, *now = &server->access;
     if (!http_access_read(&next, settings, err))
         return false;
-    /* The new token, or the lack of one, was checked for the new address alone. */
-    bool ok = memcmp(&next.address.any, &now->address.any, now->address.length) == 0 ||
-              error_usage(err, "--listen cannot change while it runs. Restart to move it");
+    bool ok = keeps_address(now, &next, err);
     if (ok) {
         if (!same_bytes(&next.certificate, &now->certificate))
             notice_warn("the TLS certificate has changed. Restart to serve the new one");

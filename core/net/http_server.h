@@ -54,6 +54,9 @@ http_server *http_server_open(uv_loop_t *loop, const http_server_settings *setti
 /* Takes up a new token and new limits, or changes nothing. A new address or certificate needs a
  * restart, and it warns of that. */
 bool http_server_reload(http_server *server, const http_server_settings *settings, error *err);
+/* Finds what that would refuse, and changes nothing. */
+bool http_server_may_reload(const http_server *server, const http_server_settings *settings,
+                            error *err);
 
 /* Adds a table, which must outlive the server. */
 void http_server_route(http_server *server, const http_route *routes, void *context);

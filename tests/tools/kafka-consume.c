@@ -6,10 +6,11 @@
 #include "core/base/notice.h"
 #include "core/net/kafka.h"
 
-static bool on_messages(void *context, const kafka_message *messages, size_t count)
+static bool on_batch(void *context, const kafka_batch *batch)
 {
     long *left = context;
-    for (const kafka_message *m = messages; m<messages + count && * left> 0; m++, --*left)
+    const kafka_message *end = batch->messages + batch->message_count;
+    for (const kafka_message *m = batch->messages; *left > 0 && m != end; m++, --*left)
         printf("%.*s\t%.*s\n", (int)m->key_length, m->key ? (const char *)m->key : "",
                (int)m->length, m->bytes ? (const char *)m->bytes : "");
     return true;
@@ -22,7 +23,7 @@ int main(int argc, char **argv)
     error err;
     kafka_consumer *consumer =
         kafka_consumer_new(loop, argc == 3 ? argv[1] : "", "kafka-consume", &(kafka_settings){0},
-                           (kafka_handlers){on_messages, .context = &left}, &err);
+                           (kafka_handlers){on_batch, .context = &left}, &err);
     if (!consumer)
         return notice_failure(&err);
     while (left > 0)

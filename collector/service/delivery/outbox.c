@@ -25,6 +25,7 @@ typedef struct {
     text_list headers;
     int status;
     double pause_s, retry_at_s;
+    error trouble; /* of the last attempt, or ERROR_NONE */
     notice_limit limit;
 } destination;
 
@@ -36,10 +37,10 @@ struct outbox {
     uv_timer_t soon;
 };
 
-bool service_check_destination(const char *url, error *err)
+bool service_check_destination(const char *url, const kafka_settings *kafka, error *err)
 {
     if (kafka_is_url(url))
-        return kafka_check(url, &(const kafka_settings){0}, err);
+        return kafka_check(url, NULL, kafka, err);
     return http_client_is_valid_url(url) ||
            error_usage(err, "not a URL. Give kafka://HOST:PORT/TOPIC, or http(s)://HOST/PATH");
 }
@@ -68,10 +69,12 @@ static void end_attempt(destination *d, const char *counter, const error *failur
 {
     outbox *box = d->box;
     error err;
+    d->trouble.kind = ERROR_NONE;
     if (failure && !service_stopping(box->service)) {
         AUTO_FREE char *host = service_destination_host(d->url);
-        notice_warn_limited(&d->limit, "sending to %s: %s. The message %s", host, failure->text,
-                            counter ? "is dropped" : "will be sent again");
+        error_set(&d->trouble, "sending to %s: %s. The message %s", host, failure->text,
+                  counter ? "is dropped" : "will be sent again");
+        notice_warn_limited(&d->limit, "%s", d->trouble.text);
     }
     if (counter) {
         store_begin(box->db);
@@ -217,7 +220,19 @@ static void metrics(void *state, buffer *out)
                    (double)store_counter(s, "outbox_dropped"));
 }
 
+static void problems(void *state, json_t *out)
+{
+    const outbox *box = state;
+    for (size_t i = 0; i < box->count; i++) {
+        const destination *d = box->destinations[i];
+        /* A message that still waits is tried again by then. */
+        bool current = d->message || clock_monotonic_s() < d->retry_at_s + LONGEST_PAUSE_S;
+        if (d->trouble.kind && current)
+            service_add_problem(out, "outbox", d->trouble.text);
+    }
+}
+
 const service_module outbox_module = {
     "outbox",           .start = start,     .reload = reload,       .stop = stop,
-    .metrics = metrics, .on_tick = on_tick, .on_signal = on_signal,
+    .metrics = metrics, .on_tick = on_tick, .on_signal = on_signal, .problems = problems,
 };

@@ -88,6 +88,8 @@ static void send_batch(publisher *p)
         }
         free(merge.pop);
     }
+    if (!listed)
+        p->trouble.kind = ERROR_NONE;
     p->awaited = p->count;
     if (p->client && p->count)
         http_client_post(p->client, "application/octet-stream", body.data, body.length);
@@ -192,10 +194,8 @@ bool service_check_publishing(const service_settings *settings, error *err)
         return true;
     if (text_list_find(&settings->inputs, url) < settings->inputs.count)
         return error_usage(err, "--publish: %s is also an --input. Give another topic", url);
-    if (!service_check_destination(url, err))
-        return error_at(err, "--publish");
-    bool ok = kafka_is_url(url) ? kafka_check(url, &settings->kafka, err)
-                                : http_client_check(url, &settings->publishing, err);
+    bool ok = service_check_destination(url, &settings->kafka, err) &&
+              (kafka_is_url(url) || http_client_check(url, &settings->publishing, err));
     return ok || error_at(err, "--publish");
 }
 
@@ -225,18 +225,38 @@ static int64_t unpublished(const publisher *p)
     return service_settings_of(p->service)->publish ? store_count_unpublished(p->store) : 0;
 }
 
+static const char *trouble_of(const publisher *p)
+{
+    if (!service_settings_of(p->service)->publish)
+        return NULL;
+    return p->trouble.kind ? p->trouble.text
+           : p->producer   ? kafka_producer_trouble(p->producer)
+                           : NULL;
+}
+
+static void add_trials(void *state, const service_settings *next, kafka_trial *trial)
+{
+    const publisher *p = state;
+    if (p->producer && !trouble_of(p) && next->publish &&
+        strcmp(next->publish, service_settings_of(p->service)->publish) == 0)
+        kafka_trial_add(trial, next->publish, NULL, &next->kafka);
+}
+
+static void problems(void *state, json_t *out)
+{
+    service_add_problem(out, "publish", trouble_of(state));
+}
+
 static void status(void *state, json_t *out)
 {
     const publisher *p = state;
-    const char *trouble = p->producer ? kafka_producer_trouble(p->producer) : NULL;
-    trouble = p->trouble.kind ? p->trouble.text : trouble;
     json_object_set_new(out, "publish",
                         !service_settings_of(p->service)->publish
                             ? json_null()
                             : json_pack("{sIsIso}", "waiting", (json_int_t)unpublished(p),
                                         "published",
                                         (json_int_t)store_counter(p->store, "published"), "trouble",
-                                        json_of_text(trouble)));
+                                        json_of_text(trouble_of(p))));
 }
 
 static void metrics(void *state, buffer *out)
@@ -247,9 +267,20 @@ static void metrics(void *state, buffer *out)
                    (double)store_counter(p->store, "published"));
     metrics_single(out, "cacheprint_collector_unpublished_windows",
                    "Merges that are still to be published.", (double)unpublished(p));
+    metrics_single(out, "cacheprint_collector_publish_up",
+                   "0 while merges are known not to get through to --publish, else 1.",
+                   !trouble_of(p));
 }
 
 const service_module publish_module = {
-    "publish",          .start = start,   .reload = reload,   .stop = stop,
-    .metrics = metrics, .status = status, .on_tick = on_tick, .on_merged = on_merged,
+    "publish",
+    .start = start,
+    .reload = reload,
+    .stop = stop,
+    .metrics = metrics,
+    .status = status,
+    .on_tick = on_tick,
+    .on_merged = on_merged,
+    .add_trials = add_trials,
+    .problems = problems,
 };

@@ -58,9 +58,9 @@ typedef struct {
     notice_limit limit;
 } watcher;
 
-static bool check(void *own, error *err)
+static bool check(void *own, const kafka_settings *kafka, error *err)
 {
-    return webhooks_check(&((settings *)own)->webhooks, err);
+    return webhooks_check(&((settings *)own)->webhooks, kafka, err);
 }
 
 static void clear(void *own)

@@ -43,10 +43,10 @@ static bool read_header_file(webhook_settings *settings, error *err)
     return ok;
 }
 
-bool webhooks_check(webhook_settings *settings, error *err)
+bool webhooks_check(webhook_settings *settings, const kafka_settings *kafka, error *err)
 {
     for (size_t i = 0; i < settings->urls.count; i++)
-        if (!service_check_destination(settings->urls.items[i], err))
+        if (!service_check_destination(settings->urls.items[i], kafka, err))
             return error_at(err, "--alert-webhook");
     for (size_t i = 0; i < settings->given_headers.count; i++)
         if (!add_header(settings, settings->given_headers.items[i], err))

@@ -11,7 +11,7 @@ typedef struct {
 } webhook_settings;
 
 /* Reads the file of headers too. Whatever it returns, call webhooks_clear(). */
-bool webhooks_check(webhook_settings *settings, error *err);
+bool webhooks_check(webhook_settings *settings, const kafka_settings *kafka, error *err);
 void webhooks_clear(webhook_settings *settings);
 
 /* Adds the headers if `url` is one of these webhooks. */

@@ -6,9 +6,9 @@
 #include "core/base/notice.h"
 
 typedef struct {
-    int64_t lag;              /* how many messages or files are known to be waiting */
-    const char *trouble;      /* why it cannot read, or NULL */
-    const json_t *partitions; /* those of a topic that it reads */
+    int64_t lag;            /* how many messages or files are known to be waiting */
+    const char *trouble;    /* why it cannot read, or NULL */
+    const char *compaction; /* a warning if it is a compacted topic, or NULL */
 } input_state;
 
 typedef struct {
@@ -20,6 +20,9 @@ typedef struct {
     /* Once a second; may be NULL. */
     void (*poll)(void *input);
     input_state (*state)(const void *input);
+    /* These two are a topic's alone. The first lists those that it reads, as a new reference. */
+    json_t *(*partitions)(const void *input);
+    void (*add_trial)(const char *name, const service_settings *settings, kafka_trial *trial);
 } input_kind;
 
 extern const input_kind kafka_input, directory_input;

@@ -1,91 +1,183 @@
 /* A Kafka topic of snapshots. A batch is stored with its offsets, in one transaction, and only then
- * committed to the group. The store's own offsets say what it lacks, should the group be ahead. */
+ * committed to the group. Reading resumes at the store's offsets. The group's are for a store that
+ * has none, and show when the store has fallen behind, as a restored backup has. */
 #include "collector/service/inputs/input.h"
 
+#include <inttypes.h>
 #include <stdlib.h>
 
 #include "collector/store/state/inputs.h"
+#include "core/base/clock.h"
 #include "core/base/mem.h"
 
 typedef struct {
     service *service;
     char *url;
     kafka_consumer *consumer;
-    json_t *partitions; /* that it has now */
+    int64_t *read_elsewhere; /* by partition: below this, what retention removes is no loss */
+    size_t partition_count;
     input_log log;
-    bool warned_of_gap;
+    notice_limit gap_limits[KAFKA_GAP_CAUSES], behind_limit, skip_limit;
 } topic;
 
 /* A collector that publishes reads the whole partition. Then its merge of a window contains the
  * previous owner's merge, and can replace it. */
-static bool catches_up(const topic *t)
+static bool catches_up(const service_settings *settings)
 {
-    const service_settings *settings = service_settings_of(t->service);
     return settings->catch_up == CATCH_UP_ALWAYS ||
            (settings->catch_up == CATCH_UP_AUTO && settings->publish);
 }
 
-static bool on_messages(void *context, const kafka_message *messages, size_t count)
+static int64_t *read_elsewhere(topic *t, int32_t partition)
+{
+    while (t->partition_count <= (size_t)partition)
+        MEM_PUSH(t->read_elsewhere, t->partition_count);
+    return &t->read_elsewhere[partition];
+}
+
+/* False if none of the gap is a loss. */
+static bool narrow_to_loss(topic *t, kafka_gap *gap)
+{
+    int64_t *elsewhere = read_elsewhere(t, gap->partition);
+    if (gap->cause == KAFKA_GAP_TRUNCATION)
+        *elsewhere = 0;
+    if (gap->cause != KAFKA_GAP_RETENTION)
+        return true;
+    gap->count -= MAX(*elsewhere - gap->first, 0);
+    return gap->count > 0;
+}
+
+static void note_progress(topic *t, const kafka_batch *batch)
+{
+    store *db = service_store(t->service);
+    for (size_t i = 0; i < batch->position_count; i++) {
+        const kafka_position *at = &batch->positions[i];
+        store_save_offset(db, t->url, at->partition, (store_offset){MAX(at->next, 0), at->mark});
+    }
+    for (size_t i = 0; i < batch->gap_count; i++) {
+        kafka_gap gap = batch->gaps[i];
+        if (narrow_to_loss(t, &gap))
+            store_add_gap(db, t->url, gap.partition, kafka_gap_names[gap.cause], gap.first,
+                          gap.count, clock_wall_s());
+    }
+}
+
+static void warn_of_gaps(topic *t, const kafka_batch *batch)
+{
+    for (size_t i = 0; i < batch->gap_count; i++) {
+        kafka_gap gap = batch->gaps[i];
+        if (!narrow_to_loss(t, &gap))
+            continue;
+        AUTO_FREE char *why = kafka_gap_explain(gap.cause, gap.count);
+        notice_warn_limited(&t->gap_limits[gap.cause], "%s, partition %d, offset %" PRId64 ": %s",
+                            t->url, gap.partition, gap.first, why);
+    }
+}
+
+static bool on_batch(void *context, const kafka_batch *from)
 {
     topic *t = context;
-    store *db = service_store(t->service);
     ingest_batch batch = {0};
-    for (const kafka_message *m = messages; m < messages + count; m++) {
-        char *origin =
-            mem_printf("%s, partition %d, offset %lld", t->url, m->partition, (long long)m->offset);
+    for (const kafka_message *m = from->messages; m < from->messages + from->message_count; m++) {
+        AUTO_FREE char *origin =
+            mem_printf("%s, partition %d, offset %" PRId64, t->url, m->partition, m->offset);
         ingest_read(&batch, m->bytes, m->length,
                     service_settings_of(t->service)->max_snapshot_bytes, origin);
-        free(origin);
     }
-    store_begin(db);
-    for (const kafka_message *m = messages; m < messages + count; m++)
-        store_note_offset(db, t->url, m->partition, m->offset, catches_up(t));
+    store_begin(service_store(t->service));
+    note_progress(t, from);
     error err;
     bool stored = input_commit(t->service, &batch, &t->log, &err);
-    if (stored)
+    if (stored) {
         kafka_consumer_commit(t->consumer);
+        warn_of_gaps(t, from);
+    }
     ingest_clear(&batch);
     return stored;
 }
 
-static int64_t resume_at(void *context, int32_t partition, int64_t committed)
+static void tell_of_difference(topic *t, int32_t partition, int64_t lacking, bool known, bool skips)
+{
+    if (skips)
+        notice_warn_limited(
+            &t->skip_limit,
+            "%s: %s, and goes on where its group left off, past %" PRId64
+            " offsets of partition %d. For the earlier snapshots too, give "
+            "--catch-up always",
+            t->url, known ? "this store is behind its group" : "this store is new to the topic",
+            lacking, partition);
+    else if (known)
+        notice_warn_limited(&t->behind_limit,
+                            "%s: the group is %" PRId64 " offsets ahead of this store in partition "
+                            "%d, so they are read again. The store is a restored backup, or "
+                            "another collector had the partition",
+                            t->url, lacking, partition);
+}
+
+static bool resume_at(void *context, kafka_position *at)
 {
     topic *t = context;
+    const service_settings *settings = service_settings_of(t->service);
     store *db = service_store(t->service);
-    if (catches_up(t))
-        return store_next_offset(db, t->url, partition);
-    if (committed > 0 && !t->warned_of_gap && !store_knows_topic(db, t->url)) {
-        t->warned_of_gap = true;
-        notice_warn("%s: this store is new to the topic, and goes on where its group left off. For "
-                    "the earlier snapshots too, give --catch-up always",
-                    t->url);
-    }
-    return INT64_MAX;
+    int64_t group_next = at->next, first_skipped;
+    store_offset own = {0};
+    store_begin(db);
+    bool known = store_read_offset(db, t->url, at->partition, &own);
+    bool goes_back =
+        catches_up(settings) && store_take_skipped(db, t->url, at->partition, &first_skipped);
+    if (goes_back)
+        own = (store_offset){first_skipped};
+    int64_t lacking = group_next - own.next;
+    bool trusts_group = settings->catch_up == CATCH_UP_NEVER || (!known && !catches_up(settings));
+    if (trusts_group && lacking > 0)
+        store_add_gap(db, t->url, at->partition, STORE_SKIPPED, own.next, lacking, clock_wall_s());
+    if (trusts_group && (lacking > 0 || !known))
+        own = (store_offset){group_next};
+    if (own.next != KAFKA_END)
+        store_save_offset(db, t->url, at->partition, own);
+    error err;
+    if (!service_commit(t->service, &err))
+        return false;
+    if (lacking > 0 && !goes_back)
+        tell_of_difference(t, at->partition, lacking, known, trusts_group);
+    /* What the group has read is in another store, or has been published from one. */
+    *read_elsewhere(t, at->partition) = !known || goes_back || settings->publish ? group_next : 0;
+    *at = (kafka_position){at->partition, own.next, own.mark};
+    return true;
 }
 
 static void on_assign(void *context, const int32_t *partitions, size_t count)
 {
+    (void)partitions;
     topic *t = context;
-    for (size_t i = 0; i < count; i++)
-        json_array_append_new(t->partitions, json_integer(partitions[i]));
-    if (count)
-        notice_info("%s: reading %zu of its partitions", t->url, json_array_size(t->partitions));
+    if (count && t->consumer)
+        notice_info("%s: reading %zu of its partitions", t->url, count);
 }
 
 static void on_revoke(void *context, const int32_t *partitions, size_t count)
 {
+    (void)partitions, (void)count;
     topic *t = context;
     if (t->consumer)
         kafka_consumer_commit(t->consumer);
-    for (size_t i = 0; i < count; i++)
-        for (size_t j = json_array_size(t->partitions); j-- > 0;)
-            if (json_integer_value(json_array_get(t->partitions, j)) == partitions[i])
-                json_array_remove(t->partitions, j);
+}
+
+static char *group_of(const char *url, const service_settings *settings)
+{
+    return settings->group ? mem_text(settings->group)
+                           : mem_printf("cacheprint.%s", strrchr(url, '/') + 1);
 }
 
 static bool check(const char *name, const service_settings *settings, error *err)
 {
-    return kafka_check(name, &settings->kafka, err);
+    AUTO_FREE char *group = group_of(name, settings);
+    return kafka_check(name, group, &settings->kafka, err);
+}
+
+static void add_trial(const char *name, const service_settings *settings, kafka_trial *trial)
+{
+    AUTO_FREE char *group = group_of(name, settings);
+    kafka_trial_add(trial, name, group, &settings->kafka);
 }
 
 static void close_topic(void *input)
@@ -96,21 +188,16 @@ static void close_topic(void *input)
     if (consumer && kafka_consumer_trouble(consumer))
         t->consumer = NULL;
     kafka_consumer_free(consumer);
-    json_decref(t->partitions);
-    free(t->url);
-    free(t);
+    MEM_FREE(t->read_elsewhere, t->url, t);
 }
 
 static void *open_topic(service *s, const char *name, error *err)
 {
     const service_settings *settings = service_settings_of(s);
-    topic *t = mem_array(1, sizeof *t);
-    *t = (topic){s, mem_text(name), .partitions = json_array()};
-    char *group = settings->group ? mem_text(settings->group)
-                                  : mem_printf("cacheprint.%s", strrchr(name, '/') + 1);
-    kafka_handlers handlers = {on_messages, on_assign, on_revoke, t, resume_at};
+    topic *t = MEM_NEW(topic, s, mem_text(name));
+    AUTO_FREE char *group = group_of(name, settings);
+    kafka_handlers handlers = {on_batch, on_assign, on_revoke, t, resume_at};
     t->consumer = kafka_consumer_new(service_loop(s), name, group, &settings->kafka, handlers, err);
-    free(group);
     if (t->consumer)
         return t;
     close_topic(t);
@@ -121,7 +208,24 @@ static input_state state(const void *input)
 {
     const topic *t = input;
     return (input_state){kafka_consumer_lag(t->consumer), kafka_consumer_trouble(t->consumer),
-                         t->partitions};
+                         kafka_consumer_compaction(t->consumer)};
 }
 
-const input_kind kafka_input = {"kafka", check, open_topic, close_topic, NULL, state};
+static json_t *list_partitions(const void *input)
+{
+    size_t count;
+    AUTO_FREE int32_t *numbers =
+        kafka_consumer_partitions(((const topic *)input)->consumer, &count);
+    json_t *list = json_array();
+    for (size_t i = 0; i < count; i++)
+        json_array_append_new(list, json_integer(numbers[i]));
+    return list;
+}
+
+const input_kind kafka_input = {"kafka",
+                                check,
+                                open_topic,
+                                close_topic,
+                                .state = state,
+                                .partitions = list_partitions,
+                                .add_trial = add_trial};

@@ -37,11 +37,11 @@ static const option_spec options[] = {
     {NULL},
 };
 
-static bool check(void *settings, error *err)
+static bool check(void *settings, const kafka_settings *kafka, error *err)
 {
     plans_settings *s = settings;
     for (size_t i = 0; i < s->outputs.count; i++)
-        if (!service_check_destination(s->outputs.items[i], err))
+        if (!service_check_destination(s->outputs.items[i], kafka, err))
             return error_usage(err, "plan-output: %s", err->text);
     for (int i = 0; i < PLANS_PLANNERS; i++)
         if (s->sections[i] &&

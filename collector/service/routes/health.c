@@ -9,13 +9,24 @@
 #include "core/base/mem.h"
 #include "core/net/metrics.h"
 
+/* Only its own faults give 503: while Kafka or a webhook is away, it still takes posts and answers.
+ * The route needs no token, so it names the parts that are unwell and leaves the reasons out. */
 static void on_health(void *s, http_request *request)
 {
-    const char *text = service_stopping(s)  ? "stopping\n"
-                       : service_trouble(s) ? "the store cannot be written\n"
-                                            : NULL;
-    http_answer(request, text ? 503 : 200, "text/plain", text ? text : "ok\n",
-                strlen(text ? text : "ok\n"));
+    const char *failure = service_stopping(s)  ? "stopping"
+                          : service_trouble(s) ? "the store cannot be written"
+                                               : NULL;
+    json_auto_t *problems = failure ? NULL : service_problems(s);
+    AUTO(text_list) parts = {0};
+    for (size_t i = 0; i < json_array_size(problems); i++)
+        text_list_intern(&parts,
+                         json_string_value(json_object_get(json_array_get(problems, i), "part")));
+    AUTO(buffer) text = {0};
+    buffer_printf(&text, "%s", failure ? failure : parts.count ? "degraded:" : "ok");
+    for (size_t i = 0; i < parts.count; i++)
+        buffer_printf(&text, " %s", parts.items[i]);
+    buffer_printf(&text, "\n");
+    http_answer(request, failure ? 503 : 200, "text/plain", text.data, text.length);
 }
 
 /* A load balancer sends nothing while /healthz fails, so only a trial write shows recovery. */

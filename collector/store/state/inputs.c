@@ -2,23 +2,47 @@
 
 #include "collector/store/sql.h"
 
-void store_note_offset(store *s, const char *topic, int partition, int64_t offset, bool skip_gaps)
+bool store_read_offset(store *s, const char *topic, int partition, store_offset *out)
+{
+    return sql_get(s, "SELECT next, mark FROM inputs_offsets WHERE url = $1 AND part = $2", "ti>ll",
+                   topic, partition, &out->next, (int64_t *)&out->mark);
+}
+
+void store_save_offset(store *s, const char *topic, int partition, store_offset offset)
 {
     sql_run(s,
-            "INSERT INTO inputs_offsets VALUES ($1, $2, $5) ON CONFLICT (url, part)"
-            " DO UPDATE SET next = $3 + 1 WHERE $4 = 1 OR inputs_offsets.next = $3",
-            "tilil", topic, partition, offset, skip_gaps, skip_gaps || !offset ? offset + 1 : 0);
+            "INSERT INTO inputs_offsets VALUES ($1, $2, $3, $4) ON CONFLICT (url, part)"
+            " DO UPDATE SET next = $3, mark = $4"
+            " WHERE inputs_offsets.next <> $3 OR inputs_offsets.mark <> $4",
+            "till", topic, partition, offset.next, (int64_t)offset.mark);
 }
 
-int64_t store_next_offset(store *s, const char *topic, int partition)
+void store_add_gap(store *s, const char *topic, int partition, const char *cause, int64_t first,
+                   int64_t count, double now_s)
 {
-    return sql_integer(s, "SELECT next FROM inputs_offsets WHERE url = $1 AND part = $2", "ti",
-                       topic, partition);
+    sql_run(s,
+            "INSERT INTO inputs_gaps VALUES ($1, $2, $3, $4, 1, $5, $6)"
+            " ON CONFLICT (url, cause, part) DO UPDATE SET first = least(inputs_gaps.first, $4),"
+            " gaps = inputs_gaps.gaps + 1, messages = inputs_gaps.messages + $5, last_s = $6",
+            "ttilld", topic, cause, partition, first, count, now_s);
 }
 
-bool store_knows_topic(store *s, const char *topic)
+bool store_take_skipped(store *s, const char *topic, int partition, int64_t *first)
 {
-    return sql_integer(s, "SELECT 1 FROM inputs_offsets WHERE url = $1", "t", topic);
+    return sql_get(s, "SELECT first FROM inputs_gaps WHERE url = $1 AND cause = $2 AND part = $3",
+                   "tti>l", topic, STORE_SKIPPED, partition, first) &&
+           sql_run(s, "DELETE FROM inputs_gaps WHERE url = $1 AND cause = $2 AND part = $3", "tti",
+                   topic, STORE_SKIPPED, partition);
+}
+
+store_gaps store_read_gaps(store *s, const char *topic, const char *cause)
+{
+    store_gaps all = {0};
+    sql_get(s,
+            "SELECT CAST(sum(gaps) AS BIGINT), CAST(sum(messages) AS BIGINT), max(last_s)"
+            " FROM inputs_gaps WHERE url = $1 AND cause = $2 GROUP BY url",
+            "tt>lld", topic, cause, &all.gaps, &all.messages, &all.last_s);
+    return all;
 }
 
 int64_t store_file_offset(store *s, const char *directory, const store_file *file)

@@ -3,11 +3,32 @@
 
 #include "collector/store/store.h"
 
-/* Notes that a Kafka message is stored. Unless `skip_gaps`, the partition's next offset advances
- * only without a jump, so that it stays at the first message that this store lacks. */
-void store_note_offset(store *s, const char *topic, int partition, int64_t offset, bool skip_gaps);
-int64_t store_next_offset(store *s, const char *topic, int partition);
-bool store_knows_topic(store *s, const char *topic);
+/* How far a partition of a Kafka topic has been stored. */
+typedef struct {
+    int64_t next;
+    uint64_t mark; /* see kafka_position */
+} store_offset;
+
+/* False if the store has never read that partition. */
+bool store_read_offset(store *s, const char *topic, int partition, store_offset *out);
+void store_save_offset(store *s, const char *topic, int partition, store_offset offset);
+
+/* The cause of a gap that the topic may still hold, since the collector passed over it. */
+#define STORE_SKIPPED "skipped"
+
+/* Notes `count` offsets from `first` on, whose messages the store lacks. */
+void store_add_gap(store *s, const char *topic, int partition, const char *cause, int64_t first,
+                   int64_t count, double now_s);
+/* Forgets what was skipped in a partition, and gives its first offset. False if nothing was. */
+bool store_take_skipped(store *s, const char *topic, int partition, int64_t *first);
+
+/* All of a topic's gaps of one cause. */
+typedef struct {
+    int64_t gaps, messages;
+    double last_s; /* when the latest was found, by the wall clock */
+} store_gaps;
+
+store_gaps store_read_gaps(store *s, const char *topic, const char *cause);
 
 /* A file of a directory, which has been read up to `offset`. */
 typedef struct {

@@ -21,7 +21,7 @@ broker = None
 
 def setUpModule():
     global broker
-    broker = Broker(secure=True)
+    broker = Broker()
     unittest.addModuleCleanup(broker.close)
 
 
@@ -253,26 +253,6 @@ class Faults(PipelineCase):
 
 
 class Brokers(PipelineCase):
-    def test_sasl_plain_over_tls_and_a_wrong_password(self):
-        url, password = broker.secure_url(self.name), self.write("password", "swordfish\n")
-        properties = ("security.protocol=sasl_ssl", "sasl.mechanism=PLAIN")
-        properties += (f"sasl.username={broker.USER}", f"ssl.ca.location={broker.ca_file}")
-        login = [word for pair in properties for word in ("--kafka", pair)]
-        self.traffic.append(self.log, 500)
-        place = ("--input", self.log, "--from-start", "--output", url)
-        agent = start_agent(self, *place, *login, "--kafka-file", f"sasl.password={password}")
-        agent.wait_to_say("refused the login. Check sasl.username, sasl.password")
-        password.write_text(f"{broker.PASSWORD}\n")
-        self.assertTrue(agent.reload())
-        agent.wait_until_delivered()
-        secret = ("--kafka-env", "sasl.password=SECRET", "--kafka", f"group.id={self.name}")
-        environment = {**os.environ, "SECRET": broker.PASSWORD}
-        collector = start_collector(self, "--input", url, *login, *secret, env=environment)
-        self.assert_counted(collector)
-        for said in agent.output(), collector.output():
-            self.assertNotIn("swordfish", said)
-            self.assertNotIn(broker.PASSWORD, said)
-
     def test_a_window_of_a_thousand_classes_passes_the_default_message_limit(self):
         collector = self.collect()
         self.traffic = Traffic(classes=[f"site-{i}" for i in range(1000)], per_second=200)

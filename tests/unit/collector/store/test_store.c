@@ -362,16 +362,22 @@ TEST(the_outbox_keeps_order_and_drops_the_oldest)
     commit();
 }
 
-TEST(an_offset_stays_at_the_first_gap_and_a_changed_file_starts_again)
+TEST(offsets_and_gaps_are_kept_and_a_changed_file_starts_again)
 {
-    assert_false(store_knows_topic(db, "t"));
-    store_note_offset(db, "t", 0, 0, false);
-    store_note_offset(db, "t", 0, 1, false);
-    store_note_offset(db, "t", 0, 5, false);
-    store_note_offset(db, "t", 1, 7, false);
-    assert_true(store_next_offset(db, "t", 0) == 2 && store_next_offset(db, "t", 1) == 0);
-    store_note_offset(db, "t", 0, 5, true);
-    assert_int_equal(store_next_offset(db, "t", 0), 6);
+    store_offset read;
+    int64_t first;
+    assert_false(store_read_offset(db, "t", 0, &read));
+    store_save_offset(db, "t", 0, (store_offset){5, 1});
+    store_save_offset(db, "t", 0, (store_offset){2, UINT64_MAX});
+    assert_true(store_read_offset(db, "t", 0, &read) && read.next == 2 && read.mark == UINT64_MAX);
+    store_add_gap(db, "t", 0, STORE_SKIPPED, 10, 3, 100);
+    store_add_gap(db, "t", 0, STORE_SKIPPED, 20, 4, 300);
+    store_add_gap(db, "t", 1, STORE_SKIPPED, 0, 5, 200);
+    store_gaps all = store_read_gaps(db, "t", STORE_SKIPPED);
+    assert_true(all.gaps == 3 && all.messages == 12 && all.last_s == 300);
+    assert_true(store_take_skipped(db, "t", 0, &first) && first == 10);
+    assert_int_equal(store_read_gaps(db, "t", STORE_SKIPPED).messages, 5);
+    assert_int_equal(store_read_gaps(db, "t", "retention").gaps, 0);
     store_file file = {"a.fd", 100, 5, 60};
     store_save_file(db, "d", &file);
     assert_int_equal(store_file_offset(db, "d", &file), 60);
@@ -467,7 +473,7 @@ int main(void)
         STORE_TEST(a_backup_holds_what_was_committed_and_replaces_nothing),
         STORE_TEST(merges_are_published_once_for_each_destination),
         STORE_TEST(the_outbox_keeps_order_and_drops_the_oldest),
-        STORE_TEST(an_offset_stays_at_the_first_gap_and_a_changed_file_starts_again),
+        STORE_TEST(offsets_and_gaps_are_kept_and_a_changed_file_starts_again),
         STORE_TEST(old_plans_are_dropped_but_not_the_standing_one),
         STORE_TEST(alerts_are_selected_by_server_state_and_time),
         STORE_TEST(drift_reads_what_follows_its_saved_state),

@@ -60,18 +60,29 @@ TEST(kafka_settings_are_checked_without_showing_a_secret)
 {
     static const struct {
         char *url, *property;
-        const char *complaint;
+        const char *complaint, *group;
     } cases[] = {
         {"kafka://127.0.0.1:9092/snapshots", "client.id=test", NULL},
         {"kafka://127.0.0.1:9092", "client.id=test", "not a Kafka URL"},
         {"kafka://me:s3cret@127.0.0.1:9092/t", "client.id=test", "no user or password"},
         {"kafka://127.0.0.1:9092/t", "sasl.pasword=s3cret", "no such property"},
         {"kafka://127.0.0.1:9092/t", "s3cret", "has no key"},
+        {"kafka://127.0.0.1:9092/t", "acks=1", "`acks` must be set to `all`"},
+        {"kafka://127.0.0.1:9092/t", "acks=1", NULL, "group"},
+        {"kafka://127.0.0.1:9092/t", "retries=0", "`retries` must be set"},
+        {"kafka://127.0.0.1:9092/t", "max.in.flight=6", "`max.in.flight` must be set"},
+        {"kafka://127.0.0.1:9092/t", "linger.ms=90000", "must be greater than `linger.ms`"},
+        {"kafka://127.0.0.1:9092/t", "message.max.bytes=2000", "too small"},
+        {"kafka://127.0.0.1:9092/t", "session.timeout.ms=400000", "max.poll.interval.ms", "group"},
+        {"kafka://127.0.0.1:9092/t", "fetch.max.bytes=1000", "fetch.max.bytes", "group"},
+        {"kafka://127.0.0.1:9092/t", "partition.assignment.strategy=x", "strategy", "group"},
+        {"kafka://127.0.0.1:9092/t", "group.id=", "has no name", "group"},
     };
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         kafka_settings settings = {.values = {(char *[]){cases[i].property}, 1}};
         error err = {0};
-        assert_int_equal(kafka_check(cases[i].url, &settings, &err), !cases[i].complaint);
+        assert_int_equal(kafka_check(cases[i].url, cases[i].group, &settings, &err),
+                         !cases[i].complaint);
         assert_contains(err.text, cases[i].complaint ? cases[i].complaint : "");
         assert_null(strstr(err.text, "s3cret"));
     }

@@ -2,16 +2,30 @@
 #include <string.h>
 
 #include "core/base/mem.h"
-#include "core/net/kafka_client.h"
-
-enum { KEY_AND_FRAMING_BYTES = 1536 };
+#include "core/net/kafka/client.h"
 
 struct kafka_producer {
     kafka_client client;
     kafka_delivery_fn *on_delivery;
     void *context;
-    size_t limit_bytes;
+    size_t most_bytes;    /* of a message, and of a batch of them */
+    bool refused, halved; /* since this handle was made */
 };
+
+/* The broker's limit is on a batch, and it does not say what the limit is. A longer message is
+ * still sent, in a batch of its own. */
+static void send_less(kafka_producer *p)
+{
+    if (p->halved || p->most_bytes / 2 < KAFKA_MIN_MESSAGE_BYTES)
+        return;
+    p->halved = true;
+    p->most_bytes /= 2;
+    AUTO_FREE char *bytes = mem_printf("%zu", p->most_bytes);
+    rd_kafka_conf_set(p->client.conf, "batch.size", bytes, NULL, 0);
+    notice_warn("%s: the broker refused messages as too large, so until a reload they are kept "
+                "under %s bytes, with less detail if need be. Raise the topic's max.message.bytes",
+                p->client.url, bytes);
+}
 
 static void on_report(rd_kafka_t *handle, const rd_kafka_message_t *message, void *opaque)
 {
@@ -19,13 +33,21 @@ static void on_report(rd_kafka_t *handle, const rd_kafka_message_t *message, voi
     kafka_producer *p = opaque;
     uint64_t tag = *(uint64_t *)message->_private;
     free(message->_private);
+    p->client.under_way--;
+    rd_kafka_resp_err_t code = message->err;
+    p->refused |= code && code != RD_KAFKA_RESP_ERR__MSG_TIMED_OUT;
+    if (code == RD_KAFKA_RESP_ERR_MSG_SIZE_TOO_LARGE ||
+        code == RD_KAFKA_RESP_ERR_RECORD_LIST_TOO_LARGE)
+        send_less(p);
     error failure;
-    if (message->err)
-        kafka_client_explain(&p->client, message->err, rd_kafka_err2str(message->err), &failure);
+    if (!code)
+        kafka_client_reached(&p->client);
+    else if (code == RD_KAFKA_RESP_ERR__MSG_TIMED_OUT && p->client.cut_off.kind)
+        failure = p->client.cut_off;
     else
-        p->client.trouble.kind = ERROR_NONE;
+        kafka_explain(p->client.conf, p->client.url, code, rd_kafka_err2str(code), &failure);
     if (p->on_delivery)
-        p->on_delivery(p->context, tag, message->err ? &failure : NULL);
+        p->on_delivery(p->context, tag, code ? &failure : NULL);
 }
 
 /* Ends every message that is under way with a failure. */
@@ -36,36 +58,35 @@ static void abandon(kafka_producer *p)
     rd_kafka_purge(p->client.handle, RD_KAFKA_PURGE_F_QUEUE | RD_KAFKA_PURGE_F_INFLIGHT);
     rd_kafka_flush(p->client.handle, 1000);
     kafka_client_disconnect(&p->client);
+    p->client.under_way = 0;
 }
 
 static void serve(kafka_client *client)
 {
+    kafka_producer *p = (kafka_producer *)client;
     while (client->handle && rd_kafka_poll(client->handle, 0) > 0)
         continue;
-    /* An idempotent producer cannot recover from a fatal error; the next message makes another.
-     */
-    if (client->fatal)
-        abandon((kafka_producer *)client);
+    /* A handle keeps a fatal error for good, and a topic's error for minutes, and its sequence
+     * numbers have a hole after a refusal. So the next message makes another. */
+    if (!client->fatal && (!p->refused || client->under_way))
+        return;
+    abandon(p);
+    p->refused = p->halved = false;
 }
 
 kafka_producer *kafka_producer_new(uv_loop_t *loop, const char *url, const kafka_settings *settings,
                                    kafka_delivery_fn *on_delivery, void *context, error *err)
 {
-    static const char *const defaults[] = {
-        "enable.idempotence", "true", "message.timeout.ms", "0", "partitioner",
-        "murmur2_random",     NULL};
-    char *topic, limit[32] = "";
-    rd_kafka_conf_t *conf = kafka_configure(url, defaults, settings, &topic, err);
+    char *topic;
+    rd_kafka_conf_t *conf = kafka_configure(url, NULL, settings, &topic, err);
     if (!conf)
         return NULL;
     rd_kafka_conf_set_dr_msg_cb(conf, on_report);
-    rd_kafka_conf_get(conf, "message.max.bytes", limit, &(size_t){sizeof limit});
-    size_t most = strtoul(limit, NULL, 10);
     kafka_producer *p =
         MEM_NEW(kafka_producer,
                 .client = {.conf = conf, .topic = topic, .type = RD_KAFKA_PRODUCER, .serve = serve},
                 .on_delivery = on_delivery, .context = context,
-                .limit_bytes = most > KEY_AND_FRAMING_BYTES ? most - KEY_AND_FRAMING_BYTES : 0);
+                .most_bytes = strtoul(kafka_property(conf, "message.max.bytes").text, NULL, 10));
     if (kafka_client_start(&p->client, loop, url, err))
         return p;
     kafka_producer_free(p);
@@ -91,16 +112,18 @@ bool kafka_produce(kafka_producer *p, const char *key, const void *bytes, size_t
         p->client.handle, RD_KAFKA_V_TOPIC(p->client.topic), RD_KAFKA_V_KEY(key, strlen(key)),
         RD_KAFKA_V_VALUE((void *)bytes, length), RD_KAFKA_V_MSGFLAGS(RD_KAFKA_MSG_F_COPY),
         RD_KAFKA_V_OPAQUE(held), RD_KAFKA_V_END);
+    p->client.under_way += !code;
     if (!code)
         return true;
     free(held);
-    kafka_client_explain(&p->client, code, rd_kafka_err2str(code), err);
+    p->refused = true;
+    kafka_explain(p->client.conf, p->client.url, code, rd_kafka_err2str(code), err);
     return false;
 }
 
 size_t kafka_producer_limit_bytes(const kafka_producer *p)
 {
-    return p->limit_bytes;
+    return p->most_bytes - KAFKA_FRAMING_BYTES;
 }
 
 const char *kafka_producer_trouble(const kafka_producer *p)

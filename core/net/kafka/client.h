@@ -1,15 +1,9 @@
-/* What the Kafka producer and consumer share. Private to core/net. */
+/* What the Kafka producer and consumer share. Private to this folder. */
 #pragma once
 
-#include <librdkafka/rdkafka.h>
-
 #include "core/base/notice.h"
-#include "core/net/kafka.h"
-
-/* The URL's brokers and the user's settings, over `defaults`: keys and values in turn, to a NULL.
- * `topic` receives a string for the caller to free. */
-rd_kafka_conf_t *kafka_configure(const char *url, const char *const *defaults,
-                                 const kafka_settings *settings, char **topic, error *err);
+#include "core/net/kafka/errors.h"
+#include "core/net/kafka/handle.h"
 
 /* The first member of a producer or a consumer, and librdkafka's opaque pointer. */
 typedef struct kafka_client {
@@ -21,9 +15,15 @@ typedef struct kafka_client {
     uv_async_t wake;
     uv_timer_t tick;
     void (*serve)(struct kafka_client *client); /* drains the queue */
-    error trouble;                              /* its kind is ERROR_NONE while all is well */
+    size_t under_way;                           /* a producer's messages */
     bool fatal;                                 /* the handle is of no more use */
-    notice_limit connection_limit, login_limit, other_limit;
+
+    /* Each one's kind is ERROR_NONE while all is well. */
+    error last_failure; /* of a connection, which may be to a broker that it can do without */
+    error cut_off;      /* why it cannot reach the brokers that it needs */
+    error refusal;      /* why a consumer is not in its group */
+    uint64_t disconnections, unreached_since_ms, unjoined_since_ms;
+    notice_limit connection_limit, login_limit, cut_off_limit, refusal_limit, other_limit;
 } kafka_client;
 
 /* Takes over `client->conf`, which the caller has set along with `topic`, `type` and `serve`. Even
@@ -37,11 +37,13 @@ void kafka_client_disconnect(kafka_client *client);
 /* Frees the struct that starts with `client`, once the loop has closed its handles. */
 void kafka_client_free(kafka_client *client);
 
-/* Fills `err` with the URL, the reason and the cure. */
-void kafka_client_explain(const kafka_client *client, rd_kafka_resp_err_t code, const char *reason,
-                          error *err);
-
 /* Warns of an error that librdkafka reported, and remembers one that cuts the client off. */
 void kafka_client_report(kafka_client *client, rd_kafka_resp_err_t code, const char *reason);
 
+/* Notes that the brokers which it needs have answered. */
+void kafka_client_reached(kafka_client *client);
+
 const char *kafka_client_trouble(const kafka_client *client);
+
+/* Has `serve` called soon. It is a queue's event callback, for librdkafka's threads. */
+void kafka_client_wake(rd_kafka_t *handle, void *client);

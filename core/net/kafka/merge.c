@@ -1,4 +1,4 @@
-#include "core/net/kafka_merge.h"
+#include "core/net/kafka/merge.h"
 
 #include <string.h>
 
@@ -77,10 +77,7 @@ bool kafka_merge_put(kafka_merge *l, rd_kafka_message_t *m, uint64_t now_ms)
     if (!to || (m->err && m->err != RD_KAFKA_RESP_ERR__PARTITION_EOF))
         return false;
     to->awaited_until_ms = m->err ? 0 : now_ms + WAIT_MS;
-    if (m->err)
-        rd_kafka_message_destroy(m);
-    else
-        push(l, to, m);
+    push(l, to, m);
     return true;
 }
 

@@ -1,5 +1,5 @@
 /* Puts the messages of several partitions back in the order in which they were produced. Private to
- * core/net.
+ * this folder.
  *
  * A backlog is fetched a megabyte of one partition at a time, which would shuffle a log by
  * thousands of lines. So the earliest message waits until each partition has shown its next one or
@@ -24,5 +24,6 @@ void kafka_merge_clear(kafka_merge *l);
 /* Takes over a message or a partition's end. False, for any other event, leaves it the caller's. */
 bool kafka_merge_put(kafka_merge *l, rd_kafka_message_t *m, uint64_t now_ms);
 
-/* The earliest message, or NULL if there is none or it must wait. */
+/* The earliest message, or NULL if there is none or it must wait. A partition's end has no time,
+ * and comes straight after its last message. */
 rd_kafka_message_t *kafka_merge_take(kafka_merge *l, uint64_t now_ms);
