@@ -55,7 +55,7 @@ static void make_room(key_sampler *p, size_t most)
         HASH_AT(&p->places, p->sample.entries[i].key)->value = (double)i;
 }
 
-static __attribute__((noinline)) void offer(samples *m, const request_batch *b, size_t i)
+static void offer(samples *m, const request_batch *b, size_t i)
 {
     key_sampler *p = &m->samplers[b->requests[i].class_id];
     int64_t time_ms = (b->clock_us[i] - b->offset_us) / 1000;
@@ -85,11 +85,21 @@ static void add(void *model, request_batch *batch)
     while (m->count < class_table_count(m->classes))
         MEM_PUSH(m->samplers, m->count)->sample.rate = SAMPLE_RATE_ALL;
     const key_sampler *samplers = m->samplers;
-    for (size_t i = 0, count = batch->count; i < count; i++) {
+    uint16_t wanted[STREAM_BATCH];
+    size_t count = 0;
+    for (size_t i = 0, end = batch->count; i < end; i++) {
         const request *r = &batch->requests[i];
-        if (__builtin_expect(may_want(&samplers[r->class_id], r->key, batch->sizes[i]), 0))
-            offer(m, batch, i);
+        wanted[count] = (uint16_t)i;
+        count += may_want(&samplers[r->class_id], r->key, batch->sizes[i]);
     }
+    for (size_t k = 0; k < count; k++) {
+        /* NOLINTNEXTLINE(clang-analyzer-core.uninitialized.ArraySubscript): each pick set it */
+        const request *r = &batch->requests[wanted[k]];
+        if (samplers[r->class_id].places.slots)
+            HASH_PREFETCH(&samplers[r->class_id].places, r->key >> (64 - SAMPLE_KEY_BITS));
+    }
+    for (size_t k = 0; k < count; k++)
+        offer(m, batch, wanted[k]);
 }
 
 /* Hands over the sample, and starts the next. */

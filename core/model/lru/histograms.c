@@ -8,13 +8,6 @@
 #include "core/base/mem.h"
 #include "core/descriptor/arena.h"
 
-/* Requests and bytes. */
-typedef double pair __attribute__((vector_size(16)));
-
-typedef struct {
-    pair weight, variance;
-} estimate;
-
 enum {
     PAGE_BITS = 4,
     PAGE_CELLS = 1 << PAGE_BITS,
@@ -44,7 +37,8 @@ typedef struct {
 
 /* Few of the grids' cells are used, and they lie together, so they are allocated in pages. */
 typedef struct {
-    pair total, unfound, unfound_variance, cold;
+    pair total;
+    miss_tally misses;
     estimate expired;
     pair statuses[2]; /* hits, misses */
     pair uncacheable, ttls[TTL_BANDS];
@@ -112,7 +106,7 @@ typedef struct {
     unsigned at;
 } reuse_place;
 
-static inline reuse_place place_reuse(arena *memory, counts *n, const stack_reuse *use)
+static inline reuse_place place_reuse(arena *memory, counts *n, const reuse_distance *use)
 {
     unsigned s = grid_s_cell(use->own_bytes), depth = grid_depth_cell(use->shared_bytes);
     reuse_row **row = &n->reuse_rows[grid_t_row(use->gap_s)];
@@ -131,10 +125,10 @@ static inline reuse_place place_reuse(arena *memory, counts *n, const stack_reus
     return place;
 }
 
-static inline void add_reuse(reuse_place place, double depth_bytes, pair weight, pair variance)
+static inline void add_reuse(reuse_place place, double depth_bytes, estimate reuses)
 {
-    *place.cell += weight;
-    *place.row_variance += variance;
+    *place.cell += reuses.weight;
+    *place.row_variance += reuses.variance;
 
     /* The step is rounded down, so that a cache of just this depth holds the object. */
     uint64_t raw;
@@ -144,8 +138,7 @@ static inline void add_reuse(reuse_place place, double depth_bytes, pair weight,
     uint8_t step = (uint8_t)(steps - 1 + ((steps == 0) & (inside != 0)));
     depth_page *p = place.page;
     unsigned at = place.at;
-    p->cells[at].weight += weight;
-    p->cells[at].variance += variance;
+    estimate_add(&p->cells[at], reuses);
     uint8_t from_top = UINT8_MAX - step;
     p->high[at] = step > p->high[at] ? step : p->high[at];
     p->low_from_top[at] = from_top > p->low_from_top[at] ? from_top : p->low_from_top[at];
@@ -163,51 +156,60 @@ static void add_logged_status(counts *n, const request *r, pair one)
     }
 }
 
-static inline pair weight_of(const request *r)
+void histograms_add_requests(histograms *t, const stack_uses *uses)
 {
-    return (pair){1, (double)(int64_t)r->bytes};
+    for (const request *r = uses->requests, *end = r + uses->count; r < end; r++) {
+        counts *n = class_of(t, r->class_id)->now;
+        n->total += pair_of(r);
+        if (r->flags & (REQUEST_HIT | REQUEST_MISS | REQUEST_TTL_KNOWN))
+            add_logged_status(n, r, pair_of(r));
+    }
 }
 
-void histograms_add_uses(histograms *t, const stack_batch *batch)
+/* Two passes, so that the cells are fetched from memory together. */
+void histograms_add_reuses(histograms *t, const measured_reuses *list, size_t count)
 {
-    counts *counts_of[STACK_BATCH];
-    pair ones[STACK_BATCH];
-    const request *requests = batch->requests;
-    for (size_t i = 0, count = batch->count; i < count; i++) {
-        const request *r = &requests[i];
-        counts *n = counts_of[i] = class_of(t, r->class_id)->now;
-        n->total += ones[i] = weight_of(r);
-        if (r->flags & (REQUEST_HIT | REQUEST_MISS | REQUEST_TTL_KNOWN))
-            add_logged_status(n, r, ones[i]);
+    reuse_place places[HISTOGRAMS_BATCH];
+    for (size_t k = 0; k < count; k++)
+        places[k] = place_reuse(&t->memory, t->classes[list[k].class_id].now, &list[k].distance);
+    for (size_t k = 0; k < count; k++)
+        add_reuse(places[k], list[k].distance.shared_bytes, list[k].reuses);
+}
+
+void histograms_add_outcomes(histograms *t, const stack_uses *uses, const stack_outcomes *exact)
+{
+    _Static_assert((int)STACK_BATCH <= HISTOGRAMS_BATCH, "the reuses fit one list");
+    for (size_t k = 0; k < exact->first_use_count; k++) {
+        const request *r = &uses->requests[exact->first_uses[k]];
+        miss_tally *misses = &t->classes[r->class_id].now->misses;
+        misses->unfound += pair_of(r);
+        misses->cold += pair_of(r);
     }
-    reuse_place places[STACK_BATCH];
-    for (size_t k = 0, count = batch->reuse_count; k < count; k++)
-        places[k] = place_reuse(&t->memory, counts_of[batch->reuses[k].index], &batch->reuses[k]);
-    for (const stack_miss *use = batch->misses; use < batch->misses + batch->miss_count; use++) {
-        counts *n = counts_of[use->index];
-        pair one = ones[use->index], weight = one * (double)use->inverse_chance;
-        n->unfound += one;
-        n->unfound_variance += one * (weight - one);
-        n->cold += weight * (double)use->cold;
+    measured_reuses list[STACK_BATCH];
+    size_t count = 0;
+    for (const stack_reuse *use = exact->reuses; use < exact->reuses + exact->reuse_count; use++) {
+        const request *r = &uses->requests[use->index];
+        if (use->expired)
+            t->classes[r->class_id].now->expired.weight += pair_of(r);
+        else
+            list[count++] = (measured_reuses){{pair_of(r)}, use->distance, r->class_id};
     }
-    for (size_t k = 0, count = batch->reuse_count; k < count; k++) {
-        const stack_reuse *use = &batch->reuses[k];
-        double w = use->inverse_chance;
-        pair one = ones[use->index];
-        pair weight = one * w, variance = one * one * ((w - 1) * (w + 2 * use->reuse_covariance));
-        if (!use->expired) {
-            add_reuse(places[k], use->shared_bytes, weight, variance);
-        } else {
-            counts *n = counts_of[use->index];
-            n->expired.weight += weight;
-            n->expired.variance += variance;
-        }
-    }
+    histograms_add_reuses(t, list, count);
+}
+
+void histograms_add_misses(histograms *t, size_t class_id, const miss_tally *misses,
+                           estimate expired)
+{
+    counts *n = t->classes[class_id].now;
+    n->misses.unfound += misses->unfound;
+    n->misses.unfound_variance += misses->unfound_variance;
+    n->misses.cold += misses->cold;
+    estimate_add(&n->expired, expired);
 }
 
 void histograms_add_uncacheable(histograms *t, const request *r)
 {
-    class_of(t, r->class_id)->now->uncacheable += weight_of(r);
+    class_of(t, r->class_id)->now->uncacheable += pair_of(r);
 }
 
 static volume volume_of(pair p)
@@ -253,21 +255,21 @@ static void adjust_to_sum(estimate *const *bins, size_t count, int side, double 
 static pair estimate_reuses(class_histograms *c, estimate reused, descriptor *d)
 {
     counts *n = c->now;
-    c->past_cold = c->past_cold * MEMORY + n->cold;
-    c->past_unfound = c->past_unfound * MEMORY + n->unfound;
+    c->past_cold = c->past_cold * MEMORY + n->misses.cold;
+    c->past_unfound = c->past_unfound * MEMORY + n->misses.unfound;
     estimate found = {reused.weight + n->expired.weight, reused.variance + n->expired.variance};
     pair cold_variance, sum, share;
     for (int side = 0; side < 2; side++)
         cold_variance[side] =
-            n->unfound_variance[side] *
+            n->misses.unfound_variance[side] *
             fmin(1, fmax(0.02, c->past_cold[side] / fmax(1, c->past_unfound[side])));
     c->past_reuse_variance = c->past_reuse_variance * MEMORY + found.variance;
     c->past_miss_variance = c->past_miss_variance * MEMORY + cold_variance;
     for (int side = 0; side < 2; side++) {
-        double gap = n->total[side] - n->cold[side] - found.weight[side];
+        double gap = n->total[side] - n->misses.cold[side] - found.weight[side];
         double variance = c->past_reuse_variance[side] + c->past_miss_variance[side];
         double part = found.variance[side] > 0 ? c->past_reuse_variance[side] / variance : 0;
-        double seen = n->total[side] - n->unfound[side];
+        double seen = n->total[side] - n->misses.unfound[side];
         sum[side] = fmin(n->total[side], fmax(seen, found.weight[side] + part * gap));
         share[side] = found.weight[side] > 0 ? n->expired.weight[side] / found.weight[side] : 0;
     }

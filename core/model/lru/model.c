@@ -1,5 +1,6 @@
 /* The LRU stack as a model. It writes each class's footprint descriptor, from which the miss ratio
- * curve is read. One stack holds every class, and lives on across the windows. */
+ * curve is read. One stack holds every class, and lives on across the windows. It is exact
+ * until it is full, and sampled from then on. */
 #include <math.h>
 
 #include "core/base/mem.h"
@@ -8,10 +9,15 @@
 #include "core/descriptor/evictions.h"
 #include "core/model/lru/histograms.h"
 #include "core/model/lru/probe.h"
+#include "core/model/lru/sampled/sampled.h"
 #include "core/model/model.h"
 
 /* Readings of the stack, in a window. */
 enum { SPAN_READINGS = 60, HELD_READINGS = 32, AGE_READINGS = 48, MOST_AGE_READINGS_AT_ONCE = 16 };
+
+/* The exact stack's part of --memory. Both stacks are in memory while one fills the other. */
+#define EXACT_MEMORY_SHARE 0.25
+#define LEAST_EXACT_BYTES 0x1p21
 
 /* Spaces readings by a running sum, such as a window's requests or its bytes. The owner adds to
  * `sum`, and takes a reading once that reaches `due`. Starts zeroed. */
@@ -49,12 +55,14 @@ static void pacer_restart(pacer *p, int readings)
 typedef struct {
     const class_table *classes;
     const stream_clock *clock;
-    stack *stack;
+    stack *exact; /* NULL once `sampled` has taken over */
+    sampled_stack *sampled;
+    sampled_settings settings;
     histograms *histograms;
     probe *probe;
     int64_t next_spans_us, spans_period_us; /* in log time */
     pacer requests, bytes;
-    stack_batch batch;
+    stack_outcomes outcomes; /* of the last uses of the exact stack */
 } lru;
 
 static void *create(const model_setup *setup)
@@ -63,10 +71,13 @@ static void *create(const model_setup *setup)
     lru *m = mem_array(1, sizeof *m);
     m->classes = setup->classes;
     m->clock = setup->clock;
-    m->stack = stack_new(&(stack_settings){
-        s->exact ? 0 : s->memory_bytes, s->horizon_s > 0 ? s->horizon_s : 1e10, s->idle_expiry_s});
+    m->settings = (sampled_settings){s->memory_bytes, s->horizon_s > 0 ? s->horizon_s : 1e10,
+                                     s->idle_expiry_s};
+    double exact_bytes =
+        fmax(EXACT_MEMORY_SHARE * s->memory_bytes, fmin(LEAST_EXACT_BYTES, s->memory_bytes));
+    m->exact = stack_new(&(stack_settings){s->exact ? 0 : exact_bytes, s->idle_expiry_s});
     m->histograms = histograms_new();
-    m->probe = probe_new(m->stack, s->idle_expiry_s);
+    m->probe = probe_new(s->idle_expiry_s);
     m->spans_period_us = (int64_t)s->window_s * US_PER_S / SPAN_READINGS;
     return m;
 }
@@ -76,7 +87,8 @@ static void destroy(void *model)
     AUTO_FREE lru *m = model;
     probe_free(m->probe);
     histograms_free(m->histograms);
-    stack_free(m->stack);
+    stack_free(m->exact);
+    sampled_free(m->sampled);
 }
 
 static void start(void *model, int64_t from_us)
@@ -87,30 +99,53 @@ static void start(void *model, int64_t from_us)
     pacer_restart(&m->bytes, AGE_READINGS);
 }
 
+static void sample_if_full(lru *m)
+{
+    if (!m->exact || !stack_is_full(m->exact))
+        return;
+    m->sampled = sampled_from(&m->settings, m->histograms, m->exact);
+    stack_free(m->exact);
+    m->exact = NULL;
+}
+
+static stack_view view_of(const lru *m)
+{
+    return m->exact ? stack_view_of(m->exact) : sampled_view(m->sampled);
+}
+
+/* The shared depth of the last of the uses; infinite if it was no reuse. */
+static double last_depth(const lru *m, const stack_uses *uses)
+{
+    if (m->sampled)
+        return sampled_last_depth(m->sampled);
+    const stack_reuse *end = m->outcomes.reuses + m->outcomes.reuse_count;
+    return m->outcomes.reuse_count && end[-1].index == uses->count - 1
+               ? end[-1].distance.shared_bytes
+               : INFINITY;
+}
+
 static void read_spans_until(lru *m, int64_t time_us)
 {
     for (; m->next_spans_us <= time_us; m->next_spans_us += m->spans_period_us)
-        probe_read_spans(m->probe, m->next_spans_us + m->clock->offset_us);
+        probe_read_spans(m->probe, view_of(m), m->next_spans_us + m->clock->offset_us);
 }
 
 /* After the batch's last request. One that covers several intervals of bytes gets a reading for
  * each, as it evicts many objects. */
-static void read_ages(lru *m)
+static void read_ages(lru *m, const stack_uses *b)
 {
-    const stack_batch *b = &m->batch;
     size_t last = b->count - 1;
-    bool reused = b->reuse_count && b->reuses[b->reuse_count - 1].index == last;
-    double depth = reused ? b->reuses[b->reuse_count - 1].shared_bytes : INFINITY;
     double interval = m->bytes.interval, bytes = pacer_advance(&m->bytes, AGE_READINGS);
-    probe_read_ages(m->probe, b->clock_us[last], b->sizes[last], depth, bytes,
-                    (unsigned)fmin(MOST_AGE_READINGS_AT_ONCE, round(bytes / interval)));
+    probe_read_ages(m->probe, view_of(m), b->clock_us[last], b->sizes[last], last_depth(m, b),
+                    bytes, (unsigned)fmin(MOST_AGE_READINGS_AT_ONCE, round(bytes / interval)));
 }
 
 /* Counts the requests that go to the stack before the next reading is due: from 1 to `most`. */
 static size_t take_until_reading(lru *m, const request *requests, const int64_t *clock_us,
                                  size_t most)
 {
-    double room = fmin(STACK_BATCH, fmax(1, ceil(m->requests.due - m->requests.sum)));
+    double room = fmin(m->exact ? STACK_BATCH : SAMPLED_BATCH,
+                       fmax(1, ceil(m->requests.due - m->requests.sum)));
     most = (double)most < room ? most : (size_t)room;
     while (clock_us[most - 1] >= m->next_spans_us + m->clock->offset_us)
         most--;
@@ -128,20 +163,23 @@ static size_t take_until_reading(lru *m, const request *requests, const int64_t 
 static void add(void *model, request_batch *batch)
 {
     lru *m = model;
-    stack_batch *b = &m->batch;
-    for (size_t i = 0; i < batch->count; i += b->count) {
+    for (size_t i = 0; i < batch->count;) {
+        sample_if_full(m);
         read_spans_until(m, batch->clock_us[i] - batch->offset_us);
-        b->requests = batch->requests + i;
-        b->clock_us = batch->clock_us + i;
-        b->sizes = batch->sizes + i;
-        b->count = take_until_reading(m, b->requests, b->clock_us, batch->count - i);
-        stack_use(m->stack, b);
-        histograms_add_uses(m->histograms, b);
+        stack_uses uses = {0, batch->requests + i, batch->clock_us + i, batch->sizes + i};
+        i += uses.count = take_until_reading(m, uses.requests, uses.clock_us, batch->count - i);
+        histograms_add_requests(m->histograms, &uses);
+        if (m->exact) {
+            stack_use(m->exact, &uses, &m->outcomes);
+            histograms_add_outcomes(m->histograms, &uses, &m->outcomes);
+        } else {
+            sampled_use(m->sampled, &uses);
+        }
         if (m->requests.sum >= m->requests.due)
-            probe_read_held(m->probe, b->clock_us[b->count - 1],
+            probe_read_held(m->probe, view_of(m), batch->clock_us[i - 1],
                             pacer_advance(&m->requests, HELD_READINGS));
         if (m->bytes.sum >= m->bytes.due)
-            read_ages(m);
+            read_ages(m, &uses);
     }
     for (size_t i = 0; i < batch->skipped_count; i++)
         if (batch->skipped[i].class_id != REQUEST_NO_CLASS)
@@ -185,9 +223,11 @@ static void close_interval(void *model, snapshot *s)
 {
     lru *m = model;
     read_spans_until(m, s->until_us);
-    s->exact = stack_is_exact(m->stack);
+    s->exact = m->exact;
+    if (m->sampled)
+        sampled_flush(m->sampled);
     int64_t clock_us = s->until_us + m->clock->offset_us;
-    probe_close(m->probe, clock_us > m->clock->clock_us ? clock_us : m->clock->clock_us,
+    probe_close(m->probe, view_of(m), clock_us > m->clock->clock_us ? clock_us : m->clock->clock_us,
                 (double)(s->until_us - s->from_us) / US_PER_S, s);
     add_classes(m, s);
     for (size_t id = 0; id < class_table_count(m->classes); id++) {
@@ -213,19 +253,33 @@ static void finish(void *model, snapshot *s, const model_handover *why)
 
 static void save(const void *model, record_writer *out)
 {
-    stack_save(((const lru *)model)->stack, out);
+    const lru *m = model;
+    record_put_whole(out, m->sampled != NULL);
+    if (m->sampled)
+        sampled_save(m->sampled, out);
+    else
+        stack_save(m->exact, out);
 }
 
+/* Version 1 has no sampled stack. Its exact one could hold a sample. */
 static void load(void *model, record_reader *in, uint32_t version)
 {
-    (void)version;
     lru *m = model;
-    stack_load(m->stack, in, class_table_count(m->classes), m->clock->clock_us);
+    size_t class_count = class_table_count(m->classes);
+    if (version > 1 && record_get_whole(in, 1)) {
+        stack_free(m->exact);
+        m->exact = NULL;
+        m->sampled = sampled_load(&m->settings, m->histograms, in, class_count, m->clock->clock_us);
+        return;
+    }
+    stack_load(m->exact, in, version, class_count, m->clock->clock_us);
+    if (!in->failed)
+        sample_if_full(m);
 }
 
 const model_type lru_model = {
     .name = "lru",
-    .version = 1,
+    .version = 2,
     .create = create,
     .free = destroy,
     .start = start,

@@ -19,7 +19,7 @@ typedef struct {
 } class_block;
 
 struct probe {
-    const stack *stack;
+    stack_view view; /* of the reading at hand */
     int64_t idle_expiry_us;
     uint64_t random;
     double phase; /* where in its row of t the next reading falls */
@@ -40,9 +40,9 @@ struct probe {
     } size_points[GRID_SIZE_POINTS];
 };
 
-probe *probe_new(const stack *s, double idle_expiry_s)
+probe *probe_new(double idle_expiry_s)
 {
-    return MEM_NEW(probe, .stack = s, .idle_expiry_us = (int64_t)(idle_expiry_s * US_PER_S),
+    return MEM_NEW(probe, .idle_expiry_us = (int64_t)(idle_expiry_s * US_PER_S),
                    .spans = mem_array((size_t)GRID_T_ROWS * MOST_SPAN_READINGS, sizeof(span_cell)));
 }
 
@@ -67,7 +67,7 @@ static double *widened(double *numbers, size_t had, size_t room)
 
 static void add_classes(probe *p)
 {
-    p->class_count = stack_class_count(p->stack);
+    p->class_count = p->view.class_count;
     while (p->block_count * BLOCK_CLASSES < p->class_count)
         (void)MEM_PUSH(p->blocks, p->block_count);
     if (p->class_count <= p->room)
@@ -79,12 +79,37 @@ static void add_classes(probe *p)
     p->room = room;
 }
 
-/* Makes room for new classes, and finds the bottom of what a cache could hold. */
-static stack_place begin_reading(probe *p, int64_t clock_us)
+static stack_place place_at_time(const probe *p, int64_t clock_us, stack_place below)
 {
+    return p->view.type->place_at_time(p->view.stack, clock_us, below);
+}
+
+static stack_place place_at_depth(const probe *p, double bytes, double *above_bytes)
+{
+    return p->view.type->place_at_depth(p->view.stack, bytes, above_bytes);
+}
+
+static int64_t clock_below(const probe *p, stack_place place)
+{
+    return p->view.type->clock_below(p->view.stack, place);
+}
+
+static double size_below(const probe *p, stack_place place)
+{
+    return p->view.type->size_below(p->view.stack, place);
+}
+
+static void weigh_down_to(probe *p, stack_place from, stack_place place)
+{
+    p->view.type->bytes_down_to(p->view.stack, from, place, p->class_bytes);
+}
+
+/* Makes room for new classes, and finds the bottom of what a cache could hold. */
+static stack_place begin_reading(probe *p, stack_view v, int64_t clock_us)
+{
+    p->view = v;
     add_classes(p);
-    return p->idle_expiry_us ? stack_place_at_time(p->stack, clock_us - p->idle_expiry_us, SIZE_MAX)
-                             : 0;
+    return p->idle_expiry_us ? place_at_time(p, clock_us - p->idle_expiry_us, STACK_NO_PLACE) : 0;
 }
 
 static void write_row(probe *p, size_t reading, unsigned t)
@@ -99,11 +124,11 @@ static void write_row(probe *p, size_t reading, unsigned t)
     }
 }
 
-void probe_read_spans(probe *p, int64_t clock_us)
+void probe_read_spans(probe *p, stack_view v, int64_t clock_us)
 {
     if (p->span_readings == MOST_SPAN_READINGS)
         return;
-    stack_place bottom = begin_reading(p, clock_us), place = SIZE_MAX;
+    stack_place bottom = begin_reading(p, v, clock_us), place = STACK_NO_PLACE;
     /* Steps of the golden ratio spread any number of readings evenly. */
     p->phase = fmod(p->phase + 0.6180339887498949, 1);
     size_t reading = p->span_readings++;
@@ -111,9 +136,9 @@ void probe_read_spans(probe *p, int64_t clock_us)
     for (; t < GRID_T_ROWS && place > bottom; t++) {
         double span_s = grid_t_bottom(t) + p->phase * (grid_t_top(t) - grid_t_bottom(t));
         stack_place last = place;
-        place = stack_place_at_time(p->stack, clock_us - (int64_t)(span_s * US_PER_S), place);
+        place = place_at_time(p, clock_us - (int64_t)(span_s * US_PER_S), place);
         if (place != last)
-            stack_bytes_down_to(p->stack, last, MAX(place, bottom), p->class_bytes);
+            weigh_down_to(p, last, MAX(place, bottom));
         write_row(p, reading, t);
     }
     p->rows_read[reading] = t;
@@ -126,18 +151,18 @@ static void add_block(double *restrict sums, const double *restrict numbers, dou
         sums[i] += weight * numbers[i];
 }
 
-void probe_read_held(probe *p, int64_t clock_us, double requests)
+void probe_read_held(probe *p, stack_view v, int64_t clock_us, double requests)
 {
-    stack_place bottom = begin_reading(p, clock_us), place = SIZE_MAX;
+    stack_place bottom = begin_reading(p, v, clock_us), place = STACK_NO_PLACE;
     double above = 0, next_bytes = 0;
     for (unsigned r = 0; r < GRID_SIZE_POINTS; r++) {
         if (grid_size_point_bytes(r) >= next_bytes) {
             stack_place last = place;
-            place = stack_place_at_depth(p->stack, grid_size_point_bytes(r), &above);
+            place = place_at_depth(p, grid_size_point_bytes(r), &above);
             if (place <= bottom)
                 return;
-            stack_bytes_down_to(p->stack, last, place, p->class_bytes);
-            next_bytes = above + stack_size_below(p->stack, place);
+            weigh_down_to(p, last, place);
+            next_bytes = above + size_below(p, place);
         }
         p->size_points[r].requests += requests;
         for (size_t c = 0; c < p->class_count; c += BLOCK_CLASSES)
@@ -145,47 +170,47 @@ void probe_read_held(probe *p, int64_t clock_us, double requests)
     }
 }
 
-static void read_age(probe *p, int64_t clock_us, double size, double depth, double pushed,
-                     double bytes)
+static void read_age(probe *p, stack_place bottom, int64_t clock_us, double size, double depth,
+                     double pushed, double bytes)
 {
-    stack_place bottom = begin_reading(p, clock_us);
     double above;
     for (unsigned r = 0; r < GRID_SIZE_POINTS && grid_size_point_bytes(r) < depth; r++) {
         double cache_bytes = grid_size_point_bytes(r);
-        stack_place victim = stack_place_at_depth(p->stack, cache_bytes + pushed, &above);
+        stack_place victim = place_at_depth(p, cache_bytes + pushed, &above);
         if (victim <= bottom)
-            victim = stack_place_at_depth(p->stack, cache_bytes, &above);
+            victim = place_at_depth(p, cache_bytes, &above);
         if (victim <= bottom)
             return;
         /* An object is evicted whole, as soon as any of it is past the cache's size. The victim is
          * `out_by` bytes past, so that happened when the object at depth `out_by` was used. */
-        double out_by = above + stack_size_below(p->stack, victim) - cache_bytes;
+        double out_by = above + size_below(p, victim) - cache_bytes;
         int64_t left_us = clock_us;
         if (out_by > size && out_by > cache_bytes / 256) {
-            stack_place top = stack_place_at_depth(p->stack, out_by, &above);
-            left_us = top ? stack_clock_below(p->stack, top) : clock_us;
+            stack_place top = place_at_depth(p, out_by, &above);
+            left_us = top ? clock_below(p, top) : clock_us;
         }
-        double age_s = (double)(left_us - stack_clock_below(p->stack, victim)) / US_PER_S;
+        double age_s = (double)(left_us - clock_below(p, victim)) / US_PER_S;
         p->size_points[r].bytes += bytes;
         p->size_points[r].byte_seconds += bytes * fmax(0, age_s);
     }
 }
 
-void probe_read_ages(probe *p, int64_t clock_us, double size, double depth, double bytes,
-                     unsigned count)
+void probe_read_ages(probe *p, stack_view v, int64_t clock_us, double size, double depth,
+                     double bytes, unsigned count)
 {
+    stack_place bottom = begin_reading(p, v, clock_us);
     double phase = random_unit(&p->random);
     for (unsigned i = 0; i < count; i++)
-        read_age(p, clock_us, size, depth, size * (i + phase) / count, bytes / count);
+        read_age(p, bottom, clock_us, size, depth, size * (i + phase) / count, bytes / count);
 }
 
-void probe_close(probe *p, int64_t clock_us, double seconds, snapshot *s)
+void probe_close(probe *p, stack_view v, int64_t clock_us, double seconds, snapshot *s)
 {
     if (!p->span_readings)
-        probe_read_spans(p, clock_us);
+        probe_read_spans(p, v, clock_us);
     /* These have a tiny weight, so they matter only at sizes that had no other reading. */
-    probe_read_held(p, clock_us, 1e-6);
-    probe_read_ages(p, clock_us, 0, INFINITY, 1e-6, 1);
+    probe_read_held(p, v, clock_us, 1e-6);
+    probe_read_ages(p, v, clock_us, 0, INFINITY, 1e-6, 1);
     p->seconds = fmax(seconds, 1e-3);
 
     size_t count = 0;
@@ -197,12 +222,14 @@ void probe_close(probe *p, int64_t clock_us, double seconds, snapshot *s)
         s->size_points[r] = (size_point){p->size_points[r].requests, 0,
                                          p->size_points[r].byte_seconds / p->size_points[r].bytes};
 
-    stack_place bottom = begin_reading(p, clock_us);
-    double bytes = stack_bytes_above(p->stack, bottom, p->class_bytes), above;
-    stack_place oldest = stack_place_at_depth(p->stack, bytes * (1 - 1e-9) - 0.5, &above);
+    stack_place bottom = begin_reading(p, v, clock_us);
+    double bytes = 0, above;
+    weigh_down_to(p, STACK_NO_PLACE, bottom);
+    for (size_t c = 0; c < p->class_count; c++)
+        bytes += p->class_bytes[c] = fmax(0, round(p->class_bytes[c]));
+    stack_place oldest = place_at_depth(p, bytes * (1 - 1e-9) - 0.5, &above);
     if (oldest)
-        s->stack_age_s =
-            fmax(0, (double)(clock_us - stack_clock_below(p->stack, oldest)) / US_PER_S);
+        s->stack_age_s = fmax(0, (double)(clock_us - clock_below(p, oldest)) / US_PER_S);
 }
 
 bool probe_has(const probe *p, size_t class_id)

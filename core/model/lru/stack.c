@@ -14,10 +14,11 @@
 
 stack *stack_new(const stack_settings *settings)
 {
-    stack *s = MEM_NEW(stack, .settings = *settings, .tick_shift = FIRST_TICK_SHIFT, .gain = 1);
+    stack *s = MEM_NEW(stack, .settings = *settings, .tick_shift = FIRST_TICK_SHIFT);
 #ifdef __x86_64__
     s->wide_vectors = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2");
 #endif
+    s->most_capacity = stack_most_capacity(s);
     stack_sweep(s, 0);
     return s;
 }
@@ -27,16 +28,6 @@ void stack_free(stack *s)
     if (!s)
         return;
     MEM_FREE(s->slots, s->weights, s->class_ids, s->fetched, s->buckets, s->trees, s->classes, s);
-}
-
-bool stack_is_exact(const stack *s)
-{
-    return !s->thinned;
-}
-
-size_t stack_class_count(const stack *s)
-{
-    return s->class_count;
 }
 
 /* A bit for each entry that has this id's tag. */
@@ -59,11 +50,6 @@ ALWAYS_INLINE uint32_t first_match(const bucket *b, unsigned bits)
     return b->slots[__builtin_ctz(bits | 1u << (BUCKET_ENTRIES - 1))] & -(uint32_t)(bits != 0);
 }
 
-ALWAYS_INLINE bool has_id(const slot *object, uint64_t id)
-{
-    return (object->id & ~COVARIANCE_BITS) == id;
-}
-
 #define NO_SLOT UINT32_MAX
 
 /* Points the index at `top`, and returns the slot that it had. For a full bucket or a false tag. */
@@ -73,7 +59,7 @@ static __attribute__((noinline)) uint32_t exchange_slowly(const stack *s, bucket
     for (;; b = bucket_after(s, b)) {
         for (unsigned bits = matches(b, id); bits; bits &= bits - 1) {
             uint32_t *entry = &b->slots[__builtin_ctz(bits)], at = *entry;
-            if (has_id(&s->slots[at], id)) {
+            if (s->slots[at].id == id) {
                 *entry = top;
                 return at;
             }
@@ -100,7 +86,7 @@ typedef struct {
 } passes;
 
 /* Fills the new slots, all but their weights. */
-ALWAYS_INLINE void write_slots(const stack *s, const stack_batch *batch, passes *p)
+ALWAYS_INLINE void write_slots(const stack *s, const stack_uses *batch, passes *p)
 {
     slot *fresh = s->slots + s->used;
     uint16_t *class_ids = s->class_ids + s->used;
@@ -111,8 +97,7 @@ ALWAYS_INLINE void write_slots(const stack *s, const stack_batch *batch, passes 
     for (size_t i = 0, count = batch->count; i < count; i++) {
         const request *r = &requests[i];
         unsigned class_id = r->class_id;
-        uint64_t id = (r->key + class_id * 0x2545f4914f6cdd1du) * 0x9e3779b97f4a7c15u;
-        id = (id ^ id >> 32) & ~COVARIANCE_BITS;
+        uint64_t id = stack_hash_of(r) & ~UNUSED_ID_BITS;
         p->homes[i] = home_of(&shape, id);
         p->tags[i] = (uint8_t)id;
         if (i < BUCKETS_AHEAD)
@@ -149,7 +134,7 @@ ALWAYS_INLINE void fetch_leaf(const stack *s, size_t at, unsigned class_id)
 }
 
 /* Points the index at each new slot, and finds each object's size. */
-ALWAYS_INLINE void look_up(const stack *s, stack_batch *batch, passes *p)
+ALWAYS_INLINE void look_up(const stack *s, const stack_uses *batch, stack_outcomes *out, passes *p)
 {
     const slot *slots = s->slots;
     const size_t used = s->used, count = batch->count;
@@ -163,7 +148,7 @@ ALWAYS_INLINE void look_up(const stack *s, stack_batch *batch, passes *p)
         uint64_t id = slots[used + i].id;
         unsigned bits = matches(b, id), tagged = bits != 0, filled = b->count;
         uint32_t at = first_match(b, bits) | (tagged - 1);
-        if (__builtin_expect((tagged & !has_id(&slots[at & -tagged], id)) |
+        if (__builtin_expect((tagged & (slots[at & -tagged].id != id)) |
                                  (filled - tagged == BUCKET_ENTRIES),
                              0)) {
             at = exchange_slowly(s, b, id, (uint32_t)(used + i));
@@ -174,13 +159,13 @@ ALWAYS_INLINE void look_up(const stack *s, stack_batch *batch, passes *p)
             b->count = filled + 1 - tagged;
         }
         p->old_slots[found] = at;
-        batch->reuses[found].index = batch->misses[i - found].index = (uint32_t)i;
+        out->reuses[found].index = out->first_uses[i - found] = (uint32_t)i;
         found += at != NO_SLOT;
     }
-    batch->reuse_count = found;
-    batch->miss_count = count - found;
+    out->reuse_count = found;
+    out->first_use_count = count - found;
     for (size_t k = 0; k < found; k++) {
-        size_t at = p->old_slots[k], i = batch->reuses[k].index;
+        size_t at = p->old_slots[k], i = out->reuses[k].index;
         float *size = &s->slots[used + i].size;
         *size = OBJECT_SIZE(batch->requests[i].flags, *size, slots[at].size);
         p->class_ids[k] = s->class_ids[used + i];
@@ -205,7 +190,7 @@ ALWAYS_INLINE size_t class_among(const stack *s, size_t first, size_t count, siz
 }
 
 /* Puts the whole batch on top, a leaf at a time. */
-ALWAYS_INLINE void add_weights(const stack *s, stack_batch *batch, passes *p)
+ALWAYS_INLINE void add_weights(const stack *s, const stack_uses *batch, passes *p)
 {
     const size_t used = s->used;
     double all = 0;
@@ -220,8 +205,6 @@ ALWAYS_INLINE void add_weights(const stack *s, stack_batch *batch, passes *p)
             p->own_before[i] = c->added;
             all += size;
             c->added += size;
-            c->requests++;
-            c->objects++;
         }
         add_to_tree(s, s->trees, leaf, all - all_in_trees);
         for (size_t k = 0; k < MIN(end - first, s->class_count); k++) {
@@ -285,78 +268,47 @@ ALWAYS_INLINE two_sums take_from_trees(const stack *s, size_t at, uint16_t class
     return (two_sums){all, own};
 }
 
-/* A reuse_covariance x is kept as the top bits of the float x + 1: 8 steps an octave. */
-enum { FLOAT_ONE = 127 << 23, COVARIANCE_DROPPED_BITS = 20 };
-
-ALWAYS_INLINE float covariance_of(uint64_t id)
-{
-    uint32_t bits =
-        FLOAT_ONE + ((uint32_t)(uint8_t)(id >> COVARIANCE_SHIFT) << COVARIANCE_DROPPED_BITS);
-    float more;
-    memcpy(&more, &bits, sizeof more);
-    return more - 1;
-}
-
-/* Rounds up or down by `noise`, so that small additions are not lost. */
-ALWAYS_INLINE uint64_t covariance_bits(float reuse_covariance, size_t noise)
-{
-    float more = reuse_covariance + 1;
-    uint32_t bits;
-    memcpy(&bits, &more, sizeof bits);
-    bits += (uint32_t)noise * 0x9e3779b9u >> (32 - COVARIANCE_DROPPED_BITS);
-    uint64_t steps = (bits - FLOAT_ONE) >> COVARIANCE_DROPPED_BITS;
-    return (steps < UINT8_MAX ? steps : UINT8_MAX) << COVARIANCE_SHIFT;
-}
-
 /* Measures each reuse and empties its old slot. The trees have the whole batch by now, so what came
  * after the reuse is taken off again. */
-ALWAYS_INLINE void measure_reuses(const stack *s, stack_batch *batch, const passes *p, float tick_s)
+ALWAYS_INLINE void measure_reuses(const stack *s, stack_outcomes *out, const passes *p,
+                                  float tick_s)
 {
-    const size_t count = batch->reuse_count;
+    const size_t count = out->reuse_count;
     two_sums above[STACK_BATCH];
     for (size_t k = 0; k < count; k++) {
         fetch_leaf(s, p->old_slots[k + LEAVES_AHEAD], p->class_ids[k + LEAVES_AHEAD]);
-        size_t at = p->old_slots[k], top = s->used + batch->reuses[k].index;
+        size_t at = p->old_slots[k], top = s->used + out->reuses[k].index;
         above[k] = weigh_leaf(s, at, top, p->class_ids[k]);
-        batch->reuses[k].inverse_chance = s->weights[at];
         s->weights[at] = 0;
     }
     for (size_t k = 0; k < count; k++) {
-        size_t at = p->old_slots[k], i = batch->reuses[k].index;
+        size_t at = p->old_slots[k], i = out->reuses[k].index;
         two_sums later = {p->all_added - p->all_before[i],
                           s->classes[p->class_ids[k]].added - p->own_before[i]};
-        two_sums after_leaf =
-            take_from_trees(s, at, p->class_ids[k], batch->reuses[k].inverse_chance) - later;
+        two_sums after_leaf = take_from_trees(s, at, p->class_ids[k], s->slots[at].size) - later;
         above[k] += after_leaf * (double)((at ^ (s->used + i)) >> s->leaf_bits != 0);
     }
     for (size_t k = 0; k < count; k++) {
-        stack_reuse *use = &batch->reuses[k];
+        stack_reuse *use = &out->reuses[k];
         size_t top = s->used + use->index;
         const slot old = s->slots[p->old_slots[k]];
         /* To whole bytes, which drops the round-off and the weight of empty objects. */
         two_sums depth = above[k] + old.size + 0x1.8p52 - 0x1.8p52;
-        float inverse_chance = use->inverse_chance / old.size,
-              reuse_covariance = covariance_of(old.id);
-        *use = (stack_reuse){use->index,
-                             false,
-                             inverse_chance,
-                             reuse_covariance,
-                             (float)(s->slots[top].tick - old.tick) * tick_s,
-                             depth[1],
-                             depth[0]};
-        s->slots[top].id |= covariance_bits(reuse_covariance + (inverse_chance - 1), top);
-        s->classes[p->class_ids[k]].objects -= inverse_chance;
+        use->expired = false;
+        use->distance =
+            (reuse_distance){depth[1], depth[0], (float)(s->slots[top].tick - old.tick) * tick_s};
     }
 }
 
-static void expire(const stack *s, stack_batch *batch, const passes *p, float tick_s)
+static void expire(const stack *s, const stack_uses *batch, stack_outcomes *out, const passes *p,
+                   float tick_s)
 {
     for (size_t i = 0; s->fetched && i < batch->count; i++)
         s->fetched[s->used + i] = s->slots[s->used + i].tick;
-    for (size_t k = 0; k < batch->reuse_count; k++) {
-        stack_reuse *use = &batch->reuses[k];
+    for (size_t k = 0; k < out->reuse_count; k++) {
+        stack_reuse *use = &out->reuses[k];
         const request *r = &batch->requests[use->index];
-        use->expired = object_is_idle_too_long(s->settings.idle_expiry_s, use->gap_s);
+        use->expired = object_is_idle_too_long(s->settings.idle_expiry_s, use->distance.gap_s);
         if (!s->fetched)
             continue;
         uint32_t *fetched = &s->fetched[s->used + use->index], before = s->fetched[p->old_slots[k]];
@@ -365,18 +317,7 @@ static void expire(const stack *s, stack_batch *batch, const passes *p, float ti
     }
 }
 
-ALWAYS_INLINE void weigh_misses(const stack *s, stack_batch *batch)
-{
-    for (size_t k = 0, count = batch->miss_count; k < count; k++) {
-        stack_miss *use = &batch->misses[k];
-        size_t top = s->used + use->index;
-        float p = chance_of(s->classes[s->class_ids[top]].floor, s->slots[top].size);
-        use->cold = sample_hash_of(s->slots[top].id) < p;
-        use->inverse_chance = 1 / p;
-    }
-}
-
-ALWAYS_INLINE void use_batch(stack *whole, stack_batch *batch)
+ALWAYS_INLINE void use_batch(stack *whole, const stack_uses *batch, stack_outcomes *out)
 {
     passes p;
     write_slots(whole, batch, &p);
@@ -391,40 +332,36 @@ ALWAYS_INLINE void use_batch(stack *whole, stack_batch *batch)
 
     const stack copy = *whole, *s = &copy; /* so that no store can alias its fields */
     float tick_s = (float)((double)(UINT64_C(1) << s->tick_shift) * 1e-6);
-    look_up(whole, batch, &p);
+    look_up(whole, batch, out, &p);
     add_weights(s, batch, &p);
-    weigh_misses(s, batch);
-    measure_reuses(s, batch, &p, tick_s);
+    measure_reuses(s, out, &p, tick_s);
     if (s->fetched || s->settings.idle_expiry_s > 0)
-        expire(whole, batch, &p, tick_s);
-    for (size_t k = 0; k < MIN(batch->count, s->class_count); k++) {
-        stack_class *c = &s->classes[class_among(s, s->used, batch->count, k)];
-        c->bytes += c->added;
-        c->added = c->in_trees = 0;
-    }
+        expire(whole, batch, out, &p, tick_s);
+    for (size_t k = 0; k < MIN(batch->count, s->class_count); k++)
+        s->classes[class_among(s, s->used, batch->count, k)] = (stack_class){0};
 }
 
 /* The same code and the same order of additions, so the same results. */
-WIDE_VECTORS static void use_batch_wide(stack *s, stack_batch *batch)
+WIDE_VECTORS static void use_batch_wide(stack *s, const stack_uses *batch, stack_outcomes *out)
 {
-    use_batch(s, batch);
+    use_batch(s, batch, out);
 }
 
-void stack_use(stack *s, stack_batch *batch)
+void stack_use(stack *s, const stack_uses *batch, stack_outcomes *out)
 {
     assert(batch->count <= STACK_BATCH);
-    batch->reuse_count = batch->miss_count = 0;
+    out->reuse_count = out->first_use_count = 0;
     if (!batch->count)
         return;
     if (!s->used)
-        s->base_us = s->floors_since_us = batch->clock_us[0];
+        s->base_us = batch->clock_us[0];
     stack_reach(s, batch->clock_us[batch->count - 1]);
     if (s->used + batch->count > s->capacity)
         stack_sweep(s, s->class_count);
     if (s->wide_vectors)
-        use_batch_wide(s, batch);
+        use_batch_wide(s, batch, out);
     else
-        use_batch(s, batch);
+        use_batch(s, batch, out);
     s->used += batch->count;
-    s->live += batch->miss_count;
+    s->live += out->first_use_count;
 }

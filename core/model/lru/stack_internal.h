@@ -25,18 +25,15 @@ enum {
         10, /* a tick starts as 1.024 ms, and doubles when 2^32 of them are too few */
 };
 
-#define COVARIANCE_SHIFT 32
-#define COVARIANCE_BITS (UINT64_C(0xff) << COVARIANCE_SHIFT)
+/* Bits of the hash that are 0 in an id. A sample in a saved state of version 1 has others there. */
+#define UNUSED_ID_BITS (UINT64_C(0xff) << 32)
 
 /* An empty object still needs a weight, as 0 marks an empty slot. Added to any other size
  * this rounds away. */
 #define LEAST_SIZE 0x1p-25f
 
 typedef struct {
-    /* The hashed key and class. Bits 40-63 pick the bucket, 8-31 decide sampling and 0-7 the tag.
-     * Bits 32-39 are no part of the hash: they hold the object's reuse_covariance (see
-     * stack_reuse). */
-    uint64_t id;
+    uint64_t id; /* of the key and the class. The top bits pick the bucket, and 0-7 are the tag */
     float size;
     uint32_t tick; /* of its last use */
 } slot;
@@ -48,27 +45,16 @@ typedef struct {
     uint32_t slots[BUCKET_ENTRIES];
 } bucket;
 
-/* An object's chance of staying is min(1, base + per_byte * size). */
+/* A class's bytes in the batch at hand. */
 typedef struct {
-    float base, per_byte;
-} chance;
-
-#define CHANCE_SURE ((chance){1, 1})
-
-typedef struct {
-    double objects;         /* that its slots stand for */
-    double requests, bytes; /* recent; they decide its share of a full stack */
-    /* No object that left within the horizon had a lower chance than `floor`. So a use that is not
-     * found, yet whose sample hash is below that, is a first use. */
-    chance floor, floor_lately;
-    double added, in_trees; /* bytes of the batch at hand */
+    double added, in_trees;
 } stack_class;
 
 struct stack {
     stack_settings settings;
-    size_t capacity, used, live;
+    size_t most_capacity, capacity, used, live;
     slot *slots;
-    float *weights; /* size / p; 0 if empty */
+    float *weights; /* the size; 0 if empty */
     uint16_t *class_ids;
     uint32_t *fetched; /* the tick at which the copy was stored; NULL until a TTL is honoured */
 
@@ -88,12 +74,11 @@ struct stack {
     int64_t base_us; /* the clock at tick 0 */
     unsigned tick_shift;
     uint32_t now_tick;
-    int64_t floors_since_us;
-    double gain; /* corrects the estimate of how many objects a sweep will keep */
-    bool thinned, wide_vectors;
+    bool is_sample; /* from a saved state of version 1: weights are sizes over chances */
+    bool wide_vectors;
 };
 
-/* Closes the gaps, thins or grows, and makes room for `class_count` classes and a batch. */
+/* Closes the gaps, grows if need be, and makes room for `class_count` classes and a batch. */
 void stack_sweep(stack *s, size_t class_count);
 
 /* The most slots that its memory allows. */
@@ -115,21 +100,9 @@ static inline int64_t stack_clock_of(const stack *s, uint32_t tick)
     return s->base_us + (int64_t)((uint64_t)tick << s->tick_shift);
 }
 
-/* An object stays while this is below its chance. */
-ALWAYS_INLINE float sample_hash_of(uint64_t id)
-{
-    return (float)(int32_t)((uint32_t)id >> 8) * 0x1p-24f;
-}
-
-ALWAYS_INLINE float chance_of(chance c, float size)
-{
-    float p = c.base + c.per_byte * size;
-    return p < 1 ? p : 1;
-}
-
 ALWAYS_INLINE bucket *home_of(const stack *s, uint64_t id)
 {
-    return &s->buckets[random_scale(id & ~COVARIANCE_BITS, s->bucket_count)];
+    return &s->buckets[random_scale(id, s->bucket_count)];
 }
 
 ALWAYS_INLINE bucket *bucket_after(const stack *s, bucket *b)
@@ -169,6 +142,3 @@ ALWAYS_INLINE void add_to_earlier(double *siblings, size_t sibling, double weigh
     nodes[0] += low;
     nodes[1] += high;
 }
-
-/* Writes each class's weight above a place, unrounded. */
-void stack_weigh_above(const stack *s, stack_place place, double *class_bytes);

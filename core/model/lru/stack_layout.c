@@ -12,6 +12,8 @@ enum { WIDE_LEAF_SLOTS = 2048, SMALL_TREE_LEAVES = 512 };
  * lowest level and a seventh of that above it. */
 #define INDEX_BYTES_A_SLOT (sizeof(bucket) / (0.8 * BUCKET_ENTRIES))
 #define TREE_SUMS_A_SLOT 0.3
+/* Of the slots. With more objects, sweeps would come too often. */
+#define MOST_LIVE_SHARE 0.75
 
 _Alignas(64) const int64_t stack_earlier_siblings[FAN][FAN] = {{0},
                                                                {-1},
@@ -27,8 +29,7 @@ size_t stack_most_capacity(const stack *s)
     if (!s->settings.memory_bytes)
         return UINT32_MAX / CAPACITY_STEP * CAPACITY_STEP;
     double slot_bytes = sizeof *s->slots + sizeof *s->weights + sizeof *s->class_ids +
-                        (s->fetched ? sizeof *s->fetched : 0) + INDEX_BYTES_A_SLOT +
-                        TREE_SUMS_A_SLOT * sizeof *s->trees * FAN / (FAN - 1);
+                        INDEX_BYTES_A_SLOT + TREE_SUMS_A_SLOT * sizeof *s->trees * FAN / (FAN - 1);
     double steps = fmin(s->settings.memory_bytes / slot_bytes, UINT32_MAX) / CAPACITY_STEP;
     /* Just past a power of two, the trees would have one more level for next to nothing. */
     double power = exp2(floor(log2(steps)));
@@ -79,8 +80,7 @@ void stack_set_class_room(stack *s, size_t class_count)
         room *= 2;
     s->classes = mem_resize(s->classes, room, sizeof *s->classes);
     for (; s->class_room < room; s->class_room++)
-        s->classes[s->class_room] =
-            (stack_class){.floor = CHANCE_SURE, .floor_lately = CHANCE_SURE};
+        s->classes[s->class_room] = (stack_class){0};
     free(s->trees);
     s->trees = NULL;
 }
@@ -169,6 +169,39 @@ void stack_rebuild(stack *s)
     s->live = s->used;
     build_trees(s);
     build_index(s);
+}
+
+bool stack_is_full(const stack *s)
+{
+    return s->is_sample || s->capacity > s->most_capacity ||
+           (s->used + STACK_BATCH > s->capacity &&
+            (double)s->live > MOST_LIVE_SHARE * (double)s->most_capacity);
+}
+
+static void close_gaps(stack *s)
+{
+    size_t kept = 0;
+    for (size_t i = 0; i < s->used; i++) {
+        s->slots[kept] = s->slots[i];
+        s->class_ids[kept] = s->class_ids[i];
+        if (s->fetched)
+            s->fetched[kept] = s->fetched[i];
+        s->weights[kept] = s->weights[i];
+        kept += s->weights[i] > 0;
+    }
+    s->used = kept;
+}
+
+void stack_sweep(stack *s, size_t class_count)
+{
+    close_gaps(s);
+    /* A stack with a limit goes to its full size in few steps, as each leaves a hole in the heap.
+     */
+    size_t wanted = (s->settings.memory_bytes ? 8 : 3) * s->used + 1;
+    size_t capacity = 2 * s->used < s->capacity ? s->capacity : wanted;
+    stack_set_capacity(s, MIN(capacity, s->most_capacity));
+    stack_set_class_room(s, class_count);
+    stack_rebuild(s);
 }
 
 void stack_reach(stack *s, int64_t clock_us)

@@ -1,8 +1,9 @@
-/* Reading the stack without changing it: by time, or by depth. */
+/* Reading the stack without changing it: as a view, or object by object. */
 #include "core/model/lru/stack_internal.h"
 
-stack_place stack_place_at_time(const stack *s, int64_t clock_us, stack_place below)
+static stack_place place_at_time(const void *state, int64_t clock_us, stack_place below)
 {
+    const stack *s = state;
     if (clock_us <= s->base_us)
         return 0;
     int64_t tick = (clock_us - s->base_us) >> s->tick_shift;
@@ -25,8 +26,9 @@ stack_place stack_place_at_time(const stack *s, int64_t clock_us, stack_place be
     return low;
 }
 
-stack_place stack_place_at_depth(const stack *s, double bytes, double *above_bytes)
+static stack_place place_at_depth(const void *state, double bytes, double *above_bytes)
 {
+    const stack *s = state;
     double above = 0;
     size_t node = 0;
     for (unsigned level = s->levels; level-- > 0;) {
@@ -47,17 +49,19 @@ stack_place stack_place_at_depth(const stack *s, double bytes, double *above_byt
     return place;
 }
 
-int64_t stack_clock_below(const stack *s, stack_place place)
+static int64_t clock_below(const void *state, stack_place place)
 {
+    const stack *s = state;
     return stack_clock_of(s, s->slots[place - 1].tick);
 }
 
-double stack_size_below(const stack *s, stack_place place)
+static double size_below(const void *state, stack_place place)
 {
+    const stack *s = state;
     return s->slots[place - 1].size;
 }
 
-void stack_weigh_above(const stack *s, stack_place place, double *class_bytes)
+static void weigh_above(const stack *s, stack_place place, double *class_bytes)
 {
     if (s->class_count) /* or there may be no array */
         memset(class_bytes, 0, s->class_count * sizeof *class_bytes);
@@ -73,26 +77,58 @@ void stack_weigh_above(const stack *s, stack_place place, double *class_bytes)
         class_bytes[s->class_ids[i]] += s->weights[i];
 }
 
-double stack_bytes_above(const stack *s, stack_place place, double *class_bytes)
+static void bytes_above(const stack *s, stack_place place, double *class_bytes)
 {
-    stack_weigh_above(s, place, class_bytes);
-    double all = 0;
-    for (size_t c = 0; c < s->class_count; c++) {
+    weigh_above(s, place, class_bytes);
+    for (size_t c = 0; c < s->class_count; c++)
         class_bytes[c] = class_bytes[c] > 0 ? (double)(int64_t)(class_bytes[c] + 0.5) : 0;
-        all += class_bytes[c];
-    }
-    return all;
 }
 
-void stack_bytes_down_to(const stack *s, stack_place from, stack_place place, double *class_bytes)
+static void bytes_down_to(const void *state, stack_place from, stack_place place,
+                          double *class_bytes)
 {
+    const stack *s = state;
     /* Adding the slots between the two is quicker than reading every class's tree, if they are few.
      */
     if (from > s->used || place > from || from - place > s->class_count * s->levels) {
-        stack_bytes_above(s, place, class_bytes);
+        bytes_above(s, place, class_bytes);
         return;
     }
     /* LEAST_SIZE counts as 0. A branch would be mispredicted at the empty slots. */
     for (size_t i = place; i < from; i++)
         class_bytes[s->class_ids[i]] += s->weights[i] * (float)(s->weights[i] >= 0.5f);
+}
+
+stack_view stack_view_of(const stack *s)
+{
+    static const stack_view_type type = {place_at_time, place_at_depth, clock_below, size_below,
+                                         bytes_down_to};
+    return (stack_view){&type, s, s->class_count};
+}
+
+size_t stack_object_count(const stack *s)
+{
+    return s->live;
+}
+
+bool stack_has_fetch_times(const stack *s)
+{
+    return s->fetched;
+}
+
+bool stack_next_object(const stack *s, size_t *at, stack_object *out)
+{
+    while (*at < s->used && s->weights[*at] == 0)
+        ++*at;
+    if (*at == s->used)
+        return false;
+    size_t i = (*at)++;
+    const slot *object = &s->slots[i];
+    *out = (stack_object){object->id,
+                          object->size > LEAST_SIZE ? object->size : 0,
+                          s->weights[i] / object->size,
+                          stack_clock_of(s, object->tick),
+                          stack_clock_of(s, s->fetched ? s->fetched[i] : object->tick),
+                          s->class_ids[i]};
+    return true;
 }

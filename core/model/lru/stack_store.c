@@ -1,10 +1,8 @@
-/* The stack in a saved state: its clock, its classes, and its objects from the oldest on. The index
+/* The stack in a saved state: its clock, and its objects from the oldest on. The index
  * and the trees are built again. */
 #include "core/model/lru/stack_internal.h"
 
 #include <endian.h>
-#include <float.h>
-#include <math.h>
 
 typedef struct {
     uint64_t id;
@@ -30,34 +28,12 @@ static float float_in(uint32_t stored)
     return value;
 }
 
-static void put_chance(record_writer *out, chance c)
-{
-    record_put_real(out, c.base);
-    record_put_real(out, c.per_byte);
-}
-
-static chance get_chance(record_reader *in)
-{
-    float base = (float)record_get_real(in, 1), per_byte = (float)record_get_real(in, 1);
-    in->failed |= base <= 0;
-    return (chance){base, per_byte};
-}
-
 void stack_save(const stack *s, record_writer *out)
 {
     record_put_whole(out, (uint64_t)s->base_us);
     record_put_whole(out, s->tick_shift);
-    record_put_whole(out, (uint64_t)s->floors_since_us);
-    record_put_real(out, s->gain);
-    record_put_whole(out, s->thinned);
     record_put_whole(out, s->fetched != NULL);
     record_put_whole(out, s->class_count);
-    for (const stack_class *c = s->classes; c < s->classes + s->class_count; c++) {
-        record_put_real(out, c->requests);
-        record_put_real(out, c->bytes);
-        put_chance(out, c->floor);
-        put_chance(out, c->floor_lately);
-    }
     /* Chunks, each after its count, down to an empty one. */
     for (size_t i = 0, count = 1; count;) {
         stored_slot chunk[CHUNK];
@@ -80,8 +56,8 @@ static bool load_slot(stack *s, const stored_slot *stored, int64_t clock_us)
     float weight = float_in(stored->weight);
     uint16_t class_id = le16toh(stored->class_id);
     if (!(object.size >= LEAST_SIZE && weight >= object.size && weight < 0x1p62f) ||
-        class_id >= s->class_count || object.tick < s->now_tick ||
-        object.tick > (clock_us - s->base_us) >> s->tick_shift)
+        (weight > object.size && !s->is_sample) || class_id >= s->class_count ||
+        object.tick < s->now_tick || object.tick > (clock_us - s->base_us) >> s->tick_shift)
         return false;
     s->now_tick = object.tick;
     s->slots[s->used] = object;
@@ -89,41 +65,41 @@ static bool load_slot(stack *s, const stored_slot *stored, int64_t clock_us)
     s->class_ids[s->used] = class_id;
     if (s->fetched)
         s->fetched[s->used] = le32toh(stored->fetched);
-    s->classes[class_id].objects += weight / object.size;
     s->used++;
     return true;
 }
 
-void stack_load(stack *s, record_reader *in, size_t class_count, int64_t clock_us)
+static void skip_words(record_reader *in, size_t count)
 {
+    while (count--)
+        record_get_whole(in, UINT64_MAX);
+}
+
+void stack_load(stack *s, record_reader *in, uint32_t version, size_t class_count, int64_t clock_us)
+{
+    /* What version 1 says of how it sampled. The objects' own weights say enough. */
+    enum { SAMPLING_WORDS = 2, SAMPLING_WORDS_A_CLASS = 6 };
     s->base_us = (int64_t)record_get_whole(in, (uint64_t)clock_us);
     s->tick_shift = (unsigned)record_get_whole(in, 32);
-    s->floors_since_us = (int64_t)record_get_whole(in, (uint64_t)clock_us);
-    s->gain = fmax(0.25, record_get_real(in, 4));
-    s->thinned = record_get_whole(in, 1);
+    skip_words(in, version == 1 ? SAMPLING_WORDS : 0);
+    s->is_sample = version == 1 && record_get_whole(in, 1);
     if (record_get_whole(in, 1))
         stack_keep_fetch_times(s);
     class_count = record_get_whole(in, class_count);
     stack_set_class_room(s, class_count);
     s->class_count = class_count;
-    for (stack_class *c = s->classes; c < s->classes + class_count; c++) {
-        c->requests = record_get_real(in, DBL_MAX);
-        c->bytes = record_get_real(in, DBL_MAX);
-        c->floor = get_chance(in);
-        c->floor_lately = get_chance(in);
-    }
-    size_t most = stack_most_capacity(s);
+    skip_words(in, version == 1 ? SAMPLING_WORDS_A_CLASS * class_count : 0);
     for (size_t count; (count = record_get_whole(in, CHUNK));) {
         stored_slot chunk[CHUNK];
         record_get(in, chunk, count * sizeof *chunk);
-        /* It passes `most` only if it was saved with more memory. The sweep below then thins it. */
-        if (s->used + count >= s->capacity)
-            stack_set_capacity(s, s->settings.memory_bytes && s->capacity < most ? most
-                                                                                 : 2 * s->capacity);
+        /* It passes its limit only if it was saved with more memory, and is then full. */
+        if (s->used + count > s->capacity)
+            stack_set_capacity(s, s->settings.memory_bytes && s->capacity < s->most_capacity
+                                      ? s->most_capacity
+                                      : 2 * s->capacity);
         for (size_t i = 0; i < count && !in->failed; i++)
             in->failed = !load_slot(s, &chunk[i], clock_us);
     }
+    s->is_sample &= s->used > 0;
     stack_rebuild(s);
-    if (s->capacity > most)
-        stack_sweep(s, class_count);
 }

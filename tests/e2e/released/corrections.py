@@ -7,6 +7,7 @@ the reason where it came from.
 """
 
 import json
+from collections import namedtuple
 
 from harness import DATA
 
@@ -18,6 +19,7 @@ class Gone:
 
 GONE = Gone()
 VARIES = "(varies)"
+Near = namedtuple("Near", "value within")
 
 CORRECTIONS = []
 
@@ -28,9 +30,45 @@ NO_CACHE_ASKED = (
 for case, values in json.loads((DATA / "released" / "no-cache-asked.json").read_text()).items():
     CORRECTIONS += [(case, field, value, NO_CACHE_ASKED) for field, value in values.items()]
 
+SIZES = "10MB,100MB,1GB"
+
+ANOTHER_SAMPLE = (
+    "The sampled stack keeps another sample than the release's did. Each figure stays within the "
+    "sampling error of the release's own. It applies the horizon when it is full, which is at other "
+    "times, so the figures for a cache of any size may come nearer to the release's for --exact."
+)
+EXACT_FOOTPRINT_BYTES, MOST_LOST_TO_HORIZON = 35751261378, 0.011
+
+
+def within_sampling_error(value, name=""):
+    if name == "advice":
+        return VARIES
+    if name == "never_hits":
+        return [
+            {key: x if isinstance(x, str) else Near(x, 0.02 * x) for key, x in row.items()}
+            for row in value
+        ]
+    if isinstance(value, dict):
+        return {key: within_sampling_error(item, key) for key, item in value.items()}
+    if isinstance(value, list):
+        return [within_sampling_error(item, name) for item in value]
+    if name == "footprint_bytes":
+        return Near((EXACT_FOOTPRINT_BYTES + value) / 2, (EXACT_FOOTPRINT_BYTES - value) / 2)
+    if name.startswith("best_"):
+        return Near(value, MOST_LOST_TO_HORIZON)
+    if value and name.endswith(("hit_rate", "offload", "margin")):
+        return Near(value, 0.001)
+    if value and name.endswith(("age_s", "occupancy_bytes")):
+        return Near(value, 0.01 * value)
+    return value
+
+
+for form in ("/csv", "/json"):
+    case = f"curve bust.csv --memory 1MiB --horizon 1d --sizes {SIZES}"
+    CORRECTIONS.append((case, form, within_sampling_error, ANOTHER_SAMPLE))
+
 # ---- Separate servers ----
 
-SIZES = "10MB,100MB,1GB"
 EDGES, FLEET = "edge1.fd edge2.fd", "edge1.fd edge2.fd edge3.fd"
 PRICES = "--storage-cost 2 --miss-cost 0.02 --parent-storage-cost 1 --child-miss-cost 0.002"
 

@@ -22,7 +22,7 @@ import tempfile
 import unittest
 from pathlib import Path
 
-from corrections import CORRECTIONS, GONE, VARIES
+from corrections import CORRECTIONS, GONE, VARIES, Near
 from harness import DATA
 from inputs import write_inputs
 
@@ -65,6 +65,8 @@ def figures(sentence):
 def same_value(released, now):
     if released == VARIES:
         return True
+    if isinstance(released, Near):
+        return is_number(now) and abs(now - released.value) <= released.within
     if isinstance(released, int) and isinstance(now, int):
         return released == now and type(released) is type(now)
     if is_number(released) and is_number(now):

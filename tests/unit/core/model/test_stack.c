@@ -18,18 +18,18 @@ static void use_all(stack *s, const request *requests, size_t count, outcome *ou
 {
     int64_t clock_us[STACK_BATCH];
     float sizes[STACK_BATCH];
-    stack_batch batch = {count, requests, clock_us, sizes};
+    stack_outcomes got;
     for (size_t i = 0; i < count; i++)
         clock_us[i] = requests[i].time_us;
-    stack_use(s, &batch);
-    assert_int_equal(batch.reuse_count + batch.miss_count, count);
-    for (const stack_miss *m = batch.misses; m < batch.misses + batch.miss_count; m++) {
-        assert_true(m->cold && m->inverse_chance == 1);
-        outcomes[m->index] = (outcome){COLD, batch.sizes[m->index]};
-    }
-    for (const stack_reuse *r = batch.reuses; r < batch.reuses + batch.reuse_count; r++)
-        outcomes[r->index] = (outcome){r->expired ? EXPIRED : REUSE, batch.sizes[r->index],
-                                       r->gap_s, r->own_bytes, r->shared_bytes};
+    assert_false(stack_is_full(s));
+    stack_use(s, &(stack_uses){count, requests, clock_us, sizes}, &got);
+    assert_int_equal(got.reuse_count + got.first_use_count, count);
+    for (const uint32_t *i = got.first_uses; i < got.first_uses + got.first_use_count; i++)
+        outcomes[*i] = (outcome){COLD, sizes[*i]};
+    for (const stack_reuse *r = got.reuses; r < got.reuses + got.reuse_count; r++)
+        outcomes[r->index] =
+            (outcome){r->expired ? EXPIRED : REUSE, sizes[r->index], r->distance.gap_s,
+                      r->distance.own_bytes, r->distance.shared_bytes};
 }
 
 static outcome use(stack *s, const request *r)
@@ -46,7 +46,7 @@ static void compare_with_a_list(size_t classes, size_t objects, double memory_by
     request *requests = skewed_requests(classes, COUNT, classes, objects, 1000);
     const request **list = mem_array(COUNT, sizeof *list);
     size_t length = 0;
-    stack *s = stack_new(&(stack_settings){memory_bytes, 1e9});
+    stack *s = stack_new(&(stack_settings){memory_bytes});
     for (size_t first = 0; first < COUNT; first += BATCH) {
         outcome outcomes[BATCH] = {0};
         use_all(s, requests + first, BATCH, outcomes);
@@ -69,7 +69,6 @@ static void compare_with_a_list(size_t classes, size_t objects, double memory_by
             list[0] = r;
         }
     }
-    assert_true(stack_is_exact(s));
     stack_free(s);
     free(list);
     free(requests);
@@ -85,7 +84,7 @@ TEST(depths_equal_a_list_for_many_classes)
     compare_with_a_list(150, 20, 0);
 }
 
-TEST(a_sampled_stack_is_exact_while_its_objects_fit)
+TEST(a_stack_is_not_full_while_its_objects_fit)
 {
     compare_with_a_list(2, 1500, 0x1p19);
 }
@@ -164,14 +163,17 @@ TEST(places_by_depth_and_by_time)
         use(s, &r);
     }
     double above, bytes[2];
-    stack_place place = stack_place_at_depth(s, 30150, &above);
+    const stack_view_type *view = stack_view_of(s).type;
+    stack_place place = view->place_at_depth(s, 30150, &above);
     assert_near(above, 30100, 0);
-    assert_near((double)(stack_clock_below(s, place) - PROFILING_EPOCH_US), 698e6, 1100);
-    assert_near(stack_bytes_above(s, place, bytes), 30100, 0);
+    assert_near((double)(view->clock_below(s, place) - PROFILING_EPOCH_US), 698e6, 1100);
+    view->bytes_down_to(s, STACK_NO_PLACE, place, bytes);
+    assert_near(bytes[0], 15000, 0);
     assert_near(bytes[1], 15100, 0);
-    assert_int_equal(stack_place_at_depth(s, 100000, &above), 0);
-    place = stack_place_at_time(s, PROFILING_EPOCH_US + 899500000, SIZE_MAX);
-    assert_near(stack_bytes_above(s, place, bytes), 10000, 0);
+    assert_int_equal(view->place_at_depth(s, 100000, &above), 0);
+    place = view->place_at_time(s, PROFILING_EPOCH_US + 899500000, STACK_NO_PLACE);
+    view->bytes_down_to(s, STACK_NO_PLACE, place, bytes);
+    assert_near(bytes[0] + bytes[1], 10000, 0);
     stack_free(s);
 }
 
@@ -180,7 +182,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(depths_equal_a_list_for_few_classes),
         cmocka_unit_test(depths_equal_a_list_for_many_classes),
-        cmocka_unit_test(a_sampled_stack_is_exact_while_its_objects_fit),
+        cmocka_unit_test(a_stack_is_not_full_while_its_objects_fit),
         cmocka_unit_test(a_size_is_learned_unless_it_is_known),
         cmocka_unit_test(objects_may_be_empty_or_huge),
         cmocka_unit_test(one_key_in_two_classes_is_two_objects),
