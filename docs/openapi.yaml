@@ -1008,6 +1008,12 @@ components:
                     gaps: *count
                     messages: {type: integer, description: 'For skipped it is an upper bound, and for a truncation 0.'}
                     last: {type: integer, description: When the latest was found.}
+        store:
+          type: object
+          properties:
+            kind: {type: string, enum: [sqlite, postgresql]}
+            collectors: {type: integer, description: 'Those that share the store, with this one.'}
+            leader: {type: boolean, description: 'Whether this one watches for drift, plans and sends.'}
         upkeep:
           type: object
           properties:
@@ -1018,7 +1024,7 @@ components:
           properties:
             firing: *count
             until: *maybe
-            settled: {type: boolean, description: No stored window waits to be judged.}
+            settled: {type: boolean, description: No stored window waits for this collector to judge it.}
             learning: {type: string, nullable: true, description: 'What cannot yet raise an alert, and why.'}
             servers:
               type: object

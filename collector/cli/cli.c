@@ -31,7 +31,7 @@ static const struct {
     {"Start here", {"advise", "inspect", "curve", "report"}},
     {"One cache", {"fit", "size", "partition", "simulate", "depth", "heatmap", "popularity"}},
     {"Other traffic, other arrangements", {"mix", "overlap", "hierarchy"}},
-    {"A fleet", {"collect", "provision", "route", "place", "drift", "backup", "demo"}},
+    {"A fleet", {"collect", "provision", "route", "place", "drift", "backup", "migrate", "demo"}},
     {"Snapshots and traces", {NULL}},
 };
 

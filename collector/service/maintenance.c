@@ -113,7 +113,7 @@ static void on_timer(uv_timer_t *timer)
         return;
     const retention_rules *rules = &service_settings_of(m->service)->retention;
     double now_s = clock_wall_s();
-    bool more = expire(m, rules, now_s);
+    bool more = service_term(m->service) && expire(m, rules, now_s);
     m->busy = start_task(m, rules, now_s);
     m->settled = !m->busy && !more;
     double due_s = store_next_merge_s(m->store);

@@ -42,8 +42,12 @@ typedef struct {
 
     /* Once a second, with the wall clock. For other timers, use service_loop(). */
     void (*on_tick)(void *state, double now_s);
+    /* This collector has gained the lead (store_sharing). Another may have led until now, so read
+     * again what was kept from the store. With SQLite it comes once, before the first tick. */
+    void (*on_lead)(void *state);
     /* A POP's window has been merged and stored. It comes again, with a higher revision, after a
-     * late part or server; old windows may come at any time, and so may those of a wrong clock. */
+     * late part or server; old windows may come at any time, and so may those of a wrong clock.
+     * The leader is also told of the other collectors' merges. */
     void (*on_merged)(void *state, const char *pop, const snapshot *merge);
     /* Adds the headers that its messages to this webhook carry. They are never stored. */
     void (*webhook_headers)(void *state, const char *url, text_list *headers);
@@ -55,6 +59,10 @@ uv_loop_t *service_loop(service *s);
 
 /* The connection that writes. */
 store *service_store(service *s);
+
+/* 0 unless this collector leads. Work that must happen once starts only then, and is stored by
+ * store_begin_in_term() with the term in which it started. */
+int64_t service_term(const service *s);
 
 /* Once it is true, every new job fails without running. */
 bool service_stopping(const service *s);
@@ -101,7 +109,8 @@ typedef struct {
 typedef bool service_query_fn(service_query *q, error *err);
 
 /* Runs `query` and answers: 200, 400 for a usage error, 422 for any other error, and 503 if too
- * many are waiting. It takes over `json`, which is the first value of q->json and may be NULL. */
+ * many are waiting or the database is away. It takes over `json`, which is the first value of
+ * q->json and may be NULL. */
 void service_answer(service *s, service_lane lane, http_request *request, service_query_fn *query,
                     json_t *json);
 

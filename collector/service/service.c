@@ -32,6 +32,7 @@ struct service {
     lanes *lanes;
     void *states[SERVICE_MAX_MODULES];
     size_t started;
+    int64_t term; /* the last that the modules were told of */
     uv_signal_t signals[LOOP_SIGNALS];
     uv_timer_t tick;
     bool stopping;
@@ -57,6 +58,11 @@ uv_loop_t *service_loop(service *s)
 store *service_store(service *s)
 {
     return s->store;
+}
+
+int64_t service_term(const service *s)
+{
+    return store_sharing_of(s->store).term == s->term ? s->term : 0;
 }
 
 bool service_stopping(const service *s)
@@ -91,7 +97,19 @@ void service_metrics(service *s, buffer *out)
     metrics_single(out, "cacheprint_collector_last_reload_successful",
                    "0 if the last reload was refused, so that the config on disk is not in force.",
                    !s->refusal.kind);
-    EACH_MODULE(s, metrics, out);
+    /* While the database is away its counters are left out: a 0 would be taken for a reset. */
+    for (size_t i = 0; i < s->started; i++) {
+        AUTO(buffer) own = {0};
+        error err;
+        if (service_modules[i]->metrics)
+            service_modules[i]->metrics(s->states[i], &own);
+        if (store_ok(s->store, &err))
+            buffer_append(out, own.data, own.length);
+        else if (store_is_away(s->store))
+            service_note_write(s, &err);
+    }
+    metrics_single(out, "cacheprint_collector_store_up", "Whether the last write to it worked.",
+                   !service_trouble(s));
 }
 
 void service_status(service *s, json_t *out)
@@ -168,6 +186,7 @@ typedef struct {
     http_request *http;
     service_query_fn *answer;
     service_query query;
+    bool reached_store;
 } query_job;
 
 static bool run_query(void *job, store *reader, error *err)
@@ -175,6 +194,7 @@ static bool run_query(void *job, store *reader, error *err)
     query_job *j = job;
     j->query.reader = reader;
     bool ok = j->answer(&j->query, err);
+    j->reached_store = !store_is_away(reader);
     if (store_ok(reader, err))
         return ok;
     json_decref(j->query.json);
@@ -199,6 +219,9 @@ static void send_answer(void *job, const error *failure)
         send_file(j->http, j->query.file);
     } else if (!failure) {
         http_answer_json(j->http, 200, json);
+    } else if (!j->reached_store) {
+        json_decref(json);
+        http_answer_error(j->http, 503, "%s", failure->text);
     } else if (json) {
         json_object_set_new(json, "error", json_of_text(failure->text));
         http_answer_json(j->http, j->service->stopping ? 503 : 422, json);
@@ -328,12 +351,31 @@ static void after_job(void *context, int64_t damaged_frame)
         free_retired(s);
 }
 
+static void check_in(service *s)
+{
+    error err;
+    if (!store_check_in(s->store, &err)) {
+        service_note_write(s, &err);
+        return;
+    }
+    int64_t term = store_sharing_of(s->store).term;
+    if (!term || term == s->term)
+        return;
+    if (s->now.settings->place.url)
+        notice_info("this collector now leads: it watches for drift, plans and sends");
+    s->term = term;
+    for (size_t i = 0; i < s->started; i++)
+        if (service_modules[i]->on_lead)
+            service_modules[i]->on_lead(s->states[i]);
+}
+
 static void on_tick(uv_timer_t *timer)
 {
     service *s = timer->data;
     systemd_alive();
     after_job(s, 0);
     if (!s->stopping) {
+        check_in(s);
         EACH_MODULE(s, on_tick, clock_wall_s());
     }
 }
@@ -399,6 +441,7 @@ static bool serve(service *s, error *err)
     s->http = s->store ? http_server_open(&s->loop, &settings->http, err) : NULL;
     bool ok = s->http && start_modules(s, err);
     if (ok) {
+        check_in(s);
         uv_timer_start(&s->tick, on_tick, 0, TICK_MS);
         notice_info("listening on %s", http_server_url(s->http));
         systemd_ready();

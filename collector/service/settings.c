@@ -9,13 +9,14 @@
 
 #include "core/base/mem.h"
 
-extern const service_module drift_module, fleet_module, health_module, inputs_module, outbox_module,
-    plans_module, posts_module, publish_module, questions_module, maintenance_module, web_module;
+extern const service_module drift_module, fleet_module, health_module, inputs_module, leader_module,
+    outbox_module, plans_module, posts_module, publish_module, questions_module, maintenance_module,
+    web_module;
 
 const service_module *const service_modules[] = {
-    &drift_module,     &fleet_module,       &health_module, &inputs_module,
-    &outbox_module,    &plans_module,       &posts_module,  &publish_module,
-    &questions_module, &maintenance_module, &web_module,    NULL,
+    &drift_module,       &fleet_module, &health_module, &inputs_module,  &leader_module,
+    &outbox_module,      &plans_module, &posts_module,  &publish_module, &questions_module,
+    &maintenance_module, &web_module,   NULL,
 };
 
 static_assert(COUNT_OF(service_modules) <= SERVICE_MAX_MODULES, "too many modules");
@@ -72,7 +73,7 @@ static const option_spec retention_options[] = {
      "However old a window is, it is left as it is for this long after its last snapshot came.", 0,
      CENTURY_S},
     {"max-store-size", OPTION_SIZE, AT(retention.max_store_bytes), "SIZE", NULL,
-     "Past this size, the oldest windows are deleted early.", 1 << 20, 1e18},
+     "Past this size, the oldest windows are deleted early. For SQLite only.", 1 << 20, 1e18},
     {NULL},
 };
 
@@ -113,6 +114,8 @@ static bool check_data_dir(const char *path, error *err)
     struct stat info;
     if (!path || !*path)
         return error_usage(err, "collect needs a place for its database. Give --data-dir DIR");
+    if (strncmp(path, "postgres", 8) == 0 && strstr(path, "://"))
+        return error_usage(err, "--data-dir takes a directory. Give a database's URL to --store");
     if (stat(path, &info) != 0 && errno == ENOENT)
         return true;
     char *inside = mem_printf("%s/.", path);
@@ -133,6 +136,9 @@ static bool check_place(const store_place *place, error *err)
 bool service_check_settings(service_settings *settings, error *err)
 {
     bool ok = check_place(&settings->place, err) && http_server_check(&settings->http, err);
+    if (ok && settings->place.url && settings->retention.max_store_bytes)
+        ok = error_usage(err, "--max-store-size is for SQLite: PostgreSQL frees space too late to "
+                              "keep to a limit. Set --retention instead");
     if (ok && settings->retention.keep_windows_s > settings->retention.keep_hours_s)
         ok = error_usage(err, "--keep-windows is longer than --keep-hours. Raise --keep-hours too");
     ok = ok && service_check_inputs(settings, err) && service_check_publishing(settings, err);

@@ -69,7 +69,7 @@ static void perform(lanes *l, task *t, store **reader)
     double until_s = t->seconds ? clock_monotonic_s() + t->seconds : 0;
     store_set_job(s, (store_job){&l->stopping, until_s, t->frame_bytes, l->mergers});
     store_begin(s);
-    t->ok = store_in_time(s, &t->err) && t->work(t->job, s, &t->err);
+    t->ok = store_ok(s, &t->err) && store_in_time(s, &t->err) && t->work(t->job, s, &t->err);
     t->damaged_frame = store_take_damaged_frame(s);
     store_set_job(s, (store_job){0});
     store_rollback(s);

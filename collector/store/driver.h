@@ -14,8 +14,9 @@ typedef struct {
     sql_type type;
     int64_t integer;
     double real;
-    const void *bytes; /* of SQL_TEXT and SQL_BYTES; NULL stands for SQL's NULL */
+    const void *bytes; /* of SQL_TEXT and SQL_BYTES */
     size_t length;
+    bool null;
 } sql_value;
 
 /* A group of tables that has its own version, which is the number of its scripts that have run. */
@@ -50,7 +51,7 @@ struct store_driver {
      * and relies on each argument's type being sent with it. Integers and reals have 64 bits. */
     void *(*execute)(store *s, const char *text, const sql_value *arguments, size_t count);
     bool (*next_row)(store *s, void *cursor);
-    /* NULL reads as 0, or as no bytes. Bytes are valid until the next row. */
+    /* NULL also reads as 0, or as no bytes. Bytes are valid until the next row. */
     sql_value (*column)(void *cursor, int index, sql_type type);
     /* Closes a cursor. If it ran to its end, returns how many rows it changed. */
     int64_t (*finish)(store *s, void *cursor);

@@ -21,7 +21,7 @@ static sql_value real_value(double real)
 
 static sql_value text_value(const char *text)
 {
-    return (sql_value){SQL_TEXT, .bytes = text, .length = text ? strlen(text) : 0};
+    return (sql_value){SQL_TEXT, .bytes = text, .length = text ? strlen(text) : 0, !text};
 }
 
 static sql_value bytes_value(const void *bytes, size_t length)

@@ -154,6 +154,14 @@ store_sharing store_sharing_of(const store *s)
     return s->sharing;
 }
 
+void store_begin_in_term(store *s, int64_t term)
+{
+    store_begin(s);
+    if (!s->failure.kind && s->sharing.term != term)
+        error_set(&s->failure,
+                  "this collector lost the lead meanwhile, so the leader does it again");
+}
+
 bool store_is_away(const store *s)
 {
     return s->away;

@@ -60,12 +60,15 @@ typedef struct {
  */
 bool store_check_in(store *s, error *err);
 store_sharing store_sharing_of(const store *s);
+/* As store_begin(), but the transaction fails unless this collector has led since that term began.
+ */
+void store_begin_in_term(store *s, int64_t term);
 /* Whether the connection is lost. Any call outside a transaction tries to connect again. */
 bool store_is_away(const store *s);
 
 /* ---- The disk ---- */
 
-/* The bytes of the database that are in use. */
+/* The bytes of the database that are in use. PostgreSQL's include the free space in its tables. */
 double store_bytes(store *s);
 /* The bytes that it takes on the disk, with its free pages and its write-ahead log. */
 double store_disk_bytes(store *s);

@@ -2,6 +2,29 @@
 
 #include <stdarg.h>
 #include <stdio.h>
+#include <string.h>
+
+static void cut(char *from, const char *until)
+{
+    memmove(from, until, strlen(until) + 1);
+}
+
+/* An error may quote a database's URL that was given to the wrong option, or to none. */
+static void drop_passwords(char *text)
+{
+    for (char *rest = text; (rest = strstr(rest, "postgres"));) {
+        rest += strspn(rest, "postgreql");
+        if (strncmp(rest, "://", 3) != 0)
+            continue;
+        char *colon = strchr(rest + 3, ':'), *at = memrchr(rest, '@', strcspn(rest, " \n"));
+        if (colon && at && colon < at)
+            cut(colon, at);
+        for (char *value = rest; (value = strstr(value, "password="));) {
+            value += strlen("password=");
+            cut(value, value + strcspn(value, "& \n"));
+        }
+    }
+}
 
 void error_fill(error *err, error_kind kind, const char *format, ...)
 {
@@ -10,6 +33,7 @@ void error_fill(error *err, error_kind kind, const char *format, ...)
     va_start(arguments, format);
     vsnprintf(filled.text, sizeof filled.text, format, arguments);
     va_end(arguments);
+    drop_passwords(filled.text);
     *err = filled;
 }
 

@@ -1,10 +1,11 @@
 # Alerts on Cacheprint's metrics. They expect the scrape jobs of prometheus.yml.
+# Collectors that share a database report the same fleet, so only their leader's figures count.
 groups:
   - name: cacheprint-fleet
     rules:
       # Leave this one out if the collector's --alert-webhook already tells Alertmanager.
       - alert: CacheprintDriftFiring
-        expr: cacheprint_drift_alerts > 0
+        expr: cacheprint_drift_alerts > 0 unless on (instance) cacheprint_collector_leader == 0
         for: 1m
         labels: {severity: warning}
         annotations:
@@ -15,6 +16,7 @@ groups:
         expr: >-
           cacheprint_pop_predicted_hit_ratio{weight="bytes",scale="1"}
           - ignoring (scale) cacheprint_pop_observed_hit_ratio > 0.1
+          unless on (instance) cacheprint_collector_leader == 0
         for: 2h
         labels: {severity: info}
         annotations:
@@ -22,14 +24,16 @@ groups:
 
       # It suits windows of up to 15 minutes.
       - alert: CacheprintPopSilent
-        expr: time() - cacheprint_pop_window_end_timestamp_seconds > 1800
+        expr: >-
+          time() - cacheprint_pop_window_end_timestamp_seconds > 1800
+          unless on (instance) cacheprint_collector_leader == 0
         for: 5m
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.pop }} has sent no window for half an hour. Check its agents."
 
       - alert: CacheprintPlannerFailing
-        expr: cacheprint_plan_failing == 1
+        expr: cacheprint_plan_failing == 1 unless on (instance) cacheprint_collector_leader == 0
         for: 15m
         labels: {severity: warning}
         annotations:
@@ -49,7 +53,7 @@ groups:
         for: 5m
         labels: {severity: critical}
         annotations:
-          summary: "The collector at {{ $labels.instance }} cannot write. Check its disk."
+          summary: "The collector at {{ $labels.instance }} cannot write. Check its disk, or its database."
 
       - alert: CacheprintInputDown
         expr: cacheprint_collector_input_up == 0
@@ -68,19 +72,22 @@ groups:
       - alert: CacheprintSnapshotsSetAside
         expr: >-
           increase(cacheprint_collector_snapshots_total{outcome=~"doubted|damaged|oversized|newer_version|conflict"}[1h]) > 0
+          unless on (instance) cacheprint_collector_leader == 0
         labels: {severity: warning}
         annotations:
           summary: "Snapshots were set aside as {{ $labels.outcome }}. /v1/set-aside lists them."
 
       - alert: CacheprintOutboxStuck
-        expr: cacheprint_collector_outbox_waiting > 0
+        expr: cacheprint_collector_outbox_waiting > 0 unless on (instance) cacheprint_collector_leader == 0
         for: 15m
         labels: {severity: critical}
         annotations:
           summary: "The collector at {{ $labels.instance }} cannot send its alerts or plans. Its log says where to."
 
       - alert: CacheprintMessagesDropped
-        expr: increase(cacheprint_collector_outbox_dropped_total[1h]) > 0
+        expr: >-
+          increase(cacheprint_collector_outbox_dropped_total[1h]) > 0
+          unless on (instance) cacheprint_collector_leader == 0
         labels: {severity: critical}
         annotations:
           summary: "The collector at {{ $labels.instance }} dropped alerts or plans that a webhook or a topic refused. Its log says which."

@@ -80,7 +80,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical, instance: central}
             exp_annotations:
-              summary: "The collector at central cannot write. Check its disk."
+              summary: "The collector at central cannot write. Check its disk, or its database."
 
   - interval: 1m
     input_series:

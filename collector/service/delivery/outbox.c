@@ -14,14 +14,18 @@
 
 enum { LONGEST_PAUSE_S = 60 };
 
+/* A new leader waits this long, for the last one to note what it delivered as the database left. */
+#define HANDOVER_S 3.0
+
 typedef struct outbox outbox;
 
 typedef struct {
     outbox *box;
     char *url;
     kafka_producer *producer;
-    int64_t message; /* the one under way, or 0 */
-    char *body;      /* of a post */
+    int64_t message;     /* the one under way, or 0 */
+    const char *outcome; /* its counter, if it has ended and the store does not know yet */
+    char *body;          /* of a post */
     text_list headers;
     int status;
     double pause_s, retry_at_s;
@@ -35,6 +39,7 @@ struct outbox {
     destination **destinations;
     size_t count;
     uv_timer_t soon;
+    double send_from_s;
 };
 
 bool service_check_destination(const char *url, const kafka_settings *kafka, error *err)
@@ -64,11 +69,22 @@ void service_send(service *s, const char *url, const char *key, const json_t *me
 
 static void on_soon(uv_timer_t *timer);
 
+static void record_outcome(destination *d)
+{
+    store *db = d->box->db;
+    error err;
+    store_begin(db);
+    store_count(db, d->outcome, store_outbox_remove(db, d->message));
+    if (store_commit(db, &err)) {
+        d->outcome = NULL;
+        d->message = 0;
+    }
+}
+
 /* `counter` says how a message left the outbox, or is NULL if it stays. */
 static void end_attempt(destination *d, const char *counter, const error *failure)
 {
     outbox *box = d->box;
-    error err;
     d->trouble.kind = ERROR_NONE;
     if (failure && !service_stopping(box->service)) {
         AUTO_FREE char *host = service_destination_host(d->url);
@@ -76,14 +92,12 @@ static void end_attempt(destination *d, const char *counter, const error *failur
                   counter ? "is dropped" : "will be sent again");
         notice_warn_limited(&d->limit, "%s", d->trouble.text);
     }
-    if (counter) {
-        store_begin(box->db);
-        store_count(box->db, counter, store_outbox_remove(box->db, d->message));
-    }
-    bool gone = counter && store_commit(box->db, &err);
-    d->pause_s = gone ? 0 : fmin(2 * d->pause_s + 1, LONGEST_PAUSE_S);
+    d->outcome = counter;
+    d->message = counter ? d->message : 0;
+    d->pause_s = counter ? 0 : fmin(2 * d->pause_s + 1, LONGEST_PAUSE_S);
     d->retry_at_s = clock_monotonic_s() + d->pause_s;
-    d->message = 0;
+    if (counter)
+        record_outcome(d);
     uv_timer_start(&box->soon, on_soon, 0, 0);
 }
 
@@ -148,11 +162,16 @@ static void on_tick(void *state, double now_s)
 {
     (void)now_s;
     outbox *box = state;
+    for (size_t i = 0; i < box->count; i++)
+        if (box->destinations[i]->outcome)
+            record_outcome(box->destinations[i]);
+    if (!service_term(box->service) || clock_monotonic_s() < box->send_from_s)
+        return;
     store_message m;
     for (const char *after = "";
          !service_stopping(box->service) && store_outbox_next(box->db, after, &m);) {
         destination *d = destination_of(box, m.url);
-        if (!d->message && clock_monotonic_s() >= d->retry_at_s)
+        if (!d->message && service_term(box->service) && clock_monotonic_s() >= d->retry_at_s)
             send_one(d, m.id, m.key, m.body);
         after = d->url;
         free(m.url);
@@ -164,6 +183,13 @@ static void on_tick(void *state, double now_s)
 static void on_soon(uv_timer_t *timer)
 {
     on_tick(timer->data, 0);
+}
+
+static void on_lead(void *state)
+{
+    outbox *box = state;
+    if (service_settings_of(box->service)->place.url)
+        box->send_from_s = clock_monotonic_s() + HANDOVER_S;
 }
 
 static void on_signal(void *state, const char *name, const json_t *detail)
@@ -189,7 +215,7 @@ static void reload(void *state, const void *settings)
     outbox *box = state;
     for (size_t i = 0; i < box->count; i++) {
         destination *d = box->destinations[i];
-        d->message = d->producer ? 0 : d->message;
+        d->message = d->producer && !d->outcome ? 0 : d->message;
         kafka_producer_free(d->producer);
         d->producer = NULL;
     }
@@ -235,4 +261,5 @@ static void problems(void *state, json_t *out)
 const service_module outbox_module = {
     "outbox",           .start = start,     .reload = reload,       .stop = stop,
     .metrics = metrics, .on_tick = on_tick, .on_signal = on_signal, .problems = problems,
+    .on_lead = on_lead,
 };

@@ -71,7 +71,8 @@ static bool dispatch(publisher *p, const char *pop, int64_t frame, buffer *body,
 
 static void send_batch(publisher *p)
 {
-    if (p->count || service_stopping(p->service) || (!p->producer && !p->client))
+    if (p->count || service_stopping(p->service) || !service_term(p->service) ||
+        (!p->producer && !p->client))
         return;
     buffer body = {0};
     int64_t bytes = 0;
@@ -174,7 +175,8 @@ static void on_tick(void *state, double now_s)
     publisher *p = state;
     const service_settings *settings = service_settings_of(p->service);
     error err;
-    if (settings->publish && !p->producer && !p->client && !connect_to(p, settings, &err))
+    if (settings->publish && service_term(p->service) && !p->producer && !p->client &&
+        !connect_to(p, settings, &err))
         note_failure(p, &err);
     send_batch(p);
 }

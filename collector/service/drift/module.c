@@ -54,6 +54,7 @@ typedef struct {
     size_t next_pop;
     bool ticking;
     drift_round round; /* under way if it has a POP */
+    int64_t round_term;
     drift_counts counts;
     notice_limit limit;
 } watcher;
@@ -71,7 +72,7 @@ static void clear(void *own)
 static bool store_round(watcher *w, error *err)
 {
     const drift_round *r = &w->round;
-    store_begin(w->store);
+    store_begin_in_term(w->store, w->round_term);
     drift_round_store(r, w->store);
     for (size_t i = 0; i < json_array_size(r->events); i++) {
         const json_t *a = json_array_get(r->events, i);
@@ -130,6 +131,9 @@ static bool work(void *job, store *reader, error *err)
 static void begin_round(watcher *w)
 {
     const settings *s = w->settings;
+    w->round_term = service_term(w->service);
+    if (!w->round_term)
+        return;
     if (w->next_pop == w->pops.count && (w->merged || w->clock_moved)) {
         text_list_free(&w->pops);
         store_list_drift_pops(w->store, w->clock_s - DRIFT_MEMORY_S,
@@ -157,7 +161,7 @@ static double read_clock_s(const watcher *w, double now_s)
 static void resend(watcher *w)
 {
     error err;
-    store_begin(w->store);
+    store_begin_in_term(w->store, service_term(w->service));
     json_t *firing = drift_alerts_firing(w->store, NULL);
     webhooks_send(w->service, &w->settings->webhooks, firing);
     if (!store_commit(w->store, &err))
@@ -169,6 +173,10 @@ static void on_tick(void *state, double now_s)
 {
     watcher *w = state;
     const settings *s = w->settings;
+    if (!service_term(w->service)) {
+        w->resent_s = now_s;
+        return;
+    }
     /* fabs(), as the clock may be set back. */
     if (fabs(now_s - w->clock_read_s) >= s->patience_s) {
         w->clock_s = w->next_clock_s;
@@ -191,9 +199,18 @@ static void on_merged(void *state, const char *pop, const snapshot *merge)
     ((watcher *)state)->merged = true;
 }
 
+/* No server is silent for the time in which the database or the last leader was away. */
+static void on_lead(void *state)
+{
+    watcher *w = state;
+    w->started_s = clock_wall_s();
+    w->clock_s = w->next_clock_s = w->clock_read_s = 0;
+    w->merged = true;
+}
+
 static void *start(service *s, const void *own, error *err)
 {
-    watcher w = {s, service_store(s), own, clock_wall_s(), clock_wall_s(), .merged = true};
+    watcher w = {s, service_store(s), own, .resent_s = clock_wall_s()};
     store_begin(w.store);
     store_set_drift_layout(w.store, drift_layout());
     return store_commit(w.store, err) ? mem_copy(&w, 1, sizeof w) : NULL;
@@ -232,7 +249,7 @@ static void status(void *state, json_t *out)
     json_object_set_new(out, "drift",
                         json_pack("{sI so sb}", "firing", firing, "until",
                                   json_of_number(until_s ? (double)until_s : NAN), "settled",
-                                  !w->merged && !w->round.pop));
+                                  !(w->merged && service_term(w->service)) && !w->round.pop));
     drift_alerts_learning(w->store, json_object_get(out, "drift"));
 }
 
@@ -272,6 +289,7 @@ const service_module drift_module = {
     .metrics = metrics,
     .status = status,
     .on_tick = on_tick,
+    .on_lead = on_lead,
     .on_merged = on_merged,
     .webhook_headers = webhook_headers,
 };

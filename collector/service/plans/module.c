@@ -92,6 +92,7 @@ typedef struct {
     plans_state *p;
     const plans_settings *settings;
     plans_pending pending;
+    int64_t term, follows; /* as it began: this collector's term, and the id of the last run */
     plans_order orders[PLANS_PLANNERS]; /* zero for a planner that is not to run */
     plans_record records[PLANS_PLANNERS];
 } run;
@@ -106,11 +107,19 @@ static bool work(void *job, store *reader, error *err)
     return !store_expired(reader) || error_set(err, "the collector is stopping. Ask again later");
 }
 
-static bool store_run(run *r, error *err)
+/* Sets `overtaken`, and stores nothing, if another collector has stored a run since it began. */
+static bool store_run(run *r, bool *overtaken, error *err)
 {
     store *db = r->p->db;
-
-    store_begin(db);
+    if (r->pending.client_count)
+        store_begin(db);
+    else
+        store_begin_in_term(db, r->term);
+    *overtaken = store_latest_plan(db, NULL) > r->follows;
+    if (*overtaken) {
+        store_rollback(db);
+        return true;
+    }
     for (int i = 0; i < PLANS_PLANNERS; i++) {
         const plans_record *record = &r->records[i];
         if (record->text)
@@ -119,7 +128,8 @@ static bool store_run(run *r, error *err)
             service_send(r->p->service, r->settings->outputs.items[j], plans_planners[i]->name,
                          record->message);
     }
-    plans_loads_save(r->p->loads, db);
+    if (service_term(r->p->service))
+        plans_loads_save(r->p->loads, db);
     return store_commit(db, err);
 }
 
@@ -134,10 +144,9 @@ static void count_record(plans_counts *counts, const plans_order *order, const p
                     json_string_value(reason));
     counts->runs[record->outcome]++;
     counts->duration_s = record->duration_s;
-    json_decref(counts->latest);
-    counts->latest = json_incref(record->summary);
 }
 
+static void start_work(run *r);
 static void begin_run(plans_state *p);
 
 static void done(void *job, const error *failure)
@@ -145,8 +154,13 @@ static void done(void *job, const error *failure)
     run *r = job;
     plans_state *p = r->p;
     error err;
-    if (!failure && !store_run(r, &err))
+    bool overtaken = false;
+    if (!failure && !store_run(r, &overtaken, &err))
         failure = &err;
+    if (overtaken) {
+        start_work(r);
+        return;
+    }
     if (failure)
         notice_warn("a run of the planners is lost: %s", failure->text);
     for (size_t i = 0; i < r->pending.client_count; i++)
@@ -164,25 +178,37 @@ static void done(void *job, const error *failure)
         begin_run(p);
 }
 
-static void begin_run(plans_state *p)
+static void start_work(run *r)
 {
-    const plans_settings *s = p->settings;
-    run *r = mem_array(1, sizeof *r);
-    *r = (run){p, s, p->pending};
-    p->pending = (plans_pending){0};
-    p->running = true;
+    plans_state *p = r->p;
+    const plans_settings *s = r->settings = p->settings;
+    r->term = service_term(p->service);
+    r->follows = store_latest_plan(p->db, NULL);
     unsigned planners = r->pending.planners & plans_configured(p);
-    int64_t id = store_latest_plan(p->db, NULL) + 1;
-    for (int i = 0; i < PLANS_PLANNERS; i++)
-        if (planners & 1u << i)
-            r->orders[i] = (plans_order){
-                plans_planners[i], &s->configs[i], r->pending.triggers, id++, p->now_s,
-                s->history_s,      s->margin};
+    int64_t id = r->follows + 1;
+    for (int i = 0; i < PLANS_PLANNERS; i++) {
+        plans_record_clear(&r->records[i]);
+        r->records[i] = (plans_record){0};
+        r->orders[i] =
+            !(planners & 1u << i)
+                ? (plans_order){0}
+                : (plans_order){
+                      plans_planners[i], &s->configs[i], r->pending.triggers, id++, p->now_s,
+                      s->history_s,      s->margin};
+    }
     if (planners == plans_configured(p)) {
         plans_loads_mark(p->loads);
         p->ran_s = p->now_s;
     }
     service_run(p->service, SERVICE_BACKGROUND, work, done, r);
+}
+
+static void begin_run(plans_state *p)
+{
+    run *r = MEM_NEW(run, p, .pending = p->pending);
+    p->pending = (plans_pending){0};
+    p->running = true;
+    start_work(r);
 }
 
 void plans_request(plans_state *p, plans_client client)
@@ -206,6 +232,14 @@ static void on_tick(void *state, double now_s)
     const plans_settings *s = p->settings;
     plans_pending *next = &p->pending;
     p->now_s = now_s;
+    if (!service_term(p->service)) {
+        /* The leader has its own triggers. While the database is away, it may yet be this one. */
+        if (!next->client_count && !store_is_away(p->db)) {
+            json_decref(next->triggers);
+            *next = (plans_pending){0};
+        }
+        return;
+    }
     /* fabs(), as the clock may be set back. */
     if (s->every_s > 0 && fabs(now_s - p->scheduled_s) >= s->every_s && plans_configured(p) &&
         store_clock(p->db).newest_s) {
@@ -225,7 +259,7 @@ static void on_tick(void *state, double now_s)
 static void on_merged(void *state, const char *pop, const snapshot *merge)
 {
     plans_state *p = state;
-    if (!plans_configured(p))
+    if (!plans_configured(p) || !service_term(p->service))
         return;
     p->arrived_s = p->now_s;
     plans_loads_add(p->loads, pop, merge, store_clock(p->db).newest_s);
@@ -271,23 +305,35 @@ static void stop(void *state)
     free(p);
 }
 
-static void *start(service *s, const void *settings, error *err)
+void plans_read_latest(plans_state *p)
 {
-    plans_state *p = mem_array(1, sizeof *p);
-    *p = (plans_state){s, service_store(s), .now_s = (double)time(NULL)};
-    p->loads = plans_loads_open(p->db);
     for (int i = 0; i < PLANS_PLANNERS; i++) {
         json_t *runs = store_plan_summaries(p->db, plans_planners[i]->name, INT64_MAX, 1);
-        json_t *latest = json_incref(json_array_get(runs, 0));
+        json_decref(p->counts[i].latest);
+        p->counts[i].latest = json_incref(json_array_get(runs, 0));
         json_decref(runs);
-        p->counts[i].latest = latest;
-        p->scheduled_s = fmax(p->scheduled_s, json_number_value(json_object_get(latest, "time")));
     }
-    reload(p, settings);
-    if (store_ok(p->db, err))
-        return p;
-    stop(p);
-    return NULL;
+}
+
+/* The schedule goes on from the last run that any collector stored. */
+static void on_lead(void *state)
+{
+    plans_state *p = state;
+    plans_loads_free(p->loads);
+    p->loads = plans_loads_open(p->db);
+    plans_read_latest(p);
+    p->scheduled_s = 0;
+    for (int i = 0; i < PLANS_PLANNERS; i++)
+        p->scheduled_s =
+            fmax(p->scheduled_s, json_number_value(json_object_get(p->counts[i].latest, "time")));
+    reload(p, p->settings);
+}
+
+static void *start(service *s, const void *settings, error *err)
+{
+    (void)err;
+    store *db = service_store(s);
+    return MEM_NEW(plans_state, s, db, settings, plans_loads_open(db), .now_s = (double)time(NULL));
 }
 
 const service_module plans_module = {
@@ -303,6 +349,7 @@ const service_module plans_module = {
     .routes = plans_routes,
     .metrics = plans_metrics,
     .on_tick = on_tick,
+    .on_lead = on_lead,
     .on_merged = on_merged,
     .on_signal = on_signal,
 };

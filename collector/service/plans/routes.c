@@ -20,7 +20,7 @@ static bool check_store(const plans_state *p, http_request *request)
     error err;
     if (store_ok(p->db, &err))
         return true;
-    http_answer_error(request, 500, "%s", err.text);
+    http_answer_error(request, store_is_away(p->db) ? 503 : 500, "%s", err.text);
     return false;
 }
 
@@ -130,6 +130,9 @@ static void get_below(void *state, http_request *request)
 
 static void post(plans_state *p, http_request *request, unsigned planners)
 {
+    bool has_traffic = store_clock(p->db).newest_s;
+    if (!check_store(p, request))
+        return;
     if (http_request_parameters(request)->name)
         http_answer_error(request, 400,
                           "a stored plan follows the config, and takes no parameters. For a "
@@ -137,7 +140,7 @@ static void post(plans_state *p, http_request *request, unsigned planners)
     else if (!(planners & plans_configured(p)))
         http_answer_error(request, 409,
                           "nothing to plan. Add a `provision` or `place` section to the config");
-    else if (!store_clock(p->db).newest_s)
+    else if (!has_traffic)
         http_answer_error(request, 409, "no traffic has arrived yet. Ask again once it has");
     else if (p->pending.client_count == PLANS_MAX_WAITING)
         http_answer_error(request, 503, "too many wait for a plan. Ask again later");
@@ -204,9 +207,10 @@ void plans_metrics(void *state, buffer *out)
     static const metric runs = {"cacheprint_plan_runs_total", "Runs of a planner, by outcome."};
     static const metric duration = {"cacheprint_plan_duration_seconds", "Its last run's length."};
     static const metric failing = {"cacheprint_plan_failing", "1 if its last run made no plan."};
-    const plans_state *p = state;
+    plans_state *p = state;
     if (!plans_configured(p))
         return;
+    plans_read_latest(p);
     metrics_single(out, "cacheprint_plan_running", "1 while the planners run.", p->running);
     metrics_single(out, "cacheprint_plan_requests", "Requests that wait for the next run.",
                    (double)p->pending.client_count);

@@ -50,6 +50,9 @@ typedef struct {
 
 unsigned plans_configured(const plans_state *p);
 
+/* Sets each planner's `latest` from the store, where any collector may have put it. */
+void plans_read_latest(plans_state *p);
+
 /* Plans as soon as any run under way is done, and then calls plans_answer_client(). */
 void plans_request(plans_state *p, plans_client client);
 

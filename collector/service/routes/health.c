@@ -13,9 +13,10 @@
  * The route needs no token, so it names the parts that are unwell and leaves the reasons out. */
 static void on_health(void *s, http_request *request)
 {
-    const char *failure = service_stopping(s)  ? "stopping"
-                          : service_trouble(s) ? "the store cannot be written"
-                                               : NULL;
+    const char *failure = service_stopping(s)               ? "stopping"
+                          : store_is_away(service_store(s)) ? "the database cannot be reached"
+                          : service_trouble(s)              ? "the store cannot be written"
+                                                            : NULL;
     json_auto_t *problems = failure ? NULL : service_problems(s);
     AUTO(text_list) parts = {0};
     for (size_t i = 0; i < json_array_size(problems); i++)
@@ -59,8 +60,6 @@ static void metrics(void *s, buffer *out)
     metrics_single(out, "cacheprint_collector_disk_bytes",
                    "The database's files, with its free pages and its write-ahead log.",
                    store_disk_bytes(db));
-    metrics_single(out, "cacheprint_collector_store_up", "Whether the last write to it worked.",
-                   !service_trouble(s));
     metrics_single(out, "cacheprint_collector_newest_timestamp_seconds",
                    "The fleet's newest log time, which one wild clock does not move.",
                    (double)store_clock(db).newest_s);
@@ -142,6 +141,8 @@ static void on_one_set_aside(void *s, http_request *request)
     buffer bytes = {0};
     if (!*end && ingest_read_aside(service_store(s), id, &bytes))
         http_answer(request, 200, "application/octet-stream", bytes.data, bytes.length);
+    else if (store_is_away(service_store(s)))
+        http_answer_error(request, 503, "the database cannot be reached. Try again");
     else
         http_answer_error(request, 404, "no such message is kept. /v1/set-aside lists them");
     buffer_free(&bytes);

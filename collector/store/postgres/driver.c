@@ -9,7 +9,7 @@
 
 #include "core/base/clock.h"
 
-enum { TIDY_EVERY_S = 10 };
+enum { DROP_EVERY_S = 1, DROP_RETRY_S = 10 };
 
 typedef struct postgres_cursor {
     struct postgres_cursor *next;
@@ -163,17 +163,13 @@ static void close_database(store *s)
     free(c);
 }
 
-/* The server keeps no count of the bytes in use, so this scales each table by its live rows. */
 static double bytes_in_use(store *s)
 {
-    double bytes = 0;
-    sql_get(s,
-            "SELECT sum(pg_total_relation_size(oid) * ((live + 1) / (live + dead + 1)))"
-            " FROM (SELECT oid, pg_stat_get_live_tuples(oid)::float8 AS live,"
-            "  pg_stat_get_dead_tuples(oid) AS dead FROM pg_class"
-            "  WHERE relnamespace = 'cacheprint_store'::regnamespace AND relkind = 'r') AS tables",
-            ">d", &bytes);
-    return bytes;
+    return (double)sql_integer(
+        s,
+        "SELECT sum(pg_total_relation_size(oid)) FROM pg_class"
+        " WHERE relnamespace = 'cacheprint_store'::regnamespace AND relkind = 'r'",
+        "");
 }
 
 static double disk_bytes(store *s)
@@ -185,15 +181,15 @@ static bool compact(store *s, double most_bytes)
 {
     (void)most_bytes;
     postgres_connection *c = s->connection;
-    if (clock_monotonic_s() < c->tidy_at_s)
+    if (clock_monotonic_s() < c->drop_at_s)
         return false;
     begin(s);
-    bool dropped = sql_integer(s, "SELECT drop_empty_partition()", "");
+    int64_t dropped = sql_integer(s, "SELECT drop_empty_partition()", "");
     error failure;
     if (!store_commit(s, &failure))
         s->failure = failure;
-    c->tidy_at_s = dropped ? 0 : clock_monotonic_s() + TIDY_EVERY_S;
-    return dropped;
+    c->drop_at_s = dropped > 0 ? 0 : clock_monotonic_s() + (dropped ? DROP_RETRY_S : DROP_EVERY_S);
+    return dropped > 0;
 }
 
 const store_driver postgres_driver = {

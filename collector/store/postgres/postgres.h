@@ -21,7 +21,7 @@ typedef struct {
     size_t prepared_count;
     struct postgres_cursor *cursors; /* that are open */
     int64_t member, terms;           /* this collector's key, and how often it has led */
-    double tidy_at_s;
+    double drop_at_s;                /* when to look for an empty partition */
 } postgres_connection;
 
 /* ---- connection.c ---- */
@@ -47,9 +47,10 @@ Oid postgres_type_of(sql_type type);
 bool postgres_encode(const sql_value *v, buffer *out);
 sql_value postgres_decode(const PGresult *result, int row, int column, sql_type type);
 
-/* ---- schema.c ---- */
+/* ---- schema.c and views.c ---- */
 
 extern const schema_part postgres_schema[];
+extern const char *const postgres_view_scripts[];
 
 /* Makes the schema that holds the tables, if the database lacks it. */
 void postgres_set_up(store *s);

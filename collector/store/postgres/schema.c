@@ -109,18 +109,19 @@ static const char *const partition_scripts[] = {
     "CREATE TRIGGER window_added AFTER INSERT ON windows FOR EACH ROW"
     "  EXECUTE FUNCTION window_added();"
 
-    /* Whether it dropped one. It gives way to a long query, and is called again later. */
-    "CREATE FUNCTION drop_empty_partition() RETURNS boolean LANGUAGE plpgsql"
+    /* Gives 1 if it dropped one, 0 if none is empty, and -1 if it gave way to a long query. A
+     * window's ages_from_s is past its start, so that index finds a partition's first. */
+    "CREATE FUNCTION drop_empty_partition() RETURNS integer LANGUAGE plpgsql"
     "  SET lock_timeout = '200ms' AS $$ DECLARE empty text; BEGIN"
     "    DELETE FROM partitions WHERE name = (SELECT name FROM partitions p WHERE (SELECT start_s"
-    "      FROM windows WHERE start_s >= since_s AND start_s < p.until_s AND rolls_to_s ="
-    "        CASE tier WHEN 'windows' THEN 3600 WHEN 'hours' THEN 86400 ELSE 0 END"
-    "      ORDER BY start_s DESC LIMIT 1) IS NULL LIMIT 1) RETURNING name INTO empty;"
-    "    IF empty IS NULL THEN RETURN false; END IF;"
+    "      FROM windows WHERE start_s >= since_s AND start_s < p.until_s AND ages_from_s > since_s"
+    "      AND rolls_to_s = CASE tier WHEN 'windows' THEN 3600 WHEN 'hours' THEN 86400 ELSE 0 END"
+    "      ORDER BY ages_from_s LIMIT 1) IS NULL LIMIT 1) RETURNING name INTO empty;"
+    "    IF empty IS NULL THEN RETURN 0; END IF;"
     "    LOCK ONLY frames, ONLY snapshots;"
     "    EXECUTE format('DROP TABLE %I, %I', 'frames_' || empty, 'snapshots_' || empty);"
-    "    RETURN true;"
-    "  EXCEPTION WHEN lock_not_available THEN RETURN false; END $$;",
+    "    RETURN 1;"
+    "  EXCEPTION WHEN lock_not_available THEN RETURN -1; END $$;",
     NULL,
 };
 
@@ -168,5 +169,6 @@ static const char *const behaviour_scripts[] = {
 const schema_part postgres_schema[] = {
     {"partitions", partition_scripts},
     {"postgres", behaviour_scripts},
+    {"views", postgres_view_scripts},
     {NULL},
 };

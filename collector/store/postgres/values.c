@@ -26,17 +26,17 @@ static void append_text(const char *text, size_t length, buffer *out)
 
 bool postgres_encode(const sql_value *v, buffer *out)
 {
-    if (v->type == SQL_TEXT && v->bytes) {
+    if (v->null || (v->type == SQL_REAL && isnan(v->real)))
+        return false; /* SQLite too stores NaN as NULL */
+    if (v->type == SQL_TEXT) {
         append_text(v->bytes, v->length, out);
-    } else if (v->type == SQL_BYTES && v->bytes) {
+    } else if (v->type == SQL_BYTES) {
         buffer_append(out, v->bytes, v->length);
-    } else if (v->type == SQL_INTEGER || (v->type == SQL_REAL && !isnan(v->real))) {
+    } else {
         uint64_t bits;
         memcpy(&bits, v->type == SQL_REAL ? (const void *)&v->real : &v->integer, sizeof bits);
         bits = htobe64(bits);
         buffer_append(out, &bits, sizeof bits);
-    } else {
-        return false; /* SQLite too stores NaN as NULL */
     }
     return true;
 }
@@ -64,7 +64,7 @@ static int64_t read_numeric(const char *bytes)
 sql_value postgres_decode(const PGresult *result, int row, int column, sql_type type)
 {
     if (PQgetisnull(result, row, column))
-        return (sql_value){type};
+        return (sql_value){type, .null = true};
     const char *bytes = PQgetvalue(result, row, column);
     size_t length = (size_t)PQgetlength(result, row, column);
     if (type == SQL_TEXT || type == SQL_BYTES)

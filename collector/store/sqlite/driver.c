@@ -98,6 +98,8 @@ static bool next_row(store *s, void *cursor)
 
 static sql_value column(void *cursor, int index, sql_type type)
 {
+    if (sqlite3_column_type(cursor, index) == SQLITE_NULL)
+        return (sql_value){type, .null = true};
     if (type == SQL_INTEGER)
         return (sql_value){type, sqlite3_column_int64(cursor, index)};
     if (type == SQL_REAL)

@@ -30,6 +30,24 @@ int64_t store_outbox_length(store *s)
     return sql_integer(s, "SELECT count(*) FROM outbox_messages", "");
 }
 
+int64_t store_last_merge_frame(store *s)
+{
+    return sql_integer(s, "SELECT max(frame) FROM windows", "");
+}
+
+size_t store_list_others_merges(store *s, int64_t *after, int64_t *frames, size_t most)
+{
+    sql_rows rows =
+        sql_query(s,
+                  "SELECT frame, rolled = 0 AND NOT is_ours(pop) FROM windows WHERE frame > $1"
+                  " ORDER BY frame LIMIT $2",
+                  "ll", *after, (int64_t)most);
+    size_t count = 0;
+    for (int64_t wanted; sql_next(&rows, "ll", after, &wanted); count += (size_t)wanted)
+        frames[count] = *after;
+    return count;
+}
+
 #define UNPUBLISHED " FROM windows WHERE published_version < merged_version "
 
 size_t store_list_unpublished(store *s, store_merge *out, size_t most)

@@ -20,6 +20,12 @@ bool store_outbox_next(store *s, const char *after, store_message *out);
 bool store_outbox_remove(store *s, int64_t id);
 int64_t store_outbox_length(store *s);
 
+/* Frames are numbered in the order in which they are stored. */
+int64_t store_last_merge_frame(store *s);
+/* Up to `most` frames of merges that other collectors stored after frame `*after`, in order. It
+ * moves that past them. */
+size_t store_list_others_merges(store *s, int64_t *after, int64_t *frames, size_t most);
+
 typedef struct {
     int64_t window, version, frame, frame_bytes;
     char *pop; /* for the caller to free */

@@ -137,6 +137,19 @@ def start_collector(case, *words, name="collector", **more):
     return collector
 
 
+def leader_of(collectors):
+    """Waits until one of these, which share a database, leads and sees just the others."""
+
+    def agreed():
+        answers = [collector.request("/v1/status") for collector in collectors]
+        stores = [json.loads(body).get("store", {}) for _, body in answers]
+        leaders = [c for c, store in zip(collectors, stores) if store.get("leader")]
+        whole = all(store.get("collectors") == len(collectors) for store in stores)
+        return whole and len(leaders) == 1 and leaders[0]
+
+    return wait_for(agreed, "a leader")
+
+
 def split_frames(data):
     """The frames of a snapshot file: each is a protobuf field, with a tag and then a length."""
     frames, start = [], 0
