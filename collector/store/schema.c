@@ -175,6 +175,7 @@ static const char *const inputs_scripts[] = {
     /* Version 2. See state/inputs.h. Before it, `next` stayed at 0 in a store that began where its
      * group had left off, and so did not say how far it had read. */
     "ALTER TABLE inputs_offsets ADD COLUMN mark BIGINT NOT NULL DEFAULT 0;"
+    "ALTER TABLE inputs_offsets ADD COLUMN stamp BIGINT NOT NULL DEFAULT 0;"
     "DELETE FROM inputs_offsets WHERE next = 0;"
     "CREATE TABLE inputs_gaps (url TEXT NOT NULL, cause TEXT NOT NULL, part BIGINT NOT NULL,"
     "  first BIGINT NOT NULL, gaps BIGINT NOT NULL, messages BIGINT NOT NULL,"

@@ -20,9 +20,10 @@ typedef struct {
     /* Once a second; may be NULL. */
     void (*poll)(void *input);
     input_state (*state)(const void *input);
-    /* These two are a topic's alone. The first lists those that it reads, as a new reference. */
+    /* These three are a topic's alone. The first lists those that it reads, as a new reference. */
     json_t *(*partitions)(const void *input);
     void (*add_trial)(const char *name, const service_settings *settings, kafka_trial *trial);
+    bool (*is_fenced)(const void *input); /* if so, close it and open it again */
 } input_kind;
 
 extern const input_kind kafka_input, directory_input;

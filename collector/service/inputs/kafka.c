@@ -1,6 +1,9 @@
 /* A Kafka topic of snapshots. A batch is stored with its offsets, in one transaction, and only then
  * committed to the group. Reading resumes at the store's offsets. The group's are for a store that
- * has none, and show when the store has fallen behind, as a restored backup has. */
+ * has none, and show when the store has fallen behind, as a restored backup has.
+ *
+ * Collectors that share a store are fenced by it. Each stamps a partition's offset when it gains
+ * the partition and with every batch, and stores a batch only over its own last stamp. */
 #include "collector/service/inputs/input.h"
 
 #include <inttypes.h>
@@ -9,15 +12,22 @@
 #include "collector/store/state/inputs.h"
 #include "core/base/clock.h"
 #include "core/base/mem.h"
+#include "core/base/random.h"
+
+typedef struct {
+    int64_t read_elsewhere; /* below this, what retention removes is no loss */
+    uint64_t stamp;         /* that this collector last saved; 0 if the store has no offset */
+} partition_state;
 
 typedef struct {
     service *service;
     char *url;
     kafka_consumer *consumer;
-    int64_t *read_elsewhere; /* by partition: below this, what retention removes is no loss */
+    partition_state *partitions; /* by number */
     size_t partition_count;
+    bool fenced; /* it takes nothing until it has joined its group again */
     input_log log;
-    notice_limit gap_limits[KAFKA_GAP_CAUSES], behind_limit, skip_limit;
+    notice_limit gap_limits[KAFKA_GAP_CAUSES], behind_limit, skip_limit, fence_limit;
 } topic;
 
 /* A collector that publishes reads the whole partition. Then its merge of a window contains the
@@ -28,17 +38,17 @@ static bool catches_up(const service_settings *settings)
            (settings->catch_up == CATCH_UP_AUTO && settings->publish);
 }
 
-static int64_t *read_elsewhere(topic *t, int32_t partition)
+static partition_state *state_of(topic *t, int32_t partition)
 {
     while (t->partition_count <= (size_t)partition)
-        MEM_PUSH(t->read_elsewhere, t->partition_count);
-    return &t->read_elsewhere[partition];
+        MEM_PUSH(t->partitions, t->partition_count);
+    return &t->partitions[partition];
 }
 
 /* False if none of the gap is a loss. */
 static bool narrow_to_loss(topic *t, kafka_gap *gap)
 {
-    int64_t *elsewhere = read_elsewhere(t, gap->partition);
+    int64_t *elsewhere = &state_of(t, gap->partition)->read_elsewhere;
     if (gap->cause == KAFKA_GAP_TRUNCATION)
         *elsewhere = 0;
     if (gap->cause != KAFKA_GAP_RETENTION)
@@ -47,12 +57,38 @@ static bool narrow_to_loss(topic *t, kafka_gap *gap)
     return gap->count > 0;
 }
 
-static void note_progress(topic *t, const kafka_batch *batch)
+static bool holds_partitions(topic *t, const kafka_batch *batch)
+{
+    store *db = service_store(t->service);
+    for (size_t i = 0; i < batch->position_count; i++) {
+        int32_t partition = batch->positions[i].partition;
+        store_offset stored = {0};
+        store_read_offset(db, t->url, partition, &stored);
+        error err;
+        if (!store_ok(db, &err)) {
+            service_note_write(t->service, &err);
+            return false;
+        }
+        t->fenced = stored.stamp != state_of(t, partition)->stamp;
+        if (t->fenced) {
+            notice_warn_limited(
+                &t->fence_limit,
+                "%s: another collector has taken partition %d, or the database has gone back. This "
+                "one joins its group again. If that repeats, give them all the same --group",
+                t->url, partition);
+            return false;
+        }
+    }
+    return true;
+}
+
+static void note_progress(topic *t, const kafka_batch *batch, uint64_t stamp)
 {
     store *db = service_store(t->service);
     for (size_t i = 0; i < batch->position_count; i++) {
         const kafka_position *at = &batch->positions[i];
-        store_save_offset(db, t->url, at->partition, (store_offset){MAX(at->next, 0), at->mark});
+        store_save_offset(db, t->url, at->partition,
+                          (store_offset){MAX(at->next, 0), at->mark, stamp});
     }
     for (size_t i = 0; i < batch->gap_count; i++) {
         kafka_gap gap = batch->gaps[i];
@@ -77,6 +113,9 @@ static void warn_of_gaps(topic *t, const kafka_batch *batch)
 static bool on_batch(void *context, const kafka_batch *from)
 {
     topic *t = context;
+    store *db = service_store(t->service);
+    if (t->fenced || store_is_away(db))
+        return false;
     ingest_batch batch = {0};
     for (const kafka_message *m = from->messages; m < from->messages + from->message_count; m++) {
         AUTO_FREE char *origin =
@@ -84,11 +123,19 @@ static bool on_batch(void *context, const kafka_batch *from)
         ingest_read(&batch, m->bytes, m->length,
                     service_settings_of(t->service)->max_snapshot_bytes, origin);
     }
-    store_begin(service_store(t->service));
-    note_progress(t, from);
+    uint64_t stamp = random_unique();
     error err;
-    bool stored = input_commit(t->service, &batch, &t->log, &err);
+    store_begin(db);
+    bool stored = holds_partitions(t, from);
     if (stored) {
+        note_progress(t, from, stamp);
+        stored = input_commit(t->service, &batch, &t->log, &err);
+    } else {
+        store_rollback(db);
+    }
+    if (stored) {
+        for (size_t i = 0; i < from->position_count; i++)
+            state_of(t, from->positions[i].partition)->stamp = stamp;
         kafka_consumer_commit(t->consumer);
         warn_of_gaps(t, from);
     }
@@ -123,6 +170,7 @@ static bool resume_at(void *context, kafka_position *at)
     store_offset own = {0};
     store_begin(db);
     bool known = store_read_offset(db, t->url, at->partition, &own);
+    uint64_t stamp = own.stamp;
     bool goes_back =
         catches_up(settings) && store_take_skipped(db, t->url, at->partition, &first_skipped);
     if (goes_back)
@@ -133,15 +181,18 @@ static bool resume_at(void *context, kafka_position *at)
         store_add_gap(db, t->url, at->partition, STORE_SKIPPED, own.next, lacking, clock_wall_s());
     if (trusts_group && (lacking > 0 || !known))
         own = (store_offset){group_next};
-    if (own.next != KAFKA_END)
+    if (own.next != KAFKA_END) {
+        own.stamp = stamp = random_unique();
         store_save_offset(db, t->url, at->partition, own);
+    }
     error err;
     if (!service_commit(t->service, &err))
         return false;
     if (lacking > 0 && !goes_back)
         tell_of_difference(t, at->partition, lacking, known, trusts_group);
     /* What the group has read is in another store, or has been published from one. */
-    *read_elsewhere(t, at->partition) = !known || goes_back || settings->publish ? group_next : 0;
+    *state_of(t, at->partition) =
+        (partition_state){!known || goes_back || settings->publish ? group_next : 0, stamp};
     *at = (kafka_position){at->partition, own.next, own.mark};
     return true;
 }
@@ -188,7 +239,7 @@ static void close_topic(void *input)
     if (consumer && kafka_consumer_trouble(consumer))
         t->consumer = NULL;
     kafka_consumer_free(consumer);
-    MEM_FREE(t->read_elsewhere, t->url, t);
+    MEM_FREE(t->partitions, t->url, t);
 }
 
 static void *open_topic(service *s, const char *name, error *err)
@@ -202,6 +253,11 @@ static void *open_topic(service *s, const char *name, error *err)
         return t;
     close_topic(t);
     return NULL;
+}
+
+static bool is_fenced(const void *input)
+{
+    return ((const topic *)input)->fenced;
 }
 
 static input_state state(const void *input)
@@ -228,4 +284,5 @@ const input_kind kafka_input = {"kafka",
                                 close_topic,
                                 .state = state,
                                 .partitions = list_partitions,
-                                .add_trial = add_trial};
+                                .add_trial = add_trial,
+                                .is_fenced = is_fenced};

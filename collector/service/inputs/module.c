@@ -66,6 +66,10 @@ static void poll_all(void *state, double now_s)
     (void)now_s;
     inputs *all = state;
     for (open_input *in = all->items; in < all->items + all->count; in++) {
+        if (in->handle && in->kind->is_fenced && in->kind->is_fenced(in->handle)) {
+            in->kind->close(in->handle);
+            in->handle = NULL;
+        }
         if (!in->handle && !(in->handle = in->kind->open(all->service, in->name, &all->failure)))
             notice_warn_limited(&all->limit, "%s", all->failure.text);
         if (in->handle && in->kind->poll)
@@ -211,6 +215,8 @@ static void topic_metrics(const inputs *all, buffer *out)
         if (in->kind == &kafka_input)
             METRICS_LABELLED(out, &compacted, state_of(all, in).compaction != NULL, "input",
                              in->name);
+    if (store_is_away(service_store(all->service)))
+        return;
     write_gaps(all, &gaps, false, out);
     write_gaps(all, &lost, true, out);
 }

@@ -5,9 +5,8 @@
  */
 #include "collector/store/postgres/postgres.h"
 
-#include <uv.h>
-
 #include "core/base/clock.h"
+#include "core/base/random.h"
 
 enum { DROP_EVERY_S = 1, DROP_RETRY_S = 10 };
 
@@ -144,9 +143,8 @@ static void check_in(store *s)
 
 static void open_database(store *s, const char *url)
 {
-    uint32_t drawn = 0;
-    uv_random(NULL, NULL, &drawn, sizeof drawn, 0, NULL);
-    s->connection = MEM_NEW(postgres_connection, mem_text(url), .member = drawn >> 1);
+    s->connection =
+        MEM_NEW(postgres_connection, mem_text(url), .member = (int64_t)(random_unique() >> 33));
     if (!store_check_url(url, &s->failure))
         return;
     s->name = postgres_name(url);

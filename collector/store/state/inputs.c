@@ -4,17 +4,17 @@
 
 bool store_read_offset(store *s, const char *topic, int partition, store_offset *out)
 {
-    return sql_get(s, "SELECT next, mark FROM inputs_offsets WHERE url = $1 AND part = $2", "ti>ll",
-                   topic, partition, &out->next, (int64_t *)&out->mark);
+    return sql_get(s, "SELECT next, mark, stamp FROM inputs_offsets WHERE url = $1 AND part = $2",
+                   "ti>lll", topic, partition, &out->next, (int64_t *)&out->mark,
+                   (int64_t *)&out->stamp);
 }
 
 void store_save_offset(store *s, const char *topic, int partition, store_offset offset)
 {
     sql_run(s,
-            "INSERT INTO inputs_offsets VALUES ($1, $2, $3, $4) ON CONFLICT (url, part)"
-            " DO UPDATE SET next = $3, mark = $4"
-            " WHERE inputs_offsets.next <> $3 OR inputs_offsets.mark <> $4",
-            "till", topic, partition, offset.next, (int64_t)offset.mark);
+            "INSERT INTO inputs_offsets VALUES ($1, $2, $3, $4, $5) ON CONFLICT (url, part)"
+            " DO UPDATE SET next = $3, mark = $4, stamp = $5",
+            "tilll", topic, partition, offset.next, (int64_t)offset.mark, (int64_t)offset.stamp);
 }
 
 void store_add_gap(store *s, const char *topic, int partition, const char *cause, int64_t first,

@@ -7,6 +7,9 @@
 typedef struct {
     int64_t next;
     uint64_t mark; /* see kafka_position */
+    /* New at each save. A collector that finds another than it last saved has lost the partition.
+     */
+    uint64_t stamp;
 } store_offset;
 
 /* False if the store has never read that partition. */

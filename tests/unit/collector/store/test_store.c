@@ -368,8 +368,9 @@ TEST(offsets_and_gaps_are_kept_and_a_changed_file_starts_again)
     int64_t first;
     assert_false(store_read_offset(db, "t", 0, &read));
     store_save_offset(db, "t", 0, (store_offset){5, 1});
-    store_save_offset(db, "t", 0, (store_offset){2, UINT64_MAX});
+    store_save_offset(db, "t", 0, (store_offset){2, UINT64_MAX, 7});
     assert_true(store_read_offset(db, "t", 0, &read) && read.next == 2 && read.mark == UINT64_MAX);
+    assert_int_equal(read.stamp, 7);
     store_add_gap(db, "t", 0, STORE_SKIPPED, 10, 3, 100);
     store_add_gap(db, "t", 0, STORE_SKIPPED, 20, 4, 300);
     store_add_gap(db, "t", 1, STORE_SKIPPED, 0, 5, 200);
