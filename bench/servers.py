@@ -21,7 +21,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "e2e"))
 from harness import cacheprint_json  # noqa: E402
 from harness.figures import Figures  # noqa: E402
 from harness.fitting import Replayed, hit_rates, replay  # noqa: E402
-from harness.servers import Request, Servers, zipf_trace  # noqa: E402
+from harness.servers import NGINX_SLICES, Request, Servers, zipf_trace  # noqa: E402
 
 REQUESTS, OBJECTS = 200_000, 100_000
 # The objects are in proportion. Traffic Server cannot run with under 128 MiB.
@@ -29,6 +29,7 @@ CACHE_BYTES = dict(nginx=256 << 20, varnish=64 << 20, squid=64 << 20, trafficser
 MEDIAN_BYTES_PER_CACHE_BYTE = 10e3 / (256 << 20)
 FITTED_SHARE = 0.6
 FACTORS = (1, 0.5, 2)
+SWING = 0.6
 LARGE_KEY, LARGE_BYTES = 300, 5_000_000
 
 
@@ -39,14 +40,29 @@ class Setting:
     config: dict[str, Any] = field(default_factory=dict)
     expires: str = "1d"  # the origin's max-age
     range_share: float = 0
+    seeks: bool = False  # ranges start anywhere
+    cache_scale: float = 1
+    object_scale: float = 1
+    seed: int = 1
 
-    def trace(self, plain: list[Request]) -> list[Request]:
+    @property
+    def cache_bytes(self) -> int:
+        return int(self.cache_scale * CACHE_BYTES[self.server])
+
+    def trace(self) -> list[Request]:
         """Squid's has one object that is over its default limit."""
-        chance = random.Random(2)
+        chance, place = random.Random(2), random.Random(3)
+        median = self.object_scale * CACHE_BYTES[self.server] * MEDIAN_BYTES_PER_CACHE_BYTE
         large = {LARGE_KEY: LARGE_BYTES} if self.server == "squid" else {}
         return [
-            Request(key, large.get(key, size), chance.random() < self.range_share, self.expires)
-            for key, size, *_ in plain
+            Request(
+                key,
+                large.get(key, size),
+                chance.random() < self.range_share,
+                self.expires,
+                int(self.seeks * place.uniform(0, 0.89) * size),
+            )
+            for key, size, *_ in zipf_trace(REQUESTS, OBJECTS, median, self.seed)
         ]
 
     def log(self, directory: Path, factor: float) -> Path:
@@ -59,8 +75,27 @@ SETTINGS = [
     Setting("nginx", "second-use", {"location": "proxy_cache_min_uses 2;"}, range_share=0.15),
     Setting("nginx", "inactive", {"path": "keys_zone=cache:10m inactive=50s"}),
     Setting("nginx", "key-zone", {"path": "keys_zone=cache:1m"}),
+    Setting(
+        "nginx",
+        "second-use-inactive",
+        {"path": "keys_zone=cache:10m inactive=90s", "location": "proxy_cache_min_uses 2;"},
+        range_share=0.15,
+        cache_scale=0.375,
+        seed=2,
+    ),
+    Setting(
+        "nginx",
+        "slices",
+        {"location": NGINX_SLICES.format(size="64k")},
+        range_share=0.6,
+        seeks=True,
+        cache_scale=4,
+        object_scale=4,
+        seed=3,
+    ),
     Setting("varnish", "defaults", expires="off"),
     Setting("varnish", "short-ttl", expires="45s"),
+    Setting("varnish", "short-ttl-full", expires="45s", cache_scale=0.375, seed=2),
     Setting("varnish", "ranges", range_share=0.15),
     Setting("squid", "defaults"),
     Setting("squid", "short-ttl", expires="45s"),
@@ -73,18 +108,16 @@ SETTINGS = [
 
 def record(settings: list[Setting], minutes: float, logs: Path) -> None:
     """The settings are those of one kind of server."""
-    cache_bytes = CACHE_BYTES[settings[0].server]
-    plain = zipf_trace(REQUESTS, OBJECTS, cache_bytes * MEDIAN_BYTES_PER_CACHE_BYTE)
     with tempfile.TemporaryDirectory() as scratch:
         traces, kept = {}, {}
         with Servers(scratch) as servers:
             for setting in settings:
-                trace = setting.trace(plain)
+                trace = setting.trace()
                 for factor in FACTORS:
-                    size = int(factor * cache_bytes)
+                    size = int(factor * setting.cache_bytes)
                     server = servers.start(setting.server, size, **setting.config)
                     traces[server], kept[server.log] = trace, setting.log(logs, factor)
-            servers.replay(traces, REQUESTS / 60 / minutes)
+            servers.replay(traces, REQUESTS / 60 / minutes, SWING)
         for log, copy in kept.items():
             shutil.copy(log, copy)
 
@@ -103,7 +136,7 @@ def judge(out: Figures, setting: Setting, logs: Path, scratch: Path) -> None:
     out.show("  agreement", 100 * model["agreement"], "%")
     for factor in FACTORS:
         # A cache that never filled is taken to have the size that it was given.
-        size = factor * (model["cache_bytes"] or CACHE_BYTES[setting.server])
+        size = factor * (model["cache_bytes"] or setting.cache_bytes)
         model_file.write_text(json.dumps({**model, "cache_bytes": size}))
         predicted = hit_rates(held_out(replay(model_file, log)), "outcome")
         logged = hit_rates(held_out(replay(model_file, setting.log(logs, factor))), "logged")

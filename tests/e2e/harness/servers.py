@@ -19,9 +19,11 @@ from .debian import program
 FORMATS = ROOT / "deploy" / "log-formats"
 AS_ROOT = os.geteuid() == 0
 PIPELINED = 16  # requests that are sent at once
+SWING_REQUESTS = 60_000  # in one rise and fall of the load
 
 # `expires` is what the origin gives nginx's directive of that name: "off" for no Cache-Control.
-Request = namedtuple("Request", "key size is_range expires", defaults=(False, "1d"))
+# A range is a tenth of the object, from byte `first`.
+Request = namedtuple("Request", "key size is_range expires first", defaults=(False, "1d", 0))
 Server = namedtuple("Server", "port log")
 
 NGINX = """
@@ -62,6 +64,11 @@ NGINX_CACHE = """
             {location}
         }}
     }}
+"""
+NGINX_SLICES = """
+    slice {size};
+    proxy_cache_key $uri$slice_range;
+    proxy_set_header Range $slice_range;
 """
 # Squid evicts once its directory is this full (cache_swap_low), so that is the size of its cache.
 SQUID_FULL = 0.9
@@ -192,9 +199,9 @@ class Servers(ExitStack):
                 sparse.truncate(size)
             os.utime(sparse.name, (10**9, 10**9))
 
-    def replay(self, traces, per_second=math.inf):
+    def replay(self, traces, per_second=math.inf, swing=0):
         """Sends each server its trace, all in step, and waits for their logs. `traces` has lists of
-        one length, by server."""
+        one length, by server. The time between requests rises and falls by the share `swing`."""
         self.stock_origin({r.size for trace in traces.values() for r in trace})
         with ExitStack() as stack:
             clients = [stack.enter_context(Client(server.port)) for server in traces]
@@ -205,7 +212,8 @@ class Servers(ExitStack):
                     client.send(batch)
                 for client, batch in zip(clients, batches):
                     client.receive(batch)
-                time.sleep(max(0, start + PIPELINED / per_second - time.monotonic()))
+                slowness = 1 + swing * math.sin(2 * math.pi * first / SWING_REQUESTS)
+                time.sleep(max(0, start + slowness * PIPELINED / per_second - time.monotonic()))
         for server, trace in traces.items():
             wait_for(lambda: count_lines(server.log) >= len(trace), f"all of {server.log}")
 
@@ -234,7 +242,7 @@ class Client(socket.socket):
         text = ""
         for r in requests:
             text += f"GET {path}{r.key}.bin HTTP/1.1\r\nHost: cache.example\r\n"
-            text += f"Range: bytes=0-{r.size // 10}\r\n" if r.is_range else ""
+            text += f"Range: bytes={r.first}-{r.first + r.size // 10}\r\n" if r.is_range else ""
             text += f"X-Size: {r.size}\r\nX-Expires: {r.expires}\r\n\r\n"
         self.sendall(text.encode())
 
