@@ -25,6 +25,7 @@ typedef struct {
     class_table *servers;
     int syntax; /* the format_syntax of the last lines */
     int server; /* the LOG_SERVER_ that usually writes those */
+    bool is_plain; /* they are combined lines, which any server or program may write */
 } log_origin;
 
 /* Zeroed settings are the defaults, but for `directives` and `max_classes`. */

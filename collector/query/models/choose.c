@@ -3,6 +3,8 @@
 #include "collector/query/models/fit.h"
 #include "collector/source/open.h"
 
+#define LARGE_OVERHEAD 1.02
+
 static model_label label_of_fit(const fit_answer *a, notes *messages)
 {
     model_label label = {a->servers->fit.model, fit_answer_agreement(a)};
@@ -16,6 +18,12 @@ static model_label label_of_fit(const fit_answer *a, notes *messages)
                    "the log has %zu servers, and is read as one cache of their total size with the "
                    "settings of the busiest, %s. For each by itself, scan its own lines",
                    a->count, a->servers->name);
+    double ratio = a->servers->fit.usual_room_ratio;
+    if (label.model.overhead_bytes == 0 && ratio > LARGE_OVERHEAD)
+        notes_add(messages,
+                  "Sizes count only the objects' bodies. The server's own would be about %.0f%% "
+                  "larger: for those, add --server-model.",
+                  100 * (ratio - 1));
     if (label.agreement < FIT_POOR_AGREEMENT)
         notes_warn(
             messages,

@@ -102,10 +102,13 @@ static bool read_logs(const subject *s, reading *r, error *err)
     return ok;
 }
 
-static bool read_hints(const log_settings *log, int guessed_server, fit_hints *hints, error *err)
+static bool read_hints(const log_settings *log, const fit_answer *a, fit_hints *hints, error *err)
 {
-    *hints = (fit_hints){log->server_model ? log->server_model : guessed_server,
-                         log->server_model != LOG_SERVER_NONE, -1, -1};
+    *hints = (fit_hints){.server = log->server_model ? log->server_model : a->origin.server,
+                         .is_named = log->server_model != LOG_SERVER_NONE,
+                         .overhead_bytes = -1, .block_bytes = -1,
+                         .is_evident = a->origin.server && !a->origin.is_plain,
+                         .given_bytes = a->given_bytes};
     if (log->object_overhead &&
         !units_parse_size(log->object_overhead, &hints->overhead_bytes, err))
         return error_usage(err, "--object-overhead: %s", err->text);
@@ -190,7 +193,7 @@ static bool fit_servers(const subject *s, const reading *r, notes *n, error *err
     double with_status = 0;
     size_t matches = 0;
     fit_hints hints;
-    if (!read_hints(&s->scan.log, a->origin.server, &hints, err))
+    if (!read_hints(&s->scan.log, a, &hints, err))
         return false;
     for (size_t id = 0; id < class_table_count(a->origin.servers); id++) {
         const server_log *log = &r->servers[id];

@@ -94,13 +94,14 @@ double shortfall_acting_bytes(const fit_result *fit)
 static const char *reason_for_less_room(const fit_result *fit, double share)
 {
     const cache_model *m = &fit->model;
-    if (m->overhead_bytes == 0 && share * fit->usual_room_ratio > 1 - SIZE_TOLERANCE)
+    double with_overhead = m->overhead_bytes == 0 ? share * fit->usual_room_ratio : share;
+    if (with_overhead > 1 - SIZE_TOLERANCE)
         return "The server's overhead and block size for each object would take the rest.";
     const fit_rival *rival = &fit->rivals[RIVAL_LIMIT];
     if (m->server == LOG_SERVER_NGINX && rival->model.max_keys > 0 &&
         rival->errors < 2 * rival->fitted_errors)
         return "It may run out of keys first: keys_zone holds about 8,000 a megabyte.";
-    if (m->server == LOG_SERVER_SQUID && share * fit->usual_room_ratio > 0.85)
+    if (m->server == LOG_SERVER_SQUID && with_overhead > 0.85)
         return "Squid starts to evict at cache_swap_low, which is 90% of cache_dir by default.";
     if (m->server == LOG_SERVER_ATS && share > 0.7)
         return "Traffic Server keeps a part of each volume for its directory and ahead of its "

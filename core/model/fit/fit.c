@@ -19,6 +19,7 @@ enum {
 #define NEARLY_ALL 0.98
 #define LEAST_MARGIN 0.005
 #define SHORT_LOG_MARGIN 0.1
+#define GIVEN_SIZE_TOLERANCE 0.03
 #define ENDLESS_GRACE_S (365 * 86400.0)
 
 /* What can be counted in the sample without a model. */
@@ -313,25 +314,52 @@ static hypothesis weigh_policy(fitter *f)
     return rival;
 }
 
-/* A size that is found in the log is right with or without the overhead, which shows only in how
- * the size moves with the objects' sizes. A size that the user will give is the server's own, and
- * includes the overhead. */
+static double usual_room_ratio(const fit_sample *s, int server)
+{
+    cache_model usual = cache_model_of_server(server);
+    double room = 0, bytes = 1;
+    for (const fit_object *o = s->objects; o < s->objects + s->object_count; o++) {
+        room += fit_sample_weight(s, o) * (double)cache_model_room(&usual, o->size);
+        bytes += fit_sample_weight(s, o) * (double)o->size;
+    }
+    return room / bytes;
+}
+
+/* Whether this server's overhead would bring the size that was found to the one that was given. */
+static bool explains_given_size(const fitter *f, int server)
+{
+    double share = f->best.model.cache_bytes / f->hints->given_bytes;
+    return f->hints->given_bytes > 0 && share < 1 - GIVEN_SIZE_TOLERANCE &&
+           fabs(share * usual_room_ratio(f->table->sample, server) - 1) < GIVEN_SIZE_TOLERANCE;
+}
+
+/* An operator's sizes include the server's overhead, and the outcomes hardly show that: they fit
+ * almost as well with a smaller size and none. So it is assumed, unless it fits worse, wherever
+ * there is a sign of a real server. One sign is a whole log that no model explains exactly. */
 static void try_overhead(fitter *f)
 {
     const fit_hints *hints = f->hints;
+    if (hints->is_named || hints->overhead_bytes >= 0 || hints->block_bytes >= 0)
+        return;
+    int server = hints->server ? hints->server : LOG_SERVER_NGINX; /* a file for each object */
     bool has_size = f->best.model.cache_bytes > 0;
-    if (hints->is_named || hints->overhead_bytes >= 0 || hints->block_bytes >= 0 ||
-        hints->server == LOG_SERVER_NONE || (has_size && !leaves_errors(f)))
+    bool may_show = hints->server && has_size && leaves_errors(f);
+    bool is_likely = hints->is_evident || explains_given_size(f, server) ||
+                     (may_show && fit_sample_is_whole(f->table->sample));
+    if (!is_likely && !may_show)
         return;
     hypothesis h = f->best;
-    h.model.overhead_bytes = (double)log_servers[hints->server].overhead_bytes;
-    h.model.block_bytes = (double)log_servers[hints->server].block_bytes;
+    h.model.overhead_bytes = (double)log_servers[server].overhead_bytes;
+    h.model.block_bytes = (double)log_servers[server].block_bytes;
+    f->table_is_for_best = false;
     if (has_size) {
+        h.model.cache_bytes *= usual_room_ratio(f->table->sample, server);
         hypothesis_refit(&h, f->table, f->classes, false);
-        keep_if_better(f, &h);
-    } else {
+    }
+    double most_cost = f->best.limits.cost + 1 + 2 * sqrt(f->best.limits.errors);
+    if (is_likely ? h.limits.cost <= most_cost : is_clearly_better(&h, &f->best)) {
         f->best = h;
-        f->table_is_for_best = false;
+        f->table_is_for_best = has_size;
     }
 }
 
@@ -365,6 +393,7 @@ static void finish_limits(fitter *f)
         hypothesis_choose(&rival, f->table, f->classes);
         note_rival(f, RIVAL_LIMIT, &rival);
     }
+    hypothesis_balance(best, f->table);
     widen_ranges(f);
     /* A logged TTL that no copy outlived is taken at its word. */
     m->obeys_logged_ttl |=
@@ -395,17 +424,6 @@ static void take_defaults(fitter *f)
         m->idle_expiry_s = usual.idle_expiry_s;
     if (m->max_object_bytes == 0 && largest->low < usual.max_object_bytes)
         m->max_object_bytes = usual.max_object_bytes;
-}
-
-static double usual_room_ratio(const fit_sample *s, int server)
-{
-    cache_model usual = cache_model_of_server(server);
-    double room = 0, bytes = 1;
-    for (const fit_object *o = s->objects; o < s->objects + s->object_count; o++) {
-        room += fit_sample_weight(s, o) * (double)cache_model_room(&usual, o->size);
-        bytes += fit_sample_weight(s, o) * (double)o->size;
-    }
-    return room / bytes;
 }
 
 /* The model has the classes' TTLs in the order of their limits, and then that of the rest. */

@@ -16,6 +16,8 @@ typedef struct {
     bool is_named;
     /* The overhead and the block size, if the user gave them; else negative. */
     double overhead_bytes, block_bytes;
+    bool is_evident;    /* the guess is from a format that only this server writes */
+    double given_bytes; /* the cache's size, as the user gave it; or 0 */
 } fit_hints;
 
 /* Another explanation of the log, at its best. */

@@ -190,6 +190,14 @@ void hypothesis_fit(hypothesis *h, reuse_table *t, const class_table *classes)
     hypothesis_try_without_keys(h, t, classes);
 }
 
+void hypothesis_balance(hypothesis *h, const reuse_table *t)
+{
+    if (h->model.eviction.policy != &lru_policy)
+        return;
+    limits_balance_size(t, &h->limits);
+    h->model.cache_bytes = four_digits(&h->limits.limits[LIMIT_BYTES].estimate);
+}
+
 bool hypothesis_expires(const hypothesis *h)
 {
     bool expires = h->model.obeys_logged_ttl;

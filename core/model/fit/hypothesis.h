@@ -25,5 +25,8 @@ void hypothesis_choose(hypothesis *h, const reuse_table *t, const class_table *c
  * out. So this puts a size in place of a limit on keys, unless that is worse. */
 void hypothesis_try_without_keys(hypothesis *h, reuse_table *t, const class_table *classes);
 
+/* limits_balance_size(), for an LRU cache. `t` must have been measured for it. */
+void hypothesis_balance(hypothesis *h, const reuse_table *t);
+
 /* Whether it has a TTL of any kind. */
 bool hypothesis_expires(const hypothesis *h);

@@ -3,6 +3,8 @@
 #include "core/base/mem.h"
 
 enum { MASKS = 1 << LIMIT_KINDS, NO_CELL = DISTANCE_CELLS - 1, LEAST_EVIDENCE = 5 };
+/* In cells of the grid: a factor of 2, and of about 1.2. */
+enum { OCTAVE = 1 << DISTANCE_BITS, MOST_BALANCING_CELLS = OCTAVE / 4 };
 
 #define FRESHNESS (LIMIT_BIT(LIMIT_LOGGED_TTL) | LIMIT_BIT(LIMIT_TTL) | LIMIT_BIT(LIMIT_CLASS_TTL))
 /* These all make a cache forget what has not been used for a while, so each can pass for another.
@@ -178,7 +180,7 @@ static double charge_for(const search *s, const limit *l, double near)
 static double weigh(const search *s, limit *l, double *others_contradicted)
 {
     scope in = scope_of(s->table, l);
-    unsigned others = LOOK_ALIKE & ~in.bit, near_cells = (1 << DISTANCE_BITS) / 2;
+    unsigned others = LOOK_ALIKE & ~in.bit, near_cells = OCTAVE / 2;
     unsigned explained = 0, contradicted = 0, near = 0, hits_elsewhere = 0, misses_elsewhere = 0;
     for (size_t i = in.first; i < in.end; i++) {
         unsigned state = s->states[i];
@@ -346,6 +348,53 @@ void limits_adjust(const reuse_table *t, limit_set *set)
 {
     search s = begin(t, set);
     settle(&s);
+    end(&s);
+}
+
+/* The reuses whose outcome rests on one limit alone, between two of its cells. */
+typedef struct {
+    double hits, misses;
+} band;
+
+static band band_of(const search *s, const limit *l, int after, int last)
+{
+    scope in = scope_of(s->table, l);
+    band b = {0};
+    for (size_t i = in.first; i < in.end; i++) {
+        if (in.cells[i] <= after || in.cells[i] > last)
+            continue;
+        unsigned state = s->states[i];
+        /* Where the log names stale copies, no TTL explains a plain miss. */
+        if (state / MASKS == REUSE_MISS && s->table->names_expiry)
+            state = REUSE_GONE * MASKS + state % MASKS;
+        int at_stake = stake(s, state, in.bit);
+        b.hits += at_stake > 0;
+        b.misses += at_stake < 0;
+    }
+    return b;
+}
+
+void limits_balance_size(const reuse_table *t, limit_set *set)
+{
+    limit *l = &set->limits[LIMIT_BYTES];
+    if (!l->estimate.is_found)
+        return;
+    search s = begin(t, set);
+    int cell = l->cell;
+    band shallow = band_of(&s, l, -1, cell - OCTAVE), within = band_of(&s, l, cell - OCTAVE, cell);
+    band beyond = band_of(&s, l, cell, cell + OCTAVE);
+    /* Misses that are as common at any depth have another cause, and so have stray hits. */
+    double forced_share = shallow.misses / fmax(1, shallow.hits + shallow.misses);
+    double early = fmax(0, within.misses - forced_share * (within.hits + within.misses));
+    double excess = beyond.hits - t->stray_share * (beyond.hits + beyond.misses) - early;
+    if (excess > 3 * sqrt(beyond.hits + within.misses + 1)) {
+        band taken;
+        l->cell = (int)BISECT(last, (size_t)cell, (size_t)cell + MOST_BALANCING_CELLS,
+                              (taken = band_of(&s, l, cell, (int)last),
+                               taken.hits + taken.misses >= excess));
+        l->estimate.value = value_at(l, l->cell);
+        l->estimate.high = fmax(l->estimate.high, l->estimate.value);
+    }
     end(&s);
 }
 

@@ -55,6 +55,11 @@ void limits_choose(const reuse_table *t, unsigned allowed, limit_set *set);
 /* Moves the limits that were chosen to suit new distances, which may be another sample's. */
 void limits_adjust(const reuse_table *t, limit_set *set);
 
+/* The best threshold can leave more hits beyond it than misses within it, and a prediction is then
+ * low. Squid does that: when it drops an object from memory, it renews that object's place on disk.
+ * This moves an LRU cache's size to where the two kinds of error cancel. */
+void limits_balance_size(const reuse_table *t, limit_set *set);
+
 /* Fills in the estimates of the limits that were not found. */
 void limits_bound_the_rest(const reuse_table *t, limit_set *set);
 

@@ -4,7 +4,6 @@
 
 #include "core/base/mem.h"
 #include "core/base/units.h"
-#include "core/model/fit/fit.h"
 
 enum {
     FIRST_FIT_REQUESTS = 1000,
@@ -51,11 +50,9 @@ struct learner {
     int64_t doubted_us;    /* when a settled model was first in doubt; else 0 */
 };
 
-learner *learner_new(size_t most_records, int server, const class_table *classes)
+learner *learner_new(size_t most_records, const fit_hints *hints, const class_table *classes)
 {
-    /* The stream has added any overhead to the sizes. */
-    return MEM_NEW(learner, classes, {server, server != LOG_SERVER_NONE, 0, 1}, most_records,
-                   fit_sample_new(most_records));
+    return MEM_NEW(learner, classes, *hints, most_records, fit_sample_new(most_records));
 }
 
 void learner_free(learner *l)
@@ -223,8 +220,14 @@ static bool fit_again(learner *l)
     /* After a restart, a short sample has nothing to add to a model that is not in doubt. */
     if (l->is_resumed && l->is_settled && !l->doubted_us && !is_ample_sample)
         return false;
+    /* The overhead stays as it is, or the size would seem to change with it. */
+    fit_hints hints = l->hints;
+    if (l->has_model && l->label.model.overhead_bytes > 0 && hints.overhead_bytes < 0) {
+        hints.overhead_bytes = l->label.model.overhead_bytes;
+        hints.block_bytes = l->label.model.block_bytes;
+    }
     fit_result fit;
-    fit_run(l->sample, l->classes, &l->hints, &fit);
+    fit_run(l->sample, l->classes, &hints, &fit);
     bool can_tell = fit.reuses >= FEWEST_REUSES && fit.score.all.total.requests > 0;
     bool has_changed = can_tell && weigh(l, &fit, is_ample_sample);
     fit_result_clear(&fit);

@@ -5,14 +5,14 @@
  * cache may have changed, so the sample starts again. */
 #pragma once
 
-#include "core/model/fit/sample.h"
+#include "core/model/fit/fit.h"
 #include "core/model/miniature/label.h"
 #include "core/model/miniature/miniature.h"
 
 typedef struct learner learner;
 
-/* `server` is the LOG_SERVER_ that the user named. `classes` must outlive it. */
-learner *learner_new(size_t most_records, int server, const class_table *classes);
+/* `classes` must outlive it. */
+learner *learner_new(size_t most_records, const fit_hints *hints, const class_table *classes);
 void learner_free(learner *l);
 
 /* `gap` is that of a set of miniature caches that has the same requests. `offset_us` is their clock

@@ -32,7 +32,13 @@ static void start_learner(modelled *m)
 {
     const profile_settings *s = m->settings;
     double records = fmin(1 << 18, fmax(1 << 14, s->memory_bytes / BYTES_PER_FIT_RECORD));
-    m->learner = learner_new((size_t)records, s->model.server, m->classes);
+    fit_hints hints = {s->model.server, s->model.server != LOG_SERVER_NONE, -1, -1,
+                       .given_bytes = s->cache_bytes};
+    if (s->model.sizes_have_overhead) {
+        hints.overhead_bytes = 0;
+        hints.block_bytes = 1;
+    }
+    m->learner = learner_new((size_t)records, &hints, m->classes);
 }
 
 /* With no label yet it runs the ideal cache, so that it is warm when there is one. */

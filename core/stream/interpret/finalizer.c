@@ -219,6 +219,9 @@ static void note_origin(log_origin *origin, batch *b, size_t first, size_t end)
                       !(b->tally.logged & FIELDS_HOST);
     origin->syntax = is_varnish ? SYNTAX_APACHE : (int)b->syntax;
     origin->server = servers[origin->syntax];
+    origin->is_plain =
+        origin->syntax == SYNTAX_NGINX &&
+        !(b->tally.logged & (FIELD_BIT(FIELD_ORIGIN_LENGTH) | FIELD_BIT(FIELD_UPSTREAM_LENGTH)));
     for (size_t i = first; i < end; i++) {
         batch_class *name = b->records[i].server_id ? &b->classes[b->servers[i]] : NULL;
         if (name && !name->server_id)
