@@ -649,8 +649,8 @@ paths:
           schema: {type: string}
         - name: maximise
           in: query
-          description: 'Which hit rate the space that the targets leave should raise.'
-          schema: {type: string, enum: ['bytes', 'requests'], default: 'bytes'}
+          description: 'Which hit rate the space that the targets leave should raise, or else the origin offload.'
+          schema: {type: string, enum: ['bytes', 'requests', 'offload'], default: 'bytes'}
         - name: model
           in: query
           description: '`auto|ideal|FILE`. The cache to predict for: the one that the logged hits show, an ideal LRU cache, or the one in a file that `fit --json` wrote. By default ideal, and in a collector auto.'

@@ -62,8 +62,18 @@ static void describe_neighbours(const alert *a, buffer *out)
             a->culprit, squeezes, a->figures.culprit_footprint, a->figures.culprit_load);
 }
 
+bool alert_has_shrunk(const alert_figures *f)
+{
+    return f->cache_bytes < ALERT_SMALLER_SIZE * f->usual_cache_bytes;
+}
+
 static void describe_resized(const alert *a, buffer *out)
 {
+    if (!alert_has_shrunk(&a->figures)) {
+        buffer_printf(out, "the cache's settings %s", tense(a, "have changed", "changed"));
+        advise(a, out, ": `cacheprint fit` on the snapshots says how");
+        return;
+    }
     buffer_printf(out, "the cache %s from %s to %s", tense(a, "has shrunk", "shrank"),
                   units_bytes(a->figures.usual_cache_bytes).text,
                   units_bytes(a->figures.cache_bytes).text);
@@ -234,6 +244,8 @@ static void describe_outcome(const alert_figures *f, buffer *out)
     else if (f->outcome == OUTCOME_ACCEPTED && f->accepted_bytes > 0)
         buffer_printf(out, "The cache's new size of %s was accepted as the usual. ",
                       units_bytes(f->accepted_bytes).text);
+    else if (f->outcome == OUTCOME_ACCEPTED && f->resolved_s - f->since_s < ALERT_LONGEST_S)
+        buffer_printf(out, "The cache's new settings were accepted as the usual. ");
     else if (f->outcome == OUTCOME_ACCEPTED)
         buffer_printf(out, "The change has lasted a week, and was accepted as the usual. ");
 }

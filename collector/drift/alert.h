@@ -12,7 +12,7 @@ typedef enum {
     CAUSE_REUSE,      /* the class's own descriptor: its catalogue, its URLs, its load */
     CAUSE_UNSTORABLE, /* the share of its traffic that cannot be stored */
     CAUSE_NEIGHBOURS, /* the other classes' footprints */
-    CAUSE_RESIZED,    /* the size that the cache is said to have */
+    CAUSE_RESIZED,    /* the size that the cache is said to have, or its fitted settings */
     CAUSE_SHORTFALL,  /* the observed hit rate against the predicted */
     CAUSES,
     /* Faults of the agent, which have no share in a loss. */
@@ -24,12 +24,15 @@ typedef enum {
 typedef enum {
     OUTCOME_OPEN,
     OUTCOME_RECOVERED,
-    OUTCOME_ACCEPTED, /* it lasted a week, or the agent was told of a smaller cache */
+    OUTCOME_ACCEPTED, /* it lasted a week, or the agent learned of a smaller cache or new settings
+                       */
     OUTCOME_GONE,
     OUTCOME_MERGED, /* a wider alert reports it */
 } alert_outcome;
 
 enum { ALERT_LONGEST_S = 7 * RECORD_DAY_S }; /* a change this old becomes the baseline */
+
+#define ALERT_SMALLER_SIZE 0.97 /* a cache that is given as this share of its size was resized */
 
 /* Times are epoch seconds of log time. A figure that does not apply, or is not known, is NAN. */
 typedef struct {
@@ -90,3 +93,6 @@ static inline bool alert_is_firing(const json_t *a)
 {
     return json_is_null(json_object_get(a, "resolved"));
 }
+
+/* Whether the cache is said to be smaller than usual. */
+bool alert_has_shrunk(const alert_figures *f);

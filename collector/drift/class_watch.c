@@ -177,7 +177,7 @@ static weighted_evidence predicted_rates(const cache_window *w, const baseline *
     double rate = was->hits / was->all, rate_now = record_ratio(is->hits, is->all);
     weighted_evidence e = {.usual = how.status ? baseline_hit_rate(was) : rate,
                            .fall = rate - rate_now};
-    double squeeze = view_attribute_fall(&u->view, now, weight, e.losses);
+    double squeeze = view_attribute_fall(&u->view, now, weight, w->is_reconfigured, e.losses);
     e.losses[CAUSE_SHORTFALL] = how.status ? e.usual - baseline_hit_rate(is) - e.fall : 0;
     double observed_fall = e.fall + e.losses[CAUSE_SHORTFALL];
     /* A predicted fall counts for little if the observed rate did not fall too. */
@@ -250,8 +250,18 @@ static alert_cause main_cause(const trend *t)
     return losses[CAUSE_UNSTORABLE] > losses[CAUSE_REUSE] ? CAUSE_UNSTORABLE : CAUSE_REUSE;
 }
 
+/* Over this window and the recent ones. */
+static double fetch_ratio_of(const cache_window *w, uint64_t key)
+{
+    class_view now, recent;
+    view_of(w->now, key, &now);
+    view_of(w->recent, key, &recent);
+    view_add(&now, &recent);
+    return fetch_tally_ratio(now.own.fetches);
+}
+
 /* Sums up the fall so far. Returns the loss by the weight that showed it. */
-static double set_losses(alert_figures *f, const trend *t)
+static double set_losses(alert_figures *f, const trend *t, double fetch_ratio)
 {
     double lost[WEIGHTS] = {0};
     f->weight = t->weight;
@@ -266,7 +276,7 @@ static double set_losses(alert_figures *f, const trend *t)
            prior_variance = pow(lost[t->weight] / 2, 2);
     double byte_loss = (prior_variance * lost[BY_BYTES] + variance * lost[t->weight]) /
                        (prior_variance + variance);
-    f->extra_midgress_bytes = round(fmax(0, byte_loss) * t->fall.by[BY_BYTES].all);
+    f->extra_midgress_bytes = round(fmax(0, byte_loss) * t->fall.by[BY_BYTES].all * fetch_ratio);
     f->extra_midgress_bps = round(8 * f->extra_midgress_bytes / t->fall.seconds);
     return lost[t->weight];
 }
@@ -311,7 +321,8 @@ static void set_cache_figures(episode *e, uint64_t key, const cache_window *w, c
     f->cache_bytes = round(view_cache_bytes(&now));
     f->usual_cache_bytes = round(view_cache_bytes(&u->view));
     f->acting_bytes = is_shortfall ? round(view_size_for(&now, f->weight, -shortfall)) : NAN;
-    if (alert_blames_cache(f->cause) && f->losses[f->weight][f->cause] > 0.75 * lost)
+    bool is_smaller = is_shortfall || alert_has_shrunk(f);
+    if (alert_blames_cache(f->cause) && is_smaller && f->losses[f->weight][f->cause] > 0.75 * lost)
         f->restore_bytes = f->usual_cache_bytes;
     else
         f->restore_bytes =
@@ -352,7 +363,7 @@ static void update_episode(class_watch *s, episode_slot slot, const cache_window
     if (!t->fallen)
         return;
     e->lost = evidence_fall(window, t->weight) * window->by[BY_REQUESTS].all;
-    double lost = set_losses(&e->figures, t);
+    double lost = set_losses(&e->figures, t, fetch_ratio_of(w, s->key));
     /* A window in which the rate is recovering would understate these. */
     if (verdict == TREND_FELL ||
         evidence_fall(window, t->weight) >= evidence_fall(&t->fall, t->weight))

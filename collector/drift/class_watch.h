@@ -27,6 +27,7 @@ typedef struct {
     unsigned cache_drifted;             /* as in baseline_inputs */
     const record *recent, *before_fall; /* see `watch` */
     double growth_share;                /* see class_watch_growth_share() */
+    bool is_reconfigured;               /* its fitted model has changed since some of those days */
 } cache_window;
 
 /* A bit for each day before, from yesterday, on which it had drifted at this hour. */

@@ -115,12 +115,18 @@ static double stream_age_s(watch *w, const snapshot *s)
 }
 
 /* Predictions move when an agent first has a model of its cache, though nothing has happened. So
- * those before it are no baseline. */
-static void note_first_model(watch *w, const snapshot *s)
+ * those before it are no baseline. A later change of model is a change of the cache. */
+static void note_model(drift *d, watch *w, const snapshot *s)
 {
     model_label label;
-    if (!model_label_parse(s->model, &label) || *label.change || !label.since_s ||
-        (double)label.since_s < fmax(w->usual_from_s, watch_until_s(w) - (double)s->window_s))
+    if (!model_label_parse(s->model, &label) || !label.since_s)
+        return;
+    if (*label.change) {
+        w->reconfigured_s = (double)label.since_s;
+        d->caches.pop->reconfigured_s = fmax(d->caches.pop->reconfigured_s, w->reconfigured_s);
+        return;
+    }
+    if ((double)label.since_s < fmax(w->usual_from_s, watch_until_s(w) - (double)s->window_s))
         return;
     record_clear(&w->recent);
     record_clear(&w->before_fall);
@@ -137,7 +143,7 @@ static coverage read_parts(drift *d, watch *w, record *r)
     for (size_t i = 0; i < caches.count; i++) {
         coverage more = coverage_of(caches.at[i]);
         coverage_join(&covered, &more);
-        note_first_model(w, caches.at[i]);
+        note_model(d, w, caches.at[i]);
         double cache_bytes = size_of(d, w, caches.at[i]);
         if (!(cache_bytes > 0))
             continue;

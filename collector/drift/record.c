@@ -87,6 +87,7 @@ static record_tally tally_of(const snapshot *s, size_t class_index, double cache
             t.by[w].reuses[age] = fmax(0, t.by[w].storable - volume_weight(misses.at[row + 1], w));
     }
     set_size_variances(d, &t);
+    fetch_tally_add(&t.fetches, d, cache_bytes);
     return t;
 }
 

@@ -3,6 +3,7 @@
  * Every number is a sum, so that records add over time and over the servers of a POP. */
 #pragma once
 
+#include "core/descriptor/correction.h"
 #include "core/descriptor/snapshot.h"
 
 enum {
@@ -32,6 +33,7 @@ typedef struct {
     weighted_tally by[WEIGHTS];
     double footprint[RECORD_AGES]; /* distinct bytes used within each age, times seconds */
     double size_squares;           /* the squares of the distinct objects' sizes */
+    fetch_tally fetches;           /* not stored */
 } record_tally;
 
 typedef struct {

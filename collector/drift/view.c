@@ -132,7 +132,7 @@ static double shapley_loss(const double rates[MIXTURES], int part)
 }
 
 double view_attribute_fall(const class_view *usual, const class_view *now, int weight,
-                           double losses[CAUSES])
+                           bool is_reconfigured, double losses[CAUSES])
 {
     const weighted_tally *was = &usual->own.by[weight], *is = &now->own.by[weight];
     double storable_was = record_ratio(was->storable, was->all);
@@ -151,6 +151,8 @@ double view_attribute_fall(const class_view *usual, const class_view *now, int w
         rates[mixture] = mixed_rate(usual, now, weight, mixture);
     double own = shapley_loss(rates, OWN), others = shapley_loss(rates, OTHERS);
     double size = shapley_loss(rates, SIZE), storable = (storable_was + storable_is) / 2;
+    double settings = is_reconfigured ? rate_was - rate_is - own - others - size : 0;
+    size += settings;
     /* The part of the measured change that the model does not explain is divided in proportion. */
     double stretch = record_ratio(rate_was - rate_is - own - others - size,
                                   fabs(own) + fabs(others) + fabs(size));
@@ -159,7 +161,7 @@ double view_attribute_fall(const class_view *usual, const class_view *now, int w
     losses[CAUSE_REUSE] =
         storable * (rate_was - rate_is) - losses[CAUSE_NEIGHBOURS] - losses[CAUSE_RESIZED];
     double at_same_age = rate_at(usual, weight, position) - rate_at(now, weight, position);
-    return storable * (rate_was - rate_is - at_same_age);
+    return storable * (rate_was - rate_is - at_same_age - settings);
 }
 
 double view_size_for(const class_view *v, int weight, double gain)

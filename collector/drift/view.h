@@ -35,9 +35,10 @@ void view_extrapolate_warmup(class_view *young, const class_view *older);
 
 /* Divides the fall in the predicted hit rate among all causes but the shortfall. A cause's part is
  * its mean effect over every order of changing the causes from usual to now (Shapley). Returns the
- * part of the fall that is owed to a shorter eviction age. */
+ * part of the fall that is owed to a shorter eviction age. If the cache `is_reconfigured`, what the
+ * ideal curves do not explain is the doing of its new settings. */
 double view_attribute_fall(const class_view *usual, const class_view *now, int weight,
-                           double losses[CAUSES]);
+                           bool is_reconfigured, double losses[CAUSES]);
 
 /* The size at which the hit rate would be higher by `gain`, which may be negative; or NAN. */
 double view_size_for(const class_view *v, int weight, double gain);

@@ -10,7 +10,6 @@
 /* The recent sums halve each hour, or each window if that is longer, and within three windows. */
 #define RECENT_DECAY_MOST 0.8
 #define RECENT_DECAY_LEAST 0.5
-#define SMALLER_SIZE 0.97 /* a cache that is given as this share of its size was resized */
 
 enum { RECENT_LONGEST_GAP_S = 3 * RECORD_HOUR_S };
 
@@ -116,13 +115,16 @@ static bool judge_classes(watch *w, const record *r, const coverage *covered, bo
         if ((double)hour_start_s(time_s) >= w->usual_from_s)
             days[d] = watch_find_hour(w, time_s, covered);
     }
-    cache_window window = {r,
-                           days,
-                           covered->start_s,
-                           w->judged_s,
-                           w->settings->least_drop,
-                           .recent = &w->recent,
-                           &w->before_fall};
+    cache_window window = {
+        r,
+        days,
+        covered->start_s,
+        w->judged_s,
+        w->settings->least_drop,
+        .recent = &w->recent,
+        &w->before_fall,
+        .is_reconfigured = w->reconfigured_s >
+                           fmax(w->usual_from_s, covered->start_s - BASELINE_DAYS * RECORD_DAY_S)};
     for (size_t i = 0; i < w->class_count; i++)
         window.cache_drifted |= class_watch_drifted_days(&w->classes[i], covered->start_s);
     window.growth_share = class_watch_growth_share(&w->classes[0], &window);
@@ -173,14 +175,14 @@ static bool has_part_down(episode_place at)
 }
 
 /* A shortfall also ends when the prediction is lowered to meet the cache, which is no recovery. */
-static bool is_explained_by_size(episode_place at, const record *now)
+static bool is_explained_by_model(episode_place at, bool is_smaller)
 {
     const episode *e = episode_at(at);
     const watch *w = at.watch;
     /* One that is part of an alert of this cache ends with that. */
     bool leads = e->raised || at.class == w->classes;
-    return at.slot == SLOT_SHORTFALL && leads &&
-           record_mean_cache_bytes(now) < SMALLER_SIZE * e->mean_cache_bytes &&
+    bool is_reconfigured = w->reconfigured_s > e->figures.since_s - (double)w->hour_length_s;
+    return at.slot == SLOT_SHORTFALL && leads && (is_smaller || is_reconfigured) &&
            !trend_is_down(&at.class->trends[at.slot], w->settings->least_drop);
 }
 
@@ -193,8 +195,11 @@ static void end_episodes(watch *w, const record *now)
             episode *e = episode_at(at);
             if (!episode_is_ongoing(e))
                 continue;
-            if (is_explained_by_size(at, now)) {
-                e->figures.accepted_bytes = round(now->period.byte_seconds / now->period.seconds);
+            bool is_smaller =
+                record_mean_cache_bytes(now) < ALERT_SMALLER_SIZE * e->mean_cache_bytes;
+            if (is_explained_by_model(at, is_smaller)) {
+                e->figures.accepted_bytes =
+                    is_smaller ? round(now->period.byte_seconds / now->period.seconds) : NAN;
                 resized = true;
             } else if (!c->trends[slot].fallen && !(e->raised && has_part_down(at))) {
                 episode_end(e, OUTCOME_RECOVERED, w->judged_s);

@@ -25,6 +25,7 @@ typedef struct watch {
     record recent, before_fall;
     double recent_until_s;
     double usual_from_s;   /* hours before this are no baseline, as the cache had another size */
+    double reconfigured_s; /* when its fitted model last changed, as each snapshot says; or 0 */
     drift_verdict verdict; /* on the latest window */
     bool unsaved;
 } watch;

@@ -135,6 +135,13 @@ double correction_fetch_ratio(const descriptor *d, double cache_bytes)
     return missed_bytes >= 1 ? correction_fetched_bytes(d, &p, missed_bytes) / missed_bytes : 1;
 }
 
+void fetch_tally_add(fetch_tally *t, const descriptor *d, double cache_bytes)
+{
+    double missed_bytes = d->total.bytes - d->observed_hits.bytes;
+    t->missed_bytes += missed_bytes;
+    t->fetched_bytes += missed_bytes * correction_fetch_ratio(d, cache_bytes);
+}
+
 void correction_locate(descriptor *d)
 {
     depth_cursor cursor = {d};

@@ -32,6 +32,19 @@ double correction_fetched_bytes(const descriptor *d, const correction_point *p,
  * largest. */
 double correction_fetch_ratio(const descriptor *d, double cache_bytes);
 
+/* A class's misses over some windows, as they were sent and as they were fetched. Starts zeroed. */
+typedef struct {
+    double missed_bytes, fetched_bytes;
+} fetch_tally;
+
+void fetch_tally_add(fetch_tally *t, const descriptor *d, double cache_bytes);
+
+/* The bytes fetched for each one that missed. */
+static inline double fetch_tally_ratio(fetch_tally t)
+{
+    return t.missed_bytes > 0 ? t.fetched_bytes / t.missed_bytes : 1;
+}
+
 /* Fills in each point's `hit_share`, once the depth cells are there. */
 void correction_locate(descriptor *d);
 

@@ -23,8 +23,8 @@ enum { LOG_MOST_SERVERS = 255 };
 typedef struct {
     /* From class_table_new(LOG_MOST_SERVERS). The first name stands for lines that give none. */
     class_table *servers;
-    int syntax; /* the format_syntax of the last lines */
-    int server; /* the LOG_SERVER_ that usually writes those */
+    int syntax;    /* the format_syntax of the last lines */
+    int server;    /* the LOG_SERVER_ that usually writes those */
     bool is_plain; /* they are combined lines, which any server or program may write */
 } log_origin;
 

@@ -58,7 +58,11 @@ void place_totals_add(place_totals *t, const place_problem *p, const place_pair 
         place_flow_add(&left, pair->hits, -chosen->share);
         t->cached_pairs++;
         t->cached_bps += pair->traffic.bps;
-        t->hit_bps += chosen->share * pair->hits.bps;
+        double saved_bps = chosen->share * pair->hits.bps;
+        t->saved_bps += saved_bps;
+        if (saved_bps > 0)
+            t->hit_bps +=
+                (saved_bps + pair->extra_fetch * pair->storable_bps) / (1 + pair->extra_fetch);
         t->load_bps += pair->load_bps;
         t->disk_bytes += chosen->disk_bytes;
         t->saving_usd += place_saving_usd(p, pair, size, prices);

@@ -40,7 +40,7 @@ void place_plan_clear(place_plan *plan);
 /* The sums over some pairs. Starts zeroed. */
 typedef struct {
     place_flow traffic;
-    double cached_pairs, cached_bps, hit_bps, load_bps, disk_bytes, saving_usd;
+    double cached_pairs, cached_bps, hit_bps, saved_bps, load_bps, disk_bytes, saving_usd;
     double backbone_usd, transit_usd; /* still to pay */
 } place_totals;
 

@@ -58,8 +58,10 @@ typedef struct {
     size_t pop, source;
     double load_bps; /* what its servers must carry; whole */
     place_flow traffic;
-    place_flow hits;               /* the part that the most disk would serve */
+    place_flow hits;               /* what the most disk would save of it */
     size_t first_size, size_count; /* in `sizes`: at least one, rising to a share of 1 */
+    /* For each byte that misses, it fetches this many more. That is so for `storable_bps`. */
+    double extra_fetch, storable_bps;
 } place_pair;
 
 /* An empty problem is zeroed but for `pops`, which it borrows. */

@@ -12,6 +12,8 @@ enum { HOUR_S = 3600, DAY_S = 86400, SIZE_STEPS = 100, NAMES_LISTED = 6 };
 typedef struct {
     double bytes, expired_bytes, ttl_bytes;
     double hour_bytes, peak_bps;
+    double storable_bytes;
+    fetch_tally fetches;
     double reused[GRID_S_CELLS];
     double fresh[GRID_S_CELLS]; /* the part of `reused` that its TTLs would probably allow */
 } source_sums;
@@ -109,6 +111,8 @@ bool place_traffic_add(void *traffic, const snapshot *window, error *err)
         source_sums *sum = sums_of(t, d->name);
         sum->bytes += d->total.bytes + d->uncacheable.bytes;
         sum->hour_bytes += d->total.bytes + d->uncacheable.bytes;
+        sum->storable_bytes += d->total.bytes;
+        fetch_tally_add(&sum->fetches, d, window->cache_bytes);
         sum->expired_bytes += d->expired.bytes;
         for (int band = 0; band < TTL_BANDS; band++)
             sum->ttl_bytes += d->ttls[band].bytes;
@@ -150,6 +154,17 @@ static double pick_sizes(const double *hits, place_size *sizes, size_t *count)
     return all;
 }
 
+/* What the hits of each cell save upstream. Where a miss fetches more than it sends, the first hits
+ * only make up for that. */
+static void find_savings(const source_sums *sum, const double *hits, double *saved)
+{
+    double ratio = fetch_tally_ratio(sum->fetches), owed = (ratio - 1) * sum->storable_bytes;
+    for (size_t s = 0; s < GRID_S_CELLS; s++) {
+        saved[s] = hits[s] > 0 ? fmax(0, ratio * hits[s] - owed) : 0;
+        owed += saved[s] - ratio * hits[s];
+    }
+}
+
 static void add_pair(place_traffic *t, size_t pop, size_t source, const source_sums *sum)
 {
     const char *name = t->problem->sources.items[source];
@@ -161,8 +176,11 @@ static void add_pair(place_traffic *t, size_t pop, size_t source, const source_s
         !(t->flags & PLACE_IGNORE_TTLS) && sum->ttl_bytes > 0 && sum->expired_bytes <= 0;
     place_size sizes[PLACE_MAX_SIZES];
     size_t count = 0;
-    double hit_bytes = pick_sizes(estimate ? sum->fresh : sum->reused, sizes, &count);
-    place_pair pair = {pop, source};
+    double saved[GRID_S_CELLS];
+    find_savings(sum, estimate ? sum->fresh : sum->reused, saved);
+    double hit_bytes = pick_sizes(saved, sizes, &count);
+    place_pair pair = {pop, source, .extra_fetch = fetch_tally_ratio(sum->fetches) - 1,
+                       .storable_bps = 8 * sum->storable_bytes / t->seconds};
     place_flow_add(&pair.traffic, unit, 8 * sum->bytes / t->seconds);
     place_flow_add(&pair.hits, unit, 8 * fmin(hit_bytes, sum->bytes) / t->seconds);
     pair.load_bps = ceil(fmax(pair.traffic.bps, t->flags & PLACE_PEAK ? sum->peak_bps : 0));

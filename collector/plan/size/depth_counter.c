@@ -30,9 +30,7 @@ struct depth_counter {
     text_list names;
     band_table *bins; /* for each class */
     volume *totals;
-    struct {
-        double missed_bytes, fetched_bytes;
-    } * fetches;
+    fetch_tally *fetches;
     size_t bin_count; /* of all classes */
 };
 
@@ -166,9 +164,7 @@ void depth_counter_add_window(depth_counter *t, const snapshot *window, double f
         const descriptor *d = &window->classes[c];
         size_t number = depth_counter_class(t, d->name);
         volume_add(&t->totals[number], d->total, factor);
-        double missed = d->total.bytes - d->observed_hits.bytes;
-        t->fetches[number].missed_bytes += missed;
-        t->fetches[number].fetched_bytes += missed * correction_fetch_ratio(d, window->cache_bytes);
+        fetch_tally_add(&t->fetches[number], d, window->cache_bytes);
         if (d->correction.count) {
             add_corrected(t, number, d, factor, share);
             continue;
@@ -215,11 +211,15 @@ static void settle_negative_bins(class_depths *c)
     c->bin_count = kept;
 }
 
+const text_list *depth_counter_names(const depth_counter *t)
+{
+    return &t->names;
+}
+
 double depth_counter_fetch_ratio(const depth_counter *t, const char *name)
 {
     size_t i = text_list_find(&t->names, name);
-    bool is_known = i < t->names.count && t->fetches[i].missed_bytes > 0;
-    return is_known ? t->fetches[i].fetched_bytes / t->fetches[i].missed_bytes : 1;
+    return i < t->names.count ? fetch_tally_ratio(t->fetches[i]) : 1;
 }
 
 COMPARATOR(bin_order, depth_bin, ASCENDING(to_bytes));
@@ -252,8 +252,8 @@ depth_histogram depth_counter_result(const depth_counter *t)
 gain depth_counter_byte_share(depth_counter *t)
 {
     depth_histogram d = depth_counter_result(t);
-    gain share =
-        depths_gain(&d, DEPTHS_ALL, (volume){0, d.total.bytes > 0 ? 1 / d.total.bytes : 0});
+    double all_missed = depths_fetched_bytes(&d, DEPTHS_ALL, -1);
+    gain share = depths_fetch_gain(&d, DEPTHS_ALL, all_missed > 0 ? 1 / all_missed : 0);
     depths_free(&d);
     depth_counter_free(t);
     return share;

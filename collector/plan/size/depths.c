@@ -93,3 +93,13 @@ gain depths_gain(const depth_histogram *d, size_t class_index, volume by)
             depths_add_gain(&d->classes[i], by, &builder);
     return gain_build(&builder);
 }
+
+gain depths_fetch_gain(const depth_histogram *d, size_t class_index, double factor)
+{
+    gain_builder builder = {0};
+    for (size_t i = 0; i < d->class_count; i++)
+        if (class_index == DEPTHS_ALL || class_index == i)
+            depths_add_gain(&d->classes[i], (volume){0, factor * (1 + d->classes[i].extra_fetch)},
+                            &builder);
+    return gain_build(&builder);
+}

@@ -4,6 +4,7 @@
 #pragma once
 
 #include "collector/plan/size/gain.h"
+#include "core/base/text.h"
 #include "core/descriptor/snapshot.h"
 
 /* Reuses that lie evenly between two depths, which may be equal. */
@@ -51,12 +52,15 @@ volume depths_hits(const depth_histogram *d, size_t class_index, double cache_by
 /* Hits over the total, or 0 where there is no traffic. */
 volume depths_rates(const depth_histogram *d, size_t class_index, double cache_bytes);
 
-/* What its misses fetch from upstream. */
+/* What its misses fetch from upstream. Below a size of 0, every request misses. */
 double depths_fetched_bytes(const depth_histogram *d, size_t class_index, double cache_bytes);
 
 /* Adds the weighted sum of a class's hits at each size. */
 void depths_add_gain(const class_depths *c, volume by, gain_builder *into);
 gain depths_gain(const depth_histogram *d, size_t class_index, volume by);
+
+/* The bytes that the hits save from being fetched, times `factor`. */
+gain depths_fetch_gain(const depth_histogram *d, size_t class_index, double factor);
 
 /* Where a counter's depths come from. */
 typedef enum {
@@ -78,6 +82,9 @@ void depth_counter_free(depth_counter *t);
 /* The counter's number for a class, which is new if need be. They count up from 0. */
 size_t depth_counter_class(depth_counter *t, const char *name);
 
+/* By those numbers. */
+const text_list *depth_counter_names(const depth_counter *t);
+
 /* Counts traffic of a class. A depth of INFINITY misses at any size. */
 void depth_counter_add(depth_counter *t, size_t class_number, double depth, volume weight);
 
@@ -94,5 +101,6 @@ double depth_counter_fetch_ratio(const depth_counter *t, const char *name);
  * are put at its far edge, where all of them are sure to hit. */
 depth_histogram depth_counter_result(const depth_counter *t);
 
-/* The result's byte hit rate, for all classes together. It frees the counter. */
+/* The result's byte hit rate for all classes together, each weighted by what its misses fetch. It
+ * frees the counter. */
 gain depth_counter_byte_share(depth_counter *t);

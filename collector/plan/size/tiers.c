@@ -118,7 +118,7 @@ gain tiers_replay_children(request_log *log, size_t children)
     for (size_t i = 0; i < log->count; i++) {
         logged_request *q = &log->items[i];
         q->depth = use(r, q, (uint16_t)random_below(&seed, children));
-        depth_counter_add(counter, all, q->depth, (volume){1, (double)q->bytes});
+        depth_counter_add(counter, all, q->depth, (volume){1, q->bytes});
     }
     ranking_free(r);
     return depth_counter_byte_share(counter);
@@ -134,7 +134,7 @@ bool tiers_replay_parent(void *log, double child_bytes, gain *hit_share, error *
     for (size_t i = 0; i < requests->count; i++) {
         const logged_request *q = &requests->items[i];
         if (q->depth > child_bytes)
-            depth_counter_add(counter, all, use(r, q, 0), (volume){1, (double)q->bytes});
+            depth_counter_add(counter, all, use(r, q, 0), (volume){1, q->bytes});
     }
     ranking_free(r);
     *hit_share = depth_counter_byte_share(counter);

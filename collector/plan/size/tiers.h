@@ -10,7 +10,7 @@
 typedef bool tiers_parent_fn(void *context, double child_bytes, gain *hit_share, error *err);
 
 typedef struct {
-    double bytes;    /* that clients ask of all the children in a month */
+    double bytes;    /* that all the children would fetch in a month if nothing hit */
     gain child_hits; /* the share of them that the children hit, by the size of each */
     tiers_parent_fn *parent;
     void *context;
@@ -22,9 +22,11 @@ bool tiers_solve(const hierarchy_prices *p, const tiers_traffic *traffic,
                  hierarchy_plan plans[HIERARCHY_WAYS], error *err);
 
 typedef struct {
-    uint64_t key, size, bytes;
+    uint64_t key, size;
+    double bytes; /* that it fetches if it misses */
     bool size_known;
-    double depth; /* in its child; set by tiers_replay_children() */
+    uint16_t class_number; /* for the caller */
+    double depth;          /* in its child; set by tiers_replay_children() */
 } logged_request;
 
 typedef struct {

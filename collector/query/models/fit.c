@@ -14,7 +14,8 @@ enum {
     /* So that a fit's time stays in proportion to a scan's. */
     REQUESTS_PER_RECORD = 2,
     LEAST_REQUESTS = 20, /* with a cache status, for a server to be fitted */
-    MOST_SLICE_SIZES_TRIED = 4,
+    MOST_SLICE_SIZES_TRIED = 5,
+    LEAST_SLICE_VOTES = 20,
 };
 
 #define USUAL_SLICE_BYTES 0x1p20
@@ -59,9 +60,24 @@ static void share_out_records(reading *r)
         r->pooled.sample = fit_sample_new(LEAST_RECORDS);
 }
 
+/* A server that slices fetches the same round number of bytes for most of its large objects. This
+ * is Boyer and Moore's majority vote. */
+static void vote_for_slices(fit_answer *a, const request_batch *batch)
+{
+    for (const request *r = batch->requests; r < batch->requests + batch->count; r++) {
+        if (!r->upstream_bytes || r->upstream_bytes % 1024 || r->upstream_bytes >= r->size ||
+            r->upstream_bytes == r->bytes)
+            continue;
+        if (a->slice_votes == 0)
+            a->fetched_slice_bytes = (double)r->upstream_bytes;
+        a->slice_votes += (double)r->upstream_bytes == a->fetched_slice_bytes ? 1 : -1;
+    }
+}
+
 static void add(void *model, request_batch *batch)
 {
     reading *r = model;
+    vote_for_slices(r->answer, batch);
     cache_request requests[2 * STREAM_BATCH];
     size_t count = cache_requests_of(batch, requests);
     r->answer->lines += batch->count + batch->skipped_count;
@@ -106,7 +122,8 @@ static bool read_hints(const log_settings *log, const fit_answer *a, fit_hints *
 {
     *hints = (fit_hints){.server = log->server_model ? log->server_model : a->origin.server,
                          .is_named = log->server_model != LOG_SERVER_NONE,
-                         .overhead_bytes = -1, .block_bytes = -1,
+                         .overhead_bytes = -1,
+                         .block_bytes = -1,
                          .is_evident = a->origin.server && !a->origin.is_plain,
                          .given_bytes = a->given_bytes};
     if (log->object_overhead &&
@@ -252,12 +269,10 @@ bool fit_can_read_again(const subject *s)
     return true;
 }
 
-/* Keeps the other answer in place of `a` if it has under this share of its errors, and clears it.
- */
-static bool take_if_better(fit_answer *a, fit_answer *other, double share)
+/* Keeps the other answer in place of `a` if it gets under this share wrong, and clears it. */
+static bool take_if_better(fit_answer *a, fit_answer *other, double most_wrong)
 {
-    bool is_better =
-        other->count && 1 - fit_answer_agreement(other) < share * (1 - fit_answer_agreement(a));
+    bool is_better = other->count && 1 - fit_answer_agreement(other) < most_wrong;
     fit_answer worse = is_better ? *a : *other;
     *a = is_better ? *other : *a;
     fit_answer_clear(&worse);
@@ -278,7 +293,7 @@ static bool try_logs_apart(const subject *s, fit_answer *a)
         one.scan.profile.server = s->operands.items[i];
         fit_once(&one, &apart, NULL, &(error){0}); /* an empty log adds no server */
     }
-    return take_if_better(a, &apart, 0.25);
+    return take_if_better(a, &apart, 0.25 * (1 - fit_answer_agreement(a)));
 }
 
 /* Slices are cut as the log is read, so each size needs a reading of its own. Slices that are too
@@ -286,20 +301,23 @@ static bool try_logs_apart(const subject *s, fit_answer *a)
 static void try_slices(const subject *s, fit_answer *a)
 {
     const fit_score *whole = &a->servers->fit.score;
+    bool is_logged = a->slice_votes >= LEAST_SLICE_VOTES;
     if (s->scan.log.slice_bytes > 0 || !fit_can_read_again(s) ||
-        whole->partial.false_hits <= MANY_WRONG_RANGES * whole->all.total.requests)
+        (!is_logged && whole->partial.false_hits <= MANY_WRONG_RANGES * whole->all.total.requests))
         return;
     subject sliced = *s;
     sliced.scan.is_second_reading = true;
-    sliced.scan.log.slice_bytes = USUAL_SLICE_BYTES;
+    sliced.scan.log.slice_bytes = is_logged ? a->fetched_slice_bytes : USUAL_SLICE_BYTES;
     double direction = 0;
     for (int tries = 0; tries < MOST_SLICE_SIZES_TRIED; tries++) {
         fit_answer other = {0};
         bool ok = fit_once(&sliced, &other, NULL, &(error){0});
         fit_agreement ranges = ok ? other.servers->fit.score.partial : (fit_agreement){0};
-        take_if_better(a, &other, 0.8);
+        double wrong = 1 - fit_answer_agreement(a);
+        take_if_better(a, &other, is_logged ? wrong + FEW_WRONG : 0.8 * wrong);
         double step = ranges.false_hits > ranges.false_misses ? 0.5 : 2;
-        if (!ok || direction * step == 1 || fit_agreement_share(&ranges) > 1 - MANY_WRONG_RANGES)
+        if (!ok || is_logged || direction * step == 1 ||
+            fit_agreement_share(&ranges) > 1 - MANY_WRONG_RANGES)
             return;
         sliced.scan.log.slice_bytes *= direction = step;
     }

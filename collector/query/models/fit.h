@@ -23,6 +23,7 @@ typedef struct {
     bool lacks_status;  /* that is why the query failed */
     class_table *classes;
     log_origin origin;
+    double fetched_slice_bytes, slice_votes; /* what the upstream's bytes suggest, and how firmly */
 } fit_answer;
 
 /* The subject must be logs. Its `scan.profile.server` picks one of their servers. Clear the answer

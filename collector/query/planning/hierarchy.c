@@ -91,7 +91,7 @@ static bool measure_children(const workload *w, double *children, tiers_traffic 
 static bool solve_measured(workload *w, hierarchy_sizes *v, notes *messages, error *err)
 {
     double *children = &v->prices.children;
-    v->bytes = w->shared.total.bytes * MONTH_S / w->seconds;
+    v->bytes = depths_fetched_bytes(&w->shared, DEPTHS_ALL, -1) * MONTH_S / w->seconds;
     tiers_traffic curves = {v->bytes, .parent = measure_parent, .context = w->feed};
     if (w->log.count) {
         *children = fmax(1, *children);

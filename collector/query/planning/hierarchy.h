@@ -13,7 +13,7 @@ typedef struct {
 /* What one method finds. */
 typedef struct {
     hierarchy_prices prices; /* with the number of children that it is for */
-    double bytes;            /* asked of all the children in a month */
+    double bytes;            /* that all the children would fetch in a month if nothing hit */
     hierarchy_plan plans[HIERARCHY_WAYS];
 } hierarchy_sizes;
 

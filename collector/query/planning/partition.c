@@ -3,6 +3,7 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "collector/query/traffic.h"
 #include "core/base/mem.h"
 #include "core/base/units.h"
 
@@ -31,11 +32,14 @@ static void meet_targets(partition_answer *a, double cache_bytes)
                   units_bytes(a->needed_bytes - cache_bytes).text);
 }
 
-static void divide(partition_answer *a, double cache_bytes, volume by, notes *messages)
+static void divide(partition_answer *a, const partition_question *q, notes *messages)
 {
+    double cache_bytes = q->cache_bytes;
+    volume by = q->maximise == PARTITION_MOST_REQUESTS ? BY_REQUESTS : BY_BYTES;
     const depth_histogram *alone = &a->traffic.alone;
     for (size_t i = 0; i < alone->class_count; i++)
-        a->classes[i].gain = depths_gain(alone, i, by);
+        a->classes[i].gain = q->maximise == PARTITION_MOST_OFFLOAD ? depths_fetch_gain(alone, i, 1)
+                                                                   : depths_gain(alone, i, by);
     partition_result result = partition_divide(a->classes, alone->class_count, cache_bytes);
     for (size_t i = 0; i < alone->class_count; i++)
         gain_free(&a->classes[i].gain);
@@ -51,11 +55,36 @@ static void divide(partition_answer *a, double cache_bytes, volume by, notes *me
                   units_bytes(a->idle_bytes).text);
 }
 
+static double score_of(int maximise, volume rates, double offload)
+{
+    return maximise == PARTITION_MOST_OFFLOAD ? offload
+           : maximise == PARTITION_MOST_BYTES ? rates.bytes
+                                              : rates.requests;
+}
+
+static void compare(partition_answer *a, const partition_question *q)
+{
+    const depth_histogram *alone = &a->traffic.alone, *shared = &a->traffic.shared;
+    volume hits = {0};
+    double fetched_bytes = 0;
+    for (size_t i = 0; i < alone->class_count; i++) {
+        volume_add(&hits, depths_hits(alone, i, a->classes[i].bytes), 1);
+        fetched_bytes += depths_fetched_bytes(alone, i, a->classes[i].bytes);
+    }
+    a->divided = curve_rates(hits, alone->total);
+    a->shared = depths_rates(shared, DEPTHS_ALL, q->cache_bytes);
+    a->divided_offload = traffic_offload(fetched_bytes, alone->total.bytes);
+    a->shared_offload = traffic_offload(depths_fetched_bytes(shared, DEPTHS_ALL, q->cache_bytes),
+                                        shared->total.bytes);
+    a->divided_score = score_of(q->maximise, a->divided, a->divided_offload);
+    a->shared_score = score_of(q->maximise, a->shared, a->shared_offload);
+    a->pays = a->missed_if_shared || a->divided_score - a->shared_score >= WORTHWHILE_GAIN;
+}
+
 bool partition_query(const subject *s, const partition_question *q, partition_answer *a,
                      provenance *p, error *err)
 {
-    bool by_bytes = q->maximise == PARTITION_MOST_BYTES;
-    volume by = by_bytes ? BY_BYTES : BY_REQUESTS, hits = {0};
+    bool by_bytes = q->maximise != PARTITION_MOST_REQUESTS;
     unsigned weights = (!by_bytes || q->targets.requests.count ? WEIGHT_REQUESTS : 0) |
                        (by_bytes || q->targets.bytes.count ? WEIGHT_BYTES : 0);
     const depth_histogram *alone = &a->traffic.alone;
@@ -70,13 +99,8 @@ bool partition_query(const subject *s, const partition_question *q, partition_an
     a->too_short =
         workload_too_short(&a->traffic, fmax(q->cache_bytes, a->needed_bytes), &p->notes);
     if (!a->shortfall.kind)
-        divide(a, q->cache_bytes, by, &p->notes);
-    for (size_t i = 0; i < alone->class_count; i++)
-        volume_add(&hits, depths_hits(alone, i, a->classes[i].bytes), 1);
-    a->divided = curve_rates(hits, alone->total);
-    a->shared = depths_rates(&a->traffic.shared, DEPTHS_ALL, q->cache_bytes);
-    a->pays = a->missed_if_shared ||
-              weighted_sum(a->divided, by) - weighted_sum(a->shared, by) >= WORTHWHILE_GAIN;
+        divide(a, q, &p->notes);
+    compare(a, q);
     return true;
 }
 

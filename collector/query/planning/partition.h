@@ -5,7 +5,7 @@
 #include "collector/plan/size/targets.h"
 #include "collector/query/planning/workload.h"
 
-enum { PARTITION_MOST_BYTES, PARTITION_MOST_REQUESTS };
+enum { PARTITION_MOST_BYTES, PARTITION_MOST_REQUESTS, PARTITION_MOST_OFFLOAD };
 
 typedef struct {
     double cache_bytes;
@@ -22,7 +22,9 @@ typedef struct {
     bool reached;             /* each target is met at some size */
     error shortfall;          /* why there is no answer; its kind is 0 if there is one */
     bool too_short;
-    volume divided, shared;       /* the hit rates of all the traffic, both ways */
+    volume divided, shared; /* the hit rates of all the traffic, both ways */
+    double divided_offload, shared_offload;
+    double divided_score, shared_score; /* whichever of those is maximised */
     const char *missed_if_shared; /* the first class whose target a shared cache misses, or NULL */
     bool pays;                    /* dividing is worth it */
     double gap;                   /* another division may raise the hit rate by this much at most */

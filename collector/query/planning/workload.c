@@ -93,8 +93,9 @@ static void rank(reader *r, const class_table *classes, const request_batch *bat
         request_log *log = &r->workload->log;
         ranking_use(r->rankings[COUNTS], q);
         if (r->tapped < LOGGED_REQUESTS_PER_OBJECT * r->most_objects)
-            *MEM_PUSH(log->items, log->count) = (logged_request){
-                q->key + random_mix(q->class_id), q->size, q->bytes, q->flags & REQUEST_SIZE_KNOWN};
+            *MEM_PUSH(log->items, log->count) =
+                (logged_request){q->key + random_mix(q->class_id), q->size, weight.bytes,
+                                 q->flags & REQUEST_SIZE_KNOWN, (uint16_t)number};
     }
     if (r->question->on_depth)
         r->question->on_depth(r->question->context, q, class_table_name(classes, q->class_id),
@@ -253,6 +254,16 @@ static void copy_fetch_ratios(const depth_counter *from, depth_histogram *d)
         d->classes[i].extra_fetch = depth_counter_fetch_ratio(from, d->classes[i].name) - 1;
 }
 
+static void charge_logged_fetches(const reader *r, request_log *log)
+{
+    const text_list *names = depth_counter_names(r->exact[SHARED]);
+    AUTO_FREE double *ratios = mem_array(names->count, sizeof *ratios);
+    for (size_t i = 0; i < names->count; i++)
+        ratios[i] = depth_counter_fetch_ratio(r->cells[SHARED], names->items[i]);
+    for (logged_request *q = log->items; q < log->items + log->count; q++)
+        q->bytes *= ratios[q->class_number];
+}
+
 static bool finish(const reader *r, workload *w, error *err)
 {
     const snapshot *sum = curve_sum(w->curve);
@@ -277,6 +288,8 @@ static bool finish(const reader *r, workload *w, error *err)
             *results[view] = depth_counter_result(w->exact ? r->exact[view] : r->cells[view]);
     for (size_t view = 0; w->exact && view < COUNT_OF(results); view++)
         copy_fetch_ratios(r->cells[SHARED], results[view]);
+    if (w->exact && w->log.count)
+        charge_logged_fetches(r, &w->log);
     if (w->exact)
         w->ranked = ranking_totals(r->rankings[SHARED]);
     if (w->from_logs && r->rankings[COUNTS])

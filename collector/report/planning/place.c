@@ -29,9 +29,10 @@ static double air_miles(const place_totals *t)
     {                                                                                   \
         "saving_usd", "saves", REPORT_USD                                               \
     }
-static const report_column pair_columns[] = {PAIR_COLUMNS, {NULL}};
+static const report_column pair_columns[] = {
+    PAIR_COLUMNS, {"origin_offload", NULL, REPORT_RATE}, {NULL}};
 static const report_column flagged_columns[] = {
-    PAIR_COLUMNS, {"cached", "cached", REPORT_FLAG}, {NULL}};
+    PAIR_COLUMNS, {"cached", "cached", REPORT_FLAG}, {"origin_offload", NULL, REPORT_RATE}, {NULL}};
 
 /* A pair that is not cached shows what its largest size would do. */
 static void add_pair_row(const place_result *r, size_t index, bool flagged, report_table *table)
@@ -40,6 +41,7 @@ static void add_pair_row(const place_result *r, size_t index, bool flagged, repo
     size_t size = r->plan.sizes[index];
     place_totals t = {0};
     add_pair(r, index, size ? size : pair->size_count, &t);
+    double offload = traffic_share(t.saved_bps, t.traffic.bps);
     const report_cell cells[] = {{.text = r->problem->pops->names.items[pair->pop]},
                                  {.text = r->problem->sources.items[pair->source]},
                                  {t.traffic.bps},
@@ -47,7 +49,8 @@ static void add_pair_row(const place_result *r, size_t index, bool flagged, repo
                                  {t.disk_bytes},
                                  {air_miles(&t)},
                                  {t.saving_usd},
-                                 {size > 0}};
+                                 {flagged ? size > 0 : offload},
+                                 {offload}};
     report_add_cells(table, cells, COUNT_OF(cells) - !flagged);
 }
 

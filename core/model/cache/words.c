@@ -8,7 +8,16 @@
 /* A shared zone of nginx's holds about this many keys in a mebibyte. */
 #define NGINX_KEYS_PER_MIB 8000.0
 
-typedef enum { AS_NOTHING, AS_NUMBER, AS_SIZE, AS_MIB, AS_SQUID_SIZE, AS_TIME, AS_MINUTES, AS_KEY_ZONE, } notation;
+typedef enum {
+    AS_NOTHING,
+    AS_NUMBER,
+    AS_SIZE,
+    AS_MIB,
+    AS_SQUID_SIZE,
+    AS_TIME,
+    AS_MINUTES,
+    AS_KEY_ZONE,
+} notation;
 
 typedef struct {
     const char *before;
@@ -66,7 +75,8 @@ static void write_in_units(char *out, size_t room, double value, const double *s
 cache_words cache_setting_words(const cache_model *m, cache_setting setting, double value)
 {
     static const double bytes[] = {0x1p30, 0x1p20, 0x1p10}, seconds[] = {86400, 3600, 60, 1};
-    static const char *const small[] = {"g", "m", "k", NULL}, *const capital[] = {"G", "M", "K", NULL};
+    static const char *const small[] = {"g", "m", "k", NULL}, *const capital[] = {"G", "M", "K",
+                                                                                  NULL};
     static const char *const squid[] = {" GB", " MB", " KB", NULL};
     static const char *const times[] = {"d", "h", "m", "s", NULL};
     const directive *d = &directives[m->server][setting];

@@ -389,9 +389,9 @@ void limits_balance_size(const reuse_table *t, limit_set *set)
     double excess = beyond.hits - t->stray_share * (beyond.hits + beyond.misses) - early;
     if (excess > 3 * sqrt(beyond.hits + within.misses + 1)) {
         band taken;
-        l->cell = (int)BISECT(last, (size_t)cell, (size_t)cell + MOST_BALANCING_CELLS,
-                              (taken = band_of(&s, l, cell, (int)last),
-                               taken.hits + taken.misses >= excess));
+        l->cell = (int)BISECT(
+            last, (size_t)cell, (size_t)cell + MOST_BALANCING_CELLS,
+            (taken = band_of(&s, l, cell, (int)last), taken.hits + taken.misses >= excess));
         l->estimate.value = value_at(l, l->cell);
         l->estimate.high = fmax(l->estimate.high, l->estimate.value);
     }

@@ -82,6 +82,9 @@ void model_describe(const cache_model *m, buffer *out)
     for (size_t i = 0; i < COUNT_OF(limits); i++)
         if (limit_of(m, i) > 0)
             buffer_printf(out, ", %s %s", limits[i].name, limits[i].show(limit_of(m, i)).text);
+    if (m->slice_bytes > 0)
+        buffer_printf(out, ", in slices of %s that each count as a request",
+                      units_bytes(m->slice_bytes).text);
     buffer_printf(out, "%s%s", has_ttls(m) ? ", with TTLs" : "",
                   m->stores_ranges ? "" : ", ranges passed on");
 }

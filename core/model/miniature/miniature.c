@@ -212,8 +212,10 @@ static inline void serve(miniature *m, const cache_request *r, bool was_cached, 
     double bytes = (double)(int64_t)r->bytes, missed = result.cause != MISS_NONE;
     double extra = r->weight * (missed - !!(r->flags & REQUEST_MISS));
     volume_add(&t->extra_misses, (volume){1, bytes}, extra);
-    gap->extra_misses += extra;
-    gap->variance += extra * extra;
+    if (r->outcome != OUTCOME_NOT_LOGGED) {
+        gap->extra_misses += extra;
+        gap->variance += extra * extra;
+    }
     /* What a whole object's size has beyond the bytes sent is then overhead, which is not fetched.
      */
     if (!missed || r->flags & REQUEST_PARTIAL || !m->limits.sizes_have_overhead)

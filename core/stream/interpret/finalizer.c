@@ -154,8 +154,11 @@ HOT void commit(finalizer *e)
         finalizer_flush(e);
 }
 
-/* One record for each slice that was sent from. `whole.bytes` is shared among them by length, and
- * the first has all that was fetched. */
+enum { MOST_HEADER_BYTES = 1000 }; /* which some logs count among the upstream's bytes */
+
+/* One record for each slice that was sent from. `whole.bytes` is shared among them by length.
+ * nginx logs the status and the upstream's bytes of the first slice alone, and the others are taken
+ * to have fared as that did. */
 static void commit_slices(finalizer *e, request whole, byte_range sent, uint64_t slice)
 {
     uint64_t end = sent.first + sent.length;
@@ -164,6 +167,7 @@ static void commit_slices(finalizer *e, request whole, byte_range sent, uint64_t
     if (known && end > whole.size)
         end = whole.size;
     uint64_t index = sent.first / slice, left = whole.bytes;
+    bool fetched_one = whole.upstream_bytes && whole.upstream_bytes <= slice + MOST_HEADER_BYTES;
     for (size_t made = 1;; made++, index++) {
         uint64_t start = index * slice, from = start > sent.first ? start : sent.first;
         uint64_t object_left = (known ? whole.size : end) - start;
@@ -180,7 +184,10 @@ static void commit_slices(finalizer *e, request whole, byte_range sent, uint64_t
                 ? left
                 : (uint64_t)((unsigned __int128)whole.bytes * (start + slice - from) / sent.length);
         left -= r->bytes;
-        whole.upstream_bytes = 0;
+        if (made > 1) {
+            r->upstream_bytes = fetched_one ? r->size : 0;
+            r->outcome = OUTCOME_NOT_LOGGED;
+        }
         commit(e);
         if (last)
             return;

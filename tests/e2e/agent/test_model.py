@@ -4,7 +4,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from harness import DATA, Case, cache, cacheprint, cacheprint_json, fitting, main, replays
+from harness import DATA, Case, cache, cacheprint, cacheprint_json, fitting, main, replays, workload
 from harness.collector import start_collector
 from harness.replays import listed, ship, true_rates, worst_error
 
@@ -99,6 +99,40 @@ class Agent(ModelCase):
         answer = cacheprint_json("curve", shipped, "--sizes", SIZES)
         self.assertLess(worst_error(answer, self.requests, {}), 0.3)
         self.assertNotIn("model", answer)
+
+
+class Drift(ModelCase):
+    """Three days, of which the last has two to be compared with."""
+
+    THIRD_DAY = fitting.EPOCH + 52 * 3600
+
+    @classmethod
+    def setUpClass(cls):
+        with tempfile.TemporaryDirectory() as scratch:
+            cls.requests = cache.read(workload(Path(scratch) / "days", "csv", 1, 66, "web:0.6"))
+
+    def alerts(self, shipped):
+        return cacheprint_json("drift", shipped, "--model", "auto")["alerts"]
+
+    def test_new_settings_are_not_blamed_on_the_traffic(self):
+        for name, change in dict(idle=dict(idle_expiry_s=120), use=dict(min_uses=8)).items():
+            with self.subTest(name):
+                settings = dict(cache_bytes=30 * SIZE)
+                lines = replays.lines_with_change(self.requests, settings, self.THIRD_DAY, **change)
+                (alert,) = self.alerts(self.ship(lines, name=name))
+                self.assertEqual(alert["kind"], "cache")
+                self.assertIn("settings", alert["summary"])
+
+    def test_a_first_model_raises_no_alert(self):
+        lines, sized = list(self.lines(dict(idle_expiry_s=120))), ("--cache-size", 30 * SIZE)
+        earlier = (line for line in lines if line[0] < self.THIRD_DAY)
+        self.ship(earlier, *sized, "--model", "ideal")
+        with open(self.dir / "a.csv", "a") as log:
+            log.writelines(line for time, line in lines if time >= self.THIRD_DAY)
+        files = (self.dir / f"a.{kind}" for kind in ("csv", "out", "state"))
+        shipped = ship(*files, "--server", "a", *sized)
+        self.assertEqual(cacheprint_json("fit", shipped)["idle_expiry_s"], 120)
+        self.assertEqual(self.alerts(shipped), [])
 
 
 class StoredFormats(Case):

@@ -200,6 +200,49 @@ class Midgress(Case):
                 self.assertAlmostEqual(site["midgress_bps"] / site["load_bps"], fetched_gb, 2)
                 self.assertAlmostEqual(site["byte_hit_rate"], 0, 4)
 
+    def mixed(self):
+        """Three classes that each send 1 MB a second, and use each of their objects ten times.
+        Those of `ranged` are twice as large as what is sent of them, and of `wasteful` 20 times."""
+        lines = ["time,key,class,status,bytes,object_size,cache"]
+        for second in range(3600):
+            for name, size in (
+                ("whole", 10**6),
+                ("ranged", 2 * 10**6),
+                ("wasteful", 20 * 10**6),
+            ):
+                key, status = f"{name}{second // 100}-{second % 10}", 200 + 6 * (size > 10**6)
+                outcome = "MISS" if second % 100 < 10 else "HIT"
+                lines += [
+                    f"{fitting.EPOCH + second},{key},{name},{status},{10**6},{size},{outcome}"
+                ]
+        return self.write("mixed.csv", "\n".join(lines) + "\n")
+
+    def test_partition_can_raise_the_offload(self):
+        log = self.mixed()
+        for maximise, fetched in ("bytes", 0.1 + 0.2 + 20), ("offload", 0.1 + 2 + 2):
+            answer = cacheprint_json("partition", log, "--size", "210MB", "--maximise", maximise)
+            self.assertAlmostEqual(whole(answer)["origin_offload"], 1 - fetched / 3, 2)
+
+    def test_hierarchy_prices_what_the_children_fetch(self):
+        log, scan = self.mixed(), self.dir / "mixed.fd"
+        cacheprint("scan", log, "-o", scan)
+        prices = ("--storage-cost", 0.01, "--child-miss-cost", 1, "--miss-cost", 1)
+        for source in log, scan:
+            rows = cacheprint_json("hierarchy", source, *prices)["rows"]
+            row = next(row for row in rows if row["method"] == "measured")
+            self.assertAlmostEqual(row["origin_bps"] / 8e6, 0.1 + 0.2 + 2, delta=0.05)
+
+    def test_place_saves_only_what_is_not_fetched(self):
+        pops = self.write("pops.csv", "pop,latitude,longitude\na,0,0\n")
+        prices = ("--server-cost", 0.01, "--transit-cost", 1)
+        answer = cacheprint_json("place", self.mixed(), "--pops", pops, *prices)
+        placed = {row["source"]: row for row in answer["placement"]}
+        self.assertEqual(placed.keys(), {"whole", "ranged"})
+        for name, offload in ("whole", 0.9), ("ranged", 0.8):
+            self.assertAlmostEqual(placed[name]["byte_hit_rate"], 0.9)
+            self.assertAlmostEqual(placed[name]["origin_offload"], offload)
+            self.assertAlmostEqual(placed[name]["saving_usd"], 8 * offload)
+
     def test_the_logged_offload_is_shown(self):
         answer = cacheprint_json("curve", self.ranges(4 * 10**6))
         self.assertEqual(answer["observed_origin_offload"], -3)

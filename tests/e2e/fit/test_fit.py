@@ -12,6 +12,15 @@ from harness import Case, cache, cacheprint, cacheprint_json, fitting, main, wor
 SIZE = 60_000_000
 
 
+class SecondTurns(cache.Cache):
+    """As in Squid, some of the objects that are next to be evicted are renewed instead."""
+
+    def insert(self, key, entry):
+        if self.held + entry.room > self.cache_bytes and self.serial % 5 == 0:
+            self.queue.move_to_end(next(iter(self.queue)))
+        super().insert(key, entry)
+
+
 class Fit(Case):
     @classmethod
     def setUpClass(cls):
@@ -91,6 +100,37 @@ class Settings(Fit):
             self.assert_finds(
                 dict(cache_bytes=SIZE, stores_ranges=flag, obeys_purges=flag), requests
             )
+
+    def test_slices_in_a_log_that_has_no_upstream_bytes(self):
+        place, server, width = random.Random(1), cache.Cache(cache_bytes=20 * SIZE), 1 << 19
+        lines = ["time,key,status,bytes,content_range,cache"]
+        for r in self.requests:
+            size = 3 * width + zlib.crc32(r.key.encode()) % width
+            first = place.randrange(size - 200_000) * (place.random() < 0.7)
+            statuses = [
+                server.serve(r._replace(key=(r.key, i), size=min(width, size - i * width))).status
+                for i in range(first // width, (first + 199_999) // width + 1)
+            ]
+            sent = f"bytes {first}-{first + 199_999}/{size}"
+            lines += [f"{r.time:.3f},{r.key},206,200000,{sent},{statuses[0]}"]
+        model = cacheprint_json("fit", self.write("slices.csv", "\n".join(lines) + "\n"))
+        settings = dict(cache_bytes=20 * SIZE, slice_bytes=width)
+        self.assertEqual(fitting.differences(model, settings), {})
+        self.assertGreater(model["agreement"], 0.995)
+
+    def test_a_size_is_balanced_where_some_objects_get_a_second_turn(self):
+        server = SecondTurns(cache_bytes=SIZE)
+        log = cache.write_log(self.dir / "log.csv", cache.log_lines(self.requests, server))
+        model = cacheprint_json("fit", log)
+        self.assertEqual(fitting.differences(model, dict(cache_bytes=SIZE)), {})
+        self.assertLess(fitting.gaps_in_points(model)[0], 0.25)
+
+    def test_overhead_is_assumed_where_it_explains_the_given_size(self):
+        small = [r._replace(size=r.size % 8000) for r in self.requests]
+        log = self.log(dict(cache_bytes=SIZE // 10, overhead_bytes=640, block_bytes=4096), small)
+        self.assertLess(cacheprint_json("fit", log)["cache_bytes"], 0.07 * SIZE)
+        model = cacheprint_json("fit", log, "--cache-size", SIZE // 10)
+        self.assertAlmostEqual(model["cache_bytes"] / SIZE, 0.1, delta=0.001)
 
     def test_a_ring_behind_a_ram_cache(self):
         self.assert_finds(dict(policy="fifo", cache_bytes=SIZE, ram_bytes=SIZE // 5))

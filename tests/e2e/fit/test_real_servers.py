@@ -1,7 +1,9 @@
 """`fit`, with no flag, on seconds of each real server's log. bench/servers.py has long runs."""
 
+import random
+
 from harness import Case, cacheprint_json, fitting, main
-from harness.servers import Servers, zipf_trace
+from harness.servers import NGINX_SLICES, Servers, zipf_trace
 
 MIB = 1 << 20
 
@@ -24,6 +26,16 @@ class RealServers(Case):
         self.assertEqual((model["policy"], model["cache_bytes"]), ("lru", None))
         self.assertEqual(self.words["min_uses"], "proxy_cache_min_uses 2")
         self.assertTrue(750 < model["max_keys"] < 1000, model["max_keys"])
+
+    def test_nginx_with_slices(self):
+        place = random.Random(1)
+        trace = [
+            r._replace(is_range=i % 2, first=int(place.uniform(0, 0.8) * r.size))
+            for i, r in enumerate(zipf_trace(3000, 1000, 40000))
+        ]
+        model = self.fit("nginx", 1024 * MIB, trace, location=NGINX_SLICES.format(size="64k"))
+        self.assertEqual(self.words["stores_ranges"], "slice 64k")
+        self.assertGreater(model["agreement"], 0.999)
 
     def test_varnish(self):
         trace = zipf_trace(6000, 10000, 8000)

@@ -23,6 +23,7 @@ def replay(model_file, log):
 
 def hit_rates(requests, field):
     """Of requests and of bytes, by the "outcome" or by what was "logged"."""
+    requests = [r for r in requests if r.logged != "not_logged"]  # the slices after the first
     hits = [r.bytes for r in requests if getattr(r, field).upper() in cache.HITS]
     return len(hits) / len(requests), sum(hits) / sum(r.bytes for r in requests)
 

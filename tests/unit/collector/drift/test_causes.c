@@ -61,7 +61,7 @@ TEST(a_lone_change_gets_all_of_the_loss)
     for (int i = 0; i < 4; i++) {
         double losses[CAUSES] = {0};
         double fall = true_rate(web, video, 1e4) - baseline_hit_rate(cases[i].now.own.by);
-        view_attribute_fall(&before, &cases[i].now, BY_REQUESTS, losses);
+        view_attribute_fall(&before, &cases[i].now, BY_REQUESTS, false, losses);
         assert_true(fall > 0.1);
         for (alert_cause cause = 0; cause < CAUSES; cause++)
             assert_near(losses[cause], cause == cases[i].cause ? fall : 0, 1e-9);
@@ -74,7 +74,7 @@ TEST(two_changes_share_the_loss_by_both_orders)
     double own = true_rate(wider_web, video, 1e4), other = true_rate(web, busier_video, 1e4);
     class_view before = view(web, video, 1e4, 1), now = view(wider_web, busier_video, 1e4, 1);
     double losses[CAUSES] = {0};
-    view_attribute_fall(&before, &now, BY_REQUESTS, losses);
+    view_attribute_fall(&before, &now, BY_REQUESTS, false, losses);
     assert_near(losses[CAUSE_REUSE], (neither - own + other - both) / 2, 0.003);
     assert_near(losses[CAUSE_NEIGHBOURS], (neither - other + own - both) / 2, 0.003);
 }
