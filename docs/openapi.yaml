@@ -1252,11 +1252,15 @@ components:
               properties: {today: *rates, half: *rates, double: *rates, eviction_age_s: *maybe, request_share: *rate}
             rows:
               type: array
-              items:
+              items: &curve_row
                 allOf:
                   - $ref: '#/components/schemas/Point'
                   - properties: {request_margin: *maybe, byte_margin: *maybe, lower_bound: *flag, warming: *flag,
                                  origin_offload: *maybe}
+            near_best:
+              type: array
+              description: If today's size is not known, the rows of the size that gets nine tenths of the best hit rate.
+              items: *curve_row
             classes: {type: array, items: {type: object, properties:
               {class: *text, requests: *count, bytes: *number, byte_share: *rate, busy_hour_byte_share: *rate,
                best_request_hit_rate: *rate, best_byte_hit_rate: *rate, uncacheable_requests: *count,

@@ -176,7 +176,8 @@ static bool check_options(const command_call *call, report *out, error *err)
 bool command_run(const command_call *call, report *out, error *err)
 {
     /* A daemon has no report, and its warnings would add up without end. */
-    notice_copy_warnings(has(call->command, COMMAND_REPORT) ? report_printed_warnings(out) : NULL);
+    bool reports = has(call->command, COMMAND_REPORT) || has(call->command, COMMAND_PREDICTS);
+    notice_copy_warnings(reports ? report_printed_warnings(out) : NULL);
     bool ok = check_options(call, out, err) && call->command->answer(call, out, err);
     notice_copy_warnings(NULL);
     return ok;

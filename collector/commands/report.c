@@ -31,6 +31,7 @@ static bool answer(const command_call *call, report *out, error *err)
         return false;
     overview_answer a = {0};
     bool ok = overview_query(&call->subject, &a, report_provenance(out), err);
+    overview_redact(report_printed_warnings(out), &call->subject.operands);
     if (ok)
         overview_write(&a, s->title ? s->title : default_title(call->subject.operands.items[0]),
                        out, page.file);

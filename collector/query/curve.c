@@ -66,23 +66,27 @@ static void mark_if_unfilled(curve_row *row, const snapshot *sum, double caches)
                    (sum->size_point_count && full < WARM_SHARE * sum->size_points[0].full_requests);
 }
 
-/* From the separate `servers`, which were read at these sizes, or if that is NULL from one cache.
- */
-static void add_rows(curve_answer *a, number_list sizes, const deployed_curve *servers)
+/* From the separate `servers`, whose size `index` it is, or if that is NULL from one cache. */
+static curve_row row_at(const curve_answer *a, double bytes, const deployed_curve *servers,
+                        size_t index)
 {
     const curve *c = a->traffic.curve;
     const snapshot *sum = curve_sum(c);
-    for (size_t i = 0; i < sizes.count; i++) {
-        double bytes = sizes.items[i];
-        curve_row *row = MEM_PUSH(a->rows, a->row_count);
-        row->cache_bytes = bytes;
-        row->all = servers ? deployed_point(servers, NULL, i) : curve_at(c, CURVE_ALL, bytes);
-        row->classes = mem_array(sum->class_count, sizeof *row->classes);
-        for (size_t k = 0; k < sum->class_count; k++)
-            row->classes[k] =
-                servers ? deployed_point(servers, sum->classes[k].name, i) : curve_at(c, k, bytes);
-        mark_if_unfilled(row, sum, servers ? (double)a->servers : 1);
-    }
+    curve_row row = {bytes, .classes = mem_array(sum->class_count, sizeof *row.classes)};
+    row.all = servers ? deployed_point(servers, NULL, index) : curve_at(c, CURVE_ALL, bytes);
+    for (size_t k = 0; k < sum->class_count; k++)
+        row.classes[k] =
+            servers ? deployed_point(servers, sum->classes[k].name, index) : curve_at(c, k, bytes);
+    mark_if_unfilled(&row, sum, servers ? (double)a->servers : 1);
+    return row;
+}
+
+/* `servers` were read at these sizes, or are NULL. */
+static void add_rows(curve_answer *a, number_list sizes, const deployed_curve *servers)
+{
+    const snapshot *sum = curve_sum(a->traffic.curve);
+    for (size_t i = 0; i < sizes.count; i++)
+        *MEM_PUSH(a->rows, a->row_count) = row_at(a, sizes.items[i], servers, i);
     for (size_t k = 0; k < sum->class_count; k++) {
         volume_add(&a->observed.total, sum->classes[k].observed, 1);
         volume_add(&a->observed.hits, sum->classes[k].observed_hits, 1);
@@ -203,7 +207,7 @@ bool curve_from_traffic(const subject *s, feed **f, const curve_question *q, cur
     a->footprint_bytes = snapshot_footprint_bytes(sum);
     a->top_bytes = top_size(c);
     a->best_rate = rate_at(a, UNLIMITED_BYTES);
-    a->near_best_bytes = size_for(a, CURVE_NEAR_BEST * a->best_rate);
+    a->near_best = row_at(a, ceil(size_for(a, CURVE_NEAR_BEST * a->best_rate)), NULL, 0);
     number_list sizes = choose_sizes(q, a->top_bytes, a->cache_bytes);
     add_rows(a, sizes, NULL);
     free(sizes.items);
@@ -287,6 +291,7 @@ void curve_answer_clear(curve_answer *a)
     for (size_t i = 0; i < a->row_count; i++)
         free(a->rows[i].classes);
     free(a->rows);
+    free(a->near_best.classes);
     *a = (curve_answer){0};
 }
 

@@ -43,9 +43,9 @@ typedef struct {
 
     /* For one cache only. The rate is by bytes if curve_is_by_bytes(), and otherwise by requests.
      */
-    double best_rate;       /* with no limit on the size */
-    double near_best_bytes; /* the size that gets CURVE_NEAR_BEST of the best rate */
-    double top_bytes;       /* the size that holds everything */
+    double best_rate;    /* with no limit on the size */
+    curve_row near_best; /* at the size that gets CURVE_NEAR_BEST of the best rate */
+    double top_bytes;    /* the size that holds everything */
 } curve_answer;
 
 #define CURVE_NEAR_BEST 0.9

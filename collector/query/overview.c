@@ -1,5 +1,7 @@
 #include "collector/query/overview.h"
 
+#include "collector/source/open.h"
+
 /* Adds one cache, or one of the separate servers, whose total is `cache_bytes` unless that is 0. */
 static void timeline_add(series *line, double cache_bytes, const snapshot *window,
                          deployed_server server)
@@ -35,6 +37,32 @@ static bool add_window(void *context, const snapshot *window, error *err)
            add_server(a, window, (deployed_server){.share = 1}, err);
 }
 
+static bool read_one_cache(const subject *s, feed **f, const curve_question *q, overview_answer *a,
+                           provenance *p, error *err)
+{
+    return source_each_window(*f, &s->mix, add_window, a, p, err) &&
+           curve_from_traffic(s, f, q, &a->curve, p, err);
+}
+
+static bool asks_collector(const subject *s)
+{
+    bool any = false;
+    for (size_t i = 0; i < s->operands.count; i++)
+        any |= operand_kind_of(s->operands.items[i]) == OPERAND_URL;
+    return any && !subject_has_logs(s);
+}
+
+/* Reads what `curve` does. A collector's own merges know the traffic before the first window, which
+ * a new merge of its servers' snapshots would not. */
+static bool read_merges(const subject *s, const curve_question *q, overview_answer *a,
+                        provenance *p, error *err)
+{
+    feed *merges = subject_open(s, (subject_needs){WEIGHT_BYTES}, p, err);
+    bool ok = merges && read_one_cache(s, &merges, q, a, p, err);
+    feed_close(merges);
+    return ok;
+}
+
 static bool find_curve(const subject *s, feed **f, overview_answer *a, provenance *p, error *err)
 {
     curve_question q = {.fine = true, .today_bytes = s->scan.profile.cache_bytes};
@@ -42,9 +70,10 @@ static bool find_curve(const subject *s, feed **f, overview_answer *a, provenanc
     bool apart, ok = subject_find_servers(s, f, &d, &apart, p, err);
     if (ok && apart)
         ok = curve_from_servers(s, *f, &d, &q, add_server, a, &a->curve, p, err);
+    else if (ok && asks_collector(s))
+        ok = read_merges(s, &q, a, p, err);
     else if (ok)
-        ok = source_each_window(*f, &s->mix, add_window, a, p, err) &&
-             curve_from_traffic(s, f, &q, &a->curve, p, err);
+        ok = read_one_cache(s, f, &q, a, p, err);
     deployed_clear(&d);
     return ok;
 }

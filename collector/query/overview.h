@@ -1,4 +1,4 @@
-/* The curve, the heat map, the timeline and the drift of one source, which is opened once. */
+/* The curve, the heat map, the timeline and the drift of one source. A log is read once. */
 #pragma once
 
 #include "collector/query/curve.h"

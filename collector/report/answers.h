@@ -33,3 +33,6 @@ void overview_write(overview_answer *a, const char *title, report *out, FILE *pa
  * cannot be linked; file_draft_close() notices any other failure. */
 bool generate_write(const generate_answer *a, trace_format format, bool pace, file_draft *out,
                     error *err);
+/* People share that page. This takes from a scan's warnings the lines and values that they quote,
+ * and the directories and URLs of the `sources`. */
+void overview_redact(text_list *warnings, const text_list *sources);

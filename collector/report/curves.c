@@ -31,6 +31,50 @@ static const report_column shown_columns[] = {
     {NULL},
 };
 
+/* Line 0 of a size is for all the traffic, and each class follows. */
+static curve_point point_of(const curve_row *r, size_t line)
+{
+    return line ? r->classes[line - 1] : r->all;
+}
+
+static bool has_line(const curve_row *r, size_t line)
+{
+    volume total = point_of(r, line).total;
+    return !line || total.requests > 0 || total.bytes > 0;
+}
+
+static double offload_of(const snapshot *sum, curve_point p)
+{
+    return sum->guessed & WEIGHT_BYTES ? NAN : traffic_offload(p.fetched_bytes, p.total.bytes);
+}
+
+static void add_size(const snapshot *sum, const curve_row *r, report_table *rows)
+{
+    for (size_t line = 0; line <= sum->class_count; line++) {
+        curve_point p = point_of(r, line);
+        volume rates = traffic_hit_rates(p), margin = curve_rates(p.margin, p.total);
+        if (has_line(r, line))
+            REPORT_ROW(rows, {r->cache_bytes}, {.text = line ? sum->classes[line - 1].name : "*"},
+                       {rates.requests}, {rates.bytes}, {p.eviction_age_s}, {p.occupancy_bytes},
+                       {margin.requests}, {margin.bytes}, {r->lower_bound}, {r->warming},
+                       {offload_of(sum, p)});
+    }
+}
+
+static void show_line(const snapshot *sum, const curve_row *r, size_t line, report_table *shown)
+{
+    const char *mark = r->lower_bound ? "lower bound" : r->warming ? "warming" : NULL;
+    const char *name = line ? sum->classes[line - 1].name : "*";
+    curve_point p = point_of(r, line);
+    volume rates = traffic_hit_rates(p), margin = curve_rates(p.margin, p.total);
+    REPORT_ROW(shown, {line ? NAN : r->cache_bytes}, {.text = sum->class_count > 1 ? name : NULL},
+               {rates.requests}, {sum->exact ? NAN : margin.requests}, {rates.bytes},
+               {sum->exact ? NAN : margin.bytes},
+               {traffic_shown_offload(offload_of(sum, p), rates.bytes)},
+               {p.eviction_age_s > 0 ? p.eviction_age_s : NAN}, {p.occupancy_bytes},
+               {.text = line ? NULL : mark});
+}
+
 static void add_rows(const curve_answer *a, report *out)
 {
     const snapshot *sum = curve_sum(a->traffic.curve);
@@ -43,29 +87,14 @@ static void add_rows(const curve_answer *a, report *out)
     }
     for (const curve_row *r = a->rows; r < a->rows + a->row_count; r++) {
         short_log |= r->warming;
-        const char *mark = r->lower_bound ? "lower bound" : r->warming ? "warming" : NULL;
-        /* Line 0 is for all the traffic, and each class follows. */
-        for (size_t line = 0; line <= sum->class_count; line++) {
-            curve_point p = line ? r->classes[line - 1] : r->all;
-            if (line && p.total.requests <= 0 && p.total.bytes <= 0)
-                continue;
-            const char *name = line ? sum->classes[line - 1].name : "*";
-            volume rates = traffic_hit_rates(p), margin = curve_rates(p.margin, p.total);
-            double offload =
-                sum->guessed & WEIGHT_BYTES ? NAN : traffic_offload(p.fetched_bytes, p.total.bytes);
-            REPORT_ROW(rows, {r->cache_bytes}, {.text = name}, {rates.requests}, {rates.bytes},
-                       {p.eviction_age_s}, {p.occupancy_bytes}, {margin.requests}, {margin.bytes},
-                       {r->lower_bound}, {r->warming}, {offload});
-            if (!line || shows[line - 1])
-                REPORT_ROW(shown, {line ? NAN : r->cache_bytes},
-                           {.text = sum->class_count > 1 ? name : NULL}, {rates.requests},
-                           {sum->exact ? NAN : margin.requests}, {rates.bytes},
-                           {sum->exact ? NAN : margin.bytes},
-                           {traffic_shown_offload(offload, rates.bytes)},
-                           {p.eviction_age_s > 0 ? p.eviction_age_s : NAN}, {p.occupancy_bytes},
-                           {.text = line ? NULL : mark});
-        }
+        add_size(sum, r, rows);
+        for (size_t line = 0; line <= sum->class_count; line++)
+            if (has_line(r, line) && (!line || shows[line - 1]))
+                show_line(sum, r, line, shown);
     }
+    report_table *near_best = report_add_table(out, "near_best", NULL, columns);
+    if (!a->servers && a->cache_bytes <= 0 && a->best_rate > 0)
+        add_size(sum, &a->near_best, near_best);
     if (hidden)
         report_note(out, "The largest of %zu classes are shown; --csv has them all.",
                     sum->class_count);
@@ -211,8 +240,8 @@ static void advise_on_size(const curve_answer *a, report *out)
         report_advise(out,
                       "%s cache of %s gets a %s hit rate of %.1f%%, nine tenths of the %.1f%% that "
                       "no size can beat on this traffic.",
-                      a->pooled ? "One pooled" : "A", units_bytes(a->near_best_bytes).text, weight,
-                      100 * CURVE_NEAR_BEST * a->best_rate, 100 * a->best_rate);
+                      a->pooled ? "One pooled" : "A", units_bytes(a->near_best.cache_bytes).text,
+                      weight, 100 * CURVE_NEAR_BEST * a->best_rate, 100 * a->best_rate);
 }
 
 void curves_report(const curve_answer *a, report *out)

@@ -2,11 +2,73 @@
  * policy lets it load nothing else. */
 #include "collector/report/answers.h"
 
+#include <ctype.h>
 #include <inttypes.h>
+#include <string.h>
 
 #include "collector/report/fleet.h"
 #include "collector/web/assets.h"
+#include "core/base/buffer.h"
 #include "core/base/random.h"
+
+/* Where a warning's first line ends, without the words that lead to the lines below it. */
+static const char *end_of_summary(const char *warning)
+{
+    const char *end = strchrnul(warning, '\n');
+    for (const char *mark = ".,"; *end && *mark; mark++)
+        for (const char *at = end - 1; at > warning; at--)
+            if (at[0] == *mark && at[1] == ' ')
+                return at;
+    return end;
+}
+
+/* The length of the source's URL or directory that `text` starts with, or 0. */
+static size_t location_length(const char *text, const text_list *sources)
+{
+    size_t longest = 0;
+    for (size_t i = 0; i < sources->count; i++) {
+        const char *source = sources->items[i], *slash = strrchr(source, '/');
+        size_t length = slash ? (size_t)(slash + 1 - source) : 0;
+        if (strstr(source, "://"))
+            length = strlen(source);
+        if (length > longest && strncmp(text, source, length) == 0)
+            longest = length;
+    }
+    return longest;
+}
+
+/* A value may hold quotes itself, so all is taken from the first to the last. */
+static const char *closing_quote(const char *opening, const char *end)
+{
+    for (const char *at = end - 1; at > opening; at--)
+        if (at[0] == '\'' && !isalpha((unsigned char)at[1]))
+            return at;
+    return end - 1;
+}
+
+void overview_redact(text_list *warnings, const text_list *sources)
+{
+    AUTO(text_list) whole = *warnings;
+    *warnings = (text_list){0};
+    for (size_t i = 0; i < whole.count; i++) {
+        const char *text = whole.items[i], *end = end_of_summary(text);
+        AUTO(buffer) kept = {0};
+        for (const char *at = text; at < end;) {
+            bool starts_word = at == text || at[-1] == ' ';
+            size_t location = starts_word ? location_length(at, sources) : 0;
+            if (location) {
+                at += location;
+            } else if (starts_word && *at == '\'') {
+                buffer_printf(&kept, "'...'");
+                at = closing_quote(at, end) + 1;
+            } else {
+                buffer_printf(&kept, "%c", *at++);
+            }
+        }
+        if (kept.length)
+            text_list_intern(warnings, kept.data);
+    }
+}
 
 /* With no '<' in it, no name can end the element that holds the JSON. */
 static int write_without_markup(const char *json, size_t length, void *out)

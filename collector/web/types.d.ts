@@ -57,6 +57,7 @@ interface Curve extends Answer, Fields<'merge', 'lines'|'requests'|'bytes'|'from
     mix?: string;
     exact: boolean;
     footprint_bytes: number;
+    near_best: CurveRow[];
     cache_bytes: number|null;
     servers?: number;
     pooled: boolean;
@@ -111,6 +112,8 @@ interface ProvisionPlan extends Answer, Fields<never, 'midgress_bps'|'miss_rate'
 
 interface PlacePlan extends Answer,
                             Fields<never, 'net_benefit_usd'|'saving_usd'|'servers'|'coverage'> {
+    prices: Fields<never, `${'backbone'|'transit'|'server'}_usd`|`server_${'bps'|'bytes'}`>&
+        {max_servers: number | null};
     by_servers: Fields<never, 'servers'|'net_benefit_usd'|'greedy_usd'>[];
     comparison: Fields<'plan', 'servers'|`${'backbone'|'transit'|'server'|'net_benefit'}_usd`>[];
     pops: Fields<'pop'|'bound_by', 'servers'|'load_bps'|'coverage'|'net_benefit_usd'>[];
@@ -120,6 +123,8 @@ interface PlacePlan extends Answer,
 interface PlanRecord<Plan> extends PlanRun {
     inputs: {since: number, until: number, today?: {shares: Share[]}};
     plan: Plan;
+    standing_value: number|null;
+    difference: unknown[];
 }
 
 interface Plans {
@@ -141,9 +146,11 @@ interface Routes extends Record<`plans/${keyof Plans}/history`, {runs: PlanRun[]
     series: Series;
     models: Models;
     curve: Curve;
+    size: {size: number};
     heatmap: Heatmap;
     alerts: {total: number, firing: number, alerts: Alert[]};
     plans: Plans;
+    [plan: `plans/${number}`]: PlanRecord<unknown>;
 }
 
 /** What `cacheprint report` puts into a page. */

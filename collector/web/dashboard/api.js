@@ -48,17 +48,17 @@ async function fetchText(url) {
         const response = await fetch(url, {signal: control.signal});
         return {status: response.status, text: await response.text()};
     } catch (failure) {
-        throw new Outage(
-            control.signal.aborted ? 'it has stopped answering' : 'the connection failed');
+        const why = control.signal.aborted ? 'has stopped answering' : 'cannot be reached';
+        throw new Outage(`${collectorUrl()} ${why}. Check that the collector runs`);
     } finally {
         clearInterval(timer);
     }
 }
 
-/** @param {string} text @returns {string|undefined} nothing if it is a proxy's page */
-function errorIn(text) {
+/** @param {string} text @returns {*} nothing if it is a proxy's page */
+function parseAnswer(text) {
     try {
-        return JSON.parse(text).error;
+        return JSON.parse(text);
     } catch (notJson) {
         return undefined;
     }
@@ -67,14 +67,36 @@ function errorIn(text) {
 /** @param {string} url */
 async function fetchJson(url) {
     const {status, text} = await fetchText(url);
+    const answer = parseAnswer(text);
+    if (status === 200 && answer)
+        return answer;
     if (status === 200)
-        return JSON.parse(text);
+        throw new Outage('another server answered in its place, such as a proxy. Reload this page');
     if (status === 401)
         throw new Outage('its token has changed. Reload, and give the new one as the password');
-    const error = errorIn(text);
     if (status < 500)
-        throw new Refusal(error ?? `the answer was ${status}`);
-    throw error ? new Error(error) : new Outage(`the answer was ${status}`);
+        throw new Refusal(answer?.error ?? `the answer was ${status}`);
+    throw answer?.error ? new Error(answer.error) : new Outage(`the answer was ${status}`);
+}
+
+/**
+ * Asks a route several things at one moment, so that the answers are about the same snapshots.
+ * @template {keyof Routes} Route
+ * @param {Route} route
+ * @param {Params[]} questions
+ * @returns {Promise<Routes[Route][]>}
+ */
+export function askTogether(route, questions) {
+    const urls = questions.map(params => `${collectorUrl()}/v1/${route}${queryOf(params)}`);
+    const key = urls.join(' ');
+    if (!answers.has(key)) {
+        const answer = Promise.all(urls.map(fetchJson));
+        const forget = () => answers.delete(key);
+        answers.set(key, answer);
+        answer.then(
+            () => setTimeout(forget, route === 'status' ? STATUS_FRESH_MS : FRESH_MS), forget);
+    }
+    return /** @type {Promise<Routes[Route][]>} */ (answers.get(key));
 }
 
 /**
@@ -83,14 +105,7 @@ async function fetchJson(url) {
  * @param {Params} [params]
  * @returns {Promise<Routes[Route]>}
  */
-export function ask(route, params = {}) {
-    const url = `${collectorUrl()}/v1/${route}${queryOf(params)}`;
-    if (!answers.has(url)) {
-        const answer = fetchJson(url);
-        const forget = () => answers.delete(url);
-        answers.set(url, answer);
-        answer.then(
-            () => setTimeout(forget, route === 'status' ? STATUS_FRESH_MS : FRESH_MS), forget);
-    }
-    return /** @type {Promise<Routes[Route]>} */ (answers.get(url));
+export async function ask(route, params = {}) {
+    const [answer] = await askTogether(route, [params]);
+    return answer;
 }

@@ -1,17 +1,19 @@
 // Which cache the curves and the what-if are about: one server, or a POP's servers.
 
-import {asSpan, sumOf} from '../shared/format.js';
-import {chooser, empty, heading} from '../shared/parts.js';
+import {asSpan, counted, sumOf} from '../shared/format.js';
+import {chooser, empty, heading, notice, sentence} from '../shared/parts.js';
 
-import {go, nameOf, placeChooser, timeAndWeight, timeOf} from './address.js';
+import {go, nameOf, placeChooser, timeAndWeight, timeOf, timeText} from './address.js';
 import {ask, Refusal} from './api.js';
 import {noAgents} from './health.js';
 
 /** @typedef {import('../shared/dom.js').Child} Child */
-/** @typedef {{query: Params, curve: Curve}} Cache */
+/** @typedef {{query: Params, curve: Curve, whyPooled?: string}} Cache */
 
 /** By default. A server's recent windows are not added up into hours, so a day of them is slow. */
 const SERVER_RANGE = '6h';
+
+const MAX_NAMES = 3;
 
 /** Servers as deployed are each read a window at a time. This many take about a second. */
 const USUAL_WINDOWS = 600;
@@ -51,10 +53,7 @@ async function askCache(query, apart) {
     } catch (failure) {
         if (!apart || !(failure instanceof Refusal))
             throw failure;
-        const {curve} = await cacheOf(query);
-        const why =
-            `this is for one pooled cache, as the servers cannot be read apart: ${failure.message}`;
-        return {query, curve: {...curve, warnings: [why, ...curve.warnings]}};
+        return {...await cacheOf(query), whyPooled: failure.message};
     }
 }
 
@@ -65,10 +64,35 @@ async function likelyPop(pops, server) {
 }
 
 /**
+ * A view that refreshes reads the merges that are ready. Any other has its time fixed, and reads
+ * all of it as a command does, so that later questions and commands get the same traffic.
+ * @param {Params} params
+ * @returns {Promise<Params>}
+ */
+async function readingOf({settled, until}) {
+    return settled ? {settled} : {until: until || timeText((await ask('status')).newest ?? 0)};
+}
+
+/** @param {Server[]} servers of a POP */
+function unsizedNotice(servers) {
+    const unsized = servers.filter(s => s.requests && !s.cache_bytes).map(s => nameOf(s.server));
+    if (!unsized.length || !servers.some(s => s.cache_bytes))
+        return null;
+    const others = unsized.length - MAX_NAMES;
+    const names = unsized.slice(0, MAX_NAMES).join(', ') +
+        (others > 0 ? ` and ${counted(others, 'other server')}` : '');
+    return notice('warn',
+        `The cache size of ${names} is not known. Today's size is the total of the rest, while ` +
+            'the charts are for one pooled cache with the traffic of all. Give each agent ' +
+            '--cache-size, or choose one server.');
+}
+
+/**
  * A view of one cache.
  * @template More
  * @param {string} title
- * @param {Params} params with `pooled` as `true` or `false`, for a POP's servers
+ * @param {Params} params with `pooled` as `true` or `false`, for a POP's servers, and with
+ *     `settled` if the view refreshes
  * @param {(query: Params) => Promise<More>} askMore asked at the same time as the curve
  * @param {(cache: Cache, more: More) => Child[]|Promise<Child[]>} draw
  * @returns {Promise<Child[]>}
@@ -104,10 +128,14 @@ export async function cacheView(title, params, askMore, draw) {
                 'Choose a longer time, or another POP or server.'),
         ];
     }
-    const query = {pop, server, ...time, settled: 'true'};
+    const query = {pop, server, ...time, ...await readingOf(params)};
     const [cache, more] = await Promise.all([askCache(query, apart), askMore(query)]);
     return [
         heading([title], cacheText(query, cache.curve), ...controls),
+        whole && unsizedNotice(servers),
+        cache.whyPooled &&
+            notice('warn', 'This is for one pooled cache, as the servers cannot be read apart. ',
+                sentence(cache.whyPooled)),
         ...await draw(cache, more),
     ];
 }

@@ -24,6 +24,6 @@ function curvesCards(curve, map, params) {
 
 /** @param {Params} params */
 export function curvesView(params) {
-    return cacheView('Curves', {pooled: 'true', ...params}, query => ask('heatmap', query),
-        ({curve}, map) => curvesCards(curve, map, params));
+    return cacheView('Curves', {pooled: 'true', ...params, settled: 'true'},
+        query => ask('heatmap', query), ({curve}, map) => curvesCards(curve, map, params));
 }

@@ -3,7 +3,7 @@
 import {el} from '../shared/dom.js';
 import {asBps, asBytes, asCount, asRate, asUsd, counted} from '../shared/format.js';
 import {lineChart, lineOf} from '../shared/lines.js';
-import {card, columns, note, tile, tiles} from '../shared/parts.js';
+import {card, columns, note, notice, tile, tiles} from '../shared/parts.js';
 import {table} from '../shared/table.js';
 
 import {planView} from './plans.js';
@@ -13,7 +13,10 @@ const PLACEMENT = {
     purpose: 'The planner says where a forward cache saves more than its servers cost.',
     config: 'place:\n  pops: pops.csv         # pop,latitude,longitude\n' +
         '  ingress: ingress.csv   # class,ingress,transit',
+    showsHeld: true,  // a held plan's dollars are those of today's prices and traffic
 };
+
+const PRICE = new Intl.NumberFormat('en-US', {maximumSignificantDigits: 8});
 
 /** @type {Record<string, string>} */
 const PLAN_NAMES = {
@@ -79,16 +82,43 @@ function placedPairsCard({placement}) {
     ]));
 }
 
-/** @param {PlanRecord<PlacePlan>} record */
-function placementCards({plan}) {
+/** @param {PlacePlan} plan */
+function pricesCard({prices}) {
+    const asPrice = (/** @type {number} */ usd) => `$${PRICE.format(usd)}`;
+    const server = `${asBps(prices.server_bps)} and ${asBytes(prices.server_bytes)}`;
+    return card('Prices, a month', 'Set under "place" in the collector\'s config', tiles([
+        tile('Backbone', asPrice(prices.backbone_usd), '1 Mbps over 1,000 miles'),
+        tile('Transit', asPrice(prices.transit_usd), '1 Mbps from a provider'),
+        tile('A server', asPrice(prices.server_usd), server),
+        prices.max_servers !== null &&
+            tile('The budget buys', counted(prices.max_servers, 'server')),
+    ]));
+}
+
+/** @param {PlanRecord<PlacePlan>} held @param {PlanRecord<PlacePlan>} standing */
+function heldNotice({difference, standing_value}, {id, plan}) {
+    return difference.length > 0 &&
+        notice('warn',
+            `Below is the best plan of today, which gains too little to be put forward. It ` +
+                `differs at ${counted(difference.length, 'POP')} from `,
+            el('a', {href: `v1/plans/${id}`}, 'the standing plan'),
+            `, whose net benefit with ${counted(plan.servers, 'server')} is now ` +
+                `${asUsd(standing_value)} a month.`);
+}
+
+/** @param {PlanRecord<PlacePlan>} record @param {PlanRecord<PlacePlan>} standing */
+function placementCards(record, standing) {
+    const {plan} = record;
     const pops = counted(plan.pops.filter(pop => pop.servers).length, 'POP');
     return [
+        record !== standing && heldNotice(record, standing),
         tiles([
             tile('Net benefit', asUsd(plan.net_benefit_usd), 'a month, over no cache'),
             tile('Saved', asUsd(plan.saving_usd), 'a month, in backbone and transit'),
             tile('Servers', asCount(plan.servers), `in ${pops}`),
             tile('Coverage', asRate(plan.coverage), 'of the load goes through a cache'),
         ]),
+        pricesCard(plan),
         columns(benefitCard(plan), costsCard(plan)),
         columns(placedPopsCard(plan), placedPairsCard(plan)),
     ];

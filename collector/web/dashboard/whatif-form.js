@@ -6,44 +6,24 @@ import {asBytes, parseBytes} from '../shared/format.js';
 import {card, chooser, note} from '../shared/parts.js';
 
 import {namedOptions} from './cache.js';
-import {MAX_FACTOR, parseFactor} from './scenario.js';
+import {MAX_FACTOR} from './scenario.js';
 
 /** @typedef {import('./scenario.js').Scenario} Scenario */
 
-/** @param {Scenario} scenario @param {Curve} curve @param {() => void} changed */
-export function sizeControls(scenario, curve, changed) {
-    const sizes = rowsOf(curve).map(row => row.size);
-    const slider = el('input',
-        {id: 'size-slider', type: 'range', max: sizes.length - 1, 'aria-label': 'Cache size'});
-    const typed = el('input', {
-        id: 'size',
-        class: 'short',
-        value: asBytes(scenario.sizeBytes),
-        'aria-label': 'Cache size, as in 250GB'
-    });
-    function placeSlider() {
-        slider.value = String(sizes.filter(size => size < scenario.sizeBytes).length);
-        slider.setAttribute('aria-valuetext', asBytes(scenario.sizeBytes));
-    }
-    /** @param {number} bytes */
-    function resize(bytes) {
-        scenario.sizeBytes = bytes;
-        placeSlider();
-        changed();
-    }
-    slider.addEventListener('input', () => {
-        typed.value = asBytes(sizes[slider.valueAsNumber]);
-        typed.setCustomValidity('');
-        resize(sizes[slider.valueAsNumber]);
-    });
-    typed.addEventListener('change', () => {
-        const bytes = parseBytes(typed.value);
-        typed.setCustomValidity(bytes ? '' : 'Give a size, such as 250GB or 1.5TiB.');
-        if (typed.reportValidity() && bytes)
-            resize(bytes);
-    });
-    placeSlider();
-    return card('Cache size', referenceSize(curve).label, el('div', {class: 'row'}, slider, typed));
+/**
+ * @param {string} id
+ * @param {string} label
+ * @param {number|null} value
+ * @param {number} max
+ * @param {(value: number|null) => void} onValue gets null once the field is left empty
+ */
+function numberInput(id, label, value, max, onValue) {
+    const input =
+        el('input', {id, type: 'number', min: 0, max, step: 'any', value, 'aria-label': label});
+    input.addEventListener('input', () => input.value && onValue(input.valueAsNumber));
+    input.addEventListener(
+        'change', () => input.value || onValue(input.validity.badInput ? NaN : null));
+    return input;
 }
 
 /**
@@ -53,32 +33,70 @@ export function sizeControls(scenario, curve, changed) {
  * @param {(factor: number) => void} onFactor
  */
 function factorInput(id, label, value, onFactor) {
-    const input = el('input', {
-        id,
-        type: 'number',
-        min: 0,
-        max: MAX_FACTOR,
-        step: 'any',
-        required: true,
-        value,
-        'aria-label': label
+    return numberInput(id, label, value, MAX_FACTOR, factor => onFactor(factor ?? NaN));
+}
+
+/**
+ * The size is given, or found for a target hit rate.
+ * @param {Scenario} scenario
+ * @param {Curve} curve
+ * @param {Weight} weight
+ * @param {() => void} changed
+ * @returns {{card: HTMLElement, showSize: (bytes: number) => void}} the second, for a size found
+ */
+export function sizeControls(scenario, curve, weight, changed) {
+    const sizes = rowsOf(curve).map(row => row.size);
+    const slider = el('input',
+        {id: 'size-slider', type: 'range', max: sizes.length - 1, 'aria-label': 'Cache size'});
+    const typed =
+        el('input', {id: 'size', class: 'short', 'aria-label': 'Cache size, as in 250GB'});
+    const title = `Or a target ${weight} hit rate`;
+    const target = numberInput('target', `${title}, in %`, scenario.targetPercent, 100, percent => {
+        scenario.targetPercent = percent;
+        if (percent === null)
+            showSize(scenario.sizeBytes);
+        changed();
     });
-    input.addEventListener('input', () => {
-        const factor = parseFactor(input.value);
-        if (factor !== null)
-            onFactor(factor);
-    });
-    return input;
+    /** @param {number} sizeBytes */
+    function showSize(sizeBytes) {
+        typed.setCustomValidity(sizeBytes ? '' : 'This is not a size.');
+        if (!sizeBytes)
+            return;
+        typed.value = asBytes(sizeBytes);
+        slider.value = String(sizes.filter(size => size < sizeBytes).length);
+        slider.setAttribute('aria-valuetext', typed.value);
+    }
+    /** @param {number} sizeBytes */
+    function resize(sizeBytes) {
+        Object.assign(scenario, {sizeBytes, targetPercent: null});
+        target.value = '';
+        showSize(sizeBytes);
+        changed();
+    }
+    slider.addEventListener('input', () => resize(sizes[slider.valueAsNumber]));
+    typed.addEventListener('change', () => resize(parseBytes(typed.value) ?? NaN));
+    showSize(scenario.sizeBytes);
+    return {
+        card:
+            card('Cache size', referenceSize(curve).label, el('div', {class: 'row'}, slider, typed),
+                el('div', {class: 'row'},
+                    el('label',
+                        {for: 'target'
+                        },
+                        title),
+                    el('span', {}, '%'), target)),
+        showSize,
+    };
 }
 
 /** @param {Scenario} scenario @param {() => void} changed */
 export function classControls({scales}, changed) {
     const rows = [...scales].map(([name, scale], i) => {
-        const kept = el('input', {id: `keep-${i}`, type: 'checkbox', checked: scale > 0});
+        const kept = el('input', {id: `keep-${i}`, type: 'checkbox', checked: scale !== 0});
         /** @param {number} factor */
         function rescale(factor) {
             scales.set(name, factor);
-            kept.checked = factor > 0;
+            kept.checked = factor !== 0;
             changed();
         }
         const input = factorInput(`scale-${i}`, `Load of ${name}, times today's`, scale, rescale);
@@ -112,7 +130,7 @@ export function addControls({added}, changed) {
     function rowOf(name, i) {
         const factor = added.get(name) ?? 0;
         const click = () => setAndList(name, 0, 'add');
-        return factor > 0 &&
+        return factor !== 0 &&
             el('div', {class: 'row'}, el('span', {}, `New, like ${name}`), el('span', {}, '×'),
                 factorInput(
                     `added-${i}`, `New load, times that of ${name}`, factor, f => set(name, f)),

@@ -6,14 +6,14 @@ import {show} from '../shared/figure.js';
 
 import {asBps, asBytes, asDuration, asPoints, asRate, difference, signed} from '../shared/format.js';
 import {lineChart} from '../shared/lines.js';
-import {card, empty, sentence, tile, tiles, warningsOf} from '../shared/parts.js';
-import {bpsOf} from '../shared/series.js';
+import {card, empty, notice, sentence, tile, tiles, warningsOf} from '../shared/parts.js';
+import {bpsOf, WHOLE_SHARE} from '../shared/series.js';
 import {table} from '../shared/table.js';
 
 import {link, remember, weightOf} from './address.js';
-import {ask, collectorUrl, Outage} from './api.js';
+import {ask, askTogether, collectorUrl, Outage, queryOf} from './api.js';
 import {cacheView} from './cache.js';
-import {hasTraffic, mixOf, paramsOf, scenarioOf} from './scenario.js';
+import {mixOf, paramsOf, problemOf, scenarioOf} from './scenario.js';
 import {showOutOfDate} from './trouble.js';
 import {addControls, classControls, sizeControls} from './whatif-form.js';
 
@@ -32,7 +32,8 @@ function figuresOf(curve, row) {
 
 /** @param {Outcome} today @param {Outcome} then */
 function outcomeTiles(today, then) {
-    const deployed = deployedRow(today.curve);
+    const coversAll = (today.curve.deployed?.request_share ?? 0) > WHOLE_SHARE;
+    const deployed = coversAll ? deployedRow(today.curve) : null;
     const [before, after] = [
         figuresOf(today.curve, deployed ?? rowAt(today.curve, today.size)),
         figuresOf(then.curve, rowAt(then.curve, then.size))
@@ -91,41 +92,87 @@ function outcomeClasses(today, then, weight) {
     ]));
 }
 
-/** @param {Params} query @param {Outcome} then */
-function commandCard({pop, server, until, 'as-deployed': apart}, {curve, size}) {
-    const flags =
-        {pop, server, since: String(curve.from), until, sizes: String(size), mix: curve.mix};
+/** @param {Outcome} today @param {Outcome} then */
+function warmingNotice(today, then) {
+    const warming = [then, today].find(({curve, size}) => rowAt(curve, size)?.warming);
+    return warming &&
+        notice('warn',
+            `A cache of ${asBytes(warming.size)} was still filling in this time, so its hit ` +
+                'rates are too low for the long run. A longer time may show them.');
+}
+
+/** @param {string} command @param {Params} flags a route's, which are the command's too */
+function commandLine(command, flags) {
     const quote = (/** @type {string} */ word) =>
         /^[\w.:/-]+$/.test(word) ? word : `'${word.replaceAll('\'', '\'\\\'\'')}'`;
-    const words = Object.entries(flags).flatMap(
-        ([name, value]) => value === undefined ? [] : [`--${name}`, value]);
-    if (apart)
-        words.push('--as-deployed');
-    return card('The same on the command line', null,
-        el('pre', {}, ['cacheprint', 'curve', collectorUrl(), ...words].map(quote).join(' ')));
+    const words = [...new URLSearchParams(queryOf(flags))].flatMap(([name, value]) => {
+        return ['as-deployed', 'pooled'].includes(name) ? [`--${name}`] : [`--${name}`, value];
+    });
+    return el('pre', {}, ['cacheprint', command, collectorUrl(), ...words].map(quote).join(' '));
 }
 
 /**
- * Today's curve already has every size of the slider, and so does each mix once it is asked for.
+ * The question for `size`, which keeps servers apart unless it is told to pool them.
  * @param {import('./cache.js').Cache} cache
  * @param {import('./scenario.js').Scenario} scenario
  * @param {Weight} weight
+ * @returns {Params|null}
  */
-async function outcomeOf({query, curve}, scenario, weight) {
-    if (!hasTraffic(scenario))
-        return [empty('No traffic is left', 'Keep at least one class, or add one.')];
-    const [mix, size] = [mixOf(scenario), scenario.sizeBytes];
-    const sizes = [...new Set([...rowsOf(curve).map(row => row.size), size])].join(',');
+function targetQuery({query, curve}, scenario, weight) {
+    const {targetPercent} = scenario;
+    return targetPercent === null ? null : {
+        ...query,
+        'as-deployed': undefined,
+        pooled: curve.pooled ? 'true' : undefined,
+        mix: mixOf(scenario),
+        [`${weight}-hit-rate`]: String(Number((targetPercent / 100).toPrecision(12))),
+    };
+}
+
+/**
+ * Today's curve has every size of the slider. For any other question it is asked for again, as
+ * snapshots of its time may have come since.
+ * @param {import('./cache.js').Cache} cache
+ * @param {string} mix
+ * @param {number} size
+ * @returns {Promise<[Outcome, Outcome]>} today's, and the other
+ */
+async function askOutcomes(cache, mix, size) {
+    const {query} = cache;
+    let other = cache.curve;
+    if (mix || !rowAt(other, size)) {
+        const sizes = [...new Set([...rowsOf(other).map(row => row.size), size])].join(',');
+        [cache.curve, other] =
+            await askTogether('curve', [{...query, fine: 'true'}, {...query, mix, sizes}]);
+    }
+    return [{curve: cache.curve, size: referenceSize(cache.curve).x}, {curve: other, size}];
+}
+
+/**
+ * @param {import('./cache.js').Cache} cache
+ * @param {import('./scenario.js').Scenario} scenario
+ * @param {Weight} weight
+ * @param {(bytes: number) => void} onSize gets the size that meets the scenario's target
+ */
+async function outcomeOf(cache, scenario, weight, onSize) {
+    const problem = problemOf(scenario);
+    if (problem)
+        return [empty('This has no answer', problem)];
+    const [mix, sizing] = [mixOf(scenario), targetQuery(cache, scenario, weight)];
     try {
-        const known = !mix && rowAt(curve, size);
-        const then = {curve: known ? curve : await ask('curve', {...query, mix, sizes}), size};
-        const today = {curve, size: referenceSize(curve).x};
+        const size = sizing ? Math.ceil((await ask('size', sizing)).size) : scenario.sizeBytes;
+        if (sizing && scenario.targetPercent !== null)
+            onSize(size);
+        const [today, then] = await askOutcomes(cache, mix, size);
+        const warnings = [...new Set([...today.curve.warnings, ...then.curve.warnings])];
         return [
-            ...warningsOf(then.curve),
+            ...warningsOf({warnings}),
+            warmingNotice(today, then),
             outcomeTiles(today, then),
             outcomeChart(today, then, weight),
             outcomeClasses(today, then, weight),
-            commandCard(query, then),
+            card('The same on the command line', null, sizing && commandLine('size', sizing),
+                commandLine('curve', {...cache.query, sizes: String(size), mix})),
         ];
     } catch (failure) {
         if (failure instanceof Outage)
@@ -138,8 +185,9 @@ async function outcomeOf({query, curve}, scenario, weight) {
 async function whatIfPanels(cache, params) {
     const scenario = scenarioOf(params, cache.curve);
     const weight = weightOf(params);
-    const result =
-        el('div', {id: 'result', class: 'stack'}, ...await outcomeOf(cache, scenario, weight));
+    const size = sizeControls(scenario, cache.curve, weight, changed);
+    const answer = () => outcomeOf(cache, scenario, weight, size.showSize);
+    const result = el('div', {id: 'result', class: 'stack'}, ...await answer());
     let changes = 0;
 
     // One question at a time: what changes meanwhile is gathered into the next.
@@ -150,7 +198,7 @@ async function whatIfPanels(cache, params) {
         result.setAttribute('aria-busy', 'true');
         for (let answered = 0; answered < changes;) {
             answered = changes;
-            const outcome = await outcomeOf(cache, scenario, weight).catch(showOutOfDate);
+            const outcome = await answer().catch(showOutOfDate);
             if (outcome && result.isConnected)
                 show(result, outcome);
         }
@@ -159,14 +207,13 @@ async function whatIfPanels(cache, params) {
     }
 
     const {pop, server} = cache.query;
-    const form = el('div', {class: 'stack'}, sizeControls(scenario, cache.curve, changed),
-        classControls(scenario, changed), addControls(scenario, changed),
-        link('what-if', {pop, server}, 'Back to today'));
+    const form = el('div', {class: 'stack'}, size.card, classControls(scenario, changed),
+        addControls(scenario, changed), link('what-if', {pop, server}, 'Back to today'));
     return [el('div', {class: 'sidebar'}, form, result)];
 }
 
 /** @param {Params} params */
 export function whatIfView(params) {
-    return cacheView('What if', {pooled: 'false', ...params}, async () => null,
+    return cacheView('What if', {pooled: 'false', ...params, settled: undefined}, async () => null,
         cache => whatIfPanels(cache, params));
 }

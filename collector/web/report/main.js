@@ -4,10 +4,11 @@ import {alertCard} from '../shared/alerts.js';
 import {cacheKind, classCurvesCard, classesCard, curveTiles, neverHitsCard, occupancyCard, wholeCurveCard} from '../shared/curves.js';
 import {byId, el} from '../shared/dom.js';
 import {paint, show} from '../shared/figure.js';
-import {asCount, asSpan, counted} from '../shared/format.js';
+import {asCount, asDuration, asSpan, asTime, counted, sumOf} from '../shared/format.js';
 import {heatmapCard} from '../shared/heatmap.js';
 import {card, columns, empty, heading, note, warningsOf, weightChooser} from '../shared/parts.js';
 import {seriesCards} from '../shared/series.js';
+import {table} from '../shared/table.js';
 import {themeButton} from '../shared/theme.js';
 
 const MAX_ALERTS = 50;
@@ -21,6 +22,31 @@ const chosen = {
     weight: report.curve.bytes > 0 ? 'byte' : 'request'
 };
 
+/** @param {Alert} alert A report has no agent, so the detector's silence is a gap in the log. */
+function isGap(alert) {
+    return alert.cause === 'silent';
+}
+
+const driftAlerts = report.drift?.alerts.filter(alert => !isGap(alert)) ?? [];
+
+/** @param {Alert[]} gaps */
+function gapsCard(gaps) {
+    const lengthS = (/** @type {Alert} */ gap) => (gap.resolved ?? report.curve.until) - gap.since;
+    const placeOf = (/** @type {Alert} */ gap) => gap.server || gap.pop;
+    /** @type {import('../shared/table.js').Column<Alert>[]} */
+    const place = gaps.some(placeOf) ? [{title: 'Where', value: placeOf}] : [];
+    return card(`${counted(gaps.length, 'gap')} in the log`,
+        `${asDuration(sumOf(gaps, lengthS))} in all`,
+        el('p', {},
+            'A busy log has no lines in these times. If requests were served in them, the ' +
+                'predicted hit rates lack those requests.'),
+        table('gaps', [...gaps].sort((a, b) => lengthS(b) - lengthS(a)), [
+            ...place,
+            {title: 'From, UTC', value: gap => gap.since, cell: gap => asTime(gap.since)},
+            {title: 'Length', value: lengthS, format: asDuration},
+        ]));
+}
+
 /** @param {Drift|null} drift */
 function driftCards(drift) {
     if (!drift) {
@@ -28,11 +54,11 @@ function driftCards(drift) {
             'It is judged at the cache\'s real size. Run the report again with that:',
             '--cache-size 100GB')];
     }
-    if (drift.alerts.length > 0) {
+    if (driftAlerts.length > 0) {
         return [
-            el('h2', {}, `Drift: ${counted(drift.alerts.length, 'alert')}`),
-            ...drift.alerts.slice(-MAX_ALERTS).map(alert => alertCard(alert)),
-            drift.alerts.length > MAX_ALERTS &&
+            el('h2', {}, `Drift: ${counted(driftAlerts.length, 'alert')}`),
+            ...driftAlerts.slice(-MAX_ALERTS).map(alert => alertCard(alert)),
+            driftAlerts.length > MAX_ALERTS &&
                 note(`These are the last ${MAX_ALERTS}. "cacheprint drift" lists them all.`),
         ];
     }
@@ -59,6 +85,7 @@ function footer() {
 function drawReport(change) {
     const {weight, className} = Object.assign(chosen, change);
     const {curve, heatmap, series, drift} = report;
+    const gaps = drift?.alerts.filter(isGap) ?? [];
     show(byId('view'), [
         heading([report.title],
             asSpan(curve.from, curve.until) + (curve.mix ? `, as ${curve.mix}` : ''),
@@ -72,9 +99,10 @@ function drawReport(change) {
             heatmapCard(heatmap, className, weight, name => drawReport({className: name}))),
         classesCard(curve),
         neverHitsCard(curve, weight),
-        ...seriesCards(series, weight, drift?.alerts ?? []),
+        ...seriesCards(series, weight, driftAlerts),
         series.points.length < 4 && note('For more points in time, give a shorter --window.'),
         ...driftCards(drift),
+        gaps.length > 0 && gapsCard(gaps),
         footer(),
     ]);
 }

@@ -61,18 +61,16 @@ export function rowsOf(curve, name = '*') {
 
 /** @param {Curve} curve @param {Maybe} size @param {string} [name] */
 export function rowAt(curve, size, name = '*') {
-    return curve.rows.find(row => row.size === size && row.class === name);
+    const matches = (/** @type {CurveRow} */ row) => row.size === size && row.class === name;
+    return curve.rows.find(matches) ?? curve.near_best.find(matches);
 }
 
 /**
- * Today's size or, if that is not known, the first that gets nine tenths of what any can.
+ * Today's size or, if that is not known, the one that gets nine tenths of what any can.
  * @param {Curve} curve
  */
 export function referenceSize(curve) {
-    const rows = rowsOf(curve);
-    const rate = (/** @type {CurveRow} */ row) => row.byte_hit_rate ?? row.request_hit_rate ?? 0;
-    const enough = 0.9 * rate(rows[rows.length - 1]);
-    const size = curve.cache_bytes ?? (rows.find(row => rate(row) >= enough) ?? rows[0]).size;
+    const size = curve.cache_bytes ?? (curve.near_best[0] ?? curve.rows[0]).size;
     const today = curve.pooled ? 'Today\'s total, pooled' : 'Today';
     return {x: size, label: `${curve.cache_bytes ? today : 'Near the best'}, ${asBytes(size)}`};
 }
@@ -191,9 +189,9 @@ export function classesCard(curve) {
         {title: 'Holds', value: c => c.at?.occupancy_bytes, format: asBytes},
         {title: 'Of the cache', value: c => c.share, format: asRate},
         {title: 'Byte hits', value: c => c.at?.byte_hit_rate, format: asRate},
-        {title: 'At best', value: c => c.best_byte_hit_rate, format: asRate},
+        {title: 'Best byte hits', value: c => c.best_byte_hit_rate, format: asRate},
         {title: 'Request hits', value: c => c.at?.request_hit_rate, format: asRate},
-        {title: 'At best', value: c => c.best_request_hit_rate, format: asRate},
+        {title: 'Best request hits', value: c => c.best_request_hit_rate, format: asRate},
         ...rows.some(c => c.observed_request_hit_rate !== null) ? observed : [],
     ]));
 }

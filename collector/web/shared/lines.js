@@ -64,7 +64,7 @@ function bandOf({xs}, {tone, ys, margins}) {
 }
 
 /** @param {Lines} spec @returns {object} a plugin of Chart.js */
-function markings({marks = [], alerts = []}) {
+function markings({xs, lines, stacked, marks = [], alerts = []}) {
     /** @param {Chart} chart */
     function beforeDatasetsDraw({ctx, chartArea: area, scales: {x}}) {
         const at = (/** @type {number} */ value) =>
@@ -78,7 +78,7 @@ function markings({marks = [], alerts = []}) {
         ctx.restore();
     }
     /** @param {Chart} chart */
-    function afterDatasetsDraw({ctx, chartArea: area, scales: {x}}) {
+    function afterDatasetsDraw({ctx, chartArea: area, scales: {x, y}}) {
         ctx.save();
         ctx.fillStyle = colour('text');
         ctx.font = `600 11px ${Chart.defaults.font.family}`;
@@ -90,7 +90,11 @@ function markings({marks = [], alerts = []}) {
             const flipped = crowded || left + width > area.right;
             ctx.fillRect(left, area.top, 1, area.height);
             ctx.textAlign = flipped ? 'right' : 'left';
-            ctx.fillText(mark.label, left + (flipped ? -6 : 6), area.bottom - 7 - 15 * row);
+            const at = xs.findIndex(value => value >= mark.x);
+            const linesAreLow = !stacked &&
+                lines.every(({ys}) => y.getPixelForValue(ys[at] ?? 0) > area.top + area.height / 2);
+            ctx.fillText(mark.label, left + (flipped ? -6 : 6),
+                linesAreLow ? area.top + 15 * (row + 1) : area.bottom - 7 - 15 * row);
         });
         ctx.restore();
     }

@@ -48,7 +48,9 @@ export function notice(level, ...text) {
 
 /** @param {string} message of the collector's, which has no capital and no full stop */
 export function sentence(message) {
-    return message.charAt(0).toUpperCase() + message.slice(1) + (message.endsWith('.') ? '' : '.');
+    const opensWithWord = /^[a-z']+[ ,]/.test(message);  // and not with a file's name
+    const text = opensWithWord ? message.charAt(0).toUpperCase() + message.slice(1) : message;
+    return text.endsWith('.') ? text : `${text}.`;
 }
 
 /** @param {{warnings: string[]}} answer */

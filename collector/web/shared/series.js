@@ -8,7 +8,7 @@ import {card, columns, note} from './parts.js';
 
 const NEEDS_SIZE =
     'A prediction needs the cache\'s size: log the cache status, or give --cache-size.';
-const WHOLE_SHARE = 0.99;
+export const WHOLE_SHARE = 0.99;
 const NOT_FULL = 'No cache has filled yet, so nothing is evicted.';
 
 /**

@@ -14,6 +14,7 @@ import {asCount} from './format.js';
 
 const FIRST_ROWS = 25;
 const MORE_ROWS = 200;
+const LONG_TEXT = 24;  // characters, past which a cell of a stacked row has a line of its own
 const NAME_ORDER = new Intl.Collator('en', {numeric: true});
 
 /** @type {Map<string, number>} the rows that each table shows, so that a refresh keeps them */
@@ -45,7 +46,8 @@ function tableRow(layout, row) {
     return el('tr', {}, ...layout.map(({title, value, format, cell}) => {
         const plain = value(row);
         const text = format && typeof plain !== 'string' ? format(plain) : String(plain ?? '–');
-        return el('td', {class: format && 'number', 'data-title': title}, cell ? cell(row) : text);
+        const kind = format ? 'number' : text.length > LONG_TEXT && 'long';
+        return el('td', {class: kind, 'data-title': title}, cell ? cell(row) : text);
     }));
 }
 
@@ -57,6 +59,7 @@ function tableRow(layout, row) {
  */
 export function table(id, rows, layout) {
     const box = el('div', {id, class: 'scroll'});
+    box.style.setProperty('--columns', String(layout.length));
     const titles = layout.map(({title}) => title);
     const names =
         titles.map((title, i) => idFrom(titles.indexOf(title) < i ? `${title} ${i}` : title));

@@ -34,8 +34,8 @@ class Browser:
         self.session = Session(name, self._on_event)
         self.call = self.session.call
         try:
-            self.context = self.call("browsingContext.getTree")["contexts"][0]["context"]
-            self.load("about:blank")
+            # In Firefox's first tab the address bar keeps the focus, so no field would lose it.
+            self.context = self.call("browsingContext.create", type="tab")["context"]
             self.call("script.addPreloadScript", functionDeclaration=REPORT_BREACHES)
             self.call("session.subscribe", events=EVENTS, contexts=[self.context])
             self.resize(1400, 900)
@@ -198,8 +198,11 @@ class Browser:
         )
 
     def overflow_px(self):
-        page = "document.documentElement"
-        return self.run(f"return {page}.scrollWidth - {page}.clientWidth")
+        """How far the page, or any table in it, must be scrolled sideways."""
+        return self.run(
+            """return Math.max(...[...document.querySelectorAll('html, .scroll')]
+                .map(box => box.scrollWidth - box.clientWidth))"""
+        )
 
     def complaints(self):
         """Since the last call: errors, breaches of the policy, and "Failed to load URL: WHY"."""

@@ -1,96 +1,14 @@
-"""The dashboard in a browser, on a live collector: its servers, outages and addresses."""
+"""The dashboard in a browser, on a live collector: outages, alerts and addresses."""
 
-import shlex
 import signal
 
-from harness import cacheprint, csv_rows, main, wait_for
-from harness.browser import ENTER, PageCase, percent
-from harness.collector import start_collector
+from harness import main, wait_for
+from harness.browser import ENTER
 from harness.drift import BUST, Drift
-from harness.fleet import EDGE_BYTES, EPOCH, HOUR, edge_logs, replayed_rate, scan, totals
+from harness.fleet import EPOCH, HOUR, scan, totals
+from harness.live import Live
 
 HIDE = "Object.defineProperty(document, 'hidden', {value: true})"
-QUICK = ("--merge-delay", 0, "--alert-patience", 0)
-TODAY = sum(EDGE_BYTES)
-
-
-class Live(PageCase):
-    @classmethod
-    def setUpClass(cls):
-        super().setUpClass()
-        cls.logs = edge_logs()
-
-    def collect(self, *words, **more):
-        self.collector = start_collector(self, *QUICK, *words, **more)
-        self.origin = self.collector.url + "/"
-
-    def send(self, frames):
-        self.collector.post(frames)
-        self.collector.settle()
-        wait_for(lambda: self.collector.status()["drift"]["settled"], "the detector")
-
-    def send_edges(self, pop="ams"):
-        for name, log, size in zip("ab", self.logs, EDGE_BYTES):
-            self.send(b"".join(scan(log, name, pop, "10m", "--cache-size", size)))
-
-    def choose(self, name, text):
-        script = """const select = document.getElementById(arguments[0]);
-            select.value = [...select.options].find(o => o.text === arguments[1]).value;
-            select.dispatchEvent(new Event('change'));"""
-        self.redraw(lambda: self.page.run(script, name, text))
-
-    def redraw(self, action):
-        """Does that, and waits until the view is drawn anew."""
-        self.page.run("document.querySelector('h1').id = 'old'")
-        action()
-        wait_for(lambda: not self.page.texts("#old"), "the next view")
-        self.page.wait()
-
-    def follow(self, text):
-        script = "[...document.querySelectorAll('main a')].find(a => a.text === arguments[0]).id"
-        self.redraw(lambda: self.page.click(f"[id='{self.page.run('return ' + script, text)}']"))
-
-    def address(self):
-        return self.page.run("return location.href")
-
-    def times(self):
-        """Of the points in the chart of hit rates."""
-        return [
-            point["x"] for point in dict(self.page.chart("byte-hit-rate-over-time"))["Predicted"]
-        ]
-
-
-class Servers(Live):
-    def assert_byte_hits(self, rate, points=1):
-        self.assertAlmostEqual(
-            float(self.page.tiles()["Byte hit rate"][:-1]), 100 * rate, delta=points
-        )
-
-    def test_what_if_scales_the_servers_together_unless_they_are_pooled(self):
-        self.collect()
-        self.send_edges()
-        self.page.open(self.origin + "#/what-if")
-        self.assert_byte_hits(replayed_rate(self.logs, TODAY))
-        self.page.go(f"#/what-if?size={TODAY // 2}&scale.image=0")
-        self.assert_byte_hits(
-            replayed_rate([[q for q in log if q.name == "web"] for log in self.logs], TODAY / 2)
-        )
-        words = shlex.split(self.page.text("#result pre"))[1:]
-        row = csv_rows(cacheprint(*words, "--csv").stdout)[0]
-        self.assertEqual(self.page.tiles()["Byte hit rate"], percent(float(row["byte_hit_rate"])))
-
-        self.page.go("#/what-if")
-        self.choose("pooled", "pooled")
-        self.assert_byte_hits(replayed_rate([sorted(self.logs[0] + self.logs[1])], TODAY, [1]), 2)
-        today = self.collector.get("/v1/pops", last="1d")["pops"][0]["predicted_byte_hit_rate"]
-        self.assertIn(f"from {percent(today)} as deployed", self.page.text(".tile small"))
-
-    def test_curves_are_called_pooled_and_today_is_as_deployed(self):
-        self.collect()
-        self.send_edges()
-        self.page.open(self.origin + "#/curves")
-        self.assertIn("Hit rate by the size of one pooled cache", self.page.texts("h2"))
-        self.assert_byte_hits(replayed_rate(self.logs, TODAY))
 
 
 class Outages(Live):
@@ -121,6 +39,10 @@ class Outages(Live):
         self.page.click("#keep-0")
         wait_for(lambda: self.page.text("#trouble"), "the red bar")
         self.assertEqual(self.page.tiles(), tiles)
+        self.assertIn(
+            f"{self.collector.url} cannot be reached. Check that the collector runs.",
+            self.page.text("#trouble"),
+        )
         self.redraw(self.collector.start)
         self.assertEqual(self.page.table("outcome")[0]["What if"], "–")
         self.assertEqual(self.page.text("#trouble"), "")
@@ -204,7 +126,10 @@ class Addresses(Live):
         self.choose("pop", "ams")
         self.assertIn("36,000 requests", self.page.text())
         self.choose("pop", "(no name)")
-        self.assertNotIn("36,000 requests", self.page.text())
+        self.assertIn("6,000 requests", self.page.texts(".tile small"))
+        self.redraw(lambda: self.page.click("#tab-what-if"))
+        self.assertIn("--pop '' ", self.page.text("#result pre"))
+        self.assert_commands_agree()
 
     def test_a_time_that_is_refused_can_be_chosen_again(self):
         self.collect()
@@ -215,18 +140,6 @@ class Addresses(Live):
             self.choose("last", "day")
             self.assertIn("Byte hit rate", self.page.tiles())
         self.assert_only_failed_requests()
-
-    def test_on_a_phone_what_to_do_is_on_the_screen(self):
-        self.collect()
-        self.send(b"".join(scan(self.logs[0], "a")))
-        self.page.resize(360, 740)
-        for fragment in ("#/agents", "#/fleet?pop=ams&server=a"):
-            self.page.open(self.origin + fragment)
-            self.assertIn("--cache-size", self.page.table("agents")[0]["What to do"])
-            box = self.page.run(
-                "return document.querySelector('#agents td:last-child').getBoundingClientRect()"
-            )
-            self.assertTrue(0 <= box["left"] and 250 < box["right"] <= 360, box)
 
 
 if __name__ == "__main__":

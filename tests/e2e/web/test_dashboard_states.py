@@ -45,6 +45,13 @@ class States(PageCase):
             self.page.go(fragment)
             self.assertIn(cure, self.page.text(".empty"), fragment)
 
+    def test_the_page_has_a_sentence_before_its_scripts_have_run(self):
+        self.collect()
+        self.page.open(self.origin)
+        served = self.page.run("return fetch('.').then(answer => answer.text())")
+        self.assertRegex(served, "(?s)<main.*Asking the collector.*reload it.*</main>")
+        self.assertNotIn("Asking the collector", self.page.text())
+
     def test_with_no_cache_size_and_no_status(self):
         collector = self.collect()
         collector.post(b"".join(scan(self.requests(), "a")))
@@ -93,8 +100,8 @@ class States(PageCase):
         self.assertIsNone(self.page.run("return window.owned"))
         self.assertIn("Content Security Policy", "".join(self.page.complaints()))
 
-    def test_hostile_names_stay_text(self):
-        name, server, pop, site = (HOSTILE + ending for ending in "csPS")
+    def test_hostile_names_stay_text_and_long_ones_fit_a_phone(self):
+        name, server, pop, site = (HOSTILE + 20 * ending for ending in "cWMS")
         config = {
             "provision": {"sites": [{"site": site, "cache_bytes": "1GB", "capacity_bps": "1Gbps"}]},
             "place": {
@@ -123,6 +130,12 @@ class States(PageCase):
         }.items():
             self.page.go(fragment)
             self.assert_only_text(*names)
+
+        self.page.resize(360, 740)
+        tabs = self.page.run("return [...document.querySelectorAll('#views a')].map(a => a.hash)")
+        for fragment in tabs:
+            self.page.go(fragment.partition("?")[0])
+            self.assertEqual(self.page.overflow_px(), 0, fragment)
 
     def test_an_agent_that_stopped_comes_first_and_can_be_found(self):
         collector = self.collect("--alert-patience", "0s")

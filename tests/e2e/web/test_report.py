@@ -16,7 +16,9 @@ from harness import (
     workload,
 )
 from harness.browser import DOWN, HOSTILE, PageCase, percent
-from harness.fleet import DAY, EPOCH, HOUR, shifted
+from harness.collector import start_collector
+from harness.fleet import DAY, EDGE_BYTES, EPOCH, HOUR, edge_logs, replayed_rate, scan, shifted
+from harness.logs import combined
 
 SIZE = 50 * 10**6
 
@@ -86,6 +88,49 @@ class Report(PageCase):
         drawn = [point["y"] for point in self.page.chart("traffic-over-time")[0][1]]
         self.assertEqual(drawn[:-1], [2] * 180 + [None] + [2] * 179)
         self.assertAlmostEqual(drawn[-1], 8 * 8 * 450 / (7 * 1800 + 1), places=3)
+
+    def test_with_no_cache_size_it_recommends_one_size(self):
+        log = small_log(self)
+        self.report(log, "--exact")
+        size = self.page.tiles()["A size near the best"]
+        self.assertRegex(self.page.text(), f"A cache of {size} gets")
+        size_bytes = round(float(size[:-3]) * {"MB": 1e6, "GB": 1e9}[size[-2:]])
+        truth = oracle(log, [size_bytes, 10**12])
+        near, best = (truth[each, "*"]["byte_hit_rate"] for each in (size_bytes, 10**12))
+        self.assertAlmostEqual(near / best, 0.9, delta=0.02)
+
+    def test_a_logs_gaps_are_one_table_and_its_warnings_quote_no_line(self):
+        times = [t for t in range(0, 20 * HOUR, 10) if t % (2 * HOUR) < HOUR]
+        lines = [combined(t, f"/{t % 70}", 1000) for t in times] + ["203.0.113.9 /private\n"]
+        path = self.report(self.write("access.log", "".join(lines)), "--cache-size", SIZE)
+        self.assertEqual([row["Length"] for row in self.page.table("gaps")], ["1 h"] * 7)
+        self.assertNotIn("agent", self.page.text())
+        self.assertIn(
+            f"access.log:{len(lines)}: skipped a line that could not be read.",
+            self.page.texts(".notice"),
+        )
+        for private in ("203.0.113.9", "/private", str(self.dir)):
+            self.assertNotIn(private, path.read_text())
+
+    def test_of_a_collector_it_says_what_curve_does(self):
+        collector = start_collector(self, "--merge-delay", 0)
+        logs = edge_logs()
+        for name, log, size in zip("ab", logs, EDGE_BYTES):
+            collector.post(b"".join(scan(log, name, "ams", "10m", "--cache-size", size)))
+        collector.settle()
+        for total, words in ((sum(EDGE_BYTES), ()), (9e6, ("--cache-size", "9MB"))):
+            self.report(collector.url, *words)
+            rate = cacheprint_json("curve", collector.url, *words)["predicted"]["byte_hit_rate"]
+            self.assertEqual(self.page.tiles()["Byte hit rate"], percent(rate))
+            self.assertAlmostEqual(rate, replayed_rate(logs, total), delta=0.01)
+
+        for name, log in zip("cd", logs):
+            collector.post(b"".join(scan(log, name, "unsized")))
+        collector.settle()
+        words = (collector.url, "--pop", "unsized", "--last", "30m", "--cache-size", "60MB")
+        self.report(*words)
+        rate = cacheprint_json("curve", *words)["predicted"]["byte_hit_rate"]
+        self.assertEqual(self.page.tiles()["Byte hit rate"], percent(rate))
 
     def test_drift_shows_when_there_is_history(self):
         bust = incidents.Incident("bust", 60, 72, "web", 0.6)
