@@ -117,7 +117,9 @@ paths:
       operationId: listServers
       summary: Each server's traffic, hit rates and health, by default over the last hour.
       tags: [fleet]
-      parameters: [*pop, *server, *since, *until, *last]
+      parameters:
+        [*pop, *server, *since, *until, *last,
+         {name: brief, in: query, description: Leaves out the fields of Summary., schema: *flag}]
       responses:
         '200':
           description: By POP and name.
@@ -129,7 +131,9 @@ paths:
       operationId: listModels
       summary: The cache models that the agents fitted, and their changes, by default over the last day.
       tags: [fleet]
-      parameters: [*pop, *server, *since, *until, *last]
+      parameters:
+        [*pop, *server, *since, *until, *last,
+         {name: brief, in: query, description: Only the changes., schema: *flag}]
       responses:
         '200':
           description: By POP and name, and then in order of time.
@@ -1097,7 +1101,7 @@ components:
           type: array
           items:
             allOf:
-              - $ref: '#/components/schemas/Summary'
+              - anyOf: [{$ref: '#/components/schemas/Summary'}, {description: With brief., not: {required: [lines]}}]
               - required: [pop, server, behind_s]
                 properties:
                   pop: *text

@@ -109,14 +109,17 @@ static json_t *server_json(const fleet_cache *c, const fleet_clock *fleet)
         json_pack("{so so ss? so}", "pop", json_of_text(v->pop), "server", json_of_text(v->name),
                   "likely_zone", c->clock.zone_s ? warnings_zone_text(c->clock.zone_s).text : NULL,
                   "warnings", warnings_json(c, fleet));
-    return with_summary(with_fields(entry, fields, COUNT_OF(fields)), &c->total.sums);
+    return with_fields(entry, fields, COUNT_OF(fields));
 }
 
-json_t *fleet_servers_json(const fleet_caches *servers)
+json_t *fleet_servers_json(const fleet_caches *servers, bool brief)
 {
     json_t *list = json_array();
-    for (size_t i = 0; i < servers->count; i++)
-        json_array_append_new(list, server_json(&servers->items[i], &servers->clock));
+    for (size_t i = 0; i < servers->count; i++) {
+        const fleet_cache *c = &servers->items[i];
+        json_t *entry = server_json(c, &servers->clock);
+        json_array_append_new(list, brief ? entry : with_summary(entry, &c->total.sums));
+    }
     return list;
 }
 

@@ -70,7 +70,8 @@ fleet_clock store_clock(store *s)
     return clock;
 }
 
-#define PROGRESS "SELECT max(newest_s), max(heard_s) FROM servers "
+/* The unary plus keeps it off the indexes of the whole fleet's times, here and in other files. */
+#define PROGRESS "SELECT max(+newest_s), max(+heard_s) FROM servers "
 
 store_progress store_read_progress(store *s, const char *pop, const char *server)
 {

@@ -57,6 +57,11 @@ bool store_pops(store *s, text_list *names, error *err)
 #define SELECTED_WINDOWS \
     " FROM windows WHERE pop IN (SELECT pop FROM servers v WHERE" OF_SERVERS ") AND" IN_TIME
 
+#define POP_IDS " (SELECT pop, min(id) AS id FROM servers v WHERE" OF_SERVERS "GROUP BY pop) AS v "
+#define POP_ROWS(tables)                                                               \
+    "SELECT v.id, length_s, start_s, length_s, servers, " SUMMARY_READ " FROM " tables \
+    " WHERE w.pop = v.pop AND" IN_TIME "ORDER BY start_s, length_s DESC"
+
 /* False if `visit` wants no more. */
 static bool visit_rows(sql_rows rows, summary_row_fn *visit, void *context)
 {
@@ -71,16 +76,15 @@ static bool visit_rows(sql_rows rows, summary_row_fn *visit, void *context)
 
 void store_each_summary(store *s, const selection *which, summary_row_fn *visit, void *context)
 {
-    static const char of_pops[] =
-        "SELECT v.id, length_s, start_s, length_s, servers, " SUMMARY_READ " FROM (SELECT pop,"
-        " min(id) AS id FROM servers v WHERE" OF_SERVERS "GROUP BY pop) AS v CROSS JOIN windows w"
-        " WHERE w.pop = v.pop AND" IN_TIME "ORDER BY start_s, length_s DESC";
+    /* SQLite takes the first table first. For the whole fleet, that saves sorting the rows. */
+    static const char of_one_pop[] = POP_ROWS(POP_IDS "CROSS JOIN windows w");
+    static const char of_all_pops[] = POP_ROWS("windows w CROSS JOIN" POP_IDS);
     static const char of_one_server[] =
         "SELECT " SNAPSHOT_ROW " FROM servers v CROSS JOIN snapshots WHERE server_id = v.id AND"
         " repeated = 0 AND" OF_SERVERS "AND" IN_TIME "ORDER BY start_s, length_s DESC, from_s";
     if (which->server || !which->by_server) {
-        visit_rows(sql_query(s, which->server ? of_one_server : of_pops, "q", which), visit,
-                   context);
+        const char *text = which->server ? of_one_server : which->pop ? of_one_pop : of_all_pops;
+        visit_rows(sql_query(s, text, "q", which), visit, context);
         return;
     }
     /* Window by window, so that only the windows need sorting. */

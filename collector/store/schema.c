@@ -144,6 +144,9 @@ static const char *const store_scripts[] = {
     "ALTER TABLE frames ADD COLUMN length_s BIGINT NOT NULL DEFAULT 0;"
     "CREATE INDEX windows_by_frame ON windows (frame);"
 
+    "DROP INDEX windows_by_start;"
+    "CREATE INDEX windows_by_start ON windows (start_s, length_s DESC, pop);"
+
     /* A window that is kept_whole is yet to be thinned. Older ones stay as they are. */
     "ALTER TABLE windows ADD COLUMN kept_whole BIGINT NOT NULL DEFAULT 0;"
     "CREATE INDEX windows_to_thin ON windows (ages_from_s) WHERE kept_whole = 1;",

@@ -70,8 +70,10 @@ json_t *sql_documents(sql_rows rows);
     " AND windows.start_s + windows.length_s <= $3 AND $4 IN (0, windows.length_s) "
 #define OF_SPAN " window_id IN (SELECT id FROM windows WHERE" IN_SPAN ") "
 
-/* For 'q': conditions on `servers v`, and on windows or snapshots. */
-#define OF_SERVERS " v.pop = coalesce($1, v.pop) AND v.name = coalesce($2, v.name) "
+/* For 'q': conditions on `servers v`, and on windows or snapshots. An index can serve the range. */
+#define OF_SERVERS                                                                     \
+    " v.pop BETWEEN coalesce($1, '') AND coalesce($1, (SELECT max(pop) FROM servers))" \
+    " AND v.name = coalesce($2, v.name) "
 #define IN_TIME " start_s < $4 AND start_s + length_s > $3 "
 
 /* A server_clock, from `servers`. */

@@ -60,7 +60,7 @@ static bool read_snapshots(const subject *s, fitted_answer *a, provenance *p, er
 bool fitted_query(const subject *s, fitted_answer *a, provenance *p, error *err)
 {
     selection which = s->store ? subject_selection(s->store, s->which) : s->which;
-    if (s->store ? !store_each_model(s->store, &which, add_period, a, err)
+    if (s->store ? !store_each_model(s->store, &which, false, add_period, a, err)
                  : !read_snapshots(s, a, p, err))
         return false;
     mem_sort(a->periods, a->count, sizeof *a->periods, by_server_then_time);
@@ -68,6 +68,13 @@ bool fitted_query(const subject *s, fitted_answer *a, provenance *p, error *err)
         one->is_latest =
             one + 1 == a->periods + a->count || !is_same_server(one + 1, one->pop, one->server);
     return true;
+}
+
+bool fitted_changes_query(store *s, const selection *which, fitted_answer *a, error *err)
+{
+    bool ok = store_each_model(s, which, true, add_period, a, err);
+    mem_sort(a->periods, a->count, sizeof *a->periods, by_server_then_time);
+    return ok;
 }
 
 void fitted_answer_clear(fitted_answer *a)

@@ -21,4 +21,6 @@ typedef struct {
 /* From a store it has each selected server's latest model, and the changes in the selected time.
  * Clear the answer whether or not this succeeds. */
 bool fitted_query(const subject *s, fitted_answer *a, provenance *p, error *err);
+/* Only the periods that began with a change. None is marked as the latest. */
+bool fitted_changes_query(store *s, const selection *which, fitted_answer *a, error *err);
 void fitted_answer_clear(fitted_answer *a);

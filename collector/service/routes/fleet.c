@@ -15,27 +15,29 @@ enum { MOST_POPS_IN_METRICS = 500 };
 typedef struct {
     double step_s;
     int64_t top;
-} series_question;
+    bool brief; /* for a large fleet: without each server's figures, or without its model */
+} fleet_question;
 
-static const option_spec series_options[] = {
-    {"step", OPTION_DURATION, offsetof(series_question, step_s), .min = 1, .max = 1e10},
-    {"top", OPTION_INTEGER, offsetof(series_question, top), "N", "8", .max = CLASS_SUMS_STORED},
+static const option_spec fleet_options[] = {
+    {"step", OPTION_DURATION, offsetof(fleet_question, step_s), .min = 1, .max = 1e10},
+    {"top", OPTION_INTEGER, offsetof(fleet_question, top), "N", "8", .max = CLASS_SUMS_STORED},
+    {"brief", OPTION_FLAG, offsetof(fleet_question, brief)},
     {NULL},
 };
 
 /* Each gives a route's own fields, or NULL. */
-static json_t *list_caches(store *reader, const selection *which, error *err)
+static json_t *list_caches(store *reader, const selection *which, bool brief, error *err)
 {
     fleet_caches caches;
     json_t *fields = NULL;
     if (fleet_caches_query(reader, which, &caches, err))
-        fields = which->by_server ? json_pack("{so}", "servers", fleet_servers_json(&caches))
+        fields = which->by_server ? json_pack("{so}", "servers", fleet_servers_json(&caches, brief))
                                   : json_pack("{so}", "pops", fleet_pops_json(&caches));
     fleet_caches_free(&caches);
     return fields;
 }
 
-static json_t *list_series(store *reader, const selection *which, const series_question *asked,
+static json_t *list_series(store *reader, const selection *which, const fleet_question *asked,
                            error *err)
 {
     series line;
@@ -46,11 +48,13 @@ static json_t *list_series(store *reader, const selection *which, const series_q
     return fields;
 }
 
-static json_t *list_models(store *reader, const selection *which, error *err)
+static json_t *list_models(store *reader, const selection *which, bool brief, error *err)
 {
     fitted_answer models = {0};
     subject stored = {.store = reader, .which = *which};
-    json_t *fields = fitted_query(&stored, &models, NULL, err) ? fitted_json(&models) : NULL;
+    bool ok = brief ? fitted_changes_query(reader, which, &models, err)
+                    : fitted_query(&stored, &models, NULL, err);
+    json_t *fields = ok ? fitted_json(&models) : NULL;
     fitted_answer_clear(&models);
     return fields;
 }
@@ -60,10 +64,10 @@ static bool answer(service_query *q, error *err)
     const char *path = http_request_path(q->request);
     bool over_time = strcmp(path, "/v1/series") == 0, of_models = strcmp(path, "/v1/models") == 0;
     selection which = {.by_server = strcmp(path, "/v1/servers") == 0};
-    series_question asked = {0};
+    fleet_question asked = {0};
     option_set *set = options_new();
     options_add(set, "", selection_options, &which);
-    options_add(set, "", series_options, &asked);
+    options_add(set, "", fleet_options, &asked);
     options_default(set, "last", over_time || of_models ? "1d" : "1h");
     json_t *fields = NULL;
     if (http_request_options(q->request, set, err)) {
@@ -72,8 +76,8 @@ static bool answer(service_query *q, error *err)
         else if (!which.until_s)
             which.until_s = INFINITY;
         fields = over_time   ? list_series(q->reader, &which, &asked, err)
-                 : of_models ? list_models(q->reader, &which, err)
-                             : list_caches(q->reader, &which, err);
+                 : of_models ? list_models(q->reader, &which, asked.brief, err)
+                             : list_caches(q->reader, &which, asked.brief, err);
     }
     if (fields) {
         q->json = json_pack("{soso}", "since", json_of_number(which.since_s), "until",

@@ -184,7 +184,7 @@ static ingest_outcome add(ingestion *in, ingest_item *item)
     /* If a server has never read a line, its windows have only its agent's clock for a date. */
     int64_t least_s = quality_reads_nothing(&item->quality) ? 1 : 0;
     sql_run(in->store,
-            "UPDATE servers SET newest_s = $2 WHERE id = $1 AND newest_s BETWEEN $3 AND $2 - 1",
+            "UPDATE servers SET newest_s = $2 WHERE id = $1 AND +newest_s BETWEEN $3 AND $2 - 1",
             "lll", item->row.server_id, span.end_s, least_s);
     int64_t window = window_open(in->store, &span, times);
     window_add_snapshot(in->store, window, &item->row, item->bytes, item->length);

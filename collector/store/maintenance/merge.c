@@ -163,6 +163,7 @@ static bool find_hour(store *s, task_job *job)
         s,
         "SELECT pop, start_s, start_s + 3600, fine_s FROM hours h WHERE frame IS NULL"
         " AND is_ours(pop)"
+        " AND start_s + 3600 - fine_s <= (SELECT max(start_s) FROM windows)"
         " AND EXISTS (SELECT 1 FROM windows w WHERE w.pop = h.pop AND"
         "  w.start_s >= h.start_s + 3600 - fine_s)"
         " AND 0 <= (SELECT min(merged_version - version) FROM windows w WHERE w.pop = h.pop"

@@ -37,6 +37,8 @@ struct merger_cache {
     uv_mutex_t lock; /* other threads copy from it */
     entry *items;
     size_t count;
+    size_t objects;      /* for each POP */
+    int64_t last_server; /* the highest id when that was worked out */
 };
 
 merger_cache *merger_cache_new(merger_cache *parent)
@@ -198,7 +200,12 @@ static size_t share_of_objects(store *s)
 
 merger *merger_cache_get(merger_cache *cache, store *s, const window_span *span, error *err)
 {
-    size_t objects = share_of_objects(s);
+    int64_t last_server = sql_integer(s, "SELECT max(id) FROM servers", "");
+    if (!cache->objects || cache->last_server != last_server) {
+        cache->objects = share_of_objects(s);
+        cache->last_server = last_server;
+    }
+    size_t objects = cache->objects;
     entry e = take(cache, span);
     if (!e.merger && cache->parent)
         e = copy_from(cache->parent, span);

@@ -57,8 +57,8 @@ double store_drift_horizon_s(store *s, const char *pop, double overdue_s, double
 {
     int64_t horizon_s = sql_integer(
         s,
-        "SELECT min(newest_s) FROM servers v WHERE pop = $1 AND newest_s > 0 AND (heard_s > $3 OR"
-        " newest_s + (SELECT length_s FROM snapshots WHERE server_id = v.id"
+        "SELECT min(+newest_s) FROM servers v WHERE pop = $1 AND +newest_s > 0 AND (+heard_s > $3"
+        " OR newest_s + (SELECT length_s FROM snapshots WHERE server_id = v.id"
         "  ORDER BY start_s DESC LIMIT 1) > $2)",
         "tdd", pop, overdue_s, heard_after_s);
     return horizon_s ? (double)horizon_s : INFINITY;
@@ -123,8 +123,9 @@ void store_each_drift_state(store *s, const char *pop,
     buffer_free(&state);
 }
 
-#define WATCHED_UNTIL \
-    "(SELECT max(newest_s) FROM servers v WHERE v.pop = w.pop AND (whole = 1 OR v.name = server))"
+#define WATCHED_UNTIL                                                                       \
+    "(SELECT max(+newest_s) FROM servers v WHERE v.pop = w.pop AND (whole = 1 OR v.name = " \
+    "server))"
 
 void store_rewind_drift(store *s, const char *only_pop)
 {

@@ -14,15 +14,15 @@ void store_note_model(store *s, int64_t server_id, const snapshot *head)
             "lllt", server_id, label.since_s, head->window_start_s + head->window_s, head->model);
 }
 
-bool store_each_model(store *s, const selection *which, store_model_fn *on_model, void *context,
-                      error *err)
+bool store_each_model(store *s, const selection *which, bool changed, store_model_fn *on_model,
+                      void *context, error *err)
 {
     sql_rows rows =
         sql_query(s,
                   "SELECT v.pop, v.name, label FROM servers v JOIN models_periods"
                   " ON server_id = v.id WHERE" OF_SERVERS "AND since_s < $4 AND until_s > $3"
-                  " ORDER BY until_s",
-                  "q", which);
+                  " AND ($5 = 0 OR label LIKE '%\"change\":%') ORDER BY until_s",
+                  "qi", which, changed);
     for (const char *pop, *server, *label; sql_next(&rows, "ttt", &pop, &server, &label);)
         on_model(context, pop, server, label);
     return store_ok(s, err);

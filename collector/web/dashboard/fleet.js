@@ -141,13 +141,15 @@ function membersCard(params, pops, agents, alerts, fixed) {
 export async function fleetView(params) {
     const where = {pop: params.pop, server: params.server};
     const fixed = params.since || params.until ? timeOf(params) : undefined;
-    const [series, agents, {pops}, {alerts}, models, then] = await Promise.all([
+    const {pops} = await ask('pops', fixed);
+    // A view of several POPs lists no server, so it needs only their health.
+    const brief = where.pop === undefined && where.server === undefined && pops.length > 1;
+    const [series, agents, {alerts}, models, then] = await Promise.all([
         ask('series', {...where, ...timeOf(params)}),
-        askAgents(where),
-        ask('pops', fixed),
+        askAgents(where, brief ? {brief: 'true', last: '15m'} : {}),
         ask('alerts', {...where, limit: '1000'}),
-        ask('models', {...where, ...timeOf(params)}),
-        fixed && ask('servers', {...where, ...fixed}),
+        ask('models', {...where, ...timeOf(params), brief: brief ? 'true' : undefined}),
+        brief ? undefined : fixed && ask('servers', {...where, ...fixed}),
     ]);
     if (!agents.length)
         return [heading(breadcrumbs(params), ''), noAgents(where)];

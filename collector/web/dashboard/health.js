@@ -64,11 +64,12 @@ export function severityOf(agent) {
 
 /**
  * @param {Params} where the `pop` and the `server`, if not all
+ * @param {Params} [detail] more parameters of the route
  * @returns {Promise<Agent[]>} the worst first
  */
-export async function askAgents({pop, server}) {
+export async function askAgents({pop, server}, detail = {}) {
     const [{servers}, {alerts}, {time}] = await Promise.all([
-        ask('servers', {pop, server}),
+        ask('servers', {pop, server, ...detail}),
         ask('alerts', {pop, state: 'firing', kind: 'agent', limit: '10000'}),
         ask('status'),
     ]);

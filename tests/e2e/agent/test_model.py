@@ -182,6 +182,8 @@ class Collector(ModelCase):
         self.ship(lines, output=collector.url)
         (event,) = collector.get("/v1/models", since=LEARNED)["changes"][-1:]
         self.assertRegex(event["change"], r"^shrank from (29|30)\S* MB to (14|15)\S* MB$")
+        brief = collector.get("/v1/models", since=LEARNED, brief="true")
+        self.assertEqual((brief["servers"], brief["changes"][-1]), ([], event))
         before = collector.get("/v1/models", since=LEARNED, until=NOON)
         self.assertEqual(fitting.differences(before["servers"][0], SECOND_USE), {})
 

@@ -71,6 +71,9 @@ class Routes(FleetCase):
         points = get("/v1/series")["points"]
         self.assertEqual([p["time"] for p in points], list(range(EPOCH, EPOCH + 2 * HOUR, 600)))
         self.assert_summary(points[-1], "ab", points[-1]["time"])
+        brief = get("/v1/servers", pop="ams", brief="true")["servers"]
+        self.assertEqual(brief, [{key: s[key] for key in brief[0]} for s in servers])
+        self.assertEqual(("warnings" in brief[0], "requests" in brief[0]), (True, False))
         self.assertEqual(get("/v1/servers", pop="nowhere")["servers"], [])
 
     def test_a_silent_server_is_listed_as_behind(self):
