@@ -4,6 +4,7 @@
 
 #include "agent/state/disk.h"
 #include "core/base/mem.h"
+#include "core/base/notice.h"
 
 #define AT(field) offsetof(agent_settings, field)
 
@@ -97,6 +98,9 @@ bool settings_read(agent_settings *s, int count, char *const *arguments, error *
         return false;
     if (s->config && !options_load(s->options, s->config, err))
         return false;
+    const text_list *repeats = options_repeats(s->options);
+    for (size_t i = 0; i < repeats->count; i++)
+        notice_warn("%s", repeats->items[i]);
     char host[UV_MAXHOSTNAMESIZE];
     if (!s->profile.server && uv_os_gethostname(host, &(size_t){sizeof host}) == 0)
         options_default(s->options, "server", host);

@@ -254,16 +254,41 @@ paths:
           schema: {type: string, enum: [nginx, haproxy, varnish, trafficserver, envoy, json], default: json}
         - {name: class-by, in: query, description: As the agents have it., schema: {type: string}}
         - {name: class-rule, in: query, schema: {type: array, items: {type: string}}}
+        - {name: subclass, in: query, schema: {type: array, items: {type: string}}}
         - {name: ignore-host, in: query, schema: {type: boolean}}
         - {name: ignore-query, in: query, schema: {type: boolean}}
         - {name: drop-param, in: query, schema: {type: array, items: {type: string}}}
         - {name: keep-param, in: query, schema: {type: array, items: {type: string}}}
+        - name: step
+          in: query
+          description: A step on the way from the plan that stood before. 0 is that plan.
+          schema: {type: integer, minimum: 0, maximum: 1000}
+        - {name: steps, in: query, schema: {type: integer, minimum: 1, maximum: 1000}}
+        - name: origin-rate
+          in: query
+          description: The most load that a step may move, such as 200Mbps. It sets `steps`.
+          schema: {type: string}
       responses:
         '200':
           description: The file.
+          headers:
+            Cacheprint-Plan: {description: The plan's id., schema: {type: integer}}
+            Cacheprint-Steps: {description: The number of steps., schema: {type: integer}}
           content:
             application/json: {schema: {type: object}}
             text/plain: {schema: {type: string}}
+        default: *refusal
+
+  /v1/plans/provision/progress:
+    get:
+      operationId: getProgress
+      summary: Today's assignment, and the moves that are left between it and the standing plan.
+      tags: [plans]
+      responses:
+        '200':
+          description: What is not known is null.
+          content:
+            application/json: {schema: {$ref: '#/components/schemas/Progress'}}
         default: *refusal
 
   /v1/plans/place:
@@ -868,7 +893,7 @@ components:
     mix:
       name: mix
       in: query
-      description: '`EXPR`. The traffic to ask about, such as ''web*2 + share(video, 25%) - trial''. A lone * is every class not named, and web@NAME is one server''s or POP''s.'
+      description: '`EXPR`. The traffic to ask about, such as ''web*2 + share(video, 25%) - trial''. A lone * is every class not named, web@NAME is one server''s or POP''s, and web@2Gbps or web@500rps is the class at that mean rate.'
       schema: {type: string}
     align:
       name: align
@@ -883,7 +908,7 @@ components:
     behind:
       name: behind
       in: query
-      description: '`SIZE`. Ask about a parent cache that gets the misses of each server''s cache of this size.'
+      description: '`SIZE`. Ask about a parent cache that gets the misses of each server''s cache of this size. Each further --behind is one more tier: a single cache that gets the misses of the last.'
       schema: {type: string}
     users:
       name: users
@@ -1479,11 +1504,13 @@ components:
                     sites: {type: array, items: {type: object, properties:
                       {site: *text, cache_bytes: *number, capacity_bps: *number, parent: *name}}}
                     today: {$ref: '#/components/schemas/Assignment'}
+                    today_source: {type: string, enum: [file, servers, standing_plan]}
             difference: {type: array, nullable: true, items: {type: object, properties:
               {class: *text, from: *name, to: *name, share: *number}}}
             assignment: {anyOf: [{$ref: '#/components/schemas/Assignment'}, *nothing]}
-            buckets: {type: array, items: {type: object, properties: {class: *text, ranges:
-              {type: array, items: {type: object, properties: {first: *count, last: *count, site: *text}}}}}}
+            buckets: &buckets {type: array, items: {type: object, properties: {class: *text, ranges:
+              {type: array, items: {type: object, properties: {first: *count, last: *count, site: *name}}}}}}
+            previous_buckets: *buckets
             plan: {anyOf: [{$ref: '#/components/schemas/Provision'}, *nothing]}
 
     Assignment:
@@ -1499,12 +1526,14 @@ components:
         - required: [midgress_bps, miss_rate, shares, sites, classes]
           properties:
             {method: *text, split: *text, partitioned: *flag, peak: *flag, peak_hour: *maybe, load_bps: *number,
+             fits_peak: *flag, headroom: *flag,
              midgress_bps: *number, miss_rate: *rate, moved_bps: *maybe, refill_bytes: *maybe,
              milp_finished: {type: boolean, nullable: true}, cost_bps: *maybe, search_cost_bps: *maybe,
              lower_bound_bps: *maybe, pooled_bound_bps: *maybe, gap: *maybe}
         - properties:
             shares: {type: array, items: {type: object, properties:
-              {class: *text, site: *text, share: *rate, load_bps: *number, parent: *name, partition_bytes: *maybe}}}
+              {class: *text, site: *text, share: *rate, load_bps: *number, parent: *name, partition_bytes: *maybe,
+               margin_bps: *maybe, peak_bps: *maybe}}}
             clusters: {type: array, items: {type: object, properties: {class: *text, cluster: *text, share: *rate}}}
             classes: {type: array, items: {type: object, properties:
               {class: *text, load_bps: *number, sites: *count, occupancy_bytes: *maybe, request_hit_rate: *rate,
@@ -1512,14 +1541,30 @@ components:
             sites: {type: array, items: {type: object, properties:
               {site: *text, parent: *name, cache_bytes: *number, capacity_bps: *number, load_bps: *number,
                utilization: *maybe, peak_utilization: *maybe, eviction_age_s: *maybe, request_hit_rate: *rate,
-               byte_hit_rate: *rate, midgress_bps: *maybe}}}
-            moves: {type: array, items: {type: object, properties:
+               byte_hit_rate: *rate, midgress_bps: *maybe, margin_bps: *maybe, peak_bps: *maybe,
+               peak_margin_bps: *maybe, over_capacity_at_peak: *flag}}}
+            standing_sites: {type: array, items: &standing_site {type: object, properties:
+              {site: *text, load_bps: *number, utilization: *maybe, peak_utilization: *maybe,
+               over_capacity_at_peak: *flag}}}
+            moves: {type: array, items: &move {type: object, properties:
               {class: *text, from: *name, to: *name, share: *rate, load_bps: *maybe, refill_bytes: *maybe}}}
             comparison: {type: array, items: {type: object, properties:
               {assignment: *text, midgress_bps: *maybe, miss_rate: *rate, saving: *maybe, feasible: *flag}}}
             failures: {type: array, items: {type: object, properties:
               {site: *text, load_bps: *number, classes: *count, sole_classes: *count, unserved_bps: *maybe,
                spare_bps: *maybe, midgress_bps: *maybe, miss_rate: *rate, refill_bytes: *maybe}}}
+
+    Progress:
+      type: object
+      required: [plan_id, source, today, moves, progress, last_run, warnings]
+      properties:
+        {plan_id: *maybe, source: *name, since: *maybe, until: *maybe, left_bps: *maybe, planned_bps: *maybe,
+         progress: *rate, warnings: *texts,
+         today: {anyOf: [{$ref: '#/components/schemas/Assignment'}, *nothing]},
+         moves: {type: array, nullable: true, items: *move},
+         last_run: {type: object, nullable: true, properties:
+           {id: *count, time: *number, load_bps: *number, today_midgress_bps: *maybe, standing_midgress_bps: *number,
+            standing_sites: {type: array, nullable: true, items: *standing_site}}}}
 
     PlaceRun:
       allOf:

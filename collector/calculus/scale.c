@@ -105,6 +105,9 @@ descriptor calculus_share(const descriptor *d, double share)
     if (share == 1)
         return copy_without_depths(d);
     descriptor out = tallies_copy(d, share);
+    /* There are fewer objects, and each is as heavy as it was. */
+    for (size_t i = 0; i < SKETCH_BINS; i++)
+        out.sketch.bins[i] /= (float)sqrt(share);
     log_histogram h = {LOG_HISTOGRAM_OF_S_CELLS};
     for (size_t i = 0; i < d->reuse_count; i++) {
         const reuse_cell *cell = &d->reuses[i];

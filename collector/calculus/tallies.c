@@ -36,6 +36,7 @@ void tallies_add(descriptor *into, const descriptor *more, double factor)
         into->correction = corrected;
     }
     upstream_add(&into->upstream, &more->upstream, factor);
+    sketch_add(&into->sketch, &more->sketch, factor);
     add_amount(&into->total, more->total, factor);
     add_amount(&into->cold, more->cold, factor);
     add_amount(&into->expired, more->expired, factor);

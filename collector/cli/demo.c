@@ -148,7 +148,8 @@ static bool print_answers(fleet *f, bool one_pop, const tables *t, error *err)
            SITES, units_bps(t->site_bps).text,
            units_bytes(site_cache_shares[0] * t->cache_bytes).text,
            units_bytes(site_cache_shares[SITES - 1] * t->cache_bytes).text);
-    if (!SHOW(f, err, "provision", url, "--pop", pop, "--sites", t->sites))
+    if (!SHOW(f, err, "provision", url, "--pop", pop, "--sites", t->sites, "--fit-peak",
+              "--headroom"))
         return false;
     printf("\n== Where does a forward cache pay? Suppose that the traffic enters at %s",
            network_ingress.name);
@@ -175,13 +176,12 @@ static bool write_today(fleet *f, const tables *t, error *err)
 static bool serve(fleet *f, bool own, const tables *t, error *err)
 {
     printf("The collector looks for drift, and makes its plans.\n");
-    /* The synthetic traffic is known to fit at its peak, and is light: it gets servers to scale. */
-    const char *peak = own ? "" : ", peak: true";
+    /* The synthetic traffic is light, so it gets servers to scale. */
     const char *servers = own ? "" : ", server-mbps: 50, server-disk: 200GB, server-cost: 250";
     AUTO_FREE char *config =
-        mem_printf("provision: {sites: sites.csv, today: today.csv, pop: %s%s}\n"
+        mem_printf("provision: {sites: sites.csv, today: today.csv, pop: %s, headroom: true}\n"
                    "place: {pops: pops.csv, ingress: ingress.csv%s}\n",
-                   network_pops[0].name, peak, servers);
+                   network_pops[0].name, servers);
     bool ok = fleet_settle(f, "drift", err) && write_today(f, t, err) &&
               fleet_configure(f, config, err) && fleet_await_run(f, "provision", err) &&
               fleet_await_run(f, "place", err);

@@ -153,6 +153,12 @@ static const char *why_unused(const command_call *call, option_entry option, boo
 
 static bool check_options(const command_call *call, report *out, error *err)
 {
+    const text_list *repeats = options_repeats(call->options);
+    for (size_t i = 0; i < repeats->count; i++)
+        if (has(call->command, COMMAND_REPORT))
+            report_warn(out, "%s", repeats->items[i]);
+        else
+            notice_warn("%s", repeats->items[i]);
     bool has_logs = subject_has_logs(&call->subject);
     option_entry option;
     for (size_t i = 0; options_entry(call->options, i, &option); i++) {

@@ -40,6 +40,7 @@ static bool runs_no_milp(const command_call *call)
 static const unused_options unused[] = {
     {"max-move", "it needs a plan to move from. Add --today FILE", false, .without = "today"},
     {"payback", "it needs a plan to move from. Add --today FILE", true, .without = "today"},
+    {"fit-peak", "--peak fits the busiest hours already", true, .with = "peak"},
     {"restarts step", "baseline fit runs no local search", true, runs_no_search},
     {"time-limit", "this method runs no MILP", true, runs_no_milp},
     {NULL},

@@ -59,7 +59,7 @@ static bool read_before(comparison *c, feed *f, const mix_settings *asked, numbe
     double common_share;
     feed *aligned = asked->align ? align_feed(f, &common_share, err) : NULL;
     feed *sources = asked->align ? aligned : f;
-    c->child_bytes = asked->behind_bytes;
+    c->child_bytes = source_child_bytes(asked);
     c->servers =
         (deployed){.each_bytes = c->child_bytes, .for_mix = !asked->pooled && c->child_bytes <= 0};
     bool ok = sources && deployed_survey(sources, &c->servers, err);

@@ -38,7 +38,7 @@ static feed *open_snapshots(const subject *s, scan_settings scan, subject_needs 
         return NULL;
     }
     scan.logs_apart = s->mix.align;
-    scan.by_cache = needs.by_cache || s->mix.behind_bytes > 0;
+    scan.by_cache = needs.by_cache || s->mix.behind.count;
     scan.profile.popularity |= needs.popularity;
     return feed_open(&s->operands, &scan, &which, err);
 }

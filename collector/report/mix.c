@@ -40,7 +40,7 @@ static double percent(curve_point p)
 }
 
 static void advise_on_parent(const mix_row *all, const snapshot *sum, const char *weight,
-                             report *out)
+                             bool has_more_tiers, report *out)
 {
     curve_point parent = all->after, both = parent;
     for (size_t i = 0; i < sum->skipped_count; i++) {
@@ -49,10 +49,10 @@ static void advise_on_parent(const mix_row *all, const snapshot *sum, const char
         volume_add(&both.hits, sum->skipped[i].weight, in_child);
     }
     report_advise(out,
-                  "A parent of %s hits %.1f%% of the %s that reach it, which lifts the two levels "
+                  "A parent of %s hits %.1f%% of the %s that reach it, which lifts %s levels "
                   "together from %.1f%% to %.1f%%.",
-                  units_bytes(all->cache_bytes).text, percent(parent), weight, percent(all->before),
-                  percent(both));
+                  units_bytes(all->cache_bytes).text, percent(parent), weight,
+                  has_more_tiers ? "all the" : "the two", percent(all->before), percent(both));
 }
 
 /* The row of all the traffic is followed by those of the classes. */
@@ -75,10 +75,10 @@ void mix_report(const mix_answer *a, const mix_settings *asked, report *out)
 {
     traffic_report_totals(&a->after, out);
     report_set(out, "servers", json_of_number((double)a->servers));
-    if (asked->behind_bytes > 0)
+    if (asked->behind.count)
         report_note(out, "Before: no parent, and %s %s.",
                     a->servers > 1 ? "each child with" : "the child with",
-                    units_bytes(asked->behind_bytes).text);
+                    units_bytes(source_child_bytes(asked)).text);
     else if (a->servers > 1)
         report_note(out,
                     "The mix is in one pooled cache. Before: %zu separate caches that divide "
@@ -95,8 +95,8 @@ void mix_report(const mix_answer *a, const mix_settings *asked, report *out)
     const char *weight = sum->total.bytes > 0 ? "bytes" : "requests";
     const mix_row *all = &a->rows[0];
     units_text size = units_bytes(all->cache_bytes);
-    if (asked->behind_bytes > 0)
-        advise_on_parent(all, sum, weight, out);
+    if (asked->behind.count)
+        advise_on_parent(all, sum, weight, asked->behind.count > 1, out);
     else if (a->servers > 1 && !asked->mix && !asked->users)
         report_advise(out,
                       "Splitting the URLs between the %zu servers, as one cache of %s, would hit "

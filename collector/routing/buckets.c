@@ -35,7 +35,8 @@ bucket_table buckets_copy(const bucket_table *t)
 size_t buckets_find(const bucket_table *t, const char *name)
 {
     size_t j = 0;
-    while (j + 1 < t->count && strcmp(t->classes[j]->name, name) != 0)
+    while (j + 1 < t->count && strcmp(t->classes[j]->name, name) != 0 &&
+           !class_is_parent_of(t->classes[j]->name, name))
         j++;
     return j;
 }
@@ -144,30 +145,41 @@ static void plan_class(bucket_table *t, const char *name, const provision_plan *
     reassign(add_class(t, name, buckets_class(now, name)), shares, sites->count);
 }
 
+static bool check_names(const provision_plan *plan, const provision_sites *sites, error *err)
+{
+    for (const provision_share *s = plan->items; s < plan->items + plan->count; s++) {
+        if (strlen(s->class_name) > CLASS_NAME_BYTES)
+            return error_set(err, "the class '%.80s...' is over %d bytes. Name it as a scan does",
+                             s->class_name, CLASS_NAME_BYTES - 1);
+        if (!provision_sites_have(sites, s->site))
+            return error_set(err, "'%s' is no longer a site. Make a new plan", s->site);
+    }
+    return true;
+}
+
 bool buckets_for_plan(const provision_plan *plan, const provision_sites *sites,
                       const bucket_table *now, bucket_table *t, error *err)
 {
-    for (size_t n = 0; n < plan->count; n++) {
-        const char *name = plan->items[n].class_name;
-        if (strlen(name) > CLASS_NAME_BYTES)
-            return error_set(err, "the class '%.80s...' is over %d bytes. Name it as a scan does",
-                             name, CLASS_NAME_BYTES - 1);
-        if (!provision_sites_have(sites, plan->items[n].site))
-            return error_set(err, "'%s' is no longer a site. Make a new plan", plan->items[n].site);
-        if (strcmp(name, CLASS_OTHER) == 0 ||
-            (n > 0 && strcmp(name, plan->items[n - 1].class_name) == 0))
-            continue;
-        if (t->count == CLASS_LIMIT)
-            return error_set(err, "more than %d classes. Join some into '" CLASS_OTHER "'",
-                             CLASS_LIMIT);
-        plan_class(t, name, plan, sites, now);
-    }
+    if (!check_names(plan, sites, err))
+        return false;
+    for (int subclasses = 1; subclasses >= 0; subclasses--)
+        for (size_t n = 0; n < plan->count; n++) {
+            const char *name = plan->items[n].class_name;
+            if (strcmp(name, CLASS_OTHER) == 0 ||
+                (strchr(name, *SUBCLASS_MARK) != NULL) != subclasses ||
+                (n > 0 && strcmp(name, plan->items[n - 1].class_name) == 0))
+                continue;
+            if (t->count == CLASS_LIMIT)
+                return error_set(err, "more than %d classes. Join some into '" CLASS_OTHER "'",
+                                 CLASS_LIMIT);
+            plan_class(t, name, plan, sites, now);
+        }
     plan_class(t, CLASS_OTHER, plan, sites, now);
     return true;
 }
 
 /* The same part of every run of moves is kept, so that each site's load changes evenly. */
-static void keep_first_step(bucket_class *c, const bucket_class *old, size_t steps)
+static void keep_steps(bucket_class *c, const bucket_class *old, size_t step, size_t steps)
 {
     size_t moves = 0;
     for (size_t first = 0, end = 0; first < BUCKETS; first = end) {
@@ -176,17 +188,17 @@ static void keep_first_step(bucket_class *c, const bucket_class *old, size_t ste
             end++;
         if (c->site[first] == old->site[first] || old->site[first] == BUCKET_NO_SITE)
             continue;
-        size_t kept = (moves + end - first) / steps - moves / steps;
+        size_t kept = ((end - first) * step + moves % steps) / steps;
         moves += end - first;
         for (size_t b = first; b < end - kept; b++)
             c->site[b] = old->site[b];
     }
 }
 
-void buckets_first_step(bucket_table *target, const bucket_table *now, size_t steps)
+void buckets_step(bucket_table *target, const bucket_table *now, size_t step, size_t steps)
 {
     for (size_t j = 0; now->count && j < target->count; j++)
-        keep_first_step(target->classes[j], buckets_class(now, target->classes[j]->name), steps);
+        keep_steps(target->classes[j], buckets_class(now, target->classes[j]->name), step, steps);
 }
 
 double buckets_moved(const bucket_class *c, const bucket_table *now)
@@ -233,10 +245,8 @@ json_t *buckets_json(const bucket_table *t, const provision_sites *sites)
 
 static uint16_t find_site(const provision_sites *sites, const char *name)
 {
-    for (size_t i = 0; name && i < sites->count; i++)
-        if (strcmp(sites->items[i].name, name) == 0)
-            return (uint16_t)i;
-    return BUCKET_NO_SITE;
+    size_t i = name ? provision_sites_find(sites, name) : sites->count;
+    return i < sites->count ? (uint16_t)i : BUCKET_NO_SITE;
 }
 
 static bool read_class(json_t *json, const provision_sites *sites, bucket_table *t)

@@ -20,7 +20,7 @@ typedef struct {
     bool is_hot[BUCKETS];
 } bucket_class;
 
-/* Zeroed, it is empty. Any other has CLASS_OTHER as its last class. */
+/* Zeroed, it is empty. Any other has its subclasses first, and CLASS_OTHER last. */
 typedef struct {
     bucket_class **classes;
     size_t count;
@@ -30,7 +30,8 @@ void bucket_table_free(bucket_table *t);
 AUTO_VALUE(bucket_table);
 bucket_table buckets_copy(const bucket_table *t);
 
-/* The class by which the table routes `name`: its own, or CLASS_OTHER. NULL in an empty table. */
+/* The class by which the table routes `name`: its own, else that of which it is a subclass,
+ * else CLASS_OTHER. NULL in an empty table. */
 const bucket_class *buckets_class(const bucket_table *t, const char *name);
 /* Its index, in a table that is not empty. */
 size_t buckets_find(const bucket_table *t, const char *name);
@@ -44,8 +45,8 @@ bool buckets_lack_sites(const bucket_table *t);
 bool buckets_for_plan(const provision_plan *plan, const provision_sites *sites,
                       const bucket_table *now, bucket_table *t, error *err);
 
-/* Takes moves back, so that `target` is the first of `steps` equal steps to it from `now`. */
-void buckets_first_step(bucket_table *target, const bucket_table *now, size_t steps);
+/* Takes moves back, so that `target` is only `step` of `steps` equal steps to it from `now`. */
+void buckets_step(bucket_table *target, const bucket_table *now, size_t step, size_t steps);
 
 /* The share of a class's buckets that have another site in `now`. 0 if that is empty. */
 double buckets_moved(const bucket_class *c, const bucket_table *now);

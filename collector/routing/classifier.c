@@ -10,6 +10,10 @@
     "Scan and plan with --class-by host, --class-by path, a request header such as --class-by " \
     "http_x_tenant, or a --class-rule on those or the url, such as 'video=path~\\.(ts|mp4)$'"
 
+#define WHAT_SPLITS                                                                               \
+    "Scan and plan with a --subclass on the host, the path, the query or a request header, such " \
+    "as video=host, video=path or video=http_x_tenant"
+
 /* nginx reads no word of over 4,096 bytes, and its quoting may double a pattern's length. */
 enum { MAX_PATTERN_BYTES = 2000, QUERY_FILTER_RUNS = 6 };
 
@@ -74,16 +78,29 @@ static void add_literal(buffer *out, span text)
     }
 }
 
+/* Appends a pattern for a class's name, without anchors. */
+static void add_class_name(const classifier *c, span name, buffer *out)
+{
+    if (span_is(name, "default")) {
+        buffer_printf(out, "(?:default)?");
+        return;
+    }
+    buffer_printf(out, "%s", c->by_host ? "(?i:" : "");
+    add_literal(out, name);
+    buffer_printf(out, "%s", c->by_host ? ")(?::80|:443)?" : "");
+}
+
 char *classifier_class_pattern(const classifier *c, const char *class_name, bool is_marked)
 {
-    if (strcmp(class_name, "default") == 0)
-        return mem_text("^(?:default)?$");
     buffer out = {0};
-    buffer_printf(&out, "%s^%s", c->by_host ? "(?i)" : "", is_marked ? "'?" : "");
-    add_literal(&out, span_of(class_name + is_marked));
+    const char *name = class_name + is_marked;
+    const char *ending = name + strcspn(name, c->subclass_rule_count ? SUBCLASS_MARK : "");
+    buffer_printf(&out, "^%s", is_marked ? "'?" : "");
+    add_class_name(c, span_between(name, ending), &out);
+    add_literal(&out, span_of(ending));
     /* A scan cuts a long name, up to four bytes short of its limit. */
     if (strlen(class_name) < CLASS_NAME_BYTES - 4)
-        buffer_printf(&out, c->by_host ? "(?::80|:443)?$" : "$");
+        buffer_printf(&out, c->subclass_rule_count && !*ending ? "(?:" SUBCLASS_MARK "|$)" : "$");
     return out.data;
 }
 
@@ -129,8 +146,8 @@ static bool find_part(const char *field, const char *option, classifier_rule *wh
         }
     field += *field == '$';
     if (!pattern_matches("(?i)^http[_-][a-z0-9_-]{1,80}$", field))
-        return error_usage(err, "%s: a balancer cannot tell '%.80s' from the request. " WHAT_WORKS,
-                           option, field);
+        return error_usage(err, "%s: a balancer cannot tell '%.80s' from the request. %s", option,
+                           field, strcmp(option, "--subclass") == 0 ? WHAT_SPLITS : WHAT_WORKS);
     *where = (classifier_rule){PART_HEADER, mem_text(field + strlen("http_"))};
     for (char *p = where->header; *p; p++)
         *p = (char)(*p == '_' ? '-' : to_lower(*p));
@@ -138,7 +155,7 @@ static bool find_part(const char *field, const char *option, classifier_rule *wh
 }
 
 /* `text` is CLASS=FIELD~REGEX, and has been checked. */
-static bool add_given_rule(classifier *c, const char *text, error *err)
+static bool read_rule(const char *option, const char *text, classifier_rule *rule, error *err)
 {
     AUTO_FREE char *name = mem_text(text);
     char *field = strchr(name, '='), *pattern = strchr(field, '~');
@@ -148,18 +165,34 @@ static bool add_given_rule(classifier *c, const char *text, error *err)
     pcre2_code_free(code);
     if (!code || strlen(text) > MAX_PATTERN_BYTES || strpbrk(text, "\r\n"))
         return error_usage(err,
-                           "--class-rule '%.200s': a balancer needs one line of at most %d bytes, "
-                           "with no (*VERB), comment or open \\Q. Write it more simply",
-                           text, MAX_PATTERN_BYTES);
+                           "%s '%.200s': a balancer needs one line of at most %d bytes, with no "
+                           "(*VERB), comment or open \\Q. Write it more simply",
+                           option, pattern, MAX_PATTERN_BYTES);
     if (strstr(name, "$0"))
-        return error_usage(err,
-                           "--class-rule '%.200s': put the expression in (), and write $1 for "
-                           "$0",
-                           text);
-    classifier_rule where;
-    if (!find_part(field, "--class-rule", &where, err))
+        return error_usage(err, "%s '%.200s': put the expression in (), and write $1 for $0",
+                           option, text);
+    if (!find_part(field, option, rule, err))
         return false;
-    add_rule(c, where, pattern, name);
+    rule->pattern = mem_text(pattern);
+    rule->name = mem_text(name);
+    return true;
+}
+
+static bool add_subclass_rules(classifier *c, const log_rules *rules, error *err)
+{
+    for (size_t i = 0; i < rules->subclass_rule_count; i++) {
+        const subclass_rule *given = &rules->subclass_rules[i];
+        classifier_rule *rule = MEM_PUSH(c->subclass_rules, c->subclass_rule_count);
+        if (!read_rule("--subclass", given->text, rule, err))
+            return false;
+        buffer parent = {0};
+        buffer_printf(&parent, "^");
+        if (strcmp(given->class_name, "*") != 0) {
+            add_class_name(c, span_of(given->class_name), &parent);
+            buffer_printf(&parent, "$");
+        }
+        rule->parent = parent.data;
+    }
     return true;
 }
 
@@ -196,7 +229,7 @@ static const char *add_class_by(classifier *c, const char *by, const bucket_tabl
     if (strcmp(by, "path") == 0) {
         add_rule(c, (classifier_rule){PART_PATH}, "^/([^/]+)/", "$1");
         c->otherwise = "/";
-        return "^(/|[^/?]+)$";
+        return "^(/|[^/?#]+)$";
     }
     classifier_rule where;
     if (!find_part(by, "--class-by", &where, err))
@@ -205,7 +238,7 @@ static const char *add_class_by(classifier *c, const char *by, const bucket_tabl
     if (c->by_host && names_a_port(table))
         where = (classifier_rule){PART_HEADER, mem_text("host")};
     add_rule(c, where, "^(.+)", "$1");
-    return c->by_host ? "^[^/]+$" : "";
+    return c->by_host ? "^[^/#]+$" : "";
 }
 
 static bool rule_may_give(const classifier_rule *rule, const char *class_name)
@@ -217,26 +250,42 @@ static bool rule_may_give(const classifier_rule *rule, const char *class_name)
         if (pattern_next_piece(&rest, &literal) < 0)
             add_literal(&pattern, literal);
         else
-            buffer_printf(&pattern, ".*");
+            buffer_printf(&pattern, rule->header ? ".*" : "[^#]*"); /* no URL has a # */
     }
     buffer_printf(&pattern, "$");
     return pattern_matches(pattern.data, class_name);
+}
+
+/* The class that a rule splits to give this name, or else the name itself. The caller frees it. */
+static char *class_before_split(const classifier *c, const char *name)
+{
+    char *parent = mem_printf("%.*s", (int)strcspn(name, SUBCLASS_MARK), name);
+    for (size_t i = 0; i < c->subclass_rule_count; i++)
+        if (pattern_matches(c->subclass_rules[i].parent, parent + (*parent == '\'')))
+            return parent;
+    free(parent);
+    return mem_text(name);
 }
 
 static bool check_classes(const classifier *c, size_t given_rules, const char *other_names,
                           const bucket_table *table, notes *messages, error *err)
 {
     for (size_t n = 0; n < table->count; n++) {
-        const char *name = table->classes[n]->name;
+        AUTO_FREE char *name = class_before_split(c, table->classes[n]->name);
         bool found = strcmp(name, CLASS_OTHER) == 0;
         for (size_t i = 0; !found && i < given_rules; i++)
             found = rule_may_give(&c->rules[i], name);
         if (!found && !pattern_matches(other_names, name))
-            return error_usage(err,
-                               "no request would be in the plan's class '%.200s'. Give route the "
-                               "--class-by and --class-rule of the scan. If the class came from a "
-                               "field of the log, a balancer cannot tell it. " WHAT_WORKS,
-                               name);
+            return error_usage(
+                err,
+                "no request would be in the plan's class '%.200s'. Give route the "
+                "--class-by, --class-rule and --subclass of the scan. If it came from a "
+                "field of the log, a balancer cannot tell it. " WHAT_WORKS,
+                name);
+        if (!found && strchr(name, *SUBCLASS_MARK))
+            notes_warn(messages,
+                       "some classes of the plan are named as subclasses are. If the scan "
+                       "had a --subclass, give it here too");
         if (!found && c->by_extension)
             notes_warn(
                 messages,
@@ -313,10 +362,12 @@ static bool fill(classifier *c, const log_rules *rules, const bucket_table *tabl
 {
     const log_settings *s = rules->settings;
     for (size_t i = 0; i < s->class_rules.count; i++)
-        if (!add_given_rule(c, s->class_rules.items[i], err))
+        if (!read_rule("--class-rule", s->class_rules.items[i], MEM_PUSH(c->rules, c->rule_count),
+                       err))
             return false;
     const char *names = add_class_by(c, s->class_by, table, err);
-    return names && check_classes(c, s->class_rules.count, names, table, messages, err) &&
+    return names && add_subclass_rules(c, rules, err) &&
+           check_classes(c, s->class_rules.count, names, table, messages, err) &&
            add_key(c, rules, err);
 }
 
@@ -338,9 +389,16 @@ classifier *classifier_new(const log_settings *settings, const bucket_table *tab
     return ok ? c : NULL;
 }
 
+static void free_rules(classifier_rule *rules, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        MEM_FREE(rules[i].header, rules[i].pattern, rules[i].name, rules[i].parent);
+    free(rules);
+}
+
 void classifier_free(classifier *c)
 {
-    for (size_t i = 0; i < c->rule_count; i++)
-        MEM_FREE(c->rules[i].header, c->rules[i].pattern, c->rules[i].name);
-    MEM_FREE(c->rules, c->query_filter, c);
+    free_rules(c->rules, c->rule_count);
+    free_rules(c->subclass_rules, c->subclass_rule_count);
+    MEM_FREE(c->query_filter, c);
 }

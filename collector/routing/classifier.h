@@ -15,7 +15,9 @@ typedef struct {
     request_part part;
     char *header; /* of PART_HEADER: lower-case letters, digits and dashes */
     char *pattern;
-    char *name; /* in which $1 to $9 are the pattern's groups */
+    char *name;   /* in which $1 to $9 are the pattern's groups */
+    char *parent; /* of a rule for subclasses: a pattern for the names of the classes that it splits
+                   */
 } classifier_rule;
 
 typedef struct {
@@ -23,6 +25,9 @@ typedef struct {
     classifier_rule *rules;
     size_t rule_count;
     const char *otherwise;
+    /* The first of these that matches both that name and the request adds its own name to it. */
+    classifier_rule *subclass_rules;
+    size_t subclass_rule_count;
     bool by_extension; /* it stands in for the content type */
     bool by_host;
 
@@ -41,8 +46,8 @@ classifier *classifier_new(const log_settings *settings, const bucket_table *tab
 void classifier_free(classifier *c);
 AUTO_POINTER(classifier);
 
-/* A pattern for the names that a scan counts in this class. `is_marked` says that its
- * apostrophe may only mark it as text for a spreadsheet. The caller frees it. */
+/* A pattern for the names that a scan counts in this class, or in a subclass of it. `is_marked`
+ * says that its apostrophe may only mark it as text for a spreadsheet. The caller frees it. */
 char *classifier_class_pattern(const classifier *c, const char *class_name, bool is_marked);
 
 /* The --class-rule list under which a scan gives each request the balancer's class. */

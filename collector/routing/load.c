@@ -137,6 +137,37 @@ site_load *load_of_sites(const bucket_table *t, bucket_traffic *const *traffic, 
     for (site_load *l = loads; l < loads + site_count; l++)
         *l = (site_load){round(to_bps * l->load_bps),
                          round(to_bps * DEVIATIONS * sqrt(l->margin_bps)),
-                         round(to_bps * DEVIATIONS * sqrt(l->full_margin_bps))};
+                         round(to_bps * DEVIATIONS * sqrt(l->full_margin_bps)), NAN};
     return loads;
+}
+
+site_load *load_of_plan(const provision_plan *plan, const provision_sites *sites)
+{
+    site_load *loads = mem_array(sites->count, sizeof *loads);
+    for (const provision_share *s = plan->items; s < plan->items + plan->count; s++) {
+        size_t i = provision_sites_find(sites, s->site);
+        if (i == sites->count || isnan(s->peak_bps)) {
+            free(loads);
+            return NULL;
+        }
+        loads[i].load_bps += s->load_bps;
+        loads[i].peak_bps += s->peak_bps;
+        loads[i].margin_bps = loads[i].full_margin_bps =
+            round(hypot(loads[i].margin_bps, s->margin_bps));
+    }
+    return loads;
+}
+
+double load_moved_bps(const bucket_table *t, const bucket_table *now, const provision_plan *plan)
+{
+    double moved = 0, all = 0;
+    for (size_t j = 0, count; j < t->count; j++) {
+        const provision_share *shares = provision_plan_class(plan, t->classes[j]->name, &count);
+        double load_bps = 0;
+        for (size_t n = 0; n < count; n++)
+            load_bps += shares[n].load_bps;
+        moved += load_bps * buckets_moved(t->classes[j], now);
+        all += load_bps;
+    }
+    return all > 0 ? moved : NAN;
 }

@@ -98,7 +98,7 @@ void rollout_step(rollout *r, bucket_table *target, int64_t goal, int64_t steps)
     r->goal = goal;
     r->steps = steps;
     r->step = changes && r->now.count ? r->step + 1 : steps;
-    buckets_first_step(target, &r->now, (size_t)(steps - r->step + 1));
+    buckets_step(target, &r->now, 1, (size_t)(steps - r->step + 1));
     bucket_table_free(&r->now);
     r->now = *target;
     *target = (bucket_table){0};

@@ -244,7 +244,7 @@ static bool can_mix_spans(const stream_list *all, const expression *e, const mix
             known |= names(&e->nodes[i], &all->streams[k]);
         able &= known;
     }
-    return able && is_linear(e) && !settings->pooled && !settings->behind_bytes &&
+    return able && is_linear(e) && !settings->pooled && !settings->behind.count &&
            (!settings->users || settings->users == 1);
 }
 
@@ -268,6 +268,23 @@ static void add_warnings(const stream_list *all, const popularity_list *spans, n
     }
 }
 
+/* Turns each rate of the expression into its factor. */
+static bool settle_rates(expression *e, feed *f, const mix_settings *settings, provenance *out,
+                         error *err)
+{
+    if (!expression_has_rates(e))
+        return true;
+    feed *aligned = settings->align ? align_feed(f, &(double){0}, err) : NULL;
+    mix *m = !settings->align || aligned ? source_read_mix(aligned ?: f, settings, out, err) : NULL;
+    feed_close(aligned);
+    if (!m)
+        return false;
+    expression_free(e);
+    *e = expression_copy(mix_expression(m));
+    mix_free(m);
+    return true;
+}
+
 bool popular_read(feed *f, const mix_settings *settings, popular_traffic *traffic, provenance *out,
                   error *err)
 {
@@ -281,6 +298,7 @@ bool popular_read(feed *f, const mix_settings *settings, popular_traffic *traffi
         ok = source_each_window(f, settings, add_snapshot, &all, out, err) &&
              parse(NULL, &all, &e, err);
     }
+    ok = ok && settle_rates(&e, f, settings, out, err);
     if (ok) {
         finish_streams(&all, settings->align && !all.merged, out ? &out->notes : NULL);
         apply(&e, &all, traffic);

@@ -117,7 +117,7 @@ static void warn_of_ttls(const reading *r, const log_settings *log, const class_
 {
     for (size_t i = 0; i < log->ttls.count; i++) {
         const char *text = log->ttls.items[i], *equals = strrchr(text, '=');
-        if (!equals || strncmp(text, "*=", 2) == 0)
+        if (!equals || strncmp(text, "*=", 2) == 0 || log->subclasses.count)
             continue;
         uint16_t id = class_table_find(classes, text, (size_t)(equals - text));
         double seconds = 0;

@@ -11,7 +11,7 @@
 #include "core/base/units.h"
 
 /* About 50 MB, which holds a week of two servers' samples at their full rate. */
-enum { REPLAY_OBJECTS = 3 << 18 };
+enum { REPLAY_OBJECTS = 3 << 18, MOST_TIERS = 4 };
 
 /* Aligned sources that share less of their time than this get a warning. */
 #define LEAST_COMMON_SHARE 0.9
@@ -29,23 +29,29 @@ enum { REPLAY_OBJECTS = 3 << 18 };
 const option_spec mix_options[] = {
     {"mix", OPTION_TEXT, AT(mix), "EXPR", NULL,
      "The traffic to ask about, such as 'web*2 + share(video, 25%) - trial'. A lone * is "
-     "every "
-     "class not named, and web@NAME is one server's or POP's."},
+     "every class not named, web@NAME is one server's or POP's, and web@2Gbps or web@500rps is "
+     "the class at that mean rate."},
     {"align", OPTION_FLAG, AT(align), NULL, NULL,
      "Lay sources from different dates over each other, by time of day. Each log is then a source "
      "of its own."},
     {"pooled", OPTION_FLAG, AT(pooled), NULL, NULL,
      "Ask about one cache that takes all the servers' traffic, by a replay of their samples. It "
      "also carries the cache over from one scan to the next."},
-    {"behind", OPTION_SIZE, AT(behind_bytes), "SIZE", NULL,
-     "Ask about a parent cache that gets the misses of each server's cache of this size.", 1,
-     0x1p60},
+    {"behind", OPTION_SIZES, AT(behind), "SIZE", NULL,
+     "Ask about a parent cache that gets the misses of each server's cache of this size. Each "
+     "further --behind is one more tier: a single cache that gets the misses of the last.",
+     1, 0x1p60},
     {"users", OPTION_NUMBER, AT(users), "SHARE", NULL,
      "Ask about a cache that gets this share of the users, picked at random, and so of the "
      "requests for every URL.",
      0.001, 1},
     {NULL},
 };
+
+double source_child_bytes(const mix_settings *settings)
+{
+    return settings->behind.count ? *settings->behind.items : 0;
+}
 
 static bool has_fewer_users(const mix_settings *settings)
 {
@@ -54,7 +60,7 @@ static bool has_fewer_users(const mix_settings *settings)
 
 static bool drops_requests(const mix_settings *settings)
 {
-    return settings->behind_bytes > 0 || has_fewer_users(settings);
+    return settings->behind.count || has_fewer_users(settings);
 }
 
 static bool always_replays(const mix_settings *settings)
@@ -65,7 +71,7 @@ static bool always_replays(const mix_settings *settings)
 bool source_needs_servers(const mix_settings *settings)
 {
     return settings->pooled || settings->align || drops_requests(settings) ||
-           (settings->mix && strchr(settings->mix, '@'));
+           (settings->mix && expression_has_place(settings->mix));
 }
 
 /* One pass over a feed. */
@@ -81,9 +87,10 @@ typedef struct {
     bool selected;  /* the mix removed or added classes in this window */
     mix *mix;
     merger *merger;
-    snapshot *last_head; /* the head of the last snapshot, while all are from one cache */
-    bool several;        /* a second cache has appeared */
-    snapshot **endings;  /* the head of each scan's last snapshot */
+    merger *tiers[MOST_TIERS]; /* from 1: for each --behind after the first */
+    snapshot *last_head;       /* the head of the last snapshot, while all are from one cache */
+    bool several;              /* a second cache has appeared */
+    snapshot **endings;        /* the head of each scan's last snapshot */
     size_t ending_count;
     bool has_merges; /* some input is a stored merge of several servers */
     bool restarted;  /* some cache's windows come from one scan after another */
@@ -101,7 +108,7 @@ static void new_merger(pass *p)
     const mix_settings *s = p->settings;
     merger_free(p->merger);
     p->merger = merger_new(&(merge_settings){s->pooled, !p->several && !always_replays(s),
-                                             s->behind_bytes, s->users, REPLAY_OBJECTS,
+                                             source_child_bytes(s), s->users, REPLAY_OBJECTS,
                                              p->mix ? mix_subtracted(p->mix) : NULL});
 }
 
@@ -218,13 +225,32 @@ static bool is_plain(const pass *p)
     return !p->mix || (mix_is_plain(p->mix) && !p->selected);
 }
 
+/* Takes over the traffic of the first parent, and returns what misses in every further tier. */
+static snapshot *pass_tiers(pass *p, snapshot *traffic)
+{
+    const number_list *sizes = &p->settings->behind;
+    for (size_t i = 1; i < sizes->count; i++) {
+        if (!p->tiers[i])
+            p->tiers[i] = merger_new(
+                &(merge_settings){.behind_bytes = sizes->items[i], .most_objects = REPLAY_OBJECTS});
+        /* The tier is one cache from the first window to the last, whichever servers are there. */
+        *traffic->server = *traffic->pop = '\0';
+        traffic->shard = traffic->shards = 1;
+        snapshot *missed = merger_merge(p->tiers[i], &(const snapshot *){traffic}, 1);
+        snapshot_free(traffic);
+        traffic = missed;
+    }
+    return traffic;
+}
+
 static snapshot *merge_and_mix(pass *p, error *err)
 {
     bool plain = is_plain(p);
     for (size_t i = 0; p->settings->pooled && !drops_requests(p->settings) && i < p->count; i++)
         name_by_scan(p->snapshots[i]);
-    snapshot *merged =
-        (plain ? merger_merge : merger_merge_classes)(p->merger, inputs_of(p), p->count);
+    bool is_placed = plain || p->settings->behind.count > 1;
+    snapshot *merged = pass_tiers(
+        p, (is_placed ? merger_merge : merger_merge_classes)(p->merger, inputs_of(p), p->count));
     restore_name(merged);
     p->windows[merged->method]++;
     if (plain)
@@ -260,13 +286,46 @@ static bool list_names(void *names, const snapshot *s, error *err)
     return true;
 }
 
-static bool read_mix(pass *p, feed *f, error *err)
+/* Turns the mix's rates into factors, by a pass that only adds up the traffic. */
+static bool settle_rates(mix *m, feed *f, notes *out, error *err)
 {
-    const char *text = p->settings->mix;
+    pass p = {.feed = f, .mix = m};
+    double seconds = 0;
+    bool ok = rewind_feed(&p, err);
+    while (ok && (ok = read_window(&p, err)) && p.count) {
+        cache_set caches = caches_of(inputs_of(&p), p.count, true);
+        snapshot span = {.from_us = INT64_MAX};
+        for (size_t i = 0; i < caches.count; i++) {
+            mix_measure(m, caches.at[i]);
+            span.from_us = MIN(span.from_us, caches.at[i]->from_us);
+            span.until_us = MAX(span.until_us, caches.at[i]->until_us);
+        }
+        seconds += snapshot_seconds(&span);
+        caches_free(&caches);
+    }
+    free_window(&p);
+    snapshot_free(p.next);
+    return ok && mix_settle_rates(m, seconds, out, err);
+}
+
+mix *source_read_mix(feed *f, const mix_settings *settings, provenance *out, error *err)
+{
+    if (settings->whole)
+        return mix_copy_settled(settings->whole);
     AUTO(text_list) known = {0};
-    if (text && (!expression_is_ambiguous(text) || feed_each(f, list_names, &known, err)))
-        p->mix = mix_new(text, &known, err);
-    return !text || p->mix;
+    if (expression_is_ambiguous(settings->mix) && !feed_each(f, list_names, &known, err))
+        return NULL;
+    mix *m = mix_new(settings->mix, &known, err);
+    if (!m || !expression_has_rates(mix_expression(m)) ||
+        settle_rates(m, f, out ? &out->notes : NULL, err))
+        return m;
+    mix_free(m);
+    return NULL;
+}
+
+static bool read_mix(pass *p, provenance *out, error *err)
+{
+    return !p->settings->mix || (p->mix = source_read_mix(p->feed, p->settings, out, err));
 }
 
 static void note_method(const pass *p, notes *out)
@@ -274,10 +333,11 @@ static void note_method(const pass *p, notes *out)
     const merge_findings *found = merger_findings(p->merger);
     const size_t *windows = p->windows;
     bool subtracts = p->mix && mix_subtracted(p->mix)->count;
-    if (p->settings->behind_bytes > 0)
+    const number_list *tiers = &p->settings->behind;
+    if (tiers->count)
         notes_add(out, "The parent of %zu cache%s of %s, by a replay of the samples.",
                   found->most_caches, found->most_caches == 1 ? "" : "s",
-                  units_bytes(p->settings->behind_bytes).text);
+                  units_bytes(*tiers->items).text);
     else if (has_fewer_users(p->settings))
         notes_add(out, "%.3g%% of the users, by a replay of the samples.",
                   100 * p->settings->users);
@@ -290,6 +350,9 @@ static void note_method(const pass *p, notes *out)
                   found->most_caches > 1 && found->unsampled.requests <= 0 && !subtracts
                       ? ": the sources share almost no objects"
                       : "");
+    for (size_t i = 1; i < tiers->count; i++)
+        notes_add(out, "Tier %zu is one cache of %s, and its misses go to tier %zu.", i + 1,
+                  units_bytes(tiers->items[i]).text, i + 2);
 }
 
 static void add_warnings(const pass *p, notes *out)
@@ -354,21 +417,26 @@ static void clear_pass(pass *p)
         snapshot_free(p->endings[i]);
     free(p->endings);
     merger_free(p->merger);
+    for (size_t i = 0; i < MOST_TIERS; i++)
+        merger_free(p->tiers[i]);
     mix_free(p->mix);
 }
 
 bool source_each_window(feed *f, const mix_settings *settings, source_window_fn *on_window,
                         void *context, provenance *out, error *err)
 {
-    if (settings->behind_bytes > 0 && has_fewer_users(settings))
+    if (settings->behind.count && has_fewer_users(settings))
         return error_usage(err, "--behind and --users go one at a time. Save the first with "
                                 "`cacheprint mix --users SHARE -o FILE`, then ask about that file");
+    if (settings->behind.count > MOST_TIERS)
+        return error_usage(err, "--behind: %zu tiers are too many. Give at most %d",
+                           settings->behind.count, MOST_TIERS);
     pass p = {settings, on_window, context, .common_share = 1};
     feed *aligned = NULL;
-    bool ok = read_mix(&p, f, err) &&
-              (!settings->align || (aligned = align_feed(f, &p.common_share, err)));
+    bool ok = !settings->align || (aligned = align_feed(f, &p.common_share, err));
     p.feed = aligned ? aligned : f;
-    ok = ok && rewind_feed(&p, err) && run(&p, err) && finish(&p, out, err);
+    ok = ok && read_mix(&p, out, err) && rewind_feed(&p, err) && run(&p, err) &&
+         finish(&p, out, err);
     clear_pass(&p);
     feed_close(aligned);
     return ok;
@@ -410,7 +478,7 @@ bool source_each_cache(feed *f, const char *mix_text, bool keep_names, source_wi
     mix_settings settings = {mix_text};
     pass p = {&settings, on_cache, context, f};
     size_t rescans = 0;
-    bool ok = read_mix(&p, f, err) && rewind_feed(&p, err);
+    bool ok = read_mix(&p, out, err) && rewind_feed(&p, err);
     for (; ok && (ok = read_window(&p, err)) && p.count; p.done++)
         ok = hand_over_caches(&p, keep_names, &rescans, err);
     if (ok && out) {

@@ -6,14 +6,20 @@
 #include "core/base/notes.h"
 
 typedef struct {
-    const char *mix;     /* NULL for every class as it is */
-    bool pooled;         /* replay the samples even if the catalogues look separate */
-    bool align;          /* lay sources from different dates over each other */
-    double behind_bytes; /* the cache is a parent, and each server its child of this size; or 0 */
-    double users;        /* the cache gets this share of the users; 0 for all */
+    const char *mix; /* NULL for every class as it is */
+    /* If the feed is only a part of the traffic, source_read_mix() of all of it; else NULL. */
+    const struct mix *whole;
+    bool pooled; /* replay the samples even if the catalogues look separate */
+    bool align;  /* lay sources from different dates over each other */
+    /* The sizes of the caches in front of this one: each server's, and then each further tier's. */
+    number_list behind;
+    double users; /* the cache gets this share of the users; 0 for all */
 } mix_settings;
 
 extern const option_spec mix_options[];
+
+/* The size of each server's cache, if the question is about a cache behind them; else 0. */
+double source_child_bytes(const mix_settings *settings);
 
 /* Whether these settings need each server's own snapshots: see `selection`. */
 bool source_needs_servers(const mix_settings *settings);
@@ -38,6 +44,9 @@ typedef struct {
     unsigned missing_weights;              /* WEIGHT_ bits: hit rates by these are guesses */
     model_provenance model;
 } provenance;
+
+/* The mix, with the feed's names, and with each rate turned into a factor. `out` may be NULL. */
+struct mix *source_read_mix(feed *f, const mix_settings *settings, provenance *out, error *err);
 
 /* Rewinds the feed and hands over its windows in time order, in memory that does not grow with
  * their number. A snapshot that is there twice counts once. While there has been only one

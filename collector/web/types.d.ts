@@ -100,14 +100,28 @@ interface Drift {
 type Share = Fields<'class'|'site', 'share'>;
 type Move = Fields<'class'|'from'|'to', 'share'|'load_bps'|'refill_bytes'>;
 type PlanRun = Fields<'trigger'|'outcome'|'reason', 'id'|'time'>&{gain: Maybe};
-type SiteFigure =
-    'cache_bytes'|'capacity_bps'|'utilization'|'byte_hit_rate'|'eviction_age_s'|'midgress_bps';
+type SiteLoad = Fields<'site', 'load_bps'|'utilization'|'peak_utilization'>;
+type SiteFigure = 'cache_bytes'|'capacity_bps'|'byte_hit_rate'|'eviction_age_s'|'midgress_bps';
 
 interface ProvisionPlan extends Answer, Fields<never, 'midgress_bps'|'miss_rate'> {
-    sites: Fields<'site', SiteFigure>[];
+    sites: (SiteLoad&Fields<never, SiteFigure>&{margin_bps?: Maybe, peak_margin_bps?: Maybe})[];
     classes: Fields<'class', 'load_bps'|'byte_hit_rate'|'today_byte_hit_rate'>[];
     comparison: Fields<'assignment', 'midgress_bps'|'miss_rate'|'saving'>[];
     moves?: Move[];
+}
+
+interface Progress {
+    plan_id: Maybe;
+    source: 'file'|'servers'|null;
+    since: number;
+    until: number;
+    today: {shares: Share[]}|null;
+    moves: Move[]|null;
+    planned_bps: Maybe;
+    progress: Maybe;
+    last_run: Fields<never, 'time'|'load_bps'|'standing_midgress_bps'>&
+        {today_midgress_bps: Maybe, standing_sites: SiteLoad[]|null}|null;
+    warnings: string[];
 }
 
 interface PlacePlan extends Answer,
@@ -151,6 +165,7 @@ interface Routes extends Record<`plans/${keyof Plans}/history`, {runs: PlanRun[]
     alerts: {total: number, firing: number, alerts: Alert[]};
     plans: Plans;
     [plan: `plans/${number}`]: PlanRecord<unknown>;
+    'plans/provision/progress': Progress;
 }
 
 /** What `cacheprint report` puts into a page. */

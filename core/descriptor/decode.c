@@ -220,6 +220,17 @@ static upstream_tally get_upstream(decoder *d, const Cp__Upstream *m)
                             get_number(d, m->logged_bytes), get_number(d, m->logged_for_bytes)};
 }
 
+static void get_sketch(decoder *d, const Cp__Sketch *m, count_sketch *out)
+{
+    if (!m || !expect(d, m->n_codes == SKETCH_BINS, "an array has a wrong length"))
+        return;
+    out->bytes = get_number(d, m->bytes);
+    for (size_t i = 0; i < SKETCH_BINS; i++) {
+        out->bins[i] = m->unit * (float)m->codes[i];
+        expect(d, isfinite(out->bins[i]), "a number is out of range");
+    }
+}
+
 static void get_class(decoder *d, const Cp__Class *m, const snapshot *s, descriptor *out)
 {
     out->name = get_name(d, m->name);
@@ -246,6 +257,7 @@ static void get_class(decoder *d, const Cp__Class *m, const snapshot *s, descrip
     RESTORE_SUMS(reuse_cell, out->reuses, out->reuse_count, reused);
     RESTORE_SUMS(depth_cell, out->depths, out->depth_count, reused);
     out->upstream = get_upstream(d, m->upstream);
+    get_sketch(d, m->sketch, &out->sketch);
     get_correction(d, m->correction, &out->correction);
     if (!d->fault)
         correction_locate(out);

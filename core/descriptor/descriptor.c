@@ -157,12 +157,28 @@ void upstream_add(upstream_tally *into, const upstream_tally *more, double facto
     into->logged_for_bytes = fmax(0, into->logged_for_bytes + factor * more->logged_for_bytes);
 }
 
+void sketch_add(count_sketch *into, const count_sketch *more, double factor)
+{
+    into->bytes = fmax(0, into->bytes + factor * more->bytes);
+    for (size_t i = 0; i < SKETCH_BINS; i++)
+        into->bins[i] += (float)factor * more->bins[i];
+}
+
+double sketch_concentration(const count_sketch *s)
+{
+    double squares = 0;
+    for (size_t i = 0; i < SKETCH_BINS; i++)
+        squares += (double)s->bins[i] * s->bins[i];
+    return s->bytes > 0 ? fmin(1, squares / s->bytes / s->bytes) : NAN;
+}
+
 void descriptor_add(descriptor *into, const descriptor *more)
 {
     correction corrected = correction_of_sum(into, more);
     free(into->correction.points);
     into->correction = corrected;
     upstream_add(&into->upstream, &more->upstream, 1);
+    sketch_add(&into->sketch, &more->sketch, 1);
     volume_add(&into->total, more->total, 1);
     volume_add(&into->cold, more->cold, 1);
     volume_add(&into->expired, more->expired, 1);

@@ -95,6 +95,16 @@ typedef struct {
     double logged_for_bytes; /* the part of `total` from logs that have those */
 } upstream_tally;
 
+enum { SKETCH_BINS = 64 };
+
+/* A count sketch: an object's key picks a bin and a sign for the bytes that are sent of it. It
+ * tells how much of the traffic is in a few hot objects, which a sample would most likely leave
+ * out. */
+typedef struct {
+    double bytes; /* the part of `total` that it counts; 0 in a snapshot that has no sketch */
+    float bins[SKETCH_BINS];
+} count_sketch;
+
 enum { TTL_BANDS = 10 };
 /* The longest TTL in each band, in seconds. */
 extern const double ttl_band_top_s[TTL_BANDS];
@@ -128,6 +138,7 @@ typedef struct {
     volume cold_variance;
 
     key_sample sample;
+    count_sketch sketch;
 
     /* What the log itself said. */
     volume observed, observed_hits; /* the part of `total` with a cache status, and its hits */
@@ -178,6 +189,12 @@ double descriptor_deepest_bytes(const descriptor *d);
 double descriptor_fetch_ratio(const descriptor *d);
 
 void upstream_add(upstream_tally *into, const upstream_tally *more, double factor);
+
+void sketch_add(count_sketch *into, const count_sketch *more, double factor);
+
+/* The sum over the objects of the square of each one's share of the bytes: 1 for a single object,
+ * and 1/n for n equal ones. Its standard error is at most 18%. NAN if the sketch is empty. */
+double sketch_concentration(const count_sketch *s);
 
 /* The seconds that each row of its spans adds up to. */
 double descriptor_span_seconds(const descriptor *d);

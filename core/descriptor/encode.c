@@ -182,6 +182,24 @@ static Cp__Upstream *put_upstream(encoder *e, const upstream_tally *u)
     return m;
 }
 
+static Cp__Sketch *put_sketch(encoder *e, const count_sketch *s)
+{
+    enum { LARGEST_CODE = 63 }; /* the most that takes one byte */
+    float largest = 1;
+    for (size_t i = 0; i < SKETCH_BINS; i++)
+        largest = fmaxf(largest, fabsf(s->bins[i]));
+    if (!(s->bytes > 0) || !isfinite(largest))
+        return NULL;
+    Cp__Sketch *m = message(e, &cp__sketch__descriptor);
+    m->bytes = in_range(s->bytes);
+    /* A power of two, so that a sketch that was decoded is encoded again with no further loss. */
+    m->unit = exp2f(ceilf(log2f(largest / LARGEST_CODE)));
+    m->codes = take(e, m->n_codes = SKETCH_BINS, sizeof *m->codes);
+    for (size_t i = 0; i < SKETCH_BINS; i++)
+        m->codes[i] = (int32_t)lroundf(s->bins[i] / m->unit);
+    return m;
+}
+
 static Cp__Class *put_class(encoder *e, const snapshot *s, const descriptor *d)
 {
     Cp__Class *m = message(e, &cp__class__descriptor);
@@ -199,6 +217,7 @@ static Cp__Class *put_class(encoder *e, const snapshot *s, const descriptor *d)
     m->uncacheable = put_volume(e, d->uncacheable);
     m->correction = put_correction(e, &d->correction);
     m->upstream = put_upstream(e, &d->upstream);
+    m->sketch = put_sketch(e, &d->sketch);
     m->ttls = take(e, TTL_BANDS, sizeof *m->ttls);
     for (size_t i = 0; i < TTL_BANDS; i++) {
         m->ttls[i] = put_volume(e, d->ttls[i]);

@@ -17,7 +17,7 @@
 /* In the order that they see each batch and each snapshot. The LRU model is first, as it fills in
  * the batch's `sizes` and adds the snapshot's classes. The miniature caches correct what the others
  * wrote. */
-#define EACH_MODEL(X) X(lru) X(sample) X(popularity) X(upstream) X(miniature)
+#define EACH_MODEL(X) X(lru) X(sample) X(popularity) X(upstream) X(sketch) X(miniature)
 
 enum { MODELS_MOST = 8, MODEL_SETTINGS_BYTES = 128 };
 

@@ -35,7 +35,8 @@ bool http_request_options(const http_request *request, option_set *set, error *e
     for (const http_parameter *p = request->parameters; p->name; p++)
         if (!options_assign_remote(set, p->name, p->value, err))
             return false;
-    return true;
+    const text_list *repeats = options_repeats(set);
+    return !repeats->count || error_usage(err, "%s", repeats->items[0] + strlen("--"));
 }
 
 void http_answer_header(http_request *request, const char *name, const char *value)

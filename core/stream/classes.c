@@ -84,3 +84,9 @@ const char *class_table_name(const class_table *table, uint16_t id)
 {
     return table->names.items[id];
 }
+
+bool class_is_parent_of(const char *class_name, const char *name)
+{
+    size_t length = strlen(class_name);
+    return strncmp(name, class_name, length) == 0 && name[length] == *SUBCLASS_MARK;
+}

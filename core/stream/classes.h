@@ -1,6 +1,7 @@
 /* The names of traffic classes, numbered from 0 in the order that they were first seen. */
 #pragma once
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -8,6 +9,12 @@ enum {
     CLASS_LIMIT = 4096,     /* the most that a table can be told to hold */
     CLASS_NAME_BYTES = 256, /* with the NUL */
 };
+
+/* A subclass is named CLASS#NAME. */
+#define SUBCLASS_MARK "#"
+
+/* Whether `name` is that of one of the class's subclasses. */
+bool class_is_parent_of(const char *class_name, const char *name);
 
 typedef struct class_table class_table;
 

@@ -27,6 +27,9 @@ const option_spec log_options[] = {
     {"class-rule", OPTION_LIST, AT(class_rules), "CLASS=FIELD~REGEX", NULL,
      "Puts what matches in a class, ahead of --class-by: 'api=path~^/v[0-9]/'. The first rule that "
      "matches counts, and $1 in CLASS is its first group."},
+    {"subclass", OPTION_LIST, AT(subclasses), "CLASS=FIELD[~REGEX]", NULL,
+     "Splits a class, or with * every class, into CLASS#NAME: by host, by the next directory of "
+     "the path, by any other field, or by the first group of REGEX in that field."},
     {"prefixes", OPTION_TEXT, AT(prefixes), "FILE", NULL,
      "A CSV file of prefix,name that names the addresses of --class-by upstream.", .local = true},
     {"max-classes", OPTION_INTEGER, AT(max_classes), "N", "256",
@@ -44,7 +47,8 @@ const option_spec log_options[] = {
     {"directives", OPTION_CHOICE, AT(directives), "ignore|no-cache|ttl", "no-cache",
      "How far Cache-Control is obeyed: not at all, in what may be stored, or in TTLs as well."},
     {"ttl", OPTION_LIST, AT(ttls), "CLASS=DURATION", NULL,
-     "The TTL of a class's objects where the log gives none. The class * is all the rest."},
+     "The TTL of a class's objects where the log gives none. The class * is all the rest.",
+     .keyed = true},
     {"slice", OPTION_SIZE, AT(slice_bytes), "SIZE", NULL,
      "The cache stores objects in slices of this size. By default it stores them whole, or for "
      "LanCache in slices of 1MiB."},

@@ -36,7 +36,7 @@ typedef struct {
     const char *time_zone, *time_format;
 
     const char *class_by; /* NULL for the log's class field, else the content type */
-    text_list class_rules;
+    text_list class_rules, subclasses;
     const char *prefixes;
     int64_t max_classes; /* for class_table_new() */
 

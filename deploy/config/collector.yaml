@@ -32,6 +32,7 @@ listen: 127.0.0.1:9380
 
 # Which site should serve which class. A planner runs only if it has a section.
 #provision:
+#  headroom: true
 #  sites:
 #    - {site: east, cache_bytes: 4TB, capacity_bps: 10Gbps}
 #    - {site: west, cache_bytes: 2TB, capacity_bps: 10Gbps}

@@ -399,6 +399,9 @@ bool replay_correct(replay *r, const snapshot *window, descriptor *sum)
         double excess_ratio = descriptor_fetch_ratio(sum) - 1;
         sum->upstream = (upstream_tally){excess_ratio * c->misses.at[0].bytes};
         sum->observed = sum->observed_hits = (volume){0};
+        /* Children absorb the hot objects. A share of the users leaves them as hot as they were. */
+        if (r->settings.behind_bytes > 0)
+            sum->sketch = (count_sketch){0};
         free(sum->sample.entries);
         sum->sample = tallies_copy_sample(&c->counts.passed);
         sum->sample.rate = c->in_window ? sum->sample.rate : SAMPLE_RATE_ALL;

@@ -4,12 +4,11 @@
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
+#include <strings.h>
 
 #include "core/base/buffer.h"
 #include "core/base/mem.h"
-
-/* Nested factors together stay within this many times, either way. */
-#define MOST_FACTOR 1e6
+#include "core/base/units.h"
 
 enum { SHOWN_BYTES = 60 }; /* of the text, on each side of a mark */
 
@@ -62,6 +61,45 @@ bool expression_is_ambiguous(const char *text)
     for (const char *c = text; *c; c++)
         if ((*c == '-' || *c == '/') && (*c == '/' || (c > text && in_word(c[-1]))) &&
             in_word(c[1]) && (!isdigit((unsigned char)c[1]) || *c == '-'))
+            return true;
+    return false;
+}
+
+/* The length of the @ and the rate that `text` starts with, or 0. It sets the node's kind and
+ * number. */
+static size_t read_rate(const char *text, expression_node *node)
+{
+    if (*text != '@')
+        return 0;
+    const char *start = text + 1 + strspn(text + 1, " ");
+    const char *unit = start + strspn(start, "0123456789.");
+    const char *end = unit + strspn(unit, " ");
+    while (in_word(*end))
+        end++;
+    if (unit == start || end - unit < 3)
+        return 0;
+    node->kind = strncasecmp(end - 3, "rps", 3) == 0 ? NODE_RPS : NODE_BPS;
+    AUTO_FREE char *rate = mem_printf("%.*s", (int)(end - start), start);
+    /* Both units take the same prefixes. */
+    if (node->kind == NODE_RPS)
+        rate[end - 3 - start] = 'b';
+    bool is_rate =
+        strncasecmp(end - 2, "ps", 2) == 0 && units_parse_bps(rate, &node->number, &(error){0});
+    return is_rate ? (size_t)(end - text) : 0;
+}
+
+bool expression_has_place(const char *text)
+{
+    for (const char *at = text; (at = strchr(at, '@')); at++)
+        if (!read_rate(at, &(expression_node){0}))
+            return true;
+    return false;
+}
+
+bool expression_has_rates(const expression *e)
+{
+    for (size_t i = 0; i < e->count; i++)
+        if (e->nodes[i].kind == NODE_BPS || e->nodes[i].kind == NODE_RPS)
             return true;
     return false;
 }
@@ -149,7 +187,8 @@ static bool multiply(parser *p, node_kind kind, const char *where, value *v, dou
 {
     v->least *= number > 0 ? number : 1;
     v->most *= number > 0 ? number : 1;
-    if (!isfinite(number) || v->most > MOST_FACTOR || v->least < 1 / MOST_FACTOR)
+    if (!isfinite(number) || v->most > EXPRESSION_MOST_FACTOR ||
+        v->least < 1 / EXPRESSION_MOST_FACTOR)
         return FAIL(p, where, "a factor must lie between a millionth and a million, or be 0");
     add_node(p, kind, where, v->first)->number = number;
     return true;
@@ -191,7 +230,7 @@ static bool parse_bracketed(parser *p, value *v, bool (*parse)(parser *, value *
     return accept(p, ')') || FAIL(p, p->next, "expected +, -, *, / or a closing bracket");
 }
 
-static bool parse_factor(parser *p, value *v)
+static bool parse_operand(parser *p, value *v)
 {
     *v = (value){.least = 1, .most = 1, .first = p->e->count};
     const char *start = next_token(p);
@@ -217,7 +256,25 @@ static bool parse_factor(parser *p, value *v)
     }
     expression_node *node = add_node(p, NODE_CLASS, start, v->first);
     return parse_name(p, &node->name, "a class, a number or a bracket") &&
-           (!accept(p, '@') || parse_name(p, &node->place, "a server or a POP after @"));
+           (read_rate(next_token(p), &(expression_node){0}) || !accept(p, '@') ||
+            parse_name(p, &node->place, "a server, a POP or a rate such as 2Gbps after @"));
+}
+
+static bool parse_factor(parser *p, value *v)
+{
+    const char *start = next_token(p);
+    if (!parse_operand(p, v))
+        return false;
+    const char *sign = next_token(p);
+    expression_node rate = {0};
+    size_t length = read_rate(sign, &rate);
+    if (!length)
+        return *sign != '@' || FAIL(p, sign, "expected a rate after @, such as 2Gbps or 500rps");
+    if (!need_traffic(p, v, start))
+        return false;
+    add_node(p, rate.kind, sign, v->first)->number = rate.number;
+    p->next += length;
+    return true;
 }
 
 static bool parse_product(parser *p, value *v)
@@ -280,6 +337,16 @@ bool expression_parse(const char *text, const text_list *known, expression *out,
     if (*p.next)
         return FAIL(&p, p.next, "expected +, -, * or /. Quote a name that has spaces or signs");
     return need_traffic(&p, &v, out->text);
+}
+
+expression expression_copy(const expression *e)
+{
+    expression copy = {mem_text(e->text), mem_copy(e->nodes, e->count, sizeof *e->nodes), e->count};
+    for (expression_node *node = copy.nodes; node < copy.nodes + copy.count; node++) {
+        node->name = node->name ? mem_text(node->name) : NULL;
+        node->place = node->place ? mem_text(node->place) : NULL;
+    }
+    return copy;
 }
 
 void expression_free(expression *e)

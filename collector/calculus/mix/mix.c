@@ -16,6 +16,7 @@ typedef struct {
     char *name; /* of a class, with its @place */
     bool subtracted, found;
     int64_t from_us, until_us; /* of its requests; both 0 if it had none */
+    volume measured;           /* of a class or `*`, by mix_measure() */
     text_list removed;         /* the classes on the right of a subtraction */
     removal *removals;         /* beside those */
 } node_state;
@@ -79,6 +80,8 @@ static bool check_factors(const expression *e, error *err)
         const expression_node *node = &e->nodes[i];
         if (node->kind == NODE_CLASS || node->kind == NODE_OTHERS) {
             factors[i] = 1;
+        } else if (node->kind == NODE_BPS || node->kind == NODE_RPS) {
+            factors[i] = NAN;
         } else if (node->kind == NODE_SCALE || node->kind == NODE_SHARE) {
             factors[i] = factors[i - 1] * (node->kind == NODE_SCALE ? node->number : 1);
         } else {
@@ -108,6 +111,13 @@ mix *mix_new(const char *text, const text_list *known, error *err)
     }
     analyse_expression(m);
     return m;
+}
+
+mix *mix_copy_settled(const mix *m)
+{
+    mix *copy = MEM_NEW(mix, expression_copy(&m->e), mem_array(m->e.count, sizeof *m->states));
+    analyse_expression(copy);
+    return copy;
 }
 
 void mix_free(mix *m)
@@ -307,6 +317,85 @@ static bool refuse_name(const mix *m, const expression_node *node, error *err)
     return expression_error_at(&m->e, node->at, err);
 }
 
+static bool check_names(const mix *m, error *err)
+{
+    for (size_t i = 0; i < m->e.count; i++)
+        if (m->states[i].name && !m->states[i].found)
+            return refuse_name(m, &m->e.nodes[i], err);
+    return true;
+}
+
+const expression *mix_expression(const mix *m)
+{
+    return &m->e;
+}
+
+void mix_measure(mix *m, const snapshot *cache)
+{
+    for (const descriptor *d = cache->classes; d < cache->classes + cache->class_count; d++) {
+        bool is_other = !listed(&m->named, d->name);
+        for (size_t i = 0; i < m->e.count; i++) {
+            node_state *s = &m->states[i];
+            if (s->name ? strcmp(s->name, d->name) == 0
+                        : is_other && m->e.nodes[i].kind == NODE_OTHERS)
+                volume_add(&s->measured, d->total, 1);
+        }
+    }
+}
+
+/* Whether a subtraction takes from `*` only classes that it has left out by itself. */
+static bool is_out_already(const mix *m, size_t node)
+{
+    size_t right = m->e.nodes[node - 1].first;
+    for (const node_state *a = m->states + m->e.nodes[node].first; a < m->states + right; a++)
+        for (const node_state *b = m->states + right; a->name && b < m->states + node; b++)
+            if (b->name && strcmp(a->name, b->name) == 0)
+                return false;
+    return left_side_has_others(&m->e, node);
+}
+
+/* `rate` is that of the node's operand. */
+static bool settle_rate(const mix *m, expression_node *node, volume rate, notes *out, error *err)
+{
+    double has = node->kind == NODE_BPS ? 8 * rate.bytes : rate.requests;
+    double factor = has > 0 ? node->number / has : INFINITY;
+    AUTO_FREE char *was = node->kind == NODE_BPS ? mem_text(units_bps(has).text)
+                                                 : mem_printf("%.3g requests a second", has);
+    if (factor > EXPRESSION_MOST_FACTOR || (factor > 0 && factor < 1 / EXPRESSION_MOST_FACTOR)) {
+        error_set(err, "this traffic has %s, and can be scaled by at most a million times", was);
+        return expression_error_at(&m->e, node->at, err);
+    }
+    notes_add(out, "The mix multiplies %s, which has %s, by %.4g.",
+              node->first + 1 == (size_t)(node - m->e.nodes) ? node[-1].name ?: "*" : "a sum", was,
+              factor);
+    node->kind = NODE_SCALE;
+    node->number = factor;
+    return true;
+}
+
+bool mix_settle_rates(mix *m, double seconds, notes *out, error *err)
+{
+    if (!check_names(m, err))
+        return false;
+    AUTO_FREE volume *rates = mem_array(m->e.count, sizeof *rates);
+    for (size_t i = 0; i < m->e.count; i++) {
+        expression_node *node = &m->e.nodes[i];
+        if ((node->kind == NODE_BPS || node->kind == NODE_RPS) &&
+            !settle_rate(m, node, rates[i - 1], out, err))
+            return false;
+        if (node->kind == NODE_CLASS || node->kind == NODE_OTHERS) {
+            rates[i] = volume_times(m->states[i].measured, 1 / fmax(1, seconds));
+        } else if (node->kind == NODE_SCALE || node->kind == NODE_SHARE) {
+            rates[i] = volume_times(rates[i - 1], node->number);
+        } else {
+            rates[i] = rates[node[-1].first - 1];
+            if (node->kind == NODE_ADD || !is_out_already(m, i))
+                volume_add(&rates[i], rates[i - 1], node->kind == NODE_ADD ? 1 : -1);
+        }
+    }
+    return check_factors(&m->e, err);
+}
+
 static void warn_of_dates(const mix *m, notes *out)
 {
     const node_state *earliest = NULL, *latest = NULL;
@@ -327,9 +416,8 @@ static void warn_of_dates(const mix *m, notes *out)
 
 bool mix_finish(const mix *m, notes *out, error *err)
 {
-    for (size_t i = 0; i < m->e.count; i++)
-        if (m->states[i].name && !m->states[i].found)
-            return refuse_name(m, &m->e.nodes[i], err);
+    if (!check_names(m, err))
+        return false;
     for (size_t i = 0; i < m->e.count; i++) {
         const node_state *s = &m->states[i];
         if (!check_removals(m, i, true, err))

@@ -18,6 +18,16 @@ const text_list *mix_subtracted(const mix *m);
  * `class@place` where that is asked for. False if the snapshot needed no change. */
 bool mix_select(mix *m, snapshot *s);
 
+/* If the expression has rates, show mix_measure() each cache's selected snapshots before any is
+ * applied. mix_settle_rates() then turns each rate into a factor, given the time that they cover.
+ */
+const expression *mix_expression(const mix *m);
+void mix_measure(mix *m, const snapshot *cache);
+bool mix_settle_rates(mix *m, double seconds, notes *out, error *err);
+
+/* A mix of the same expression and factors, which has seen no window. */
+mix *mix_copy_settled(const mix *m);
+
 /* Whether the result is just the selected classes, each once. */
 bool mix_is_plain(const mix *m);
 

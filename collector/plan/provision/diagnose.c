@@ -28,8 +28,10 @@ void prov_describe_breach(const prov_problem *p, const prov_score *score, char *
         snprintf(text, bytes, "'%s' is not where --pin and --forbid put it", c->name);
         break;
     case PROV_CAPACITY:
-        snprintf(text, bytes, "%s carries %s, over its capacity of %s",
+        snprintf(text, bytes, "%s carries %s%s%s, over its capacity of %s",
                  p->sites[score->culprit].name, units_bps(score->value).text,
+                 p->hour_count > 1 ? " in its busiest hour" : "",
+                 p->concentration ? " with its margin" : "",
                  units_bps(p->sites[score->culprit].capacity_bps).text);
         break;
     case PROV_REDUNDANCY:
@@ -63,7 +65,7 @@ static bool check_total_capacity(const prov_instance *in, error *err)
            error_set(err,
                      "no plan: the %s load is %s, and the sites' capacity is %s%s. Add at least %s "
                      "to capacity_bps%s",
-                     in->request->settings->peak ? "peak hour's" : "mean", units_bps(load).text,
+                     in->fitted == &in->hourly ? "peak hour's" : "mean", units_bps(load).text,
                      units_bps(capacity).text, utilization < 1 ? " at --max-utilization" : "",
                      units_bps(1.005 * (load - capacity) / utilization).text,
                      utilization < 1 ? ", or raise --max-utilization" : "");

@@ -6,6 +6,7 @@
 #include "collector/plan/provision/traffic.h"
 #include "core/base/mem.h"
 #include "core/base/units.h"
+#include "core/stream/classes.h"
 
 #define MILLION 1e6
 
@@ -17,7 +18,7 @@ void prov_instance_free(prov_instance *in)
     prov_model_free(in->fine);
     prov_model_free(in->blend);
     prov_model_free(in->partitions);
-    MEM_FREE(in->hourly_bps, in->mean_bps, in);
+    MEM_FREE(in->hourly.bps, in->hourly.concentration, in->mean.bps, in->mean.concentration, in);
 }
 
 size_t prov_find_class(const prov_problem *p, const char *name)
@@ -26,6 +27,11 @@ size_t prov_find_class(const prov_problem *p, const char *name)
     while (j < p->class_count && strcmp(p->classes[j].name, name) != 0)
         j++;
     return j;
+}
+
+bool prov_class_is_in(const prov_class *c, const char *name)
+{
+    return strcmp(c->name, name) == 0 || class_is_parent_of(name, c->name);
 }
 
 bool prov_site_is_in(const prov_site *site, const char *name)
@@ -111,41 +117,57 @@ provision_plan prov_plan_of_shares(const prov_problem *p, const double *shares)
     return plan;
 }
 
+static prov_demand demand_new(size_t hour_count, size_t class_count)
+{
+    return (prov_demand){mem_array(hour_count * class_count, sizeof(double)),
+                         mem_array(hour_count * class_count, sizeof(double)), hour_count};
+}
+
 static void set_loads(prov_instance *in, notes *messages)
 {
     prov_problem *p = in->problem;
     const provision_request *request = in->request;
-    AUTO_FREE prov_hour *hours = prov_traffic_hours(request->traffic, &in->hour_count);
+    size_t hour_count;
+    AUTO_FREE prov_hour *hours = prov_traffic_hours(request->traffic, &hour_count);
+    /* A share of the users has its part of every hot object, but the users are not known. */
+    bool by_hash = request->settings->split == PROVISION_BY_HASH;
     in->peak_start_s = (double)hours->start_s;
     if (request->settings->peak && hours->length_s > 3600)
         notes_warn(messages,
                    "the windows are %s long, so the peak is the busiest window, not hour. Scan "
                    "with --window 1h",
                    units_duration(hours->length_s).text);
-    in->hourly_bps = mem_array(in->hour_count * p->class_count, sizeof(double));
-    for (size_t h = 0; h < in->hour_count; h++) {
+    in->hourly = demand_new(hour_count, p->class_count);
+    for (size_t h = 0; h < hour_count; h++) {
         /* A few minutes at the edge of a log are too short a sample to give an hour's load. */
         double seconds = fmax(hours[h].seconds, fmin(hours->seconds, hours[h].length_s / 4));
-        for (size_t j = 0; j < hours[h].class_count; j++)
-            in->hourly_bps[h * p->class_count + j] = 8 * hours[h].class_bytes[j] / seconds;
+        for (size_t j = 0, at = h * p->class_count; j < hours[h].class_count; j++, at++) {
+            in->hourly.bps[at] = 8 * hours[h].classes[j].bytes / seconds;
+            in->hourly.concentration[at] = by_hash ? hours[h].classes[j].concentration : NAN;
+        }
     }
-    in->mean_bps = mem_array(p->class_count, sizeof(double));
+    in->mean = demand_new(1, p->class_count);
     for (size_t j = 0; j < p->class_count; j++) {
         prov_use all = prov_use_at(in->blend->periods, j, 0);
         p->classes[j].name = prov_traffic_classes(request->traffic)->items[j];
         p->classes[j].fetch_ratio = prov_traffic_fetch_ratio(request->traffic, j);
-        p->classes[j].load_bps = in->mean_bps[j] = all.miss_bps / p->classes[j].fetch_ratio;
+        p->classes[j].load_bps = in->mean.bps[j] = all.miss_bps / p->classes[j].fetch_ratio;
         p->classes[j].load_rps = all.miss_rps;
+        in->mean.concentration[j] = request->settings->peak || !by_hash
+                                        ? in->hourly.concentration[j]
+                                        : prov_traffic_concentration(request->traffic, j);
     }
-    p->demand_bps = request->settings->peak ? in->hourly_bps : in->mean_bps;
-    p->hour_count = request->settings->peak ? in->hour_count : 1;
 }
 
-static void set_capacities(prov_problem *p, double utilization)
+void prov_instance_fit(prov_instance *in, const prov_demand *demand)
 {
+    prov_problem *p = in->problem;
+    in->fitted = demand;
+    p->demand_bps = demand->bps;
+    p->hour_count = demand->hour_count;
     double capacity = 0, load = prov_demand_bps(p);
     for (size_t i = 0; i < p->site_count; i++)
-        capacity += p->sites[i].capacity_bps *= utilization;
+        capacity += p->sites[i].capacity_bps;
     double slack = capacity > load ? 1 - load / capacity : 0;
     for (prov_site *s = p->sites; s < p->sites + p->site_count; s++)
         s->usable_bps = s->capacity_bps -
@@ -172,6 +194,14 @@ static void estimate_refills(prov_problem *p)
     }
 }
 
+static bool has_traffic(const prov_problem *p, const char *name)
+{
+    for (size_t j = 0; j < p->class_count; j++)
+        if (prov_class_is_in(&p->classes[j], name))
+            return true;
+    return false;
+}
+
 static void set_today(prov_instance *in, notes *messages)
 {
     prov_problem *p = in->problem;
@@ -185,8 +215,7 @@ static void set_today(prov_instance *in, notes *messages)
         p->move_limit_bps = settings->max_move * prov_load_bps(p);
     for (size_t n = 0; n < today->count; n++) {
         const char *name = today->items[n].class_name;
-        if (prov_find_class(p, name) == p->class_count &&
-            prov_find_class(p, name + (*name == '\'')) == p->class_count)
+        if (!has_traffic(p, name) && !has_traffic(p, name + (*name == '\'')))
             notes_warn(
                 messages,
                 "today's plan has class '%s', which has no traffic. It is left out of the new plan",
@@ -235,7 +264,9 @@ prov_instance *prov_instance_new(const provision_request *request, notes *messag
     p->stop = request->stop;
     p->stop_context = request->stop_context;
     set_loads(in, messages);
-    set_capacities(p, settings->max_utilization);
+    for (size_t i = 0; i < p->site_count; i++)
+        p->sites[i].capacity_bps *= settings->max_utilization;
+    prov_instance_fit(in, settings->peak || settings->fit_peak ? &in->hourly : &in->mean);
     estimate_refills(p);
     if (request->today)
         set_today(in, messages);

@@ -3,14 +3,20 @@
 
 #include "collector/plan/provision/solve/solvers.h"
 
+/* Each class's load, and how much of it is in hot objects, as [hour * class_count + class]. */
+typedef struct {
+    double *bps, *concentration;
+    size_t hour_count;
+} prov_demand;
+
 typedef struct {
     const provision_request *request;
     prov_problem *problem;
     prov_model *fine, *blend, *partitions;
-    double *hourly_bps; /* [hour * class_count + class] for the busiest hours, the busiest first */
-    size_t hour_count;
+    prov_demand hourly;        /* of the busiest hours, the busiest first */
+    prov_demand mean;          /* as one hour */
+    const prov_demand *fitted; /* the one of those that the problem must fit */
     double peak_start_s;
-    double *mean_bps;
 } prov_instance;
 
 /* ---- instance.c ---- */
@@ -18,6 +24,9 @@ typedef struct {
 /* It borrows the request. */
 prov_instance *prov_instance_new(const provision_request *request, notes *messages, error *err);
 void prov_instance_free(prov_instance *in);
+
+/* Makes the problem fit one of the instance's two demands. */
+void prov_instance_fit(prov_instance *in, const prov_demand *demand);
 
 /* Only the sites: a problem with that many classes, whose loads are zero. */
 prov_problem *prov_problem_on_sites(const provision_sites *sites, size_t class_count);
@@ -34,6 +43,8 @@ provision_plan prov_plan_of_shares(const prov_problem *p, const double *shares);
 
 /* The class's index, or class_count. */
 size_t prov_find_class(const prov_problem *p, const char *name);
+/* Whether `name` is the class's own, or that of the class of which it is a subclass. */
+bool prov_class_is_in(const prov_class *c, const char *name);
 /* Whether `name` is the site's or its cluster's. */
 bool prov_site_is_in(const prov_site *site, const char *name);
 

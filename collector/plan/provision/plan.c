@@ -6,9 +6,10 @@
 
 #include "core/base/json.h"
 #include "core/base/mem.h"
+#include "core/stream/classes.h"
 
 enum { PLAN_VERSION = 1 };
-enum { CLASS, SITE, SHARE, PARTITION, LOAD };
+enum { CLASS, SITE, SHARE, PARTITION, LOAD, MARGIN, PEAK };
 
 /* Wide enough for shares that were rounded to two places, such as 0.33 three times. */
 #define SUM_TOLERANCE 0.0201
@@ -19,6 +20,8 @@ static const sheet_column columns[] = {{"class"},
                                        {"share"},
                                        {"partition_bytes", .optional = true},
                                        {"load_bps", .optional = true},
+                                       {"margin_bps", .optional = true},
+                                       {"peak_bps", .optional = true},
                                        {NULL}};
 
 void provision_plan_clear(provision_plan *plan)
@@ -34,8 +37,8 @@ void provision_plan_clear(provision_plan *plan)
 void provision_plan_add(provision_plan *plan, const char *class_name, const char *site,
                         double share)
 {
-    *MEM_PUSH(plan->items, plan->count) =
-        (provision_share){mem_text(class_name), mem_text(site), share};
+    *MEM_PUSH(plan->items, plan->count) = (provision_share){
+        mem_text(class_name), mem_text(site), share, .margin_bps = NAN, .peak_bps = NAN};
 }
 
 COMPARATOR(by_class_and_site, provision_share, strcmp(a->class_name, b->class_name),
@@ -49,19 +52,39 @@ static size_t end_of_class(const provision_share *shares, size_t first, size_t c
     return end;
 }
 
-const provision_share *provision_plan_class(const provision_plan *plan, const char *name,
-                                            size_t *count)
+static bool is_same_name(const char *a, const char *b)
+{
+    return strcmp(a, b) == 0;
+}
+
+static const provision_share *find_class(const provision_plan *plan, const char *name,
+                                         bool (*matches)(const char *, const char *), size_t *count)
 {
     for (size_t apostrophes = 0; apostrophes <= 1; apostrophes++)
         for (size_t n = 0; n < plan->count; n++) {
             const char *written = plan->items[n].class_name;
-            if (strspn(written, "'") >= apostrophes && strcmp(written + apostrophes, name) == 0) {
+            if (strspn(written, "'") >= apostrophes && matches(written + apostrophes, name)) {
                 *count = end_of_class(plan->items, n, plan->count) - n;
                 return &plan->items[n];
             }
         }
     *count = 0;
     return NULL;
+}
+
+const provision_share *provision_plan_class(const provision_plan *plan, const char *name,
+                                            size_t *count)
+{
+    const provision_share *own = find_class(plan, name, is_same_name, count);
+    return own || !strchr(name, *SUBCLASS_MARK) ? own
+                                                : find_class(plan, name, class_is_parent_of, count);
+}
+
+/* The loads only inform, so a cell that is no rate counts as empty. */
+static double optional_bps(const sheet *s, size_t row, size_t column, double otherwise)
+{
+    double bps;
+    return sheet_bps(s, row, column, &bps, &(error){0}) ? bps : otherwise;
 }
 
 static bool read_row(const sheet *s, size_t row, const text_list *names, provision_plan *plan,
@@ -76,9 +99,9 @@ static bool read_row(const sheet *s, size_t row, const text_list *names, provisi
         return false;
     provision_plan_add(plan, class_name, names->items[site], share);
     plan->items[row].row = row;
-    /* Only a rollout uses the load, so a cell that is no rate counts as empty. */
-    if (!sheet_bps(s, row, LOAD, &plan->items[row].load_bps, &(error){0}))
-        plan->items[row].load_bps = 0;
+    plan->items[row].load_bps = optional_bps(s, row, LOAD, 0);
+    plan->items[row].margin_bps = optional_bps(s, row, MARGIN, NAN);
+    plan->items[row].peak_bps = optional_bps(s, row, PEAK, NAN);
     plan->has_partitions |= *sheet_cell(s, row, PARTITION) != '\0';
     return true;
 }
@@ -131,6 +154,36 @@ bool provision_plan_read(sheet_input input, const provision_sites *sites, provis
     return ok;
 }
 
+provision_plan provision_plan_by_site(const provision_plan *plan, const provision_sites *sites)
+{
+    provision_plan out = {0};
+    AUTO_FREE double *by_site = mem_array(sites->count, sizeof *by_site);
+    for (size_t first = 0, end; first < plan->count; first = end) {
+        end = end_of_class(plan->items, first, plan->count);
+        for (size_t n = first; n < end; n++)
+            provision_sites_add_share(sites, plan->items[n].site, plan->items[n].share, by_site);
+        for (size_t i = 0; i < sites->count; by_site[i++] = 0)
+            if (by_site[i] > 0)
+                provision_plan_add(&out, plan->items[first].class_name, sites->items[i].name,
+                                   by_site[i]);
+    }
+    mem_sort(out.items, out.count, sizeof *out.items, by_class_and_site);
+    return out;
+}
+
+provision_plan provision_plan_like(const provision_plan *plan, const provision_plan *other)
+{
+    provision_plan out = {0};
+    for (size_t first = 0, count; first < other->count;
+         first = end_of_class(other->items, first, other->count)) {
+        const char *name = other->items[first].class_name;
+        const provision_share *shares = provision_plan_class(plan, name, &count);
+        for (size_t n = 0; n < count; n++)
+            provision_plan_add(&out, name, shares[n].site, shares[n].share);
+    }
+    return out;
+}
+
 json_t *provision_plan_json(const provision_plan *plan)
 {
     json_t *shares = json_array();
@@ -139,6 +192,12 @@ json_t *provision_plan_json(const provision_plan *plan)
             shares, json_pack("{s:o,s:o,s:o}", "class", json_of_text(s->class_name), "site",
                               json_of_text(s->site), "share", json_of_number(s->share)));
     return json_pack("{s:i,s:o}", "version", PLAN_VERSION, "shares", shares);
+}
+
+static double optional_number(const json_t *object, const char *key, double otherwise)
+{
+    const json_t *value = json_object_get(object, key);
+    return json_is_number(value) ? json_number_value(value) : otherwise;
 }
 
 bool provision_plan_from_json(const json_t *json, provision_plan *plan, error *err)
@@ -153,8 +212,13 @@ bool provision_plan_from_json(const json_t *json, provision_plan *plan, error *e
         ok = json_unpack(json_array_get(shares, n), "{s:s,s:s,s:F}", "class", &class_name, "site",
                          &site, "share", &share) == 0 &&
              share >= 0 && share <= 1;
-        if (ok)
-            provision_plan_add(plan, class_name, site, share);
+        if (!ok)
+            break;
+        provision_plan_add(plan, class_name, site, share);
+        provision_share *s = &plan->items[n];
+        s->load_bps = optional_number(json_array_get(shares, n), "load_bps", 0);
+        s->margin_bps = optional_number(json_array_get(shares, n), "margin_bps", NAN);
+        s->peak_bps = optional_number(json_array_get(shares, n), "peak_bps", NAN);
     }
     if (!ok)
         provision_plan_clear(plan);

@@ -9,7 +9,10 @@ typedef struct {
     char *site; /* in a plan that was read from a file, it may be a cluster */
     double share;
     size_t row;      /* in that file; else 0 */
-    double load_bps; /* as that file gave it; else 0 */
+    double load_bps; /* on average; 0 if it is not known */
+    /* What hot objects may add to that, and its load in its site's busiest hour. Either may be NAN.
+     */
+    double margin_bps, peak_bps;
 } provision_share;
 
 /* Zeroed, it is empty. It owns its names. A class's shares are next to each other. */
@@ -29,11 +32,20 @@ void provision_plan_add(provision_plan *plan, const char *class_name, const char
 void provision_plan_clear(provision_plan *plan);
 
 /* The first of a class's shares, and in `*count` how many it has, which may be 0. A class that the
- * plan lacks is looked for with an apostrophe in front, as spreadsheets mark text. */
+ * plan lacks is looked for with an apostrophe in front, as spreadsheets mark text. A
+ * subclass that it lacks has its class's shares. */
 const provision_share *provision_plan_class(const provision_plan *plan, const char *name,
                                             size_t *count);
 
-/* The stored form: {"version": 1, "shares": [{"class", "site", "share"}]}. */
+/* A copy in which each cluster's share is divided among its servers, and each pair is there once.
+ */
+provision_plan provision_plan_by_site(const provision_plan *plan, const provision_sites *sites);
+
+/* The shares that `plan` gives to the classes of `other`, under the names that they have there. */
+provision_plan provision_plan_like(const provision_plan *plan, const provision_plan *other);
+
+/* The stored form: {"version": 1, "shares": [{"class", "site", "share"}]}. A share that is read may
+ * also have its loads and margin, as in the JSON of `provision`. */
 json_t *provision_plan_json(const provision_plan *plan);
 bool provision_plan_from_json(const json_t *json, provision_plan *plan, error *err);
 

@@ -6,6 +6,10 @@
 /* Rules are judged to the millionths in which a plan is printed. */
 #define TOLERANCE 2e-6
 
+/* A margin, and the chance that a normal variable exceeds it. */
+#define DEVIATIONS 3
+#define NEGLIGIBLE_CHANCE 0.00135
+
 prov_problem *prov_problem_new(size_t class_count, size_t site_count)
 {
     prov_problem *p = MEM_NEW(prov_problem, mem_array(class_count, sizeof *p->classes),
@@ -154,14 +158,33 @@ double prov_site_run(const prov_problem *p, prov_detail detail, size_t site, con
     return NAN;
 }
 
+/* A site with the share x gets each object with the chance x, so an object with the part w of the
+ * bytes adds x (1 - x) w^2 to the variance. The margin is three standard deviations, and a term for
+ * the skew of a share below a half. For a very small share, that term is the heaviest object that
+ * the class can have. */
+double prov_share_margin(double share, double concentration)
+{
+    double rest = 1 - share;
+    if (share <= PROV_ZERO_SHARE || rest <= PROV_ZERO_SHARE)
+        return 0;
+    double skew = share > NEGLIGIBLE_CHANCE ? fmax(0, rest - share) : 0;
+    double margin = sqrt(concentration) * (DEVIATIONS * sqrt(share * rest) + skew);
+    return margin > rest ? rest : margin;
+}
+
 double prov_site_load_bps(const prov_problem *p, const double *shares, size_t site)
 {
     double most = 0;
     for (size_t h = 0; h < p->hour_count; h++) {
-        double load = 0;
-        for (size_t j = 0; j < p->class_count; j++)
-            load += shares[j * p->site_count + site] * p->demand_bps[h * p->class_count + j];
-        most = fmax(most, load);
+        double load = 0, squares = 0;
+        for (size_t j = 0, at = h * p->class_count; j < p->class_count; j++, at++) {
+            double share = shares[j * p->site_count + site];
+            load += share * p->demand_bps[at];
+            if (p->concentration && !isnan(p->concentration[at]))
+                squares +=
+                    pow(prov_share_margin(share, p->concentration[at]) * p->demand_bps[at], 2);
+        }
+        most = fmax(most, load + sqrt(squares));
     }
     return most;
 }

@@ -47,6 +47,9 @@ typedef struct {
     const prov_model *search; /* `blend`, recast if the caches are partitioned */
     const double *demand_bps; /* [hour * class_count + class]: each hour must fit the sites */
     size_t hour_count;
+    /* Beside `demand_bps`, if each site's margin must fit too; else NULL. Solvers take it as NULL.
+     */
+    const double *concentration;
     bool (*stop)(void *context);
     void *stop_context;
 } prov_problem;
@@ -85,7 +88,11 @@ size_t prov_parts_of(const prov_problem *p, const double *shares, size_t site, p
 double prov_site_run(const prov_problem *p, prov_detail detail, size_t site, const prov_part *parts,
                      size_t count, prov_use *uses);
 
-/* The site's load in the hour that loads it most. */
+/* What hot objects may add to a share by hash, as a part of the class's load. It is NAN if the
+ * share needs a margin and `concentration`, the class's sketch_concentration(), is NAN. */
+double prov_share_margin(double share, double concentration);
+
+/* The site's load in the hour that loads it most, with its margin if the problem has those. */
 double prov_site_load_bps(const prov_problem *p, const double *shares, size_t site);
 
 /* In the order in which they are named, when several are broken. */

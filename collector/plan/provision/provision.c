@@ -2,6 +2,7 @@
 #include "collector/plan/provision/provision.h"
 
 #include <math.h>
+#include <string.h>
 
 #include "collector/plan/provision/instance.h"
 #include "core/base/mem.h"
@@ -83,21 +84,82 @@ static void add_usage(provision_usage *into, provision_usage more)
     into->cached_bytes += more.cached_bytes;
 }
 
-/* Fills `by_site`, and returns each pair's usage, indexed like the shares. */
-static provision_usage *run_sites(const prov_instance *in, const double *shares,
+/* The problem with another demand, which borrows all from the instance. */
+static prov_problem with_demand(const prov_instance *in, const prov_demand *demand,
+                                bool has_margins)
+{
+    prov_problem p = *in->problem;
+    p.demand_bps = demand->bps;
+    p.hour_count = demand->hour_count;
+    p.concentration = has_margins ? demand->concentration : NULL;
+    return p;
+}
+
+static provision_site_load *standing_loads(const prov_instance *in)
+{
+    prov_problem mean = with_demand(in, &in->mean, false),
+                 hourly = with_demand(in, &in->hourly, false);
+    AUTO_FREE double *named = prov_shares_of_plan(in, in->request->standing),
+                     *shares = prov_shares_completed(in->problem, named);
+    provision_site_load *loads = mem_array(mean.site_count, sizeof *loads);
+    for (size_t i = 0; i < mean.site_count; i++)
+        loads[i] = (provision_site_load){prov_site_load_bps(&mean, shares, i),
+                                         prov_site_load_bps(&hourly, shares, i)};
+    return loads;
+}
+
+/* The first of the hours that load the site most. */
+static size_t peak_hour_of(const prov_instance *in, const double *shares, size_t site)
+{
+    prov_problem hour = with_demand(in, &in->hourly, false);
+    hour.hour_count = 1;
+    size_t peak = 0;
+    double most = 0;
+    for (size_t h = 0; h < in->hourly.hour_count; h++, hour.demand_bps += hour.class_count) {
+        double load = prov_site_load_bps(&hour, shares, site);
+        peak = load > most ? h : peak;
+        most = fmax(most, load);
+    }
+    return peak;
+}
+
+/* Sets each share's loads and margin, and adds them up by site. */
+static void find_margins(const prov_instance *in, const double *shares, provision_result *r)
+{
+    const prov_problem *p = in->problem, hourly = with_demand(in, &in->hourly, true);
+    AUTO_FREE size_t *peak_hours = mem_array(p->site_count, sizeof *peak_hours);
+    for (size_t i = 0; i < p->site_count; i++)
+        peak_hours[i] = peak_hour_of(in, shares, i);
+    for (size_t n = 0; n < r->plan.count; n++) {
+        provision_share *s = &r->plan.items[n];
+        size_t j = prov_find_class(p, s->class_name), i = r->share_sites[n];
+        double load_bps = in->mean.bps[j];
+        s->load_bps = s->share * load_bps;
+        s->peak_bps = s->share * in->hourly.bps[peak_hours[i] * p->class_count + j];
+        s->margin_bps =
+            load_bps > 0 ? load_bps * prov_share_margin(s->share, in->mean.concentration[j]) : 0;
+        r->by_site[i].peak_bps += s->peak_bps;
+        r->by_site[i].margin_bps = hypot(r->by_site[i].margin_bps, s->margin_bps);
+    }
+    for (size_t i = 0; i < p->site_count; i++) {
+        provision_site_result *site = &r->by_site[i];
+        site->peak_margin_bps =
+            isnan(site->margin_bps)
+                ? NAN
+                : fmax(0, prov_site_load_bps(&hourly, shares, i) - site->peak_bps);
+    }
+}
+
+/* Fills in each site's usage and age, and returns each pair's usage, indexed like the shares. */
+static provision_usage *run_sites(const prov_problem *p, const double *shares,
                                   provision_site_result *by_site)
 {
-    prov_problem hourly = *in->problem;
-    const prov_problem *p = &hourly;
-    hourly.demand_bps = in->hourly_bps;
-    hourly.hour_count = in->hour_count;
     provision_usage *usage = mem_array(p->class_count * p->site_count, sizeof *usage);
     AUTO_FREE prov_part *parts = mem_array(p->class_count, sizeof *parts);
     AUTO_FREE prov_use *uses = mem_array(p->class_count, sizeof *uses);
     for (size_t i = 0; i < p->site_count; i++) {
         size_t count = prov_parts_of(p, shares, i, parts);
         by_site[i].eviction_age_s = prov_site_run(p, PROV_FINE, i, parts, count, uses);
-        by_site[i].peak_bps = prov_site_load_bps(p, shares, i);
         for (size_t k = 0; k < count; k++) {
             const prov_class *c = &p->classes[parts[k].class_index];
             provision_usage *pair = &usage[parts[k].class_index * p->site_count + i];
@@ -118,7 +180,7 @@ static void sum_classes(const prov_instance *in, const double *shares, const dou
     r->by_site = mem_array(p->site_count, sizeof *r->by_site);
     r->share_usage = mem_array(r->plan.count, sizeof *r->share_usage);
     r->share_sites = mem_array(r->plan.count, sizeof *r->share_sites);
-    AUTO_FREE provision_usage *usage = run_sites(in, shares, r->by_site);
+    AUTO_FREE provision_usage *usage = run_sites(p, shares, r->by_site);
     for (size_t n = 0; n < r->plan.count;) {
         size_t j = prov_find_class(p, r->plan.items[n].class_name);
         provision_class_result *c = MEM_PUSH(r->classes, r->class_count);
@@ -171,6 +233,7 @@ static provision_result *result_of(const prov_instance *in, const prov_solution 
                             request->sites,
                             prov_load_bps(p),
                             in->peak_start_s,
+                            in->fitted == &in->hourly,
                             prov_plan_of_shares(p, solution->shares),
                             .cluster_plan = plan_by_cluster(p, solution->shares),
                             .score = score_of(p, solution->shares, NULL),
@@ -183,9 +246,12 @@ static provision_result *result_of(const prov_instance *in, const prov_solution 
         r->today_score = score_of(p, p->today, today_miss_bps);
         list_moves(p, r);
     }
-    if (request->standing)
+    if (request->standing) {
         r->standing_score = score_standing(in);
+        r->standing_by_site = standing_loads(in);
+    }
     sum_classes(in, solution->shares, today_miss_bps, r);
+    find_margins(in, solution->shares, r);
     find_bounds(p, solution->shares, r);
     prov_add_failures(p, solution->shares, r);
     return r;
@@ -198,7 +264,8 @@ void provision_result_free(provision_result *r)
     provision_plan_clear(&r->plan);
     provision_plan_clear(&r->cluster_plan);
     provision_plan_clear(&r->today);
-    MEM_FREE(r->share_usage, r->share_sites, r->classes, r->by_site, r->moves, r->failures, r);
+    MEM_FREE(r->share_usage, r->share_sites, r->classes, r->by_site, r->standing_by_site, r->moves,
+             r->failures, r);
 }
 
 static bool export_lp(const prov_problem *p, const provision_request *request, error *err)
@@ -210,6 +277,43 @@ static bool export_lp(const prov_problem *p, const provision_request *request, e
     return ok;
 }
 
+static bool solve(const prov_instance *in, prov_solution *solution, error *err)
+{
+    return prov_check_possible(in, err) &&
+           prov_solve(in->problem, in->request->settings, solution, err);
+}
+
+/* Where the busiest hours are only to be fitted if they can be, it falls back to the mean. */
+static bool solve_or_fit_mean(prov_instance *in, prov_solution *solution, notes *messages,
+                              error *err)
+{
+    bool ok = solve(in, solution, err);
+    if (in->fitted == &in->mean || in->request->settings->peak || (ok && !solution->score.broken))
+        return ok;
+    if (ok)
+        prov_describe_breach(in->problem, &solution->score, err->text, sizeof err->text);
+    const char *why = err->text, *prefix = "no plan: ";
+    why += strncmp(why, prefix, strlen(prefix)) == 0 ? strlen(prefix) : 0;
+    notes_warn(messages,
+               "no plan fits the busiest hours, so this one fits only the mean load: %s%s",
+               ok ? "in the closest, " : "", why);
+    free(solution->shares);
+    *solution = (prov_solution){0};
+    prov_instance_fit(in, &in->mean);
+    return solve(in, solution, err);
+}
+
+static void leave_headroom(prov_instance *in, prov_solution *solution, notes *messages)
+{
+    prov_problem *p = in->problem;
+    p->concentration = in->fitted->concentration;
+    if (prov_leave_headroom(p, in->request->settings, solution))
+        return;
+    p->concentration = NULL;
+    notes_warn(messages, "no plan was found that leaves every site room for its margin. This one "
+                         "comes closest");
+}
+
 provision_result *provision_solve(const provision_request *request, notes *messages, error *err)
 {
     prov_instance *in = prov_instance_new(request, messages, err);
@@ -218,9 +322,11 @@ provision_result *provision_solve(const provision_request *request, notes *messa
     const prov_problem *p = in->problem;
     prov_solution solution = {0};
     provision_result *r = NULL;
-    if ((!request->lp_path || export_lp(p, request, err)) && prov_check_possible(in, err) &&
-        prov_solve(p, request->settings, &solution, err) &&
+    if ((!request->lp_path || export_lp(p, request, err)) &&
+        solve_or_fit_mean(in, &solution, messages, err) &&
         (!solution.score.broken || prov_explain_failure(in, &solution, err))) {
+        if (request->settings->headroom)
+            leave_headroom(in, &solution, messages);
         prov_shares_round(p, solution.shares);
         r = result_of(in, &solution);
     }

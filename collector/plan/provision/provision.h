@@ -21,7 +21,7 @@ typedef struct {
     int method, split;
     int64_t seed, restarts;
     double step, time_limit_s;
-    bool partitioned, peak;
+    bool partitioned, peak, fit_peak, headroom;
     text_list redundancy, max_miss_rate, pins, forbids;
     double min_share, max_utilization, max_move, payback_s;
 } provision_settings;
@@ -89,9 +89,16 @@ typedef struct {
 
 typedef struct {
     provision_usage usage;
-    double peak_bps;       /* its load in the hour that loads it most */
+    double peak_bps; /* its load in the hour that loads it most */
+    /* What hot objects may add to its load, and to its peak. NAN if the traffic does not tell. */
+    double margin_bps, peak_margin_bps;
     double eviction_age_s; /* NAN if it is partitioned */
 } provision_site_result;
+
+/* A site's load under another assignment. */
+typedef struct {
+    double load_bps, peak_bps;
+} provision_site_load;
 
 /* What follows if a site or a cluster fails, and the others take its traffic without a new plan. */
 typedef struct {
@@ -106,14 +113,16 @@ typedef struct {
     const provision_settings *settings;
     const provision_sites *sites;
     double load_bps, peak_start_s;
+    bool fits_peak; /* it was made to fit the busiest hours, and not only the mean */
 
-    provision_plan plan;             /* sorted by class */
+    provision_plan plan;             /* sorted by class, with each share's loads and margin */
     provision_usage *share_usage;    /* for each of its shares */
     size_t *share_sites;             /* for each of its shares, the index of the site */
     provision_plan cluster_plan;     /* the same by cluster; empty unless there are two levels */
     provision_class_result *classes; /* in the plan's order */
     size_t class_count;
     provision_site_result *by_site;
+    provision_site_load *standing_by_site; /* NULL if the request has no standing plan */
     bool has_today;
     provision_plan today;  /* by site, for the classes that have traffic */
     provision_move *moves; /* from `today` */

@@ -5,6 +5,7 @@
 #include "collector/plan/provision/instance.h"
 #include "core/base/mem.h"
 #include "core/base/units.h"
+#include "core/stream/classes.h"
 
 enum { PINNED = 1, FIXED = 2, FORBIDDEN = 4 };
 
@@ -104,9 +105,13 @@ static bool no_such_class(const prov_problem *p, const char *name, error *err)
                      p->class_count ? p->classes[like].name : "web");
 }
 
-static bool is_for_all(const char *text)
+typedef enum { FOR_ALL, FOR_CLASS, FOR_SUBCLASS, SCOPES } rule_scope;
+
+static rule_scope scope_of(const char *text)
 {
-    return !strchr(text, '=') || strncmp(text, "*=", 2) == 0;
+    if (!strchr(text, '=') || strncmp(text, "*=", 2) == 0)
+        return FOR_ALL;
+    return text[strcspn(text, SUBCLASS_MARK "=")] == '=' ? FOR_CLASS : FOR_SUBCLASS;
 }
 
 static bool apply_rule(rule_reader *b, const struct rule_kind *kind, const char *text, error *err)
@@ -114,11 +119,15 @@ static bool apply_rule(rule_reader *b, const struct rule_kind *kind, const char 
     const char *equals = strrchr(text, '='), *value = equals ? equals + 1 : text;
     if (!equals && kind->needs_class)
         return error_usage(err, "write it as CLASS=SITE, with * for every class");
-    if (is_for_all(text))
+    if (scope_of(text) == FOR_ALL)
         return kind->apply(b, 0, b->p->class_count, value, err);
     AUTO_FREE char *name = mem_printf("%.*s", (int)(equals - text), text);
-    size_t j = prov_find_class(b->p, name);
-    bool known = j < b->p->class_count, ok = kind->apply(b, j, j + known, value, err);
+    bool known = false, ok = kind->apply(b, 0, 0, value, err);
+    for (size_t j = 0; ok && j < b->p->class_count; j++)
+        if (prov_class_is_in(&b->p->classes[j], name)) {
+            known = true;
+            ok = kind->apply(b, j, j + 1, value, err);
+        }
     if (ok && !known && !b->classes_may_be_absent)
         ok = no_such_class(b->p, name, err);
     if (ok && !known)
@@ -165,12 +174,12 @@ bool prov_apply_rules(prov_problem *p, const provision_settings *settings,
                      messages};
     bool ok = true;
     p->min_share = settings->min_share;
-    /* A rule for one class overrides one for all, in whichever order they were given. */
-    for (int for_all = 1; for_all >= 0; for_all--)
+    /* A narrower rule overrides a wider one, in whichever order they were given. */
+    for (rule_scope scope = FOR_ALL; scope < SCOPES; scope++)
         for (const struct rule_kind *kind = kinds; kind < kinds + COUNT_OF(kinds); kind++) {
             const text_list *rules = (const text_list *)((const char *)settings + kind->offset);
             for (size_t n = 0; ok && n < rules->count; n++)
-                if (is_for_all(rules->items[n]) == for_all &&
+                if (scope_of(rules->items[n]) == scope &&
                     !apply_rule(&b, kind, rules->items[n], err))
                     ok = error_at(err, "--%s %.200s", kind->flag, rules->items[n]);
         }

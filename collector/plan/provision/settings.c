@@ -19,13 +19,20 @@ const option_spec provision_options[] = {
     {"peak", OPTION_FLAG, AT(peak),
      .help = "Plan for the busiest hour instead of the mean load, and overload no site in the "
              "other busy hours."},
+    {"fit-peak", OPTION_FLAG, AT(fit_peak),
+     .help = "Plan for the mean load, but overload no site in the busiest hours, if any plan can."},
+    {"headroom", OPTION_FLAG, AT(headroom),
+     .help =
+         "Leave each site room for its margin: the load that hot objects may add to its shares."},
     {"min-redundancy", OPTION_LIST, AT(redundancy), "[CLASS=]N", NULL,
      "Serve the class, or every class, from at least this many sites; or clusters, if there are "
-     "several."},
+     "several.",
+     .keyed = true},
     {"min-share", OPTION_NUMBER, AT(min_share), "SHARE", "0.05",
      "The least share at which a site counts towards a class's redundancy.", 0.0001, 1},
     {"max-miss-rate", OPTION_LIST, AT(max_miss_rate), "[CLASS=]RATE", NULL,
-     "The highest byte miss rate, from 0 to 1, that the class, or every class, may have."},
+     "The highest byte miss rate, from 0 to 1, that the class, or every class, may have.",
+     .keyed = true},
     {"pin", OPTION_LIST, AT(pins), "CLASS=SITE[:SHARE]", NULL,
      "Serve the class only from the sites or clusters that it is pinned to; or, with a share, "
      "serve just that much of it from the site."},

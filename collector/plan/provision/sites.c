@@ -109,6 +109,14 @@ json_t *provision_sites_json(const provision_sites *sites)
     return list;
 }
 
+size_t provision_sites_find(const provision_sites *sites, const char *name)
+{
+    size_t i = 0;
+    while (i < sites->count && strcmp(sites->items[i].name, name) != 0)
+        i++;
+    return i;
+}
+
 /* The 1 makes a cluster without any capacity divide its share evenly. */
 static double weight_in(const provision_site *site, const char *name)
 {

@@ -8,6 +8,9 @@
 
 enum { PROVISION_MAX_SITES = 1000 };
 
+/* A load of more than this share of a site's capacity is over it, and not just rounded. */
+#define PROVISION_OVER_CAPACITY 1.001
+
 typedef struct {
     char *name;
     char *parent; /* its cluster, or NULL */
@@ -24,6 +27,9 @@ typedef struct {
 provision_sites *provision_sites_read(sheet_input input, notes *messages, error *err);
 json_t *provision_sites_json(const provision_sites *sites);
 void provision_sites_free(provision_sites *sites);
+
+/* The index of the site, or their count. */
+size_t provision_sites_find(const provision_sites *sites, const char *name);
 
 /* Whether it is the name of a site or of a cluster. */
 bool provision_sites_have(const provision_sites *sites, const char *name);

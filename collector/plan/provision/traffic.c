@@ -9,7 +9,7 @@
 #include "core/base/mem.h"
 #include "core/descriptor/correction.h"
 
-enum { MOST_PERIODS = 96, BUSY_HOURS = 24, HOUR_S = 3600, DAY_S = 86400 };
+enum { MOST_PERIODS = 96, BUSY_HOURS = 24, MOST_HOURS = 48, HOUR_S = 3600, DAY_S = 86400 };
 
 #define LEAST_FETCH_RATIO 0.01
 
@@ -18,6 +18,7 @@ static const int64_t merge_widths_s[] = {1, 60, 300, 900, HOUR_S};
 /* One class in one period. The arrays are indexed by the rows of the time grid. */
 typedef struct {
     volume total;
+    count_sketch sketch;
     float footprint[GRID_T_ROWS]; /* times the period's bytes, so that periods can be summed */
     float reused_bytes[GRID_T_ROWS], reused_requests[GRID_T_ROWS];
 } class_period;
@@ -37,7 +38,7 @@ struct provision_traffic {
     double seconds;
     /* The hour that is still open, and the busiest of those before it. */
     period open, peak;
-    prov_hour open_hour, hours[BUSY_HOURS + 1];
+    prov_hour open_hour, hours[MOST_HOURS + 1];
     size_t hour_count;
     struct {
         double missed_bytes, fetched_bytes;
@@ -56,8 +57,8 @@ void provision_traffic_free(provision_traffic *t)
     for (size_t i = 0; i < t->period_count; i++)
         free(t->periods[i].classes);
     for (size_t i = 0; i < t->hour_count; i++)
-        free(t->hours[i].class_bytes);
-    MEM_FREE(t->open.classes, t->peak.classes, t->open_hour.class_bytes);
+        free(t->hours[i].classes);
+    MEM_FREE(t->open.classes, t->peak.classes, t->open_hour.classes);
     text_list_free(&t->names);
     free(t);
 }
@@ -76,6 +77,7 @@ static void period_add(period *into, const period *more)
         class_period *a = &into->classes[j];
         const class_period *b = &more->classes[j];
         volume_add(&a->total, b->total, 1);
+        sketch_add(&a->sketch, &b->sketch, 1);
         for (size_t row = 0; row < GRID_T_ROWS; row++) {
             a->footprint[row] += b->footprint[row];
             a->reused_bytes[row] += b->reused_bytes[row];
@@ -126,6 +128,32 @@ static bool open_hour_is_peak(const provision_traffic *t)
     return !t->hour_count || busiest_first(&t->open_hour, &t->hours[0]) < 0;
 }
 
+static double class_load(const prov_hour *hour, size_t class_index)
+{
+    return class_index < hour->class_count ? hour->classes[class_index].bytes / hour->length_s : 0;
+}
+
+/* Sorts the hours, and moves to the front those that count. Returns their number. */
+static size_t choose_hours(prov_hour *hours, size_t count, size_t class_count)
+{
+    mem_sort(hours, count, sizeof *hours, busiest_first);
+    bool is_a_peak[MOST_HOURS + 1] = {0};
+    for (size_t j = 0; count > BUSY_HOURS && j < class_count; j++) {
+        size_t peak = 0;
+        for (size_t h = 1; h < count; h++)
+            peak = class_load(&hours[h], j) > class_load(&hours[peak], j) ? h : peak;
+        is_a_peak[peak] = true;
+    }
+    size_t kept = MIN(count, (size_t)BUSY_HOURS);
+    for (size_t h = kept; h < count && kept < MOST_HOURS; h++)
+        if (is_a_peak[h]) {
+            prov_hour dropped = hours[kept];
+            hours[kept++] = hours[h];
+            hours[h] = dropped;
+        }
+    return kept;
+}
+
 static void close_hour(provision_traffic *t)
 {
     if (open_hour_is_peak(t)) {
@@ -135,9 +163,8 @@ static void close_hour(provision_traffic *t)
         free(t->open.classes);
     }
     t->hours[t->hour_count++] = t->open_hour;
-    mem_sort(t->hours, t->hour_count, sizeof *t->hours, busiest_first);
-    if (t->hour_count > BUSY_HOURS)
-        free(t->hours[--t->hour_count].class_bytes);
+    for (size_t kept = choose_hours(t->hours, t->hour_count, t->names.count); t->hour_count > kept;)
+        free(t->hours[--t->hour_count].classes);
     t->open = (period){0};
     t->open_hour = (prov_hour){0};
 }
@@ -152,10 +179,11 @@ static void add_to_hour(provision_traffic *t, const period *p, int64_t window_s)
                         fmax(fmax(HOUR_S, (double)window_s), t->open.seconds),
                         t->open.seconds,
                         t->open.bytes,
-                        mem_resize(hour->class_bytes, t->open.class_count, sizeof(double)),
+                        mem_resize(hour->classes, t->open.class_count, sizeof *hour->classes),
                         t->open.class_count};
     for (size_t j = 0; j < hour->class_count; j++)
-        hour->class_bytes[j] = t->open.classes[j].total.bytes;
+        hour->classes[j] = (prov_class_hour){t->open.classes[j].total.bytes,
+                                             sketch_concentration(&t->open.classes[j].sketch)};
 }
 
 /* Adds what the real cache gains over the ideal one in each row. That may be less than nothing. */
@@ -180,6 +208,7 @@ static void read_class(const descriptor *d, double weight, class_period *out)
     double footprint[GRID_T_ROWS];
     descriptor_mean_footprint(d, footprint);
     out->total = d->total;
+    out->sketch = d->sketch;
     for (size_t row = 0; row < GRID_T_ROWS; row++)
         out->footprint[row] = (float)(weight * footprint[row]);
     for (const reuse_cell *cell = d->reuses; cell < d->reuses + d->reuse_count; cell++) {
@@ -236,14 +265,22 @@ double prov_traffic_fetch_ratio(const provision_traffic *t, size_t class_index)
     return missed > 0 ? fmax(LEAST_FETCH_RATIO, t->fetches[class_index].fetched_bytes / missed) : 1;
 }
 
+double prov_traffic_concentration(const provision_traffic *t, size_t class_index)
+{
+    count_sketch sum = {0};
+    for (const period *p = t->periods; p < t->periods + t->period_count; p++)
+        if (class_index < p->class_count)
+            sketch_add(&sum, &p->classes[class_index].sketch, 1);
+    return sketch_concentration(&sum);
+}
+
 prov_hour *prov_traffic_hours(const provision_traffic *t, size_t *count)
 {
-    prov_hour *hours = mem_copy(t->hours, BUSY_HOURS + 1, sizeof *hours);
+    prov_hour *hours = mem_copy(t->hours, MOST_HOURS + 1, sizeof *hours);
     *count = t->hour_count;
     if (t->open_hour.length_s > 0)
         hours[(*count)++] = t->open_hour;
-    mem_sort(hours, *count, sizeof *hours, busiest_first);
-    *count = *count > BUSY_HOURS ? BUSY_HOURS : *count;
+    *count = choose_hours(hours, *count, t->names.count);
     return hours;
 }
 

@@ -56,7 +56,7 @@ static bool count_child(void *counter, const snapshot *s, deployed_server server
 static bool measure_parent(void *snapshots, double child_bytes, gain *hit_share, error *err)
 {
     depth_counter *counter = depth_counter_new(DEPTHS_SHARED);
-    mix_settings behind = {.behind_bytes = child_bytes};
+    mix_settings behind = {.behind = {&child_bytes, 1}};
     bool ok = source_each_window(snapshots, &behind, count_window, counter, NULL, err);
     *hit_share = depth_counter_byte_share(counter);
     if (!ok)

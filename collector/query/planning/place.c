@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "collector/calculus/mix/mix.h"
 #include "collector/plan/place/traffic.h"
 #include "collector/source/files.h"
 #include "collector/store/fleet.h"
@@ -73,7 +74,12 @@ static bool read_files(reader *r, error *err)
 {
     r->seen = mem_array(r->setup->pops.names.count, sizeof *r->seen);
     feed *f = subject_open(&r->subject, (subject_needs){WEIGHT_BYTES}, NULL, err);
-    bool ok = f && file_feed_each_pop(f, read_pop_of_files, r, err);
+    /* A rate in the mix is that of all the POPs together. */
+    mix *whole = f && r->subject.mix.mix ? source_read_mix(f, &r->subject.mix, r->p, err) : NULL;
+    r->subject.mix.whole = whole;
+    bool ok =
+        f && (whole || !r->subject.mix.mix) && file_feed_each_pop(f, read_pop_of_files, r, err);
+    mix_free(whole);
     feed_close(f);
     free(r->seen);
     return ok;

@@ -118,28 +118,23 @@ static bool find_target(const route_question *q, const route_answer *a, provisio
 static double moved_bps(const bucket_table *target, const bucket_table *now,
                         const provision_plan *plan, const weighing *w)
 {
-    double moved = 0, all = 0;
+    if (!w->seconds)
+        return load_moved_bps(target, now, plan);
+    double moved = 0;
     for (size_t j = 0; j < target->count; j++) {
         const bucket_class *c = target->classes[j], *old = buckets_class(now, c->name);
         for (size_t b = 0; old && w->traffic[j] && b < BUCKETS; b++)
             if (c->site[b] != old->site[b] && !c->is_hot[b])
                 moved += 8 * w->traffic[j]->bucket[b].bytes / w->seconds;
-        size_t count = 0;
-        const provision_share *shares = provision_plan_class(plan, c->name, &count);
-        double load_bps = 0;
-        for (size_t n = 0; !w->seconds && n < count; n++)
-            load_bps += shares[n].load_bps;
-        moved += load_bps * buckets_moved(c, now);
-        all += load_bps;
     }
-    return w->seconds || all > 0 ? moved : NAN;
+    return moved;
 }
 
 static double first_step_bps(const bucket_table *target, const bucket_table *now, int64_t steps,
                              const provision_plan *plan, const weighing *w)
 {
     AUTO(bucket_table) first = buckets_copy(target);
-    buckets_first_step(&first, now, (size_t)steps);
+    buckets_step(&first, now, 1, (size_t)steps);
     return moved_bps(&first, now, plan, w);
 }
 
@@ -177,6 +172,21 @@ static bool choose_steps(const route_question *q, const rollout *state, int64_t 
     return true;
 }
 
+static void find_loads(const provision_plan *plan, const weighing *w, route_answer *a)
+{
+    a->has_logs = w->seconds > 0;
+    a->loads = plan->count ? load_of_plan(plan, a->sites) : NULL;
+    for (const provision_share *s = plan->items; s < plan->items + plan->count; s++)
+        if (s->load_bps > 0)
+            a->share_margin = fmax(a->share_margin, s->share * s->margin_bps / s->load_bps);
+    if (!a->has_logs)
+        return;
+    AUTO_FREE site_load *planned = a->loads;
+    a->loads = load_of_sites(&a->state.now, w->traffic, w->seconds, a->sites->count);
+    for (size_t i = 0; planned && i < a->sites->count; i++)
+        a->loads[i].peak_bps = planned[i].peak_bps;
+}
+
 static bool take_step(const route_question *q, const provision_plan *plan, bucket_table *target,
                       const weighing *w, route_answer *a, error *err)
 {
@@ -196,7 +206,7 @@ static bool take_step(const route_question *q, const provision_plan *plan, bucke
         for (size_t b = 0; b < BUCKETS; b++)
             a->hot_buckets += after->classes[j]->is_hot[b];
     }
-    a->loads = w->seconds ? load_of_sites(after, w->traffic, w->seconds, a->sites->count) : NULL;
+    find_loads(plan, w, a);
     return true;
 }
 

@@ -24,7 +24,9 @@ typedef struct {
     bool had_table;   /* without one, nothing counts as moved */
     double moved;     /* in this step: the share of buckets, in the class that moved most */
     double moved_bps; /* NAN if the classes' loads are not known */
-    site_load *loads; /* by site; NULL without logs */
+    bool has_logs;
+    site_load *loads;    /* by site: from the logs, or else from the plan; NULL if neither tells */
+    double share_margin; /* the plan's largest margin, as a part of its class's load; or 0 */
     size_t hot_buckets;
 } route_answer;
 

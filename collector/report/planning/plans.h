@@ -11,6 +11,10 @@
 #include "core/base/units.h"
 
 /* Its first table is the plan file, `class,site,share`. */
+/* Names the sites that these loads put over their capacity, as in "ams at 129%, fra at 139%"; or
+ * NULL if there is none. The caller frees it. */
+char *report_overloads(const provision_sites *sites, const double *load_bps);
+
 void report_provision(const provision_result *r, report *out);
 /* What goes with the configuration: the step, and the sites' loads. */
 void report_route(const route_answer *a, report *out);

@@ -12,6 +12,8 @@ static const report_column share_columns[] = {
     {"load_bps", "load", REPORT_BPS},
     {"parent", "cluster", REPORT_TEXT},
     {"partition_bytes", "partition", REPORT_BYTES},
+    {"margin_bps", NULL, REPORT_BPS},
+    {"peak_bps", NULL, REPORT_BPS},
     {NULL},
 };
 
@@ -27,12 +29,25 @@ static const report_column site_columns[] = {
     {"cache_bytes", "cache", REPORT_BYTES},
     {"capacity_bps", NULL, REPORT_BPS},
     {"load_bps", "load", REPORT_BPS},
+    {"margin_bps", "margin", REPORT_BPS},
     {"utilization", "of capacity", REPORT_RATE},
     {"peak_utilization", "at its peak", REPORT_RATE},
+    {"over_capacity_at_peak", "over", REPORT_FLAG},
+    {"peak_bps", NULL, REPORT_BPS},
+    {"peak_margin_bps", NULL, REPORT_BPS},
     {"eviction_age_s", "eviction age", REPORT_SECONDS},
     {"request_hit_rate", "request hits", REPORT_RATE},
     {"byte_hit_rate", "byte hits", REPORT_RATE},
     {"midgress_bps", "midgress", REPORT_BPS},
+    {NULL},
+};
+
+static const report_column standing_columns[] = {
+    {"site", "site", REPORT_TEXT},
+    {"load_bps", "load", REPORT_BPS},
+    {"utilization", "of capacity", REPORT_RATE},
+    {"peak_utilization", "at its peak", REPORT_RATE},
+    {"over_capacity_at_peak", "over", REPORT_FLAG},
     {NULL},
 };
 
@@ -87,6 +102,8 @@ static void add_summary(const provision_result *r, report *out)
     report_set(out, "split", json_of_text(by_users ? "users" : "hash"));
     report_set(out, "partitioned", json_boolean(settings->partitioned));
     report_set(out, "peak", json_boolean(settings->peak));
+    report_set(out, "fits_peak", json_boolean(r->fits_peak));
+    report_set(out, "headroom", json_boolean(settings->headroom));
     report_set(out, "peak_hour", json_of_number(r->peak_start_s));
     report_set(out, "load_bps", json_of_number(round(r->load_bps)));
     report_set(out, "midgress_bps", json_of_number(round(r->score.midgress_bps)));
@@ -117,7 +134,8 @@ static void add_tables(const provision_result *r, report *out)
         REPORT_ROW(table, {.text = s->class_name}, {.text = s->site}, {s->share},
                    {r->share_usage[n].load_bps},
                    {.text = r->sites->items[r->share_sites[n]].parent},
-                   {r->settings->partitioned ? floor(r->share_usage[n].cached_bytes) : NAN});
+                   {r->settings->partitioned ? floor(r->share_usage[n].cached_bytes) : NAN},
+                   {s->margin_bps}, {s->peak_bps});
     }
     table = report_add_table(out, "clusters", "Metro level", cluster_columns);
     for (size_t n = 0; n < r->cluster_plan.count; n++) {
@@ -136,12 +154,14 @@ static void add_tables(const provision_result *r, report *out)
     table = report_add_table(out, "sites", "Sites", site_columns);
     for (size_t i = 0; i < r->sites->count; i++) {
         const provision_site *site = &r->sites->items[i];
-        provision_usage u = r->by_site[i].usage;
+        const provision_site_result *s = &r->by_site[i];
+        provision_usage u = s->usage;
         REPORT_ROW(table, {.text = site->name}, {.text = site->parent}, {site->cache_bytes},
-                   {site->capacity_bps}, {u.load_bps},
+                   {site->capacity_bps}, {u.load_bps}, {s->margin_bps},
                    {traffic_share(u.load_bps, site->capacity_bps)},
-                   {traffic_share(r->by_site[i].peak_bps, site->capacity_bps)},
-                   {r->by_site[i].eviction_age_s}, {hit_rate(u.miss_rps, u.load_rps)},
+                   {traffic_share(s->peak_bps, site->capacity_bps)},
+                   {s->peak_bps > PROVISION_OVER_CAPACITY * site->capacity_bps}, {s->peak_bps},
+                   {s->peak_margin_bps}, {s->eviction_age_s}, {hit_rate(u.miss_rps, u.load_rps)},
                    {hit_rate(u.load_bps - u.hit_bps, u.load_bps)}, {u.miss_bps});
     }
     table = report_add_table(out, "moves", "Moves", move_columns);
@@ -149,6 +169,19 @@ static void add_tables(const provision_result *r, report *out)
         const provision_move *m = &r->moves[n];
         REPORT_ROW(table, {.text = m->class_name}, {.text = m->from}, {.text = m->to}, {m->share},
                    {m->load_bps}, {m->refill_bytes});
+    }
+}
+
+static void add_standing_sites(const provision_result *r, report *out)
+{
+    report_table *table = report_add_table(out, "standing_sites", NULL, standing_columns);
+    for (size_t i = 0; i < r->sites->count; i++) {
+        const provision_site *site = &r->sites->items[i];
+        provision_site_load l = r->standing_by_site[i];
+        REPORT_ROW(table, {.text = site->name}, {l.load_bps},
+                   {traffic_share(l.load_bps, site->capacity_bps)},
+                   {traffic_share(l.peak_bps, site->capacity_bps)},
+                   {l.peak_bps > PROVISION_OVER_CAPACITY * site->capacity_bps});
     }
 }
 
@@ -212,7 +245,7 @@ static void advise_on_moves(const provision_result *r, report *out)
 static void advise_on_peak(const provision_result *r, report *out)
 {
     const char *fullest = NULL;
-    double most = 1.001;
+    double most = PROVISION_OVER_CAPACITY;
     for (size_t i = 0; i < r->sites->count; i++) {
         double peak = traffic_share(r->by_site[i].peak_bps, r->sites->items[i].capacity_bps);
         if (peak > most) {
@@ -225,6 +258,52 @@ static void advise_on_peak(const provision_result *r, report *out)
             out,
             "In its busiest hour %s would be at %.0f%% of its capacity; --peak plans for that.",
             fullest, 100 * most);
+}
+
+char *report_overloads(const provision_sites *sites, const double *load_bps)
+{
+    enum { MOST_NAMED = 8 };
+    buffer list = {0};
+    size_t count = 0;
+    for (size_t i = 0; i < sites->count; i++) {
+        const provision_site *s = &sites->items[i];
+        if (load_bps[i] > PROVISION_OVER_CAPACITY * s->capacity_bps && count++ < MOST_NAMED)
+            buffer_printf(&list, "%s%.80s at %.0f%%", list.length ? ", " : "", s->name,
+                          fmax(101, 100 * load_bps[i] / s->capacity_bps));
+    }
+    if (count > MOST_NAMED)
+        buffer_printf(&list, " and %zu more", count - MOST_NAMED);
+    return list.data;
+}
+
+static void warn_of_overloads(const provision_result *r, report *out)
+{
+    AUTO_FREE double *peaks = mem_array(r->sites->count, sizeof *peaks),
+                     *with_margins = mem_array(r->sites->count, sizeof *with_margins);
+    bool lacks_margins = false;
+    for (size_t i = 0; i < r->sites->count; i++) {
+        const provision_site_result *s = &r->by_site[i];
+        peaks[i] = s->peak_bps;
+        with_margins[i] =
+            r->fits_peak ? s->peak_bps + s->peak_margin_bps : s->usage.load_bps + s->margin_bps;
+        lacks_margins |= isnan(s->margin_bps);
+    }
+    AUTO_FREE char *at_peak = report_overloads(r->sites, peaks),
+                   *with_margin = report_overloads(r->sites, with_margins);
+    if (at_peak)
+        report_warn(out, "over capacity in the busiest hour: %s. %s", at_peak,
+                    r->settings->fit_peak ? "Add capacity, or relax a rule"
+                                          : "Plan with --fit-peak");
+    if (with_margin)
+        report_warn(out,
+                    "hot objects may put a site over its capacity: with its margin, %s. Give "
+                    "`route` a recent log, so that it spreads them, or %s",
+                    with_margin, r->settings->headroom ? "add capacity" : "plan with --headroom");
+    if (lacks_margins)
+        notes_put(report_notes(out), r->settings->headroom,
+                  "Some margins are not known%s. They need shares by hash, no --behind, and "
+                  "snapshots that have a count sketch, which version 0.1.0 did not write.",
+                  r->settings->headroom ? ", and no room is left for those" : "");
 }
 
 static void add_failures(const provision_result *r, report *out)
@@ -248,10 +327,13 @@ void report_provision(const provision_result *r, report *out)
 {
     add_summary(r, out);
     add_tables(r, out);
+    if (r->standing_by_site)
+        add_standing_sites(r, out);
     add_comparison(r, out);
     add_bounds(r, out);
     if (r->has_today)
         advise_on_moves(r, out);
     advise_on_peak(r, out);
+    warn_of_overloads(r, out);
     add_failures(r, out);
 }

@@ -4,6 +4,7 @@ static const report_column site_columns[] = {
     {"site", "site", REPORT_TEXT},
     {"load_bps", "load", REPORT_BPS},
     {"utilization", "of capacity", REPORT_RATE},
+    {"peak_utilization", "at its peak", REPORT_RATE},
     {"margin_bps", "margin", REPORT_BPS},
     {"full_margin_bps", "if the hot objects change", REPORT_BPS},
     {NULL},
@@ -11,25 +12,28 @@ static const report_column site_columns[] = {
 
 static void add_loads(const route_answer *a, report *out)
 {
-    report_table *table = report_add_table(out, "sites", "Mean load in the log", site_columns);
-    const provision_site *tightest = NULL;
-    double least_room = INFINITY;
+    report_table *table = report_add_table(
+        out, "sites", a->has_logs ? "Mean load in the log" : "Mean load in the plan", site_columns);
+    AUTO_FREE double *peaks = mem_array(a->sites->count, sizeof *peaks),
+                     *with_margins = mem_array(a->sites->count, sizeof *with_margins);
     for (size_t i = 0; i < a->sites->count; i++) {
         const provision_site *s = &a->sites->items[i];
         site_load l = a->loads[i];
         REPORT_ROW(table, {.text = s->name}, {l.load_bps}, {l.load_bps / s->capacity_bps},
-                   {l.margin_bps}, {l.full_margin_bps});
-        double room = 1 - l.margin_bps / s->capacity_bps;
-        if (l.load_bps + l.margin_bps > s->capacity_bps && room < least_room) {
-            tightest = s;
-            least_room = room;
-        }
+                   {l.peak_bps / s->capacity_bps}, {l.margin_bps},
+                   {a->has_logs ? l.full_margin_bps : NAN});
+        peaks[i] = l.peak_bps;
+        with_margins[i] = l.load_bps + l.margin_bps;
     }
-    if (tightest)
+    AUTO_FREE char *at_peak = report_overloads(a->sites, peaks),
+                   *with_margin = report_overloads(a->sites, with_margins);
+    if (at_peak)
+        report_warn(out, "over capacity in the busiest hour: %s. Plan with --fit-peak", at_peak);
+    if (with_margin)
         report_warn(out,
-                    "with its margin, '%s' is over its capacity. Leave room by planning with "
-                    "--max-utilization %.2f",
-                    tightest->name, fmax(0.01, floor(100 * least_room) / 100));
+                    "hot objects may put a site over its capacity: with its margin, %s. Plan with "
+                    "--headroom",
+                    with_margin);
 }
 
 static void add_step(const route_answer *a, report *out)
@@ -56,6 +60,13 @@ void report_route(const route_answer *a, report *out)
     if (a->hot_buckets)
         report_note(out, "Hot buckets, which are spread over their class's sites: %zu.",
                     a->hot_buckets);
+    if (!a->has_logs && a->share_margin > 0.01)
+        report_note(
+            out,
+            "With no log, the hash decides where the hot objects go, so a site's share of a "
+            "class's bytes may be up to %.1f points off the plan. To even that out, name a "
+            "recent access log after the plan.",
+            100 * a->share_margin);
     if (a->loads)
         add_loads(a, out);
 }

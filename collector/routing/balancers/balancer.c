@@ -66,6 +66,7 @@ static bool add_site(route_config *c, const provision_site *listed, double most_
     site->name = listed->name;
     site->weight = (int)fmax(1, round(MAX_WEIGHT * listed->capacity_bps / most_bps));
     site->load = c->loads ? &c->loads[listed - c->listed->items] : NULL;
+    site->peak_utilization = site->load ? site->load->peak_bps / listed->capacity_bps : NAN;
     make_id(site);
     if (c->has_addresses && !listed->address)
         return error_set(err, "site '%s' has no address, and others have. Give it one", site->name);
@@ -139,8 +140,13 @@ void config_write_heading(const route_config *c, const char *comment_mark, const
     buffer_printf(out, "%s Written by `cacheprint route`.\n", comment_mark);
     for (const char *end; (end = strchr(usage, '\n')); usage = end + 1)
         buffer_printf(out, "%s %.*s\n", comment_mark, (int)(end - usage), usage);
-    for (const config_site *s = c->sites; c->loads && s < c->sites + c->site_count; s++)
-        buffer_printf(out, "%s %s had a mean load of %s in the log, with a margin of %s.\n",
-                      comment_mark, s->id, units_bps(s->load->load_bps).text,
-                      units_bps(s->load->margin_bps).text);
+    for (const config_site *s = c->sites; c->loads && s < c->sites + c->site_count; s++) {
+        if (!isnan(s->load->margin_bps))
+            buffer_printf(out, "%s %s has a mean load of %s, with a margin of %s.\n", comment_mark,
+                          s->id, units_bps(s->load->load_bps).text,
+                          units_bps(s->load->margin_bps).text);
+        if (s->peak_utilization > PROVISION_OVER_CAPACITY)
+            buffer_printf(out, "%s WARNING: %s is at %.0f%% of its capacity in its busiest hour.\n",
+                          comment_mark, s->id, 100 * s->peak_utilization);
+    }
 }

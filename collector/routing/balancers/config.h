@@ -10,7 +10,8 @@ typedef struct {
     char host[256]; /* an IPv6 address has no brackets */
     char address[272]; /* host:port, with them */
     int port;
-    const site_load *load; /* or NULL */
+    const site_load *load;   /* or NULL */
+    double peak_utilization; /* NAN if it is not known */
     int weight; /* from 1 to 16, by its capacity: its part of the traffic of a site that is down */
 } config_site;
 

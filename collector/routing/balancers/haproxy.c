@@ -5,6 +5,7 @@
 
 #define RULE "    http-request "
 #define NAME "txn.cacheprint_name"
+#define SUBCLASS "txn.cacheprint_subclass"
 #define SLOT "txn.cacheprint_slot"
 
 static size_t bucket_of(span key)
@@ -67,21 +68,36 @@ static void write_name(const char *variable, const char *pattern, const char *na
     buffer_printf(out, RULE "set-var(%s) %s%s\n", variable, value.data, condition);
 }
 
-static void write_rules(const classifier *c, buffer *out)
+/* Sets `variable` by the first of the rules that matches. Their ACLs' names start with `acl`. */
+static void write_first_match(const classifier_rule *rules, size_t count, const char *variable,
+                              const char *acl, buffer *out)
 {
-    for (const classifier_rule *rule = c->rules; rule < c->rules + c->rule_count; rule++) {
+    for (size_t i = 0; i < count; i++) {
+        const classifier_rule *rule = &rules[i];
         AUTO_FREE char *format = format_of(rule->part, rule->header),
-                       *grouped = mem_printf("(?:%s)", rule->pattern),
-                       *condition = mem_printf(" if !{ var(" NAME ") -m found } cacheprint-rule%td",
-                                               rule - c->rules);
+                       *grouped = mem_printf("(?:%s)", rule->pattern);
+        AUTO(buffer) condition = {0};
+        buffer_printf(&condition, " if !{ var(%s) -m found } %s%zu", variable, acl, i);
+        if (rule->parent) {
+            buffer_printf(&condition, " { var(" NAME ") -m reg ");
+            write_word(rule->parent, &condition);
+            buffer_printf(&condition, " }");
+        }
         buffer_printf(out, RULE "set-var-fmt(txn.cacheprint_text) '%s'\n", format);
-        buffer_printf(out, "    acl cacheprint-rule%td var(txn.cacheprint_text) -m reg ",
-                      rule - c->rules);
+        buffer_printf(out, "    acl %s%zu var(txn.cacheprint_text) -m reg ", acl, i);
         write_word(grouped, out);
         buffer_printf(out, "\n");
-        write_name(NAME, rule->pattern, rule->name, condition, out);
+        write_name(variable, rule->pattern, rule->name, condition.data, out);
     }
+}
+
+static void write_rules(const classifier *c, buffer *out)
+{
+    write_first_match(c->rules, c->rule_count, NAME, "cacheprint-rule", out);
     buffer_printf(out, RULE "set-var(" NAME ",ifnotset) str(%s)\n", c->otherwise);
+    write_first_match(c->subclass_rules, c->subclass_rule_count, SUBCLASS, "cacheprint-split", out);
+    if (c->subclass_rule_count)
+        buffer_printf(out, RULE "set-var(" NAME ") var(" NAME "),concat(," SUBCLASS ")\n");
 }
 
 static void write_key(const classifier *c, buffer *out)

@@ -59,17 +59,22 @@ static const char router[] =
     "local function route(method, host, url, header)\n"
     "  local parts = {method = method, url = url, host = (host:lower():gsub(':%d+$', ''))}\n"
     "  parts.path, parts.query = url:match('^([^?]*)%?\?(.*)')\n"
-    "  local name\n"
-    "  for _, rule in ipairs(rules) do\n"
-    "    local text = rule.header and (header(rule.header) or '') or parts[rule.part]\n"
-    "    name = name or match(rule.pattern, text, rule.name)\n"
+    "  local function first_match(list, class)\n"
+    "    for _, rule in ipairs(list) do\n"
+    "      local text = rule.header and (header(rule.header) or '') or parts[rule.part]\n"
+    "      local name = (not class or match(rule.parent, class, ''))\n"
+    "        and match(rule.pattern, text, rule.name)\n"
+    "      if name then return name end\n"
+    "    end\n"
     "  end\n"
+    "  local name = first_match(rules) or otherwise\n"
+    "  name = name .. (first_match(subclass_rules, name) or '')\n"
     "  local hashed = (key.host and parts.host or '') .. parts[key.part]\n"
     "  if key.filter then hashed = hashed .. match(key.filter, parts.query .. '&', key.groups) "
     "end\n"
     "  local h = hash(hashed)\n"
     "  for _, class in ipairs(classes) do\n"
-    "    if match(class.pattern, name or otherwise, '') then\n"
+    "    if match(class.pattern, name, '') then\n"
     "      local range = range_of(class, math.floor(h * buckets / 2^32))\n"
     "      if range.hot then range = range_of(class, math.random(buckets) - 1) end\n"
     "      return sites[range.site], h\n"
@@ -143,17 +148,27 @@ static void write_field(const char *name, const char *text, buffer *out)
     buffer_printf(out, "\", ");
 }
 
-static void write_rules(const classifier *c, buffer *out)
+static void write_list(const char *name, const classifier_rule *rules, size_t count, buffer *out)
 {
-    buffer_printf(out, "local rules = {\n");
-    for (const classifier_rule *r = c->rules; r < c->rules + c->rule_count; r++) {
+    buffer_printf(out, "local %s = {\n", name);
+    for (size_t i = 0; i < count; i++) {
+        const classifier_rule *r = &rules[i];
         buffer_printf(out, "  {");
+        if (r->parent)
+            write_field("parent", r->parent, out);
         write_field(r->header ? "header" : "part", r->header ?: request_part_names[r->part], out);
         write_field("pattern", r->pattern, out);
         write_field("name", r->name, out);
         buffer_printf(out, "},\n");
     }
-    buffer_printf(out, "}\nlocal otherwise = \"%s\"\nlocal key = {host = %s, ", c->otherwise,
+    buffer_printf(out, "}\n");
+}
+
+static void write_rules(const classifier *c, buffer *out)
+{
+    write_list("rules", c->rules, c->rule_count, out);
+    write_list("subclass_rules", c->subclass_rules, c->subclass_rule_count, out);
+    buffer_printf(out, "local otherwise = \"%s\"\nlocal key = {host = %s, ", c->otherwise,
                   c->hashes_host ? "true" : "false");
     write_field("part", request_part_names[c->hashed], out);
     if (c->query_filter) {

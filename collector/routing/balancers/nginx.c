@@ -93,6 +93,24 @@ static void write_rules(const classifier *c, buffer *out)
     buffer_printf(out, "    default \"%s\";\n}\n", c->otherwise);
 }
 
+/* Each rule has a map for the class, and then one for the request. Either may pass to the next. */
+static void write_subclass_rules(const classifier *c, buffer *out)
+{
+    for (size_t i = 0; i < c->subclass_rule_count; i++) {
+        const classifier_rule *rule = &c->subclass_rules[i];
+        AUTO_FREE char *variable = variable_of(rule->part, rule->header),
+                       *next = i + 1 < c->subclass_rule_count ? mem_printf("$cp_sub%zu", i + 1)
+                                                              : mem_text("\"\"");
+        buffer_printf(out, "map $cacheprint_name0 $cp_sub%zu {\n", i);
+        write_pattern(rule->parent, out);
+        buffer_printf(out, " $cp_split%zu;\n    default %s;\n}\n", i, next);
+        buffer_printf(out, "map %s $cp_split%zu {\n", variable, i);
+        write_pattern(rule->pattern, out);
+        write_name(rule->name, true, out);
+        buffer_printf(out, "    default %s;\n}\n", next);
+    }
+}
+
 static void write_key(const classifier *c, buffer *out)
 {
     AUTO_FREE char *hashed = variable_of(c->hashed, NULL);
@@ -144,7 +162,8 @@ static void write_choice(const route_config *c, size_t j, buffer *out)
 
 static void write_classes(const route_config *c, buffer *out)
 {
-    buffer_printf(out, "map $cacheprint_name0 $cacheprint_%s {\n",
+    buffer_printf(out, "map $cacheprint_name0%s $cacheprint_%s {\n",
+                  c->rules->subclass_rule_count ? "$cp_sub0" : "",
                   c->has_hot ? "hashed" : "upstream");
     for (size_t j = 0; j + 1 < c->table->count; j++) {
         write_pattern(c->class_patterns[j], out);
@@ -214,6 +233,7 @@ static void write_config(const route_config *c, buffer *out)
                        "map $request_uri $cacheprint_path {\n    \"~^([^?]*)\" $1;\n}\n");
     buffer_printf(out, "\n# The class, and the key that is hashed.\n");
     write_rules(c->rules, out);
+    write_subclass_rules(c->rules, out);
     write_key(c->rules, out);
     buffer_printf(out, "\n# Each class's buckets, in order. One bucket is 0.01%%.\n");
     write_classes(c, out);

@@ -61,18 +61,32 @@ static void write_name(const char *pattern, const char *name, buffer *out)
     }
 }
 
+static void write_rule(const classifier_rule *rule, buffer *out)
+{
+    AUTO_FREE char *value = value_of(rule->part, rule->header);
+    buffer_printf(out, "    set " TEXT " = %s;\n    if (" TEXT " ~ ", value);
+    write_string(span_of(rule->pattern), out);
+    if (rule->parent) {
+        buffer_printf(out, " && " NAME " ~ ");
+        write_string(span_of(rule->parent), out);
+    }
+    buffer_printf(out, ") {\n        set " NAME " = %s", rule->parent ? NAME " + " : "");
+    write_name(rule->pattern, rule->name, out);
+    buffer_printf(out, "        return;\n    }\n");
+}
+
 static void write_rules(const classifier *c, buffer *out)
 {
     buffer_printf(out, "sub classify_for_cacheprint {\n");
-    for (const classifier_rule *rule = c->rules; rule < c->rules + c->rule_count; rule++) {
-        AUTO_FREE char *value = value_of(rule->part, rule->header);
-        buffer_printf(out, "    set " TEXT " = %s;\n    if (" TEXT " ~ ", value);
-        write_string(span_of(rule->pattern), out);
-        buffer_printf(out, ") {\n        set " NAME " = ");
-        write_name(rule->pattern, rule->name, out);
-        buffer_printf(out, "        return;\n    }\n");
-    }
+    for (size_t i = 0; i < c->rule_count; i++)
+        write_rule(&c->rules[i], out);
     buffer_printf(out, "    set " NAME " = \"%s\";\n}\n", c->otherwise);
+    if (!c->subclass_rule_count)
+        return;
+    buffer_printf(out, "\nsub split_for_cacheprint {\n");
+    for (size_t i = 0; i < c->subclass_rule_count; i++)
+        write_rule(&c->subclass_rules[i], out);
+    buffer_printf(out, "}\n");
 }
 
 static void write_key(const classifier *c, buffer *out)
@@ -164,7 +178,8 @@ static void write_config(const route_config *c, buffer *out)
     write_sites(c, out);
     write_rules(c->rules, out);
     write_classes(c, out);
-    buffer_printf(out, "\nsub vcl_recv {\n    call classify_for_cacheprint;\n");
+    buffer_printf(out, "\nsub vcl_recv {\n    call classify_for_cacheprint;\n%s",
+                  c->rules->subclass_rule_count ? "    call split_for_cacheprint;\n" : "");
     write_key(c->rules, out);
     buffer_printf(out, "    call route_for_cacheprint;\n    unset " TEXT ";\n    unset " NAME
                        ";\n    unset " BUCKET ";\n}\n");

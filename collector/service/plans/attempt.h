@@ -15,6 +15,8 @@ struct plans_attempt {
     report *out;
     class_loads loads;
     json_t *today;                /* the assignment that the plan started from, if it used one */
+    const char *today_source;     /* where that came from; static */
+    json_t *previous_buckets;     /* the standing plan's table, from which the new one was made */
     json_t *buckets;              /* a provisioning plan's table for routing */
     json_t *assignment;           /* the plan, in a form with a version */
     json_t *changes;              /* from the standing plan */

@@ -41,6 +41,8 @@ bool plans_config_read(const plans_planner *planner, const config_node *section,
     *c = (plans_config){options_new(), mem_array(1, planner->setup_bytes)};
     options_add(c->options, planner->name, planner->own_options, c->setup);
     options_add(c->options, planner->name, planner->command_options, c->setup);
+    if (planner->on_by_default)
+        options_default(c->options, planner->on_by_default, "true");
     if (!options_load_map(c->options, section, err))
         return false;
     c->described = json_pack("{so}", "settings", settings_json(c->options, section));

@@ -22,6 +22,7 @@ typedef struct {
     size_t setup_bytes;
     /* Both are bound to the setup, which starts with the settings of the planner's command. */
     const option_spec *own_options, *command_options;
+    const char *on_by_default; /* a flag that the command has off; or NULL */
     /* Reads the tables that the options name, and adds them to `described`. */
     bool (*read_tables)(plans_config *c, const config_node *section, error *err);
     void (*clear)(void *setup);

@@ -1,25 +1,19 @@
 /* Provisioning, from the config's `provision` section. */
 #include <math.h>
 #include <stdlib.h>
-#include <string.h>
 
-#include "collector/query/planning/provision.h"
 #include "collector/report/planning/plans.h"
 #include "collector/service/plans/attempt.h"
+#include "collector/service/plans/progress.h"
 #include "collector/service/plans/routing.h"
 
 /* An optimal plan is at its limits, so without slack any rise in load would invalidate it. */
 #define MAX_SLACK 0.02
 
-typedef struct {
-    provision_setup setup;
-    const char *pop;
-} config;
-
 static const option_spec options[] = {
-    {"sites", OPTION_TREE, offsetof(config, setup.sites_input.node)},
-    {"today", OPTION_TREE, offsetof(config, setup.today_input.node)},
-    {"pop", OPTION_TEXT, offsetof(config, pop)},
+    {"sites", OPTION_TREE, offsetof(plans_provision_config, setup.sites_input.node)},
+    {"today", OPTION_TREE, offsetof(plans_provision_config, setup.today_input.node)},
+    {"pop", OPTION_TEXT, offsetof(plans_provision_config, pop)},
     {NULL},
 };
 
@@ -51,10 +45,7 @@ static json_t *moves_json(const provision_plan *from, const provision_plan *to)
     provision_move *moves = provision_plan_moves(from, to, &count);
     json_t *rows = json_array();
     for (const provision_move *m = moves; m < moves + count; m++)
-        json_array_append_new(rows,
-                              json_pack("{so so so so}", "class", json_of_text(m->class_name),
-                                        "from", json_of_text(m->from), "to", json_of_text(m->to),
-                                        "share", json_of_number(m->share)));
+        json_array_append_new(rows, plans_move_json(m));
     free(moves);
     return rows;
 }
@@ -74,13 +65,9 @@ static double unplanned_share(const provision_plan *plan, const class_loads *loa
 /* A site that the plan uses and the config no longer has, or NULL. */
 static const char *lost_site(const provision_plan *plan, const provision_sites *sites)
 {
-    for (const provision_share *share = plan->items; share < plan->items + plan->count; share++) {
-        size_t i = 0;
-        while (i < sites->count && strcmp(sites->items[i].name, share->site) != 0)
-            i++;
-        if (i == sites->count)
+    for (const provision_share *share = plan->items; share < plan->items + plan->count; share++)
+        if (provision_sites_find(sites, share->site) == sites->count)
             return share->site;
-    }
     return NULL;
 }
 
@@ -105,21 +92,15 @@ static bool is_stopping(void *reader)
     return store_expired(reader);
 }
 
-static bool plan(const void *context, plans_attempt *a, error *err)
+/* `today` may be NULL. `stored` is the standing plan, and is empty if there is none. */
+static bool plan_from(const plans_provision_config *c, const provision_plan *today,
+                      const provision_plan *stored, plans_attempt *a, error *err)
 {
-    const config *c = context;
-    provision_plan stored = {0};
-    if (a->standing && !provision_plan_from_json(a->standing, &stored, err))
-        return false;
-    const provision_plan *standing = a->standing ? &stored : NULL;
-    provision_request asked = {&c->setup.settings,
-                               c->setup.sites,
-                               .today = c->setup.today.count ? &c->setup.today : standing,
-                               .classes_may_be_absent = true,
-                               .standing = standing,
-                               .slack = fmin(a->margin, MAX_SLACK),
-                               .stop = is_stopping,
-                               .stop_context = a->subject.store};
+    const provision_plan *standing = a->standing ? stored : NULL;
+    provision_request asked = {&c->setup.settings,         c->setup.sites,
+                               .today = today ?: standing, .classes_may_be_absent = true,
+                               .standing = standing,       .slack = fmin(a->margin, MAX_SLACK),
+                               .stop = is_stopping,        .stop_context = a->subject.store};
     a->today = asked.today ? provision_plan_json(asked.today) : NULL;
     a->subject.which.pop = c->pop;
     provision_result *made =
@@ -128,13 +109,26 @@ static bool plan(const void *context, plans_attempt *a, error *err)
     if (ok) {
         report_provision(made, a->out);
         a->assignment = provision_plan_json(&made->plan);
-        a->buckets = plans_buckets(&made->plan, made->sites, a->standing_record);
-        a->changes = moves_json(&stored, &made->plan);
+        plans_make_buckets(&made->plan, made->sites, a);
+        a->changes = moves_json(stored, &made->plan);
         a->value = round(made->score.midgress_bps);
         if (standing)
             score_standing(made, standing, a);
     }
     provision_result_free(made);
+    return ok;
+}
+
+static bool plan(const void *config, plans_attempt *a, error *err)
+{
+    provision_plan stored = {0};
+    plans_today today = {0};
+    bool ok = (!a->standing || provision_plan_from_json(a->standing, &stored, err)) &&
+              plans_find_today(config, a->subject.store, a->standing_record, &today,
+                               report_notes(a->out), err);
+    a->today_source = today.source ?: "standing_plan";
+    ok = ok && plan_from(config, today.source ? &today.is.plan : NULL, &stored, a, err);
+    today_answer_clear(&today.is);
     provision_plan_clear(&stored);
     return ok;
 }
@@ -142,9 +136,10 @@ static bool plan(const void *context, plans_attempt *a, error *err)
 const plans_planner plans_provision = {
     .name = "provision",
     .measure = "midgress_bps",
-    .setup_bytes = sizeof(config),
+    .setup_bytes = sizeof(plans_provision_config),
     .own_options = options,
     .command_options = provision_options,
+    .on_by_default = "fit-peak",
     .read_tables = read_tables,
     .clear = clear,
     .plan = plan,

@@ -82,13 +82,17 @@ static json_t *whole_of(const plans_order *o, const plans_attempt *a, const plan
     json_object_set_new(inputs, "since", json_of_number(a->subject.which.since_s));
     json_object_set_new(inputs, "until", json_of_number(a->subject.which.until_s));
     json_object_set_new(inputs, "loads", loads_json(&a->loads));
-    if (a->today)
+    if (a->today) {
         json_object_set(inputs, "today", a->today);
+        json_object_set_new(inputs, "today_source", json_string(a->today_source));
+    }
     json_object_set_new(whole, "inputs", inputs);
     json_object_set(whole, "difference", a->changes ? a->changes : json_null());
     json_object_set(whole, "assignment", a->assignment ? a->assignment : json_null());
     if (a->buckets)
         json_object_set(whole, "buckets", a->buckets);
+    if (a->previous_buckets)
+        json_object_set(whole, "previous_buckets", a->previous_buckets);
     json_object_set_new(whole, "plan",
                         r->outcome == PLANS_FAILED ? json_null() : report_json(a->out));
     return whole;
@@ -97,7 +101,8 @@ static json_t *whole_of(const plans_order *o, const plans_attempt *a, const plan
 /* The record, without as many of its large fields as must be dropped for it to be sent. */
 static json_t *message_of(json_t *whole)
 {
-    static const char *const large[] = {"plan", "inputs", "difference", "buckets", "assignment"};
+    static const char *const large[] = {"previous_buckets", "plan",    "inputs",
+                                        "difference",       "buckets", "assignment"};
     json_t *message = json_copy(whole);
     for (size_t i = 0;
          i < COUNT_OF(large) && json_dumpb(message, NULL, 0, JSON_COMPACT) > MAX_MESSAGE_BYTES; i++)
@@ -135,6 +140,7 @@ plans_record plans_record_make(const plans_order *o, store *reader)
     json_decref(whole);
     json_decref(stored);
     json_decref(a.buckets);
+    json_decref(a.previous_buckets);
     loads_clear(&a.loads);
     json_decref(a.today);
     json_decref(a.assignment);

@@ -94,10 +94,10 @@ static int planner_of(const http_request *request, const char **rest)
 
 static void no_such_route(http_request *request)
 {
-    http_answer_error(request, 404,
-                      "no such route. Under " PREFIX
-                      " there are ID, provision and place, and under "
-                      "those two, latest and history. Under provision there is routing");
+    http_answer_error(
+        request, 404,
+        "no such route. Under " PREFIX " there are ID, provision and place, and under "
+        "those two, latest and history. Under provision there are progress and routing");
 }
 
 static void get_below(void *state, http_request *request)
@@ -124,6 +124,8 @@ static void get_below(void *state, http_request *request)
         get_history(p, request, name);
     else if (planner == PLANS_PROVISION && strcmp(rest, "/routing") == 0)
         plans_get_routing(p, request);
+    else if (planner == PLANS_PROVISION && strcmp(rest, "/progress") == 0)
+        plans_get_progress(p, request);
     else
         no_such_route(request);
 }

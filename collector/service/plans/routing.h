@@ -5,8 +5,7 @@
 #include "collector/plan/provision/plan.h"
 #include "collector/service/plans/state.h"
 
-/* The `buckets` of a new plan's record, or NULL. `standing` is that plan's record, or NULL. */
-json_t *plans_buckets(const provision_plan *plan, const provision_sites *sites,
-                      const json_t *standing);
+/* Sets the attempt's two tables, if they can be made. */
+void plans_make_buckets(const provision_plan *plan, const provision_sites *sites, plans_attempt *a);
 
 void plans_get_routing(const plans_state *p, http_request *http);

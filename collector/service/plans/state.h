@@ -57,6 +57,7 @@ void plans_read_latest(plans_state *p);
 void plans_request(plans_state *p, plans_client client);
 
 extern const http_route plans_routes[];
+void plans_get_progress(const plans_state *p, http_request *http);
 /* `records` has one for each planner, whose `text` is NULL if it did not run. */
 void plans_answer_client(plans_client client, const plans_record *records, const error *failure);
 void plans_metrics(void *state, buffer *out);

@@ -4,22 +4,31 @@ import {scaleOf} from '../shared/axes.js';
 import {classGroups} from '../shared/curves.js';
 import {el} from '../shared/dom.js';
 import {chartOptions, figure} from '../shared/figure.js';
-import {asBps, asBytes, asDuration, asPoints, asRate, counted, difference, signed, sumOf} from '../shared/format.js';
-import {card, columns, note, tile, tiles} from '../shared/parts.js';
+import {asBps, asBytes, asDuration, asPoints, asRate, asSpan, asTime, counted, difference, signed, sumOf} from '../shared/format.js';
+import {card, columns, note, notice, sentence, shareBar, state, tile, tiles} from '../shared/parts.js';
 import {table} from '../shared/table.js';
 import {colour} from '../shared/theme.js';
 
+import {ask} from './api.js';
 import {planView} from './plans.js';
 
 const MAX_BARS = 16;
-const NO_TODAY = 'To compare with what is in force, name its file as provision.today.';
+const MAX_NAMED = 8;
+/** A load of more than this share of a site's capacity is over it, and not just rounded. */
+const OVER_CAPACITY = 1.001;
+const NO_TODAY = 'To follow the fleet, name each site as its agent\'s --server or --pop, or give ' +
+    'the assignment in force as provision.today.';
 
 const PROVISIONING = {
     title: 'Provisioning',
     purpose: 'The planner says which classes belong on which site, for the least midgress.',
-    config: 'provision:\n  sites: sites.csv   # site,cache_bytes,capacity_bps\n' +
-        '  today: today.csv   # class,site,share',
+    config: 'provision:\n  sites: sites.csv   # site,cache_bytes,capacity_bps',
 };
+
+/**
+ * What the plan is compared with: today's assignment, or if that is not known, the plan before it.
+ * @typedef {{title: string, shares: Share[]|null, moves: Move[]}} Start
+ */
 
 /**
  * Each site's load, by class, under an assignment.
@@ -64,11 +73,12 @@ function assignmentCard(title, shares, plan) {
         figure({title, tall: sites.length > 6}, groups, config, numbers));
 }
 
-/** @param {Share[]} today @param {Share[]} planned */
-function sharesCard(today, planned) {
+/** @param {Start} start @param {Share[]} planned */
+function sharesCard({title, shares: today}, planned) {
     /** @type {Map<string, {class: string, site: string, today: number, planned: number}>} */
     const pairs = new Map();
-    for (const [side, shares] of /** @type {const} */ ([['today', today], ['planned', planned]])) {
+    for (const [side, shares] of /** @type {const} */ (
+             [['today', today ?? []], ['planned', planned]])) {
         for (const share of shares) {
             const key = JSON.stringify([share.class, share.site]);
             pairs.set(
@@ -78,17 +88,21 @@ function sharesCard(today, planned) {
     return card('Shares', 'Of each class\'s URLs', table('shares', [...pairs.values()], [
         {title: 'Class', value: pair => pair.class},
         {title: 'Site', value: pair => pair.site},
-        {title: 'Today', value: pair => pair.today, format: asRate},
+        {title, value: pair => today ? pair.today : null, format: asRate},
         {title: 'Plan', value: pair => pair.planned, format: asRate},
-        {title: 'Change', value: pair => pair.planned - pair.today, format: asPoints},
+        {
+            title: 'Change',
+            value: pair => today ? pair.planned - pair.today : null,
+            format: asPoints
+        },
     ]));
 }
 
-/** @param {ProvisionPlan} plan */
-function movesCard({moves}) {
-    if (!moves?.length)
+/** @param {Start} start */
+function movesCard({title, moves}) {
+    if (!moves.length)
         return card('Moves', null, note('Nothing needs to move.'));
-    return card('Moves', 'From today to the plan', table('moves', moves, [
+    return card('Moves', `From ${title.toLowerCase()} to the plan`, table('moves', moves, [
         {title: 'Class', value: move => move.class},
         {title: 'From', value: move => move.from},
         {title: 'To', value: move => move.to},
@@ -98,61 +112,150 @@ function movesCard({moves}) {
     ]));
 }
 
-/** @param {ProvisionPlan} plan */
-function sitesCard({sites}) {
-    return card('Sites', 'Under the plan', table('sites', sites, [
-        {title: 'Site', value: site => site.site},
-        {title: 'Cache', value: site => site.cache_bytes, format: asBytes},
-        {title: 'Of capacity', value: site => site.utilization, format: asRate},
-        {title: 'Byte hits', value: site => site.byte_hit_rate, format: asRate},
-        {title: 'Eviction age', value: site => site.eviction_age_s || null, format: asDuration},
-        {title: 'Midgress', value: site => site.midgress_bps, format: asBps},
-    ]));
+/** @param {SiteLoad} site */
+function isOver(site) {
+    return site.peak_utilization > OVER_CAPACITY;
+}
+
+/**
+ * The plan's sites, with their loads on the traffic of the last run.
+ * @param {ProvisionPlan} plan @param {Progress|null} now
+ */
+function sitesOf({sites}, now) {
+    const loads = new Map(now?.last_run?.standing_sites?.map(load => [load.site, load]));
+    return sites.map(site => ({...site, ...loads.get(site.site)}));
+}
+
+/** @param {ProvisionPlan['sites']} sites */
+function overloadNotice(sites) {
+    const over = sites.filter(isOver).sort((a, b) => b.peak_utilization - a.peak_utilization);
+    const named = over.slice(0, MAX_NAMED).map(s => `${s.site} at ${asRate(s.peak_utilization)}`);
+    const more = over.length > MAX_NAMED ? `, and ${over.length - MAX_NAMED} more` : '';
+    return over.length > 0 &&
+        notice('bad',
+            `In the busiest hour this plan puts ${counted(over.length, 'site')} over capacity: ` +
+                `${named.join(', ')}${more}.`);
+}
+
+/** @param {ProvisionPlan['sites']} sites */
+function sitesCard(sites) {
+    const peakCell = (/** @type {SiteLoad} */ site) => isOver(site)
+        ? state('bad', `${asRate(site.peak_utilization)}, over`)
+        : asRate(site.peak_utilization);
+    const withMargin = (/** @type {typeof sites[0]} */ site) =>
+        typeof site.peak_margin_bps === 'number'
+        ? site.peak_utilization + site.peak_margin_bps / site.capacity_bps
+        : null;
+    return card(
+        'Sites', 'Under the plan. A margin is what hot objects may add', table('sites', sites, [
+            {title: 'Site', value: site => site.site},
+            {title: 'Cache', value: site => site.cache_bytes, format: asBytes},
+            {title: 'Capacity', value: site => site.capacity_bps, format: asBps},
+            {title: 'Mean load', value: site => site.load_bps, format: asBps},
+            {title: 'Margin', value: site => site.margin_bps, format: asBps},
+            {title: 'Of capacity', value: site => site.utilization, format: asRate},
+            {
+                title: 'At peak',
+                value: site => site.peak_utilization,
+                format: asRate,
+                cell: peakCell
+            },
+            {title: 'With margin', value: withMargin, format: asRate},
+            {title: 'Byte hits', value: site => site.byte_hit_rate, format: asRate},
+            {title: 'Eviction age', value: site => site.eviction_age_s || null, format: asDuration},
+            {title: 'Midgress', value: site => site.midgress_bps, format: asBps},
+        ]));
 }
 
 /** @param {ProvisionPlan} plan */
 function classGainsCard({classes}) {
-    return card('Classes', 'Byte hit rates', table('planned-classes', classes, [
-        {title: 'Class', value: c => c.class},
-        {title: 'Load', value: c => c.load_bps, format: asBps},
-        {title: 'Today', value: c => c.today_byte_hit_rate, format: asRate},
-        {title: 'Plan', value: c => c.byte_hit_rate, format: asRate},
-        {
-            title: 'Change',
-            value: c => difference(c.byte_hit_rate, c.today_byte_hit_rate),
-            format: asPoints
-        },
-    ]));
+    return card(
+        'Classes', 'Byte hit rates, when the plan was made', table('planned-classes', classes, [
+            {title: 'Class', value: c => c.class},
+            {title: 'Load', value: c => c.load_bps, format: asBps},
+            {title: 'Before', value: c => c.today_byte_hit_rate, format: asRate},
+            {title: 'Plan', value: c => c.byte_hit_rate, format: asRate},
+            {
+                title: 'Change',
+                value: c => difference(c.byte_hit_rate, c.today_byte_hit_rate),
+                format: asPoints
+            },
+        ]));
 }
 
-/** @param {ProvisionPlan} plan */
-function provisionTiles(plan) {
-    const today = plan.comparison.find(row => row.assignment === 'today');
-    const moves = plan.moves ?? [];
-    const saved = signed(asBps)(difference(plan.midgress_bps, today?.midgress_bps));
-    const refill = asBytes(sumOf(moves, move => move.refill_bytes));
-    return tiles([
-        tile('Midgress today', asBps(today?.midgress_bps), `${asRate(today?.miss_rate)} of bytes`),
-        tile('Under the plan', asBps(plan.midgress_bps), `${asRate(plan.miss_rate)} of bytes`),
-        tile('The plan saves', asRate(today?.saving), saved),
-        tile('Load to move', asBps(sumOf(moves, move => move.load_bps)),
-            `${counted(moves.length, 'move')}, ${refill} to refill`),
-    ]);
-}
-
-/** @param {NonNullable<Plans['provision']>} record */
-function provisionCards({plan, assignment, inputs: {today}}) {
-    const todayCard =
-        today ? assignmentCard('Today', today.shares, plan) : card('Today', null, note(NO_TODAY));
+/** @param {Progress|null} now */
+function midgressTiles(now) {
+    const run = now?.last_run;
+    const planned = run?.standing_midgress_bps;
+    const today = !now?.source ? null : now.moves?.length ? run?.today_midgress_bps : planned;
+    const ofBytes = (/** @type {Maybe} */ bps) =>
+        run && typeof bps === 'number' ? `${asRate(bps / run.load_bps)} of bytes` : 'Not known';
+    const change = difference(planned, today);
     return [
-        provisionTiles(plan),
-        columns(todayCard, assignmentCard('The plan', assignment.shares, plan)),
-        card('In short', null, el('p', {}, plan.advice)),
-        columns(sitesCard(plan), classGainsCard(plan)),
-        columns(sharesCard(today?.shares ?? [], assignment.shares), today && movesCard(plan)),
+        tile('Midgress today', asBps(today), ofBytes(today)),
+        tile('Under the plan', asBps(planned), ofBytes(planned)),
+        tile('The plan saves', asRate(today ? 1 - Number(planned) / today : null),
+            signed(asBps)(change)),
     ];
 }
 
-export function provisioningView() {
-    return planView('provision', PROVISIONING, provisionCards);
+/** @param {Start} start @param {ProvisionPlan['sites']} sites @param {Progress|null} now */
+function provisionTiles({shares, moves}, sites, now) {
+    const refill = asBytes(sumOf(moves, move => move.refill_bytes));
+    const fullest = sites.reduce((a, b) => b.peak_utilization > a.peak_utilization ? b : a);
+    return tiles([
+        ...midgressTiles(now),
+        tile('Load to move', asBps(shares && sumOf(moves, move => move.load_bps)),
+            shares ? `${counted(moves.length, 'move')}, ${refill} to refill` : 'Not known'),
+        tile('Fullest at peak', asRate(fullest.peak_utilization), fullest.site,
+            isOver(fullest) && 'bad'),
+    ]);
+}
+
+/** @param {Progress|null} now */
+function progressCard(now) {
+    if (!now?.moves)
+        return card('Progress', null, note(`Today's assignment is not known. ${NO_TODAY}`));
+    const source = now.source === 'file'
+        ? 'Today is as provision.today has it. After a change to that file, send SIGHUP.'
+        : `Today is what the servers sent in ${asSpan(now.since, now.until)}.`;
+    const left = asBps(sumOf(now.moves, move => move.load_bps));
+    const said = !now.moves.length ? 'The plan is in force.'
+        : typeof now.progress !== 'number'
+        ? `${left} is still to move.`
+        : `${asRate(now.progress)} of the way to the plan. ${left} is still to move.`;
+    return card('Progress', null, el('p', {id: 'progress'}, said),
+        typeof now.progress === 'number' && shareBar(now.progress, 'Progress towards the plan'),
+        note(source,
+            now.last_run &&
+                ` Loads and midgress are from the run at ${asTime(now.last_run.time)} UTC.`));
+}
+
+/** @param {NonNullable<Plans['provision']>} record @param {Progress} progress */
+function provisionCards({id, plan, assignment, inputs}, progress) {
+    // A plan may have been put forward between the two answers.
+    const now = progress.plan_id === id ? progress : null;
+    /** @type {Start} */
+    const start = now?.today && now.moves
+        ? {title: 'Today', shares: now.today.shares, moves: now.moves}
+        : {title: 'The plan before', shares: inputs.today?.shares ?? null, moves: plan.moves ?? []};
+    const sites = sitesOf(plan, now);
+    const isUntouched = !now?.progress;
+    return [
+        overloadNotice(sites),
+        ...progress.warnings.filter(warning => !plan.warnings.includes(warning))
+            .map(warning => notice('warn', sentence(warning))),
+        provisionTiles(start, sites, now),
+        columns(progressCard(now), isUntouched && card('In short', null, el('p', {}, plan.advice))),
+        columns(start.shares && assignmentCard(start.title, start.shares, plan),
+            assignmentCard('The plan', assignment.shares, plan)),
+        sitesCard(sites),
+        columns(sharesCard(start, assignment.shares), start.shares && movesCard(start)),
+        classGainsCard(plan),
+    ];
+}
+
+export async function provisioningView() {
+    const progress = await ask('plans/provision/progress');
+    return planView('provision', PROVISIONING, record => provisionCards(record, progress));
 }

@@ -14,6 +14,7 @@ typedef struct {
     option_entry entry;
     void *field;
     origin from;
+    char *text; /* the last value, as it was written */
 } binding;
 
 struct option_set {
@@ -21,6 +22,7 @@ struct option_set {
     size_t count;
     config_node **files;
     size_t file_count;
+    text_list repeats;
 };
 
 option_set *options_new(void)
@@ -31,6 +33,8 @@ option_set *options_new(void)
 static void clear(binding *b)
 {
     option_type type = b->entry.spec->type;
+    free(b->text);
+    b->text = NULL;
     if (type == OPTION_TEXT) {
         free(*(char **)b->field);
         *(char **)b->field = NULL;
@@ -50,6 +54,7 @@ void options_free(option_set *set)
         clear(&set->bindings[i]);
     for (size_t i = 0; i < set->file_count; i++)
         config_free(set->files[i]);
+    text_list_free(&set->repeats);
     MEM_FREE(set->bindings, set->files, set);
 }
 
@@ -128,12 +133,49 @@ static bool store_sizes(const option_spec *spec, const char *text, number_list *
     return ok;
 }
 
-static bool store(binding *b, const char *text, origin from, error *err)
+static size_t key_length(const char *item)
+{
+    const char *equals = strchr(item, '=');
+    return equals ? (size_t)(equals + 1 - item) : 0;
+}
+
+/* The earlier value that cannot count together with `text`, or NULL. */
+static const char *rival_of(const binding *b, const char *text)
 {
     const option_spec *spec = b->entry.spec;
+    if (spec->type != OPTION_LIST)
+        return spec->type == OPTION_SIZES ? NULL : b->text;
+    const text_list *list = b->field;
+    size_t length = key_length(text);
+    for (size_t i = 0; spec->keyed && i < list->count; i++)
+        if (key_length(list->items[i]) == length && strncmp(list->items[i], text, length) == 0)
+            return list->items[i];
+    return NULL;
+}
+
+static void note_repeat(option_set *set, const binding *b, const char *text)
+{
+    const char *rival = rival_of(b, text), *name = b->entry.spec->name;
+    if (!rival || strcmp(rival, text) == 0)
+        return;
+    /* The values are left out, as one may be a password. */
+    size_t length = b->entry.spec->keyed ? key_length(text) : 0;
+    AUTO_FREE char *sentence =
+        mem_printf("--%s%s%.*s is given more than once, and only the last counts. Keep one", name,
+                   length ? " " : "", (int)length, text);
+    text_list_intern(&set->repeats, sentence);
+}
+
+static bool store(option_set *set, binding *b, const char *text, origin from, error *err)
+{
+    const option_spec *spec = b->entry.spec;
+    if (from == b->from && from != FROM_DEFAULT)
+        note_repeat(set, b, text);
     if (from != b->from || from == FROM_DEFAULT || spec->type == OPTION_TEXT)
         clear(b);
     b->from = from;
+    free(b->text);
+    b->text = mem_text(text);
     double number;
     int index;
     switch (spec->type) {
@@ -185,7 +227,7 @@ void options_default(option_set *set, const char *name, const char *fallback)
     binding *b = find(set, name);
     assert(b);
     b->entry.fallback = fallback;
-    bool stored = store(b, fallback, FROM_DEFAULT, &err);
+    bool stored = store(set, b, fallback, FROM_DEFAULT, &err);
     assert(stored);
 }
 
@@ -257,13 +299,13 @@ bool options_parse(option_set *set, int count, char *const *arguments, text_list
         if (!value && (i + 1 == count || strncmp(arguments[i + 1], "--", 2) == 0))
             return error_usage(err, "--%s needs a value: --%s %s", spec->name, spec->name,
                                spec->value);
-        if (!store(b, value ? value : arguments[++i], FROM_FLAG, err))
+        if (!store(set, b, value ? value : arguments[++i], FROM_FLAG, err))
             return error_usage(err, "--%s: %s", spec->name, err->text);
     }
     return true;
 }
 
-static bool store_node(binding *b, const config_node *node, error *err)
+static bool store_node(option_set *set, binding *b, const config_node *node, error *err)
 {
     option_type type = b->entry.spec->type;
     if (type == OPTION_TREE) {
@@ -272,7 +314,7 @@ static bool store_node(binding *b, const config_node *node, error *err)
         return true;
     }
     if (node->kind == CONFIG_TEXT)
-        return *node->text ? store(b, node->text, FROM_FILE, err)
+        return *node->text ? store(set, b, node->text, FROM_FILE, err)
                            : error_set(err, "has no value. Give one, or remove the line");
     if (type != OPTION_LIST && type != OPTION_SIZES)
         return error_set(err, "takes one value. Write it after the colon, in quotes if need be");
@@ -284,7 +326,7 @@ static bool store_node(binding *b, const config_node *node, error *err)
                              item->line);
         AUTO_FREE char *text =
             item->key ? mem_printf("%s=%s", item->key, item->text) : mem_text(item->text);
-        ok = store(b, text, FROM_FILE, err);
+        ok = store(set, b, text, FROM_FILE, err);
     }
     return ok;
 }
@@ -300,7 +342,7 @@ bool options_load_map(option_set *set, const config_node *map, error *err)
             unknown(set, "", node->key, err);
             return config_blame(err, node);
         }
-        if (b->from != FROM_FLAG && !store_node(b, node, err))
+        if (b->from != FROM_FLAG && !store_node(set, b, node, err))
             return error_usage(err, "%s:%zu: %s: %s", node->path, node->line, node->key, err->text);
     }
     return true;
@@ -324,13 +366,18 @@ bool options_assign_remote(option_set *set, const char *name, const char *value,
         return error_usage(err, "'%s' is not taken over HTTP. Use the command line", name);
     if (!value || !*value)
         value = b->entry.spec->type == OPTION_FLAG ? "true" : "";
-    return store(b, value, FROM_FLAG, err) || error_usage(err, "%s: %s", name, err->text);
+    return store(set, b, value, FROM_FLAG, err) || error_usage(err, "%s: %s", name, err->text);
 }
 
 bool options_given(const option_set *set, const char *name)
 {
     const binding *b = find(set, name);
     return b && b->from != FROM_DEFAULT;
+}
+
+const text_list *options_repeats(const option_set *set)
+{
+    return &set->repeats;
 }
 
 bool options_entry(const option_set *set, size_t index, option_entry *entry)

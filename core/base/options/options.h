@@ -39,6 +39,7 @@ typedef struct {
     double min, max; /* inclusive bounds of a quantity, checked if max > min */
     char letter;     /* a short flag */
     bool local;      /* names a file or the like, so it is never taken from the network */
+    bool keyed;      /* a list of [KEY=]VALUE, in which only one value counts for each key */
 } option_spec;
 
 /* Tables bound to their settings. It owns all that it stores in them, so it must outlive them. */
@@ -69,6 +70,9 @@ bool options_assign_remote(option_set *set, const char *name, const char *value,
 
 /* Whether the user set it, by any of the means above. */
 bool options_given(const option_set *set, const char *name);
+
+/* A sentence for each option that was given two values of which only one counts. */
+const text_list *options_repeats(const option_set *set);
 
 /* Whether -h or --help is among the arguments. */
 bool options_want_help(int count, char *const *arguments);

@@ -17,7 +17,8 @@ enum { MAX_VALUE_BYTES = 1 << 20, MAX_TOPIC_BYTES = 249 };
 
 const option_spec kafka_options[] = {
     {"kafka", OPTION_LIST, AT(values), "KEY=VALUE", NULL,
-     "A librdkafka property, such as security.protocol=sasl_ssl. May be repeated.", .local = true},
+     "A librdkafka property, such as security.protocol=sasl_ssl. May be repeated.", .local = true,
+     .keyed = true},
     {"kafka-file", OPTION_LIST, AT(files), "KEY=PATH", NULL,
      "A property whose value is in a file, such as sasl.password=/etc/cacheprint/password.",
      .local = true},

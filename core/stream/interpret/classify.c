@@ -94,3 +94,28 @@ bool classify_by_rules(interpreter *in, const layout *l, const line_fields *f, c
         r->flags |= name.length ? RECORD_CLASS_REMEMBER : RECORD_CLASS_GUESSED;
     return true;
 }
+
+void classify_subclass(interpreter *in, const layout *l, const line_fields *f, const request_url *t,
+                       batch *b, request *r)
+{
+    span parent = batch_class_name(b, r->class_id);
+    for (size_t i = 0; i < in->rules->subclass_rule_count; i++) {
+        const subclass_rule *s = &in->rules->subclass_rules[i];
+        if (!span_is(parent, s->class_name) && strcmp(s->class_name, "*") != 0)
+            continue;
+        span text = text_of(in, s->rule.input, l, f, t);
+        int groups =
+            pcre2_match(s->rule.pattern, (PCRE2_SPTR)text.text, text.length, 0, 0, in->match, NULL);
+        if (may_be_missing(s->rule.input) && !(r->flags & RECORD_CLASS_GUESSED))
+            r->flags |= text.length ? RECORD_CLASS_REMEMBER : RECORD_CLASS_GUESSED;
+        if (groups < 0)
+            continue;
+        span ending = expand(in, s->rule.name, text, groups ? groups : RULE_GROUPS);
+        if (ending.length == strlen(SUBCLASS_MARK))
+            return;
+        char name[2 * CLASS_NAME_BYTES + LOG_PADDING] = "";
+        char *end = mempcpy(mempcpy(name, parent.text, parent.length), ending.text, ending.length);
+        r->class_id = batch_class_id(b, span_between(name, end));
+        return;
+    }
+}

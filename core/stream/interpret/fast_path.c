@@ -386,10 +386,10 @@ static bool is_plain_trace(const layout *l)
 fast_path_fn *fast_path_for(const log_rules *rules, const layout *l)
 {
     class_source source = rules->class_by.source;
-    if (!rules->wide || rules->class_rule_count || source == BY_HOST || source > BY_PATH ||
-        rules->asked_count || rules->names.mapping_count || rules->filters_query ||
-        rules->settings->ignore_query || rules->slice_bytes || rules->time.unit_ns ||
-        rules->time.format || rules->settings->tap)
+    if (!rules->wide || rules->class_rule_count || rules->subclass_rule_count ||
+        source == BY_HOST || source > BY_PATH || rules->asked_count || rules->names.mapping_count ||
+        rules->filters_query || rules->settings->ignore_query || rules->slice_bytes ||
+        rules->time.unit_ns || rules->time.format || rules->settings->tap)
         return NULL;
     return l->is_combined ? run_combined : is_plain_trace(l) ? run_rows : NULL;
 }

@@ -131,7 +131,8 @@ static void give_class_ttl(finalizer *e, request *r)
         ttl->state = TTL_NONE;
         for (size_t n = 0; n < COUNT_OF(names); n++)
             for (size_t i = 0; i < e->rules->ttl_count; i++)
-                if (strcmp(e->rules->ttls[i].name, names[n]) == 0) {
+                if (strcmp(e->rules->ttls[i].name, names[n]) == 0 ||
+                    class_is_parent_of(e->rules->ttls[i].name, names[n])) {
                     ttl->state = TTL_GIVEN;
                     ttl->seconds = e->rules->ttls[i].ttl_s;
                 }

@@ -537,6 +537,8 @@ HOT bool read_record(interpreter *in, const layout *l, line_fields *f, batch *b,
         return fail_on(in, FIELD_URL);
     r.key = read_key(in, l, f, &url, wide);
     read_class(in, l, f, &url, b, &r, wide);
+    if (RARELY(rules->subclass_rule_count))
+        classify_subclass(in, l, f, &url, b, &r);
     if (RARELY(f->logged & FIELDS_OF_TIER || rules->settings->tier) &&
         caching_is_other_tier(in, f, b)) {
         r.skip = SKIP_TIER;

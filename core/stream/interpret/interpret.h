@@ -71,3 +71,6 @@ uint64_t key_rewritten(interpreter *in, const request_url *t, escape_style escap
 /* classify.c: applies --class-rule and --class-by, unless that leaves it to the content type. */
 bool classify_by_rules(interpreter *in, const layout *l, const line_fields *f, const request_url *t,
                        batch *b, request *r);
+/* classify.c: applies --subclass to a record that has its class. */
+void classify_subclass(interpreter *in, const layout *l, const line_fields *f, const request_url *t,
+                       batch *b, request *r);

@@ -39,6 +39,26 @@ static bool read_input(log_rules *r, span name, const char *option, class_input 
     return ask(r, name, option, &input->role, err);
 }
 
+/* `field` is FIELD~REGEX. `option` and `text` are what the user gave, for messages. */
+static bool read_match(log_rules *r, const char *option, const char *text, const char *field,
+                       class_rule *rule, error *err)
+{
+    const char *tilde = strchr(field, '~');
+    int code;
+    PCRE2_SIZE offset;
+    rule->pattern =
+        pcre2_compile((PCRE2_SPTR)tilde + 1, PCRE2_ZERO_TERMINATED, 0, &code, &offset, NULL);
+    if (!rule->pattern) {
+        PCRE2_UCHAR why[128];
+        pcre2_get_error_message(code, why, sizeof why);
+        return error_usage(err, "%s '%.200s': %s, at character %zu of the expression", option, text,
+                           (const char *)why, offset);
+    }
+    /* Where there is no JIT compiler, matching falls back to the interpreter. */
+    pcre2_jit_compile(rule->pattern, PCRE2_JIT_COMPLETE);
+    return read_input(r, span_between(field, tilde), option, &rule->input, err);
+}
+
 static bool read_class_rule(log_rules *r, const char *text, error *err)
 {
     const char *equals = strchr(text, '='), *tilde = equals ? strchr(equals, '~') : NULL;
@@ -47,19 +67,32 @@ static bool read_class_rule(log_rules *r, const char *text, error *err)
             err, "--class-rule '%.200s': write CLASS=FIELD~REGEX, such as 'api=path~^/v1/'", text);
     class_rule *rule = MEM_PUSH(r->class_rules, r->class_rule_count);
     rule->name = mem_printf("%.*s", (int)(equals - text), text);
-    int code;
-    PCRE2_SIZE offset;
-    rule->pattern =
-        pcre2_compile((PCRE2_SPTR)tilde + 1, PCRE2_ZERO_TERMINATED, 0, &code, &offset, NULL);
-    if (!rule->pattern) {
-        PCRE2_UCHAR why[128];
-        pcre2_get_error_message(code, why, sizeof why);
-        return error_usage(err, "--class-rule '%.200s': %s, at character %zu of the expression",
-                           text, (const char *)why, offset);
-    }
-    /* Where there is no JIT compiler, matching falls back to the interpreter. */
-    pcre2_jit_compile(rule->pattern, PCRE2_JIT_COMPLETE);
-    return read_input(r, span_between(equals + 1, tilde), "--class-rule", &rule->input, err);
+    return read_match(r, "--class-rule", text, equals + 1, rule, err);
+}
+
+static bool read_subclass_rule(log_rules *r, const char *text, error *err)
+{
+    const char *equals = strchr(text, '='), *field = equals ? equals + 1 : "";
+    if (equals == text || !*field || *field == '~')
+        return error_usage(err,
+                           "--subclass '%.200s': write CLASS=FIELD, such as video=host, or "
+                           "CLASS=FIELD~REGEX, such as 'video=path~^/vod/([^/]+)/'",
+                           text);
+    const char *pattern = strchr(field, '~')              ? ""
+                          : strcmp(field, "path") != 0    ? "~^(.+)"
+                          : r->class_by.source == BY_PATH ? "~^/[^/]+/([^/]+)/"
+                                                          : "~^/([^/]+)/";
+    subclass_rule *s = MEM_PUSH(r->subclass_rules, r->subclass_rule_count);
+    *s = (subclass_rule){mem_printf("%.*s", (int)(equals - text), text),
+                         mem_printf(SUBCLASS_MARK "$1=%s%s", field, pattern),
+                         {mem_text(SUBCLASS_MARK "$1")}};
+    if (!read_match(r, "--subclass", text, strchr(s->text, '=') + 1, &s->rule, err))
+        return false;
+    uint32_t groups = 0;
+    pcre2_pattern_info(s->rule.pattern, PCRE2_INFO_CAPTURECOUNT, &groups);
+    return groups ||
+           error_usage(err, "--subclass '%.200s': put the part that names the subclass in ()",
+                       text);
 }
 
 static bool read_classes(log_rules *r, const log_settings *s, error *err)
@@ -69,6 +102,9 @@ static bool read_classes(log_rules *r, const log_settings *s, error *err)
         return false;
     for (size_t i = 0; i < s->class_rules.count; i++)
         if (!read_class_rule(r, s->class_rules.items[i], err))
+            return false;
+    for (size_t i = 0; i < s->subclasses.count; i++)
+        if (!read_subclass_rule(r, s->subclasses.items[i], err))
             return false;
     if (s->prefixes && r->class_by.source != BY_FIELD)
         return error_usage(err, "--prefixes names addresses, so it needs --class-by upstream, or "
@@ -243,11 +279,17 @@ void rules_free(log_rules *r)
         free(r->class_rules[i].name);
         pcre2_code_free(r->class_rules[i].pattern);
     }
+    for (size_t i = 0; i < r->subclass_rule_count; i++) {
+        subclass_rule *s = &r->subclass_rules[i];
+        MEM_FREE(s->class_name, s->text, s->rule.name);
+        pcre2_code_free(s->rule.pattern);
+    }
     for (size_t i = 0; i < r->ttl_count; i++)
         free(r->ttls[i].name);
     for (size_t i = 0; i < r->asked_count; i++)
         free(r->asked[i].name);
     free(r->class_rules);
+    free(r->subclass_rules);
     free(r->templates);
     free(r->detected);
     free(r->ttls);

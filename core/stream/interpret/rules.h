@@ -24,6 +24,13 @@ typedef struct {
     pcre2_code *pattern;
 } class_rule;
 
+/* Its `rule` gives the text that follows the class's name. */
+typedef struct {
+    char *class_name; /* or "*" */
+    char *text;       /* the rule as --class-rule would take it */
+    class_rule rule;
+} subclass_rule;
+
 typedef struct {
     char *name;
     uint32_t ttl_s;
@@ -58,6 +65,8 @@ typedef struct {
     class_input class_by;
     class_rule *class_rules;
     size_t class_rule_count;
+    subclass_rule *subclass_rules;
+    size_t subclass_rule_count;
     prefix_table *prefixes;
     field_role cost;
     uint64_t agent_fields, etag_fields; /* FIELD_BIT() of each that a tap may find them in */

@@ -245,6 +245,16 @@ class Samples(Case):
             self.assertAlmostEqual(report["requests"] / requests, 1, delta=0.005)
             self.assertIn("A parent of", report["advice"])
 
+    def test_a_second_behind_is_a_further_tier(self):
+        passed = [whatif.missed(lines_of(turn(child)), SIZES[1]) for child in (0, 1)]
+        real = self.trace("third", whatif.missed(whatif.interleave(*passed), SIZES[4]))
+        words = (edge(0), edge(1), "--behind", SIZES[1], "--behind", SIZES[4])
+        self.assert_predicts(real, 1, *words)
+        report = cacheprint_json("mix", *words)
+        self.assertAlmostEqual(report["requests"] / len(list(lines_of(real))), 1, delta=0.02)
+        refused = cacheprint("curve", edge(0), *["--behind=1GB"] * 5, status=2)
+        self.assertIn("at most 4", refused.stderr)
+
     def test_a_share_of_the_users_is_not_a_scaling(self):
         quarters = [
             self.trace(f"users{i}", whatif.audience(lines_of(traffic()), i, 4)) for i in range(4)

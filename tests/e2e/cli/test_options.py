@@ -3,7 +3,8 @@
 import re
 import shlex
 
-from harness import Case, cacheprint, cacheprint_json, main, workload
+from harness import AGENT, Case, cacheprint, cacheprint_json, main, run, workload
+from harness.collector import start_collector
 
 PRICES = "--storage-cost 2 --miss-cost 0.02"
 HIERARCHY = f"hierarchy {PRICES} --child-miss-cost 0.002 --children 4"
@@ -108,6 +109,32 @@ class Options(Case):
     def test_what_the_release_refused_is_refused(self):
         done = self.run_words("provision log.fd --sites sites.csv --max-move 0.1", status=2)
         self.assertEqual(warned_of(done), {"max-move"})
+
+
+class Repeats(Case):
+    def setUp(self):
+        super().setUp()
+        self.log = self.write("log.csv", "time,key,size,class\n1,a,9,web\n2,a,9,web\n3,b,9,video\n")
+
+    def repeated(self, *words):
+        warnings = cacheprint_json("curve", self.log, *words)["warnings"]
+        return [w.split(" is given")[0] for w in warnings if "more than once" in w]
+
+    def test_a_value_that_a_later_one_replaces_gets_a_warning(self):
+        words = "--mix web --mix video --window 1h --window 2h --ttl web=1h --ttl web=2h"
+        self.assertEqual(self.repeated(*words.split()), ["--mix", "--window", "--ttl web="])
+
+    def test_values_that_all_count_get_none(self):
+        words = "--mix web --mix web --sizes 1GB --sizes 2GB --ttl web=1h --ttl video=2h"
+        self.assertEqual(self.repeated(*words.split()), [])
+
+    def test_the_agent_and_the_collector_say_so_too(self):
+        collector = start_collector(self, "--plan-keep", 1, "--plan-keep", 2)
+        self.assertIn("--plan-keep is given more than once", collector.output())
+        self.assertIn("more than once", collector.get("/v1/pops?pop=a&pop=b", status=400)["error"])
+        words = ("--input", self.log, "--output", collector.url, "--state-dir", self.dir, "--once")
+        said = run(AGENT, *words, "--pop", "a", "--pop", "b").stderr
+        self.assertIn("--pop is given more than once", said)
 
 
 if __name__ == "__main__":

@@ -156,7 +156,8 @@ class Loads(Route):
             self.assertAlmostEqual(megabytes["load_bps"], 100, delta=0.5)
             self.assertAlmostEqual(megabytes["margin_bps"], 1.5 * (100 + 10) ** 0.5, delta=0.5)
             self.assertAlmostEqual(megabytes["full_margin_bps"], 1.5 * 10100**0.5, delta=2)
-        self.assertIn("--max-utilization 0.85", done.stderr)
+        # 100 MB and a margin of 15.7 MB in that time are 842 kbps.
+        self.assertRegex(done.stderr, "with its margin, a at 10[56]%, b at 10[56]%.*--headroom")
 
     def test_a_log_that_cannot_give_the_balancers_key_is_refused(self):
         self.plan(web={"a": 0.5, "b": 0.5})

@@ -117,6 +117,21 @@ class Checks:
                 with self.subTest(name):
                     self.assertEqual(self.site(url, headers), site)
 
+        def test_subclasses_and_what_is_left_of_their_class(self):
+            cases = [
+                ("video#live", "/video/live/a", {}),
+                ("video#Live", "/video/Live/a", {}),
+                ("video#gold", "/video/live/a", {"X-Tenant": "gold"}),
+                ("video", "/video/new/a", {}),
+                ("web#live", "/web/live/a", {"X-Tenant": "gold"}),
+                ("other", "/web/a", {}),
+            ]
+            shares = [(case[0], site, 1) for case, site in zip(cases, "abcdef")]
+            rules = ("--subclass", "video=http_x_tenant", "--subclass", "*=path")
+            self.route(shares, "--class-by", "path", *rules, sites="abcdef")
+            self.assertEqual([self.site(url, headers) for _, url, headers in cases], list("abcdef"))
+            self.assertEqual(self.site("/video/a"), "d")
+
         def test_hosts_and_the_parameters_of_a_key(self):
             shares = [("a.example", "a", 1), ("a.example:81", "b", 1), ("other", "c", 1)]
             shares += [("split.example", site, 0.25) for site in "abcd"]

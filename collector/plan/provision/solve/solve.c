@@ -7,12 +7,15 @@
 #include "core/base/mem.h"
 #include "core/base/random.h"
 
-enum { MOST_TRIES = 40, CORRECTIONS = 4 };
+enum { MOST_TRIES = 40, CORRECTIONS = 4, HEADROOM_ROUNDS = 20, FILLING_HALVINGS = 9 };
 /* An even spread uses every pair, which makes its first programmes the largest there are. */
 enum { MOST_EVEN_PAIRS = 20000 };
 #define PAIRS_TRIED 1500.0 /* pairs times tries */
 #define USER_PAIRS_TRIED 500.0
 #define EXCHANGE_EFFORT 2e8
+/* A site keeps a little more than its margin free, as the margin changes with the shares. */
+#define MARGIN_RESERVE 1.03
+#define FILLING_EFFORT 2e7 /* tries, times pairs, times hours */
 /* The two models disagree, or the fine one finds a gain, that is more than its noise. */
 #define NOTABLE 3e-3
 /* A smaller gain over today comes from rounding, or from what the limits tolerate. */
@@ -203,7 +206,8 @@ static void by_best(const prov_problem *p, job *j, prov_best *winner)
 static void keep_today_if_as_good(const prov_problem *p, prov_best *winner)
 {
     prov_score today = prov_assess(p, PROV_FINE, p->today, NULL);
-    if (today.broken || today.cost_bps > winner->score.cost_bps * (1 + LEAST_GAIN_OVER_TODAY))
+    bool costs_more = today.cost_bps > winner->score.cost_bps * (1 + LEAST_GAIN_OVER_TODAY);
+    if (today.broken || (costs_more && !winner->score.broken))
         return;
     free(winner->shares);
     *winner = (prov_best){prov_shares_copy(p, p->today), today};
@@ -232,16 +236,115 @@ bool prov_solve(const prov_problem *p, const provision_settings *settings, prov_
     return true;
 }
 
-bool prov_is_solvable(const prov_problem *p, const provision_settings *settings, const double *near)
+/* Descends from `near`, and offers what it finds to `winner`, unless that breaks a rule. */
+static void solve_from(const prov_problem *p, job *j, const double *near, prov_best *winner)
 {
-    prov_solution unused = {0};
-    job j = {*settings, &unused};
-    prov_best best = {0}, winner = {0};
+    prov_best best = {0};
     prov_offer(&best, p, PROV_SEARCH, near);
     descend(p, near, &best);
     if (!best.score.broken)
-        settle_limits(p, &j, PROVISION_BEST, best.shares, &winner);
+        settle_limits(p, j, PROVISION_BEST, best.shares, winner);
     free(best.shares);
-    free(winner.shares);
-    return !best.score.broken && !winner.score.broken;
+}
+
+bool prov_is_solvable(const prov_problem *p, const provision_settings *settings, const double *near)
+{
+    prov_best winner = {0};
+    solve_from(p, &(job){*settings, &(prov_solution){0}}, near, &winner);
+    AUTO_FREE double *shares = winner.shares;
+    return shares && !winner.score.broken;
+}
+
+/* Takes from each site of `reduced` the margin that it lacks room for under `shares`. */
+static void reserve_margins(const prov_problem *p, const double *shares, prov_problem *reduced)
+{
+    for (size_t i = 0; i < p->site_count; i++) {
+        const prov_site *whole = &p->sites[i];
+        double with_margin = prov_site_load_bps(p, shares, i);
+        if (with_margin <= whole->usable_bps)
+            continue;
+        double margin = with_margin - prov_site_load_bps(reduced, shares, i);
+        prov_site *s = &reduced->sites[i];
+        s->capacity_bps =
+            fmin(s->capacity_bps, fmax(0, whole->usable_bps - MARGIN_RESERVE * margin));
+        s->usable_bps = s->capacity_bps * whole->usable_bps / fmax(1, whole->capacity_bps);
+    }
+}
+
+/* Offers the best plan with up to `step` of a class moved from one pair to another. */
+static bool try_move(const prov_problem *p, size_t from, size_t to, double step, prov_best *best)
+{
+    AUTO_FREE double *moved = prov_shares_copy(p, best->shares);
+    double amount = fmin(step, moved[from]);
+    moved[from] -= amount;
+    moved[to] += amount;
+    /* A lack of room for a margin would hide a breach of the other rules. */
+    prov_problem no_margins = *p;
+    no_margins.concentration = NULL;
+    return (!best->score.broken || !prov_assess(&no_margins, PROV_SEARCH, moved, NULL).broken) &&
+           prov_offer(best, p, PROV_SEARCH, moved);
+}
+
+/* Tries that for each class between each two sites. Returns whether any move helped. */
+static bool move_shares(const prov_problem *p, double step, double *tries_left, prov_best *best)
+{
+    bool helped = false;
+    size_t sites = p->site_count;
+    for (size_t row = 0; row < p->class_count * sites; row += sites)
+        for (size_t from = row; from < row + sites; from++)
+            for (size_t to = row; to < row + sites && best->shares[from] > PROV_ZERO_SHARE; to++)
+                if (to != from && --*tries_left >= 0)
+                    helped |= try_move(p, from, to, step, best);
+    return helped;
+}
+
+/* A direct search, which needs no linear rule, and so can use the room that lower capacities waste.
+ */
+static void fill_room(const prov_problem *p, const double *start, prov_best *winner)
+{
+    double tries_left = FILLING_EFFORT / (double)(p->class_count * p->site_count * p->hour_count);
+    prov_best best = {0};
+    prov_offer(&best, p, PROV_SEARCH, start);
+    for (int halvings = 0; halvings <= FILLING_HALVINGS && !prov_stopped(p); halvings++)
+        while (move_shares(p, ldexp(1, -halvings), &tries_left, &best))
+            continue;
+    prov_offer(winner, p, PROV_FINE, best.shares);
+    free(best.shares);
+}
+
+/* A margin is not linear in the shares. So the sites that lack room for theirs get a lower
+ * capacity, and the plan is made again. Capacities only fall, so the rounds soon end. */
+bool prov_leave_headroom(const prov_problem *p, const provision_settings *settings,
+                         prov_solution *solution)
+{
+    AUTO(prov_problem) *reduced = prov_problem_copy(p);
+    reduced->concentration = NULL;
+    job j = {*settings, solution, &(error){0}};
+    prov_best winner = {0};
+    AUTO_FREE double *first = solution->shares, *last = prov_shares_copy(p, first);
+    prov_offer(&winner, p, PROV_FINE, first);
+    bool lacks_room = winner.score.broken;
+    for (int round = 0; round < HEADROOM_ROUNDS && winner.score.broken && !prov_stopped(p);
+         round++) {
+        reserve_margins(p, last, reduced);
+        prov_best next = {0};
+        if (settings->method == PROVISION_BASELINE || settings->method == PROVISION_LOCAL)
+            by_method(reduced, &j, settings->method, &next);
+        else
+            solve_from(reduced, &j, last, &next);
+        free(last);
+        last = next.shares;
+        if (!last || next.score.broken)
+            break;
+        prov_offer(&winner, p, PROV_FINE, last);
+    }
+    if (lacks_room && settings->method == PROVISION_BEST) {
+        fill_room(p, winner.shares, &winner);
+        fill_room(p, first, &winner);
+    }
+    if (p->has_today && settings->method != PROVISION_BASELINE)
+        keep_today_if_as_good(p, &winner);
+    solution->shares = winner.shares;
+    solution->score = winner.score;
+    return !winner.score.broken;
 }

@@ -67,6 +67,11 @@ typedef struct {
 bool prov_solve(const prov_problem *p, const provision_settings *settings, prov_solution *solution,
                 error *err);
 
+/* Replaces a solution by one whose sites have room for their margins, which the problem has. If it
+ * finds none, it leaves the one that lacks the least room, and returns false. */
+bool prov_leave_headroom(const prov_problem *p, const provision_settings *settings,
+                         prov_solution *solution);
+
 /* A brief search with no MILP behind it, to see whether a changed problem has a plan. */
 bool prov_is_solvable(const prov_problem *p, const provision_settings *settings,
                       const double *near);
