@@ -7,7 +7,7 @@ declare -A needs=(
     [build]="build-essential cmake pkg-config protobuf-c-compiler libprotobuf-c-dev libuv1-dev
         librdkafka-dev libfftw3-dev libxxhash-dev zlib1g-dev libzstd-dev libyaml-dev libjansson-dev
         libpcre2-dev libmicrohttpd-dev libcurl4-openssl-dev libsqlite3-dev libglpk-dev
-        libgnutls28-dev libpq-dev libjs-chart.js"
+        libgnutls28-dev libisal-dev libpq-dev libjs-chart.js"
     [test]="libcmocka-dev python3 default-jre-headless maven nginx-light logrotate openssl zstd
         glpk-utils prometheus prometheus-alertmanager varnish chromium chromium-driver
         python3-jsonschema python3-yaml openapi-specification mandoc zsh systemd squid trafficserver
@@ -15,7 +15,7 @@ declare -A needs=(
     [package]="dpkg-dev file"
     [lint]="git libcmocka-dev clang-format clang-tidy shellcheck black flake8 mypy eslint
         node-typescript"
-    [bench]="libcmocka-dev python3 python3-venv time"
+    [bench]="libcmocka-dev python3 python3-venv time isal goaccess"
     [fuzz]="clang libclang-rt-dev libcmocka-dev python3"
 )
 

@@ -10,12 +10,14 @@
 #include "core/base/mem.h"
 #include "core/base/notice.h"
 #include "core/base/random.h"
+#include "core/base/threads/queue.h"
 #include "core/base/units.h"
 #include "core/descriptor/codec.h"
 
 static const option_spec thread_options[] = {
     {"threads", OPTION_INTEGER, offsetof(scan_settings, threads), "N", "1",
-     "Threads that read the log. Any number gives the same result.", 1, 64, .local = true},
+     "Threads that read and profile the log. Any number gives the same result.", 1, 64,
+     .local = true},
     {NULL},
 };
 
@@ -35,7 +37,7 @@ bool scan_has_option(const option_entry *option)
     return strcmp(option->title, READING) == 0 || strcmp(option->title, PROFILING) == 0;
 }
 
-enum { RECENT_BITS = 12, MOST_TTLS = 1 << 16 };
+enum { RECENT_BITS = 12, MOST_TTLS = 1 << 16, MOST_UNWRITTEN = 3 };
 
 /* A warning is given if more than this share of the requests are for an object of another class. */
 #define MOST_CLASS_CHANGES 0.005
@@ -146,14 +148,14 @@ static bool refuse_other_sources(const char *head, size_t length, error *err)
                "this is a descriptor file of Tragen's or JEDI's, not a log. Name the file itself");
 }
 
-bool scan_requests(const text_list *paths, const scan_settings *settings, class_table *classes,
-                   request_sink *on_requests, void *context, error *err)
+static bool read_logs(const text_list *paths, const scan_settings *settings, thread_pool *pool,
+                      class_table *classes, request_sink *on_requests, void *context, error *err)
 {
     reading r = {on_requests, context, time(NULL), -1};
     log_job job = {.paths = paths,
                    .settings = &settings->log,
                    .classes = classes,
-                   .threads = (int)settings->threads,
+                   .pool = pool,
                    .by_cache = settings->by_cache,
                    .on_requests = forward,
                    .on_warning = settings->is_second_reading ? NULL : show_warning,
@@ -180,6 +182,15 @@ bool scan_requests(const text_list *paths, const scan_settings *settings, class_
     return ok;
 }
 
+bool scan_requests(const text_list *paths, const scan_settings *settings, class_table *classes,
+                   request_sink *on_requests, void *context, error *err)
+{
+    thread_pool *pool = pool_new((int)settings->threads);
+    bool ok = read_logs(paths, settings, pool, classes, on_requests, context, err);
+    pool_free(pool);
+    return ok;
+}
+
 typedef struct {
     const scan_settings *settings;
     const class_table *classes;
@@ -193,22 +204,39 @@ static void call_tap(void *context, request_batch *batch)
 
 static const model_type tap_model = {"tap", .add = call_tap};
 
+static void queue_snapshot(void *queue, snapshot *s)
+{
+    *(snapshot **)work_queue_next(queue) = s;
+    work_queue_push(queue);
+}
+
+static void write_snapshot(void *sink, void *item)
+{
+    sink_add(sink, *(snapshot **)item);
+}
+
 bool scan_logs(const text_list *paths, const scan_settings *settings, scan_sink *sink, error *err)
 {
     class_table *classes = class_table_new((size_t)settings->log.max_classes);
     tap_state tap = {settings, classes};
-    profiler *p = profiler_new(&settings->profile, classes, random_unique(), sink_add, sink, err);
+    profile_settings profile = settings->profile;
+    thread_pool *pool = profile.pool = pool_new((int)settings->threads);
+    work_queue *unwritten =
+        work_queue_new(pool, sizeof(snapshot *), MOST_UNWRITTEN, write_snapshot, sink);
+    profiler *p = profiler_new(&profile, classes, random_unique(), queue_snapshot, unwritten, err);
     const char *shard = settings->profile.shard;
     if (p && settings->tap && (!shard || strcmp(shard, "1/1") == 0))
         profiler_attach(p, &tap_model, &tap);
-    bool ok = p && scan_requests(paths, settings, classes, profiler_add, p, err);
+    bool ok = p && read_logs(paths, settings, pool, classes, profiler_add, p, err);
     if (ok)
         profiler_finish(p);
+    work_queue_free(unwritten);
     if (ok && !sink->count)
         ok = error_set(err, "%s: no log lines%s. Name an access log that has requests in it",
                        paths->items[0], paths->count > 1 ? ", nor in the other logs" : "");
     sink_finish(sink, ok);
     profiler_free(p);
+    pool_free(pool);
     class_table_free(classes);
     return ok;
 }

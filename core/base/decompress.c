@@ -1,5 +1,8 @@
+/* ISA-L inflates gzip, three times as fast as zlib. zlib reads each member's header, as ISA-L 2.30
+ * misreads one that comes in pieces. */
 #include "core/base/decompress.h"
 
+#include <isa-l/igzip_lib.h>
 #include <string.h>
 #include <zlib.h>
 #include <zstd.h>
@@ -10,7 +13,9 @@ enum { GZIP_WINDOW_BITS = 16 + MAX_WBITS };
 
 struct decompressor {
     compression kind;
-    z_stream gzip;
+    z_stream header;
+    struct inflate_state *body;
+    bool is_in_body;
     ZSTD_DStream *zstd;
     bool complete;
 };
@@ -31,9 +36,11 @@ decompressor *decompressor_new(compression kind)
 {
     decompressor *d = mem_array(1, sizeof *d);
     d->kind = kind;
-    if (kind == COMPRESSION_GZIP ? inflateInit2(&d->gzip, GZIP_WINDOW_BITS) != Z_OK
+    if (kind == COMPRESSION_GZIP ? inflateInit2(&d->header, GZIP_WINDOW_BITS) != Z_OK
                                  : !(d->zstd = ZSTD_createDStream()))
         mem_exhausted();
+    if (kind == COMPRESSION_GZIP)
+        isal_inflate_init(d->body = mem_resize(NULL, 1, sizeof *d->body));
     return d;
 }
 
@@ -41,9 +48,56 @@ void decompressor_free(decompressor *d)
 {
     if (!d)
         return;
-    inflateEnd(&d->gzip);
+    inflateEnd(&d->header);
+    free(d->body);
     ZSTD_freeDStream(d->zstd);
     free(d);
+}
+
+static bool refuse_gzip(const char *reason, error *err)
+{
+    return error_set(err, "the gzip data is damaged (%s). Copy the file again", reason);
+}
+
+static bool step_gzip_header(decompressor *d, decompress_step *s, error *err)
+{
+    enum { AT_BLOCK_START = 128 }; /* in `data_type` */
+    z_stream *z = &d->header;
+    z->next_in = (Bytef *)s->in;
+    z->avail_in = (uInt)s->in_bytes;
+    z->next_out = (Bytef *)s->out;
+    z->avail_out = 0;
+    int status = inflate(z, Z_BLOCK);
+    s->used = s->in_bytes - z->avail_in;
+    d->complete = false;
+    if (status != Z_OK && status != Z_BUF_ERROR)
+        return refuse_gzip(z->msg ? z->msg : "no reason given", err);
+    if ((d->is_in_body = z->data_type & AT_BLOCK_START)) {
+        inflateReset(z);
+        isal_inflate_reset(d->body);
+        d->body->crc_flag = ISAL_GZIP_NO_HDR_VER;
+    }
+    return true;
+}
+
+static bool step_gzip_body(decompressor *d, decompress_step *s, error *err)
+{
+    struct inflate_state *z = d->body;
+    z->next_in = (uint8_t *)s->in;
+    z->avail_in = (uint32_t)s->in_bytes;
+    z->next_out = (uint8_t *)s->out;
+    z->avail_out = (uint32_t)s->out_bytes;
+    int status = isal_inflate(z);
+    s->used = s->in_bytes - z->avail_in;
+    s->made = s->out_bytes - z->avail_out;
+    d->complete = status == ISAL_DECOMP_OK && z->block_state == ISAL_BLOCK_FINISH;
+    d->is_in_body = !d->complete;
+    return status == ISAL_DECOMP_OK ||
+           refuse_gzip(status == ISAL_INCORRECT_CHECKSUM ? "incorrect data check"
+                       : status == ISAL_INVALID_LOOKBACK ? "invalid distance too far back"
+                       : status == ISAL_INVALID_SYMBOL   ? "invalid code"
+                                                         : "invalid block",
+                       err);
 }
 
 static bool step_gzip(decompressor *d, decompress_step *s, error *err)
@@ -51,20 +105,7 @@ static bool step_gzip(decompressor *d, decompress_step *s, error *err)
     /* Tapes and some archivers pad the last member. */
     while (d->complete && s->used < s->in_bytes && !s->in[s->used])
         s->used++;
-    if (s->used)
-        return true;
-    z_stream *z = &d->gzip;
-    z->next_in = (Bytef *)s->in;
-    z->avail_in = (uInt)s->in_bytes;
-    z->next_out = (Bytef *)s->out;
-    z->avail_out = (uInt)s->out_bytes;
-    int status = inflate(z, Z_NO_FLUSH);
-    s->used = s->in_bytes - z->avail_in;
-    s->made = s->out_bytes - z->avail_out;
-    d->complete = status == Z_STREAM_END && inflateReset(z) == Z_OK;
-    return d->complete || status == Z_OK || status == Z_BUF_ERROR ||
-           error_set(err, "the gzip data is damaged (%s). Copy the file again",
-                     z->msg ? z->msg : "no reason given");
+    return s->used || (d->is_in_body ? step_gzip_body(d, s, err) : step_gzip_header(d, s, err));
 }
 
 static bool step_zstd(decompressor *d, decompress_step *s, error *err)

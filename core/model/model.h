@@ -30,6 +30,7 @@ typedef struct {
     double popularity_every_s;        /* the length of a span; 0 for one that never ends */
     const char *server, *pop, *shard; /* any may be NULL */
     model_choice model;
+    struct thread_pool *pool; /* whose threads a model may use, with the same results; or NULL */
     const model_type *const *models; /* ends with NULL; or NULL for those of EACH_MODEL */
     _Alignas(8) char own[MODELS_MOST][MODEL_SETTINGS_BYTES]; /* beside the models */
 } profile_settings;

@@ -19,7 +19,6 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     log_job job = {.paths = &(text_list){(char *[]){path}, 1},
                    .settings = &(log_settings){.format = "csv"},
                    .classes = class_table_new(8),
-                   .threads = 1,
                    .on_requests = digest_records,
                    .context = &digest};
     bool ok = log_read(&job, &err);

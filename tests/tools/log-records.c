@@ -75,10 +75,11 @@ int main(int argc, char **argv)
     bool ok = options_parse(set, argc - 1, argv + 1, &paths, &err) &&
               (paths.count || error_usage(&err, "name a log"));
     class_table *classes = class_table_new((size_t)s.log.max_classes);
-    log_job job = {&paths,        &s.log,        classes, (int)s.threads,
+    log_job job = {&paths,        &s.log,        classes, pool_new((int)s.threads),
                    print_records, print_warning, NULL,    classes};
     if (!(ok = ok && (s.follow ? follow : log_read)(&job, &err)))
         fprintf(stderr, "%s\n", err.text);
+    pool_free(job.pool);
     class_table_free(classes);
     text_list_free(&paths);
     options_free(set);

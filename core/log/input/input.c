@@ -311,6 +311,11 @@ const char *input_name(const input *in)
     return in->name;
 }
 
+bool input_is_compressed(const input *in)
+{
+    return in->layers[1].decompressor;
+}
+
 bool input_is_binary(const input *in)
 {
     return in->binary;

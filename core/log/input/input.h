@@ -24,6 +24,9 @@ const char *input_name(const input *in);
 /* Closes the file and frees its buffers, once all has been read. Its name and position remain. */
 void input_release(input *in);
 
+/* Until input_release(). */
+bool input_is_compressed(const input *in);
+
 /* Whether the content is oracleGeneral records. */
 bool input_is_binary(const input *in);
 

@@ -207,9 +207,9 @@ void histograms_add_misses(histograms *t, size_t class_id, const miss_tally *mis
     estimate_add(&n->expired, expired);
 }
 
-void histograms_add_uncacheable(histograms *t, const request *r)
+void histograms_add_uncacheable(histograms *t, size_t class_id, volume v)
 {
-    class_of(t, r->class_id)->now->uncacheable += pair_of(r);
+    class_of(t, class_id)->now->uncacheable += (pair){v.requests, v.bytes};
 }
 
 static volume volume_of(pair p)

@@ -33,7 +33,7 @@ void histograms_add_reuses(histograms *t, const measured_reuses *list, size_t co
 void histograms_add_misses(histograms *t, size_t class_id, const miss_tally *misses,
                            estimate expired);
 
-void histograms_add_uncacheable(histograms *t, const request *r);
+void histograms_add_uncacheable(histograms *t, size_t class_id, volume v);
 
 /* Whether the class has had a record since histograms_reset(). */
 bool histograms_has(const histograms *t, size_t class_id);

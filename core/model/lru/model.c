@@ -4,6 +4,7 @@
 #include <math.h>
 
 #include "core/base/mem.h"
+#include "core/base/threads/queue.h"
 #include "core/base/units.h"
 #include "core/descriptor/curve.h"
 #include "core/descriptor/evictions.h"
@@ -15,9 +16,13 @@
 /* Readings of the stack, in a window. */
 enum { SPAN_READINGS = 60, HELD_READINGS = 32, AGE_READINGS = 48, MOST_AGE_READINGS_AT_ONCE = 16 };
 
-/* The exact stack's part of --memory. Both stacks are in memory while one fills the other. */
-#define EXACT_MEMORY_SHARE 0.25
-#define LEAST_EXACT_BYTES 0x1p21
+/* The parts of --memory. Both stacks are in memory while one fills the other. Each gets all of a
+ * --memory that is below LEAST_PART_BYTES. */
+#define EXACT_SHARE 0.25
+#define SAMPLED_SHARE 0.75
+#define LEAST_PART_BYTES 0x1p21
+
+enum { MOST_UNCOUNTED_STEPS = 24 };
 
 /* Spaces readings by a running sum, such as a window's requests or its bytes. The owner adds to
  * `sum`, and takes a reading once that reaches `due`. Starts zeroed. */
@@ -52,6 +57,23 @@ static void pacer_restart(pacer *p, int readings)
     set_due(p);
 }
 
+/* Some uses, and the readings that are due around them. */
+typedef struct {
+    stack_uses uses;
+    int64_t spans_clock_us; /* of the first of the readings of spans, which come before the uses */
+    size_t span_readings;
+    double held_requests, age_bytes; /* that the readings after the uses stand for; or 0 */
+    unsigned age_readings;
+    union {
+        stack_outcomes outcomes;
+        sampled_lookups lookups;
+    };
+    /* What `uses` points to, if another thread may count them. */
+    request requests[SAMPLED_BATCH];
+    int64_t clock_us[SAMPLED_BATCH];
+    float sizes[SAMPLED_BATCH];
+} step;
+
 typedef struct {
     const class_table *classes;
     const stream_clock *clock;
@@ -62,8 +84,14 @@ typedef struct {
     probe *probe;
     int64_t next_spans_us, spans_period_us; /* in log time */
     pacer requests, bytes;
-    stack_outcomes outcomes; /* of the last uses of the exact stack */
+    volume *uncacheable; /* by class, in the open interval */
+    size_t uncacheable_count;
+    /* Steps that the sampled stack has looked up. Until they are drained, the thread that counts
+     * them owns the histograms and the probe. */
+    work_queue *uncounted;
 } lru;
+
+static void count_sampled(void *model, void *item);
 
 static void *create(const model_setup *setup)
 {
@@ -71,10 +99,11 @@ static void *create(const model_setup *setup)
     lru *m = mem_array(1, sizeof *m);
     m->classes = setup->classes;
     m->clock = setup->clock;
-    m->settings = (sampled_settings){s->memory_bytes, s->horizon_s > 0 ? s->horizon_s : 1e10,
-                                     s->idle_expiry_s};
-    double exact_bytes =
-        fmax(EXACT_MEMORY_SHARE * s->memory_bytes, fmin(LEAST_EXACT_BYTES, s->memory_bytes));
+    double least_bytes = fmin(LEAST_PART_BYTES, s->memory_bytes);
+    double exact_bytes = fmax(least_bytes, EXACT_SHARE * s->memory_bytes);
+    m->settings = (sampled_settings){fmax(least_bytes, SAMPLED_SHARE * s->memory_bytes),
+                                     s->horizon_s > 0 ? s->horizon_s : 1e10, s->idle_expiry_s};
+    m->uncounted = work_queue_new(s->pool, sizeof(step), MOST_UNCOUNTED_STEPS, count_sampled, m);
     m->exact = stack_new(&(stack_settings){s->exact ? 0 : exact_bytes, s->idle_expiry_s});
     m->histograms = histograms_new();
     m->probe = probe_new(s->idle_expiry_s);
@@ -85,8 +114,10 @@ static void *create(const model_setup *setup)
 static void destroy(void *model)
 {
     AUTO_FREE lru *m = model;
+    work_queue_free(m->uncounted);
     probe_free(m->probe);
     histograms_free(m->histograms);
+    free(m->uncacheable);
     stack_free(m->exact);
     sampled_free(m->sampled);
 }
@@ -113,31 +144,85 @@ static stack_view view_of(const lru *m)
     return m->exact ? stack_view_of(m->exact) : sampled_view(m->sampled);
 }
 
-/* The shared depth of the last of the uses; infinite if it was no reuse. */
-static double last_depth(const lru *m, const stack_uses *uses)
+static void plan_spans_until(lru *m, int64_t time_us, step *s)
+{
+    s->spans_clock_us = m->next_spans_us + m->clock->offset_us;
+    for (s->span_readings = 0; m->next_spans_us <= time_us; m->next_spans_us += m->spans_period_us)
+        s->span_readings++;
+}
+
+/* A last request that covers several intervals of bytes gets a reading of ages for each, as it
+ * evicts many objects. */
+static void plan_readings_after(lru *m, step *s)
+{
+    double interval = m->bytes.interval;
+    s->held_requests =
+        m->requests.sum >= m->requests.due ? pacer_advance(&m->requests, HELD_READINGS) : 0;
+    s->age_bytes = m->bytes.sum >= m->bytes.due ? pacer_advance(&m->bytes, AGE_READINGS) : 0;
+    s->age_readings = (unsigned)fmin(MOST_AGE_READINGS_AT_ONCE, round(s->age_bytes / interval));
+}
+
+static void read_spans(lru *m, const step *s)
+{
+    for (size_t i = 0; i < s->span_readings; i++)
+        probe_read_spans(m->probe, view_of(m), s->spans_clock_us + (int64_t)i * m->spans_period_us);
+}
+
+/* The shared depth of the step's last use; infinite if it was no reuse. */
+static double last_depth(const lru *m, const step *s)
 {
     if (m->sampled)
-        return sampled_last_depth(m->sampled);
-    const stack_reuse *end = m->outcomes.reuses + m->outcomes.reuse_count;
-    return m->outcomes.reuse_count && end[-1].index == uses->count - 1
+        return sampled_last_depth(m->sampled, &s->lookups);
+    const stack_reuse *end = s->outcomes.reuses + s->outcomes.reuse_count;
+    return s->outcomes.reuse_count && end[-1].index == s->uses.count - 1
                ? end[-1].distance.shared_bytes
                : INFINITY;
 }
 
-static void read_spans_until(lru *m, int64_t time_us)
+static void read_after(lru *m, const step *s)
 {
-    for (; m->next_spans_us <= time_us; m->next_spans_us += m->spans_period_us)
-        probe_read_spans(m->probe, view_of(m), m->next_spans_us + m->clock->offset_us);
+    size_t last = s->uses.count - 1;
+    if (s->held_requests > 0)
+        probe_read_held(m->probe, view_of(m), s->uses.clock_us[last], s->held_requests);
+    if (s->age_bytes > 0)
+        probe_read_ages(m->probe, view_of(m), s->uses.clock_us[last], s->uses.sizes[last],
+                        last_depth(m, s), s->age_bytes, s->age_readings);
 }
 
-/* After the batch's last request. One that covers several intervals of bytes gets a reading for
- * each, as it evicts many objects. */
-static void read_ages(lru *m, const stack_uses *b)
+static void use_exact(lru *m, step *s)
 {
-    size_t last = b->count - 1;
-    double interval = m->bytes.interval, bytes = pacer_advance(&m->bytes, AGE_READINGS);
-    probe_read_ages(m->probe, view_of(m), b->clock_us[last], b->sizes[last], last_depth(m, b),
-                    bytes, (unsigned)fmin(MOST_AGE_READINGS_AT_ONCE, round(bytes / interval)));
+    read_spans(m, s);
+    stack_use(m->exact, &s->uses, &s->outcomes);
+    histograms_add_requests(m->histograms, &s->uses);
+    histograms_add_outcomes(m->histograms, &s->uses, &s->outcomes);
+    read_after(m, s);
+}
+
+static void count_sampled(void *model, void *item)
+{
+    lru *m = model;
+    const step *s = item;
+    read_spans(m, s);
+    histograms_add_requests(m->histograms, &s->uses);
+    sampled_count(m->sampled, &s->uses, &s->lookups);
+    read_after(m, s);
+}
+
+static void use_sampled(lru *m, step *s)
+{
+    stack_uses *uses = &s->uses;
+    size_t class_count = class_table_count(m->classes);
+    if (!sampled_is_prepared(m->sampled, uses, class_count)) {
+        work_queue_drain(m->uncounted);
+        sampled_prepare(m->sampled, uses, class_count);
+    }
+    sampled_look_up(m->sampled, uses, &s->lookups);
+    if (work_queue_defers(m->uncounted)) {
+        uses->requests = memcpy(s->requests, uses->requests, uses->count * sizeof *s->requests);
+        uses->clock_us = memcpy(s->clock_us, uses->clock_us, uses->count * sizeof *s->clock_us);
+        uses->sizes = memcpy(s->sizes, uses->sizes, uses->count * sizeof *s->sizes);
+    }
+    work_queue_push(m->uncounted);
 }
 
 /* Counts the requests that go to the stack before the next reading is due: from 1 to `most`. */
@@ -160,30 +245,30 @@ static size_t take_until_reading(lru *m, const request *requests, const int64_t 
     return most;
 }
 
+static void add_uncacheable(lru *m, const request *r)
+{
+    while (m->uncacheable_count <= r->class_id)
+        (void)MEM_PUSH(m->uncacheable, m->uncacheable_count);
+    volume_add(&m->uncacheable[r->class_id], (volume){1, (double)(int64_t)r->bytes}, 1);
+}
+
 static void add(void *model, request_batch *batch)
 {
     lru *m = model;
     for (size_t i = 0; i < batch->count;) {
         sample_if_full(m);
-        read_spans_until(m, batch->clock_us[i] - batch->offset_us);
-        stack_uses uses = {0, batch->requests + i, batch->clock_us + i, batch->sizes + i};
-        i += uses.count = take_until_reading(m, uses.requests, uses.clock_us, batch->count - i);
-        histograms_add_requests(m->histograms, &uses);
-        if (m->exact) {
-            stack_use(m->exact, &uses, &m->outcomes);
-            histograms_add_outcomes(m->histograms, &uses, &m->outcomes);
-        } else {
-            sampled_use(m->sampled, &uses);
-        }
-        if (m->requests.sum >= m->requests.due)
-            probe_read_held(m->probe, view_of(m), batch->clock_us[i - 1],
-                            pacer_advance(&m->requests, HELD_READINGS));
-        if (m->bytes.sum >= m->bytes.due)
-            read_ages(m, &uses);
+        step *s = work_queue_next(m->uncounted);
+        plan_spans_until(m, batch->clock_us[i] - batch->offset_us, s);
+        size_t count =
+            take_until_reading(m, batch->requests + i, batch->clock_us + i, batch->count - i);
+        s->uses = (stack_uses){count, batch->requests + i, batch->clock_us + i, batch->sizes + i};
+        plan_readings_after(m, s);
+        (m->exact ? use_exact : use_sampled)(m, s);
+        i += count;
     }
     for (size_t i = 0; i < batch->skipped_count; i++)
         if (batch->skipped[i].class_id != REQUEST_NO_CLASS)
-            histograms_add_uncacheable(m->histograms, &batch->skipped[i]);
+            add_uncacheable(m, &batch->skipped[i]);
 }
 
 /* A cache of each size evicts what it misses, for as much of the time as it is full. */
@@ -222,7 +307,14 @@ static void add_classes(const lru *m, snapshot *s)
 static void close_interval(void *model, snapshot *s)
 {
     lru *m = model;
-    read_spans_until(m, s->until_us);
+    work_queue_drain(m->uncounted);
+    step *last = work_queue_next(m->uncounted);
+    plan_spans_until(m, s->until_us, last);
+    read_spans(m, last);
+    for (size_t id = 0; id < m->uncacheable_count; id++)
+        if (m->uncacheable[id].requests > 0)
+            histograms_add_uncacheable(m->histograms, id, m->uncacheable[id]);
+    m->uncacheable_count = 0;
     s->exact = m->exact;
     if (m->sampled)
         sampled_flush(m->sampled);

@@ -18,7 +18,7 @@ void batch_clear(batch *b)
     while (b->class_count < CONTENT_COUNT)
         MEM_PUSH(b->classes, b->class_count)->id = REQUEST_NO_CLASS;
     b->count = b->text.length = b->missing = 0;
-    b->needs_previous = false;
+    b->has_ranges = b->needs_previous = false;
     b->tally = (line_tally){0};
 }
 

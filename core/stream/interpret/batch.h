@@ -89,6 +89,7 @@ typedef struct {
     size_t class_count;
     index_table class_ids; /* by the hash of the name */
     unsigned missing;      /* MISSING_ flags */
+    bool has_ranges;       /* some record has its place in `ranges` */
     bool needs_previous;   /* a line repeats the message that came before the batch */
     format_syntax syntax;
     line_tally tally;

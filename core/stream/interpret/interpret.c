@@ -213,6 +213,7 @@ static bool find_first_byte(const line_fields *f, unsigned status, const request
 NOINLINE byte_range read_range(const line_fields *f, unsigned status, const request *r, batch *b)
 {
     byte_range part = {0, r->bytes};
+    b->has_ranges = true;
     if (!find_first_byte(f, status, r, &part.first)) {
         part.first = 0;
         if (status == 206 &&

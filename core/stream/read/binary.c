@@ -30,6 +30,7 @@ static size_t write_decimal(uint64_t id, char *out)
 void binary_scan(const log_rules *rules, span records, batch *b)
 {
     const int64_t unit_ns = rules->time.unit_ns ? rules->time.unit_ns : 1000000000;
+    b->has_ranges = rules->slice_bytes;
     for (; records.length >= BINARY_RECORD_BYTES;
          records = span_from(records, BINARY_RECORD_BYTES)) {
         char id[24];

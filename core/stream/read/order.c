@@ -1,8 +1,5 @@
 #include "core/stream/read/order.h"
 
-#include <errno.h>
-
-#include "core/base/file.h"
 #include "core/base/units.h"
 
 enum { SAMPLES = 32, ENOUGH_STEPS = 8, FAR_BACK_S = 300 };
@@ -36,77 +33,9 @@ log_order order_of(time_steps steps, bool whole)
     return steps.forward > 4 * steps.back ? ORDER_OLDEST_FIRST : ORDER_UNKNOWN;
 }
 
-/* In the file a batch is its records, their ranges, servers and text, the names of its classes, and
- * then this. */
-typedef struct {
-    off_t start;
-    size_t count, class_count, text_bytes;
-    unsigned missing;
-    format_syntax syntax;
-    line_tally tally;
-} trailer;
-
 static bool fail(error *err)
 {
-    return error_set(err,
-                     "the newest line comes first, and the temporary file for reversing the lines "
-                     "failed: %s. Set TMPDIR to a directory with room",
-                     strerror(errno));
-}
-
-static bool write_batch(reversal *r, const batch *b, error *err)
-{
-    if (!r->file && !(r->file = file_temporary(NULL, err)))
-        return false;
-    trailer t = {r->end, b->count, b->class_count, b->text.length, b->missing, b->syntax, b->tally};
-    fwrite(b->records, sizeof *b->records, b->count, r->file);
-    fwrite(b->ranges, sizeof *b->ranges, b->count, r->file);
-    fwrite(b->servers, sizeof *b->servers, b->count, r->file);
-    if (b->text.length) {
-        fwrite(b->text_at, sizeof *b->text_at, b->count, r->file);
-        fwrite(b->text.data, 1, b->text.length, r->file);
-    }
-    for (const batch_class *c = b->classes + CONTENT_COUNT; c < b->classes + b->class_count; c++) {
-        fwrite(&c->length, sizeof c->length, 1, r->file);
-        fwrite(c->name, 1, c->length, r->file);
-    }
-    fwrite(&t, sizeof t, 1, r->file);
-    r->end = ftello(r->file);
-    return (fflush(r->file) == 0 && !ferror(r->file)) || fail(err);
-}
-
-static bool read_items(reversal *r, void *items, size_t item_bytes, size_t count)
-{
-    return fread(items, item_bytes, count, r->file) == count;
-}
-
-static bool read_batch(reversal *r, batch *b)
-{
-    trailer t;
-    if (fseeko(r->file, r->end - (off_t)sizeof t, SEEK_SET) != 0 ||
-        !read_items(r, &t, sizeof t, 1) || fseeko(r->file, r->end = t.start, SEEK_SET) != 0)
-        return false;
-    batch_clear(b);
-    while (b->capacity < t.count)
-        batch_grow(b);
-    b->count = t.count;
-    b->missing = t.missing;
-    b->syntax = t.syntax;
-    b->tally = t.tally;
-    bool ok = read_items(r, b->records, sizeof *b->records, t.count) &&
-              read_items(r, b->ranges, sizeof *b->ranges, t.count) &&
-              read_items(r, b->servers, sizeof *b->servers, t.count);
-    if (ok && t.text_bytes)
-        ok = read_items(r, b->text_at, sizeof *b->text_at, t.count) &&
-             read_items(r, buffer_extend(&b->text, t.text_bytes), 1, t.text_bytes);
-    for (size_t id = CONTENT_COUNT, length; ok && id < t.class_count; id++) {
-        char name[CLASS_NAME_BYTES + LOG_PADDING] = "";
-        ok = read_items(r, &length, sizeof length, 1) && length <= CLASS_NAME_BYTES &&
-             read_items(r, name, 1, length);
-        if (ok)
-            batch_class_id(b, (span){name, length});
-    }
-    return ok;
+    return error_at(err, "the newest line comes first, so the lines must be reversed");
 }
 
 #define SWAP(a, b)               \
@@ -118,19 +47,19 @@ static bool read_batch(reversal *r, batch *b)
 
 bool reversal_push(reversal *r, batch *b, error *err)
 {
-    if (r->last.count && !write_batch(r, &r->last, err))
-        return false;
+    if (r->last.count && !spill_add(&r->earlier, &r->last, NULL, 0, err))
+        return fail(err);
     SWAP(r->last, *b);
     return true;
 }
 
 bool reversal_pop(reversal *r, batch *b, bool *ended, error *err)
 {
-    if ((*ended = !r->last.count && !r->end))
+    if ((*ended = !r->last.count && !spill_bytes(&r->earlier)))
         return true;
     if (r->last.count)
         SWAP(r->last, *b);
-    else if (!read_batch(r, b))
+    else if (!spill_take_last(&r->earlier, b, NULL, 0, err))
         return fail(err);
     r->last.count = 0;
     for (size_t i = 0, k = b->count - 1; i < k; i++, k--) {
@@ -144,8 +73,7 @@ bool reversal_pop(reversal *r, batch *b, bool *ended, error *err)
 
 void reversal_clear(reversal *r)
 {
-    if (r->file)
-        fclose(r->file);
+    spill_clear(&r->earlier);
     batch_free(&r->last);
     *r = (reversal){0};
 }

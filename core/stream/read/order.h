@@ -1,9 +1,7 @@
 /* Tells which way time runs in a log, and turns one round that has its newest line first. */
 #pragma once
 
-#include <stdio.h>
-
-#include "core/stream/interpret/batch.h"
+#include "core/stream/read/spill.h"
 
 /* The steps in time between up to 32 records that are evenly spread over some batches. Lines that
  * are a little late do not show at that spacing. */
@@ -22,8 +20,7 @@ log_order order_of(time_steps steps, bool whole);
 /* Takes a log's batches, and gives their records back last first. All but one batch wait in a
  * temporary file. Starts zeroed. */
 typedef struct {
-    FILE *file;
-    off_t end; /* of the batches in the file that have not been given back */
+    spill earlier;
     batch last;
 } reversal;
 

@@ -18,7 +18,10 @@ enum {
     /* A rotated file may end this long after the next starts, as its times are out of order. */
     ROTATION_OVERLAP_S = 300,
     ROTATION_OVERLAP_RECORDS = 1 << 17,
+    /* Threads read this far ahead, which keeps them busy while the caller's stack is swept. */
+    AHEAD_RECORDS = 1 << 17,
     MAX_THREADED_FILES = 4,
+    MAX_EARLY_FILES = 7, /* with more, the caller could not keep up */
     LOOK_AHEAD_BATCHES = 64,
     MAX_CHECKED_FILES = 32, /* a CDN delivers thousands, all in one format */
     SUSPECT_HITS = 5,
@@ -28,13 +31,15 @@ enum {
 
 typedef struct {
     const char *path;
-    bool regular, binary, checked;
+    bool regular, binary, compressed, checked;
     proposal cure;
     struct line_route *route; /* to the observer */
     uint64_t file_bytes, counted_bytes;
     int64_t start_us;
     uint64_t head_hash;
 
+    pipeline *early; /* which is read before its turn, with `early_evidence`; or NULL */
+    cache_evidence early_evidence;
     pipeline *pipeline; /* NULL unless it is open */
     bool threaded, ended;
     bool ending;  /* it is about to end, so the rest of it goes before any unopened file */
@@ -47,6 +52,7 @@ typedef struct {
 
 typedef struct {
     const log_job *job;
+    thread_pool *pool;
     log_rules *rules;
     finalizer *finalizer;
     diagnostics diagnostics;
@@ -78,14 +84,49 @@ static void show_end(const reader *r, const log_file *f)
                   &(log_facts){pipeline_name(f->pipeline), f->binary, f->reversed, &f->cure});
 }
 
+static bool has_threads(const reader *r)
+{
+    return pool_thread_count(r->pool) > 1 && !r->job->observer;
+}
+
+/* Only one thread at a time can inflate a file, so the others start on the files after `current`.
+ * Each has been opened and checked before, to put them in order. */
+static void read_early(reader *r, const log_file *current)
+{
+    size_t first = (size_t)(current - r->files) + 1;
+    size_t end = first + (size_t)MIN(pool_thread_count(r->pool) - 1, (int)MAX_EARLY_FILES);
+    for (log_file *f = r->files + first; f < r->files + MIN(end, r->count); f++) {
+        input *in = f->regular && f->compressed && !f->early
+                        ? input_open(f->path, r->rules->only == LAYOUT_BINARY, &(error){0})
+                        : NULL;
+        if (!in)
+            continue;
+        f->early_evidence = r->evidence;
+        pipeline_read_early(f->early = pipeline_new(in, r->rules, &r->evidence, r->pool));
+    }
+}
+
+/* What was read early stands only if the files between have shown nothing new. */
+static bool take_early(const reader *r, log_file *f)
+{
+    if (memcmp(&f->early_evidence, &r->evidence, sizeof r->evidence) == 0)
+        f->pipeline = f->early;
+    else
+        pipeline_close(f->early);
+    f->early = NULL;
+    return f->pipeline;
+}
+
 /* `for_good` is false if it will be closed and opened again. */
 static bool open_file(reader *r, log_file *f, bool for_good, error *err)
 {
+    if (take_early(r, f))
+        return true;
     input *in = input_open(f->path, r->rules->only == LAYOUT_BINARY, err);
     if (!in)
         return false;
-    f->pipeline = pipeline_new(in, r->rules);
-    evidence_add(pipeline_evidence(f->pipeline), &r->evidence);
+    f->pipeline = pipeline_new(in, r->rules, &r->evidence, r->pool);
+    f->compressed = input_is_compressed(in);
     f->binary = input_is_binary(in);
     if (for_good && r->job->observer) {
         f->route = mem_copy(&(line_route){r->job->observer, input_name(in)}, 1, sizeof *f->route);
@@ -108,6 +149,7 @@ static bool open_file(reader *r, log_file *f, bool for_good, error *err)
 
 static void close_file(log_file *f)
 {
+    pipeline_close(f->early);
     pipeline_close(f->pipeline);
     for (size_t i = 0; i < f->queue_capacity; i++)
         batch_free(&f->queue[i]);
@@ -115,7 +157,7 @@ static void close_file(log_file *f)
     free(f->route);
     f->route = NULL;
     reversal_clear(&f->reversal);
-    f->pipeline = NULL;
+    f->pipeline = f->early = NULL;
     f->queue = NULL;
     f->queued = f->queue_capacity = 0;
     f->ended = f->reversed = false;
@@ -338,12 +380,12 @@ static bool start_file(reader *r, log_file *f, error *err)
         finish_file(r, f);
         return true;
     }
-    f->threaded = r->job->threads > 1 && !r->job->observer && !f->ended && !f->reversed &&
-                  r->threaded_count < MAX_THREADED_FILES;
-    if (f->threaded) {
-        r->threaded_count++;
-        pipeline_add_workers(f->pipeline, r->job->threads - 1);
-    }
+    f->threaded =
+        has_threads(r) && !f->ended && !f->reversed && r->threaded_count < MAX_THREADED_FILES;
+    if (f->threaded)
+        pipeline_share(f->pipeline, r->threaded_count++ ? AHEAD_RECORDS / 8 : AHEAD_RECORDS);
+    if (has_threads(r) && !r->open_count)
+        read_early(r, f);
     heap_place(r, r->open_count++, f);
     return true;
 }
@@ -452,6 +494,7 @@ bool log_read(const log_job *job, error *err)
     reader r = {.job = job, .rules = rules_new(job->settings, err), .count = job->paths->count};
     if (!r.rules)
         return false;
+    r.pool = job->pool ? job->pool : pool_new(1);
     r.finalizer = finalizer_new(r.rules, job->classes, job->on_requests, job->context);
     r.diagnostics =
         (diagnostics){.rules = r.rules, .on_warning = job->on_warning, .context = job->context};
@@ -468,5 +511,7 @@ bool log_read(const log_job *job, error *err)
     free(r.open);
     finalizer_free(r.finalizer);
     rules_free(r.rules);
+    if (!job->pool)
+        pool_free(r.pool);
     return ok;
 }

@@ -1,6 +1,7 @@
 /* Reads finished logs, plain or compressed, as one stream in time order. */
 #pragma once
 
+#include "core/base/threads/pool.h"
 #include "core/stream/classes.h"
 #include "core/stream/request.h"
 #include "core/stream/settings.h"
@@ -9,7 +10,7 @@ typedef struct {
     const text_list *paths; /* "-" is standard input */
     const log_settings *settings;
     class_table *classes;
-    int threads; /* any number gives the same requests and the same class ids */
+    thread_pool *pool; /* may be NULL. Any number of threads gives the same requests and classes */
     /* All three are called on the caller's thread, the only one that touches `classes`. */
     request_sink *on_requests;
     log_warning_fn *on_warning;

@@ -3,7 +3,6 @@
 
 #include "core/model/lru/sampled/epochs.h"
 #include "core/model/lru/sampled/sampled.h"
-#include "core/model/lru/sampled/table.h"
 
 /* An object's chance of staying is min(1, base + per_byte * size). */
 typedef struct {
@@ -54,12 +53,11 @@ struct sampled_stack {
     sampled_class *classes;
     size_t class_count;
 
-    uint32_t swept_units; /* objects at later positions have not been thinned */
+    uint32_t next_position; /* of a lookup. The epochs' own lags until the uses are counted */
+    uint32_t swept_units;   /* objects at later positions have not been thinned */
     int64_t floors_since_us;
     double gain; /* corrects the estimate of how many objects a sweep will keep */
 
-    table_lookups lookups; /* of the last uses */
-    size_t use_count;
     measured_reuses measured[HISTOGRAMS_BATCH]; /* and not yet counted */
     size_t measured_count;
 };

@@ -11,6 +11,7 @@
 #pragma once
 
 #include "core/model/lru/histograms.h"
+#include "core/model/lru/sampled/table.h"
 #include "core/model/lru/stack.h"
 
 typedef struct sampled_stack sampled_stack;
@@ -28,11 +29,24 @@ sampled_stack *sampled_from(const sampled_settings *settings, histograms *counts
                             const stack *exact);
 void sampled_free(sampled_stack *s);
 
-/* Applies from 1 to SAMPLED_BATCH uses, in order. It counts their reuses and first uses. */
-void sampled_use(sampled_stack *s, const stack_uses *uses);
+/* A batch of 1 to SAMPLED_BATCH uses is looked up, and then counted. One thread may count earlier
+ * batches while another looks up later ones. Every other function needs them all counted, except
+ * that the thread that counts may ask for the last depth and for a view. */
+typedef struct {
+    table_lookups lookups;
+    bool has_expiry, expired[SAMPLED_BATCH];
+} sampled_lookups;
 
-/* The shared depth of the last use; infinite if its object was not found. */
-double sampled_last_depth(const sampled_stack *s);
+/* Whether the uses, whose class ids are below `class_count`, need no sampled_prepare(). */
+bool sampled_is_prepared(const sampled_stack *s, const stack_uses *uses, size_t class_count);
+void sampled_prepare(sampled_stack *s, const stack_uses *uses, size_t class_count);
+
+void sampled_look_up(sampled_stack *s, const stack_uses *uses, sampled_lookups *out);
+/* Counts their reuses and first uses. */
+void sampled_count(sampled_stack *s, const stack_uses *uses, const sampled_lookups *found);
+
+/* The shared depth of the last use that was counted; infinite if its object was not found. */
+double sampled_last_depth(const sampled_stack *s, const sampled_lookups *found);
 
 /* Counts what it has held back. Call it before the histograms are read. */
 void sampled_flush(sampled_stack *s);

@@ -58,6 +58,7 @@ sampled_stack *sampled_from(const sampled_settings *settings, histograms *counts
         take_object(s, &o);
         is_thinned |= o.inverse_chance > 1;
     }
+    s->next_position = s->epochs->next;
     s->floors_since_us = s->epochs->list[0].from_us;
     sampled_find_mean_sizes(s);
     if (is_thinned)

@@ -110,6 +110,7 @@ void sampled_sweep(sampled_stack *s, uint32_t oldest_position)
     epochs_clear(s->epochs);
     table_sweep(&s->table, keep_sampled, &(sweep){s, oldest_position});
     epochs_renumber(s->epochs);
+    s->next_position = s->epochs->next;
     s->swept_units = last;
     sampled_find_mean_sizes(s);
 }

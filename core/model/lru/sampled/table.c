@@ -136,14 +136,13 @@ void table_use(object_table *whole, const stack_uses *uses, uint32_t first_posit
     const request *requests = uses->requests;
     const size_t count = uses->count;
     float *sizes = uses->sizes;
-    size_t homes[TABLE_BATCH + LOOK_AHEAD], found = 0, last_class = 0;
+    size_t homes[TABLE_BATCH + LOOK_AHEAD], found = 0;
     for (size_t i = 0; i < count; i++) {
         const request *r = &requests[i];
         out->ids[i] = table_id_of(stack_hash_of(r), r->class_id);
         out->class_ids[i] = r->class_id;
         homes[i] = home_of(t, out->ids[i]);
         __builtin_prefetch(&t->buckets[homes[i]], 0, 0);
-        last_class = MAX(last_class, r->class_id);
     }
     memset(homes + count, 0, LOOK_AHEAD * sizeof *homes);
     for (size_t i = 0; i < count; i++) {
@@ -163,7 +162,6 @@ void table_use(object_table *whole, const stack_uses *uses, uint32_t first_posit
     }
     out->found_count = found;
     out->missed_count = count - found;
-    out->class_count = last_class + 1;
     whole->count += count - found;
 }
 

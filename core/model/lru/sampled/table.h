@@ -85,7 +85,6 @@ typedef struct {
     uint32_t earlier_stamps[TABLE_BATCH];
     uint16_t found[TABLE_BATCH], missed[TABLE_BATCH];
     size_t found_count, missed_count;
-    size_t class_count; /* one more than the highest class id */
 } table_lookups;
 
 /* Adds or updates each request's object, with positions from `first_position` on. It leaves their

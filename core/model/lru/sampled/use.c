@@ -81,10 +81,12 @@ static inline uint32_t bits_of(float value)
     return bits;
 }
 
+/* ---- Looking up ---- */
+
 /* Marks the reuses whose copy was past its TTL, or had been idle for too long. */
-static void find_expired(sampled_stack *s, const stack_uses *uses, bool *expired)
+static void find_expired(sampled_stack *s, const stack_uses *uses, const table_lookups *l,
+                         bool *expired)
 {
-    const table_lookups *l = &s->lookups;
     int64_t *used_us = s->table.times_us[TABLE_USED],
             *fetched_us = s->table.times_us[TABLE_FETCHED];
     for (size_t i = 0; i < uses->count; i++)
@@ -109,9 +111,83 @@ static void find_expired(sampled_stack *s, const stack_uses *uses, bool *expired
     }
 }
 
-static void count_misses(sampled_stack *s, const request *requests, const float *sizes)
+static inline float covariance_in(uint32_t stamp)
 {
-    const table_lookups *l = &s->lookups;
+    return (float)(1u << (stamp >> TABLE_POSITION_BITS)) - 1;
+}
+
+/* It rounds up or down by the stamp's position, so that small additions are not lost. */
+static void add_covariance(uint32_t *stamp, float more)
+{
+    uint32_t noise = *stamp * 0x9e3779b9u >> (32 - FLOAT_FRACTION_BITS);
+    uint32_t exponent =
+        (bits_of(1 + covariance_in(*stamp) + more) + noise - FLOAT_ONE) >> FLOAT_FRACTION_BITS;
+    exponent = MIN(exponent, (uint32_t)MOST_COVARIANCE_EXPONENT);
+    *stamp = (*stamp & TABLE_POSITION_MASK) | exponent << TABLE_POSITION_BITS;
+}
+
+static inline uint32_t earlier_position(const table_lookups *l, size_t i)
+{
+    return l->earlier_stamps[i] & TABLE_POSITION_MASK;
+}
+
+/* Of an object that was found below `swept_units`. */
+static inline float inverse_chance_of(const sampled_stack *s, const table_lookups *l, size_t i)
+{
+    chance c = s->classes[l->class_ids[i]].chances[earlier_position(l, i) >> EPOCH_UNIT_BITS];
+    return 1 / chance_of(c, l->earlier_sizes[i]);
+}
+
+static bool needs_sweep(const sampled_stack *s)
+{
+    return sampled_is_full(s) || s->next_position > TABLE_POSITION_MASK - SAMPLED_BATCH;
+}
+
+static bool needs_fetch_times(const sampled_stack *s, const stack_uses *uses)
+{
+    unsigned flags = 0;
+#pragma GCC unroll 8
+    for (size_t i = 0; i < uses->count; i++)
+        flags |= uses->requests[i].flags;
+    return flags & REQUEST_HONOUR_TTL && !s->table.times_us[TABLE_FETCHED];
+}
+
+bool sampled_is_prepared(const sampled_stack *s, const stack_uses *uses, size_t class_count)
+{
+    return !needs_sweep(s) && !needs_fetch_times(s, uses) && class_count <= s->class_count;
+}
+
+void sampled_prepare(sampled_stack *s, const stack_uses *uses, size_t class_count)
+{
+    if (needs_sweep(s))
+        sampled_make_room(s);
+    if (needs_fetch_times(s, uses))
+        sampled_keep_time(s, TABLE_FETCHED);
+    sampled_add_classes(s, class_count);
+}
+
+void sampled_look_up(sampled_stack *s, const stack_uses *uses, sampled_lookups *out)
+{
+    assert(uses->count && uses->count <= SAMPLED_BATCH);
+    const table_lookups *l = &out->lookups;
+    table_use(&s->table, uses, s->next_position, &out->lookups);
+    s->next_position += (uint32_t)uses->count;
+    const uint32_t swept_end = s->swept_units << EPOCH_UNIT_BITS;
+    for (const uint16_t *i = l->found, *end = i + l->found_count; i < end; i++)
+        if (__builtin_expect(earlier_position(l, *i) < swept_end, 0))
+            add_covariance(table_stamp_at(&s->table, l->slots[*i]),
+                           inverse_chance_of(s, l, *i) - 1);
+    out->has_expiry = s->table.times_us[TABLE_USED] || s->table.times_us[TABLE_FETCHED];
+    if (out->has_expiry)
+        find_expired(s, uses, l, out->expired);
+}
+
+/* ---- Counting ---- */
+
+static void count_misses(sampled_stack *s, const stack_uses *uses, const table_lookups *l)
+{
+    const request *requests = uses->requests;
+    const float *sizes = uses->sizes;
     sampled_class *classes = s->classes;
     for (size_t k = 0, count = l->missed_count; k < count; k++) {
         size_t i = l->missed[k];
@@ -125,24 +201,16 @@ static void count_misses(sampled_stack *s, const request *requests, const float 
     }
 }
 
-/* Adds to the covariance in a stamp, and returns what it was. It rounds up or down by the stamp's
- * position, so that small additions are not lost. */
-static double add_covariance(uint32_t *stamp, float more)
+/* Once the epochs have all the uses. */
+static inline uint32_t first_position(const sampled_stack *s, const table_lookups *l)
 {
-    float before = (float)(1u << (*stamp >> TABLE_POSITION_BITS));
-    uint32_t noise = *stamp * 0x9e3779b9u >> (32 - FLOAT_FRACTION_BITS);
-    uint32_t exponent = (bits_of(before + more) + noise - FLOAT_ONE) >> FLOAT_FRACTION_BITS;
-    exponent = MIN(exponent, (uint32_t)MOST_COVARIANCE_EXPONENT);
-    *stamp = (*stamp & TABLE_POSITION_MASK) | exponent << TABLE_POSITION_BITS;
-    return before - 1;
+    return s->epochs->next - (uint32_t)(l->found_count + l->missed_count);
 }
 
-static reuse_distance distance_of(const sampled_stack *s, size_t i)
+static reuse_distance distance_of(const sampled_stack *s, const table_lookups *l, size_t i)
 {
-    const table_lookups *l = &s->lookups;
-    reuse_distance d =
-        epochs_between(s->epochs, l->earlier_stamps[i] & TABLE_POSITION_MASK,
-                       s->epochs->next - (uint32_t)(s->use_count - i), l->class_ids[i]);
+    reuse_distance d = epochs_between(s->epochs, earlier_position(l, i),
+                                      first_position(s, l) + (uint32_t)i, l->class_ids[i]);
     d.own_bytes += l->earlier_sizes[i];
     d.shared_bytes += l->earlier_sizes[i];
     return d;
@@ -161,13 +229,13 @@ static void add_measured(sampled_stack *s, measured_reuses reuses)
         count_measured(s);
 }
 
-static __attribute__((noinline)) void measure(sampled_stack *s, size_t i, reuse_group *g,
-                                              estimate reuses)
+static __attribute__((noinline)) void measure(sampled_stack *s, const table_lookups *l, size_t i,
+                                              reuse_group *g, estimate reuses)
 {
-    reuse_distance d = distance_of(s, i);
-    add_measured(s, (measured_reuses){reuses, d, s->lookups.class_ids[i]});
-    float others_bytes = (float)d.own_bytes - s->lookups.earlier_sizes[i];
-    float mean_size = s->classes[s->lookups.class_ids[i]].mean_size;
+    reuse_distance d = distance_of(s, l, i);
+    add_measured(s, (measured_reuses){reuses, d, l->class_ids[i]});
+    float others_bytes = (float)d.own_bytes - l->earlier_sizes[i];
+    float mean_size = s->classes[l->class_ids[i]].mean_size;
     g->least_large_size = MIN(LARGE_SHARE * others_bytes, LARGE_IN_MEANS * mean_size) + 1;
     if (g->until_measured)
         return;
@@ -183,24 +251,23 @@ static inline size_t group_of(float requests_since)
 }
 
 /* Takes each found object out of its earlier place, and counts its reuse. */
-static inline void count_reuses(sampled_stack *s, const request *requests, const bool *expired)
+static inline void count_reuses(sampled_stack *s, const request *requests, const table_lookups *l,
+                                const bool *expired)
 {
-    const table_lookups *l = &s->lookups;
     epochs *e = s->epochs;
     sampled_class *classes = s->classes;
-    const uint32_t first = e->next - (uint32_t)s->use_count;
+    const uint32_t first = first_position(s, l);
     const uint32_t swept_end = s->swept_units << EPOCH_UNIT_BITS;
     for (size_t k = 0, count = l->found_count; k < count; k++) {
         size_t i = l->found[k];
         sampled_class *c = &classes[l->class_ids[i]];
-        uint32_t from = l->earlier_stamps[i] & TABLE_POSITION_MASK, to = first + (uint32_t)i;
+        uint32_t from = earlier_position(l, i), to = first + (uint32_t)i;
         float size = l->earlier_sizes[i], weight = size,
               requests_since = (float)(int32_t)(to - from);
         estimate reuse = {pair_of(&requests[i])};
         if (__builtin_expect(from < swept_end, 0)) {
-            float w = 1 / chance_of(c->chances[from >> EPOCH_UNIT_BITS], size);
-            double covariance = add_covariance(table_stamp_at(&s->table, l->slots[i]), w - 1);
-            reuse.variance = reuse.weight * reuse.weight * ((w - 1) * (w + 2 * covariance));
+            float w = inverse_chance_of(s, l, i), covariance = covariance_in(l->earlier_stamps[i]);
+            reuse.variance = reuse.weight * reuse.weight * (double)((w - 1) * (w + 2 * covariance));
             reuse.weight *= (double)w;
             weight *= w;
             c->objects -= w - 1;
@@ -211,47 +278,31 @@ static inline void count_reuses(sampled_stack *s, const request *requests, const
         if (expired && expired[i]) {
             estimate_add(&c->expired, reuse);
         } else if (__builtin_expect(size >= g->least_large_size, 0)) {
-            measure(s, i, g, reuse);
+            measure(s, l, i, g, reuse);
         } else {
             estimate_add(&g->waiting, reuse);
             if (__builtin_expect(!--g->until_measured, 0)) {
-                measure(s, i, g, g->waiting);
+                measure(s, l, i, g, g->waiting);
                 g->waiting = (estimate){0};
             }
         }
     }
 }
 
-void sampled_use(sampled_stack *s, const stack_uses *uses)
+void sampled_count(sampled_stack *s, const stack_uses *uses, const sampled_lookups *found)
 {
-    assert(uses->count && uses->count <= SAMPLED_BATCH);
-    table_lookups *l = &s->lookups;
-    object_table *t = &s->table;
-    if (sampled_is_full(s) || s->epochs->next > TABLE_POSITION_MASK - SAMPLED_BATCH)
-        sampled_make_room(s);
-    for (size_t i = 0; !t->times_us[TABLE_FETCHED] && i < uses->count; i++)
-        if (__builtin_expect(uses->requests[i].flags & REQUEST_HONOUR_TTL, 0))
-            sampled_keep_time(s, TABLE_FETCHED);
-    table_use(t, uses, s->epochs->next, l);
-    s->use_count = uses->count;
-    sampled_add_classes(s, l->class_count);
+    const table_lookups *l = &found->lookups;
     epochs_append(s->epochs, uses->count, uses->sizes, l->class_ids, uses->clock_us);
-    count_misses(s, uses->requests, uses->sizes);
-    if (t->times_us[TABLE_USED] || t->times_us[TABLE_FETCHED]) {
-        bool expired[SAMPLED_BATCH];
-        find_expired(s, uses, expired);
-        count_reuses(s, uses->requests, expired);
-    } else {
-        count_reuses(s, uses->requests, NULL);
-    }
+    count_misses(s, uses, l);
+    count_reuses(s, uses->requests, l, found->has_expiry ? found->expired : NULL);
 }
 
-double sampled_last_depth(const sampled_stack *s)
+double sampled_last_depth(const sampled_stack *s, const sampled_lookups *found)
 {
-    const table_lookups *l = &s->lookups;
-    size_t last = s->use_count - 1;
+    const table_lookups *l = &found->lookups;
+    size_t last = l->found_count + l->missed_count - 1;
     return l->found_count && l->found[l->found_count - 1] == last
-               ? distance_of(s, last).shared_bytes
+               ? distance_of(s, l, last).shared_bytes
                : INFINITY;
 }
 

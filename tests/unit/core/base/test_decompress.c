@@ -25,6 +25,9 @@ static void append_compressed(buffer *out, compression kind, const char *text)
                   .next_out = packed,
                   .avail_out = sizeof packed};
     deflateInit2(&z, Z_DEFAULT_COMPRESSION, Z_DEFLATED, 16 + MAX_WBITS, 8, Z_DEFAULT_STRATEGY);
+    gz_header header = {
+        .extra = (Bytef *)"ab\0", .extra_len = 4, .name = (Bytef *)"access.log.1", .hcrc = true};
+    deflateSetHeader(&z, &header);
     assert_int_equal(deflate(&z, Z_FINISH), Z_STREAM_END);
     buffer_append(out, packed, z.total_out);
     deflateEnd(&z);
