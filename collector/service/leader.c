@@ -1,7 +1,10 @@
 /* Says how the collectors share the database, and tells the leader's modules of the merges that the
  * other collectors store. */
+#include <unistd.h>
+
 #include "collector/service/service.h"
 #include "collector/store/state/delivery.h"
+#include "core/base/notice.h"
 #include "core/net/metrics.h"
 
 enum { BATCH_MERGES = 64 };
@@ -58,6 +61,13 @@ static void on_lead(void *state)
 static void *start(service *s, const void *settings, error *err)
 {
     (void)settings, (void)err;
+    const store_place *place = &service_settings_of(s)->place;
+    AUTO_FREE char *file = mem_printf("%s/" STORE_FILE, place->directory ? place->directory : "");
+    if (place->url && place->directory && access(file, F_OK) == 0 &&
+        !store_clock(service_store(s)).heard_s)
+        notice_warn("%s is not used, and the database is empty. To keep that history, stop now and "
+                    "run `cacheprint migrate`",
+                    file);
     return MEM_NEW(follower, s, service_store(s));
 }
 

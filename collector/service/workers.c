@@ -70,6 +70,9 @@ static void perform(lanes *l, task *t, store **reader)
     store_set_job(s, (store_job){&l->stopping, until_s, t->frame_bytes, l->mergers});
     store_begin(s);
     t->ok = store_ok(s, &t->err) && store_in_time(s, &t->err) && t->work(t->job, s, &t->err);
+    /* Work that passes over a frame that it cannot read must not pass over a lost connection. */
+    if (t->ok && store_is_away(s))
+        t->ok = error_set(&t->err, "the connection to the database was lost. Try again");
     t->damaged_frame = store_take_damaged_frame(s);
     store_set_job(s, (store_job){0});
     store_rollback(s);

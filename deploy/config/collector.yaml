@@ -5,6 +5,10 @@
 
 data-dir: /var/lib/cacheprint
 
+# Keep the data in PostgreSQL, where several collectors can share it. A change needs a restart.
+# `cacheprint migrate` moves what is in data-dir there.
+#store: postgresql://cacheprint@127.0.0.1/cacheprint?passfile=/etc/cacheprint/pgpass
+
 # Agents post here, and it serves the dashboard, the API and /metrics. A change needs a restart.
 # For other machines, give 0.0.0.0:9380 and a token. The group cacheprint must be able to read the
 # token and the key.

@@ -6,6 +6,8 @@ tests:
     input_series:
       - {series: 'cacheprint_drift_alerts{kind="cache"}', values: 0x9 2x60}
       - {series: 'cacheprint_drift_alerts{kind="agent"}', values: 0x70}
+      - {series: 'cacheprint_drift_alerts{kind="cache",instance="follower"}', values: 0x9 2x60}
+      - {series: 'cacheprint_collector_leader{instance="follower"}', values: 0x70}
     alert_rule_test:
       - {alertname: CacheprintDriftFiring, eval_time: 9m}
       - alertname: CacheprintDriftFiring

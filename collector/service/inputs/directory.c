@@ -6,6 +6,7 @@
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <limits.h>
 #include <stdlib.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -29,6 +30,7 @@ typedef struct {
 typedef struct {
     service *service;
     char *path;
+    char *key; /* its name in the store */
     bool busy, closed;
     double next_s, max_frame_bytes;
     int64_t lag;
@@ -88,7 +90,7 @@ static void read_file(directory *d, store *reader, int at, char *name)
     if (fstatat(at, name, &info, 0) != 0 || !S_ISREG(info.st_mode))
         return;
     progress p = {{name, info.st_size, info.st_mtim.tv_sec * 1000000000 + info.st_mtim.tv_nsec}};
-    p.file.offset = store_file_offset(reader, d->path, &p.file);
+    p.file.offset = store_file_offset(reader, d->key, &p.file);
     double age_s = clock_wall_s() - (double)p.file.changed_ns / 1e9;
     if (p.file.offset < p.file.bytes && (age_s < 0 || age_s > SETTLE_S) && d->bytes < BATCH_BYTES) {
         int fd = openat(at, name, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
@@ -124,7 +126,7 @@ static bool list_files(void *job, store *reader, error *err)
     }
     free(entries);
     text_list known = {0};
-    store_list_files(reader, d->path, &known);
+    store_list_files(reader, d->key, &known);
     for (size_t i = 0; ok && i < known.count; i++)
         if (faccessat(at, known.items[i], F_OK, 0) != 0)
             text_list_add(&d->gone, known.items[i]);
@@ -142,9 +144,9 @@ static bool store_files(directory *d, error *err)
         return true;
     store_begin(db);
     for (const progress *p = d->files; p < d->files + d->file_count; p++)
-        store_save_file(db, d->path, &p->file);
+        store_save_file(db, d->key, &p->file);
     for (size_t i = 0; i < d->gone.count; i++)
-        store_forget_file(db, d->path, d->gone.items[i]);
+        store_forget_file(db, d->key, d->gone.items[i]);
     return input_commit(d->service, &d->batch, &d->log, err);
 }
 
@@ -154,8 +156,7 @@ static void close_directory(void *input)
     d->closed = true;
     if (d->busy)
         return;
-    free(d->path);
-    free(d);
+    MEM_FREE(d->path, d->key, d);
 }
 
 static void poll_directory(void *input);
@@ -214,6 +215,10 @@ static void *open_directory(service *s, const char *name, error *err)
     directory *d = mem_array(1, sizeof *d);
     d->service = s;
     d->path = mem_text(name);
+    /* Collectors that share a store may each have other files at the same path. */
+    char host[HOST_NAME_MAX + 1] = "";
+    gethostname(host, sizeof host - 1);
+    d->key = service_settings_of(s)->place.url ? mem_printf("%s:%s", host, name) : mem_text(name);
     return d;
 }
 

@@ -50,15 +50,18 @@ void postgres_run_script(store *s, const char *text)
     postgres_run(s, script.data, 0);
 }
 
+/* The lock comes before the transaction, which then sees what another collector has just made. */
 void postgres_set_up(store *s)
 {
-    if (!sql_integer(s, "SELECT to_regclass('cacheprint_store.versions') IS NOT NULL", ""))
-        postgres_run(s,
-                     "SELECT pg_advisory_xact_lock(" WRITE_LOCK ", 0);"
-                     "CREATE SCHEMA IF NOT EXISTS cacheprint_store;"
-                     "CREATE TABLE IF NOT EXISTS versions"
-                     " (part text PRIMARY KEY, version bigint NOT NULL)",
-                     POSTGRES_PATIENCE_S);
+    if (sql_integer(s, "SELECT to_regclass('cacheprint_store.versions') IS NOT NULL", ""))
+        return;
+    sql_run(s, "SELECT pg_advisory_lock(" WRITE_LOCK ", 0)", "");
+    postgres_run(
+        s,
+        "CREATE SCHEMA IF NOT EXISTS cacheprint_store;"
+        "CREATE TABLE IF NOT EXISTS versions (part text PRIMARY KEY, version bigint NOT NULL)",
+        POSTGRES_PATIENCE_S);
+    sql_run(s, "SELECT pg_advisory_unlock(" WRITE_LOCK ", 0)", "");
 }
 
 static const char *const partition_scripts[] = {

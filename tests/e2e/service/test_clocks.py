@@ -198,6 +198,9 @@ class StoredDatabases(BlemishCase):
     def test_version_2_opens(self):
         self.check("collector-v2.db.gz", by_class=True)
 
+    def test_version_3_opens(self):
+        self.check("collector-v3.db.gz", by_class=True)
+
 
 class Lately(BlemishCase):
     def test_last_and_since_count_back_from_the_newest_window(self):

@@ -4,7 +4,7 @@ import gzip
 import sqlite3
 from contextlib import closing
 
-from harness import DATA, cacheprint, main
+from harness import DATA, cacheprint, cacheprint_json, main
 from harness.collector import start_collector
 from harness.fleet import DAY, FleetCase, scan, shifted
 from harness.postgres import shared_server, sql
@@ -80,11 +80,23 @@ class Migrate(FleetCase):
                 self.assertGreater(moved.status()["requests"], 0)
                 self.assert_same_answers(moved, start_collector(self, name=file.name))
 
+    def test_what_an_agent_of_the_first_release_sends_counts_on_both_stores(self):
+        (spooled,) = (FORMATS / "agent-v1" / "state" / "spool").iterdir()
+        expected = cacheprint_json("curve", spooled, "--sizes", "1MB")
+        for name, flags in ("sqlite", ()), ("postgres", ("--store", shared_server().database())):
+            collector = start_collector(self, *flags, name=name)
+            collector.post(spooled)
+            answer = collector.get("/v1/curve", sizes="1MB")
+            for field in "requests", "bytes", "rows":
+                self.assertEqual(answer[field], expected[field], name)
+
     def test_a_move_that_fails_leaves_the_database_empty_and_can_be_run_again(self):
         old, url = start_collector(self), shared_server().database()
         old.post(self.everything)
         old.stop()
-        start_collector(self, "--store", url, name="empty").stop()
+        too_early = start_collector(self, "--store", url)
+        too_early.stop()
+        self.assertIn("run `cacheprint migrate`", too_early.output())
         sql(
             url,
             "CREATE FUNCTION spoil() RETURNS trigger LANGUAGE plpgsql"
