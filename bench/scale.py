@@ -117,7 +117,7 @@ def add_history(trial: Trial) -> None:
         for table in ("windows", "snapshots"):
             trial.copy_back_in_time(table, start_s, range(last, last - 12, -1), classes)
     if trial.server:
-        trial.sql("ANALYZE")
+        sql(trial.url, "VACUUM ANALYZE")
 
 
 def time_page(trial: Trial, paths: tuple[str, ...]) -> tuple[float, float]:

@@ -17,6 +17,7 @@ enum {
     LONGEST_EXCURSION_S = 6 * HOUR_S, /* a longer stretch out of order is taken for another file */
     SILENT_AFTER_S = 6 * HOUR_S,      /* a server this much quieter than the rest does not count */
     LEADERS = 8,
+    MOST_SHARDS = 32, /* of a leader. With more, the clock rests on fewer leaders */
 };
 
 const char *const clock_doubt_names[] = {"", "ahead", "jumped", "behind", "stepped_back"};
@@ -28,10 +29,11 @@ const char *const clock_doubt_names[] = {"", "ahead", "jumped", "behind", "stepp
 static size_t read_leaders(store *s, server_clock leaders[LEADERS])
 {
     text_list names = {0};
-    sql_rows rows = sql_query(s,
-                              "SELECT pop || '/' || name," CLOCK_COLUMNS "FROM servers"
-                              " WHERE newest_s > 0 AND" STILL_SENDING "ORDER BY newest_s DESC",
-                              "i", SILENT_AFTER_S);
+    sql_rows rows =
+        sql_query(s,
+                  "SELECT pop || '/' || name," CLOCK_COLUMNS "FROM servers"
+                  " WHERE newest_s > 0 AND" STILL_SENDING "ORDER BY newest_s DESC LIMIT $2",
+                  "ii", SILENT_AFTER_S, LEADERS * MOST_SHARDS);
     const char *name;
     while (names.count < LEADERS &&
            sql_next(&rows, "t" CLOCK_TYPES, &name, CLOCK_FIELDS(leaders[names.count])))

@@ -141,7 +141,8 @@ store_totals store_read_totals(store *s)
     sql_get(s,
             "SELECT (SELECT count(DISTINCT pop) FROM servers),"
             " (SELECT count(*) FROM (SELECT DISTINCT pop, name FROM servers) AS names),"
-            " count(*), min(start_s), sum(lines), sum(requests), sum(bytes) FROM windows",
+            " count(*), (SELECT min(start_s) FROM windows), sum(lines), sum(requests), sum(bytes)"
+            " FROM windows",
             ">llllddd", &t.pops, &t.servers, &t.windows, &t.oldest_s, &t.lines, &t.requests,
             &t.bytes);
     return t;

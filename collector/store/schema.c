@@ -146,6 +146,7 @@ static const char *const store_scripts[] = {
 
     "DROP INDEX windows_by_start;"
     "CREATE INDEX windows_by_start ON windows (start_s, length_s DESC, pop);"
+    "CREATE INDEX windows_totals ON windows (lines, requests, bytes);"
 
     /* A window that is kept_whole is yet to be thinned. Older ones stay as they are. */
     "ALTER TABLE windows ADD COLUMN kept_whole BIGINT NOT NULL DEFAULT 0;"
