@@ -2,10 +2,10 @@
 #include <malloc.h>
 #include <signal.h>
 #include <stdlib.h>
-#include <string.h>
 #include <sys/resource.h>
 
 #include "agent/agent.h"
+#include "core/net/address.h"
 #include "core/net/loop.h"
 #include "core/net/systemd.h"
 
@@ -143,7 +143,7 @@ static bool run(program *p, agent_settings *settings, error *err)
     bool ok = agent_open(&p->agent, loop, settings, err);
     if (ok) {
         if (!settings->once)
-            notice_info("ready, and shipping to %.*s", (int)strcspn(settings->output.target, "?"),
+            notice_info("ready, and shipping to %.*s", address_shown_length(settings->output.target),
                         settings->output.target);
         systemd_ready();
         uv_idle_start(&p->backlog, on_backlog);

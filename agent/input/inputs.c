@@ -7,6 +7,7 @@
 
 #include "agent/tail/listing.h"
 #include "core/base/mem.h"
+#include "core/net/address.h"
 
 /* NULL for a file or a glob. */
 static const stream_input_kind *kind_of(const char *name)
@@ -23,9 +24,9 @@ static bool check_file(const char *name, error *err)
     struct stat status;
     if (!*name || strstr(name, "://"))
         return error_usage(err,
-                           "--input: '%.200s' is not known. Give a path, a glob, -, "
+                           "--input: '%.*s' is not known. Give a path, a glob, -, "
                            "udp://HOST:PORT, unix://PATH or kafka://HOST:PORT/TOPIC",
-                           name);
+                           address_shown_length(name), name);
     if (listing_looks_unreadable(name))
         return error_set(err, "%s: not a log that the agent can read. Give plain text, .gz or .zst",
                          name);

@@ -6,6 +6,7 @@
 #include "agent/state/disk.h"
 #include "agent/state/frames.h"
 #include "core/base/mem.h"
+#include "core/net/address.h"
 
 static snapshot *head_at(const buffer *frames, size_t offset)
 {
@@ -209,7 +210,7 @@ static bool directory_check(const output_settings *settings, error *err)
         return error_usage(err,
                            "--output: '%.*s' is not known. Give kafka://HOST:PORT/TOPIC, a "
                            "collector's http:// or https:// URL, or a directory",
-                           (int)MIN(strcspn(target, strchr(target, '@') ? ":" : "?"), 200), target);
+                           address_shown_length(target), target);
     return disk_check_directory(target, err);
 }
 

@@ -39,9 +39,10 @@ interface Series {
 interface Status {
     time: number;
     newest: number|null;
-    trouble: string|null;
+    problems: {part: string, text: string}[];
+    refused_reload: string|null;
     snapshots: Record<string, number>;
-    inputs: {input: string, trouble: string|null}[];
+    inputs: {input: string, gaps?: {cause: string, messages: number, last: number}[]}[];
     drift: {firing: number, learning: string|null};
 }
 

@@ -27,3 +27,11 @@ bool address_resolve(const char *text, int socket_type, socket_address *address,
     freeaddrinfo(found);
     return true;
 }
+
+int address_shown_length(const char *text)
+{
+    const char *host = strstr(text, "://");
+    if (!host)
+        return (int)strlen(text);
+    return strchr(host, '@') ? (int)(host + 3 - text) : (int)strcspn(text, "?");
+}

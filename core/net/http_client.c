@@ -20,7 +20,8 @@ enum {
     POST_STALL_S = 60,
     GET_STALL_S = 300,
     WEBHOOK_S = 10,
-    MAX_REFUSAL_BYTES = 8192
+    MAX_REFUSAL_BYTES = 8192,
+    MAX_CA_FILE_BYTES = 16 << 20,
 };
 
 typedef struct {
@@ -137,6 +138,16 @@ static size_t on_body(char *bytes, size_t one, size_t length, void *context)
     return length;
 }
 
+static bool check_ca_file(const char *path, error *err)
+{
+    AUTO(buffer) text = {0};
+    if (access(path, R_OK) != 0)
+        return error_set(err, "%s: %s. Name a file of PEM certificates", path, strerror(errno));
+    return buffer_read_file(&text, path, MAX_CA_FILE_BYTES, err) &&
+           ((text.data && strstr(text.data, "CERTIFICATE-----")) ||
+            error_set(err, "%s: it holds no certificate. Name a file of PEM certificates", path));
+}
+
 /* Without `settings` no token is sent. Even after a failure, call transfer_close(). */
 static bool transfer_open(transfer *t, const char *url, const http_client_settings *settings,
                           error *err)
@@ -153,9 +164,8 @@ static bool transfer_open(transfer *t, const char *url, const http_client_settin
     curl_easy_setopt(t->easy, CURLOPT_WRITEFUNCTION, on_body);
     curl_easy_setopt(t->easy, CURLOPT_WRITEDATA, t);
     if (settings && settings->ca_file) {
-        if (access(settings->ca_file, R_OK) != 0)
-            return error_set(err, "%s: %s. Name a file of PEM certificates", settings->ca_file,
-                             strerror(errno));
+        if (!check_ca_file(settings->ca_file, err))
+            return false;
         curl_easy_setopt(t->easy, CURLOPT_CAINFO, settings->ca_file);
         curl_easy_setopt(t->easy, CURLOPT_CAPATH, NULL);
     }
@@ -211,6 +221,8 @@ static bool transfer_succeeded(const transfer *t, CURLcode code, error *err)
     if (code == CURLE_PEER_FAILED_VERIFICATION)
         cure = t->out ? "Name its certificate authority in $CACHEPRINT_CA_FILE"
                       : "Give the certificate that signed the collector's as the CA file";
+    if (code == CURLE_PEER_FAILED_VERIFICATION && strstr(t->reason, "expired"))
+        cure = "Renew the collector's certificate, or set this machine's clock";
     return code == CURLE_OK || error_set(err, "%s: %s. %s", t->url,
                                          *t->reason ? t->reason : curl_easy_strerror(code), cure);
 }

@@ -69,6 +69,33 @@ groups:
         annotations:
           summary: "The collector stays over 1,000 messages behind on {{ $labels.input }}. Add a collector to its group."
 
+      - alert: CacheprintInputLosingMessages
+        expr: increase(cacheprint_collector_input_gaps_total[1h]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.input }} lost messages to {{ $labels.cause }} before they were read, so totals may be short. /v1/status says more."
+
+      - alert: CacheprintTopicCompacted
+        expr: cacheprint_collector_input_compacted == 1
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.input }} is compacted, so Kafka deletes snapshots. Set its cleanup.policy to delete."
+
+      - alert: CacheprintNotPublishing
+        expr: cacheprint_collector_publish_up == 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "The collector at {{ $labels.instance }} cannot publish its merges. /v1/status says why."
+
+      - alert: CacheprintReloadRefused
+        expr: cacheprint_collector_last_reload_successful == 0 or cacheprint_agent_last_reload_successful == 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} refused its new config, and runs on the old one. Its log says why. Correct the file before a restart."
+
       - alert: CacheprintSnapshotsSetAside
         expr: >-
           increase(cacheprint_collector_snapshots_total{outcome=~"doubted|damaged|oversized|newer_version|conflict"}[1h]) > 0
@@ -111,6 +138,14 @@ groups:
         annotations:
           summary: "The agent at {{ $labels.instance }} has no log to read from an input. Check its --input, which its /healthz names."
 
+      - alert: CacheprintAgentInputDown
+        expr: cacheprint_agent_input_up == 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "The agent at {{ $labels.instance }} has trouble with an input. Its /healthz says what."
+
+      # output_up is also 0 once the oldest snapshot has waited for --overdue-after.
       - alert: CacheprintAgentNotDelivering
         expr: cacheprint_agent_output_up == 0
         for: 30m

@@ -258,3 +258,65 @@ tests:
           - exp_labels: {severity: info, instance: edge1}
             exp_annotations:
               summary: "Most bytes of the agent at edge1 fall into the class `other`. Raise --max-classes, or change --class-by."
+
+  - interval: 1m
+    input_series:
+      - {series: 'cacheprint_collector_input_gaps_total{input="topic",cause="retention"}', values: 0x9 1x20}
+      - {series: 'cacheprint_collector_input_gaps_total{input="topic",cause="compaction"}', values: 2x30}
+    alert_rule_test:
+      - {alertname: CacheprintInputLosingMessages, eval_time: 5m}
+      - alertname: CacheprintInputLosingMessages
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: critical, input: topic, cause: retention}
+            exp_annotations:
+              summary: "topic lost messages to retention before they were read, so totals may be short. /v1/status says more."
+
+  - interval: 1m
+    input_series:
+      - {series: 'cacheprint_collector_input_compacted{input="topic"}', values: 0x9 1x20}
+    alert_rule_test:
+      - {alertname: CacheprintTopicCompacted, eval_time: 9m}
+      - alertname: CacheprintTopicCompacted
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: critical, input: topic}
+            exp_annotations:
+              summary: "topic is compacted, so Kafka deletes snapshots. Set its cleanup.policy to delete."
+
+  - interval: 1m
+    input_series:
+      - {series: 'cacheprint_collector_publish_up{instance="central"}', values: 0x5 1x5 0x20}
+    alert_rule_test:
+      - {alertname: CacheprintNotPublishing, eval_time: 15m}
+      - alertname: CacheprintNotPublishing
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: central}
+            exp_annotations:
+              summary: "The collector at central cannot publish its merges. /v1/status says why."
+
+  - interval: 1m
+    input_series:
+      - {series: 'cacheprint_collector_last_reload_successful{instance="central"}', values: 1x5 0x20}
+      - {series: 'cacheprint_agent_last_reload_successful{instance="edge1"}', values: 0x5 1x20}
+    alert_rule_test:
+      - {alertname: CacheprintReloadRefused, eval_time: 12m}
+      - alertname: CacheprintReloadRefused
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: central}
+            exp_annotations:
+              summary: "central refused its new config, and runs on the old one. Its log says why. Correct the file before a restart."
+
+  - interval: 1m
+    input_series:
+      - {series: 'cacheprint_agent_input_up{instance="edge1"}', values: 1x5 0x30}
+    alert_rule_test:
+      - {alertname: CacheprintAgentInputDown, eval_time: 15m}
+      - alertname: CacheprintAgentInputDown
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: edge1}
+            exp_annotations:
+              summary: "The agent at edge1 has trouble with an input. Its /healthz says what."

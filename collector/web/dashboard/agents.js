@@ -81,6 +81,27 @@ function searchableAgents(agents, typed) {
     return card('Each agent', search, list);
 }
 
+/** @type {Record<string, (messages: string) => string>} */
+const GAPS = {
+    retention: messages => `retention removed ${messages} before they were read`,
+    compaction: messages => `compaction removed ${messages} before they were read`,
+    truncation: () => 'the topic was made again or cut short, and may have lost messages',
+    skipped: messages => `up to ${messages} were skipped, which --catch-up always would read`,
+};
+
+/**
+ * What has happened to the collector. The red bar has what is wrong now.
+ * @param {Status} status
+ */
+function collectorNotices({inputs, refused_reload: refusal}) {
+    const gaps = inputs.flatMap(({input, gaps}) => (gaps ?? []).map(gap => {
+        const what = GAPS[gap.cause](`${asCount(gap.messages)} of its messages`);
+        return `${input}: ${what}. The last time was ${asTime(gap.last)}.`;
+    }));
+    const reload = refusal ? [`The collector runs on its old config: ${refusal}.`] : [];
+    return [...reload, ...gaps].map(text => notice('warn', text));
+}
+
 /** @param {Params} params */
 export async function agentsView(params) {
     const [agents, status] = await Promise.all([askAgents({}), ask('status')]);
@@ -88,8 +109,7 @@ export async function agentsView(params) {
         agents.filter(a => a.health.level === level).length;
     const setAside = SET_ASIDE.reduce((sum, outcome) => sum + status.snapshots[outcome], 0);
     const why = el('a', {href: 'v1/set-aside'}, 'See why');
-    const troubles = status.inputs.filter(input => input.trouble)
-                         .map(input => notice('bad', `${input.input}: ${input.trouble}`));
+    const troubles = collectorNotices(status);
     if (!agents.length)
         return [heading(['Agents'], ''), ...troubles, noAgents({})];
     return [

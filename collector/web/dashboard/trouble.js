@@ -1,9 +1,19 @@
 // The red bar above every view.
 
-import {byId, fill} from '../shared/dom.js';
+import {byId, el, fill} from '../shared/dom.js';
 import {sentence} from '../shared/parts.js';
 
 import {Outage} from './api.js';
+
+/** @type {Record<string, string>} */
+const PARTS = {
+    store: 'The collector cannot store',
+    input: 'The collector cannot read an input, so figures may be out of date',
+    compaction: 'Snapshots may be lost',
+    loss: 'Totals may be short',
+    publish: 'The collector cannot publish',
+    outbox: 'Alerts or plans are not getting through',
+};
 
 let outOfDate = false;
 
@@ -23,7 +33,8 @@ export function showOutOfDate(failure) {
 }
 
 /** @param {Status} status of the collector, which is all that the bar then tells of */
-export function showUpToDate({trouble}) {
+export function showUpToDate({problems}) {
     outOfDate = false;
-    fill(byId('trouble'), [trouble && `The collector cannot store: ${sentence(trouble)}`]);
+    fill(byId('trouble'),
+        problems.map(({part, text}) => el('div', {}, `${PARTS[part]}: ${text}.`)));
 }

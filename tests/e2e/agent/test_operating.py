@@ -1,11 +1,13 @@
 """What an operator meets: bad settings, --check, reloads, systemd, /healthz and /metrics."""
 
 import os
+import re
 import shutil
+import signal
 import socket
 
 from harness import AGENT, Case, curve, main, oracle, run, self_signed, wait_for
-from harness.agent import Traffic, start_agent, totals
+from harness.agent import OPENER, Traffic, start_agent, totals
 from harness.collector import start_collector
 
 
@@ -42,6 +44,7 @@ class Settings(OperatingCase):
             ({"--state-dir": self.log}, 1, "Not a directory"),
             ({"--window": "soon"}, 2, "--window"),
             ({"--listen": "0.0.0.0:9381"}, 2, "token"),
+            ({"--output": "https://127.0.0.1:9", "--ca-file": self.log}, 2, "no certificate"),
             ({**kafka, "--kafka": "no.such=1"}, 2, "no such property"),
             ({**kafka, "--kafka-file": f"sasl.password={self.dir}/none"}, 2, "/none"),
             ({"-c": self.write("bad.yaml", "pop: ams\nwindoe: 5m\n")}, 2, "bad.yaml:2"),
@@ -52,6 +55,9 @@ class Settings(OperatingCase):
     def test_a_secret_is_never_shown(self):
         for changes, status in (
             ({"--output": "kafka://me:hunter2@127.0.0.1:9/t"}, 2),
+            ({"--output": "kafkas://me:hunter2@127.0.0.1:9/t"}, 2),
+            ({"--input": "kafkas://me:hunter2@127.0.0.1:9/t"}, 2),
+            ({"--output": "kafka://127.0.0.1:9/t", "--kafka-file": "sasl.password=hunter2"}, 2),
             ({"--output": "http://me:hunter2@127.0.0.1:9"}, 2),
             ({"--output": "http://me:hunter2@127.0.0.1:port"}, 2),
             ({"--output": "kafka://127.0.0.1:9/t", "--kafka": "sasl.password=hunter2"}, 0),
@@ -77,6 +83,31 @@ class Settings(OperatingCase):
         agent.stop()
         self.assertGreaterEqual(totals(elsewhere)["lines"], 2000)
         self.assertEqual(totals(self.out, elsewhere), self.traffic.totals)
+
+    def test_a_reload_that_fails_late_keeps_the_stack_and_the_listener(self):
+        usual = f"output: {self.out}\nstate-dir: {self.dir}/state\nwindow: 1h\n"
+        config = self.write("agent.yaml", f"{usual}input: {self.log}\nlisten: 127.0.0.1:0\n")
+        daemon = self.start("agent", AGENT, "-c", config)
+        url = wait_for(lambda: re.search(r"healthz at (\S+)\n.*ready", daemon.output()), "it")[1]
+        lines = [f"{1767225600 + i // 100},/{i % 60000},1000\n" for i in range(120000)]
+
+        def append(part, total):
+            with open(self.log, "a") as log:
+                log.writelines(part)
+            counted = f"agent_lines_total {total}\n".encode()
+            wait_for(lambda: counted in OPENER.open(url + "/metrics").read(), "the lines")
+
+        append(lines[:60000], 60000)
+        with socket.socket(type=socket.SOCK_DGRAM) as taken:
+            taken.bind(("127.0.0.1", 0))
+            inputs = f"input: [{self.log}, 'udp://127.0.0.1:{taken.getsockname()[1]}']\n"
+            config.write_text(f"{usual}{inputs}listen: 'off'\nmemory: 1MiB\n")
+            daemon.process.send_signal(signal.SIGHUP)
+            wait_for(lambda: "old settings stay" in daemon.output(), "the refusal")
+        append(lines[60000:], 120000)
+        daemon.stop()
+        # Each object is asked for twice. A stack that had been cut down would only estimate that.
+        self.assertEqual(curve([10**9], self.out)[10**9, "*"]["request_hit_rate"], 0.5)
 
     def test_a_file_that_the_settings_name_is_needed_only_to_load_them(self):
         prefixes = self.write("prefixes.csv", "prefix,name\n192.0.2.0/24,near\n")

@@ -1,11 +1,14 @@
 """Restarts and outages: the checkpoint, the lock, the spool and a full disk."""
 
+from collections import Counter
 import contextlib
 import http.server
+import os
 import resource
 import shutil
+import signal
 import threading
-from collections import Counter
+import time
 
 from harness import AGENT, DATA, Case, cacheprint_json, curve, free_port, main, oracle, run
 from harness import wait_for
@@ -13,6 +16,7 @@ from harness.agent import Traffic, start_agent, totals
 from harness.collector import start_collector
 
 SIZES = [10**6, 10**7, 10**8]
+PAGE = "a web page"
 
 
 class StateCase(Case):
@@ -142,8 +146,8 @@ class StoredFormats(StateCase):
 
 @contextlib.contextmanager
 def faulty_collector(directory, answers):
-    """Keeps each body that is posted, and then gives the next of `answers`: a status, or None to
-    hang up. After those it gives 200."""
+    """Keeps each body that is posted, and then gives the next of `answers`: a status, PAGE, or
+    None to hang up. After those it gives 200."""
     directory.mkdir()
     answers, posts = iter(answers), []
 
@@ -157,7 +161,8 @@ def faulty_collector(directory, answers):
                 (directory / f"{len(posts)}.fd").write_bytes(posts[-1])
             self.close_connection = True
             if status:
-                self.send_response(status)
+                self.send_response(200 if status == PAGE else status)
+                self.send_header("Content-Type", "text/html" if status == PAGE else "text/plain")
                 self.send_header("Connection", "close")
                 self.end_headers()
 
@@ -194,9 +199,9 @@ class Outages(StateCase):
 
     def test_what_is_not_confirmed_is_sent_again_unchanged(self):
         self.traffic.append(self.log, 5000)
-        with faulty_collector(self.out, [503, None, 401]) as (url, posts):
+        with faulty_collector(self.out, [503, None, 401, PAGE]) as (url, posts):
             self.once(output=url)
-        self.assertEqual(posts, 4 * posts[:1])
+        self.assertEqual(posts, 5 * posts[:1])
         self.assert_counted()
 
     def test_what_is_refused_is_set_aside_and_holds_up_nothing(self):
@@ -206,6 +211,35 @@ class Outages(StateCase):
                 self.once(output=url, status=status)
         self.assertEqual(totals(self.out)["lines"], 100)
         self.assertEqual(totals(self.out, self.state / "refused"), self.traffic.totals)
+
+    def test_a_refusal_is_a_problem_until_the_next_delivery(self):
+        with faulty_collector(self.out, [400]) as (url, _):
+            agent = self.follow("--idle-flush", "0.1s", output=url)
+            self.traffic.append(self.log, 100)
+            agent.wait_until('losses_total{kind="refused"}', 1)
+            self.assertRegex(agent.health()["problems"]["output"], "HTTP 400.*set aside")
+            self.traffic.append(self.log, 100)
+            agent.wait_until("delivered_bytes_total", 1)
+            self.assertEqual(agent.health()["status"], "ok")
+
+    def test_health_follows_the_oldest_snapshot_while_a_collector_hangs(self):
+        collector = start_collector(self)
+        self.addCleanup(collector.daemon.process.send_signal, signal.SIGCONT)
+        collector.daemon.process.send_signal(signal.SIGSTOP)
+        agent = self.follow("--idle-flush", "0.1s", "--overdue-after", "0.2s", output=collector.url)
+        self.traffic.append(self.log, 100)
+        agent.wait_to_say("has waited .* and the output does not answer")
+        self.assertEqual((agent.health()["status"], agent.metrics()["output_up"]), ("degraded", 0))
+        agent.kill()
+        for segment in (self.state / "spool").iterdir():
+            os.utime(segment, (time.time() - 7200,) * 2)
+        agent.start()
+        self.assertTrue(agent.reload())
+        self.assertGreaterEqual(agent.metrics()["oldest_undelivered_age_seconds"], 7200)
+        wait_for(lambda: "waited 2" in agent.health()["problems"].get("output", ""), "its age")
+        collector.daemon.process.send_signal(signal.SIGCONT)
+        agent.wait_until_delivered()
+        self.assertEqual(agent.health()["status"], "ok")
 
     def test_a_run_that_could_not_deliver_fails_and_the_next_delivers(self):
         self.traffic.append(self.log, 100)

@@ -5,9 +5,10 @@ import os
 import re
 import socket
 
-from harness import AGENT, CACHEPRINT, ROOT, Case, debian, main, run
+from harness import AGENT, CACHEPRINT, ROOT, Case, debian, free_port, main, run
 from harness.agent import Agent
 from harness.busy import BusyCase
+from harness.collector import start_collector
 from harness.logs import combined
 
 yaml = debian.module("yaml")
@@ -147,6 +148,8 @@ class Served(BusyCase):
         self.addCleanup(agent.kill)
         agent.wait_until("snapshots_total", 1)
         text = agent.get("/metrics")[1] + self.collector.call("/metrics").decode()
+        reader = start_collector(self, "--input", f"kafka://127.0.0.1:{free_port()}/snapshots")
+        text += reader.call("/metrics").decode()
         return [
             (
                 name,

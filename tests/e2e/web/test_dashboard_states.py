@@ -3,7 +3,7 @@
 import json
 import urllib.parse
 
-from harness import cacheprint, lru, main, wait_for, workload
+from harness import cacheprint, lru, free_port, main, wait_for, workload
 from harness.blemishes import as_log, hit_rate, traffic
 from harness.browser import HOSTILE, TAB, PageCase, percent
 from harness.collector import start_collector
@@ -153,6 +153,17 @@ class States(PageCase):
         self.assertEqual([row["Server"] for row in self.page.table("agents")], ["a", "b"])
         self.page.go("#/alerts")
         self.assert_only_text(f"on {HOSTILE}: the agent is silent")
+
+    def test_an_input_that_is_down_and_a_refused_reload_are_told(self):
+        topic = f"kafka://127.0.0.1:{free_port()}/snapshots"
+        config = self.write("collector.yaml", f"input: [{topic}]\n")
+        collector = self.collect("-c", config)
+        config.write_text("no-such-key: 1\n")
+        self.assertFalse(collector.reload())
+        wait_for(lambda: collector.status()["problems"], "the broker to be missed")
+        self.page.open(self.origin + "#/agents")
+        self.assertRegex(self.page.text("#trouble"), f"cannot read an input.*{topic}.*refused")
+        self.assertRegex(self.page.text(), "runs on its old config.*no-such-key")
 
     def test_an_open_page_tells_of_an_outage_and_goes_on_after_it(self):
         collector = self.collect()
