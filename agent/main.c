@@ -143,8 +143,8 @@ static bool run(program *p, agent_settings *settings, error *err)
     bool ok = agent_open(&p->agent, loop, settings, err);
     if (ok) {
         if (!settings->once)
-            notice_info("ready, and shipping to %.*s", address_shown_length(settings->output.target),
-                        settings->output.target);
+            notice_info("ready, and shipping to %.*s",
+                        address_shown_length(settings->output.target), settings->output.target);
         systemd_ready();
         uv_idle_start(&p->backlog, on_backlog);
         uv_run(loop, UV_RUN_DEFAULT);

@@ -53,7 +53,8 @@ static const option_spec sharing_options[] = {
     {"publish-ca-file", OPTION_TEXT, AT(publishing.ca_file), "FILE", NULL,
      "Certificates to trust for an https:// --publish, in place of the system's.", .local = true},
     {"catch-up", OPTION_CHOICE, AT(catch_up), "auto|always|never", "auto",
-     "What to do when the Kafka group is ahead of this store. always reads all that the store lacks, "
+     "What to do when the Kafka group is ahead of this store. always reads all that the store "
+     "lacks, "
      "and never skips it. auto reads it, but a new store without --publish starts where the group "
      "is."},
     {NULL},

@@ -14,6 +14,7 @@
 
 typedef struct {
     rd_kafka_t *handle;
+    rd_kafka_AdminOptions_t *options;
     rd_kafka_queue_t *reply;
     const char *name;
     char **words; /* after the name, up to a NULL */
@@ -31,7 +32,7 @@ static void create(const call *c)
         const char *key = strsep(pair, "=");
         rd_kafka_NewTopic_set_config(topic, key, *pair);
     }
-    rd_kafka_CreateTopics(c->handle, &topic, 1, NULL, c->reply);
+    rd_kafka_CreateTopics(c->handle, &topic, 1, c->options, c->reply);
     rd_kafka_NewTopic_destroy(topic);
 }
 
@@ -43,14 +44,14 @@ static void configure(const call *c)
         const char *key = strsep(pair, "=");
         rd_kafka_ConfigResource_set_config(topic, key, *pair);
     }
-    rd_kafka_AlterConfigs(c->handle, &topic, 1, NULL, c->reply);
+    rd_kafka_AlterConfigs(c->handle, &topic, 1, c->options, c->reply);
     rd_kafka_ConfigResource_destroy(topic);
 }
 
 static void delete_topic(const call *c)
 {
     rd_kafka_DeleteTopic_t *topic = rd_kafka_DeleteTopic_new(c->name);
-    rd_kafka_DeleteTopics(c->handle, &topic, 1, NULL, c->reply);
+    rd_kafka_DeleteTopics(c->handle, &topic, 1, c->options, c->reply);
     rd_kafka_DeleteTopic_destroy(topic);
 }
 
@@ -58,7 +59,7 @@ static void grow(const call *c)
 {
     rd_kafka_NewPartitions_t *more =
         rd_kafka_NewPartitions_new(c->name, strtoul(c->words[0], NULL, 10), NULL, 0);
-    rd_kafka_CreatePartitions(c->handle, &more, 1, NULL, c->reply);
+    rd_kafka_CreatePartitions(c->handle, &more, 1, c->options, c->reply);
     rd_kafka_NewPartitions_destroy(more);
 }
 
@@ -67,7 +68,7 @@ static void trim(const call *c)
     rd_kafka_topic_partition_list_t *list = rd_kafka_topic_partition_list_new(1);
     rd_kafka_topic_partition_list_add(list, c->name, 0)->offset = strtoll(c->words[0], NULL, 10);
     rd_kafka_DeleteRecords_t *records = rd_kafka_DeleteRecords_new(list);
-    rd_kafka_DeleteRecords(c->handle, &records, 1, NULL, c->reply);
+    rd_kafka_DeleteRecords(c->handle, &records, 1, c->options, c->reply);
     rd_kafka_DeleteRecords_destroy(records);
     rd_kafka_topic_partition_list_destroy(list);
 }
@@ -84,7 +85,7 @@ static void change_acl(const call *c, bool allows)
         group ? RD_KAFKA_RESOURCE_GROUP : RD_KAFKA_RESOURCE_TOPIC, c->name,
         group ? RD_KAFKA_RESOURCE_PATTERN_PREFIXED : RD_KAFKA_RESOURCE_PATTERN_LITERAL, user, "*",
         operation, RD_KAFKA_ACL_PERMISSION_TYPE_ALLOW, NULL, 0);
-    (allows ? rd_kafka_CreateAcls : rd_kafka_DeleteAcls)(c->handle, &acl, 1, NULL, c->reply);
+    (allows ? rd_kafka_CreateAcls : rd_kafka_DeleteAcls)(c->handle, &acl, 1, c->options, c->reply);
     rd_kafka_AclBinding_destroy(acl);
 }
 
@@ -129,13 +130,16 @@ int main(int argc, char **argv)
     rd_kafka_conf_t *conf = rd_kafka_conf_new();
     rd_kafka_conf_set(conf, "bootstrap.servers", argv[1], NULL, 0);
     rd_kafka_t *handle = rd_kafka_new(RD_KAFKA_PRODUCER, conf, NULL, 0);
-    call c = {handle, rd_kafka_queue_new(handle), argv[3], argv + 4};
+    call c = {handle, rd_kafka_AdminOptions_new(handle, RD_KAFKA_ADMIN_OP_ANY),
+              rd_kafka_queue_new(handle), argv[3], argv + 4};
+    rd_kafka_AdminOptions_set_broker(c.options, 1, NULL, 0); /* any other may have been killed */
     actions[i].send(&c);
     rd_kafka_event_t *event = rd_kafka_queue_poll(c.reply, -1);
     const char *failure = failure_of(event);
     if (failure)
         fprintf(stderr, "kafka-admin: %s\n", failure);
     rd_kafka_event_destroy(event);
+    rd_kafka_AdminOptions_destroy(c.options);
     rd_kafka_queue_destroy(c.reply);
     rd_kafka_destroy(handle);
     return failure != NULL;

@@ -94,12 +94,12 @@ const GAPS = {
  * @param {Status} status
  */
 function collectorNotices({inputs, refused_reload: refusal}) {
-    const gaps = inputs.flatMap(({input, gaps}) => (gaps ?? []).map(gap => {
+    const losses = inputs.flatMap(({input, gaps}) => (gaps ?? []).map(gap => {
         const what = GAPS[gap.cause](`${asCount(gap.messages)} of its messages`);
         return `${input}: ${what}. The last time was ${asTime(gap.last)}.`;
     }));
     const reload = refusal ? [`The collector runs on its old config: ${refusal}.`] : [];
-    return [...reload, ...gaps].map(text => notice('warn', text));
+    return [...reload, ...losses].map(text => notice('warn', text));
 }
 
 /** @param {Params} params */

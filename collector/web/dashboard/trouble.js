@@ -35,6 +35,6 @@ export function showOutOfDate(failure) {
 /** @param {Status} status of the collector, which is all that the bar then tells of */
 export function showUpToDate({problems}) {
     outOfDate = false;
-    fill(byId('trouble'),
-        problems.map(({part, text}) => el('div', {}, `${PARTS[part]}: ${text}.`)));
+    fill(
+        byId('trouble'), problems.map(({part, text}) => el('div', {}, `${PARTS[part]}: ${text}.`)));
 }

@@ -88,7 +88,9 @@ static bool has_lasted(uint64_t *since_ms, uint64_t length_ms)
 static void judge_reach(kafka_client *client, const kafka_statistics *now)
 {
     error *why = &client->cut_off;
-    if (now->connected && now->stranded < 0) {
+    /* A broker that refuses the group names no coordinator, and its reason says more. */
+    bool lacks_coordinator = now->lacks_coordinator && !client->refusal.kind;
+    if (now->connected && now->stranded < 0 && !lacks_coordinator) {
         kafka_client_reached(client);
         return;
     }
@@ -99,6 +101,11 @@ static void judge_reach(kafka_client *client, const kafka_statistics *now)
                   now->stranded);
     else if (client->last_failure.kind)
         *why = client->last_failure;
+    else if (now->connected && lacks_coordinator)
+        error_set(why,
+                  "%s: its group's coordinator does not answer. Check that the brokers run, and "
+                  "can keep the topic __consumer_offsets",
+                  client->url);
     else
         error_set(why, "%s: the broker does not answer. Check that it runs, and the network",
                   client->url);
@@ -108,14 +115,14 @@ static void judge_reach(kafka_client *client, const kafka_statistics *now)
 
 static void judge_group(kafka_client *client, const kafka_statistics *now)
 {
-    if (now->joined) {
+    if (now->joined)
         client->refusal.kind = ERROR_NONE;
+    if (now->joined || kafka_client_trouble(client)) {
         client->unjoined_since_ms = 0;
-    } else if (has_lasted(&client->unjoined_since_ms, UNJOINED_MS) &&
-               !kafka_client_trouble(client)) {
+    } else if (has_lasted(&client->unjoined_since_ms, UNJOINED_MS)) {
         error_set(&client->refusal,
                   "%s: it has been waiting to join its consumer group. Check the group's other "
-                  "members, and that the brokers can keep __consumer_offsets",
+                  "members",
                   client->url);
         notice_warn_limited(&client->refusal_limit, "%s", client->refusal.text);
     }

@@ -23,6 +23,7 @@ static const struct {
     {CODE(_TRANSPORT),
      "Check that the broker runs there, and that security.protocol is what it expects"},
     {CODE(_ALL_BROKERS_DOWN), "Check that a broker runs there"},
+    {CODE(_TIMED_OUT), "Check that the broker runs, and the network"},
     {CODE(_MSG_TIMED_OUT), "Check that the topic exists, and that its partitions have leaders"},
     {CODE(UNKNOWN_TOPIC_OR_PART), "Create the topic"},
     {CODE(_UNKNOWN_TOPIC), "Create the topic"},

@@ -42,6 +42,7 @@ bool kafka_statistics_read(const char *json, size_t length, const char *topic,
     *out = (kafka_statistics){
         .connected = is_up(brokers, NULL),
         .stranded = -1,
+        .lacks_coordinator = group && !has_text(group, "state", "up"),
         .joined = has_text(group, "state", "up") && has_text(group, "join_state", "steady"),
     };
     json_t *own = json_object_get(json_object_get(all, "topics"), topic), *partition;

@@ -238,8 +238,8 @@ class Outages(StateCase):
         self.assertGreaterEqual(agent.metrics()["oldest_undelivered_age_seconds"], 7200)
         wait_for(lambda: "waited 2" in agent.health()["problems"].get("output", ""), "its age")
         collector.daemon.process.send_signal(signal.SIGCONT)
-        agent.wait_until_delivered()
-        self.assertEqual(agent.health()["status"], "ok")
+        wait_for(lambda: agent.health()["status"] == "ok", "the delivery")
+        self.assertEqual(totals(collector.url), self.traffic.totals)
 
     def test_a_run_that_could_not_deliver_fails_and_the_next_delivers(self):
         self.traffic.append(self.log, 100)

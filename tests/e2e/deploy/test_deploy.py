@@ -148,7 +148,8 @@ class Served(BusyCase):
         self.addCleanup(agent.kill)
         agent.wait_until("snapshots_total", 1)
         text = agent.get("/metrics")[1] + self.collector.call("/metrics").decode()
-        reader = start_collector(self, "--input", f"kafka://127.0.0.1:{free_port()}/snapshots")
+        topic = f"kafka://127.0.0.1:{free_port()}/snapshots"
+        reader = start_collector(self, "--input", topic, name="reader")
         text += reader.call("/metrics").decode()
         return [
             (

@@ -8,7 +8,9 @@ import unittest
 from harness import AGENT, CACHEPRINT, Case, cacheprint, main, run, wait_for
 from harness.agent import Traffic, start_agent, totals
 from harness.collector import split_frames, start_collector
+from harness.fleet import EPOCH, scan
 from harness.kafka import Broker
+from harness.lru import Request
 
 QUICK = ("statistics.interval.ms=200", "heartbeat.interval.ms=300", "fetch.error.backoff.ms=100")
 QUICK += ("topic.metadata.refresh.interval.ms=300", "fetch.wait.max.ms=50", "retry.backoff.ms=20")
@@ -19,6 +21,7 @@ def setUpModule():
     global broker
     broker = Broker("auto.create.topics.enable=false", "log.cleaner.backoff.ms=100", secure=True)
     unittest.addModuleCleanup(broker.close)
+    broker.admin("create", "__consumer_offsets", "1")  # or it may go to the second broker
 
 
 def kafka(*properties):
@@ -111,28 +114,56 @@ class KafkaCase(Case):
 
 
 class Delivery(KafkaCase):
-    def test_too_few_replicas_and_no_leader(self):
+    def test_a_broker_that_dies_and_comes_back_without_the_end_of_its_log(self):
+        """One test, as the second broker is slow to start."""
+        self.url = broker.url("on-2")
+        segment = broker.dir / "second" / "data" / "on-2-0" / f"{0:020}.log"
         with broker.second_node():
-            broker.admin("create", "short", "12", "min.insync.replicas=2")
-            broker.admin("create", "leaderless", "2")
-        self.url = broker.url("short")
-        collector = self.collect("--publish", broker.url("leaderless"), "--merge-delay", "0s")
-        stranded = start_collector(self, "--input", broker.url("leaderless"), *kafka(), name="s")
-        self.wait_until_down(stranded, "partition 0 has no leader")
-        agent = self.ship(self.url, *kafka(), "--overdue-after", "1s")
+            broker.admin("create", "on-both", "12", "min.insync.replicas=2")
+            broker.admin("create", "on-2", "2")
+            agent = self.ship(self.url, *kafka("message.timeout.ms=0"))
+            collector, sizes = self.collect(), []
+            for _ in range(2):
+                self.traffic.append(self.log, 100)
+                self.assert_counted(collector)
+                self.wait_until_well(agent)
+                sizes.append(segment.stat().st_size)
+        os.truncate(segment, sizes[0])
         self.traffic.append(self.log, 100)
+        self.wait_until_down(collector, "partition 0 has no leader")
+        self.check_a_topic_that_is_short_of_replicas()
+        self.wait_for_problem(agent, "output", "partition 0 has no leader")
+        with broker.second_node():
+            self.assert_counted(collector)
+            self.wait_until_well(agent)
+            self.wait_until_up(collector)
+        self.assertEqual(list(gaps(collector)), ["truncation"])
+        self.assertIn("out of order sequence", agent.output())  # which is fatal to a producer
+
+    def check_a_topic_that_is_short_of_replicas(self):
+        url, traffic, log = broker.url("on-both"), Traffic(2), self.dir / "other.log"
+        traffic.append(log, 100)
+        place = ("--input", log, "--output", url, "--from-start", "--idle-flush", "0.1s")
+        agent = start_agent(self, *place, *kafka(), "--overdue-after", "1s", name="short")
+        region = start_collector(self, "--publish", url, "--merge-delay", "0s", *kafka(), name="r")
+        sent = scan([Request(EPOCH, "/a", 5000, "web")], "elsewhere")
+        region.post(sent[0])
         self.wait_for_problem(agent, "output", "Not enough in-sync replicas.*min.insync.*waited")
         metrics = agent.metrics()
-        self.assertEqual((metrics["output_up"], metrics["delivered_bytes_total"]), (0, 0))
+        self.assertEqual(metrics["output_up"], 0)
         self.assertGreaterEqual(metrics["oldest_undelivered_age_seconds"], 1)
         self.assertIn("Not enough in-sync replicas", agent.output())
+        wait_for(lambda: "in-sync" in (region.status()["publish"]["trouble"] or ""), "its reason")
+        self.assertEqual(region.metrics()["cacheprint_collector_publish_up"], 0)
+        self.assertEqual(region.call("/healthz"), b"degraded: publish\n")
 
-        broker.admin("configure", "short", "min.insync.replicas=1")
+        broker.admin("configure", "on-both", "min.insync.replicas=1")
         self.wait_until_well(agent)
         self.assertEqual(agent.metrics()["oldest_undelivered_age_seconds"], 0)
-        self.assert_counted(collector)
-        wait_for(lambda: collector.metrics()["cacheprint_collector_publish_up"] == 0, "trouble")
-        self.assertIn("has no leader", collector.status()["publish"]["trouble"])
+        central = start_collector(self, "--input", url, *kafka(), name="central")
+        central.wait_for_lines(101)
+        self.assertEqual(central.status()["bytes"], traffic.totals["bytes"] + 5000)
+        wait_for(lambda: region.call("/healthz") == b"ok\n", "the region to be well")
 
     def test_a_topic_that_takes_only_small_messages(self):
         broker.admin("configure", self.topic, "max.message.bytes=40000")
