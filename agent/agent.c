@@ -16,7 +16,7 @@ enum {
     RETRY_CHECKPOINT_MS = 1000,
     LATE_LINES_MS = 2000, /* the wait for late lines after a window's end, by the wall clock */
     MAX_FRAME_BYTES = 8 << 20,
-    MAX_JOURNAL_BYTES = 64 << 20,
+    MAX_JOURNAL_BYTES = 128 << 20, /* half a minute of 100,000 lines a second */
     MAX_BATCH_BYTES = 1 << 20,
 };
 

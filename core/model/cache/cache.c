@@ -386,12 +386,27 @@ cache_result cache_follow(cache *c, const cache_request *r)
     return serve(c, r, true);
 }
 
+static inline void prefetch_slots(const cache *c, uint64_t key)
+{
+    HASH_PREFETCH(&c->numbers, key);
+    if (c->history.entries.slots)
+        HASH_PREFETCH(&c->history.entries, key);
+}
+
+void cache_prefetch_first(const cache *c, const cache_request *requests, size_t count)
+{
+    for (size_t i = 0; i < MIN(count, (size_t)LOOK_AHEAD); i++)
+        prefetch_slots(c, requests[i].key);
+    for (size_t i = 0; i < MIN(count, (size_t)LOOK_AHEAD / 2); i++)
+        __builtin_prefetch(storage_find(c, requests[i].key));
+}
+
 void cache_prefetch(const cache *c, const cache_request *next, size_t count)
 {
-    if (count > LOOK_AHEAD) {
-        HASH_PREFETCH(&c->numbers, next[LOOK_AHEAD].key);
+    if (count > LOOK_AHEAD)
+        prefetch_slots(c, next[LOOK_AHEAD].key);
+    if (count > LOOK_AHEAD / 2)
         __builtin_prefetch(storage_find(c, next[LOOK_AHEAD / 2].key));
-    }
 }
 
 void cache_run(cache *c, const cache_request *requests, size_t count)

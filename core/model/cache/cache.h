@@ -56,6 +56,8 @@ void cache_run(cache *c, const cache_request *requests, size_t count);
 
 /* For a loop over requests: starts to fetch from memory what those after `next` will need. */
 void cache_prefetch(const cache *c, const cache_request *next, size_t count);
+/* Before the first of those calls, which look past these requests. It matters in a short run. */
+void cache_prefetch_first(const cache *c, const cache_request *requests, size_t count);
 
 /* Returns the outcome and the cause that cache_serve() would, and counts those. But where the log
  * says otherwise, it then does as the server did: it stores an object that hit, and fetches one

@@ -42,7 +42,10 @@ static inline void leave_queue(cache_view *c, const cache_object *o)
     if (!o->older) {
         /* Evictions come in the queue's order, so what the next ones will touch is known. */
         const cache_object *next = &c->objects[o->newer];
-        HASH_PREFETCH(&((const cache *)c)->numbers, next->key);
+        const cache *whole = (const cache *)c;
+        HASH_PREFETCH(&whole->numbers, next->key);
+        if (whole->history.entries.slots)
+            HASH_PREFETCH(&whole->history.entries, next->key);
         __builtin_prefetch(&c->objects[next->newer]);
     }
 }

@@ -8,6 +8,9 @@
 
 enum {
     LOOK_AHEAD = 12,
+    FAR_AHEAD = 2 * LOOK_AHEAD,
+    MOST_AT_ONCE = 128,
+    FILTER_RECORDS_A_WORD = 4,
     FIRST_SEGMENT_REQUESTS = 16,
     /* The rate is lowered only while the cache's reach is at least this part of the sample, or this
      * many records. */
@@ -33,6 +36,8 @@ fit_sample *fit_sample_new(size_t most_records)
     s->records = mem_resize(NULL, most_records, sizeof *s->records);
     s->objects = mem_resize(NULL, most_records, sizeof *s->objects);
     HASH_REBUILD(&s->numbers, 1024, NULL, NULL);
+    s->filter_words = most_records / FILTER_RECORDS_A_WORD + 1;
+    s->filter = mem_array(s->filter_words, sizeof *s->filter);
     return s;
 }
 
@@ -43,6 +48,7 @@ void fit_sample_free(fit_sample *s)
     for (size_t i = 0; i < s->segment_count; i++)
         free(s->segments[i].classes);
     HASH_FREE(&s->numbers);
+    free(s->filter);
     free(s->records);
     free(s->objects);
     free(s);
@@ -115,6 +121,8 @@ fit_reach fit_sample_reach(const fit_sample *s)
 {
     reach_histogram by_records = {0}, by_time = {0};
     for (const fit_record *r = s->records; r < s->records + s->record_count; r++) {
+        if (r + FAR_AHEAD < s->records + s->record_count)
+            __builtin_prefetch(r + FAR_AHEAD - r[FAR_AHEAD].back);
         bool found = fit_found_copy(r->outcome);
         if (!r->back || (!found && r->outcome != OUTCOME_MISS))
             continue;
@@ -126,20 +134,21 @@ fit_reach fit_sample_reach(const fit_sample *s)
     return (fit_reach){(size_t)reach_of(&by_records), reach_of(&by_time) / US_PER_S};
 }
 
-static void append(fit_sample *s, fit_record record)
+static inline __attribute__((always_inline)) void append(fit_sample *s, fit_record record)
 {
     fit_object *o = &s->objects[record.object];
     record.back = o->last ? (uint32_t)s->record_count + 1 - o->last : 0;
     s->records[s->record_count++] = record;
     o->last = (uint32_t)s->record_count;
+    o->last_outcome = record.outcome;
 }
 
 /* A hit that closely follows another tells nothing new, and one hot object could fill the sample.
  */
 static inline bool is_redundant(const fit_sample *s, const fit_object *o, unsigned outcome)
 {
-    return outcome == OUTCOME_HIT && o->last && s->record_count - o->last < s->merged_within &&
-           s->records[o->last - 1].outcome == OUTCOME_HIT;
+    return (outcome == OUTCOME_HIT) & (o->last_outcome == OUTCOME_HIT) & (o->last != 0) &
+           (s->record_count - o->last < s->merged_within);
 }
 
 /* Keeps the records from `first` on whose objects the rate picks. */
@@ -160,6 +169,10 @@ static void compact(fit_sample *s, size_t first)
     for (size_t i = first; i < records; i++) {
         for (; segment < s->segment_count && s->segments[segment].first_record <= i; segment++)
             s->segments[segment].first_record = (uint32_t)s->record_count;
+        if (i + FAR_AHEAD < records) {
+            __builtin_prefetch(&numbers[s->records[i + FAR_AHEAD].object]);
+            __builtin_prefetch(&s->objects[MAX(1, numbers[s->records[i + LOOK_AHEAD].object]) - 1]);
+        }
         fit_record r = s->records[i];
         r.object = numbers[r.object];
         if (r.object-- && !is_redundant(s, &s->objects[r.object], r.outcome))
@@ -170,15 +183,28 @@ static void compact(fit_sample *s, size_t first)
     free(numbers);
 }
 
+/* By the low bits of the id, as the high ones decide what is picked. */
+static inline uint64_t *filter_word(const fit_sample *s, uint64_t id)
+{
+    return &s->filter[random_scale(id << 26, s->filter_words)];
+}
+
+static inline uint64_t filter_bit(uint64_t id)
+{
+    return UINT64_C(1) << (id >> 38 & 63);
+}
+
 static void index_objects(fit_sample *s)
 {
     size_t slots = MIN(s->numbers.slot_count, 2 * s->most_records);
     HASH_FREE(&s->numbers);
     HASH_REBUILD(&s->numbers, slots, NULL, NULL);
+    memset(s->filter, 0, s->filter_words * sizeof *s->filter);
     for (size_t i = 0; i < s->object_count; i++) {
         if (i + LOOK_AHEAD < s->object_count)
             HASH_PREFETCH(&s->numbers, s->objects[i + LOOK_AHEAD].id);
         HASH_AT(&s->numbers, s->objects[i].id)->index = i;
+        *filter_word(s, s->objects[i].id) |= filter_bit(s->objects[i].id);
     }
 }
 
@@ -259,6 +285,7 @@ fit_sample *fit_sample_smaller(const fit_sample *s, size_t most_records)
     copy->records = mem_copy(s->records, s->record_count, sizeof *s->records);
     copy->objects = mem_copy(s->objects, s->object_count, sizeof *s->objects);
     copy->numbers = (index_table){0};
+    copy->filter = NULL;
     for (fit_segment *g = copy->segments; g < copy->segments + copy->segment_count; g++)
         g->classes = mem_copy(g->classes, g->class_count, sizeof *g->classes);
     shrink(copy, most_records);
@@ -314,9 +341,6 @@ static void add_purge(fit_sample *s, const cache_request *r)
 
 static inline void add_request(fit_sample *s, const cache_request *r)
 {
-    if (s->record_count == s->most_records)
-        fit_sample_limit(s, s->most_records);
-    count_request(s, r);
     bool picked = is_picked(s, r->key, (float)(int64_t)r->size);
     index_slot *slot = HASH_FIND(&s->numbers, r->key);
     if (!slot && !picked)
@@ -324,6 +348,7 @@ static inline void add_request(fit_sample *s, const cache_request *r)
     if (!slot) {
         slot = HASH_AT(&s->numbers, r->key);
         slot->index = s->object_count++;
+        *filter_word(s, r->key) |= filter_bit(r->key);
         s->objects[slot->index] = (fit_object){r->key, .class_id = r->class_id};
     }
     fit_object *o = &s->objects[slot->index];
@@ -334,14 +359,49 @@ static inline void add_request(fit_sample *s, const cache_request *r)
                                (uint32_t)slot->index, 0, r->flags, r->outcome});
 }
 
+/* A quick test that passes all that add_request() would keep. Its loops have no branch, so
+ * that what they and add_request() read is fetched from memory together. */
+static void find_wanted(const fit_sample *s, const cache_request *requests, size_t count,
+                        bool *wanted)
+{
+    uint64_t listed[MOST_AT_ONCE] = {0};
+    size_t listed_count = 0;
+    double least = 0.501 * s->rate, per_byte = least / s->mean_size;
+    for (size_t i = 0; i < count; i++)
+        __builtin_prefetch(filter_word(s, requests[i].key));
+    for (size_t i = 0; i < count; i++) {
+        uint64_t id = requests[i].key, *word = filter_word(s, id);
+        bool passes = random_fraction(id) < least + per_byte * (double)(int64_t)requests[i].size;
+        *word |= filter_bit(id) & -(uint64_t)passes;
+        wanted[i] = *word & filter_bit(id);
+        listed[listed_count] = id;
+        listed_count += wanted[i];
+    }
+    for (size_t k = 0; k < listed_count; k++)
+        HASH_PREFETCH(&s->numbers, listed[k]);
+    for (size_t k = 0; k < listed_count; k++) {
+        const index_slot *home = &s->numbers.slots[hash_home(&s->numbers.untyped, listed[k])];
+        __builtin_prefetch(&s->objects[home->index & -(size_t)(home->key == listed[k])]);
+    }
+}
+
 void fit_sample_add(fit_sample *s, const cache_request *requests, size_t count)
 {
-    for (size_t i = 0; i < count; i++) {
-        if (i + LOOK_AHEAD < count)
-            HASH_PREFETCH(&s->numbers, requests[i + LOOK_AHEAD].key);
-        if (requests[i].is_purge)
-            add_purge(s, &requests[i]);
-        else
-            add_request(s, &requests[i]);
+    for (size_t first = 0; first < count; first += MOST_AT_ONCE) {
+        const cache_request *r = requests + first;
+        size_t length = MIN((size_t)MOST_AT_ONCE, count - first);
+        bool wanted[MOST_AT_ONCE];
+        find_wanted(s, r, length, wanted);
+        for (size_t i = 0; i < length; i++, r++) {
+            if (r->is_purge) {
+                add_purge(s, r);
+                continue;
+            }
+            if (s->record_count == s->most_records)
+                fit_sample_limit(s, s->most_records);
+            count_request(s, r);
+            if (wanted[i])
+                add_request(s, r);
+        }
     }
 }

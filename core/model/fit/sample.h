@@ -19,6 +19,7 @@ typedef struct {
     uint32_t last; /* its last record, from 1 */
     float largest; /* size, which sets its chance */
     uint16_t class_id;
+    uint8_t last_outcome;
 } fit_object;
 
 typedef struct {
@@ -56,6 +57,8 @@ typedef struct {
     fit_object *objects;
     size_t object_count;
     index_table numbers; /* of the objects, by object_id() */
+    uint64_t *filter;    /* has a bit set for each of them, which saves most look-ups */
+    size_t filter_words;
     fit_segment segments[FIT_SAMPLE_SEGMENTS];
     size_t segment_count, class_count;
 } fit_sample;

@@ -248,6 +248,7 @@ void miniature_add(miniature *m, const cache_request *requests, const bool *was_
     cache_add_classes(m->cache, m->classes);
     while (m->tally_count < class_table_count(m->classes))
         (void)MEM_PUSH(m->tallies, m->tally_count);
+    cache_prefetch_first(m->cache, picked, picked_count);
     for (size_t i = 0; i < picked_count; i++) {
         cache_prefetch(m->cache, picked + i, picked_count - i);
         serve(m, &picked[i], was_cached && was_cached[places[i]] && !miniature_has_filled(m), gap);

@@ -146,6 +146,8 @@ static void mark_cached(miniature_set *set, const cache_request *requests, size_
 {
     seen_filter *seen = &set->seen;
     int64_t now_us = 0;
+    for (size_t i = 0; i < count; i++)
+        __builtin_prefetch(&seen->words[random_scale(requests[i].key, seen->word_count)]);
     for (size_t i = 0; i < count; i++) {
         uint64_t key = requests[i].key, bits = 0;
         uint64_t *word = &seen->words[random_scale(key, seen->word_count)];

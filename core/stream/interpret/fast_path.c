@@ -1,5 +1,6 @@
 #include "core/stream/interpret/fast_path.h"
 
+#include "core/stream/interpret/caching.h"
 #include "core/stream/interpret/url.h"
 
 /* Distances in `1.2.3.4 - - [01/Jan/2026:00:00:00 +0000] "GET /a HTTP/1.1" 200 5`. */
@@ -136,6 +137,7 @@ typedef struct {
     const char *line;
     span key, size, time, name;
     const char *path_end;
+    const char *agent_end, *end; /* if a combined line is read with its extras */
 } split_line;
 
 typedef struct {
@@ -190,8 +192,24 @@ static void count_lines(batch *b, size_t count, uint64_t logged)
 
 /* Combined lines */
 
-HOT bool split_combined(interpreter *in, const layout *l, span line, int quotes, split_line *spans,
-                        request *r)
+/* Finds the end of ` "referrer" "user agent"`, in the rest of a line that has this many quotes. */
+HOT bool find_agent_end(span rest, int quotes, split_line *spans)
+{
+    const char *end = span_end(rest), *block = end - BLOCK_BYTES;
+    REQUIRE(quotes >= 4 && rest.text[1] == '"');
+    const char *between = bytes_find(rest.text + 2, end, '"', true);
+    REQUIRE(EQUALS(between, "\" \"") && between[-1] != '\\');
+    uint32_t last_quotes = bytes_equal(block, '"', true);
+    for (; quotes > 4 && last_quotes; quotes--)
+        last_quotes ^= 1u << (31 - __builtin_clz(last_quotes));
+    REQUIRE(last_quotes);
+    spans->agent_end = block + (31 - __builtin_clz(last_quotes));
+    spans->end = end;
+    return spans->agent_end[-1] != '\\';
+}
+
+HOT bool split_combined(interpreter *in, const layout *l, span line, int quotes, bool has_extras,
+                        split_line *spans, request *r)
 {
     const char *p = line.text, *end = span_end(line), *question;
     /* The client ends at a space, and has no quote that would be counted with those after it. */
@@ -213,7 +231,9 @@ HOT bool split_combined(interpreter *in, const layout *l, span line, int quotes,
     REQUIRE(read_status(url_end, &status));
     REQUIRE(status != 206);
     const char *rest = digits + wide_first_bit(bytes_equal(digits, ' ', true));
-    if (RARELY(rest >= end)) {
+    if (has_extras) {
+        REQUIRE(rest < end && find_agent_end(span_between(rest, end), quotes - 2, spans));
+    } else if (RARELY(rest >= end)) {
         rest = end;
         REQUIRE(l->logged & FIELD_BIT(FIELD_REST));
     } else if (RARELY(quotes != 6) || RARELY(rest[1] != '"') || RARELY(end[-1] != '"')) {
@@ -231,7 +251,7 @@ HOT bool split_combined(interpreter *in, const layout *l, span line, int quotes,
 /* Splits the lines that end within `length`. False if it stopped at one that needs a closer look.
  */
 HOT bool split_combined_lines(interpreter *in, const layout *l, const char *text, size_t length,
-                              split_lines *split, request *r)
+                              bool has_extras, split_lines *split, request *r)
 {
     line_end marks[MAX_LINES + 1];
     const line_end *mark = marks, *last = marks + index_lines(text, length, marks);
@@ -242,7 +262,7 @@ HOT bool split_combined_lines(interpreter *in, const layout *l, const char *text
         spans->line = p;
         if (RARELY(*stop != '\n') || RARELY(stop == p) ||
             RARELY(!split_combined(in, l, span_between(p, stop - (stop[-1] == '\r')),
-                                   (int)(mark->quotes - quotes), spans, r)))
+                                   (int)(mark->quotes - quotes), has_extras, spans, r)))
             break;
         p = stop + 1;
     }
@@ -267,27 +287,99 @@ HOT void classify_combined(interpreter *in, const split_lines *split, batch *b, 
     }
 }
 
-WIDE static const char *run_combined(interpreter *in, const layout *l, const char *p,
-                                     const char *end, batch *b)
+/* What the values after the user agent come to. It is packed for the memo. */
+typedef struct {
+    bool is_read; /* they hold nothing but a known cache status, and add no evidence */
+    bool has_status;
+    uint8_t outcome, flags, skip;
+} extras_reading;
+
+_Static_assert(sizeof(extras_reading) <= sizeof(uint64_t), "it fits the memo");
+
+/* Reads them as interpret() would. */
+NOINLINE uint64_t interpret_extras(interpreter *in, const layout *l, const split_line *spans)
+{
+    const cache_evidence before = *in->evidence;
+    line_fields f = {0};
+    batch unused = {0};
+    request r = {0};
+    span rest = f.at[FIELD_REST] = span_between(span_end(spans->size), spans->end);
+    int quotes = 0;
+    for (size_t i = 0; i < rest.length; i++)
+        quotes += rest.text[i] == '"';
+    if (evidence_status_places(&before) || !combined_is_usual(rest, quotes))
+        combined_read_rest(in, &f);
+    caching_read_outcome(in, l, &f, &unused, &r);
+    extras_reading e = {!(f.logged & ~FIELD_BIT(FIELD_CACHE)) &&
+                            r.outcome != OUTCOME_UNKNOWN_WORD &&
+                            memcmp(&before, in->evidence, sizeof before) == 0,
+                        f.logged, r.outcome, r.flags, r.skip};
+    *in->evidence = before;
+    uint64_t packed = 0;
+    memcpy(&packed, &e, sizeof e);
+    return packed;
+}
+
+/* Drops the first line whose extras need a closer look, and those after it. Returns the fields that
+ * the others have. */
+HOT uint64_t read_extras(interpreter *in, const layout *l, split_lines *split, request *r)
+{
+    uint64_t of_evidence = hash_text((span){(const char *)in->evidence, sizeof *in->evidence});
+    bool has_status = false;
+    for (size_t i = 0, count = split->count; i < count; i++, r++) {
+        const split_line *spans = &split->lines[i];
+        uint64_t hash = hash_name(span_between(spans->agent_end, spans->end)) ^ of_evidence, packed;
+        if (RARELY(!memo_find(&in->splitter.memo, hash, &packed)))
+            packed = memo_add(&in->splitter.memo, hash, interpret_extras(in, l, spans));
+        extras_reading e;
+        memcpy(&e, &packed, sizeof e);
+        if (RARELY(!e.is_read)) {
+            split->count = i;
+            break;
+        }
+        has_status |= e.has_status;
+        r->outcome = e.outcome;
+        r->flags |= e.flags;
+        r->skip = r->skip ? r->skip : e.skip;
+    }
+    return has_status ? FIELD_BIT(FIELD_CACHE) : 0;
+}
+
+HOT const char *read_combined_lines(interpreter *in, const layout *l, const char *p,
+                                    const char *end, bool has_extras, batch *b)
 {
     split_lines split;
     /* What is indexed past a line that has to be left is wasted, so the index starts small. */
     for (size_t most = LEAST_INDEX_BYTES; p < end; most = most < INDEX_BYTES ? 2 * most : most) {
         size_t left = (size_t)(end - p);
         request *records = room_for(b, MAX_LINES);
-        bool all = split_combined_lines(in, l, p, left < most ? left : most, &split, records);
+        bool all =
+            split_combined_lines(in, l, p, left < most ? left : most, has_extras, &split, records);
         size_t split_count = split.count;
         read_sizes_and_keys(&split, records);
         classify_combined(in, &split, b, records);
+        uint64_t extra_fields = has_extras ? read_extras(in, l, &split, records) : 0;
         for (size_t i = 0; i < split.count && !(b->missing & MISSING_HOST); i++)
             b->missing |= records[i].skip ? 0 : MISSING_HOST;
-        count_lines(b, split.count, l->logged | FIELD_BIT(FIELD_METHOD));
+        count_lines(b, split.count, l->logged | FIELD_BIT(FIELD_METHOD) | extra_fields);
         p = split.lines[split.count].line;
         if (!all || split.count < split_count ||
             (!split_count && (most == INDEX_BYTES || left <= most)))
             break;
     }
     return p;
+}
+
+WIDE static const char *run_combined(interpreter *in, const layout *l, const char *p,
+                                     const char *end, batch *b)
+{
+    return read_combined_lines(in, l, p, end, false, b);
+}
+
+WIDE static const char *run_combined_with_extras(interpreter *in, const layout *l, const char *p,
+                                                 const char *end, batch *b)
+{
+    return read_combined_lines(in, l, p, end, true, b);
 }
 
 /* Rows of time, key, size and perhaps class */
@@ -383,7 +475,7 @@ static bool is_plain_trace(const layout *l)
     return true;
 }
 
-fast_path_fn *fast_path_for(const log_rules *rules, const layout *l)
+fast_path_fn *fast_path_for(const log_rules *rules, const layout *l, const cache_evidence *e)
 {
     class_source source = rules->class_by.source;
     if (!rules->wide || rules->class_rule_count || rules->subclass_rule_count ||
@@ -391,5 +483,14 @@ fast_path_fn *fast_path_for(const log_rules *rules, const layout *l)
         rules->filters_query || rules->settings->ignore_query || rules->slice_bytes ||
         rules->time.unit_ns || rules->time.format || rules->settings->tap)
         return NULL;
-    return l->is_combined ? run_combined : is_plain_trace(l) ? run_rows : NULL;
+    uint32_t places = evidence_status_places(e);
+    if (!l->is_combined)
+        return !places && is_plain_trace(l) ? run_rows : NULL;
+    if (!places && !(e->shown & SHOWN_WORD))
+        return run_combined;
+    /* The log has cache statuses, so a dash may be one too. */
+    bool reads_rest = l->logged & FIELD_BIT(FIELD_REST) && l->logged & FIELD_BIT(FIELD_FRONT);
+    return reads_rest && !(places & 1u << PLACE_USER) ? run_combined_with_extras
+           : places                                   ? NULL
+                                                      : run_combined;
 }

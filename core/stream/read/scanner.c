@@ -448,10 +448,7 @@ NOINLINE const char *read_long_row(scanner *s, const format_state *d, span line,
 
 static fast_path_fn *choose_fast_path(const scanner *s, const format_state *d)
 {
-    /* The fast path would not see a dash where other lines have their cache status. */
-    return is_steady(d) && !evidence_status_places(&d->evidence)
-               ? fast_path_for(s->in.rules, &d->layout)
-               : NULL;
+    return is_steady(d) ? fast_path_for(s->in.rules, &d->layout, &d->evidence) : NULL;
 }
 
 /* Shows the observer a line that has been read, and the records that it added from `first` on. */
