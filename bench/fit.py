@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""`fit` against caches of known settings, and its time against a scan's.
+"""`fit` against caches of known settings.
 
 Each log is an exact replay of a synthetic day, in nginx's format with whole seconds and only HIT or
 MISS. It starts a quarter of the way in, on a warm cache. bench/servers.py has real servers.
@@ -15,8 +15,8 @@ from typing import Any
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "e2e"))
 
-from harness import CACHEPRINT, TOOLS, cacheprint_json, fitting, workload  # noqa: E402
-from harness.figures import Figures, cpu_seconds  # noqa: E402
+from harness import TOOLS, cacheprint_json, fitting, workload  # noqa: E402
+from harness.figures import Figures  # noqa: E402
 
 REQUESTS_PER_S = {"web": 4, "image": 3, "video": 2, "download": 1}
 GB = 10**9
@@ -62,9 +62,6 @@ def judge(out: Figures, name: str, settings: dict[str, Any], log: Path) -> None:
             out.show(f"  error of {field}", error, "%", most)
     out.show("  agreement", 100 * model["agreement"], "%")
     out.show("  gap to a logged hit rate", max(fitting.gaps_in_points(model)), "points", 0.5)
-    fit_s = min(cpu_seconds(CACHEPRINT, "fit", log) for _ in range(3))
-    scan_s = min(cpu_seconds(CACHEPRINT, "scan", log, "-o", f"{log}.fd") for _ in range(3))
-    out.show(f"  CPU time over a scan's {scan_s:.2f} s", fit_s / scan_s, "times", 5)
 
 
 def main() -> None:

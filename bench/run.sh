@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Runs the named benchmarks, or all of them, one at a time. Fails if any misses a target.
+# Runs the named benchmarks, or all of them, one at a time. Fails if a figure has regressed.
 #   bench/run.sh [NAME]...
 set -euo pipefail
 here=$(dirname "$0")
@@ -11,4 +11,4 @@ for script in "${scripts[@]}"; do
     echo "== $script"
     python3 -B "$script" || failed+=("$script")
 done
-[ ${#failed[@]} -eq 0 ] || { echo "Short of a target: ${failed[*]}" >&2 && exit 1; }
+[ ${#failed[@]} -eq 0 ] || { echo "Regressed or failed: ${failed[*]}" >&2 && exit 1; }
