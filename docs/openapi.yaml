@@ -119,7 +119,7 @@ paths:
       tags: [fleet]
       parameters:
         [*pop, *server, *since, *until, *last,
-         {name: brief, in: query, description: Leaves out the fields of Summary., schema: *flag}]
+         {name: brief, in: query, description: Leaves out the fields of Summary even where they are required., schema: *flag}]
       responses:
         '200':
           description: By POP and name.
@@ -1047,7 +1047,7 @@ components:
           type: object
           properties:
             {pending_windows: *count, settled: *flag, merges: *count, rollups: *count, expired: *count,
-             crowded_out: *count}
+             crowded_out: *count, thinned: *count}
         drift:
           type: object
           properties:
@@ -1126,7 +1126,7 @@ components:
           type: array
           items:
             allOf:
-              - anyOf: [{$ref: '#/components/schemas/Summary'}, {description: With brief., not: {required: [lines]}}]
+              - $ref: '#/components/schemas/Summary'
               - required: [pop, server, behind_s]
                 properties:
                   pop: *text
