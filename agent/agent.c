@@ -123,10 +123,11 @@ static void update_intake(agent *a, const agent_settings *s)
     a->intake.generation++;
 }
 
-static bool use_profile(agent *a, const agent_settings *s, error *err)
+static bool use_profile(agent *a, agent_settings *s, error *err)
 {
     if (!snapshotter_configure(&a->snapshotter, &s->profile, (size_t)s->log.max_classes, err))
         return false;
+    s->log.key_tap = a->snapshotter.keys;
     update_intake(a, s);
     return true;
 }

@@ -74,6 +74,7 @@ agent_settings *settings_new(void)
     models_add_options(s->options, &s->profile);
     options_add(s->options, "Profiling", profile_label_options, &s->profile);
     options_add(s->options, "Shipping", shipping_options, s);
+    options_add(s->options, "Shipping", profile_name_options, &s->profile);
     options_add(s->options, "Kafka", kafka_options, &s->kafka);
     options_add(s->options, "/metrics and /healthz (--listen off for neither)", http_server_options,
                 &s->listener);
@@ -124,7 +125,7 @@ static bool require(bool given, const char *name, const char *example, error *er
 /* The settings of a parser and a profiler are checked by making one of each. */
 static bool check_profiling(agent_settings *s, error *err)
 {
-    s->profile.model.is_live = true;
+    s->profile.model.is_live = s->profile.finds_causes = true;
     if (!model_choice_read(&s->profile.model, &s->log, s->profile.server, err))
         return false;
     class_table *classes = class_table_new((size_t)s->log.max_classes);

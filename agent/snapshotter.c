@@ -8,6 +8,7 @@
 #include "core/base/notice.h"
 #include "core/base/random.h"
 #include "core/base/units.h"
+#include "core/stream/tap.h"
 
 static void keep_latest(snapshotter *maker, const snapshot *s)
 {
@@ -86,6 +87,8 @@ static bool replace_profiler(snapshotter *maker, const profile_settings *setting
     }
     free_profiler(maker->profiler, maker->classes);
     maker->profiler = p;
+    maker->keys = maker->keys ? maker->keys : mem_array(1, sizeof *maker->keys);
+    *maker->keys = (key_tap){profiler_see_key, profiler_see_server, p, settings->shares_names};
     maker->classes = classes;
     maker->settings = *settings;
     maker->max_classes = max_classes;
@@ -124,6 +127,7 @@ void snapshotter_clear(snapshotter *maker)
     free_profiler(maker->profiler, maker->classes);
     snapshot_free(maker->latest);
     buffer_free(&maker->frames);
+    free(maker->keys);
 }
 
 void snapshotter_start_stream(snapshotter *maker)

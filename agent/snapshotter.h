@@ -18,6 +18,7 @@ typedef struct {
     size_t max_classes;
     class_table *classes;
     profiler *profiler;
+    struct key_tap *keys; /* for the logs that feed it */
     uint64_t stream, next_number;
     size_t frame_limit_bytes;
     buffer frames;

@@ -1,11 +1,12 @@
 #!/usr/bin/env python3
-"""`advise` against real servers, and its time and memory.
+"""`advise` against real servers, its accuracy on a sample of a long log, and its time and memory.
 
 Each fault is planted in a real nginx or Varnish, which serves a synthetic site in real time. The
 lines of the first action are pasted into a new server, which serves the same requests.
 """
 
 import argparse
+import json
 import os
 import subprocess
 import sys
@@ -17,7 +18,8 @@ from typing import Any, Callable
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "e2e"))
 
-from harness import CACHEPRINT, TOOLS, cacheprint_json, sites  # noqa: E402
+from harness import AGENT, CACHEPRINT, TOOLS, cacheprint, cacheprint_json  # noqa: E402
+from harness import csv_rows, fitting, run, sites, workload  # noqa: E402
 from harness.figures import Figures  # noqa: E402
 from harness.pasting import Pasted, hits_in  # noqa: E402
 
@@ -124,9 +126,50 @@ def cost(out: Figures, scratch: Path, millions: list[int]) -> None:
         log.unlink()
 
 
+# Gives a fifth of the rows a parameter that is new each time.
+WITH_PARAM = 'BEGIN { FS = OFS = "," } NR % 5 == 0 { $2 = $2 "?fbclid=" NR } { print }'
+SAMPLED_CACHE = dict(policy="lru", cache_bytes=8e9, idle_expiry_s=1200)
+SETTINGS = dict(idle_expiry="idle_expiry_s", admission="min_uses", size="cache_bytes")
+
+
+def replayed(trace: Path, settings: dict[str, Any]) -> dict[str, Any]:
+    """The hit rates of an exact replay of every request."""
+    model = trace.with_suffix(".json")
+    model.write_text(json.dumps(settings))
+    rows = csv_rows(cacheprint("simulate", trace, "--model", model, "--csv").stdout)
+    return next(row for row in rows if row["class"] == "*")
+
+
+def sampled(out: Figures, scratch: Path) -> None:
+    """A log with too many objects for `advise` or an agent to keep them all."""
+    plain = workload(scratch / "plain.csv", "csv", 1, 24, "web:20", "image:15")
+    with open(scratch / "trace.csv", "w") as rows:
+        subprocess.run(["awk", WITH_PARAM, plain], stdout=rows, check=True)
+    trace, model = scratch / "trace.csv", scratch / "model.json"
+    model.write_text(json.dumps(SAMPLED_CACHE))
+    log = fitting.add_statuses(trace, model, scratch / "access.csv")
+    where = "--input", log, "--state-dir", scratch / "state", "--output", scratch / "shipped"
+    run(AGENT, *where, "--from-start", "--once", "--share-names")
+    cacheprint("scan", log, "-o", scratch / "scan.fd")
+    truths: dict[tuple[str, Any], dict[str, Any]] = {}
+    for name, source in dict(log=log, agent=scratch / "shipped", scan=scratch / "scan.fd").items():
+        answer = cacheprint_json("advise", source)
+        kinds = [action["kind"] for action in answer["actions"]]
+        out.show(f"{name}: faults found", len({"drop_param", "idle_expiry"} & {*kinds}), least=2)
+        for action in answer["actions"]:
+            kind, value = action["kind"], action["value"]
+            if (kind, value) not in truths:
+                change = {SETTINGS[kind]: value} if kind in SETTINGS else {}
+                truths[kind, value] = replayed(trace if change else plain, SAMPLED_CACHE | change)
+            for weight in ("request", "byte"):
+                said, real = action[f"{weight}_hit_rate"], truths[kind, value][f"{weight}_hit_rate"]
+                label = f"  {action['title']}, {weight}s: {said:.2%} for {float(real):.2%}"
+                out.show(label, 100 * abs(said - float(real)), "points", 1 if name == "log" else 3)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=("servers", "cost"))
+    parser.add_argument("--only", choices=("servers", "sampled", "cost"))
     parser.add_argument("--fault", choices=sorted({fault.kind for fault in FAULTS}))
     parser.add_argument("--millions", type=int, nargs="+", default=[10, 100], help="of lines")
     parser.add_argument("--keep", type=Path, help="a new directory for the servers' logs")
@@ -136,9 +179,11 @@ def main() -> None:
         scratch = asked.keep or Path(name)
         scratch.mkdir(exist_ok=True)
         scratch.chmod(0o755)
-        if asked.only != "cost":
+        if asked.only in (None, "servers"):
             planted(out, scratch, [f for f in FAULTS if asked.fault in (None, f.kind)])
-        if asked.only != "servers":
+        if asked.only in (None, "sampled"):
+            sampled(out, scratch)
+        if asked.only in (None, "cost"):
             cost(out, scratch, asked.millions)
     out.finish()
 

@@ -365,6 +365,61 @@ paths:
         '503': {description: 'The store cannot be written, or it is stopping.', content: *plain}
 
   # From here to the next mark, `make docs` writes this file.
+  /v1/advise:
+    get:
+      operationId: advise
+      summary: 'Say why requests miss, what to change, and what each change is worth.'
+      tags: [questions]
+      parameters:
+        - name: miss-cost
+          in: query
+          description: '`USD_PER_GB`. The price of bytes from the origin.'
+          schema: {type: number, minimum: 0, maximum: 1000000000, default: 0.02}
+        - name: storage-cost
+          in: query
+          description: '`USD_PER_GB_MONTH`. The price of cache space, which more room must pay for. If it is given, the size that is advised is the cheapest.'
+          schema: {type: number, minimum: 0, maximum: 1000000000, default: 0.08}
+        - name: compare-with
+          in: query
+          description: '`TIME`. Say whether a change paid: compare the time from --since on with as long from this time, and take out what the change in traffic did.'
+          schema: {type: string}
+        - name: byte-hit-rate
+          in: query
+          description: '`RATE`. The target for the outlook: with two weeks of history, the date on which each POP falls below it. By default the next multiple of 5 points below today''s.'
+          schema: {type: number, minimum: 0.001, maximum: 0.999}
+        - name: request-hit-rate
+          in: query
+          description: '`RATE`. The same, by requests.'
+          schema: {type: number, minimum: 0.001, maximum: 0.999}
+        - name: details
+          in: query
+          description: 'Also prints who misses, and the hit rates at each value that was tried.'
+          schema: {type: boolean}
+        - name: model
+          in: query
+          description: '`auto|ideal|FILE`. The cache to predict for: the one that the logged hits show, an ideal LRU cache, or the one in a file that `fit --json` wrote. By default ideal, and in a collector and in `advise` auto.'
+          schema: {type: string}
+        - $ref: '#/components/parameters/pop'
+        - $ref: '#/components/parameters/server'
+        - $ref: '#/components/parameters/since'
+        - $ref: '#/components/parameters/until'
+        - $ref: '#/components/parameters/last'
+        - $ref: '#/components/parameters/mix'
+        - $ref: '#/components/parameters/align'
+        - $ref: '#/components/parameters/pooled'
+        - $ref: '#/components/parameters/behind'
+        - $ref: '#/components/parameters/users'
+        - $ref: '#/components/parameters/cache-size'
+        - $ref: '#/components/parameters/resolution'
+        - $ref: '#/components/parameters/settled'
+        - $ref: '#/components/parameters/doubted'
+      responses:
+        '200':
+          description: What `cacheprint advise --json` prints.
+          content: {application/json: {schema: {$ref: '#/components/schemas/Advise'}}}
+        '422': {$ref: '#/components/responses/NoAnswer'}
+        default: *refusal
+
   /v1/curve:
     get:
       operationId: curve
@@ -385,7 +440,7 @@ paths:
           schema: {type: boolean}
         - name: model
           in: query
-          description: '`auto|ideal|FILE`. The cache to predict for: the one that the logged hits show, an ideal LRU cache, or the one in a file that `fit --json` wrote. By default ideal, and in a collector auto.'
+          description: '`auto|ideal|FILE`. The cache to predict for: the one that the logged hits show, an ideal LRU cache, or the one in a file that `fit --json` wrote. By default ideal, and in a collector and in `advise` auto.'
           schema: {type: string}
         - $ref: '#/components/parameters/pop'
         - $ref: '#/components/parameters/server'
@@ -467,7 +522,7 @@ paths:
           schema: {type: string, default: '10m'}
         - name: model
           in: query
-          description: '`auto|ideal|FILE`. The cache to predict for: the one that the logged hits show, an ideal LRU cache, or the one in a file that `fit --json` wrote. By default ideal, and in a collector auto.'
+          description: '`auto|ideal|FILE`. The cache to predict for: the one that the logged hits show, an ideal LRU cache, or the one in a file that `fit --json` wrote. By default ideal, and in a collector and in `advise` auto.'
           schema: {type: string}
         - $ref: '#/components/parameters/pop'
         - $ref: '#/components/parameters/server'
@@ -533,7 +588,7 @@ paths:
           schema: {type: integer, minimum: 1, maximum: 65535}
         - name: model
           in: query
-          description: '`auto|ideal|FILE`. The cache to predict for: the one that the logged hits show, an ideal LRU cache, or the one in a file that `fit --json` wrote. By default ideal, and in a collector auto.'
+          description: '`auto|ideal|FILE`. The cache to predict for: the one that the logged hits show, an ideal LRU cache, or the one in a file that `fit --json` wrote. By default ideal, and in a collector and in `advise` auto.'
           schema: {type: string}
         - $ref: '#/components/parameters/pop'
         - $ref: '#/components/parameters/server'
@@ -612,7 +667,7 @@ paths:
           schema: {type: string}
         - name: model
           in: query
-          description: '`auto|ideal|FILE`. The cache to predict for: the one that the logged hits show, an ideal LRU cache, or the one in a file that `fit --json` wrote. By default ideal, and in a collector auto.'
+          description: '`auto|ideal|FILE`. The cache to predict for: the one that the logged hits show, an ideal LRU cache, or the one in a file that `fit --json` wrote. By default ideal, and in a collector and in `advise` auto.'
           schema: {type: string}
         - $ref: '#/components/parameters/pop'
         - $ref: '#/components/parameters/server'
@@ -682,7 +737,7 @@ paths:
           schema: {type: string, enum: ['bytes', 'requests', 'offload'], default: 'bytes'}
         - name: model
           in: query
-          description: '`auto|ideal|FILE`. The cache to predict for: the one that the logged hits show, an ideal LRU cache, or the one in a file that `fit --json` wrote. By default ideal, and in a collector auto.'
+          description: '`auto|ideal|FILE`. The cache to predict for: the one that the logged hits show, an ideal LRU cache, or the one in a file that `fit --json` wrote. By default ideal, and in a collector and in `advise` auto.'
           schema: {type: string}
         - name: target
           in: query
@@ -776,7 +831,7 @@ paths:
           schema: {type: string, enum: ['lru', 'lfu'], default: 'lru'}
         - name: model
           in: query
-          description: '`auto|ideal|FILE`. The cache to predict for: the one that the logged hits show, an ideal LRU cache, or the one in a file that `fit --json` wrote. By default ideal, and in a collector auto.'
+          description: '`auto|ideal|FILE`. The cache to predict for: the one that the logged hits show, an ideal LRU cache, or the one in a file that `fit --json` wrote. By default ideal, and in a collector and in `advise` auto.'
           schema: {type: string}
         - name: target
           in: query
@@ -1204,6 +1259,7 @@ components:
          cache_bytes: *maybe, usual_cache_bytes: *maybe, load: *maybe, new_share: *rate, usual_new_share: *rate,
          unstorable_share: *rate, usual_unstorable_share: *rate, skipped_share: *rate, usual_skipped_share: *rate,
          culprit: *name, culprit_load: *maybe, culprit_footprint: *maybe,
+         reuse_reason: *name, parameter: *name, key_variant_share: *maybe, usual_key_variant_share: *maybe,
          latest_request_hit_rate: *rate, latest_byte_hit_rate: *rate, accepted_bytes: *maybe,
          other_classes: *texts, servers: {type: array, nullable: true, items: *text}}
 
@@ -1311,6 +1367,60 @@ components:
             quantiles: {type: array, items: {type: object, properties:
               {class: *text, reuses: *count, p25: *maybe, p50: *maybe, p75: *maybe, p90: *maybe, p99: *maybe,
                deepest: *maybe}}}
+
+    Advise:
+      allOf:
+        - $ref: '#/components/schemas/Answer'
+        - required: [causes, actions, classes, who, curves, outlook, notes]
+          properties:
+            requests: *number
+            bytes: *number
+            seconds: *number
+            request_hit_rate: *rate
+            byte_hit_rate: *rate
+            basis: {type: string, enum: [log, snapshots]}
+            model: *nothing
+            agreement: *rate
+            sampled_share: *rate
+            notes: *texts
+            bound: &hit_rates {type: object, properties: {request_hit_rate: *rate, byte_hit_rate: *rate}}
+            today: &forecast {type: object, properties:
+              {request_hit_rate: *rate, byte_hit_rate: *rate, origin_bytes: *maybe, written_bytes: *maybe,
+               usd_per_month: *maybe, config: *name}}
+            together: *forecast
+            causes: {type: array, items: {type: object, properties:
+              {class: *text, requests: *number, bytes: *number,
+               cause: {type: string, enum: [first_use, key_variant, uncacheable, expired, idle, admission,
+                                            too_large, purged, capacity, unexplained]}}}}
+            actions: {type: array, description: The best first., items: {type: object, properties:
+              {kind: *text, class: *text, subject: *name, value: *maybe, title: *text,
+               request_hit_rate: *rate, byte_hit_rate: *rate, request_gain: *maybe, byte_gain: *maybe,
+               origin_bytes: *maybe, origin_bytes_saved_per_month: *maybe, usd_per_month: *maybe,
+               written_bytes: *maybe, outdated_share: *rate, needs_judgement: *flag, evidence: *text,
+               risk: *text, config: *text}}}
+            classes: {type: array, items: {type: object, properties:
+              {class: *text, requests: *number, bytes: *number, request_hit_rate: *rate, byte_hit_rate: *rate,
+               main_cause: *name}}}
+            who: {type: array, items: {type: object, properties:
+              {cause: *text, by: *text, name: *text, requests: *number, bytes: *number}}}
+            curves: {type: array, items: {type: object, properties:
+              {kind: *text, class: *text, value: *number, value_text: *text, request_hit_rate: *rate,
+               byte_hit_rate: *rate, written_bytes: *maybe, outdated_share: *rate}}}
+            outlook: {type: array, items: {type: object, properties:
+              {pop: *name, verdict: {type: string, enum: [falls, holds, below, too_short]}, by: *text,
+               days: *count, hit_rate: *rate, target: *rate, weekly_change: *maybe, weekly_growth: *maybe,
+               date: *maybe, earliest: *maybe, latest: *maybe, summary: *text}}}
+            comparison:
+              type: object
+              description: With `compare-with`.
+              properties:
+                {before: &compared {type: object, properties: {from: *number, until: *number, requests: *number,
+                   bytes: *number, request_hit_rate: *rate, byte_hit_rate: *rate}},
+                 after: *compared, expected: *hit_rates, summary: *text, usd_per_month: *maybe,
+                 verdict: {type: string, enum: [paid, cost, mixed, unclear]},
+                 request_gain: *maybe, byte_gain: *maybe, request_margin: *maybe, byte_margin: *maybe,
+                 request_observed_gain: *maybe, byte_observed_gain: *maybe, request_traffic_gain: *maybe,
+                 byte_traffic_gain: *maybe}
 
     Drift:
       allOf:

@@ -11,6 +11,11 @@
 /* An action is listed if it adds this much to either hit rate, and takes next to nothing from the
  * other. */
 #define ADVICE_WORTHWHILE 0.01
+#define ADVICE_MONTH_S (30 * 86400.0)
+
+/* A CDN's usual price for the origin's bytes, and a cloud's for SSD. */
+#define ADVICE_MISS_USD_PER_GB 0.02
+#define ADVICE_STORAGE_USD_PER_GB_MONTH 0.08
 
 typedef struct {
     double miss_usd_per_gb, storage_usd_per_gb_month;
@@ -18,7 +23,7 @@ typedef struct {
 } advice_prices;
 
 typedef struct {
-    const trace *trace;
+    const trace *trace; /* NULL for advice from snapshots */
     const scenario *today;
     const miss_causes *causes;
     rewrite_list rewrites;
@@ -49,6 +54,12 @@ typedef struct {
 
 advice advice_find(const advice_input *in);
 void advice_clear(advice *a);
+
+/* Takes out an action that has no text yet. */
+void advice_remove(advice *a, action *one);
+
+/* Gives the actions their evidence, risks and lines. They must have their forecasts and scopes. */
+void advice_write_out(const advice_input *in, advice *a);
 
 /* What it saves against today, after the price of any more room. */
 double advice_usd_a_month(const advice *a, const advice_prices *prices, const forecast *f);

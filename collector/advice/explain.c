@@ -39,7 +39,13 @@ static void explain_key(explanation *e)
         buffer_printf(&e->evidence, ", and %s the same ETag too.",
                       units_count((double)sum.etag_pairs).text);
     else
-        buffer_printf(&e->evidence, ". The log has no ETags to compare.");
+        buffer_printf(&e->evidence, e->in->trace ? ". The log has no ETags to compare."
+                                                 : ". An agent does not compare ETags.");
+    if (!*e->action->subject)
+        buffer_printf(
+            &e->evidence,
+            " The snapshots do not name the parameter. Give the agent --share-names, or "
+            "run `cacheprint advise` on a server's log, and put the name in place of PARAM.");
     if (sum.kind == REWRITE_MIRROR)
         buffer_printf(&e->evidence, " They mirror %s.",
                       name_table_text(&e->in->trace->settings.names->hosts, sum.target));
@@ -59,12 +65,16 @@ static void explain_staleness(explanation *e)
                   units_duration(a->value).text);
     if (a->alone.outdated_share > 0)
         buffer_printf(&e->risk,
-                      "By the changes of size or ETag in the log, %.2g%% of all requests "
+                      "By the changes of size%s in the log, %.2g%% of all requests "
                       "would get an outdated copy.",
-                      100 * a->alone.outdated_share);
+                      e->in->trace ? " or ETag" : "", 100 * a->alone.outdated_share);
     else
-        buffer_printf(&e->risk, "No change of size or ETag in the log would have been missed.");
-    if (a->scope.kind == SCOPE_UNKNOWN)
+        buffer_printf(&e->risk, "No change of size%s in the log would have been missed.",
+                      e->in->trace ? " or ETag" : "");
+    if (a->scope.kind == SCOPE_UNKNOWN && !e->in->trace)
+        buffer_printf(&e->risk, " Put the class's own URLs in place of /PATH/. With --share-names, "
+                                "agents send their directories.");
+    else if (a->scope.kind == SCOPE_UNKNOWN)
         buffer_printf(&e->risk,
                       " No directory, extension or host marks these URLs, so put your own "
                       "pattern in place of /PATH/.");
@@ -98,6 +108,9 @@ static void explain_room_needed(explanation *e)
 {
     if (e->found->today.cache_bytes > 0)
         buffer_printf(&e->risk, "None that the log shows: the size still limits the cache.");
+    else if (!e->in->trace)
+        buffer_printf(&e->risk, "The cache would hold more. The log does not show that it has the "
+                                "room: give the agent --cache-size to check.");
     else
         buffer_printf(&e->risk,
                       "The cache would hold about %s, against %s today. The log does not "
@@ -220,7 +233,7 @@ void explain_action(const advice_input *in, const advice *found, action *a)
     explainers[a->kind](&e);
     double gain = fmax(a->alone.hit_rates.requests - found->today.hit_rates.requests,
                        a->alone.hit_rates.bytes - found->today.hit_rates.bytes);
-    if (fabs(gain) < ADVICE_WORTHWHILE && found->count > 1 && !a->was_asked_for &&
+    if (fabs(gain) < ADVICE_WORTHWHILE && found->count > 1 && !a->was_asked_for && in->trace &&
         a->kind != ACTION_SIZE && a->kind != ACTION_SLICE)
         buffer_printf(&e.evidence, " It gains little alone, and more with the other actions.");
     a->evidence = e.evidence.data;

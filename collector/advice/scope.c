@@ -85,3 +85,34 @@ url_scope scope_of(const trace *t, const scenario *today, const ttl_rule *rule)
     }
     return (url_scope){SCOPE_UNKNOWN};
 }
+
+static double requests_in(const miss_tally *t, const char *directory)
+{
+    for (size_t i = 0; t && i < t->name_count; i++)
+        if (t->names[i].kind == NAME_OF_DIRECTORY && strcmp(t->names[i].text, directory) == 0)
+            return t->names[i].requests;
+    return 0;
+}
+
+url_scope scope_of_class(miss_tally *const *by_class, size_t count, uint16_t class_id)
+{
+    if (class_id == TTL_EVERY_CLASS || count == 1)
+        return (url_scope){SCOPE_EVERYTHING};
+    const miss_tally *own = by_class[class_id];
+    url_scope scope = {SCOPE_DIRECTORIES};
+    double storable = own->traffic.requests - own->causes[MISS_UNCACHEABLE].requests;
+    double wrong = storable;
+    for (const miss_name *n = own->names; n < own->names + own->name_count; n++) {
+        double others = 0;
+        for (size_t id = 0; id < count; id++)
+            others += id == class_id ? 0 : requests_in(by_class[id], n->text);
+        if (n->kind == NAME_OF_DIRECTORY && n->requests > others && is_plain(span_of(n->text))) {
+            text_list_add(&scope.names, n->text);
+            wrong -= n->requests - others;
+        }
+    }
+    if (scope.names.count && wrong <= MOST_WRONG * storable)
+        return scope;
+    text_list_free(&scope.names);
+    return (url_scope){SCOPE_UNKNOWN};
+}

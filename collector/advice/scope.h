@@ -2,6 +2,7 @@
  * know Cacheprint's classes. */
 #pragma once
 
+#include "core/descriptor/misses.h"
 #include "core/model/causes/replay.h"
 
 typedef enum {
@@ -21,6 +22,10 @@ typedef struct {
 } url_scope;
 
 url_scope scope_of(const trace *t, const scenario *today, const ttl_rule *rule);
+
+/* That of one class, or of TTL_EVERY_CLASS, by the directories that snapshots name. A tally may be
+ * NULL. */
+url_scope scope_of_class(miss_tally *const *by_class, size_t count, uint16_t class_id);
 
 /* The path of a URL of the trace, in its object's text. It is empty if that was not kept. */
 span scope_path_of(const trace *t, const trace_key *k);

@@ -4,6 +4,7 @@
 
 #include "core/base/mem.h"
 #include "core/descriptor/correction.h"
+#include "core/descriptor/misses.h"
 
 static void add_amount(volume *into, volume more, double factor)
 {
@@ -37,6 +38,7 @@ void tallies_add(descriptor *into, const descriptor *more, double factor)
     }
     upstream_add(&into->upstream, &more->upstream, factor);
     sketch_add(&into->sketch, &more->sketch, factor);
+    miss_tally_join(&into->misses, more->misses, factor);
     add_amount(&into->total, more->total, factor);
     add_amount(&into->cold, more->cold, factor);
     add_amount(&into->expired, more->expired, factor);

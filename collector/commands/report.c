@@ -45,7 +45,7 @@ static bool answer(const command_call *call, report *out, error *err)
 const command report_command = {
     .name = "report",
     .operands = "SOURCE... -o report.html",
-    .summary = "Write one self-contained page: curves, classes, reuse, traffic and drift.",
+    .summary = "Write one self-contained page: advice, curves, classes, reuse, traffic and drift.",
     .traits = COMMAND_SOURCES | COMMAND_PREDICTS,
     .options = options,
     .settings_bytes = sizeof(settings),

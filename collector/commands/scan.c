@@ -17,6 +17,11 @@ static const option_spec options[] = {
     {NULL},
 };
 
+static void add_options(command_call *call)
+{
+    options_add(call->options, "Options", profile_name_options, &call->subject.scan.profile);
+}
+
 static bool check_operands(const text_list *logs, const char *output, error *err)
 {
     if (!logs->count || !output)
@@ -39,6 +44,7 @@ static bool answer(const command_call *call, report *out, error *err)
     const subject *s = &call->subject;
     file_draft file;
     scan_settings scan = s->scan;
+    scan.profile.finds_causes = true;
     if (!check_operands(&s->operands, output, err) ||
         !model_choose(s, &scan, report_provenance(out), err) ||
         !command_open_output(call, output, FILE_OUTPUT, &file, err))
@@ -61,5 +67,6 @@ const command scan_command = {
     .traits = COMMAND_LOGS | COMMAND_PREDICTS | COMMAND_POPULARITY,
     .options = options,
     .settings_bytes = sizeof(settings),
+    .add_options = add_options,
     .answer = answer,
 };

@@ -11,6 +11,7 @@ enum { KIND_TRAFFIC, KIND_NEIGHBOUR, KIND_CACHE, KIND_AGENT };
 
 /* The summary leaves out a cause with a smaller share of the loss, and a smaller change in load. */
 #define NOTABLE_SHARE 0.15
+#define BUSTING_SHARE 0.33
 
 enum { MOST_CLASSES_NAMED = 3 };
 
@@ -27,16 +28,51 @@ static void advise(const alert *a, buffer *out, const char *advice)
     buffer_printf(out, "%s", tense(a, advice, ""));
 }
 
+/* Why a class reuses less. The names are public. */
+typedef enum { REUSE_UNKNOWN, REUSE_CACHE_BUSTING, REUSE_CATALOGUE } reuse_reason;
+
+/* Key variants explain it if they are a good part of the rise in requests for new objects. */
+static reuse_reason reuse_reason_of(const alert_figures *f)
+{
+    if (f->cause != CAUSE_REUSE || isnan(f->key_variant_share))
+        return REUSE_UNKNOWN;
+    double usual = isnan(f->usual_key_variant_share) ? 0 : f->usual_key_variant_share;
+    double rise = f->new_share - f->usual_new_share;
+    if (rise > 0 && f->key_variant_share - usual > BUSTING_SHARE * rise)
+        return REUSE_CACHE_BUSTING;
+    return f->load < 1 - NOTABLE_SHARE ? REUSE_UNKNOWN : REUSE_CATALOGUE;
+}
+
+static void describe_busting(const alert *a, buffer *out)
+{
+    const alert_figures *f = &a->figures;
+    buffer_printf(
+        out, ". That %s cache-busting: %.0f%% of its requests %s a known object under a new ",
+        tense(a, "is", "was"), 100 * f->key_variant_share, tense(a, "ask for", "asked for"));
+    if (*f->param)
+        buffer_printf(out, "value of the parameter %s", f->param);
+    else
+        buffer_printf(out, "query string%s",
+                      tense(a, ", whose name agents send only with --share-names", ""));
+    advise(a, out, ". `cacheprint advise` gives the lines that leave it out of the key");
+}
+
 static void describe_reuse(const alert *a, buffer *out)
 {
     const alert_figures *f = &a->figures;
     buffer_printf(out, "%.0f%% of its requests %s for objects not used lately, up from %.0f%%",
                   100 * f->new_share, tense(a, "are", "were"), 100 * f->usual_new_share);
-    if (a->culprit && strcmp(a->class_name, "*") == 0)
+    if (reuse_reason_of(f) == REUSE_CACHE_BUSTING)
+        describe_busting(a, out);
+    else if (a->culprit && strcmp(a->class_name, "*") == 0)
         buffer_printf(out, ", as more of the traffic %s %s's", tense(a, "is", "was"), a->culprit);
     else if (f->load < 1 - NOTABLE_SHARE)
         buffer_printf(out, ", and it %s %.0f%% of its usual requests", tense(a, "has", "had"),
                       100 * f->load);
+    else if (reuse_reason_of(f) == REUSE_CATALOGUE)
+        buffer_printf(out,
+                      ". Its catalogue %s, as they %s not known objects under new query strings",
+                      tense(a, "has grown", "had grown"), tense(a, "are", "were"));
     else
         advise(a, out, ": look for a larger catalogue or cache-busting query strings");
 }
@@ -142,6 +178,7 @@ static const struct {
     {FIGURE(unstorable_share)},   {FIGURE(usual_unstorable_share)},
     {FIGURE(skipped_share)},      {FIGURE(usual_skipped_share)},
     {FIGURE(culprit_load)},       {FIGURE(culprit_footprint)},
+    {FIGURE(key_variant_share)},  {FIGURE(usual_key_variant_share)},
 };
 
 alert_figures alert_blank(alert_cause cause, double since_s, double fired_s)
@@ -319,7 +356,9 @@ void alert_withdraw(json_t *a, double now_s)
 json_t *alert_json(const alert *a)
 {
     static const char *const outcomes[] = {NULL, "recovered", "accepted", "gone", "merged"};
+    static const char *const reasons[] = {NULL, "cache_busting", "catalogue"};
     const alert_figures *f = &a->figures;
+    reuse_reason reason = reuse_reason_of(f);
     const char *weight = f->cause >= CAUSES ? NULL : f->weight == BY_BYTES ? "bytes" : "requests";
     const struct {
         const char *key;
@@ -347,6 +386,8 @@ json_t *alert_json(const alert *a)
         {"cache_share", kind_share_json(f, KIND_CACHE)},
         {"causes", causes_json(f)},
         {"culprit", json_of_text(a->culprit)},
+        {"reuse_reason", json_of_text(reasons[reason])},
+        {"parameter", json_of_text(reason == REUSE_CACHE_BUSTING && *f->param ? f->param : NULL)},
         {"latest_request_hit_rate", json_of_number(f->latest_rate[BY_REQUESTS])},
         {"latest_byte_hit_rate", json_of_number(f->latest_rate[BY_BYTES])},
         {"other_classes", names_json(&a->other_classes)},

@@ -50,9 +50,11 @@ typedef struct {
     double accepted_bytes;             /* the smaller size that ended it */
     double load;                       /* the class's requests over its usual ones */
     double new_share, usual_new_share; /* of its requests: not reused in time */
-    double unstorable_share, usual_unstorable_share; /* of its requests */
-    double skipped_share, usual_skipped_share;       /* of the log's lines */
-    double culprit_load, culprit_footprint;          /* over the usual ones; NAN for a new class */
+    double key_variant_share, usual_key_variant_share; /* likewise: missed for that cause */
+    char param[MISSES_NAME_BYTES];                     /* behind most of those, or empty */
+    double unstorable_share, usual_unstorable_share;   /* of its requests */
+    double skipped_share, usual_skipped_share;         /* of the log's lines */
+    double culprit_load, culprit_footprint; /* over the usual ones; NAN for a new class */
 } alert_figures;
 
 typedef struct {

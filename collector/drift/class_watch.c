@@ -304,6 +304,12 @@ static double new_share(const class_view *v, double position)
     return record_ratio(misses_at(v, position), v->own.by[BY_REQUESTS].storable);
 }
 
+static double key_variant_share(const class_view *v)
+{
+    bool is_known = 2 * v->own.with_causes > v->own.by[BY_REQUESTS].storable;
+    return is_known ? v->own.variants / v->own.with_causes : NAN;
+}
+
 static double unstorable_share(const class_view *v)
 {
     return 1 - record_ratio(v->own.by[BY_REQUESTS].storable, v->own.by[BY_REQUESTS].all);
@@ -331,6 +337,9 @@ static void set_cache_figures(episode *e, uint64_t key, const cache_window *w, c
     f->load = load_of(&now, &u->view);
     f->new_share = new_share(&now, position);
     f->usual_new_share = new_share(&u->view, position);
+    f->key_variant_share = key_variant_share(&now);
+    f->usual_key_variant_share = key_variant_share(&u->view);
+    snprintf(f->param, sizeof f->param, "%s", record_param(w->now, key));
     f->unstorable_share = unstorable_share(&now);
     f->usual_unstorable_share = unstorable_share(&u->view);
     if (!alert_blames_cache(f->cause))

@@ -9,7 +9,7 @@
 #include "core/base/mem.h"
 
 #define MAGIC "CPDRIFT"
-enum { MAGIC_BYTES = sizeof MAGIC - 1, VERSION = 3 };
+enum { MAGIC_BYTES = sizeof MAGIC - 1, VERSION = 4 };
 enum { OLD_RECENT_NUMBERS = 14 };
 
 typedef struct {
@@ -102,6 +102,8 @@ static void code_record(codec *c, record *r, bool counted)
         }
         code_array(c, class->tally.footprint, RECORD_AGES);
         CODE_NUMBERS(c, &class->tally.size_squares);
+        if (c->version >= 4)
+            CODE_NUMBERS(c, &class->tally.with_causes, &class->tally.variants);
     }
     c->compact = false;
 }
@@ -133,6 +135,18 @@ static void code_trend(codec *c, trend *t)
     code_evidence(c, &t->after_fall, 1);
 }
 
+static void code_key_variants(codec *c, alert_figures *f)
+{
+    if (c->version < 4) {
+        f->key_variant_share = f->usual_key_variant_share = NAN;
+        return;
+    }
+    CODE_NUMBERS(c, &f->key_variant_share, &f->usual_key_variant_share);
+    size_t length = code_enum(c, strlen(f->param), sizeof f->param - 1);
+    for (size_t i = 0; i < length && !c->failed; i++)
+        f->param[i] = (char)code_integer(c, (uint8_t)f->param[i], 1);
+}
+
 static void code_episode(codec *c, episode *e)
 {
     CODE_INTEGER(c, e->open, 1);
@@ -156,6 +170,7 @@ static void code_episode(codec *c, episode *e)
                  &f->new_share, &f->usual_new_share, &f->unstorable_share,
                  &f->usual_unstorable_share, &f->skipped_share, &f->usual_skipped_share,
                  &f->culprit_load, &f->culprit_footprint);
+    code_key_variants(c, f);
     if (c->version < 3) {
         f->latest_rate[BY_REQUESTS] = f->latest_rate[BY_BYTES] = f->accepted_bytes = NAN;
         return;

@@ -7,6 +7,7 @@
 #include "collector/calculus/misses.h"
 #include "core/base/mem.h"
 #include "core/descriptor/curve.h"
+#include "core/model/causes/causes.h"
 
 enum {
     FIRST_ROW = 4 << GRID_T_BITS, /* whose top is the shortest age */
@@ -88,6 +89,10 @@ static record_tally tally_of(const snapshot *s, size_t class_index, double cache
     }
     set_size_variances(d, &t);
     fetch_tally_add(&t.fetches, d, cache_bytes);
+    if (d->misses) {
+        t.with_causes = fmin(d->total.requests, d->misses->traffic.requests);
+        t.variants = d->misses->causes[CAUSE_KEY_VARIANT].requests;
+    }
     return t;
 }
 
@@ -97,6 +102,21 @@ static void set_window_variances(record *r)
         for (weighted_tally *side = r->classes[i].tally.by; side < r->classes[i].tally.by + WEIGHTS;
              side++)
             side->window_variance = record_ratio(side->hits * side->hits, side->all);
+}
+
+static void offer_param(record_class *c, const char *name, double misses)
+{
+    if (*name && misses > c->param_misses) {
+        snprintf(c->param, sizeof c->param, "%s", name);
+        c->param_misses = misses;
+    }
+}
+
+static void find_param(const miss_tally *t, record_class *c)
+{
+    for (size_t i = 0; t && i < t->name_count; i++)
+        if (t->names[i].kind == NAME_OF_PARAM)
+            offer_param(c, t->names[i].text, t->names[i].misses.requests);
 }
 
 COMPARATOR(by_key, record_class, ASCENDING(key));
@@ -124,6 +144,8 @@ record record_of(const snapshot *s, double cache_bytes, double age_s)
         r.classes[i + 1] =
             (record_class){record_key(name), mem_text(name), tally_of(s, i, cache_bytes)};
         record_add_tally(&r.classes[0].tally, &r.classes[i + 1].tally);
+        find_param(s->classes[i].misses, &r.classes[i + 1]);
+        find_param(s->classes[i].misses, &r.classes[0]);
     }
     mem_sort(r.classes, r.count, sizeof *r.classes, by_key);
     set_window_variances(&r);
@@ -142,6 +164,12 @@ static record_class *find_class(const record *r, uint64_t key)
 {
     const record_class wanted = {key};
     return r->count ? bsearch(&wanted, r->classes, r->count, sizeof wanted, by_key) : NULL;
+}
+
+const char *record_param(const record *r, uint64_t key)
+{
+    const record_class *c = find_class(r, key);
+    return c ? c->param : "";
 }
 
 const record_tally *record_find(const record *r, uint64_t key)
@@ -181,8 +209,9 @@ void record_add(record *into, const record *more)
         if (known)
             record_add_tally(&known->tally, &c->tally);
         else
-            into->classes[into->count++] =
+            *(known = &into->classes[into->count++]) =
                 (record_class){c->key, c->name ? mem_text(c->name) : NULL, c->tally};
+        offer_param(known, c->param, c->param_misses);
     }
     if (into->count > before.count)
         mem_sort(into->classes, into->count, sizeof *into->classes, by_key);

@@ -4,6 +4,7 @@
 #pragma once
 
 #include "core/descriptor/correction.h"
+#include "core/descriptor/misses.h"
 #include "core/descriptor/snapshot.h"
 
 enum {
@@ -32,6 +33,7 @@ typedef struct {
 typedef struct {
     weighted_tally by[WEIGHTS];
     double footprint[RECORD_AGES]; /* distinct bytes used within each age, times seconds */
+    double with_causes, variants;  /* requests whose causes are known; their key_variant misses */
     double size_squares;           /* the squares of the distinct objects' sizes */
     fetch_tally fetches;           /* not stored */
 } record_tally;
@@ -50,6 +52,9 @@ typedef struct {
     uint64_t key; /* a hash of the name */
     char *name;   /* NULL in a record that was decoded */
     record_tally tally;
+    /* Only in the record of one window: the needless parameter with the most misses, or empty. */
+    char param[MISSES_NAME_BYTES];
+    double param_misses;
 } record_class;
 
 /* A zeroed record is empty. Any other has RECORD_WHOLE first. */
@@ -65,6 +70,9 @@ void record_clear(record *r);
 
 /* NULL if it has no such class. */
 const record_tally *record_find(const record *r, uint64_t key);
+
+/* The class's `param`. */
+const char *record_param(const record *r, uint64_t key);
 
 /* Adds the same cache at another time. */
 void record_add(record *into, const record *more);

@@ -21,9 +21,11 @@ bool drift_query_feed(const subject *s, feed *f, const drift_settings *q, drift_
     return ok;
 }
 
-bool drift_query(const subject *s, const drift_settings *q, drift_answer *a, provenance *p,
+bool drift_query(const subject *given, const drift_settings *q, drift_answer *a, provenance *p,
                  error *err)
 {
+    subject with_causes = *given, *s = &with_causes;
+    s->scan.profile.finds_causes = s->scan.profile.shares_params = true;
     subject_needs needs = {WEIGHT_BYTES, .by_server = !subject_is_what_if(s)};
     feed *f = subject_open(s, needs, p, err);
     bool ok = f && drift_query_feed(s, f, q, a, p, err);

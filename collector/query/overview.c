@@ -1,5 +1,6 @@
 #include "collector/query/overview.h"
 
+#include "collector/query/advice/snapshots.h"
 #include "collector/source/open.h"
 
 /* Adds one cache, or one of the separate servers, whose total is `cache_bytes` unless that is 0. */
@@ -7,15 +8,15 @@ static void timeline_add(series *line, double cache_bytes, const snapshot *windo
                          deployed_server server)
 {
     /* A merged window is read as one cache, as it is in the curve. */
-    snapshot cache = *window;
-    cache.method = SNAPSHOT_MEASURED;
-    cache.revision = 0;
+    snapshot one = *window;
+    one.method = SNAPSHOT_MEASURED;
+    one.revision = 0;
     if (cache_bytes > 0)
-        cache.cache_bytes = server.share * cache_bytes;
-    cache.eviction_age_s = curve_of_snapshot(window, CURVE_ALL, cache.cache_bytes).eviction_age_s;
+        one.cache_bytes = server.share * cache_bytes;
+    one.eviction_age_s = curve_of_snapshot(window, CURVE_ALL, one.cache_bytes).eviction_age_s;
     if (window->window_s > line->step_s)
         series_widen(line, window->window_s);
-    summary_row row = summary_row_of(&cache);
+    summary_row row = summary_row_of(&one);
     row.lane = (int64_t)server.number;
     series_add(line, &row);
     buffer_free(&row.classes);
@@ -91,12 +92,23 @@ static bool find_drift(const subject *s, feed *f, overview_answer *a, error *err
     return ok;
 }
 
-bool overview_query(const subject *s, overview_answer *a, provenance *p, error *err)
+static bool find_advice(const subject *s, feed *f, overview_answer *a, error *err)
 {
+    a->advice_question.prices =
+        (advice_prices){ADVICE_MISS_USD_PER_GB, ADVICE_STORAGE_USD_PER_GB_MONTH};
+    a->has_advice = !subject_is_what_if(s);
+    return !a->has_advice || advise_from_feed(s, f, &a->advice_question.prices, &a->advice,
+                                              &a->advice_provenance, err);
+}
+
+bool overview_query(const subject *given, overview_answer *a, provenance *p, error *err)
+{
+    subject with_causes = *given, *s = &with_causes;
+    s->scan.profile.finds_causes = s->scan.profile.shares_params = true;
     a->cache_bytes = s->scan.profile.cache_bytes;
     /* Drift watches each server as it is deployed. */
     feed *f = subject_open(s, (subject_needs){WEIGHT_BYTES, .by_server = true}, p, err);
-    bool ok = f && find_curve(s, &f, a, p, err) &&
+    bool ok = f && find_curve(s, &f, a, p, err) && find_advice(s, f, a, err) &&
               (a->curve.cache_bytes <= 0 || find_drift(s, f, a, err));
     heatmap_finish(&a->heatmap);
     feed_close(f);
@@ -105,6 +117,8 @@ bool overview_query(const subject *s, overview_answer *a, provenance *p, error *
 
 void overview_answer_clear(overview_answer *a)
 {
+    advise_answer_clear(&a->advice);
+    notes_clear(&a->advice_provenance.notes);
     curve_answer_clear(&a->curve);
     heatmap_clear(&a->heatmap);
     series_clear(&a->timeline);

@@ -1,12 +1,18 @@
-/* The curve, the heat map, the timeline and the drift of one source. A log is read once. */
+/* The advice, the curve, the heat map, the timeline and the drift of one source. A log is read
+ * once. */
 #pragma once
 
+#include "collector/query/advice/advise.h"
 #include "collector/query/curve.h"
 #include "collector/query/drift.h"
 #include "collector/query/heatmap.h"
 #include "collector/query/series.h"
 
 typedef struct {
+    bool has_advice; /* it is not for traffic that was mixed or merged into one cache */
+    advise_question advice_question;
+    advise_answer advice;
+    provenance advice_provenance;
     curve_answer curve;
     heatmap heatmap;
     series timeline;    /* its step doubles as it grows, so it keeps to CHART_POINTS */

@@ -6,6 +6,7 @@
 #include <inttypes.h>
 #include <string.h>
 
+#include "collector/report/advice/advise.h"
 #include "collector/report/fleet.h"
 #include "collector/web/assets.h"
 #include "core/base/buffer.h"
@@ -105,6 +106,19 @@ static void write_page(const json_t *content, FILE *out)
             nonce, web_chart_js, nonce, web_report_js);
 }
 
+static json_t *advice_json(overview_answer *a)
+{
+    if (!a->has_advice)
+        return json_null();
+    report *out = report_new();
+    *report_provenance(out) = a->advice_provenance;
+    a->advice_provenance = (provenance){0};
+    advise_report(&a->advice, &a->advice_question, false, out);
+    json_t *json = report_json(out);
+    report_free(out);
+    return json;
+}
+
 void overview_write(overview_answer *a, const char *title, report *out, FILE *page)
 {
     report *map = report_new(), *alerts = report_new();
@@ -119,6 +133,7 @@ void overview_write(overview_answer *a, const char *title, report *out, FILE *pa
                   json_of_text(title), "curve", report_json(out), "heatmap", report_json(map),
                   "series", series_json(&a->timeline, SERIES_CLASSES), "drift",
                   a->drift.alerts ? report_json(alerts) : json_null());
+    json_object_set_new(content, "advice", advice_json(a));
     write_page(content, page);
     json_decref(content);
     report_free(map);

@@ -13,7 +13,7 @@
 enum { RETRY_S = 5, TRIM_EVERY_S = 10 };
 
 static const maintenance_task *const tasks[] = {&merge_task, &hour_task, &rollup_task,
-                                                &thinning_task};
+                                                &thinning_task, &causes_task};
 
 typedef struct {
     service *service;

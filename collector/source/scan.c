@@ -13,6 +13,7 @@
 #include "core/base/threads/queue.h"
 #include "core/base/units.h"
 #include "core/descriptor/codec.h"
+#include "core/stream/tap.h"
 
 static const option_spec thread_options[] = {
     {"threads", OPTION_INTEGER, offsetof(scan_settings, threads), "N", "1",
@@ -130,7 +131,7 @@ static void warn_of_ttls(const reading *r, const log_settings *log, const class_
                  !HASH_FIND(&r->ttls, ttl_key(id, (uint32_t)fmin(ceil(seconds), UINT32_MAX))))
             notice_warn(
                 "--ttl '%.80s': the log gives that class's TTLs, so this does nothing. To try "
-                "it in their place, give it to `cacheprint advise`",
+                "it in their place, add --override-ttl, or give it to `cacheprint advise`",
                 text);
     }
 }
@@ -227,7 +228,10 @@ bool scan_logs(const text_list *paths, const scan_settings *settings, scan_sink 
     const char *shard = settings->profile.shard;
     if (p && settings->tap && (!shard || strcmp(shard, "1/1") == 0))
         profiler_attach(p, &tap_model, &tap);
-    bool ok = p && read_logs(paths, settings, pool, classes, profiler_add, p, err);
+    scan_settings keyed = *settings;
+    key_tap keys = {profiler_see_key, profiler_see_server, p, settings->profile.shares_names};
+    keyed.log.key_tap = settings->profile.finds_causes ? &keys : NULL;
+    bool ok = p && read_logs(paths, &keyed, pool, classes, profiler_add, p, err);
     if (ok)
         profiler_finish(p);
     work_queue_free(unwritten);

@@ -150,7 +150,26 @@ static const char *const store_scripts[] = {
 
     /* A window that is kept_whole is yet to be thinned. Older ones stay as they are. */
     "ALTER TABLE windows ADD COLUMN kept_whole BIGINT NOT NULL DEFAULT 0;"
-    "CREATE INDEX windows_to_thin ON windows (ages_from_s) WHERE kept_whole = 1;",
+    "CREATE INDEX windows_to_thin ON windows (ages_from_s) WHERE kept_whole = 1;"
+
+    /* See maintenance/causes.c. */
+    "CREATE TABLE miss_causes (server_id BIGINT NOT NULL, start_s BIGINT NOT NULL,"
+    "  length_s BIGINT NOT NULL, class TEXT NOT NULL, requests BIGINT NOT NULL,"
+    "  bytes BIGINT NOT NULL,"
+    "  first_use_requests BIGINT NOT NULL, first_use_bytes BIGINT NOT NULL,"
+    "  uncacheable_requests BIGINT NOT NULL, uncacheable_bytes BIGINT NOT NULL,"
+    "  expired_requests BIGINT NOT NULL, expired_bytes BIGINT NOT NULL,"
+    "  idle_requests BIGINT NOT NULL, idle_bytes BIGINT NOT NULL,"
+    "  admission_requests BIGINT NOT NULL, admission_bytes BIGINT NOT NULL,"
+    "  too_large_requests BIGINT NOT NULL, too_large_bytes BIGINT NOT NULL,"
+    "  purged_requests BIGINT NOT NULL, purged_bytes BIGINT NOT NULL,"
+    "  capacity_requests BIGINT NOT NULL, capacity_bytes BIGINT NOT NULL,"
+    "  key_variant_requests BIGINT NOT NULL, key_variant_bytes BIGINT NOT NULL,"
+    "  unexplained_requests BIGINT NOT NULL, unexplained_bytes BIGINT NOT NULL,"
+    "  PRIMARY KEY (server_id, start_s, class));"
+    "ALTER TABLE windows ADD COLUMN counted_version BIGINT NOT NULL DEFAULT 0;"
+    "UPDATE windows SET counted_version = version;"
+    "CREATE INDEX windows_uncounted ON windows (start_s) WHERE counted_version < version;",
     NULL,
 };
 

@@ -152,6 +152,28 @@ interface Models {
     changes: {time: number, pop: string, server: string, change: string}[];
 }
 
+// ---- Advice ----
+
+type MissCause = Fields<'class'|'cause', 'requests'|'bytes'>;
+type AdviceAction = Rates&Fields<'title'|'evidence'|'risk'|'config', `${Weight}_gain`>&
+    Record<'origin_bytes_saved_per_month'|'usd_per_month', number|null>&{needs_judgement: boolean};
+type Period = Rates&Fields<never, 'from'|'until'>;
+type Comparison =
+    Fields<'verdict'|'summary', never>&{before: Period, after: Period, expected: Rates};
+type Outlook =
+    Fields<'verdict'|'summary', never>&Record<'date'|'weekly_change'|'weekly_growth', number|null>;
+
+interface Advice extends Answer, Rates, Fields<never, 'requests'|'bytes'> {
+    causes: MissCause[];
+    actions: AdviceAction[];
+    classes: (Rates&Fields<'class'|'main_cause', never>)[];
+    who: Fields<'by'|'name', 'requests'|'bytes'>[];
+    curves: (Rates&Fields<'kind'|'class'|'value_text', 'value'|'written_bytes'|'outdated_share'>)[];
+    outlook: Outlook[];
+    comparison?: Comparison;
+    notes: string[];
+}
+
 // ---- Whole answers ----
 
 interface Routes extends Record<`plans/${keyof Plans}/history`, {runs: PlanRun[]}> {
@@ -160,6 +182,7 @@ interface Routes extends Record<`plans/${keyof Plans}/history`, {runs: PlanRun[]
     servers: {servers: Server[]};
     series: Series;
     models: Models;
+    advise: Advice;
     curve: Curve;
     size: {size: number};
     heatmap: Heatmap;
@@ -171,6 +194,7 @@ interface Routes extends Record<`plans/${keyof Plans}/history`, {runs: PlanRun[]
 
 /** What `cacheprint report` puts into a page. */
 interface Report extends Fields<'version'|'title', never> {
+    advice: Advice|null;
     curve: Curve;
     heatmap: Heatmap;
     series: Series;

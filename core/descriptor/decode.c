@@ -258,6 +258,7 @@ static void get_class(decoder *d, const Cp__Class *m, const snapshot *s, descrip
     RESTORE_SUMS(depth_cell, out->depths, out->depth_count, reused);
     out->upstream = get_upstream(d, m->upstream);
     get_sketch(d, m->sketch, &out->sketch);
+    expect(d, wire_get_misses(m->misses, &out->misses), "its causes of misses are out of range");
     get_correction(d, m->correction, &out->correction);
     if (!d->fault)
         correction_locate(out);

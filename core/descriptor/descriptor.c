@@ -5,6 +5,7 @@
 
 #include "core/base/mem.h"
 #include "core/descriptor/correction.h"
+#include "core/descriptor/misses.h"
 
 const double ttl_band_top_s[TTL_BANDS] = {
     0, 10, 60, 600, 3600, 6 * 3600, 86400, 7 * 86400, 30 * 86400, INFINITY,
@@ -99,6 +100,7 @@ void descriptor_clear(descriptor *d)
 {
     MEM_FREE(d->name, d->reuses, d->spans, d->depths, d->held, d->noise, d->sample.entries,
              d->correction.points);
+    miss_tally_free(d->misses);
     *d = (descriptor){0};
 }
 
@@ -114,6 +116,7 @@ descriptor descriptor_copy(const descriptor *d, size_t size_point_count)
         mem_copy(d->correction.points, d->correction.count, sizeof *d->correction.points);
     copy.noise = mem_copy(d->noise, d->noise_count, sizeof *d->noise);
     copy.sample.entries = mem_copy(d->sample.entries, d->sample.count, sizeof *d->sample.entries);
+    copy.misses = miss_tally_copy(d->misses);
     return copy;
 }
 
@@ -179,6 +182,7 @@ void descriptor_add(descriptor *into, const descriptor *more)
     into->correction = corrected;
     upstream_add(&into->upstream, &more->upstream, 1);
     sketch_add(&into->sketch, &more->sketch, 1);
+    miss_tally_add(&into->misses, more->misses, 1);
     volume_add(&into->total, more->total, 1);
     volume_add(&into->cold, more->cold, 1);
     volume_add(&into->expired, more->expired, 1);

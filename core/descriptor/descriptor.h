@@ -145,6 +145,7 @@ typedef struct {
     volume uncacheable;             /* beside `total`: skipped records of this class */
     volume ttls[TTL_BANDS];         /* the part of `total` with a known TTL */
     upstream_tally upstream;
+    struct miss_tally *misses; /* see misses.h; NULL if the writer did not measure them */
 } descriptor;
 
 /* Frees what it owns, and zeroes it. */

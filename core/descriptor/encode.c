@@ -218,6 +218,7 @@ static Cp__Class *put_class(encoder *e, const snapshot *s, const descriptor *d)
     m->correction = put_correction(e, &d->correction);
     m->upstream = put_upstream(e, &d->upstream);
     m->sketch = put_sketch(e, &d->sketch);
+    m->misses = wire_put_misses(&e->memory, d->misses);
     m->ttls = take(e, TTL_BANDS, sizeof *m->ttls);
     for (size_t i = 0; i < TTL_BANDS; i++) {
         m->ttls[i] = put_volume(e, d->ttls[i]);

@@ -3,6 +3,7 @@
 
 #include <xxhash.h>
 
+#include "core/descriptor/arena.h"
 #include "core/descriptor/codec.h"
 #include "proto/snapshot.pb-c.h"
 
@@ -14,6 +15,11 @@ enum {
     WIRE_FRAME_TAG = 15 << 3 | 2, /* File.frames */
     WIRE_ROW_STRIDE = 1024,       /* a cell's index is this times its t row, plus its s cell */
 };
+
+/* NULL for NULL. The message points into the tally. */
+Cp__Misses *wire_put_misses(arena *memory, const struct miss_tally *t);
+/* False if the message is damaged. It may be NULL. */
+bool wire_get_misses(const Cp__Misses *m, struct miss_tally **out);
 
 static inline uint64_t wire_checksum(const Cp__Frame *frame)
 {

@@ -10,6 +10,16 @@ const model_type *const *models_of(const profile_settings *settings)
     return settings->models ? settings->models : all;
 }
 
+void model_note_known(known_cache *known, const cache_model *model)
+{
+    bool is_same = model ? known->has_model && model_has_same_curves(model, &known->model) &&
+                               model->cache_bytes == known->model.cache_bytes
+                         : !known->has_model;
+    if (!is_same)
+        *known = (known_cache){known->log_server, model != NULL, model ? *model : known->model,
+                               known->revision + 1};
+}
+
 void models_add_options(option_set *set, profile_settings *settings)
 {
     const model_type *const *types = models_of(settings);

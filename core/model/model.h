@@ -17,15 +17,18 @@
 /* In the order that they see each batch and each snapshot. The LRU model is first, as it fills in
  * the batch's `sizes` and adds the snapshot's classes. The miniature caches correct what the others
  * wrote. */
-#define EACH_MODEL(X) X(lru) X(sample) X(popularity) X(upstream) X(sketch) X(miniature)
+#define EACH_MODEL(X) X(lru) X(sample) X(popularity) X(upstream) X(sketch) X(miniature) X(causes)
 
 enum { MODELS_MOST = 8, MODEL_SETTINGS_BYTES = 128 };
 
 typedef struct model_type model_type;
+struct request_text;
 
 /* What the profiler and more than one model need. A model's own settings are in `own`. */
 typedef struct {
     bool exact, popularity;
+    /* The causes of misses; with the names of parameters; and with those of directories too. */
+    bool finds_causes, shares_params, shares_names;
     double memory_bytes, window_s, horizon_s, idle_expiry_s, cache_bytes;
     double popularity_every_s;        /* the length of a span; 0 for one that never ends */
     const char *server, *pop, *shard; /* any may be NULL */
@@ -35,12 +38,25 @@ typedef struct {
     _Alignas(8) char own[MODELS_MOST][MODEL_SETTINGS_BYTES]; /* beside the models */
 } profile_settings;
 
+/* What is known of the cache that wrote the log. */
+typedef struct {
+    int log_server; /* the LOG_SERVER_ that usually writes such lines */
+    /* The model of the miniature caches, while they have one, and how often that has changed. */
+    bool has_model;
+    cache_model model;
+    unsigned revision;
+} known_cache;
+
+/* `model` is NULL if there is none. */
+void model_note_known(known_cache *known, const cache_model *model);
+
 /* All that it points to outlives the model, except the strings in the settings. */
 typedef struct {
     const profile_settings *settings;
     const void *own_settings; /* the struct that its `options` fill; zeroed if none were read */
     const class_table *classes;
     const stream_clock *clock;
+    known_cache *known;
 } model_setup;
 
 /* Why a snapshot is being handed over. */
@@ -62,6 +78,8 @@ struct model_type {
 
     void (*start)(void *model, int64_t from_us);
     void (*add)(void *model, request_batch *batch);
+    /* As a key_tap's. It comes some time before the request's batch. */
+    void (*see_key)(void *model, request *r, const struct request_text *text);
     /* Whether the interval should end now, as the model is about to change how it counts. */
     bool (*needs_close)(const void *model);
     /* Writes what the interval showed, as fields or by section_add(). The head is filled in. */

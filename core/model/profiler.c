@@ -145,8 +145,8 @@ profiler *profiler_new(const profile_settings *settings, class_table *classes, u
     };
     const model_type *const *types = models_of(settings);
     for (size_t i = 0; types[i]; i++) {
-        void *state = types[i]->create(
-            &(model_setup){&p->settings, p->settings.own[i], classes, &p->stream->clock});
+        void *state = types[i]->create(&(model_setup){&p->settings, p->settings.own[i], classes,
+                                                      &p->stream->clock, &p->known});
         if (state)
             profiler_attach(p, types[i], state);
     }
@@ -188,6 +188,19 @@ void profiler_add(void *context, const request *requests, size_t count)
     for (size_t i = 0; i < p->model_count; i++)
         if (p->models[i].type->needs_close && p->models[i].type->needs_close(p->models[i].state))
             profiler_end_interval(p, p->stream->clock.time_us);
+}
+
+void profiler_see_key(void *context, request *r, const struct request_text *text)
+{
+    const profiler *p = context;
+    for (const model *m = p->models; m < p->models + p->model_count; m++)
+        if (m->type->see_key)
+            m->type->see_key(m->state, r, text);
+}
+
+void profiler_see_server(void *context, int server)
+{
+    ((profiler *)context)->known.log_server = server;
 }
 
 static void hand_over_early(profiler *p, bool is_last)

@@ -5,7 +5,7 @@
 #include "core/model/model.h"
 
 /* Over profile_settings. models_add_options() adds the models' own. */
-extern const option_spec profile_options[], profile_label_options[];
+extern const option_spec profile_options[], profile_label_options[], profile_name_options[];
 
 typedef struct profiler profiler;
 
@@ -24,6 +24,11 @@ profiler *profiler_for(const model_type *type, void *state, class_table *classes
 /* A request_sink, whose context is the profiler. Each record counts once. A window ends when a
  * request of a later one arrives; a line that is a little late counts in the open window. */
 void profiler_add(void *p, const request *requests, size_t count);
+
+/* The two calls of a key_tap, whose context is the profiler. Its log must have one if the settings
+ * have `finds_causes`. */
+void profiler_see_key(void *p, request *r, const struct request_text *text);
+void profiler_see_server(void *p, int server);
 
 /* Hands over what the open window has so far, as a part of it, unless that is nothing. */
 void profiler_flush(profiler *p);

@@ -17,6 +17,7 @@ struct profiler {
     uint64_t stream_id, next_number;
 
     request_stream *stream;
+    known_cache known;
     model *models; /* its own, and then those that were attached */
     size_t model_count, own_count;
 

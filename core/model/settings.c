@@ -32,3 +32,10 @@ const option_spec profile_label_options[] = {
     {"pop", OPTION_TEXT, AT(pop), "NAME", NULL, "Label the snapshots with this POP's name."},
     {NULL},
 };
+
+const option_spec profile_name_options[] = {
+    {"share-names", OPTION_FLAG, AT(shares_names), NULL, NULL,
+     "Put into the snapshots the names of needless query parameters and of the busiest top-level "
+     "directories, for `advise`. Never a parameter's value or a client's address."},
+    {NULL},
+};

@@ -49,6 +49,8 @@ const option_spec log_options[] = {
     {"ttl", OPTION_LIST, AT(ttls), "CLASS=DURATION", NULL,
      "The TTL of a class's objects where the log gives none. The class * is all the rest.",
      .keyed = true},
+    {"override-ttl", OPTION_FLAG, AT(overrides_ttls), NULL, NULL,
+     "Each --ttl replaces the TTL that the log gives too, to try another."},
     {"slice", OPTION_SIZE, AT(slice_bytes), "SIZE", NULL,
      "The cache stores objects in slices of this size. By default it stores them whole, or for "
      "LanCache in slices of 1MiB."},

@@ -47,6 +47,7 @@ typedef struct {
     const char *statuses;
     int directives;
     text_list ttls;
+    bool overrides_ttls;
     double slice_bytes;
     int server_model;
     const char *object_overhead, *block_size; /* sizes; NULL for the server model's */
@@ -57,6 +58,7 @@ typedef struct {
     /* Nor is this. If set, the reader fills it in, and gives each request its `server_id`. */
     log_origin *origin;
     const struct request_tap *tap; /* nor is this: see tap.h. It may be NULL */
+    const struct key_tap *key_tap; /* likewise */
     /* Not an option either: keeps to the scanners that need no AVX2. */
     bool portable;
 } log_settings;

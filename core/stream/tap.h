@@ -6,7 +6,7 @@
 #include "core/stream/request.h"
 
 /* The spans are valid during the call, and may be empty. */
-typedef struct {
+typedef struct request_text {
     span key;  /* the text whose hash is the request's key; empty in a binary trace */
     span host; /* as it was logged */
     span agent;
@@ -24,3 +24,20 @@ typedef struct request_tap {
     void (*on_request)(void *context, request *r, const request_text *text);
     void *context;
 } request_tap;
+
+/* For a model that needs only the keys that have a query. It is set in log_settings, and leaves the
+ * fast paths on. */
+typedef struct key_tap {
+    /* Sees such a record that uses the cache and is not cut into slices. Only `key` and
+     * `is_logged_key` of the text are set. It may add the flags below to the record. */
+    void (*on_key)(void *context, request *r, const request_text *text);
+    /* The LOG_SERVER_ that usually writes lines like the next ones. */
+    void (*on_server)(void *context, int server);
+    void *context;
+    bool wants_all; /* the keys, with a query or not */
+} key_tap;
+
+enum {
+    REQUEST_VARIANT = 64,          /* its key has a parameter that does not change the object */
+    REQUEST_VARIANT_SAMPLED = 128, /* and the model has noted which object that is */
+};

@@ -33,6 +33,9 @@ state-dir: /var/lib/cacheprint-agent
 #class-by: host
 #drop-param: [utm_*]
 
+# Send the names of needless query parameters and of top-level directories, for the advice.
+#share-names: true
+
 # Give all the agents of a POP the same window. Past 128MiB of memory, raise the unit's MemoryMax.
 #window: 5m
 #memory: 32MiB

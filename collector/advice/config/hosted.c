@@ -4,19 +4,20 @@
 
 typedef struct {
     const char *format; /* a word of its log format's names */
-    const char *key, *ttl, *shield;
+    const char *key, *sort, *ttl, *shield;
 } provider;
 
 static const provider providers[] = {
-    {"cloudfront", "CloudFront, cache policy, Cache key settings",
-     "CloudFront, cache policy, Minimum TTL", "CloudFront, Origin Shield"},
-    {"cloudflare", "Cloudflare, Cache Rules, Cache key", "Cloudflare, Cache Rules, Edge TTL",
-     "Cloudflare, Tiered Cache"},
-    {"akamai", "Akamai, Cache Key Query Parameters", "Akamai, Caching, Max-age",
-     "Akamai, Tiered Distribution"},
-    {"bunny", "Bunny, Caching, Vary Cache", "Bunny, Caching, Cache Expiration Time",
-     "Bunny, Origin Shield"},
-    {"", "Cache key", "TTL", "Shield"},
+    {"cloudfront", "CloudFront, cache policy, Cache key settings, Query strings",
+     "CloudFront, a function on the viewer request", "CloudFront, cache policy, Minimum TTL",
+     "CloudFront, Origin Shield"},
+    {"cloudflare", "Cloudflare, Cache Rules, Cache key", "Cloudflare, Query String Sort",
+     "Cloudflare, Cache Rules, Edge TTL", "Cloudflare, Tiered Cache"},
+    {"akamai", "Akamai, Cache Key Query Parameters", "Akamai, Cache Key Query Parameters",
+     "Akamai, Caching, Max-age", "Akamai, Tiered Distribution"},
+    {"bunny", "Bunny, Caching, Vary Cache, URL Query String", "Bunny, Caching, Query String Sort",
+     "Bunny, Caching, Cache Expiration Time", "Bunny, Origin Shield"},
+    {"", "Cache key", "Cache key", "TTL", "Shield"},
 };
 
 static const provider *provider_of(const config_writer *w)
@@ -58,7 +59,7 @@ static void write_key(config_writer *w)
     if (dropped)
         CONFIG_LINE(w, "# %s: all query parameters except %s", setting, dropped);
     if (w->keys->sorts_params)
-        CONFIG_LINE(w, "# %s: sort the query parameters", setting);
+        CONFIG_LINE(w, "# %s: sort the query parameters", provider_of(w)->sort);
     if (w->keys->folds_case && config_has(w, ACTION_NORMALISE_KEY))
         CONFIG_LINE(w, "# %s: the host in lower case", setting);
     for (size_t id = 1; id <= w->target->names->hosts.texts.count; id++) {

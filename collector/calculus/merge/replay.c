@@ -9,6 +9,7 @@
 #include "core/base/mem.h"
 #include "core/base/random.h"
 #include "core/descriptor/curve.h"
+#include "core/descriptor/misses.h"
 
 /* Separate catalogues have no object in common, so there is no noise to allow for. A class becomes
  * shared above OVERLAP_SHARED_ABOVE, and separate again below SEPARATE_BELOW. That gap, and counts
@@ -399,6 +400,8 @@ bool replay_correct(replay *r, const snapshot *window, descriptor *sum)
         double excess_ratio = descriptor_fetch_ratio(sum) - 1;
         sum->upstream = (upstream_tally){excess_ratio * c->misses.at[0].bytes};
         sum->observed = sum->observed_hits = (volume){0};
+        miss_tally_free(sum->misses);
+        sum->misses = NULL;
         /* Children absorb the hot objects. A share of the users leaves them as hot as they were. */
         if (r->settings.behind_bytes > 0)
             sum->sketch = (count_sketch){0};

@@ -1,8 +1,9 @@
 #include "collector/query/advice/advise.h"
 
 #include "collector/query/advice/reading.h"
+#include "collector/query/advice/snapshots.h"
+#include "collector/source/open.h"
 #include "core/base/units.h"
-#include "core/model/cache/model_file.h"
 #include "core/model/causes/bound.h"
 
 enum {
@@ -20,15 +21,11 @@ typedef struct {
     const advise_question *question;
     advise_answer *answer;
     provenance *provenance;
+    model_choice choice;
     advise_reading reading;
     scenario today;
     double usual_room_ratio;
 } inquiry;
-
-static bool model_is(const inquiry *q, const char *name)
-{
-    return strcmp(q->question->model ? q->question->model : "auto", name) == 0;
-}
 
 /* Gives each server that the log names a copy of the model. */
 static void give_each_server(inquiry *q, const cache_model *m)
@@ -46,23 +43,22 @@ static void give_each_server(inquiry *q, const cache_model *m)
 static void assume_model(inquiry *q)
 {
     const scan_settings *scan = &q->subject->scan;
-    cache_model m =
-        cache_model_of_server(model_is(q, "ideal") ? LOG_SERVER_NONE : scan->log.server_model);
+    bool is_ideal = q->choice.source == MODEL_IDEAL;
+    cache_model m = cache_model_of_server(is_ideal ? LOG_SERVER_NONE : scan->log.server_model);
     m.obeys_logged_ttl = scan->log.directives != LOG_DIRECTIVES_IGNORE;
     m.obeys_purges = true;
     m.slice_bytes = scan->log.slice_bytes;
     m.idle_expiry_s =
         scan->profile.idle_expiry_s > 0 ? scan->profile.idle_expiry_s : m.idle_expiry_s;
     give_each_server(q, &m);
-    notes_add(&q->provenance->notes, "%s, so this assumes %s, %s. %s",
-              model_is(q, "ideal") ? "You gave --model ideal"
-                                   : "The log has too few cache statuses to fit a model",
-              m.server ? "the server's default settings"
-                       : "an LRU cache that stores each object at once and obeys the logged TTLs",
-              scan->profile.cache_bytes > 0 ? "at the size that you gave"
-                                            : "with room for everything",
-              scan->profile.cache_bytes > 0 ? "`cacheprint inspect` shows what to log."
-                                            : "Give its size with --cache-size.");
+    notes_add(
+        &q->provenance->notes, "%s, so this assumes %s, %s. %s",
+        is_ideal ? "You gave --model ideal" : "The log has too few cache statuses to fit a model",
+        m.server ? "the server's default settings"
+                 : "an LRU cache that stores each object at once and obeys the logged TTLs",
+        scan->profile.cache_bytes > 0 ? "at the size that you gave" : "with room for everything",
+        scan->profile.cache_bytes > 0 ? "`cacheprint inspect` shows what to log."
+                                      : "Give its size with --cache-size.");
 }
 
 static void take_fitted(inquiry *q, const fit_answer *fit)
@@ -168,12 +164,10 @@ static void check_poor_fit(inquiry *q)
 static bool find_models(inquiry *q, error *err)
 {
     const profile_settings *given = &q->subject->scan.profile;
-    if (!model_is(q, "auto") && !model_is(q, "ideal")) {
-        cache_model m;
-        if (!cache_model_read(q->question->model, given->server, &m, err))
-            return false;
-        give_each_server(q, &m);
-    } else if (model_is(q, "auto") && q->reading.survey.status_count >= LEAST_STATUSES) {
+    if (q->choice.source == MODEL_GIVEN) {
+        give_each_server(q, &q->choice.given.model);
+    } else if (q->choice.source == MODEL_LEARNED &&
+               q->reading.survey.status_count >= LEAST_STATUSES) {
         fit_answer fit = {0};
         bool ok = advise_reading_fit(&q->reading, &fit, q->provenance, err);
         if (ok)
@@ -277,26 +271,61 @@ static bool answer(inquiry *q, error *err)
     return true;
 }
 
-bool advise_query(const subject *s, const advise_question *question, advise_answer *a,
-                  provenance *p, error *err)
+static bool advise_from_logs(const subject *s, const advise_question *question, advise_answer *a,
+                             provenance *p, error *err)
 {
     a->classes = class_table_new((size_t)s->scan.log.max_classes);
     a->agreement = NAN;
     AUTO_FREE inquiry *q = mem_array(1, sizeof *q);
-    *q = (inquiry){s, question, a, p, .today.classes = a->classes, .usual_room_ratio = 1};
+    *q = (inquiry){s,
+                   question,
+                   a,
+                   p,
+                   s->scan.profile.model,
+                   .today.classes = a->classes,
+                   .usual_room_ratio = 1};
+    q->choice.name = q->choice.name ? q->choice.name : "auto";
     /* The model decides which TTLs are obeyed, and --ttl is a change to try. */
     subject as_logged = *s;
     as_logged.scan.log.ttls = (text_list){0};
     if (as_logged.scan.log.directives == LOG_DIRECTIVES_TTL)
         as_logged.scan.log.directives = LOG_DIRECTIVES_NO_CACHE;
-    bool ok = advise_reading_open(&q->reading, &as_logged, a->classes, err) && answer(q, err);
+    log_settings unsliced = s->scan.log; /* the replays slice the objects themselves */
+    bool ok = model_choice_read(&q->choice, &unsliced, s->scan.profile.server, err) &&
+              advise_reading_open(&q->reading, &as_logged, a->classes, err) && answer(q, err);
     advise_reading_clear(&q->reading);
     scenario_free(&q->today);
     return ok;
 }
 
+bool advise_replays(const subject *s, const advise_question *q)
+{
+    bool has_only_logs = s->operands.count && !s->store;
+    for (size_t i = 0; i < s->operands.count; i++)
+        has_only_logs &= operand_is_log(s->operands.items[i]);
+    return has_only_logs && !q->compare_with_s && !s->which.since_s && !s->which.until_s &&
+           !s->which.last_s;
+}
+
+bool advise_query(const subject *s, const advise_question *question, advise_answer *a,
+                  provenance *p, error *err)
+{
+    if (!advise_replays(s, question))
+        return advise_from_snapshots(s, question, a, p, err);
+    bool has_target = question->byte_target > 0 || question->request_target > 0;
+    if (has_target && !fit_can_read_again(s))
+        return error_usage(err, "an outlook reads the log once more, so it must be a file");
+    subject labelled = *s;
+    labelled.scan.profile.server = s->which.server;
+    return advise_from_logs(&labelled, question, a, p, err) &&
+           (!has_target || advise_add_outlooks(s, question, a, err));
+}
+
 void advise_answer_clear(advise_answer *a)
 {
+    for (size_t i = 0; i < a->outlook_count; i++)
+        free(a->outlooks[i].pop);
+    free(a->outlooks);
     advice_clear(&a->advice);
     causes_clear(&a->causes);
     class_table_free(a->classes);

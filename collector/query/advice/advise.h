@@ -1,13 +1,21 @@
-/* Why the requests of some logs miss, and what to change. */
+/* Why requests miss, what to change, and whether a change paid. */
 #pragma once
 
 #include "collector/advice/advice.h"
+#include "collector/advice/compare.h"
+#include "collector/advice/outlook.h"
 #include "collector/query/subject.h"
 
 typedef struct {
     advice_prices prices;
-    const char *model; /* auto, ideal or a file; NULL is auto */
+    double compare_with_s;              /* as `since_s` is in a selection; or 0 */
+    double byte_target, request_target; /* for the outlook; 0 if not given */
 } advise_question;
+
+typedef struct {
+    char *pop;
+    outlook outlook;
+} pop_outlook;
 
 /* Starts zeroed. */
 typedef struct {
@@ -21,10 +29,21 @@ typedef struct {
     miss_causes causes;
     volume bound_rates;
     advice advice;
+
+    bool is_from_snapshots; /* then it has no bound, and no traffic if they have no causes */
+    bool has_trials;        /* of such snapshots: some had a model to try changes on */
+    bool is_compared;
+    before_and_after comparison;
+    pop_outlook *outlooks;
+    size_t outlook_count;
+    bool targets_requests;
 } advise_answer;
 
-/* The subject must be logs, which it reads three times. Clear the answer whether or not this
- * succeeds. */
+/* Whether the subject is whole logs, whose requests are replayed. The advice on any other is from
+ * snapshots. */
+bool advise_replays(const subject *s, const advise_question *q);
+
+/* With no model named, it is auto. Clear the answer whether or not this succeeds. */
 bool advise_query(const subject *s, const advise_question *q, advise_answer *a, provenance *p,
                   error *err);
 void advise_answer_clear(advise_answer *a);

@@ -73,6 +73,7 @@ bool model_choose(const subject *s, scan_settings *scan, provenance *p, error *e
         if (operand_is_log(s->operands.items[i]))
             text_list_add(&paths, s->operands.items[i]);
     subject logs = {paths, .scan = s->scan};
+    logs.scan.log.overrides_ttls = false; /* the server obeyed the logged ones */
     return choice->source == MODEL_GIVEN || !fit_can_read_again(&logs) ||
            fit_logs(&logs, scan, p ? &p->notes : NULL, err);
 }

@@ -17,9 +17,11 @@ enum { EXPIRE_AT_ONCE = 8 };
 static int64_t forget_windows(sql_rows rows)
 {
     int64_t count = 0;
-    for (window_span w = {0}; sql_next(&rows, "tll", &w.pop, &w.start_s, &w.end_s); count++)
+    for (window_span w = {0}; sql_next(&rows, "tll", &w.pop, &w.start_s, &w.end_s); count++) {
         sql_run(rows.store, "DELETE FROM prints WHERE pop = $1 AND start_s >= $2 AND start_s < $3",
                 "w", &w);
+        store_forget_causes(rows.store, &w);
+    }
     return count;
 }
 

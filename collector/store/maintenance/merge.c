@@ -25,6 +25,7 @@ void task_job_clear(task_job *job)
         buffer_free(&job->frames[i].bytes);
     if (job->sum_frames)
         fclose(job->sum_frames);
+    task_causes_clear(job);
     free(job->merges);
     free(job->sums);
     free(job->frames);

@@ -40,6 +40,8 @@ typedef struct {
     FILE *sum_frames;
     task_frame *frames;
     size_t frame_count;
+    struct task_causes *causes;
+    size_t cause_count;
 } task_job;
 
 typedef struct {
@@ -52,10 +54,14 @@ typedef struct {
 } maintenance_task;
 
 /* Merges pending windows; adds up finished hours for long queries; rolls up old windows; thins
- * those that are no longer recent. */
-extern const maintenance_task merge_task, hour_task, rollup_task, thinning_task;
+ * those that are no longer recent; counts the causes of misses for SQL. */
+extern const maintenance_task merge_task, hour_task, rollup_task, thinning_task, causes_task;
 
 void task_job_clear(task_job *job);
+void task_causes_clear(task_job *job); /* its part of that */
+
+/* Deletes the counted causes of the hours and days that start in the span. */
+void store_forget_causes(store *s, const window_span *span);
 
 /* For compute(): makes the span's one merge by store_sum_windows(), and notes the span's state. */
 bool task_sum_span(store *reader, task_job *job, error *err);

@@ -8,6 +8,7 @@ import {keepOrdersIn} from '../shared/table.js';
 import {themeButton} from '../shared/theme.js';
 
 import {address, hrefOf, nameOf, remember, timeAndWeight} from './address.js';
+import {adviceView} from './advice.js';
 import {agentsView} from './agents.js';
 import {alertsView} from './alerts.js';
 import {ask, Outage, Refusal} from './api.js';
@@ -32,6 +33,7 @@ import {whatIfView} from './whatif.js';
 /** @type {View[]} */
 const VIEWS = [
     {name: 'fleet', title: 'Fleet', draw: fleetView, hasTime: true},
+    {name: 'advice', title: 'Advice', draw: adviceView, hasTime: true, keepsPlace: true},
     {name: 'curves', title: 'Curves', draw: curvesView, hasTime: true, keepsPlace: true},
     {
         name: 'what-if',

@@ -1,5 +1,6 @@
 // The page that `cacheprint report` writes. All that it shows is in its #content.
 
+import {adviceCards} from '../shared/advice.js';
 import {alertCard} from '../shared/alerts.js';
 import {cacheKind, classCurvesCard, classesCard, curveTiles, neverHitsCard, occupancyCard, wholeCurveCard} from '../shared/curves.js';
 import {byId, el} from '../shared/dom.js';
@@ -92,6 +93,7 @@ function drawReport(change) {
             weightChooser(weight, value => drawReport({weight: /** @type {Weight} */ (value)})),
             theme),
         ...warningsOf(curve),
+        ...report.advice ? adviceCards(report.advice, weight) : [],
         curveTiles(curve),
         card('In short', null, el('p', {}, curve.advice)),
         columns(wholeCurveCard(curve), classCurvesCard(curve, weight)),

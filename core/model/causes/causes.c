@@ -23,7 +23,7 @@ const char *miss_source_kind_name(miss_source_kind kind)
 volume cause_tally_hits(const cause_tally *tally)
 {
     volume hits = tally->total;
-    for (unsigned cause = 0; cause < CAUSES; cause++)
+    for (unsigned cause = 0; cause < CAUSE_COUNT; cause++)
         volume_add(&hits, tally->misses[cause], -1);
     return hits;
 }
@@ -94,7 +94,7 @@ static void source_sums_free(source_sums *s)
 }
 AUTO_VALUE(source_sums);
 
-/* Of the requests that missed for this cause, or with CAUSES of all requests. */
+/* Of the requests that missed for this cause, or with CAUSE_COUNT of all requests. */
 static source_sums sum_sources(const finder *f, unsigned cause)
 {
     const trace *t = f->trace;
@@ -104,7 +104,7 @@ static source_sums sum_sources(const finder *f, unsigned cause)
         s.sums[kind] = mem_array(s.counts[kind], sizeof(volume));
     for (size_t i = 0; i < t->record_count; i++) {
         const trace_record *r = &t->records[i];
-        if (cause == CAUSES ? r->is_purge : f->causes[i] != cause)
+        if (cause == CAUSE_COUNT ? r->is_purge : f->causes[i] != cause)
             continue;
         const trace_key *k = &t->keys[r->key];
         volume v = trace_volume(t, r, trace_weight(t, &t->objects[k->object]));
@@ -147,11 +147,11 @@ miss_causes causes_find(const trace *t, const scenario *today)
     for (size_t id = 0; id < c.class_count; id++) {
         count_strata(t->strata[id], &c.classes[id]);
         volume_add(&c.all.total, c.classes[id].total, 1);
-        for (unsigned cause = 0; cause < CAUSES; cause++)
+        for (unsigned cause = 0; cause < CAUSE_COUNT; cause++)
             volume_add(&c.all.misses[cause], c.classes[id].misses[cause], 1);
     }
-    AUTO(source_sums) usual = sum_sources(&f, CAUSES);
-    for (unsigned cause = MISS_FIRST_USE; cause < CAUSES; cause++)
+    AUTO(source_sums) usual = sum_sources(&f, CAUSE_COUNT);
+    for (unsigned cause = MISS_FIRST_USE; cause < CAUSE_COUNT; cause++)
         if (c.all.misses[cause].requests > 0)
             find_sources(&f, cause, &usual);
     MEM_FREE(f.causes, f.was_asked);

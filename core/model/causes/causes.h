@@ -11,14 +11,14 @@
 enum {
     CAUSE_KEY_VARIANT = MISS_CAUSES, /* a key's first use, where its object had another before */
     CAUSE_UNEXPLAINED,
-    CAUSES,
+    CAUSE_COUNT,
 };
 
 const char *cause_name(unsigned cause);
 
 typedef struct {
     volume total;
-    volume misses[CAUSES]; /* MISS_NONE has none */
+    volume misses[CAUSE_COUNT]; /* MISS_NONE has none */
 } cause_tally;
 
 volume cause_tally_hits(const cause_tally *tally);

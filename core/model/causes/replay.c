@@ -4,6 +4,8 @@
 enum { CHUNK = 256, MOST_SLICES = 1 << 12 /* of one request; the last takes what is left */ };
 
 #define NOT_STORED (-1.0)
+/* Of the requests, the hits on copies from before the log that make its cache a warm one. */
+#define WARM_SHARE 0.01
 
 typedef struct {
     cache_model model;
@@ -26,6 +28,9 @@ typedef struct {
     replay_visitor *visit;
     void *context;
     replay_totals totals;
+    replay_totals early; /* the same, half way through the records */
+    volume served, served_early;
+    double warm_hits;
 } replay;
 
 /* What became of one request, with all its slices. */
@@ -212,9 +217,27 @@ static void serve(replay *p, const trace_record *r, cache_request *q)
     volume_add(&p->totals.hits, (volume){a.cause ? 0 : v.requests, a.hit_share * v.bytes}, 1);
     p->totals.origin_bytes += a.origin_bytes * per_byte;
     p->totals.written_bytes += a.written_bytes * per_byte;
+    volume_add(&p->served, v, 1);
+    p->warm_hits += r->marks & TRACE_WAS_CACHED ? v.requests : 0;
     p->totals.outdated_hits += *is_outdated ? v.requests : 0;
     if (p->visit)
         p->visit(p->context, r, v, a.cause);
+}
+
+/* The log does not show what a changed cache would have held when it began. So the first half warms
+ * the cache, and the second stands for the whole. */
+static replay_totals after_warm_up(const replay *p)
+{
+    double by_requests =
+        p->served.requests / fmax(1, p->served.requests - p->served_early.requests);
+    double by_bytes = p->served.bytes / fmax(1, p->served.bytes - p->served_early.bytes);
+    replay_totals t = p->totals;
+    t.hits = (volume){by_requests * (t.hits.requests - p->early.hits.requests),
+                      by_bytes * (t.hits.bytes - p->early.hits.bytes)};
+    t.origin_bytes = by_bytes * (t.origin_bytes - p->early.origin_bytes);
+    t.written_bytes = by_bytes * (t.written_bytes - p->early.written_bytes);
+    t.outdated_hits = by_requests * (t.outdated_hits - p->early.outdated_hits);
+    return t;
 }
 
 static replay_totals run(replay p)
@@ -225,6 +248,10 @@ static replay_totals run(replay p)
     for (size_t first = 0; first < t->record_count; first += CHUNK) {
         size_t count = MIN((size_t)CHUNK, t->record_count - first);
         const trace_record *records = t->records + first;
+        if (2 * first <= t->record_count) {
+            p.early = p.totals;
+            p.served_early = p.served;
+        }
         for (size_t i = 0; i < count; i++) {
             const trace_record *r = &records[i];
             bool follows = p.visit || r->marks & TRACE_WAS_CACHED;
@@ -242,7 +269,7 @@ static replay_totals run(replay p)
         }
     }
     finish(&p);
-    return p.totals;
+    return p.warm_hits > WARM_SHARE * p.served.requests ? after_warm_up(&p) : p.totals;
 }
 
 replay_totals replay_run(const trace *t, const scenario *s)

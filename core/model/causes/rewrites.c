@@ -5,6 +5,7 @@
 
 #include <math.h>
 
+#include "core/base/units.h"
 #include "core/model/causes/param_names.h"
 
 enum {
@@ -13,6 +14,7 @@ enum {
     LEAST_PAIRS = 10,
     LEAST_DISTINCT_SIZES = 5,
     LEAST_MIRRORED_SIZES = 20,
+    LEAST_VERSION_S = 300, /* for which a version is in use */
     SIZE_OVER_JITTER = 20, /* a smaller size says too little */
 };
 
@@ -48,6 +50,14 @@ typedef struct {
     double same, different, unclear, groups, disproved;
 } directory_tally;
 
+/* One value of the parameter that is judged, over all the URLs that have it. Another parameter may
+ * make each of those new, so a URL's own requests do not show how often its value is used. */
+typedef struct {
+    uint64_t key; /* its url_param */
+    uint32_t requests;
+    int64_t first_us, last_us;
+} param_value;
+
 typedef struct {
     directory_tally directories[URL_NAME_LIMIT];
     double
@@ -55,6 +65,7 @@ typedef struct {
     double used_once; /* same pairs whose later URL was asked for once */
     double cold_groups, cold_hit_shares;
     double mirror_requests, mirrored_requests;
+    HASH_TABLE(param_value) values;
 } tally;
 
 void key_rules_set(key_rules *rules, const key_rewrite *rewrite, bool applies)
@@ -119,14 +130,46 @@ static uint64_t key_of(const judge *j, const surveyed_url *u, const key_rules *r
     return url_key(&u->url, j->survey->params + u->first_param, rules);
 }
 
+/* 0 if the URL does not have it. */
+static url_param param_of(const judge *j, const surveyed_url *u, uint16_t name)
+{
+    const url_param *params = j->survey->params;
+    for (size_t i = u->first_param; i < u->first_param + u->url.param_count; i++)
+        if (url_param_name(params[i]) == name)
+            return params[i];
+    return 0;
+}
+
+static void count_values(const judge *j, uint16_t name, tally *t)
+{
+    const url_survey *s = j->survey;
+    for (const surveyed_url *u = s->urls; u < s->urls + s->count; u++) {
+        url_param param = param_of(j, u, name);
+        if (!param)
+            continue;
+        param_value *v = HASH_AT(&t->values, param);
+        v->first_us = v->requests ? v->first_us : u->first_us;
+        v->last_us = MAX(v->last_us, u->last_us);
+        v->requests += u->requests;
+    }
+}
+
+static bool takes_over(const param_value *value, const param_value *before)
+{
+    return value && before && value->first_us >= before->last_us && before->requests >= 3 &&
+           before->last_us - before->first_us >= LEAST_VERSION_S * US_PER_S;
+}
+
 /* Compares a URL with the one before it in its group. */
 static void compare_pair(const judge *j, url_group *g, const surveyed_url *u, key_rewrite *r,
                          tally *t, index_table *sizes)
 {
     const surveyed_url *last = g->last;
     directory_tally *d = &t->directories[u->directory];
-    g->later_urls++;
-    g->later_hits += outcome_is_hit(u->first_outcome);
+    /* A URL without the parameter may hit because the cache was warm. */
+    bool is_rewritten = r->kind != REWRITE_PARAM || param_of(j, u, r->name);
+    g->later_urls += is_rewritten;
+    g->later_hits += is_rewritten && outcome_is_hit(u->first_outcome);
     if (!u->most_size || !last->most_size)
         return;
     if (changes(j, u) || changes(j, last)) {
@@ -146,8 +189,10 @@ static void compare_pair(const judge *j, url_group *g, const surveyed_url *u, ke
     d->same++;
     r->same_pairs++;
     r->etag_pairs += has_etags;
-    t->successions += !overlap && fewer_requests >= 3;
-    t->used_once += u->requests == 1;
+    const param_value *value = HASH_FIND(&t->values, param_of(j, u, r->name));
+    const param_value *before = HASH_FIND(&t->values, param_of(j, last, r->name));
+    t->successions += (!overlap && fewer_requests >= 3) || takes_over(value, before);
+    t->used_once += (value ? value->requests : u->requests) == 1;
     if (has_etags || size_identifies(j, u))
         HASH_AT(sizes, has_etags ? u->etag : u->most_size / (2 * j->jitter + 1));
 }
@@ -175,6 +220,8 @@ static void count_pairs(const judge *j, const key_rules *rules, key_rewrite *r, 
     key_rules_set(&without, r, false);
     *r = (key_rewrite){r->kind, r->name, r->target};
     *t = (tally){0};
+    if (r->kind == REWRITE_PARAM)
+        count_values(j, r->name, t);
     HASH_TABLE(url_group) groups = {0};
     index_table sizes = {0};
     for (const surveyed_url *u = s->urls; u < s->urls + s->count; u++) {
@@ -192,6 +239,7 @@ static void count_pairs(const judge *j, const key_rules *rules, key_rewrite *r, 
     HASH_EACH (g, &groups)
         close_group(g, t);
     r->distinct_sizes = sizes.count;
+    HASH_FREE(&t->values);
     HASH_FREE(&groups);
     HASH_FREE(&sizes);
 }
@@ -274,7 +322,9 @@ COMPARATOR(most_first, counted_name, DESCENDING(count), ASCENDING(id));
 static bool propose(const judge *j, key_rewrite r, key_rules *rules, rewrite_list *list, tally *t)
 {
     count_pairs(j, rules, &r, t);
-    if (is_contradicted(j, &r, t) || (r.kind == REWRITE_MIRROR && !is_borne_out(j, &r, t)))
+    bool is_refuted = is_contradicted(j, &r, t);
+    list->is_refuted[r.name] |= is_refuted && r.kind == REWRITE_PARAM;
+    if (is_refuted || (r.kind == REWRITE_MIRROR && !is_borne_out(j, &r, t)))
         return false;
     key_rules_set(rules, &r, true);
     *MEM_PUSH(list->items, list->count) = r;
@@ -331,6 +381,9 @@ static bool take_out_one(const judge *j, key_rules *rules, rewrite_list *list, s
         bool holds = !is_contradicted(j, r, t);
         r->is_safe = holds && is_borne_out(j, r, t);
         r->seems_applied = holds && seems_applied(j, r, t);
+        r->applied_share = t->cold_groups < LEAST_PAIRS
+                               ? NAN
+                               : t->cold_hit_shares / t->cold_groups / repeat_hit_share(j->survey);
         r->may_authorise = role_of(j, r) == PARAM_CREDENTIAL;
         if (!r->is_safe && !r->seems_applied) {
             key_rules_set(rules, r, false);

@@ -17,12 +17,15 @@ typedef struct {
     bool is_safe;
     bool may_authorise; /* the parameter is named like a signature or a session */
     bool seems_applied; /* new URLs hit as if the server's key left it out already */
+    /* How often they do, over how often a repeated URL hits. NAN if too few show that. */
+    double applied_share;
 } key_rewrite;
 
 /* Free `items`. */
 typedef struct {
     key_rewrite *items;
     size_t count;
+    bool is_refuted[URL_NAME_LIMIT]; /* by id: the parameters that the survey speaks against */
 } rewrite_list;
 
 /* Those that are safe or seem to be applied. */

@@ -9,7 +9,7 @@ const option_spec model_options[] = {
     {"model", OPTION_TEXT, offsetof(model_choice, name), "auto|ideal|FILE", NULL,
      "The cache to predict for: the one that the logged hits show, an ideal LRU cache, or the one "
      "in "
-     "a file that `fit --json` wrote. By default ideal, and in a collector auto."},
+     "a file that `fit --json` wrote. By default ideal, and in a collector and in `advise` auto."},
     {NULL},
 };
 

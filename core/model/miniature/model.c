@@ -14,6 +14,7 @@
 typedef struct {
     const profile_settings *settings;
     const class_table *classes;
+    known_cache *known;
     learner *learner;   /* NULL if the model is given, and until the log has a cache status */
     miniature_set *set; /* likewise, but for a given model */
     char *label;        /* of the model that the set runs; NULL while that is not the cache's */
@@ -25,6 +26,7 @@ static void set_label(modelled *m, const model_label *label)
 {
     free(m->label);
     m->label = label ? model_label_text(label) : NULL;
+    model_note_known(m->known, label ? &label->model : NULL);
     m->cache_bytes = label ? label->model.cache_bytes : 0;
 }
 
@@ -61,7 +63,7 @@ static void *create(const model_setup *setup)
     /* A shard has a part of the objects, and so says nothing of the cache's size. */
     if (s->model.source == MODEL_IDEAL || (s->shard && strcmp(s->shard, "1/1") != 0))
         return NULL;
-    modelled *m = MEM_NEW(modelled, s, setup->classes);
+    modelled *m = MEM_NEW(modelled, s, setup->classes, setup->known);
     if (s->model.source == MODEL_GIVEN)
         start_set(m, &s->model.given);
     return m;

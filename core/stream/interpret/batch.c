@@ -17,7 +17,7 @@ void batch_clear(batch *b)
     free_classes(b);
     while (b->class_count < CONTENT_COUNT)
         MEM_PUSH(b->classes, b->class_count)->id = REQUEST_NO_CLASS;
-    b->count = b->text.length = b->missing = 0;
+    b->count = b->text.length = b->keys.length = b->key_text.length = b->missing = 0;
     b->has_ranges = b->needs_previous = false;
     b->tally = (line_tally){0};
 }
@@ -30,6 +30,8 @@ void batch_free(batch *b)
     free(b->servers);
     free(b->text_at);
     buffer_free(&b->text);
+    buffer_free(&b->keys);
+    buffer_free(&b->key_text);
     free(b->classes);
 }
 
@@ -65,6 +67,14 @@ request_text batch_text(const batch *b, size_t record)
     text.agent.text = span_end(text.host);
     text.path = b->path;
     return text;
+}
+
+void batch_keep_key(batch *b, size_t record, span key, bool is_logged_key)
+{
+    batch_key kept = {(uint32_t)record, (uint32_t)b->key_text.length, (uint32_t)key.length,
+                      is_logged_key};
+    buffer_append(&b->keys, &kept, sizeof kept);
+    buffer_append(&b->key_text, key.text, key.length);
 }
 
 uint16_t batch_add_class(batch *b, span name, uint64_t hash)

@@ -51,6 +51,12 @@ typedef struct {
     uint16_t server_id; /* likewise if it names a server; else 0 */
 } batch_class;
 
+/* A record's key that a key_tap wants. */
+typedef struct {
+    uint32_t record, offset, length; /* the last two in the batch's `key_text` */
+    bool is_logged_key;
+} batch_key;
+
 /* Why a line could not be read. Zeroed if it fits no format. */
 typedef struct {
     field_role field; /* whose value could not be read */
@@ -83,7 +89,8 @@ typedef struct {
     uint16_t *servers;  /* for each record whose `server_id` is set, its name among `classes` */
     uint32_t *text_at;  /* for each readable record, if there is a tap: its place in `text` */
     buffer text;
-    const char *path; /* of the log, if the reader has set it */
+    buffer keys, key_text; /* the first holds a batch_key for some records, in their order */
+    const char *path;      /* of the log, if the reader has set it */
     size_t count, capacity;
     batch_class *classes; /* the first are the content_kinds, and have no name here */
     size_t class_count;
@@ -134,6 +141,9 @@ void batch_keep_text(batch *b, const request_text *text);
 
 /* The text of a record, which is valid until the batch changes. */
 request_text batch_text(const batch *b, size_t record);
+
+/* Keeps a copy of a record's key, for a key_tap. */
+void batch_keep_key(batch *b, size_t record, span key, bool is_logged_key);
 
 /* Adds copies of the last record, which was readable. */
 void batch_repeat_last(batch *b, uint64_t copies);

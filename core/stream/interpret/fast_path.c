@@ -182,6 +182,21 @@ HOT void classify(interpreter *in, const request_url *t, batch *b, request *r)
     r->flags |= source == BY_PATH || source == BY_NONE ? 0 : RECORD_CLASS_GUESSED;
 }
 
+/* Only a combined line has its `path_end`. */
+HOT void keep_keys(const interpreter *in, const split_lines *split, bool is_combined, batch *b)
+{
+    const key_tap *tap = in->rules->settings->key_tap;
+    if (!tap)
+        return;
+    for (size_t i = 0, count = split->count, all = tap->wants_all; i < count; i++) {
+        span key = split->lines[i].key;
+        const char *path_end =
+            is_combined ? split->lines[i].path_end : bytes_find(key.text, span_end(key), '?', true);
+        if (RARELY(path_end < span_end(key) + all))
+            batch_keep_key(b, b->count + i, key, false);
+    }
+}
+
 static void count_lines(batch *b, size_t count, uint64_t logged)
 {
     b->count += count;
@@ -359,6 +374,7 @@ HOT const char *read_combined_lines(interpreter *in, const layout *l, const char
         read_sizes_and_keys(&split, records);
         classify_combined(in, &split, b, records);
         uint64_t extra_fields = has_extras ? read_extras(in, l, &split, records) : 0;
+        keep_keys(in, &split, true, b);
         for (size_t i = 0; i < split.count && !(b->missing & MISSING_HOST); i++)
             b->missing |= records[i].skip ? 0 : MISSING_HOST;
         count_lines(b, split.count, l->logged | FIELD_BIT(FIELD_METHOD) | extra_fields);
@@ -456,6 +472,7 @@ WIDE static const char *run_rows(interpreter *in, const layout *l, const char *p
         split.count = read;
         read_sizes_and_keys(&split, records);
         classify_rows(in, l, &split, b, records);
+        keep_keys(in, &split, false, b);
         count_lines(b, split.count, l->logged);
         p = split.lines[split.count].line;
         if (split.count < most)

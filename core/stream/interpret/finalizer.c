@@ -217,16 +217,26 @@ static size_t add_plain(finalizer *e, const batch *b, size_t first, size_t end)
 }
 
 /* nginx's combined format is also varnishncsa's, but only Varnish puts the host in the URL. */
-static void note_origin(log_origin *origin, batch *b, size_t first, size_t end)
+static format_syntax syntax_of(const batch *b)
+{
+    bool is_varnish = b->tally.logged & FIELD_BIT(FIELD_REST) && !(b->missing & MISSING_HOST) &&
+                      !(b->tally.logged & FIELDS_HOST);
+    return is_varnish ? SYNTAX_APACHE : b->syntax;
+}
+
+static int server_of(const batch *b)
 {
     static const int servers[SYNTAX_COUNT] = {[SYNTAX_NGINX] = LOG_SERVER_NGINX,
                                               [SYNTAX_APACHE] = LOG_SERVER_VARNISH,
                                               [SYNTAX_SQUID] = LOG_SERVER_SQUID,
                                               [SYNTAX_ATS] = LOG_SERVER_ATS};
-    bool is_varnish = b->tally.logged & FIELD_BIT(FIELD_REST) && !(b->missing & MISSING_HOST) &&
-                      !(b->tally.logged & FIELDS_HOST);
-    origin->syntax = is_varnish ? SYNTAX_APACHE : (int)b->syntax;
-    origin->server = servers[origin->syntax];
+    return servers[syntax_of(b)];
+}
+
+static void note_origin(log_origin *origin, batch *b, size_t first, size_t end)
+{
+    origin->syntax = (int)syntax_of(b);
+    origin->server = server_of(b);
     origin->is_plain =
         origin->syntax == SYNTAX_NGINX &&
         !(b->tally.logged & (FIELD_BIT(FIELD_ORIGIN_LENGTH) | FIELD_BIT(FIELD_UPSTREAM_LENGTH)));
@@ -238,6 +248,14 @@ static void note_origin(log_origin *origin, batch *b, size_t first, size_t end)
     }
 }
 
+static void show_key(const key_tap *tap, const batch *b, const batch_key *key, request *r)
+{
+    request_text text = {{b->key_text.data + key->offset, key->length},
+                         SPAN_EMPTY,
+                         .is_logged_key = key->is_logged_key};
+    tap->on_key(tap->context, r, &text);
+}
+
 void finalizer_add(finalizer *e, batch *b, size_t first, size_t end)
 {
     const log_rules *rules = e->rules;
@@ -245,11 +263,18 @@ void finalizer_add(finalizer *e, batch *b, size_t first, size_t end)
     bool honour_ttls = rules->settings->directives == LOG_DIRECTIVES_TTL;
     if (rules->settings->origin)
         note_origin(rules->settings->origin, b, first, end);
+    const key_tap *keys_to = rules->settings->key_tap;
+    if (keys_to && b->tally.readable)
+        keys_to->on_server(keys_to->context, server_of(b));
+    const batch_key *keys = (const batch_key *)b->keys.data;
+    size_t key_count = b->keys.length / sizeof *keys;
+    size_t next_key = BISECT(k, 0, key_count, keys[k].record >= first);
     e->memory = e->owner->memory;
     bool plain = !honour_ttls && !rules->ttl_count && !rules->slice_bytes &&
                  !rules->overhead_bytes && rules->block_bytes <= 1 && !tap;
     for (size_t i = first; i < end; i++) {
-        if (plain && !e->memory && (i = add_plain(e, b, i, end)) == end)
+        size_t keyed = next_key < key_count ? keys[next_key].record : SIZE_MAX;
+        if (plain && !e->memory && i != keyed && (i = add_plain(e, b, i, MIN(end, keyed))) == end)
             break;
         if (e->memory && i + PREFETCH_AHEAD < b->count)
             __builtin_prefetch(set_of(e, b->records[i + PREFETCH_AHEAD].key));
@@ -258,7 +283,8 @@ void finalizer_add(finalizer *e, batch *b, size_t first, size_t end)
         *r = *record;
         r->class_id = choose_class(e, b, record);
         r->flags = record->flags & ~RECORD_FLAGS;
-        if (RARELY(rules->ttl_count) && !r->skip && !(r->flags & REQUEST_TTL_KNOWN))
+        if (RARELY(rules->ttl_count) && !r->skip &&
+            (!(r->flags & REQUEST_TTL_KNOWN) || rules->settings->overrides_ttls))
             give_class_ttl(e, r);
         if (honour_ttls && r->flags & REQUEST_TTL_KNOWN)
             r->flags |= REQUEST_HONOUR_TTL;
@@ -266,7 +292,11 @@ void finalizer_add(finalizer *e, batch *b, size_t first, size_t end)
             request_text text = batch_text(b, i);
             tap->on_request(tap->context, r, &text);
         }
-        if (RARELY(rules->slice_bytes || record->flags & RECORD_SLICED) && !r->skip)
+        bool is_sliced = rules->slice_bytes || record->flags & RECORD_SLICED;
+        next_key += i == keyed;
+        if (i == keyed && keys_to && !r->skip && !is_sliced)
+            show_key(keys_to, b, &keys[next_key - 1], r);
+        if (RARELY(is_sliced) && !r->skip)
             commit_slices(e, *r, b->ranges[i],
                           rules->slice_bytes ? rules->slice_bytes : DEFAULT_SLICE_BYTES);
         else

@@ -558,6 +558,9 @@ HOT bool read_record(interpreter *in, const layout *l, line_fields *f, batch *b,
         r.server_id = read_server(l, f, b);
     if (RARELY(rules->settings->tap))
         keep_text(in, l, f, &url, (unsigned)status, &r, b);
+    const key_tap *keys = rules->settings->key_tap;
+    if (keys && (url.path.length < url.url.length || url.query.length || keys->wants_all))
+        batch_keep_key(b, b->count, in->key_text, has_logged_key(f));
     if (RARELY(rules->cost))
         r.bytes = read_cost(f, rules->cost, &r);
     *place = r;

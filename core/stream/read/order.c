@@ -45,6 +45,16 @@ static bool fail(error *err)
         (b) = first;             \
     } while (0)
 
+static void reverse_keys(batch *b)
+{
+    batch_key *keys = (batch_key *)b->keys.data;
+    size_t count = b->keys.length / sizeof *keys;
+    for (size_t i = 0; i < count; i++)
+        keys[i].record = (uint32_t)b->count - 1 - keys[i].record;
+    for (size_t i = 0; i < count / 2; i++)
+        SWAP(keys[i], keys[count - 1 - i]);
+}
+
 bool reversal_push(reversal *r, batch *b, error *err)
 {
     if (r->last.count && !spill_add(&r->earlier, &r->last, NULL, 0, err))
@@ -68,6 +78,7 @@ bool reversal_pop(reversal *r, batch *b, bool *ended, error *err)
         SWAP(b->servers[i], b->servers[k]);
         SWAP(b->text_at[i], b->text_at[k]);
     }
+    reverse_keys(b);
     return true;
 }
 

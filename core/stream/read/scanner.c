@@ -159,7 +159,7 @@ static bool try_header(scanner *s, format_state *d, span line, batch *b)
     }
     /* What stands above a file's header is its title. */
     if (found && !d->layout.kind) {
-        b->count = 0;
+        b->count = b->keys.length = 0;
         b->tally.unreadable = 0;
     }
     return found && adopt(d, &s->candidate);

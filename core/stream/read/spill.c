@@ -13,6 +13,7 @@ typedef struct {
     unsigned missing;
     format_syntax syntax;
     line_tally tally;
+    size_t key_bytes, key_text_bytes;
 } header;
 
 static bool fail(error *err)
@@ -36,8 +37,8 @@ static const char *get(const char *p, void *items, size_t count, size_t item_byt
 
 static void pack(const batch *b, const void *note, size_t note_bytes, buffer *out)
 {
-    header h = {b->count, b->class_count, b->text.length, b->has_ranges,
-                false,    b->missing,     b->syntax,      b->tally};
+    header h = {b->count,   b->class_count, b->text.length, b->has_ranges,  false,
+                b->missing, b->syntax,      b->tally,       b->keys.length, b->key_text.length};
     for (size_t i = 0; i < b->count; i++)
         h.has_servers |= b->records[i].server_id != 0;
     put(out, &h, 1, sizeof h);
@@ -47,6 +48,8 @@ static void pack(const batch *b, const void *note, size_t note_bytes, buffer *ou
     put(out, b->servers, h.has_servers ? h.count : 0, sizeof *b->servers);
     put(out, b->text_at, h.text_bytes ? h.count : 0, sizeof *b->text_at);
     put(out, b->text.data, h.text_bytes, 1);
+    put(out, b->keys.data, h.key_bytes, 1);
+    put(out, b->key_text.data, h.key_text_bytes, 1);
     for (const batch_class *c = b->classes + CONTENT_COUNT; c < b->classes + b->class_count; c++) {
         put(out, &c->length, 1, sizeof c->length);
         put(out, c->name, c->length, 1);
@@ -72,6 +75,10 @@ static void unpack(const char *p, batch *b, void *note, size_t note_bytes)
     p = get(p, b->text_at, h.text_bytes ? h.count : 0, sizeof *b->text_at);
     put(&b->text, p, h.text_bytes, 1);
     p += h.text_bytes;
+    put(&b->keys, p, h.key_bytes, 1);
+    p += h.key_bytes;
+    put(&b->key_text, p, h.key_text_bytes, 1);
+    p += h.key_text_bytes;
     for (size_t id = CONTENT_COUNT, length; id < h.class_count; id++, p += length) {
         p = get(p, &length, 1, sizeof length);
         batch_class_id(b, (span){p, length});

@@ -2,11 +2,12 @@
 
 import functools
 import gzip
+import random
 import zlib
 from collections import Counter
 
-from harness import Case, cache, cacheprint, cacheprint_json, main, sites
-from harness.sites import Setup
+from harness import Case, cache, cacheprint, cacheprint_json, csv_rows, main, sites
+from harness.sites import Setup, causes, kinds, rates
 
 PROMISE = 0.005
 FULL = dict(cache_bytes=40e6)
@@ -17,20 +18,8 @@ def site(count=30_000, seed=1):
     return sites.visits(count, seed)
 
 
-def kinds(answer):
-    return [(a["kind"], a["subject"] or a["class"]) for a in answer["actions"]]
-
-
-def rates(row):
-    return row["request_hit_rate"], row["byte_hit_rate"]
-
-
-def causes(answer, name="*", weight="requests"):
-    return {c["cause"]: c[weight] for c in answer["causes"] if c["class"] == name and c[weight]}
-
-
 class Advice(Case):
-    def advise(self, trace, setup=Setup(), *words, **how):
+    def advise(self, trace, setup=Setup(), *words, promise=PROMISE, **how):
         """The answer, once each promise in it has been checked."""
         self.log = sites.write_log(self.dir / "access.log", trace, setup, **how)
         answer = cacheprint_json("advise", self.log, *words)
@@ -38,15 +27,14 @@ class Advice(Case):
         for action in answer["actions"]:
             if action["kind"] == "drop_param":
                 self.assertFalse(sites.DECOYS & set(action["subject"].split(",")), action)
-            self.assert_kept(action, setup.after(action).hit_rates(trace, start), start)
+            self.assert_kept(action, setup.after(action).hit_rates(trace, start), promise)
             together = together.after(action)
-        self.assert_kept(answer["together"], together.hit_rates(trace, start), start)
+        self.assert_kept(answer["together"], together.hit_rates(trace, start), promise)
         return answer
 
-    def assert_kept(self, promise, truth, start=0):
-        # What a changed cache would have held before the log began cannot be known.
+    def assert_kept(self, promise, truth, delta):
         for promised, real in zip(rates(promise), truth):
-            self.assertAlmostEqual(promised, real, delta=0.04 if start else PROMISE, msg=promise)
+            self.assertAlmostEqual(promised, real, delta=delta, msg=promise)
 
 
 class Keys(Advice):
@@ -61,18 +49,47 @@ class Keys(Advice):
         answer = self.advise(sites.with_params(site(), 0.3, "gclid", "click"))
         self.assertEqual(set(answer["actions"][0]["subject"].split(",")), {"gclid", "click"})
 
+    def test_a_version_stays_where_another_parameter_makes_every_url_new(self):
+        for name in ("v", "build"):
+            trace = [
+                v._replace(query=tuple((name if n == "v" else n, x) for n, x in v.query))
+                for v in site(10_000)
+            ]
+            answer = self.advise(sites.with_params(trace, 1, "zx"))
+            self.assertEqual(kinds(answer), [("drop_param", "zx")])
+
     def test_a_parameter_that_the_key_already_lacks_is_left_alone(self):
         trace = sites.with_params(site(), 0.3, "fbclid")
         self.assertEqual(kinds(self.advise(trace, Setup(dropped={"fbclid"}))), [])
 
     def test_a_warm_cache_does_not_hide_a_parameter_with_few_values(self):
         trace = sites.with_params(site(60_000), 0.6, "utm_source", values=6)
-        answer = self.advise(trace, Setup(FULL), start=30_000)
+        answer = self.advise(trace, Setup(FULL), start=30_000, promise=0.015)
         self.assertIn(("drop_param", "utm_source"), kinds(answer))
 
     def test_a_signature_needs_judgement(self):
         [action] = self.advise(sites.with_params(site(), 0.3, "signature"))["actions"]
         self.assertTrue(action["needs_judgement"])
+
+    def test_etags_overrule_equal_sizes_and_vouch_for_a_doubtful_name(self):
+        def subjects(name, etag_of):
+            rows, seen = [], set()
+            for v in sites.with_params(site(), 0.4, name, values=5):
+                url = sites.url_of(v)
+                status = "HIT" if url in seen else "MISS"
+                rows.append(
+                    f"{v.time},{url},{v.size},{status},e{zlib.crc32(etag_of(v).encode())}\n"
+                )
+                seen.add(url)
+            log = self.write("etags.csv", "time,url,size,cache,etag\n" + "".join(rows))
+            return {a["subject"]: a["evidence"] for a in cacheprint_json("advise", log)["actions"]}
+
+        def without_theme(v):
+            return sites.url_of(v._replace(query=tuple(p for p in v.query if p[0] != "theme")))
+
+        self.assertEqual(subjects("utm_source", sites.url_of), {})
+        self.assertIn("the same ETag too", subjects("theme", without_theme)["theme"])
+        self.assertEqual(kinds(self.advise(sites.with_params(site(), 0.4, "theme", values=5))), [])
 
     def test_order_case_and_mirrors(self):
         def reorder(v, _):
@@ -120,7 +137,12 @@ class Lifetimes(Advice):
         self.assertEqual((kinds(answer), answer["actions"][0]["value"]), ([("ttl", "web")], 60))
         self.assertEqual(answer["warnings"], [])
         curve = cacheprint("curve", self.log, "--directives", "ttl", "--ttl", "web=60s")
-        self.assertIn("give it to `cacheprint advise`", curve.stderr)
+        self.assertIn("add --override-ttl, or give it to `cacheprint advise`", curve.stderr)
+        words = "--directives", "ttl", "--ttl", "web=60s", "--override-ttl", "--sizes", "1TB"
+        tried = csv_rows(cacheprint("curve", self.log, *words, "--exact", "--csv").stdout)
+        whole = next(row for row in tried if row["class"] == "*")
+        truth = Setup(ttls=dict(web=60)).hit_rates(site())[0]
+        self.assertAlmostEqual(float(whole["request_hit_rate"]), truth, delta=0.002)
         self.assertIn(
             "no such class", cacheprint("advise", self.log, "--ttl", "x=1", status=2).stderr
         )
@@ -161,16 +183,62 @@ class Limits(Advice):
         less_gb = (answer["model"]["cache_bytes"] - size["value"]) / 1e9
         self.assertAlmostEqual(size["usd_per_month"], 50 * less_gb - 0.01 * 30 * more_gb, 2)
 
+    def test_a_fifo_cache_is_told_of_lru(self):
+        trace = site()
+        text = "".join(
+            f"{v.time},{sites.url_of(v)},{v.size},{result.status}\n"
+            for v, result in zip(trace, Setup(dict(FULL, policy="fifo")).serve(trace))
+        )
+        answer = cacheprint_json("advise", self.write("fifo.csv", "time,url,size,cache\n" + text))
+        [point] = [a for a in answer["actions"] if a["kind"] == "policy"]
+        self.assertEqual(point["subject"], "lru")
+        self.assert_kept(point, Setup(FULL).hit_rates(trace), PROMISE)
+
+    def test_slices_for_ranges_of_large_objects(self):
+        chance, mib, size = random.Random(1), 1 << 20, 64 << 20
+        whole, sliced = cache.Cache(cache_bytes=8 * size), cache.Cache(cache_bytes=8 * size)
+        rows, hits = [], 0
+        for i in range(8000):
+            film, part = int(200 ** chance.random()), min(63, int(chance.expovariate(0.5)))
+            status = whole.serve(cache.Request(i, film, size, "video")).status
+            span = f"bytes {part * mib}-{(part + 1) * mib - 1}/{size}"
+            rows.append(
+                (i, film, part, f"{sites.EPOCH + i},/{film}.mp4,206,{mib},{span},{status}\n")
+            )
+        header = "time,url,status,bytes,content_range,cache\n"
+        log = self.write("ranges.csv", header + "".join(row[3] for row in rows))
+        first = cacheprint_json("advise", log, "--server-model", "nginx")["actions"][0]
+        self.assertEqual(first["kind"], "slice")
+        self.assertIn("proxy_set_header Range $slice_range;", first["config"])
+        for i, film, part, _ in rows:
+            key = film, part * mib // first["value"]
+            hits += (
+                sliced.serve(cache.Request(i, key, int(first["value"]), "video")).status == "HIT"
+            )
+        self.assertAlmostEqual(first["request_hit_rate"], hits / len(rows), delta=0.015)
+
     def test_servers_that_share_a_catalogue(self):
         requests = [cache.Request(v.time, sites.url_of(v), v.size, v.cls) for v in site()]
         lines = []
         for i in range(3):
             lines += cache.log_lines(requests[i::3], cache.Cache(cache_bytes=20e6), f"edge{i}")
         log = self.write("pop.csv", cache.HEADER + "".join(line for _, line in sorted(lines)))
-        first = cacheprint_json("advise", log)["actions"][0]
+        answer = cacheprint_json("advise", log)
+        first = answer["actions"][0]
         self.assertEqual(first["kind"], "url_hashing")
         pooled = Setup(dict(cache_bytes=60e6)).hit_rates(site())
         self.assertAlmostEqual(first["request_hit_rate"], pooled[0], delta=0.01)
+
+        [size] = {p["value"] for p in answer["curves"] if p["kind"] == "shield"}
+        edges, shield = [cache.Cache(cache_bytes=20e6) for _ in "abc"], cache.Cache(
+            cache_bytes=size
+        )
+        hits = sum(
+            edges[i % 3].serve(r).status in cache.HITS or shield.serve(r).status in cache.HITS
+            for i, r in enumerate(requests)
+        )
+        [point] = [p for p in answer["curves"] if p["kind"] == "shield"]
+        self.assertAlmostEqual(point["request_hit_rate"], hits / len(requests), delta=PROMISE)
 
 
 class Whole(Advice):
@@ -193,6 +261,18 @@ class Whole(Advice):
             with self.subTest(seed):
                 self.assertEqual(kinds(self.advise(sites.visits(8000, seed, 1000))), [])
         self.assertIn("Nothing is worth changing", cacheprint("advise", self.log).stdout)
+
+    def test_a_full_cache_gets_no_harmful_advice_and_more_room_only_if_that_pays(self):
+        for seed in range(20):
+            with self.subTest(seed):
+                setup = Setup(dict(cache_bytes=(20 + seed) * 1e6, min_uses=1 + seed % 2))
+                answer = self.advise(sites.visits(8000, seed, 1000), setup, promise=0.015)
+                self.assertLessEqual({k for k, _ in kinds(answer)}, {"size", "admission"})
+                self.assertTrue(all(a["usd_per_month"] > 0 for a in answer["actions"]))
+        quiet = sites.visits(8000, 1, 1000, seconds=30 * sites.DAY)
+        answer = self.advise(quiet, Setup(dict(cache_bytes=25e6)))
+        self.assertEqual(kinds(answer), [])
+        self.assertRegex(answer["advice"], "^Nothing is worth changing.*costs more than it saves")
 
     def test_a_cache_of_an_unknown_kind_still_gets_its_fault_found(self):
         slots, rows = {}, []

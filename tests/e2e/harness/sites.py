@@ -144,10 +144,23 @@ class Setup:
         return Counter(result.cause for result in self.serve(trace))
 
 
-def write_log(path, trace, setup, start=0, has_headers=True):
+def moved(trace, seconds):
+    return [v._replace(time=v.time + seconds) for v in trace]
+
+
+def changed_at(trace, time_s, before, after):
+    """A cache.Result for each visit, from a cache whose setup changes then. It has at once what it
+    would hold had it always had the new one."""
+    return [
+        new if v.time >= time_s else old
+        for v, old, new in zip(trace, before.serve(trace), after.serve(trace))
+    ]
+
+
+def write_log(path, trace, setup, start=0, has_headers=True, results=None):
     """nginx's combined format with the time, host and cache status after it."""
     with open(path, "w") as log:
-        for v, result in itertools.islice(zip(trace, setup.serve(trace)), start, None):
+        for v, result in itertools.islice(zip(trace, results or setup.serve(trace)), start, None):
             date = time.strftime("%d/%b/%Y:%H:%M:%S +0000", time.gmtime(v.time))
             control = "no-store" if v.ttl is None else f"max-age={v.ttl}"
             log.write(
@@ -156,3 +169,15 @@ def write_log(path, trace, setup, start=0, has_headers=True):
                 f'"{control if has_headers else "-"}"\n'
             )
     return path
+
+
+def kinds(answer):
+    return [(a["kind"], a["subject"] or a["class"]) for a in answer["actions"]]
+
+
+def rates(row):
+    return row["request_hit_rate"], row["byte_hit_rate"]
+
+
+def causes(answer, name="*", weight="requests"):
+    return {c["cause"]: c[weight] for c in answer["causes"] if c["class"] == name and c[weight]}

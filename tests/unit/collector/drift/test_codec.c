@@ -25,7 +25,7 @@ static buffer encoded_watch(alert_cause cause)
 TEST(the_bytes_are_little_endian_after_the_version)
 {
     buffer b = encoded_watch(CAUSE_RESIZED);
-    assert_memory_equal(b.data, "CPDRIFT\x03\0\0\0\0\0\0\xf8\x3f", 16);
+    assert_memory_equal(b.data, "CPDRIFT\x04\0\0\0\0\0\0\xf8\x3f", 16);
     watch *w = watch_new("a", NULL, NULL);
     assert_true(codec_read_watch(w, b.data, b.length));
     assert_string_equal(watch_find(w, 7)->name, "web");

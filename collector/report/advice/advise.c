@@ -1,4 +1,4 @@
-#include "collector/report/advise.h"
+#include "collector/report/advice/advise.h"
 
 #include "core/base/units.h"
 #include "core/model/cache/model_file.h"
@@ -71,11 +71,13 @@ static void add_actions(const advise_answer *a, const advice_prices *prices, rep
                                             {"evidence"},
                                             {"risk"},
                                             {"config", NULL, REPORT_LINES},
+                                            {"title"},
                                             {NULL}};
     report_table *t = report_add_table(out, "actions", NULL, columns);
     const forecast *today = &a->advice.today;
     for (const action *one = a->advice.actions; one < a->advice.actions + a->advice.count; one++) {
         const forecast *f = &one->alone;
+        AUTO_FREE char *title = action_title(a, one);
         REPORT_ROW(t, {.text = action_kind_name(one->kind)}, {.text = class_name(a, one->class_id)},
                    {.text = *one->subject ? one->subject : NULL}, {one->value},
                    {f->hit_rates.requests}, {f->hit_rates.bytes},
@@ -84,13 +86,13 @@ static void add_actions(const advise_answer *a, const advice_prices *prices, rep
                    {a_month(a, today->origin_bytes - f->origin_bytes)},
                    {advice_usd_a_month(&a->advice, prices, f)}, {f->written_bytes},
                    {f->outdated_share}, {one->needs_judgement}, {.text = one->evidence},
-                   {.text = one->risk}, {.text = one->config});
+                   {.text = one->risk}, {.text = one->config}, {.text = title});
     }
 }
 
 static void add_cause_rows(report_table *t, const char *name, const cause_tally *tally)
 {
-    for (unsigned cause = MISS_FIRST_USE; cause < CAUSES && tally->total.requests > 0; cause++)
+    for (unsigned cause = MISS_FIRST_USE; cause < CAUSE_COUNT && tally->total.requests > 0; cause++)
         REPORT_ROW(t, {.text = name}, {.text = cause_name(cause)}, {tally->misses[cause].requests},
                    {tally->misses[cause].bytes});
 }
@@ -102,11 +104,11 @@ typedef struct {
 
 COMPARATOR(most_misses_first, ranked_cause, DESCENDING(misses.requests), ASCENDING(cause));
 
-static void rank_causes(const cause_tally *tally, ranked_cause ranked[CAUSES])
+static void rank_causes(const cause_tally *tally, ranked_cause ranked[CAUSE_COUNT])
 {
-    for (unsigned cause = 0; cause < CAUSES; cause++)
+    for (unsigned cause = 0; cause < CAUSE_COUNT; cause++)
         ranked[cause] = (ranked_cause){cause, tally->misses[cause]};
-    mem_sort(ranked, CAUSES, sizeof *ranked, most_misses_first);
+    mem_sort(ranked, CAUSE_COUNT, sizeof *ranked, most_misses_first);
 }
 
 /* The sources that stand out in a cause, in a few words, for the caller to free. */
@@ -134,9 +136,9 @@ static void show_causes(const advise_answer *a, report *out)
                                             {NULL}};
     report_table *t = report_add_table(out, NULL, "Why requests miss", columns);
     const cause_tally *all = &a->causes.all;
-    ranked_cause ranked[CAUSES];
+    ranked_cause ranked[CAUSE_COUNT];
     rank_causes(all, ranked);
-    for (const ranked_cause *c = ranked; c < ranked + CAUSES && c->misses.requests > 0; c++) {
+    for (const ranked_cause *c = ranked; c < ranked + CAUSE_COUNT && c->misses.requests > 0; c++) {
         AUTO_FREE char *sources = notable_sources(&a->causes, c->cause);
         REPORT_ROW(t, {.text = cause_name(c->cause)}, {c->misses.requests / all->total.requests},
                    {c->misses.bytes / all->total.bytes}, {.text = sources});
@@ -157,7 +159,7 @@ static void add_classes(const advise_answer *a, report *out)
     for (size_t id = 0; id < a->causes.class_count; id++) {
         const cause_tally *c = &a->causes.classes[id];
         volume hits = cause_tally_hits(c);
-        ranked_cause ranked[CAUSES];
+        ranked_cause ranked[CAUSE_COUNT];
         rank_causes(c, ranked);
         if (c->total.requests > 0)
             REPORT_ROW(t, {.text = class_name(a, id)}, {c->total.requests}, {c->total.bytes},
@@ -190,8 +192,9 @@ static void add_sources(const advise_answer *a, bool is_shown, report *out)
     report_table *t = report_add_table(out, "who", is_shown ? "Who misses" : NULL, columns);
     for (const miss_source *s = a->causes.sources; s < a->causes.sources + a->causes.source_count;
          s++)
-        REPORT_ROW(t, {.text = cause_name(s->cause)}, {.text = miss_source_kind_name(s->kind)},
-                   {s->misses.requests}, {s->misses.bytes}, {.text = s->name});
+        REPORT_ROW(t, {.text = s->cause ? cause_name(s->cause) : "*"},
+                   {.text = miss_source_kind_name(s->kind)}, {s->misses.requests},
+                   {s->misses.bytes}, {.text = s->name});
 }
 
 static void add_curves(const advise_answer *a, bool is_shown, report *out)
@@ -254,7 +257,7 @@ static void show_actions(const advise_answer *a, const advice_prices *prices, re
         show_forecast(t, a, prices, name, &one->alone);
         report_add_listing(out, about, one->config);
     }
-    if (found->count > 1)
+    if (found->count > 1 && !a->is_from_snapshots)
         show_forecast(t, a, prices, "all together", &found->together);
     if (share_lines(found))
         report_add_listing(out, "Some of those share lines. To make all the changes, use these:",
@@ -264,14 +267,15 @@ static void show_actions(const advise_answer *a, const advice_prices *prices, re
 static void note_basis(const advise_answer *a, const advice_prices *prices, report *out)
 {
     const advice *found = &a->advice;
-    report_note(out,
-                "%s requests over %s. %s %.1f%% of them and %.1f%% of their bytes. No cache %s "
-                "could hit more than %.1f%% and %.1f%% with these keys.",
+    AUTO_FREE char *bound =
+        mem_printf(" No cache %s could hit more than %.1f%% and %.1f%% with these keys.",
+                   found->today.cache_bytes > 0 ? "of this size" : "of any size",
+                   100 * a->bound_rates.requests, 100 * a->bound_rates.bytes);
+    report_note(out, "%s requests over %s. %s %.1f%% of them and %.1f%% of their bytes.%s",
                 units_count(a->causes.all.total.requests).text, units_duration(a->seconds).text,
                 a->has_status ? "The log shows hits on" : "The assumed cache hits",
                 100 * found->today.hit_rates.requests, 100 * found->today.hit_rates.bytes,
-                found->today.cache_bytes > 0 ? "of this size" : "of any size",
-                100 * a->bound_rates.requests, 100 * a->bound_rates.bytes);
+                a->is_from_snapshots ? "" : bound);
     if (!isnan(a->agreement))
         report_note(out,
                     "The fitted model hits %.1f%% and %.1f%%, and gets %.1f%% of the outcomes "
@@ -318,7 +322,9 @@ static void set_fields(const advise_answer *a, const advice_prices *prices, repo
     report_set(out, "bound",
                json_pack("{so so}", "request_hit_rate", json_of_number(a->bound_rates.requests),
                          "byte_hit_rate", json_of_number(a->bound_rates.bytes)));
-    report_set(out, "model", cache_model_json(&a->model));
+    report_set(out, "model", a->is_from_snapshots ? json_null() : cache_model_json(&a->model));
+    report_set(out, "basis", json_string(a->is_from_snapshots ? "snapshots" : "log"));
+    report_set(out, "seconds", json_of_number(a->seconds));
     report_set(out, "agreement", json_of_number(a->agreement));
     report_set(out, "sampled_share", json_of_number(a->sampled_share));
     json_t *assumptions = json_array();
@@ -328,29 +334,44 @@ static void set_fields(const advise_answer *a, const advice_prices *prices, repo
     report_set(out, "notes", assumptions);
 }
 
-void advise_report(const advise_answer *a, const advice_prices *prices, bool shows_details,
-                   report *out)
+/* Twice the size, if that was tried, gains and does not pay. */
+static const advice_point *unpaid_size(const advice *found)
 {
-    note_basis(a, prices, out);
-    warn_of_room(&a->advice, out);
-    set_fields(a, prices, out);
-    add_actions(a, prices, out);
-    add_causes(a, out);
-    show_causes(a, out);
-    add_classes(a, out);
-    add_sources(a, shows_details, out);
-    add_curves(a, shows_details, out);
-    if (!a->advice.count) {
+    for (const advice_point *p = found->points; p < found->points + found->point_count; p++) {
+        volume after = p->forecast.hit_rates, today = found->today.hit_rates;
+        if (p->kind == ACTION_SIZE && p->forecast.cache_bytes > found->today.cache_bytes &&
+            fmax(after.requests - today.requests, after.bytes - today.bytes) >= ADVICE_WORTHWHILE)
+            return p;
+    }
+    return NULL;
+}
+
+static void advise_nothing(const advise_answer *a, const advice_prices *prices, report *out)
+{
+    const advice_point *size = unpaid_size(&a->advice);
+    if (size)
         report_advise(
             out,
-            "Nothing is worth changing: no change that was tried adds %.0f point to a hit rate.%s",
-            100 * ADVICE_WORTHWHILE,
-            a->has_status
-                ? ""
-                : " That is for the assumed cache: only a cache status shows a real one's limits.");
-        return;
-    }
-    show_actions(a, prices, out);
+            "Nothing is worth changing. A cache of %s would hit %.1f%% of requests and "
+            "%.1f%% of bytes, but at $%g a GB from the origin and $%g a GB-month of cache "
+            "it costs more than it saves (--miss-cost, --storage-cost).",
+            units_bytes(size->value).text, 100 * size->forecast.hit_rates.requests,
+            100 * size->forecast.hit_rates.bytes, prices->miss_usd_per_gb,
+            prices->storage_usd_per_gb_month);
+    else if (a->is_from_snapshots && a->has_status && !a->has_trials)
+        report_advise(out, "No change was tried, as no model of the cache explains its log yet.");
+    else
+        report_advise(out,
+                      "Nothing is worth changing: no change that was tried adds %.0f point to a "
+                      "hit rate.",
+                      100 * ADVICE_WORTHWHILE);
+    if (!a->has_status)
+        report_advise(out, "That is for the assumed cache: only a cache status shows a real one's "
+                           "limits.");
+}
+
+static void advise_first_action(const advise_answer *a, report *out)
+{
     const action *best = a->advice.actions;
     AUTO_FREE char *title = action_title(a, best);
     report_advise(out,
@@ -359,4 +380,34 @@ void advise_report(const advise_answer *a, const advice_prices *prices, bool sho
                   title, 100 * a->advice.today.hit_rates.requests,
                   100 * best->alone.hit_rates.requests, 100 * a->advice.today.hit_rates.bytes,
                   100 * best->alone.hit_rates.bytes);
+}
+
+void advise_report(const advise_answer *a, const advise_question *q, bool shows_details,
+                   report *out)
+{
+    const advice_prices *prices = &q->prices;
+    bool has_causes = a->causes.all.total.requests > 0;
+    if (has_causes)
+        note_basis(a, prices, out);
+    add_actions(a, prices, out);
+    if (a->is_compared)
+        advise_report_comparison(&a->comparison, prices, out);
+    advise_report_outlooks(a, q->byte_target > 0 || q->request_target > 0, out);
+    warn_of_room(&a->advice, out);
+    set_fields(a, prices, out);
+    add_causes(a, out);
+    show_causes(a, out);
+    add_classes(a, out);
+    add_sources(a, shows_details, out);
+    add_curves(a, shows_details, out);
+    if (!has_causes) {
+        report_advise(out,
+                      "These snapshots do not say why requests miss, as an older agent or scan "
+                      "made them. Upgrade it, or run `cacheprint advise` on the log.");
+    } else if (!a->advice.count) {
+        advise_nothing(a, prices, out);
+    } else {
+        show_actions(a, prices, out);
+        advise_first_action(a, out);
+    }
 }
