@@ -70,9 +70,8 @@ static void describe_reuse(const alert *a, buffer *out)
         buffer_printf(out, ", and it %s %.0f%% of its usual requests", tense(a, "has", "had"),
                       100 * f->load);
     else if (reuse_reason_of(f) == REUSE_CATALOGUE)
-        buffer_printf(out,
-                      ". Its catalogue %s, as they %s not known objects under new query strings",
-                      tense(a, "has grown", "had grown"), tense(a, "are", "were"));
+        buffer_printf(out, ": no query parameter %s it, so it %s like a larger catalogue",
+                      tense(a, "explains", "explained"), tense(a, "looks", "looked"));
     else
         advise(a, out, ": look for a larger catalogue or cache-busting query strings");
 }

@@ -5,7 +5,7 @@ enum { CHUNK = 256, MOST_SLICES = 1 << 12 /* of one request; the last takes what
 
 #define NOT_STORED (-1.0)
 /* Of the requests, the hits on copies from before the log that make its cache a warm one. */
-#define WARM_SHARE 0.01
+#define WARM_SHARE 0.002
 
 typedef struct {
     cache_model model;

@@ -265,7 +265,7 @@ class Whole(Advice):
     def test_a_full_cache_gets_no_harmful_advice_and_more_room_only_if_that_pays(self):
         for seed in range(20):
             with self.subTest(seed):
-                setup = Setup(dict(cache_bytes=(20 + seed) * 1e6, min_uses=1 + seed % 2))
+                setup = Setup(dict(cache_bytes=(10 + seed / 2) * 1e6, min_uses=1 + seed % 2))
                 answer = self.advise(sites.visits(8000, seed, 1000), setup, promise=0.015)
                 self.assertLessEqual({k for k, _ in kinds(answer)}, {"size", "admission"})
                 self.assertTrue(all(a["usd_per_month"] > 0 for a in answer["actions"]))

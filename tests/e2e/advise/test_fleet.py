@@ -236,7 +236,7 @@ class Drift(Fleet):
             file = self.scan(trace, Setup(dict(cache_bytes=10e6)), *flags)
             [alert] = cacheprint_json("drift", file, "--size", "10MB")["alerts"]
             self.assertEqual((alert["reuse_reason"], alert["parameter"]), (reason, parameter))
-            self.assertIn(parameter or reason[:5], alert["summary"])
+            self.assertIn(parameter or reason.replace("_", "-"), alert["summary"])
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@
 #include "core/model/causes/live/params.h"
 #include "core/model/causes/live/scale.h"
 #include "core/model/fit/fit.h"
+#include "core/stream/object.h"
 
 enum {
     BYTES_PER_OBJECT = 2048, /* of --memory */
@@ -350,7 +351,7 @@ static void add(void *model, request_batch *batch)
 {
     live_causes *m = model;
     object_sample *s = m->sample;
-    uint16_t places[STREAM_BATCH + 1];
+    uint16_t places[STREAM_BATCH + 1] = {0};
     unsigned flags;
     size_t count = pick(s, batch, places, &flags), next = 0;
     if (class_table_count(m->classes))
@@ -358,6 +359,8 @@ static void add(void *model, request_batch *batch)
     object_sample_add_classes(s);
     review_model(m, batch, flags);
     object_sample_drop_params(s, has_needless_param(m));
+    for (size_t i = 0; s->objects.count && i < count; i++)
+        HASH_PREFETCH(&s->objects, object_id(&batch->requests[places[i]]));
     for (size_t k = 0; k <= batch->skipped_count; k++) {
         size_t end = k < batch->skipped_count ? batch->skipped_after[k] : batch->count;
         for (; next < count && places[next] < end; next++)
