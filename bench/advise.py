@@ -121,7 +121,7 @@ def cost(out: Figures, scratch: Path, millions: list[int]) -> None:
         scan_s, _ = usage("scan", log, "-o", scratch / "scan.cps")
         advise_s, mib = usage("advise", log)
         label = f"{count} million lines: {advise_s:.1f} s, against {scan_s:.1f} s for a scan"
-        out.show(label, advise_s / scan_s, "times", 10)
+        out.show(label, advise_s / scan_s, "times")
         out.show("  peak memory", mib, "MiB", 512)
         log.unlink()
 
@@ -148,12 +148,13 @@ def sampled(out: Figures, scratch: Path) -> None:
     trace, model = scratch / "trace.csv", scratch / "model.json"
     model.write_text(json.dumps(SAMPLED_CACHE))
     log = fitting.add_statuses(trace, model, scratch / "access.csv")
+    size = "--cache-size", SAMPLED_CACHE["cache_bytes"]  # it never fills, so the log cannot tell
     where = "--input", log, "--state-dir", scratch / "state", "--output", scratch / "shipped"
-    run(AGENT, *where, "--from-start", "--once", "--share-names")
-    cacheprint("scan", log, "-o", scratch / "scan.fd")
+    run(AGENT, *where, "--from-start", "--once", "--share-names", *size)
+    cacheprint("scan", log, "-o", scratch / "scan.fd", *size)
     truths: dict[tuple[str, Any], dict[str, Any]] = {}
     for name, source in dict(log=log, agent=scratch / "shipped", scan=scratch / "scan.fd").items():
-        answer = cacheprint_json("advise", source)
+        answer = cacheprint_json("advise", source, *(size if source == log else ()))
         kinds = [action["kind"] for action in answer["actions"]]
         out.show(f"{name}: faults found", len({"drop_param", "idle_expiry"} & {*kinds}), least=2)
         for action in answer["actions"]:

@@ -46,9 +46,8 @@ static reuse_reason reuse_reason_of(const alert_figures *f)
 static void describe_busting(const alert *a, buffer *out)
 {
     const alert_figures *f = &a->figures;
-    buffer_printf(
-        out, ". That %s cache-busting: %.0f%% of its requests %s a known object under a new ",
-        tense(a, "is", "was"), 100 * f->key_variant_share, tense(a, "ask for", "asked for"));
+    buffer_printf(out, ". That %s cache-busting: known objects %s asked for under a new ",
+                  tense(a, "is", "was"), tense(a, "are", "were"));
     if (*f->param)
         buffer_printf(out, "value of the parameter %s", f->param);
     else

@@ -188,28 +188,3 @@ for case in (
     CORRECTIONS += in_both_forms(case, "/rows", measured_first, MODEL_CAME_FIRST)
 case = "/v1/hierarchy?pop=sea&storage-cost=2&miss-cost=0.02&child-miss-cost=0.002"
 CORRECTIONS.append((case, "/body/rows", measured_first, MODEL_CAME_FIRST))
-
-NOT_A_PARAMETER = (
-    "The release could not tell cache-busting query strings from a larger catalogue, and named "
-    "both. No key of bust.csv has a query."
-)
-
-
-def without_query_strings(summary):
-    return summary.replace(
-        "look for a larger catalogue or cache-busting query strings",
-        "no query parameter explains it, so it looks like a larger catalogue",
-    )
-
-
-SUMMARIES = {
-    "drift bust.csv --size 300MB": ("/csv/rows/0", "/json/alerts/0"),
-    "drift bust.fd": ("/csv/rows/0", "/json/alerts/0"),
-    "report bust.fd": ("/data/0/drift/alerts/0",),
-    "/v1/alerts": ("/body/alerts/0",),
-    "/v1/alerts?state=resolved&kind=traffic&class=web&pop=nyc&limit=1": ("/body/alerts/0",),
-    "/v1/drift": ("/body/alerts/0",),
-    "/v1/drift?size=200MB&alert-drop=0.05&server=edge4": ("/body/alerts/0",),
-}
-for case, alerts in SUMMARIES.items():
-    CORRECTIONS += [(case, f"{a}/summary", without_query_strings, NOT_A_PARAMETER) for a in alerts]
