@@ -94,7 +94,12 @@ class Browser:
     # ---- Using a page ----
 
     def load(self, url):
-        self.call("browsingContext.navigate", context=self.context, url=url, wait="complete")
+        """It watches the page itself, as Firefox at times never answers that it has loaded."""
+        self.run("window.isLeft = true")
+        self.session.send("browsingContext.navigate", context=self.context, url=url, wait="none")
+        wait_for(
+            lambda: self.run("return !window.isLeft && document.readyState == 'complete'"), url
+        )
 
     def open(self, url):
         """Loads it afresh, and waits until it is drawn."""
