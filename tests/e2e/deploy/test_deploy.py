@@ -4,9 +4,11 @@ import json
 import os
 import re
 import socket
+import urllib.parse
 
-from harness import AGENT, CACHEPRINT, ROOT, Case, debian, free_port, main, run
-from harness.agent import Agent
+from harness import AGENT, CACHEPRINT, ROOT, Case, debian, main, run
+from harness import Daemon, free_port, free_ports, listening, wait_for
+from harness.agent import OPENER, Agent
 from harness.busy import BusyCase
 from harness.collector import start_collector
 from harness.logs import combined
@@ -19,6 +21,25 @@ RULES = [
     for group in yaml.safe_load((DEPLOY / "prometheus" / "rules.yml").read_text())["groups"]
     for rule in group["rules"]
 ]
+
+# What nginx's image has around conf.d, and an origin.
+NGINX = """daemon off; master_process off; pid nginx.pid; events {}
+http {
+    client_body_temp_path temp; proxy_temp_path temp; fastcgi_temp_path temp;
+    uwsgi_temp_path temp; scgi_temp_path temp;
+    upstream origin { server 127.0.0.1:%d; }
+    server { listen 127.0.0.1:%d; access_log off; expires 1h; return 200 "an object"; }
+    %s
+}"""
+
+
+def images():
+    """The ENTRYPOINT and the CMD of each of the Dockerfile's targets."""
+    found = {}
+    for stage in (DEPLOY / "docker" / "Dockerfile").read_text().split("\nFROM ")[1:]:
+        words = dict(re.findall(r"(?m)^(ENTRYPOINT|CMD) (.*)", stage))
+        found[stage.split()[2]] = {key: json.loads(text) for key, text in words.items()}
+    return found
 
 
 class Starting(Case):
@@ -95,33 +116,71 @@ class Starting(Case):
 
     def test_the_containers_flags_pass(self):
         """--check opens no connection, so the hosts that they name need not exist."""
-        images = {}
-        for stage in (DEPLOY / "docker" / "Dockerfile").read_text().split("\nFROM ")[1:]:
-            words = dict(re.findall(r"(?m)^(ENTRYPOINT|CMD) (.*)", stage))
-            images[stage.split()[2]] = {key: json.loads(text) for key, text in words.items()}
-        collector, agent = images["collector"], images["agent"]
+        collector = images()["collector"]
         self.check(*collector["ENTRYPOINT"], *collector["CMD"], CACHEPRINT_LISTEN_TOKEN="secret")
 
         compose = (DEPLOY / "docker" / "compose.yaml").read_text()
         services = yaml.safe_load(re.sub(r"\$\{\w+:[-?](.*?)\}", r"\1", compose))["services"]
         for service in services["collector"], services["agent"]:
-            entry = images[service["build"]["target"]]["ENTRYPOINT"]
+            entry = images()[service["build"]["target"]]["ENTRYPOINT"]
             self.check(*entry, *service["command"], **service.get("environment", {}))
 
-        *_, pods = yaml.safe_load_all((DEPLOY / "kubernetes" / "sidecar.yaml").read_text())
-        (sidecar,) = pods["spec"]["template"]["spec"]["initContainers"]
-        environment = {variable["name"]: "value" for variable in sidecar["env"]}
-        words = [re.sub(r"\$\((\w+)\)", lambda m: environment[m[1]], w) for w in sidecar["args"]]
-        self.check(*agent["ENTRYPOINT"], *words, **environment)
+    def start_sidecar(self, pod, environment, move):
+        (sidecar,) = pod["initContainers"]
+        self.assertEqual({variable["name"] for variable in sidecar["env"]}, set(environment))
+        program, *words = images()["agent"]["ENTRYPOINT"] + sidecar["args"]
+        words = [re.sub(r"\$\((\w+)\)", lambda m: environment[m[1]], word) for word in words]
+        self.check(program, *words, **environment)
+        words = [*map(move, words), "--window=1s"]
+        agent = self.start("agent", PROGRAMS[program], *words, env={**os.environ, **environment})
+        wait_for(lambda: "ready" in agent.output(), "the agent")
+
+    def test_the_sidecars_nginx_and_agent_work_together(self):
+        """As plain processes, with the pod's addresses on loopback and its paths in scratch space."""
+        site, _, pods = yaml.safe_load_all((DEPLOY / "kubernetes" / "sidecar.yaml").read_text())
+        token = "a-token-of-some-length"
+        collector = start_collector(
+            self, "--listen-token-file", self.write("t", token), token=token
+        )
+        port, origin_port, syslog_port = free_ports(3)
+
+        def move(text):
+            for in_pod, here in {
+                "listen 80": f"listen 127.0.0.1:{port}",
+                ":5140": f":{syslog_port}",
+                "0.0.0.0:9381": "127.0.0.1:0",
+                "http://cacheprint:9380": collector.url,
+                "/var/cache/nginx": str(self.dir),
+            }.items():
+                text = text.replace(in_pod, here)
+            return self.moved(text)
+
+        environment = {"POD_NAME": "cache-0", "CACHEPRINT_TOKEN": token}
+        self.start_sidecar(pods["spec"]["template"]["spec"], environment, move)
+        included = (DEPLOY / "log-formats" / "nginx.conf").read_text() + site["data"][
+            "default.conf"
+        ]
+        config = self.write("nginx.conf", NGINX % (origin_port, origin_port, move(included)))
+        self.start("nginx", debian.program("nginx"), "-p", self.dir, "-c", config, "-e", "stderr")
+        wait_for(lambda: listening(port), "nginx")
+        for i in range(40):
+            OPENER.open(f"http://127.0.0.1:{port}/{i % 10}").close()
+        collector.wait_for_lines(40)
+        answer = collector.get("/v1/curve", pop="ams", server="cache-0")
+        self.assertEqual((answer["requests"], answer["observed"]["request_hit_rate"]), (40, 0.75))
 
 
 def dashboard_queries():
+    """Each query of a panel or a variable, with the template of its legend."""
     dashboard = json.loads((DEPLOY / "grafana" / "cacheprint.json").read_text())
-    queries = [t["expr"] for panel in dashboard["panels"] for t in panel.get("targets", [])]
     values = {"$pop": ".*", "$agent": ".*", "$weight": "bytes", "$__rate_interval": "5m"}
-    return [re.sub(r"\$\w+", lambda m: values[m[0]], query) for query in queries] + re.findall(
-        r"label_values\((\w+)", json.dumps(dashboard["templating"])
-    )
+    queries = {
+        re.sub(r"\$\w+", lambda m: values[m[0]], target["expr"]): target["legendFormat"]
+        for panel in dashboard["panels"]
+        for target in panel.get("targets", [])
+    }
+    variables = re.findall(r"label_values\((\w+), (\w+)", json.dumps(dashboard["templating"]))
+    return {**queries, **{metric: "{{%s}}" % label for metric, label in variables}}
 
 
 class Rules(Case):
@@ -132,22 +191,49 @@ class Rules(Case):
         tested = re.findall(r"alertname: (\w+)", (here / "rules_test.yml").read_text())
         self.assertEqual(set(tested), {rule["alert"] for rule in RULES})
 
-    def test_promtool_parses_the_dashboards_queries(self):
-        rules = [{"record": f"r{i}", "expr": query} for i, query in enumerate(dashboard_queries())]
-        path = self.write("rules.yml", json.dumps({"groups": [{"name": "all", "rules": rules}]}))
-        run(debian.program("promtool"), "check", "rules", path)
-
 
 class Served(BusyCase):
+    @classmethod
+    def setUpClass(cls):
+        super().setUpClass()
+        log = cls.dir / "access.log"
+        lines = [combined(i, f"/{i % 9}", 1000, more=" HIT") for i in range(700)]
+        log.write_text("".join(lines) + "a line that is skipped\n")
+        words = ("-i", log, "--from-start", "-o", cls.dir / "out", "--cache-size", "5kB")
+        cls.agent = Agent(cls.dir / "agent", *words)
+        cls.addClassCleanup(cls.agent.kill)
+        cls.agent.wait_until("snapshots_total", 1)
+
+    def start_prometheus(self):
+        """With the config and the rules that are shipped. Returns a function that asks its API."""
+        text = (DEPLOY / "prometheus" / "prometheus.yml").read_text()
+        text = text.replace("rules.yml", str(DEPLOY / "prometheus" / "rules.yml"))
+        for usual, daemon in (9380, self.collector), (9381, self.agent):
+            text = text.replace(f"127.0.0.1:{usual}", urllib.parse.urlsplit(daemon.url).netloc)
+        config, address = self.dir / "prometheus.yml", ("127.0.0.1", free_port())
+        config.write_text(text + "global: {scrape_interval: 2s}\n")
+        words = f"--config.file={config}", f"--storage.tsdb.path={self.dir / 'series'}"
+        words += ("--web.listen-address=%s:%d" % address,)
+        prometheus = Daemon(self.dir / "prometheus.out", debian.program("prometheus"), *words)
+        self.addCleanup(prometheus.kill)
+        wait_for(lambda: "ready to receive" in prometheus.output(), "Prometheus")
+
+        def ask(query):
+            url = "http://%s:%d/api/v1/query?" % address + urllib.parse.urlencode({"query": query})
+            with OPENER.open(url) as answer:
+                return json.load(answer)["data"]["result"]
+
+        return ask
+
+    def test_in_prometheus_each_of_the_dashboards_queries_has_series_with_its_legends_labels(self):
+        ask = self.start_prometheus()
+        for query, legend in dashboard_queries().items():
+            for series in wait_for(lambda: ask(query), query):
+                self.assertLessEqual(set(re.findall("{{(.*?)}}", legend)), set(series["metric"]))
+
     def samples(self):
         """The name and labels of all that the collector and an agent serve."""
-        log = self.dir / "access.log"
-        log.write_text("".join(combined(i, f"/{i % 9}", 1000, more=" HIT") for i in range(700)))
-        words = ("-i", log, "--from-start", "-o", self.dir / "out", "--cache-size", "5kB")
-        agent = Agent(self.dir / "agent", *words)
-        self.addCleanup(agent.kill)
-        agent.wait_until("snapshots_total", 1)
-        text = agent.get("/metrics")[1] + self.collector.call("/metrics").decode()
+        text = self.agent.get("/metrics")[1] + self.collector.call("/metrics").decode()
         topic = f"kafka://127.0.0.1:{free_port()}/snapshots"
         reader = start_collector(self, "--input", topic, name="reader")
         text += reader.call("/metrics").decode()
