@@ -1197,6 +1197,7 @@ components:
                   likely_zone: {type: string, nullable: true, description: 'The offset that would explain either, as +02:00.'}
                   doubted: {type: integer, description: Its snapshots that are set aside for their time.}
                   window_s: {type: integer, description: The length of the window that it sent last.}
+                  agent_version: {type: string, nullable: true, description: "Null for a scan, a merge, and an agent of 0.1.0."}
                   skipped_share: {type: number, nullable: true, description: The lines of that window that could not be read.}
                   agents: {type: integer, description: How many sent at once under its name.}
                   warnings:

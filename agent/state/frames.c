@@ -1,5 +1,6 @@
 #include "agent/state/frames.h"
 
+#include <stdio.h>
 #include <string.h>
 
 #include "core/base/mem.h"
@@ -30,6 +31,7 @@ static bool try_frame(packer *p, snapshot *s, size_t cells, size_t most_bytes)
         if (cells < MIN_GOOD_CELLS)
             sample_limit(&s->classes[i].sample, cells);
     }
+    snprintf(s->agent_version, sizeof s->agent_version, "%s", CACHEPRINT_VERSION);
     size_t start = p->out->length;
     codec_encode(s, CODEC_COMPACT, p->out);
     bool fits = p->out->length - start <= most_bytes;

@@ -109,6 +109,8 @@ static json_t *server_json(const fleet_cache *c, const fleet_clock *fleet)
         json_pack("{so so ss? so}", "pop", json_of_text(v->pop), "server", json_of_text(v->name),
                   "likely_zone", c->clock.zone_s ? warnings_zone_text(c->clock.zone_s).text : NULL,
                   "warnings", warnings_json(c, fleet));
+    json_object_set_new(entry, "agent_version",
+                        *v->agent_version ? json_of_text(v->agent_version) : json_null());
     return with_fields(entry, fields, COUNT_OF(fields));
 }
 

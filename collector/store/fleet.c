@@ -13,13 +13,13 @@ store_servers store_list_servers(store *s, const selection *which)
     store_servers list = {0};
     sql_rows rows = sql_query(
         s,
-        "SELECT id, pop, name, shard, shards, rescanned_s,"
+        "SELECT id, pop, name, shard, shards, rescanned_s, agent_version,"
         " (SELECT count(*) FROM doubted WHERE server_id = v.id)," QUALITY_COLUMNS "," CLOCK_COLUMNS
         " FROM servers v WHERE" OF_SERVERS "ORDER BY pop, name, shard, shards",
         "q", which);
-    for (store_server v;
-         sql_next(&rows, "lTTlldldddd" CLOCK_TYPES, &v.id, &v.pop, &v.name, &v.shard, &v.shards,
-                  &v.rescanned_s, &v.doubted, QUALITY_FIELDS(v.quality), CLOCK_FIELDS(v.clock));)
+    for (store_server v; sql_next(&rows, "lTTlldTldddd" CLOCK_TYPES, &v.id, &v.pop, &v.name,
+                                  &v.shard, &v.shards, &v.rescanned_s, &v.agent_version, &v.doubted,
+                                  QUALITY_FIELDS(v.quality), CLOCK_FIELDS(v.clock));)
         *MEM_PUSH(list.items, list.count) = v;
     return list;
 }
@@ -29,23 +29,24 @@ void store_servers_free(store_servers *list)
     for (size_t i = 0; i < list->count; i++) {
         free(list->items[i].pop);
         free(list->items[i].name);
+        free(list->items[i].agent_version);
     }
     free(list->items);
 }
 
-void store_follow_quality(store *s, int64_t server_id, int64_t window_start_s,
+void store_follow_quality(store *s, int64_t server_id, const snapshot *head,
                           const log_quality *next)
 {
     log_quality q = {0};
     int64_t start_s = 0;
     sql_get(s, "SELECT recent_start_s," QUALITY_COLUMNS "FROM servers WHERE id = $1", "l>ldddd",
             server_id, &start_s, QUALITY_FIELDS(q));
-    quality_follow(&q, next, start_s == window_start_s);
+    quality_follow(&q, next, start_s == head->window_start_s);
     sql_run(s,
             "UPDATE servers SET (recent_start_s," QUALITY_COLUMNS
-            ") = ($2, $3, $4, $5, $6) WHERE id = $1",
-            "lldddd", server_id, window_start_s, q.lines, q.unreadable_lines, q.bytes,
-            q.other_bytes);
+            ", agent_version) = ($2, $3, $4, $5, $6, $7) WHERE id = $1",
+            "llddddt", server_id, head->window_start_s, q.lines, q.unreadable_lines, q.bytes,
+            q.other_bytes, head->agent_version);
 }
 
 bool store_pops(store *s, text_list *names, error *err)

@@ -14,6 +14,7 @@ typedef struct {
     int64_t doubted;     /* how many of its snapshots are set aside for their time */
     double rescanned_s;  /* the wall time at which it last sent lines a second time, or 0 */
     log_quality quality; /* of the window that it sent last */
+    char *agent_version; /* in that window; may be empty */
 } store_server;
 
 typedef struct {
@@ -25,9 +26,9 @@ typedef struct {
 store_servers store_list_servers(store *s, const selection *which);
 void store_servers_free(store_servers *list);
 
-/* For ingest: takes the quality of a server's next snapshot, whether or not its time is believed.
- */
-void store_follow_quality(store *s, int64_t server_id, int64_t window_start_s,
+/* For ingest: takes the quality and the agent's version of a server's next snapshot, whether or
+ * not its time is believed. */
+void store_follow_quality(store *s, int64_t server_id, const snapshot *head,
                           const log_quality *next);
 
 /* Adds the name of each POP, in order. */

@@ -148,6 +148,8 @@ static const char *const store_scripts[] = {
     "CREATE INDEX windows_by_start ON windows (start_s, length_s DESC, pop);"
     "CREATE INDEX windows_totals ON windows (lines, requests, bytes);"
 
+    "ALTER TABLE servers ADD COLUMN agent_version TEXT NOT NULL DEFAULT '';"
+
     /* A window that is kept_whole is yet to be thinned. Older ones stay as they are. */
     "ALTER TABLE windows ADD COLUMN kept_whole BIGINT NOT NULL DEFAULT 0;"
     "CREATE INDEX windows_to_thin ON windows (ages_from_s) WHERE kept_whole = 1;"

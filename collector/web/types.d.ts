@@ -29,7 +29,7 @@ type SeriesPoint = Summary&Fields<never, 'time'|'seconds'|'covered_s'|'servers'>
 type Pop = Summary&Fields<'pop', 'servers'>;
 type Server = Summary&Fields<'pop'|'server', 'shard'|'shards'|'windows'|'window_s'|'last_heard'>&
     Record<'newest'|'behind_s'|'skipped_share', number|null>&
-    {warnings: Fields<'kind'|'title'|'text', never>[]};
+    {agent_version: string | null, warnings: Fields<'kind'|'title'|'text', never>[]};
 
 interface Series {
     points: SeriesPoint[];
@@ -37,6 +37,7 @@ interface Series {
 }
 
 interface Status {
+    version: string;
     time: number;
     newest: number|null;
     problems: {part: string, text: string}[];

@@ -340,6 +340,8 @@ static snapshot *get_head(decoder *d, const Cp__Head *m)
                 .lines = m->lines, .total = get_volume(d, m->total),
                 .cache_bytes = get_number(d, m->cache_bytes),
                 .eviction_age_s = get_number(d, m->eviction_age_s));
+    text_clean(s->agent_version, sizeof s->agent_version, m->agent_version,
+               strlen(m->agent_version));
     for (size_t i = 0; i < m->n_contributors; i++)
         s->contributors[i] = get_id(d, m->contributors[i]);
     expect(d, m->shard >= 1 && m->shard <= m->shards, "its shard is out of range");

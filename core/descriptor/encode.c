@@ -260,6 +260,7 @@ static ProtobufCBinaryData pack_head(encoder *e, const snapshot *s)
     m.until_us = s->until_us;
     m.guessed = s->guessed;
     m.from_scan = s->from_scan;
+    m.agent_version = s->revision ? m.agent_version : (char *)s->agent_version;
     m.ends_scan = s->ends_scan;
     m.method = s->method;
     m.revision = s->revision;

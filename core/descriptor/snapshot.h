@@ -59,11 +59,12 @@ typedef struct {
     uint64_t revision; /* of a stored or published merge, which replaces lower ones; else 0 */
     snapshot_id *contributors; /* of such a merge */
     size_t contributor_count;
-    deployment deployed;   /* of any merge, but encoded only with a revision */
-    uint64_t lines;        /* records read: the classes' requests and the skipped */
-    volume total;          /* the sum of the classes' totals */
-    double cache_bytes;    /* the real cache's size; 0 if it was not given */
-    double eviction_age_s; /* at cache_bytes; 0 if that is not given or not yet full */
+    deployment deployed;    /* of any merge, but encoded only with a revision */
+    uint64_t lines;         /* records read: the classes' requests and the skipped */
+    volume total;           /* the sum of the classes' totals */
+    double cache_bytes;     /* the real cache's size; 0 if it was not given */
+    double eviction_age_s;  /* at cache_bytes; 0 if that is not given or not yet full */
+    char agent_version[24]; /* empty if no agent made it, or one of 0.1.0 */
 
     /* The body. */
     bool exact;         /* no request was left out of the stack */

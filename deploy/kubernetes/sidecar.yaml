@@ -54,7 +54,7 @@ spec:
         # It starts before nginx and stops after it. It has no probe, because its trouble should
         # never take the cache out of service.
         - name: cacheprint-agent
-          image: cacheprint-agent:0.1.0
+          image: cacheprint-agent:0.2.0
           restartPolicy: Always
           args:
             - --input=udp://127.0.0.1:5140

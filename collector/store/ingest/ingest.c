@@ -206,7 +206,7 @@ static ingest_outcome judge_time(ingestion *in, ingest_item *item)
     if (verdict.earlier.doubt)
         doubted_retract(in->store, &verdict.earlier, now_s, &in->changed);
     item->row.server_id = verdict.server_id;
-    store_follow_quality(in->store, verdict.server_id, item->head->window_start_s, &item->quality);
+    store_follow_quality(in->store, verdict.server_id, item->head, &item->quality);
     if (!verdict.doubt)
         return add(in, item);
     doubted_add(in->store, item, &verdict, now_s);

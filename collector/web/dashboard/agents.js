@@ -7,7 +7,7 @@ import {table} from '../shared/table.js';
 
 import {link, nameOf, remember} from './address.js';
 import {ask} from './api.js';
-import {agentsText, askAgents, healthState, noAgents, severityOf} from './health.js';
+import {agentsText, askAgents, healthState, noAgents, severityOf, versionsText} from './health.js';
 
 /** @typedef {import('./health.js').Agent} Agent */
 
@@ -46,6 +46,7 @@ export function agentsTable(agents) {
         SERVER_COLUMN,
         {title: 'POP', value: a => a.pop, cell: ({pop}) => link('fleet', {pop}, nameOf(pop))},
         HEALTH_COLUMN,
+        {title: 'Version', value: a => a.agent_version},
         {title: 'Last heard, ago', value: a => a.heard_ago_s, format: asDuration},
         {title: 'Log read to, UTC', value: a => a.newest, format: asTime},
         {title: 'Behind the fleet', value: a => a.behind_s, format: asDuration},
@@ -62,15 +63,15 @@ function searchableAgents(agents, typed) {
         id: 'find',
         type: 'search',
         value: typed,
-        placeholder: 'Server, POP or state',
-        'aria-label': 'Find a server, POP or state',
+        placeholder: 'Server, POP, state, version',
+        'aria-label': 'Find a server, POP, state or version',
     });
     search.setSelectionRange(typed.length, typed.length);
     function draw() {
         const wanted = search.value.trim().toLowerCase();
-        const found =
-            agents.filter(a => [a.server, a.pop, a.health.text, ...a.faults.map(f => f.text)].some(
-                              text => text.toLowerCase().includes(wanted)));
+        const found = agents.filter(a => [a.server, a.pop, a.agent_version ?? '', a.health.text,
+                                        ...a.faults.map(f => f.text)]
+                                             .some(text => text.toLowerCase().includes(wanted)));
         fill(list, [found.length ? agentsTable(found) : note('None matches. Type less.')]);
     }
     search.addEventListener('input', () => {
@@ -113,7 +114,7 @@ export async function agentsView(params) {
     if (!agents.length)
         return [heading(['Agents'], ''), ...troubles, noAgents({})];
     return [
-        heading(['Agents'], agentsText(agents)),
+        heading(['Agents'], `${agentsText(agents)}. ${versionsText(agents, status)}`),
         ...troubles,
         tiles([
             tile('Healthy', asCount(count('good'))),

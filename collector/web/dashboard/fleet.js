@@ -3,14 +3,14 @@
 import {causeText, concerns, firingOf, subjectOf} from '../shared/alerts.js';
 import {el} from '../shared/dom.js';
 import {asBps, asBytes, asCount, asDuration, asPoints, asRate, asTime, counted, difference} from '../shared/format.js';
-import {card, empty, heading, notice, state, tile, tiles} from '../shared/parts.js';
+import {card, empty, heading, note, notice, state, tile, tiles} from '../shared/parts.js';
 import {bpsOf, seriesCards} from '../shared/series.js';
 import {table} from '../shared/table.js';
 
 import {link, nameOf, timeAndWeight, timeOf, weightOf} from './address.js';
 import {agentsTable, HEALTH_COLUMN, SERVER_COLUMN} from './agents.js';
 import {ask} from './api.js';
-import {agentsText, askAgents, healthOfAll, healthState, noAgents} from './health.js';
+import {agentsText, askAgents, healthOfAll, healthState, noAgents, versionsText} from './health.js';
 import {changeMarks, modelCards} from './models.js';
 
 const MAX_NOTICES = 3;
@@ -144,11 +144,12 @@ export async function fleetView(params) {
     const {pops} = await ask('pops', fixed);
     // A view of several POPs lists no server, so it needs only their health.
     const brief = where.pop === undefined && where.server === undefined && pops.length > 1;
-    const [series, agents, {alerts}, models, then] = await Promise.all([
+    const [series, agents, {alerts}, models, status, then] = await Promise.all([
         ask('series', {...where, ...timeOf(params)}),
         askAgents(where, brief ? {brief: 'true', last: '15m'} : {}),
         ask('alerts', {...where, limit: '1000'}),
         ask('models', {...where, ...timeOf(params), brief: brief ? 'true' : undefined}),
+        ask('status'),
         brief ? undefined : fixed && ask('servers', {...where, ...fixed}),
     ]);
     if (!agents.length)
@@ -174,5 +175,6 @@ export async function fleetView(params) {
         ...seriesCards(series, weightOf(params), alerts, changeMarks(models)),
         members,
         ...modelCards(models, agents.length),
+        note(versionsText(agents, status)),
     ];
 }

@@ -102,6 +102,14 @@ export function agentsText(agents) {
     return `${counted(agents.length, 'agent')} in ${counted(pops.size, 'POP')}`;
 }
 
+/** @param {Agent[]} agents @param {Status} status */
+export function versionsText(agents, {version}) {
+    const others = agents.filter(agent => agent.agent_version !== version).length;
+    return others
+        ? `The collector is version ${version}; ${counted(others, 'agent')} gave another or none.`
+        : `The collector and every agent are version ${version}.`;
+}
+
 /** @param {Params} where */
 export function noAgents({pop, server}) {
     const place = server ?? pop;

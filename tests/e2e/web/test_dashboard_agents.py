@@ -1,12 +1,13 @@
 """The dashboard in a browser, on agents and servers that are not well. The logs are synthetic."""
 
+import re
 import time
 
-from harness import AGENT, main, run, wait_for
+from harness import AGENT, BUILD, CACHEPRINT, ROOT, cacheprint, main, run, wait_for
 from harness.blemishes import BlemishCase, as_log, traffic
 from harness.browser import PageCase
 from harness.drift import BUST, Drift
-from harness.fleet import HOUR
+from harness.fleet import EPOCH, HOUR
 
 GARBAGE = "a line in another format\n"
 
@@ -42,6 +43,27 @@ class Agents(PageCase, BlemishCase, Drift):
         self.assertEqual(rows["skips"]["Lines skipped"], "40.0%")
         self.page.go("#/alerts")
         self.assertIn("only a sharp fall from the recent windows", self.page.text())
+
+    def test_the_programs_the_packages_and_the_pages_have_one_version(self):
+        packaged = (BUILD / "CPackConfig.cmake").read_text()
+        version = re.search(r'CPACK_PACKAGE_VERSION "(.+)"', packaged)[1]
+        for program in CACHEPRINT, AGENT:
+            self.assertEqual(run(program, "--version").stdout, f"{program.name} {version}\n")
+        sidecar = (ROOT / "deploy" / "kubernetes" / "sidecar.yaml").read_text()
+        self.assertIn(f"image: cacheprint-agent:{version}\n", sidecar)
+
+        self.collect()
+        log = traffic(1, EPOCH, 600, every_s=1)
+        self.ship("new", as_log(log))
+        self.open("#/fleet")
+        self.assertIn(f"The collector and every agent are version {version}.", self.page.text())
+        words = ("scan", "-", "--server", "scanned", "-o", self.dir / "scan.fd")
+        cacheprint(*words, input=as_log(log[::2]))
+        self.collector.post(self.dir / "scan.fd")
+        self.open("#/agents")
+        versions = {row["Server"]: row["Version"] for row in self.page.table("agents")}
+        self.assertEqual(versions, {"new": version, "scanned": "–"})
+        self.assertIn(f"version {version}; 1 agent gave another or none", self.page.text())
 
     def test_a_pops_alert_marks_only_the_servers_that_it_has_hurt(self):
         self.collect()
