@@ -30,6 +30,8 @@ check() {
         "share/bash-completion/completions/$1" "share/zsh/vendor-completions/_$1"; do
         [ -s "root/usr/$path" ] || fail "$1 lacks /usr/$path"
     done
+    [ "$("root/usr/bin/$1" --version)" = "$1 $(dpkg-deb --field "${deb[0]}" Version)" ] ||
+        fail "$1 and its package have different versions"
     [ "$(dpkg-deb --info "${deb[0]}" conffiles)" = "$2" ] || fail "$2 is not a conffile of $1"
 }
 

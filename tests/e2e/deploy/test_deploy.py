@@ -136,7 +136,7 @@ class Starting(Case):
         wait_for(lambda: "ready" in agent.output(), "the agent")
 
     def test_the_sidecars_nginx_and_agent_work_together(self):
-        """As plain processes, with the pod's addresses on loopback and its paths in scratch space."""
+        """As plain processes, with the pod's addresses on loopback and its paths moved."""
         site, _, pods = yaml.safe_load_all((DEPLOY / "kubernetes" / "sidecar.yaml").read_text())
         token = "a-token-of-some-length"
         collector = start_collector(

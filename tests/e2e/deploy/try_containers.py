@@ -38,7 +38,7 @@ class Image(Case):
 
 class Compose(Case):
     def test_its_services_work_together_as_processes(self):
-        """Compose resolves the file. Its hosts then become loopback, and its volumes directories."""
+        """Compose resolves the file. Its hosts then become loopback, its volumes directories."""
         words = ("-f", DEPLOY / "docker" / "compose.yaml", "config", "--format", "json")
         refusal = run(program("docker-compose"), *words, status=1).stderr
         self.assertIn("CACHEPRINT_TOKEN", refusal)

@@ -124,6 +124,11 @@ class Report(PageCase):
             self.assertEqual(self.page.tiles()["Byte hit rate"], percent(rate))
             self.assertAlmostEqual(rate, replayed_rate(logs, total), delta=0.01)
 
+        self.report(collector.url, "--mix", "web*2", "--cache-size", "9MB")
+        web = [[q for q in log if q.name == "web"] for log in logs]
+        shown = float(self.page.tiles()["Byte hit rate"][:-1])
+        self.assertAlmostEqual(shown, 100 * replayed_rate(web, 9e6), delta=1.5)
+
         for name, log in zip("cd", logs):
             collector.post(b"".join(scan(log, name, "unsized")))
         collector.settle()
