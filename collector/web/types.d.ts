@@ -94,7 +94,7 @@ interface Alert extends
 
 interface Drift {
     alerts: Alert[];
-    windows: {compared: number};
+    windows: {compared: number, doubted: number};
 }
 
 // ---- Plans ----

@@ -41,7 +41,7 @@ function gapsCard(gaps) {
         el('p', {},
             'A busy log has no lines in these times. If requests were served in them, the ' +
                 'predicted hit rates lack those requests.'),
-        table('gaps', [...gaps].sort((a, b) => lengthS(b) - lengthS(a)), [
+        table('gaps', gaps, [
             ...place,
             {title: 'From, UTC', value: gap => gap.since, cell: gap => asTime(gap.since)},
             {title: 'Length', value: lengthS, format: asDuration},
@@ -62,6 +62,11 @@ function driftCards(drift) {
             driftAlerts.length > MAX_ALERTS &&
                 note(`These are the last ${MAX_ALERTS}. "cacheprint drift" lists them all.`),
         ];
+    }
+    if (!drift.windows.compared && drift.windows.doubted) {
+        return [empty('Too little unbroken history to judge drift',
+            'The hours after a gap, or after lines that cannot be read, are left out. Give two ' +
+                'days of log without those.')];
     }
     if (!drift.windows.compared) {
         return [empty('Too little history to judge drift',

@@ -14,7 +14,7 @@ const CAUSES = {
     resized: 'The cache was made smaller',
     silent: 'The agent is silent',
     late: 'The agent is late',
-    skipping: 'The agent skips lines',
+    skipping: 'More lines cannot be read',
 };
 
 /** @param {string} cause */

@@ -104,7 +104,8 @@ class Report(PageCase):
         lines = [combined(t, f"/{t % 70}", 1000) for t in times] + ["203.0.113.9 /private\n"]
         path = self.report(self.write("access.log", "".join(lines)), "--cache-size", SIZE)
         self.assertEqual([row["Length"] for row in self.page.table("gaps")], ["1 h"] * 7)
-        self.assertNotIn("agent", self.page.text())
+        self.assertNotIn("silent", self.page.text())
+        self.assertIn("The hours after a gap", self.page.text(".empty"))
         self.assertIn(
             f"access.log:{len(lines)}: skipped a line that could not be read.",
             self.page.texts(".notice"),
