@@ -87,7 +87,8 @@ def disk(home: Path) -> None:
             figures.show(f"a server's {tier}, thinned", each[1] / 1e3, "kB")
             totals = [total + kept * size for total, size in zip(totals, each)]
     figures.show("a server at the default retention, whole", totals[0] / 1e6, "MB")
-    figures.show("a server at the default retention, thinned", totals[1] / 1e6, "MB", 28)
+    figures.show("a server at the default retention, thinned", totals[1] / 1e6, "MB", 28, limit=31)
+    figures.show("thinned, over whole", totals[1] / totals[0], "x", 0.25)
 
 
 def largest_gap(pair: list[Any], **question: Any) -> tuple[float, float]:
@@ -116,7 +117,8 @@ def answers(home: Path) -> None:
                 for name, (question, most) in QUESTIONS.items():
                     gap, margin = largest_gap(pair, since=since, until=until, **question)
                     what = f"{name}, over {span} in {tier}s (margin {margin:.2f})"
-                    figures.show(what, gap, "points", most)
+                    limit = 0.25 if most and tier == "day" else None
+                    figures.show(what, gap, "points", most, limit=limit)
 
 
 PARTS = {part.__name__: part for part in (disk, answers)}
