@@ -93,7 +93,7 @@ class Stored(Watching):
         gets only the later snapshots, so it cannot learn the baseline again."""
         later = self.frames("a", BUST)[47:]
         (expected,) = self.alerts(self.dir / "a.fd", size=None)
-        for version in 1, 2, 3:
+        for version in 1, 2, 3, 4:
             with self.subTest(version):
                 self.collector = start_collector(self, *QUICK, name=f"v{version}")
                 stored = (DATA / "formats" / f"drift-state-v{version}.sql.gz").read_bytes()

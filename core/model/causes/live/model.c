@@ -235,12 +235,12 @@ static bool has_needless_param(const live_causes *m)
 
 static void count_directory(live_causes *m, const request *r, span key)
 {
-    const char *scheme = memmem(key.text, MIN(key.length, sizeof "https://"), "://", 3);
-    span path = scheme ? span_between(scheme + 3, span_end(key)) : key;
-    const char *slash = memchr(path.text, '/', path.length);
+    const char *slash = memchr(key.text, '/', key.length);
+    if (slash && slash > key.text && slash[-1] == ':' && slash + 2 < span_end(key))
+        slash = memchr(slash + 2, '/', (size_t)(span_end(key) - slash - 2)); /* after a scheme */
     if (!slash)
         return;
-    path = span_between(slash, span_end(key));
+    span path = span_between(slash, span_end(key));
     const char *mark = memchr(path.text, '?', path.length);
     uint16_t id = url_directory(&m->names, mark ? span_between(slash, mark) : path);
     if (id)

@@ -10,7 +10,7 @@ enum {
     AGE_EVERY = 128,   /* judged requests */
     PACE_EVERY = 8192, /* likewise */
     UNPACED = 1 << 16, /* that a scan may judge at first, whatever their share */
-    LIVE_PER_S = 1500,
+    LIVE_PER_S = 700,
     LIVE_FEWEST_OBJECTS = 512,
     SCAN_FEWEST_OBJECTS = 4096,
     DAY_S = 86400,

@@ -10,7 +10,7 @@ enum {
     FIRST_JUDGEMENT = 128, /* requests of a round */
     ROUND_REQUESTS = 8192,
     ROUND_S = 1800, /* it ends after this long, if it has a quarter of those */
-    FIRST_ALLOWANCE = 8 * ROUND_REQUESTS,
+    FIRST_ALLOWANCE = 4 * ROUND_REQUESTS,
     MOST_KEY_BYTES = 4096,
     MOST_REFUTED = 64,
     REFUTED_S = 7 * 86400, /* for which a parameter that a round spoke against is not listed */
