@@ -14,7 +14,7 @@ import {asCount} from './format.js';
 
 const FIRST_ROWS = 25;
 const MORE_ROWS = 200;
-const LONG_TEXT = 24;  // characters, past which a cell of a stacked row has a line of its own
+const LONG_TEXT = 24;  // characters, past which a cell may break anywhere
 const NAME_ORDER = new Intl.Collator('en', {numeric: true});
 
 /** @type {Map<string, number>} the rows that each table shows, so that a refresh keeps them */
