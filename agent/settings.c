@@ -74,7 +74,7 @@ agent_settings *settings_new(void)
     models_add_options(s->options, &s->profile);
     options_add(s->options, "Profiling", profile_label_options, &s->profile);
     options_add(s->options, "Shipping", shipping_options, s);
-    options_add(s->options, "Shipping", profile_name_options, &s->profile);
+    options_add(s->options, "Sharing names", profile_name_options, &s->profile);
     options_add(s->options, "Kafka", kafka_options, &s->kafka);
     options_add(s->options, "/metrics and /healthz (--listen off for neither)", http_server_options,
                 &s->listener);

@@ -43,17 +43,23 @@ static bool reads_snapshots(const command_call *call)
     return !replays(call);
 }
 
+static bool has_logs(const command_call *call)
+{
+    return subject_has_logs(&call->subject);
+}
+
 static bool lacks_logs(const command_call *call)
 {
-    return !subject_has_logs(&call->subject);
+    return !has_logs(call);
 }
 
 static const unused_options unused[] = {
     {"mix align pooled behind users", "`advise` is about the caches and the traffic as they are"},
-    {"popularity popularity-every sample-size shard", "`advise` saves no snapshots"},
+    {"popularity popularity-every sample-size shard", "`advise` saves no snapshots",
+     .when = has_logs},
     {"window memory horizon exact", "`advise` replays a whole log's own requests", .when = replays},
     {"ttl override-ttl", "a TTL is tried on a whole log. --details lists those that snapshots have",
-     .when = reads_snapshots},
+     true, reads_snapshots},
     {"model", "snapshots have their causes by the model of their agent or scan",
      .when = lacks_logs},
     {"request-hit-rate", "--byte-hit-rate gives the target", .with = "byte-hit-rate"},

@@ -19,7 +19,7 @@ static const option_spec options[] = {
 
 static void add_options(command_call *call)
 {
-    options_add(call->options, "Options", profile_name_options, &call->subject.scan.profile);
+    options_add(call->options, "Sharing names", profile_name_options, &call->subject.scan.profile);
 }
 
 static bool check_operands(const text_list *logs, const char *output, error *err)

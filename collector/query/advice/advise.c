@@ -260,8 +260,8 @@ static bool answer(inquiry *q, error *err)
     a->seconds = (double)(t->until_us - t->from_us) / US_PER_S;
     a->sampled_share = trace_is_whole(t) ? 1 : (double)t->record_count / t->total.requests;
     a->causes = causes_find(t, &q->today);
-    config_target target = {a->server, r->format, &r->names, key_lacks_host(r),
-                            q->usual_room_ratio};
+    config_target target = {a->server, r->format ? r->format : q->subject->scan.log.format,
+                            &r->names, key_lacks_host(r), q->usual_room_ratio};
     a->advice = advice_find(&(advice_input){t, &q->today, &a->causes, r->rewrites, trials,
                                             trial_count, q->question->prices, target});
     volume bound = bound_hits(t, a->advice.today.cache_bytes), today = a->advice.today.hit_rates;

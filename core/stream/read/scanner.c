@@ -157,6 +157,8 @@ static bool try_header(scanner *s, format_state *d, span line, batch *b)
             continue;
         found = memchr(line.text, *c, line.length) && read_header(s, d, line, *c);
     }
+    if (found && memmem(line.text, line.length, "x-edge-", 7))
+        s->candidate.format_names = "cloudfront";
     /* What stands above a file's header is its title. */
     if (found && !d->layout.kind) {
         b->count = b->keys.length = 0;

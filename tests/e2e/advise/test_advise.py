@@ -3,6 +3,7 @@
 import functools
 import gzip
 import random
+import time
 import zlib
 from collections import Counter
 
@@ -113,6 +114,21 @@ class Keys(Advice):
             [action] = self.advise(trace, setup)["actions"]
             self.assertEqual(set(action["subject"].split(",")), subjects)
         self.assertEqual(kinds(self.advise(sites.change_some(site(), 0.4, shout))), [])
+
+
+class Hosted(Case):
+    def test_a_hosted_cdn_gets_the_name_of_its_setting(self):
+        fields = "date time sc-bytes cs-method cs(Host) cs-uri-stem sc-status cs-uri-query"
+        rows = [f"#Version: 1.0\n#Fields: {fields} x-edge-result-type\n"]
+        trace = sites.with_params(site(10_000), 0.3, "zx")
+        for v, result in zip(trace, Setup().serve(trace)):
+            at = time.strftime("%Y-%m-%d\t%H:%M:%S", time.gmtime(v.time))
+            query = sites.url_of(v).partition("?")[2] or "-"
+            cells = at, v.size, "GET", v.host, v.path, 200, query, result.status.title()
+            rows.append("\t".join(map(str, cells)) + "\n")
+        log = self.write("cloudfront.log", "".join(rows))
+        [action] = cacheprint_json("advise", log)["actions"]
+        self.assertRegex(action["config"], "^# CloudFront, cache policy, .* except zx\n$")
 
 
 class Lifetimes(Advice):

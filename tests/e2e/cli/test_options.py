@@ -10,6 +10,7 @@ PRICES = "--storage-cost 2 --miss-cost 0.02"
 HIERARCHY = f"hierarchy {PRICES} --child-miss-cost 0.002 --children 4"
 # Every command that reads snapshots, with what it needs beside a SOURCE.
 COMMANDS = [
+    "advise",
     "curve",
     "depth",
     "drift --size 10MB",
@@ -27,6 +28,7 @@ COMMANDS = [
     f"size {PRICES}",
 ]
 OBEYED_ON_SNAPSHOTS = {
+    "advise": {"cache-size", "server-model"},
     "curve": {"cache-size"},
     "generate": {"format"},
     "mix": {"cache-size"},
