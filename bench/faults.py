@@ -36,7 +36,7 @@ def play(cluster: Any, fleet: Any, count: int, seed: int) -> None:
         seconds.setdefault(fault, []).append(cluster.send_through(fault, fleet.messages(window)))
         print(f"  {window}: {fault.__name__}, {seconds[fault][-1]:.1f} s", flush=True)
     for fault, each in seconds.items():
-        what = f"{fault.__name__}: longest until the window is stored"
+        what = f"{fault.__name__}: longest until every POP is stored again"
         show(what, max(each), "s", 30 if fault in TAKEOVERS else None)
 
 

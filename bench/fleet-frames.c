@@ -1,12 +1,14 @@
 /* Writes what a synthetic fleet would send, made from one real agent's snapshots.
  *
- *   fleet-frames TEMPLATE.fd SERVERS POPS FIRST COUNT
+ *   fleet-frames TEMPLATE.fd SERVERS POPS FIRST COUNT [apart]
  *
  * Each server sends the template's windows FIRST to FIRST + COUNT - 1, from 0, under a name and a
  * stream of its own; past its end the template starts again, later in time. The servers of every
- * other POP share their catalogue, and so are replayed. The rest each have their own objects. */
+ * other POP share their catalogue, and so are replayed. The rest each have their own objects, as
+ * all have with `apart`. */
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "core/base/mem.h"
 #include "core/base/random.h"
@@ -41,7 +43,7 @@ static void shift(snapshot *s, int64_t seconds)
     }
 }
 
-static void write_as(const snapshot *window, uint64_t number, size_t server, size_t pop)
+static void write_as(const snapshot *window, uint64_t number, size_t server, size_t pop, bool apart)
 {
     snapshot *s = snapshot_copy(window);
     free(s->server);
@@ -49,7 +51,7 @@ static void write_as(const snapshot *window, uint64_t number, size_t server, siz
     s->server = mem_printf("edge%04zu", server);
     s->pop = mem_printf("pop%03zu", pop);
     s->id = (snapshot_id){random_mix(server + 1), number, number};
-    for (size_t i = 0; pop % 2 && i < s->class_count; i++) {
+    for (size_t i = 0; (apart || pop % 2) && i < s->class_count; i++) {
         key_sample *sample = &s->classes[i].sample;
         for (size_t k = 0; k < sample->count; k++)
             sample->entries[k].key ^= s->id.stream & LOW_KEY_BITS;
@@ -66,7 +68,8 @@ int main(int count, char **words)
 {
     enum { SERVERS, POPS, FIRST, COUNT, NUMBERS };
     size_t number[NUMBERS] = {0};
-    for (int i = 0; count == 2 + NUMBERS && i < NUMBERS; i++)
+    bool apart = count == 3 + NUMBERS && strcmp(words[count - 1], "apart") == 0;
+    for (int i = 0; count - apart == 2 + NUMBERS && i < NUMBERS; i++)
         number[i] = strtoul(words[2 + i], NULL, 10);
     error err;
     buffer file = {0};
@@ -88,7 +91,7 @@ int main(int count, char **words)
             fail(&err);
         shift(window, (int64_t)(i - i % frame_count) * window->window_s);
         for (size_t server = 0; server < number[SERVERS]; server++)
-            write_as(window, i + 1, server, server % number[POPS]);
+            write_as(window, i + 1, server, server % number[POPS], apart);
         snapshot_free(window);
     }
     free(frames);

@@ -17,10 +17,10 @@ enum { OLDEST_SERVER = 140000, POLL_MS = 100 };
     "SET client_connection_check_interval = '1s'; SET statement_timeout = 0;"
 /* The server ends the session of a collector that hangs, which frees its locks. A commit must be on
  * disk, because the agent or Kafka's offset then moves on. */
-static const char writer_session[] =
-    ANY_SESSION "SET idle_session_timeout = '15s'; SET idle_in_transaction_session_timeout = '15s';"
-                "SET lock_timeout = '25s'; SELECT set_config('synchronous_commit', 'on', false)"
-                " WHERE current_setting('synchronous_commit') = 'off'";
+static const char writer_session[] = ANY_SESSION
+    "SET idle_session_timeout = '15s'; SET idle_in_transaction_session_timeout = '15s';"
+    "SET lock_timeout = " LOCK_TIMEOUT "; SELECT set_config('synchronous_commit', 'on', false)"
+    " WHERE current_setting('synchronous_commit') = 'off'";
 static const char reader_session[] = ANY_SESSION
     "SET default_transaction_read_only = on; SET idle_in_transaction_session_timeout = 0";
 

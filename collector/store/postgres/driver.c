@@ -98,17 +98,27 @@ static int64_t finish(store *s, void *open)
     return changed;
 }
 
-/* A reader's lock comes before its snapshot, so no partition that it can see is dropped. */
+#define BEGIN_WRITING "BEGIN ISOLATION LEVEL READ COMMITTED;"
+#define TAKE_WRITE_LOCK "SELECT pg_advisory_xact_lock(" WRITE_LOCK ", 0);"
+
+/* A reader's lock comes before its snapshot, so no partition that it can see is dropped. A
+ * collector that is starting waits for its turn however long the others write or migrate. */
 static void begin(store *s)
 {
-    postgres_run(s,
-                 s->writer ? "BEGIN ISOLATION LEVEL READ COMMITTED;"
-                             "SELECT pg_advisory_xact_lock(" WRITE_LOCK ", 0)"
-                           : "BEGIN ISOLATION LEVEL REPEATABLE READ;"
-                             "LOCK ONLY frames IN ACCESS SHARE MODE",
-                 POSTGRES_PATIENCE_S);
+    postgres_connection *c = s->connection;
+    if (!s->writer)
+        postgres_run(s,
+                     "BEGIN ISOLATION LEVEL REPEATABLE READ; LOCK ONLY frames IN ACCESS SHARE MODE",
+                     POSTGRES_PATIENCE_S);
+    else if (c->has_checked_in)
+        postgres_run(s, BEGIN_WRITING TAKE_WRITE_LOCK, POSTGRES_PATIENCE_S);
+    else
+        postgres_run(s,
+                     BEGIN_WRITING "SET LOCAL lock_timeout = 0;" TAKE_WRITE_LOCK
+                                   "SET LOCAL lock_timeout = " LOCK_TIMEOUT,
+                     0);
     /* Even if that failed: what follows must not connect again and run outside a transaction. */
-    ((postgres_connection *)s->connection)->in_transaction = true;
+    c->in_transaction = true;
 }
 
 static void rollback(store *s)
@@ -126,6 +136,7 @@ static void rollback(store *s)
 static void check_in(store *s)
 {
     postgres_connection *c = s->connection;
+    c->has_checked_in = true;
     if (postgres_handle(s) && !s->sharing.collectors)
         sql_run(s,
                 "SELECT pg_advisory_lock_shared(" MEMBER_LOCK ", $1::integer),"

@@ -10,12 +10,14 @@
 #define WRITE_LOCK "1129333761"  /* "CPH" and 1 */
 #define LEAD_LOCK "1129333762"   /* held by the collector that leads */
 #define MEMBER_LOCK "1129333763" /* each collector holds one, with its own second key */
+#define LOCK_TIMEOUT "'25s'"
 
 typedef struct {
     char *url;
     PGconn *handle; /* NULL while the database is away */
     error absence;  /* why it is */
     double retry_at_s;
+    bool has_checked_in;
     bool in_transaction;   /* it stays set if the connection is lost, until the rollback */
     const char **prepared; /* each statement's text, by its number */
     size_t prepared_count;

@@ -35,7 +35,10 @@ class Fleet:
 
     def frames(self, first, count=1):
         words = (TOOLS / "fleet-frames", self.template, self.servers, self.pops, first, count)
-        return subprocess.run(list(map(str, words)), stdout=subprocess.PIPE, check=True).stdout
+        # Copies with the same objects would be merged as second scans of one log, and count once.
+        return subprocess.run(
+            [*map(str, words), "apart"], stdout=subprocess.PIPE, check=True
+        ).stdout
 
     def messages(self, first, count=1):
         frames = split_frames(self.frames(first, count))
@@ -76,7 +79,7 @@ class Cluster:
 
     def wait_until_stored(self, count):
         def stored():
-            time.sleep(0.2)
+            time.sleep(0.4)
             status = self.status()
             return status and status["snapshots"]["stored"] >= count
 
@@ -93,20 +96,24 @@ class Cluster:
         self.sent += len(messages)
 
     def send_through(self, fault, messages):
-        """Does the fault while the first of the messages are being stored, and sends the rest after
-        it. Returns the seconds from then until all are stored and a collector leads."""
-        cut = self.draw.randrange(len(messages) // 4, 3 * len(messages) // 4)
+        """Does the fault while the first of the messages are being stored, and then sends one more
+        for each POP. Returns the seconds from the fault until those are stored and a collector
+        leads. The rest are sent as the fault is undone."""
+        pops = len({key for key, _ in messages})
+        cut = self.draw.randrange(1, max(2, min(len(messages) // 4, len(messages) - pops)))
         self.send(messages[:cut])
         time.sleep(self.draw.uniform(0, 0.5))
         began_s = time.monotonic()
         undo = fault(self)
-        self.send(messages[cut:])
+        self.send(messages[cut : cut + pops])
         self.wait_until_stored(self.sent)
         leader_of(self.live)
         seconds = time.monotonic() - began_s
+        self.send(messages[cut + pops :])
         if undo:
             undo()
         self.live = list(self.all)
+        self.wait_until_stored(self.sent)
         self.wait_until_whole()
         return seconds
 

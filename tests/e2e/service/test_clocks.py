@@ -7,6 +7,7 @@ import time
 from harness import DATA, cacheprint_json, main, wait_for
 from harness.blemishes import YEAR, BlemishCase, hit_rate, moved, replayed, this_hour, traffic
 from harness.fleet import DAY, EPOCH, HOUR
+from harness.postgres import shared_server, sql
 from harness.webhook import Webhook
 
 
@@ -179,6 +180,9 @@ class StoredDatabases(BlemishCase):
             gzip.decompress((DATA / "formats" / file).read_bytes())
         )
         self.collect()
+        self.check_contents(by_class)
+
+    def check_contents(self, by_class):
         a, b = (traffic(name, EPOCH, HOUR, 30) for name in "ab")
         self.assert_surfaces(a + b, by_class)
         self.assert_counters(a + b)
@@ -200,6 +204,23 @@ class StoredDatabases(BlemishCase):
 
     def test_version_3_opens(self):
         self.check("collector-v3.db.gz", by_class=True)
+
+    def test_version_4_opens(self):
+        self.check("collector-v4.db.gz", by_class=True)
+
+    def test_version_4_in_postgresql_opens_and_its_views_keep_their_columns(self):
+        url, fresh = shared_server().database(), shared_server().database()
+        sql(url, gzip.decompress((DATA / "formats" / "postgres-v4.sql.gz").read_bytes()).decode())
+        columns = (
+            "SELECT table_name, ordinal_position, column_name, data_type"
+            " FROM information_schema.columns WHERE table_schema = 'cacheprint'"
+        )
+        promised = sql(url, columns)
+        self.collect("--store", fresh, name="fresh").stop()
+        present = sql(fresh, columns)
+        self.assertEqual([column for column in promised if column not in present], [])
+        self.collect("--store", url)
+        self.check_contents(by_class=True)
 
 
 class Lately(BlemishCase):

@@ -2,9 +2,10 @@
 
 import json
 import os
+import re
 from concurrent.futures import ThreadPoolExecutor
 
-from harness import Case, cacheprint, main, run, wait_for
+from harness import AGENT, ROOT, Case, cacheprint, main, run, sites, wait_for
 from harness.collector import leader_of, split_frames, start_collector
 from harness.drift import BUST, Drift, told
 from harness.fleet import DAY, FleetCase, scan, shifted, totals
@@ -180,6 +181,27 @@ class Alerts(Drift):
             self.assertGreaterEqual(len(shared), 11)
             for name in shared:
                 self.assertAlmostEqual(float(row[name]) / entry[name], 1, places=4, msg=name)
+
+
+class Views(Case):
+    def test_a_reader_who_is_granted_only_the_views_gets_the_causes_of_a_replay(self):
+        url = shared_server().database()
+        collector = start_collector(self, "--store", url, *QUICK)
+        trace = sites.with_ttl(sites.visits(10_000, 1), "image", 60)
+        setup = sites.Setup({"cache_bytes": 10e6})
+        log = sites.write_log(self.dir / "access.log", trace, setup)
+        words = ("--input", log, "--state-dir", self.dir / "state", "--output", collector.url)
+        run(AGENT, *words, "--window", "1h", "--from-start", "--once", "--listen", "off")
+        collector.settle()
+        grants = re.search("```sql\n(GRANT.*?)```", (ROOT / "docs/postgresql.md").read_text(), re.S)
+        sql(url, f"CREATE ROLE grafana ROLE cacheprint; {grants[1]}")
+        query = "SELECT cause, sum(requests) AS n FROM cacheprint.miss_causes GROUP BY cause"
+        found = {row["cause"]: int(row["n"]) for row in sql(url, f"SET ROLE grafana; {query}")}
+        replayed = setup.causes(trace)
+        self.assertEqual(sum(found.values()), len(trace) - replayed["none"])
+        for cause in "first_use", "expired", "capacity":
+            self.assertAlmostEqual(found[cause] / replayed[cause], 1, delta=0.1, msg=cause)
+        sql(url, "SET ROLE grafana; SELECT * FROM cacheprint_store.outbox_messages", status=3)
 
 
 class Urls(Case):
