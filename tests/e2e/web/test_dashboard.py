@@ -150,7 +150,7 @@ class Demo(PageCase):
         self.page.press(RIGHT * 3)
         self.assert_what_if_is("400GB", "*")
         self.page.tab_to("#size")
-        self.page.press("333GB" + TAB + TAB + "2.5" + TAB + SPACE)
+        self.page.press("333GB" + 3 * TAB + "2.5" + TAB + SPACE)
         self.page.tab_to("#like")
         self.page.press("web" + TAB + ENTER + TAB)
         self.assert_what_if_is("333GB", "video*2.5 + image + web + web")
