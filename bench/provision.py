@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Provisioning on synthetic traffic: plans replayed through LRU caches, and the planner's speed.
 
-    bench/provision.py [replay] [limits] [speed] [scale]      by default, all
+    bench/provision.py [replay] [subclasses] [limits] [speed] [scale]      by default, all
 """
 
 import json
@@ -11,6 +11,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Callable
 
@@ -80,6 +81,37 @@ def replay(scratch: Path, figures: Figures) -> None:
             figures.show("  error of the predicted miss rate", 100 * error, "points", most=0.5)
             figures.show("  saving on an even spread", 100 * (1 - plan / even), "%", least=0.8)
             figures.show("  saving on baseline fit", 100 * (1 - plan / baseline), "%", least=4)
+
+
+def subclasses(scratch: Path, figures: Figures) -> None:
+    """The metro's 25 classes are taken as the customers of three: web, video and download."""
+    log, split_trace = scratch / "customers.csv", scratch / "split.csv"
+    whole_trace = scratch / "whole.csv"
+    with ExitStack() as stack:
+        lines = stack.enter_context(metro(scratch)[0].open())
+        outs = [stack.enter_context(path.open("w")) for path in (log, whole_trace, split_trace)]
+        header = next(lines).rstrip()
+        for out, more in zip(outs, (",customer", "", "")):
+            out.write(f"{header}{more}\n")
+        for line in lines:
+            kind = line.rstrip("0123456789\n")
+            for out, mark in zip(outs, (",", None, "#")):
+                out.write(f"{kind}{mark}{line[len(kind):]}" if mark else f"{kind}\n")
+    sizes_gb, rates = (50, 25, 10), []
+    for trace, words in ((whole_trace, ()), (split_trace, ("--subclass", "*=customer"))):
+        harness.cacheprint("scan", log, "-o", scratch / "customers.fd", *words)
+        plans = []
+        for size_gb in sizes_gb:
+            caches = {f"site{n}": size_gb * 10**9 for n in range(1, 11)}
+            sites = {name: (size, CAPACITY_BPS) for name, size in caches.items()}
+            listed = judge.write_sites(scratch / "sites.csv", sites)
+            report = timed(scratch / "customers.fd", "--sites", listed)[0]
+            plans.append((judge.shares_of(report["shares"]), caches))
+        rates.append([result["*"] for result in judge.replay(trace, plans)])
+    for size_gb, whole, split in zip(sizes_gb, *rates):
+        figures.show(f"{size_gb} GB a site: replayed miss rate of 3 classes", 100 * whole, "%")
+        figures.show("  of their 25 subclasses", 100 * split, "%")
+        figures.show("  midgress saved", 100 * (1 - split / whole), "%", least=0)
 
 
 def limits(scratch: Path, figures: Figures) -> None:
@@ -155,7 +187,7 @@ def scale(scratch: Path, figures: Figures) -> None:
 
 def main() -> None:
     parts: dict[str, Callable[[Path, Figures], None]] = {
-        part.__name__: part for part in (replay, limits, speed, scale)
+        part.__name__: part for part in (replay, subclasses, limits, speed, scale)
     }
     if not set(sys.argv[1:]) <= set(parts):
         sys.exit(__doc__)

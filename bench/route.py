@@ -1,9 +1,10 @@
 #!/usr/bin/env python3
 """`route` in real balancers, before four real Varnish caches.
 
-A synthetic day is planned by `provision`, and replayed through each balancer under an even spread
-and under the plan. Shares, loads and misses are read from the caches' own logs. Then a cache is
-killed. Other days and changed plans need no server, and follow the JSON.
+A synthetic day is planned by `provision`, and replayed through each balancer under an even spread,
+under the plan with its hot objects spread, and under the plan of --headroom with no log. Shares,
+loads and misses are read from the caches' own logs. Then a cache is killed.
+Other days and changed plans need no server, and follow the JSON.
 """
 
 import argparse
@@ -22,13 +23,14 @@ import unittest
 from collections import Counter
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "e2e"))
 
-from harness import cacheprint, cacheprint_json, wait_for  # noqa: E402
+from harness import cacheprint, cacheprint_json, csv_rows, wait_for  # noqa: E402
 from harness.balancers import start_balancer  # noqa: E402
 from harness.figures import Figures  # noqa: E402
+from harness.provision import shares_of  # noqa: E402
 from harness.routing import Checks, table  # noqa: E402
 from harness.servers import Client, Request, Server, Servers, count_lines  # noqa: E402
 
@@ -50,7 +52,27 @@ SITES = {
 RULE = ("--class-rule", r"$1=path~^/objects/(\w+)/")
 LOGGED = re.compile(r"/objects/(\w+)/(\d+)\.bin.*\b(hit|miss)\b")
 
+STATED = re.compile(r"cacheprint_(\w+) has .* of ([\d.]+) (k?)bps, .* ([\d.]+) (k?)bps")
+
 Shares = dict[tuple[str, str], float]
+Sent = Counter[tuple[str, str]]
+
+
+class Plan(NamedTuple):
+    name: str
+    csv: str
+    promise: float = math.nan
+
+    def share_error(self, sent: Sent) -> float:
+        """The worst of any class at any site, in points of the class's bytes."""
+        shares = shares_of(csv_rows(self.csv))
+        totals = {name: sum(sent[name, site] for site in SITES) for name in CLASSES}
+        pairs = itertools.product(CLASSES, SITES)
+        return float(100 * max(abs(sent[p] / totals[p[0]] - shares.get(p, 0)) for p in pairs))
+
+
+def plan_of(name: str, shares: Shares) -> Plan:
+    return Plan(name, table("class,site,share", [(*pair, x) for pair, x in shares.items()]))
 
 
 def day(count: int, seed: int, catalogue: str = "") -> list[Request]:
@@ -110,12 +132,18 @@ class Metro:
         self.log.write_text(table("time,host,url,bytes", rows))
         self.bytes = sum(r.size for r in self.trace)
         self.list_sites([80] * len(SITES))
-        words = ("--sites", self.sites, "--exact", "--server-model", "varnish", *RULE)
-        plan = cacheprint_json("provision", self.log, *words)
-        self.plan = {(row["class"], row["site"]): row["share"] for row in plan["shares"]}
-        self.promises = {row["assignment"]: row["miss_rate"] for row in plan["comparison"]}
+        self.plan, self.roomy = self.provision("the plan"), self.provision("headroom", "--headroom")
         total = sum(cache for cache, _ in SITES.values())
-        self.even = {(name, s): SITES[s][0] / total for name in CLASSES for s in SITES}
+        even = {(name, site): SITES[site][0] / total for name in CLASSES for site in SITES}
+        self.even = plan_of("an even spread", even)
+
+    def provision(self, name: str, *more: str) -> Plan:
+        words = (self.log, "--sites", self.sites, "--exact", "--server-model", "varnish", *RULE)
+        report = cacheprint_json("provision", *words, *more)
+        promises = (f"{r['assignment']} {100 * r['miss_rate']:.2f}%" for r in report["comparison"])
+        print(f"Promised midgress with {name}:", ", ".join(promises), *report["warnings"])
+        printed = cacheprint("provision", *words, *more, "--csv").stdout
+        return Plan(name, printed, report["miss_rate"])
 
     def list_sites(self, ports: list[int]) -> None:
         rows = [
@@ -124,24 +152,27 @@ class Metro:
         ]
         self.sites.write_text(table("site,cache_bytes,capacity_bps,address", rows))
 
-    def route(self, shares: Shares, to: str, *words: Any) -> str:
-        plan = self.dir / "plan.csv"
-        plan.write_text(table("class,site,share", [(*pair, x) for pair, x in shares.items()]))
-        done = cacheprint("route", plan, "--sites", self.sites, "--to", to, *RULE, *words)
+    def route(self, plan: Plan, to: str, *words: Any) -> str:
+        path = self.dir / "plan.csv"
+        path.write_text(plan.csv)
+        done = cacheprint("route", path, "--sites", self.sites, "--to", to, *RULE, *words)
         return str(done.stdout)
 
-    def share_error(self, sent: Counter[tuple[str, str]]) -> float:
-        """The worst of any class at any site, in points of the class's bytes."""
-        totals = {name: sum(sent[name, site] for site in SITES) for name in CLASSES}
-        pairs = itertools.product(CLASSES, SITES)
-        return 100 * max(abs(sent[p] / totals[p[0]] - self.plan.get(p, 0)) for p in pairs)
+    def fullest(self, sent: Sent) -> float:
+        """The highest load of a site, as a percentage of its capacity."""
+        load = 8 * self.bytes / DAY_S
+        return 100 * max(load_bps(sent, site) / (part * load) for site, (_, part) in SITES.items())
 
 
-def load_bps(sent: Counter[tuple[str, str]], site: str) -> float:
+def bps(number: str, prefix: str) -> float:
+    return float(number) * (1e3 if prefix else 1)
+
+
+def load_bps(sent: Sent, site: str) -> float:
     return 8 * sum(sent[name, site] for name in CLASSES) / DAY_S
 
 
-def margin_used(routing: dict[str, Any], sent: Counter[tuple[str, str]], margin: str) -> float:
+def margin_used(routing: dict[str, Any], sent: Sent, margin: str) -> float:
     """By the site that used most of its margin."""
     sites = (site for site in routing["sites"] if site[margin])
     return float(max((load_bps(sent, s["site"]) - s["load_bps"]) / s[margin] for s in sites))
@@ -177,7 +208,7 @@ def count_lost(port: int, trace: list[Request], cache: Server) -> int:
     return lost
 
 
-def replay(metro: Metro, balancer: str, is_plan: bool, figures: Figures) -> None:
+def replay(metro: Metro, balancer: str, plan: Plan, figures: Figures) -> None:
     with tempfile.TemporaryDirectory() as directory, Servers(directory) as servers:
         # Varnish reorders an object only every 2 s by default, and a day takes about a minute here.
         caches = [
@@ -186,33 +217,37 @@ def replay(metro: Metro, balancer: str, is_plan: bool, figures: Figures) -> None
         ]
         servers.stock_origin({r.size for r in metro.trace})
         metro.list_sites([cache.port for cache in caches])
-        shares, logs = (metro.plan, [metro.log]) if is_plan else (metro.even, [])
-        port = start_balancer(servers, balancer, config := metro.route(shares, balancer, *logs))
+        logs = [metro.log] if plan is metro.plan else []
+        port = start_balancer(servers, balancer, config := metro.route(plan, balancer, *logs))
         send(port, metro.trace)
         wait_for(
             lambda: sum(count_lines(c.log) for c in caches) >= len(metro.trace),
             "the logs",
         )
         sizes, missed = {r.key: r.size for r in metro.trace}, 0
-        sent: Counter[tuple[str, str]] = Counter()
+        sent: Sent = Counter()
         for site, cache in zip(SITES, caches):
             for name, number, outcome in LOGGED.findall(cache.log.read_text()):
                 sent[name, site] += sizes[f"{name}/{number}"]
                 missed += sizes[f"{name}/{number}"] * (outcome == "miss")
-        what = f"{balancer}, {'the plan' if is_plan else 'an even spread'}"
+        what = f"{balancer}, {plan.name}"
         figures.show(f"{what}: midgress", 100 * missed / metro.bytes, "%")
-        if not is_plan:
+        if plan is metro.even:
             return
-        error = 100 * abs(missed / metro.bytes - metro.promises["plan"])
+        error = 100 * abs(missed / metro.bytes - plan.promise)
         figures.show(f"{what}: from the promise", error, "points", most=1)
-        figures.show(f"{what}: worst share", metro.share_error(sent), "points", most=1)
-        stated = re.findall(r"cacheprint_(\w+) had .* of ([\d.]+) kbps .* ([\d.]+) (k?)bps", config)
         used = [
-            (load_bps(sent, site) - 1e3 * float(load)) / (float(margin) * (1e3 if k else 1))
-            for site, load, margin, k in stated
+            (load_bps(sent, site) - bps(load, load_prefix)) / bps(margin, margin_prefix)
+            for site, load, load_prefix, margin, margin_prefix in STATED.findall(config)
             if float(margin)
         ]
         figures.show(f"{what}: most of a site's margin used", max(used), most=1)
+        if not logs:
+            figures.show(f"{what}: worst share", plan.share_error(sent), "points")
+            figures.show(f"{what}: fullest site", metro.fullest(sent), "%", most=100)
+            return
+        figures.show(f"{what}: worst share", plan.share_error(sent), "points", most=1)
+        figures.show(f"{what}: fullest site", metro.fullest(sent), "%")
         lost = count_lost(port, metro.trace[:2000], caches[0])
         figures.show(f"{what}: requests lost to a killed site, of 2,000", lost, most=0)
 
@@ -222,33 +257,31 @@ def class_bytes(trace: list[Request]) -> dict[str, int]:
 
 
 def other_days(metro: Metro, figures: Figures) -> None:
-    def sent_by(routing: dict[str, Any], trace: list[Request]) -> Counter[tuple[str, str]]:
+    def sent_by(routing: dict[str, Any], trace: list[Request]) -> Sent:
         """Each class is scaled to its logged bytes, as a margin does not cover growth."""
-        sent: Counter[tuple[str, str]] = Counter()
+        sent: Sent = Counter()
         logged, total = class_bytes(metro.trace), class_bytes(trace)
         for r, site in zip(trace, follow(routing, trace)):
             name = r.key.split("/")[0]
             sent[name, site] += round(r.size * logged[name] / total[name])
         return sent
 
-    blind = json.loads(metro.route(metro.plan, "json"))
-    figures.show(
-        "with no log: worst share",
-        metro.share_error(sent_by(blind, metro.trace)),
-        "points",
-    )
-    routing = json.loads(metro.route(metro.plan, "json", metro.log))
     count = len(metro.trace)
-    same = [sent_by(routing, day(count, seed)) for seed in range(2, 7)]
-    new = [sent_by(routing, day(count, seed, f"{seed}-")) for seed in range(2, 7)]
-    for what, days, margin in (
-        ("same", same, "margin_bps"),
-        ("new", new, "full_margin_bps"),
+    same = [day(count, seed) for seed in range(2, 7)]
+    new = [day(count, seed, f"{seed}-") for seed in range(2, 7)]
+    for what, plan, logs, days, margin in (
+        ("a log, 5 days of the same objects", metro.plan, [metro.log], same, "margin_bps"),
+        ("a log, 5 days of new objects", metro.plan, [metro.log], new, "full_margin_bps"),
+        ("no log, the same day", metro.plan, [], [metro.trace], "margin_bps"),
+        ("no log, 5 days of new objects", metro.plan, [], new, "margin_bps"),
+        ("headroom, 5 days of new objects", metro.roomy, [], new, "margin_bps"),
     ):
-        what = f"5 other days, {what} objects"
-        figures.show(f"{what}: worst share", max(map(metro.share_error, days)), "points")
-        used = max(margin_used(routing, sent, margin) for sent in days)
+        routing = json.loads(metro.route(plan, "json", *logs))
+        sents = [sent_by(routing, trace) for trace in days]
+        figures.show(f"{what}: worst share", max(map(plan.share_error, sents)), "points")
+        used = max(margin_used(routing, sent, margin) for sent in sents)
         figures.show(f"{what}: most of {margin} used", used, most=1)
+        figures.show(f"{what}: fullest site", max(map(metro.fullest, sents)), "%")
 
 
 def changed_plans(metro: Metro, figures: Figures) -> None:
@@ -259,7 +292,9 @@ def changed_plans(metro: Metro, figures: Figures) -> None:
     for _ in range(10):
         weights[chance.choice(list(SITES))] *= chance.choice((0.5, 0.7, 1.5, 2))
         new = {("web", site): weight / sum(weights.values()) for site, weight in weights.items()}
-        routing = metro.route(new, "json", "--buckets", metro.dir / "buckets.json")
+        routing = metro.route(
+            plan_of("changed", new), "json", "--buckets", metro.dir / "buckets.json"
+        )
         after = follow(json.loads(routing), urls)
         if old:
             least = sum(max(0, new[pair] - old[pair]) for pair in new)
@@ -286,10 +321,9 @@ def main() -> None:
     given, figures = parser.parse_args(), Figures()
     with tempfile.TemporaryDirectory() as directory:
         metro = Metro(Path(directory), given.requests)
-        for name, miss_rate in metro.promises.items():
-            figures.show(f"promised midgress: {name}", 100 * miss_rate, "%")
-        for balancer, is_plan in itertools.product(given.balancers, (True, False)):
-            replay(metro, balancer, is_plan, figures)
+        for balancer in given.balancers:
+            for plan in (metro.plan, metro.roomy, metro.even):
+                replay(metro, balancer, plan, figures)
         other_days(metro, figures)
         changed_plans(metro, figures)
     check_envoy(figures)
