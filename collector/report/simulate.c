@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "collector/report/planning/plans.h"
 #include "collector/report/traffic.h"
 #include "core/base/mem.h"
 #include "core/base/units.h"
@@ -118,6 +119,29 @@ static void report_ranking(const simulate_answer *a, report *out)
                       100 * (best->score - lru->score) / (1 - lru->score), weight);
 }
 
+static void report_peaks(const simulate_answer *a, report *out)
+{
+    static const report_column columns[] = {
+        {"site", "site", REPORT_TEXT},
+        {"peak_bps", "load", REPORT_BPS},
+        {"peak_utilization", "of capacity", REPORT_RATE},
+        {"over_capacity_at_peak", "over", REPORT_FLAG},
+        {NULL},
+    };
+    report_table *t = report_add_table(out, "sites", "Each site's busiest hour", columns);
+    for (size_t i = 0; i < a->listed->count; i++) {
+        const provision_site *s = &a->listed->items[i];
+        REPORT_ROW(t, {.text = s->name}, {a->peak_bps[i]},
+                   {traffic_share(a->peak_bps[i], s->capacity_bps)},
+                   {a->peak_bps[i] > PROVISION_OVER_CAPACITY * s->capacity_bps});
+    }
+    AUTO_FREE char *over = report_overloads(a->listed, a->peak_bps);
+    if (over)
+        report_warn(out,
+                    "over capacity in the busiest hour: %s. Plan with --fit-peak and --headroom",
+                    over);
+}
+
 void simulate_report(const simulate_answer *a, report *out)
 {
     const simulation_summary *sum = &a->summary;
@@ -138,4 +162,6 @@ void simulate_report(const simulate_answer *a, report *out)
     report_rows(a, out);
     if (a->candidates.count > 1)
         report_ranking(a, out);
+    if (a->listed)
+        report_peaks(a, out);
 }

@@ -13,6 +13,14 @@
 /* Long enough that a cache's objects are worth bringing into the processor's own cache. */
 enum { BATCH_REQUESTS = 1 << 18 };
 
+#define HOUR_US (3600 * US_PER_S)
+
+/* The hour in which a site last had a request. */
+typedef struct {
+    int64_t number;
+    double bytes, peak_bytes;
+} site_hour;
+
 struct simulation {
     simulation_plan plan;
     simulation_summary summary;
@@ -25,6 +33,8 @@ struct simulation {
     number_table uses;
     size_t *routed_classes, class_count; /* the routing's number for each class so far */
     uint64_t random;
+    site_hour *hours;          /* by site */
+    int64_t first_us, last_us; /* of the requests that those count */
 
     /* The batch that is being filled, and each request's site. */
     cache_request *filling;
@@ -208,6 +218,17 @@ static void count_request(simulation *s, const cache_request *r, const request *
     upstream_sums_add(&s->fetches[r->class_id], logged);
 }
 
+static void count_hour(simulation *s, size_t site, int64_t time_us, double bytes)
+{
+    s->first_us = MIN(s->first_us, time_us);
+    s->last_us = MAX(s->last_us, time_us);
+    site_hour *hour = &s->hours[site];
+    int64_t number = (s->last_us - s->first_us) / HOUR_US;
+    hour->bytes = bytes + (number == hour->number ? hour->bytes : 0);
+    hour->number = number;
+    hour->peak_bytes = fmax(hour->peak_bytes, hour->bytes);
+}
+
 static void add(void *model, request_batch *batch)
 {
     simulation *s = model;
@@ -225,6 +246,8 @@ static void add(void *model, request_batch *batch)
             continue;
         advance(s, r->time_us);
         count_request(s, r, logged - 1);
+        if (s->plan.routing)
+            count_hour(s, site, r->time_us, (double)logged[-1].bytes);
         r->uses = s->counts_uses ? count_use(s, r->key, site) : 0;
         enqueue(s, r, site);
     }
@@ -259,6 +282,8 @@ simulation *simulation_new(const simulation_plan *plan)
     s->running = mem_resize(NULL, BATCH_REQUESTS, sizeof *s->running);
     s->sites = mem_array(BATCH_REQUESTS, sizeof *s->sites);
     s->starts = mem_array(plan->sizes.count + 2, sizeof *s->starts);
+    s->hours = mem_array(plan->sizes.count, sizeof *s->hours);
+    s->first_us = INT64_MAX;
     s->workers = mem_array(plan->threads, sizeof *s->workers);
     s->next_cache = s->cache_count;
     return s;
@@ -300,6 +325,13 @@ void simulation_free(simulation *s)
     profiler_free(s->driver);
     HASH_FREE(&s->uses);
     MEM_FREE(s->steps, s->so_far, s->fetches);
+    free(s->hours);
     MEM_FREE(s->caches, s->routed_classes, s->filling, s->sites, s->running, s->starts, s->workers,
              s->models, s);
+}
+
+double simulation_peak_bps(const simulation *s, size_t site)
+{
+    double span_us = (double)s->last_us - (double)s->first_us;
+    return 8 * s->hours[site].peak_bytes * US_PER_S / fmin(HOUR_US, fmax(US_PER_S, span_us));
 }

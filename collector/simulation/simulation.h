@@ -63,3 +63,7 @@ const simulation_step *simulation_steps(const simulation *s, size_t *count);
 
 /* The bytes that the log shows a class to fetch for each one that misses; NAN if it does not. */
 double simulation_logged_fetch_ratio(const simulation *s, size_t class_id);
+
+/* A site's load in its busiest hour, the warm-up included. Hours count from the first request, and
+ * a log of less than an hour is one. */
+double simulation_peak_bps(const simulation *s, size_t site);

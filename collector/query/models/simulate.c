@@ -15,16 +15,15 @@ enum { MOST_CACHES = 20000, MOST_THREADS = 16 };
 /* The sizes are those of the sites. */
 static routing *read_plan(const simulate_question *q, simulate_answer *a, notes *n, error *err)
 {
-    provision_sites *sites = provision_sites_read((sheet_input){q->sites_path}, n, err);
+    provision_sites *sites = a->listed = provision_sites_read((sheet_input){q->sites_path}, n, err);
     if (!sites)
         return NULL;
     for (size_t i = 0; i < sites->count; i++) {
         text_list_add(&a->sites, sites->items[i].name);
         *MEM_PUSH(a->sizes.items, a->sizes.count) = fmin(sites->items[i].cache_bytes, 0x1p60);
     }
-    routing *r = routing_read(q->plan_path, sites, n, err);
-    provision_sites_free(sites);
-    return r;
+    a->peak_bps = mem_array(sites->count, sizeof *a->peak_bps);
+    return routing_read(q->plan_path, sites, n, err);
 }
 
 COMPARATOR(by_class, simulate_row, strcmp(a->class_name, b->class_name));
@@ -111,6 +110,8 @@ static bool replay(const subject *s, const simulate_question *q, const routing *
     bool ok = scan_requests(&s->operands, &s->scan, a->classes, simulation_add, run, err);
     a->summary = simulation_finish(run);
     read_results(run, !model_is_file(choice->name), a);
+    for (size_t i = 0; i < a->sites.count; i++)
+        a->peak_bps[i] = simulation_peak_bps(run, i);
     simulation_free(run);
     if (ok && a->summary.unrouted)
         return error_set(err,
@@ -203,6 +204,8 @@ void simulate_answer_clear(simulate_answer *a)
     free(a->sizes.items);
     MEM_FREE(a->fetch_ratios, a->steps);
     text_list_free(&a->sites);
+    provision_sites_free(a->listed);
+    free(a->peak_bps);
     class_table_free(a->classes);
     *a = (simulate_answer){0};
 }

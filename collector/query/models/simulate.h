@@ -41,6 +41,9 @@ typedef struct {
     candidate_list candidates;
     number_list sizes;
     text_list sites; /* beside the sizes, if there is a plan */
+    provision_sites
+        *listed; /* those sites in full, and each one's simulation_peak_bps(); or NULL */
+    double *peak_bps;
     class_table *classes;
     double *fetch_ratios; /* by class: the logged one if that is used, else NAN */
     simulation_step *steps;

@@ -209,6 +209,8 @@ static void add_comparison(const provision_result *r, report *out)
                   units_bps(r->score.midgress_bps).text, 100 * r->score.midgress_bps / r->load_bps,
                   100 * fabs(on_baseline), on_baseline < 0 ? "more" : "less", 100 * fabs(on_even),
                   on_even < 0 ? "more" : "less");
+    if (on_even < 0 && !r->even_score.feasible)
+        report_advise(out, "An even spread does not keep the rules.");
 }
 
 static void add_bounds(const provision_result *r, report *out)

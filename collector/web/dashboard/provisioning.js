@@ -160,7 +160,7 @@ function sitesCard(sites) {
                 format: asRate,
                 cell: peakCell
             },
-            {title: 'With margin', value: withMargin, format: asRate},
+            {title: 'Peak with margin', value: withMargin, format: asRate},
             {title: 'Byte hits', value: site => site.byte_hit_rate, format: asRate},
             {title: 'Eviction age', value: site => site.eviction_age_s || null, format: asDuration},
             {title: 'Midgress', value: site => site.midgress_bps, format: asBps},
@@ -212,23 +212,28 @@ function provisionTiles({shares, moves}, sites, now) {
     ]);
 }
 
+/** @param {Move[]} moves that are left @param {Maybe} progress */
+function progressSentence(moves, progress) {
+    if (!moves.length)
+        return 'The plan is in force.';
+    const left = `${asBps(sumOf(moves, move => move.load_bps))} is still to move.`;
+    return typeof progress === 'number' ? `${asRate(progress)} of the way to the plan. ${left}`
+                                        : left;
+}
+
 /** @param {Progress|null} now */
 function progressCard(now) {
-    if (!now?.moves)
+    if (!now?.moves || !now.last_run)
         return card('Progress', null, note(`Today's assignment is not known. ${NO_TODAY}`));
     const source = now.source === 'file'
         ? 'Today is as provision.today has it. After a change to that file, send SIGHUP.'
-        : `Today is what the servers sent in ${asSpan(now.since, now.until)}.`;
-    const left = asBps(sumOf(now.moves, move => move.load_bps));
-    const said = !now.moves.length ? 'The plan is in force.'
-        : typeof now.progress !== 'number'
-        ? `${left} is still to move.`
-        : `${asRate(now.progress)} of the way to the plan. ${left} is still to move.`;
-    return card('Progress', null, el('p', {id: 'progress'}, said),
+        : `Today is what the servers sent from ${asSpan(now.since, now.until)}.`;
+    const run = `The midgress above and the loads under Sites are from the run at ` +
+        `${asTime(now.last_run.time)} UTC. Other figures are from when the plan was made.`;
+    return card('Progress', null,
+        el('p', {id: 'progress'}, progressSentence(now.moves, now.progress)),
         typeof now.progress === 'number' && shareBar(now.progress, 'Progress towards the plan'),
-        note(source,
-            now.last_run &&
-                ` Loads and midgress are from the run at ${asTime(now.last_run.time)} UTC.`));
+        note(`${source} ${run}`));
 }
 
 /** @param {NonNullable<Plans['provision']>} record @param {Progress} progress */
@@ -240,6 +245,7 @@ function provisionCards({id, plan, assignment, inputs}, progress) {
         ? {title: 'Today', shares: now.today.shares, moves: now.moves}
         : {title: 'The plan before', shares: inputs.today?.shares ?? null, moves: plan.moves ?? []};
     const sites = sitesOf(plan, now);
+    // The advice lists the moves as they were, so it goes once any has been made.
     const isUntouched = !now?.progress;
     return [
         overloadNotice(sites),

@@ -54,6 +54,10 @@ class BusiestHour(Loads):
         self.assertIn("a at 200%, b at 200%", printed.stderr)
 
         plan = self.write("plan.csv", printed.stdout)
+        whole = self.write("whole.csv", "class,site,share\nweb,b,1\n")
+        replayed = cacheprint_json("simulate", self.trace, "--plan", whole, "--sites", self.sites)
+        self.assertEqual([site["peak_bps"] for site in replayed["sites"]], [0, 8e6, 0])
+        self.assertIn("b at 400%", overloads(replayed)[0])
         routed = cacheprint("route", plan, "--sites", self.sites, "--to", "json")
         self.assertIn("a at 200%, b at 200%", routed.stderr)
         self.assertTrue(json.loads(routed.stdout)["sites"][0]["over_capacity_at_peak"])
