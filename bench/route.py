@@ -269,13 +269,14 @@ def other_days(metro: Metro, figures: Figures) -> None:
     count = len(metro.trace)
     same = [day(count, seed) for seed in range(2, 7)]
     new = [day(count, seed, f"{seed}-") for seed in range(2, 7)]
-    for what, plan, logs, days, margin in (
+    cases: list[tuple[str, Plan, list[Path], list[list[Request]], str]] = [
         ("a log, 5 days of the same objects", metro.plan, [metro.log], same, "margin_bps"),
         ("a log, 5 days of new objects", metro.plan, [metro.log], new, "full_margin_bps"),
         ("no log, the same day", metro.plan, [], [metro.trace], "margin_bps"),
         ("no log, 5 days of new objects", metro.plan, [], new, "margin_bps"),
         ("headroom, 5 days of new objects", metro.roomy, [], new, "margin_bps"),
-    ):
+    ]
+    for what, plan, logs, days, margin in cases:
         routing = json.loads(metro.route(plan, "json", *logs))
         sents = [sent_by(routing, trace) for trace in days]
         figures.show(f"{what}: worst share", max(map(plan.share_error, sents)), "points")
