@@ -16,6 +16,8 @@ const MAX_BARS = 16;
 const MAX_NAMED = 8;
 /** A load of more than this share of a site's capacity is over it, and not just rounded. */
 const OVER_CAPACITY = 1.001;
+const SITES_NOTE = 'Under the plan. Loads are from the last run, and the rest from when the plan ' +
+    'was made. A margin is what hot objects may add';
 const NO_TODAY = 'To follow the fleet, name each site as its agent\'s --server or --pop, or give ' +
     'the assignment in force as provision.today.';
 
@@ -146,25 +148,19 @@ function sitesCard(sites) {
         typeof site.peak_margin_bps === 'number'
         ? site.peak_utilization + site.peak_margin_bps / site.capacity_bps
         : null;
-    return card(
-        'Sites', 'Under the plan. A margin is what hot objects may add', table('sites', sites, [
-            {title: 'Site', value: site => site.site},
-            {title: 'Cache', value: site => site.cache_bytes, format: asBytes},
-            {title: 'Capacity', value: site => site.capacity_bps, format: asBps},
-            {title: 'Mean load', value: site => site.load_bps, format: asBps},
-            {title: 'Margin', value: site => site.margin_bps, format: asBps},
-            {title: 'Of capacity', value: site => site.utilization, format: asRate},
-            {
-                title: 'At peak',
-                value: site => site.peak_utilization,
-                format: asRate,
-                cell: peakCell
-            },
-            {title: 'Peak with margin', value: withMargin, format: asRate},
-            {title: 'Byte hits', value: site => site.byte_hit_rate, format: asRate},
-            {title: 'Eviction age', value: site => site.eviction_age_s || null, format: asDuration},
-            {title: 'Midgress', value: site => site.midgress_bps, format: asBps},
-        ]));
+    return card('Sites', SITES_NOTE, table('sites', sites, [
+        {title: 'Site', value: site => site.site},
+        {title: 'Cache', value: site => site.cache_bytes, format: asBytes},
+        {title: 'Capacity', value: site => site.capacity_bps, format: asBps},
+        {title: 'Mean load', value: site => site.load_bps, format: asBps},
+        {title: 'Margin', value: site => site.margin_bps, format: asBps},
+        {title: 'Of capacity', value: site => site.utilization, format: asRate},
+        {title: 'At peak', value: site => site.peak_utilization, format: asRate, cell: peakCell},
+        {title: 'Peak with margin', value: withMargin, format: asRate},
+        {title: 'Byte hits', value: site => site.byte_hit_rate, format: asRate},
+        {title: 'Eviction age', value: site => site.eviction_age_s || null, format: asDuration},
+        {title: 'Midgress', value: site => site.midgress_bps, format: asBps},
+    ]));
 }
 
 /** @param {ProvisionPlan} plan */
@@ -252,7 +248,8 @@ function provisionCards({id, plan, assignment, inputs}, progress) {
         ...progress.warnings.filter(warning => !plan.warnings.includes(warning))
             .map(warning => notice('warn', sentence(warning))),
         provisionTiles(start, sites, now),
-        columns(progressCard(now), isUntouched && card('In short', null, el('p', {}, plan.advice))),
+        columns(progressCard(now),
+            isUntouched && card('In short', 'When the plan was made', el('p', {}, plan.advice))),
         columns(start.shares && assignmentCard(start.title, start.shares, plan),
             assignmentCard('The plan', assignment.shares, plan)),
         sitesCard(sites),
