@@ -338,7 +338,7 @@ static forecast today_of(const tallied_misses *t, const miss_tally *sum)
 }
 
 advice tallied_advice(const tallied_misses *t, const miss_causes *causes, advice_prices prices,
-                      int server)
+                      int server, bool believes_trials)
 {
     miss_tally *sum = sum_classes(t);
     url_names names = url_names_new();
@@ -347,7 +347,7 @@ advice tallied_advice(const tallied_misses *t, const miss_causes *causes, advice
     advice_input in = {NULL, today, causes, .prices = prices, {server, NULL, &names, false, 1}};
     advice out = {today_of(t, sum), .months = t->seconds / ADVICE_MONTH_S};
     adviser a = {{&in, &out}, t, sum, &names, &in.rewrites};
-    if (sum->tried.requests > 0) {
+    if (believes_trials) {
         weigh_params(&a);
         weigh_ttls(&a);
         weigh_limits(&a);

@@ -42,6 +42,7 @@ miss_tally tallied_whole(const tallied_misses *t);
 
 miss_causes tallied_causes(const tallied_misses *t);
 
-/* `server` is the LOG_SERVER_ that the lines are for. There must be some tally. */
+/* `server` is the LOG_SERVER_ that the lines are for. There must be some tally. Unless the trials
+ * are believed, it has only today's figures. */
 advice tallied_advice(const tallied_misses *t, const miss_causes *causes, advice_prices prices,
-                      int server);
+                      int server, bool believes_trials);

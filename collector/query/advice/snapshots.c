@@ -5,6 +5,7 @@
 #include "core/base/units.h"
 #include "core/model/causes/live/trials.h"
 
+#define FAR_GAP 0.05       /* between the model's hit rate and the log's */
 #define NOTABLE_SHARE 0.05 /* of the requests */
 
 typedef struct {
@@ -164,9 +165,11 @@ static void take_advice(const subject *s, tallied_misses *t, const advice_prices
     a->server = s->scan.log.server_model ? s->scan.log.server_model : whole.cache.server;
     a->model = tried_cache_model(&whole.cache);
     a->has_status = t->observed_requests > 0;
-    a->has_trials = whole.tried.requests > 0;
+    a->has_trials = whole.tried.requests > 0 &&
+                    fabs(whole.model_misses.requests - whole.tried_misses.requests) <=
+                        FAR_GAP * whole.tried.requests;
     a->seconds = t->seconds;
-    a->advice = tallied_advice(t, &a->causes, *prices, a->server);
+    a->advice = tallied_advice(t, &a->causes, *prices, a->server, a->has_trials);
     if (a->has_status && whole.tried.requests > 0)
         notes_add(
             n, "The model of the cache hits %.1f%% of the requests on which the log hits %.1f%%.",

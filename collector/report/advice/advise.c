@@ -359,7 +359,9 @@ static void advise_nothing(const advise_answer *a, const advice_prices *prices, 
             100 * size->forecast.hit_rates.bytes, prices->miss_usd_per_gb,
             prices->storage_usd_per_gb_month);
     else if (a->is_from_snapshots && a->has_status && !a->has_trials)
-        report_advise(out, "No change was tried, as no model of the cache explains its log yet.");
+        report_advise(out, "No change is advised, as no model of the cache explains the log of "
+                           "this time. The cache may have just changed: ask again later, or give "
+                           "`cacheprint advise` the newest log alone.");
     else
         report_advise(out,
                       "Nothing is worth changing: no change that was tried adds %.0f point to a "

@@ -40,6 +40,8 @@ class Paid(Case):
         trace, after = days(objects=20_000), Setup(dict(cache_bytes=60e6))
         found = self.check(trace, Setup(FULL), after, "paid")
         self.assertLess(found["request_observed_gain"], -0.05)
+        # The scan's model is still that of the smaller cache.
+        self.assertEqual(cacheprint_json("advise", self.dir / "access.fd", *PERIODS)["actions"], [])
 
     def test_more_traffic_is_not_taken_for_a_change(self):
         idle = Setup(dict(idle_expiry_s=900))

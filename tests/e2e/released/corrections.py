@@ -34,8 +34,9 @@ SIZES = "10MB,100MB,1GB"
 
 ANOTHER_SAMPLE = (
     "The sampled stack keeps another sample than the release's did. Each figure stays within the "
-    "sampling error of the release's own. It applies the horizon when it is full, which is at other "
-    "times, so the figures for a cache of any size may come nearer to the release's for --exact."
+    "sampling error of the release's own. It applies the horizon when it is full, which is at "
+    "other times, so the figures for a cache of any size may come nearer to the release's for "
+    "--exact."
 )
 EXACT_FOOTPRINT_BYTES, MOST_LOST_TO_HORIZON = 35751261378, 0.011
 
