@@ -252,8 +252,11 @@ static replay_totals run(replay p)
             p.early = p.totals;
             p.served_early = p.served;
         }
+        for (size_t i = 0; i < count; i++)
+            __builtin_prefetch(&p.keys[records[i].key]);
         for (size_t i = 0; i < count; i++) {
             const trace_record *r = &records[i];
+            __builtin_prefetch(&p.is_outdated[p.keys[r->key].object]);
             bool follows = p.visit || r->marks & TRACE_WAS_CACHED;
             requests[i] = (cache_request){p.keys[r->key].id,
                                           r->time_us,
@@ -263,6 +266,7 @@ static replay_totals run(replay p)
                                           .outcome = follows ? r->outcome : OUTCOME_NOT_LOGGED,
                                           .is_purge = r->is_purge};
         }
+        cache_prefetch_first(p.servers->cache, requests, count);
         for (size_t i = 0; i < count; i++) {
             cache_prefetch(p.servers->cache, requests + i, count - i);
             serve(&p, &records[i], &requests[i]);

@@ -80,9 +80,9 @@ static void flush_waiting(trace *t)
 /* Pages that are never written take no memory. */
 static void reserve(trace *t, size_t records, size_t keys, size_t params)
 {
-    t->records = mem_resize(NULL, records + 1, sizeof *t->records);
-    t->keys = mem_resize(NULL, keys + 1, sizeof *t->keys);
-    t->objects = mem_resize(NULL, keys + 1, sizeof *t->objects);
+    t->records = mem_pages(records + 1, sizeof *t->records);
+    t->keys = mem_pages(keys + 1, sizeof *t->keys);
+    t->objects = mem_pages(keys + 1, sizeof *t->objects);
     t->params = mem_resize(NULL, params + URL_MOST_PARAMS, sizeof *t->params);
 }
 
@@ -92,7 +92,7 @@ trace *trace_new(const trace_settings *settings)
     reserve(t, settings->limits.records, settings->limits.keys,
             PARAMS_A_KEY * settings->limits.keys);
     t->intake = mem_array(1, sizeof *t->intake);
-    t->intake->uses = mem_array(1 << COUNTER_BITS, 1);
+    t->intake->uses = memset(mem_pages(1 << COUNTER_BITS, 1), 0, 1 << COUNTER_BITS);
     t->intake->stream = stream_new(&(stream_settings){86400 * US_PER_S, 1, 1, false, set_times,
                                                       ignore_window_end, ignore_window_start, t});
     return t;
@@ -371,6 +371,11 @@ void trace_add(trace *t, const request *r, const request_text *text, const url_p
         return;
     }
     uint64_t id = url_key(&parts->url, parts->params, t->settings.safe);
+    /* So that the three are fetched from memory together. */
+    if (in->keys.slots && is_picked(t, id, (double)(int64_t)r->size)) {
+        HASH_PREFETCH(&in->keys, key);
+        HASH_PREFETCH(&in->objects, id);
+    }
     uint8_t stratum = count_in_stratum(t, r, id, id != key);
     trace_key *k = find_key(t, r, parts, key, id);
     in->waiting[in->waiting_count++] = (request){k ? t->record_count : NOT_KEPT, r->time_us};
