@@ -15,9 +15,9 @@
 #define DECAY 0.75
 /* Shares of the table's slots. Past FULL_SHARE too many buckets spill. A higher KEPT_SHARE is a
  * little more accurate, and sweeps more often. */
-#define FULL_SHARE 0.5
-#define KEPT_SHARE 0.15
-#define MOST_KEPT_SHARE 0.35
+#define FULL_SHARE 0.6
+#define KEPT_SHARE 0.22
+#define MOST_KEPT_SHARE 0.45
 
 enum { LEAST_BUCKETS = 4096, MOST_ROUNDS = 16 };
 
@@ -29,7 +29,8 @@ size_t sampled_bucket_count(const sampled_settings *settings, size_t times)
 
 static bool fills(const sampled_stack *s, size_t bucket_count)
 {
-    return s->table.count + SAMPLED_BATCH > (size_t)(FULL_SHARE * TABLE_WAYS) * bucket_count;
+    return s->table.count + SAMPLED_BATCH >
+           (size_t)(FULL_SHARE * TABLE_WAYS * (double)bucket_count);
 }
 
 bool sampled_is_full(const sampled_stack *s)

@@ -156,8 +156,8 @@ TEST(it_forgets_what_is_past_the_horizon)
         requests[i] = plain_request((double)i, i, 100);
     profile_settings settings = {.memory_bytes = 0x1p19, .horizon_s = 10000};
     profiling *p = profiling_run(settings, 1, requests, COUNT);
-    /* It forgets only when it is full, which is at most 16,384 objects later. */
-    assert_in_range(p->snapshots[p->count - 1]->classes[0].footprint_bytes, 1000000, 2800000);
+    /* It forgets only when it is full, which is at most 20,000 objects later. */
+    assert_in_range(p->snapshots[p->count - 1]->classes[0].footprint_bytes, 1000000, 3200000);
     profiling_free(p);
 }
 
