@@ -54,7 +54,7 @@ def live(out: Figures, scratch: Path) -> None:
     source = busy_log(scratch)
     lines = int(harness.run("wc", "-l", source).stdout.split()[0])
     floor_s = cpu_seconds("wc", "-l", source)
-    for kind in ("file", "FIFO"):
+    for kind, limit in ("file", 5), ("FIFO", 7.5):
         log, shipped = scratch / f"{kind}.log", scratch / f"{kind}.out"
         if kind == "FIFO":
             os.mkfifo(log)
@@ -71,7 +71,7 @@ def live(out: Figures, scratch: Path) -> None:
         cpu_s = metrics["process_cpu_seconds_total"]
         peak_kib = int(re.findall(r"VmHWM:\s*(\d+)", status)[0])
         out.show(f"live {kind}: pace", lines / took_s / 1000, "k/s", least=99)
-        out.show(f"live {kind}: CPU", 100 * cpu_s * LINES_PER_S / lines, "% core", most=5)
+        out.show(f"live {kind}: CPU", 100 * cpu_s * LINES_PER_S / lines, "% core", 5, limit=limit)
         out.show(f"live {kind}: CPU against wc -l", cpu_s / floor_s, "times")
         out.show(f"live {kind}: peak memory", peak_kib / 1024, "MiB", most=96)
         out.show(

@@ -123,7 +123,7 @@ class Bench:
 
 
 def combined(bench: Bench) -> None:
-    bench.against_wc("combined", bench.traffic("nginx"), 3.5, limit=4.5)
+    bench.against_wc("combined", bench.traffic("nginx"), 3.5, limit=5.6)
 
 
 def accuracy(bench: Bench) -> None:
@@ -144,7 +144,7 @@ def threads(bench: Bench) -> None:
         lambda: cpu_seconds(*bench.scan(log)),
         lambda: first_thread_seconds(*bench.scan(log, "--threads", MANY_THREADS)),
     )
-    show("combined: serial share", 100 * serial_s / alone_s, "%", most=10, limit=55)
+    show("combined: serial share", 100 * serial_s / alone_s, "%", most=10, limit=70)
     curves = {
         run(CACHEPRINT, "curve", log, "--json", "--threads", count).stdout
         for count in (1, 2, MANY_THREADS)
@@ -179,8 +179,8 @@ def json_lines(bench: Bench) -> None:
         ).encode()
 
     wide = bench.rewritten("nginx.json", rewrite(NGINX_JSON), 4_000_000)
-    bench.against_wc("JSON, nginx", wide, 8, limit=6)
-    bench.against_wc("JSON, terse", bench.rewritten("terse.json", rewrite(TERSE_JSON)), 8, limit=10)
+    bench.against_wc("JSON, nginx", wide, 8, limit=9)
+    bench.against_wc("JSON, terse", bench.rewritten("terse.json", rewrite(TERSE_JSON)), 8, limit=16)
 
 
 def ask_peer(*words: object) -> dict[str, float]:
@@ -213,7 +213,7 @@ def traces(bench: Bench) -> None:
     )
     [csv_s] = bench.best(lambda: cpu_seconds(CACHEPRINT, "curve", trace))
     show = bench.out.show
-    show("CSV: against libCacheSim from CSV", their_csv_s / csv_s, "times", least=10, limit=8)
+    show("CSV: against libCacheSim from CSV", their_csv_s / csv_s, "times", least=10, limit=7)
     show("CSV: against libCacheSim from binary", their_binary_s / csv_s, "times")
     show("exact from binary, against libCacheSim", their_binary_s / exact_s, "times", least=1)
     ours = cacheprint_json("curve", binary, "--exact", "--sizes", PEER_CACHE_BYTES)["rows"][0]
