@@ -16,6 +16,12 @@ static volume rates(const profiling *p, double cache_bytes)
     return curve_rates(point.hits, point.total);
 }
 
+static double margin_of(const profiling *p, double cache_bytes)
+{
+    curve_point point = curve_at(p->curve, CURVE_ALL, cache_bytes);
+    return point.margin.requests / point.total.requests;
+}
+
 TEST(a_bucket_is_searched_alike_with_and_without_vectors)
 {
     uint64_t seed = 1;
@@ -194,9 +200,12 @@ TEST(a_saved_one_goes_on_alike_and_opens_under_other_settings)
         profiler_add(second->profiler, requests + CUT, COUNT - CUT);
         profiler_flush(second->profiler);
         assert_false(curve_sum(second->curve)->exact);
-        for (int octave = 20; octave < 33; octave++)
-            assert_near(rates(second, exp2(octave)).requests, rates(first, exp2(octave)).requests,
-                        i ? 0.01 : 0.003);
+        for (int octave = 20; octave < 33; octave++) {
+            /* Under other settings it keeps another sample. */
+            double size = exp2(octave);
+            double margin = i ? hypot(margin_of(first, size), margin_of(second, size)) : 0;
+            assert_near(rates(second, size).requests, rates(first, size).requests, 0.003 + margin);
+        }
         profiling_free(second);
     }
     /* A damaged byte is either refused or harmless, which the sanitizers judge. */
