@@ -94,9 +94,10 @@ class Migrate(FleetCase):
         old, url = start_collector(self), shared_server().database()
         old.post(self.everything)
         old.stop()
-        too_early = start_collector(self, "--store", url)
-        too_early.stop()
-        self.assertIn("run `cacheprint migrate`", too_early.output())
+        old.words += ["--store", url]
+        old.start()
+        old.stop()
+        self.assertIn("run `cacheprint migrate`", old.output())
         sql(
             url,
             "CREATE FUNCTION spoil() RETURNS trigger LANGUAGE plpgsql"
