@@ -50,15 +50,17 @@ KINDS = {
 }
 
 
-def alerts_of(directory: Path, seed: int, hours: int, incidents: list[Incident]) -> list[Alert]:
+def alerts_of(
+    directory: Path, seed: int, hours: int, incidents: list[Incident], model: str
+) -> list[Alert]:
     """Every other log has a cache status, as has each that needs one to show its incident."""
     path, size = directory / f"{seed}.fd", SIZES[seed // 2 % len(SIZES)]
-    status = seed % 2 == 0 or [i.kind for i in incidents] == ["shrink"]
+    status = seed % 2 == 0 or model == "auto" or [i.kind for i in incidents] == ["shrink"]
     # Light traffic is the noisier, so most steady logs have that.
     classes = LIGHT_CLASSES if not incidents and seed % 20 >= 8 else CLASSES
     if not path.exists():
-        make(path, seed, hours, classes, size, incidents, status, scan=[])
-    return list(cacheprint_json("drift", path, "--size", size)["alerts"])
+        make(path, seed, hours, classes, size, incidents, status, scan=["--model", model])
+    return list(cacheprint_json("drift", path, "--size", size, "--model", model)["alerts"])
 
 
 def plan(seed: int, names: list[str], starts: list[int]) -> list[tuple[str, Incident]]:
@@ -82,14 +84,17 @@ def is_right(alert: Alert, kind: Kind, incident: Incident, lost: dict[str, float
 
 
 class Score:
-    def __init__(self) -> None:
+    def __init__(self, model: str) -> None:
+        self.model = model
         self.rows: dict[str, list[tuple[bool, float]]] = defaultdict(list)
         self.alerts = self.wrong = self.unresolved = 0
 
     def add(
         self, directory: Path, seed: int, hours: int, planned: list[tuple[str, Incident]]
     ) -> None:
-        alerts = alerts_of(directory, seed, hours, [incident for _, incident in planned])
+        alerts = alerts_of(
+            directory, seed, hours, [incident for _, incident in planned], self.model
+        )
         self.alerts += len(alerts)
         self.unresolved += sum(alert["state"] != "resolved" for alert in alerts)
         for name, incident in planned:
@@ -122,7 +127,7 @@ class Score:
 
 def measure(figures: Figures, directory: Path, options: argparse.Namespace) -> None:
     first, names = options.first_seed, list(KINDS)
-    fortnights, short, quiet = Score(), Score(), 0
+    fortnights, short, quiet = Score(options.model), Score(options.model), 0
     for seed in range(first + 1000, first + 1000 + options.troubled):
         shown = [name for name in names if seed % 2 == 0 or name != "smaller cache"]
         starts = [48 + 41 * i for i in range(len(shown))]
@@ -132,7 +137,7 @@ def measure(figures: Figures, directory: Path, options: argparse.Namespace) -> N
         short.add(directory, seed, 80, plan(seed, [names[seed % 5]], [48]))
     short.show(figures, "after two days")
     for seed in range(first, first + options.steady):
-        steady = Score()
+        steady = Score(options.model)
         steady.add(directory, seed, 14 * 24, [])
         quiet += not steady.alerts
     if options.steady:
@@ -146,6 +151,7 @@ def main() -> None:
     parser.add_argument("--troubled", type=int, default=12, help="those with one of each kind")
     parser.add_argument("--short", type=int, default=20, help="logs with one on the third day")
     parser.add_argument("--first-seed", type=int, default=100, help="0 gives those tuned on")
+    parser.add_argument("--model", choices=("ideal", "auto"), default="ideal")
     parser.add_argument("--keep", type=Path, help="keep the snapshots here, and use those there")
     options, figures = parser.parse_args(), Figures()
     with tempfile.TemporaryDirectory() as scratch:

@@ -58,6 +58,19 @@ def show_errors(out: Figures, what: str, got: Any, truth: Any, most: float | Non
         out.show(f"{what}: worst error, {rate.split('_')[0]}s", worst, "points", most=most)
 
 
+def show_curve(out: Figures, what: str, truth: Any, *words: object) -> None:
+    listed = ",".join(str(size) for size, name in truth if name == "*")
+    text = harness.cacheprint("curve", *words, "--model", "auto", "--sizes", listed, "--csv").stdout
+    show_errors(out, what, harness.by_size_and_class(text), truth, 0.5)
+    covered = [
+        abs(float(row[rate]) - truth[int(row["size"]), row["class"]][rate])
+        <= float(row[rate.replace("hit_rate", "margin")] or 0)
+        for row in harness.csv_rows(text)
+        for rate in RATES
+    ]
+    out.show(f"{what}: within the error band", 100 * sum(covered) / len(covered), "%")
+
+
 def ship(log: Path, directory: Path, *words: object) -> Path:
     how = ("--from-start", "--once", "--state-dir", directory / "state", *words)
     harness.run(harness.AGENT, "--input", log, "--output", directory / "out", *how)
@@ -75,14 +88,12 @@ def curves(out: Figures, scratch: Path, names: list[str]) -> None:
         model = write_model(scratch / "model.json", settings)
         log = fitting.add_statuses(trace, model, scratch / "access.csv")
         sizes = [round(factor * settings.get("cache_bytes", SIZE)) for factor in FACTORS]
-        got = harness.curve(sizes, log, "--model", "auto")
-        show_errors(out, f"{name}, from the log", got, replay(trace, model, sizes), 0.5)
+        show_curve(out, f"{name}, from the log", replay(trace, model, sizes), log)
 
         shipped = ship(log, scratch / f"agent{number}")
         since = fitting.EPOCH + LEARNING_H * 3600
-        got = harness.curve(sizes, shipped, "--model", "auto", "--since", since)
         truth = replay(trace, model, sizes, "--warm-up", f"{LEARNING_H}h")
-        show_errors(out, f"{name}, from the agent", got, truth, 0.5)
+        show_curve(out, f"{name}, from the agent", truth, shipped, "--since", since)
         wrong = fitting.differences(harness.cacheprint_json("fit", shipped), settings)
         out.show(f"{name}, from the agent: settings wrong {wrong or ''}", len(wrong), most=0)
         if number == min(2, len(names) - 1):

@@ -1,6 +1,7 @@
 #include "collector/query/overview.h"
 
 #include "collector/query/advice/snapshots.h"
+#include "collector/source/modelled.h"
 #include "collector/source/open.h"
 
 /* Adds one cache, or one of the separate servers, whose total is `cache_bytes` unless that is 0. */
@@ -108,8 +109,11 @@ bool overview_query(const subject *given, overview_answer *a, provenance *p, err
     a->cache_bytes = s->scan.profile.cache_bytes;
     /* Drift watches each server as it is deployed. */
     feed *f = subject_open(s, (subject_needs){WEIGHT_BYTES, .by_server = true}, p, err);
+    if (f)
+        feed_watch_models(f, fitted_add, &a->models);
     bool ok = f && find_curve(s, &f, a, p, err) && find_advice(s, f, a, err) &&
               (a->curve.cache_bytes <= 0 || find_drift(s, f, a, err));
+    fitted_finish(&a->models);
     heatmap_finish(&a->heatmap);
     feed_close(f);
     return ok;
@@ -120,6 +124,7 @@ void overview_answer_clear(overview_answer *a)
     advise_answer_clear(&a->advice);
     notes_clear(&a->advice_provenance.notes);
     curve_answer_clear(&a->curve);
+    fitted_answer_clear(&a->models);
     heatmap_clear(&a->heatmap);
     series_clear(&a->timeline);
     json_decref(a->drift.alerts);

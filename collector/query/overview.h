@@ -6,6 +6,7 @@
 #include "collector/query/curve.h"
 #include "collector/query/drift.h"
 #include "collector/query/heatmap.h"
+#include "collector/query/models/fitted.h"
 #include "collector/query/series.h"
 
 typedef struct {
@@ -19,6 +20,7 @@ typedef struct {
     double cache_bytes; /* for the timeline, in place of the windows' own, unless it is 0 */
     drift_answer drift; /* with the default settings; no `alerts` if the cache's size is unknown */
     provenance drift_provenance;
+    fitted_answer models;
 } overview_answer;
 
 /* The answer starts zeroed. Clear it whether or not this succeeds. */

@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "collector/report/advice/advise.h"
+#include "collector/report/fit/fitted.h"
 #include "collector/report/fleet.h"
 #include "collector/web/assets.h"
 #include "core/base/buffer.h"
@@ -134,6 +135,7 @@ void overview_write(overview_answer *a, const char *title, report *out, FILE *pa
                   "series", series_json(&a->timeline, SERIES_CLASSES), "drift",
                   a->drift.alerts ? report_json(alerts) : json_null());
     json_object_set_new(content, "advice", advice_json(a));
+    json_object_set_new(content, "models", fitted_json(&a->models));
     write_page(content, page);
     json_decref(content);
     report_free(map);

@@ -14,7 +14,9 @@
 struct feed_model {
     model_choice choice;
     double cache_bytes;
-    provenance *provenance; /* NULL once it is filled in */
+    provenance *provenance;                          /* NULL once it is filled in */
+    void (*watch)(void *context, const snapshot *s); /* or NULL */
+    void *watch_context;
 
     double requests, modelled_requests;
     hit_comparison compared;
@@ -26,6 +28,12 @@ struct feed_model {
 void feed_use_model(feed *f, const model_choice *choice, double cache_bytes, provenance *p)
 {
     f->model = MEM_NEW(struct feed_model, *choice, cache_bytes, p);
+}
+
+void feed_watch_models(feed *f, void (*watch)(void *context, const snapshot *s), void *context)
+{
+    f->model->watch = watch;
+    f->model->watch_context = context;
 }
 
 static void compare(struct feed_model *m, const snapshot *s)
@@ -166,6 +174,8 @@ bool feed_model_take(struct feed_model *m, snapshot *s, error *err)
             "--model %s: the snapshots were not made with this model. Name the log, or "
             "scan it again with this --model. For the model that they have, give auto",
             m->choice.name);
+    if (m->watch)
+        m->watch(m->watch_context, s);
     double modelled = snapshot_modelled_share(s) * s->total.requests;
     bool drops = m->choice.source == MODEL_IDEAL && (s->model || modelled > 0);
     if (drops)

@@ -10,6 +10,9 @@
  * may be NULL. `cache_bytes` is for snapshots that have no size, and may be 0. */
 void feed_use_model(feed *f, const model_choice *choice, double cache_bytes, provenance *p);
 
+/* After that: from now on each snapshot is shown to `watch` before its model is dropped. */
+void feed_watch_models(feed *f, void (*watch)(void *context, const snapshot *s), void *context);
+
 /* For feed_next(). `s` is NULL at the end of a pass. */
 bool feed_model_take(struct feed_model *m, snapshot *s, error *err);
 

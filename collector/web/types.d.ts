@@ -200,6 +200,7 @@ interface Report extends Fields<'version'|'title', never> {
     heatmap: Heatmap;
     series: Series;
     drift: Drift|null;
+    models: Models;
 }
 
 // ---- Chart.js ----

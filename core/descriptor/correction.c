@@ -31,7 +31,7 @@ static double position_of(volume hit_share)
 
 static bool is_by_bytes(correction_kind kind)
 {
-    return kind == CORRECT_BYTE_HITS || kind == CORRECT_FETCHED;
+    return kind == CORRECT_BYTE_HITS || kind == CORRECT_FETCHED || kind == CORRECT_BYTE_VARIANCE;
 }
 
 /* `part` is the way from `low` to `high`, for what counts requests and for what counts bytes. */
@@ -100,6 +100,20 @@ volume correction_hits(const descriptor *d, const correction_point *p, volume id
 {
     return (volume){ideal_hits.requests + p->by[CORRECT_REQUEST_HITS] * d->total.requests,
                     ideal_hits.bytes + p->by[CORRECT_BYTE_HITS] * d->total.bytes};
+}
+
+volume correction_variance(const descriptor *d, const correction_point *p)
+{
+    double unit = d->total.requests > 0 ? CORRECTION_VARIANCE_UNIT / d->total.requests : 0;
+    return (volume){fmax(0, p->by[CORRECT_REQUEST_VARIANCE]) * unit * pow(d->total.requests, 2),
+                    fmax(0, p->by[CORRECT_BYTE_VARIANCE]) * unit * pow(d->total.bytes, 2)};
+}
+
+void correction_set_variance(const descriptor *d, correction_point *p, volume variance)
+{
+    double unit = d->total.requests / CORRECTION_VARIANCE_UNIT;
+    p->by[CORRECT_REQUEST_VARIANCE] = unit * share_of(variance.requests, pow(d->total.requests, 2));
+    p->by[CORRECT_BYTE_VARIANCE] = unit * share_of(variance.bytes, pow(d->total.bytes, 2));
 }
 
 void correction_hits_alone(const descriptor *d, volume hits[GRID_S_CELLS])

@@ -21,7 +21,11 @@ correction_point correction_for_hits(const descriptor *d, volume ideal_hits);
 /* The hits of the real cache. Noise can take them a little below 0, or past the total. */
 volume correction_hits(const descriptor *d, const correction_point *p, volume ideal_hits);
 
-/* Those hits for the class alone, in a cache of the top of each s cell. */
+/* The variance of those hits that is owed to the miniatures' sampling. */
+volume correction_variance(const descriptor *d, const correction_point *p);
+void correction_set_variance(const descriptor *d, correction_point *p, volume variance);
+
+/* The hits for the class alone, in a cache of the top of each s cell. */
 void correction_hits_alone(const descriptor *d, volume hits[GRID_S_CELLS]);
 
 /* What the cache fetches from upstream if it misses `missed_bytes` of what it sends. */

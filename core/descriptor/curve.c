@@ -198,6 +198,7 @@ static curve_point point_of(const snapshot *s, size_t class_index, const class_e
             between(b, b.above ? d->held[b.above - 1] : 0,
                     b.above < s->size_point_count ? d->held[b.above] : d->footprint_bytes);
         add_modelled(&modelled, d, &change, cache_bytes);
+        volume_add(&variance, correction_variance(d, &change), 1);
         if (s->exact)
             continue;
         variance.requests += variance_of(d, hits.requests, false);

@@ -66,13 +66,19 @@ typedef enum {
     CORRECT_REQUEST_HITS, /* added to the hit rate */
     CORRECT_BYTE_HITS,
     CORRECT_FETCHED, /* the bytes fetched beyond those that missed, as a share of all bytes */
-    /* The rest replace the ideal cache's figures, and are void in a mix. */
+    /* The next four replace the ideal cache's figures, and are void in a mix. */
     CORRECT_EVICTING,       /* the share of the requests that came while the cache evicted */
     CORRECT_AGE,            /* that times its eviction age, in minutes */
     CORRECT_FULL_OCCUPANCY, /* that times the share of the cache that the class took */
     CORRECT_PEAK_OCCUPANCY, /* the most of the cache that it took at the end of a window */
+    /* Of the hit rates, from the miniatures' sampling, times the requests over
+       CORRECTION_VARIANCE_UNIT. */
+    CORRECT_REQUEST_VARIANCE,
+    CORRECT_BYTE_VARIANCE,
     CORRECTION_KINDS,
 } correction_kind;
+
+enum { CORRECTION_VARIANCE_UNIT = 4096 }; /* which keeps their codes short */
 
 typedef struct {
     double cache_bytes;

@@ -22,13 +22,12 @@ static void add_period(void *answer, const char *pop, const char *server, const 
 }
 
 /* A later label of the same period refines the earlier one. */
-static bool add_snapshot(void *answer, const snapshot *s, error *err)
+void fitted_add(void *answer, const snapshot *s)
 {
-    (void)err;
     fitted_answer *a = answer;
     model_label label;
     if (!model_label_parse(s->model, &label))
-        return true;
+        return;
     size_t i = a->count;
     while (i && !(is_same_server(&a->periods[i - 1], s->pop, s->server) &&
                   a->periods[i - 1].label.since_s == label.since_s))
@@ -38,7 +37,21 @@ static bool add_snapshot(void *answer, const snapshot *s, error *err)
     fitted_period *period = &a->periods[(i ? i : a->count) - 1];
     period->label = label;
     period->requests += s->total.requests;
+}
+
+static bool add_snapshot(void *answer, const snapshot *s, error *err)
+{
+    (void)err;
+    fitted_add(answer, s);
     return true;
+}
+
+void fitted_finish(fitted_answer *a)
+{
+    mem_sort(a->periods, a->count, sizeof *a->periods, by_server_then_time);
+    for (fitted_period *one = a->periods; one < a->periods + a->count; one++)
+        one->is_latest =
+            one + 1 == a->periods + a->count || !is_same_server(one + 1, one->pop, one->server);
 }
 
 static bool read_snapshots(const subject *s, fitted_answer *a, provenance *p, error *err)
@@ -63,10 +76,7 @@ bool fitted_query(const subject *s, fitted_answer *a, provenance *p, error *err)
     if (s->store ? !store_each_model(s->store, &which, false, add_period, a, err)
                  : !read_snapshots(s, a, p, err))
         return false;
-    mem_sort(a->periods, a->count, sizeof *a->periods, by_server_then_time);
-    for (fitted_period *one = a->periods; one < a->periods + a->count; one++)
-        one->is_latest =
-            one + 1 == a->periods + a->count || !is_same_server(one + 1, one->pop, one->server);
+    fitted_finish(a);
     return true;
 }
 

@@ -24,3 +24,7 @@ bool fitted_query(const subject *s, fitted_answer *a, provenance *p, error *err)
 /* Only the periods that began with a change. None is marked as the latest. */
 bool fitted_changes_query(store *s, const selection *which, fitted_answer *a, error *err);
 void fitted_answer_clear(fitted_answer *a);
+
+/* For a caller that reads the snapshots itself: each of them, and then the end. */
+void fitted_add(void *answer, const snapshot *s);
+void fitted_finish(fitted_answer *a);

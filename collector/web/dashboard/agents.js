@@ -18,11 +18,11 @@ function lines(items) {
     return el('div', {}, ...items.map(item => el('div', {}, item)));
 }
 
-/** @type {import('../shared/table.js').Column<Agent>} */
+/** @type {import('../shared/table.js').Column<Pick<Agent, 'pop'|'server'> & Partial<Agent>>} */
 export const SERVER_COLUMN = {
     title: 'Server',
     value: agent => agent.server,
-    cell: ({pop, server, shard, shards}) =>
+    cell: ({pop, server, shard, shards = 1}) =>
         link('fleet', {pop, server}, nameOf(server) + (shards > 1 ? ` (${shard}/${shards})` : '')),
 };
 

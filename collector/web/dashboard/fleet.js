@@ -3,6 +3,7 @@
 import {causeText, concerns, firingOf, subjectOf} from '../shared/alerts.js';
 import {el} from '../shared/dom.js';
 import {asBps, asBytes, asCount, asDuration, asPoints, asRate, asTime, counted, difference} from '../shared/format.js';
+import {changeMarks, changesCard, modelsCard} from '../shared/models.js';
 import {card, empty, heading, note, notice, state, tile, tiles} from '../shared/parts.js';
 import {bpsOf, seriesCards} from '../shared/series.js';
 import {table} from '../shared/table.js';
@@ -11,7 +12,6 @@ import {link, nameOf, timeAndWeight, timeOf, weightOf} from './address.js';
 import {agentsTable, HEALTH_COLUMN, SERVER_COLUMN} from './agents.js';
 import {ask} from './api.js';
 import {agentsText, askAgents, healthOfAll, healthState, noAgents, versionsText} from './health.js';
-import {changeMarks, modelCards} from './models.js';
 
 const MAX_NOTICES = 3;
 
@@ -174,7 +174,8 @@ export async function fleetView(params) {
         fleetTiles(now, agents),
         ...seriesCards(series, weightOf(params), alerts, changeMarks(models)),
         members,
-        ...modelCards(models, agents.length),
+        changesCard(models, SERVER_COLUMN),
+        modelsCard(models, SERVER_COLUMN, agents.length),
         note(versionsText(agents, status)),
     ];
 }

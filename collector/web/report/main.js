@@ -7,6 +7,7 @@ import {byId, el} from '../shared/dom.js';
 import {paint, show} from '../shared/figure.js';
 import {asCount, asDuration, asSpan, asTime, counted, sumOf} from '../shared/format.js';
 import {heatmapCard} from '../shared/heatmap.js';
+import {changeMarks, changesCard, modelsCard} from '../shared/models.js';
 import {card, columns, empty, heading, note, warningsOf, weightChooser} from '../shared/parts.js';
 import {seriesCards} from '../shared/series.js';
 import {table} from '../shared/table.js';
@@ -84,7 +85,8 @@ function footer() {
     const reasons = Object.entries(skipped).map(([why, count]) => `${asCount(count)} ${why}`);
     return note(`Cacheprint ${report.version} read ${counted(lines, 'line')}`,
         reasons.length > 0 && ` (skipped: ${reasons.join(', ')})`,
-        `. It predicts LRU in ${cacheKind(report.curve)}, starting empty.`);
+        `. It predicts ${report.curve.model ? 'for the fitted model' : 'LRU'} in ` +
+            `${cacheKind(report.curve)}, starting empty.`);
 }
 
 /** @param {Partial<typeof chosen>} change */
@@ -106,8 +108,10 @@ function drawReport(change) {
             heatmapCard(heatmap, className, weight, name => drawReport({className: name}))),
         classesCard(curve),
         neverHitsCard(curve, weight),
-        ...seriesCards(series, weight, driftAlerts),
+        ...seriesCards(series, weight, driftAlerts, changeMarks(report.models)),
         series.points.length < 4 && note('For more points in time, give a shorter --window.'),
+        changesCard(report.models),
+        curve.model && modelsCard(report.models),
         ...driftCards(drift),
         gaps.length > 0 && gapsCard(gaps),
         footer(),

@@ -234,6 +234,8 @@ static void search_grace(fitter *f)
             return;
         hypothesis graced = fitted(f, h);
         if (!hypothesis_expires(&graced))
+            hypothesis_seek_long_ttl(&graced, f->table, f->classes);
+        if (!hypothesis_expires(&graced))
             return;
         keep_if_better(f, &graced);
         if (graced.model.obeys_logged_ttl)

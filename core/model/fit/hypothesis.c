@@ -190,6 +190,23 @@ void hypothesis_fit(hypothesis *h, reuse_table *t, const class_table *classes)
     hypothesis_try_without_keys(h, t, classes);
 }
 
+void hypothesis_seek_long_ttl(hypothesis *h, reuse_table *t, const class_table *classes)
+{
+    cache_model *m = &h->model;
+    reuse_table_measure(t, m, classes, false);
+    double overdue_s = limits_first_unexplained(t, &h->limits, LIMIT_LOGGED_TTL);
+    double age_s = limits_first_unexplained(t, &h->limits, LIMIT_TTL);
+    if (overdue_s > MOST_OFFSET_S) {
+        m->obeys_logged_ttl = true;
+        m->grace_s = round(overdue_s);
+    } else if (age_s > m->grace_s) {
+        cache_model_set_class_ttl(m, "*", round(age_s) - m->grace_s, false);
+    } else {
+        return;
+    }
+    hypothesis_refit(h, t, classes, true);
+}
+
 void hypothesis_balance(hypothesis *h, const reuse_table *t)
 {
     if (h->model.eviction.policy != &lru_policy)

@@ -18,6 +18,10 @@ void hypothesis_fit(hypothesis *h, reuse_table *t, const class_table *classes);
 /* The same, starting from the limits that it has. With `chooses` it may add and drop some. */
 void hypothesis_refit(hypothesis *h, reuse_table *t, const class_table *classes, bool chooses);
 
+/* For one that `hides_stale` and has found no TTL. A TTL that is longer than the eviction age shows
+ * in no gap between uses, but in the age of the copies that missed. This starts again from that. */
+void hypothesis_seek_long_ttl(hypothesis *h, reuse_table *t, const class_table *classes);
+
 /* Other limits for the distances that `t` has now, with no new pass. */
 void hypothesis_choose(hypothesis *h, const reuse_table *t, const class_table *classes);
 

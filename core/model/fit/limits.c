@@ -22,6 +22,7 @@ enum { OCTAVE = 1 << DISTANCE_BITS, MOST_BALANCING_CELLS = OCTAVE / 4 };
 /* If a limit is blurred by a share x, the hits past it are about this times x times the hits in the
  * last 30% before it. */
 #define PAST_PER_NEAR 1.3
+#define EARLY_SHARE 0.02 /* of some misses, those that are taken for noise where the rest begin */
 
 static const struct {
     distance_kind distance;
@@ -415,6 +416,23 @@ void limits_bound_the_rest(const reuse_table *t, limit_set *set)
         l->estimate = (limit_estimate){.low = fmax(0, value_at(l, most - 1)), .high = INFINITY};
     }
     end(&s);
+}
+
+double limits_first_unexplained(const reuse_table *t, limit_set *set, limit_kind kind)
+{
+    search s = begin(t, set);
+    const limit *l = &set->limits[kind];
+    scope in = scope_of(t, l);
+    long count = 0;
+    for (size_t i = 0; i < t->count; i++) {
+        bool is_unexplained = t->kinds[i] == REUSE_MISS && s.errors[s.states[i]];
+        s.histogram[in.cells[i]] += is_unexplained;
+        count += is_unexplained;
+    }
+    int range[2];
+    find_range(s.histogram, 0, NO_CELL, 1 + (long)(EARLY_SHARE * (double)count), range);
+    end(&s);
+    return count >= 2L * LEAST_EVIDENCE ? value_at(l, range[0]) : NAN;
 }
 
 double limits_hits_past_ttl(const reuse_table *t, double seconds)

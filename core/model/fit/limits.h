@@ -63,5 +63,8 @@ void limits_balance_size(const reuse_table *t, limit_set *set);
 /* Fills in the estimates of the limits that were not found. */
 void limits_bound_the_rest(const reuse_table *t, limit_set *set);
 
+/* Where the misses that no limit explains begin, in the terms of one kind; NAN if they are few. */
+double limits_first_unexplained(const reuse_table *t, limit_set *set, limit_kind kind);
+
 /* The sampled hits that came later than this past their logged TTLs. */
 double limits_hits_past_ttl(const reuse_table *t, double seconds);

@@ -89,23 +89,19 @@ static void restart_sample(learner *l)
     l->is_surprised = false;
 }
 
-static void compare_hit_rates(learner *l, miniature_gap gap)
+/* Returns whether a settled model has just come into doubt. */
+static bool compare_hit_rates(learner *l, miniature_gap gap)
 {
     if (gap.sampled_requests - l->checked.sampled_requests < CHECK_REQUESTS)
-        return;
+        return false;
     double requests = gap.requests - l->checked.requests;
     double extra = (gap.extra_misses - l->checked.extra_misses) / requests;
     double noise = sqrt(fmax(0, gap.variance - l->checked.variance)) / requests;
     l->checked = gap;
     if (!l->has_model || fabs(extra - l->usual_gap) < SURPRISING_GAP + 3 * noise)
-        return;
+        return false;
     l->is_surprised = true;
-    if (!l->is_settled || l->doubted_us)
-        return;
-    l->doubted_us = l->now_us;
-    /* A cache that is only now filling needs all its history to show its size. */
-    if (is_ample(l) || forgets(&l->label.model))
-        restart_sample(l);
+    return l->is_settled && !l->doubted_us;
 }
 
 static bool is_fit_due(const learner *l)
@@ -187,6 +183,29 @@ static bool adopt(learner *l, const cache_model *model)
     return is_new;
 }
 
+/* A limit that the cache had not reached before, such as an idle expiry on its first night, has
+ * been there all along if the whole sample bears it out. Returns whether the fit adds only that,
+ * and then takes it up. */
+static bool add_unseen_limit(learner *l, const fit_result *fit)
+{
+    cache_model *present = &l->label.model, found = with_unreached_limits(fit, present);
+    bool adds_size = present->cache_bytes == 0 && found.cache_bytes > 0;
+    bool adds_idle = present->idle_expiry_s == 0 && found.idle_expiry_s > 0;
+    cache_model same = *present;
+    same.cache_bytes = adds_size ? found.cache_bytes : same.cache_bytes;
+    same.idle_expiry_s = adds_idle ? found.idle_expiry_s : same.idle_expiry_s;
+    AUTO(buffer) change = {0};
+    if (!l->is_settled || l->doubted_us || !forgets(present) || !(adds_size || adds_idle) ||
+        model_describe_change(&same, &found, &change))
+        return false;
+    *present = found;
+    if (adds_size && l->earlier.cache_bytes == 0)
+        l->earlier.cache_bytes = found.cache_bytes;
+    if (adds_idle && l->earlier.idle_expiry_s == 0)
+        l->earlier.idle_expiry_s = found.idle_expiry_s;
+    return true;
+}
+
 /* Returns whether the model changed. */
 static bool weigh(learner *l, const fit_result *fit, bool is_ample_sample)
 {
@@ -197,8 +216,11 @@ static bool weigh(learner *l, const fit_result *fit, bool is_ample_sample)
     bool drops_size = l->has_model && l->label.model.cache_bytes > 0 && fit->model.cache_bytes == 0;
     bool wins = explains(fit, &fit->score) && (!drops_size || l->is_surprised || l->doubted_us) &&
                 (!l->has_model || is_clearly_better(fit, &present));
-    cache_model model = l->is_settled ? with_unreached_limits(fit, &l->label.model) : fit->model;
-    bool is_new = wins && adopt(l, &model);
+    const cache_model *settled = l->is_settled                     ? &l->label.model
+                                 : l->has_earlier && l->doubted_us ? &l->earlier
+                                                                   : NULL;
+    cache_model model = settled ? with_unreached_limits(fit, settled) : fit->model;
+    bool is_new = wins && !add_unseen_limit(l, fit) && adopt(l, &model);
     if (l->has_model)
         note_score(l, wins ? &fit->score : &present);
     if (l->has_model && !is_new && (is_ample_sample || !l->doubted_us)) {
@@ -212,14 +234,8 @@ static bool weigh(learner *l, const fit_result *fit, bool is_ample_sample)
     return wins;
 }
 
-static bool fit_again(learner *l)
+static fit_result fit_now(const learner *l)
 {
-    bool is_ample_sample = is_ample(l);
-    l->fitted_requests = l->requests;
-    l->fitted_us = l->now_us;
-    /* After a restart, a short sample has nothing to add to a model that is not in doubt. */
-    if (l->is_resumed && l->is_settled && !l->doubted_us && !is_ample_sample)
-        return false;
     /* The overhead stays as it is, or the size would seem to change with it. */
     fit_hints hints = l->hints;
     if (l->has_model && l->label.model.overhead_bytes > 0 && hints.overhead_bytes < 0) {
@@ -228,6 +244,41 @@ static bool fit_again(learner *l)
     }
     fit_result fit;
     fit_run(l->sample, l->classes, &hints, &fit);
+    return fit;
+}
+
+/* Returns whether that changed the model. Otherwise the cache may have changed. */
+static bool doubt(learner *l)
+{
+    const cache_model *m = &l->label.model;
+    if (forgets(m) && (m->cache_bytes == 0 || m->idle_expiry_s == 0)) {
+        fit_result fit = fit_now(l);
+        fit_score present = fit_score_of(l->sample, m, l->classes);
+        bool is_explained = is_clearly_better(&fit, &present) && add_unseen_limit(l, &fit);
+        if (is_explained)
+            note_score(l, &fit.score);
+        fit_score_clear(&present);
+        fit_result_clear(&fit);
+        l->is_surprised = !is_explained;
+        if (is_explained)
+            return true;
+    }
+    l->doubted_us = l->now_us;
+    /* A cache that is only now filling needs all its history to show its size. */
+    if (is_ample(l) || forgets(m))
+        restart_sample(l);
+    return false;
+}
+
+static bool fit_again(learner *l)
+{
+    bool is_ample_sample = is_ample(l);
+    l->fitted_requests = l->requests;
+    l->fitted_us = l->now_us;
+    /* After a restart, a short sample has nothing to add to a model that is not in doubt. */
+    if (l->is_resumed && l->is_settled && !l->doubted_us && !is_ample_sample)
+        return false;
+    fit_result fit = fit_now(l);
     bool can_tell = fit.reuses >= FEWEST_REUSES && fit.score.all.total.requests > 0;
     bool has_changed = can_tell && weigh(l, &fit, is_ample_sample);
     fit_result_clear(&fit);
@@ -249,8 +300,8 @@ bool learner_add(learner *l, const cache_request *requests, size_t count, miniat
     l->requests += (double)with_status;
     l->began_us = is_first ? l->now_us : l->began_us;
     l->offset_us = offset_us;
-    if (with_status)
-        compare_hit_rates(l, gap);
+    if (with_status && compare_hit_rates(l, gap) && doubt(l))
+        return true;
     if (!is_fit_due(l))
         return false;
     bool has_changed = fit_again(l);

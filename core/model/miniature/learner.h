@@ -1,8 +1,9 @@
 /* Keeps a model of a running cache up to date, from a bounded sample of its recent requests.
  *
  * It fits often at first, and then once an hour. A new fit replaces the model only if it gets
- * clearly more of the sample's outcomes right. When the model's hit rate parts from the log's, the
- * cache may have changed, so the sample starts again. */
+ * clearly more of the sample's outcomes right. When the model's hit rate parts from the log's, and
+ * no limit that was unseen so far explains that, the cache may have changed, so the sample starts
+ * again. */
 #pragma once
 
 #include "core/model/fit/fit.h"

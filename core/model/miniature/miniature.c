@@ -212,6 +212,7 @@ static inline void serve(miniature *m, const cache_request *r, bool was_cached, 
     double bytes = (double)(int64_t)r->bytes, missed = result.cause != MISS_NONE;
     double extra = r->weight * (missed - !!(r->flags & REQUEST_MISS));
     volume_add(&t->extra_misses, (volume){1, bytes}, extra);
+    volume_add(&t->variance, (volume){1, bytes * bytes}, fabs(extra) * (r->weight - 1));
     if (r->outcome != OUTCOME_NOT_LOGGED) {
         gap->extra_misses += extra;
         gap->variance += extra * extra;

@@ -28,6 +28,7 @@ typedef struct {
 /* Of one class, since the last miniature_reset(). */
 typedef struct {
     volume extra_misses; /* less the logged ones. A request with no status counts as a logged hit */
+    volume variance;     /* of those, if each request were sampled by itself */
     double excess_bytes; /* fetched beyond those that missed */
     double occupancy_bytes;
 } miniature_tally;

@@ -31,6 +31,8 @@ enum {
 #define LARGEST_BYTES 0x1p60
 /* A cache whose objects took less than this share of its room had more than it needed. */
 #define UNUSED_BELOW 0.9
+/* An object's requests are sampled together, which multiplies the variance by about this. */
+#define REPEAT_VARIANCE 2
 
 /* A Bloom filter of the objects that the log has named. A hit on any other was on a copy from
  * before the log began. It is dropped once the real cache can hold no such copy, or when it is
@@ -204,15 +206,15 @@ static correction_point point_of(const miniature_set *set, const descriptor *d,
     volume_add(&hits, d->observed, -1);
     volume_add(&hits, d->observed_hits, 1);
     volume_add(&hits, t->extra_misses, -1);
-    if (summary->is_sampled && !summary->took_warm_hits && is_like_stack(set))
-        hits = ideal;
+    bool uses_stack = summary->is_sampled && !summary->took_warm_hits && is_like_stack(set);
+    hits = uses_stack ? ideal : hits;
     double excess_bytes = t->excess_bytes;
     if (set->settings.is_fitted && d->upstream.logged_for_bytes > 0)
         excess_bytes = (descriptor_fetch_ratio(d) - 1) * (d->total.bytes - hits.bytes);
     volume_add(&hits, ideal, -1);
     volume gained = curve_rates(hits, d->total);
     bool evicts = summary->eviction_age_s > 0;
-    return (correction_point){
+    correction_point p = {
         cache_bytes,
         .by = {[CORRECT_REQUEST_HITS] = gained.requests,
                [CORRECT_BYTE_HITS] = gained.bytes,
@@ -221,6 +223,8 @@ static correction_point point_of(const miniature_set *set, const descriptor *d,
                [CORRECT_AGE] = summary->eviction_age_s / 60,
                [CORRECT_FULL_OCCUPANCY] = evicts * t->occupancy_bytes / cache_bytes,
                [CORRECT_PEAK_OCCUPANCY] = t->occupancy_bytes / cache_bytes}};
+    correction_set_variance(d, &p, volume_times(t->variance, uses_stack ? 0 : REPEAT_VARIANCE));
+    return p;
 }
 
 /* A size at which the classes get a point, and the miniature that tells it. */

@@ -82,6 +82,12 @@ class Agent(ModelCase):
                 self.assertIn(word, event["change"])
                 self.assertTrue(NOON <= event["time"] < NOON + 4 * 3600, event)
 
+    def test_a_limit_that_shows_only_at_night_is_no_change(self):
+        peak = [r for r in self.requests if r.time < fitting.EPOCH + 4 * 3600]
+        settings = dict(cache_bytes=round(fitting.bytes_in(peak, 1200)), idle_expiry_s=1800)
+        found = cacheprint_json("fit", self.ship(self.lines(settings)))
+        self.assertEqual((fitting.differences(found, settings), found["changes"]), ({}, []))
+
     def test_statuses_that_no_cache_explains_get_no_model(self):
         lines = (
             (

@@ -87,6 +87,13 @@ class Settings(Fit):
         for plain in (False, True):
             self.assert_finds(dict(settings, grace_s=10, drops_stale=True), requests, plain=plain)
 
+    def test_a_ttl_with_grace_that_is_longer_than_the_eviction_age(self):
+        size = round(fitting.bytes_in(self.requests, 100))
+        settings = dict(cache_bytes=size, grace_s=10)
+        logged = [r._replace(ttl=200) for r in self.requests]
+        self.assert_finds(dict(settings, obeys_logged_ttl=True), logged, plain=True)
+        self.assert_finds(dict(settings, class_ttls=[{"class": "*", "ttl_s": 200}]), plain=True)
+
     def test_a_size_behind_a_short_ttl_that_is_revalidated(self):
         requests = [r._replace(ttl=100) for r in self.requests]
         settings = dict(cache_bytes=SIZE, obeys_logged_ttl=True, unchanged_share=1)
