@@ -6,6 +6,8 @@ SANITIZE ?= OFF
 WERROR ?= OFF
 BUILD ?= $(if $(filter ON,$(SANITIZE)),build-asan,build)
 JOBS ?= $(shell nproc)
+# Many tests wait for a server or a browser for most of their time.
+TEST_JOBS ?= $(shell expr 2 \* $(JOBS))
 MAKEFLAGS += --no-print-directory
 
 # configure TESTS: with or without the tests and their tools.
@@ -28,7 +30,7 @@ test:
 	@scripts/kafka.sh fetch || echo "Kafka cannot be had, so the tests that need it will skip."
 	@$(call configure,ON)
 	$(compile)
-	cd $(BUILD) && ctest -j $(JOBS) --output-on-failure
+	cd $(BUILD) && ctest -j $(TEST_JOBS) --output-on-failure
 
 lint:
 	@scripts/packages.sh build lint

@@ -55,4 +55,7 @@ foreach(name dashboard_states report)
                        ENVIRONMENT "${e2e_environment};CACHEPRINT_BROWSER=firefox")
 endforeach()
 
+# The longest start first, so that the run does not end with one of them alone.
+set_tests_properties(e2e_service_kafka e2e_service_tiers e2e_web_dashboard PROPERTIES COST 100)
+
 include(tests/fuzz/Fuzz.cmake)
