@@ -8,7 +8,7 @@
 #include "collector/store/ingest/ingest.h"
 #include "core/base/mem.h"
 #include "core/descriptor/curve.h"
-#include "core/descriptor/wire.h"
+#include "core/descriptor/wire/wire.h"
 #include "tests/fuzz/fuzz.h"
 
 static void check_stored(const snapshot *s)

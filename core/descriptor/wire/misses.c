@@ -1,5 +1,5 @@
 /* A miss_tally as a message. Amounts are rounded to whole numbers, which take few bytes. */
-#include "core/descriptor/wire.h"
+#include "core/descriptor/wire/wire.h"
 
 #include <math.h>
 #include <string.h>

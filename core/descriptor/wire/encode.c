@@ -1,4 +1,4 @@
-#include "core/descriptor/wire.h"
+#include "core/descriptor/wire/wire.h"
 
 #include <assert.h>
 #include <math.h>

@@ -1,6 +1,6 @@
 /* A checksum catches accidents. The checks here are for a writer that is wrong, whose numbers would
  * otherwise become indexes and loop bounds. */
-#include "core/descriptor/wire.h"
+#include "core/descriptor/wire/wire.h"
 
 #include <math.h>
 #include <string.h>
