@@ -207,19 +207,17 @@ def summaries(home: Path) -> None:
             show_latency(collector, f"1000 servers: {path}", lambda: collector.call(path), 1)
 
 
-PARTS = {part.__name__: part for part in (size, load, shapes, kafka, week, month, summaries)}
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", action="append", choices=PARTS, help="run just this part")
+def run_parts(description: str, *parts: Callable[[Path], None]) -> None:
+    named = {part.__name__: part for part in parts}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--only", action="append", choices=named, help="run just this part")
     parser.add_argument("--dir", type=Path, help="work here, and keep the agent's snapshots")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory(prefix="cacheprint-bench-") as scratch:
-        for name in arguments.only or PARTS:
-            PARTS[name](arguments.dir or Path(scratch))
+        for name in arguments.only or named:
+            named[name](arguments.dir or Path(scratch))
     figures.finish()
 
 
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, size, load, shapes, kafka, week, month, summaries)

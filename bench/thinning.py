@@ -2,7 +2,6 @@
 """What thinning saves of the store's disk, and how far it moves the answers: two collectors side by
 side, one of which keeps everything whole."""
 
-import argparse
 import sqlite3
 import sys
 import tempfile
@@ -13,10 +12,10 @@ from typing import Any, Iterator
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "e2e"))
 
-from fleet import CLASSES, NOON, PATIENCE_S, WINDOWS_A_DAY, Fleet, template  # noqa: E402
+from fleet import CLASSES, NOON, PATIENCE_S, WINDOWS_A_DAY  # noqa: E402
+from fleet import Fleet, figures, run_parts, template  # noqa: E402
 from harness import wait_for  # noqa: E402
 from harness.collector import Collector  # noqa: E402
-from harness.figures import Figures  # noqa: E402
 
 # How many of each the default retention keeps, and how many days on they are all that is left.
 TIERS = {"window": (576, 1), "hour": (312, 4), "day": (385, 18)}
@@ -32,7 +31,6 @@ QUESTIONS: dict[str, tuple[dict[str, str], float | None]] = {
     "a parent cache": ({"behind": "2GB"}, None),
     "half the users": ({"users": "50%"}, None),
 }
-figures = Figures()
 
 
 @contextmanager
@@ -121,19 +119,5 @@ def answers(home: Path) -> None:
                     figures.show(what, gap, "points", most, limit=limit)
 
 
-PARTS = {part.__name__: part for part in (disk, answers)}
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", action="append", choices=PARTS, help="run just this part")
-    parser.add_argument("--dir", type=Path, help="work here, and keep the agent's snapshots")
-    arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory(prefix="cacheprint-bench-") as scratch:
-        for name in arguments.only or PARTS:
-            PARTS[name](arguments.dir or Path(scratch))
-    figures.finish()
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, disk, answers)

@@ -26,6 +26,8 @@ listen: 127.0.0.1:9380
 #keep-windows: 2d
 #keep-hours: 15d
 #retention: 400d
+#keep-whole: 1h
+# For SQLite only.
 #max-store-size: 50GB
 
 # A drift alert fires when a hit rate is this far below the usual: 0.03 is 3 points.

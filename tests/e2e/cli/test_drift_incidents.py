@@ -108,9 +108,11 @@ class Ending(Drift):
 
     def test_a_resolved_alert_says_so_and_gives_no_advice(self):
         (firing,), (over,) = (self.alerts(self.log(BUST, hours=hours)) for hours in (48, 58))
-        self.assertRegex(firing["summary"], "^The request hit rate of web fell .* look for")
+        self.assertRegex(
+            firing["summary"], "^The request hit rate of web fell .* `cacheprint advise"
+        )
         self.assertRegex(over["summary"], "^Recovered: .* had fallen")
-        self.assertNotIn("look for", over["summary"])
+        self.assertNotIn("cacheprint advise", over["summary"])
         rows = csv_rows((self.dir / "log.csv.truth").read_text())
         end = hour_of(over["resolved"])
         rows = [r for r in rows if r["class"] == "web" and end - 3 <= int(r["hour"]) < end]

@@ -1,5 +1,6 @@
 """The files under deploy/, each given to the tool that reads it or held against the programs."""
 
+import functools
 import json
 import os
 import re
@@ -70,7 +71,9 @@ class Starting(Case):
         words = ("req", "-x509", "-nodes", "-subj", "/CN=localhost", "-out", "cert.pem", *key)
         run(debian.program("openssl"), *words, cwd=secrets)
         (secrets / "ca.pem").symlink_to("cert.pem")
-        for edit in str, lambda text: re.sub(r"(?m)^#(?=\w|  )", "", text):
+        # These two exclude each other, so each is left out once.
+        patterns = (rf"(?m)^#(?!{key}:)(?=\w|  )" for key in ("store", "max-store-size"))
+        for edit in str, *(functools.partial(re.sub, pattern, "") for pattern in patterns):
             collector, agent = self.config("collector.yaml", edit), self.config("agent.yaml", edit)
             named = collector.read_text() + agent.read_text()
             for name in re.findall(r"cacheprint/([\w-]*(?:token|password))", named):
