@@ -1503,7 +1503,8 @@ components:
                   - $ref: '#/components/schemas/Point'
                   - properties:
                       {target_request_hit_rate: *rate, target_byte_hit_rate: *rate, needed_size: *maybe,
-                       shared_request_hit_rate: *rate, shared_byte_hit_rate: *rate, shared_occupancy_bytes: *maybe}
+                       shared_request_hit_rate: *rate, shared_byte_hit_rate: *rate, shared_occupancy_bytes: *maybe,
+                       origin_offload: *maybe, shared_origin_offload: *maybe}
 
     Popularity:
       allOf:
@@ -1719,7 +1720,7 @@ components:
                server_bytes: *number, max_servers: *maybe}}
             placement: &pairs {type: array, items: {type: object, properties:
               {pop: *text, source: *text, load_bps: *number, byte_hit_rate: *rate, disk_bytes: *maybe,
-               air_miles: *maybe, saving_usd: *maybe, cached: *flag}}}
+               air_miles: *maybe, saving_usd: *maybe, cached: *flag, origin_offload: *maybe}}}
             largest: *pairs
             pairs: *pairs
             pops: {type: array, items: {type: object, properties:
