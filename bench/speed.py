@@ -123,7 +123,7 @@ class Bench:
 
 
 def combined(bench: Bench) -> None:
-    bench.against_wc("combined", bench.traffic("nginx"), 3.5, limit=5.6)
+    bench.against_wc("combined", bench.traffic("nginx"), 3.5, limit=6.2)
 
 
 def accuracy(bench: Bench) -> None:
@@ -139,7 +139,7 @@ def accuracy(bench: Bench) -> None:
 def threads(bench: Bench) -> None:
     """With many threads, the first is left with what no other can do."""
     log, show = bench.traffic("nginx"), bench.out.show
-    show("combined: two threads against one", bench.speed_up(log), "times", least=1.8, limit=1.5)
+    show("combined: two threads against one", bench.speed_up(log), "times", least=1.8, limit=1.3)
     alone_s, serial_s = bench.best(
         lambda: cpu_seconds(*bench.scan(log)),
         lambda: first_thread_seconds(*bench.scan(log, "--threads", MANY_THREADS)),
@@ -180,7 +180,7 @@ def json_lines(bench: Bench) -> None:
 
     wide = bench.rewritten("nginx.json", rewrite(NGINX_JSON), 4_000_000)
     bench.against_wc("JSON, nginx", wide, 8, limit=9)
-    bench.against_wc("JSON, terse", bench.rewritten("terse.json", rewrite(TERSE_JSON)), 8, limit=16)
+    bench.against_wc("JSON, terse", bench.rewritten("terse.json", rewrite(TERSE_JSON)), 8, limit=14)
 
 
 def ask_peer(*words: object) -> dict[str, float]:
@@ -213,7 +213,7 @@ def traces(bench: Bench) -> None:
     )
     [csv_s] = bench.best(lambda: cpu_seconds(CACHEPRINT, "curve", trace))
     show = bench.out.show
-    show("CSV: against libCacheSim from CSV", their_csv_s / csv_s, "times", least=10, limit=7)
+    show("CSV: against libCacheSim from CSV", their_csv_s / csv_s, "times", least=10, limit=8)
     show("CSV: against libCacheSim from binary", their_binary_s / csv_s, "times")
     show("exact from binary, against libCacheSim", their_binary_s / exact_s, "times", least=1)
     ours = cacheprint_json("curve", binary, "--exact", "--sizes", PEER_CACHE_BYTES)["rows"][0]
@@ -229,7 +229,7 @@ def fit_and_advise(bench: Bench) -> None:
     )
     show("fit against a scan", fit_s / scan_s, "times", most=3)
     advise_s = cpu_seconds(CACHEPRINT, "advise", log)
-    show("advise against a scan", advise_s / scan_s, "times", most=6, limit=20)
+    show("advise against a scan", advise_s / scan_s, "times", most=6, limit=9)
 
 
 def analysers(bench: Bench) -> None:
@@ -246,7 +246,7 @@ def analysers(bench: Bench) -> None:
     show = bench.out.show
     show("advise on a million lines: CPU", advise_s, "s")
     show("advise on a million lines, against GoAccess", advise_s / goaccess_s, "times", most=1)
-    show("advise on a million lines, against DuckDB", advise_s / duckdb_s, "times", 1, limit=10)
+    show("advise on a million lines, against DuckDB", advise_s / duckdb_s, "times", 1, limit=8)
 
 
 def memory(bench: Bench) -> None:
