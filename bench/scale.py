@@ -143,12 +143,9 @@ def measure(home: Path, store: str, agents: int) -> tuple[float, float]:
         slowest_s = 0.0
         for page, paths in PAGES.items():
             wall_s, used_s = time_page(trial, paths)
-            figures.show(
-                f"{name}: {page} ({used_s:.2f} s of CPU)",
-                wall_s,
-                "s",
-                1 if page == "the fleet page" else None,
-            )
+            most = 1 if page == "the fleet page" else None
+            limit = 2 if most and trial.server else None
+            figures.show(f"{name}: {page} ({used_s:.2f} s of CPU)", wall_s, "s", most, limit=limit)
             slowest_s = max(slowest_s, used_s)
     return window_s, slowest_s
 
@@ -167,7 +164,11 @@ def main() -> None:
             )
             for what, before, after in zip(("ingest", "the slowest page"), few, many):
                 figures.show(
-                    f"{store}: CPU of {what}, at ten times the agents", after / before, "x", 12.5
+                    f"{store}: CPU of {what}, at ten times the agents",
+                    after / before,
+                    "x",
+                    12.5,
+                    limit=14,
                 )
     figures.finish()
 
