@@ -9,7 +9,7 @@
 
 #include "collector/store/driver.h"
 
-#define POSTGRES_SH SCRIPTS "/postgres.sh"
+static const char postgres_script[] = SCRIPTS "/postgres.sh";
 
 static buffer url; /* empty while SQLite is under test */
 
@@ -38,7 +38,7 @@ static pid_t spawn(const char *const *words)
 static bool is_installed(void)
 {
     int status = 1;
-    waitpid(spawn((const char *[]){POSTGRES_SH, "installed", NULL}), &status, 0);
+    waitpid(spawn((const char *[]){postgres_script, "installed", NULL}), &status, 0);
     return status == 0;
 }
 
@@ -58,7 +58,7 @@ static pid_t start_server(void)
 {
     AUTO_FREE char *port = mem_printf("%d", free_port());
     chmod(scratch_path(""), 0711); /* for the server, if it runs as another user */
-    pid_t server = spawn((const char *[]){POSTGRES_SH, "run", scratch_path("postgres"), port,
+    pid_t server = spawn((const char *[]){postgres_script, "run", scratch_path("postgres"), port,
                                           "fsync=off", "log_min_messages=panic", NULL});
     while (!takes_connections()) {
         assert_int_equal(waitpid(server, NULL, WNOHANG), 0);
