@@ -13,7 +13,7 @@ enum {
     REUSE_UNITS = 256,
     /* A lighter depth cell is taken to be spread evenly over its width. */
     RANGED_UNITS = 6,
-    /* Steps an octave, on the scales of span_code() and of `held`. */
+    /* Steps an octave, on the scales of spans and of `held`. */
     SPAN_STEPS = 24,
     HELD_STEPS = 64,
     MOST_OCTAVES = 200,
@@ -24,22 +24,43 @@ enum {
 static const double span_shares[] = {0.25, 0.4, 0.22, 0.1, 0.03};
 
 typedef struct {
-    double unit, sum;
-    uint64_t units;
+    volume unit, sum, units;
 } running_sum;
 
-/* The unit is a power of two, so that a few whole requests stay whole. */
-static running_sum running_sum_of(double whole, unsigned units)
+/* A power of two, so that a few whole requests stay whole. */
+static double unit_for(double whole, unsigned units)
 {
-    return (running_sum){whole / units > 1e-200 ? ldexp(1, ilogb(whole / units)) : 1};
+    return whole / units > 1e-200 ? ldexp(1, ilogb(whole / units)) : 1;
 }
 
-static uint64_t units_of_next(running_sum *r, double weight)
+static running_sum running_sum_of(volume whole, unsigned units)
 {
-    uint64_t before = r->units;
-    r->sum += weight;
-    r->units = (uint64_t)llround(r->sum / r->unit);
-    return r->units - before;
+    return (running_sum){{unit_for(whole.requests, units), unit_for(whole.bytes, units)}};
+}
+
+/* Adds a cell's weight, and puts the units that this adds into two columns, unless it adds none.
+ * Returns the larger number. */
+static double put_weight(column_set *c, column requests, column bytes, running_sum *r,
+                         volume weight)
+{
+    volume before = r->units;
+    volume_add(&r->sum, weight, 1);
+    r->units =
+        (volume){round(r->sum.requests / r->unit.requests), round(r->sum.bytes / r->unit.bytes)};
+    volume more = {r->units.requests - before.requests, r->units.bytes - before.bytes};
+    double most = fmax(more.requests, more.bytes);
+    if (most > 0) {
+        column_set_put(c, requests, (uint64_t)more.requests);
+        column_set_put(c, bytes, (uint64_t)more.bytes);
+    }
+    return most;
+}
+
+/* In units. */
+static volume get_weight(column_set *c, column requests, column bytes)
+{
+    return (volume){(double)column_set_get(c, requests, UINT16_MAX),
+                    (double)column_set_get(c, bytes, UINT16_MAX)};
 }
 
 /* What the reuse cells add up to, and the depth cells. */
@@ -61,19 +82,15 @@ static void put_depths(column_set *c, const descriptor *d, unsigned fineness)
     volume whole = {0};
     for (size_t i = 0; i < d->depth_count; i++)
         volume_add(&whole, d->depths[i].weight, 1);
-    running_sum by_requests = running_sum_of(whole.requests, fineness * DEPTH_UNITS);
-    running_sum by_bytes = running_sum_of(whole.bytes, fineness * DEPTH_UNITS);
+    running_sum sum = running_sum_of(whole, fineness * DEPTH_UNITS);
     unsigned count = 0, last = 0;
     for (size_t i = 0; i < d->depth_count; i++) {
         const depth_cell *cell = &d->depths[i];
-        uint64_t requests = units_of_next(&by_requests, cell->weight.requests);
-        uint64_t bytes = units_of_next(&by_bytes, cell->weight.bytes);
-        if (!requests && !bytes)
+        double units = put_weight(c, COLUMN_DEPTH_REQUESTS, COLUMN_DEPTH_BYTES, &sum, cell->weight);
+        if (units == 0)
             continue;
         column_set_put(c, COLUMN_DEPTH_STEPS, cell->cell - last);
-        column_set_put(c, COLUMN_DEPTH_REQUESTS, requests);
-        column_set_put(c, COLUMN_DEPTH_BYTES, bytes);
-        if (MAX(requests, bytes) >= RANGED_UNITS) {
+        if (units >= RANGED_UNITS) {
             column_set_put(c, COLUMN_DEPTH_RANGES, cell->low / 2);
             column_set_put(c, COLUMN_DEPTH_RANGES, (cell->high - cell->low / 2 * 2) / 2);
         }
@@ -91,8 +108,7 @@ static void get_depths(column_set *c, descriptor *d)
     for (size_t i = 0, at = 0; i < d->depth_count; i++) {
         at += column_set_get(c, COLUMN_DEPTH_STEPS, GRID_DEPTH_CELLS - 1 - at);
         depth_cell cell = {at, 0, UINT8_MAX};
-        cell.weight.requests = (double)column_set_get(c, COLUMN_DEPTH_REQUESTS, UINT16_MAX);
-        cell.weight.bytes = (double)column_set_get(c, COLUMN_DEPTH_BYTES, UINT16_MAX);
+        cell.weight = get_weight(c, COLUMN_DEPTH_REQUESTS, COLUMN_DEPTH_BYTES);
         if (fmax(cell.weight.requests, cell.weight.bytes) >= RANGED_UNITS) {
             cell.low = 2 * column_set_get(c, COLUMN_DEPTH_RANGES, INT8_MAX);
             cell.high =
@@ -113,20 +129,15 @@ static void put_reuses(column_set *c, const descriptor *d, unsigned fineness)
     volume whole = {0};
     for (size_t i = 0; i < d->reuse_count; i++)
         volume_add(&whole, d->reuses[i].weight, 1);
-    running_sum by_requests = running_sum_of(whole.requests, fineness * REUSE_UNITS);
-    running_sum by_bytes = running_sum_of(whole.bytes, fineness * REUSE_UNITS);
+    running_sum sum = running_sum_of(whole, fineness * REUSE_UNITS);
     unsigned count = 0;
     reuse_cell last = {0};
     for (size_t i = 0; i < d->reuse_count; i++) {
         const reuse_cell *cell = &d->reuses[i];
-        uint64_t requests = units_of_next(&by_requests, cell->weight.requests);
-        uint64_t bytes = units_of_next(&by_bytes, cell->weight.bytes);
-        if (!requests && !bytes)
+        if (put_weight(c, COLUMN_REUSE_REQUESTS, COLUMN_REUSE_BYTES, &sum, cell->weight) == 0)
             continue;
         column_set_put(c, COLUMN_REUSE_ROWS, cell->t - last.t);
         column_set_put_signed(c, COLUMN_REUSE_STEPS, cell->s - last.s);
-        column_set_put(c, COLUMN_REUSE_REQUESTS, requests);
-        column_set_put(c, COLUMN_REUSE_BYTES, bytes);
         last = *cell;
         count++;
     }
@@ -142,8 +153,7 @@ static void get_reuses(column_set *c, descriptor *d)
     for (size_t i = 0; i < d->reuse_count; i++) {
         cell.t += column_set_get(c, COLUMN_REUSE_ROWS, GRID_T_ROWS - 1 - cell.t);
         cell.s += column_set_get_signed(c, COLUMN_REUSE_STEPS, -cell.s, GRID_S_CELLS - 1 - cell.s);
-        cell.weight.requests = (double)column_set_get(c, COLUMN_REUSE_REQUESTS, UINT16_MAX);
-        cell.weight.bytes = (double)column_set_get(c, COLUMN_REUSE_BYTES, UINT16_MAX);
+        cell.weight = get_weight(c, COLUMN_REUSE_REQUESTS, COLUMN_REUSE_BYTES);
         volume_add(&units, cell.weight, 1);
         d->reuses[i] = cell;
     }
